@@ -1,0 +1,72 @@
+//! NumPy's `.npz` format: a zip archive of `.npy` files, compressed or not.
+
+use std::io::{Cursor, Read};
+
+use anyhow::{Context, Result, bail, ensure};
+use zip::{CompressionMethod, ZipArchive};
+
+use super::array::check_expansion;
+use super::npy::Header;
+use super::wording::excerpt;
+use super::{Member, ReadOptions, Table, foreign};
+
+const DAMAGED: &str = "cannot unpack the .npz archive; copy it again, or save it with numpy.savez";
+
+pub(super) fn is_zip(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"PK\x05\x06")
+}
+
+pub(super) struct Npz<'a> {
+    zip: ZipArchive<Cursor<&'a [u8]>>,
+    /// Each member's index among the archive's files, not all of which need be arrays.
+    files: Vec<usize>,
+    pub members: Vec<Member>,
+}
+
+impl<'a> Npz<'a> {
+    pub fn open(bytes: &'a [u8]) -> Result<Self> {
+        let mut zip = ZipArchive::new(Cursor::new(bytes)).context(DAMAGED)?;
+        let (mut files, mut members) = (Vec::new(), Vec::new());
+        for index in 0..zip.len() {
+            let mut file = zip.by_index(index).context(DAMAGED)?;
+            let path = String::from_utf8_lossy(file.name_raw()).into_owned();
+            foreign::refuse_zip_entry(&path)?;
+            if let Some(name) = path.strip_suffix(".npy") {
+                let header =
+                    Header::read(&mut file).with_context(|| format!("array {}", excerpt(name)))?;
+                files.push(index);
+                members.push(Member { name: name.to_owned(), dimensions: header.shape.len() });
+            }
+        }
+        ensure!(
+            !members.is_empty(),
+            "this zip archive holds no NumPy arrays; unpack it and name the files inside"
+        );
+        let holds = |name: &str| members.iter().any(|member| member.name == name);
+        if ["format", "shape", "data"].into_iter().all(holds) {
+            bail!(
+                "this is a SciPy sparse matrix, which is not supported as .npz; save it with \
+                 scipy.io.mmwrite, or save its .toarray() with numpy.save"
+            );
+        }
+        Ok(Npz { zip, files, members })
+    }
+
+    pub fn read(&mut self, member: usize, options: &ReadOptions) -> Result<(Table<'a>, String)> {
+        let mut file = self.zip.by_index(self.files[member]).context(DAMAGED)?;
+        let header = Header::read(&mut file)?;
+        let array = header.array()?;
+        let (rows, cols) = array.matrix_shape()?;
+        if file.compression() != CompressionMethod::Stored {
+            check_expansion(rows, cols)?;
+        }
+        // Asking for one byte more reaches the checksum, or shows that there is too much data.
+        // The buffer grows as bytes arrive, whatever size the archive declares.
+        let most = (array.byte_length() as u64).saturating_add(1);
+        let mut data = Vec::new();
+        file.take(most).read_to_end(&mut data).context(DAMAGED)?;
+        let (table, element) = array.read(&data, options)?;
+        let table = Table::unlabelled(table.rows, table.cols, table.values.detached());
+        Ok((table, format!(".npz array of {element}")))
+    }
+}

@@ -1,0 +1,71 @@
+//! The formats that a matrix can be written in.
+
+use std::io::Write;
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use clap::ValueEnum;
+
+use super::array::check_filled;
+use super::{Table, mtx, npy, text};
+
+/// A format for output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    /// Comma-separated text, with labels
+    Csv,
+    /// Tab-separated text, with labels
+    Tsv,
+    /// A NumPy array
+    Npy,
+    /// A Matrix Market array
+    Mtx,
+}
+
+impl Format {
+    /// The format that a path's extension names, in either case.
+    pub fn of_path(path: &Path) -> Option<Format> {
+        let extension = path.extension()?;
+        (Format::value_variants().iter().copied())
+            .find(|format| extension.eq_ignore_ascii_case(format.extension()))
+    }
+
+    /// The usual extension, without its dot.
+    pub fn extension(self) -> &'static str {
+        match self {
+            Format::Csv => "csv",
+            Format::Tsv => "tsv",
+            Format::Npy => "npy",
+            Format::Mtx => "mtx",
+        }
+    }
+
+    /// Whether the output is unfit for a terminal.
+    pub fn is_binary(self) -> bool {
+        self == Format::Npy
+    }
+}
+
+/// Writes a table, with its labels in CSV and TSV, and flushes `out`, which needs no buffer.
+///
+/// A refusal comes before the first byte. An `io::Error` is passed on with no context around it.
+pub fn write(table: &Table, format: Format, out: &mut dyn Write) -> Result<()> {
+    let Table { rows, cols, .. } = *table;
+    check_filled(rows, cols)?;
+    let fit = |labels: &Option<Vec<String>>, count: usize| {
+        labels.as_ref().is_none_or(|labels| labels.len() == count)
+    };
+    ensure!(
+        rows.checked_mul(cols) == Some(table.values.len())
+            && fit(&table.row_labels, rows)
+            && fit(&table.col_labels, cols),
+        "the values or labels do not match the shape {rows}×{cols}"
+    );
+    match format {
+        Format::Csv => text::write(table, b',', out)?,
+        Format::Tsv => text::write(table, b'\t', out)?,
+        Format::Npy => npy::write(table, out)?,
+        Format::Mtx => mtx::write(table, out)?,
+    }
+    Ok(out.flush()?)
+}

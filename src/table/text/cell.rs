@@ -1,0 +1,144 @@
+//! One cell of a text table: what kind of thing it holds, and its value in a given locale.
+
+use super::super::number::{self, Fault, Number};
+
+/// A cell without its padding and its enclosing quotes. Inner quotes are still doubled.
+#[derive(Clone, Copy)]
+pub(super) struct Cell<'t> {
+    pub text: &'t str,
+    pub quoted: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Empty,
+    /// A number with either decimal mark.
+    Number,
+    /// What stands where a number was meant: `NA`, `#DIV/0!`, `$5`. It is no sign of a label.
+    Broken,
+    Word,
+}
+
+/// The characters with which a spreadsheet starts a formula.
+const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+
+/// Whether a label is written behind an apostrophe, which keeps it text in a spreadsheet. Labels
+/// that already look guarded get one more, so that reading can always take one off.
+pub(super) fn needs_guard(label: &str) -> bool {
+    let bare = label.trim_start_matches(['\'', ' ']);
+    bare.starts_with(FORMULA_STARTS) && number::parse(bare).is_err()
+}
+
+impl Cell<'_> {
+    pub fn label(self) -> String {
+        let text = match self.text.strip_prefix('\'') {
+            Some(guarded) if needs_guard(guarded) => guarded,
+            _ => self.text,
+        };
+        match self.quoted {
+            true => text.replace("\"\"", "\""),
+            false => text.to_owned(),
+        }
+    }
+}
+
+pub(super) fn kind(text: &str) -> Kind {
+    if text.is_empty() {
+        Kind::Empty
+    } else if is_number(text) {
+        Kind::Number
+    } else if is_placeholder(text) || is_decorated(text) {
+        Kind::Broken
+    } else {
+        Kind::Word
+    }
+}
+
+fn is_number(text: &str) -> bool {
+    let fits = |mark: Mark| !matches!(Notation::new(mark).parse(text), Err(Fault::NotANumber));
+    text.starts_with(|c: char| c.is_ascii_digit() || "+-−.,".contains(c))
+        && (fits(Mark::Point) || fits(Mark::Comma))
+}
+
+fn is_placeholder(text: &str) -> bool {
+    const WORDS: [&str; 18] = [
+        "", ".", "?", "na", "n/a", "<na>", "nan", "inf", "infinity", "∞", "null", "none",
+        "missing", "true", "false", "#n/a", "#name?", "#nv",
+    ];
+    let word = text.trim_start_matches(['+', '-', '−']);
+    WORDS.iter().any(|known| word.eq_ignore_ascii_case(known))
+        || (word.starts_with('#') && word.ends_with('!'))
+}
+
+/// A number with a unit, a bound or an accountant's sign, or several numbers in one cell.
+fn is_decorated(text: &str) -> bool {
+    let core = text
+        .trim_start_matches(['$', '€', '£', '¥', '(', '[', '<', '>', '~', '-', '\'', ' '])
+        .trim_end_matches(['%', '€', ')', ']', '-', '*', ',', ';', ' ']);
+    !core.is_empty() && core.split_whitespace().all(is_number)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Mark {
+    Point,
+    Comma,
+}
+
+/// Reads numbers with one decimal mark. The other mark may separate thousands.
+pub(super) struct Notation {
+    pub mark: Mark,
+    /// Whether any number so far had thousands separators.
+    pub grouped: bool,
+    scratch: String,
+}
+
+impl Notation {
+    pub fn new(mark: Mark) -> Self {
+        Notation { mark, grouped: false, scratch: String::new() }
+    }
+
+    #[inline]
+    pub fn parse(&mut self, text: &str) -> Result<Number, Fault> {
+        if self.mark == Mark::Point
+            && let Ok(number) = number::parse(text)
+        {
+            return Ok(number);
+        }
+        self.respell(text).ok_or(Fault::NotANumber)?;
+        number::parse(&self.scratch)
+    }
+
+    /// Puts the number into `scratch` as a program would write it.
+    fn respell(&mut self, text: &str) -> Option<()> {
+        let (decimal, separator) = match self.mark {
+            Mark::Point => ('.', ','),
+            Mark::Comma => (',', '.'),
+        };
+        let separators = [separator, '\'', '’', '\u{a0}', '\u{202f}'];
+        let digits = text.strip_prefix(['-', '−', '+']).unwrap_or(text);
+        let (whole, fraction) = digits.split_at(digits.find(decimal).unwrap_or(digits.len()));
+        if fraction.contains(separators) || fraction == "," {
+            return None;
+        }
+        if whole.contains(separators) {
+            let is_group = |(at, group): (usize, &str)| {
+                group.bytes().all(|byte| byte.is_ascii_digit())
+                    && match at {
+                        0 => (1..=3).contains(&group.len()) && !group.starts_with('0'),
+                        _ => group.len() == 3,
+                    }
+            };
+            let mut groups = whole.split(separators).enumerate();
+            groups.all(is_group).then_some(())?;
+            self.grouped = true;
+        }
+        self.scratch.clear();
+        let kept = text.chars().filter(|c| !separators.contains(c));
+        self.scratch.extend(kept.map(|c| match c {
+            '−' => '-',
+            ',' => '.',
+            _ => c,
+        }));
+        Some(())
+    }
+}

@@ -1,0 +1,168 @@
+//! Works out a text table's delimiter and decimal mark.
+
+use std::ops::Range;
+
+use anyhow::{Result, bail, ensure};
+
+use super::super::ReadOptions;
+use super::super::wording::excerpt;
+use super::cell::{Kind, Mark, Notation, kind};
+use super::records::{Records, lines};
+
+/// In order of precedence: `a;1,5` has a semicolon between two cells, not a comma.
+const DELIMITERS: [u8; 5] = [b'\t', b';', b',', b'|', b' '];
+
+/// Gives a cursor at the start of the table, past any `sep=` line.
+pub(super) fn records<'t>(text: &'t str, options: &ReadOptions) -> Result<Records<'t>> {
+    let first = lines(text).next().unwrap_or("");
+    let declared = match first.trim_start_matches('"').as_bytes() {
+        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter, rest @ ..]
+            if rest.iter().all(|byte| b"\" ,;\t".contains(byte)) =>
+        {
+            Some(*delimiter)
+        }
+        _ => None,
+    };
+    let mut start = Records::new(text, b',', 1);
+    if declared.is_some() {
+        start = Records::new(&text[first.len()..], b',', 1);
+        start.split(&mut Vec::new());
+    }
+    start.delimiter = match options.delimiter.or(declared) {
+        Some(delimiter) => delimiter,
+        None => sniff(&start, options.decimal),
+    };
+    ensure!(
+        start.delimiter.is_ascii() && !b"\"\r\n".contains(&start.delimiter),
+        "a delimiter must be an ASCII character other than a quote or a line end; choose one with \
+         --delimiter"
+    );
+    Ok(start)
+}
+
+/// Picks the delimiter under which most of the first records look like rows of numbers.
+fn sniff(start: &Records, decimal: Option<u8>) -> u8 {
+    const ENOUGH_ROWS: usize = 8;
+    const MOST_RECORDS: usize = 64;
+    let text = start.rest;
+    let occurs = |byte: u8| memchr::memchr(byte, text.as_bytes()).is_some();
+    // Commas can part cells with decimal commas only if those are quoted.
+    let commas_are_marks =
+        decimal == Some(b',') && !text.contains("\",\"") && !text.contains(",\"");
+    let fallback = if commas_are_marks { b';' } else { b',' };
+    let candidates = (DELIMITERS.into_iter())
+        .filter(|&byte| byte == fallback || (byte != b',' && occurs(byte)))
+        .collect::<Vec<u8>>();
+    if let [only] = candidates[..] {
+        return only;
+    }
+
+    let (mut best, mut best_score) = (fallback, (0, 0));
+    let mut cells = Vec::new();
+    for delimiter in candidates {
+        let mut records = start.clone();
+        records.delimiter = delimiter;
+        let (mut rows, mut numbers) = (0, 0);
+        for _ in 0..MOST_RECORDS {
+            if records.next_into(&mut cells).is_none() {
+                break;
+            }
+            if cells.len() == 1 && delimiter != fallback {
+                continue;
+            }
+            let first = cells[0].text;
+            let first_kind = kind(first);
+            let mut found = usize::from(first_kind == Kind::Number);
+            // `1 2,5` is two numbers with a space between them, not a label and a 5.
+            let mut is_row = first_kind != Kind::Broken || !first.contains([' ', '\t']);
+            for cell in cells.iter().take(MOST_RECORDS).skip(1) {
+                let kind = kind(cell.text);
+                found += usize::from(kind == Kind::Number);
+                is_row &= kind != Kind::Word;
+                is_row &= kind != Kind::Broken || !cell.text.contains([' ', '\t']);
+            }
+            rows += usize::from(is_row && found > 0);
+            numbers += found;
+            if rows == ENOUGH_ROWS {
+                return delimiter;
+            }
+        }
+        // Stray numbers count only where no row is sound, to place the error well.
+        let score = (rows, if rows == 0 { numbers } else { 0 });
+        if score > best_score {
+            (best, best_score) = (delimiter, score);
+        }
+    }
+    best
+}
+
+/// Finds the decimal mark from the first value that can be read in only one way.
+pub(super) fn decimal_mark(
+    mut records: Records,
+    columns: Range<usize>,
+    given: Option<u8>,
+) -> Result<Mark> {
+    match given {
+        Some(b'.') => return Ok(Mark::Point),
+        Some(b',') => return Ok(Mark::Comma),
+        Some(_) => bail!("--decimal must be a point or a comma"),
+        None => {}
+    }
+    // `1,234` and `1.234` suit both marks. Each is taken for a fraction only where that is the
+    // custom: the first between semicolons, the second elsewhere.
+    let (usual, unusual, sign) = match records.delimiter {
+        b';' => (Mark::Comma, '.', b'.'),
+        b',' => (Mark::Point, ',', b'"'),
+        _ => (Mark::Point, ',', b','),
+    };
+    let occurs = |byte: u8| memchr::memchr(byte, records.rest.as_bytes()).is_some();
+    if !occurs(sign) && (usual == Mark::Point || !occurs(b',')) {
+        return Ok(Mark::Point);
+    }
+
+    let (mut point, mut comma) = (Notation::new(Mark::Point), Notation::new(Mark::Comma));
+    let (mut cells, mut doubtful, mut marked) = (Vec::new(), None, false);
+    while let Some(line) = records.next_into(&mut cells) {
+        for (at, cell) in (cells.iter().enumerate()).take(columns.end).skip(columns.start) {
+            if !cell.text.contains(['.', ',']) {
+                continue;
+            }
+            match (point.parse(cell.text), comma.parse(cell.text)) {
+                (Ok(_), Err(_)) => return Ok(Mark::Point),
+                (Err(_), Ok(_)) => return Ok(Mark::Comma),
+                (Ok(_), Ok(_)) if cell.text.contains(unusual) => {
+                    doubtful.get_or_insert((line, at + 1));
+                }
+                (Ok(_), Ok(_)) => marked = true,
+                (Err(_), Err(_)) => {}
+            }
+        }
+    }
+    if let Some((line, column)) = doubtful {
+        bail!(
+            "line {line}, column {column}: the '{unusual}' may be a decimal mark or separate \
+             thousands; name the decimal mark with --decimal . or --decimal ,"
+        );
+    }
+    Ok(if marked { usual } else { Mark::Point })
+}
+
+/// Refuses the files of Octave's `save` whose numbers are not simply one matrix, row by row.
+pub(super) fn check_octave(text: &str) -> Result<()> {
+    const REMEDY: &str = "save one full matrix with csvwrite or save -ascii";
+    const PLAIN: [&str; 2] = ["matrix", "scalar"];
+    if !text.starts_with('#') || !text.contains("# name: ") {
+        return Ok(());
+    }
+    let types: Vec<&str> = (lines(text).filter_map(|line| line.strip_prefix("# type: "))).collect();
+    ensure!(types.len() <= 1, "this Octave file holds {} variables; {REMEDY}", types.len());
+    if let Some(name) = types.first() {
+        let plain = name.trim_start_matches("global ").trim_start_matches("float ");
+        ensure!(
+            PLAIN.contains(&plain.trim()) && !text.contains("# ndims: "),
+            "this Octave {} is not stored row by row; {REMEDY}",
+            excerpt(name)
+        );
+    }
+    Ok(())
+}

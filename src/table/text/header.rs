@@ -1,0 +1,234 @@
+//! Finds where a text table's values start, and which row above them, if any, is its header.
+
+use anyhow::{Result, bail, ensure};
+
+use super::super::ReadOptions;
+use super::super::labels::is_identifier;
+use super::super::wording::counted;
+use super::cell::{Cell, Kind, kind};
+use super::records::{Records, lines};
+use super::sample::{Row, Sample, counts_from};
+
+pub(super) struct Top<'t> {
+    /// The index in the sample of the first row of values.
+    pub first: usize,
+    /// The cells in a row, labels included.
+    pub width: usize,
+    /// `width` names, or one fewer if the row labels have none.
+    pub names: Option<Vec<Cell<'t>>>,
+    /// The rows above the table.
+    pub titles: usize,
+    /// Whether the header was written as a comment.
+    pub commented: bool,
+}
+
+pub(super) fn find<'t>(
+    sample: &Sample<'t>,
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<Top<'t>> {
+    let rows = &sample.rows;
+    let first = first_values(sample)?;
+    let (row, body) = (&rows[first], &rows[first..]);
+    let widest = body.iter().map(Row::extent).max().unwrap_or(0);
+    let mut top = Top {
+        first,
+        width: widest.clamp(1, row.cells.len()),
+        names: None,
+        titles: first,
+        commented: false,
+    };
+
+    if let Some(above) = rows[..first].last()
+        && let Some(names) = names_in(above, row, top.width, options)?
+    {
+        top.width = top.width.max(names.len());
+        if options.header == Some(false) {
+            // The row is then one of values, and reading it shows why it cannot be.
+            top.first -= 1;
+        } else {
+            top.names = Some(names);
+        }
+        top.titles -= 1;
+        if let Some(higher) = rows[..top.titles].last() {
+            ensure!(
+                above.follows_blank || higher.filled() < above.filled().max(top.width.min(2)),
+                "lines {} and {} both look like a header; keep one, or start the other with #",
+                higher.line,
+                above.line
+            );
+        }
+        return Ok(top);
+    }
+
+    let is_header = match options.header {
+        Some(given) => given,
+        None => {
+            top.names = commented_names(row, top.width);
+            top.commented = top.names.is_some();
+            !top.commented && is_numeric_header(sample, body, top.width, notes)?
+        }
+    };
+    if is_header {
+        ensure!(body.len() > 1, "no rows of values follow the header");
+        let is_short = row.cells.len() + 1 == body[1].cells.len();
+        top.names = Some(row.cells[..top.width].to_vec());
+        top.width += usize::from(is_short);
+        top.first += 1;
+    }
+    Ok(top)
+}
+
+fn first_values(sample: &Sample) -> Result<usize> {
+    let rows = &sample.rows;
+    let Some(first) = (rows.iter().position(|row| !sample.is_wordy(row)))
+        .or_else(|| rows.iter().position(|row| row.has(Kind::Number)))
+    else {
+        match rows.last() {
+            None => bail!("the file holds no values"),
+            Some(last) => bail!(
+                "no row of numbers was found up to line {}; if there is one, name the character \
+                 between its cells with --delimiter",
+                last.line
+            ),
+        }
+    };
+    // Details such as `Rows,569` may stand above a header that is wider than they are.
+    let is_detail = |row: &Row| row.kind(0) == Kind::Word && row.filled() <= 2;
+    let after = rows.iter().take_while(|row| is_detail(row)).count();
+    if let [header, values, ..] = &rows[after..]
+        && after > first
+        && header.filled() > 2
+        && sample.is_wordy(header)
+        && !sample.is_wordy(values)
+    {
+        return Ok(after + 1);
+    }
+    Ok(first)
+}
+
+/// The names in the text just above the values, or `None` if that is a title.
+fn names_in<'t>(
+    above: &Row<'t>,
+    values: &Row,
+    width: usize,
+    options: &ReadOptions,
+) -> Result<Option<Vec<Cell<'t>>>> {
+    let (count, extent) = (above.cells.len(), above.extent());
+    let spaced = above.start.delimiter == b' ';
+    let is_padded_title = width > 1 && extent == 1 && count >= width;
+    if count >= width && extent <= values.cells.len() && !is_padded_title {
+        return Ok(Some(above.cells[..extent.max(width)].to_vec()));
+    }
+    let may_be_title = extent == 1 || spaced || values.follows_blank;
+    let declined = options.header == Some(false) || options.row_labels == Some(false);
+    if extent + 1 == width && !is_padded_title && !(may_be_title && declined) {
+        let is_title = values.follows_blank && extent == 1;
+        return Ok((!is_title).then(|| above.cells[..extent].to_vec()));
+    }
+    if spaced && let Some(names) = aligned_names(above, width) {
+        return Ok(Some(names));
+    }
+    ensure!(
+        extent == 1 || values.follows_blank || (may_be_title && declined),
+        "line {} has {}, but line {} has {}; correct the header, or start the line with # if it is \
+         a title",
+        above.line,
+        counted(extent, "name"),
+        values.line,
+        counted(width, "value")
+    );
+    Ok(None)
+}
+
+/// In aligned text, names that have spaces in them stand two or more spaces apart.
+fn aligned_names<'t>(row: &Row<'t>, width: usize) -> Option<Vec<Cell<'t>>> {
+    let line = lines(row.start.rest).nth(row.line - row.start.next_line)?;
+    let names: Vec<Cell> = (line.split("  ").map(str::trim))
+        .filter(|text| !text.is_empty())
+        .map(|text| Cell { text, quoted: false })
+        .collect();
+    (names.len() > 1 && (width - 1..=width).contains(&names.len())).then_some(names)
+}
+
+/// `numpy.savetxt` writes its header as a comment. Prose is told from it by its spaces.
+fn commented_names<'t>(row: &Row<'t>, width: usize) -> Option<Vec<Cell<'t>>> {
+    let delimiter = row.start.delimiter;
+    let comment = row.comment?;
+    let line = comment.strip_prefix("# ").unwrap_or(comment);
+    let mut names = Vec::new();
+    Records::new(line, delimiter, 0).split(&mut names);
+    let is_name = |(at, cell): (usize, &Cell)| match kind(cell.text) {
+        Kind::Word => kind(cell.text.trim_start_matches(['#', '%', ' '])) != Kind::Number,
+        other => at == 0 && other == Kind::Empty,
+    };
+    let is_prose = delimiter == b' ' || line.contains(", ") || line.contains("; ");
+    (width > 1 && names.len() == width && !is_prose && names.iter().enumerate().all(is_name))
+        .then_some(names)
+}
+
+/// Whether the first row, which holds numbers, is a header all the same. Fails if it may be either.
+fn is_numeric_header(
+    sample: &Sample,
+    body: &[Row],
+    width: usize,
+    notes: &mut Vec<String>,
+) -> Result<bool> {
+    let [row, below @ ..] = body else {
+        return Ok(false);
+    };
+    let Some(next) = below.first() else {
+        return Ok(false);
+    };
+    let has_labels = sample.is_text(next, 0);
+    let index_start = counts_from(below.iter().map(|row| row.integer(0)));
+    let counts = |from: usize| counts_from((from..width).map(|at| row.integer(at)));
+
+    // pandas leaves the corner above its index empty; in aligned text the corner is just missing.
+    if width > 1 && row.kind(0) == Kind::Empty {
+        let is_indexed =
+            matches!(index_start, Some(0 | 1)) && (below.len() > 1 || counts(1) == Some(1));
+        return Ok(counts(1) == Some(0) || has_labels || is_indexed);
+    }
+    if row.cells.len() + 1 == next.cells.len() && next.extent() > width && counts(0) == Some(0) {
+        return Ok(has_labels || index_start == Some(0));
+    }
+
+    let from = usize::from(width > 1 && has_labels && sample.is_text(row, 0));
+    let columns = from..width;
+    let count = columns.len();
+    let cells = || (below.iter()).flat_map(|row| columns.clone().map(move |at| (row, at)));
+    let over_reals = || columns.clone().any(|at| below.iter().all(|row| row.is_real(at)));
+    let is_year = |row: &Row, at: usize| matches!(row.integer(at), Some(1900..=2100));
+    let start = counts(from);
+    let is_doubtful = match start {
+        Some(0) if count >= 3 => {
+            let runs_on = next.integer(from) == Some(count as i64)
+                && counts_from(columns.clone().map(|at| next.integer(at))).is_some();
+            let is_typed =
+                count <= 4 && cells().all(|(row, at)| matches!(row.integer(at), Some(-9..=9)));
+            !runs_on && !is_typed
+        }
+        Some(0) => over_reals(),
+        Some(1) if from == 1 && count >= 2 && over_reals() => true,
+        _ if from == 1 => {
+            is_identifier(row.text(0)) && !is_identifier(next.text(0))
+                || columns.clone().all(|at| is_year(row, at) && !is_year(next, at))
+        }
+        _ => false,
+    };
+    let what = match start {
+        Some(0) => ["0", "0,1", "0,1,2", "0,1,2…"][count.min(4) - 1],
+        _ => "numbers",
+    };
+    ensure!(
+        !is_doubtful,
+        "line {}: a first row of {what} may be a header or data; say which with --header or \
+         --no-header",
+        row.line
+    );
+    if start == Some(0) && count >= 2 {
+        notes.push(format!("the first row, {what}, is read as data"));
+    }
+    Ok(false)
+}

@@ -1,0 +1,43 @@
+//! Writes CSV and TSV that read back as the same table with no flags.
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+
+use super::super::Table;
+use super::super::number::Printer;
+use super::cell::{Kind, kind, needs_guard};
+
+pub fn write(table: &Table, delimiter: u8, out: &mut dyn Write) -> io::Result<()> {
+    let end = |col: usize| if col + 1 == table.cols { b'\n' } else { delimiter };
+    let mut printer = Printer::new(out);
+    if let Some(names) = &table.col_labels {
+        if table.row_labels.is_some() {
+            let corner = table.corner.as_deref().map(spell).unwrap_or_default();
+            printer.text(&corner, delimiter)?;
+        }
+        for (col, name) in names.iter().enumerate() {
+            printer.text(&spell(name), end(col))?;
+        }
+    }
+    for row in 0..table.rows {
+        if let Some(labels) = &table.row_labels {
+            printer.text(&spell(&labels[row]), delimiter)?;
+        }
+        for col in 0..table.cols {
+            printer.value(&table.values, row * table.cols + col, end(col))?;
+        }
+    }
+    printer.finish()
+}
+
+/// Quotes a label that could pass for a number, a comment, several cells or a `sep=` line.
+fn spell(label: &str) -> Cow<'_, str> {
+    let is_plain = label.starts_with(|c: char| c.is_alphanumeric() || c == '_')
+        && !label.contains(|c: char| c.is_control() || ",;|\"=".contains(c))
+        && kind(label.trim_end()) == Kind::Word;
+    if is_plain {
+        return label.into();
+    }
+    let guard = if needs_guard(label) { "'" } else { "" };
+    format!("\"{guard}{}\"", label.replace('"', "\"\"")).into()
+}

@@ -1,0 +1,52 @@
+//! Transposition in tiles that fit the first-level cache.
+
+use rayon::prelude::*;
+
+use super::{Table, Values};
+
+const TILE: usize = 32;
+
+/// Below this many entries, waking other threads costs more than it saves.
+const PARALLEL_FROM: usize = 1 << 18;
+
+impl Table<'_> {
+    pub(super) fn transposed(self) -> Self {
+        let (rows, cols) = (self.rows, self.cols);
+        let values = match self.values {
+            vector if rows == 1 || cols == 1 => vector,
+            Values::Single(values) => Values::Single(transpose(&values, rows, cols).into()),
+            Values::Real(values) => Values::Real(transpose(&values, rows, cols).into()),
+            Values::Integer(values) => Values::Integer(transpose(&values, rows, cols).into()),
+            Values::Wide(values) => Values::Wide(transpose(&values, rows, cols)),
+        };
+        Table {
+            rows: cols,
+            cols: rows,
+            values,
+            row_labels: self.col_labels,
+            col_labels: self.row_labels,
+            corner: self.corner,
+        }
+    }
+}
+
+/// Needs at least one row and one column.
+fn transpose<T: Copy + Default + Send + Sync>(source: &[T], rows: usize, cols: usize) -> Vec<T> {
+    let mut target = vec![T::default(); source.len()];
+    let fill = |(index, band): (usize, &mut [T])| {
+        for top in (0..rows).step_by(TILE) {
+            for (col, line) in (index * TILE..).zip(band.chunks_exact_mut(rows)) {
+                for (row, slot) in (top..).zip(&mut line[top..rows.min(top + TILE)]) {
+                    *slot = source[row * cols + col];
+                }
+            }
+        }
+    };
+    let band = TILE * rows;
+    if source.len() < PARALLEL_FROM {
+        target.chunks_mut(band).enumerate().for_each(fill);
+    } else {
+        target.par_chunks_mut(band).enumerate().for_each(fill);
+    }
+    target
+}
