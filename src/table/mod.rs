@@ -13,6 +13,8 @@ mod npz;
 mod number;
 mod output;
 mod safetensors;
+#[cfg(test)]
+mod tests;
 mod text;
 mod transpose;
 mod wording;

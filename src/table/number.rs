@@ -34,7 +34,17 @@ impl Fault {
 #[inline]
 pub(super) fn parse(text: &str) -> Result<Number, Fault> {
     let digits = text.strip_prefix(['-', '+']).unwrap_or(text);
-    let is_integer = digits.bytes().all(|byte| byte.is_ascii_digit());
+    let (mut magnitude, mut length) = (0_i64, 0);
+    for byte in digits.bytes().take_while(u8::is_ascii_digit) {
+        magnitude = magnitude.wrapping_mul(10).wrapping_add(i64::from(byte - b'0'));
+        length += 1;
+    }
+    let is_integer = length == digits.len();
+    // Eighteen digits cannot have wrapped around.
+    if is_integer && (1..=18).contains(&length) {
+        let sign = if text.starts_with('-') { -1 } else { 1 };
+        return Ok(Number::Integer(i128::from(sign * magnitude)));
+    }
     if is_integer && let Ok(value) = text.parse() {
         return Ok(Number::Integer(value));
     }

@@ -34,10 +34,18 @@ impl Table<'_> {
 fn transpose<T: Copy + Default + Send + Sync>(source: &[T], rows: usize, cols: usize) -> Vec<T> {
     let mut target = vec![T::default(); source.len()];
     let fill = |(index, band): (usize, &mut [T])| {
+        // Going through a copy touches each cache line once. Strided reads would evict one another
+        // when a row's length is a power of two.
+        let mut tile = [[T::default(); TILE]; TILE];
+        let (left, width) = (index * TILE, band.len() / rows);
         for top in (0..rows).step_by(TILE) {
-            for (col, line) in (index * TILE..).zip(band.chunks_exact_mut(rows)) {
-                for (row, slot) in (top..).zip(&mut line[top..rows.min(top + TILE)]) {
-                    *slot = source[row * cols + col];
+            let bottom = rows.min(top + TILE);
+            for (row, copy) in (top..bottom).zip(&mut tile) {
+                copy[..width].copy_from_slice(&source[row * cols + left..][..width]);
+            }
+            for (col, line) in (0..TILE).zip(band.chunks_exact_mut(rows)) {
+                for (slot, copy) in line[top..bottom].iter_mut().zip(&tile) {
+                    *slot = copy[col];
                 }
             }
         }

@@ -75,7 +75,9 @@ fn is_decorated(text: &str) -> bool {
     let core = text
         .trim_start_matches(['$', '€', '£', '¥', '(', '[', '<', '>', '~', '-', '\'', ' '])
         .trim_end_matches(['%', '€', ')', ']', '-', '*', ',', ';', ' ']);
-    !core.is_empty() && core.split_whitespace().all(is_number)
+    // R prints `[1,]` and `[,1]` as labels.
+    let is_subscript = text.starts_with("[,") || text.ends_with(",]");
+    !is_subscript && !core.is_empty() && core.split_whitespace().all(is_number)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

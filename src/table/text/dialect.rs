@@ -6,7 +6,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::super::ReadOptions;
 use super::super::wording::excerpt;
-use super::cell::{Kind, Mark, Notation, kind};
+use super::cell::{Cell, Kind, Mark, Notation, kind};
 use super::records::{Records, lines};
 
 /// In order of precedence: `a;1,5` has a semicolon between two cells, not a comma.
@@ -40,10 +40,11 @@ pub(super) fn records<'t>(text: &'t str, options: &ReadOptions) -> Result<Record
     Ok(start)
 }
 
-/// Picks the delimiter under which most of the first records look like rows of numbers.
+/// Picks the first delimiter under which the top of the file leads into rows of numbers.
 fn sniff(start: &Records, decimal: Option<u8>) -> u8 {
     const ENOUGH_ROWS: usize = 8;
     const MOST_RECORDS: usize = 64;
+    const MOST_CELLS: usize = 16;
     let text = start.rest;
     let occurs = |byte: u8| memchr::memchr(byte, text.as_bytes()).is_some();
     // Commas can part cells with decimal commas only if those are quoted.
@@ -62,38 +63,40 @@ fn sniff(start: &Records, decimal: Option<u8>) -> u8 {
     for delimiter in candidates {
         let mut records = start.clone();
         records.delimiter = delimiter;
-        let (mut rows, mut numbers) = (0, 0);
+        let (mut rows, mut numbers, mut is_row, mut any_joined) = (0, 0, false, false);
         for _ in 0..MOST_RECORDS {
-            if records.next_into(&mut cells).is_none() {
+            if rows == ENOUGH_ROWS || records.next_into(&mut cells).is_none() {
                 break;
             }
             if cells.len() == 1 && delimiter != fallback {
+                any_joined |= is_joined(&cells[0]);
+                is_row = false;
                 continue;
             }
-            let first = cells[0].text;
-            let first_kind = kind(first);
-            let mut found = usize::from(first_kind == Kind::Number);
-            // `1 2,5` is two numbers with a space between them, not a label and a 5.
-            let mut is_row = first_kind != Kind::Broken || !first.contains([' ', '\t']);
-            for cell in cells.iter().take(MOST_RECORDS).skip(1) {
-                let kind = kind(cell.text);
-                found += usize::from(kind == Kind::Number);
-                is_row &= kind != Kind::Word;
-                is_row &= kind != Kind::Broken || !cell.text.contains([' ', '\t']);
-            }
-            rows += usize::from(is_row && found > 0);
+            let leading = &cells[..cells.len().min(MOST_CELLS)];
+            let kinds = || leading.iter().map(|cell| kind(cell.text));
+            let found = kinds().filter(|&kind| kind == Kind::Number).count();
+            any_joined |= leading.iter().any(is_joined);
+            is_row = found > 0 && kinds().skip(1).all(|kind| kind != Kind::Word);
+            rows += usize::from(is_row);
             numbers += found;
-            if rows == ENOUGH_ROWS {
-                return delimiter;
-            }
         }
-        // Stray numbers count only where no row is sound, to place the error well.
-        let score = (rows, if rows == 0 { numbers } else { 0 });
+        if is_row && !any_joined {
+            return delimiter;
+        }
+        // The table is flawed, and the best delimiter is the one that places the error well.
+        let splits_names = delimiter == b' ' && occurs(fallback);
+        let score = (rows, if splits_names { 0 } else { numbers });
         if score > best_score {
             (best, best_score) = (delimiter, score);
         }
     }
     best
+}
+
+/// Whether a cell is several numbers: `1 2,5` has a space between two, not a comma after a label.
+fn is_joined(cell: &Cell) -> bool {
+    !cell.quoted && cell.text.contains([' ', '\t']) && kind(cell.text) == Kind::Broken
 }
 
 /// Finds the decimal mark from the first value that can be read in only one way.

@@ -6,7 +6,7 @@ use super::super::ReadOptions;
 use super::super::labels::is_identifier;
 use super::super::wording::counted;
 use super::cell::{Cell, Kind, kind};
-use super::records::{Records, lines};
+use super::records::Records;
 use super::sample::{Row, Sample, counts_from};
 
 pub(super) struct Top<'t> {
@@ -50,17 +50,21 @@ pub(super) fn find<'t>(
             top.names = Some(names);
         }
         top.titles -= 1;
-        if let Some(higher) = rows[..top.titles].last() {
-            ensure!(
-                above.follows_blank || higher.filled() < above.filled().max(top.width.min(2)),
-                "lines {} and {} both look like a header; keep one, or start the other with #",
-                higher.line,
-                above.line
-            );
-        }
+        check_titles(&rows[..first], top.width)?;
         return Ok(top);
     }
 
+    if let Some(above) = rows[..first].last() {
+        check_titles(&rows[..first], top.width)?;
+        ensure!(
+            row.follows_blank
+                || above.cells.len() < top.width
+                || above.filled() > 1
+                || !sample.is_text(row, 0),
+            "line {} has a label and no values; fill its empty cells, or start it with # if it is a title",
+            above.line
+        );
+    }
     let is_header = match options.header {
         Some(given) => given,
         None => {
@@ -77,6 +81,24 @@ pub(super) fn find<'t>(
         top.first += 1;
     }
     Ok(top)
+}
+
+/// Of the lines of text that run down to the values, only the last may be as full as a row.
+/// Otherwise a row of flawed values would turn the header into a title and vanish with it.
+fn check_titles(text: &[Row], width: usize) -> Result<()> {
+    // A header may lack its corner, but in a narrow table so short a line is more likely a title.
+    let full = if width > 3 { width - 1 } else { width };
+    let is_prose = |row: &Row| row.start.delimiter == b' ' && row.filled() > width;
+    for pair in text.windows(2).rev().take_while(|pair| !pair[1].follows_blank) {
+        ensure!(
+            pair[0].filled() < full || is_prose(&pair[0]),
+            "line {} looks like a header, but line {} has text or empty cells in place of numbers; \
+             correct it, or start the line that does not belong with #",
+            pair[0].line,
+            pair[1].line
+        );
+    }
+    Ok(())
 }
 
 fn first_values(sample: &Sample) -> Result<usize> {
@@ -116,6 +138,11 @@ fn names_in<'t>(
 ) -> Result<Option<Vec<Cell<'t>>>> {
     let (count, extent) = (above.cells.len(), above.extent());
     let spaced = above.start.delimiter == b' ';
+    let aligned = spaced.then(|| aligned_names(above, width)).flatten();
+    // A header that leaves the space above the first column blank has no name for that column.
+    if aligned.is_some() && above.source().starts_with("  ") && !values.source().starts_with(' ') {
+        return Ok(aligned);
+    }
     let is_padded_title = width > 1 && extent == 1 && count >= width;
     if count >= width && extent <= values.cells.len() && !is_padded_title {
         return Ok(Some(above.cells[..extent.max(width)].to_vec()));
@@ -126,8 +153,8 @@ fn names_in<'t>(
         let is_title = values.follows_blank && extent == 1;
         return Ok((!is_title).then(|| above.cells[..extent].to_vec()));
     }
-    if spaced && let Some(names) = aligned_names(above, width) {
-        return Ok(Some(names));
+    if aligned.is_some() && extent > 1 {
+        return Ok(aligned);
     }
     ensure!(
         extent == 1 || values.follows_blank || (may_be_title && declined),
@@ -143,12 +170,12 @@ fn names_in<'t>(
 
 /// In aligned text, names that have spaces in them stand two or more spaces apart.
 fn aligned_names<'t>(row: &Row<'t>, width: usize) -> Option<Vec<Cell<'t>>> {
-    let line = lines(row.start.rest).nth(row.line - row.start.next_line)?;
+    let line = Some(row.source()).filter(|line| line.contains("  ") && !line.contains('"'))?;
     let names: Vec<Cell> = (line.split("  ").map(str::trim))
         .filter(|text| !text.is_empty())
         .map(|text| Cell { text, quoted: false })
         .collect();
-    (names.len() > 1 && (width - 1..=width).contains(&names.len())).then_some(names)
+    (width - 1..=width).contains(&names.len()).then_some(names)
 }
 
 /// `numpy.savetxt` writes its header as a comment. Prose is told from it by its spaces.

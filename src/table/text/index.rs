@@ -1,4 +1,4 @@
-//! Decides whether a text table's first column labels its rows.
+//! Decides which column of a text table, if any, labels its rows.
 
 use anyhow::{Result, bail, ensure};
 
@@ -10,6 +10,15 @@ use super::sample::{Row, Sample, counts_from};
 
 /// Values seldom count up through this many rows by chance.
 const LONG_COUNT: usize = 8;
+
+/// Whether the labels are in the last column: it is named and holds text throughout.
+pub(super) fn has_labels_last(sample: &Sample, top: &Top) -> bool {
+    let (body, last) = (&sample.rows[top.first..], top.width - 1);
+    let name = top.names.as_ref().and_then(|names| names.get(last));
+    last > 0
+        && name.is_some_and(|name| body.len() > 1 || is_identifier(name.text))
+        && (body.iter()).all(|row| row.kind(last) == Kind::Word && row.kind(0) == Kind::Number)
+}
 
 /// The number of columns before the values. The last of them holds the row labels; there are two
 /// when pandas or R has put row numbers before a column of names.

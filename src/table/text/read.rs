@@ -16,6 +16,8 @@ use super::{dialect, header, index};
 struct Layout {
     /// The empty columns on the left.
     margin: usize,
+    /// Where the table ends in a record. Only empty cells may follow.
+    end: usize,
     /// The cells of a record that hold values.
     columns: Range<usize>,
     /// The cell of a record that holds its label.
@@ -39,7 +41,7 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<(Table<'static>, String
     let (mut rows, mut spare_columns) = (0, usize::MAX);
     while let Some(line) = records.next_into(&mut cells) {
         layout.check_width(&cells, line, records.delimiter)?;
-        spare_columns = spare_columns.min(cells.len() - columns.len());
+        spare_columns = spare_columns.min(cells.len() - layout.end);
         labels.extend(layout.label.map(|at| cells[at].label()));
         for (at, cell) in columns.clone().zip(&cells[columns.clone()]) {
             match notation.parse(cell.text) {
@@ -56,7 +58,7 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<(Table<'static>, String
     if labels.last().is_some_and(|label| is_total(label)) {
         notes.push("the last row looks like totals and is read as data".into());
     }
-    let empty_columns = spare_columns - (columns.start - layout.margin);
+    let empty_columns = layout.margin + spare_columns;
     let mut parts = vec![layout.form(records.delimiter, &notation)];
     parts.extend(layout.omissions(&records, empty_columns));
     parts.extend(notes);
@@ -86,16 +88,27 @@ impl Layout {
         let top = header::find(&sample, options, notes)?;
         let lead = index::label_columns(&sample, &top, options.row_labels, notes)?;
         let margin = sample.margin;
-        let columns = margin + lead..margin + top.width;
-        let split = (top.names.as_ref()).map(|names| names.split_at(names.len() - columns.len()));
+        let end = margin + top.width;
+        let (columns, label) = match lead {
+            0 if options.row_labels.is_none() && index::has_labels_last(&sample, &top) => {
+                notes.push("the row labels are in the last column".into());
+                (margin..end - 1, Some(end - 1))
+            }
+            0 => (margin..end, None),
+            _ => (margin + lead..end, Some(margin + lead - 1)),
+        };
+        // Names are matched from the right, since the leftmost may be missing.
+        let name = |at: usize| {
+            let names = top.names.as_ref()?;
+            Some(names[names.len().checked_sub(end - at)?].label())
+        };
         let layout = Layout {
             margin,
-            label: (lead > 0).then(|| columns.start - 1),
+            end,
+            col_labels: columns.clone().map(name).collect(),
+            corner: label.and_then(name).filter(|corner| !corner.is_empty()),
             columns,
-            col_labels: split.map(|(_, names)| names.iter().map(|name| name.label()).collect()),
-            corner: (split.and_then(|(before, _)| before.last()))
-                .filter(|corner| !corner.text.is_empty())
-                .map(|corner| corner.label()),
+            label,
             titles: top.titles,
             commented_header: top.commented,
         };
@@ -103,7 +116,7 @@ impl Layout {
     }
 
     fn check_width(&self, cells: &[Cell], line: usize, delimiter: u8) -> Result<()> {
-        let Range { start, end } = self.columns;
+        let (start, end) = (self.columns.start, self.end);
         let is_filled = |cell: &Cell| !cell.text.is_empty();
         if cells.len() >= end && !cells[end..].iter().any(is_filled) {
             ensure!(
@@ -149,7 +162,7 @@ impl Layout {
                 "the row is not taken for a header unless you pass --header"
             }
             Kind::Word if at == self.margin => "pass --row-labels if the column holds labels",
-            Kind::Word if is_first => "only the first column may hold text, so remove this one",
+            Kind::Word if is_first => "put a number there, or remove the column if it is text",
             _ => "put a plain number there, or remove the row",
         };
         anyhow!("{place}: {}; {remedy}", fault.explain(text))

@@ -1,7 +1,7 @@
 //! The first rows of a text table, with each cell's kind: the evidence for its layout.
 
 use super::cell::{Cell, Kind, kind};
-use super::records::Records;
+use super::records::{Records, lines};
 
 const MOST_ROWS: usize = 64;
 
@@ -92,6 +92,11 @@ impl<'t> Row<'t> {
 
     pub fn text(&self, at: usize) -> &'t str {
         self.cells.get(at).map_or("", |cell| cell.text)
+    }
+
+    /// The row's first line as the file has it.
+    pub fn source(&self) -> &'t str {
+        lines(self.start.rest).nth(self.line - self.start.next_line).unwrap_or("")
     }
 
     pub fn integer(&self, at: usize) -> Option<i64> {
