@@ -1,7 +1,8 @@
 //! NumPy's `.npy` format, versions 1.0 to 3.0, as `numpy.lib.format` specifies it.
 //!
 //! The header is a Python dictionary with three fixed keys. The crates for this format hand it to
-//! a general parser of Python literals, which is too slow for libraries of many small files.
+//! a general parser of Python literals, which takes many times longer than all else that a small
+//! file needs, and their readers copy data that can be borrowed.
 
 use std::borrow::Cow;
 use std::io::{Read, Write};

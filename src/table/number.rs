@@ -110,7 +110,7 @@ impl Collector {
         self.push(number);
     }
 
-    /// Fails, with its index, if an integer had to be rounded although all the numbers are integers.
+    /// Fails, with its index, if an integer had to be rounded although no number is a real.
     pub fn finish(self) -> Result<Values<'static>, usize> {
         match (self.store, self.first_vast) {
             (_, Some(at)) if !self.has_real => Err(at),

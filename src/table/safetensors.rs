@@ -37,7 +37,7 @@ impl<'a> Safetensors<'a> {
         })?;
         ensure!(
             metadata.data_len() == data.len(),
-            "the safetensors header declares {} bytes of data, but {} follow it; copy the file again",
+            "the safetensors header declares {} bytes of data, but {} follow; copy the file again",
             metadata.data_len(),
             data.len()
         );

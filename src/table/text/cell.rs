@@ -26,7 +26,9 @@ const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 /// that already look guarded get one more, so that reading can always take one off.
 pub(super) fn needs_guard(label: &str) -> bool {
     let bare = label.trim_start_matches(['\'', ' ']);
-    bare.starts_with(FORMULA_STARTS) && number::parse(bare).is_err()
+    // Quotes alone do not mark `1,5` as text: any writer puts them around a comma.
+    (bare.starts_with(FORMULA_STARTS) && number::parse(bare).is_err())
+        || (bare.contains(',') && kind(bare) != Kind::Word)
 }
 
 impl Cell<'_> {
@@ -75,6 +77,10 @@ fn is_decorated(text: &str) -> bool {
     let core = text
         .trim_start_matches(['$', '€', '£', '¥', '(', '[', '<', '>', '~', '-', '\'', ' '])
         .trim_end_matches(['%', '€', ')', ']', '-', '*', ',', ';', ' ']);
+    let quantity = core.trim_end_matches(char::is_alphabetic).trim_end();
+    if quantity.contains('.') && core.len() - quantity.len() <= 3 && is_number(quantity) {
+        return true;
+    }
     // R prints `[1,]` and `[,1]` as labels.
     let is_subscript = text.starts_with("[,") || text.ends_with(",]");
     !is_subscript && !core.is_empty() && core.split_whitespace().all(is_number)

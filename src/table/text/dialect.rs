@@ -63,25 +63,29 @@ fn sniff(start: &Records, decimal: Option<u8>) -> u8 {
     for delimiter in candidates {
         let mut records = start.clone();
         records.delimiter = delimiter;
-        let (mut rows, mut numbers, mut is_row, mut any_joined) = (0, 0, false, false);
+        let (mut rows, mut numbers, mut is_row, mut any_miscut) = (0, 0, false, false);
         for _ in 0..MOST_RECORDS {
             if rows == ENOUGH_ROWS || records.next_into(&mut cells).is_none() {
                 break;
             }
-            if cells.len() == 1 && delimiter != fallback {
-                any_joined |= is_joined(&cells[0]);
+            // `1,2;` is more likely a row in MATLAB's notation than a lone decimal comma.
+            let is_lone = cells.len() == 1
+                || (cells[0].text.contains(',')
+                    && cells[1..].iter().all(|cell| cell.text.is_empty()));
+            if is_lone && delimiter != fallback {
+                any_miscut |= is_miscut(&cells[0]);
                 is_row = false;
                 continue;
             }
             let leading = &cells[..cells.len().min(MOST_CELLS)];
             let kinds = || leading.iter().map(|cell| kind(cell.text));
             let found = kinds().filter(|&kind| kind == Kind::Number).count();
-            any_joined |= leading.iter().any(is_joined);
+            any_miscut |= leading.iter().any(is_miscut);
             is_row = found > 0 && kinds().skip(1).all(|kind| kind != Kind::Word);
             rows += usize::from(is_row);
             numbers += found;
         }
-        if is_row && !any_joined {
+        if is_row && !any_miscut {
             return delimiter;
         }
         // The table is flawed, and the best delimiter is the one that places the error well.
@@ -94,9 +98,11 @@ fn sniff(start: &Records, decimal: Option<u8>) -> u8 {
     best
 }
 
-/// Whether a cell is several numbers: `1 2,5` has a space between two, not a comma after a label.
-fn is_joined(cell: &Cell) -> bool {
-    !cell.quoted && cell.text.contains([' ', '\t']) && kind(cell.text) == Kind::Broken
+/// Whether a cell hints at the wrong delimiter: it has a loose quote, or is several numbers, as
+/// when `1 2,5` is split at the comma.
+fn is_miscut(cell: &Cell) -> bool {
+    let text = cell.text;
+    !cell.quoted && (text.contains('"') || text.contains([' ', '\t']) && kind(text) == Kind::Broken)
 }
 
 /// Finds the decimal mark from the first value that can be read in only one way.

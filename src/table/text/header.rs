@@ -61,7 +61,8 @@ pub(super) fn find<'t>(
                 || above.cells.len() < top.width
                 || above.filled() > 1
                 || !sample.is_text(row, 0),
-            "line {} has a label and no values; fill its empty cells, or start it with # if it is a title",
+            "line {} has a label and no values; fill its empty cells, or start it with # if it \
+             is a title",
             above.line
         );
     }
@@ -239,7 +240,10 @@ fn is_numeric_header(
         Some(0) => over_reals(),
         Some(1) if from == 1 && count >= 2 && over_reals() => true,
         _ if from == 1 => {
-            is_identifier(row.text(0)) && !is_identifier(next.text(0))
+            let rises = (2..width)
+                .all(|at| row.integer(at - 1).is_some() && row.integer(at - 1) < row.integer(at));
+            (count >= 2 && below.len() >= 2 && rises && cells().all(|(row, at)| row.is_real(at)))
+                || (is_identifier(row.text(0)) && !is_identifier(next.text(0)))
                 || columns.clone().all(|at| is_year(row, at) && !is_year(next, at))
         }
         _ => false,

@@ -1,7 +1,7 @@
 //! Splits text into records and cells, by RFC 4180 and the liberties that people take with it.
 //!
-//! The `csv` crate does not fit: the layout of a table depends on which cells were quoted, cells may
-//! be parted by runs of spaces or padded outside their quotes, and blank lines must be counted.
+//! The `csv` crate does not fit: the layout of a table depends on which cells were quoted, cells
+//! may be parted by runs of spaces or padded outside their quotes, and blank lines are counted.
 
 use super::cell::{Cell, Kind, kind};
 
@@ -81,7 +81,7 @@ impl<'t> Records<'t> {
         None
     }
 
-    /// A line such as `# of visits,0.5` or `#N/A,1` is a row and not a comment.
+    /// A line such as `# of visits,0.5`, `#1,0.5` or `#N/A,1` is a row and not a comment.
     fn skip_comment(&mut self, cells: &mut Vec<Cell<'t>>) -> bool {
         let start = self.rest.trim_start_matches([' ', '\t']);
         if !start.starts_with(['#', '%']) && !start.starts_with("```") {
@@ -93,10 +93,13 @@ impl<'t> Records<'t> {
         let first = cells[0].text;
         let unmarked = first.trim_start_matches(['#', '%', ' ']);
         let others = || cells[1..].iter().map(|cell| kind(cell.text));
+        let is_label = kind(unmarked) == Kind::Word
+            || (first.strip_prefix('#')).is_some_and(|rank| rank.parse::<u64>().is_ok())
+            || (first.is_empty() && self.delimiter == b'\t');
         let is_row = (first.len() > 1 && first.starts_with('#') && kind(first) == Kind::Broken)
-            || (kind(unmarked) == Kind::Word || first.is_empty() && self.delimiter == b'\t')
+            || (is_label
                 && others().all(|kind| kind != Kind::Word)
-                && others().any(|kind| kind != Kind::Empty);
+                && others().any(|kind| kind != Kind::Empty));
         if is_row {
             return false;
         }

@@ -66,7 +66,8 @@ impl<'t> Sample<'t> {
 
     /// Whether a cell is text, by its content or by quotes that nothing in it called for.
     pub fn is_text(&self, row: &Row, at: usize) -> bool {
-        let is_marked = |cell: &Cell| cell.quoted && !cell.text.contains(',');
+        let is_marked =
+            |cell: &Cell| cell.quoted && (cell.text.starts_with('\'') || !cell.text.contains(','));
         row.kind(at) == Kind::Word || self.quotes_matter && row.cells.get(at).is_some_and(is_marked)
     }
 
