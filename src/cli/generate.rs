@@ -1,0 +1,65 @@
+//! `privmul generate`
+
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::CommandFactory;
+use clap_complete::{Generator, Shell};
+
+use super::console::print;
+use super::{Cli, manual};
+use crate::files::{self, Access, Output};
+
+const EXAMPLES: &str = "\
+Examples:
+  # Install the man pages
+  privmul generate man -o pages
+  install -Dm644 -t ~/.local/share/man/man1 pages/*.1
+  install -Dm644 -t ~/.local/share/man/man5 pages/*.5
+
+  # Completions for bash
+  privmul generate bash > ~/.local/share/bash-completion/completions/privmul";
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Product {
+    Man,
+    Bash,
+    Zsh,
+    Fish,
+}
+
+/// Write the man pages, or completions for a shell
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// What to write
+    what: Product,
+    /// Write files into this folder; on standard output, man gives only privmul(1)
+    #[arg(short, long, value_name = "DIR", default_value = "-")]
+    output: PathBuf,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let completions = |shell: Shell| {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "privmul", &mut script);
+            vec![(shell.file_name("privmul"), script)]
+        };
+        let pages = match self.what {
+            Product::Man => manual::pages(Cli::command())?,
+            Product::Bash => completions(Shell::Bash),
+            Product::Zsh => completions(Shell::Zsh),
+            Product::Fish => completions(Shell::Fish),
+        };
+        if files::is_standard(&self.output) {
+            return print(&pages[0].1);
+        }
+        fs::create_dir_all(&self.output)
+            .map_err(|error| files::explain("write", &self.output, error))?;
+        pages.iter().try_for_each(|(name, content)| {
+            Ok(Output::save(&self.output.join(name), Access::Public, content)?)
+        })
+    }
+}

@@ -1,0 +1,100 @@
+//! Parsers for the values of flags.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use clap::builder::RangedU64ValueParser;
+
+use crate::artifact::MAX_DIMENSION;
+use crate::phase::query::Split;
+use crate::scheme::{Degrees, MAX_SERVERS};
+
+pub fn count(range: RangeInclusive<usize>) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(*range.start() as u64..=*range.end() as u64)
+}
+
+/// A number of servers, at least one.
+pub fn servers() -> RangedU64ValueParser<usize> {
+    count(1..=MAX_SERVERS)
+}
+
+fn numbers(text: &str, separators: &[char], range: RangeInclusive<usize>) -> Option<Vec<usize>> {
+    text.split(separators)
+        .map(|number| number.trim().parse().ok().filter(|number| range.contains(number)))
+        .collect()
+}
+
+fn sides<const COUNT: usize>(text: &str, most: usize) -> Option<[usize; COUNT]> {
+    numbers(text, &['x', 'X', '×'], 1..=most)?.try_into().ok()
+}
+
+pub fn split(text: &str) -> Result<Split, &'static str> {
+    let split =
+        if text == "auto" { Some(Split::Auto) } else { sides(text, MAX_SERVERS).map(Split::Fixed) };
+    split.ok_or("expected two counts as in 2x3, or auto")
+}
+
+pub fn shape(text: &str) -> Result<[usize; 3], &'static str> {
+    sides(text, MAX_DIMENSION).ok_or("expected three sizes from 1 to 2^32, as in 64x384x1536")
+}
+
+pub fn degrees(text: &str) -> Result<Degrees, String> {
+    let list = |text| numbers(text, &[','], 0..=MAX_SERVERS).filter(|list| list.len() > 1);
+    let parsed = text
+        .split_once('/')
+        .and_then(|(left, right)| Some(Degrees { left: list(left)?, right: list(right)? }));
+    parsed.ok_or(format!(
+        "expected two lists of two or more exponents from 0 to {MAX_SERVERS}, as in 0,7,11/0,2,4"
+    ))
+}
+
+/// A number from 1 up with an optional prefix and unit: 1e9, 125M, 16GiB, 10Gbit/s. Bits become bytes.
+pub fn quantity(text: &str) -> Result<f64, &'static str> {
+    let text = text.trim_end_matches("/s");
+    let (text, unit) =
+        text.strip_suffix("bit").map_or((text.trim_end_matches('B'), 1.0), |text| (text, 0.125));
+    let (text, base) = text.strip_suffix('i').map_or((text, 1000f64), |text| (text, 1024.0));
+    let power = text
+        .chars()
+        .last()
+        .and_then(|last| "KMGTP".find(last.to_ascii_uppercase()))
+        .map_or(0, |index| index + 1);
+    let number = text[..text.len() - power.min(1)].trim().parse::<f64>().ok();
+    let value = number
+        .map(|number| number * base.powi(power as i32) * unit)
+        .filter(|value| (1.0..1e30).contains(value));
+    value.ok_or("expected a number from 1 up, with an optional K, M, G, T or P (Ki, Mi, … for powers of 1024)")
+}
+
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.filter(|duration| !duration.is_zero()).ok_or("expected a positive number of seconds")
+}
+
+pub fn delimiter(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        b"space" => Ok(b' '),
+        &[byte] if !byte.is_ascii_alphanumeric() && !b"\"\r\n".contains(&byte) => Ok(byte),
+        _ => Err("expected one punctuation character, tab or space"),
+    }
+}
+
+pub fn decimal(text: &str) -> Result<u8, &'static str> {
+    if let &[mark @ (b'.' | b',')] = text.as_bytes() { Ok(mark) } else { Err("expected . or ,") }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn quantities_take_prefixes_and_units() {
+        let parsed = ["1e9", "125M", "2KiB", "10Gbit/s", "3 kB/s"]
+            .map(|text| super::quantity(text).unwrap());
+        assert_eq!(parsed, [1e9, 1.25e8, 2048.0, 1.25e9, 3e3]);
+        assert!(
+            ["", "0", "-1", "M", "inf", "nan", "1é"]
+                .iter()
+                .all(|text| super::quantity(text).is_err())
+        );
+    }
+}

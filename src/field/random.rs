@@ -1,0 +1,114 @@
+//! Uniform field elements from ChaCha20.
+
+use chacha20::ChaCha20Rng;
+use chacha20::rand_core::{Rng, SeedableRng};
+
+use super::Field;
+
+/// The operating system's generator failed.
+#[derive(Debug, thiserror::Error)]
+#[error("the operating system gave no randomness ({0}), so nothing can be masked")]
+pub struct NoRandomness(getrandom::Error);
+
+/// A secret key that stands for 2⁶⁴ independent streams. Drawing a stream again gives the same
+/// elements, so masks need not be kept in memory.
+#[derive(Clone)]
+pub struct Seed([u8; 32]);
+
+impl Seed {
+    pub fn fresh() -> Result<Self, NoRandomness> {
+        let mut key = [0; 32];
+        getrandom::fill(&mut key).map_err(NoRandomness)?;
+        Ok(Self(key))
+    }
+
+    /// A key that anyone can guess.
+    pub fn insecure(number: u64) -> Self {
+        let mut key = [0; 32];
+        key[..8].copy_from_slice(&number.to_le_bytes());
+        Self(key)
+    }
+
+    pub fn stream(&self, index: u64) -> Random {
+        let mut generator = ChaCha20Rng::from_seed(self.0);
+        generator.set_stream(index);
+        Random(generator)
+    }
+}
+
+/// One stream of a [`Seed`].
+pub struct Random(ChaCha20Rng);
+
+impl Random {
+    pub fn bytes<const LEN: usize>(&mut self) -> [u8; LEN] {
+        let mut bytes = [0; LEN];
+        self.0.fill_bytes(&mut bytes);
+        bytes
+    }
+
+    /// Uniform over 0…p−1: draws as many bits as p−1 has, and rejects what is too large.
+    pub fn element(&mut self, field: Field) -> u64 {
+        loop {
+            let candidate = self.0.next_u64() >> (64 - field.bits());
+            if candidate < field.prime() {
+                return candidate;
+            }
+        }
+    }
+
+    pub fn fill(&mut self, field: Field, elements: &mut [u64]) {
+        self.0.fill_bytes(bytemuck::cast_slice_mut(elements));
+        let surplus = 64 - field.bits();
+        for element in elements {
+            *element >>= surplus;
+            if *element >= field.prime() {
+                *element = self.element(field);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+impl Random {
+    /// A number in the range, for choosing test parameters.
+    pub fn within(&mut self, range: std::ops::RangeInclusive<usize>) -> usize {
+        range.start() + self.0.next_u64() as usize % (range.end() - range.start() + 1)
+    }
+
+    pub fn matrix(&mut self, field: Field, rows: usize, cols: usize) -> super::Matrix {
+        let mut matrix = super::Matrix::zeros(rows, cols).unwrap();
+        self.fill(field, &mut matrix.data);
+        matrix
+    }
+
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        for index in 1..items.len() {
+            items.swap(index, self.within(0..=index));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_element_is_equally_likely() {
+        // Reducing three bits modulo 5 would give 0, 1 and 2 twice the weight of 3 and 4.
+        let mut draws = vec![0; 50_000];
+        Seed::insecure(5).stream(0).fill(Field::new(5).unwrap(), &mut draws);
+        for value in 0..5 {
+            let count = draws.iter().filter(|&&draw| draw == value).count();
+            assert!((9_600..10_400).contains(&count), "{value}: {count}");
+        }
+    }
+
+    #[test]
+    fn streams_repeat_and_differ_from_each_other() {
+        let seed = Seed::fresh().unwrap();
+        let first: [u8; 16] = seed.stream(1).bytes();
+        assert_eq!(first, seed.stream(1).bytes());
+        assert_ne!(first, seed.stream(2).bytes());
+        assert_ne!(first, Seed::fresh().unwrap().stream(1).bytes());
+    }
+}

@@ -1,0 +1,128 @@
+//! Temporary files and child processes, which end with their owner or with a signal.
+
+use std::collections::BTreeSet;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::time::{Duration, Instant};
+use std::{fs, io, thread};
+
+use rustix::process::{Pid, Signal, kill_process_group};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXFSZ};
+use signal_hook::iterator::Signals;
+
+struct Registry {
+    paths: BTreeSet<PathBuf>,
+    groups: Vec<Pid>,
+}
+
+/// The registry, locked. A signal's clean-up waits for the lock, so it sees no half-done step.
+fn registry() -> MutexGuard<'static, Registry> {
+    static REGISTRY: Mutex<Registry> =
+        Mutex::new(Registry { paths: BTreeSet::new(), groups: Vec::new() });
+    static WATCH: Once = Once::new();
+    WATCH.call_once(watch_signals);
+    REGISTRY.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn watch_signals() {
+    // A signal that the caller had us ignore, as `nohup` does, stays ignored.
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored = status
+        .lines()
+        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    let heeded = |signal: &i32| ignored.unwrap_or(0) >> (signal - 1) & 1 == 0;
+    let Ok(mut signals) =
+        Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXFSZ].into_iter().filter(heeded))
+    else {
+        return;
+    };
+    thread::spawn(move || {
+        // With SIGXFSZ caught, a write past the size limit fails like one to a full disk.
+        if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
+            let registry = registry();
+            registry.groups.iter().for_each(|&group| signal_group(group, Signal::KILL));
+            registry.paths.iter().for_each(|path| remove(path));
+            let _ = signal_hook::low_level::emulate_default_handler(signal);
+        }
+    });
+}
+
+/// Runs `step` to its end even if a signal arrives.
+pub fn uninterrupted<T>(step: impl FnOnce() -> T) -> T {
+    let _held = registry();
+    step()
+}
+
+fn remove(path: &Path) {
+    // A path that was renamed into its place is gone already.
+    let _ = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
+}
+
+fn signal_group(group: Pid, signal: Signal) {
+    // A group that has ended needs no signal.
+    let _ = kill_process_group(group, signal);
+}
+
+/// A file or folder that is removed when this is dropped.
+pub struct Temporary(PathBuf);
+
+impl Temporary {
+    pub fn make<T>(create: impl FnOnce() -> io::Result<(T, PathBuf)>) -> io::Result<(T, Self)> {
+        let mut registry = registry();
+        let (made, path) = create()?;
+        registry.paths.insert(path.clone());
+        Ok((made, Self(path)))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+}
+
+impl Drop for Temporary {
+    fn drop(&mut self) {
+        let mut registry = registry();
+        remove(&self.0);
+        registry.paths.remove(&self.0);
+    }
+}
+
+/// A child and all that it starts, killed when this is dropped.
+pub struct Group(pub Child);
+
+impl Group {
+    pub fn spawn(command: &mut Command) -> io::Result<Self> {
+        let mut registry = registry();
+        let child = command.process_group(0).spawn()?;
+        registry.groups.push(Pid::from_child(&child));
+        Ok(Self(child))
+    }
+
+    pub fn ask_to_end(&self) {
+        for signal in [Signal::TERM, Signal::CONT] {
+            signal_group(Pid::from_child(&self.0), signal);
+        }
+    }
+
+    /// The child's status if it ends by `deadline`.
+    pub fn wait_until(&mut self, deadline: Instant) -> Option<ExitStatus> {
+        loop {
+            match self.0.try_wait() {
+                Ok(None) if Instant::now() < deadline => thread::sleep(Duration::from_micros(200)),
+                status => return status.ok().flatten(),
+            }
+        }
+    }
+}
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        let group = Pid::from_child(&self.0);
+        signal_group(group, Signal::KILL);
+        registry().groups.retain(|&other| other != group);
+        // A process that is stuck in the kernel must not hold up the result.
+        self.wait_until(Instant::now() + Duration::from_secs(1));
+    }
+}

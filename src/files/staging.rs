@@ -1,0 +1,77 @@
+//! Replacing one set of files in a folder by another, so that the two are never mixed.
+
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::cleanup::{self, Temporary};
+use super::explain;
+
+const STAGE: &str = ".privmul-staging";
+
+/// A hidden folder inside the target, where the new files are written first.
+pub struct Staging {
+    folder: PathBuf,
+    /// Dropped before the lock is.
+    stage: Temporary,
+    lock: File,
+    created: bool,
+}
+
+impl Staging {
+    pub fn new(folder: &Path) -> io::Result<Self> {
+        let created = !folder.exists();
+        let opened = fs::create_dir_all(folder).and_then(|()| File::open(folder));
+        let lock = opened.map_err(|error| explain("write", folder, error))?;
+        // A file system without locks still works; it only goes unguarded.
+        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+            return Err(io::Error::other(format!(
+                "another store is writing to {}; wait for it to end",
+                folder.display()
+            )));
+        }
+        let path = folder.join(STAGE);
+        let made = Temporary::make(|| {
+            // With the lock held, a stage can only be what a killed process left.
+            if path.exists() {
+                fs::remove_dir_all(&path)?;
+            }
+            fs::create_dir_all(path.join("old"))?;
+            Ok(((), path.clone()))
+        });
+        let ((), stage) = made.map_err(|error| explain("write", folder, error))?;
+        Ok(Self { folder: folder.into(), stage, lock, created })
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.stage.path().join(name)
+    }
+
+    /// Moves `old` out of the folder and then `new` into it, each in order. Whichever file marks
+    /// a complete set goes first in `old` and last in `new`. A failure puts everything back.
+    pub fn commit(self, old: &[String], new: &[String]) -> io::Result<()> {
+        let leaving = old.iter().map(|name| (self.folder.join(name), self.path("old").join(name)));
+        let arriving = new.iter().map(|name| (self.path(name), self.folder.join(name)));
+        let moves: Vec<(PathBuf, PathBuf)> = leaving.chain(arriving).collect();
+        let moved = cleanup::uninterrupted(|| {
+            for (done, (from, to)) in moves.iter().enumerate() {
+                if let Err(error) = fs::rename(from, to) {
+                    moves[..done].iter().rev().try_for_each(|(from, to)| fs::rename(to, from))?;
+                    return Err(error);
+                }
+            }
+            self.lock.sync_all()
+        });
+        moved.map_err(|error| explain("write", &self.folder, error))
+    }
+}
+
+impl Drop for Staging {
+    fn drop(&mut self) {
+        if self.created {
+            // Both fail harmlessly where there is something to keep or nothing to remove.
+            let _ = fs::remove_dir_all(self.stage.path());
+            let _ = fs::remove_dir(&self.folder);
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! What the targets in `fuzz/` run: each reader on arbitrary bytes, and what must then hold.
+//!
+//! Random bytes almost never have a right checksum or id, so these repair them first.
+
+use serde_json::Value;
+
+use crate::artifact::json::{Described, pack};
+use crate::artifact::{FrameReader, Manifest};
+use crate::files::{Bytes, Input};
+use crate::phase::explain::{Style, explain};
+use crate::table::{self, Document, Format, ReadOptions};
+
+/// Whatever frame is accepted must come back from its JSON as the same bytes.
+fn round_trip(bytes: &[u8]) {
+    let readers = [
+        FrameReader::new(Input::Whole(Bytes::Read(bytes.to_vec()))),
+        FrameReader::from_stream(bytes),
+    ];
+    for mut reader in readers {
+        if let Ok(Some(body)) = reader.frame()
+            && let Ok(described) = Described::new(&body, true)
+        {
+            let json = serde_json::to_vec(&described).expect("JSON");
+            assert!(
+                pack(serde_json::from_slice(&json).expect("JSON")).expect("packs")
+                    == bytes[..body.head.frame_len()]
+            );
+        }
+        let mut patience = usize::MAX;
+        while reader.find_frame(&mut patience).expect("memory") {
+            let _ = reader.frame();
+        }
+    }
+}
+
+/// The frame reader.
+pub fn frame(bytes: &[u8]) {
+    round_trip(bytes);
+    let mut bytes = bytes.to_vec();
+    if reseal(&mut bytes).is_some() {
+        round_trip(&bytes);
+    }
+}
+
+/// Sets the checksums of a frame with at most one chunk.
+fn reseal(bytes: &mut [u8]) -> Option<()> {
+    let number =
+        |at: usize| Some(u32::from_le_bytes(bytes.get(at..at + 4)?.try_into().ok()?) as usize);
+    let (header, elements, annex) = (number(12)?, number(24)?, number(32)?);
+    let mut sum = |start: usize, at: usize| {
+        let checksum = crc32fast::hash(bytes.get(start..at)?).to_le_bytes();
+        bytes.get_mut(at..at + 4).map(|place| place.copy_from_slice(&checksum))
+    };
+    let head = (44 + header).next_multiple_of(64);
+    let tail = head + 8 * elements + 4 * elements.min(1);
+    sum(0, head - 4)?;
+    sum(head, head + 8 * elements).filter(|()| elements > 0);
+    sum(tail, (tail + annex + 4).next_multiple_of(64) - 4)
+}
+
+/// The manifest's two readers: an accepted manifest is usable, and survives both forms.
+pub fn manifest(bytes: &[u8]) {
+    let sealed = serde_json::from_slice(bytes).ok().map(|mut manifest: Manifest| {
+        manifest.seal();
+        manifest.to_json()
+    });
+    let read = [
+        Manifest::from_json(bytes),
+        Manifest::from_annex(bytes),
+        Manifest::from_json(&sealed.unwrap_or_default()),
+    ];
+    for manifest in read.into_iter().flatten() {
+        assert!(manifest.code().is_ok() && manifest.shard_header(manifest.servers).is_some());
+        assert!(Manifest::from_json(&manifest.to_json()).is_ok_and(|again| again == manifest));
+        assert!(Manifest::from_annex(&manifest.to_annex()).is_ok_and(|again| again == manifest));
+    }
+}
+
+/// The JSON readers of `pack` and of `explain`, which also reads masks and runs the protocol.
+pub fn json(bytes: &[u8]) {
+    if let Ok(frame) = serde_json::from_slice::<Value>(bytes).map_err(Into::into).and_then(pack) {
+        round_trip(&frame);
+    }
+    if let Err(error) = explain(bytes, Style::Text) {
+        assert!(!error.to_string().contains("bug"), "{error}");
+    }
+}
+
+/// The readers of users' matrix files: what is read has its shape, and can be written.
+pub fn table(bytes: &[u8]) {
+    let Ok(mut document) = Document::open(bytes) else { return };
+    for member in 0..document.members().map_or(1, <[_]>::len) {
+        if let Ok((read, _)) = document.read(member, &ReadOptions::default()) {
+            assert!(
+                read.rows > 0
+                    && read.cols > 0
+                    && read.row_labels.as_ref().is_none_or(|labels| labels.len() == read.rows)
+            );
+            assert!(
+                read.rows * read.cols > 1 << 16
+                    || table::write(&read, Format::Csv, &mut std::io::sink()).is_ok()
+            );
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! The two heavy steps, `multiply` and `combine`, and the choice of instructions for them.
+//!
+//! Every kernel takes and gives residues in 0…p−1, so all of them agree bit for bit.
+#![allow(unsafe_code)]
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod driver;
+#[cfg(target_arch = "x86_64")]
+mod ifma;
+#[cfg(target_arch = "x86_64")]
+mod limbs;
+mod portable;
+mod strassen;
+#[cfg(test)]
+pub(crate) mod tests;
+
+use std::sync::LazyLock;
+
+use rayon::prelude::*;
+
+pub use driver::pieces;
+
+use crate::field::{Field, Matrix, OutOfMemory, View};
+
+/// Up to this many rows, packing the right factor would cost more than it saves.
+const THIN_ROWS: usize = 3;
+/// Columns of such a thin product that one thread takes at a time.
+const THIN_COLS: usize = 1024;
+
+/// An instruction set that this CPU has. The payloads can only be made by detecting it.
+#[derive(Clone, Copy, Debug)]
+pub enum Isa {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2(avx2::Avx2),
+    #[cfg(target_arch = "x86_64")]
+    Ifma(ifma::Ifma),
+}
+
+/// `PRIVMUL_KERNEL` names a kernel that cannot run here.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error(
+    "PRIVMUL_KERNEL is {wanted:?}, but this CPU runs only {available}; name one of those, or unset it"
+)]
+pub struct NoSuchKernel {
+    wanted: String,
+    available: String,
+}
+
+impl Isa {
+    /// What this CPU runs, fastest first.
+    fn available() -> Vec<Self> {
+        let candidates = [
+            #[cfg(target_arch = "x86_64")]
+            ifma::Ifma::detect().map(Self::Ifma),
+            #[cfg(target_arch = "x86_64")]
+            avx2::Avx2::detect().map(Self::Avx2),
+            Some(Self::Portable),
+        ];
+        candidates.into_iter().flatten().collect()
+    }
+
+    /// The one that `PRIVMUL_KERNEL` names, or else the fastest.
+    pub fn chosen() -> Result<Self, NoSuchKernel> {
+        static CHOSEN: LazyLock<Result<Isa, NoSuchKernel>> = LazyLock::new(|| {
+            let wanted = std::env::var_os("PRIVMUL_KERNEL").unwrap_or_default();
+            let all = Isa::available();
+            let found = all.iter().find(|isa| wanted.is_empty() || wanted == isa.name());
+            found.copied().ok_or_else(|| NoSuchKernel {
+                wanted: wanted.to_string_lossy().into_owned(),
+                available: all.iter().map(|isa| isa.name()).collect::<Vec<_>>().join(", "),
+            })
+        });
+        CHOSEN.clone()
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Portable => "portable",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Self::Ifma(_) => "ifma",
+        }
+    }
+}
+
+/// A field together with the instructions that compute in it.
+#[derive(Clone, Copy, Debug)]
+pub struct Kernel {
+    pub field: Field,
+    isa: Isa,
+}
+
+impl Kernel {
+    /// The chosen kernel. The command line refuses a bad choice before it comes to this; for
+    /// other callers it means the portable kernel.
+    pub fn new(field: Field) -> Self {
+        Self { field, isa: Isa::chosen().unwrap_or(Isa::Portable) }
+    }
+
+    /// Runs `work` with the compiler free to vectorise it. Mark the closure `#[inline(always)]`.
+    #[inline(always)]
+    pub fn vectorised<R>(self, work: impl FnOnce() -> R) -> R {
+        match self.isa {
+            Isa::Portable => work(),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(isa) => isa.vectorised(work),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Ifma(isa) => isa.vectorised(work),
+        }
+    }
+
+    /// Whether every word is an element of the field.
+    pub fn holds(self, words: &[u64]) -> bool {
+        let largest = self.field.prime() - 1;
+        // A word is too large if it, or its distance below the largest element, has the top bit.
+        let signs = self.vectorised(
+            #[inline(always)]
+            || words.iter().fold(0, |signs, &word| signs | word | largest.wrapping_sub(word)),
+        );
+        signs >> 63 == 0
+    }
+
+    /// `out` = Σ `weights[i]`·`inputs[i]`, on the calling thread.
+    pub fn combine(self, weights: &[u64], inputs: &[&[u64]], out: &mut [u64]) {
+        out.fill(0);
+        self.combine_add(weights, inputs, out);
+    }
+
+    /// `out` += Σ `weights[i]`·`inputs[i]`, on the calling thread.
+    pub fn combine_add(self, weights: &[u64], inputs: &[&[u64]], out: &mut [u64]) {
+        assert_eq!(weights.len(), inputs.len());
+        assert!(inputs.iter().all(|input| input.len() == out.len()));
+        let field = self.field;
+        // Vectors take what they can, and the portable code finishes.
+        let done = match self.isa {
+            Isa::Portable => 0,
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(isa) => isa.combine_add(field, weights, inputs, out),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Ifma(isa) => isa.combine_add(field, weights, inputs, out),
+        };
+        portable::combine_add(field, weights, inputs, out, done);
+    }
+
+    /// `out` += `a`·`b`, on all threads where that pays. `out` is `a.rows`×`b.cols`.
+    pub fn multiply_add(self, a: View, b: View, out: &mut [u64]) -> Result<(), OutOfMemory> {
+        assert!(a.cols == b.rows && out.len() == a.rows * b.cols);
+        if out.is_empty() {
+            return Ok(());
+        }
+        if a.rows <= THIN_ROWS {
+            for (index, row) in out.chunks_mut(b.cols).enumerate() {
+                row.par_chunks_mut(THIN_COLS).enumerate().for_each(|(piece, out)| {
+                    let part = |k: usize| &b.row(k)[piece * THIN_COLS..][..out.len()];
+                    let inputs: Vec<&[u64]> = (0..b.rows).map(part).collect();
+                    self.combine_add(a.row(index), &inputs, out);
+                });
+            }
+            return Ok(());
+        }
+        self.multiply_blocked(a, b, out, None)
+    }
+
+    pub fn multiply(self, a: View, b: View) -> Result<Matrix, OutOfMemory> {
+        let mut product = Matrix::zeros(a.rows, b.cols)?;
+        self.multiply_add(a, b, &mut product.data)?;
+        Ok(product)
+    }
+
+    /// The blocked product, with a given number of Strassen levels or the best one.
+    fn multiply_blocked(
+        self,
+        a: View,
+        b: View,
+        out: &mut [u64],
+        levels: Option<u32>,
+    ) -> Result<(), OutOfMemory> {
+        let job = driver::Job { kernel: self, a, b, levels };
+        match self.isa {
+            Isa::Portable => job.run(&portable::Scalar(self.field), out),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(isa) => job.run(&limbs::Limbs::new(isa, self.field), out),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Ifma(isa) => match ifma::Paired::new(isa, self.field) {
+                Some(paired) => job.run(&paired, out),
+                None => job.run(&limbs::Limbs::new(isa, self.field), out),
+            },
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The `privmul` command.
+
+fn main() -> std::process::ExitCode {
+    privmul::command_line()
+}

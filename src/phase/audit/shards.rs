@@ -1,0 +1,106 @@
+//! Shards: checksums, digests, the codeword, and whether the set can be repaired.
+
+use super::{Evidence, Report};
+use crate::artifact::Manifest;
+use crate::phase::recover::{Survey, agreed_manifest};
+use crate::phase::stock::Named;
+use crate::phase::words::counted;
+use crate::phase::{Failure, Watcher};
+use crate::scheme::Side;
+
+/// Audits the shards of each side as one library, and returns every manifest now known.
+pub fn check(evidence: &Evidence, report: &mut Report, watcher: &dyn Watcher) -> Vec<Manifest> {
+    let mut manifests = evidence.manifests.clone();
+    for side in [Side::Right, Side::Left] {
+        let of_side = |frame: &&Named| frame.shard().is_some_and(|shard| shard.side == side);
+        let shards: Vec<&Named> = evidence.shards.iter().filter(of_side).collect();
+        if shards.is_empty() {
+            continue;
+        }
+        let given = evidence.manifests.iter().find(|manifest| manifest.side == side);
+        let repairable = match given.cloned().map_or_else(|| agreed_manifest(&shards), Ok) {
+            Ok(manifest) => {
+                if given.is_none() {
+                    let id = manifest.id;
+                    report.unchecked("manifest", format!("none was given, so the copy in most of the shards stands in: library {id}"));
+                    manifests.push(manifest.clone());
+                }
+                check_library(
+                    Survey::new(manifest, &shards, watcher),
+                    shards.len(),
+                    report,
+                    watcher,
+                )
+            }
+            Err(failure) => {
+                report.fault(
+                    "manifest",
+                    failure.to_string(),
+                    shards.iter().map(|frame| &frame.name),
+                );
+                false
+            }
+        };
+        report.repairable = Some(repairable && report.repairable.unwrap_or(true));
+    }
+    for table in &evidence.tables {
+        report.unchecked(
+            "table",
+            format!(
+                "{}: its products are taken on trust; `precompute` gives the same bytes again",
+                table.name
+            ),
+        );
+    }
+    manifests
+}
+
+/// Returns whether the shards suffice to rebuild the library.
+fn check_library(
+    mut survey: Survey,
+    count: usize,
+    report: &mut Report,
+    watcher: &dyn Watcher,
+) -> bool {
+    let (k, sound, before) = (survey.code.k, survey.sound(), survey.defects.len());
+    let recovery = survey.recover(watcher);
+    if sound > 0 {
+        let shards = counted(count, "shard");
+        report.passed(
+            "digests",
+            format!(
+                "{sound} of {shards} hold the elements that library {} was stored with",
+                survey.manifest.id
+            ),
+        );
+    }
+    for defect in &survey.defects {
+        report.fault("shard", format!("{}: {}", defect.file, defect.problem), [&defect.file]);
+        report.bad_shards.extend(defect.server);
+    }
+    match &recovery {
+        Err(Failure::Contradiction(_)) if sound > k => {
+            report.fault(
+                "codeword",
+                format!("the {sound} shards that match their digests do not form one codeword"),
+                [],
+            );
+        }
+        _ if sound <= k => report.unchecked(
+            "codeword",
+            format!("it takes more than K = {k} sound shards, and there are {sound}"),
+        ),
+        _ if survey.defects.len() == before => {
+            report.passed("codeword", format!("the {sound} sound shards form one codeword"))
+        }
+        _ => {}
+    }
+    report.note(
+        "repair",
+        match &recovery {
+            Ok(_) => "repairable: these shards are enough for `restore` and `repair`".to_owned(),
+            Err(failure) => format!("not repairable: {failure}"),
+        },
+    );
+    recovery.is_ok()
+}

@@ -1,0 +1,149 @@
+//! The left factor, matched to the picked matrix and brought into the field.
+
+use anyhow::{Context, Result, anyhow, ensure};
+
+use super::{LeftFactor, Request};
+use crate::artifact::{Entry, Labels, Manifest};
+use crate::field::Matrix;
+use crate::phase::library::Library;
+use crate::phase::{Watcher, align, matrices};
+use crate::scale::{Axis, Kind, Readout};
+use crate::scheme::Side;
+
+pub struct Factor {
+    /// The client's own matrix in the field, or else a pick from the left-hand library.
+    pub matrix: Option<Matrix>,
+    pub pick: Option<usize>,
+    /// The rows that the servers see.
+    pub rows: usize,
+    pub readout: Readout,
+    pub labels: Labels,
+}
+
+/// Why what is shared would differ from pick to pick, if it would. The paper's proof assumes that
+/// it does not. The answer depends on the library alone, so acting on it shows nothing.
+pub fn share_follows_pick(manifest: &Manifest) -> Option<&'static str> {
+    let differ = |same: &dyn Fn(&Entry, &Entry) -> bool| {
+        manifest.matrices.windows(2).any(|pair| !same(&pair[0], &pair[1]))
+    };
+    if differ(&|a, b| a.rows == b.rows) {
+        Some("the matrix is padded to suit the picked one")
+    } else if differ(&|a, b| a.scaling.balance == b.scaling.balance) {
+        Some("the matrix is balanced to suit the picked one")
+    } else if differ(&|a, b| {
+        align::names(&a.labels, Side::Right) == align::names(&b.labels, Side::Right)
+    }) {
+        Some("the matrix's columns are ordered to suit the picked one")
+    } else {
+        None
+    }
+}
+
+pub fn read(request: &Request, pick: usize, watcher: &dyn Watcher) -> Result<Factor> {
+    let pairing = Pairing {
+        right: &request.library,
+        picked: &request.library.manifest.matrices[pick],
+        by_position: request.by_position,
+    };
+    match &request.left {
+        LeftFactor::Stored(left, which) => {
+            request.library.accept_left(left)?;
+            let pick = left.pick(which, watcher)?;
+            pairing.stored(&left.manifest, pick).with_context(|| {
+                format!("{}, matrix {}", left.path.display(), left.manifest.matrices[pick].name)
+            })
+        }
+        LeftFactor::Matrix(source, options) => {
+            watcher.stage("reading", 0);
+            let mut found = None;
+            source.read_one(options, |matrix| {
+                watcher.note(&format!("{}: {}", matrix.origin, matrix.reading));
+                if request.library.manifest.numbers == Kind::Modular {
+                    matrix.require_integers()?;
+                }
+                found = Some(pairing.own(&matrix).with_context(|| matrix.origin.clone())?);
+                Ok(())
+            })?;
+            Ok(found.expect("one matrix was read"))
+        }
+    }
+}
+
+struct Pairing<'a> {
+    right: &'a Library,
+    picked: &'a Entry,
+    by_position: bool,
+}
+
+impl Pairing<'_> {
+    fn own(&self, matrix: &matrices::Matrix) -> Result<Factor> {
+        let (scaler, (rows, cols)) = (self.right.scaler(), matrix.shape);
+        let order = self.order(align::names(&matrix.labels, Side::Left), cols)?;
+        let kind = self.right.kind_of_left(matrix.first_fraction().is_none());
+        let method = self.right.method_of_left(
+            kind,
+            self.right.manifest.balance_of(&self.picked.scaling),
+            false,
+        );
+        let (encoded, scaling) =
+            scaler.encode(Axis::Rows, method, &matrix.entries(Side::Left, order.as_deref()))?;
+        let readout =
+            Readout::new(scaler, kind, (rows, self.picked.cols), [&scaling, &self.picked.scaling])?;
+        Ok(Factor {
+            rows: encoded.rows,
+            matrix: Some(encoded),
+            pick: None,
+            readout,
+            labels: self.labels(&matrix.labels),
+        })
+    }
+
+    fn stored(&self, left: &Manifest, pick: usize) -> Result<Factor> {
+        let entry = &left.matrices[pick];
+        ensure!(
+            self.order(align::names(&entry.labels, Side::Left), entry.cols)? == entry.order,
+            "its columns are stored in another order than the picked matrix's rows; name both alike, and store them again"
+        );
+        let shape = (entry.rows, self.picked.cols);
+        let readout = Readout::new(
+            self.right.scaler(),
+            left.numbers,
+            shape,
+            [&entry.scaling, &self.picked.scaling],
+        )?;
+        let rows = left.stacked((left.rows, left.cols)).0;
+        Ok(Factor {
+            matrix: None,
+            pick: Some(pick),
+            rows,
+            readout,
+            labels: self.labels(&entry.labels),
+        })
+    }
+
+    /// The column of the left factor's file that meets each stored row of the picked matrix.
+    fn order(&self, names: Option<&[String]>, cols: usize) -> Result<Option<Vec<usize>>> {
+        let rows = self.picked.rows;
+        match (names, align::stored_names(self.picked, Side::Right)) {
+            (Some(columns), Some(rows)) if !self.by_position => align::order(&rows, columns)
+                .map_err(|error| {
+                    anyhow!("{error}; correct the names, or give --by-position to ignore them")
+                }),
+            _ => {
+                ensure!(
+                    cols == rows,
+                    "it has {cols} columns, and the picked matrix has {rows} rows; check the pick, or the way the file was read (--row-labels, --transpose)"
+                );
+                Ok(self.picked.order.clone())
+            }
+        }
+    }
+
+    fn labels(&self, left: &Labels) -> Labels {
+        Labels {
+            rows: left.rows.clone(),
+            cols: self.picked.labels.cols.clone(),
+            corner: left.corner.clone(),
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! `store`: matrix files to a manifest and one shard a server.
+//!
+//! The inputs are read twice, one at a time: first to learn the shapes and the kind of numbers,
+//! then to scale and encode them.
+
+mod shards;
+mod survey;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+
+pub use survey::{BalanceChoice, Settings};
+
+use super::Watcher;
+use super::matrices::Source;
+use super::words::{bytes, counted};
+use crate::artifact::{MANIFEST_FILE, shard_file};
+use crate::files::{self, Appender, Staging};
+use crate::scale::{Kind, Method, Scaler};
+use crate::table::ReadOptions;
+
+pub struct Store<'a> {
+    pub matrices: &'a [PathBuf],
+    pub options: ReadOptions,
+    pub settings: Settings,
+    pub folder: &'a Path,
+    pub force: bool,
+}
+
+impl Store<'_> {
+    pub fn run(&self, watcher: &dyn Watcher) -> Result<()> {
+        self.files_to_replace()?;
+        let sources = Source::all(self.matrices, watcher)?;
+        let mut manifest = survey::survey(&sources, &self.options, &self.settings, watcher)?;
+        let staging = Staging::new(self.folder)?;
+        let mut shards = shards::Shards::create(&manifest, &staging, self.folder)?;
+
+        let scaler = Scaler { field: manifest.code()?.kernel.field, limbs: manifest.limbs };
+        let left_method = match &self.settings {
+            Settings::LeftOf(right) => {
+                Some(right.method_of_left(manifest.numbers, right.manifest.balance.as_ref(), true))
+            }
+            Settings::New { .. } => None,
+        };
+        watcher.stage("encoding", shards.stripes());
+        let mut index = 0;
+        for source in &sources {
+            source.read(&self.options, |matrix| {
+                let entry = manifest
+                    .matrices
+                    .get(index)
+                    .filter(|entry| (entry.rows, entry.cols) == matrix.shape);
+                let entry = entry.with_context(|| {
+                    format!(
+                        "{} changed while it was being read; run the command again",
+                        matrix.origin
+                    )
+                })?;
+                let method = left_method.unwrap_or_else(|| match manifest.numbers {
+                    Kind::Modular => Method::Modular,
+                    Kind::Integer => Method::Integer,
+                    Kind::Real => Method::Real {
+                        balance: manifest.balance_of(&entry.scaling),
+                        budget: scaler.even_budget(),
+                        keep_unused: false,
+                    },
+                });
+                let encoded = scaler.encode(
+                    manifest.axis(),
+                    method,
+                    &matrix.entries(manifest.side, entry.order.as_deref()),
+                );
+                let (stored, mut scaling) = encoded.with_context(|| matrix.origin.clone())?;
+                let kept = &mut manifest.matrices[index].scaling;
+                scaling.balance = scaling.balance.or(kept.balance.take());
+                (*kept, index) = (scaling, index + 1);
+                Ok(shards.append(stored.view(), watcher)?)
+            })?;
+        }
+        ensure!(
+            index == manifest.matrices.len(),
+            "an input changed while it was being read; run the command again"
+        );
+
+        watcher.stage("syncing", manifest.servers);
+        let size = shards.finish(&mut manifest, watcher)?;
+        let mut file =
+            Appender::create(staging.path(MANIFEST_FILE), self.folder.join(MANIFEST_FILE), 1)?;
+        file.write_all(&manifest.to_json())?;
+        file.sync()?;
+        let new: Vec<String> =
+            (1..=manifest.servers).map(shard_file).chain([MANIFEST_FILE.into()]).collect();
+        staging.commit(&self.files_to_replace()?, &new)?;
+        watcher.note(&format!(
+            "stored {} in {}: {} of {}, any {} of which restore the library",
+            counted(index, "matrix"),
+            self.folder.display(),
+            counted(manifest.servers, "shard"),
+            bytes(size as f64),
+            manifest.k,
+        ));
+        Ok(())
+    }
+
+    /// The files of a library that the folder holds already, the manifest first.
+    fn files_to_replace(&self) -> Result<Vec<String>> {
+        if !self.folder.exists() {
+            return Ok(Vec::new());
+        }
+        let is_shard = |name: &str| {
+            let number = name.strip_prefix("server-").and_then(|rest| rest.strip_suffix(".shard"));
+            number.is_some_and(|number| number.parse::<usize>().is_ok())
+        };
+        let mut names = Vec::new();
+        for path in files::list(self.folder)? {
+            let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+            if name == MANIFEST_FILE || is_shard(&name) {
+                ensure!(
+                    !path.is_dir(),
+                    "{} is a folder; move it away, or store elsewhere",
+                    path.display()
+                );
+                names.push(name);
+            }
+        }
+        if !names.is_empty() && !self.force {
+            bail!(
+                "{} holds a library already; give --force to replace it, or another folder",
+                self.folder.display()
+            );
+        }
+        if let Settings::LeftOf(right) = &self.settings {
+            files::refuse_overwrite(&self.folder.join(MANIFEST_FILE), [&right.path])?;
+        }
+        names.sort_by_key(|name| name != MANIFEST_FILE);
+        Ok(names)
+    }
+}

@@ -1,0 +1,97 @@
+//! Integers and residues into the field, unchanged.
+
+use rayon::prelude::*;
+
+use super::lines::Lines;
+use super::real::SUM_SLACK;
+use super::{Entries, ScaleError, Scaler, Scaling};
+use crate::field::{Field, Matrix, OutOfMemory};
+
+pub fn residues(field: Field, lines: Lines, entries: &dyn Entries) -> Result<Matrix, OutOfMemory> {
+    let mut matrix = lines.stacked(1)?;
+    let tasks = lines.tasks().zip(matrix.data.par_chunks_mut(lines.task_rows() * lines.cols));
+    tasks.for_each(|(rows, out)| {
+        let mut values = vec![0; lines.cols];
+        for (row, out) in rows.zip(out.chunks_mut(lines.cols)) {
+            entries.integers(row, &mut values);
+            out.iter_mut().zip(&values).for_each(|(out, &value)| *out = field.residue(value));
+        }
+    });
+    Ok(matrix)
+}
+
+pub fn encode(
+    scaler: Scaler,
+    lines: Lines,
+    entries: &dyn Entries,
+) -> Result<(Matrix, Scaling), ScaleError> {
+    let Scaler { field, limbs } = scaler;
+    let mut matrix = lines.stacked(limbs.count)?;
+    let width = lines.cols * limbs.count;
+    let tasks = lines.tasks().zip(matrix.data.par_chunks_mut(lines.task_rows() * width));
+    let too_large = tasks.find_map_first(|(rows, out)| {
+        let mut values = vec![0; lines.cols];
+        for (row, out) in rows.zip(out.chunks_mut(width)) {
+            entries.integers(row, &mut values);
+            for (col, &value) in values.iter().enumerate() {
+                let mut fits = true;
+                limbs.split(value, |index, limb| {
+                    fits &= limb.unsigned_abs() <= field.half().into();
+                    out[lines.slot(limbs.count, col, index)] = field.lift(limb as i64);
+                });
+                if !fits {
+                    return Some(ScaleError::Entry(row + 1, col + 1, field.prime()));
+                }
+            }
+        }
+        None
+    });
+    if let Some(error) = too_large {
+        return Err(error);
+    }
+    let scaling = measure(scaler, Lines::new(lines.axis, (matrix.rows, matrix.cols)), &matrix);
+    Ok((matrix, scaling))
+}
+
+#[derive(Clone, Copy, Default)]
+struct Size {
+    largest: u64,
+    sum: u64,
+    squares: f64,
+}
+
+/// The sizes of the lines of a matrix whose limbs are already stacked.
+fn measure(Scaler { field, limbs }: Scaler, lines: Lines, matrix: &Matrix) -> Scaling {
+    let of_entry = |residue: u64| {
+        let value = field.signed(residue);
+        Size {
+            largest: value.unsigned_abs(),
+            sum: value.unsigned_abs(),
+            squares: value as f64 * value as f64,
+        }
+    };
+    let merge = |a: Size, b: Size| Size {
+        largest: a.largest.max(b.largest),
+        sum: a.sum.saturating_add(b.sum),
+        squares: a.squares + b.squares,
+    };
+    let tasks = lines.tasks().map(|rows| {
+        let mut totals = Vec::new();
+        rows.for_each(|row| lines.tally(&mut totals, matrix.view().row(row), of_entry, merge));
+        totals
+    });
+    let mut scaling = Scaling::default();
+    for line in lines.gather(tasks.collect(), merge).chunks(limbs.count) {
+        let mut norm = 0.0;
+        for (index, limb) in line.iter().enumerate() {
+            let length = limb.squares.sqrt() * SUM_SLACK;
+            norm += length * limbs.weight(index);
+            scaling.largest = scaling.largest.max(limb.largest);
+            scaling.sum = scaling.sum.max(limb.sum.min(field.prime()));
+            scaling.length =
+                scaling.length.max((length.ceil() as u64).min(limb.sum).min(field.prime()));
+        }
+        scaling.norm = scaling.norm.max(norm);
+    }
+    scaling
+}

@@ -1,0 +1,104 @@
+//! Totals by line over a matrix that is read row by row, on all threads.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::field::{Matrix, OutOfMemory};
+
+/// Which way a factor's lines run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Axis {
+    /// A left factor.
+    Rows,
+    /// A right factor.
+    Cols,
+}
+
+#[derive(Clone, Copy)]
+pub struct Lines {
+    pub axis: Axis,
+    pub rows: usize,
+    pub cols: usize,
+}
+
+impl Lines {
+    pub fn new(axis: Axis, (rows, cols): (usize, usize)) -> Self {
+        Self { axis, rows, cols }
+    }
+
+    /// Turns (row, column) into (line, place in the line), and back.
+    #[inline(always)]
+    pub fn orient(self, (row, col): (usize, usize)) -> (usize, usize) {
+        if self.axis == Axis::Rows { (row, col) } else { (col, row) }
+    }
+
+    pub fn count(self) -> usize {
+        self.orient((self.rows, self.cols)).0
+    }
+
+    pub fn inner(self) -> usize {
+        self.orient((self.rows, self.cols)).1
+    }
+
+    /// A matrix with room for each line's limbs. Either way, a row of the source becomes
+    /// `limbs`·`cols` consecutive elements.
+    pub fn stacked(self, limbs: usize) -> Result<Matrix, OutOfMemory> {
+        let (rows, cols) = self.orient((self.count() * limbs, self.inner()));
+        Matrix::zeros(rows, cols)
+    }
+
+    /// Where a limb of an entry lies among the elements that its row becomes.
+    #[inline(always)]
+    pub fn slot(self, limbs: usize, col: usize, limb: usize) -> usize {
+        if self.axis == Axis::Rows { limb * self.cols + col } else { col * limbs + limb }
+    }
+
+    /// The rows of one task. The thread count has no say, so that sums of floats repeat exactly.
+    pub fn task_rows(self) -> usize {
+        ((1 << 16) / self.cols).max(if self.axis == Axis::Cols { 64 } else { 1 })
+    }
+
+    pub fn tasks(self) -> impl IndexedParallelIterator<Item = Range<usize>> {
+        let size = self.task_rows();
+        (0..self.rows)
+            .into_par_iter()
+            .step_by(size)
+            .map(move |start| start..self.rows.min(start + size))
+    }
+
+    /// Adds a row's `term`s to a task's totals, which start empty.
+    #[inline(always)]
+    pub fn tally<V: Copy, T: Copy + Default>(
+        self,
+        totals: &mut Vec<T>,
+        row: &[V],
+        term: impl Fn(V) -> T,
+        merge: impl Fn(T, T) -> T,
+    ) {
+        let add = |totals: &mut [T], values: &[V]| {
+            totals
+                .iter_mut()
+                .zip(values)
+                .for_each(|(total, &value)| *total = merge(*total, term(value)));
+        };
+        if self.axis == Axis::Cols {
+            totals.resize(row.len(), T::default());
+            return add(totals, row);
+        }
+        // Independent partial totals, so that the loop vectorises.
+        let (mut lanes, (runs, rest)) = ([T::default(); 8], row.as_chunks::<8>());
+        runs.iter().for_each(|run| add(&mut lanes, run));
+        add(&mut lanes, rest);
+        totals.push(lanes.into_iter().fold(T::default(), &merge));
+    }
+
+    /// The total of each line, from those of the tasks in order.
+    pub fn gather<T: Copy>(self, tasks: Vec<Vec<T>>, merge: impl Fn(T, T) -> T) -> Vec<T> {
+        if self.axis == Axis::Rows {
+            return tasks.concat();
+        }
+        let both = |a: Vec<T>, b: Vec<T>| a.into_iter().zip(b).map(|(a, b)| merge(a, b)).collect();
+        tasks.into_iter().reduce(both).unwrap_or_default()
+    }
+}

@@ -1,0 +1,282 @@
+//! From the field back to numbers: products with their error bounds, and restored matrices.
+
+use bytemuck::Pod;
+use libm::scalbn;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::lines::{Axis, Lines};
+use super::real::{SUM_SLACK, TAME, shifts};
+use super::{Balance, Kind, Limbs, Scale, ScaleError, Scaler, Scaling};
+use crate::field::{Buffer, Field, Matrix, OutOfMemory};
+
+/// What underflow can take from a result: the two smallest positive floats.
+const UNDERFLOW: f64 = 1e-323;
+/// A bound above this share of its column's largest value deserves a warning.
+const LARGE_BOUND: f64 = 0.01;
+
+/// The entries of a result, row by row.
+pub enum Numbers {
+    Integer(Buffer<i64>),
+    Wide(Vec<i128>),
+    Real(Buffer<f64>),
+}
+
+impl Numbers {
+    /// Moves place i of every line to place `order[i]`, in a matrix of `cols` columns.
+    pub fn unorder(&mut self, axis: Axis, cols: usize, order: &[usize]) {
+        fn scatter<T: Copy>(values: &mut [T], axis: Axis, cols: usize, order: &[usize]) {
+            let stored = values.to_vec();
+            for (index, &value) in stored.iter().enumerate() {
+                let (row, col) = (index / cols, index % cols);
+                values[if axis == Axis::Rows {
+                    row * cols + order[col]
+                } else {
+                    order[row] * cols + col
+                }] = value;
+            }
+        }
+        match self {
+            Self::Integer(values) => scatter(values, axis, cols, order),
+            Self::Wide(values) => scatter(values, axis, cols, order),
+            Self::Real(values) => scatter(values, axis, cols, order),
+        }
+    }
+}
+
+/// How to read one product. It is as secret as the factors.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Readout {
+    pub kind: Kind,
+    pub limbs: Limbs,
+    pub rows: usize,
+    pub cols: usize,
+    /// For reals, the scales of A's rows and of B's columns.
+    pub row_scales: Vec<Option<Scale>>,
+    pub col_scales: Vec<Option<Scale>>,
+    /// A bound on the error of any entry before it is unscaled.
+    pub scaled_error: f64,
+}
+
+impl Readout {
+    /// Refuses a product that might not come out right.
+    pub fn new(
+        Scaler { field, limbs }: Scaler,
+        kind: Kind,
+        (rows, cols): (usize, usize),
+        [a, b]: [&Scaling; 2],
+    ) -> Result<Self, ScaleError> {
+        let mut readout = Self {
+            kind,
+            limbs,
+            rows,
+            cols,
+            row_scales: vec![],
+            col_scales: vec![],
+            scaled_error: 0.0,
+        };
+        if kind == Kind::Integer {
+            // Hölder's inequality three ways, for any limb of a row against any limb of a column.
+            let pairs = [(a.largest, b.sum), (a.sum, b.largest), (a.length, b.length)];
+            let reach = pairs
+                .into_iter()
+                .map(|(a, b)| u128::from(a) * u128::from(b))
+                .fold(u128::MAX, u128::min);
+            if reach > field.half().into() && limbs.count == 1 {
+                return Err(ScaleError::Overflow(reach as f64, field.half()));
+            } else if reach > field.half().into() || a.norm * b.norm >= i128::MAX as f64 {
+                return Err(ScaleError::BeyondLimbs(a.norm * b.norm));
+            }
+        } else if kind == Kind::Real {
+            readout.row_scales = a.scales.clone();
+            readout.col_scales =
+                if b.scales.is_empty() { vec![Some(Scale(0)); cols] } else { b.scales.clone() };
+            // (a+e)·(b+f) − a·b = e·b + a·f + e·f, and Cauchy–Schwarz bounds each term.
+            readout.scaled_error =
+                (a.rounding * b.norm + a.norm * b.rounding + a.rounding * b.rounding) * SUM_SLACK;
+            if !readout.error_bound().is_finite() {
+                return Err(ScaleError::BeyondReals);
+            }
+        }
+        Ok(readout)
+    }
+
+    /// Whether a readout from a file can be used without indexing out of bounds.
+    pub fn is_valid(&self) -> bool {
+        let scaled = (self.row_scales.len(), self.col_scales.len());
+        let expected = if self.kind == Kind::Real { (self.rows, self.cols) } else { (0, 0) };
+        self.limbs.is_valid()
+            && self.rows > 0
+            && self.cols > 0
+            && scaled == expected
+            && self.scaled_error >= 0.0
+    }
+
+    /// No entry is further than this from the exact product of the numbers as they were read.
+    pub fn error_bound(&self) -> f64 {
+        self.column_bounds().fold(0.0, f64::max)
+    }
+
+    fn column_bounds(&self) -> impl Iterator<Item = f64> {
+        let coarsest = self.row_scales.iter().flatten().copied().min();
+        let bound =
+            move |col: Option<Scale>| Some(unscale(self.scaled_error, coarsest?, col?) + UNDERFLOW);
+        self.col_scales.iter().map(move |&col| bound(col).unwrap_or(0.0))
+    }
+
+    /// How many columns of a real `product` have a bound that is large against their values.
+    pub fn doubtful_columns(&self, product: &[f64]) -> usize {
+        let doubtful = |&(col, bound): &(usize, f64)| {
+            product[col..].iter().step_by(self.cols).all(|value| LARGE_BOUND * value.abs() < bound)
+        };
+        self.column_bounds().enumerate().filter(doubtful).count()
+    }
+
+    /// The product, from a function that gives the start of any row of it in the field.
+    pub fn read(
+        &self,
+        field: Field,
+        row: impl Fn(usize, &mut [u64]) + Sync,
+    ) -> Result<Numbers, ScaleError> {
+        let limbs = self.limbs;
+        let joined = |residues: &[u64], col: usize| {
+            let entry = |a: usize, b: usize| residues[(a * self.cols + col) * limbs.count + b];
+            limbs.join(|a| limbs.join(|b| field.signed(entry(a, b)).into()))
+        };
+        Ok(match (self.kind, limbs.count) {
+            (Kind::Modular, _) => Numbers::Integer(self.convert(&row, |_, residues, out| {
+                out.iter_mut().zip(residues).for_each(|(out, &residue)| *out = residue as i64);
+            })?),
+            (Kind::Integer, 1) => Numbers::Integer(self.convert(&row, |_, residues, out| {
+                out.iter_mut()
+                    .zip(residues)
+                    .for_each(|(out, &residue)| *out = field.signed(residue));
+            })?),
+            (Kind::Integer, _) => Numbers::Wide(
+                self.convert(&row, |_, residues, out: &mut [i128]| {
+                    out.iter_mut().enumerate().for_each(|(col, out)| *out = joined(residues, col));
+                })?
+                .to_vec(),
+            ),
+            (Kind::Real, count) => {
+                let unscaler = Unscaler::new(self);
+                let product = self.convert(&row, |index, residues, out: &mut [f64]| {
+                    if count == 1 {
+                        out.iter_mut()
+                            .zip(residues)
+                            .for_each(|(out, &residue)| *out = field.signed(residue) as f64);
+                    } else {
+                        out.iter_mut()
+                            .enumerate()
+                            .for_each(|(col, out)| *out = joined(residues, col) as f64);
+                    }
+                    unscaler.apply(index, out);
+                })?;
+                if unscaler.plain.is_none() && product.iter().any(|value| !value.is_finite()) {
+                    return Err(ScaleError::BeyondReals);
+                }
+                Numbers::Real(product)
+            }
+        })
+    }
+
+    /// Calls `each` with every row's index, the rows of its limbs in the field, and its place.
+    fn convert<T: Pod + Send>(
+        &self,
+        row: &(impl Fn(usize, &mut [u64]) + Sync),
+        each: impl Fn(usize, &[u64], &mut [T]) + Sync,
+    ) -> Result<Buffer<T>, OutOfMemory> {
+        let (count, mut product) = (self.limbs.count, Buffer::zeros(self.rows * self.cols)?);
+        let scratch = || vec![0; count * count * self.cols];
+        product.par_chunks_mut(self.cols).enumerate().for_each_init(
+            scratch,
+            |residues, (index, out)| {
+                for (limb, residues) in residues.chunks_mut(count * self.cols).enumerate() {
+                    row(index * count + limb, residues);
+                }
+                each(index, residues, out);
+            },
+        );
+        Ok(product)
+    }
+}
+
+fn unscale(value: f64, a: Scale, b: Scale) -> f64 {
+    scalbn(value / (a.mantissa() * b.mantissa()), -a.exponent() - b.exponent())
+}
+
+struct Unscaler<'a> {
+    readout: &'a Readout,
+    /// The columns' scales as floats, when no quotient can overflow.
+    plain: Option<Vec<f64>>,
+}
+
+impl<'a> Unscaler<'a> {
+    fn new(readout: &'a Readout) -> Self {
+        let mut scales = readout.row_scales.iter().chain(&readout.col_scales).flatten();
+        let tame = scales.all(|scale| scale.exponent().abs() <= TAME / 2);
+        Self {
+            readout,
+            plain: tame.then(|| readout.col_scales.iter().map(|&scale| factor(scale)).collect()),
+        }
+    }
+
+    fn apply(&self, row: usize, values: &mut [f64]) {
+        let by_row = self.readout.row_scales[row];
+        if let Some(by_col) = &self.plain {
+            let by_row = factor(by_row);
+            return values
+                .iter_mut()
+                .zip(by_col)
+                .for_each(|(value, by_col)| *value /= by_row * by_col);
+        }
+        for (value, by_col) in values.iter_mut().zip(&self.readout.col_scales) {
+            *value = unscale(*value, by_row.unwrap_or_default(), by_col.unwrap_or_default());
+        }
+    }
+}
+
+fn factor(scale: Option<Scale>) -> f64 {
+    scale.map_or(1.0, |scale| scalbn(scale.mantissa(), scale.exponent()))
+}
+
+/// The inverse of [`Scaler::encode`], with a bound on the error of any entry.
+pub fn restore(
+    Scaler { field, limbs }: Scaler,
+    (kind, axis): (Kind, Axis),
+    scaling: &Scaling,
+    balance: Option<&Balance>,
+    stored: &Matrix,
+) -> (Numbers, f64) {
+    let stacked = Lines::new(axis, (stored.rows, stored.cols));
+    let lines = Lines::new(axis, stacked.orient((stacked.count() / limbs.count, stacked.inner())));
+    let integers = stored.data.chunks(lines.cols * limbs.count).flat_map(|row| {
+        (0..lines.cols).map(move |col| {
+            limbs.join(|limb| field.signed(row[lines.slot(limbs.count, col, limb)]).into())
+        })
+    });
+    match kind {
+        Kind::Modular => {
+            (Numbers::Integer(bytemuck::cast_slice(&stored.data).to_vec().into()), 0.0)
+        }
+        Kind::Integer => (Numbers::Wide(integers.collect()), 0.0),
+        Kind::Real => {
+            let (shifts, least) =
+                (shifts(axis, balance, lines.inner()), Scale::least(&scaling.scales));
+            let undo = |value: f64, scale: Scale, shift: Option<i32>| {
+                let value = shift.map_or(0.0, |shift| {
+                    scalbn(value / scale.mantissa(), -scale.exponent() - shift)
+                });
+                value.clamp(f64::MIN, f64::MAX)
+            };
+            let real = |(index, value): (usize, i128)| {
+                let (line, place) = lines.orient((index / lines.cols, index % lines.cols));
+                undo(value as f64, scaling.scales[line].unwrap_or(least), shifts[place])
+            };
+            let worst = scaling.rounding.min(0.5 + scaling.norm * super::real::FLOAT_SLACK);
+            let bound = undo(worst, least, shifts.iter().flatten().copied().min()) + UNDERFLOW;
+            (Numbers::Real(integers.enumerate().map(real).collect::<Vec<f64>>().into()), bound)
+        }
+    }
+}

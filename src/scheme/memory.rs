@@ -1,0 +1,95 @@
+//! The whole protocol on matrices in memory, for worked examples, tests and the Rust API.
+
+use super::{Blocks, Code, Decoder, Fault, Form, Holdings, Side, Strategy, Word};
+use crate::field::{Matrix, OutOfMemory};
+
+/// One server's blocks of a library.
+pub struct Shard {
+    pub shape: (usize, usize),
+    pub elements: Vec<u64>,
+}
+
+/// The least shape that holds each of the matrices.
+pub fn padded_shape(matrices: &[Matrix]) -> (usize, usize) {
+    matrices
+        .iter()
+        .fold((0, 0), |(rows, cols), matrix| (rows.max(matrix.rows), cols.max(matrix.cols)))
+}
+
+impl Shard {
+    /// The shard of a server, counted from 0, with the matrices padded to `padded`.
+    pub fn new(
+        code: &Code,
+        side: Side,
+        matrices: &[Matrix],
+        padded: (usize, usize),
+        server: usize,
+    ) -> Result<Self, OutOfMemory> {
+        let (shape, mut elements) = (side.block_shape(padded, code.k), Vec::new());
+        for matrix in matrices {
+            elements.extend_from_slice(&code.encode(side, matrix.view(), shape, server)?.data);
+        }
+        Ok(Self { shape, elements })
+    }
+
+    pub fn blocks(&self) -> Blocks<'_> {
+        Blocks::trusted(self.shape, &self.elements)
+    }
+}
+
+/// All that one server keeps for queries of some form.
+pub struct Stock {
+    pub right: Shard,
+    pub left: Option<Shard>,
+    table: Option<Shard>,
+}
+
+impl Stock {
+    pub fn new(
+        code: &Code,
+        form: &Form,
+        right: &[Matrix],
+        left: &[Matrix],
+        server: usize,
+    ) -> Result<Self, Fault> {
+        let shape = form.shape;
+        let right = Shard::new(code, Side::Right, right, (shape.inner, shape.cols), server)?;
+        let stored = (!left.is_empty())
+            .then(|| Shard::new(code, Side::Left, left, (shape.rows, shape.inner), server));
+        let left = stored.transpose()?;
+        let mut table = None;
+        if let (Strategy::Lookup, Some(left)) = (form.scheme.strategy, &left) {
+            let mut elements = Vec::new();
+            for product in super::pairwise_products(code.kernel, left.blocks(), right.blocks()) {
+                elements.extend_from_slice(&product?.data);
+            }
+            table = Some(Shard { shape: (shape.rows, shape.cols), elements });
+        }
+        Ok(Self { right, left, table })
+    }
+
+    pub fn holdings(&self) -> Holdings<'_> {
+        match &self.table {
+            Some(table) => Holdings::Table(table.blocks()),
+            None => Holdings::Shards {
+                right: self.right.blocks(),
+                left: self.left.as_ref().map(Shard::blocks),
+            },
+        }
+    }
+}
+
+/// The `rows`×`cols` product, from responses that agree.
+pub fn product(
+    code: &Code,
+    form: &Form,
+    words: &[Word],
+    (rows, cols): (usize, usize),
+) -> Result<Matrix, OutOfMemory> {
+    let (decoder, mut product) =
+        (Decoder::new(code.kernel, form, words), Matrix::zeros(rows, cols)?);
+    for (index, row) in product.data.chunks_mut(cols).enumerate() {
+        decoder.row(index, row);
+    }
+    Ok(product)
+}
