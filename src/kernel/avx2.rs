@@ -4,8 +4,8 @@ use std::arch::x86_64::*;
 
 use bytemuck::{cast, cast_slice, pod_read_unaligned};
 
-use super::driver::{ROWS, Tile};
-use super::limbs::Dot;
+use super::driver::{Hint, ROWS, Tile};
+use super::limbs::{self, Dot};
 use crate::field::Field;
 
 const LANES: usize = 4;
@@ -149,24 +149,23 @@ impl Dot for Avx2 {
         Avx2::vectorised(self, work)
     }
 
-    fn dot(self, lines: &[u64], stride: usize, panel: &[u64], depth: usize, tile: &mut Tile) {
+    fn dot(self, lines: [&[u64]; ROWS], panel: &[u64], hints: &[Hint], tile: &mut Tile) {
         // SAFETY: `self` proves the feature.
-        unsafe { dot(lines, stride, panel, depth, tile) }
+        unsafe { dot(lines, panel, hints, tile) }
     }
 }
 
 #[target_feature(enable = "avx2")]
-fn dot(lines: &[u64], stride: usize, panel: &[u64], depth: usize, tile: &mut Tile) {
-    let rows = &panel.as_chunks::<{ VECTORS * LANES }>().0[..depth];
-    let lines: [&[u64]; ROWS] = [0, 1, 2, 3].map(|row| &lines[row * stride..][..depth]);
+fn dot(lines: [&[u64]; ROWS], panel: &[u64], hints: &[Hint], tile: &mut Tile) {
     let mut sums = [[splat(0); VECTORS]; ROWS];
-    for (step, b) in rows.iter().enumerate() {
-        for (line, sums) in lines.iter().zip(&mut sums) {
+    limbs::each_step::<{ VECTORS * LANES }>(lines, panel, hints, |column, b| {
+        for (a, sums) in column.into_iter().zip(&mut sums) {
+            let a = _mm256_set1_epi32(a as i32);
             for (vector, sum) in sums.iter_mut().enumerate() {
-                *sum = _mm256_add_epi64(*sum, _mm256_mul_epu32(splat(line[step]), load(b, vector)));
+                *sum = _mm256_add_epi64(*sum, _mm256_mul_epu32(a, load(b, vector)));
             }
         }
-    }
+    });
     for (out, sums) in tile.iter_mut().zip(sums) {
         for (vector, sum) in sums.into_iter().enumerate() {
             store(out, vector, sum);

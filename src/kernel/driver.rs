@@ -1,36 +1,62 @@
 //! The one blocking driver: Strassen's products, cache blocks and threads around a micro-kernel.
 //!
-//! For each product and each slab of the inner dimension, the right factor is packed into panels
-//! that all threads share. Each task then packs a block of the left factor's rows, which stays in
-//! L2, and sweeps the panels across it tile by tile.
+//! A task owns a rectangle of the output, the same in each of Strassen's blocks, and needs no word
+//! with any other. For each product and each span of the inner dimension it keeps a packed block
+//! of the right factor in L2, and passes strips of `ROWS` rows of the left factor across it.
+//!
+//! Arithmetic leaves the memory system idle, so it hides the traffic: while a strip is multiplied,
+//! its places in the output, the next strip and a slice of the next block are fetched.
 
 use std::ops::Range;
-use std::sync::Mutex;
 
 use rayon::prelude::*;
 
 use super::Kernel;
-use super::strassen::{self, Term};
+use super::strassen::{self, Product, Term};
 use crate::field::{Buffer, Field, OutOfMemory, View};
 
 /// Every tile has this many rows.
 pub const ROWS: usize = 4;
 /// No tile has more columns than this.
 pub const MAX_COLS: usize = 16;
-/// A packed depth is a multiple of this, and a packed line has this many spare words.
+/// Words in a cache line. A packed depth is a multiple of it, and a packed line has as many spare.
 pub const LANES: usize = 8;
 
-/// Words of the left factor that one task packs.
-const BLOCK_WORDS: usize = 1 << 16;
-/// Words of the right factor that are packed at a time.
-const SLAB_WORDS: usize = 1 << 20;
-/// Panels that one task packs: enough to read the source in long runs.
-const PANELS_A_TASK: usize = 32;
 /// Products with fewer multiply-adds stay on one thread.
 const PARALLEL_FROM: usize = 1 << 22;
+/// Rows of one task: enough that packing the right factor costs little.
+const TASK_ROWS: usize = 2048;
 
 /// A tile of the product; a micro-kernel fills the first `COLS` entries of each row.
 pub type Tile = [[u64; MAX_COLS]; ROWS];
+
+/// The address of a cache line that will be needed soon.
+#[derive(Clone, Copy)]
+pub struct Hint(usize);
+
+impl Hint {
+    /// Starts loading the line into L2.
+    #[inline(always)]
+    pub fn fetch(self) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 has this instruction, and no address makes it fault.
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T1>(std::ptr::without_provenance(self.0));
+        }
+    }
+}
+
+/// Starts loading into L1 as many words of a panel as `words`, 2 KiB further on.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub fn fetch_ahead(words: &[u64]) {
+    use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+    for line in words.chunks(LANES) {
+        // SAFETY: every x86-64 has this instruction, and no address makes it fault.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().wrapping_add(256).cast()) };
+    }
+}
 
 /// The innermost product: `ROWS` packed lines of A by one packed panel of B.
 ///
@@ -41,9 +67,11 @@ pub trait Micro: Sync {
     const COLS: usize;
     /// The greatest depth of one call, which the overflow arguments rest on.
     const DEPTH: usize;
-    /// Strassen's halving stops before a side falls below this.
+    /// Words in a packed block of the right factor. Two are in use at a time.
+    const BLOCK: usize;
+    /// Strassen's halving stops before a side falls below this, or after `LEVELS` levels. Each
+    /// saves an eighth of the arithmetic, and makes packing half as dear again.
     const LEAF: usize;
-    /// Each level makes packing half as dear again, so only a slow kernel gains from many.
     const LEVELS: u32;
 
     fn planes(&self) -> usize {
@@ -51,7 +79,8 @@ pub trait Micro: Sync {
     }
     fn prepare_line(&self, _line: &mut [u64], _depth: usize) {}
     fn prepare_panel(&self, _panel: &mut [u64], _depth: usize) {}
-    fn tile(&self, lines: &[u64], panel: &[u64], depth: usize, tile: &mut Tile);
+    /// It should fetch the `hints` a few at a time as it goes.
+    fn tile(&self, lines: &[u64], panel: &[u64], depth: usize, hints: &[Hint], tile: &mut Tile);
 }
 
 pub struct Job<'a> {
@@ -61,231 +90,261 @@ pub struct Job<'a> {
     pub levels: Option<u32>,
 }
 
-/// A sum of equal-sized blocks; `true` marks one that is subtracted.
-type Sum<'a> = Vec<(View<'a>, bool)>;
-
-/// One task's rows: the same range in every band of rows that Strassen cuts the output into.
+/// A rectangle within each of Strassen's blocks.
 struct Task<'a> {
     rows: Range<usize>,
-    bands: Vec<&'a mut [u64]>,
+    cols: Range<usize>,
+    /// By block, row by row, the output there; short or empty where it is padding.
+    out: Vec<Vec<&'a mut [u64]>>,
 }
 
-/// What the tasks of one step share: a slab of the right factor, and where its product goes.
-struct Step<'a, M> {
-    kernel: Kernel,
-    micro: &'a M,
+/// A sum of equal-sized blocks; `true` marks one that is subtracted.
+struct Sum<'a>(Vec<(View<'a>, bool)>);
+
+/// One span of one product, within a task's rectangle.
+struct Step<'a> {
+    left: Sum<'a>,
+    right: Sum<'a>,
     depth: usize,
-    cols: Range<usize>,
     places: &'a [Term],
-    leaf_cols: usize,
-    out_cols: usize,
+}
+
+/// What all tasks share.
+struct Plan<'a, M> {
+    job: &'a Job<'a>,
+    micro: &'a M,
+    products: Vec<Product>,
+    /// Strassen's blocks along each side, and the rows, depth and columns of each.
+    side: usize,
+    leaf: [usize; 3],
+    depth: usize,
 }
 
 impl Job<'_> {
     /// `out` += a·b.
     pub fn run<M: Micro>(&self, micro: &M, out: &mut [u64]) -> Result<(), OutOfMemory> {
-        let Self { kernel, a, b, .. } = *self;
+        let Self { a, b, .. } = *self;
         let shortest = a.rows.min(a.cols).min(b.cols);
         let levels = self.levels.unwrap_or((shortest / M::LEAF).max(1).ilog2().min(M::LEVELS));
-        let leaf = |len: usize, unit: usize| len.div_ceil(1 << levels).next_multiple_of(unit);
-        let (rows, inner, cols) = (leaf(a.rows, ROWS), leaf(a.cols, LANES), leaf(b.cols, M::COLS));
+        let side = 1 << levels;
+        let leaf @ [rows, inner, cols] = [(a.rows, ROWS), (a.cols, LANES), (b.cols, M::COLS)]
+            .map(|(len, unit)| len.div_ceil(side).next_multiple_of(unit));
+        let depth = even_piece(inner, inner.div_ceil(M::DEPTH), LANES);
+        let plan =
+            Plan { job: self, micro, products: strassen::products(levels), side, leaf, depth };
 
         let small = out.len().saturating_mul(a.cols) < PARALLEL_FROM;
         let threads = if small { 1 } else { rayon::current_num_threads() };
-        let depth = even_piece(inner, M::DEPTH, 1, LANES);
-        let (line, panel) = (line_len(micro, depth), panel_len(micro, depth));
-        let task_rows = even_piece(rows, BLOCK_WORDS / line, threads, ROWS);
-        let slab_cols = even_piece(cols, SLAB_WORDS / panel * M::COLS, 1, M::COLS);
+        let across = cols.div_ceil(M::BLOCK / (micro.planes() * depth.max(M::DEPTH / 4)));
+        // More pieces, first across and then down, until the threads have equal shares.
+        let across = if across > threads { across.next_multiple_of(threads) } else { across };
+        let down = rows.div_ceil(TASK_ROWS).next_multiple_of(threads.div_ceil(across));
+        let (height, width) = (even_piece(rows, down, ROWS), even_piece(cols, across, M::COLS));
 
-        let mut slab = Buffer::zeros(slab_cols / M::COLS * panel)?;
-        let blocks = (0..threads).map(|_| Buffer::zeros(task_rows * line).map(Mutex::new));
-        let blocks = blocks.collect::<Result<Vec<_>, _>>()?;
-        let mut tasks: Vec<Task> =
-            pieces(rows, task_rows).map(|rows| Task { rows, bands: Vec::new() }).collect();
-        for band in out.chunks_mut(rows * b.cols) {
-            for (task, part) in tasks.iter_mut().zip(band.chunks_mut(task_rows * b.cols)) {
-                task.bands.push(part);
-            }
-        }
-
-        for product in strassen::products(levels) {
-            for (slab_cols, span) in grid(pieces(cols, slab_cols), pieces(inner, depth)) {
-                let right = sum(b, &product.b, (inner, cols), &span, &slab_cols);
-                let step = Step {
-                    kernel,
-                    micro,
-                    depth: span.len(),
-                    cols: slab_cols,
-                    places: &product.c,
-                    leaf_cols: cols,
-                    out_cols: b.cols,
-                };
-                let panels = step.pack_right(&right, &mut slab, threads);
-                let work = |task: &mut Task| {
-                    let left = sum(a, &product.a, (rows, inner), &task.rows, &span);
-                    let thread = rayon::current_thread_index().unwrap_or(0);
-                    let mut block = blocks[thread % threads].lock().expect("no task panics");
-                    step.sweep(step.pack_left(&left, task.rows.len(), &mut block), panels, task);
-                };
-                match threads {
-                    1 => tasks.iter_mut().for_each(work),
-                    _ => tasks.par_iter_mut().with_max_len(1).for_each(work),
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-impl<M: Micro> Step<'_, M> {
-    fn pack_right<'s>(&self, right: &Sum, slab: &'s mut [u64], threads: usize) -> &'s [u64] {
-        let panel = panel_len(self.micro, self.depth);
-        let count = self.cols.len() / M::COLS;
-        let group = even_piece(count, PANELS_A_TASK, threads, 1);
-        let pack = |(index, panels): (usize, &mut [u64])| {
-            let mut row = [0; PANELS_A_TASK * MAX_COLS];
-            let row = &mut row[..panels.len() / panel * M::COLS];
+        let tasks = plan.tasks(out, b.cols, (height, width));
+        let blocks = || Buffer::zeros(2 * width / M::COLS * plan.panel_len(depth));
+        let work = |blocks: &mut Result<Buffer, OutOfMemory>, task: Task| {
+            let blocks = blocks.as_mut().map_err(|refusal| OutOfMemory(refusal.0))?;
             self.kernel.vectorised(
                 #[inline(always)]
-                || {
-                    for k in 0..self.depth {
-                        sum_row(self.kernel.field, right, k, index * group * M::COLS, row);
-                        for (panel, piece) in
-                            panels.chunks_mut(panel).zip(row.chunks_exact(M::COLS))
-                        {
-                            panel[k * M::COLS..][..M::COLS].copy_from_slice(piece);
-                        }
-                    }
-                },
+                || plan.work(task, blocks),
             );
-            for panel in panels.chunks_mut(panel) {
-                self.micro.prepare_panel(panel, self.depth);
-            }
+            Ok(())
         };
-        let slab = &mut slab[..count * panel];
-        match threads {
-            1 => slab.chunks_mut(group * panel).enumerate().for_each(pack),
-            _ => slab.par_chunks_mut(group * panel).enumerate().for_each(pack),
+        if threads == 1 {
+            let mut blocks = blocks();
+            return tasks.into_iter().try_for_each(|task| work(&mut blocks, task));
         }
-        slab
+        tasks.into_par_iter().try_for_each_init(blocks, work)
+    }
+}
+
+impl<M: Micro> Plan<'_, M> {
+    fn line_len(&self, depth: usize) -> usize {
+        self.micro.planes() * (depth + LANES)
     }
 
-    fn pack_left<'s>(&self, left: &Sum, rows: usize, block: &'s mut [u64]) -> &'s [u64] {
-        let line = line_len(self.micro, self.depth);
-        let block = &mut block[..rows * line];
-        self.kernel.vectorised(
-            #[inline(always)]
-            || {
-                for (index, line) in block.chunks_mut(line).enumerate() {
-                    sum_row(self.kernel.field, left, index, 0, &mut line[..self.depth]);
-                    self.micro.prepare_line(line, self.depth);
-                }
-            },
+    fn panel_len(&self, depth: usize) -> usize {
+        self.micro.planes() * (depth + 1) * M::COLS
+    }
+
+    /// Deals the output, whose rows are `stride` long, out to tasks of the given size.
+    fn tasks<'o>(
+        &self,
+        out: &'o mut [u64],
+        stride: usize,
+        (height, width): (usize, usize),
+    ) -> Vec<Task<'o>> {
+        let [rows, _, cols] = self.leaf;
+        let task = |rows: &Range<usize>, cols| Task {
+            rows: rows.clone(),
+            cols,
+            out: (0..self.side.pow(2)).map(|_| Vec::new()).collect(),
+        };
+        let mut tasks: Vec<Task> = pieces(rows, height)
+            .flat_map(|rows| pieces(cols, width).map(move |cols| task(&rows, cols)))
+            .collect();
+        for (index, row) in out.chunks_mut(stride).enumerate() {
+            let first = index % rows / height * cols.div_ceil(width);
+            for (block, part) in (index / rows * self.side..).zip(row.chunks_mut(cols)) {
+                tasks[first..]
+                    .iter_mut()
+                    .zip(part.chunks_mut(width))
+                    .for_each(|(task, piece)| task.out[block].push(piece));
+            }
+        }
+        tasks
+    }
+
+    fn steps(&self, rows: Range<usize>, cols: Range<usize>) -> impl Iterator<Item = Step<'_>> {
+        let [height, inner, width] = self.leaf;
+        let spans = self
+            .products
+            .iter()
+            .flat_map(move |product| pieces(inner, self.depth).map(move |span| (product, span)));
+        spans.map(move |(product, span)| Step {
+            left: Sum::new(self.job.a, &product.a, (height, inner), &rows, &span),
+            right: Sum::new(self.job.b, &product.b, (inner, width), &span, &cols),
+            depth: span.len(),
+            places: &product.c,
+        })
+    }
+
+    #[inline(always)]
+    fn work(&self, mut task: Task, blocks: &mut [u64]) {
+        let (field, width) = (self.job.kernel.field, task.cols.len());
+        let (mut block, mut next_block) = blocks.split_at_mut(blocks.len() / 2);
+        let (mut lines, mut strip, mut hints) = (
+            vec![0; ROWS * self.line_len(self.depth) + LANES],
+            vec![0; ROWS * width + LANES],
+            Vec::new(),
         );
-        block
-    }
+        let (lines, strip, mut tile) =
+            (aligned(&mut lines), aligned(&mut strip), [[0; MAX_COLS]; ROWS]);
+        let mut steps = self.steps(task.rows.clone(), task.cols.clone()).peekable();
+        if let Some(first) = steps.peek() {
+            self.pack_right(first, 0..first.depth, &mut strip[..width], block);
+        }
+        while let Some(step) = steps.next() {
+            let (next, panel_len) = (steps.peek(), self.panel_len(step.depth));
+            let (lines, panels) = (
+                &mut lines[..ROWS * self.line_len(step.depth)],
+                &mut block[..width / M::COLS * panel_len],
+            );
+            for panel in panels.chunks_mut(panel_len) {
+                self.micro.prepare_panel(panel, step.depth);
+            }
+            for rows in pieces(task.rows.len(), ROWS) {
+                for (index, line) in rows.clone().zip(lines.chunks_mut(self.line_len(step.depth))) {
+                    step.left.row(field, index, &mut line[..step.depth]);
+                    self.micro.prepare_line(line, step.depth);
+                }
+                // Each strip packs its share of the next block.
+                let share = |row: usize| next.map_or(0, |next| next.depth * row / task.rows.len());
+                let slice = share(rows.start)..share(rows.end);
 
-    /// Multiplies the packed block by every panel, and adds each tile to its places.
-    fn sweep(&self, block: &[u64], panels: &[u64], task: &mut Task) {
-        let (field, depth) = (self.kernel.field, self.depth);
-        let panels = panels.chunks(panel_len(self.micro, depth));
-        let mut tile = [[0; MAX_COLS]; ROWS];
-        self.kernel.vectorised(
-            #[inline(always)]
-            || {
-                for (col, panel) in self.cols.clone().step_by(M::COLS).zip(panels) {
-                    let lines = block.chunks(ROWS * line_len(self.micro, depth));
-                    for (row, lines) in (0..).step_by(ROWS).zip(lines) {
-                        self.visit(
-                            task,
-                            (row, col),
-                            #[inline(always)]
-                            |out, _, _| prefetch(out),
-                        );
-                        self.micro.tile(lines, panel, depth, &mut tile);
-                        self.visit(
-                            task,
-                            (row, col),
-                            #[inline(always)]
-                            |out, index, negative| match out.get_mut(..M::COLS) {
-                                Some(whole) => add_signed(field, whole, &tile[index], negative),
-                                None => add_signed(field, out, &tile[index], negative),
-                            },
-                        );
+                hints.clear();
+                self.places(&mut task, &step, &rows, |out, _, _| hint(out, &mut hints));
+                step.left.hint(rows.end..rows.end + ROWS, &mut hints);
+                next.iter().for_each(|next| next.right.hint(slice.clone(), &mut hints));
+                let mut hints = hints.chunks(hints.len().div_ceil(width / M::COLS).max(1));
+
+                for (col, panel) in (0..).step_by(M::COLS).zip(panels.chunks(panel_len)) {
+                    self.micro.tile(
+                        lines,
+                        panel,
+                        step.depth,
+                        hints.next().unwrap_or(&[]),
+                        &mut tile,
+                    );
+                    for (index, row) in tile.iter().enumerate() {
+                        strip[index * width + col..][..M::COLS].copy_from_slice(&row[..M::COLS]);
                     }
                 }
-            },
-        );
+                self.places(
+                    &mut task,
+                    &step,
+                    &rows,
+                    #[inline(always)]
+                    |out, index, negative| {
+                        add_signed(field, out, &strip[index * width..], negative)
+                    },
+                );
+                if let Some(next) = next {
+                    self.pack_right(next, slice, &mut strip[..width], next_block);
+                }
+            }
+            std::mem::swap(&mut block, &mut next_block);
+        }
     }
 
-    /// Calls `each` with every piece of an output row that a tile goes to, the tile's row for it,
-    /// and whether it is subtracted. Padding is left out.
+    /// Packs some rows of a step's right factor into panels, by way of `row`.
     #[inline(always)]
-    fn visit(
+    fn pack_right(&self, step: &Step, rows: Range<usize>, row: &mut [u64], block: &mut [u64]) {
+        for index in rows {
+            step.right.row(self.job.kernel.field, index, row);
+            for (panel, piece) in
+                block.chunks_mut(self.panel_len(step.depth)).zip(row.chunks_exact(M::COLS))
+            {
+                panel[index * M::COLS..][..M::COLS].copy_from_slice(piece);
+            }
+        }
+    }
+
+    /// Calls `each` with every piece of output that a strip goes to, the strip's row for it, and
+    /// whether that is subtracted.
+    #[inline(always)]
+    fn places(
         &self,
         task: &mut Task,
-        (row, col): (usize, usize),
-        each: impl Fn(&mut [u64], usize, bool),
+        step: &Step,
+        rows: &Range<usize>,
+        mut each: impl FnMut(&mut [u64], usize, bool),
     ) {
-        for place in self.places {
-            let start = place.at.1 * self.leaf_cols + col;
-            let width = self.out_cols.saturating_sub(start).min(M::COLS);
-            let Some(band) = task.bands.get_mut(place.at.0) else { continue };
-            for index in 0..ROWS {
-                let start = (row + index) * self.out_cols + start;
-                if let Some(out) = band.get_mut(start..start + width) {
-                    each(out, index, place.negative);
-                }
+        for place in step.places {
+            let out = task.out[place.at.0 * self.side + place.at.1].iter_mut();
+            for (index, out) in out.skip(rows.start).take(ROWS).enumerate() {
+                each(out, index, place.negative);
             }
         }
     }
 }
 
-fn line_len<M: Micro>(micro: &M, depth: usize) -> usize {
-    micro.planes() * (depth + LANES)
-}
-
-fn panel_len<M: Micro>(micro: &M, depth: usize) -> usize {
-    micro.planes() * (depth + 1) * M::COLS
-}
-
-/// The size, a multiple of `unit`, that cuts `len` into even pieces of about `most` or less, as
-/// many for each of `threads`.
-fn even_piece(len: usize, most: usize, threads: usize, unit: usize) -> usize {
-    let count = len.div_ceil(most).max(1).next_multiple_of(threads);
-    len.div_ceil(count).max(1).next_multiple_of(unit)
-}
-
-fn grid(
-    outer: impl Iterator<Item = Range<usize>>,
-    inner: impl Iterator<Item = Range<usize>> + Clone,
-) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
-    outer.flat_map(move |first| inner.clone().map(move |second| (first.clone(), second)))
-}
-
-/// 0…`len` in pieces of `size`, the last one shorter.
-pub fn pieces(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> + Clone {
-    (0..len).step_by(size).map(move |start| start..len.min(start + size))
-}
-
-fn sum<'a>(
-    matrix: View<'a>,
-    terms: &[Term],
-    leaf: (usize, usize),
-    rows: &Range<usize>,
-    cols: &Range<usize>,
-) -> Sum<'a> {
-    let part = |term: &Term| matrix.block(term.at, leaf).window(rows.clone(), cols.clone());
-    terms.iter().map(|term| (part(term), term.negative)).collect()
-}
-
-/// Row `index` of a sum, from column `start` on.
-#[inline(always)]
-fn sum_row(field: Field, sum: &Sum, index: usize, start: usize, out: &mut [u64]) {
-    out.fill(0);
-    for (block, negative) in sum {
-        add_signed(field, out, block.row(index).get(start..).unwrap_or(&[]), *negative);
+impl<'a> Sum<'a> {
+    fn new(
+        matrix: View<'a>,
+        terms: &[Term],
+        leaf: (usize, usize),
+        rows: &Range<usize>,
+        cols: &Range<usize>,
+    ) -> Self {
+        let part = |term: &Term| matrix.block(term.at, leaf).window(rows.clone(), cols.clone());
+        Self(terms.iter().map(|term| (part(term), term.negative)).collect())
     }
+
+    /// The first term of a sum is never subtracted.
+    #[inline(always)]
+    fn row(&self, field: Field, index: usize, out: &mut [u64]) {
+        let first = self.0[0].0.row(index);
+        out[..first.len()].copy_from_slice(first);
+        out[first.len()..].fill(0);
+        for (block, negative) in &self.0[1..] {
+            add_signed(field, out, block.row(index), *negative);
+        }
+    }
+
+    #[inline(always)]
+    fn hint(&self, rows: Range<usize>, hints: &mut Vec<Hint>) {
+        for (block, _) in &self.0 {
+            rows.clone().for_each(|index| hint(block.row(index), hints));
+        }
+    }
+}
+
+#[inline(always)]
+fn hint(words: &[u64], hints: &mut Vec<Hint>) {
+    let start = words.as_ptr().addr();
+    hints.extend((0..words.len().div_ceil(LANES)).map(|line| Hint(start + 8 * LANES * line)));
 }
 
 #[inline(always)]
@@ -302,15 +361,18 @@ fn add_signed(field: Field, out: &mut [u64], values: &[u64], negative: bool) {
     }
 }
 
-/// Starts loading `words` into L2.
-#[inline(always)]
-fn prefetch(words: &[u64]) {
-    #[cfg(target_arch = "x86_64")]
-    for word in words.iter().step_by(LANES) {
-        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-        // SAFETY: every x86-64 has this instruction, and it cannot fault.
-        unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(word).cast()) };
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = words;
+/// The words from the first cache line's start on.
+fn aligned(words: &mut [u64]) -> &mut [u64] {
+    let skipped = words.as_ptr().addr().wrapping_neg() / 8 % LANES;
+    &mut words[skipped..]
+}
+
+/// The size, a multiple of `unit`, that cuts `len` into at most `count` even pieces.
+fn even_piece(len: usize, count: usize, unit: usize) -> usize {
+    len.div_ceil(count.max(1)).max(1).next_multiple_of(unit)
+}
+
+/// 0…`len` in pieces of `size`, the last one shorter.
+pub fn pieces(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> + Clone {
+    (0..len).step_by(size).map(move |start| start..len.min(start + size))
 }

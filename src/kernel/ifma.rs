@@ -4,8 +4,8 @@ use std::arch::x86_64::*;
 
 use bytemuck::{cast, cast_slice, pod_read_unaligned};
 
-use super::driver::{LANES, Micro, ROWS, Tile};
-use super::limbs::Dot;
+use super::driver::{Hint, LANES, Micro, ROWS, Tile, fetch_ahead};
+use super::limbs::{self, Dot};
 use crate::field::Field;
 
 /// The widest prime for which the sum of two residues is still a 52-bit factor.
@@ -147,8 +147,8 @@ fn combine_runs<const RUN: usize>(
 /// That trades half the multiplications for additions. The sums of a₀a₁ and of b₀b₁ belong to a
 /// line or a column alone, so they are negated mod p once and kept in the spare words.
 ///
-/// Factors are below 2p < 2⁵². At depth 512 a lane takes 256 products and two residues, so a sum
-/// is at most 256·(2p−2)² + 2p < 2⁶¹·p, as `Sums::reduce` requires.
+/// Factors are below 2p < 2⁵². At depth 256 a lane takes 128 products and two residues, so a sum
+/// is at most 128·(2p−2)² + 2p < 2⁶¹·p, as `Sums::reduce` requires.
 pub struct Paired(Field);
 
 impl Paired {
@@ -187,7 +187,14 @@ impl Paired {
 
     #[inline(never)]
     #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
-    fn multiply(&self, lines: &[u64], panel: &[u64], depth: usize, tile: &mut Tile) {
+    fn multiply(
+        &self,
+        lines: &[u64],
+        panel: &[u64],
+        depth: usize,
+        hints: &[Hint],
+        tile: &mut Tile,
+    ) {
         let (rows, spare) = panel.split_at(depth * Self::COLS);
         let rows = &rows.as_chunks::<{ 2 * VECTORS * LANES }>().0[..depth / 2];
         let line = |row: usize| &lines[row * (depth + LANES)..][..depth + 1];
@@ -200,7 +207,13 @@ impl Paired {
                 sum.low = _mm512_add_epi64(correction, load(spare, vector));
             }
         }
-        for (step, b) in rows.iter().enumerate() {
+        for step in 0..rows.len() {
+            let b = &rows[step];
+            // Any denser, and the hints would hold up the panel on its own way from L2.
+            if let Some(hint) = hints.get(step / 2).filter(|_| step % 2 == 0) {
+                hint.fetch();
+            }
+            fetch_ahead(b);
             for (pairs, sums) in pairs.iter().zip(&mut sums) {
                 let a0 = _mm512_set1_epi64(pairs[step][0] as i64);
                 let a1 = _mm512_set1_epi64(pairs[step][1] as i64);
@@ -220,7 +233,8 @@ impl Paired {
 
 impl Micro for Paired {
     const COLS: usize = VECTORS * LANES;
-    const DEPTH: usize = 512;
+    const DEPTH: usize = 256;
+    const BLOCK: usize = 1 << 16;
     const LEAF: usize = 512;
     const LEVELS: u32 = 2;
 
@@ -234,9 +248,9 @@ impl Micro for Paired {
         unsafe { self.correct_panel(panel, depth) }
     }
 
-    fn tile(&self, lines: &[u64], panel: &[u64], depth: usize, tile: &mut Tile) {
+    fn tile(&self, lines: &[u64], panel: &[u64], depth: usize, hints: &[Hint], tile: &mut Tile) {
         // SAFETY: `Paired::new` took proof of the features.
-        unsafe { self.multiply(lines, panel, depth, tile) }
+        unsafe { self.multiply(lines, panel, depth, hints, tile) }
     }
 }
 
@@ -250,24 +264,22 @@ impl Dot for Ifma {
         Ifma::vectorised(self, work)
     }
 
-    fn dot(self, lines: &[u64], stride: usize, panel: &[u64], depth: usize, tile: &mut Tile) {
+    fn dot(self, lines: [&[u64]; ROWS], panel: &[u64], hints: &[Hint], tile: &mut Tile) {
         // SAFETY: `self` proves the features.
-        unsafe { dot(lines, stride, panel, depth, tile) }
+        unsafe { dot(lines, panel, hints, tile) }
     }
 }
 
 #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
-fn dot(lines: &[u64], stride: usize, panel: &[u64], depth: usize, tile: &mut Tile) {
-    let rows = &panel.as_chunks::<{ VECTORS * LANES }>().0[..depth];
-    let lines: [&[u64]; ROWS] = [0, 1, 2, 3].map(|row| &lines[row * stride..][..depth]);
+fn dot(lines: [&[u64]; ROWS], panel: &[u64], hints: &[Hint], tile: &mut Tile) {
     let mut sums = [[_mm512_setzero_si512(); VECTORS]; ROWS];
-    for (step, b) in rows.iter().enumerate() {
-        for (line, sums) in lines.iter().zip(&mut sums) {
-            let a = _mm512_set1_epi64(line[step] as i64);
+    limbs::each_step::<{ VECTORS * LANES }>(lines, panel, hints, |column, b| {
+        for (a, sums) in column.into_iter().zip(&mut sums) {
+            let a = _mm512_set1_epi64(a as i64);
             for (vector, sum) in sums.iter_mut().enumerate() {
                 *sum = _mm512_madd52lo_epu64(*sum, a, load(b, vector));
             }
         }
-    }
+    });
     *tile = cast(sums);
 }

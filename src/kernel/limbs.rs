@@ -9,7 +9,7 @@
 //! product of depth 256 is below 2⁶². With one or two limbs p < 2⁵², and three weighted terms are
 //! below 2¹¹⁶. With three limbs w ≤ 21, a dot product is below 2⁵², and six terms are below 2¹¹⁸.
 
-use super::driver::{LANES, MAX_COLS, Micro, ROWS, Tile};
+use super::driver::{Hint, LANES, MAX_COLS, Micro, ROWS, Tile, fetch_ahead};
 use crate::field::Field;
 
 /// Exact dot products of small integers.
@@ -19,10 +19,34 @@ pub trait Dot: Copy + Sync {
     const LIMB_BITS: u32;
 
     fn vectorised<R>(self, work: impl FnOnce() -> R) -> R;
-    /// The tile of `ROWS` lines, `stride` words apart, times the first `depth` rows of `panel`.
-    fn dot(self, lines: &[u64], stride: usize, panel: &[u64], depth: usize, tile: &mut Tile);
+    /// The tile of some lines times as many rows of `panel` as they are long.
+    fn dot(self, lines: [&[u64]; ROWS], panel: &[u64], hints: &[Hint], tile: &mut Tile);
 }
 
+/// Calls `step` with each column of the lines and the matching row of the panel, and fetches a
+/// hint every few steps.
+#[inline(always)]
+pub fn each_step<const COLS: usize>(
+    lines: [&[u64]; ROWS],
+    panel: &[u64],
+    hints: &[Hint],
+    mut step: impl FnMut([u64; ROWS], &[u64; COLS]),
+) {
+    let [a, b, c, d] = lines.map(|line| line.as_chunks::<STEPS>().0);
+    let rows = panel.as_chunks::<COLS>().0.as_chunks::<STEPS>().0;
+    for (index, ((((a, b), c), d), rows)) in a.iter().zip(b).zip(c).zip(d).zip(rows).enumerate() {
+        if let Some(hint) = hints.get(index) {
+            hint.fetch();
+        }
+        for (k, row) in rows.iter().enumerate() {
+            fetch_ahead(row);
+            step([a[k], b[k], c[k], d[k]], row);
+        }
+    }
+}
+
+/// Steps between two hints; it divides every packed depth.
+const STEPS: usize = 4;
 const MAX_PLANES: usize = 6;
 
 pub struct Limbs<D> {
@@ -82,7 +106,8 @@ impl<D: Dot> Limbs<D> {
 impl<D: Dot> Micro for Limbs<D> {
     const COLS: usize = D::COLS;
     const DEPTH: usize = 256;
-    const LEAF: usize = 512;
+    const BLOCK: usize = 3 << 15;
+    const LEAF: usize = 256;
     const LEVELS: u32 = 3;
 
     fn planes(&self) -> usize {
@@ -98,11 +123,14 @@ impl<D: Dot> Micro for Limbs<D> {
     }
 
     #[inline(never)]
-    fn tile(&self, lines: &[u64], panel: &[u64], depth: usize, tile: &mut Tile) {
+    fn tile(&self, lines: &[u64], panel: &[u64], depth: usize, hints: &[Hint], tile: &mut Tile) {
         let mut dots = [[[0; MAX_COLS]; ROWS]; MAX_PLANES];
         let runs = panel.chunks((depth + 1) * D::COLS);
+        let mut hints = hints.chunks(hints.len().div_ceil(self.planes.len()).max(1));
         for (index, (run, dots)) in runs.zip(&mut dots).enumerate() {
-            self.isa.dot(&lines[index * (depth + LANES)..], lines.len() / ROWS, run, depth, dots);
+            let line =
+                |row: usize| &lines[(row * self.planes.len() + index) * (depth + LANES)..][..depth];
+            self.isa.dot(std::array::from_fn(line), run, hints.next().unwrap_or(&[]), dots);
         }
         for (row, out) in tile.iter_mut().enumerate() {
             for (col, out) in out[..D::COLS].iter_mut().enumerate() {

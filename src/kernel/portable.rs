@@ -1,6 +1,6 @@
 //! Kernels in plain Rust, for any CPU and any prime.
 
-use super::driver::{LANES, Micro, Tile};
+use super::driver::{Hint, LANES, Micro, Tile};
 use crate::field::Field;
 
 /// A sum of products of residues. Each is below 2¹²⁶, so `carries` holds 2⁶⁶ of them.
@@ -99,10 +99,12 @@ impl Scalar {
 impl Micro for Scalar {
     const COLS: usize = 4;
     const DEPTH: usize = 512;
+    const BLOCK: usize = 1 << 16;
     const LEAF: usize = 256;
     const LEVELS: u32 = 3;
 
-    fn tile(&self, lines: &[u64], panel: &[u64], depth: usize, tile: &mut Tile) {
+    fn tile(&self, lines: &[u64], panel: &[u64], depth: usize, hints: &[Hint], tile: &mut Tile) {
+        hints.iter().for_each(|hint| hint.fetch());
         for (line, out) in lines.chunks(depth + LANES).zip(tile) {
             if self.0.bits() <= NARROW_BITS {
                 self.row::<false, 4>(&line[..depth], panel, out);
