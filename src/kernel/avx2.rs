@@ -4,8 +4,9 @@ use std::arch::x86_64::*;
 
 use bytemuck::{cast, cast_slice, pod_read_unaligned};
 
-use super::driver::{Hint, ROWS, Tile};
-use super::limbs::{self, Dot};
+use super::cache::{Hint, each_step};
+use super::driver::{ROWS, Tile};
+use super::limbs::Dot;
 use crate::field::Field;
 
 const LANES: usize = 4;
@@ -158,8 +159,8 @@ impl Dot for Avx2 {
 #[target_feature(enable = "avx2")]
 fn dot(lines: [&[u64]; ROWS], panel: &[u64], hints: &[Hint], tile: &mut Tile) {
     let mut sums = [[splat(0); VECTORS]; ROWS];
-    limbs::each_step::<{ VECTORS * LANES }>(lines, panel, hints, |column, b| {
-        for (a, sums) in column.into_iter().zip(&mut sums) {
+    each_step::<1, { VECTORS * LANES }>(lines, panel, hints, |column, [b]| {
+        for (&[a], sums) in column.into_iter().zip(&mut sums) {
             let a = _mm256_set1_epi32(a as i32);
             for (vector, sum) in sums.iter_mut().enumerate() {
                 *sum = _mm256_add_epi64(*sum, _mm256_mul_epu32(a, load(b, vector)));

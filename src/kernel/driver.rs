@@ -12,6 +12,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::Kernel;
+use super::cache::{self, Hint, aligned, hint};
 use super::strassen::{self, Product, Term};
 use crate::field::{Buffer, Field, OutOfMemory, View};
 
@@ -24,39 +25,13 @@ pub const LANES: usize = 8;
 
 /// Products with fewer multiply-adds stay on one thread.
 const PARALLEL_FROM: usize = 1 << 22;
+/// A block is made no deeper than leaves it this wide, or packing the left factor would dominate.
+const BLOCK_COLS: usize = 256;
 /// Rows of one task: enough that packing the right factor costs little.
 const TASK_ROWS: usize = 2048;
 
 /// A tile of the product; a micro-kernel fills the first `COLS` entries of each row.
 pub type Tile = [[u64; MAX_COLS]; ROWS];
-
-/// The address of a cache line that will be needed soon.
-#[derive(Clone, Copy)]
-pub struct Hint(usize);
-
-impl Hint {
-    /// Starts loading the line into L2.
-    #[inline(always)]
-    pub fn fetch(self) {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: every x86-64 has this instruction, and no address makes it fault.
-        unsafe {
-            use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-            _mm_prefetch::<_MM_HINT_T1>(std::ptr::without_provenance(self.0));
-        }
-    }
-}
-
-/// Starts loading into L1 as many words of a panel as `words`, 2 KiB further on.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-pub fn fetch_ahead(words: &[u64]) {
-    use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-    for line in words.chunks(LANES) {
-        // SAFETY: every x86-64 has this instruction, and no address makes it fault.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().wrapping_add(256).cast()) };
-    }
-}
 
 /// The innermost product: `ROWS` packed lines of A by one packed panel of B.
 ///
@@ -67,8 +42,6 @@ pub trait Micro: Sync {
     const COLS: usize;
     /// The greatest depth of one call, which the overflow arguments rest on.
     const DEPTH: usize;
-    /// Words in a packed block of the right factor. Two are in use at a time.
-    const BLOCK: usize;
     /// Strassen's halving stops before a side falls below this, or after `LEVELS` levels. Each
     /// saves an eighth of the arithmetic, and makes packing half as dear again.
     const LEAF: usize;
@@ -129,13 +102,14 @@ impl Job<'_> {
         let side = 1 << levels;
         let leaf @ [rows, inner, cols] = [(a.rows, ROWS), (a.cols, LANES), (b.cols, M::COLS)]
             .map(|(len, unit)| len.div_ceil(side).next_multiple_of(unit));
-        let depth = even_piece(inner, inner.div_ceil(M::DEPTH), LANES);
+        let block = cache::block_words();
+        let depth = even_piece(inner, inner.div_ceil(M::DEPTH.min(block / BLOCK_COLS)), LANES);
         let plan =
             Plan { job: self, micro, products: strassen::products(levels), side, leaf, depth };
 
         let small = out.len().saturating_mul(a.cols) < PARALLEL_FROM;
         let threads = if small { 1 } else { rayon::current_num_threads() };
-        let across = cols.div_ceil(M::BLOCK / (micro.planes() * depth.max(M::DEPTH / 4)));
+        let across = cols.div_ceil(block / (micro.planes() * depth.max(M::DEPTH / 4)));
         // More pieces, first across and then down, until the threads have equal shares.
         let across = if across > threads { across.next_multiple_of(threads) } else { across };
         let down = rows.div_ceil(TASK_ROWS).next_multiple_of(threads.div_ceil(across));
@@ -342,12 +316,6 @@ impl<'a> Sum<'a> {
 }
 
 #[inline(always)]
-fn hint(words: &[u64], hints: &mut Vec<Hint>) {
-    let start = words.as_ptr().addr();
-    hints.extend((0..words.len().div_ceil(LANES)).map(|line| Hint(start + 8 * LANES * line)));
-}
-
-#[inline(always)]
 fn add_signed(field: Field, out: &mut [u64], values: &[u64], negative: bool) {
     let pairs = out.iter_mut().zip(values);
     if negative {
@@ -359,12 +327,6 @@ fn add_signed(field: Field, out: &mut [u64], values: &[u64], negative: bool) {
             *out = field.add(*out, value);
         }
     }
-}
-
-/// The words from the first cache line's start on.
-fn aligned(words: &mut [u64]) -> &mut [u64] {
-    let skipped = words.as_ptr().addr().wrapping_neg() / 8 % LANES;
-    &mut words[skipped..]
 }
 
 /// The size, a multiple of `unit`, that cuts `len` into at most `count` even pieces.

@@ -4,8 +4,9 @@ use std::arch::x86_64::*;
 
 use bytemuck::{cast, cast_slice, pod_read_unaligned};
 
-use super::driver::{Hint, LANES, Micro, ROWS, Tile, fetch_ahead};
-use super::limbs::{self, Dot};
+use super::cache::{Hint, each_step};
+use super::driver::{LANES, Micro, ROWS, Tile};
+use super::limbs::Dot;
 use crate::field::Field;
 
 /// The widest prime for which the sum of two residues is still a 52-bit factor.
@@ -147,8 +148,8 @@ fn combine_runs<const RUN: usize>(
 /// That trades half the multiplications for additions. The sums of a₀a₁ and of b₀b₁ belong to a
 /// line or a column alone, so they are negated mod p once and kept in the spare words.
 ///
-/// Factors are below 2p < 2⁵². At depth 256 a lane takes 128 products and two residues, so a sum
-/// is at most 128·(2p−2)² + 2p < 2⁶¹·p, as `Sums::reduce` requires.
+/// Factors are below 2p < 2⁵². At depth 512 a lane takes 256 products and two residues, so a sum
+/// is at most 256·(2p−2)² + 2p < 2⁶¹·p, as `Sums::reduce` requires.
 pub struct Paired(Field);
 
 impl Paired {
@@ -196,33 +197,27 @@ impl Paired {
         tile: &mut Tile,
     ) {
         let (rows, spare) = panel.split_at(depth * Self::COLS);
-        let rows = &rows.as_chunks::<{ 2 * VECTORS * LANES }>().0[..depth / 2];
-        let line = |row: usize| &lines[row * (depth + LANES)..][..depth + 1];
-        let mut pairs: [&[[u64; 2]]; ROWS] = [&[]; ROWS];
+        let line = |row: usize| lines[row * (depth + LANES)..].split_at(depth);
         let mut sums = [[Sums::new(_mm512_setzero_si512()); VECTORS]; ROWS];
-        for (row, (pairs, sums)) in pairs.iter_mut().zip(&mut sums).enumerate() {
-            *pairs = &line(row).as_chunks().0[..rows.len()];
-            let correction = _mm512_set1_epi64(line(row)[depth] as i64);
+        for (row, sums) in sums.iter_mut().enumerate() {
+            let correction = _mm512_set1_epi64(line(row).1[0] as i64);
             for (vector, sum) in sums.iter_mut().enumerate() {
                 sum.low = _mm512_add_epi64(correction, load(spare, vector));
             }
         }
-        for step in 0..rows.len() {
-            let b = &rows[step];
-            // Any denser, and the hints would hold up the panel on its own way from L2.
-            if let Some(hint) = hints.get(step / 2).filter(|_| step % 2 == 0) {
-                hint.fetch();
-            }
-            fetch_ahead(b);
-            for (pairs, sums) in pairs.iter().zip(&mut sums) {
-                let a0 = _mm512_set1_epi64(pairs[step][0] as i64);
-                let a1 = _mm512_set1_epi64(pairs[step][1] as i64);
+        let lines = [line(0).0, line(1).0, line(2).0, line(3).0];
+        each_step::<2, { VECTORS * LANES }>(lines, rows, hints, |pairs, [b0, b1]| {
+            for (pair, sums) in pairs.into_iter().zip(&mut sums) {
+                let (a0, a1) =
+                    (_mm512_set1_epi64(pair[0] as i64), _mm512_set1_epi64(pair[1] as i64));
                 for (vector, sum) in sums.iter_mut().enumerate() {
-                    let (b0, b1) = (load(b, vector), load(b, VECTORS + vector));
-                    sum.add(_mm512_add_epi64(a0, b1), _mm512_add_epi64(a1, b0));
+                    sum.add(
+                        _mm512_add_epi64(a0, load(b1, vector)),
+                        _mm512_add_epi64(a1, load(b0, vector)),
+                    );
                 }
             }
-        }
+        });
         for (out, sums) in tile.iter_mut().zip(sums) {
             for (vector, sum) in sums.into_iter().enumerate() {
                 store(out, vector, sum.reduce(self.0));
@@ -233,8 +228,7 @@ impl Paired {
 
 impl Micro for Paired {
     const COLS: usize = VECTORS * LANES;
-    const DEPTH: usize = 256;
-    const BLOCK: usize = 1 << 16;
+    const DEPTH: usize = 512;
     const LEAF: usize = 512;
     const LEVELS: u32 = 2;
 
@@ -273,8 +267,8 @@ impl Dot for Ifma {
 #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
 fn dot(lines: [&[u64]; ROWS], panel: &[u64], hints: &[Hint], tile: &mut Tile) {
     let mut sums = [[_mm512_setzero_si512(); VECTORS]; ROWS];
-    limbs::each_step::<{ VECTORS * LANES }>(lines, panel, hints, |column, b| {
-        for (a, sums) in column.into_iter().zip(&mut sums) {
+    each_step::<1, { VECTORS * LANES }>(lines, panel, hints, |column, [b]| {
+        for (&[a], sums) in column.into_iter().zip(&mut sums) {
             let a = _mm512_set1_epi64(a as i64);
             for (vector, sum) in sums.iter_mut().enumerate() {
                 *sum = _mm512_madd52lo_epu64(*sum, a, load(b, vector));

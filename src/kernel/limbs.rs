@@ -9,7 +9,8 @@
 //! product of depth 256 is below 2⁶². With one or two limbs p < 2⁵², and three weighted terms are
 //! below 2¹¹⁶. With three limbs w ≤ 21, a dot product is below 2⁵², and six terms are below 2¹¹⁸.
 
-use super::driver::{Hint, LANES, MAX_COLS, Micro, ROWS, Tile, fetch_ahead};
+use super::cache::Hint;
+use super::driver::{LANES, MAX_COLS, Micro, ROWS, Tile};
 use crate::field::Field;
 
 /// Exact dot products of small integers.
@@ -23,30 +24,6 @@ pub trait Dot: Copy + Sync {
     fn dot(self, lines: [&[u64]; ROWS], panel: &[u64], hints: &[Hint], tile: &mut Tile);
 }
 
-/// Calls `step` with each column of the lines and the matching row of the panel, and fetches a
-/// hint every few steps.
-#[inline(always)]
-pub fn each_step<const COLS: usize>(
-    lines: [&[u64]; ROWS],
-    panel: &[u64],
-    hints: &[Hint],
-    mut step: impl FnMut([u64; ROWS], &[u64; COLS]),
-) {
-    let [a, b, c, d] = lines.map(|line| line.as_chunks::<STEPS>().0);
-    let rows = panel.as_chunks::<COLS>().0.as_chunks::<STEPS>().0;
-    for (index, ((((a, b), c), d), rows)) in a.iter().zip(b).zip(c).zip(d).zip(rows).enumerate() {
-        if let Some(hint) = hints.get(index) {
-            hint.fetch();
-        }
-        for (k, row) in rows.iter().enumerate() {
-            fetch_ahead(row);
-            step([a[k], b[k], c[k], d[k]], row);
-        }
-    }
-}
-
-/// Steps between two hints; it divides every packed depth.
-const STEPS: usize = 4;
 const MAX_PLANES: usize = 6;
 
 pub struct Limbs<D> {
@@ -106,7 +83,6 @@ impl<D: Dot> Limbs<D> {
 impl<D: Dot> Micro for Limbs<D> {
     const COLS: usize = D::COLS;
     const DEPTH: usize = 256;
-    const BLOCK: usize = 3 << 15;
     const LEAF: usize = 256;
     const LEVELS: u32 = 3;
 

@@ -1,6 +1,7 @@
 //! Kernels in plain Rust, for any CPU and any prime.
 
-use super::driver::{Hint, LANES, Micro, Tile};
+use super::cache::Hint;
+use super::driver::{LANES, Micro, Tile};
 use crate::field::Field;
 
 /// A sum of products of residues. Each is below 2¹²⁶, so `carries` holds 2⁶⁶ of them.
@@ -99,7 +100,6 @@ impl Scalar {
 impl Micro for Scalar {
     const COLS: usize = 4;
     const DEPTH: usize = 512;
-    const BLOCK: usize = 1 << 16;
     const LEAF: usize = 256;
     const LEVELS: u32 = 3;
 
