@@ -103,3 +103,27 @@ pub fn table(bytes: &[u8]) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::path::Path;
+
+    /// Keeps the targets compiling and their assertions true between runs of the fuzzer.
+    #[test]
+    fn every_target_holds_on_its_seeds_and_on_past_findings() {
+        let (data, mut count) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("testdata"), 0);
+        for path in glob::glob(data.join("**/*").to_str().unwrap())
+            .unwrap()
+            .flatten()
+            .filter(|path| path.is_file())
+        {
+            let bytes = fs::read(path).unwrap();
+            [super::frame, super::manifest, super::json, super::table]
+                .iter()
+                .for_each(|target| target(&bytes));
+            count += 1;
+        }
+        assert!(count > 90);
+    }
+}

@@ -12,6 +12,7 @@ use crate::scheme::{Word, find_wrong};
 
 /// Reasons that are kept for one input; a flood of garbage could give any number.
 const REASONS_KEPT: usize = 64;
+const MORE: &str = "get responses from more servers, or find the liars with `privmul audit`";
 
 #[derive(Clone, PartialEq, Serialize)]
 pub struct Unusable {
@@ -142,8 +143,11 @@ impl<'t> Tally<'t> {
                 true => format!(
                     "the {count} responses disagree, so some server lied; drop --detect-only to have liars corrected"
                 ),
+                false if tolerated == 0 => format!(
+                    "the {count} responses disagree, and are too few to tell who lied; {MORE}"
+                ),
                 false => format!(
-                    "the {count} responses disagree, and they can correct only {}; get responses from more servers, or find the liars with `privmul audit`",
+                    "the {count} responses disagree, and they can correct only {}; {MORE}",
                     counted(tolerated, "liar")
                 ),
             }));

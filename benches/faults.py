@@ -1,0 +1,62 @@
+"""What a liar, stragglers and a crowd of clients cost."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from harness import (against, call, command, duration, gaussian, race, require_product, row, serve_all, sh,
+                     target_header)
+
+
+def liar() -> None:
+    a, b = gaussian("a.npy", 4096, 256), gaussian("b.npy", 256, 4096)
+    sh("privmul store b.npy -n 8 -k 2 -o lib --force; privmul query --library lib --pick 1 --matrix a.npy --ticket t -o q")
+    sh(serve_all(8))
+    # Server 2 answers a query with one altered row; the last row is the one that is found latest.
+    for name, place in (("first", 0), ("last", -1)):
+        query = json.loads(sh("privmul inspect --json q/server-2.query"))
+        query["share"][place][0] = 0
+        Path("altered.json").write_text(json.dumps(query))
+        sh("privmul pack altered.json | privmul serve-compute lib/server-2.shard -o lie")
+        decode = "privmul decode --ticket t r/[13-8] {} -o c.npy --report report.json"
+        honest, lying = race(*(command(decode.format(second), "c.npy") for second in ("r/2", "lie")))
+        require_product("c.npy", a @ b)
+        if json.loads(Path("report.json").read_text())["liars"] != [2]:
+            raise RuntimeError("the liar was not named")
+        against(f"`decode` of 8 responses of 4096², one lying in its {name} row", lying, "all honest", honest, at_most=1.5)
+
+
+def roster(name: str, delayed: tuple[int, ...]) -> str:
+    lines = (f"{i} {'sleep 30; ' * (i in delayed)}privmul serve-compute lib/server-{i}.shard\n" for i in range(1, 9))
+    Path(name).write_text("".join(lines))
+    return f"privmul run --library lib --servers {name}"
+
+
+def stragglers() -> None:
+    a, b = gaussian("a.npy", 512, 1024), gaussian("b.npy", 1024, 1024)
+    sh("privmul store b.npy -n 8 -k 2 -o lib --force")
+    runs = (roster(name, delayed) + " --pick 1 --matrix a.npy -o c.npy" for name, delayed in (("prompt", ()), ("slow", (1, 5))))
+    prompt, slow = race(*(command(run, "c.npy") for run in runs))
+    require_product("c.npy", a @ b)
+    against("`run`, 512×1024×1024, with 2 of 8 servers delayed by 30 s", slow, "none delayed", prompt, at_most=1.2)
+
+
+def crowd() -> None:
+    library = [gaussian(f"m/{index}.npy", 384, 512) for index in range(6)]
+    inputs = [gaussian(f"clients/{client}.npy", 16, 384) for client in range(200)]
+    sh("privmul store m -n 8 -k 2 -o lib --force")
+    run = roster("prompt", ())
+
+    def ask(client: int) -> None:
+        sh(f"{run} --pick '#{client % 6 + 1}' --matrix clients/{client}.npy -o clients/{client}-product.npy")
+        require_product(f"clients/{client}-product.npy", inputs[client] @ library[client % 6])
+
+    with ThreadPoolExecutor(16) as pool:
+        seconds = call(lambda: list(pool.map(ask, range(200))))()
+    row("200 clients, 16 at a time, on the same shards", duration(seconds), "", "200 right", "all right")
+
+
+def main() -> None:
+    target_header()
+    for part in (liar, stragglers, crowd):
+        part()

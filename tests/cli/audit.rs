@@ -1,0 +1,174 @@
+//! `audit` on honest files, and on each kind of fault that it claims to find.
+
+use serde_json::{Value, json};
+
+use crate::sandbox::{PRIME, Sandbox};
+
+fn audit(sandbox: &Sandbox, status: i32, files: &str) -> Value {
+    let report = sandbox.fails(status, &format!("privmul audit --json {files}")).json();
+    assert_eq!(report["ok"], status == 0);
+    report
+}
+
+/// The distinct results of one check.
+fn results(report: &Value, check: &str) -> Vec<String> {
+    let findings =
+        report["findings"].as_array().unwrap().iter().filter(|finding| finding["check"] == check);
+    let results: std::collections::BTreeSet<_> =
+        findings.map(|finding| finding["result"].as_str().unwrap().to_owned()).collect();
+    results.into_iter().collect()
+}
+
+/// The flags for each strategy and problem, and the files that server 1 answers from.
+fn strategies() -> (Sandbox, [(&'static str, &'static str); 4]) {
+    let sandbox = Sandbox::toy("-n 16 -k 2");
+    sandbox.ok("privmul store a.csv first.csv --left-of lib -o left; privmul precompute {left,lib}/server-1.shard -o table");
+    let cases = [
+        ("--matrix a.csv --split 2x2", "lib/server-1.shard"),
+        ("--matrix a.csv --strategy wide --split 2x1 --collude 2", "lib/server-1.shard"),
+        ("--left-library left --left-pick a --split 1x2", "{lib,left}/server-1.shard"),
+        ("--left-library left --left-pick a --strategy lookup", "table"),
+    ];
+    (sandbox, cases)
+}
+
+#[test]
+fn shards_are_judged_with_and_without_a_manifest() {
+    let sandbox = Sandbox::toy("-n 4 -k 2");
+    assert_eq!(results(&audit(&sandbox, 0, "lib"), "codeword"), ["passed"]);
+    let alone = audit(&sandbox, 0, "lib/server-3.shard --library lib");
+    assert_eq!(
+        (results(&alone, "codeword"), &alone["repairable"]),
+        (vec!["unchecked".into()], &json!(false))
+    );
+
+    sandbox.shift("lib/server-2.shard", "/blocks/1/0/0", 1);
+    sandbox.flip("lib/server-4.shard", 130);
+    let report = audit(&sandbox, 4, "lib/*.shard");
+    assert_eq!((&report["bad_shards"], &report["repairable"]), (&json!([2, 4]), &json!(true)));
+    assert_eq!(audit(&sandbox, 4, "lib/server-[124].shard")["repairable"], false);
+    assert!(sandbox.fails(4, "privmul audit lib").out.contains("lib/server-2.shard: forged"));
+    sandbox.write("junk", "junk");
+    assert_eq!(audit(&sandbox, 4, "junk")["bad_files"], json!(["junk"]));
+}
+
+#[test]
+fn a_dealer_whose_digests_cover_a_wrong_shard_is_caught_by_the_codeword() {
+    let sandbox = Sandbox::toy("-n 4 -k 2");
+    sandbox.shift("lib/server-2.shard", "/blocks/0/0/0", 1);
+    let digest = blake3::hash(&sandbox.read("lib/server-2.shard")[128..128 + 8 * 12]).to_string();
+    sandbox.forge("lib/library.json", "lib/library.json", |manifest| {
+        manifest["digests"][1] = digest.into()
+    });
+    let manifest = sandbox.json("lib/library.json");
+    for name in (1..=4).map(|server| format!("lib/server-{server}.shard")) {
+        sandbox.forge(&name, &name, |shard| {
+            (shard["library"], shard["manifest"]) = (manifest["id"].clone(), manifest.clone())
+        });
+    }
+    assert_eq!(audit(&sandbox, 4, "lib")["bad_shards"], json!([2]));
+    assert_eq!(results(&audit(&sandbox, 4, "lib/server-[123].shard"), "codeword"), ["fault"]);
+}
+
+#[test]
+fn freivalds_tells_an_honest_server_from_a_liar_in_every_strategy() {
+    let (sandbox, cases) = strategies();
+    for (flags, held) in cases {
+        sandbox.ok(&format!(
+            "ask --pick 2 {flags}; privmul serve-compute {held} < q/server-1.query > r"
+        ));
+        assert_eq!(
+            results(&audit(&sandbox, 0, &format!("{held} q/server-1.query r")), "honesty"),
+            ["passed"]
+        );
+        sandbox.lie("r");
+        assert_eq!(audit(&sandbox, 4, &format!("{held} q/server-1.query r"))["liars"], json!([1]));
+        assert_eq!(results(&audit(&sandbox, 0, "q/server-1.query r"), "honesty"), ["unchecked"]);
+    }
+}
+
+#[test]
+fn queries_must_lie_on_their_polynomials_in_every_strategy() {
+    let (sandbox, cases) = strategies();
+    for ((flags, _), pointer) in cases.into_iter().zip([
+        "/share/0/1",
+        "/shares/1/0/0",
+        "/left_selectors/1/0",
+        "/selectors/0/0",
+    ]) {
+        sandbox.ok(&format!("ask --pick 2 {flags}"));
+        let report = audit(&sandbox, 0, "q --library lib");
+        assert!(
+            results(&report, "polynomials") == ["passed"]
+                && results(&report, "masks").contains(&"passed".into()),
+            "{report}"
+        );
+        assert_eq!(results(&audit(&sandbox, 0, "q/server-1.query"), "polynomials"), ["unchecked"]);
+        sandbox.shift("q/server-5.query", pointer, 1);
+        assert!(results(&audit(&sandbox, 4, "q"), "polynomials").contains(&"fault".into()));
+    }
+}
+
+#[test]
+fn the_report_says_what_the_files_reveal() {
+    let sandbox = Sandbox::answered(9, 2, "--secrecy 2");
+    let reveals = |files: &str| {
+        let report = audit(&sandbox, 0, &format!("q/server-[{files}].query"));
+        [&report["reveals"]["matrix"], &report["reveals"]["pick"]]
+            .map(|value| value.as_str().unwrap().to_owned())
+    };
+    assert_eq!(reveals("1"), ["nothing", "nothing"]);
+    assert_eq!(reveals("12"), ["nothing", "all"]);
+    assert_eq!(reveals("123"), ["part", "all"]);
+    assert_eq!(reveals("1234"), ["all", "all"]);
+}
+
+#[test]
+fn bad_masks_are_found_even_when_declared_fresh() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    let disguised = |flags: &str, folder: &str, id: &str| {
+        sandbox.ok(&format!("ask --matrix a.csv {flags}; mkdir {folder}"));
+        assert_eq!(results(&audit(&sandbox, 4, "q/server-1.query"), "mask source"), ["fault"]);
+        for name in ["server-1.query", "server-2.query"] {
+            sandbox.forge(&format!("q/{name}"), &format!("{folder}/{name}"), |query| {
+                (query["masks"], query["id"]) = ("fresh".into(), id.repeat(32).into())
+            });
+        }
+    };
+    sandbox.write(
+        "zero.json",
+        json!({"share": [[[0, 0, 0], [0, 0, 0]]], "selectors": [[[PRIME - 5]], [[987654321]]]})
+            .to_string(),
+    );
+    disguised("--pick 1 --masks zero.json", "zero", "0");
+    disguised("--pick 1 --insecure-seed 7", "one", "1");
+    disguised("--pick 2 --insecure-seed 7", "two", "2");
+    assert!(sandbox.fails(4, "privmul audit zero").out.contains("`share` is zero"));
+    audit(&sandbox, 0, "one");
+    assert!(
+        sandbox.fails(4, "privmul audit one two").out.contains("repeats mask 1 of query 11111111")
+    );
+}
+
+#[test]
+fn short_masks_in_a_tiny_field_are_not_blamed_for_chance() {
+    let sandbox = Sandbox::new();
+    sandbox.write("zero.json", json!({"share": [[[0]]], "selectors": [[[0]]]}).to_string());
+    sandbox.ok("echo 3 > b.csv; privmul store b.csv -n 3 -k 1 --prime 7 --modular -o lib; ask --pick 1 --matrix b.csv --masks zero.json");
+    assert_eq!(results(&audit(&sandbox, 4, "q"), "masks"), ["unchecked"]);
+}
+
+#[test]
+fn points_and_tickets_are_held_against_the_queries() {
+    let sandbox = Sandbox::answered(5, 1, "");
+    assert_eq!(results(&audit(&sandbox, 0, "q r? --ticket t"), "agreement"), ["passed"]);
+    sandbox.lie("r4");
+    assert_eq!(audit(&sandbox, 4, "r? --ticket t")["liars"], json!([4]));
+    sandbox.forge("q/server-2.query", "q/server-2.query", |query| query["point"] = 1.into());
+    assert_eq!(results(&audit(&sandbox, 4, "q"), "blindness"), ["fault"]);
+    assert_eq!(
+        results(&audit(&sandbox, 4, "q/server-2.query --library lib"), "blindness"),
+        ["fault"]
+    );
+    assert_eq!(results(&audit(&sandbox, 4, "q/server-2.query --ticket t"), "ticket"), ["fault"]);
+}

@@ -1,0 +1,63 @@
+//! Files of every released format version still open, and mean the same.
+
+use crate::sandbox::Sandbox;
+
+fn version_1() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.ok("cp -r $DATA/format-1/* .");
+    sandbox
+}
+
+#[test]
+fn old_queries_are_answered_and_old_responses_decoded() {
+    let sandbox = version_1();
+    let cases = [
+        ("own", "right/server-1.shard", "name,only\nann,181.75\nbo,239.0\n"),
+        ("wide", "right/server-1.shard", "name,score,risk\nann,136.0,-29.9375\nbo,180.5,-41.25\n"),
+        (
+            "stored",
+            "{left,right}/server-1.shard",
+            "name,score,risk\nann,136.0,-29.9375\nbo,180.5,-41.25\n",
+        ),
+        ("lookup", "lookup/server-1.table", "name,only\nann,181.75\nbo,239.0\n"),
+        ("exact", "integers/server-1.shard", "15999999999999999985,-12000000021\n20000000035,34\n"),
+        ("modular", "residues/server-1.shard", "1,5\n1,6\n"),
+    ];
+    for (case, held, product) in cases {
+        sandbox.ok(&format!(
+            "privmul serve-compute {held} < {case}/server-1.query | cmp - {case}/server-1.response"
+        ));
+        sandbox
+            .ok(&format!("privmul decode --ticket {case}/ticket {case}/*.response"))
+            .prints(product);
+    }
+}
+
+#[test]
+fn old_libraries_are_restored_and_queried() {
+    let sandbox = version_1();
+    for library in ["right", "left", "integers", "residues"] {
+        sandbox.ok(&format!("privmul audit {library}; privmul restore {library}/*.shard -o out-{library}; cmp {{out-,}}{library}/library.json"));
+    }
+    assert_eq!(
+        sandbox.text("out-right/second.csv"),
+        "feature,only\nweight,3.5\nunused,0.0\nage,-1.0\n"
+    );
+    assert_eq!(
+        sandbox.text("out-left/ward.csv"),
+        "name,unused,age,weight\nann,7.0,30.0,60.5\nbo,9.0,41.0,80.0\n"
+    );
+    assert_eq!(sandbox.text("out-integers/large.csv"), sandbox.text("inputs/large.csv"));
+    sandbox.ok("mkdir lib; cp right/* lib; for i in 3 4 5 6 7; do privmul repair right/*.shard --server $i -o lib/server-$i.shard; done");
+    sandbox
+        .ok("product --pick second --matrix inputs/ward.csv")
+        .prints("name,only\nann,181.75\nbo,239.0\n");
+}
+
+#[test]
+fn every_artifact_comes_back_from_its_json_byte_for_byte() {
+    let count = version_1().ok("for file in */*.{json,shard,table,query,response} */ticket; do
+        privmul inspect --json $file | privmul pack | cmp - $file; echo; done
+        cat own/*.response > stream; privmul inspect --json stream | privmul pack | cmp - stream");
+    assert_eq!(count.out.len(), 51);
+}

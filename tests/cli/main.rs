@@ -1,0 +1,17 @@
+//! The `privmul` command, used as its users use it: from a shell.
+
+mod audit;
+mod clinic;
+mod compatibility;
+mod conventions;
+mod decoding;
+mod documents;
+mod hostile;
+mod numbers;
+mod planning;
+mod privacy;
+mod running;
+mod sandbox;
+mod ssh;
+mod storage;
+mod vectors;

@@ -1,0 +1,110 @@
+//! `plan` against the artifacts that it prices.
+
+use serde_json::{Value, json};
+
+use crate::sandbox::{Sandbox, scattered};
+
+fn elements(sandbox: &Sandbox, files: &str) -> usize {
+    fn count(value: &Value) -> usize {
+        value
+            .as_array()
+            .map_or(usize::from(value.is_number()), |items| items.iter().map(count).sum())
+    }
+    let frames = sandbox.ok(&format!("cat {files} | privmul inspect --json")).out;
+    let keys = ["blocks", "products", "share", "shares", "selectors", "left_selectors", "values"];
+    frames
+        .lines()
+        .map(|line| serde_json::from_str(line).unwrap())
+        .map(|frame: Value| keys.map(|key| count(&frame[key])).iter().sum::<usize>())
+        .sum()
+}
+
+#[test]
+fn predicted_sizes_are_those_of_the_real_artifacts() {
+    let sandbox = Sandbox::new();
+    sandbox.matrix("b1.csv", 7, 5, scattered);
+    sandbox.matrix("b2.csv", 4, 3, scattered);
+    sandbox.matrix("a.csv", 5, 7, scattered);
+    sandbox.ok("privmul store b?.csv -n 15 -k 2 --precision double -o lib; cp a.csv c.csv; privmul store a.csv c.csv --left-of lib -o left
+        for i in $(seq 15); do privmul precompute {left,lib}/server-$i.shard -o left/server-$i.table; done");
+    for (planned, asked, count) in [
+        ("--rows 5", "--matrix a.csv", 13),
+        ("--left-library left", "--left-library left --left-pick 2", 6),
+    ] {
+        let plan = sandbox.ok(&format!("privmul plan --library lib {planned} --json")).json();
+        assert_eq!(plan["options"].as_array().unwrap().len(), count);
+        for option in plan["options"].as_array().unwrap() {
+            let (strategy, split) = (&option["strategy"], &option["split"]);
+            sandbox.ok(&format!("ask --pick 1 {asked} --strategy {strategy} --split {}x{}
+                cat $(ls q/* | head -n {}) | privmul serve-compute lib/*.shard left/server-* > r; privmul decode --ticket t r", split[0], split[1], option["threshold"])).says("nothing was checked");
+            let held = match (strategy == "lookup", asked.contains("left")) {
+                (true, _) => "left/server-1.table",
+                (_, true) => "{lib,left}/server-1.shard",
+                _ => "lib/server-1.shard",
+            };
+            let real = ["q/*", "r", held].map(|files| elements(&sandbox, files));
+            assert_eq!(
+                json!(real),
+                json!([option["upload"], option["download"], option["storage"]]),
+                "{option}"
+            );
+        }
+    }
+}
+
+#[test]
+fn auto_takes_the_split_that_plan_recommends() {
+    let sandbox = Sandbox::new();
+    sandbox.matrix("b.csv", 40, 300, scattered);
+    sandbox.ok("privmul store b.csv -n 12 -k 1 -o lib");
+    let mut splits = Vec::new();
+    for (rows, flags) in
+        [(1, ""), (200, ""), (200, "--stragglers 4"), (200, "--bandwidth 1T --speed 1M")]
+    {
+        sandbox.matrix("a.csv", rows, 40, scattered);
+        let plan = sandbox
+            .ok(&format!(
+                "privmul plan --library lib --rows {rows} --strategy compact {flags} --json"
+            ))
+            .json();
+        sandbox.ok(&format!("ask --pick 1 --matrix a.csv --split auto {flags}"));
+        assert_eq!(sandbox.inspect("t")["form"]["scheme"]["split"], plan["recommended"]["split"]);
+        splits.push(plan["recommended"]["split"].clone());
+    }
+    assert!(splits[0] != splits[1] && splits[1] != splits[2], "{splits:?}");
+}
+
+#[test]
+fn the_earlier_strategy_is_priced_by_the_papers_table() {
+    let plan = Sandbox::new()
+        .ok("privmul plan -n 50 -k 6 --shape 600x600x600 --matrices 50 --json")
+        .json();
+    let models = plan["models"].as_array().unwrap();
+    assert_eq!(models.len(), 7 * 4);
+    let model = models.iter().find(|model| model["l"] == 2 && model["p"] == 3).unwrap();
+    let found =
+        ["runnable", "threshold", "upload", "download", "serve", "storage"].map(|key| &model[key]);
+    assert_eq!(json!(found), json!([false, 18, 1.5e8, 1.62e6, 9e8, 3e6]));
+}
+
+#[test]
+fn when_nothing_fits_the_least_n_is_given() {
+    let sandbox = Sandbox::new();
+    let plan =
+        |flags: &str| format!("privmul plan -k 3 --shape 9x9x9 --matrices 2 --liars 1 {flags}");
+    sandbox.fails(1, &plan("-n 7")).says("the least N that would is 8");
+    sandbox.fails(1, &plan("-n 7 --strategy compact")).says("is 11");
+    assert!(sandbox.ok(&plan("-n 8")).out.contains("Recommended: --strategy wide --split 1x1"));
+}
+
+#[test]
+fn wide_needs_only_two_servers_and_precompute_says_its_size() {
+    let sandbox = Sandbox::toy("-n 2 -k 1");
+    sandbox.fails(1, "ask --pick 2 --matrix a.csv").says("--strategy wide");
+    sandbox.ok("product --pick 2 --matrix a.csv --strategy wide").prints(crate::sandbox::PRODUCT);
+    let told = sandbox.ok("privmul store a.csv --left-of lib -o left; privmul precompute {left,lib}/server-1.shard -o table");
+    told.says(&format!("({} bytes)", sandbox.read("table").len()));
+    sandbox
+        .fails(1, "privmul precompute left/server-1.shard lib/server-2.shard -o other")
+        .says("one server's");
+}

@@ -1,0 +1,136 @@
+//! Known answers from a separate implementation: every shard, query, response and product.
+
+use serde_json::{Value, json};
+
+use crate::sandbox::{ROOT, Sandbox};
+
+fn list(value: &Value, separator: &str) -> String {
+    value.as_array().unwrap().iter().map(Value::to_string).collect::<Vec<_>>().join(separator)
+}
+
+fn csv(matrix: &Value) -> String {
+    matrix.as_array().unwrap().iter().map(|row| list(row, ",") + "\n").collect()
+}
+
+fn check(name: &str) {
+    let (sandbox, path) = (Sandbox::new(), format!("{ROOT}/testdata/vectors/{name}.json"));
+    let case = sandbox.json(&path);
+    let (expect, stored) = (&case["expect"], case.get("left_library").is_some());
+    for key in ["library", "left_library"] {
+        for (index, matrix) in case[key].as_array().into_iter().flatten().enumerate() {
+            sandbox.write(&format!("{key}/m{index}.csv"), csv(matrix));
+        }
+    }
+    sandbox.ok(&format!(
+        "privmul store library -n {} -k {} --prime {} --modular -o lib",
+        case["servers"], case["k"], case["prime"]
+    ));
+    let mut flags = format!(
+        "--pick {} --privacy {} --strategy {} --split {}",
+        case["pick"],
+        case["privacy"],
+        case["strategy"],
+        list(&case["split"], "x")
+    );
+    if stored {
+        sandbox.ok("privmul store left_library --left-of lib -o left");
+        flags += &format!(
+            " --left-library left --left-pick {} --left-privacy {}",
+            case["left_pick"], case["left_privacy"]
+        );
+    } else {
+        sandbox.write("a.csv", csv(&case["matrix"]));
+        flags += &format!(" --matrix a.csv --secrecy {}", case["secrecy"]);
+    }
+    if let Some(degrees) = case.get("degrees") {
+        flags +=
+            &format!(" --degrees {}/{}", list(&degrees["left"], ","), list(&degrees["right"], ","));
+    }
+    sandbox.ok(&format!("ask {flags} --masks '{path}'")).says("not private");
+    assert_eq!(sandbox.inspect("t")["threshold"], expect["threshold"]);
+
+    for index in 0..case["servers"].as_u64().unwrap() as usize {
+        let server = index + 1;
+        let mut held = format!("lib/server-{server}.shard");
+        assert_eq!(sandbox.inspect(&held)["blocks"], expect["shards"][index]);
+        if stored {
+            assert_eq!(
+                sandbox.inspect(&format!("left/server-{server}.shard"))["blocks"],
+                expect["left_shards"][index]
+            );
+            held = format!("left/server-{server}.shard {held}");
+        }
+        if case["strategy"] == "lookup" {
+            sandbox.ok(&format!("privmul precompute {held} -o table"));
+            held = "table".into();
+        }
+        let query = sandbox.inspect(&format!("q/server-{server}.query"));
+        for key in ["share", "shares", "selectors", "left_selectors"] {
+            assert_eq!(query[key], expect["queries"][index][key], "{key} of server {server}");
+        }
+        let response = sandbox.ok(&format!("privmul serve-compute {held} < q/server-{server}.query | tee r{server} | privmul inspect --json")).json();
+        assert_eq!(
+            (&response["values"], &response["server"]),
+            (&expect["responses"][index], &json!(server))
+        );
+    }
+    let product = csv(&expect["product"]);
+    sandbox.ok("privmul decode --ticket t r*").prints(&product);
+    sandbox
+        .ok(&format!("privmul decode --ticket t $(ls -r r* | head -n {})", expect["threshold"]))
+        .prints(&product);
+    assert!(
+        sandbox
+            .ok(&format!("privmul explain '{path}'"))
+            .out
+            .replace('\n', " ")
+            .contains("All that the case expects is as computed")
+    );
+}
+
+macro_rules! cases {
+    ($($test:ident: $name:literal,)*) => {$(
+        #[test]
+        fn $test() {
+            check($name);
+        }
+    )*};
+}
+
+cases! {
+    smallest: "smallest",
+    example_1: "example-1",
+    family_3: "family-3",
+    padded: "padded",
+    two_libraries: "two-libraries",
+    wide: "wide",
+    lookup: "lookup",
+}
+
+#[test]
+fn explain_notices_a_wrong_expectation_and_needs_no_masks() {
+    let sandbox = Sandbox::new();
+    let mut case = sandbox.json(&format!("{ROOT}/testdata/vectors/smallest.json"));
+    case.as_object_mut().unwrap().remove("masks");
+    sandbox.write("case.json", case.to_string());
+    assert!(
+        sandbox
+            .fails(4, "privmul explain case.json")
+            .says("queries, responses")
+            .out
+            .contains("C = 1\n")
+    );
+}
+
+#[test]
+fn explain_shows_example_1_in_every_form() {
+    let sandbox = Sandbox::new();
+    for (format, marked, product) in [
+        ("text", " 10* ", "C = [21 3; 14 14]"),
+        ("markdown", "| 10\\* |", "C = [21 3; 14 14]"),
+        ("latex", "\\boxed{10}", "21 & 3 \\\\ 14 & 14"),
+    ] {
+        let page = sandbox.ok(&format!("privmul explain --format {format}")).out;
+        assert!(page.contains(marked) && page.contains(product), "{page}");
+    }
+}
