@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Digest, Flaw, Id, MAX_ANNEX_BYTES, MAX_MATRICES, ShardHeader, VERSION};
+use super::{Digest, Flaw, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, ShardHeader, VERSION};
 use super::{check_sizes, codec, malformed, require, within};
 use crate::field::Field;
 use crate::scale::{Axis, Balance, Kind, Limbs, Scaling};
@@ -17,6 +17,11 @@ const MAX_NAME: usize = 240;
 /// The name of a server's shard; servers count from 1.
 pub fn shard_file(server: usize) -> String {
     format!("server-{server}.shard")
+}
+
+/// The inverse of [`shard_file`].
+pub fn shard_number(file: &str) -> Option<usize> {
+    file.strip_prefix("server-")?.strip_suffix(".shard")?.parse().ok()
 }
 
 /// A matrix's name as it is kept: one component of a path, with nothing that steers a terminal.
@@ -110,6 +115,9 @@ impl Manifest {
         #[derive(Deserialize)]
         struct Versioned {
             version: u64,
+        }
+        if bytes.starts_with(&MAGIC) {
+            return Err(Flaw::NotManifest);
         }
         within("the size of the manifest", bytes.len(), 8 * MAX_ANNEX_BYTES)?;
         let manifest: Self =

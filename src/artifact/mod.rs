@@ -18,7 +18,9 @@ pub use body::{Body, CHUNK};
 pub use head::{Head, MAGIC, VERSION};
 pub use headers::{Header, MaskSource, QueryHeader, ResponseHeader, ShardHeader, TableHeader};
 pub use id::{Digest, Hex, Id};
-pub use manifest::{Entry, Labels, MANIFEST_FILE, Manifest, ManifestTag, safe_name, shard_file};
+pub use manifest::{
+    Entry, Labels, MANIFEST_FILE, Manifest, ManifestTag, safe_name, shard_file, shard_number,
+};
 pub use reader::FrameReader;
 pub use ticket::Ticket;
 pub use writer::{FrameWriter, write_frame};
@@ -41,11 +43,13 @@ pub const MAX_ELEMENTS: usize = 1 << 44;
 #[derive(Debug, thiserror::Error)]
 pub enum Flaw {
     #[error(
-        "this is not a privmul shard, query, response or ticket; check the file's name and what wrote it"
+        "this is not a privmul shard, query, response or ticket; check the file's name and what \
+         wrote it"
     )]
     Foreign,
     #[error(
-        "format version {0} is unknown to this privmul, which reads version {VERSION}; upgrade privmul, or get a new copy if the file is damaged"
+        "format version {0} is unknown to this privmul, which reads version {VERSION}; upgrade \
+         privmul, or get a new copy if the file is damaged"
     )]
     Version(u64),
     #[error("cut short: {0} of {1} bytes arrived; get a whole copy")]
@@ -60,6 +64,11 @@ pub enum Flaw {
     Malformed(String),
     #[error("not a sound manifest: {0}; `privmul restore` rebuilds it from the shards")]
     Manifest(String),
+    #[error(
+        "this is a shard or another binary artifact, not a manifest; name library.json or its \
+         folder"
+    )]
+    NotManifest,
     #[error(transparent)]
     Io(#[from] std::io::Error),
 }

@@ -153,8 +153,10 @@ impl<'a> FrameReader<'a> {
             *at = memmem::find(&bytes[*at..], &MAGIC).map_or(bytes.len(), |found| *at + found);
             return Ok(*at < bytes.len());
         }
-        let (mut window, mut kept) = (vec![0; STEP], 0);
+        let (mut window, mut kept) = (Vec::new(), 0);
         while *patience > 0 {
+            // The next frame is often near, and what is read past it has to be put back.
+            window.resize((2 * window.len()).clamp(64, STEP), 0);
             let arrived = self.read(&mut window[kept..])?;
             let end = kept + arrived;
             if let Some(found) = memmem::find(&window[..end], &MAGIC) {

@@ -45,7 +45,7 @@ impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         let inputs: Vec<&Path> =
             self.responses.iter().chain([&self.ticket]).map(PathBuf::as_path).collect();
-        let delivery = self.decoding.delivery(&inputs)?;
+        let delivery = self.decoding.delivery(&inputs, console)?;
         gather(
             &self.ticket,
             &self.responses,

@@ -48,7 +48,8 @@ impl Args {
         if !explanation.mismatches.is_empty() {
             let keys = explanation.mismatches.join(", ");
             bail!(Failure::Contradiction(format!(
-                "{name}: what it expects for {keys} is not what was computed; correct `expect`, or the masks"
+                "{name}: what it expects for {keys} is not what was computed; correct `expect`, \
+                 or the masks"
             )));
         }
         Ok(())

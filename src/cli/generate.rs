@@ -18,8 +18,10 @@ Examples:
   install -Dm644 -t ~/.local/share/man/man1 pages/*.1
   install -Dm644 -t ~/.local/share/man/man5 pages/*.5
 
-  # Completions for bash
-  privmul generate bash > ~/.local/share/bash-completion/completions/privmul";
+  # Completions
+  privmul generate bash -o ~/.local/share/bash-completion/completions
+  privmul generate fish -o ~/.config/fish/completions
+  privmul generate zsh -o ~/.zfunc    # a folder on your fpath";
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Product {

@@ -41,14 +41,16 @@ fn page(command: &Command) -> io::Result<(String, Vec<u8>)> {
         (Man::new(command.clone()).source(SOURCE).manual("privmul manual"), Vec::new());
     man.render_title(&mut out)?;
     man.render_name_section(&mut out)?;
-    man.render_synopsis_section(&mut out)?;
+    let usage = command.clone().render_usage().to_string();
+    writeln!(out, ".SH SYNOPSIS\n.B {}", escape(usage.trim_start_matches("Usage: ")))?;
     man.render_description_section(&mut out)?;
     man.render_options_section(&mut out)?;
     if command.has_subcommands() {
         man.render_subcommands_section(&mut out)?;
         writeln!(
             out,
-            ".SH ENVIRONMENT\n.TP\n.B PRIVMUL_KERNEL\nForces a kernel: portable, avx2 or ifma. All give the same results."
+            ".SH ENVIRONMENT\n.TP\n.B PRIVMUL_KERNEL\nForces a kernel: portable, avx2 or ifma. \
+             All give the same results."
         )?;
     }
     let examples = command.get_after_help().map(ToString::to_string).unwrap_or_default();
@@ -118,7 +120,14 @@ fn formats() -> String {
         {
             let is_header = lines.next_if(|next| next.starts_with("|-")).is_some();
             let font = |text: &str| if is_header { format!("\\fI{text}\\fR") } else { prose(text) };
-            page.push(format!(".TP 30\n{}\n{}", font(&tag.replace(" | ", ", ")), font(last)));
+            page.push(format!(
+                ".TP 30\n{}\n{}",
+                font(
+                    &tag.split_once(" | ")
+                        .map_or(tag.to_owned(), |(first, rest)| format!("{first} ({rest})"))
+                ),
+                font(last)
+            ));
         } else if !line.is_empty() {
             page.push(prose(line));
         } else if page.last().is_some_and(|last| !last.starts_with(".SH"))

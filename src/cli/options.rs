@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
+use super::console::Console;
 use super::values;
-use crate::phase::Failure;
 use crate::phase::decode::Delivery;
 use crate::phase::library::Library;
 use crate::phase::matrices::Source;
 use crate::phase::query::{Choice, LeftFactor, Randomness, Request, Split};
+use crate::phase::{Failure, Watcher};
 use crate::scheme::cost::Resources;
 use crate::scheme::{Degrees, MAX_SERVERS, Side, Strategy};
 use crate::table::{Format, ReadOptions, Vector};
@@ -212,8 +213,15 @@ pub struct Decoding {
 
 impl Decoding {
     /// `inputs` are the files that no output may replace.
-    pub fn delivery(&self, inputs: &[&Path]) -> Result<Delivery<'_>> {
-        let format = self.format.or(Format::of_path(&self.output)).unwrap_or(Format::Csv);
+    pub fn delivery(&self, inputs: &[&Path], console: &Console) -> Result<Delivery<'_>> {
+        let format = self.format.or(Format::of_path(&self.output));
+        if format.is_none() && self.output.extension().is_some() {
+            console.warn(&format!(
+                "{} gets CSV, since its extension names no format; see --format",
+                self.output.display()
+            ));
+        }
+        let format = format.unwrap_or(Format::Csv);
         let delivery = Delivery {
             output: &self.output,
             format,

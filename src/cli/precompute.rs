@@ -8,7 +8,7 @@ use super::console::Console;
 use crate::phase::serve::precompute;
 
 const EXAMPLES: &str = r"Examples:
-  # Server 3 makes its table, and later answers from it
+  # Server 3 makes its table, and answers --strategy lookup queries from it
   privmul precompute wards-lib/server-3.shard lib/server-3.shard \
     -o lib/server-3.table
   privmul serve-compute lib/server-3.table < q/server-3.query > 3.response";

@@ -18,7 +18,7 @@ const EXAMPLES: &str = r"Examples:
   privmul query --library lib --pick ridge --left-library wards-lib \
     --left-pick east --ticket t -o q
 
-  # Two servers may collude and one may lie; split the work as is fastest
+  # With a dozen servers: two may collude, one may lie, and the split is chosen
   privmul query --library lib --pick 1 --matrix a.npy --collude 2 --liars 1 \
     --split auto --ticket t -o q";
 
@@ -44,7 +44,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
-        if files::is_standard(&self.ticket) {
+        if files::is_standard_output(&self.ticket) {
             bail!(Failure::Usage(
                 "the ticket is secret and is read again later; give --ticket a file".into()
             ));

@@ -23,7 +23,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// Shards of one library
+    /// Shards of one library, or folders of them
     #[arg(value_name = "SHARD", required = true)]
     shards: Vec<PathBuf>,
     /// The server whose shard is wanted

@@ -1,6 +1,7 @@
 //! `privmul run`
 
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
@@ -8,9 +9,9 @@ use anyhow::{Result, bail};
 use super::console::Console;
 use super::options::{Asking, Decoding};
 use super::values;
-use crate::phase::Failure;
 use crate::phase::run::{Run, read_roster, roster_beside};
 use crate::phase::words::counted;
+use crate::phase::{Failure, Watcher};
 
 const EXAMPLES: &str = r"Examples:
   # servers.txt has lines such as: 3 ssh clinic-c
@@ -54,12 +55,12 @@ impl Args {
         let (started, request) = (Instant::now(), self.asking.request()?);
         let inputs = request.inputs();
         let inputs: Vec<&Path> = inputs.iter().chain(&self.servers).map(PathBuf::as_path).collect();
-        let delivery = self.decoding.delivery(&inputs)?;
+        let delivery = self.decoding.delivery(&inputs, console)?;
         let roster = match &self.servers {
             Some(path) => read_roster(path, request.library.manifest.servers, console)?,
             None => roster_beside(&request, console)?,
         };
-        let prepared = request.prepare(console)?;
+        let prepared = within(self.timeout, console, || request.prepare(console))?;
         let (listed, needed) = (roster.len(), prepared.ticket.quorum());
         if let Some(path) = self.servers.filter(|_| listed < needed) {
             let listed_text = counted(listed, "server");
@@ -68,6 +69,13 @@ impl Args {
                 path.display(),
                 needed - listed
             )));
+        }
+        let wanted = prepared.ticket.form.scheme.threshold() + request.choice.reserve();
+        if listed < wanted {
+            console.warn(&format!(
+                "only {listed} servers are listed, and surviving the --liars and --stragglers \
+                 takes {wanted}"
+            ));
         }
         Run {
             prepared,
@@ -79,4 +87,24 @@ impl Args {
         }
         .run(console)
     }
+}
+
+/// Ends the process if `work` outlasts the timeout, as reading a matrix from a pipe may. It is for
+/// work that leaves nothing to clean up.
+fn within<T>(timeout: Option<Duration>, console: &Console, work: impl FnOnce() -> T) -> T {
+    let Some(timeout) = timeout else { return work() };
+    std::thread::scope(|scope| {
+        let (_working, done) = mpsc::channel::<()>();
+        scope.spawn(move || {
+            if done.recv_timeout(timeout) == Err(RecvTimeoutError::Timeout) {
+                console.finish();
+                console.error(
+                    "timed out while reading the matrix, before any server was asked; raise \
+                     --timeout",
+                );
+                std::process::exit(3);
+            }
+        });
+        work()
+    })
 }

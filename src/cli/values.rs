@@ -63,7 +63,10 @@ pub fn quantity(text: &str) -> Result<f64, &'static str> {
     let value = number
         .map(|number| number * base.powi(power as i32) * unit)
         .filter(|value| (1.0..1e30).contains(value));
-    value.ok_or("expected a number from 1 up, with an optional K, M, G, T or P (Ki, Mi, … for powers of 1024)")
+    value.ok_or(
+        "expected a number from 1 up, with an optional K, M, G, T or P (Ki, Mi, … for powers of \
+         1024)",
+    )
 }
 
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {

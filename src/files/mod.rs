@@ -6,11 +6,15 @@ mod output;
 mod staging;
 
 pub use input::{Bytes, Input, is_standard, name_of};
-pub use output::{Access, Appender, Output, Pending, refuse_binary, refuse_overwrite};
+pub use output::{
+    Access, Appender, Output, Pending, is_standard_output, refuse_binary, refuse_overwrite,
+};
 pub use staging::Staging;
 
 use std::io;
 use std::path::{Path, PathBuf};
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 /// Adds the file and a remedy to an error, and keeps its kind.
 pub fn explain(verb: &str, path: &Path, error: io::Error) -> io::Error {
@@ -56,4 +60,17 @@ pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
         .chain()
         .filter_map(|cause| cause.downcast_ref::<io::Error>())
         .any(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+/// Raises the limit on open files towards `wanted` more, and returns how many more can be had.
+pub fn make_room_for(wanted: usize) -> usize {
+    /// For the standard streams, the ticket, the outputs and the like.
+    const RESERVE: u64 = 24;
+    let limit = getrlimit(Resource::Nofile);
+    let raised = limit
+        .current
+        .map(|current| current.max(wanted as u64 + RESERVE).min(limit.maximum.unwrap_or(u64::MAX)));
+    let now = setrlimit(Resource::Nofile, Rlimit { current: raised, ..limit })
+        .map_or(limit.current, |()| raised);
+    now.map_or(wanted, |now| now.saturating_sub(RESERVE).max(1) as usize)
 }

@@ -186,13 +186,23 @@ impl Write for Output {
     }
 }
 
+/// Whether writing to a path reaches whoever reads standard output, under whatever name.
+pub fn is_standard_output(path: &Path) -> bool {
+    let same = |found: fs::Metadata| {
+        let own =
+            io::stdout().as_fd().try_clone_to_owned().and_then(|own| File::from(own).metadata());
+        own.is_ok_and(|own| (own.dev(), own.ino()) == (found.dev(), found.ino()))
+    };
+    is_standard(path) || (path != Path::new("/dev/null") && fs::metadata(path).is_ok_and(same))
+}
+
 /// Keeps binary data off a terminal.
 pub fn refuse_binary(path: &Path) -> Result<()> {
-    let terminal =
-        (is_standard(path) || path == Path::new("/dev/stdout")) && io::stdout().is_terminal();
+    let terminal = is_standard_output(path) && io::stdout().is_terminal();
     ensure!(
         !terminal,
-        "the output is binary and standard output is a terminal; redirect it, or name a file with -o"
+        "the output is binary and standard output is a terminal; redirect it, or name a file with \
+         -o"
     );
     Ok(())
 }
@@ -213,7 +223,8 @@ pub fn refuse_overwrite<P: AsRef<Path>>(
     let clash = own.is_some() && others.into_iter().any(|other| identity(other.as_ref()) == own);
     ensure!(
         !clash,
-        "{} is named as an output and as another of this command's files; choose another name for the output",
+        "{} is named as an output and as another of this command's files; choose another name for \
+         the output",
         output.display()
     );
     Ok(())

@@ -42,7 +42,8 @@ pub enum Isa {
 /// `PRIVMUL_KERNEL` names a kernel that cannot run here.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error(
-    "PRIVMUL_KERNEL is {wanted:?}, but this CPU runs only {available}; name one of those, or unset it"
+    "PRIVMUL_KERNEL is {wanted:?}, but this CPU runs only {available}; name one of those, or \
+     unset it"
 )]
 pub struct NoSuchKernel {
     wanted: String,

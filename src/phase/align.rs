@@ -23,17 +23,23 @@ pub fn stored_names(entry: &Entry, side: Side) -> Option<Vec<String>> {
     ))
 }
 
+/// What two names must share. A header that starts `# of visits` is read as a comment's `of visits`.
+fn key(name: &str) -> String {
+    name.trim_start_matches("# ").replace('\u{a0}', " ")
+}
+
 /// For each of B's `rows`, the index of that name among A's `columns`; `None` if already in order.
 pub fn order(rows: &[String], columns: &[String]) -> Result<Option<Vec<usize>>> {
     if rows == columns {
         return Ok(None);
     }
-    let [of_rows, of_columns] =
-        [rows, columns].map(|names| names.iter().zip(0..).collect::<HashMap<&String, usize>>());
-    let absent = |names: &[String], from: &HashMap<&String, usize>| -> Vec<String> {
+    let [of_rows, of_columns] = [rows, columns].map(|names| {
+        names.iter().map(|name| key(name)).zip(0..).collect::<HashMap<String, usize>>()
+    });
+    let absent = |names: &[String], from: &HashMap<String, usize>| -> Vec<String> {
         names
             .iter()
-            .filter(|name| !from.contains_key(name))
+            .filter(|name| !from.contains_key(&key(name)))
             .map(|name| format!("{name:?}"))
             .collect()
     };
@@ -50,7 +56,10 @@ pub fn order(rows: &[String], columns: &[String]) -> Result<Option<Vec<usize>>> 
                 "a name is repeated, so its columns cannot be matched to the picked matrix's rows"
             )
         }
-        _ => Ok(Some(rows.iter().map(|name| of_columns[name]).collect())),
+        _ => {
+            let order: Vec<usize> = rows.iter().map(|name| of_columns[&key(name)]).collect();
+            Ok((!order.is_sorted()).then_some(order))
+        }
     }
 }
 
@@ -61,7 +70,7 @@ pub struct Conventions(HashMap<Vec<String>, Vec<String>>);
 
 impl Conventions {
     pub fn order_for(&mut self, names: &[String]) -> Option<Vec<usize>> {
-        let mut set = names.to_vec();
+        let mut set: Vec<String> = names.iter().map(|name| key(name)).collect();
         set.sort_unstable();
         order(self.0.entry(set).or_insert_with(|| names.to_vec()), names).ok().flatten()
     }

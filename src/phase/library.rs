@@ -61,7 +61,10 @@ impl Library {
         let numbered =
             number.filter(|number| (1..=matrices.len()).contains(number)).map(|number| number - 1);
         if named.zip(numbered).is_some_and(|(named, numbered)| named != numbered) {
-            watcher.warn("the pick is one matrix's name and another's number; it is taken as the name, and '#N' would be the number");
+            watcher.warn(
+                "the pick is one matrix's name and another's number; it is taken as the name, and \
+                 '#N' would be the number",
+            );
         }
         named.or(numbered).with_context(|| {
             let names = some_of(matrices.iter().map(|entry| &entry.name));
@@ -88,13 +91,13 @@ impl Library {
         balance: Option<&'a Balance>,
         keep_unused: bool,
     ) -> Method<'a> {
-        let longest =
-            || self.manifest.matrices.iter().map(|entry| entry.scaling.length).max().unwrap_or(0);
         let budget = match (kind, self.manifest.numbers) {
             (Kind::Modular, _) => return Method::Modular,
             (Kind::Integer, _) => return Method::Integer,
             (_, Kind::Real) => self.scaler().even_budget(),
-            _ => self.scaler().budget_beside(longest()),
+            _ => self
+                .scaler()
+                .budget_beside(self.manifest.matrices.iter().map(|entry| &entry.scaling)),
         };
         Method::Real { balance, budget, keep_unused }
     }
@@ -109,7 +112,8 @@ impl Library {
         let (left, right) = (left.path.display(), self.path.display());
         ensure!(
             same_code && suited,
-            "{left} was stored for another library than {right}; store it again with --left-of {right}"
+            "{left} was stored for another library than {right}; store it again with --left-of \
+             {right}"
         );
         Ok(())
     }

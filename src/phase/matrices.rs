@@ -15,7 +15,7 @@ use crate::artifact::{Labels, safe_name};
 use crate::files::{self, Bytes, Input};
 use crate::scale::{Entries, Numbers};
 use crate::scheme::Side;
-use crate::table::{Document, Member, ReadOptions, Table, Values};
+use crate::table::{self, Document, Member, ReadOptions, Table, Values};
 
 /// The files that a folder is searched for.
 const EXTENSIONS: [&str; 7] = ["csv", "tsv", "txt", "npy", "npz", "safetensors", "mtx"];
@@ -135,7 +135,7 @@ impl Source {
             "{file} holds several matrices; give {file}:NAME with one of: {}",
             names()
         );
-        let left_out = document
+        let mut left_out = document
             .members()
             .filter(|_| self.pattern.is_none())
             .map_or(0, |all| all.len() - chosen.len());
@@ -145,8 +145,8 @@ impl Source {
                 document.read(member.unwrap_or(0), options).with_context(|| origin.clone())?;
             if left_out > 0 {
                 reading += &format!(
-                    "; left out {} of other than two dimensions",
-                    counted(left_out, "array")
+                    "; skipped {} of other than two dimensions",
+                    counted(std::mem::take(&mut left_out), "array")
                 );
             }
             each(Matrix::new(safe_name(&name), origin, reading, table))?;
@@ -229,6 +229,12 @@ impl<'a> Matrix<'a> {
         }
     }
 
+    /// Says how the file was read. What was skipped or is in doubt is said even under `--quiet`.
+    pub fn tell(&self, watcher: &dyn Watcher) {
+        let line = format!("{}: {}", self.origin, self.reading);
+        if table::has_caveats(&self.reading) { watcher.warn(&line) } else { watcher.note(&line) }
+    }
+
     /// The row and column, from 1, of the first entry that is not an integer. A float above 2⁵³
     /// does not count as one: it stands for many integers.
     pub fn first_fraction(&self) -> Option<(usize, usize)> {
@@ -254,7 +260,8 @@ impl<'a> Matrix<'a> {
     pub fn require_integers(&self) -> Result<()> {
         let Some((row, col)) = self.first_fraction() else { return Ok(()) };
         anyhow::bail!(
-            "{}: row {row}, column {col} is not an exact integer, and a --modular library works on residues; give integers, or store without --modular",
+            "{}: row {row}, column {col} is not an exact integer, and a --modular library works \
+             on residues; give integers, or store without --modular",
             self.origin
         )
     }

@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
+use std::path::Path;
 
 use rayon::prelude::*;
 use serde::Serialize;
@@ -12,7 +13,7 @@ use serde::Serialize;
 use super::stock::Named;
 use super::words::{counted, some_of};
 use super::{Failure, Watcher};
-use crate::artifact::{CHUNK, Digest, Id, Manifest};
+use crate::artifact::{CHUNK, Digest, Id, Manifest, shard_number};
 use crate::code::Interpolator;
 use crate::kernel::pieces;
 use crate::scheme::{Code, Word, find_wrong};
@@ -61,11 +62,18 @@ pub struct Recovery<'a> {
     runs: Vec<(Range<usize>, Vec<Word<'a>>)>,
 }
 
+/// A file that is named for a server is that server's, whatever it holds.
 fn defect(frame: &Named, problem: String) -> Defect {
-    Defect { file: frame.name.clone(), server: frame.shard().map(|shard| shard.server), problem }
+    let server = named_server(frame).or(frame.shard().map(|shard| shard.server));
+    Defect { file: frame.name.clone(), server, problem }
 }
 
-/// The manifest that the most servers hold a true copy of.
+fn named_server(frame: &Named) -> Option<usize> {
+    shard_number(Path::new(&frame.name).file_name()?.to_str()?)
+}
+
+/// The manifest that the most servers hold a true copy of. A file has one vote, however many
+/// servers' shards it claims to hold.
 pub fn agreed_manifest(shards: &[&Named]) -> Result<Manifest, Failure> {
     let mut groups: BTreeMap<Id, Vec<&Named>> = BTreeMap::new();
     for (frame, header) in shards.iter().filter_map(|frame| Some((frame, frame.shard()?))) {
@@ -77,17 +85,29 @@ pub fn agreed_manifest(shards: &[&Named]) -> Result<Manifest, Failure> {
             .filter_map(|frame| frame.body.annex().and_then(Manifest::from_annex).ok());
         let servers: BTreeSet<usize> =
             frames.iter().filter_map(|frame| Some(frame.shard()?.server)).collect();
-        Some((servers.len(), copies.find(|manifest| manifest.id == id)?, frames[0].name.clone()))
+        let files: BTreeSet<&String> = frames.iter().map(|frame| &frame.name).collect();
+        Some((
+            servers.len().min(files.len()),
+            copies.find(|manifest| manifest.id == id)?,
+            frames[0].name.clone(),
+        ))
     };
     let mut candidates: Vec<_> = groups.into_iter().filter_map(candidate).collect();
     candidates.sort_by_key(|(votes, ..)| *votes);
     match (candidates.pop(), candidates.pop()) {
-        (Some((votes, _, a)), Some((rival, _, b))) if votes == rival => Err(Failure::Contradiction(format!(
-            "{a} and {b} are of different libraries, with {} each; give one library's shards, or its manifest with --library",
-            counted(votes, "shard")
-        ))),
+        (Some((votes, _, a)), Some((rival, _, b))) if votes == rival => {
+            Err(Failure::Contradiction(format!(
+                "{a} and {b} are of different libraries, with {} each; give one library's shards, \
+                 or its manifest with --library",
+                counted(votes, "file")
+            )))
+        }
         (Some((_, manifest, _)), _) => Ok(manifest),
-        _ => Err(Failure::TooFew("no shard holds a sound copy of the manifest; give more shards, or the manifest with --library".into())),
+        _ => Err(Failure::TooFew(
+            "no shard holds a sound copy of the manifest; give more shards, or the manifest with \
+             --library"
+                .into(),
+        )),
     }
 }
 
@@ -134,7 +154,14 @@ impl<'a> Survey<'a> {
                 _ => Standing::Damaged,
             };
             if standing == Standing::Forged {
-                problems.push("forged: its checksums are valid, but its elements do not have the manifest's digest".into());
+                problems.push(
+                    "forged: its checksums are valid, but its elements do not have the manifest's \
+                     digest"
+                        .into(),
+                );
+            }
+            if named_server(frame).is_some_and(|named| named != header.server) {
+                problems.push(format!("misplaced: it holds server {}'s shard", header.server));
             }
             match body.annex() {
                 Ok(copy) if copy == annex => {}
@@ -157,6 +184,7 @@ impl<'a> Survey<'a> {
             pieces.extend(piece);
             defects.extend(problems.into_iter().map(|problem| defect(frame, problem)));
         }
+        defects.dedup_by(|a, b| (&a.file, &a.problem) == (&b.file, &b.problem));
         pieces.sort_by_key(|piece| (piece.standing, piece.server));
         Self { manifest, code, defects, pieces }
     }
@@ -164,6 +192,12 @@ impl<'a> Survey<'a> {
     /// How many servers' shards have the manifest's digest.
     pub fn sound(&self) -> usize {
         self.candidates(Standing::Sound, 0).len()
+    }
+
+    /// The servers of which no shard is at hand.
+    pub fn absent(&self) -> Vec<usize> {
+        let present: BTreeSet<usize> = self.pieces.iter().map(|piece| piece.server).collect();
+        (1..=self.manifest.servers).filter(|server| !present.contains(server)).collect()
     }
 
     /// One shard a server that is no worse than `worst`, and whose `chunk` passes its checks.
@@ -259,7 +293,8 @@ impl<'a> Survey<'a> {
         let (k, count) = (self.code.k, self.candidates(Standing::Forged, chunk).len());
         if contradiction || count >= k {
             return Failure::Contradiction(format!(
-                "the shards contradict each other or the manifest beyond repair; give more shards: any {k} sound ones are enough"
+                "the shards contradict each other or the manifest beyond repair; give more \
+                 shards: any {k} sound ones are enough"
             ));
         }
         let place = if count < self.pieces.len() {

@@ -26,11 +26,17 @@ pub struct Shards<'a> {
 }
 
 impl Shards<'_> {
+    /// A folder stands for the shards in it. What cannot be read is passed over with a warning.
     fn open(&self, watcher: &dyn Watcher) -> Vec<Named> {
-        let read = |path: &PathBuf| {
-            Named::read_all(path).inspect_err(|error| watcher.warn(&format!("{error:#}"))).ok()
+        let is_shard = |path: &PathBuf| path.extension().is_some_and(|found| found == "shard");
+        let expand = |path: &PathBuf| {
+            files::list(path)
+                .map_or(vec![path.clone()], |all| all.into_iter().filter(is_shard).collect())
         };
-        self.paths.iter().filter_map(read).flatten().collect()
+        let read = |path: PathBuf| {
+            Named::read_all(&path).inspect_err(|error| watcher.warn(&format!("{error:#}"))).ok()
+        };
+        self.paths.iter().flat_map(expand).filter_map(read).flatten().collect()
     }
 
     /// Names every bad shard, whether or not the rest suffice.
@@ -142,7 +148,8 @@ impl Shards<'_> {
         })?;
         if digest != manifest.digests[server - 1] {
             bail!(Failure::Contradiction(format!(
-                "the manifest's digest of shard {server} is not that of the other shards' codeword; store the library again"
+                "the manifest's digest of shard {server} is not that of the other shards' \
+                 codeword; store the library again"
             )));
         }
         writer.finish(&annex)?.commit()?;

@@ -58,7 +58,8 @@ impl Limits {
                 "the response's size in bytes",
                 8 * form.response_len() as u128,
                 self.response_bytes,
-                "send fewer rows at a time; the server's operator sets it with --max-response-bytes",
+                "send fewer rows at a time; the server's operator sets it with \
+                 --max-response-bytes",
             ),
             (
                 "the number of multiply-adds",
@@ -113,12 +114,7 @@ pub fn serve(
             lacking => {
                 reader.skip(&head).with_context(named)?;
                 if let Some(Err(lack)) = lacking {
-                    hinder(
-                        anyhow!(
-                            "{name}: {lack}; give the shards of the libraries that the query was made for"
-                        ),
-                        answered,
-                    );
+                    hinder(anyhow!("{name}: {lack}"), answered);
                 } else if !others.contains(&header.server) {
                     others.push(header.server);
                 }
@@ -147,7 +143,8 @@ pub fn serve(
             bail!("{name} holds no query; send one that `privmul query` wrote")
         }
         None => bail!(
-            "{name} holds queries only for {}, and {} is not theirs; give each query to its own server's shard",
+            "{name} holds queries only for {}, and {} is not theirs; give each query to its own \
+             server's shard",
             servers(&others),
             held[0].name
         ),
@@ -167,7 +164,8 @@ pub fn precompute(left: &Path, right: &Path, output: &Path, watcher: &dyn Watche
         .filter(|(a, b)| a.pairs_with(b) && left.body.head.field == field);
     let Some((a, b)) = pair else {
         bail!(
-            "{} and {} are not one server's left-hand and right-hand shard; give the --left-of library's first, then the other's",
+            "{} and {} are not one server's left-hand and right-hand shard; give the --left-of \
+             library's first, then the other's",
             left.name,
             right.name
         );

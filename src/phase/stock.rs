@@ -96,14 +96,19 @@ impl<'a> Stock<'a> {
         let held: Vec<&Named> =
             self.0.iter().copied().filter(|frame| of_server(&frame.body.head.header)).collect();
         let first = held.first()?;
+        let remedy = match (query.form.scheme.strategy, first.shard()) {
+            (Strategy::Lookup, _) => "make it, and give it in place of the shards",
+            (_, None) => "a table answers only --strategy lookup, so give the shards",
+            _ => "give the shards of the libraries that the query was made for",
+        };
         let find = |what: &str, test: &dyn Fn(&Header) -> bool| {
             let found = held.iter().find(|frame| {
                 frame.body.head.field.prime() == prime && test(&frame.body.head.header)
             });
             found.copied().ok_or_else(|| {
                 format!(
-                    "the query for server {} needs {what}, and {} is not that",
-                    query.server, first.name
+                    "server {}'s {} query needs {what}, and {} is not that; {remedy}",
+                    query.server, query.form.scheme.strategy, first.name
                 )
             })
         };

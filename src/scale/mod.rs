@@ -46,12 +46,23 @@ pub enum Method<'a> {
     Integer,
     Real {
         balance: Option<&'a Balance>,
-        /// The Euclidean norm that no limb of a line may pass.
-        budget: f64,
+        budget: Budget,
         /// Keep the columns of a left factor that meet only zeros, so that it can be restored.
         keep_unused: bool,
     },
 }
+
+/// The Euclidean norms that a line of reals may not pass.
+#[derive(Clone, Copy)]
+pub struct Budget {
+    /// For each limb, so that no product wraps in the field.
+    limb: f64,
+    /// For its limbs together, so that no product passes `JOINED_LIMIT`.
+    whole: f64,
+}
+
+/// The limbs of a product are put together in 128-bit integers.
+const JOINED_LIMIT: f64 = i128::MAX as f64;
 
 /// What is known of a matrix in the field. It is as secret as the matrix.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -78,28 +89,33 @@ pub enum ScaleError {
     #[error("the integer at row {0}, column {1} is too large for the prime {2}; {MORE_ROOM}")]
     Entry(usize, usize, u64),
     #[error(
-        "entries of the product may reach {0:.3e}, and this library's products are exact only up to ±{1}; {MORE_ROOM}"
+        "entries of the product may reach {0:.3e}, and this library's products are exact only up \
+         to ±{1}; {MORE_ROOM}"
     )]
     Overflow(f64, u64),
     #[error(
-        "entries of the product may reach {0:.3e}, more than this library's --precision double keeps exact; store it with a larger --prime, or use smaller numbers"
+        "entries of the product may reach {0:.3e}, more than this library's --precision double \
+         keeps exact; store it with a larger --prime, or use smaller numbers"
     )]
     BeyondLimbs(f64),
     #[error("the product is beyond the range of float64; divide one factor by a power of ten")]
     BeyondReals,
     #[error(
-        "the prime {0} leaves real numbers too few digits in sums of {1} terms; {MORE_ROOM}, or with --modular for residues"
+        "the prime {0} leaves real numbers too few digits in sums of {1} terms; {MORE_ROOM}, or \
+         with --modular for residues"
     )]
     TooFewDigits(u64, usize),
     #[error(
-        "--precision double cannot fit these numbers, in sums of {1} terms, to the prime {0}; use a larger --prime"
+        "--precision double cannot fit these numbers, in sums of {1} terms, to the prime {0}; use \
+         a larger --prime"
     )]
     TooManyLimbs(u64, usize),
     #[error(transparent)]
     Memory(#[from] OutOfMemory),
 }
 
-const MORE_ROOM: &str = "store the library with --precision double or a larger --prime";
+const MORE_ROOM: &str = "store the library with --precision double, or with a larger --prime if \
+                         there is one below 2^63";
 
 /// The way that the numbers of one library, and all that multiply them, sit in the field.
 #[derive(Clone, Copy)]
@@ -111,13 +127,16 @@ pub struct Scaler {
 impl Scaler {
     /// The norm that both factors keep under when both are real: by Cauchy–Schwarz, no dot
     /// product then passes (p−1)/2.
-    pub fn even_budget(self) -> f64 {
-        self.field.half().isqrt() as f64
+    pub fn even_budget(self) -> Budget {
+        Budget { limb: self.field.half().isqrt() as f64, whole: f64::INFINITY }
     }
 
-    /// What is left for a real factor when the other has integer lines of this `length`.
-    pub fn budget_beside(self, length: u64) -> f64 {
-        (self.field.half() / length.max(1)) as f64
+    /// What is left for a real factor that may meet any of these integer matrices.
+    pub fn budget_beside<'a>(self, integers: impl Iterator<Item = &'a Scaling>) -> Budget {
+        let (length, norm) = integers.fold((1, 1.0), |(length, norm), other| {
+            (other.length.max(length), other.norm.max(norm))
+        });
+        Budget { limb: (self.field.half() / length) as f64, whole: JOINED_LIMIT / 2.0 / norm }
     }
 
     /// The matrix in the field, with each line replaced by its limbs, lowest first.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lines::{Axis, Lines};
 use super::real::{SUM_SLACK, TAME, shifts};
-use super::{Balance, Kind, Limbs, Scale, ScaleError, Scaler, Scaling};
+use super::{Balance, JOINED_LIMIT, Kind, Limbs, Scale, ScaleError, Scaler, Scaling};
 use crate::field::{Buffer, Field, Matrix, OutOfMemory};
 
 /// What underflow can take from a result: the two smallest positive floats.
@@ -76,7 +76,9 @@ impl Readout {
             col_scales: vec![],
             scaled_error: 0.0,
         };
-        if kind == Kind::Integer {
+        if limbs.count > 1 && a.norm * b.norm >= JOINED_LIMIT {
+            return Err(ScaleError::BeyondLimbs(a.norm * b.norm));
+        } else if kind == Kind::Integer {
             // Hölder's inequality three ways, for any limb of a row against any limb of a column.
             let pairs = [(a.largest, b.sum), (a.sum, b.largest), (a.length, b.length)];
             let reach = pairs
@@ -85,7 +87,7 @@ impl Readout {
                 .fold(u128::MAX, u128::min);
             if reach > field.half().into() && limbs.count == 1 {
                 return Err(ScaleError::Overflow(reach as f64, field.half()));
-            } else if reach > field.half().into() || a.norm * b.norm >= i128::MAX as f64 {
+            } else if reach > field.half().into() {
                 return Err(ScaleError::BeyondLimbs(a.norm * b.norm));
             }
         } else if kind == Kind::Real {
@@ -125,12 +127,12 @@ impl Readout {
         self.col_scales.iter().map(move |&col| bound(col).unwrap_or(0.0))
     }
 
-    /// How many columns of a real `product` have a bound that is large against their values.
-    pub fn doubtful_columns(&self, product: &[f64]) -> usize {
-        let doubtful = |&(col, bound): &(usize, f64)| {
+    /// Whether some column of a real `product` has a bound that is large against its values.
+    pub fn is_doubtful(&self, product: &[f64]) -> bool {
+        let doubtful = |(col, bound): (usize, f64)| {
             product[col..].iter().step_by(self.cols).all(|value| LARGE_BOUND * value.abs() < bound)
         };
-        self.column_bounds().enumerate().filter(doubtful).count()
+        self.column_bounds().enumerate().any(doubtful)
     }
 
     /// The product, from a function that gives the start of any row of it in the field.

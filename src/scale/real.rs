@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::lines::{Axis, Lines};
-use super::{Balance, Entries, ScaleError, Scaler, Scaling};
+use super::{Balance, Budget, Entries, ScaleError, Scaler, Scaling};
 use crate::field::Matrix;
 
 /// Covers the rounding in a norm of up to 2³² terms, and in the few operations around it.
@@ -107,17 +107,17 @@ impl Real<'_> {
     pub fn encode(
         &self,
         balance: Option<&Balance>,
-        budget: f64,
+        budget: Budget,
         keep_unused: bool,
     ) -> Result<(Matrix, Scaling), ScaleError> {
         let (Scaler { field, limbs }, inner) = (self.scaler, self.lines.inner());
         // Rounding adds at most √n/2 to a line's norm, and cutting off low limbs as much again.
         let added = (inner as f64).sqrt();
-        let top = (budget / SUM_SLACK - added) / SUM_SLACK;
-        if top < SMALLEST_NORM.max(added) {
+        let top = (budget.limb / SUM_SLACK - added) / SUM_SLACK;
+        if top.min(budget.whole) < SMALLEST_NORM.max(2.0 * added) {
             return Err(ScaleError::TooFewDigits(field.prime(), inner));
         }
-        let target = (top * limbs.weight(limbs.count - 1)).min(LARGEST);
+        let target = (top * limbs.weight(limbs.count - 1)).min(budget.whole).min(LARGEST);
 
         let mut shifts = shifts(self.lines.axis, balance, inner);
         let scales = self.scales(&shifts, target);

@@ -53,7 +53,7 @@ fn product(
     let budget = if kinds[1] == Kind::Real {
         scaler.even_budget()
     } else {
-        scaler.budget_beside(of_b.length)
+        scaler.budget_beside([&of_b].into_iter())
     };
     let (left, of_a) = scaler.encode(Axis::Rows, method(kinds[0], budget), a)?;
     let readout = Readout::new(scaler, kinds[0], (a.0, b.1), [&of_a, &of_b])?;
@@ -258,4 +258,18 @@ fn a_balance_is_shared_only_between_matrices_of_like_rows() {
     let shared = Profile::shared([&plain, &huge, &zero].into_iter());
     assert!(plain.tolerates(&shared) && huge.tolerates(&shared) && zero.tolerates(&shared));
     assert!(!plain.tolerates(&Profile::shared([&plain, &sloped].into_iter())));
+}
+
+#[test]
+fn reals_times_integers_of_any_size_do_not_wrap() {
+    for power in 0..=35 {
+        let (a, b) = (Dense(1, 2, vec![1.5, -0.3]), Dense(2, 1, vec![10f64.powi(power), 7.0]));
+        let scaler = scaler(DEFAULT_PRIME, true, 2, Some(b.2[0] as u128));
+        let (found, bound) = product(scaler, [Kind::Real, Kind::Integer], &a, &b).unwrap();
+        let expected = 1.5 * b.2[0] - 2.1;
+        assert!(
+            (reals(found)[0] - expected).abs() <= bound && bound < 0.1 * expected.abs(),
+            "1e{power}"
+        );
+    }
 }

@@ -107,7 +107,8 @@ impl Degrees {
             if let Some((a, b)) = collision {
                 let from_left = a.first.max(wanted.saturating_sub(b.last));
                 return Err(SchemeError::Collision(format!(
-                    "block ({},{}) of the product is the coefficient of x^{wanted}, but x^{from_left} of {} times x^{} of {} lands there too",
+                    "block ({},{}) of the product is the coefficient of x^{wanted}, but \
+                     x^{from_left} of {} times x^{} of {} lands there too",
                     row + 1,
                     col + 1,
                     a.name('A'),

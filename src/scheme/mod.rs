@@ -97,7 +97,8 @@ pub struct Scheme {
 #[derive(Debug, thiserror::Error)]
 pub enum SchemeError {
     #[error(
-        "K, the collusion levels and the number of blocks in the split must each be from 1 to {MAX_SERVERS}"
+        "K, the collusion levels and the number of blocks in the split must each be from 1 to \
+         {MAX_SERVERS}"
     )]
     OutOfRange,
     #[error(

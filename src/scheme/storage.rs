@@ -51,7 +51,8 @@ pub enum CodeError {
     #[error("{0} servers need a prime above {0}, and {1} is not; choose a larger prime")]
     SmallPrime(usize, u64),
     #[error(
-        "the point {0} is zero, repeated or not below the prime {1}; give distinct points from 1 to p−1"
+        "the point {0} is zero, repeated or not below the prime {1}; give distinct points from 1 \
+         to p−1"
     )]
     Point(u64, u64),
 }

@@ -90,6 +90,11 @@ pub struct Member {
     pub dimensions: usize,
 }
 
+/// Whether a description from [`Document::read`] tells of something passed over or in doubt.
+pub fn has_caveats(description: &str) -> bool {
+    description.contains("; skipped ") || description.contains(" read as data")
+}
+
 impl Values<'_> {
     fn len(&self) -> usize {
         match self {

@@ -22,7 +22,8 @@ fn results(report: &Value, check: &str) -> Vec<String> {
 /// The flags for each strategy and problem, and the files that server 1 answers from.
 fn strategies() -> (Sandbox, [(&'static str, &'static str); 4]) {
     let sandbox = Sandbox::toy("-n 16 -k 2");
-    sandbox.ok("privmul store a.csv first.csv --left-of lib -o left; privmul precompute {left,lib}/server-1.shard -o table");
+    sandbox.ok("privmul store a.csv first.csv --left-of lib -o left; privmul precompute \
+                {left,lib}/server-1.shard -o table");
     let cases = [
         ("--matrix a.csv --split 2x2", "lib/server-1.shard"),
         ("--matrix a.csv --strategy wide --split 2x1 --collude 2", "lib/server-1.shard"),
@@ -154,7 +155,8 @@ fn bad_masks_are_found_even_when_declared_fresh() {
 fn short_masks_in_a_tiny_field_are_not_blamed_for_chance() {
     let sandbox = Sandbox::new();
     sandbox.write("zero.json", json!({"share": [[[0]]], "selectors": [[[0]]]}).to_string());
-    sandbox.ok("echo 3 > b.csv; privmul store b.csv -n 3 -k 1 --prime 7 --modular -o lib; ask --pick 1 --matrix b.csv --masks zero.json");
+    sandbox.ok("echo 3 > b.csv; privmul store b.csv -n 3 -k 1 --prime 7 --modular -o lib; ask \
+                --pick 1 --matrix b.csv --masks zero.json");
     assert_eq!(results(&audit(&sandbox, 4, "q"), "masks"), ["unchecked"]);
 }
 
@@ -171,4 +173,57 @@ fn points_and_tickets_are_held_against_the_queries() {
         ["fault"]
     );
     assert_eq!(results(&audit(&sandbox, 4, "q/server-2.query --ticket t"), "ticket"), ["fault"]);
+}
+
+#[test]
+fn a_mask_that_is_bad_in_one_place_is_found() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    sandbox.matrix("a.csv", 2001, 3, |row, _| row % 7);
+    let share: Vec<Vec<u64>> =
+        (0..2001).map(|row| (1..=3).map(|col| 3 * row + col).collect()).collect();
+    let cases = [
+        (
+            "compact",
+            json!({"share": [share], "selectors": [[[9999]], [[9999]]]}),
+            "`selectors` repeats itself",
+        ),
+        (
+            "compact",
+            json!({"share": [share], "selectors": [[[9999]], [[0]]]}),
+            "`selectors` is zero",
+        ),
+        ("wide", json!({"shares": [[share], [share]]}), "`shares` repeats itself"),
+    ];
+    for (strategy, masks, fault) in cases {
+        sandbox.write("masks.json", masks.to_string());
+        let report = sandbox
+            .fails(
+                4,
+                &format!(
+                    "ask --pick 2 --matrix a.csv --strategy {strategy} --masks masks.json; \
+                     privmul audit q"
+                ),
+            )
+            .out;
+        assert!(report.contains(fault), "{report}");
+    }
+}
+
+#[test]
+fn files_that_are_not_the_given_librarys_are_faults() {
+    let sandbox = Sandbox::answered(4, 1, "");
+    sandbox.ok("privmul store first.csv -n 4 -k 1 -o other");
+    assert_eq!(results(&audit(&sandbox, 4, "q --library other"), "blindness"), ["fault"]);
+    assert_eq!(
+        audit(&sandbox, 4, "other/library.json --library lib")["bad_files"],
+        json!(["other/library.json"])
+    );
+    sandbox.ok("cp lib/server-2.shard lib/server-3.shard");
+    assert_eq!(audit(&sandbox, 4, "lib")["bad_shards"], json!([3]));
+    assert!(
+        sandbox
+            .ok("rm lib/server-3.shard; privmul audit lib")
+            .out
+            .contains("no shard is at hand for server 3")
+    );
 }

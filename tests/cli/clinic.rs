@@ -23,7 +23,8 @@ fn every_model_is_accurate_on_both_problems() {
                 .chain([&("patients".into(), "--matrix $DATA/clinic/patients.csv".into())])
             {
                 let script = format!(
-                    "privmul query --library lib --pick {model} {flags} --ticket t -o - | privmul serve-compute lib*/*.shard | privmul decode --ticket t --report report"
+                    "privmul query --library lib --pick {model} {flags} --ticket t -o - | privmul \
+                     serve-compute lib*/*.shard | privmul decode --ticket t --report report"
                 );
                 let (relative, absolute) = errors(
                     &numbers(&sandbox.ok(&script).out),
@@ -39,7 +40,8 @@ fn every_model_is_accurate_on_both_problems() {
 #[test]
 fn the_first_patient_scores_20_5278_with_two_servers_absent() {
     let scores = Sandbox::new().ok("privmul store $DATA/clinic/models -n 8 -k 2 -o lib
-        ask --pick logistic --matrix $DATA/clinic/patients.csv; serve 1 2 3 5 7 8; privmul decode --ticket t r?");
+        ask --pick logistic --matrix $DATA/clinic/patients.csv; serve 1 2 3 5 7 8; privmul decode \
+                                    --ticket t r?");
     assert!(
         scores.out.starts_with("patient,malignancy score\np001,20.5278"),
         "{}",

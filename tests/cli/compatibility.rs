@@ -37,7 +37,10 @@ fn old_queries_are_answered_and_old_responses_decoded() {
 fn old_libraries_are_restored_and_queried() {
     let sandbox = version_1();
     for library in ["right", "left", "integers", "residues"] {
-        sandbox.ok(&format!("privmul audit {library}; privmul restore {library}/*.shard -o out-{library}; cmp {{out-,}}{library}/library.json"));
+        sandbox.ok(&format!(
+            "privmul audit {library}; privmul restore {library}/*.shard -o out-{library}; cmp \
+             {{out-,}}{library}/library.json"
+        ));
     }
     assert_eq!(
         sandbox.text("out-right/second.csv"),
@@ -48,7 +51,8 @@ fn old_libraries_are_restored_and_queried() {
         "name,unused,age,weight\nann,7.0,30.0,60.5\nbo,9.0,41.0,80.0\n"
     );
     assert_eq!(sandbox.text("out-integers/large.csv"), sandbox.text("inputs/large.csv"));
-    sandbox.ok("mkdir lib; cp right/* lib; for i in 3 4 5 6 7; do privmul repair right/*.shard --server $i -o lib/server-$i.shard; done");
+    sandbox.ok("mkdir lib; cp right/* lib; for i in 3 4 5 6 7; do privmul repair right/*.shard \
+                --server $i -o lib/server-$i.shard; done");
     sandbox
         .ok("product --pick second --matrix inputs/ward.csv")
         .prints("name,only\nann,181.75\nbo,239.0\n");

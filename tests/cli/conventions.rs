@@ -47,7 +47,8 @@ fn outputs_may_be_devices_and_failures_name_the_file() {
 #[test]
 fn a_name_wins_over_a_number_and_says_so() {
     let sandbox = Sandbox::new();
-    sandbox.ok("echo 20 > 2.csv; echo 10 > 1.csv; echo 1 > a.csv; privmul store 2.csv 1.csv -n 3 -k 1 -o lib");
+    sandbox.ok("echo 20 > 2.csv; echo 10 > 1.csv; echo 1 > a.csv; privmul store 2.csv 1.csv -n 3 \
+                -k 1 -o lib");
     sandbox.ok("product --pick 1 --matrix a.csv").prints("10\n").says("taken as the name");
     sandbox.ok("product --pick '#1' --matrix a.csv").prints("20\n");
 }
@@ -55,8 +56,10 @@ fn a_name_wins_over_a_number_and_says_so() {
 #[test]
 fn one_connection_serves_queries_one_by_one() {
     let sandbox = Sandbox::answered(3, 1, "");
-    let script = "mkfifo in out; privmul serve-compute lib/server-1.shard < in > out & exec 3> in 4< out
-        for round in 1 2 3; do cat q/server-1.query >&3; timeout 60 head -c 192 <&4 | cmp - r1; echo $round; done; exec 3>&-; wait $!";
+    let script = "mkfifo in out; privmul serve-compute lib/server-1.shard < in > out & exec 3> in \
+                  4< out
+        for round in 1 2 3; do cat q/server-1.query >&3; timeout 60 head -c 192 <&4 | cmp - r1; \
+                  echo $round; done; exec 3>&-; wait $!";
     sandbox.ok(script).prints("1\n2\n3\n");
 }
 
@@ -93,4 +96,13 @@ fn a_terminal_gets_progress_and_no_binary() {
             && screen.ends_with("6,2\r\n"),
         "{screen}"
     );
+}
+
+#[test]
+fn surprises_are_warned_of_even_when_quiet() {
+    let sandbox = Sandbox::answered(4, 1, "");
+    sandbox.write("gap.csv", "5,2,0\n,,\n2,0,2\n");
+    sandbox.ok("privmul -q decode --ticket t r? -o c.xlsx").says("c.xlsx gets CSV");
+    sandbox.ok("ask -q --pick 2 --matrix gap.csv").says("skipped 1 blank row");
+    sandbox.ok("privmul -q store a.csv -n 3 -k 2 -o few").says("no query can run on it");
 }

@@ -99,7 +99,8 @@ fn one_wrong_entry_of_a_large_response_is_caught_mod_7() {
     let sandbox = Sandbox::new();
     sandbox.matrix("b.csv", 3, 300, scattered);
     sandbox.matrix("a.csv", 300, 3, scattered);
-    sandbox.ok("privmul store b.csv -n 6 -k 1 --prime 7 --modular -o lib; ask --pick 1 --matrix a.csv; serve 1 2 3 4 5 6");
+    sandbox.ok("privmul store b.csv -n 6 -k 1 --prime 7 --modular -o lib; ask --pick 1 --matrix \
+                a.csv; serve 1 2 3 4 5 6");
     let honest = sandbox.ok("privmul decode --ticket t r?").out;
     sandbox.shift("r1", "/values/299/298", 3);
     sandbox.ok("privmul decode --ticket t r?").prints(&honest).says("server 1 lied");
@@ -137,7 +138,8 @@ fn bad_responses_in_a_stream_do_not_hide_the_good_ones_after_them() {
     sandbox.forge("r4", "r4", |response| {
         (response["rows"], response["values"]) = (900.into(), json!(vec![[PRIME - 1; 3]; 900]))
     });
-    sandbox.ok("{ head -c 141 r1; cat r5; echo rubbish; head -c 30 r2; cat r6 r4; head -c 190 r3; cat r7; } > all");
+    sandbox.ok("{ head -c 141 r1; cat r5; echo rubbish; head -c 30 r2; cat r6 r4; head -c 190 \
+                r3; cat r7; } > all");
     for script in ["cat all | {}", "{} all"] {
         sandbox.ok(&script.replace("{}", DECODE)).prints(PRODUCT).says("900×3");
         assert_eq!(sandbox.json("report")["used"], json!([5, 6, 7]));
@@ -160,9 +162,25 @@ fn fastest_ends_while_inputs_hang_or_were_never_opened() {
 #[test]
 fn the_ticket_is_opened_only_after_a_response_arrives() {
     let sandbox = Sandbox::answered(4, 1, "");
-    let late =
-        "{ sleep 0.3; privmul query --library lib --pick 2 --matrix a.csv --ticket t -o -; } |
+    let late = "{ sleep 0.3; privmul query --library lib --pick 2 --matrix a.csv --ticket t -o -; \
+                } |
         privmul serve-compute lib/*.shard | privmul decode --ticket t - absent";
     sandbox.ok(late).prints(PRODUCT);
     sandbox.ok(&format!("rm t; {late}")).prints(PRODUCT);
+}
+
+#[test]
+fn many_false_starts_from_one_liar_do_not_stop_a_stream() {
+    let sandbox = Sandbox::answered(4, 1, "");
+    let head = &sandbox.read("r1")[..128];
+    sandbox.write("junk", [head[..8].repeat(5000), head.repeat(5000)].concat());
+    sandbox.ok("cat junk r[2-4] | privmul decode --ticket t").prints(PRODUCT);
+}
+
+#[test]
+fn more_fifos_than_descriptors_are_read_in_turn() {
+    let sandbox = Sandbox::answered(60, 19, "");
+    let script = "mkdir f; for i in $(seq 60); do mkfifo f/$i; cat r$i > f/$i & done; ulimit -n \
+                  40; timeout 60 privmul decode --ticket t f/*";
+    sandbox.ok(script).prints(PRODUCT).says("60 responses agree");
 }

@@ -33,7 +33,10 @@ fn the_man_pages_are_current() {
 #[test]
 fn the_figures_are_current() {
     let sandbox = Sandbox::new();
-    let outcome = sandbox.ok(&format!("PRIVMUL=privmul {ROOT}/examples/figures.sh figures; diff -r figures {ROOT}/docs/figures; ls figures | wc -l"));
+    let outcome = sandbox.ok(&format!(
+        "PRIVMUL=privmul {ROOT}/examples/figures.sh figures; diff -r figures {ROOT}/docs/figures; \
+         ls figures | wc -l"
+    ));
     assert_eq!(outcome.out.lines().last().unwrap().trim(), "8");
 }
 
@@ -44,6 +47,7 @@ fn completions_know_the_subcommands_and_their_flags() {
         let script = sandbox.ok(&format!("privmul generate {shell}")).out;
         assert!(script.contains("serve-compute") && script.contains("left-privacy"));
     }
-    let completed = "set +eu; . <(privmul generate bash); COMP_WORDS=(privmul decode --fa); COMP_CWORD=2; _privmul privmul --fa decode; echo $COMPREPLY";
+    let completed = "set +eu; . <(privmul generate bash); COMP_WORDS=(privmul decode --fa); \
+                     COMP_CWORD=2; _privmul privmul --fa decode; echo $COMPREPLY";
     sandbox.ok(completed).prints("--fastest\n");
 }

@@ -53,7 +53,8 @@ fn mangled_manifests_and_tables() {
         "lib/library.json",
         "query --library x --pick 2 --matrix a.csv --insecure-seed 1 --ticket t -o -",
     );
-    sandbox.ok("privmul store a.csv --left-of lib -o left; privmul precompute {left,lib}/server-1.shard -o table
+    sandbox.ok("privmul store a.csv --left-of lib -o left; privmul precompute \
+                {left,lib}/server-1.shard -o table
         ask --pick 2 --left-library left --left-pick 1 --strategy lookup");
     mangle(&sandbox, "table", "serve-compute x --query q/server-1.query");
 }
@@ -116,7 +117,8 @@ fn demands_past_a_limit_are_refused_within_caps_on_memory_and_time() {
             )
             .says(&format!("--max-{name}"));
     }
-    sandbox.ok("privmul serve-compute lib/server-1.shard --max-response-bytes 48 --max-work 36 < q/server-1.query | cmp - r1");
+    sandbox.ok("privmul serve-compute lib/server-1.shard --max-response-bytes 48 --max-work 36 < \
+                q/server-1.query | cmp - r1");
 }
 
 #[test]
@@ -181,7 +183,8 @@ fn names_cannot_leave_the_folder_or_steer_a_terminal() {
     assert!(!sandbox.path("out").exists());
 
     sandbox.write("\u{1b}[2J.csv", "x,\"y\u{1b}[2J\"\n5,2\n");
-    let outcome = sandbox.ok("privmul store *2J.csv -n 3 -k 1 -o odd; privmul restore odd/server-1.shard -o out; cat out/_*");
+    let outcome = sandbox.ok("privmul store *2J.csv -n 3 -k 1 -o odd; privmul restore \
+                              odd/server-1.shard -o out; cat out/_*");
     assert!(!(outcome.out + &outcome.err).contains('\u{1b}'));
 }
 
@@ -192,7 +195,13 @@ fn a_server_answers_what_it_can_and_fails_if_that_is_nothing() {
     sandbox
         .fails(1, "privmul serve-compute lib/server-2.shard < q/server-1.query -o out")
         .says("only for server 1");
-    sandbox.fails(1, "privmul store first.csv -n 4 -k 1 -o other; privmul serve-compute other/*.shard < q/server-1.query").says("needs its shard of library");
+    sandbox
+        .fails(
+            1,
+            "privmul store first.csv -n 4 -k 1 -o other; privmul serve-compute other/*.shard < \
+             q/server-1.query",
+        )
+        .says("needs its shard of library");
     sandbox.flip("lib/server-1.shard", 130);
     sandbox
         .ok("product --pick 2 --matrix a.csv")

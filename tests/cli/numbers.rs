@@ -12,7 +12,10 @@ fn product(a: &str, b: &str, flags: &str) -> String {
             "privmul store b.csv -n 7 -k 2 {flags} -o lib; product --pick b --matrix a.csv"
         ))
         .out;
-    sandbox.ok("privmul store a.csv --left-of lib -o lib-left; product --pick b --left-library lib-left --left-pick a").prints(&own);
+    sandbox
+        .ok("privmul store a.csv --left-of lib -o lib-left; product --pick b --left-library \
+             lib-left --left-pick a")
+        .prints(&own);
     own
 }
 
@@ -38,7 +41,8 @@ fn integers_are_exact_or_refused_before_anything_is_written() {
         product(&sandbox.text("a.csv"), &sandbox.text("b.csv"), "--precision double"),
         "27670116097679425538\n"
     );
-    let wide = "privmul store b.csv -n 3 -k 1 --precision double -o lib --force; privmul run --library lib --pick 1 --matrix a.csv -o c.npy";
+    let wide = "privmul store b.csv -n 3 -k 1 --precision double -o lib --force; privmul run \
+                --library lib --pick 1 --matrix a.csv -o c.npy";
     sandbox.fails(1, wide).says("c.npy");
     assert!(!sandbox.path("c.npy").exists());
 }
@@ -76,7 +80,10 @@ fn integers_meet_reals_and_extremes_stay_in_range() {
 fn a_bound_that_is_large_against_the_result_is_warned_of() {
     let sandbox = Sandbox::new();
     sandbox.write("a.csv", "1.0000001,-1\n");
-    sandbox.ok("printf '0.3\n0.3\n' > b.csv; privmul store b.csv -n 3 -k 1 -o lib; product --pick 1 --matrix a.csv").says("the error bound is large");
+    sandbox
+        .ok("printf '0.3\n0.3\n' > b.csv; privmul store b.csv -n 3 -k 1 -o lib; product --pick 1 \
+             --matrix a.csv")
+        .says("the error bound is large");
 }
 
 #[test]
@@ -115,7 +122,8 @@ fn names_match_in_any_order_and_a_missing_one_is_refused() {
     sandbox.write("named.csv", "y,z,x\n2,3,1\n");
     sandbox.write("bare.csv", "3,1,2\n");
     sandbox.write("wrong.csv", "z,x,w\n3,1,2\n");
-    sandbox.ok("privmul store m -n 4 -k 1 -o lib; privmul store named.csv bare.csv --left-of lib -o lib-left");
+    sandbox.ok("privmul store m -n 4 -k 1 -o lib; privmul store named.csv bare.csv --left-of lib \
+                -o lib-left");
     for left in [
         "--matrix named.csv",
         "--matrix bare.csv",
@@ -137,7 +145,8 @@ fn every_sample_file_gives_what_is_expected_of_it() {
         sandbox.json(&format!("{ROOT}/testdata/inputs/expected.json")).as_object().unwrap()
     {
         let script = format!(
-            "rm -rf lib out; privmul store $DATA/inputs/{name} -n 2 -k 2 -o lib; privmul restore lib/*.shard --format mtx -o out; cat out/*.mtx"
+            "rm -rf lib out; privmul store $DATA/inputs/{name} -n 2 -k 2 -o lib; privmul restore \
+             lib/*.shard --format mtx -o out; cat out/*.mtx"
         );
         let Some(matrix) = expected["matrix"].as_array() else {
             sandbox.fails(1, &script).says(name);
@@ -166,7 +175,10 @@ fn archives_pipes_and_flags_reach_the_readers() {
             .prints(PRODUCT);
     }
     sandbox.write("a.txt", "1:2,5\n2:0\n0:2\n");
-    sandbox.ok("product --pick 2 --matrix a.txt --transpose --delimiter : --decimal , --no-header --no-row-labels").prints("-5.0,10.0\n6.5,3.0\n");
+    sandbox
+        .ok("product --pick 2 --matrix a.txt --transpose --delimiter : --decimal , --no-header \
+             --no-row-labels")
+        .prints("-5.0,10.0\n6.5,3.0\n");
 
     sandbox.ok("cp $DATA/inputs/{two-arrays.npz,layer.safetensors} .");
     let names = |argument: &str| {

@@ -25,8 +25,10 @@ fn predicted_sizes_are_those_of_the_real_artifacts() {
     sandbox.matrix("b1.csv", 7, 5, scattered);
     sandbox.matrix("b2.csv", 4, 3, scattered);
     sandbox.matrix("a.csv", 5, 7, scattered);
-    sandbox.ok("privmul store b?.csv -n 15 -k 2 --precision double -o lib; cp a.csv c.csv; privmul store a.csv c.csv --left-of lib -o left
-        for i in $(seq 15); do privmul precompute {left,lib}/server-$i.shard -o left/server-$i.table; done");
+    sandbox.ok("privmul store b?.csv -n 15 -k 2 --precision double -o lib; cp a.csv c.csv; \
+                privmul store a.csv c.csv --left-of lib -o left
+        for i in $(seq 15); do privmul precompute {left,lib}/server-$i.shard -o \
+                left/server-$i.table; done");
     for (planned, asked, count) in [
         ("--rows 5", "--matrix a.csv", 13),
         ("--left-library left", "--left-library left --left-pick 2", 6),
@@ -35,8 +37,14 @@ fn predicted_sizes_are_those_of_the_real_artifacts() {
         assert_eq!(plan["options"].as_array().unwrap().len(), count);
         for option in plan["options"].as_array().unwrap() {
             let (strategy, split) = (&option["strategy"], &option["split"]);
-            sandbox.ok(&format!("ask --pick 1 {asked} --strategy {strategy} --split {}x{}
-                cat $(ls q/* | head -n {}) | privmul serve-compute lib/*.shard left/server-* > r; privmul decode --ticket t r", split[0], split[1], option["threshold"])).says("nothing was checked");
+            sandbox
+                .ok(&format!(
+                    "ask --pick 1 {asked} --strategy {strategy} --split {}x{}
+                cat $(ls q/* | head -n {}) | privmul serve-compute lib/*.shard left/server-* > r; \
+                     privmul decode --ticket t r",
+                    split[0], split[1], option["threshold"]
+                ))
+                .says("nothing was checked");
             let held = match (strategy == "lookup", asked.contains("left")) {
                 (true, _) => "left/server-1.table",
                 (_, true) => "{lib,left}/server-1.shard",
@@ -102,7 +110,8 @@ fn wide_needs_only_two_servers_and_precompute_says_its_size() {
     let sandbox = Sandbox::toy("-n 2 -k 1");
     sandbox.fails(1, "ask --pick 2 --matrix a.csv").says("--strategy wide");
     sandbox.ok("product --pick 2 --matrix a.csv --strategy wide").prints(crate::sandbox::PRODUCT);
-    let told = sandbox.ok("privmul store a.csv --left-of lib -o left; privmul precompute {left,lib}/server-1.shard -o table");
+    let told = sandbox.ok("privmul store a.csv --left-of lib -o left; privmul precompute \
+                           {left,lib}/server-1.shard -o table");
     told.says(&format!("({} bytes)", sandbox.read("table").len()));
     sandbox
         .fails(1, "privmul precompute left/server-1.shard lib/server-2.shard -o other")

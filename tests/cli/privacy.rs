@@ -15,7 +15,8 @@ fn only_masked_elements_depend_on_the_pick_or_the_values() {
     for flags in ["", "--split auto", "--privacy 2", "--strategy wide"] {
         let view = |secret: &str| {
             let script = format!(
-                "ask {secret} {flags} --insecure-seed 1; wc -c q/*; cat q/* | privmul inspect --json --no-values"
+                "ask {secret} {flags} --insecure-seed 1; wc -c q/*; cat q/* | privmul inspect \
+                 --json --no-values"
             );
             sandbox.ok(&script).out
         };
@@ -62,7 +63,8 @@ fn secrecy_is_raised_only_where_the_share_would_tell_the_pick() {
 fn secret_files_are_private_and_messages_hold_no_secret() {
     let sandbox = Sandbox::toy("-n 4 -k 1");
     sandbox.write("a.csv", "31337,2,0\n");
-    let outcome = sandbox.ok("umask 0; touch t; ask --pick second --matrix a.csv; serve 1 2 3 4; privmul decode --ticket t r? -o out --report report");
+    let outcome = sandbox.ok("umask 0; touch t; ask --pick second --matrix a.csv; serve 1 2 3 4; \
+                              privmul decode --ticket t r? -o out --report report");
     assert!(
         !["second", "3133", "62682"].iter().any(|secret| outcome.err.contains(secret)),
         "{}",
@@ -87,4 +89,22 @@ fn a_query_that_cannot_fit_says_what_would_and_writes_nothing() {
     refused("--degrees 0,1/0,2").says("x^1 of A's mask times x^0 of B's band 1");
     sandbox.fails(2, "ask --pick 2 --matrix a.csv --collude 0");
     assert!(!sandbox.path("t").exists() && !sandbox.path("q").exists());
+}
+
+#[test]
+fn the_ticket_never_joins_the_queries_and_old_shares_do_not_linger() {
+    let sandbox = Sandbox::answered(5, 1, "");
+    for ticket in ["-", "/dev/stdout", "/dev/fd/1"] {
+        sandbox
+            .fails(
+                2,
+                &format!(
+                    "privmul query --library lib --pick 2 --matrix a.csv --ticket {ticket} -o -"
+                ),
+            )
+            .prints("");
+    }
+    let fewer =
+        "privmul store second.csv -n 3 -k 1 -o lib --force; ask --pick 1 --matrix a.csv; echo q/*";
+    sandbox.ok(fewer).prints("q/server-1.query q/server-2.query q/server-3.query\n");
 }

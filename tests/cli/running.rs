@@ -4,7 +4,8 @@ use serde_json::json;
 
 use crate::sandbox::{PRODUCT, Sandbox, scattered};
 
-const RUN: &str = "timeout 100 privmul run --library lib --pick 2 --matrix a.csv --servers servers --report report";
+const RUN: &str = "timeout 100 privmul run --library lib --pick 2 --matrix a.csv --servers \
+                   servers --report report";
 
 /// Starts a process that outlives its shell's interest, and notes it in `pids`.
 const HANG: &str = "sleep 1000 & echo $! >> pids; wait";
@@ -13,7 +14,8 @@ const HANG: &str = "sleep 1000 & echo $! >> pids; wait";
 fn roster(sandbox: &Sandbox, ready: &str, commands: &[&str]) {
     let line = |(command, server): (&&str, usize)| {
         let honest = format!(
-            "{{ until {ready}; do sleep 0.01; done; privmul serve-compute lib/server-{server}.shard; }}"
+            "{{ until {ready}; do sleep 0.01; done; privmul serve-compute \
+             lib/server-{server}.shard; }}"
         );
         format!("{server} {}\n", command.replace('@', &honest))
     };
@@ -26,7 +28,8 @@ fn roster(sandbox: &Sandbox, ready: &str, commands: &[&str]) {
 /// A killed process may linger as a zombie until init collects it.
 fn assert_none_left(sandbox: &Sandbox) {
     sandbox.ok("test -s pids; for pid in $(cat pids); do
-        timeout 20 sh -c \"while grep -qs '^State:.[^Z]' /proc/$pid/status; do sleep 0.01; done\"; done");
+        timeout 20 sh -c \"while grep -qs '^State:.[^Z]' /proc/$pid/status; do sleep 0.01; done\"; \
+                done");
 }
 
 #[test]
@@ -71,7 +74,8 @@ fn a_liar_is_named_and_a_response_counts_only_for_its_own_command() {
     let lie = r#"privmul serve-compute lib/server-1.shard | privmul inspect --json | sed 's/"values":\[\[[0-9]*/"values":[[1/' | privmul pack; touch lied"#;
     // Server 6 hands its query to server 7's command, which answers it.
     let (thief, victim) = (
-        "until test -e stolen; do sleep 0.01; done; privmul serve-compute lib/server-6.shard < stolen; touch posed",
+        "until test -e stolen; do sleep 0.01; done; privmul serve-compute lib/server-6.shard < \
+         stolen; touch posed",
         "cat > part; mv part stolen",
     );
     roster(&sandbox, "test -e lied -a -e posed", &[lie, "@", "@", "@", "@", victim, thief]);
@@ -111,11 +115,7 @@ fn ctrl_c_leaves_no_process() {
     roster(
         &sandbox,
         "true",
-        &[
-            HANG,
-            "@",
-            &format!("trap '' INT TERM; sleep 1000 & echo $! >> pids; kill -INT $PPID; wait"),
-        ],
+        &[HANG, "@", "trap '' INT TERM; sleep 1000 & echo $! >> pids; kill -INT $PPID; wait"],
     );
     let status = sandbox.command("privmul").args(RUN.split(' ').skip(3)).output().unwrap().status;
     assert_eq!(std::os::unix::process::ExitStatusExt::signal(&status), Some(2));
@@ -136,9 +136,16 @@ fn each_command_gets_its_own_query_and_nothing_else_is_written() {
 #[test]
 fn without_servers_it_runs_here_through_no_shell_and_says_that_is_not_private() {
     let sandbox = Sandbox::toy("-n 3 -k 1");
-    sandbox.ok("mv lib './-$(touch owned) x'; privmul run --library='-$(touch owned) x' --pick 2 --matrix a.csv").prints(PRODUCT).says("no privacy");
+    sandbox
+        .ok("mv lib './-$(touch owned) x'; privmul run --library='-$(touch owned) x' --pick 2 \
+             --matrix a.csv")
+        .prints(PRODUCT)
+        .says("no privacy");
     assert!(!sandbox.path("owned").exists());
-    sandbox.ok("privmul store first.csv second.csv -n 40 -k 12 -o lib; ulimit -n 64; privmul run --library lib --pick 2 --matrix a.csv").prints(PRODUCT);
+    sandbox
+        .ok("privmul store first.csv second.csv -n 40 -k 12 -o lib; ulimit -n 64; privmul run \
+             --library lib --pick 2 --matrix a.csv")
+        .prints(PRODUCT);
 }
 
 #[test]
@@ -154,4 +161,26 @@ fn a_bad_servers_file_is_refused_before_any_command_runs() {
         sandbox.fails(status, RUN).says(message);
     }
     assert!(!sandbox.path("ran").exists());
+}
+
+#[test]
+fn the_timeout_covers_a_matrix_that_never_arrives() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    sandbox
+        .fails(
+            3,
+            "mkfifo silent; timeout 60 privmul run --library lib --pick 2 --matrix silent \
+             --timeout 0.2",
+        )
+        .says("reading the matrix");
+}
+
+#[test]
+fn missing_servers_are_pointed_out() {
+    let sandbox = Sandbox::toy("-n 5 -k 1");
+    roster(&sandbox, "true", &["@"; 4]);
+    sandbox.ok(&format!("{RUN} --stragglers 2")).prints(PRODUCT).says("only 4 servers are listed");
+    sandbox
+        .fails(1, "rm lib/*.shard; privmul run --library lib --pick 2 --matrix a.csv")
+        .says("--servers");
 }

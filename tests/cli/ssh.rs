@@ -24,9 +24,9 @@ impl Cluster {
     /// `wrap` may alter a server's forced command, which is the one in the guide.
     fn start(wrap: impl Fn(usize, String) -> String) -> Self {
         let sandbox = Sandbox::toy("-n 8 -k 1");
-        sandbox.ok(
-            "for key in host admin $(seq 8); do ssh-keygen -q -t ed25519 -N '' -f key-$key; done",
-        );
+        sandbox
+            .ok("for key in host admin $(seq 8); do ssh-keygen -q -t ed25519 -N '' -f key-$key; \
+                 done");
         let (home, guide) = (
             sandbox.path("").display().to_string(),
             sandbox.text(&format!("{ROOT}/docs/deployment.md")),
@@ -49,14 +49,26 @@ impl Cluster {
         );
 
         let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-        sandbox.write("sshd_config", format!("ListenAddress {address}\nHostKey {home}/key-host\nAuthorizedKeysFile {home}/authorized_keys\n\
-            StrictModes no\nPasswordAuthentication no\nPidFile none\nMaxStartups 100\nSubsystem sftp internal-sftp\n"));
+        sandbox.write(
+            "sshd_config",
+            format!(
+                "ListenAddress {address}\nHostKey {home}/key-host\nAuthorizedKeysFile \
+                 {home}/authorized_keys\nStrictModes no\nPasswordAuthentication no\nPidFile \
+                 none\nMaxStartups 100\nSubsystem sftp internal-sftp\n"
+            ),
+        );
         sandbox.write(
             "known_hosts",
             format!("[127.0.0.1]:{} {}", address.port(), sandbox.text("key-host.pub")),
         );
-        sandbox.write("config", format!("Host *\nHostName 127.0.0.1\nPort {}\nIdentityFile {home}/key-%n\nIdentitiesOnly yes\nBatchMode yes\n\
-            UserKnownHostsFile {home}/known_hosts\n", address.port()));
+        sandbox.write(
+            "config",
+            format!(
+                "Host *\nHostName 127.0.0.1\nPort {}\nIdentityFile {home}/key-%n\nIdentitiesOnly \
+                 yes\nBatchMode yes\nUserKnownHostsFile {home}/known_hosts\n",
+                address.port()
+            ),
+        );
         sandbox.write(
             "servers",
             (1..=8)
@@ -82,14 +94,16 @@ impl Cluster {
     }
 }
 
-const RUN: &str = "privmul run --library lib --pick 2 --matrix a.csv --servers servers --timeout 100 --report report";
+const RUN: &str = "privmul run --library lib --pick 2 --matrix a.csv --servers servers --timeout \
+                   100 --report report";
 
 #[test]
 #[ignore = "needs OpenSSH's server"]
 fn eight_servers_with_one_stopped_in_mid_query_and_one_lying() {
     let cluster = Cluster::start(|server, command| match server {
         2 => format!(
-            "{command} | {PRIVMUL} inspect --json | sed -E 's/(values.:..)[0-9]+/\\11/' | {PRIVMUL} pack; sleep 0.5; touch lied"
+            "{command} | {PRIVMUL} inspect --json | sed -E 's/(values.:..)[0-9]+/\\11/' | \
+             {PRIVMUL} pack; sleep 0.5; touch lied"
         ),
         5 => "head -c 1000 > /dev/null; echo $$ > stopped; kill -STOP $$".to_owned(),
         _ => format!(
@@ -115,7 +129,8 @@ fn the_forced_command_allows_queries_within_its_limits_and_nothing_else() {
     let cluster = Cluster::start(|_, command| command);
     let sandbox = &cluster.sandbox;
     sandbox.ok(RUN).prints(PRODUCT);
-    sandbox.ok("ask --pick 2 --matrix a.csv; serve 3; cat q/server-3.query{,} | ssh -T -F config 3 | cmp - <(cat r3 r3)");
+    sandbox.ok("ask --pick 2 --matrix a.csv; serve 3; cat q/server-3.query{,} | ssh -T -F config \
+                3 | cmp - <(cat r3 r3)");
     sandbox.fails(1, "ssh -F config 3 \"touch $PWD/owned\"").says("holds no query");
     sandbox
         .fails(255, "ssh -F config -W 127.0.0.1:$(sed -n 's/Port //p' config) 3")

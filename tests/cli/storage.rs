@@ -16,7 +16,8 @@ fn damage(sandbox: &Sandbox, server: usize, chunk: usize) {
     sandbox.flip(&format!("lib/server-{server}.shard"), 200 + chunk * 8 * 4096);
 }
 
-const RESTORES: &str = "rm -rf out; privmul restore lib/*.shard -o out; cmp out/b.csv b.csv; cmp {out,good}/library.json";
+const RESTORES: &str = "rm -rf out; privmul restore lib/*.shard -o out; cmp out/b.csv b.csv; cmp \
+                        {out,good}/library.json";
 
 #[test]
 fn the_same_input_gives_the_same_bytes_on_any_kernel_and_thread_count() {
@@ -25,8 +26,10 @@ fn the_same_input_gives_the_same_bytes_on_any_kernel_and_thread_count() {
     sandbox.matrix("a.csv", 90, 700, |row, col| scattered(col, row) as f64 / 3.0);
     let everything = |prefix: &str, threads: usize| {
         sandbox.sh(&format!(
-            "export {prefix}; p='privmul --threads {threads}'; $p store b.csv -n 6 -k 2 -o lib --force
-            $p query --library lib --pick 1 --matrix a.csv --insecure-seed 1 --ticket t -o - | tee q | $p serve-compute lib/*.shard | tee r | $p decode --ticket t
+            "export {prefix}; p='privmul --threads {threads}'; $p store b.csv -n 6 -k 2 -o lib \
+             --force
+            $p query --library lib --pick 1 --matrix a.csv --insecure-seed 1 --ticket t -o - | tee \
+             q | $p serve-compute lib/*.shard | tee r | $p decode --ticket t
             cksum lib/* q r t"
         ))
     };
@@ -47,10 +50,17 @@ fn any_k_shards_restore_and_repair_everything() {
     let sandbox = Sandbox::toy("-n 5 -k 2 --points 9,4,77,1,5");
     sandbox.ok("privmul store a.csv --left-of lib -o left");
     for (first, second) in [(1, 2), (5, 3), (2, 4)] {
-        sandbox.ok(&format!("for name in lib left; do
-            privmul restore $name/server-{{{first},{second}}}.shard -o out-$name; cmp {{out-,}}$name/library.json
-            for i in 1 2 3 4 5; do privmul repair $name/server-{{{first},{second}}}.shard --server $i -o - | cmp - $name/server-$i.shard; done
-            done; cmp out-lib/first.csv first.csv; cmp out-lib/second.csv second.csv; cmp out-left/a.csv a.csv")).says("exactly");
+        sandbox
+            .ok(&format!(
+                "for name in lib left; do
+            privmul restore $name/server-{{{first},{second}}}.shard -o out-$name; cmp \
+                 {{out-,}}$name/library.json
+            for i in 1 2 3 4 5; do privmul repair $name/server-{{{first},{second}}}.shard --server \
+                 $i -o - | cmp - $name/server-$i.shard; done
+            done; cmp out-lib/first.csv first.csv; cmp out-lib/second.csv second.csv; cmp \
+                 out-left/a.csv a.csv"
+            ))
+            .says("exactly");
     }
     sandbox
         .fails(3, "privmul restore lib/server-1.shard lib/server-1.shard -o none")
@@ -65,7 +75,8 @@ fn any_k_shards_restore_and_repair_everything() {
 #[test]
 fn reals_come_back_with_their_labels_within_the_stated_bound() {
     let sandbox = Sandbox::new();
-    sandbox.ok("cp -r $DATA/clinic/{models,wards} .; privmul store models -n 4 -k 3 -o lib; privmul store wards --left-of lib -o left");
+    sandbox.ok("cp -r $DATA/clinic/{models,wards} .; privmul store models -n 4 -k 3 -o lib; \
+                privmul store wards --left-of lib -o left");
     for (library, folder, name) in
         [("lib", "models", "components"), ("lib", "models", "ridge"), ("left", "wards", "east")]
     {
@@ -119,13 +130,15 @@ fn forged_shards_are_named_and_passed_over() {
         .zip([0, 1, 0])
         .for_each(|(server, chunk)| damage(&sandbox, server, chunk));
     sandbox.ok(RESTORES).says("server-4.shard: forged: it is off the codeword");
-    sandbox.ok("privmul repair lib/*.shard --server 4 -o lib/server-4.shard; cmp {lib,good}/server-4.shard");
+    sandbox.ok("privmul repair lib/*.shard --server 4 -o lib/server-4.shard; cmp \
+                {lib,good}/server-4.shard");
 }
 
 #[test]
 fn a_shard_of_another_library_is_outvoted() {
     let sandbox = chunky(3);
-    sandbox.ok("mkdir x; sed '1s/^/1/;1s/^1-/1/' b.csv > x/b.csv; privmul store x -n 3 -k 2 -o other; cp other/server-1.shard lib");
+    sandbox.ok("mkdir x; sed '1s/^/1/;1s/^1-/1/' b.csv > x/b.csv; privmul store x -n 3 -k 2 -o \
+                other; cp other/server-1.shard lib");
     sandbox.ok(RESTORES).says("server-1.shard: it is not a shard of library");
     sandbox.fails(4, "privmul restore lib/server-[12].shard -o tie").says("different libraries");
 }
@@ -166,7 +179,8 @@ fn a_write_that_fails_leaves_the_old_library_or_none() {
 #[ignore = "needs the right to mount a tmpfs in a namespace of its own"]
 fn a_full_disk_leaves_the_old_library() {
     let script = "mount -t tmpfs -o size=400k none disk; cp -r good disk/lib
-        if privmul store b.csv -n 5 -k 2 -o disk/lib --force; then exit 9; fi; diff -r good disk/lib";
+        if privmul store b.csv -n 5 -k 2 -o disk/lib --force; then exit 9; fi; diff -r good \
+                  disk/lib";
     chunky(3)
         .ok(&format!("mkdir disk; unshare --map-root-user --mount bash -ec '{script}'"))
         .says("no space left on device");
@@ -210,8 +224,22 @@ fn a_killed_store_leaves_one_whole_library_or_none() {
 #[test]
 fn three_hundred_servers_run_with_256_descriptors() {
     let sandbox = Sandbox::toy("-n 3 -k 1");
-    let script = "ulimit -n 256; privmul store first.csv second.csv -n 300 -k 42 -o lib --force; ask --pick 2 --matrix a.csv --collude 40
-        mkdir r; cat q/* | privmul serve-compute lib/*.shard | split -a 3 -b 192 - r/; privmul decode --ticket t r/*
+    let script = "ulimit -n 256; privmul store first.csv second.csv -n 300 -k 42 -o lib --force; \
+                  ask --pick 2 --matrix a.csv --collude 40
+        mkdir r; cat q/* | privmul serve-compute lib/*.shard | split -a 3 -b 192 - r/; privmul \
+                  decode --ticket t r/*
         privmul restore lib/*.shard -o out; cmp out/first.csv first.csv";
     sandbox.ok(script).prints(PRODUCT).says("300 responses agree");
+}
+
+#[test]
+fn a_file_has_one_vote_however_many_shards_it_holds() {
+    let sandbox = chunky(3);
+    sandbox.ok("mkdir x; echo 666 > x/b.csv; privmul store x -n 9 -k 2 -o other; cat \
+                other/*.shard > lib/server-1.shard");
+    sandbox.ok(RESTORES).says("server-1.shard: it is not a shard of library");
+    assert_eq!(
+        sandbox.fails(4, "privmul audit lib/*.shard --json").json()["bad_shards"],
+        serde_json::json!([1])
+    );
 }

@@ -68,7 +68,12 @@ fn check(name: &str) {
         for key in ["share", "shares", "selectors", "left_selectors"] {
             assert_eq!(query[key], expect["queries"][index][key], "{key} of server {server}");
         }
-        let response = sandbox.ok(&format!("privmul serve-compute {held} < q/server-{server}.query | tee r{server} | privmul inspect --json")).json();
+        let response = sandbox
+            .ok(&format!(
+                "privmul serve-compute {held} < q/server-{server}.query | tee r{server} | privmul \
+                 inspect --json"
+            ))
+            .json();
         assert_eq!(
             (&response["values"], &response["server"]),
             (&expect["responses"][index], &json!(server))

@@ -1,7 +1,7 @@
-//! Masks that were solved for: whether any is zero, or is used twice.
+//! Masks that were solved for: whether any stretch of one is zero, or is used twice.
 //!
-//! Short windows from all along each mask stand for it. A zero or repeated window is a fault only
-//! if chance would give one less than once in 2⁴⁰ audits.
+//! A stretch counts only if it is so long that chance would give one like it in fewer than one
+//! of 2³⁰ audits. In a large field a single element can be enough.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -9,14 +9,42 @@ use super::Report;
 use super::queries::Group;
 use crate::field::Field;
 use crate::phase::words::counted;
+use crate::scheme::{Part, Role};
 
-const WINDOW_BITS: f64 = 112.0;
-const MOST_WINDOWS: usize = 1024;
-const CERTAINTY_BITS: f64 = 40.0;
+const CERTAINTY_BITS: f64 = 30.0;
+/// A mask of up to this many elements is read whole; a longer one in runs of `RUN`.
+const WHOLE: usize = 4096;
+const RUN: usize = 64;
 
 pub struct Mask {
     name: String,
-    windows: Vec<Vec<u64>>,
+    runs: Vec<Vec<u64>>,
+}
+
+impl Mask {
+    /// The steps are powers of two, so masks of different lengths are read at the same places.
+    /// In `wide`, the start of each matrix's share is read too.
+    pub fn sample(name: String, part: &Part, element: impl Fn(usize) -> u64) -> Self {
+        let len = part.len();
+        let (mut starts, mut run) = (BTreeSet::from([0]), len);
+        if len > WHOLE {
+            run = RUN;
+            starts.extend((0..len).step_by((len / (WHOLE / RUN)).next_power_of_two()));
+            let copies = if part.role == Role::Shares { part.dimensions[0] } else { 1 };
+            starts.extend((0..len).step_by(len / copies).take(WHOLE));
+        }
+        // A run stops where the next starts, so that no element is compared with itself.
+        let ends = starts.iter().copied().skip(1).chain([len]);
+        let runs = starts
+            .iter()
+            .zip(ends)
+            .map(|(&start, end)| (start..end.min(start + run)).map(&element).collect());
+        Self { name, runs: runs.collect() }
+    }
+
+    fn len(&self) -> usize {
+        self.runs.iter().map(Vec::len).sum()
+    }
 }
 
 struct Sampled {
@@ -25,67 +53,73 @@ struct Sampled {
     files: Vec<String>,
 }
 
+impl Sampled {
+    /// The shortest stretches that chance cannot explain among 2^`trials` tries.
+    fn stretches(&self, trials: f64) -> impl Iterator<Item = &[u64]> {
+        let width = ((CERTAINTY_BITS + trials) / self.bits_each).ceil() as usize;
+        self.mask.runs.iter().flat_map(move |run| run.windows(width))
+    }
+}
+
 #[derive(Default)]
 pub struct Samples {
     masks: Vec<Sampled>,
     queries: usize,
 }
 
-fn bits_each(field: Field) -> f64 {
-    (field.prime() as f64).log2()
-}
-
 impl Samples {
-    /// The steps are powers of two, so masks of different lengths are sampled at the same places.
-    pub fn take(field: Field, name: String, len: usize, element: impl Fn(usize) -> u64) -> Mask {
-        let width = ((WINDOW_BITS / bits_each(field)).ceil() as usize).min(len);
-        let step = width.max(len / MOST_WINDOWS).next_power_of_two();
-        let windows = (0..=len - width)
-            .step_by(step)
-            .map(|start| (start..start + width).map(&element).collect());
-        Mask { name, windows: windows.collect() }
-    }
-
     /// Adds the masks of one query.
-    pub fn add(&mut self, group: &Group, field: Field, mut masks: Vec<Mask>) {
+    pub fn add(&mut self, group: &Group, field: Field, masks: Vec<Mask>) {
         self.queries += usize::from(!masks.is_empty());
+        let bits_each = (field.prime() as f64).log2();
         // Masks that are each too short to judge may be long enough together.
-        if masks.len() > 1 {
-            let pooled = masks.iter().flat_map(|mask| mask.windows[0].iter().copied()).collect();
+        let is_short = |mask: &Mask| mask.len() as f64 * bits_each < 1.5 * CERTAINTY_BITS;
+        let (short, mut masks): (Vec<Mask>, Vec<Mask>) = masks.into_iter().partition(is_short);
+        if !short.is_empty() {
+            let pooled = short.into_iter().flat_map(|mask| mask.runs).flatten().collect();
             masks.push(Mask {
-                name: format!("the set of masks of {}", group.name),
-                windows: vec![pooled],
+                name: format!("the set of short masks of {}", group.name),
+                runs: vec![pooled],
             });
         }
-        let sampled = |mask| Sampled {
-            mask,
-            bits_each: bits_each(field),
-            files: group.files().cloned().collect(),
-        };
+        let sampled = |mask| Sampled { mask, bits_each, files: group.files().cloned().collect() };
         self.masks.extend(masks.into_iter().map(sampled));
     }
 
     pub fn judge(&self, report: &mut Report) {
-        let windows: usize = self.masks.iter().map(|sampled| sampled.mask.windows.len()).sum();
-        let trials = (windows as f64).log2();
-        let (mut seen, mut faults, mut judged) = (HashMap::new(), BTreeSet::new(), 0);
-        for (index, Sampled { mask, bits_each, .. }) in self.masks.iter().enumerate() {
-            let bits = bits_each * mask.windows[0].len() as f64;
-            let comparable = bits >= CERTAINTY_BITS + 2.0 * trials;
-            judged += usize::from(comparable);
-            for window in &mask.windows {
-                if window.iter().all(|&element| element == 0) {
-                    faults.extend((bits >= CERTAINTY_BITS + trials).then_some((index, None)));
-                } else if let Some(other) = seen.insert(window, index).filter(|_| comparable) {
-                    faults.insert((index, Some(other)));
-                }
+        let log = |count: usize| (count as f64).log2();
+        let (masks, elements) =
+            (log(self.masks.len()), log(self.masks.iter().map(|sampled| sampled.mask.len()).sum()));
+        // Each fault is a mask's index, and that of the mask that it repeats unless it is zero.
+        let (mut faults, mut seen, mut judged) = (BTreeSet::new(), HashMap::new(), 0);
+        let is_zero = |stretch: &[u64]| stretch.iter().all(|&element| element == 0);
+        for (index, sampled) in self.masks.iter().enumerate() {
+            // A mask alone offers chance fewer tries than all together, so shorter stretches count.
+            let own = log(sampled.mask.len());
+            if sampled.stretches(masks + own).any(is_zero) {
+                faults.insert((index, None));
+                continue;
             }
+            let mut within = BTreeSet::new();
+            if !sampled.stretches(masks + 2.0 * own).all(|stretch| within.insert(stretch)) {
+                faults.insert((index, Some(index)));
+            }
+            judged += usize::from(sampled.stretches(2.0 * elements).next().is_some());
+            let earlier =
+                sampled.stretches(2.0 * elements).filter_map(|stretch| seen.insert(stretch, index));
+            faults.extend(earlier.map(|other| (index, Some(other))));
         }
         for &(index, other) in &faults {
-            let (this, other) = (&self.masks[index], other.map(|other| &self.masks[other]));
-            let problem =
-                other.map_or("is zero".to_owned(), |other| format!("repeats {}", other.mask.name));
-            let files = this.files.iter().chain(other.into_iter().flat_map(|other| &other.files));
+            let (this, problem) = (
+                &self.masks[index],
+                match other {
+                    None => "is zero".to_owned(),
+                    Some(other) if other == index => "repeats itself".to_owned(),
+                    Some(other) => format!("repeats {}", self.masks[other].mask.name),
+                },
+            );
+            let files =
+                this.files.iter().chain(other.iter().flat_map(|&other| &self.masks[other].files));
             report.fault(
                 "masks",
                 format!(
@@ -96,15 +130,16 @@ impl Samples {
             );
         }
         if faults.is_empty() && judged > 0 {
+            let queries = counted(self.queries, "query");
             report.passed(
                 "masks",
                 format!(
-                    "sampled along their length, the masks of {} are neither zero nor repeated",
-                    counted(self.queries, "query")
+                    "in the places that were read, the masks of {queries} are neither zero nor \
+                     repeated"
                 ),
             );
         }
-        if judged < self.masks.len() {
+        if faults.is_empty() && judged < self.masks.len() {
             report.unchecked(
                 "masks",
                 "some are so short, in this field, that chance could make them zero or equal"

@@ -24,7 +24,8 @@ use crate::files::{self, Bytes, Input};
 /// The files at hand, sorted by kind. All but the shards have passed their checksums.
 #[derive(Default)]
 struct Evidence {
-    manifests: Vec<Manifest>,
+    /// With the names of their files; the one that `--library` gives is first.
+    manifests: Vec<(String, Manifest)>,
     shards: Vec<Named>,
     tables: Vec<Named>,
     queries: Vec<Named>,
@@ -39,9 +40,12 @@ pub fn audit(
     watcher: &dyn Watcher,
 ) -> Result<Report> {
     let (mut evidence, mut report) = (Evidence::default(), Report::default());
-    evidence
-        .manifests
-        .extend(library.map(Library::open).transpose()?.map(|library| library.manifest));
+    evidence.manifests.extend(
+        library
+            .map(Library::open)
+            .transpose()?
+            .map(|library| (library.path.display().to_string(), library.manifest)),
+    );
     evidence.tickets.extend(ticket.map(open_ticket).transpose()?);
     for path in paths {
         for path in if path.is_dir() { artifacts_in(path)? } else { vec![path.clone()] } {
@@ -65,8 +69,8 @@ pub fn audit(
         );
     }
     let manifests = shards::check(&evidence, &mut report, watcher);
-    queries::check(&evidence, &manifests, &mut report, watcher);
     responses::check_work(&evidence, &mut report, watcher)?;
+    queries::check(&evidence, &manifests, &mut report, watcher);
     responses::check_with_tickets(evidence, &mut report, watcher);
     Ok(report.finished())
 }
@@ -93,7 +97,7 @@ impl Evidence {
         if bytes.is_empty() {
             return Err(Flaw::Foreign);
         } else if Manifest::is_json(&bytes) {
-            self.manifests.push(Manifest::from_json(&bytes)?);
+            self.manifests.push((name.to_owned(), Manifest::from_json(&bytes)?));
             report.passed("manifest", format!("{name} matches its id"));
             return Ok(());
         }

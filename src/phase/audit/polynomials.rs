@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeSet;
 
 use super::Report;
-use super::masks::Samples;
+use super::masks::{Mask, Samples};
 use super::queries::Group;
 use super::report::Exposure;
 use crate::code::Solution;
@@ -72,7 +72,7 @@ pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
         };
         let families: Vec<Family> = secrets.iter().enumerate().map(family).collect();
         let name = format!("{}, `{}`", group.name, part.role.key());
-        let enough = format!("{} at hand, and it takes about", counted(points.len(), "query"));
+        let enough = format!("with {} at hand; it takes at least", counted(points.len(), "query"));
         let unknowns = part.mask_count() + secrets[0].len();
 
         // Where the masks cancel, only the picked matrix's share or selectors are left.
@@ -116,12 +116,7 @@ pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
                     .field
                     .dot(family.solution.coefficients[mask].as_deref().unwrap_or_default(), &values)
             };
-            masks.push(Samples::take(
-                kernel.field,
-                format!("mask {} of {name}", mask + 1),
-                part.len(),
-                element,
-            ));
+            masks.push(Mask::sample(format!("mask {} of {name}", mask + 1), part, element));
         }
     }
     samples.add(group, kernel.field, masks);
@@ -178,11 +173,9 @@ fn tell_exposure(group: &Group, part: &Part, leaks: bool, whole: bool, report: &
         (true, false) => "enough to reveal",
     };
     let files = counted(group.members.len(), "file");
+    let unless = if leaks { "" } else { ", unless the masks are known" };
     report.note(
         "exposure",
-        format!(
-            "{}: with {files} at hand, {verdict} {secret}, for one who does not know the masks",
-            group.name
-        ),
+        format!("{}: with {files} at hand, {verdict} {secret}{unless}", group.name),
     );
 }

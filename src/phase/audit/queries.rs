@@ -154,7 +154,14 @@ fn check_blindness(group: &Group, manifests: &[Manifest], report: &mut Report) -
     let exposed = header.form.scheme.strategy == Strategy::Compact
         && setting.problem == Problem::Own
         && setting.secrecy < setting.privacy;
-    if manifest.is_some_and(differs) {
+    let other = manifests.iter().find(|other| other.side == Side::Right && manifest.is_none());
+    if let Some(other) = other {
+        group.fault(
+            report,
+            "blindness",
+            &format!("it is for library {}, not for {}", header.library, other.id),
+        );
+    } else if manifest.is_some_and(differs) {
         group.fault(report, "blindness", "its points or shapes are not those of its library");
     } else if let Some(reason) = manifest.and_then(share_follows_pick).filter(|_| exposed) {
         group.fault(
@@ -174,7 +181,7 @@ fn check_blindness(group: &Group, manifests: &[Manifest], report: &mut Report) -
             ),
         );
     }
-    if manifest.is_none() && count < header.servers {
+    if manifest.or(other).is_none() && count < header.servers {
         report.unchecked(
             "blindness",
             format!(

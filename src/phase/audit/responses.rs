@@ -40,7 +40,8 @@ pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &dyn Watche
             report.fault(
                 "honesty",
                 format!(
-                    "{name}: it lacks the token or the shape that server {server}'s query calls for"
+                    "{name}: it lacks the token or the shape that server {server}'s query calls \
+                     for"
                 ),
                 [name],
             );
@@ -57,7 +58,13 @@ pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &dyn Watche
         if selection
             .with_server(header, query, watcher, |server| server.vouches_for(values, &mut random))?
         {
-            report.passed("honesty", format!("{name}: server {server} answered honestly; a lie passes Freivalds' check with a chance below 2^-40"));
+            report.passed(
+                "honesty",
+                format!(
+                    "{name}: server {server} answered honestly; a lie passes Freivalds' check \
+                     with a chance below 2^-40"
+                ),
+            );
         } else {
             report.fault(
                 "honesty",
@@ -75,7 +82,13 @@ pub fn check_with_tickets(evidence: Evidence, report: &mut Report, watcher: &dyn
     let Evidence { tickets, queries, mut responses, .. } = evidence;
     for ticket in &tickets {
         let name = format!("query {}", &ticket.id.to_string()[..8]);
-        report.note("exposure", format!("{name}: its ticket is at hand, which names the picks and holds the scales of the matrix's rows"));
+        report.note(
+            "exposure",
+            format!(
+                "{name}: its ticket is at hand, which names the picks and holds the scales of the \
+                 matrix's rows"
+            ),
+        );
         report.reveals.pick = Exposure::All;
         match ticket.left_pick {
             Some(_) => report.reveals.left_pick = Exposure::All,

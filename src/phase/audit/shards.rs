@@ -4,25 +4,46 @@ use super::{Evidence, Report};
 use crate::artifact::Manifest;
 use crate::phase::recover::{Survey, agreed_manifest};
 use crate::phase::stock::Named;
-use crate::phase::words::counted;
+use crate::phase::words::some_of;
 use crate::phase::{Failure, Watcher};
 use crate::scheme::Side;
 
 /// Audits the shards of each side as one library, and returns every manifest now known.
 pub fn check(evidence: &Evidence, report: &mut Report, watcher: &dyn Watcher) -> Vec<Manifest> {
-    let mut manifests = evidence.manifests.clone();
+    let mut manifests: Vec<Manifest> =
+        evidence.manifests.iter().map(|(_, manifest)| manifest.clone()).collect();
     for side in [Side::Right, Side::Left] {
+        let mut known = evidence.manifests.iter().filter(|(_, manifest)| manifest.side == side);
+        let given = known.next();
+        for ((name, _), (first, _)) in
+            known.filter_map(|other| Some((other, given?))).filter(|(a, b)| a.1.id != b.1.id)
+        {
+            report.fault(
+                "manifest",
+                format!("{name} describes another library than {first}"),
+                [name],
+            );
+        }
         let of_side = |frame: &&Named| frame.shard().is_some_and(|shard| shard.side == side);
         let shards: Vec<&Named> = evidence.shards.iter().filter(of_side).collect();
         if shards.is_empty() {
             continue;
         }
-        let given = evidence.manifests.iter().find(|manifest| manifest.side == side);
-        let repairable = match given.cloned().map_or_else(|| agreed_manifest(&shards), Ok) {
+
+        let repairable = match given
+            .map(|(_, manifest)| manifest.clone())
+            .map_or_else(|| agreed_manifest(&shards), Ok)
+        {
             Ok(manifest) => {
                 if given.is_none() {
                     let id = manifest.id;
-                    report.unchecked("manifest", format!("none was given, so the copy in most of the shards stands in: library {id}"));
+                    report.unchecked(
+                        "manifest",
+                        format!(
+                            "none was given, so the copy in most of the shards stands in: library \
+                             {id}"
+                        ),
+                    );
                     manifests.push(manifest.clone());
                 }
                 check_library(
@@ -65,13 +86,16 @@ fn check_library(
     let (k, sound, before) = (survey.code.k, survey.sound(), survey.defects.len());
     let recovery = survey.recover(watcher);
     if sound > 0 {
-        let shards = counted(count, "shard");
         report.passed(
             "digests",
-            format!(
-                "{sound} of {shards} hold the elements that library {} was stored with",
-                survey.manifest.id
-            ),
+            format!("as library {} was stored: {sound} of {count} at hand", survey.manifest.id),
+        );
+    }
+    let absent = survey.absent();
+    if !absent.is_empty() {
+        report.unchecked(
+            "digests",
+            format!("no shard is at hand for server {}", some_of(absent.iter())),
         );
     }
     for defect in &survey.defects {
@@ -86,10 +110,8 @@ fn check_library(
                 [],
             );
         }
-        _ if sound <= k => report.unchecked(
-            "codeword",
-            format!("it takes more than K = {k} sound shards, and there are {sound}"),
-        ),
+        _ if sound <= k => report
+            .unchecked("codeword", format!("it takes more than K = {k} sound shards, not {sound}")),
         _ if survey.defects.len() == before => {
             report.passed("codeword", format!("the {sound} sound shards form one codeword"))
         }
@@ -99,7 +121,7 @@ fn check_library(
         "repair",
         match &recovery {
             Ok(_) => "repairable: these shards are enough for `restore` and `repair`".to_owned(),
-            Err(failure) => format!("not repairable: {failure}"),
+            Err(failure) => format!("not repairable from these alone: {failure}"),
         },
     );
     recovery.is_ok()

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, SyncSender};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
 
 use anyhow::{Result, anyhow};
@@ -79,8 +79,8 @@ pub fn gather(
     delivery.deliver(&tally, tally.verdict(), (), watcher)
 }
 
-/// One thread takes the regular files in order. Anything else may hang, and gets its own; such a
-/// thread is never waited for, and ends with the process.
+/// One thread takes the regular files in order. Anything else may hang, and gets its own as far
+/// as descriptors allow; such a thread is never waited for, and ends with the process.
 fn start_readers(ticket: &Arc<LateTicket>, inputs: &[PathBuf]) -> Result<Receiver<Event>> {
     let (sender, receiver) = mpsc::sync_channel(1);
     let may_hang = |(_, path): &(usize, PathBuf)| {
@@ -88,10 +88,13 @@ fn start_readers(ticket: &Arc<LateTicket>, inputs: &[PathBuf]) -> Result<Receive
     };
     let (streams, regular): (Vec<_>, Vec<_>) =
         inputs.iter().cloned().enumerate().partition(may_hang);
-    for group in streams.into_iter().map(|stream| vec![stream]).chain([regular]) {
+    let threads = streams.len().min(files::make_room_for(streams.len()));
+    let [streams, regular] =
+        [streams, regular].map(|group| Arc::new(Mutex::new(group.into_iter())));
+    for queue in std::iter::repeat_n(streams, threads).chain([regular]) {
         let (ticket, sender) = (ticket.clone(), sender.clone());
-        let read_all =
-            move || group.iter().for_each(|(index, path)| read(*index, path, &ticket, &sender));
+        let queue = std::iter::from_fn(move || queue.lock().ok()?.next());
+        let read_all = move || queue.for_each(|(index, path)| read(index, &path, &ticket, &sender));
         thread::Builder::new().stack_size(READER_STACK).spawn(read_all)?;
     }
     Ok(receiver)

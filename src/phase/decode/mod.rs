@@ -158,7 +158,8 @@ fn tell(ticket: &Ticket, verdict: &Verdict, numbers: &Numbers, watcher: &dyn Wat
     }
     match agreeing - ticket.form.scheme.threshold() {
         0 => watcher.warn(&format!(
-            "nothing was checked: {agreeing} responses are exactly as many as needed, so the product is proof against 0 liars"
+            "nothing was checked: {agreeing} responses are exactly as many as needed, so the \
+             product is proof against 0 liars"
         )),
         spare => watcher.note(&format!(
             "{agreeing} responses agree: the product is right unless more than {} lied",
@@ -170,12 +171,11 @@ fn tell(ticket: &Ticket, verdict: &Verdict, numbers: &Numbers, watcher: &dyn Wat
             "error bound: every entry is within {} of the exact product",
             words::bound(readout.error_bound())
         ));
-        let doubtful = readout.doubtful_columns(product);
-        if doubtful > 0 {
-            watcher.warn(&format!(
-                "the error bound is large, above 1% of the largest value, in {doubtful} of {}; a library stored with --precision double gives more digits",
-                counted(readout.cols, "column")
-            ));
+        if readout.is_doubtful(product) {
+            watcher.warn(
+                "the error bound is large, above 1% of some column's largest value; a library \
+                 stored with --precision double gives more digits",
+            );
         }
     }
 }

@@ -2,11 +2,13 @@
 
 use crate::artifact::{Body, Flaw, FrameReader, Head, Header, Ticket};
 
-/// The bytes of a stream that may be passed over, besides one response for each server.
+/// What one input may cost in bytes passed over, besides two responses for each server. Looking
+/// at a frame costs `FRAME_COST` more, so that a flood of tiny ones ends too.
 const PATIENCE: usize = 1 << 30;
-/// Frames that one input may hold, besides four for each server. Sound frames of other queries
-/// cost almost nothing to refuse, and count a hundredth.
-const MOST_FRAMES: usize = 1000;
+const FRAME_COST: usize = 1 << 10;
+/// After this many bad bodies, a server's heads in that input are not followed: each is a few
+/// bytes, and would have a whole response read again.
+const MOST_BAD_BODIES: u8 = 3;
 
 /// The server whose response to this query a head starts. Only that server knows its token.
 pub fn screen(ticket: &Ticket, head: &Head) -> Result<usize, String> {
@@ -46,39 +48,45 @@ pub fn read_responses<'t>(
         return;
     }
     let Some(ticket) = ticket() else { return };
-    let servers = ticket.points.len();
+    let mut bad_bodies = vec![0; ticket.points.len()];
     let mut patience =
-        PATIENCE.saturating_add(ticket.form.response_len().saturating_mul(8 * servers));
-    let mut allowance = 100 * (MOST_FRAMES + 4 * servers);
+        PATIENCE.saturating_add(ticket.form.response_len().saturating_mul(16 * bad_bodies.len()));
     while let Some(head) = next.transpose() {
         let stuck = matches!(head, Err(Flaw::Io(_)));
-        let mut cost = 100;
         let arrival = head.map_err(|flaw| flaw.to_string()).and_then(|head| {
-            let foreign = matches!(head.header, Header::Response(_));
-            let server =
-                screen(ticket, &head).inspect_err(|_| cost = if foreign { 1 } else { cost })?;
-            let body = reader
-                .body(head)
-                .map_err(|flaw| format!("server {server}'s response is {flaw}"))?;
-            match body.check() {
-                Ok(()) => Ok((server, body)),
-                Err(flaw) => {
-                    reader.put_back(body);
-                    Err(format!("server {server}'s response: {flaw}"))
-                }
+            let server = screen(ticket, &head)?;
+            let failures = &mut bad_bodies[server - 1];
+            if *failures == MOST_BAD_BODIES {
+                return Err(format!("server {server} goes on sending bad responses"));
             }
+            let body = checked_body(&mut reader, head).inspect_err(|_| *failures += 1);
+            Ok((server, body.map_err(|flaw| format!("server {server}'s response: {flaw}"))?))
         });
-        let lost = arrival.is_err();
-        if !emit(arrival) || stuck || (lost && !reader.find_frame(&mut patience).unwrap_or(false)) {
-            break;
-        }
-        allowance = allowance.saturating_sub(cost);
-        if allowance == 0 {
+        let (lost, len) =
+            (arrival.is_err(), arrival.as_ref().map_or(0, |(_, body)| body.head.body_len()));
+        patience = patience.saturating_sub(FRAME_COST + len);
+        if !emit(arrival)
+            || stuck
+            || (lost && !reader.find_frame(&mut patience).unwrap_or(false))
+            || patience == 0
+        {
             break;
         }
         next = reader.head();
     }
-    if allowance == 0 || patience == 0 {
+    if patience == 0 {
         emit(Err("it floods, so the rest of it was not read".into()));
+    }
+}
+
+/// A body that fails is put back, since the next frame may start within it.
+fn checked_body(reader: &mut FrameReader, head: Head) -> Result<Body, Flaw> {
+    let body = reader.body(head)?;
+    match body.check() {
+        Ok(()) => Ok(body),
+        Err(flaw) => {
+            reader.put_back(body);
+            Err(flaw)
+        }
     }
 }

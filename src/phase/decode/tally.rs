@@ -129,9 +129,14 @@ impl<'t> Tally<'t> {
             )));
         } else if count < quorum {
             return Err(Failure::TooFew(format!(
-                "{}, but {quorum} are needed; get {} more from other servers",
+                "{}, but {quorum} are needed; get {} more{}",
                 counted(count, "usable response"),
-                quorum - count
+                quorum - count,
+                if self.unusable.is_empty() {
+                    " from other servers"
+                } else {
+                    ", or mend what was unusable"
+                }
             )));
         }
         let tolerated = if self.detect_only { 0 } else { (count - threshold) / 2 };
@@ -141,7 +146,8 @@ impl<'t> Tally<'t> {
         else {
             return Err(contradiction(match self.detect_only {
                 true => format!(
-                    "the {count} responses disagree, so some server lied; drop --detect-only to have liars corrected"
+                    "the {count} responses disagree, so some server lied; drop --detect-only to \
+                     have liars corrected"
                 ),
                 false if tolerated == 0 => format!(
                     "the {count} responses disagree, and are too few to tell who lied; {MORE}"
@@ -158,7 +164,8 @@ impl<'t> Tally<'t> {
             servers.into_iter().filter(|server| !liars.contains(server)).collect();
         if used.len() < quorum {
             return Err(contradiction(format!(
-                "only {} of the {count} responses agree, and a query with --liars {} needs {quorum}; get responses from more servers",
+                "only {} of the {count} responses agree, and a query with --liars {} needs \
+                 {quorum}; get responses from more servers",
                 used.len(),
                 self.ticket.liars
             )));

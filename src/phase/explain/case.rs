@@ -149,7 +149,8 @@ impl Worked {
                     + form.scheme.wanted().len() as u128);
         ensure!(
             numbers <= MOST_NUMBERS,
-            "the case would print about {numbers} numbers, above the limit of {MOST_NUMBERS}; use smaller matrices or fewer servers"
+            "the case would print about {numbers} numbers, above the limit of {MOST_NUMBERS}; use \
+             smaller matrices or fewer servers"
         );
 
         let mut random = Seed::insecure(0).stream(0);

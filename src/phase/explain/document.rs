@@ -138,8 +138,10 @@ impl Document {
     }
 }
 
-const PREAMBLE: &str = "\\documentclass{article}\n\\usepackage{amsmath,longtable}\n\\usepackage[margin=2cm]{geometry}\n\
-    \\setcounter{MaxMatrixCols}{1000}\n\\setlength{\\parindent}{0pt}\n\\setlength{\\parskip}{1ex}\n\\begin{document}\n\n";
+const PREAMBLE: &str = "\\documentclass{article}\n\\usepackage{amsmath,longtable}\n\\\
+                        usepackage[margin=2cm]{geometry}\n\\setcounter{MaxMatrixCols}{1000}\n\\\
+                        setlength{\\parindent}{0pt}\n\\setlength{\\parskip}{1ex}\n\\\
+                        begin{document}\n\n";
 
 fn underlined(text: &str, rule: &str) -> String {
     format!("{text}\n{}", rule.repeat(text.chars().count()))

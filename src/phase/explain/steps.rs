@@ -66,8 +66,9 @@ impl Steps<'_> {
         let (scheme, setting) = (&form.scheme, form.scheme.setting);
         self.page.heading("The setting");
         self.page.prose(format!(
-            "All arithmetic is mod {}. There are N = {} servers, at the points {}, and any K = {} of them hold the library. \
-             The strategy is {}, with the split L = {} and M = {}. The left factor is hidden from any {} and the pick from any {}.",
+            "All arithmetic is mod {}. There are N = {} servers, at the points {}, and any K = {} \
+             of them hold the library. The strategy is {}, with the split L = {} and M = {}. The \
+             left factor is hidden from any {} and the pick from any {}.",
             code.kernel.field.prime(),
             code.points.len(),
             joined(&code.points, ", "),
@@ -98,8 +99,8 @@ impl Steps<'_> {
         let (share, band) = (form.share_shape(), (form.share_shape().1, form.response_shape().1));
         self.page.heading("The partition");
         self.page.prose(format!(
-            "The left factor is cut into L × K = {row_bands} × {k} blocks, and the picked matrix into K × M = {k} × {col_bands}. \
-             Zeros fill them up at the bottom and the right."
+            "The left factor is cut into L × K = {row_bands} × {k} blocks, and the picked matrix \
+             into K × M = {k} × {col_bands}. Zeros fill them up at the bottom and the right."
         ));
         for (letter, matrix, (rows, cols), shape) in [
             ("a", &left[picks[0]], (row_bands, k), share),
@@ -119,7 +120,10 @@ impl Steps<'_> {
         let Worked { form, left, right, masks, masks_given, .. } = self.worked;
         let k = form.scheme.setting.k;
         self.page.heading("The polynomials");
-        self.page.prose("Each library matrix is cut into K bands, which are the coefficients of a polynomial. A server stores its value at the server's point.");
+        self.page.prose(
+            "Each library matrix is cut into K bands, which are the coefficients of a polynomial. \
+             A server stores its value at the server's point.",
+        );
         let sides = [("e", Side::Right, right), ("g", Side::Left, left)];
         for (letter, side, library) in sides.into_iter().take(1 + usize::from(self.stored())) {
             let shape = form.stored(side).1;
@@ -138,16 +142,20 @@ impl Steps<'_> {
             let what = match part.role {
                 Role::Share => "The share f has the blocks of A as coefficients,",
                 Role::Shares => {
-                    "There is a share f for each library matrix. Only the picked one's has the blocks of A,"
+                    "There is a share f for each library matrix. Only the picked one's has the \
+                     blocks of A,"
                 }
                 Role::LeftSelectors => {
-                    "There is a left selector s for each left-hand matrix and band of rows. Only the picked one's has a term with coefficient 1,"
+                    "There is a left selector s for each left-hand matrix and band of rows. Only \
+                     the picked one's has a term with coefficient 1,"
                 }
                 Role::Selectors if form.scheme.degrees.is_none() => {
-                    "There is a selector q for each pair of matrices. Only the picked pair's has a negative power,"
+                    "There is a selector q for each pair of matrices. Only the picked pair's has a \
+                     negative power,"
                 }
                 Role::Selectors => {
-                    "There is a selector q for each library matrix and band of columns. Only the picked one's has a term with coefficient 1,"
+                    "There is a selector q for each library matrix and band of columns. Only the \
+                     picked one's has a term with coefficient 1,"
                 }
             };
             self.page.prose(format!(
@@ -204,8 +212,10 @@ impl Steps<'_> {
         let (sides, story): ([Vec<Run>; 2], _) = match (&scheme.degrees, scheme.strategy) {
             (Some(degrees), _) => (
                 Degrees::runs(degrees, setting),
-                "A server's response is the value of a product of two polynomials: one with the blocks a and a mask, and the selectors times the stored polynomials, \
-                 which has the blocks b and a mask. The rows are the first one's exponents and the columns the second's.",
+                "A server's response is the value of a product of two polynomials: one with the \
+                 blocks a and a mask, and the selectors times the stored polynomials, which has \
+                 the blocks b and a mask. The rows are the first one's exponents and the columns \
+                 the second's.",
             ),
             (None, Strategy::Wide) => (
                 [
@@ -215,18 +225,21 @@ impl Steps<'_> {
                         .collect(),
                     vec![run(Some(0), 0, k)],
                 ],
-                "A server's response is the sum of each share times its stored polynomial. The rows are the shares' exponents and the columns the stored ones'.",
+                "A server's response is the sum of each share times its stored polynomial. The \
+                 rows are the shares' exponents and the columns the stored ones'.",
             ),
             (None, _) => (
                 [vec![run(Some(0), 0, k), run(None, k, k + level - 1)], vec![run(Some(0), 0, k)]],
-                "A response times its point to the power K is a sum of products. The rows are the exponents of a selector times a left-hand polynomial, \
-                 raised by K, and the columns those of a right-hand one.",
+                "A response times its point to the power K is a sum of products. The rows are the \
+                 exponents of a selector times a left-hand polynomial, raised by K, and the \
+                 columns those of a right-hand one.",
             ),
         };
         self.page.heading("The exponent sums");
         self.page.prose(format!(
-            "{story} The marked sums are wanted: {}. Nothing else lands on them, so those coefficients are the blocks of C. \
-             The largest sum is {}, so P = {} responses determine the polynomial.",
+            "{story} The marked sums are wanted: {}. Nothing else lands on them, so those \
+             coefficients are the blocks of C. The largest sum is {}, so P = {} responses \
+             determine the polynomial.",
             joined(&wanted, ", "),
             scheme.threshold() - 1,
             scheme.threshold()
@@ -294,10 +307,12 @@ impl Steps<'_> {
         }
         let work = match (form.scheme.strategy, self.stored()) {
             (Strategy::Compact, false) => {
-                "It folds its shard into one block, weighting each band of each stored block by its selector, and responds with its share times that."
+                "It folds its shard into one block, weighting each band of each stored block by \
+                 its selector, and responds with its share times that."
             }
             (Strategy::Compact, true) => {
-                "It folds each shard into one block, weighting each band of each stored block by its selector, and responds with their product."
+                "It folds each shard into one block, weighting each band of each stored block by \
+                 its selector, and responds with their product."
             }
             (Strategy::Wide, _) => {
                 "It responds with the sum of each share times the stored block that it is for."
@@ -328,8 +343,9 @@ impl Steps<'_> {
         let lift = if scheme.lift() > 0 { ", times each point to the power K" } else { "" };
         self.page.heading("The interpolation");
         self.page.prose(format!(
-            "Any P = {threshold} responses will do; these are the first. A wanted coefficient is a weighted sum of them, with the weights \
-             from its row of the inverse Vandermonde matrix of their points{lift}."
+            "Any P = {threshold} responses will do; these are the first. A wanted coefficient is \
+             a weighted sum of them, with the weights from its row of the inverse Vandermonde \
+             matrix of their points{lift}."
         ));
         let shape = form.response_shape();
         let all = crate::scheme::memory::product(

@@ -142,7 +142,8 @@ impl Plan {
     pub fn obstacle(&self) -> Option<String> {
         let remedy = match self.least_servers > self.servers {
             true => format!(
-                "the least N that would is {}; add servers, or lower K, the collusion levels, --liars or --stragglers",
+                "the least N that would is {}; add servers, or lower K, the collusion levels, \
+                 --liars or --stragglers",
                 self.least_servers
             ),
             false => format!(

@@ -108,8 +108,10 @@ impl fmt::Display for Plan {
             best.strategy, best.split[0], best.split[1]
         )?;
         let legend = format!(
-            "Shown: the {} of {} that no other beats; --json has them all. Storage and serve are one server's; upload and download are all that the client \
-             sends and needs. Work is in multiply-adds. Times assume {}/s (--bandwidth) and {} multiply-adds a second (--speed).",
+            "Shown: the {} of {} that no other beats; --json has them all. Storage and serve are \
+             one server's; upload and download are all that the client sends and needs. Work is \
+             in multiply-adds. Times assume {}/s (--bandwidth) and {} multiply-adds a second \
+             (--speed).",
             shown.len(),
             counted(self.options.len(), "option"),
             bytes(self.resources.bandwidth),
@@ -138,7 +140,8 @@ impl fmt::Display for Plan {
                 .collect();
             writeln!(
                 f,
-                "\nLi and Hollanti's earlier strategy, by the paper's table (a model; not run):\n\n{}",
+                "\nLi and Hollanti's earlier strategy, by the paper's table (a model; not \
+                 run):\n\n{}",
                 aligned(&table)
             )?;
         }

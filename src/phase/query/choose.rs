@@ -37,7 +37,8 @@ impl Choice {
     pub fn protect_pick(&mut self, manifest: &Manifest, watcher: &dyn Watcher) {
         if let Some(reason) = share_follows_pick(manifest).filter(|_| self.privacy > self.secrecy) {
             watcher.warn(&format!(
-                "raised --secrecy from {} to {}: {reason}, so whoever could read the share could tell the pick",
+                "raised --secrecy from {} to {}: {reason}, so whoever could read the share could \
+                 tell the pick",
                 self.secrecy, self.privacy
             ));
             self.secrecy = self.privacy;
@@ -119,7 +120,7 @@ impl Choice {
             fits(strategy, Setting { secrecy: level, privacy: level, ..setting }, split)
         };
         if let Some(level) = (1..setting.joint_level()).take_while(at_level).last() {
-            remedies.push(format!("--collude {level}"));
+            remedies.push(format!("--collude {level}, with no higher level beside it"));
         }
         if let Some(spare) = servers.checked_sub(refused.threshold()) {
             let liars = self.liars.min(spare / 2);

@@ -6,6 +6,7 @@ use super::{LeftFactor, Request};
 use crate::artifact::{Entry, Labels, Manifest};
 use crate::field::Matrix;
 use crate::phase::library::Library;
+use crate::phase::words::counted;
 use crate::phase::{Watcher, align, matrices};
 use crate::scale::{Axis, Kind, Readout};
 use crate::scheme::Side;
@@ -57,7 +58,7 @@ pub fn read(request: &Request, pick: usize, watcher: &dyn Watcher) -> Result<Fac
             watcher.stage("reading", 0);
             let mut found = None;
             source.read_one(options, |matrix| {
-                watcher.note(&format!("{}: {}", matrix.origin, matrix.reading));
+                matrix.tell(watcher);
                 if request.library.manifest.numbers == Kind::Modular {
                     matrix.require_integers()?;
                 }
@@ -102,7 +103,8 @@ impl Pairing<'_> {
         let entry = &left.matrices[pick];
         ensure!(
             self.order(align::names(&entry.labels, Side::Left), entry.cols)? == entry.order,
-            "its columns are stored in another order than the picked matrix's rows; name both alike, and store them again"
+            "its columns are stored in another order than the picked matrix's rows; name both \
+             alike, and store them again"
         );
         let shape = (entry.rows, self.picked.cols);
         let readout = Readout::new(
@@ -127,12 +129,18 @@ impl Pairing<'_> {
         match (names, align::stored_names(self.picked, Side::Right)) {
             (Some(columns), Some(rows)) if !self.by_position => align::order(&rows, columns)
                 .map_err(|error| {
-                    anyhow!("{error}; correct the names, or give --by-position to ignore them")
+                    anyhow!(
+                        "{error}; correct the columns, check how the file was read (--row-labels, \
+                         --transpose), or give --by-position to ignore the names"
+                    )
                 }),
             _ => {
                 ensure!(
                     cols == rows,
-                    "it has {cols} columns, and the picked matrix has {rows} rows; check the pick, or the way the file was read (--row-labels, --transpose)"
+                    "it has {}, and the picked matrix has {}; check the pick, or how the file was \
+                     read (--row-labels, --transpose)",
+                    counted(cols, "column"),
+                    counted(rows, "row")
                 );
                 Ok(self.picked.order.clone())
             }

@@ -1,6 +1,6 @@
 //! Writing queries, a few stripes at a time.
 
-use std::fs::DirBuilder;
+use std::fs::{self, DirBuilder};
 use std::io::Write;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
@@ -97,8 +97,8 @@ impl Prepared {
     ) -> Result<()> {
         let (servers, threads) = (self.code.points.len(), rayon::current_num_threads());
         let progress = |elements: usize| watcher.advance(elements);
-        let paths: Vec<PathBuf> =
-            (1..=servers).map(|server| folder.join(format!("server-{server}.query"))).collect();
+        let path = |server: usize| folder.join(format!("server-{server}.query"));
+        let paths: Vec<PathBuf> = (1..=servers).map(path).collect();
         if !files::is_standard(folder) {
             let made = DirBuilder::new().recursive(true).mode(0o700).create(folder);
             made.map_err(|error| files::explain("write", folder, error))?;
@@ -116,7 +116,17 @@ impl Prepared {
         }
         let outputs = paths.iter().map(|path| Output::one_of(servers, path, Access::Secret));
         let mut outputs: Vec<Output> = outputs.collect::<Result<_, _>>()?;
+        let mut ticket = Some(ticket);
+        // A FIFO's reader sees its query at once; a file is seen only when it is committed.
+        if outputs.iter().any(|output| matches!(output, Output::Direct(..))) {
+            ticket.take().map_or(Ok(()), Output::commit)?;
+        }
         self.send((1..).zip(&mut outputs).collect(), threads, &progress)?;
-        Ok([ticket].into_iter().chain(outputs).try_for_each(Output::commit)?)
+        ticket.into_iter().chain(outputs).try_for_each(Output::commit)?;
+        // An earlier query for more servers would otherwise leave some of its shares behind.
+        let mut stale = (servers + 1..).map(path).take_while(|path| path.is_file());
+        Ok(stale.try_for_each(|path| {
+            fs::remove_file(&path).map_err(|error| files::explain("remove", &path, error))
+        })?)
     }
 }

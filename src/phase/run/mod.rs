@@ -9,7 +9,6 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::Serialize;
 
 pub use roster::{Roster, read_roster, roster_beside};
@@ -51,12 +50,7 @@ struct Fleet {
 impl Run<'_> {
     pub fn run(self, watcher: &dyn Watcher) -> Result<()> {
         // Each command takes three descriptors; where the limit stays low, some wait their turn.
-        let limit = getrlimit(Resource::Nofile);
-        let wanted = limit.current.map(|current| current.max(3 * self.roster.len() as u64 + 64));
-        let _ = setrlimit(
-            Resource::Nofile,
-            Rlimit { current: wanted.min(limit.maximum.or(wanted)), ..limit },
-        );
+        crate::files::make_room_for(3 * self.roster.len());
 
         let (prepared, (sender, events)) = (Arc::new(self.prepared), mpsc::channel());
         let mut tally = Tally::new(&prepared.ticket, self.detect_only);

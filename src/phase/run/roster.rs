@@ -33,7 +33,8 @@ pub fn read_roster(path: &Path, servers: usize, watcher: &dyn Watcher) -> Result
         let Some((server, command)) = parsed.filter(|(server, _)| (1..=servers).contains(server))
         else {
             bail!(
-                "{name}, line {number}: expected a server's number from 1 to {servers}, then its command; write it as `3 ssh clinic-c`"
+                "{name}, line {number}: expected a server's number from 1 to {servers}, then its \
+                 command; write it as `3 ssh clinic-c`"
             );
         };
         ensure!(
@@ -43,7 +44,11 @@ pub fn read_roster(path: &Path, servers: usize, watcher: &dyn Watcher) -> Result
     }
     let repeats = commands.len() - commands.values().collect::<HashSet<_>>().len();
     if repeats > 0 {
-        watcher.warn(&format!("{name} repeats a command on {}: whatever runs it sees all those queries, as colluding servers would", counted(repeats, "line")));
+        watcher.warn(&format!(
+            "{name} repeats a command on {}: whatever runs it sees all those queries, as \
+             colluding servers would",
+            counted(repeats, "line")
+        ));
     }
     let shell = |(server, line): (usize, &str)| {
         let mut command = Command::new("/bin/sh");
@@ -55,10 +60,17 @@ pub fn read_roster(path: &Path, servers: usize, watcher: &dyn Watcher) -> Result
 
 /// This program as every server, on the files beside the manifests. No shell is involved.
 pub fn roster_beside(request: &Request, watcher: &dyn Watcher) -> Result<Roster> {
+    let (first, servers) =
+        (request.library.beside(&shard_file(1)), request.library.manifest.servers);
+    ensure!(
+        (1..=servers).any(|server| request.library.beside(&shard_file(server)).exists()),
+        "there is no shard such as {} to serve here; name the servers' commands with --servers",
+        first.display()
+    );
     watcher.warn("without --servers every shard is served here, and one machine gives no privacy");
     let left = if let LeftFactor::Stored(left, _) = &request.left { Some(&**left) } else { None };
     let libraries: Vec<&Library> = [&request.library].into_iter().chain(left).collect();
-    let (program, servers) = (std::env::current_exe()?, request.library.manifest.servers);
+    let program = std::env::current_exe()?;
     let threads = rayon::current_num_threads().div_ceil(servers);
     let serve = |server: usize| {
         let mut files: Vec<_> =

@@ -16,7 +16,7 @@ pub use survey::{BalanceChoice, Settings};
 use super::Watcher;
 use super::matrices::Source;
 use super::words::{bytes, counted};
-use crate::artifact::{MANIFEST_FILE, shard_file};
+use crate::artifact::{MANIFEST_FILE, shard_file, shard_number};
 use crate::files::{self, Appender, Staging};
 use crate::scale::{Kind, Method, Scaler};
 use crate::table::ReadOptions;
@@ -94,13 +94,22 @@ impl Store<'_> {
             (1..=manifest.servers).map(shard_file).chain([MANIFEST_FILE.into()]).collect();
         staging.commit(&self.files_to_replace()?, &new)?;
         watcher.note(&format!(
-            "stored {} in {}: {} of {}, any {} of which restore the library",
+            "stored {} in {}: {} of {}, with the whole library in any {}",
             counted(index, "matrix"),
             self.folder.display(),
             counted(manifest.servers, "shard"),
             bytes(size as f64),
             manifest.k,
         ));
+        if manifest.servers < 2 * manifest.k {
+            watcher.warn(&format!(
+                "no query can run on it: with K = {}, one takes {} servers, or {} with --strategy \
+                 wide",
+                manifest.k,
+                3 * manifest.k,
+                2 * manifest.k
+            ));
+        }
         Ok(())
     }
 
@@ -109,14 +118,10 @@ impl Store<'_> {
         if !self.folder.exists() {
             return Ok(Vec::new());
         }
-        let is_shard = |name: &str| {
-            let number = name.strip_prefix("server-").and_then(|rest| rest.strip_suffix(".shard"));
-            number.is_some_and(|number| number.parse::<usize>().is_ok())
-        };
         let mut names = Vec::new();
         for path in files::list(self.folder)? {
             let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-            if name == MANIFEST_FILE || is_shard(&name) {
+            if name == MANIFEST_FILE || shard_number(&name).is_some() {
                 ensure!(
                     !path.is_dir(),
                     "{} is a folder; move it away, or store elsewhere",

@@ -11,9 +11,9 @@ use crate::phase::library::Library;
 use crate::phase::matrices::Source;
 use crate::scale::{Kind, Limbs, Precision, Profile, Scaling};
 use crate::scheme::{Code, Side};
-use crate::table::ReadOptions;
+use crate::table::{self, ReadOptions};
 
-/// After this many, a file's reading is told only if it differs from all before.
+/// After this many, a file's reading is told only if it has caveats or differs from all before.
 const READINGS_TOLD: usize = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -52,7 +52,8 @@ pub fn survey(
     if let Settings::LeftOf(right) = settings {
         ensure!(
             right.manifest.numbers != Kind::Real || right.manifest.balance.is_some(),
-            "{} has a balance for each matrix, and a left-hand library needs one for all; store it again with --balance shared (and --precision double to keep its accuracy)",
+            "{} has a balance for each matrix, and a left-hand library needs one for all; store \
+             it again with --balance shared (and --precision double to keep its accuracy)",
             right.path.display()
         );
     }
@@ -69,25 +70,40 @@ pub fn survey(
         source.read(options, |matrix| {
             let ((rows, cols), origin) = (matrix.shape, &matrix.origin);
             let manner = matrix.reading.split_once(", ").map(|(_, manner)| manner.to_owned());
-            if readings.insert(manner) || matrices.len() < READINGS_TOLD {
-                watcher.note(&format!("{origin}: {}", matrix.reading));
+            if readings.insert(manner)
+                || table::has_caveats(&matrix.reading)
+                || matrices.len() < READINGS_TOLD
+            {
+                matrix.tell(watcher);
             }
             if let Some(first) = origins.insert(matrix.name.clone(), origin.clone()) {
-                bail!("{first} and {origin} would both be named {:?}; rename one of them", matrix.name);
+                bail!(
+                    "{first} and {origin} would both be named {:?}; rename one of them",
+                    matrix.name
+                );
             }
             ensure!(
                 side == Side::Right || inner_sizes.contains(&cols),
-                "{origin} has {cols} columns, and no matrix of the right-hand library has {cols} rows; check the file, or --transpose it"
+                "{origin} has {cols} columns, and no matrix of the right-hand library has {cols} \
+                 rows; check the file, or --transpose it"
             );
             if modular {
                 matrix.require_integers()?;
             }
             integer = integer && (modular || matrix.first_fraction().is_none());
-            let order = align::names(&matrix.labels, side).and_then(|names| conventions.order_for(names));
+            let order =
+                align::names(&matrix.labels, side).and_then(|names| conventions.order_for(names));
             if side == Side::Right && !modular {
                 profiles.push(Profile::of(&matrix.entries(side, order.as_deref())));
             }
-            matrices.push(Entry { name: matrix.name, rows, cols, labels: matrix.labels, order, scaling: Scaling::default() });
+            matrices.push(Entry {
+                name: matrix.name,
+                rows,
+                cols,
+                labels: matrix.labels,
+                order,
+                scaling: Scaling::default(),
+            });
             Ok(())
         })?;
         watcher.advance(1);

@@ -238,3 +238,19 @@ fn transposing_swaps_the_labels() {
     let found = with_flags("k,a,b\nr,1,2\ns,3,4", &["--transpose"]);
     assert_eq!(found.unwrap(), "k[r|s](a|b) 1 3/2 4");
 }
+
+#[test]
+fn no_row_is_lost_to_a_comment_and_no_header_is_taken_for_a_row() {
+    assert_refuses(&[
+        ("2019,2020\n0.1,0.2", "--header or --no-header"),
+        ("2019,2020,2021\n5,7,3", "--header or --no-header"),
+        ("400,450,500\n0.1,0.2,0.3", "--header or --no-header"),
+    ]);
+    assert_reads(&[
+        ("1,2\n0.5,0.25", "1.0 2.0/0.5 0.25"),
+        ("k,a\np,1\n%2,4\nq,5", "k[a](p|%2|q) 1/4/5"),
+    ]);
+    for text in ["# a,b\n5,2\n3,4", "# a b\n5 2\n3 4"] {
+        assert_eq!(with_flags(text, &["--header"]).unwrap(), "[a|b] 5 2/3 4");
+    }
+}

@@ -61,18 +61,19 @@ pub(super) fn find<'t>(
                 || above.cells.len() < top.width
                 || above.filled() > 1
                 || !sample.is_text(row, 0),
-            "line {} has a label and no values; fill its empty cells, or start it with # if it \
-             is a title",
+            "line {} has a label and no values; fill its empty cells, or start it with # if it is \
+             a title",
             above.line
         );
     }
+    if options.header != Some(false) {
+        top.names = commented_names(row, top.width, options.header.is_some());
+        top.commented = top.names.is_some();
+    }
     let is_header = match options.header {
+        _ if top.commented => false,
         Some(given) => given,
-        None => {
-            top.names = commented_names(row, top.width);
-            top.commented = top.names.is_some();
-            !top.commented && is_numeric_header(sample, body, top.width, notes)?
-        }
+        None => is_numeric_header(sample, body, top.width, notes)?,
     };
     if is_header {
         ensure!(body.len() > 1, "no rows of values follow the header");
@@ -93,8 +94,8 @@ fn check_titles(text: &[Row], width: usize) -> Result<()> {
     for pair in text.windows(2).rev().take_while(|pair| !pair[1].follows_blank) {
         ensure!(
             pair[0].filled() < full || is_prose(&pair[0]),
-            "line {} looks like a header, but line {} has text or empty cells in place of numbers; \
-             correct it, or start the line that does not belong with #",
+            "line {} looks like a header, but line {} has text or empty cells in place of \
+             numbers; correct it, or start the line that does not belong with #",
             pair[0].line,
             pair[1].line
         );
@@ -159,8 +160,8 @@ fn names_in<'t>(
     }
     ensure!(
         extent == 1 || values.follows_blank || (may_be_title && declined),
-        "line {} has {}, but line {} has {}; correct the header, or start the line with # if it is \
-         a title",
+        "line {} has {}, but line {} has {}; correct the header, or start the line with # if it \
+         is a title",
         above.line,
         counted(extent, "name"),
         values.line,
@@ -179,8 +180,9 @@ fn aligned_names<'t>(row: &Row<'t>, width: usize) -> Option<Vec<Cell<'t>>> {
     (width - 1..=width).contains(&names.len()).then_some(names)
 }
 
-/// `numpy.savetxt` writes its header as a comment. Prose is told from it by its spaces.
-fn commented_names<'t>(row: &Row<'t>, width: usize) -> Option<Vec<Cell<'t>>> {
+/// `numpy.savetxt` writes its header as a comment. Unless a header is `promised`, prose is told
+/// from it by its spaces.
+fn commented_names<'t>(row: &Row<'t>, width: usize, promised: bool) -> Option<Vec<Cell<'t>>> {
     let delimiter = row.start.delimiter;
     let comment = row.comment?;
     let line = comment.strip_prefix("# ").unwrap_or(comment);
@@ -191,8 +193,10 @@ fn commented_names<'t>(row: &Row<'t>, width: usize) -> Option<Vec<Cell<'t>>> {
         other => at == 0 && other == Kind::Empty,
     };
     let is_prose = delimiter == b' ' || line.contains(", ") || line.contains("; ");
-    (width > 1 && names.len() == width && !is_prose && names.iter().enumerate().all(is_name))
-        .then_some(names)
+    (names.len() == width
+        && (promised || (width > 1 && !is_prose))
+        && names.iter().enumerate().all(is_name))
+    .then_some(names)
 }
 
 /// Whether the first row, which holds numbers, is a header all the same. Fails if it may be either.
@@ -228,6 +232,11 @@ fn is_numeric_header(
     let cells = || (below.iter()).flat_map(|row| columns.clone().map(move |at| (row, at)));
     let over_reals = || columns.clone().any(|at| below.iter().all(|row| row.is_real(at)));
     let is_year = |row: &Row, at: usize| matches!(row.integer(at), Some(1900..=2100));
+    let years = || columns.clone().all(|at| is_year(row, at) && !is_year(next, at));
+    let all_real = || cells().all(|(row, at)| row.is_real(at));
+    let rises = count >= 2
+        && (from + 1..width)
+            .all(|at| row.integer(at - 1).is_some() && row.integer(at - 1) < row.integer(at));
     let start = counts(from);
     let is_doubtful = match start {
         Some(0) if count >= 3 => {
@@ -240,13 +249,14 @@ fn is_numeric_header(
         Some(0) => over_reals(),
         Some(1) if from == 1 && count >= 2 && over_reals() => true,
         _ if from == 1 => {
-            let rises = (2..width)
-                .all(|at| row.integer(at - 1).is_some() && row.integer(at - 1) < row.integer(at));
-            (count >= 2 && below.len() >= 2 && rises && cells().all(|(row, at)| row.is_real(at)))
+            (below.len() >= 2 && rises && all_real())
                 || (is_identifier(row.text(0)) && !is_identifier(next.text(0)))
-                || columns.clone().all(|at| is_year(row, at) && !is_year(next, at))
+                || years()
         }
-        _ => false,
+        // Years or wavelengths above measurements.
+        _ => {
+            rises && (years() || (all_real() && (below.len() >= 3 || row.integer(0) >= Some(100))))
+        }
     };
     let what = match start {
         Some(0) => ["0", "0,1", "0,1,2", "0,1,2…"][count.min(4) - 1],

@@ -60,8 +60,8 @@ pub(super) fn label_columns(
         None => {
             ensure!(
                 !first.may_be_index(top.width),
-                "column {} may be row labels or data, since it seems to number the rows; say which \
-                 with --row-labels or --no-row-labels",
+                "column {} may be row labels or data, since it seems to number the rows; say \
+                 which with --row-labels or --no-row-labels",
                 first.title()
             );
             if body.len() > 2 && matches!(first.counts_from(), Some(0 | 1)) {

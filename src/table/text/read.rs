@@ -121,7 +121,8 @@ impl Layout {
         if cells.len() >= end && !cells[end..].iter().any(is_filled) {
             ensure!(
                 !cells[..self.margin].iter().any(is_filled),
-                "line {line} has a value in a column that is empty above; fill or remove the column"
+                "line {line} has a value in a column that is empty above; fill or remove the \
+                 column"
             );
             return Ok(());
         }
@@ -154,12 +155,15 @@ impl Layout {
         let remedy = match kind(text) {
             Kind::Number => {
                 return anyhow!(
-                    "{place}: the number does not have the decimal mark of the table; use one mark \
-                     throughout, and name it with --decimal"
+                    "{place}: the number does not have the decimal mark of the table; use one \
+                     mark throughout, and name it with --decimal"
                 );
             }
             _ if is_first && name.is_none() => {
                 "the row is not taken for a header unless you pass --header"
+            }
+            _ if ["true", "false"].contains(&text.to_lowercase().as_str()) => {
+                "write the column as 0 and 1"
             }
             Kind::Word if at == self.margin => "pass --row-labels if the column holds labels",
             Kind::Word if is_first => "put a number there, or remove the column if it is text",

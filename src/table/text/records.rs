@@ -94,7 +94,7 @@ impl<'t> Records<'t> {
         let unmarked = first.trim_start_matches(['#', '%', ' ']);
         let others = || cells[1..].iter().map(|cell| kind(cell.text));
         let is_label = kind(unmarked) == Kind::Word
-            || (first.strip_prefix('#')).is_some_and(|rank| rank.parse::<u64>().is_ok())
+            || (first.strip_prefix(['#', '%'])).is_some_and(|rank| rank.parse::<u64>().is_ok())
             || (first.is_empty() && self.delimiter == b'\t');
         let is_row = (first.len() > 1 && first.starts_with('#') && kind(first) == Kind::Broken)
             || (is_label
