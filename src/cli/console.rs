@@ -78,7 +78,8 @@ impl Console {
     }
 
     fn say(&self, kind: &str, text: &str) {
-        // One write keeps the lines of a pipeline's commands apart. If it fails, nobody is listening.
+        // One write keeps the lines of a pipeline's commands apart. If it fails, nobody is
+        // listening.
         let line = format!("privmul: {kind}{}\n", printable(text));
         let write = || drop(io::stderr().write_all(line.as_bytes()));
         match &self.bars {

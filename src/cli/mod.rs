@@ -59,7 +59,8 @@ struct Cli {
     #[arg(short, long, global = true, help_heading = "Global options")]
     quiet: bool,
     /// Use this many threads [default: one for each core]
-    #[arg(long, global = true, value_name = "COUNT", value_parser = values::count(1..=4096), help_heading = "Global options")]
+    #[arg(long, global = true, value_name = "COUNT", value_parser = values::count(1..=4096))]
+    #[arg(help_heading = "Global options")]
     threads: Option<usize>,
 }
 

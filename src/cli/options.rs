@@ -70,23 +70,28 @@ pub struct Protection {
     #[arg(long, value_name = "T_A", value_parser = values::servers())]
     left_privacy: Option<usize>,
     /// Survive this many lying servers; each takes two more servers
-    #[arg(long, value_name = "E", default_value_t = 0, value_parser = values::count(0..=MAX_SERVERS))]
+    #[arg(long, value_name = "E", default_value_t = 0)]
+    #[arg(value_parser = values::count(0..=MAX_SERVERS))]
     liars: usize,
     /// Survive this many slow or dead servers; each takes one more
-    #[arg(long, value_name = "X", default_value_t = 0, value_parser = values::count(0..=MAX_SERVERS))]
+    #[arg(long, value_name = "X", default_value_t = 0)]
+    #[arg(value_parser = values::count(0..=MAX_SERVERS))]
     stragglers: usize,
 
-    /// Cut the product into L×M blocks: less for each server to do, but more servers needed. auto takes the least estimated time
+    /// Cut the product into L×M blocks: less for each server to do, but more servers needed. auto
+    /// takes the least estimated time
     #[arg(long, value_name = "LxM|auto", value_parser = values::split, help_heading = "Strategy")]
     pub split: Option<Split>,
     /// How the servers are asked
     #[arg(long, help_heading = "Strategy")]
     pub strategy: Option<Strategy>,
     /// For estimates of time: bytes a second on the client's link, as in 125M or 1Gbit
-    #[arg(long, value_name = "RATE", default_value = "125M", value_parser = values::quantity, help_heading = "Strategy")]
+    #[arg(long, value_name = "RATE", default_value = "125M")]
+    #[arg(value_parser = values::quantity, help_heading = "Strategy")]
     bandwidth: f64,
     /// For estimates of time: multiply-adds a second on each machine
-    #[arg(long, value_name = "RATE", default_value = "20G", value_parser = values::quantity, help_heading = "Strategy")]
+    #[arg(long, value_name = "RATE", default_value = "20G", value_parser = values::quantity)]
+    #[arg(help_heading = "Strategy")]
     speed: f64,
 }
 
@@ -132,7 +137,8 @@ pub struct Asking {
     #[arg(long, value_name = "WHICH")]
     pick: String,
     /// Your secret matrix: a file, -, or FILE:NAME inside an archive
-    #[arg(long, required_unless_present = "left_library", conflicts_with_all = ["left_library", "left_pick"])]
+    #[arg(long, required_unless_present = "left_library")]
+    #[arg(conflicts_with_all = ["left_library", "left_pick"])]
     matrix: Option<PathBuf>,
     /// Take the left factor from this library, stored with --left-of
     #[arg(long, value_name = "LIBRARY", requires = "left_pick", conflicts_with = "Reading")]
@@ -149,7 +155,8 @@ pub struct Asking {
     reading: Reading,
 
     /// Your own exponents for compact: where each band starts, and then the mask
-    #[arg(long, value_name = "B,…/D,…", value_parser = values::degrees, help_heading = "Work by hand")]
+    #[arg(long, value_name = "B,…/D,…", value_parser = values::degrees)]
+    #[arg(help_heading = "Work by hand")]
     degrees: Option<Degrees>,
     /// Take the masks from a case file, or from its `masks` object. Not private
     #[arg(

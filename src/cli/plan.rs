@@ -38,16 +38,20 @@ const EXAMPLES: &str = r"Examples:
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The number of servers [default: the library's]
-    #[arg(short = 'n', value_name = "N", required_unless_present = "library", value_parser = values::servers())]
+    #[arg(short = 'n', value_name = "N", required_unless_present = "library")]
+    #[arg(value_parser = values::servers())]
     servers: Option<usize>,
     /// The number of shards that restore the library [default: the library's]
-    #[arg(short, value_name = "K", required_unless_present = "library", value_parser = values::servers())]
+    #[arg(short, value_name = "K", required_unless_present = "library")]
+    #[arg(value_parser = values::servers())]
     k: Option<usize>,
     /// The sizes of the product
-    #[arg(long, value_name = "ROWSxINNERxCOLS", required_unless_present = "library", value_parser = values::shape)]
+    #[arg(long, value_name = "ROWSxINNERxCOLS", required_unless_present = "library")]
+    #[arg(value_parser = values::shape)]
     shape: Option<[usize; 3]>,
     /// The number of matrices in the library
-    #[arg(long, value_name = "V", required_unless_present = "library", conflicts_with = "library", value_parser = values::count(1..=MAX_MATRICES))]
+    #[arg(long, value_name = "V", required_unless_present = "library")]
+    #[arg(conflicts_with = "library", value_parser = values::count(1..=MAX_MATRICES))]
     matrices: Option<usize>,
     /// The number of matrices in a left-hand library, if the left factor is stored
     #[arg(long, value_name = "R", value_parser = values::count(1..=MAX_MATRICES))]
@@ -56,10 +60,12 @@ pub struct Args {
     #[arg(long)]
     library: Option<PathBuf>,
     /// With --library: the rows of the left factor [default: those of --shape, or 1]
-    #[arg(long, value_name = "ROWS", requires = "library", conflicts_with = "shape", value_parser = values::count(1..=MAX_DIMENSION))]
+    #[arg(long, value_name = "ROWS", requires = "library", conflicts_with = "shape")]
+    #[arg(value_parser = values::count(1..=MAX_DIMENSION))]
     rows: Option<usize>,
     /// With --library: take the left factor's sizes from this library
-    #[arg(long, value_name = "LIBRARY", requires = "library", conflicts_with_all = ["rows", "shape", "left_matrices"])]
+    #[arg(long, value_name = "LIBRARY", requires = "library")]
+    #[arg(conflicts_with_all = ["rows", "shape", "left_matrices"])]
     left_library: Option<PathBuf>,
     /// Allow no threshold above this
     #[arg(long, value_name = "P", value_parser = values::servers())]

@@ -43,10 +43,12 @@ pub struct Args {
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
     /// The number of servers
-    #[arg(short = 'n', value_name = "N", required_unless_present = "left_of", value_parser = values::servers())]
+    #[arg(short = 'n', value_name = "N", required_unless_present = "left_of")]
+    #[arg(value_parser = values::servers())]
     servers: Option<usize>,
     /// The number of shards that restore the library
-    #[arg(short, value_name = "K", required_unless_present = "left_of", value_parser = values::servers())]
+    #[arg(short, value_name = "K", required_unless_present = "left_of")]
+    #[arg(value_parser = values::servers())]
     k: Option<usize>,
     /// The field's prime, above N and below 2^63
     #[arg(long, value_name = "P", default_value_t = DEFAULT_PRIME)]
@@ -64,7 +66,8 @@ pub struct Args {
     #[arg(long)]
     balance: Option<BalanceChoice>,
     /// Store left-hand factors for this library, with its servers and settings
-    #[arg(long, value_name = "LIBRARY", conflicts_with_all = ["servers", "k", "prime", "points", "modular", "precision", "balance"])]
+    #[arg(long, value_name = "LIBRARY")]
+    #[arg(conflicts_with_all = ["servers", "k", "prime", "points", "modular", "precision", "balance"])]
     left_of: Option<PathBuf>,
     /// Replace a library that the folder holds
     #[arg(long)]

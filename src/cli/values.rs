@@ -48,7 +48,8 @@ pub fn degrees(text: &str) -> Result<Degrees, String> {
     ))
 }
 
-/// A number from 1 up with an optional prefix and unit: 1e9, 125M, 16GiB, 10Gbit/s. Bits become bytes.
+/// A number from 1 up with an optional prefix and unit: 1e9, 125M, 16GiB, 10Gbit/s. Bits become
+/// bytes.
 pub fn quantity(text: &str) -> Result<f64, &'static str> {
     let text = text.trim_end_matches("/s");
     let (text, unit) =

@@ -23,7 +23,8 @@ pub fn stored_names(entry: &Entry, side: Side) -> Option<Vec<String>> {
     ))
 }
 
-/// What two names must share. A header that starts `# of visits` is read as a comment's `of visits`.
+/// What two names must share. A header that starts `# of visits` is read as a comment's `of
+/// visits`.
 fn key(name: &str) -> String {
     name.trim_start_matches("# ").replace('\u{a0}', " ")
 }

@@ -121,7 +121,10 @@ impl<'a> Stock<'a> {
         };
         let (right, left) = (query.shard(Side::Right)?, query.shard(Side::Left));
         Some(if query.form.scheme.strategy == Strategy::Lookup {
-            let test = |header: &Header| matches!(header, Header::Table(table) if table.right == right && Some(&table.left) == left.as_ref());
+            let test = |header: &Header| match header {
+                Header::Table(table) => table.right == right && Some(&table.left) == left.as_ref(),
+                _ => false,
+            };
             find("the table that `privmul precompute` makes of its two shards", &test)
                 .map(|main| Selection { main, left: None })
         } else {

@@ -111,7 +111,10 @@ pub enum SchemeError {
     Split(Strategy, &'static str),
     #[error("exponents belong to the compact strategy, and to it alone; drop --degrees")]
     StrayDegrees,
-    #[error("a split of {0}x{1} takes {left} exponents before the slash and {right} after it, each at most {MAX_SERVERS}; correct --degrees or --split", left = .0 + 1, right = .1 + 1)]
+    #[error(
+        "a split of {0}x{1} takes one exponent more than that on each side of the slash, none \
+         above {MAX_SERVERS}; correct --degrees or --split"
+    )]
     DegreeCount(usize, usize),
     #[error("the exponents collide: {0}; change --degrees, or drop it for exponents that work")]
     Collision(String),

@@ -121,7 +121,8 @@ fn forged_shards_are_named_and_passed_over() {
     sandbox.fails(4, "privmul restore lib/server-[12].shard -o out").says("server-1.shard: forged");
     sandbox.shift("lib/server-3.shard", "/blocks/0/40/0", 1);
     sandbox.ok(RESTORES).says("server-1.shard: forged").says("server-3.shard: forged");
-    // With no K whole shards left, the code corrects each chunk; damage hides this forgery's digest.
+    // With no K whole shards left, the code corrects each chunk; damage hides this forgery's
+    // digest.
     sandbox.shift("lib/server-4.shard", "/blocks/0/75/0", 1);
     sandbox.ok(RESTORES);
     sandbox.ok("cp good/server-1.shard lib; cp good/server-3.shard lib");

@@ -107,7 +107,10 @@ pub fn check_with_tickets(evidence: Evidence, report: &mut Report, watcher: &dyn
                 );
             }
         }
-        let own = |frame: &mut Named| matches!(&frame.body.head.header, Header::Response(response) if response.id == ticket.id);
+        let own = |frame: &mut Named| match &frame.body.head.header {
+            Header::Response(response) => response.id == ticket.id,
+            _ => false,
+        };
         let (mut tally, mut sources) = (Tally::new(ticket, false), Vec::new());
         for Named { name, body } in responses.extract_if(.., own) {
             match screen(ticket, &body.head) {

@@ -232,13 +232,15 @@ impl Worked {
                 (part.role.key(), json!(Nested(&part.dimensions, elements)))
             }))
         };
+        let left_shards = self.stocks.iter().filter_map(|stock| stock.left.as_ref().map(blocks));
+        let responses = self.responses.iter().map(|response| json!(response.view().to_rows()));
         let found = json!({
             "threshold": self.form.scheme.threshold(),
             "product": self.product.view().to_rows(),
             "shards": Value::from_iter(self.stocks.iter().map(|stock| blocks(&stock.right))),
-            "left_shards": Value::from_iter(self.stocks.iter().filter_map(|stock| stock.left.as_ref().map(blocks))),
+            "left_shards": Value::from_iter(left_shards),
             "queries": Value::from_iter(self.queries.iter().map(query)),
-            "responses": Value::from_iter(self.responses.iter().map(|response| json!(response.view().to_rows()))),
+            "responses": Value::from_iter(responses),
         });
         let differing =
             self.expect.iter().flatten().filter(|(key, value)| found.get(key) != Some(value));
