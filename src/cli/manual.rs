@@ -37,8 +37,7 @@ pub fn pages(command: Command) -> io::Result<Vec<(String, Vec<u8>)>> {
 }
 
 fn page(command: &Command) -> io::Result<(String, Vec<u8>)> {
-    let (man, mut out) =
-        (Man::new(command.clone()).source(SOURCE).manual("privmul manual"), Vec::new());
+    let (man, mut out) = (Man::new(command.clone()).source(SOURCE), Vec::new());
     man.render_title(&mut out)?;
     man.render_name_section(&mut out)?;
     let usage = command.clone().render_usage().to_string();
@@ -102,7 +101,7 @@ fn prose(line: &str) -> String {
 /// row becomes a paragraph, tagged with all but its last cell.
 fn formats() -> String {
     let mut page = vec![
-        format!(".TH privmul-formats 5 \"\" \"{SOURCE}\" \"privmul manual\""),
+        format!(".TH privmul-formats 5 \"\" \"{SOURCE}\""),
         ".SH NAME\nprivmul\\-formats \\- the files of privmul, to the byte\n.SH DESCRIPTION"
             .to_owned(),
     ];
