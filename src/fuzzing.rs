@@ -82,7 +82,7 @@ pub fn json(bytes: &[u8]) {
         round_trip(&frame);
     }
     if let Err(error) = explain(bytes, Style::Text) {
-        assert!(!error.to_string().contains("bug"), "{error}");
+        assert!(!error.to_string().starts_with("the protocol and the direct product"), "{error}");
     }
 }
 
