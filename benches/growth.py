@@ -17,7 +17,7 @@ def run_once(arguments: str) -> float:
 
 
 def fits(arguments: str, mebibytes: int) -> bool:
-    script = f"ulimit -n 256 -d {mebibytes << 10} -c 0; privmul {arguments}"
+    script = f"ulimit -n 256 -d {mebibytes << 10} -c 0; RUST_BACKTRACE=0 timeout 120 privmul {arguments}"
     return subprocess.run(["bash", "-c", script], capture_output=True).returncode == 0
 
 

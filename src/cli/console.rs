@@ -44,7 +44,8 @@ impl Bars {
         let stage = all.add(ProgressBar::no_length().with_style(style("")));
         let bars = Arc::new(Self { all, stage, servers: Mutex::new(Some(BTreeMap::new())) });
         let shared = bars.clone();
-        thread::spawn(move || {
+        // Without a thread, the bars are never shown.
+        let _ = thread::Builder::new().spawn(move || {
             thread::sleep(DELAY);
             while shared.draw() {
                 thread::sleep(TICK);

@@ -21,7 +21,7 @@ mod values;
 
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use clap::{Parser, Subcommand};
 
 use crate::kernel::Isa;
@@ -103,7 +103,11 @@ pub fn command_line() -> ExitCode {
 
 fn execute(cli: Cli, console: &Console) -> Result<()> {
     Isa::chosen()?;
-    rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0)).build_global()?;
+    rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0)).build_global().map_err(
+        |error| {
+            anyhow!("cannot start threads: {error}; give fewer with --threads, or raise the limits")
+        },
+    )?;
     match cli.command {
         // On a thread of the pool, a parallel step too small to split costs no hand-over. Commands
         // that wait for threads of their own must leave the pool free for those.

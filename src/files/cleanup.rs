@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus};
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 use std::{fs, io, thread};
 
@@ -33,12 +33,12 @@ fn watch_signals() {
         .lines()
         .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
     let heeded = |signal: &i32| ignored.unwrap_or(0) >> (signal - 1) & 1 == 0;
-    let Ok(mut signals) =
-        Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXFSZ].into_iter().filter(heeded))
-    else {
-        return;
-    };
-    thread::spawn(move || {
+    let wanted: Vec<i32> =
+        [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXFSZ].into_iter().filter(heeded).collect();
+    let (ready, caught) = mpsc::channel::<()>();
+    let watch = move || {
+        let Ok(mut signals) = Signals::new(wanted) else { return };
+        drop(ready);
         // With SIGXFSZ caught, a write past the size limit fails like one to a full disk.
         if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
             let registry = registry();
@@ -46,7 +46,10 @@ fn watch_signals() {
             registry.paths.iter().for_each(|path| remove(path));
             let _ = signal_hook::low_level::emulate_default_handler(signal);
         }
-    });
+    };
+    // If no thread can be had, signals keep their usual effect, and only the clean-up is lost.
+    let _ = thread::Builder::new().stack_size(256 << 10).spawn(watch);
+    let _ = caught.recv();
 }
 
 /// Runs `step` to its end even if a signal arrives.
