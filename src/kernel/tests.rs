@@ -124,3 +124,15 @@ fn holds_finds_any_word_outside_the_field() {
         }
     }
 }
+
+#[test]
+fn strassen_across_spans_and_uneven_tasks() {
+    let mut random = Seed::insecure(6).stream(0);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(5).build().unwrap();
+    for (levels, shape) in [(1, (21, 1031, 531)), (2, (37, 2057, 131))] {
+        let multiply = |kernel: Kernel, a: View, b: View, out: &mut [u64]| {
+            pool.install(|| kernel.multiply_blocked(a, b, out, Some(levels))).unwrap();
+        };
+        check(Field::new(DEFAULT_PRIME).unwrap(), &mut random, shape, multiply);
+    }
+}

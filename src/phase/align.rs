@@ -23,17 +23,26 @@ pub fn stored_names(entry: &Entry, side: Side) -> Option<Vec<String>> {
     ))
 }
 
-/// What two names must share. A header that starts `# of visits` is read as a comment's `of
-/// visits`.
-fn key(name: &str) -> String {
-    name.trim_start_matches("# ").replace('\u{a0}', " ")
+/// A name less what programs change in passing: its case, R's dots for spaces, and the `# ` that
+/// makes a header look like a comment.
+fn loose(name: &str) -> String {
+    name.trim_start_matches("# ").replace(['\u{a0}', '.', '_'], " ").to_lowercase()
 }
 
 /// For each of B's `rows`, the index of that name among A's `columns`; `None` if already in order.
+/// Names are compared exactly, and only if that fails, loosely.
 pub fn order(rows: &[String], columns: &[String]) -> Result<Option<Vec<usize>>> {
     if rows == columns {
         return Ok(None);
     }
+    order_by(str::to_owned, rows, columns).or_else(|_| order_by(loose, rows, columns))
+}
+
+fn order_by(
+    key: fn(&str) -> String,
+    rows: &[String],
+    columns: &[String],
+) -> Result<Option<Vec<usize>>> {
     let [of_rows, of_columns] = [rows, columns].map(|names| {
         names.iter().map(|name| key(name)).zip(0..).collect::<HashMap<String, usize>>()
     });
@@ -71,7 +80,7 @@ pub struct Conventions(HashMap<Vec<String>, Vec<String>>);
 
 impl Conventions {
     pub fn order_for(&mut self, names: &[String]) -> Option<Vec<usize>> {
-        let mut set: Vec<String> = names.iter().map(|name| key(name)).collect();
+        let mut set: Vec<String> = names.iter().map(|name| loose(name)).collect();
         set.sort_unstable();
         order(self.0.entry(set).or_insert_with(|| names.to_vec()), names).ok().flatten()
     }

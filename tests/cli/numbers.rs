@@ -116,6 +116,9 @@ fn names_match_in_any_order_and_a_missing_one_is_refused() {
     assert_eq!(product("who,z,x,y\nann,3,1,2\n", model, ""), "who,\"'=score\"\nann,321\n");
     assert_eq!(product("V1,V2,V3\n3,1,2\n", model, ""), "\"'=score\"\n213\n");
 
+    assert_eq!(product("B.b,A_A\n1,2\n", "f,s\na a,1\nb b,10\n", ""), "s\n12\n");
+    assert_eq!(product("t,T\n1,2\n", "f,s\nT,1\nt,10\n", ""), "s\n12\n");
+
     let sandbox = Sandbox::new();
     sandbox.write("m/first.csv", model);
     sandbox.write("m/second.csv", "feature,score\nz,100\nx,1\ny,10\n");
