@@ -138,4 +138,9 @@ fn explain_shows_example_1_in_every_form() {
         let page = sandbox.ok(&format!("privmul explain --format {format}")).out;
         assert!(page.contains(marked) && page.contains(product), "{page}");
     }
+    let case = json!({"prime": 7, "servers": 3, "k": 1, "library": [[vec![1; 12]]], "pick": 1, "matrix": [[2]]});
+    sandbox.write("case.json", case.to_string());
+    assert!(
+        sandbox.ok("privmul explain case.json --format latex").out.contains("{MaxMatrixCols}{12}")
+    );
 }

@@ -128,20 +128,37 @@ impl Document {
     }
 
     pub fn render(&self, style: Style) -> String {
-        let (title, block): (_, fn(&Block) -> String) = match style {
-            Style::Text => (underlined(&self.title, "="), text),
-            Style::Markdown => (format!("# {}", self.title), markdown),
-            Style::Latex => (format!("{PREAMBLE}\\section*{{{}}}", escape(&self.title)), latex),
-        };
-        let end = if style == Style::Latex { "\n\n\\end{document}\n" } else { "\n" };
-        joined([title].into_iter().chain(self.blocks.iter().map(block)), "\n\n") + end
+        let body = |block: fn(&Block) -> String| joined(self.blocks.iter().map(block), "\n\n");
+        match style {
+            Style::Text => format!("{}\n\n{}\n", underlined(&self.title, "="), body(text)),
+            Style::Markdown => format!("# {}\n\n{}\n", self.title, body(markdown)),
+            Style::Latex => latex_document(&escape(&self.title), &body(latex)),
+        }
     }
 }
 
-const PREAMBLE: &str = "\\documentclass{article}\n\\usepackage{amsmath,longtable}\n\\\
-                        usepackage[margin=2cm]{geometry}\n\\setcounter{MaxMatrixCols}{1000}\n\\\
-                        setlength{\\parindent}{0pt}\n\\setlength{\\parskip}{1ex}\n\\\
-                        begin{document}\n\n";
+fn latex_document(title: &str, body: &str) -> String {
+    // amsmath needs to know the widest matrix, and slows to a crawl on a generous guess.
+    let first_rows =
+        body.split("\\begin{bmatrix}").skip(1).filter_map(|rest| rest.split('\\').next());
+    let columns = first_rows.map(|row| row.matches('&').count() + 1).fold(10, usize::max);
+    format!(
+        r"\documentclass{{article}}
+\usepackage{{amsmath,longtable}}
+\usepackage[margin=2cm]{{geometry}}
+\setcounter{{MaxMatrixCols}}{{{columns}}}
+\setlength{{\parindent}}{{0pt}}
+\setlength{{\parskip}}{{1ex}}
+\begin{{document}}
+
+\section*{{{title}}}
+
+{body}
+
+\end{{document}}
+"
+    )
+}
 
 fn underlined(text: &str, rule: &str) -> String {
     format!("{text}\n{}", rule.repeat(text.chars().count()))
