@@ -1,9 +1,9 @@
 //! Writing files so that each appears whole or not at all.
 
-use std::fs::{self, File, OpenOptions, Permissions};
+use std::fs::{self, File, OpenOptions};
 use std::io::{self, IsTerminal, Write};
 use std::os::fd::AsFd;
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
@@ -94,9 +94,10 @@ impl Pending {
             }
             let open =
                 |path: &Path| OpenOptions::new().write(true).create_new(true).mode(mode).open(path);
-            let mut builder = tempfile::Builder::new();
-            builder.prefix(".privmul-").permissions(Permissions::from_mode(mode));
-            Ok(builder.make_in(folder_of(&target), open)?.keep()?)
+            Ok(tempfile::Builder::new()
+                .prefix(".privmul-")
+                .make_in(folder_of(&target), open)?
+                .keep()?)
         });
         let (file, temporary) = made.map_err(|error| explain("write", path, error))?;
         let file = Appender::new(file, temporary.path().into(), path.into(), set_size);

@@ -92,13 +92,14 @@ pub fn serve(
     let (mut answered, mut others) = (0usize, Vec::new());
     // The latest reason for not answering: the error if nothing is answered, and else a warning.
     let mut obstacle: Option<anyhow::Error> = None;
+    let warn = |error: anyhow::Error| watcher.warn(&format!("{error:#}"));
     let mut hinder = |error: anyhow::Error, answered: usize| {
-        let ready = if answered > 0 {
-            [obstacle.take(), Some(error)]
-        } else {
-            [obstacle.replace(error), None]
-        };
-        ready.iter().flatten().for_each(|error| watcher.warn(&format!("{error:#}")));
+        if let Some(earlier) = obstacle.replace(error) {
+            warn(earlier);
+        }
+        if let Some(error) = obstacle.take_if(|_| answered > 0) {
+            warn(error);
+        }
     };
     let named = || name.clone();
     while let Some(head) = reader.head().with_context(named)? {
@@ -137,7 +138,7 @@ pub fn serve(
     }
     match obstacle {
         Some(error) if answered == 0 => return Err(error),
-        Some(error) => watcher.warn(&format!("{error:#}")),
+        Some(error) => warn(error),
         None if answered > 0 => {}
         None if others.is_empty() => {
             bail!("{name} holds no query; send one that `privmul query` wrote")

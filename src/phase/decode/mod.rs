@@ -20,7 +20,7 @@ use super::words::{self, counted};
 use super::{Failure, Watcher};
 use crate::artifact::{Header, Labels, Ticket};
 use crate::files::{self, Access, Output};
-use crate::scale::{Kind, Numbers};
+use crate::scale::Numbers;
 use crate::scheme::Decoder;
 use crate::table::{self, Format};
 
@@ -166,7 +166,7 @@ fn tell(ticket: &Ticket, verdict: &Verdict, numbers: &Numbers, watcher: &dyn Wat
             counted(spare, "server")
         )),
     }
-    if let (Kind::Real, Numbers::Real(product)) = (readout.kind, numbers) {
+    if let Numbers::Real(product) = numbers {
         watcher.note(&format!(
             "error bound: every entry is within {} of the exact product",
             words::bound(readout.error_bound())
