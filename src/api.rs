@@ -6,9 +6,9 @@ use std::fmt;
 use anyhow::{Context, anyhow, ensure};
 
 use crate::field::{DEFAULT_PRIME, Field, Matrix, Seed};
-use crate::scale::{Axis, Entries, Kind, Limbs, Method, Readout, Scaler, Scaling};
-use crate::scheme::{Code, Encoder, Form, Holdings, Left, Masks, Problem, Scheme, Secret};
-use crate::scheme::{Server, Setting, Shape, Side, Strategy, Word, find_wrong, memory};
+use crate::scale::{Axis, Dequantizer, Entries, Limbs, Method, NumberKind, Quantizer, Scaling};
+use crate::scheme::{Code, Encoder, Left, Masks, Problem, QuerySpec, Scheme, Secret, StoredBlocks};
+use crate::scheme::{Computation, Evaluations, Setting, Shape, Side, Strategy, find_wrong, memory};
 
 /// Why a step was refused. Its message gives the cause.
 #[derive(Debug, thiserror::Error)]
@@ -42,7 +42,7 @@ pub struct Query {
     library: [u8; 16],
     server: usize,
     token: [u8; 16],
-    form: Form,
+    form: QuerySpec,
     elements: Vec<u64>,
 }
 
@@ -56,7 +56,7 @@ pub struct Response {
 /// What the client keeps to decode the responses to one query.
 pub struct Ticket {
     code: Code,
-    form: Form,
+    form: QuerySpec,
     tokens: Vec<[u8; 16]>,
     shape: (usize, usize),
 }
@@ -115,8 +115,8 @@ impl Entries for Rows<'_> {
     }
 }
 
-fn scaler(code: &Code) -> Scaler {
-    Scaler { field: code.kernel.field, limbs: Limbs::ONE }
+fn quantizer(code: &Code) -> Quantizer {
+    Quantizer { field: code.kernel.field, limbs: Limbs::ONE }
 }
 
 fn encode(code: &Code, axis: Axis, rows: &[Vec<i64>]) -> anyhow::Result<(Matrix, Scaling)> {
@@ -125,7 +125,7 @@ fn encode(code: &Code, axis: Axis, rows: &[Vec<i64>]) -> anyhow::Result<(Matrix,
         cols > 0 && rows.iter().all(|row| row.len() == cols),
         "a matrix is empty, or its rows differ in length"
     );
-    Ok(scaler(code).encode(axis, Method::Integer, &Rows(rows))?)
+    Ok(quantizer(code).encode(axis, Method::Integer, &Rows(rows))?)
 }
 
 impl Library {
@@ -186,7 +186,12 @@ impl Library {
                 "the matrix has {} columns, and the picked one has {inner} rows",
                 left.cols
             );
-            Readout::new(scaler(code), Kind::Integer, (left.rows, *cols), [&of_left, of_picked])?;
+            Dequantizer::new(
+                quantizer(code),
+                NumberKind::Integer,
+                (left.rows, *cols),
+                [&of_left, of_picked],
+            )?;
 
             let setting = Setting {
                 problem: Problem::Own,
@@ -207,8 +212,11 @@ impl Library {
                 matrices: count,
                 left_matrices: 0,
             };
-            let (form, masks, mut random) =
-                (Form { scheme, shape }, Masks::Drawn(Seed::fresh()?), Seed::fresh()?.stream(0));
+            let (form, masks, mut random) = (
+                QuerySpec { scheme, shape },
+                Masks::Drawn(Seed::fresh()?),
+                Seed::fresh()?.stream(0),
+            );
             let tokens: Vec<[u8; 16]> = (0..servers).map(|_| random.bytes()).collect();
             let encoder = Encoder::new(
                 code.kernel,
@@ -241,10 +249,14 @@ impl Shard {
                 (query.library, query.server) == (self.library, self.server),
                 "the query is for another server or library"
             );
-            let holdings = Holdings::Shards { right: self.blocks.blocks(), left: None };
-            let values =
-                Server { kernel: self.kernel, holdings, form: &query.form, query: &query.elements }
-                    .respond()?;
+            let holdings = StoredBlocks::Shards { right: self.blocks.blocks(), left: None };
+            let values = Computation {
+                kernel: self.kernel,
+                holdings,
+                form: &query.form,
+                query: &query.elements,
+            }
+            .respond()?;
             Ok(Response { server: self.server, token: query.token, values })
         })
     }
@@ -270,9 +282,11 @@ impl Ticket {
                 |response: &'_ Response| (response.server, self.code.points[response.server]);
             let by_server: BTreeMap<(usize, u64), &Matrix> =
                 own.map(|response| (word(response), &response.values)).collect();
-            let (servers, mut words): (Vec<usize>, Vec<Word>) = by_server
+            let (servers, mut words): (Vec<usize>, Vec<Evaluations>) = by_server
                 .iter()
-                .map(|(&(server, point), values)| (server, Word { point, values: &values.data }))
+                .map(|(&(server, point), values)| {
+                    (server, Evaluations { point, values: &values.data })
+                })
                 .unzip();
             let (count, threshold) = (words.len(), self.threshold());
             let spare = count

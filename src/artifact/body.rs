@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rayon::prelude::*;
 
 use super::head::seal;
-use super::{Flaw, Head};
+use super::{FormatError, Head};
 use crate::files::Bytes;
 use crate::kernel::Kernel;
 
@@ -21,12 +21,12 @@ pub(super) enum Storage {
 }
 
 /// A whole frame. Its elements are not checked until one of the `check` methods says so.
-pub struct Body {
+pub struct Frame {
     pub head: Head,
     pub(super) storage: Storage,
 }
 
-impl Body {
+impl Frame {
     pub(super) fn bytes(&self) -> &[u8] {
         match &self.storage {
             Storage::InPlace(bytes, range) => &bytes[range.clone()],
@@ -43,31 +43,35 @@ impl Body {
     }
 
     /// The manifest of a shard or the content of a ticket, checked.
-    pub fn annex(&self) -> Result<&[u8], Flaw> {
+    pub fn annex(&self) -> Result<&[u8], FormatError> {
         let start = self.head.annex_start();
         let (annex, end) = self.bytes()[start..].split_at(self.head.annex_len);
         if end == seal(start, annex) {
             Ok(annex)
         } else {
-            Err(Flaw::Checksum("the end of the frame".to_owned()))
+            Err(FormatError::Checksum("the end of the frame".to_owned()))
         }
     }
 
     /// Checks a chunk's checksum, and that it holds only elements of the field.
-    pub fn check_chunk(&self, index: usize) -> Result<(), Flaw> {
+    pub fn check_chunk(&self, index: usize) -> Result<(), FormatError> {
         let (chunk, field) = (self.chunk(index), self.head.field);
         let stored = &self.bytes()[8 * self.head.elements + 4 * index..][..4];
         if crc32fast::hash(bytemuck::cast_slice(chunk)).to_le_bytes() != stored {
-            return Err(Flaw::Checksum(format!("chunk {} of {}", index + 1, self.head.chunks())));
+            return Err(FormatError::Checksum(format!(
+                "chunk {} of {}",
+                index + 1,
+                self.head.chunks()
+            )));
         } else if Kernel::new(field).holds(chunk) {
             return Ok(());
         }
         let sound = chunk.iter().take_while(|&&word| word < field.prime()).count();
-        Err(Flaw::Element(index * CHUNK + sound + 1, field.prime()))
+        Err(FormatError::Element(index * CHUNK + sound + 1, field.prime()))
     }
 
     /// Checks every byte, on all threads.
-    pub fn check(&self) -> Result<(), Flaw> {
+    pub fn check(&self) -> Result<(), FormatError> {
         let chunks = (0..self.head.chunks()).into_par_iter().with_min_len(16);
         chunks.find_map_first(|index| self.check_chunk(index).err()).map_or(Ok(()), Err)?;
         self.annex().map(|_| ())
@@ -75,7 +79,7 @@ impl Body {
 
     /// A function that checks the chunks under any range of elements, each only once, and returns
     /// how many were new. It lets a reader check each chunk just before it uses it.
-    pub fn checker(&self) -> impl Fn(Range<usize>) -> Result<usize, Flaw> + Sync {
+    pub fn checker(&self) -> impl Fn(Range<usize>) -> Result<usize, FormatError> + Sync {
         let passed: Vec<AtomicU64> =
             (0..self.head.chunks().div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
         move |range| {

@@ -4,7 +4,7 @@ use bincode::config::{self, Config};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Flaw, MAX_ANNEX_BYTES, malformed, require};
+use super::{FormatError, MAX_ANNEX_BYTES, malformed, require};
 
 pub fn encode(value: &impl Serialize) -> Vec<u8> {
     bincode::serde::encode_to_vec(value, config::legacy()).expect("plain data always encodes")
@@ -12,7 +12,7 @@ pub fn encode(value: &impl Serialize) -> Vec<u8> {
 
 /// Decodes all of `bytes`. bincode reserves memory for a length before it reads the content, and
 /// takes its limit as a constant; so the limit is the least of a few that holds the input.
-pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Flaw> {
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, FormatError> {
     match bytes.len() {
         ..0x10_0000 => decode_with(bytes, config::legacy().with_limit::<0x10_0000>()),
         0x10_0000..0x200_0000 => decode_with(bytes, config::legacy().with_limit::<0x200_0000>()),
@@ -20,7 +20,7 @@ pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Flaw> {
     }
 }
 
-fn decode_with<T: DeserializeOwned>(bytes: &[u8], config: impl Config) -> Result<T, Flaw> {
+fn decode_with<T: DeserializeOwned>(bytes: &[u8], config: impl Config) -> Result<T, FormatError> {
     let (value, used) = bincode::serde::decode_from_slice(bytes, config).map_err(malformed)?;
     require(used == bytes.len(), "bytes are left over after the last field")?;
     Ok(value)

@@ -1,6 +1,8 @@
 //! The start of a frame, and the sizes that follow from it.
 
-use super::{CHUNK, Flaw, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, malformed, require, within};
+use super::{
+    CHUNK, FormatError, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, malformed, require, within,
+};
 use crate::field::Field;
 
 /// As a word this is above 2⁶³, so it is never an element.
@@ -42,7 +44,7 @@ fn number(bytes: &[u8], at: std::ops::Range<usize>) -> usize {
 }
 
 impl Head {
-    pub fn new(field: Field, header: Header, annex_len: usize) -> Result<Self, Flaw> {
+    pub fn new(field: Field, header: Header, annex_len: usize) -> Result<Self, FormatError> {
         let elements = header.check(field)?;
         let has_annex = matches!(header, Header::Shard(_) | Header::Ticket);
         within(
@@ -54,23 +56,23 @@ impl Head {
     }
 
     /// The length of the head that starts with these bytes, or of its prefix if that is not whole.
-    pub(super) fn len_from(start: &[u8]) -> Result<usize, Flaw> {
+    pub(super) fn len_from(start: &[u8]) -> Result<usize, FormatError> {
         if start.iter().zip(MAGIC).any(|(&byte, magic)| byte != magic) {
-            return Err(Flaw::Foreign);
+            return Err(FormatError::Foreign);
         } else if start.len() < PREFIX {
             return Ok(PREFIX);
         } else if number(start, 8..10) != usize::from(VERSION) {
-            return Err(Flaw::Version(number(start, 8..10) as u64));
+            return Err(FormatError::Version(number(start, 8..10) as u64));
         }
         within("the size of the header", number(start, 12..16), MAX_HEADER_BYTES)?;
         Ok(sealed_len(PREFIX + number(start, 12..16)))
     }
 
     /// Reads a head whose length [`Head::len_from`] gave.
-    pub(super) fn parse(bytes: &[u8]) -> Result<Self, Flaw> {
+    pub(super) fn parse(bytes: &[u8]) -> Result<Self, FormatError> {
         let (content, end) = bytes.split_at(PREFIX + number(bytes, 12..16));
         if end != seal(0, content) {
-            return Err(Flaw::Checksum("the header".to_owned()));
+            return Err(FormatError::Checksum("the header".to_owned()));
         }
         let field = Field::new(number(bytes, 16..24) as u64).map_err(malformed)?;
         let header = Header::decode(number(bytes, 10..12) as u16, &content[PREFIX..])?;

@@ -2,9 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Flaw, Id, MAX_ELEMENTS, MAX_MATRICES, check_sizes, codec, malformed, require, within};
+use super::{
+    FormatError, Id, MAX_ELEMENTS, MAX_MATRICES, check_sizes, codec, malformed, require, within,
+};
 use crate::field::Field;
-use crate::scheme::{Form, MAX_SERVERS, Problem, Side};
+use crate::scheme::{MAX_SERVERS, Problem, QuerySpec, Side};
 
 /// In every header, `server` counts from 1.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -62,7 +64,7 @@ pub struct QueryHeader {
     pub library: Id,
     pub left_library: Option<Id>,
     pub masks: MaskSource,
-    pub form: Form,
+    pub form: QuerySpec,
 }
 
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -97,7 +99,7 @@ impl Header {
         }
     }
 
-    pub(super) fn decode(kind: u16, bytes: &[u8]) -> Result<Self, Flaw> {
+    pub(super) fn decode(kind: u16, bytes: &[u8]) -> Result<Self, FormatError> {
         match kind {
             1 => codec::decode(bytes).map(Self::Shard),
             2 => codec::decode(bytes).map(Self::Query),
@@ -109,7 +111,7 @@ impl Header {
     }
 
     /// The number of elements that follow a header, once it is found sound and within limits.
-    pub(super) fn check(&self, field: Field) -> Result<usize, Flaw> {
+    pub(super) fn check(&self, field: Field) -> Result<usize, FormatError> {
         match self {
             Self::Shard(shard) => shard.check(field),
             Self::Query(query) => {
@@ -141,7 +143,7 @@ impl Header {
 }
 
 impl ShardHeader {
-    fn check(&self, field: Field) -> Result<usize, Flaw> {
+    fn check(&self, field: Field) -> Result<usize, FormatError> {
         check_server(self.server, MAX_SERVERS)?;
         check_point(self.point, field)?;
         within("the number of matrices", self.matrices, MAX_MATRICES)?;
@@ -172,19 +174,19 @@ impl QueryHeader {
     }
 }
 
-fn check_server(server: usize, servers: usize) -> Result<(), Flaw> {
+fn check_server(server: usize, servers: usize) -> Result<(), FormatError> {
     within("the number of servers", servers, MAX_SERVERS)?;
     within("the server's number", server, servers)?;
     require(server > 0, "the server's number is 0")
 }
 
-fn check_point(point: u64, field: Field) -> Result<(), Flaw> {
+fn check_point(point: u64, field: Field) -> Result<(), FormatError> {
     require((1..field.prime()).contains(&point), "the server's point is zero or outside the field")
 }
 
 /// After this, no size that the form derives can overflow.
-pub(super) fn check_form(form: &Form, servers: usize) -> Result<(), Flaw> {
-    let Form { scheme, shape } = form;
+pub(super) fn check_form(form: &QuerySpec, servers: usize) -> Result<(), FormatError> {
+    let QuerySpec { scheme, shape } = form;
     scheme.check().map_err(malformed)?;
     require(scheme.threshold() <= servers, "the threshold is above the number of servers")?;
     let stored = scheme.setting.problem == Problem::Stored;

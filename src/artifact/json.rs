@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 use serde_json::ser::Formatter;
 use serde_json::{Map, Value};
 
-use super::{Body, Flaw, Head, Header, Manifest, Ticket, VERSION, codec, write_frame};
+use super::{FormatError, Frame, Head, Header, Manifest, Ticket, VERSION, codec, write_frame};
 use crate::field::Field;
 
 /// The arrays that a frame's elements make up, in order: each one's key and dimensions.
@@ -113,7 +113,7 @@ impl Serialize for Arrays<'_> {
 }
 
 impl<'a> Described<'a> {
-    pub fn new(body: &'a Body, with_values: bool) -> Result<Self, Flaw> {
+    pub fn new(body: &'a Frame, with_values: bool) -> Result<Self, FormatError> {
         body.check()?;
         let header = &body.head.header;
         let ticket = (*header == Header::Ticket).then(|| Ticket::from_frame(body)).transpose()?;
@@ -147,7 +147,7 @@ pub fn pack(value: Value) -> Result<Vec<u8>> {
     match object.get("version") {
         Some(version) if *version != VERSION => {
             return Err(version.as_u64().map_or(anyhow!("`version` must be {VERSION}"), |other| {
-                Flaw::Version(other).into()
+                FormatError::Version(other).into()
             }));
         }
         _ if object.get("kind").is_some_and(|kind| kind == "manifest") => {

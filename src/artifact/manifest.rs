@@ -4,10 +4,10 @@ use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Digest, Flaw, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, ShardHeader, VERSION};
+use super::{Digest, FormatError, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, ShardHeader, VERSION};
 use super::{check_sizes, codec, malformed, require, within};
 use crate::field::Field;
-use crate::scale::{Axis, Balance, Kind, Limbs, Scaling};
+use crate::scale::{Axis, Balance, Limbs, NumberKind, Scaling};
 use crate::scheme::{Code, Side};
 
 pub const MANIFEST_FILE: &str = "library.json";
@@ -52,7 +52,7 @@ pub struct Manifest {
     pub servers: usize,
     pub k: usize,
     pub points: Vec<u64>,
-    pub numbers: Kind,
+    pub numbers: NumberKind,
     pub limbs: Limbs,
     /// The shape that every matrix is padded to, before its lines are split into limbs.
     pub rows: usize,
@@ -91,7 +91,7 @@ impl Labels {
         if side == Side::Right { self.rows.as_deref() } else { self.cols.as_deref() }
     }
 
-    pub(super) fn check(&self, rows: usize, cols: usize) -> Result<(), Flaw> {
+    pub(super) fn check(&self, rows: usize, cols: usize) -> Result<(), FormatError> {
         let fits = |labels: &Option<Vec<String>>, len: usize| {
             labels.as_ref().is_none_or(|labels| labels.len() == len)
         };
@@ -111,24 +111,24 @@ impl Manifest {
     }
 
     /// Reads `library.json`, and checks it.
-    pub fn from_json(bytes: &[u8]) -> Result<Self, Flaw> {
+    pub fn from_json(bytes: &[u8]) -> Result<Self, FormatError> {
         #[derive(Deserialize)]
         struct Versioned {
             version: u64,
         }
         if bytes.starts_with(&MAGIC) {
-            return Err(Flaw::NotManifest);
+            return Err(FormatError::NotManifest);
         }
         within("the size of the manifest", bytes.len(), 8 * MAX_ANNEX_BYTES)?;
         let manifest: Self =
             serde_json::from_slice(bytes).map_err(|error| match serde_json::from_slice(bytes) {
                 Ok(Versioned { version }) if version != u64::from(VERSION) => {
-                    Flaw::Version(version)
+                    FormatError::Version(version)
                 }
-                _ => Flaw::Manifest(error.to_string()),
+                _ => FormatError::Manifest(error.to_string()),
             })?;
-        manifest.checked().map_err(|flaw| match flaw {
-            Flaw::Malformed(cause) => Flaw::Manifest(cause),
+        manifest.checked().map_err(|error| match error {
+            FormatError::Malformed(cause) => FormatError::Manifest(cause),
             other => other,
         })
     }
@@ -139,7 +139,7 @@ impl Manifest {
     }
 
     /// Reads a shard's copy, and checks it.
-    pub fn from_annex(bytes: &[u8]) -> Result<Self, Flaw> {
+    pub fn from_annex(bytes: &[u8]) -> Result<Self, FormatError> {
         codec::decode::<Self>(bytes)?.checked()
     }
 
@@ -153,7 +153,7 @@ impl Manifest {
         blake3::Hasher::new().update(&self.to_annex()).finalize_xof().fill(&mut self.id.0);
     }
 
-    fn checked(mut self) -> Result<Self, Flaw> {
+    fn checked(mut self) -> Result<Self, FormatError> {
         self.check_structure()?;
         let declared = self.id;
         self.seal();
@@ -162,9 +162,9 @@ impl Manifest {
     }
 
     /// After this, nothing in the manifest can index out of bounds or leave a folder.
-    pub(super) fn check_structure(&self) -> Result<(), Flaw> {
+    pub(super) fn check_structure(&self) -> Result<(), FormatError> {
         if self.version != VERSION {
-            return Err(Flaw::Version(self.version.into()));
+            return Err(FormatError::Version(self.version.into()));
         }
         self.code()?;
         require(
@@ -172,7 +172,7 @@ impl Manifest {
             "the points or digests do not match N",
         )?;
         require(
-            self.limbs.is_valid() && (self.numbers != Kind::Modular || self.limbs.count == 1),
+            self.limbs.is_valid() && (self.numbers != NumberKind::Modular || self.limbs.count == 1),
             "the limbs are out of range",
         )?;
         within("the number of matrices", self.matrices.len(), MAX_MATRICES)?;
@@ -196,7 +196,7 @@ impl Manifest {
             )?;
             labels.check(*rows, *cols)?;
             let inner = self.inner((*rows, *cols));
-            let scales = if self.numbers == Kind::Real { rows + cols - inner } else { 0 };
+            let scales = if self.numbers == NumberKind::Real { rows + cols - inner } else { 0 };
             let sized = scaling.scales.len() == scales && fits(&scaling.balance, inner);
             let bounds = [scaling.norm, scaling.rounding]
                 .iter()
@@ -210,7 +210,7 @@ impl Manifest {
         Ok(())
     }
 
-    pub fn code(&self) -> Result<Code, Flaw> {
+    pub fn code(&self) -> Result<Code, FormatError> {
         Code::new(Field::new(self.prime).map_err(malformed)?, self.points.clone(), self.k)
             .map_err(malformed)
     }

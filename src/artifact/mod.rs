@@ -14,7 +14,7 @@ mod reader;
 mod ticket;
 mod writer;
 
-pub use body::{Body, CHUNK};
+pub use body::{CHUNK, Frame};
 pub use head::{Head, MAGIC, VERSION};
 pub use headers::{Header, MaskSource, QueryHeader, ResponseHeader, ShardHeader, TableHeader};
 pub use id::{Digest, Hex, Id};
@@ -41,7 +41,7 @@ pub const MAX_ELEMENTS: usize = 1 << 44;
 
 /// Why bytes are not a usable artifact. The caller adds the file's name.
 #[derive(Debug, thiserror::Error)]
-pub enum Flaw {
+pub enum FormatError {
     #[error(
         "this is not a privmul shard, query, response or ticket; check the file's name and what \
          wrote it"
@@ -76,25 +76,25 @@ pub enum Flaw {
 const NEW_COPY: &str = "get a new copy (`privmul repair` rebuilds a shard)";
 
 /// Refuses a size above one of the format's limits.
-fn within(what: &'static str, found: usize, limit: usize) -> Result<(), Flaw> {
+fn within(what: &'static str, found: usize, limit: usize) -> Result<(), FormatError> {
     let remedy = "split the work into smaller parts, or get a new copy if the file is damaged";
     if found > limit {
-        Err(Flaw::Limit { what, found: found as u128, limit: limit as u128, remedy })
+        Err(FormatError::Limit { what, found: found as u128, limit: limit as u128, remedy })
     } else {
         Ok(())
     }
 }
 
-fn require(holds: bool, otherwise: &str) -> Result<(), Flaw> {
-    if holds { Ok(()) } else { Err(Flaw::Malformed(otherwise.to_owned())) }
+fn require(holds: bool, otherwise: &str) -> Result<(), FormatError> {
+    if holds { Ok(()) } else { Err(FormatError::Malformed(otherwise.to_owned())) }
 }
 
-fn malformed(error: impl std::fmt::Display) -> Flaw {
-    Flaw::Malformed(error.to_string())
+fn malformed(error: impl std::fmt::Display) -> FormatError {
+    FormatError::Malformed(error.to_string())
 }
 
 /// Refuses `count` matrices of this shape if they are empty or too large for one frame.
-pub fn check_sizes(count: usize, rows: usize, cols: usize) -> Result<usize, Flaw> {
+pub fn check_sizes(count: usize, rows: usize, cols: usize) -> Result<usize, FormatError> {
     require(count > 0 && rows > 0 && cols > 0, "a count or a dimension is zero")?;
     within("a dimension", rows.max(cols), MAX_DIMENSION)?;
     let elements = count.saturating_mul(rows).saturating_mul(cols);
@@ -102,7 +102,7 @@ pub fn check_sizes(count: usize, rows: usize, cols: usize) -> Result<usize, Flaw
     Ok(elements)
 }
 
-impl Flaw {
+impl FormatError {
     /// The message without its remedy, for reports that give their own.
     pub fn cause(&self) -> String {
         let message = self.to_string();

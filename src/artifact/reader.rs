@@ -8,7 +8,7 @@ use std::sync::Arc;
 use memchr::memmem;
 
 use super::body::Storage;
-use super::{Body, Flaw, Head, MAGIC, Manifest};
+use super::{FormatError, Frame, Head, MAGIC, Manifest};
 use crate::files::{Bytes, Input};
 
 /// Bytes that are read at a time while skipping, and the first size of a growing body.
@@ -16,10 +16,10 @@ const STEP: usize = 1 << 16;
 
 /// After [`FrameReader::head`] gives a head, take its body, skip it, or search for the next frame.
 pub struct FrameReader<'a> {
-    source: Source<'a>,
+    source: Origin<'a>,
 }
 
-enum Source<'a> {
+enum Origin<'a> {
     Whole {
         bytes: Arc<Bytes>,
         at: usize,
@@ -38,13 +38,13 @@ impl<'a> FrameReader<'a> {
 
     pub fn new(input: Input) -> Self {
         match input {
-            Input::Whole(bytes) => Self { source: Source::Whole { bytes: Arc::new(bytes), at: 0 } },
+            Input::Whole(bytes) => Self { source: Origin::Whole { bytes: Arc::new(bytes), at: 0 } },
             Input::Stream(file) => Self::from_stream(file),
         }
     }
 
     pub fn from_stream(stream: impl Read + 'a) -> Self {
-        Self { source: Source::Stream { stream: Box::new(stream), returned: VecDeque::new() } }
+        Self { source: Origin::Stream { stream: Box::new(stream), returned: VecDeque::new() } }
     }
 
     /// All the rest, if it starts as a manifest does and so is no frame.
@@ -60,7 +60,7 @@ impl<'a> FrameReader<'a> {
     }
 
     /// The next head, or `None` at a clean end. Nothing beyond the head is waited for.
-    pub fn head(&mut self) -> Result<Option<Head>, Flaw> {
+    pub fn head(&mut self) -> Result<Option<Head>, FormatError> {
         let mut bytes = Vec::new();
         let head = self.read_head(&mut bytes);
         if head.is_err() && !bytes.is_empty() {
@@ -70,7 +70,7 @@ impl<'a> FrameReader<'a> {
         head
     }
 
-    fn read_head(&mut self, bytes: &mut Vec<u8>) -> Result<Option<Head>, Flaw> {
+    fn read_head(&mut self, bytes: &mut Vec<u8>) -> Result<Option<Head>, FormatError> {
         loop {
             let needed = Head::len_from(bytes)?;
             if bytes.len() == needed {
@@ -81,21 +81,24 @@ impl<'a> FrameReader<'a> {
                 return if bytes.is_empty() {
                     Ok(None)
                 } else {
-                    Err(Flaw::Cut(bytes.len(), needed))
+                    Err(FormatError::Cut(bytes.len(), needed))
                 };
             }
         }
     }
 
     /// The rest of the frame. Memory is taken only as the bytes arrive.
-    pub fn body(&mut self, head: Head) -> Result<Body, Flaw> {
+    pub fn body(&mut self, head: Head) -> Result<Frame, FormatError> {
         let len = head.body_len();
-        if let Source::Whole { bytes, at } = &mut self.source {
+        if let Origin::Whole { bytes, at } = &mut self.source {
             if bytes.len() - *at < len {
                 return Err(cut(&head, bytes.len() - *at));
             } else if bytes[*at..].as_ptr().cast::<u64>().is_aligned() {
                 *at += len;
-                return Ok(Body { head, storage: Storage::InPlace(bytes.clone(), *at - len..*at) });
+                return Ok(Frame {
+                    head,
+                    storage: Storage::InPlace(bytes.clone(), *at - len..*at),
+                });
             }
         }
         let (mut words, mut filled) = (Vec::<u64>::new(), 0);
@@ -116,23 +119,23 @@ impl<'a> FrameReader<'a> {
                 arrived => filled += arrived,
             }
         }
-        Ok(Body { head, storage: Storage::Copied(words) })
+        Ok(Frame { head, storage: Storage::Copied(words) })
     }
 
     /// The next whole frame, unchecked.
-    pub fn frame(&mut self) -> Result<Option<Body>, Flaw> {
+    pub fn frame(&mut self) -> Result<Option<Frame>, FormatError> {
         self.head()?.map(|head| self.body(head)).transpose()
     }
 
-    pub fn skip(&mut self, head: &Head) -> Result<(), Flaw> {
+    pub fn skip(&mut self, head: &Head) -> Result<(), FormatError> {
         let len = head.body_len();
         let skipped = match &mut self.source {
-            Source::Whole { bytes, at } => {
+            Origin::Whole { bytes, at } => {
                 let skipped = len.min(bytes.len() - *at);
                 *at += skipped;
                 skipped
             }
-            Source::Stream { .. } => io::copy(
+            Origin::Stream { .. } => io::copy(
                 &mut io::BufReader::with_capacity(STEP, self.take(len as u64)),
                 &mut io::sink(),
             )? as usize,
@@ -142,14 +145,14 @@ impl<'a> FrameReader<'a> {
 
     /// Returns the body just read, which failed its checks: it may have been cut short, and so
     /// have swallowed the start of the next frame.
-    pub fn put_back(&mut self, body: Body) {
+    pub fn put_back(&mut self, body: Frame) {
         self.unread(body.bytes());
     }
 
     /// Moves to the next magic number, and says whether there is one. On a stream, every byte
     /// passed over uses up `patience`, so that an endless one is given up.
     pub fn find_frame(&mut self, patience: &mut usize) -> io::Result<bool> {
-        if let Source::Whole { bytes, at } = &mut self.source {
+        if let Origin::Whole { bytes, at } = &mut self.source {
             *at = memmem::find(&bytes[*at..], &MAGIC).map_or(bytes.len(), |found| *at + found);
             return Ok(*at < bytes.len());
         }
@@ -175,8 +178,8 @@ impl<'a> FrameReader<'a> {
 
     fn unread(&mut self, last: &[u8]) {
         match &mut self.source {
-            Source::Whole { at, .. } => *at -= last.len(),
-            Source::Stream { returned, .. } => {
+            Origin::Whole { at, .. } => *at -= last.len(),
+            Origin::Stream { returned, .. } => {
                 returned.extend(last);
                 returned.rotate_right(last.len());
             }
@@ -184,18 +187,18 @@ impl<'a> FrameReader<'a> {
     }
 }
 
-fn cut(head: &Head, arrived: usize) -> Flaw {
-    Flaw::Cut(head.frame_len() - head.body_len() + arrived, head.frame_len())
+fn cut(head: &Head, arrived: usize) -> FormatError {
+    FormatError::Cut(head.frame_len() - head.body_len() + arrived, head.frame_len())
 }
 
 impl Read for FrameReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match &mut self.source {
-            Source::Whole { bytes, at } => {
+            Origin::Whole { bytes, at } => {
                 (&bytes[*at..]).read(buffer).inspect(|count| *at += count)
             }
-            Source::Stream { returned, .. } if !returned.is_empty() => returned.read(buffer),
-            Source::Stream { stream, .. } => loop {
+            Origin::Stream { returned, .. } if !returned.is_empty() => returned.read(buffer),
+            Origin::Stream { stream, .. } => loop {
                 match stream.read(buffer) {
                     Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                     outcome => return outcome,

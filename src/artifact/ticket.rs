@@ -4,11 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use super::headers::check_form;
 use super::{
-    Body, Flaw, Head, Header, Id, Labels, ResponseHeader, codec, malformed, require, write_frame,
+    FormatError, Frame, Head, Header, Id, Labels, ResponseHeader, codec, malformed, require,
+    write_frame,
 };
 use crate::field::Field;
-use crate::scale::Readout;
-use crate::scheme::{Code, Form};
+use crate::scale::Dequantizer;
+use crate::scheme::{Code, QuerySpec};
 
 /// Secret: it names the picks, and its scales tell the size of each row of the matrix.
 #[derive(Clone, Serialize, Deserialize)]
@@ -21,18 +22,18 @@ pub struct Ticket {
     /// The numbers of the picked matrices, from 1.
     pub pick: usize,
     pub left_pick: Option<usize>,
-    pub form: Form,
+    pub form: QuerySpec,
     /// E: a product is accepted only when this many responses beyond the threshold agree on it.
     pub liars: usize,
     pub points: Vec<u64>,
     pub tokens: Vec<Id>,
-    pub readout: Readout,
+    pub readout: Dequantizer,
     /// The labels of the product.
     pub labels: Labels,
 }
 
 impl Ticket {
-    pub fn from_frame(body: &Body) -> Result<Self, Flaw> {
+    pub fn from_frame(body: &Frame) -> Result<Self, FormatError> {
         let ticket: Self = codec::decode(body.annex()?)?;
         ticket.check()?;
         require(
@@ -42,7 +43,7 @@ impl Ticket {
         Ok(ticket)
     }
 
-    pub fn to_frame(&self) -> Result<Vec<u8>, Flaw> {
+    pub fn to_frame(&self) -> Result<Vec<u8>, FormatError> {
         self.check()?;
         let (annex, mut frame) = (codec::encode(self), Vec::new());
         write_frame(
@@ -54,7 +55,7 @@ impl Ticket {
         Ok(frame)
     }
 
-    fn check(&self) -> Result<(), Flaw> {
+    fn check(&self) -> Result<(), FormatError> {
         let (servers, readout, shape) = (self.points.len(), &self.readout, self.form.shape);
         self.code()?;
         check_form(&self.form, servers)?;
@@ -69,7 +70,7 @@ impl Ticket {
         self.labels.check(readout.rows, readout.cols)
     }
 
-    pub fn code(&self) -> Result<Code, Flaw> {
+    pub fn code(&self) -> Result<Code, FormatError> {
         let field = Field::new(self.prime).map_err(malformed)?;
         Code::new(field, self.points.clone(), self.form.scheme.setting.k).map_err(malformed)
     }

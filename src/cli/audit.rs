@@ -8,7 +8,7 @@ use super::console::{Console, print};
 use crate::artifact::json::outlined;
 use crate::phase::audit::audit;
 use crate::phase::words::counted;
-use crate::phase::{Failure, Watcher};
+use crate::phase::{CommandError, Watcher};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -53,7 +53,7 @@ impl Args {
         console.finish();
         let printed = print(if self.json { outlined(&report) } else { report.to_string().into() });
         if report.faults() > 0 {
-            bail!(Failure::Contradiction(format!(
+            bail!(CommandError::Contradiction(format!(
                 "the audit found {}; the report names the files",
                 counted(report.faults(), "fault")
             )));

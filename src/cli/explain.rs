@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail};
 
 use super::console::print;
 use crate::files::{self, Input};
-use crate::phase::Failure;
+use crate::phase::CommandError;
 use crate::phase::explain::{EXAMPLE, Style, explain};
 
 const EXAMPLES: &str = r#"Examples:
@@ -47,7 +47,7 @@ impl Args {
         print(explanation.text)?;
         if !explanation.mismatches.is_empty() {
             let keys = explanation.mismatches.join(", ");
-            bail!(Failure::Contradiction(format!(
+            bail!(CommandError::Contradiction(format!(
                 "{name}: what it expects for {keys} is not what was computed; correct `expect`, \
                  or the masks"
             )));

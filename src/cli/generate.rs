@@ -24,7 +24,7 @@ Examples:
   privmul generate zsh -o ~/.zfunc    # a folder on your fpath";
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Product {
+enum Generated {
     Man,
     Bash,
     Zsh,
@@ -36,7 +36,7 @@ enum Product {
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// What to write
-    what: Product,
+    what: Generated,
     /// Write files into this folder; on standard output, man gives only privmul(1)
     #[arg(short, long, value_name = "DIR", default_value = "-")]
     output: PathBuf,
@@ -50,10 +50,10 @@ impl Args {
             vec![(shell.file_name("privmul"), script)]
         };
         let pages = match self.what {
-            Product::Man => manual::pages(Cli::command())?,
-            Product::Bash => completions(Shell::Bash),
-            Product::Zsh => completions(Shell::Zsh),
-            Product::Fish => completions(Shell::Fish),
+            Generated::Man => manual::pages(Cli::command())?,
+            Generated::Bash => completions(Shell::Bash),
+            Generated::Zsh => completions(Shell::Zsh),
+            Generated::Fish => completions(Shell::Fish),
         };
         if files::is_standard(&self.output) {
             return print(&pages[0].1);

@@ -25,7 +25,7 @@ use anyhow::{Result, anyhow};
 use clap::{Parser, Subcommand};
 
 use crate::kernel::Isa;
-use crate::phase::{Failure, Watcher};
+use crate::phase::{CommandError, Watcher};
 use console::Console;
 
 const EXAMPLES: &str = r"Examples:
@@ -95,9 +95,9 @@ pub fn command_line() -> ExitCode {
     console.error(&format!("{error:#}"));
     ExitCode::from(match error.downcast_ref() {
         None => 1,
-        Some(Failure::Usage(_)) => 2,
-        Some(Failure::TooFew(_)) => 3,
-        Some(Failure::Contradiction(_)) => 4,
+        Some(CommandError::Usage(_)) => 2,
+        Some(CommandError::TooFew(_)) => 3,
+        Some(CommandError::Contradiction(_)) => 4,
     })
 }
 

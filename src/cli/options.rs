@@ -10,7 +10,7 @@ use crate::phase::decode::Delivery;
 use crate::phase::library::Library;
 use crate::phase::matrices::Source;
 use crate::phase::query::{Choice, LeftFactor, Randomness, Request, Split};
-use crate::phase::{Failure, Watcher};
+use crate::phase::{CommandError, Watcher};
 use crate::scheme::cost::Resources;
 use crate::scheme::{Degrees, MAX_SERVERS, Side, Strategy};
 use crate::table::{Format, ReadOptions, Vector};
@@ -100,17 +100,19 @@ impl Protection {
     pub fn choice(&self, stored: bool, split: Split, degrees: Option<Degrees>) -> Result<Choice> {
         let secrecy = match (stored, self.secrecy, self.left_privacy) {
             (false, level, None) | (true, None, level) => level,
-            (false, ..) => bail!(Failure::Usage(
+            (false, ..) => bail!(CommandError::Usage(
                 "--left-privacy is for a left-hand library; for your own matrix give --secrecy"
                     .into()
             )),
-            (true, ..) => bail!(Failure::Usage(
+            (true, ..) => bail!(CommandError::Usage(
                 "--secrecy is for your own matrix; for a left-hand library give --left-privacy"
                     .into()
             )),
         };
         if degrees.is_some() && matches!(self.split, Some(Split::Auto)) {
-            bail!(Failure::Usage("--degrees fixes the split; drop it, or --split auto".into()));
+            bail!(CommandError::Usage(
+                "--degrees fixes the split; drop it, or --split auto".into()
+            ));
         }
         let implied = degrees
             .as_ref()

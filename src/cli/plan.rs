@@ -9,9 +9,9 @@ use super::options::Protection;
 use super::values;
 use crate::artifact::{MAX_DIMENSION, MAX_MATRICES};
 use crate::files::{self, Access, Output};
-use crate::phase::Failure;
+use crate::phase::CommandError;
 use crate::phase::library::Library;
-use crate::phase::plan::{Plan, Question, View};
+use crate::phase::plan::{Picture, Plan, Question};
 use crate::phase::query::Split;
 use crate::scheme::{Shape, Side};
 
@@ -78,7 +78,7 @@ pub struct Args {
     svg: Option<PathBuf>,
     /// What the picture shows
     #[arg(long, default_value = "tradeoff", requires = "svg")]
-    view: View,
+    view: Picture,
     #[command(flatten)]
     protection: Protection,
 }
@@ -88,7 +88,7 @@ impl Args {
         let plan = Plan::new(&self.question(console)?)?;
         let drawn_to_stdout = self.svg.as_deref().is_some_and(files::is_standard);
         if drawn_to_stdout && self.json {
-            bail!(Failure::Usage(
+            bail!(CommandError::Usage(
                 "--json and --svg cannot share standard output; give --svg a file".into()
             ));
         }

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use super::console::Console;
 use super::options::Asking;
 use crate::files;
-use crate::phase::Failure;
+use crate::phase::CommandError;
 
 const EXAMPLES: &str = r"Examples:
   # Your own matrix, hidden from any single server
@@ -45,7 +45,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         if files::is_standard_output(&self.ticket) {
-            bail!(Failure::Usage(
+            bail!(CommandError::Usage(
                 "the ticket is secret and is read again later; give --ticket a file".into()
             ));
         }

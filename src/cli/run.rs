@@ -9,9 +9,9 @@ use anyhow::{Result, bail};
 use super::console::Console;
 use super::options::{Asking, Decoding};
 use super::values;
-use crate::phase::run::{Run, read_roster, roster_beside};
+use crate::phase::run::{Run, local_servers, read_server_list};
 use crate::phase::words::counted;
-use crate::phase::{Failure, Watcher};
+use crate::phase::{CommandError, Watcher};
 
 const EXAMPLES: &str = r"Examples:
   # servers.txt has lines such as: 3 ssh clinic-c
@@ -56,15 +56,15 @@ impl Args {
         let inputs = request.inputs();
         let inputs: Vec<&Path> = inputs.iter().chain(&self.servers).map(PathBuf::as_path).collect();
         let delivery = self.decoding.delivery(&inputs, console)?;
-        let roster = match &self.servers {
-            Some(path) => read_roster(path, request.library.manifest.servers, console)?,
-            None => roster_beside(&request, console)?,
+        let server_list = match &self.servers {
+            Some(path) => read_server_list(path, request.library.manifest.servers, console)?,
+            None => local_servers(&request, console)?,
         };
         let prepared = within(self.timeout, console, || request.prepare(console))?;
-        let (listed, needed) = (roster.len(), prepared.ticket.quorum());
+        let (listed, needed) = (server_list.len(), prepared.ticket.quorum());
         if let Some(path) = self.servers.filter(|_| listed < needed) {
             let listed_text = counted(listed, "server");
-            bail!(Failure::TooFew(format!(
+            bail!(CommandError::TooFew(format!(
                 "{} lists {listed_text}, but {needed} responses are needed; add {} more",
                 path.display(),
                 needed - listed
@@ -79,7 +79,7 @@ impl Args {
         }
         Run {
             prepared,
-            roster,
+            server_list,
             started,
             timeout: self.timeout,
             detect_only: self.decoding.detect_only,

@@ -8,7 +8,7 @@ use super::console::Console;
 use super::options::Reading;
 use super::values;
 use crate::field::{DEFAULT_PRIME, Field};
-use crate::phase::Failure;
+use crate::phase::CommandError;
 use crate::phase::library::Library;
 use crate::phase::store::{BalanceChoice, Settings, Store};
 use crate::scale::Precision;
@@ -79,7 +79,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         if crate::files::is_standard(&self.output) {
-            bail!(Failure::Usage("a library is several files; give -o a folder".into()));
+            bail!(CommandError::Usage("a library is several files; give -o a folder".into()));
         }
         let settings = match (self.left_of, self.servers.zip(self.k)) {
             (Some(right), _) => {
@@ -89,7 +89,7 @@ impl Args {
                 let field = Field::new(self.prime)?;
                 let code = match self.points {
                     Some(points) if points.len() == servers => Code::new(field, points, k)?,
-                    Some(points) => bail!(Failure::Usage(format!(
+                    Some(points) => bail!(CommandError::Usage(format!(
                         "--points has {} points for {servers} servers; give one for each",
                         points.len()
                     ))),

@@ -93,9 +93,9 @@ impl Drop for Temporary {
 }
 
 /// A child and all that it starts, killed when this is dropped.
-pub struct Group(pub Child);
+pub struct ProcessGroup(pub Child);
 
-impl Group {
+impl ProcessGroup {
     pub fn spawn(command: &mut Command) -> io::Result<Self> {
         let mut registry = registry();
         let child = command.process_group(0).spawn()?;
@@ -120,7 +120,7 @@ impl Group {
     }
 }
 
-impl Drop for Group {
+impl Drop for ProcessGroup {
     fn drop(&mut self) {
         let group = Pid::from_child(&self.0);
         signal_group(group, Signal::KILL);

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use super::Kernel;
 use super::cache::{self, Hint, aligned, hint};
-use super::strassen::{self, Product, Term};
+use super::strassen::{self, BlockProduct, Term};
 use crate::field::{Buffer, Field, OutOfMemory, View};
 
 /// Every tile has this many rows.
@@ -83,10 +83,10 @@ struct Step<'a> {
 }
 
 /// What all tasks share.
-struct Plan<'a, M> {
+struct Blocking<'a, M> {
     job: &'a Job<'a>,
     micro: &'a M,
-    products: Vec<Product>,
+    products: Vec<BlockProduct>,
     /// Strassen's blocks along each side, and the rows, depth and columns of each.
     side: usize,
     leaf: [usize; 3],
@@ -105,7 +105,7 @@ impl Job<'_> {
         let block = cache::block_words();
         let depth = even_piece(inner, inner.div_ceil(M::DEPTH.min(block / BLOCK_COLS)), LANES);
         let plan =
-            Plan { job: self, micro, products: strassen::products(levels), side, leaf, depth };
+            Blocking { job: self, micro, products: strassen::products(levels), side, leaf, depth };
 
         let small = out.len().saturating_mul(a.cols) < PARALLEL_FROM;
         let threads = if small { 1 } else { rayon::current_num_threads() };
@@ -133,7 +133,7 @@ impl Job<'_> {
     }
 }
 
-impl<M: Micro> Plan<'_, M> {
+impl<M: Micro> Blocking<'_, M> {
     fn line_len(&self, depth: usize) -> usize {
         self.micro.planes() * (depth + LANES)
     }

@@ -26,7 +26,7 @@ pub trait Dot: Copy + Sync {
 
 const MAX_PLANES: usize = 6;
 
-pub struct Limbs<D> {
+pub struct LimbKernel<D> {
     isa: D,
     field: Field,
     width: u32,
@@ -40,7 +40,7 @@ struct Plane {
     weight: u64,
 }
 
-impl<D: Dot> Limbs<D> {
+impl<D: Dot> LimbKernel<D> {
     pub fn new(isa: D, field: Field) -> Self {
         let count = field.bits().div_ceil(D::LIMB_BITS);
         let width = field.bits().div_ceil(count);
@@ -80,7 +80,7 @@ impl<D: Dot> Limbs<D> {
     }
 }
 
-impl<D: Dot> Micro for Limbs<D> {
+impl<D: Dot> Micro for LimbKernel<D> {
     const COLS: usize = D::COLS;
     const DEPTH: usize = 256;
     const LEAF: usize = 256;

@@ -184,11 +184,11 @@ impl Kernel {
         match self.isa {
             Isa::Portable => job.run(&portable::Scalar(self.field), out),
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(isa) => job.run(&limbs::Limbs::new(isa, self.field), out),
+            Isa::Avx2(isa) => job.run(&limbs::LimbKernel::new(isa, self.field), out),
             #[cfg(target_arch = "x86_64")]
             Isa::Ifma(isa) => match ifma::Paired::new(isa, self.field) {
                 Some(paired) => job.run(&paired, out),
-                None => job.run(&limbs::Limbs::new(isa, self.field), out),
+                None => job.run(&limbs::LimbKernel::new(isa, self.field), out),
             },
         }
     }

@@ -11,7 +11,7 @@ pub struct Term {
 }
 
 /// Add (Σ `a`)·(Σ `b`) to each block of `c`, with its sign.
-pub struct Product {
+pub struct BlockProduct {
     pub a: Vec<Term>,
     pub b: Vec<Term>,
     pub c: Vec<Term>,
@@ -29,14 +29,14 @@ const SEVEN: [[&[i8]; 3]; 7] = [
 ];
 
 /// The 7^levels products that make up C += A·B.
-pub fn products(levels: u32) -> Vec<Product> {
+pub fn products(levels: u32) -> Vec<BlockProduct> {
     let Some(outer_levels) = levels.checked_sub(1) else {
         let whole = || vec![Term { at: (0, 0), negative: false }];
-        return vec![Product { a: whole(), b: whole(), c: whole() }];
+        return vec![BlockProduct { a: whole(), b: whole(), c: whole() }];
     };
     let mut all = Vec::new();
     for outer in products(outer_levels) {
-        all.extend(SEVEN.map(|[a, b, c]| Product {
+        all.extend(SEVEN.map(|[a, b, c]| BlockProduct {
             a: refine(&outer.a, a),
             b: refine(&outer.b, b),
             c: refine(&outer.c, c),

@@ -8,7 +8,7 @@ use super::Watcher;
 use super::words::some_of;
 use crate::artifact::{MANIFEST_FILE, Manifest, safe_name};
 use crate::files::Input;
-use crate::scale::{Balance, Kind, Method, Scaler};
+use crate::scale::{Balance, Method, NumberKind, Quantizer};
 use crate::scheme::{Code, Side};
 
 pub struct Library {
@@ -48,8 +48,8 @@ impl Library {
         self.path.with_file_name(name)
     }
 
-    pub fn scaler(&self) -> Scaler {
-        Scaler { field: self.code.kernel.field, limbs: self.manifest.limbs }
+    pub fn quantizer(&self) -> Quantizer {
+        Quantizer { field: self.code.kernel.field, limbs: self.manifest.limbs }
     }
 
     /// The index of the matrix with this name, or else with this number from 1. `#3` is always a
@@ -77,9 +77,9 @@ impl Library {
     }
 
     /// What a left factor counts as, and so its product with this right-hand library.
-    pub fn kind_of_left(&self, integer: bool) -> Kind {
+    pub fn kind_of_left(&self, integer: bool) -> NumberKind {
         match self.manifest.numbers {
-            Kind::Integer if !integer => Kind::Real,
+            NumberKind::Integer if !integer => NumberKind::Real,
             kind => kind,
         }
     }
@@ -87,16 +87,16 @@ impl Library {
     /// How a left factor of that kind enters the field. The budget is the same for every pick.
     pub fn method_of_left<'a>(
         &self,
-        kind: Kind,
+        kind: NumberKind,
         balance: Option<&'a Balance>,
         keep_unused: bool,
     ) -> Method<'a> {
         let budget = match (kind, self.manifest.numbers) {
-            (Kind::Modular, _) => return Method::Modular,
-            (Kind::Integer, _) => return Method::Integer,
-            (_, Kind::Real) => self.scaler().even_budget(),
+            (NumberKind::Modular, _) => return Method::Modular,
+            (NumberKind::Integer, _) => return Method::Integer,
+            (_, NumberKind::Real) => self.quantizer().even_budget(),
             _ => self
-                .scaler()
+                .quantizer()
                 .budget_beside(self.manifest.matrices.iter().map(|entry| &entry.scaling)),
         };
         Method::Real { balance, budget, keep_unused }
@@ -108,7 +108,8 @@ impl Library {
         let same_code = (a.prime, a.k, &a.points, a.limbs, a.cols)
             == (b.prime, b.k, &b.points, b.limbs, b.rows);
         // Integers and residues are stored as they are, so they suit any library of their kind.
-        let suited = a.left_of == Some(b.id) || (a.numbers == b.numbers && a.numbers != Kind::Real);
+        let suited =
+            a.left_of == Some(b.id) || (a.numbers == b.numbers && a.numbers != NumberKind::Real);
         let (left, right) = (left.path.display(), self.path.display());
         ensure!(
             same_code && suited,

@@ -31,7 +31,7 @@ pub struct Source {
 }
 
 /// One matrix as its file gave it.
-pub struct Matrix<'a> {
+pub struct NamedMatrix<'a> {
     pub name: String,
     /// What messages call it.
     pub origin: String,
@@ -91,7 +91,7 @@ impl Source {
     pub fn read(
         &self,
         options: &ReadOptions,
-        each: impl FnMut(Matrix) -> Result<()>,
+        each: impl FnMut(NamedMatrix) -> Result<()>,
     ) -> Result<()> {
         self.read_up_to(usize::MAX, options, each)
     }
@@ -100,7 +100,7 @@ impl Source {
     pub fn read_one(
         &self,
         options: &ReadOptions,
-        each: impl FnMut(Matrix) -> Result<()>,
+        each: impl FnMut(NamedMatrix) -> Result<()>,
     ) -> Result<()> {
         self.read_up_to(1, options, each)
     }
@@ -109,7 +109,7 @@ impl Source {
         &self,
         most: usize,
         options: &ReadOptions,
-        mut each: impl FnMut(Matrix) -> Result<()>,
+        mut each: impl FnMut(NamedMatrix) -> Result<()>,
     ) -> Result<()> {
         let file = files::name_of(&self.path);
         let fresh = self.open()?;
@@ -149,7 +149,7 @@ impl Source {
                     counted(std::mem::take(&mut left_out), "array")
                 );
             }
-            each(Matrix::new(safe_name(&name), origin, reading, table))?;
+            each(NamedMatrix::new(safe_name(&name), origin, reading, table))?;
         }
         Ok(())
     }
@@ -209,7 +209,7 @@ impl Source {
     }
 }
 
-impl<'a> Matrix<'a> {
+impl<'a> NamedMatrix<'a> {
     fn new(name: String, origin: String, reading: String, table: Table<'a>) -> Self {
         // Labels come back in outputs, so a line break or an escape code in one becomes a space.
         let clean = |label: String| label.replace(char::is_control, " ");
@@ -274,7 +274,7 @@ impl<'a> Matrix<'a> {
 }
 
 struct Reordered<'a> {
-    matrix: &'a Matrix<'a>,
+    matrix: &'a NamedMatrix<'a>,
     rows: Option<&'a [usize]>,
     cols: Option<&'a [usize]>,
 }

@@ -31,7 +31,7 @@ pub trait Watcher: Sync {
 
 /// The failures that have an exit status of their own.
 #[derive(Debug, thiserror::Error)]
-pub enum Failure {
+pub enum CommandError {
     /// Flags that do not go together.
     #[error("{0}")]
     Usage(String),

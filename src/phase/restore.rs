@@ -8,14 +8,14 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::library::Library;
 use super::matrices::table_of;
-use super::recover::{Recovery, Survey, agreed_manifest};
+use super::recover::{Recovery, ShardSet, agreed_manifest};
 use super::stock::Named;
 use super::words::{self, counted};
-use super::{Failure, Watcher};
+use super::{CommandError, Watcher};
 use crate::artifact::{FrameWriter, Head, Header, MANIFEST_FILE, Manifest};
 use crate::field::{Field, Matrix, View};
 use crate::files::{self, Access, Output, Pending};
-use crate::scale::{self, Scaler};
+use crate::scale::{self, Quantizer};
 use crate::scheme::Side;
 use crate::table::{self, Format};
 
@@ -50,7 +50,7 @@ impl Shards<'_> {
             Some(path) => Library::open(path)?.manifest,
             None => agreed_manifest(&frames)?,
         };
-        let mut survey = Survey::new(manifest, &frames, watcher);
+        let mut survey = ShardSet::new(manifest, &frames, watcher);
         let recovery = survey.recover(watcher);
         survey
             .defects
@@ -69,7 +69,7 @@ impl Shards<'_> {
     ) -> Result<()> {
         let frames = self.open(watcher);
         let (manifest, recovery) = self.recover(&frames, watcher)?;
-        let scaler = Scaler { field: Field::new(manifest.prime)?, limbs: manifest.limbs };
+        let quantizer = Quantizer { field: Field::new(manifest.prime)?, limbs: manifest.limbs };
         fs::create_dir_all(folder).map_err(|error| files::explain("write", folder, error))?;
         let mut staged = Vec::new();
         let mut stage = |name: &str, write: &dyn Fn(&mut dyn Write) -> Result<()>| {
@@ -90,7 +90,7 @@ impl Shards<'_> {
             let stored = stored_matrix(&manifest, &recovery, index)?;
             let balance = manifest.balance_of(&entry.scaling);
             let (mut numbers, bound) = scale::restore(
-                scaler,
+                quantizer,
                 (manifest.numbers, manifest.axis()),
                 &entry.scaling,
                 balance,
@@ -147,7 +147,7 @@ impl Shards<'_> {
             writer.write(stripe).inspect(|()| watcher.advance(stripe.len()))
         })?;
         if digest != manifest.digests[server - 1] {
-            bail!(Failure::Contradiction(format!(
+            bail!(CommandError::Contradiction(format!(
                 "the manifest's digest of shard {server} is not that of the other shards' \
                  codeword; store the library again"
             )));

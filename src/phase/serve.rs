@@ -5,15 +5,15 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, bail};
 
 use super::Watcher;
-use super::stock::{self, Named, Stock};
+use super::stock::{self, Holdings, Named};
 use super::words::{bytes, counted, servers};
 use crate::artifact::{
-    Flaw, FrameReader, FrameWriter, Head, Header, QueryHeader, TableHeader, write_frame,
+    FormatError, FrameReader, FrameWriter, Head, Header, QueryHeader, TableHeader, write_frame,
 };
 use crate::files::{self, Access, Output};
 use crate::kernel::Kernel;
 use crate::scheme::cost::Cost;
-use crate::scheme::{Fault, pairwise_products};
+use crate::scheme::{ServeError, pairwise_products};
 
 /// What one query may demand. Each is checked on its head, before anything else of it is read.
 pub struct Limits {
@@ -27,7 +27,7 @@ pub struct Limits {
 }
 
 impl Limits {
-    fn check(&self, head: &Head, query: &QueryHeader) -> Result<(), Flaw> {
+    fn check(&self, head: &Head, query: &QueryHeader) -> Result<(), FormatError> {
         let (form, shape) = (&query.form, query.form.shape);
         let demands = [
             (
@@ -69,7 +69,9 @@ impl Limits {
             ),
         ];
         match demands.into_iter().find(|(_, found, limit, _)| found > limit) {
-            Some((what, found, limit, remedy)) => Err(Flaw::Limit { what, found, limit, remedy }),
+            Some((what, found, limit, remedy)) => {
+                Err(FormatError::Limit { what, found, limit, remedy })
+            }
             None => Ok(()),
         }
     }
@@ -86,7 +88,7 @@ pub fn serve(
     files::refuse_binary(output)?;
     files::refuse_overwrite(output, shards.iter().map(PathBuf::as_path).chain([input]))?;
     let held = stock::open(shards, watcher)?;
-    let (stock, name) = (Stock(held.iter().collect()), files::name_of(input));
+    let (stock, name) = (Holdings(held.iter().collect()), files::name_of(input));
     let (mut reader, mut out) =
         (FrameReader::open(input)?, Output::create(output, Access::Public)?);
     let (mut answered, mut others) = (0usize, Vec::new());
@@ -132,7 +134,7 @@ pub fn serve(
                 write_frame(&mut out, &head, &response.data, &[])?;
                 answered += 1;
             }
-            Err(Fault::Damaged(cause)) => hinder(anyhow!(cause), answered),
+            Err(ServeError::Damaged(cause)) => hinder(anyhow!(cause), answered),
             Err(fault) => return Err(fault).with_context(named),
         }
     }

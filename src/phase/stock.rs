@@ -5,15 +5,15 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 
 use super::Watcher;
-use crate::artifact::{Body, FrameReader, Header, QueryHeader, ShardHeader};
+use crate::artifact::{Frame, FrameReader, Header, QueryHeader, ShardHeader};
 use crate::files::name_of;
 use crate::kernel::Kernel;
-use crate::scheme::{Blocks, Fault, Holdings, Server, Side, Strategy};
+use crate::scheme::{Blocks, Computation, ServeError, Side, StoredBlocks, Strategy};
 
 /// A frame, and the name of the file that it came from.
 pub struct Named {
     pub name: String,
-    pub body: Body,
+    pub body: Frame,
 }
 
 impl Named {
@@ -46,14 +46,14 @@ impl Named {
                 watcher.advance(chunks);
                 Ok(())
             }
-            Err(flaw) => Err(Fault::Damaged(format!("{}: {flaw}", self.name))),
+            Err(error) => Err(ServeError::Damaged(format!("{}: {error}", self.name))),
         };
         work(Blocks { shape, elements: self.body.elements(), check })
     }
 }
 
 /// Shards and tables.
-pub struct Stock<'a>(pub Vec<&'a Named>);
+pub struct Holdings<'a>(pub Vec<&'a Named>);
 
 /// Opens a server's files. One that cannot be read is passed over if another can.
 pub fn open(paths: &[PathBuf], watcher: &dyn Watcher) -> Result<Vec<Named>> {
@@ -85,7 +85,7 @@ pub struct Selection<'a> {
     left: Option<&'a Named>,
 }
 
-impl<'a> Stock<'a> {
+impl<'a> Holdings<'a> {
     /// The files for a query, or what is lacking. `None` means that it is for another server.
     pub fn select(&self, query: &QueryHeader, prime: u64) -> Option<Result<Selection<'a>, String>> {
         let of_server = |header: &Header| match header {
@@ -138,23 +138,23 @@ impl Selection<'_> {
     pub fn with_server<T>(
         &self,
         header: &QueryHeader,
-        query: &Body,
+        query: &Frame,
         watcher: &dyn Watcher,
-        work: impl FnOnce(Server) -> T,
+        work: impl FnOnce(Computation) -> T,
     ) -> T {
         let chunks =
             self.main.body.head.chunks() + self.left.map_or(0, |left| left.body.head.chunks());
         watcher.stage(&format!("server {}", header.server), chunks);
         let kernel = Kernel::new(query.head.field);
-        let work = |holdings: Holdings<'_>| {
-            work(Server { kernel, holdings, form: &header.form, query: query.elements() })
+        let work = |holdings: StoredBlocks<'_>| {
+            work(Computation { kernel, holdings, form: &header.form, query: query.elements() })
         };
         self.main.with_blocks(watcher, |main| match self.left {
-            _ if self.main.shard().is_none() => work(Holdings::Table(main)),
+            _ if self.main.shard().is_none() => work(StoredBlocks::Table(main)),
             Some(left) => left.with_blocks(watcher, |left| {
-                work(Holdings::Shards { right: main, left: Some(left) })
+                work(StoredBlocks::Shards { right: main, left: Some(left) })
             }),
-            None => work(Holdings::Shards { right: main, left: None }),
+            None => work(StoredBlocks::Shards { right: main, left: None }),
         })
     }
 }

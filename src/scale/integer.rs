@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::lines::Lines;
 use super::real::SUM_SLACK;
-use super::{Entries, ScaleError, Scaler, Scaling};
+use super::{Entries, QuantizeError, Quantizer, Scaling};
 use crate::field::{Field, Matrix, OutOfMemory};
 
 pub fn residues(field: Field, lines: Lines, entries: &dyn Entries) -> Result<Matrix, OutOfMemory> {
@@ -21,11 +21,11 @@ pub fn residues(field: Field, lines: Lines, entries: &dyn Entries) -> Result<Mat
 }
 
 pub fn encode(
-    scaler: Scaler,
+    quantizer: Quantizer,
     lines: Lines,
     entries: &dyn Entries,
-) -> Result<(Matrix, Scaling), ScaleError> {
-    let Scaler { field, limbs } = scaler;
+) -> Result<(Matrix, Scaling), QuantizeError> {
+    let Quantizer { field, limbs } = quantizer;
     let mut matrix = lines.stacked(limbs.count)?;
     let width = lines.cols * limbs.count;
     let tasks = lines.tasks().zip(matrix.data.par_chunks_mut(lines.task_rows() * width));
@@ -40,7 +40,7 @@ pub fn encode(
                     out[lines.slot(limbs.count, col, index)] = field.lift(limb as i64);
                 });
                 if !fits {
-                    return Some(ScaleError::Entry(row + 1, col + 1, field.prime()));
+                    return Some(QuantizeError::Entry(row + 1, col + 1, field.prime()));
                 }
             }
         }
@@ -49,7 +49,7 @@ pub fn encode(
     if let Some(error) = too_large {
         return Err(error);
     }
-    let scaling = measure(scaler, Lines::new(lines.axis, (matrix.rows, matrix.cols)), &matrix);
+    let scaling = measure(quantizer, Lines::new(lines.axis, (matrix.rows, matrix.cols)), &matrix);
     Ok((matrix, scaling))
 }
 
@@ -61,7 +61,7 @@ struct Size {
 }
 
 /// The sizes of the lines of a matrix whose limbs are already stacked.
-fn measure(Scaler { field, limbs }: Scaler, lines: Lines, matrix: &Matrix) -> Scaling {
+fn measure(Quantizer { field, limbs }: Quantizer, lines: Lines, matrix: &Matrix) -> Scaling {
     let of_entry = |residue: u64| {
         let value = field.signed(residue);
         Size {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::ScaleError;
+use super::QuantizeError;
 use crate::field::Field;
 
 const MOST_LIMBS: usize = 8;
@@ -29,8 +29,12 @@ impl Limbs {
 
     /// The widest limbs of which `inner` products still sum to at most (p−1)/2. Reals take two;
     /// integers take enough for 32 bits, or for their `largest` if that has more.
-    pub fn double(field: Field, inner: usize, largest: Option<u128>) -> Result<Self, ScaleError> {
-        let refusal = || ScaleError::TooManyLimbs(field.prime(), inner);
+    pub fn double(
+        field: Field,
+        inner: usize,
+        largest: Option<u128>,
+    ) -> Result<Self, QuantizeError> {
+        let refusal = || QuantizeError::TooManyLimbs(field.prime(), inner);
         let most = (field.half() / inner as u64).isqrt();
         let bits = most.checked_ilog2().filter(|&log| log > 0).ok_or_else(refusal)? + 1;
         // One bit for the sign, and one since signed digits reach a little less far upward.

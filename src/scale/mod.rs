@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 pub use balance::{Balance, Profile};
 pub use limbs::{Limbs, Precision};
 pub use lines::Axis;
-pub use readout::{Numbers, Readout, restore};
+pub use readout::{Dequantizer, Numbers, restore};
 pub use real::Scale;
 
 use crate::field::{Field, Matrix, OutOfMemory};
@@ -33,7 +33,7 @@ pub trait Entries: Sync {
 /// What the entries of a library or a product are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Kind {
+pub enum NumberKind {
     Modular,
     Integer,
     Real,
@@ -85,7 +85,7 @@ pub struct Scaling {
 
 /// Numbers that the field cannot carry.
 #[derive(Debug, thiserror::Error)]
-pub enum ScaleError {
+pub enum QuantizeError {
     #[error("the integer at row {0}, column {1} is too large for the prime {2}; {MORE_ROOM}")]
     Entry(usize, usize, u64),
     #[error(
@@ -119,12 +119,12 @@ const MORE_ROOM: &str = "store the library with --precision double, or with a la
 
 /// The way that the numbers of one library, and all that multiply them, sit in the field.
 #[derive(Clone, Copy)]
-pub struct Scaler {
+pub struct Quantizer {
     pub field: Field,
     pub limbs: Limbs,
 }
 
-impl Scaler {
+impl Quantizer {
     /// The norm that both factors keep under when both are real: by Cauchy–Schwarz, no dot
     /// product then passes (p−1)/2.
     pub fn even_budget(self) -> Budget {
@@ -145,7 +145,7 @@ impl Scaler {
         axis: Axis,
         method: Method,
         entries: &dyn Entries,
-    ) -> Result<(Matrix, Scaling), ScaleError> {
+    ) -> Result<(Matrix, Scaling), QuantizeError> {
         let lines = lines::Lines::new(axis, entries.shape());
         match method {
             Method::Modular => {
@@ -153,7 +153,7 @@ impl Scaler {
             }
             Method::Integer => integer::encode(self, lines, entries),
             Method::Real { balance, budget, keep_unused } => {
-                real::Real { scaler: self, lines, entries }.encode(balance, budget, keep_unused)
+                real::Real { quantizer: self, lines, entries }.encode(balance, budget, keep_unused)
             }
         }
     }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lines::{Axis, Lines};
 use super::real::{SUM_SLACK, TAME, shifts};
-use super::{Balance, JOINED_LIMIT, Kind, Limbs, Scale, ScaleError, Scaler, Scaling};
+use super::{Balance, JOINED_LIMIT, Limbs, NumberKind, QuantizeError, Quantizer, Scale, Scaling};
 use crate::field::{Buffer, Field, Matrix, OutOfMemory};
 
 /// What underflow can take from a result: the two smallest positive floats.
@@ -47,8 +47,8 @@ impl Numbers {
 /// How to read one product. It is as secret as the factors.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Readout {
-    pub kind: Kind,
+pub struct Dequantizer {
+    pub kind: NumberKind,
     pub limbs: Limbs,
     pub rows: usize,
     pub cols: usize,
@@ -59,14 +59,14 @@ pub struct Readout {
     pub scaled_error: f64,
 }
 
-impl Readout {
+impl Dequantizer {
     /// Refuses a product that might not come out right.
     pub fn new(
-        Scaler { field, limbs }: Scaler,
-        kind: Kind,
+        Quantizer { field, limbs }: Quantizer,
+        kind: NumberKind,
         (rows, cols): (usize, usize),
         [a, b]: [&Scaling; 2],
-    ) -> Result<Self, ScaleError> {
+    ) -> Result<Self, QuantizeError> {
         let mut readout = Self {
             kind,
             limbs,
@@ -77,8 +77,8 @@ impl Readout {
             scaled_error: 0.0,
         };
         if limbs.count > 1 && a.norm * b.norm >= JOINED_LIMIT {
-            return Err(ScaleError::BeyondLimbs(a.norm * b.norm));
-        } else if kind == Kind::Integer {
+            return Err(QuantizeError::BeyondLimbs(a.norm * b.norm));
+        } else if kind == NumberKind::Integer {
             // Hölder's inequality three ways, for any limb of a row against any limb of a column.
             let pairs = [(a.largest, b.sum), (a.sum, b.largest), (a.length, b.length)];
             let reach = pairs
@@ -86,11 +86,11 @@ impl Readout {
                 .map(|(a, b)| u128::from(a) * u128::from(b))
                 .fold(u128::MAX, u128::min);
             if reach > field.half().into() && limbs.count == 1 {
-                return Err(ScaleError::Overflow(reach as f64, field.half()));
+                return Err(QuantizeError::Overflow(reach as f64, field.half()));
             } else if reach > field.half().into() {
-                return Err(ScaleError::BeyondLimbs(a.norm * b.norm));
+                return Err(QuantizeError::BeyondLimbs(a.norm * b.norm));
             }
-        } else if kind == Kind::Real {
+        } else if kind == NumberKind::Real {
             readout.row_scales = a.scales.clone();
             readout.col_scales =
                 if b.scales.is_empty() { vec![Some(Scale(0)); cols] } else { b.scales.clone() };
@@ -98,7 +98,7 @@ impl Readout {
             readout.scaled_error =
                 (a.rounding * b.norm + a.norm * b.rounding + a.rounding * b.rounding) * SUM_SLACK;
             if !readout.error_bound().is_finite() {
-                return Err(ScaleError::BeyondReals);
+                return Err(QuantizeError::BeyondReals);
             }
         }
         Ok(readout)
@@ -107,7 +107,7 @@ impl Readout {
     /// Whether a readout from a file can be used without indexing out of bounds.
     pub fn is_valid(&self) -> bool {
         let scaled = (self.row_scales.len(), self.col_scales.len());
-        let expected = if self.kind == Kind::Real { (self.rows, self.cols) } else { (0, 0) };
+        let expected = if self.kind == NumberKind::Real { (self.rows, self.cols) } else { (0, 0) };
         self.limbs.is_valid()
             && self.rows > 0
             && self.cols > 0
@@ -140,28 +140,32 @@ impl Readout {
         &self,
         field: Field,
         row: impl Fn(usize, &mut [u64]) + Sync,
-    ) -> Result<Numbers, ScaleError> {
+    ) -> Result<Numbers, QuantizeError> {
         let limbs = self.limbs;
         let joined = |residues: &[u64], col: usize| {
             let entry = |a: usize, b: usize| residues[(a * self.cols + col) * limbs.count + b];
             limbs.join(|a| limbs.join(|b| field.signed(entry(a, b)).into()))
         };
         Ok(match (self.kind, limbs.count) {
-            (Kind::Modular, _) => Numbers::Integer(self.convert(&row, |_, residues, out| {
-                out.iter_mut().zip(residues).for_each(|(out, &residue)| *out = residue as i64);
-            })?),
-            (Kind::Integer, 1) => Numbers::Integer(self.convert(&row, |_, residues, out| {
-                out.iter_mut()
-                    .zip(residues)
-                    .for_each(|(out, &residue)| *out = field.signed(residue));
-            })?),
-            (Kind::Integer, _) => Numbers::Wide(
+            (NumberKind::Modular, _) => {
+                Numbers::Integer(self.convert(&row, |_, residues, out| {
+                    out.iter_mut().zip(residues).for_each(|(out, &residue)| *out = residue as i64);
+                })?)
+            }
+            (NumberKind::Integer, 1) => {
+                Numbers::Integer(self.convert(&row, |_, residues, out| {
+                    out.iter_mut()
+                        .zip(residues)
+                        .for_each(|(out, &residue)| *out = field.signed(residue));
+                })?)
+            }
+            (NumberKind::Integer, _) => Numbers::Wide(
                 self.convert(&row, |_, residues, out: &mut [i128]| {
                     out.iter_mut().enumerate().for_each(|(col, out)| *out = joined(residues, col));
                 })?
                 .to_vec(),
             ),
-            (Kind::Real, count) => {
+            (NumberKind::Real, count) => {
                 let unscaler = Unscaler::new(self);
                 let product = self.convert(&row, |index, residues, out: &mut [f64]| {
                     if count == 1 {
@@ -176,7 +180,7 @@ impl Readout {
                     unscaler.apply(index, out);
                 })?;
                 if unscaler.plain.is_none() && product.iter().any(|value| !value.is_finite()) {
-                    return Err(ScaleError::BeyondReals);
+                    return Err(QuantizeError::BeyondReals);
                 }
                 Numbers::Real(product)
             }
@@ -209,13 +213,13 @@ fn unscale(value: f64, a: Scale, b: Scale) -> f64 {
 }
 
 struct Unscaler<'a> {
-    readout: &'a Readout,
+    readout: &'a Dequantizer,
     /// The columns' scales as floats, when no quotient can overflow.
     plain: Option<Vec<f64>>,
 }
 
 impl<'a> Unscaler<'a> {
-    fn new(readout: &'a Readout) -> Self {
+    fn new(readout: &'a Dequantizer) -> Self {
         let mut scales = readout.row_scales.iter().chain(&readout.col_scales).flatten();
         let tame = scales.all(|scale| scale.exponent().abs() <= TAME / 2);
         Self {
@@ -243,10 +247,10 @@ fn factor(scale: Option<Scale>) -> f64 {
     scale.map_or(1.0, |scale| scalbn(scale.mantissa(), scale.exponent()))
 }
 
-/// The inverse of [`Scaler::encode`], with a bound on the error of any entry.
+/// The inverse of [`Quantizer::encode`], with a bound on the error of any entry.
 pub fn restore(
-    Scaler { field, limbs }: Scaler,
-    (kind, axis): (Kind, Axis),
+    Quantizer { field, limbs }: Quantizer,
+    (kind, axis): (NumberKind, Axis),
     scaling: &Scaling,
     balance: Option<&Balance>,
     stored: &Matrix,
@@ -259,11 +263,11 @@ pub fn restore(
         })
     });
     match kind {
-        Kind::Modular => {
+        NumberKind::Modular => {
             (Numbers::Integer(bytemuck::cast_slice(&stored.data).to_vec().into()), 0.0)
         }
-        Kind::Integer => (Numbers::Wide(integers.collect()), 0.0),
-        Kind::Real => {
+        NumberKind::Integer => (Numbers::Wide(integers.collect()), 0.0),
+        NumberKind::Real => {
             let (shifts, least) =
                 (shifts(axis, balance, lines.inner()), Scale::least(&scaling.scales));
             let undo = |value: f64, scale: Scale, shift: Option<i32>| {

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::lines::{Axis, Lines};
-use super::{Balance, Budget, Entries, ScaleError, Scaler, Scaling};
+use super::{Balance, Budget, Entries, QuantizeError, Quantizer, Scaling};
 use crate::field::Matrix;
 
 /// Covers the rounding in a norm of up to 2³² terms, and in the few operations around it.
@@ -57,7 +57,7 @@ pub fn shifts(axis: Axis, balance: Option<&Balance>, inner: usize) -> Vec<Option
 }
 
 pub struct Real<'a> {
-    pub scaler: Scaler,
+    pub quantizer: Quantizer,
     pub lines: Lines,
     pub entries: &'a dyn Entries,
 }
@@ -109,13 +109,13 @@ impl Real<'_> {
         balance: Option<&Balance>,
         budget: Budget,
         keep_unused: bool,
-    ) -> Result<(Matrix, Scaling), ScaleError> {
-        let (Scaler { field, limbs }, inner) = (self.scaler, self.lines.inner());
+    ) -> Result<(Matrix, Scaling), QuantizeError> {
+        let (Quantizer { field, limbs }, inner) = (self.quantizer, self.lines.inner());
         // Rounding adds at most √n/2 to a line's norm, and cutting off low limbs as much again.
         let added = (inner as f64).sqrt();
         let top = (budget.limb / SUM_SLACK - added) / SUM_SLACK;
         if top.min(budget.whole) < SMALLEST_NORM.max(2.0 * added) {
-            return Err(ScaleError::TooFewDigits(field.prime(), inner));
+            return Err(QuantizeError::TooFewDigits(field.prime(), inner));
         }
         let target = (top * limbs.weight(limbs.count - 1)).min(budget.whole).min(LARGEST);
 
@@ -199,8 +199,8 @@ impl Real<'_> {
     }
 
     /// The rounded matrix, and the largest norm of what a line lost.
-    fn round(&self, reader: &Reader) -> Result<(Matrix, f64), ScaleError> {
-        let (Scaler { field, limbs }, lines) = (self.scaler, self.lines);
+    fn round(&self, reader: &Reader) -> Result<(Matrix, f64), QuantizeError> {
+        let (Quantizer { field, limbs }, lines) = (self.quantizer, self.lines);
         let mut matrix = lines.stacked(limbs.count)?;
         let width = lines.cols * limbs.count;
         let nearest =

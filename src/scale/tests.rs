@@ -29,9 +29,9 @@ fn gaussian(random: &mut Random) -> f64 {
     (-2.0 * u.ln()).sqrt() * (std::f64::consts::TAU * v).cos()
 }
 
-fn scaler(prime: u64, double: bool, inner: usize, largest: Option<u128>) -> Scaler {
+fn quantizer(prime: u64, double: bool, inner: usize, largest: Option<u128>) -> Quantizer {
     let field = Field::new(prime).unwrap();
-    Scaler {
+    Quantizer {
         field,
         limbs: if double { Limbs::double(field, inner, largest).unwrap() } else { Limbs::ONE },
     }
@@ -39,27 +39,28 @@ fn scaler(prime: u64, double: bool, inner: usize, largest: Option<u128>) -> Scal
 
 /// The product as the protocol gives it; `kinds` are those of the left factor and the library.
 fn product(
-    scaler: Scaler,
-    kinds: [Kind; 2],
+    quantizer: Quantizer,
+    kinds: [NumberKind; 2],
     a: &Dense,
     b: &Dense,
-) -> Result<(Numbers, f64), ScaleError> {
-    let balance = (kinds[1] == Kind::Real).then(|| Profile::of(b).balance());
+) -> Result<(Numbers, f64), QuantizeError> {
+    let balance = (kinds[1] == NumberKind::Real).then(|| Profile::of(b).balance());
     let method = |kind, budget| match kind {
-        Kind::Real => Method::Real { balance: balance.as_ref(), budget, keep_unused: false },
+        NumberKind::Real => Method::Real { balance: balance.as_ref(), budget, keep_unused: false },
         _ => Method::Integer,
     };
-    let (right, of_b) = scaler.encode(Axis::Cols, method(kinds[1], scaler.even_budget()), b)?;
-    let budget = if kinds[1] == Kind::Real {
-        scaler.even_budget()
+    let (right, of_b) =
+        quantizer.encode(Axis::Cols, method(kinds[1], quantizer.even_budget()), b)?;
+    let budget = if kinds[1] == NumberKind::Real {
+        quantizer.even_budget()
     } else {
-        scaler.budget_beside([&of_b].into_iter())
+        quantizer.budget_beside([&of_b].into_iter())
     };
-    let (left, of_a) = scaler.encode(Axis::Rows, method(kinds[0], budget), a)?;
-    let readout = Readout::new(scaler, kinds[0], (a.0, b.1), [&of_a, &of_b])?;
-    let product = Kernel::new(scaler.field).multiply(left.view(), right.view())?;
+    let (left, of_a) = quantizer.encode(Axis::Rows, method(kinds[0], budget), a)?;
+    let readout = Dequantizer::new(quantizer, kinds[0], (a.0, b.1), [&of_a, &of_b])?;
+    let product = Kernel::new(quantizer.field).multiply(left.view(), right.view())?;
     let numbers =
-        readout.read(scaler.field, |row, out| out.copy_from_slice(product.view().row(row)))?;
+        readout.read(quantizer.field, |row, out| out.copy_from_slice(product.view().row(row)))?;
     Ok((numbers, readout.error_bound()))
 }
 
@@ -68,8 +69,8 @@ fn reals(numbers: Numbers) -> Vec<f64> {
     values.to_vec()
 }
 
-fn integers(scaler: Scaler, a: &Dense, b: &Dense) -> Result<Vec<i128>, ScaleError> {
-    Ok(match product(scaler, [Kind::Integer; 2], a, b)?.0 {
+fn integers(quantizer: Quantizer, a: &Dense, b: &Dense) -> Result<Vec<i128>, QuantizeError> {
+    Ok(match product(quantizer, [NumberKind::Integer; 2], a, b)?.0 {
         Numbers::Integer(values) => values.iter().map(|&value| value.into()).collect(),
         Numbers::Wide(values) => values,
         Numbers::Real(_) => panic!("not integer"),
@@ -107,19 +108,24 @@ fn the_error_bound_holds_against_exact_arithmetic() {
         let [rows, inner, cols] = [3, 20, 3].map(|most| random.within(1..=most));
         let prime = [DEFAULT_PRIME, (1 << 31) - 1, (1 << 63) - 25][round % 3];
         let (a, mut b) = (awkward(&mut random, rows, inner), awkward(&mut random, inner, cols));
-        let kind = if round % 5 == 0 { Kind::Integer } else { Kind::Real };
-        if kind == Kind::Integer {
+        let kind = if round % 5 == 0 { NumberKind::Integer } else { NumberKind::Real };
+        if kind == NumberKind::Integer {
             b = dense(inner, cols, |_, _| (gaussian(&mut random) * 1e4).round());
         }
-        let scaler =
-            scaler(prime, round % 2 == 0, inner, (kind == Kind::Integer).then_some(1 << 20));
-        let (values, bound) = match product(scaler, [Kind::Real, kind], &a, &b) {
+        let quantizer = quantizer(
+            prime,
+            round % 2 == 0,
+            inner,
+            (kind == NumberKind::Integer).then_some(1 << 20),
+        );
+        let (values, bound) = match product(quantizer, [NumberKind::Real, kind], &a, &b) {
             Ok((numbers, bound)) => (reals(numbers), bound),
             Err(error) => {
                 let largest =
                     |matrix: &Dense| matrix.2.iter().fold(0.0, |most, value| value.abs().max(most));
                 assert!(
-                    matches!(error, ScaleError::BeyondReals) && largest(&a) * largest(&b) > 1e300,
+                    matches!(error, QuantizeError::BeyondReals)
+                        && largest(&a) * largest(&b) > 1e300,
                     "{error}"
                 );
                 refused += 1;
@@ -142,17 +148,18 @@ fn restored_reals_are_within_their_bound_even_where_they_meet_zeros() {
     let mut random = Seed::insecure(2).stream(0);
     for round in 0..600 {
         let (a, b) = (awkward(&mut random, 3, 5), awkward(&mut random, 5, 2));
-        let (scaler, balance) =
-            (scaler(DEFAULT_PRIME, round % 2 == 0, 5, None), Profile::of(&b).balance());
+        let (quantizer, balance) =
+            (quantizer(DEFAULT_PRIME, round % 2 == 0, 5, None), Profile::of(&b).balance());
         for (axis, matrix) in [(Axis::Rows, &a), (Axis::Cols, &b)] {
             let method = Method::Real {
                 balance: Some(&balance),
-                budget: scaler.even_budget(),
+                budget: quantizer.even_budget(),
                 keep_unused: axis == Axis::Rows,
             };
-            let (stored, scaling) = scaler.encode(axis, method, matrix).unwrap();
+            let (stored, scaling) = quantizer.encode(axis, method, matrix).unwrap();
             let balance = scaling.balance.as_ref().or(Some(&balance));
-            let (numbers, bound) = restore(scaler, (Kind::Real, axis), &scaling, balance, &stored);
+            let (numbers, bound) =
+                restore(quantizer, (NumberKind::Real, axis), &scaling, balance, &stored);
             let errors = reals(numbers)
                 .into_iter()
                 .zip(&matrix.2)
@@ -171,9 +178,14 @@ fn gaussian_products_meet_the_stated_accuracy_with_mirrored_scales_too() {
         let b = dense(inner, 20, |k, _| gaussian(&mut random) / size(k));
         for (double, tolerance) in [(false, 1e-5), (true, 1e-10)] {
             let found = reals(
-                product(scaler(DEFAULT_PRIME, double, inner, None), [Kind::Real; 2], &a, &b)
-                    .unwrap()
-                    .0,
+                product(
+                    quantizer(DEFAULT_PRIME, double, inner, None),
+                    [NumberKind::Real; 2],
+                    &a,
+                    &b,
+                )
+                .unwrap()
+                .0,
             );
             for col in 0..20 {
                 let expected = |row: usize| {
@@ -192,19 +204,23 @@ fn gaussian_products_meet_the_stated_accuracy_with_mirrored_scales_too() {
 fn binary_fractions_stay_exact() {
     let (a, b) = (Dense(1, 2, vec![1.5, -2.25]), Dense(2, 1, vec![3.0, 0.5]));
     assert_eq!(
-        reals(product(scaler(DEFAULT_PRIME, false, 2, None), [Kind::Real; 2], &a, &b).unwrap().0),
+        reals(
+            product(quantizer(DEFAULT_PRIME, false, 2, None), [NumberKind::Real; 2], &a, &b)
+                .unwrap()
+                .0
+        ),
         [3.375]
     );
 }
 
 #[test]
 fn integers_are_exact_at_the_limit_and_refused_one_past_it() {
-    let scaler = scaler(DEFAULT_PRIME, false, 2, None);
-    let half = scaler.field.half() as f64;
+    let quantizer = quantizer(DEFAULT_PRIME, false, 2, None);
+    let half = quantizer.field.half() as f64;
     for (x, y) in [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)] {
         let with = |last: f64| {
             integers(
-                scaler,
+                quantizer,
                 &Dense(1, 2, vec![x * (half - 5.0), x * last]),
                 &Dense(2, 1, vec![y, y]),
             )
@@ -212,8 +228,8 @@ fn integers_are_exact_at_the_limit_and_refused_one_past_it() {
         assert_eq!(with(5.0).unwrap(), [(x * y * half) as i128]);
         assert!(with(6.0).unwrap_err().to_string().contains("--precision double"));
     }
-    let past = integers(scaler, &Dense(1, 1, vec![half + 1.0]), &Dense(1, 1, vec![1.0]));
-    assert!(matches!(past, Err(ScaleError::Entry(1, 1, _))));
+    let past = integers(quantizer, &Dense(1, 1, vec![half + 1.0]), &Dense(1, 1, vec![1.0]));
+    assert!(matches!(past, Err(QuantizeError::Entry(1, 1, _))));
 }
 
 #[test]
@@ -222,12 +238,13 @@ fn a_million_terms_of_one_sign_never_wrap() {
     let constant = |x: f64, y: f64| (dense(1, INNER, |_, _| x), dense(INNER, 1, |_, _| y));
     let (a, b) = constant(0.1, -0.7);
     let (found, bound) =
-        product(scaler(DEFAULT_PRIME, false, INNER, None), [Kind::Real; 2], &a, &b).unwrap();
+        product(quantizer(DEFAULT_PRIME, false, INNER, None), [NumberKind::Real; 2], &a, &b)
+            .unwrap();
     assert!((reals(found)[0] + 70_000.0).abs() <= bound && bound < 7.0);
 
     let (a, b) = constant(u32::MAX.into(), i32::MIN.into());
-    assert!(integers(scaler(DEFAULT_PRIME, false, INNER, None), &a, &b).is_err());
-    let found = integers(scaler(DEFAULT_PRIME, true, INNER, Some(1 << 31)), &a, &b).unwrap();
+    assert!(integers(quantizer(DEFAULT_PRIME, false, INNER, None), &a, &b).is_err());
+    let found = integers(quantizer(DEFAULT_PRIME, true, INNER, Some(1 << 31)), &a, &b).unwrap();
     assert_eq!(found, [i128::from(u32::MAX) * i128::from(i32::MIN) * INNER as i128]);
 }
 
@@ -243,8 +260,8 @@ fn double_precision_is_exact_on_any_32_bit_integers() {
         let expected = |row: usize| {
             (0..inner).map(|k| a.2[row * inner + k] as i128 * b.2[k] as i128).sum::<i128>()
         };
-        let scaler = scaler(DEFAULT_PRIME, true, inner, Some(u32::MAX.into()));
-        assert_eq!(integers(scaler, &a, &b).unwrap(), [expected(0), expected(1)]);
+        let quantizer = quantizer(DEFAULT_PRIME, true, inner, Some(u32::MAX.into()));
+        assert_eq!(integers(quantizer, &a, &b).unwrap(), [expected(0), expected(1)]);
     }
 }
 
@@ -264,8 +281,9 @@ fn a_balance_is_shared_only_between_matrices_of_like_rows() {
 fn reals_times_integers_of_any_size_do_not_wrap() {
     for power in 0..=35 {
         let (a, b) = (Dense(1, 2, vec![1.5, -0.3]), Dense(2, 1, vec![10f64.powi(power), 7.0]));
-        let scaler = scaler(DEFAULT_PRIME, true, 2, Some(b.2[0] as u128));
-        let (found, bound) = product(scaler, [Kind::Real, Kind::Integer], &a, &b).unwrap();
+        let quantizer = quantizer(DEFAULT_PRIME, true, 2, Some(b.2[0] as u128));
+        let (found, bound) =
+            product(quantizer, [NumberKind::Real, NumberKind::Integer], &a, &b).unwrap();
         let expected = 1.5 * b.2[0] - 2.1;
         assert!(
             (reals(found)[0] - expected).abs() <= bound && bound < 0.1 * expected.abs(),

@@ -13,7 +13,7 @@ const STRIPE_ELEMENTS: usize = 1 << 16;
 
 /// One server's values of many polynomials: a response or a shard.
 #[derive(Clone, Copy)]
-pub struct Word<'a> {
+pub struct Evaluations<'a> {
     pub point: u64,
     pub values: &'a [u64],
 }
@@ -25,7 +25,7 @@ pub struct Word<'a> {
 /// The set is unique as long as `tolerated` is at most half the words beyond `dimension`.
 pub fn find_wrong(
     kernel: Kernel,
-    words: &[Word],
+    words: &[Evaluations],
     dimension: usize,
     lift: usize,
     tolerated: usize,
@@ -35,14 +35,14 @@ pub fn find_wrong(
     // Leaving words out cannot spoil the positions that have passed already.
     let mut position = 0;
     loop {
-        let others: Vec<Word> = kept.iter().map(|&index| words[index]).collect();
+        let others: Vec<Evaluations> = kept.iter().map(|&index| words[index]).collect();
         let Some(found) = first_disagreement(kernel, &others, dimension, lift, position) else {
             wrong.sort_unstable();
             return Some(wrong);
         };
         position = found;
         let lifted =
-            |word: &Word| field.mul(word.values[found], field.pow(word.point, lift as u64));
+            |word: &Evaluations| field.mul(word.values[found], field.pow(word.point, lift as u64));
         let (points, values): (Vec<u64>, Vec<u64>) =
             others.iter().map(|word| (word.point, lifted(word))).unzip();
         for index in locate_errors(field, &points, &values, dimension)?.into_iter().rev() {
@@ -55,7 +55,12 @@ pub fn find_wrong(
 }
 
 /// Multiplies each word's weight by its point to the power `lift`.
-pub(super) fn lift_weights(kernel: Kernel, words: &[Word], lift: usize, weights: &mut [u64]) {
+pub(super) fn lift_weights(
+    kernel: Kernel,
+    words: &[Evaluations],
+    lift: usize,
+    weights: &mut [u64],
+) {
     for (weight, word) in weights.iter_mut().zip(words) {
         *weight = kernel.field.mul(*weight, kernel.field.pow(word.point, lift as u64));
     }
@@ -65,7 +70,7 @@ pub(super) fn lift_weights(kernel: Kernel, words: &[Word], lift: usize, weights:
 /// fail to predict another.
 fn first_disagreement(
     kernel: Kernel,
-    words: &[Word],
+    words: &[Evaluations],
     dimension: usize,
     lift: usize,
     from: usize,
@@ -74,7 +79,7 @@ fn first_disagreement(
     let (base, rest) = words.split_at(dimension);
     let len = rest.first()?.values.len();
     let interpolator = Interpolator::new(field, base.iter().map(|word| word.point).collect());
-    let predictor = |word: &Word| {
+    let predictor = |word: &Evaluations| {
         let mut weights = interpolator.value_weights(word.point);
         lift_weights(kernel, base, lift, &mut weights);
         let lowered = power(field, word.point, -(lift as i64));

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Form, Problem, Role, Scheme, Setting, Shape, Side, Strategy};
+use super::{Problem, QuerySpec, Role, Scheme, Setting, Shape, Side, Strategy};
 
 /// A multiply-add of `combine` waits for memory, and takes as long as this many of `multiply`.
 const STREAMING: f64 = 6.0;
@@ -43,8 +43,8 @@ fn times(factors: &[usize]) -> u128 {
 }
 
 impl Cost {
-    pub fn new(form: &Form, servers: usize) -> Self {
-        let Form { scheme, shape } = form;
+    pub fn new(form: &QuerySpec, servers: usize) -> Self {
+        let QuerySpec { scheme, shape } = form;
         let ((rows, inner), (_, cols)) = (form.share_shape(), form.response_shape());
         let [row_bands, col_bands] = scheme.split;
         let shard = |side: Side| {
@@ -104,10 +104,10 @@ pub fn feasible(strategy: Strategy, setting: Setting, most: usize) -> Vec<Scheme
 
 /// The form with the least estimated time, and the first on a tie.
 pub fn fastest<'a>(
-    forms: impl IntoIterator<Item = &'a Form>,
+    forms: impl IntoIterator<Item = &'a QuerySpec>,
     servers: usize,
     resources: Resources,
-) -> Option<&'a Form> {
+) -> Option<&'a QuerySpec> {
     let timed = forms.into_iter().map(|form| (Cost::new(form, servers).seconds(resources), form));
     timed.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, form)| form)
 }
@@ -132,8 +132,8 @@ fn fast_polynomial(points: usize) -> f64 {
 
 impl Asymptotic {
     /// The paper's two cost theorems, and its table for the baseline.
-    pub fn new(form: &Form, servers: usize) -> Self {
-        let Form { scheme, shape } = form;
+    pub fn new(form: &QuerySpec, servers: usize) -> Self {
+        let QuerySpec { scheme, shape } = form;
         let [rows, inner, cols, matrices, left_matrices] = sizes(shape);
         let [row_bands, col_bands, k] =
             [scheme.split[0], scheme.split[1], scheme.setting.k].map(|n| n as f64);

@@ -1,14 +1,14 @@
 //! From responses that agree to the rows of the product.
 
 use super::agree::lift_weights;
-use super::{Form, Word};
+use super::{Evaluations, QuerySpec};
 use crate::code::Interpolator;
 use crate::kernel::Kernel;
 
 /// Reads any part of the padded product off P responses.
 pub struct Decoder<'a> {
     kernel: Kernel,
-    words: &'a [Word<'a>],
+    words: &'a [Evaluations<'a>],
     /// For each block of the product, row by row, the weight of each response.
     pub weights: Vec<Vec<u64>>,
     col_bands: usize,
@@ -17,7 +17,7 @@ pub struct Decoder<'a> {
 
 impl<'a> Decoder<'a> {
     /// Uses the first P of `words`, which must have been found to agree.
-    pub fn new(kernel: Kernel, form: &Form, words: &'a [Word<'a>]) -> Self {
+    pub fn new(kernel: Kernel, form: &QuerySpec, words: &'a [Evaluations<'a>]) -> Self {
         let scheme = &form.scheme;
         let words = &words[..scheme.threshold()];
         let interpolator =

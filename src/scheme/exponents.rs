@@ -15,7 +15,7 @@ pub struct Degrees {
 
 /// The consecutive exponents that one band, or the mask, takes up.
 #[derive(Clone, Copy)]
-pub struct Run {
+pub struct ExponentRun {
     /// The band, from 0, or `None` for the mask.
     pub band: Option<usize>,
     pub first: usize,
@@ -63,11 +63,11 @@ impl Degrees {
     }
 
     /// The runs of the left and of the right polynomial.
-    pub fn runs(&self, setting: Setting) -> [Vec<Run>; 2] {
+    pub fn runs(&self, setting: Setting) -> [Vec<ExponentRun>; 2] {
         let runs = |starts: &[usize], mask: usize| {
             let run = |(index, &first): (usize, &usize)| {
                 let band = (index + 1 < starts.len()).then_some(index);
-                Run { band, first, last: first + band.map_or(mask, |_| setting.k) - 1 }
+                ExponentRun { band, first, last: first + band.map_or(mask, |_| setting.k) - 1 }
             };
             starts.iter().enumerate().map(run).collect()
         };
@@ -76,7 +76,7 @@ impl Degrees {
     }
 
     pub fn threshold(&self, setting: Setting) -> usize {
-        let degree = |runs: &Vec<Run>| runs.iter().map(|run| run.last).max().unwrap_or(0);
+        let degree = |runs: &Vec<ExponentRun>| runs.iter().map(|run| run.last).max().unwrap_or(0);
         self.runs(setting).iter().map(degree).sum::<usize>() + 1
     }
 
@@ -121,7 +121,7 @@ impl Degrees {
     }
 }
 
-impl Run {
+impl ExponentRun {
     pub fn name(self, factor: char) -> String {
         match self.band {
             Some(band) => format!("{factor}'s band {}", band + 1),

@@ -17,7 +17,7 @@ const SPLIT_FROM: usize = 1 << 21;
 
 /// Why a server could not answer.
 #[derive(Debug, thiserror::Error)]
-pub enum Fault {
+pub enum ServeError {
     #[error("{0}")]
     Damaged(String),
     #[error(transparent)]
@@ -25,7 +25,7 @@ pub enum Fault {
 }
 
 /// Vouches for a range of stored elements before they are used.
-pub type Check<'a> = &'a (dyn Fn(Range<usize>) -> Result<(), Fault> + Sync);
+pub type Check<'a> = &'a (dyn Fn(Range<usize>) -> Result<(), ServeError> + Sync);
 
 /// The blocks that one server keeps, one after another.
 #[derive(Clone, Copy)]
@@ -57,7 +57,7 @@ impl<'a> Blocks<'a> {
         )
     }
 
-    pub fn block(self, index: usize) -> Result<View<'a>, Fault> {
+    pub fn block(self, index: usize) -> Result<View<'a>, ServeError> {
         let start = index * self.block_len();
         let ranges: Vec<_> = pieces(self.block_len(), SPLIT_FROM).collect();
         ranges
@@ -87,13 +87,13 @@ impl Fold<'_> {
     }
 
     /// Fills `out` with the sum's elements from `start` on, row by row.
-    pub fn fill(&self, start: usize, out: &mut [u64]) -> Result<(), Fault> {
+    pub fn fill(&self, start: usize, out: &mut [u64]) -> Result<(), ServeError> {
         let stripe = |(index, out)| self.stripe(0..self.weights.len(), start + index * STRIPE, out);
         out.par_chunks_mut(STRIPE).enumerate().try_for_each(stripe)
     }
 
     /// One stripe of the sum over some of the terms, numbered as the weights are.
-    fn stripe(&self, terms: Range<usize>, start: usize, out: &mut [u64]) -> Result<(), Fault> {
+    fn stripe(&self, terms: Range<usize>, start: usize, out: &mut [u64]) -> Result<(), ServeError> {
         if terms.len() * out.len() > SPLIT_FROM {
             let (middle, mut other) = (terms.start + terms.len() / 2, vec![0; out.len()]);
             let (first, second) = rayon::join(
@@ -122,7 +122,7 @@ impl Fold<'_> {
         term: usize,
         range: Range<usize>,
         scratch: &'s mut Vec<u64>,
-    ) -> Result<&'s [u64], Fault> {
+    ) -> Result<&'s [u64], ServeError> {
         let (blocks, len) = (self.blocks, self.blocks.block_len());
         if self.bands == 1 {
             let range = term * len + range.start..term * len + range.end;

@@ -69,12 +69,12 @@ impl Part {
 /// A checked scheme applied to a shape: all that a server may know of a query.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Form {
+pub struct QuerySpec {
     pub scheme: Scheme,
     pub shape: Shape,
 }
 
-impl Form {
+impl QuerySpec {
     pub fn share_shape(&self) -> (usize, usize) {
         (
             self.shape.rows.div_ceil(self.scheme.split[0]),

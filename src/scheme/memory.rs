@@ -1,6 +1,8 @@
 //! The whole protocol on matrices in memory, for worked examples, tests and the Rust API.
 
-use super::{Blocks, Code, Decoder, Fault, Form, Holdings, Side, Strategy, Word};
+use super::{
+    Blocks, Code, Decoder, Evaluations, QuerySpec, ServeError, Side, StoredBlocks, Strategy,
+};
 use crate::field::{Matrix, OutOfMemory};
 
 /// One server's blocks of a library.
@@ -38,20 +40,20 @@ impl Shard {
 }
 
 /// All that one server keeps for queries of some form.
-pub struct Stock {
+pub struct Holdings {
     pub right: Shard,
     pub left: Option<Shard>,
     table: Option<Shard>,
 }
 
-impl Stock {
+impl Holdings {
     pub fn new(
         code: &Code,
-        form: &Form,
+        form: &QuerySpec,
         right: &[Matrix],
         left: &[Matrix],
         server: usize,
-    ) -> Result<Self, Fault> {
+    ) -> Result<Self, ServeError> {
         let shape = form.shape;
         let right = Shard::new(code, Side::Right, right, (shape.inner, shape.cols), server)?;
         let stored = (!left.is_empty())
@@ -68,10 +70,10 @@ impl Stock {
         Ok(Self { right, left, table })
     }
 
-    pub fn holdings(&self) -> Holdings<'_> {
+    pub fn holdings(&self) -> StoredBlocks<'_> {
         match &self.table {
-            Some(table) => Holdings::Table(table.blocks()),
-            None => Holdings::Shards {
+            Some(table) => StoredBlocks::Table(table.blocks()),
+            None => StoredBlocks::Shards {
                 right: self.right.blocks(),
                 left: self.left.as_ref().map(Shard::blocks),
             },
@@ -82,8 +84,8 @@ impl Stock {
 /// The `rows`×`cols` product, from responses that agree.
 pub fn product(
     code: &Code,
-    form: &Form,
-    words: &[Word],
+    form: &QuerySpec,
+    words: &[Evaluations],
     (rows, cols): (usize, usize),
 ) -> Result<Matrix, OutOfMemory> {
     let (decoder, mut product) =

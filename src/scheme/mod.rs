@@ -17,13 +17,13 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-pub use agree::{Word, find_wrong};
+pub use agree::{Evaluations, find_wrong};
 pub use decode::Decoder;
-pub use exponents::{Degrees, Run};
-pub use fold::{Blocks, Fault};
-pub use form::{Form, Part, Role, Shape};
+pub use exponents::{Degrees, ExponentRun};
+pub use fold::{Blocks, ServeError};
+pub use form::{Part, QuerySpec, Role, Shape};
 pub use query::{Encoder, Left, Masks, Scratch, Secret, Stripe};
-pub use respond::{Holdings, Server, pairwise_products};
+pub use respond::{Computation, StoredBlocks, pairwise_products};
 pub use storage::{Code, Side};
 
 /// The most servers of one library.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Form, Part, Role};
+use super::{Part, QuerySpec, Role};
 use crate::code::power;
 use crate::field::{Seed, View};
 use crate::kernel::{Kernel, pieces};
@@ -37,7 +37,7 @@ pub enum Masks {
 /// Makes every server's query, without ever holding a whole one.
 pub struct Encoder<'a> {
     kernel: Kernel,
-    form: &'a Form,
+    form: &'a QuerySpec,
     parts: Vec<Part>,
     secret: Secret<'a>,
     masks: &'a Masks,
@@ -66,7 +66,7 @@ pub struct Coefficients<'a> {
 pub struct Powers(Vec<Vec<u64>>);
 
 impl<'a> Encoder<'a> {
-    pub fn new(kernel: Kernel, form: &'a Form, secret: Secret<'a>, masks: &'a Masks) -> Self {
+    pub fn new(kernel: Kernel, form: &'a QuerySpec, secret: Secret<'a>, masks: &'a Masks) -> Self {
         Self { kernel, form, parts: form.parts(), secret, masks }
     }
 

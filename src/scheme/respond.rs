@@ -1,7 +1,7 @@
 //! The server's side: answering a query, and checking such an answer cheaply.
 
 use super::fold::Fold;
-use super::{Blocks, Fault, Form, Role, Side};
+use super::{Blocks, QuerySpec, Role, ServeError, Side};
 use crate::field::{Buffer, Matrix, Random, View};
 use crate::kernel::{Kernel, pieces};
 
@@ -12,7 +12,7 @@ const SHALLOWEST_SLAB: usize = 512;
 
 /// What a server answers from. The shapes must be the ones that the query's form states.
 #[derive(Clone, Copy)]
-pub enum Holdings<'a> {
+pub enum StoredBlocks<'a> {
     Shards {
         right: Blocks<'a>,
         left: Option<Blocks<'a>>,
@@ -21,21 +21,21 @@ pub enum Holdings<'a> {
     Table(Blocks<'a>),
 }
 
-pub struct Server<'a> {
+pub struct Computation<'a> {
     pub kernel: Kernel,
-    pub holdings: Holdings<'a>,
-    pub form: &'a Form,
+    pub holdings: StoredBlocks<'a>,
+    pub form: &'a QuerySpec,
     pub query: &'a [u64],
 }
 
-impl Server<'_> {
-    pub fn respond(&self) -> Result<Matrix, Fault> {
+impl Computation<'_> {
+    pub fn respond(&self) -> Result<Matrix, ServeError> {
         self.product(None)
     }
 
     /// Freivalds' check: an honest response C = A·B has R·C = (R·A)·B for a thin random R. It
     /// costs one pass over the shards, and passes a wrong response with a chance below 2⁻⁴⁰.
-    pub fn vouches_for(&self, response: View, random: &mut Random) -> Result<bool, Fault> {
+    pub fn vouches_for(&self, response: View, random: &mut Random) -> Result<bool, ServeError> {
         let field = self.kernel.field;
         let mut probe = Matrix::zeros(field.checks_for_certainty(), response.rows)?;
         random.fill(field, &mut probe.data);
@@ -43,9 +43,9 @@ impl Server<'_> {
     }
 
     /// The right factor folded whole, as `compact` multiplies by it.
-    pub fn folded_right(&self) -> Result<Option<Matrix>, Fault> {
+    pub fn folded_right(&self) -> Result<Option<Matrix>, ServeError> {
         match (self.holdings, &self.form.cut(self.query)[..]) {
-            (Holdings::Shards { right, .. }, [_, (_, selectors)]) => {
+            (StoredBlocks::Shards { right, .. }, [_, (_, selectors)]) => {
                 whole(&self.fold(right, Side::Right, selectors)).map(Some)
             }
             _ => Ok(None),
@@ -53,18 +53,18 @@ impl Server<'_> {
     }
 
     /// The left factor that a left-hand shard folds to.
-    pub fn folded_left(&self) -> Result<Option<Matrix>, Fault> {
-        let Holdings::Shards { left: Some(left), .. } = self.holdings else { return Ok(None) };
+    pub fn folded_left(&self) -> Result<Option<Matrix>, ServeError> {
+        let StoredBlocks::Shards { left: Some(left), .. } = self.holdings else { return Ok(None) };
         whole(&self.fold(left, Side::Left, self.form.cut(self.query)[0].1)).map(Some)
     }
 
     /// The response, or `probe` times the response.
-    fn product(&self, probe: Option<View>) -> Result<Matrix, Fault> {
+    fn product(&self, probe: Option<View>) -> Result<Matrix, ServeError> {
         let parts = self.form.cut(self.query);
         let (first, elements) = &parts[0];
         let right = match self.holdings {
-            Holdings::Shards { right, .. } => right,
-            Holdings::Table(table) => {
+            StoredBlocks::Shards { right, .. } => right,
+            StoredBlocks::Table(table) => {
                 let response = whole(&self.fold(table, Side::Right, elements))?;
                 return probe
                     .map(|probe| self.times(probe, response.view()))
@@ -89,7 +89,12 @@ impl Server<'_> {
         Ok(out)
     }
 
-    fn multiply_by_fold(&self, left: View, right: &Fold, out: &mut Matrix) -> Result<(), Fault> {
+    fn multiply_by_fold(
+        &self,
+        left: View,
+        right: &Fold,
+        out: &mut Matrix,
+    ) -> Result<(), ServeError> {
         let (inner, cols) = right.shape();
         let [least, most] = SLAB_ELEMENTS.map(|elements| elements.div_ceil(cols));
         let depth = left.rows.max(SHALLOWEST_SLAB).clamp(least, most);
@@ -108,12 +113,12 @@ impl Server<'_> {
         Fold { kernel: self.kernel, blocks, side, bands: weights.len() / blocks.count(), weights }
     }
 
-    fn times(&self, a: View, b: View) -> Result<Matrix, Fault> {
+    fn times(&self, a: View, b: View) -> Result<Matrix, ServeError> {
         Ok(self.kernel.multiply(a, b)?)
     }
 }
 
-fn whole(fold: &Fold) -> Result<Matrix, Fault> {
+fn whole(fold: &Fold) -> Result<Matrix, ServeError> {
     let (rows, cols) = fold.shape();
     let mut sum = Matrix::zeros(rows, cols)?;
     fold.fill(0, &mut sum.data)?;
@@ -125,7 +130,7 @@ pub fn pairwise_products<'a>(
     kernel: Kernel,
     left: Blocks<'a>,
     right: Blocks<'a>,
-) -> impl Iterator<Item = Result<Matrix, Fault>> + 'a {
+) -> impl Iterator<Item = Result<Matrix, ServeError>> + 'a {
     let product = move |a: usize, b: usize| Ok(kernel.multiply(left.block(a)?, right.block(b)?)?);
     (0..left.count()).flat_map(move |a| (0..right.count()).map(move |b| product(a, b)))
 }

@@ -67,14 +67,14 @@ impl Element {
 }
 
 /// How to interpret a run of bytes.
-pub(super) struct Array<'s> {
+pub(super) struct PackedArray<'s> {
     pub element: Element,
     pub shape: &'s [usize],
     pub big_endian: bool,
     pub column_major: bool,
 }
 
-impl Array<'_> {
+impl PackedArray<'_> {
     /// The rows and columns, with a 1-D array as one row.
     pub fn matrix_shape(&self) -> Result<(usize, usize)> {
         let (rows, cols) = match *self.shape {

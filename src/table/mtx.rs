@@ -24,7 +24,7 @@ enum Symmetry {
     Skew,
 }
 
-struct Header {
+struct MtxHeader {
     coordinate: bool,
     field: Field,
     symmetry: Symmetry,
@@ -45,7 +45,7 @@ pub(super) fn read(text: &str) -> Result<(Table<'static>, String)> {
         (lines(text).map(str::trim).zip(1_usize..)).filter(|(line, _)| !line.is_empty());
     let banner = lines.next().map_or("", |(line, _)| line);
     let mut lines = lines.filter(|(line, _)| !line.starts_with('%'));
-    let header = Header::parse(banner, lines.next())?;
+    let header = MtxHeader::parse(banner, lines.next())?;
 
     let (mut places, mut numbers, mut found) = (Vec::new(), Collector::default(), 0);
     for (line, at) in lines {
@@ -86,7 +86,7 @@ fn index(word: Option<&str>, axis: &str, count: usize) -> Result<usize> {
     }
 }
 
-impl Header {
+impl MtxHeader {
     fn parse(banner: &str, size_line: Option<(&str, usize)>) -> Result<Self> {
         let banner = banner.to_ascii_lowercase();
         let words: Vec<&str> = banner.split_ascii_whitespace().collect();
@@ -137,7 +137,7 @@ impl Header {
             Symmetry::Symmetric => (all - rows) / 2 + rows,
             Symmetry::Skew => (all - rows) / 2,
         });
-        Ok(Header { coordinate, field, symmetry, rows, cols, entries })
+        Ok(MtxHeader { coordinate, field, symmetry, rows, cols, entries })
     }
 
     fn value<'t>(&self, words: &mut impl Iterator<Item = &'t str>) -> Result<Number> {
@@ -157,7 +157,7 @@ impl Header {
     }
 
     fn assemble(&self, mut places: Vec<(usize, usize)>, stored: Values) -> Result<Table<'static>> {
-        let Header { rows, cols, .. } = *self;
+        let MtxHeader { rows, cols, .. } = *self;
         if !self.coordinate {
             let below = match self.symmetry {
                 Symmetry::General => {

@@ -10,7 +10,7 @@ use std::io::{Read, Write};
 use anyhow::{Context, Result, bail, ensure};
 use bytemuck::Pod;
 
-use super::array::{Array, Element};
+use super::array::{Element, PackedArray};
 use super::wording::excerpt;
 use super::{ReadOptions, Table, Values};
 
@@ -19,14 +19,14 @@ pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 /// All that version 1.0 can hold. Only record arrays need more.
 const LONGEST_HEADER: usize = 65_535;
 
-pub(super) struct Header {
+pub(super) struct NpyHeader {
     /// A type string such as `<f8`, or the list of a record array's fields.
     descr: String,
     fortran_order: bool,
     pub shape: Vec<usize>,
 }
 
-impl Header {
+impl NpyHeader {
     /// Leaves `source` at the first byte of the data.
     pub fn read(source: &mut impl Read) -> Result<Self> {
         const UNREADABLE: &str = "the .npy header is cut short or damaged; copy or save it again";
@@ -65,10 +65,10 @@ impl Header {
             }
             rest = tail.trim_start();
         }
-        Some(Header { descr: descr?, fortran_order: fortran_order?, shape: shape? })
+        Some(NpyHeader { descr: descr?, fortran_order: fortran_order?, shape: shape? })
     }
 
-    pub fn array(&self) -> Result<Array<'_>> {
+    pub fn array(&self) -> Result<PackedArray<'_>> {
         let code = self.descr.trim_start_matches(['<', '>', '|', '=']);
         let element = match code {
             "b1" | "?" => Element::Bool,
@@ -85,7 +85,7 @@ impl Header {
             "f8" => Element::F64,
             _ => bail!("the array holds {}", unsupported(code)),
         };
-        Ok(Array {
+        Ok(PackedArray {
             element,
             shape: &self.shape,
             big_endian: match self.descr.chars().next() {
@@ -145,11 +145,11 @@ fn parse_shape(text: &str) -> Option<Vec<usize>> {
 }
 
 pub(super) fn dimensions(mut bytes: &[u8]) -> Result<usize> {
-    Ok(Header::read(&mut bytes)?.shape.len())
+    Ok(NpyHeader::read(&mut bytes)?.shape.len())
 }
 
 pub(super) fn read<'a>(mut bytes: &'a [u8], options: &ReadOptions) -> Result<(Table<'a>, String)> {
-    let header = Header::read(&mut bytes)?;
+    let header = NpyHeader::read(&mut bytes)?;
     let (table, element) = header.array()?.read(bytes, options)?;
     Ok((table, format!(".npy of {element}")))
 }

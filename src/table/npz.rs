@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use zip::{CompressionMethod, ZipArchive};
 
 use super::array::check_expansion;
-use super::npy::Header;
+use super::npy::NpyHeader;
 use super::wording::excerpt;
 use super::{Member, ReadOptions, Table, foreign};
 
@@ -32,8 +32,8 @@ impl<'a> Npz<'a> {
             let path = String::from_utf8_lossy(file.name_raw()).into_owned();
             foreign::refuse_zip_entry(&path)?;
             if let Some(name) = path.strip_suffix(".npy") {
-                let header =
-                    Header::read(&mut file).with_context(|| format!("array {}", excerpt(name)))?;
+                let header = NpyHeader::read(&mut file)
+                    .with_context(|| format!("array {}", excerpt(name)))?;
                 files.push(index);
                 members.push(Member { name: name.to_owned(), dimensions: header.shape.len() });
             }
@@ -54,7 +54,7 @@ impl<'a> Npz<'a> {
 
     pub fn read(&mut self, member: usize, options: &ReadOptions) -> Result<(Table<'a>, String)> {
         let mut file = self.zip.by_index(self.files[member]).context(DAMAGED)?;
-        let header = Header::read(&mut file)?;
+        let header = NpyHeader::read(&mut file)?;
         let array = header.array()?;
         let (rows, cols) = array.matrix_shape()?;
         if file.compression() != CompressionMethod::Stored {

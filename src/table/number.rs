@@ -15,24 +15,26 @@ pub(super) enum Number {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Fault {
+pub(super) enum NumberError {
     NotANumber,
     Overflow,
 }
 
-impl Fault {
+impl NumberError {
     pub fn explain(self, cell: &str) -> String {
         match self {
-            Fault::Overflow => "the value is beyond the range of float64; scale it down".into(),
-            Fault::NotANumber if cell.is_empty() => "the cell is empty".into(),
-            Fault::NotANumber => format!("{} is not a number", excerpt(cell)),
+            NumberError::Overflow => {
+                "the value is beyond the range of float64; scale it down".into()
+            }
+            NumberError::NotANumber if cell.is_empty() => "the cell is empty".into(),
+            NumberError::NotANumber => format!("{} is not a number", excerpt(cell)),
         }
     }
 }
 
 /// Parses a number with a decimal point and no thousands separators.
 #[inline]
-pub(super) fn parse(text: &str) -> Result<Number, Fault> {
+pub(super) fn parse(text: &str) -> Result<Number, NumberError> {
     let digits = text.strip_prefix(['-', '+']).unwrap_or(text);
     let (mut magnitude, mut length) = (0_i64, 0);
     for byte in digits.bytes().take_while(u8::is_ascii_digit) {
@@ -51,8 +53,8 @@ pub(super) fn parse(text: &str) -> Result<Number, Fault> {
     match text.parse::<f64>() {
         Ok(value) if value.is_finite() && is_integer => Ok(Number::Vast(value)),
         Ok(value) if value.is_finite() => Ok(Number::Real(value)),
-        Ok(_) if !digits.starts_with(char::is_alphabetic) => Err(Fault::Overflow),
-        _ => Err(Fault::NotANumber),
+        Ok(_) if !digits.starts_with(char::is_alphabetic) => Err(NumberError::Overflow),
+        _ => Err(NumberError::NotANumber),
     }
 }
 

@@ -4,7 +4,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use safetensors::Dtype;
 use safetensors::tensor::Metadata;
 
-use super::array::{Array, Element};
+use super::array::{Element, PackedArray};
 use super::{Member, ReadOptions, Table};
 
 /// The limit that the format sets.
@@ -73,7 +73,8 @@ impl<'a> Safetensors<'a> {
             }
             other => bail!("{other:?} tensors are not supported; convert to float16 or wider"),
         };
-        let array = Array { element, shape: &info.shape, big_endian: false, column_major: false };
+        let array =
+            PackedArray { element, shape: &info.shape, big_endian: false, column_major: false };
         let (start, end) = info.data_offsets;
         let (table, element) = array.read(&self.data[start..end], options)?;
         Ok((table, format!("safetensors tensor of {element}")))

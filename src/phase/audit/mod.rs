@@ -18,7 +18,7 @@ use super::decode::open_ticket;
 use super::library::Library;
 use super::stock::Named;
 use super::words::counted;
-use crate::artifact::{Flaw, FrameReader, Header, MANIFEST_FILE, Manifest, Ticket};
+use crate::artifact::{FormatError, FrameReader, Header, MANIFEST_FILE, Manifest, Ticket};
 use crate::files::{self, Bytes, Input};
 
 /// The files at hand, sorted by kind. All but the shards have passed their checksums.
@@ -50,8 +50,8 @@ pub fn audit(
     for path in paths {
         for path in if path.is_dir() { artifacts_in(path)? } else { vec![path.clone()] } {
             let (name, bytes) = (files::name_of(&path), Input::open_binary(&path)?.into_bytes()?);
-            if let Err(flaw) = evidence.add(&name, bytes, &mut report) {
-                report.fault("format", format!("{name}: {}", flaw.cause()), [&name]);
+            if let Err(error) = evidence.add(&name, bytes, &mut report) {
+                report.fault("format", format!("{name}: {}", error.cause()), [&name]);
             }
         }
     }
@@ -93,9 +93,9 @@ fn artifacts_in(folder: &Path) -> Result<Vec<PathBuf>> {
 }
 
 impl Evidence {
-    fn add(&mut self, name: &str, bytes: Bytes, report: &mut Report) -> Result<(), Flaw> {
+    fn add(&mut self, name: &str, bytes: Bytes, report: &mut Report) -> Result<(), FormatError> {
         if bytes.is_empty() {
-            return Err(Flaw::Foreign);
+            return Err(FormatError::Foreign);
         } else if Manifest::is_json(&bytes) {
             self.manifests.push((name.to_owned(), Manifest::from_json(&bytes)?));
             report.passed("manifest", format!("{name} matches its id"));

@@ -6,10 +6,10 @@ use super::report::Exposure;
 use super::{Evidence, Report};
 use crate::artifact::Header;
 use crate::field::{Seed, View};
-use crate::phase::decode::{Tally, screen};
-use crate::phase::stock::{Named, Stock};
+use crate::phase::decode::{ResponseSet, authenticate};
+use crate::phase::stock::{Holdings, Named};
 use crate::phase::words::{self, counted};
-use crate::phase::{Failure, Watcher};
+use crate::phase::{CommandError, Watcher};
 
 /// Freivalds' check of each response whose query and shards are at hand.
 pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &dyn Watcher) -> Result<()> {
@@ -19,7 +19,7 @@ pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &dyn Watche
         .iter()
         .chain(&evidence.tables)
         .filter(|frame| !report.bad_files.contains(&frame.name));
-    let (stock, mut random) = (Stock(sound.collect()), Seed::fresh()?.stream(0));
+    let (stock, mut random) = (Holdings(sound.collect()), Seed::fresh()?.stream(0));
     for Named { name, body } in &evidence.responses {
         let Header::Response(response) = &body.head.header else { continue };
         let asked = evidence.queries.iter().find_map(|frame| match &frame.body.head.header {
@@ -111,17 +111,17 @@ pub fn check_with_tickets(evidence: Evidence, report: &mut Report, watcher: &dyn
             Header::Response(response) => response.id == ticket.id,
             _ => false,
         };
-        let (mut tally, mut sources) = (Tally::new(ticket, false), Vec::new());
+        let (mut collected, mut sources) = (ResponseSet::new(ticket, false), Vec::new());
         for Named { name, body } in responses.extract_if(.., own) {
-            match screen(ticket, &body.head) {
+            match authenticate(ticket, &body.head) {
                 Ok(server) => {
-                    tally.admit(0, &name, Ok((server, body)), watcher);
+                    collected.admit(0, &name, Ok((server, body)), watcher);
                     sources.push((server, name));
                 }
                 Err(reason) => report.fault("ticket", format!("{name}: {reason}"), [&name]),
             }
         }
-        judge_agreement(&tally, &name, &sources, report);
+        judge_agreement(&collected, &name, &sources, report);
     }
     for Named { name, .. } in responses.iter().filter(|_| !tickets.is_empty()) {
         report.fault(
@@ -138,9 +138,14 @@ pub fn check_with_tickets(evidence: Evidence, report: &mut Report, watcher: &dyn
     }
 }
 
-fn judge_agreement(tally: &Tally, name: &str, sources: &[(usize, String)], report: &mut Report) {
-    let threshold = tally.ticket.form.scheme.threshold();
-    let (verdict, mut liars) = (tally.verdict(), tally.equivocators());
+fn judge_agreement(
+    collected: &ResponseSet,
+    name: &str,
+    sources: &[(usize, String)],
+    report: &mut Report,
+) {
+    let threshold = collected.ticket.form.scheme.threshold();
+    let (verdict, mut liars) = (collected.verdict(), collected.equivocators());
     match verdict {
         Ok(verdict) if verdict.used.len() > threshold => {
             report.passed(
@@ -152,12 +157,12 @@ fn judge_agreement(tally: &Tally, name: &str, sources: &[(usize, String)], repor
             );
             liars = verdict.liars;
         }
-        Err(Failure::Contradiction(problem)) => {
+        Err(CommandError::Contradiction(problem)) => {
             report.fault("agreement", format!("{name}: {problem}"), [])
         }
         _ => report.unchecked(
             "agreement",
-            format!("{name}: it takes {} responses", tally.ticket.quorum().max(threshold + 1)),
+            format!("{name}: it takes {} responses", collected.ticket.quorum().max(threshold + 1)),
         ),
     }
     if !liars.is_empty() {

@@ -2,10 +2,10 @@
 
 use super::{Evidence, Report};
 use crate::artifact::Manifest;
-use crate::phase::recover::{Survey, agreed_manifest};
+use crate::phase::recover::{ShardSet, agreed_manifest};
 use crate::phase::stock::Named;
 use crate::phase::words::some_of;
-use crate::phase::{Failure, Watcher};
+use crate::phase::{CommandError, Watcher};
 use crate::scheme::Side;
 
 /// Audits the shards of each side as one library, and returns every manifest now known.
@@ -47,7 +47,7 @@ pub fn check(evidence: &Evidence, report: &mut Report, watcher: &dyn Watcher) ->
                     manifests.push(manifest.clone());
                 }
                 check_library(
-                    Survey::new(manifest, &shards, watcher),
+                    ShardSet::new(manifest, &shards, watcher),
                     shards.len(),
                     report,
                     watcher,
@@ -78,7 +78,7 @@ pub fn check(evidence: &Evidence, report: &mut Report, watcher: &dyn Watcher) ->
 
 /// Returns whether the shards suffice to rebuild the library.
 fn check_library(
-    mut survey: Survey,
+    mut survey: ShardSet,
     count: usize,
     report: &mut Report,
     watcher: &dyn Watcher,
@@ -103,7 +103,7 @@ fn check_library(
         report.bad_shards.extend(defect.server);
     }
     match &recovery {
-        Err(Failure::Contradiction(_)) if sound > k => {
+        Err(CommandError::Contradiction(_)) if sound > k => {
             report.fault(
                 "codeword",
                 format!("the {sound} shards that match their digests do not form one codeword"),

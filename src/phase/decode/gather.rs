@@ -7,11 +7,11 @@ use std::thread;
 
 use anyhow::{Result, anyhow};
 
-use super::screen::{Arrival, read_responses};
-use super::{Delivery, Tally, open_ticket};
+use super::authenticate::{Arrival, read_responses};
+use super::{Delivery, ResponseSet, open_ticket};
 use crate::artifact::{FrameReader, Ticket};
 use crate::files;
-use crate::phase::{Failure, Watcher};
+use crate::phase::{CommandError, Watcher};
 
 /// A reader needs little stack, and there may be thousands.
 const READER_STACK: usize = 256 << 10;
@@ -51,32 +51,34 @@ pub fn gather(
         let Ok(event) = events.recv() else { break };
         early.push(event);
     }
-    let mut tally = Tally::new(ticket.get()?, detect_only);
-    let admit = |tally: &mut Tally, event: Event| {
+    let mut collected = ResponseSet::new(ticket.get()?, detect_only);
+    let admit = |collected: &mut ResponseSet, event: Event| {
         event.is_some_and(|(index, arrival)| {
-            tally.admit(index, &files::name_of(&inputs[index]), arrival, watcher)
+            collected.admit(index, &files::name_of(&inputs[index]), arrival, watcher)
         })
     };
     watcher.stage(
         "receiving",
-        if fastest { tally.ticket.quorum() } else { tally.ticket.points.len() },
+        if fastest { collected.ticket.quorum() } else { collected.ticket.points.len() },
     );
     for event in early.into_iter().chain(&events) {
-        if !admit(&mut tally, event) || !fastest {
+        if !admit(&mut collected, event) || !fastest {
             continue;
         }
         // Where liars are expected, whatever else is in hand takes part too.
-        for event in events.try_iter().take(if tally.ticket.liars > 0 { inputs.len() } else { 0 }) {
-            admit(&mut tally, event);
+        for event in
+            events.try_iter().take(if collected.ticket.liars > 0 { inputs.len() } else { 0 })
+        {
+            admit(&mut collected, event);
         }
-        match tally.verdict() {
-            Err(Failure::TooFew(_)) => {}
+        match collected.verdict() {
+            Err(CommandError::TooFew(_)) => {}
             Err(_) if !detect_only => {}
-            verdict => return delivery.deliver(&tally, verdict, (), watcher),
+            verdict => return delivery.deliver(&collected, verdict, (), watcher),
         }
     }
     watcher.stage("checking", 0);
-    delivery.deliver(&tally, tally.verdict(), (), watcher)
+    delivery.deliver(&collected, collected.verdict(), (), watcher)
 }
 
 /// One thread takes the regular files in order. Anything else may hang, and gets its own as far

@@ -1,7 +1,7 @@
 //! `decode`: responses to the product, with a statement of how far it can be trusted.
 
+mod authenticate;
 mod gather;
-mod screen;
 mod tally;
 
 use std::io::Write;
@@ -10,14 +10,14 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 use serde::Serialize;
 
+pub use authenticate::{Arrival, authenticate};
 pub use gather::gather;
-pub use screen::{Arrival, screen};
-pub use tally::{Tally, Unusable, Verdict};
+pub use tally::{ResponseSet, Unusable, Verdict};
 
 use super::matrices::table_of;
 use super::stock::Named;
 use super::words::{self, counted};
-use super::{Failure, Watcher};
+use super::{CommandError, Watcher};
 use crate::artifact::{Header, Labels, Ticket};
 use crate::files::{self, Access, Output};
 use crate::scale::Numbers;
@@ -45,7 +45,7 @@ pub struct Delivery<'a> {
 
 /// What `--report` writes. Without a product, `error` says why and `used` is empty.
 #[derive(Serialize)]
-struct Report<'a, T> {
+struct DecodeReport<'a, T> {
     used: &'a [usize],
     liars: &'a [usize],
     unusable: &'a [Unusable],
@@ -67,7 +67,7 @@ impl Delivery<'_> {
         }
         if let Some(report) = self.report {
             if files::is_standard(report) && files::is_standard(self.output) {
-                bail!(Failure::Usage(
+                bail!(CommandError::Usage(
                     "the report and the product cannot share standard output; name a file for one"
                         .into()
                 ));
@@ -80,23 +80,23 @@ impl Delivery<'_> {
     /// Writes the product if there is a verdict, and the report, with `more` in it, either way.
     pub fn deliver(
         &self,
-        tally: &Tally,
-        verdict: Result<Verdict, Failure>,
+        collected: &ResponseSet,
+        verdict: Result<Verdict, CommandError>,
         more: impl Serialize,
         watcher: &dyn Watcher,
     ) -> Result<()> {
-        let (ticket, found) = (tally.ticket, verdict.as_ref().ok());
+        let (ticket, found) = (collected.ticket, verdict.as_ref().ok());
         let threshold = ticket.form.scheme.threshold();
-        let equivocators = tally.equivocators();
-        let report = Report {
+        let equivocators = collected.equivocators();
+        let report = DecodeReport {
             used: found.map_or(&[], |verdict| &verdict.used),
             liars: found.map_or(&equivocators, |verdict| &verdict.liars),
-            unusable: &tally.unusable(),
+            unusable: &collected.unusable(),
             cross_checked: found.is_some_and(|verdict| verdict.used.len() > threshold),
             proof_against: found.map_or(0, |verdict| verdict.used.len() - threshold),
             threshold,
             error_bound: ticket.readout.error_bound(),
-            error: verdict.as_ref().err().map(Failure::to_string),
+            error: verdict.as_ref().err().map(CommandError::to_string),
             more,
         };
         let stage = |path: &Path| {
@@ -112,7 +112,7 @@ impl Delivery<'_> {
         };
 
         let (kernel, readout) = (ticket.code()?.kernel, &ticket.readout);
-        let words = tally.words(&verdict.used);
+        let words = collected.words(&verdict.used);
         let decoder = Decoder::new(kernel, &ticket.form, &words);
         watcher.stage("decoding", readout.rows * readout.limbs.count);
         let numbers = readout.read(kernel.field, |row, out| {

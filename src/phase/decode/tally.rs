@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::Arrival;
-use crate::artifact::{Body, Ticket};
+use crate::artifact::{Frame, Ticket};
 use crate::phase::words::{self, counted};
-use crate::phase::{Failure, Watcher};
-use crate::scheme::{Word, find_wrong};
+use crate::phase::{CommandError, Watcher};
+use crate::scheme::{Evaluations, find_wrong};
 
 /// Reasons that are kept for one input; a flood of garbage could give any number.
 const REASONS_KEPT: usize = 64;
@@ -27,16 +27,16 @@ pub struct Verdict {
     pub liars: Vec<usize>,
 }
 
-pub struct Tally<'t> {
+pub struct ResponseSet<'t> {
     pub ticket: &'t Ticket,
     detect_only: bool,
-    responses: BTreeMap<usize, Body>,
+    responses: BTreeMap<usize, Frame>,
     /// Servers that sent two different responses.
     equivocators: BTreeSet<usize>,
     unusable: BTreeMap<usize, Vec<Unusable>>,
 }
 
-impl<'t> Tally<'t> {
+impl<'t> ResponseSet<'t> {
     pub fn new(ticket: &'t Ticket, detect_only: bool) -> Self {
         Self {
             ticket,
@@ -106,8 +106,8 @@ impl<'t> Tally<'t> {
         self.equivocators.iter().copied().collect()
     }
 
-    pub fn words(&self, servers: &[usize]) -> Vec<Word<'_>> {
-        let word = |server: &usize| Word {
+    pub fn words(&self, servers: &[usize]) -> Vec<Evaluations<'_>> {
+        let word = |server: &usize| Evaluations {
             point: self.ticket.points[server - 1],
             values: self.responses[server].elements(),
         };
@@ -116,19 +116,19 @@ impl<'t> Tally<'t> {
 
     /// Checks the responses whole, padding included, so that the outcome tells a liar nothing
     /// about which part of its response mattered.
-    pub fn verdict(&self) -> Result<Verdict, Failure> {
+    pub fn verdict(&self) -> Result<Verdict, CommandError> {
         let (scheme, quorum) = (&self.ticket.form.scheme, self.ticket.quorum());
         let (servers, mut liars): (Vec<usize>, _) =
             (self.responses.keys().copied().collect(), self.equivocators());
         let (count, threshold) = (servers.len(), scheme.threshold());
-        let contradiction = |text: String| Failure::Contradiction(text);
+        let contradiction = |text: String| CommandError::Contradiction(text);
         if self.detect_only && !liars.is_empty() {
             return Err(contradiction(format!(
                 "{} sent different responses; drop --detect-only to go on without them",
                 words::servers(&liars)
             )));
         } else if count < quorum {
-            return Err(Failure::TooFew(format!(
+            return Err(CommandError::TooFew(format!(
                 "{}, but {quorum} are needed; get {} more{}",
                 counted(count, "usable response"),
                 quorum - count,

@@ -8,10 +8,10 @@ use crate::artifact::json::Nested;
 use crate::field::{Field, Matrix, Seed};
 use crate::phase::query::masks;
 use crate::scheme::cost::Cost;
-use crate::scheme::memory::{self, Shard, Stock, padded_shape};
+use crate::scheme::memory::{self, Holdings, Shard, padded_shape};
 use crate::scheme::{
-    Code, Degrees, Encoder, Form, Left, Masks, Part, Problem, Scheme, Secret, Server, Setting,
-    Shape, Strategy, Word,
+    Code, Computation, Degrees, Encoder, Evaluations, Left, Masks, Part, Problem, QuerySpec,
+    Scheme, Secret, Setting, Shape, Strategy,
 };
 
 /// More numbers than this, over all servers, make nothing that a person could read.
@@ -46,7 +46,7 @@ struct Case {
 pub struct Worked {
     pub title: String,
     pub code: Code,
-    pub form: Form,
+    pub form: QuerySpec,
     pub right: Vec<Matrix>,
     /// The left-hand library, or the client's matrix alone.
     pub left: Vec<Matrix>,
@@ -55,7 +55,7 @@ pub struct Worked {
     /// By part, then by mask, the part's elements.
     pub masks: Vec<Vec<Vec<u64>>>,
     pub masks_given: bool,
-    pub stocks: Vec<Stock>,
+    pub stocks: Vec<Holdings>,
     pub queries: Vec<Vec<u64>>,
     pub responses: Vec<Matrix>,
     pub product: Matrix,
@@ -135,7 +135,7 @@ impl Worked {
             case.servers
         );
         let library = if problem == Problem::Stored { &left[..] } else { &[] };
-        let form = Form {
+        let form = QuerySpec {
             scheme,
             shape: Shape { rows, inner, cols, matrices: right.len(), left_matrices: library.len() },
         };
@@ -171,7 +171,7 @@ impl Worked {
         let encoder = Encoder::new(code.kernel, &form, secret, &given);
         let queries = code.points.iter().map(|&point| encoder.query(point)).collect();
         let stocks = (0..case.servers)
-            .map(|server| Stock::new(&code, &form, &right, library, server))
+            .map(|server| Holdings::new(&code, &form, &right, library, server))
             .collect::<Result<_, _>>()?;
         let (title, product) =
             (case.title.unwrap_or("A worked example".to_owned()), Matrix::zeros(a.rows, b.cols)?);
@@ -203,8 +203,8 @@ impl Worked {
         Ok(worked)
     }
 
-    pub fn server(&self, index: usize) -> Server<'_> {
-        Server {
+    pub fn server(&self, index: usize) -> Computation<'_> {
+        Computation {
             kernel: self.code.kernel,
             holdings: self.stocks[index].holdings(),
             form: &self.form,
@@ -212,12 +212,12 @@ impl Worked {
         }
     }
 
-    pub fn words(&self) -> Vec<Word<'_>> {
+    pub fn words(&self) -> Vec<Evaluations<'_>> {
         self.code
             .points
             .iter()
             .zip(&self.responses)
-            .map(|(&point, response)| Word { point, values: &response.data })
+            .map(|(&point, response)| Evaluations { point, values: &response.data })
             .collect()
     }
 

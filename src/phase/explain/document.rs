@@ -86,7 +86,7 @@ enum Block {
     Table(Vec<Vec<Math>>),
 }
 
-pub struct Document {
+pub struct Page {
     title: String,
     blocks: Vec<Block>,
 }
@@ -104,7 +104,7 @@ fn escape(text: &str) -> String {
     text.chars().map(escaped).collect()
 }
 
-impl Document {
+impl Page {
     pub fn new(title: &str) -> Self {
         Self { title: printable(title).replace('\n', " "), blocks: Vec::new() }
     }

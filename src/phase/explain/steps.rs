@@ -3,16 +3,16 @@
 use anyhow::Result;
 
 use super::case::Worked;
-use super::document::{Document, Math};
+use super::document::{Math, Page};
 use crate::field::{Matrix, View};
 use crate::phase::words::{counted, joined};
 use crate::scheme::memory::Shard;
 use crate::scheme::{
-    Decoder, Degrees, Holdings, Part, Problem, Role, Run, Side, Strategy, find_wrong,
+    Decoder, Degrees, ExponentRun, Part, Problem, Role, Side, StoredBlocks, Strategy, find_wrong,
 };
 
-pub fn narrate(worked: &Worked, mismatches: &[String]) -> Result<Document> {
-    let mut steps = Steps { worked, page: Document::new(&worked.title) };
+pub fn narrate(worked: &Worked, mismatches: &[String]) -> Result<Page> {
+    let mut steps = Steps { worked, page: Page::new(&worked.title) };
     steps.setting();
     steps.partition();
     steps.polynomials();
@@ -24,7 +24,7 @@ pub fn narrate(worked: &Worked, mismatches: &[String]) -> Result<Document> {
 
 struct Steps<'a> {
     worked: &'a Worked,
-    page: Document,
+    page: Page,
 }
 
 fn whole(matrix: &Matrix) -> Math {
@@ -207,9 +207,9 @@ impl Steps<'_> {
         let scheme = &self.worked.form.scheme;
         let (setting, wanted) = (scheme.setting, scheme.wanted());
         let (k, level) = (setting.k, setting.joint_level());
-        let run = |band, first, len: usize| Run { band, first, last: first + len - 1 };
+        let run = |band, first, len: usize| ExponentRun { band, first, last: first + len - 1 };
         // Each side's runs of exponents, for every strategy as `compact` has them.
-        let (sides, story): ([Vec<Run>; 2], _) = match (&scheme.degrees, scheme.strategy) {
+        let (sides, story): ([Vec<ExponentRun>; 2], _) = match (&scheme.degrees, scheme.strategy) {
             (Some(degrees), _) => (
                 Degrees::runs(degrees, setting),
                 "A server's response is the value of a product of two polynomials: one with the \
@@ -244,8 +244,8 @@ impl Steps<'_> {
             scheme.threshold() - 1,
             scheme.threshold()
         ));
-        let labelled = |runs: &[Run], name: &dyn Fn(usize, usize) -> Math| {
-            let of_run = |run: &Run| {
+        let labelled = |runs: &[ExponentRun], name: &dyn Fn(usize, usize) -> Math| {
+            let of_run = |run: &ExponentRun| {
                 let label = |exponent| {
                     run.band.map_or(Math::words("mask"), |band| name(band, exponent - run.first))
                 };
@@ -283,7 +283,7 @@ impl Steps<'_> {
                 ("stores e", blocks(&stock.right)),
             ];
             row.extend(stock.left.as_ref().map(|left| ("stores g", blocks(left))));
-            if let Holdings::Table(table) = stock.holdings() {
+            if let StoredBlocks::Table(table) = stock.holdings() {
                 row.push((
                     "products",
                     blocks(&Shard { shape: table.shape, elements: table.elements.to_vec() }),

@@ -26,12 +26,12 @@ pub struct Chart {
 
 pub struct Panel {
     pub title: String,
-    pub x: Axis,
-    pub y: Axis,
+    pub x: ChartAxis,
+    pub y: ChartAxis,
     pub series: Vec<Series>,
 }
 
-pub struct Axis {
+pub struct ChartAxis {
     pub label: String,
     pub logarithmic: bool,
 }
@@ -50,7 +50,7 @@ struct Ruler {
 }
 
 impl Ruler {
-    fn new(axis: &Axis, values: impl Iterator<Item = f64>, ends: (f64, f64)) -> Self {
+    fn new(axis: &ChartAxis, values: impl Iterator<Item = f64>, ends: (f64, f64)) -> Self {
         let (least, most) = values
             .fold((f64::MAX, 1.0), |(least, most), value| (value.min(least), value.max(most)));
         let (first, step, last) = if axis.logarithmic {

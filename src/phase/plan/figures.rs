@@ -1,12 +1,12 @@
 //! The two pictures of a plan.
 
 use super::Plan;
-use super::chart::{Axis, Chart, Panel, Series};
+use super::chart::{Chart, ChartAxis, Panel, Series};
 use crate::scheme::cost::Asymptotic;
 use crate::scheme::{Problem, Strategy};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
-pub enum View {
+pub enum Picture {
     /// Threshold against total communication and total computation
     #[default]
     Tradeoff,
@@ -34,10 +34,10 @@ fn lower_hull(mut points: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
 }
 
 impl Plan {
-    pub fn svg(&self, view: View) -> String {
+    pub fn svg(&self, view: Picture) -> String {
         match view {
-            View::Tradeoff => self.tradeoff(),
-            View::Collusion => self.frontier(),
+            Picture::Tradeoff => self.tradeoff(),
+            Picture::Collusion => self.frontier(),
         }
         .svg()
     }
@@ -67,8 +67,11 @@ impl Plan {
             };
             Panel {
                 title: title.to_owned(),
-                x: Axis { label: "recovery threshold (responses)".to_owned(), logarithmic: false },
-                y: Axis { label: unit.to_owned(), logarithmic: true },
+                x: ChartAxis {
+                    label: "recovery threshold (responses)".to_owned(),
+                    logarithmic: false,
+                },
+                y: ChartAxis { label: unit.to_owned(), logarithmic: true },
                 series: curves.iter().enumerate().filter_map(series).collect(),
             }
         };
@@ -127,8 +130,8 @@ impl Plan {
             ),
             panels: vec![Panel {
                 title: title.to_owned(),
-                x: Axis { label: x.to_owned(), logarithmic: false },
-                y: Axis { label: y.to_owned(), logarithmic: false },
+                x: ChartAxis { label: x.to_owned(), logarithmic: false },
+                y: ChartAxis { label: y.to_owned(), logarithmic: false },
                 series: vec![Series {
                     name: "compact".to_owned(),
                     style: 0,

@@ -7,11 +7,11 @@ mod text;
 use anyhow::{Result, bail};
 use serde::Serialize;
 
-pub use figures::View;
+pub use figures::Picture;
 
 use super::query::{Choice, Split};
 use crate::scheme::cost::{self, Asymptotic, Cost, Earlier, Resources};
-use crate::scheme::{Form, MAX_SERVERS, Problem, Scheme, Setting, Shape, Strategy};
+use crate::scheme::{MAX_SERVERS, Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
 
 /// A way to run the query that fits the servers.
 #[derive(Clone, Serialize)]
@@ -94,11 +94,11 @@ impl Plan {
         let most = servers.saturating_sub(reserve).min(question.threshold.unwrap_or(MAX_SERVERS));
         let schemes =
             strategies.iter().flat_map(|&strategy| cost::feasible(strategy, setting, most));
-        let forms: Vec<Form> = schemes
+        let forms: Vec<QuerySpec> = schemes
             .filter(|scheme| split.is_none_or(|split| scheme.split == split))
-            .map(|scheme| Form { scheme, shape })
+            .map(|scheme| QuerySpec { scheme, shape })
             .collect();
-        let price = |form: &Form| {
+        let price = |form: &QuerySpec| {
             let (cost, Scheme { strategy, split, .. }, threshold) =
                 (Cost::new(form, servers), form.scheme.clone(), form.scheme.threshold());
             let (seconds, paper) = (cost.seconds(choice.resources), Asymptotic::new(form, servers));

@@ -7,7 +7,7 @@ use crate::artifact::Manifest;
 use crate::phase::Watcher;
 use crate::phase::words::{counted, joined};
 use crate::scheme::cost::{self, Resources};
-use crate::scheme::{Code, Degrees, Form, Problem, Scheme, Setting, Shape, Strategy};
+use crate::scheme::{Code, Degrees, Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
 
 #[derive(Clone, Copy)]
 pub enum Split {
@@ -83,8 +83,9 @@ impl Choice {
         })
     }
 
-    pub(super) fn form(&self, schemes: Vec<Scheme>, shape: Shape, servers: usize) -> Form {
-        let forms: Vec<Form> = schemes.into_iter().map(|scheme| Form { scheme, shape }).collect();
+    pub(super) fn form(&self, schemes: Vec<Scheme>, shape: Shape, servers: usize) -> QuerySpec {
+        let forms: Vec<QuerySpec> =
+            schemes.into_iter().map(|scheme| QuerySpec { scheme, shape }).collect();
         cost::fastest(&forms, servers, self.resources).expect("at least one scheme").clone()
     }
 

@@ -8,7 +8,7 @@ use crate::field::Matrix;
 use crate::phase::library::Library;
 use crate::phase::words::counted;
 use crate::phase::{Watcher, align, matrices};
-use crate::scale::{Axis, Kind, Readout};
+use crate::scale::{Axis, Dequantizer, NumberKind};
 use crate::scheme::Side;
 
 pub struct Factor {
@@ -17,7 +17,7 @@ pub struct Factor {
     pub pick: Option<usize>,
     /// The rows that the servers see.
     pub rows: usize,
-    pub readout: Readout,
+    pub readout: Dequantizer,
     pub labels: Labels,
 }
 
@@ -59,7 +59,7 @@ pub fn read(request: &Request, pick: usize, watcher: &dyn Watcher) -> Result<Fac
             let mut found = None;
             source.read_one(options, |matrix| {
                 matrix.tell(watcher);
-                if request.library.manifest.numbers == Kind::Modular {
+                if request.library.manifest.numbers == NumberKind::Modular {
                     matrix.require_integers()?;
                 }
                 found = Some(pairing.own(&matrix).with_context(|| matrix.origin.clone())?);
@@ -77,8 +77,8 @@ struct Pairing<'a> {
 }
 
 impl Pairing<'_> {
-    fn own(&self, matrix: &matrices::Matrix) -> Result<Factor> {
-        let (scaler, (rows, cols)) = (self.right.scaler(), matrix.shape);
+    fn own(&self, matrix: &matrices::NamedMatrix) -> Result<Factor> {
+        let (quantizer, (rows, cols)) = (self.right.quantizer(), matrix.shape);
         let order = self.order(align::names(&matrix.labels, Side::Left), cols)?;
         let kind = self.right.kind_of_left(matrix.first_fraction().is_none());
         let method = self.right.method_of_left(
@@ -87,9 +87,13 @@ impl Pairing<'_> {
             false,
         );
         let (encoded, scaling) =
-            scaler.encode(Axis::Rows, method, &matrix.entries(Side::Left, order.as_deref()))?;
-        let readout =
-            Readout::new(scaler, kind, (rows, self.picked.cols), [&scaling, &self.picked.scaling])?;
+            quantizer.encode(Axis::Rows, method, &matrix.entries(Side::Left, order.as_deref()))?;
+        let readout = Dequantizer::new(
+            quantizer,
+            kind,
+            (rows, self.picked.cols),
+            [&scaling, &self.picked.scaling],
+        )?;
         Ok(Factor {
             rows: encoded.rows,
             matrix: Some(encoded),
@@ -107,8 +111,8 @@ impl Pairing<'_> {
              alike, and store them again"
         );
         let shape = (entry.rows, self.picked.cols);
-        let readout = Readout::new(
-            self.right.scaler(),
+        let readout = Dequantizer::new(
+            self.right.quantizer(),
             left.numbers,
             shape,
             [&entry.scaling, &self.picked.scaling],

@@ -5,17 +5,17 @@ use serde_json::Value;
 
 use crate::artifact::json::flatten;
 use crate::field::Field;
-use crate::scheme::{Form, Masks, Part, Role};
+use crate::scheme::{Masks, Part, QuerySpec, Role};
 
 /// Reads a `masks` object, or a case file that has one.
-pub fn from_json(bytes: &[u8], field: Field, form: &Form) -> Result<Masks> {
+pub fn from_json(bytes: &[u8], field: Field, form: &QuerySpec) -> Result<Masks> {
     let value: Value =
         serde_json::from_slice(bytes).context("expected a case file or its `masks` object")?;
     from_value(value.get("masks").unwrap_or(&value), field, form).map(Masks::Given)
 }
 
 /// By part, then by mask, the part's elements in order.
-pub fn from_value(masks: &Value, field: Field, form: &Form) -> Result<Vec<Vec<Vec<u64>>>> {
+pub fn from_value(masks: &Value, field: Field, form: &QuerySpec) -> Result<Vec<Vec<Vec<u64>>>> {
     let of_part = |part: &Part| {
         // Where the file puts the mask's index t among the part's own indices.
         let axis = match part.role {

@@ -19,7 +19,7 @@ use super::words::counted;
 use crate::artifact::{Hex, MaskSource, Ticket};
 use crate::field::{Matrix, Seed};
 use crate::files::Input;
-use crate::scheme::{Code, Form, Masks, Problem, Shape, Strategy};
+use crate::scheme::{Code, Masks, Problem, QuerySpec, Shape, Strategy};
 use crate::table::ReadOptions;
 
 pub enum LeftFactor {
@@ -144,7 +144,13 @@ impl Request {
 }
 
 /// Who may collude and how many responses are needed, in one line.
-fn guarantee(form: &Form, servers: usize, liars: usize, rows: usize, source: MaskSource) -> String {
+fn guarantee(
+    form: &QuerySpec,
+    servers: usize,
+    liars: usize,
+    rows: usize,
+    source: MaskSource,
+) -> String {
     let (scheme, setting) = (&form.scheme, form.scheme.setting);
     let (secrecy, privacy) = match scheme.strategy {
         Strategy::Compact => (setting.secrecy, setting.privacy),

@@ -17,21 +17,21 @@ pub use vote::agreed_manifest;
 
 use super::stock::Named;
 use super::words::counted;
-use super::{Failure, Watcher};
+use super::{CommandError, Watcher};
 use crate::artifact::{CHUNK, Manifest};
 use crate::kernel::pieces;
-use crate::scheme::{Code, Word, find_wrong};
-use piece::{Defect, Piece, Standing, examine};
+use crate::scheme::{Code, Evaluations, find_wrong};
+use piece::{CheckedShard, Defect, Standing, examine};
 
-pub struct Survey<'a> {
+pub struct ShardSet<'a> {
     pub manifest: Manifest,
     pub code: Code,
     pub defects: Vec<Defect>,
     /// Best first.
-    pieces: Vec<Piece<'a>>,
+    pieces: Vec<CheckedShard<'a>>,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> ShardSet<'a> {
     /// Checks every byte of every shard against a checked manifest.
     pub fn new(manifest: Manifest, shards: &[&'a Named], watcher: &dyn Watcher) -> Self {
         let (code, annex) = (manifest.code().expect("a checked manifest"), manifest.to_annex());
@@ -60,24 +60,28 @@ impl<'a> Survey<'a> {
     }
 
     /// One shard a server that is no worse than `worst`, and whose `chunk` passes its checks.
-    fn candidates(&self, worst: Standing, chunk: usize) -> Vec<&Piece<'a>> {
+    fn candidates(&self, worst: Standing, chunk: usize) -> Vec<&CheckedShard<'a>> {
         let mut seen = BTreeSet::new();
-        let usable = |piece: &&Piece| {
+        let usable = |piece: &&CheckedShard| {
             piece.standing <= worst && piece.bad_chunks.binary_search(&chunk).is_err()
         };
         self.pieces.iter().filter(usable).filter(|piece| seen.insert(piece.server)).collect()
     }
 
-    fn word(&self, piece: &Piece<'a>, range: Range<usize>) -> Word<'a> {
-        Word {
+    fn word(&self, piece: &CheckedShard<'a>, range: Range<usize>) -> Evaluations<'a> {
+        Evaluations {
             point: self.code.points[piece.server - 1],
             values: &piece.frame.body.elements()[range],
         }
     }
 
     /// The indices of those `candidates` that leave the codeword of the others within `range`.
-    fn outliers(&self, candidates: &[&Piece<'a>], range: Range<usize>) -> Option<Vec<usize>> {
-        let words: Vec<Word> =
+    fn outliers(
+        &self,
+        candidates: &[&CheckedShard<'a>],
+        range: Range<usize>,
+    ) -> Option<Vec<usize>> {
+        let words: Vec<Evaluations> =
             candidates.iter().map(|piece| self.word(piece, range.clone())).collect();
         find_wrong(
             self.code.kernel,
@@ -89,10 +93,10 @@ impl<'a> Survey<'a> {
     }
 
     /// Finds K right shards for every chunk. Shards that it finds wrong join the defects.
-    pub fn recover(&mut self, watcher: &dyn Watcher) -> Result<Recovery<'a>, Failure> {
+    pub fn recover(&mut self, watcher: &dyn Watcher) -> Result<Recovery<'a>, CommandError> {
         let (k, (rows, cols)) = (self.code.k, self.manifest.block_shape());
         let (len, whole) = (self.manifest.matrices.len() * rows * cols, self.sound() >= k);
-        let (mut runs, mut blamed): (Vec<(Range<usize>, Vec<Word>)>, _) =
+        let (mut runs, mut blamed): (Vec<(Range<usize>, Vec<Evaluations>)>, _) =
             (Vec::new(), BTreeMap::new());
         watcher.stage("comparing", len);
         for (chunk, range) in pieces(len, if whole { len } else { CHUNK }).enumerate() {
@@ -123,7 +127,7 @@ impl<'a> Survey<'a> {
                     ),
                 );
             }
-            let words: Vec<Word> =
+            let words: Vec<Evaluations> =
                 candidates[..k].iter().map(|piece| self.word(piece, 0..len)).collect();
             watcher.advance(range.len());
             match runs.last_mut() {
@@ -148,10 +152,10 @@ impl<'a> Survey<'a> {
         }
     }
 
-    fn failure(&self, chunk: usize, contradiction: bool) -> Failure {
+    fn failure(&self, chunk: usize, contradiction: bool) -> CommandError {
         let (k, count) = (self.code.k, self.candidates(Standing::Forged, chunk).len());
         if contradiction || count >= k {
-            return Failure::Contradiction(format!(
+            return CommandError::Contradiction(format!(
                 "the shards contradict each other or the manifest beyond repair; give more \
                  shards: any {k} sound ones are enough"
             ));
@@ -161,7 +165,7 @@ impl<'a> Survey<'a> {
         } else {
             String::new()
         };
-        Failure::TooFew(format!(
+        CommandError::TooFew(format!(
             "{}{place}, but {k} are needed; give {} more",
             counted(count, "usable shard"),
             k - count

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::artifact::{Body, CHUNK, Digest, Flaw, Manifest, shard_number};
+use crate::artifact::{CHUNK, Digest, FormatError, Frame, Manifest, shard_number};
 use crate::kernel::{Kernel, pieces};
 use crate::phase::Watcher;
 use crate::phase::stock::Named;
@@ -29,7 +29,7 @@ pub enum Standing {
     Forged,
 }
 
-pub struct Piece<'a> {
+pub struct CheckedShard<'a> {
     pub frame: &'a Named,
     pub server: usize,
     pub standing: Standing,
@@ -56,7 +56,7 @@ pub fn examine<'a>(
     manifest: &Manifest,
     annex: &[u8],
     watcher: &dyn Watcher,
-) -> (Option<Piece<'a>>, Vec<String>) {
+) -> (Option<CheckedShard<'a>>, Vec<String>) {
     let (body, server) = (&frame.body, frame.shard().map_or(0, |shard| shard.server));
     let expected =
         manifest.shard_header(server).filter(|_| body.head.field.prime() == manifest.prime);
@@ -76,7 +76,7 @@ pub fn examine<'a>(
     let of_elements = match &flaws[..] {
         [] if as_stored => None,
         [] => Some("forged: its checksums are valid, but not its digest".to_owned()),
-        [(_, flaw)] => Some(flaw.cause()),
+        [(_, error)] => Some(error.cause()),
         _ => Some(format!(
             "damaged: chunks {} fail their checks",
             some_of(bad_chunks.iter().map(|index| index + 1))
@@ -94,15 +94,15 @@ pub fn examine<'a>(
         bad_chunks.clear();
     }
     let problems = [of_elements, of_name, of_annex].into_iter().flatten().collect();
-    (Some(Piece { frame, server, standing, bad_chunks }), problems)
+    (Some(CheckedShard { frame, server, standing, bad_chunks }), problems)
 }
 
 /// The digest of the elements, and the chunks that fail their checks, in one pass.
-fn scan(body: &Body, watcher: &dyn Watcher) -> (Digest, Vec<(usize, Flaw)>) {
+fn scan(body: &Frame, watcher: &dyn Watcher) -> (Digest, Vec<(usize, FormatError)>) {
     let (mut digest, mut flaws) = (blake3::Hasher::new(), Vec::new());
     for chunks in pieces(body.head.chunks(), GROUP) {
-        let flaw = |index: usize| Some((index, body.check_chunk(index).err()?));
-        flaws.extend(chunks.clone().filter_map(flaw));
+        let error = |index: usize| Some((index, body.check_chunk(index).err()?));
+        flaws.extend(chunks.clone().filter_map(error));
         let end = body.head.elements.min(chunks.end * CHUNK);
         digest.update(bytemuck::cast_slice(&body.elements()[chunks.start * CHUNK..end]));
         watcher.advance(chunks.len());

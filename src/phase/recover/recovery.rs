@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use crate::artifact::{CHUNK, Digest};
 use crate::code::Interpolator;
 use crate::kernel::pieces;
-use crate::scheme::{Code, Word};
+use crate::scheme::{Code, Evaluations};
 
 /// Elements that are rebuilt at a time.
 const STRIPE: usize = 16 * CHUNK;
@@ -15,7 +15,7 @@ const STRIPE: usize = 16 * CHUNK;
 /// For each run of elements, K shards that are right there.
 pub struct Recovery<'a> {
     pub(super) code: Code,
-    pub(super) runs: Vec<(Range<usize>, Vec<Word<'a>>)>,
+    pub(super) runs: Vec<(Range<usize>, Vec<Evaluations<'a>>)>,
 }
 
 impl Recovery<'_> {

@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::artifact::{Id, Manifest};
-use crate::phase::Failure;
+use crate::phase::CommandError;
 use crate::phase::stock::Named;
 use crate::phase::words::counted;
 
 /// The manifest that the most servers hold a true copy of. A file has one vote, however many
 /// servers' shards it claims to hold.
-pub fn agreed_manifest(shards: &[&Named]) -> Result<Manifest, Failure> {
+pub fn agreed_manifest(shards: &[&Named]) -> Result<Manifest, CommandError> {
     let mut groups: BTreeMap<Id, Vec<&Named>> = BTreeMap::new();
     for (frame, header) in shards.iter().filter_map(|frame| Some((frame, frame.shard()?))) {
         groups.entry(header.library).or_default().push(frame);
@@ -31,14 +31,14 @@ pub fn agreed_manifest(shards: &[&Named]) -> Result<Manifest, Failure> {
     candidates.sort_by_key(|(votes, ..)| *votes);
     match (candidates.pop(), candidates.pop()) {
         (Some((votes, _, a)), Some((rival, _, b))) if votes == rival => {
-            Err(Failure::Contradiction(format!(
+            Err(CommandError::Contradiction(format!(
                 "{a} and {b} are of different libraries, with {} each; give one library's shards, \
                  or its manifest with --library",
                 counted(votes, "file")
             )))
         }
         (Some((_, manifest, _)), _) => Ok(manifest),
-        _ => Err(Failure::TooFew(
+        _ => Err(CommandError::TooFew(
             "no shard holds a sound copy of the manifest; give more shards, or the manifest with \
              --library"
                 .into(),

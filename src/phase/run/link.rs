@@ -11,10 +11,10 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use crate::artifact::{Body, FrameReader};
-use crate::files::cleanup::Group;
+use crate::artifact::{Frame, FrameReader};
+use crate::files::cleanup::ProcessGroup;
 use crate::files::widen_pipe;
-use crate::phase::decode::screen;
+use crate::phase::decode::authenticate;
 use crate::phase::query::Prepared;
 use crate::phase::words::{bytes, printable};
 
@@ -29,7 +29,7 @@ const PROGRESS_STEP: usize = 1 << 20;
 pub enum Event {
     State(usize, String),
     /// The server's one checked response, or why there is none.
-    Done(usize, Result<Box<Body>, String>),
+    Done(usize, Result<Box<Frame>, String>),
 }
 
 /// What happened at one server.
@@ -88,7 +88,7 @@ struct Traffic {
 }
 
 pub struct Link {
-    group: Group,
+    group: ProcessGroup,
     started: Instant,
     traffic: Arc<Traffic>,
     listener: JoinHandle<()>,
@@ -122,7 +122,7 @@ impl Link {
         events: &Sender<Event>,
     ) -> io::Result<Self> {
         let started = Instant::now();
-        let mut group = Group::spawn(
+        let mut group = ProcessGroup::spawn(
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()),
         )?;
         let (Some(input), Some(output), Some(errors)) =
@@ -210,18 +210,18 @@ fn report(server: usize, verb: &str, total: &AtomicUsize, count: usize, events: 
 }
 
 /// Reads one frame of exactly the expected size, and no more whatever the command goes on to write.
-fn receive(server: usize, output: impl Read, prepared: &Prepared) -> Result<Body, String> {
+fn receive(server: usize, output: impl Read, prepared: &Prepared) -> Result<Frame, String> {
     let mut reader = FrameReader::from_stream(output);
     let head = reader
         .head()
-        .map_err(|flaw| flaw.cause())?
+        .map_err(|error| error.cause())?
         .ok_or("its command ended without a response")?;
-    match screen(&prepared.ticket, &head)? {
+    match authenticate(&prepared.ticket, &head)? {
         other if other != server => Err(format!("its command gave server {other}'s response")),
         _ => reader
             .body(head)
             .and_then(|body| body.check().map(|()| body))
-            .map_err(|flaw| flaw.cause()),
+            .map_err(|error| error.cause()),
     }
 }
 

@@ -1,7 +1,7 @@
 //! `run`: a whole query in one command, with each server behind a command of its own.
 
 mod link;
-mod roster;
+mod server_list;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -11,12 +11,12 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use serde::Serialize;
 
-pub use roster::{Roster, read_roster, roster_beside};
+pub use server_list::{ServerList, local_servers, read_server_list};
 
-use super::decode::{Delivery, Tally, Verdict};
+use super::decode::{Delivery, ResponseSet, Verdict};
 use super::query::Prepared;
 use super::words::joined;
-use super::{Failure, Watcher};
+use super::{CommandError, Watcher};
 use link::{Event, Link, Log};
 
 /// How long a command that was asked to end may take before it is killed.
@@ -24,7 +24,7 @@ const GRACE: Duration = Duration::from_millis(100);
 
 pub struct Run<'a> {
     pub prepared: Prepared,
-    pub roster: Roster,
+    pub server_list: ServerList,
     pub started: Instant,
     pub timeout: Option<Duration>,
     pub detect_only: bool,
@@ -50,13 +50,13 @@ struct Fleet {
 impl Run<'_> {
     pub fn run(self, watcher: &dyn Watcher) -> Result<()> {
         // Each command takes three descriptors; where the limit stays low, some wait their turn.
-        crate::files::make_room_for(3 * self.roster.len());
+        crate::files::make_room_for(3 * self.server_list.len());
 
         let (prepared, (sender, events)) = (Arc::new(self.prepared), mpsc::channel());
-        let mut tally = Tally::new(&prepared.ticket, self.detect_only);
+        let mut collected = ResponseSet::new(&prepared.ticket, self.detect_only);
         let mut fleet = Fleet {
             prepared: prepared.clone(),
-            waiting: self.roster.into(),
+            waiting: self.server_list.into(),
             running: BTreeMap::new(),
             over: Vec::new(),
             sender,
@@ -64,10 +64,11 @@ impl Run<'_> {
         let deadline = self.timeout.and_then(|timeout| self.started.checked_add(timeout));
         watcher.stage("responses", prepared.ticket.quorum());
         let (verdict, timed_out) =
-            fleet.collect(&events, &mut tally, deadline, self.detect_only, watcher)?;
+            fleet.collect(&events, &mut collected, deadline, self.detect_only, watcher)?;
         let mut servers = fleet.end(verdict.is_ok());
 
-        let liars = verdict.as_ref().map_or(tally.equivocators(), |verdict| verdict.liars.clone());
+        let liars =
+            verdict.as_ref().map_or(collected.equivocators(), |verdict| verdict.liars.clone());
         servers
             .iter_mut()
             .filter(|log| liars.contains(&log.server))
@@ -77,10 +78,10 @@ impl Run<'_> {
                 format!("timed out after {timeout:?} (see --timeout): ")
             });
             let text = format!("{late}{failure}\n  {}", joined(&servers, "\n  "));
-            if let Failure::TooFew(_) = failure {
-                Failure::TooFew(text)
+            if let CommandError::TooFew(_) = failure {
+                CommandError::TooFew(text)
             } else {
-                Failure::Contradiction(text)
+                CommandError::Contradiction(text)
             }
         });
         if verdict.is_ok() {
@@ -90,7 +91,7 @@ impl Run<'_> {
                 .for_each(|log| watcher.warn(&log.to_string()));
         }
         self.delivery.deliver(
-            &tally,
+            &collected,
             verdict,
             Timings { seconds: self.started.elapsed().as_secs_f64(), servers },
             watcher,
@@ -103,12 +104,12 @@ impl Fleet {
     fn collect(
         &mut self,
         events: &Receiver<Event>,
-        tally: &mut Tally,
+        collected: &mut ResponseSet,
         deadline: Option<Instant>,
         detect_only: bool,
         watcher: &dyn Watcher,
-    ) -> Result<(Result<Verdict, Failure>, bool)> {
-        let mut verdict = tally.verdict();
+    ) -> Result<(Result<Verdict, CommandError>, bool)> {
+        let mut verdict = collected.verdict();
         loop {
             self.start_waiting(watcher)?;
             if self.running.values().all(Link::is_settled) && self.waiting.is_empty() {
@@ -124,15 +125,17 @@ impl Fleet {
                 }
             };
             // Where liars are expected, whatever else is in hand takes part too.
-            let more = events.try_iter().take(if tally.ticket.liars > 0 { usize::MAX } else { 0 });
+            let more =
+                events.try_iter().take(if collected.ticket.liars > 0 { usize::MAX } else { 0 });
             let mut changed = false;
             for event in [first].into_iter().chain(more) {
-                changed |= self.handle(event, tally, watcher);
+                changed |= self.handle(event, collected, watcher);
             }
             if changed {
-                verdict = tally.verdict();
+                verdict = collected.verdict();
             }
-            if verdict.is_ok() || (detect_only && matches!(verdict, Err(Failure::Contradiction(_))))
+            if verdict.is_ok()
+                || (detect_only && matches!(verdict, Err(CommandError::Contradiction(_))))
             {
                 return Ok((verdict, false));
             }
@@ -140,7 +143,7 @@ impl Fleet {
     }
 
     /// Says whether the verdict may have changed.
-    fn handle(&mut self, event: Event, tally: &mut Tally, watcher: &dyn Watcher) -> bool {
+    fn handle(&mut self, event: Event, collected: &mut ResponseSet, watcher: &dyn Watcher) -> bool {
         let (server, arrival) = match event {
             Event::State(server, state) => {
                 if self.running.get(&server).is_some_and(|link| !link.is_settled()) {
@@ -160,11 +163,11 @@ impl Fleet {
         }
         match arrival {
             Ok(body) => {
-                tally.admit(server, &format!("server {server}"), Ok((server, *body)), watcher)
+                collected.admit(server, &format!("server {server}"), Ok((server, *body)), watcher)
             }
             // The server's log tells the reason, with its exit status and last words.
             Err(reason) => {
-                tally.reject(server, &format!("server {server}"), reason);
+                collected.reject(server, &format!("server {server}"), reason);
                 false
             }
         }

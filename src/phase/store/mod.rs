@@ -18,7 +18,7 @@ use super::matrices::Source;
 use super::words::{bytes, counted};
 use crate::artifact::{MANIFEST_FILE, shard_file, shard_number};
 use crate::files::{self, Appender, Staging};
-use crate::scale::{Kind, Method, Scaler};
+use crate::scale::{Method, NumberKind, Quantizer};
 use crate::table::ReadOptions;
 
 pub struct Store<'a> {
@@ -35,9 +35,9 @@ impl Store<'_> {
         let sources = Source::all(self.matrices, watcher)?;
         let mut manifest = survey::survey(&sources, &self.options, &self.settings, watcher)?;
         let staging = Staging::new(self.folder)?;
-        let mut shards = shards::Shards::create(&manifest, &staging, self.folder)?;
+        let mut shards = shards::ShardWriters::create(&manifest, &staging, self.folder)?;
 
-        let scaler = Scaler { field: manifest.code()?.kernel.field, limbs: manifest.limbs };
+        let quantizer = Quantizer { field: manifest.code()?.kernel.field, limbs: manifest.limbs };
         let left_method = match &self.settings {
             Settings::LeftOf(right) => {
                 Some(right.method_of_left(manifest.numbers, right.manifest.balance.as_ref(), true))
@@ -59,15 +59,15 @@ impl Store<'_> {
                     )
                 })?;
                 let method = left_method.unwrap_or_else(|| match manifest.numbers {
-                    Kind::Modular => Method::Modular,
-                    Kind::Integer => Method::Integer,
-                    Kind::Real => Method::Real {
+                    NumberKind::Modular => Method::Modular,
+                    NumberKind::Integer => Method::Integer,
+                    NumberKind::Real => Method::Real {
                         balance: manifest.balance_of(&entry.scaling),
-                        budget: scaler.even_budget(),
+                        budget: quantizer.even_budget(),
                         keep_unused: false,
                     },
                 });
-                let encoded = scaler.encode(
+                let encoded = quantizer.encode(
                     manifest.axis(),
                     method,
                     &matrix.entries(manifest.side, entry.order.as_deref()),

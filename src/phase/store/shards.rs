@@ -18,24 +18,24 @@ use crate::scheme::{Code, Side};
 const STRIPE: usize = 1 << 15;
 const ALL_BUFFERS: usize = 1 << 21;
 
-pub struct Shards {
+pub struct ShardWriters {
     code: Code,
     side: Side,
     block: (usize, usize),
     matrices: usize,
     stripe: usize,
-    shards: Vec<Shard>,
+    shards: Vec<ShardWriter>,
     scratch: Vec<Vec<u64>>,
 }
 
-struct Shard {
+struct ShardWriter {
     weights: Vec<u64>,
     buffer: Vec<u64>,
     digest: blake3::Hasher,
     writer: FrameWriter<Appender>,
 }
 
-impl Shard {
+impl ShardWriter {
     fn flush(&mut self) -> io::Result<()> {
         self.digest.update(bytemuck::cast_slice(&self.buffer));
         self.writer.write(&self.buffer)?;
@@ -44,7 +44,7 @@ impl Shard {
     }
 }
 
-impl Shards {
+impl ShardWriters {
     /// The heads are written again at the end, when the library's id is known.
     pub fn create(manifest: &Manifest, staging: &Staging, folder: &Path) -> Result<Self> {
         let code = manifest.code()?;
@@ -53,7 +53,7 @@ impl Shards {
             let file = Appender::create(staging.path(&name), folder.join(&name), manifest.servers)?;
             let writer = FrameWriter::begin(file, &head(manifest, &code, server, 0)?)?;
             let weights = code.weights(manifest.side, server - 1);
-            Ok(Shard { weights, buffer: Vec::new(), digest: blake3::Hasher::new(), writer })
+            Ok(ShardWriter { weights, buffer: Vec::new(), digest: blake3::Hasher::new(), writer })
         };
         Ok(Self {
             shards: (1..=manifest.servers).map(create).collect::<Result<_>>()?,
@@ -90,11 +90,11 @@ impl Shards {
 
     /// Completes the manifest, ends and syncs the shards, and returns the size of each.
     pub fn finish(mut self, manifest: &mut Manifest, watcher: &dyn Watcher) -> Result<usize> {
-        self.shards.par_iter_mut().try_for_each(Shard::flush)?;
+        self.shards.par_iter_mut().try_for_each(ShardWriter::flush)?;
         manifest.digests = self.shards.iter().map(|shard| shard.digest.finalize().into()).collect();
         manifest.seal();
         let annex = manifest.to_annex();
-        let end = |(index, shard): (usize, Shard)| {
+        let end = |(index, shard): (usize, ShardWriter)| {
             let file = shard.writer.finish(&annex)?;
             file.overwrite_start(&head(manifest, &self.code, index + 1, annex.len())?.to_bytes())?;
             Ok(file)

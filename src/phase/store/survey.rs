@@ -9,7 +9,7 @@ use crate::phase::Watcher;
 use crate::phase::align::{self, Conventions};
 use crate::phase::library::Library;
 use crate::phase::matrices::Source;
-use crate::scale::{Kind, Limbs, Precision, Profile, Scaling};
+use crate::scale::{Limbs, NumberKind, Precision, Profile, Scaling};
 use crate::scheme::{Code, Side};
 use crate::table::{self, ReadOptions};
 
@@ -46,12 +46,12 @@ pub fn survey(
     let (code, modular, right) = match settings {
         Settings::New { code, modular, .. } => (code, *modular, None),
         Settings::LeftOf(right) => {
-            (&right.code, right.manifest.numbers == Kind::Modular, Some(&right.manifest))
+            (&right.code, right.manifest.numbers == NumberKind::Modular, Some(&right.manifest))
         }
     };
     if let Settings::LeftOf(right) = settings {
         ensure!(
-            right.manifest.numbers != Kind::Real || right.manifest.balance.is_some(),
+            right.manifest.numbers != NumberKind::Real || right.manifest.balance.is_some(),
             "{} has a balance for each matrix, and a left-hand library needs one for all; store \
              it again with --balance shared (and --precision double to keep its accuracy)",
             right.path.display()
@@ -120,7 +120,7 @@ pub fn survey(
         servers: code.points.len(),
         k: code.k,
         points: code.points.clone(),
-        numbers: Kind::Modular,
+        numbers: NumberKind::Modular,
         limbs: right.map_or(Limbs::ONE, |right| right.limbs),
         rows: largest(|entry| entry.rows),
         cols: right.map_or(largest(|entry| entry.cols), |right| right.rows),
@@ -132,7 +132,7 @@ pub fn survey(
         Settings::LeftOf(ref right) => manifest.numbers = right.kind_of_left(integer),
         Settings::New { modular: true, .. } => {}
         Settings::New { precision, balance, .. } => {
-            manifest.numbers = if integer { Kind::Integer } else { Kind::Real };
+            manifest.numbers = if integer { NumberKind::Integer } else { NumberKind::Real };
             if precision == Precision::Double {
                 let largest = profiles.iter().map(Profile::largest).fold(0.0, f64::max);
                 manifest.limbs = Limbs::double(

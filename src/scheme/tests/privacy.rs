@@ -10,7 +10,7 @@ const PRIME: u64 = 5;
 const SERVERS: usize = 4;
 
 /// For every value of the masks, the query of each server.
-fn all_queries(form: &Form, secret: Secret) -> Vec<Vec<Vec<u64>>> {
+fn all_queries(form: &QuerySpec, secret: Secret) -> Vec<Vec<Vec<u64>>> {
     let kernel = Kernel::new(Field::new(PRIME).unwrap());
     let parts = form.parts();
     let digits: usize = parts.iter().map(|part| part.len() * part.mask_count()).sum();
@@ -32,7 +32,7 @@ fn all_queries(form: &Form, secret: Secret) -> Vec<Vec<Vec<u64>>> {
 
 /// Every coalition of `level` servers sees the same distribution for both secrets, and some
 /// coalition with one more server does not.
-fn assert_blind_up_to(level: usize, form: &Form, secrets: [Secret; 2]) {
+fn assert_blind_up_to(level: usize, form: &QuerySpec, secrets: [Secret; 2]) {
     let queries = secrets.map(|secret| all_queries(form, secret));
     let blind = |coalition: u32| {
         let [first, second] = queries.each_ref().map(|all| {
@@ -53,14 +53,14 @@ fn assert_blind_up_to(level: usize, form: &Form, secrets: [Secret; 2]) {
 }
 
 /// One entry a block, and libraries of two matrices.
-fn form(strategy: Strategy, setting: Setting, split: [usize; 2]) -> Form {
+fn form(strategy: Strategy, setting: Setting, split: [usize; 2]) -> QuerySpec {
     let left_matrices = if setting.problem == Problem::Stored { 2 } else { 0 };
     let shape =
         Shape { rows: split[0], inner: setting.k, cols: split[1], matrices: 2, left_matrices };
-    Form { scheme: Scheme::new(strategy, setting, split, None).unwrap(), shape }
+    QuerySpec { scheme: Scheme::new(strategy, setting, split, None).unwrap(), shape }
 }
 
-fn check_own_matrix(form: &Form, secrecy: usize, privacy: usize) {
+fn check_own_matrix(form: &QuerySpec, secrecy: usize, privacy: usize) {
     let Shape { rows, inner, .. } = form.shape;
     let [a, b] = [[1, 0, 0, 0], [3, 4, 1, 2]]
         .map(|values| Matrix::new(rows, inner, values[..rows * inner].to_vec()));
@@ -70,7 +70,7 @@ fn check_own_matrix(form: &Form, secrecy: usize, privacy: usize) {
     assert_blind_up_to(secrecy.min(privacy), form, [secret(&a, 0), secret(&b, 1)]);
 }
 
-fn check_stored_matrix(form: &Form, secrecy: usize, privacy: usize) {
+fn check_stored_matrix(form: &QuerySpec, secrecy: usize, privacy: usize) {
     let secret = |left, pick| Secret { left: Left::Pick(left), pick };
     assert_blind_up_to(secrecy, form, [secret(0, 0), secret(1, 0)]);
     assert_blind_up_to(privacy, form, [secret(0, 0), secret(0, 1)]);

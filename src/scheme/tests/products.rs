@@ -3,12 +3,12 @@
 use super::*;
 use crate::field::DEFAULT_PRIME;
 use crate::kernel::tests::schoolbook;
-use crate::scheme::memory::{Stock, padded_shape, product};
+use crate::scheme::memory::{Holdings, padded_shape, product};
 
-struct Run {
+struct Trial {
     code: Code,
-    form: Form,
-    stocks: Vec<Stock>,
+    form: QuerySpec,
+    stocks: Vec<Holdings>,
     queries: Vec<Vec<u64>>,
     responses: Vec<Matrix>,
     expected: Matrix,
@@ -28,7 +28,7 @@ fn any_scheme(random: &mut Random) -> Scheme {
         .unwrap()
 }
 
-impl Run {
+impl Trial {
     /// Random libraries of unequal shapes up to `largest`, on `spare` more servers than needed.
     fn new(random: &mut Random, scheme: Scheme, spare: usize, largest: usize) -> Self {
         let servers = scheme.threshold() + spare;
@@ -55,7 +55,7 @@ impl Run {
         let rows = padded_shape(&left).0;
         let shape =
             Shape { rows, inner, cols, matrices: right.len(), left_matrices: library.len() };
-        let form = Form { scheme, shape };
+        let form = QuerySpec { scheme, shape };
         let secret = Secret {
             left: if stored { Left::Pick(left_pick) } else { Left::Matrix(left[0].view()) },
             pick,
@@ -64,22 +64,28 @@ impl Run {
         let encoder = Encoder::new(code.kernel, &form, secret, &masks);
         let queries = code.points.iter().map(|&point| encoder.query(point)).collect();
         let stocks = (0..servers)
-            .map(|server| Stock::new(&code, &form, &right, library, server).unwrap())
+            .map(|server| Holdings::new(&code, &form, &right, library, server).unwrap())
             .collect();
         let expected = schoolbook(field, left[left_pick].view(), right[pick].view());
-        let mut run = Self { code, form, stocks, queries, responses: vec![], expected };
-        run.responses = (0..servers).map(|server| run.server(server).respond().unwrap()).collect();
-        run
+        let mut trial = Self { code, form, stocks, queries, responses: vec![], expected };
+        trial.responses =
+            (0..servers).map(|server| trial.server(server).respond().unwrap()).collect();
+        trial
     }
 
-    fn server(&self, index: usize) -> Server<'_> {
+    fn server(&self, index: usize) -> Computation<'_> {
         let holdings = self.stocks[index].holdings();
-        Server { kernel: self.code.kernel, holdings, form: &self.form, query: &self.queries[index] }
+        Computation {
+            kernel: self.code.kernel,
+            holdings,
+            form: &self.form,
+            query: &self.queries[index],
+        }
     }
 
-    fn words(&self) -> Vec<Word<'_>> {
+    fn words(&self) -> Vec<Evaluations<'_>> {
         let pairs = self.code.points.iter().zip(&self.responses);
-        pairs.map(|(&point, response)| Word { point, values: &response.data }).collect()
+        pairs.map(|(&point, response)| Evaluations { point, values: &response.data }).collect()
     }
 
     fn wrong(&self) -> Option<Vec<usize>> {
@@ -88,7 +94,7 @@ impl Run {
         find_wrong(self.code.kernel, &words, scheme.threshold(), scheme.lift(), tolerated)
     }
 
-    fn decodes(&self, words: &[Word]) -> bool {
+    fn decodes(&self, words: &[Evaluations]) -> bool {
         let shape = (self.expected.rows, self.expected.cols);
         *product(&self.code, &self.form, words, shape).unwrap().data == *self.expected.data
     }
@@ -105,12 +111,13 @@ fn any_threshold_of_responses_in_any_order_gives_the_product() {
     let mut random = Seed::insecure(2).stream(0);
     for round in 0..400 {
         let scheme = any_scheme(&mut random);
-        let run = Run::new(&mut random, scheme, round % 4, if round % 50 == 0 { 250 } else { 9 });
-        assert_eq!(run.wrong(), Some(vec![]), "{:?}", run.form);
-        let mut words = run.words();
+        let trial =
+            Trial::new(&mut random, scheme, round % 4, if round % 50 == 0 { 250 } else { 9 });
+        assert_eq!(trial.wrong(), Some(vec![]), "{:?}", trial.form);
+        let mut words = trial.words();
         for _ in 0..3 {
             random.shuffle(&mut words);
-            assert!(run.decodes(&words), "{:?}", run.form);
+            assert!(trial.decodes(&words), "{:?}", trial.form);
         }
     }
 }
@@ -126,8 +133,8 @@ fn exponents_that_pass_the_lemma_decode() {
         if let Ok(scheme) =
             Scheme::new(Strategy::Compact, setting, [l, m], Some(Degrees { left, right }))
         {
-            let run = Run::new(&mut random, scheme, 0, 5);
-            assert!(run.decodes(&run.words()), "{:?}", run.form);
+            let trial = Trial::new(&mut random, scheme, 0, 5);
+            assert!(trial.decodes(&trial.words()), "{:?}", trial.form);
             passed += 1;
         }
     }
@@ -139,16 +146,16 @@ fn liars_up_to_half_the_spare_responses_are_named_and_one_more_is_noticed() {
     let mut random = Seed::insecure(4).stream(0);
     for round in 0..300 {
         let (scheme, count) = (any_scheme(&mut random), round % 4);
-        let mut run = Run::new(&mut random, scheme, 2 * count + 1, 7);
-        let mut servers = Vec::from_iter(0..run.responses.len());
+        let mut trial = Trial::new(&mut random, scheme, 2 * count + 1, 7);
+        let mut servers = Vec::from_iter(0..trial.responses.len());
         random.shuffle(&mut servers);
         servers[..count].sort();
         for &server in &servers[..count] {
-            run.spoil(&mut random, server);
+            trial.spoil(&mut random, server);
         }
-        assert_eq!(run.wrong().as_deref(), Some(&servers[..count]));
-        run.spoil(&mut random, servers[count]);
-        assert_eq!(run.wrong(), None);
+        assert_eq!(trial.wrong().as_deref(), Some(&servers[..count]));
+        trial.spoil(&mut random, servers[count]);
+        assert_eq!(trial.wrong(), None);
     }
 }
 
@@ -157,10 +164,10 @@ fn freivalds_tells_honest_responses_from_one_wrong_entry() {
     let mut random = Seed::insecure(5).stream(0);
     for _ in 0..200 {
         let scheme = any_scheme(&mut random);
-        let mut run = Run::new(&mut random, scheme, 0, 7);
-        assert!(run.server(0).vouches_for(run.responses[0].view(), &mut random).unwrap());
-        run.spoil(&mut random, 0);
-        assert!(!run.server(0).vouches_for(run.responses[0].view(), &mut random).unwrap());
+        let mut trial = Trial::new(&mut random, scheme, 0, 7);
+        assert!(trial.server(0).vouches_for(trial.responses[0].view(), &mut random).unwrap());
+        trial.spoil(&mut random, 0);
+        assert!(!trial.server(0).vouches_for(trial.responses[0].view(), &mut random).unwrap());
     }
 }
 
@@ -169,18 +176,18 @@ fn a_server_checks_every_stored_element_that_it_holds() {
     let mut random = Seed::insecure(6).stream(0);
     for round in 0..200 {
         let scheme = any_scheme(&mut random);
-        let run = Run::new(&mut random, scheme, 0, if round % 40 == 0 { 250 } else { 9 });
-        let Holdings::Shards { right, left } = run.stocks[0].holdings() else { continue };
+        let trial = Trial::new(&mut random, scheme, 0, if round % 40 == 0 { 250 } else { 9 });
+        let StoredBlocks::Shards { right, left } = trial.stocks[0].holdings() else { continue };
         let seen = std::sync::Mutex::new(vec![false; left.unwrap_or(right).elements.len()]);
         let check = &|range: std::ops::Range<usize>| {
             seen.lock().unwrap()[range].fill(true);
             Ok(())
         };
         let holdings = match left {
-            Some(left) => Holdings::Shards { right, left: Some(Blocks { check, ..left }) },
-            None => Holdings::Shards { right: Blocks { check, ..right }, left },
+            Some(left) => StoredBlocks::Shards { right, left: Some(Blocks { check, ..left }) },
+            None => StoredBlocks::Shards { right: Blocks { check, ..right }, left },
         };
-        Server { holdings, ..run.server(0) }.respond().unwrap();
-        assert!(seen.lock().unwrap().iter().all(|&seen| seen), "{:?}", run.form);
+        Computation { holdings, ..trial.server(0) }.respond().unwrap();
+        assert!(seen.lock().unwrap().iter().all(|&seen| seen), "{:?}", trial.form);
     }
 }

@@ -1,6 +1,6 @@
 //! One cell of a text table: what kind of thing it holds, and its value in a given locale.
 
-use super::super::number::{self, Fault, Number};
+use super::super::number::{self, Number, NumberError};
 
 /// A cell without its padding and its enclosing quotes. Inner quotes are still doubled.
 #[derive(Clone, Copy)]
@@ -10,7 +10,7 @@ pub(super) struct Cell<'t> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum CellKind {
     Empty,
     /// A number with either decimal mark.
     Number,
@@ -28,7 +28,7 @@ pub(super) fn needs_guard(label: &str) -> bool {
     let bare = label.trim_start_matches(['\'', ' ']);
     // Quotes alone do not mark `1,5` as text: any writer puts them around a comma.
     (bare.starts_with(FORMULA_STARTS) && number::parse(bare).is_err())
-        || (bare.contains(',') && kind(bare) != Kind::Word)
+        || (bare.contains(',') && kind(bare) != CellKind::Word)
 }
 
 impl Cell<'_> {
@@ -44,20 +44,21 @@ impl Cell<'_> {
     }
 }
 
-pub(super) fn kind(text: &str) -> Kind {
+pub(super) fn kind(text: &str) -> CellKind {
     if text.is_empty() {
-        Kind::Empty
+        CellKind::Empty
     } else if is_number(text) {
-        Kind::Number
+        CellKind::Number
     } else if is_placeholder(text) || is_decorated(text) {
-        Kind::Broken
+        CellKind::Broken
     } else {
-        Kind::Word
+        CellKind::Word
     }
 }
 
 fn is_number(text: &str) -> bool {
-    let fits = |mark: Mark| !matches!(Notation::new(mark).parse(text), Err(Fault::NotANumber));
+    let fits =
+        |mark: Mark| !matches!(Notation::new(mark).parse(text), Err(NumberError::NotANumber));
     text.starts_with(|c: char| c.is_ascii_digit() || "+-−.,".contains(c))
         && (fits(Mark::Point) || fits(Mark::Comma))
 }
@@ -106,13 +107,13 @@ impl Notation {
     }
 
     #[inline]
-    pub fn parse(&mut self, text: &str) -> Result<Number, Fault> {
+    pub fn parse(&mut self, text: &str) -> Result<Number, NumberError> {
         if self.mark == Mark::Point
             && let Ok(number) = number::parse(text)
         {
             return Ok(number);
         }
-        self.respell(text).ok_or(Fault::NotANumber)?;
+        self.respell(text).ok_or(NumberError::NotANumber)?;
         number::parse(&self.scratch)
     }
 

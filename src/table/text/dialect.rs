@@ -6,7 +6,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::super::ReadOptions;
 use super::super::wording::excerpt;
-use super::cell::{Cell, Kind, Mark, Notation, kind};
+use super::cell::{Cell, CellKind, Mark, Notation, kind};
 use super::records::{Records, lines};
 
 /// In order of precedence: `a;1,5` has a semicolon between two cells, not a comma.
@@ -79,9 +79,9 @@ fn sniff(start: &Records, decimal: Option<u8>) -> u8 {
             }
             let leading = &cells[..cells.len().min(MOST_CELLS)];
             let kinds = || leading.iter().map(|cell| kind(cell.text));
-            let found = kinds().filter(|&kind| kind == Kind::Number).count();
+            let found = kinds().filter(|&kind| kind == CellKind::Number).count();
             any_miscut |= leading.iter().any(is_miscut);
-            is_row = found > 0 && kinds().skip(1).all(|kind| kind != Kind::Word);
+            is_row = found > 0 && kinds().skip(1).all(|kind| kind != CellKind::Word);
             rows += usize::from(is_row);
             numbers += found;
         }
@@ -102,7 +102,8 @@ fn sniff(start: &Records, decimal: Option<u8>) -> u8 {
 /// when `1 2,5` is split at the comma.
 fn is_miscut(cell: &Cell) -> bool {
     let text = cell.text;
-    !cell.quoted && (text.contains('"') || text.contains([' ', '\t']) && kind(text) == Kind::Broken)
+    !cell.quoted
+        && (text.contains('"') || text.contains([' ', '\t']) && kind(text) == CellKind::Broken)
 }
 
 /// Finds the decimal mark from the first value that can be read in only one way.

@@ -5,7 +5,7 @@ use anyhow::{Result, bail, ensure};
 use super::super::ReadOptions;
 use super::super::labels::is_identifier;
 use super::super::wording::counted;
-use super::cell::{Cell, Kind, kind};
+use super::cell::{Cell, CellKind, kind};
 use super::records::Records;
 use super::sample::{Row, Sample, counts_from};
 
@@ -106,7 +106,7 @@ fn check_titles(text: &[Row], width: usize) -> Result<()> {
 fn first_values(sample: &Sample) -> Result<usize> {
     let rows = &sample.rows;
     let Some(first) = (rows.iter().position(|row| !sample.is_wordy(row)))
-        .or_else(|| rows.iter().position(|row| row.has(Kind::Number)))
+        .or_else(|| rows.iter().position(|row| row.has(CellKind::Number)))
     else {
         match rows.last() {
             None => bail!("the file holds no values"),
@@ -118,7 +118,7 @@ fn first_values(sample: &Sample) -> Result<usize> {
         }
     };
     // Details such as `Rows,569` may stand above a header that is wider than they are.
-    let is_detail = |row: &Row| row.kind(0) == Kind::Word && row.filled() <= 2;
+    let is_detail = |row: &Row| row.kind(0) == CellKind::Word && row.filled() <= 2;
     let after = rows.iter().take_while(|row| is_detail(row)).count();
     if let [header, values, ..] = &rows[after..]
         && after > first
@@ -189,8 +189,8 @@ fn commented_names<'t>(row: &Row<'t>, width: usize, promised: bool) -> Option<Ve
     let mut names = Vec::new();
     Records::new(line, delimiter, 0).split(&mut names);
     let is_name = |(at, cell): (usize, &Cell)| match kind(cell.text) {
-        Kind::Word => kind(cell.text.trim_start_matches(['#', '%', ' '])) != Kind::Number,
-        other => at == 0 && other == Kind::Empty,
+        CellKind::Word => kind(cell.text.trim_start_matches(['#', '%', ' '])) != CellKind::Number,
+        other => at == 0 && other == CellKind::Empty,
     };
     let is_prose = delimiter == b' ' || line.contains(", ") || line.contains("; ");
     (names.len() == width
@@ -217,7 +217,7 @@ fn is_numeric_header(
     let counts = |from: usize| counts_from((from..width).map(|at| row.integer(at)));
 
     // pandas leaves the corner above its index empty; in aligned text the corner is just missing.
-    if width > 1 && row.kind(0) == Kind::Empty {
+    if width > 1 && row.kind(0) == CellKind::Empty {
         let is_indexed =
             matches!(index_start, Some(0 | 1)) && (below.len() > 1 || counts(1) == Some(1));
         return Ok(counts(1) == Some(0) || has_labels || is_indexed);

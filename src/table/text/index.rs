@@ -4,7 +4,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::super::labels::{is_identifier, is_unnamed};
 use super::super::wording::excerpt;
-use super::cell::Kind;
+use super::cell::CellKind;
 use super::header::Top;
 use super::sample::{Row, Sample, counts_from};
 
@@ -17,7 +17,8 @@ pub(super) fn has_labels_last(sample: &Sample, top: &Top) -> bool {
     let name = top.names.as_ref().and_then(|names| names.get(last));
     last > 0
         && name.is_some_and(|name| body.len() > 1 || is_identifier(name.text))
-        && (body.iter()).all(|row| row.kind(last) == Kind::Word && row.kind(0) == Kind::Number)
+        && (body.iter())
+            .all(|row| row.kind(last) == CellKind::Word && row.kind(0) == CellKind::Number)
 }
 
 /// The number of columns before the values. The last of them holds the row labels; there are two
@@ -125,7 +126,7 @@ impl Column<'_, '_> {
         for row in self.body {
             if self.sample.is_text(row, self.at) {
                 texts += 1;
-            } else if row.kind(self.at) != Kind::Empty {
+            } else if row.kind(self.at) != CellKind::Empty {
                 numbers += 1;
             }
         }

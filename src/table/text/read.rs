@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use anyhow::{Error, Result, anyhow, ensure};
 
-use super::super::number::{Collector, Fault, TOO_VAST};
+use super::super::number::{Collector, NumberError, TOO_VAST};
 use super::super::wording::{counted, excerpt};
 use super::super::{ReadOptions, Table};
-use super::cell::{Cell, Kind, Mark, Notation, kind};
+use super::cell::{Cell, CellKind, Mark, Notation, kind};
 use super::records::Records;
 use super::sample::Sample;
 use super::{dialect, header, index};
@@ -142,18 +142,25 @@ impl Layout {
     }
 
     #[cold]
-    fn refusal(&self, fault: Fault, text: &str, line: usize, at: usize, is_first: bool) -> Error {
+    fn refusal(
+        &self,
+        fault: NumberError,
+        text: &str,
+        line: usize,
+        at: usize,
+        is_first: bool,
+    ) -> Error {
         let name = (self.col_labels.as_ref()).map(|names| &names[at - self.columns.start]);
         let column = match name {
-            Some(name) if kind(name) == Kind::Word => excerpt(name),
+            Some(name) if kind(name) == CellKind::Word => excerpt(name),
             _ => (at + 1).to_string(),
         };
         let place = format!("line {line}, column {column}");
-        if fault == Fault::Overflow {
+        if fault == NumberError::Overflow {
             return anyhow!("{place}: {}", fault.explain(text));
         }
         let remedy = match kind(text) {
-            Kind::Number => {
+            CellKind::Number => {
                 return anyhow!(
                     "{place}: the number does not have the decimal mark of the table; use one \
                      mark throughout, and name it with --decimal"
@@ -165,8 +172,8 @@ impl Layout {
             _ if ["true", "false"].contains(&text.to_lowercase().as_str()) => {
                 "write the column as 0 and 1"
             }
-            Kind::Word if at == self.margin => "pass --row-labels if the column holds labels",
-            Kind::Word if is_first => "put a number there, or remove the column if it is text",
+            CellKind::Word if at == self.margin => "pass --row-labels if the column holds labels",
+            CellKind::Word if is_first => "put a number there, or remove the column if it is text",
             _ => "put a plain number there, or remove the row",
         };
         anyhow!("{place}: {}; {remedy}", fault.explain(text))

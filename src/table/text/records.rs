@@ -3,7 +3,7 @@
 //! The `csv` crate does not fit: the layout of a table depends on which cells were quoted, cells
 //! may be parted by runs of spaces or padded outside their quotes, and blank lines are counted.
 
-use super::cell::{Cell, Kind, kind};
+use super::cell::{Cell, CellKind, kind};
 
 /// The lines of a text, whichever of LF, CRLF and CR ends them.
 pub fn lines(mut text: &str) -> impl Iterator<Item = &str> {
@@ -93,13 +93,13 @@ impl<'t> Records<'t> {
         let first = cells[0].text;
         let unmarked = first.trim_start_matches(['#', '%', ' ']);
         let others = || cells[1..].iter().map(|cell| kind(cell.text));
-        let is_label = kind(unmarked) == Kind::Word
+        let is_label = kind(unmarked) == CellKind::Word
             || (first.strip_prefix(['#', '%'])).is_some_and(|rank| rank.parse::<u64>().is_ok())
             || (first.is_empty() && self.delimiter == b'\t');
-        let is_row = (first.len() > 1 && first.starts_with('#') && kind(first) == Kind::Broken)
+        let is_row = (first.len() > 1 && first.starts_with('#') && kind(first) == CellKind::Broken)
             || (is_label
-                && others().all(|kind| kind != Kind::Word)
-                && others().any(|kind| kind != Kind::Empty));
+                && others().all(|kind| kind != CellKind::Word)
+                && others().any(|kind| kind != CellKind::Empty));
         if is_row {
             return false;
         }

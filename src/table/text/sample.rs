@@ -1,6 +1,6 @@
 //! The first rows of a text table, with each cell's kind: the evidence for its layout.
 
-use super::cell::{Cell, Kind, kind};
+use super::cell::{Cell, CellKind, kind};
 use super::records::{Records, lines};
 
 const MOST_ROWS: usize = 64;
@@ -12,7 +12,7 @@ const FEWEST_ROWS: usize = 4;
 pub(super) struct Row<'t> {
     pub line: usize,
     pub cells: Vec<Cell<'t>>,
-    kinds: Vec<Kind>,
+    kinds: Vec<CellKind>,
     /// A cursor that yields this row next.
     pub start: Records<'t>,
     /// The comment line just above.
@@ -68,27 +68,28 @@ impl<'t> Sample<'t> {
     pub fn is_text(&self, row: &Row, at: usize) -> bool {
         let is_marked =
             |cell: &Cell| cell.quoted && (cell.text.starts_with('\'') || !cell.text.contains(','));
-        row.kind(at) == Kind::Word || self.quotes_matter && row.cells.get(at).is_some_and(is_marked)
+        row.kind(at) == CellKind::Word
+            || self.quotes_matter && row.cells.get(at).is_some_and(is_marked)
     }
 
     /// Whether a row is a title or a header, as opposed to values with perhaps a label or a flaw.
     pub fn is_wordy(&self, row: &Row) -> bool {
-        let filled = || (0..row.cells.len()).filter(|&at| row.kind(at) != Kind::Empty);
+        let filled = || (0..row.cells.len()).filter(|&at| row.kind(at) != CellKind::Empty);
         if filled().all(|at| self.is_text(row, at)) {
             return row.filled() > 0 || row.cells.len() > 1;
         }
-        let words = filled().filter(|&at| at > 0 && row.kind(at) == Kind::Word);
+        let words = filled().filter(|&at| at > 0 && row.kind(at) == CellKind::Word);
         let values = filled().filter(|&at| match row.kind(at) {
-            Kind::Broken => at > 0,
-            kind => kind == Kind::Number,
+            CellKind::Broken => at > 0,
+            kind => kind == CellKind::Number,
         });
         words.count() > values.count()
     }
 }
 
 impl<'t> Row<'t> {
-    pub fn kind(&self, at: usize) -> Kind {
-        self.kinds.get(at).copied().unwrap_or(Kind::Empty)
+    pub fn kind(&self, at: usize) -> CellKind {
+        self.kinds.get(at).copied().unwrap_or(CellKind::Empty)
     }
 
     pub fn text(&self, at: usize) -> &'t str {
@@ -106,26 +107,26 @@ impl<'t> Row<'t> {
 
     /// Whether a cell is a number written with a fraction or an exponent.
     pub fn is_real(&self, at: usize) -> bool {
-        self.kind(at) == Kind::Number && self.text(at).contains(['.', ',', 'e', 'E'])
+        self.kind(at) == CellKind::Number && self.text(at).contains(['.', ',', 'e', 'E'])
     }
 
-    pub fn has(&self, kind: Kind) -> bool {
+    pub fn has(&self, kind: CellKind) -> bool {
         self.kinds.contains(&kind)
     }
 
     fn has_bare_number(&self) -> bool {
         (self.cells.iter().zip(&self.kinds))
-            .any(|(cell, &kind)| !cell.quoted && kind == Kind::Number)
+            .any(|(cell, &kind)| !cell.quoted && kind == CellKind::Number)
     }
 
     /// The number of cells that hold something.
     pub fn filled(&self) -> usize {
-        self.kinds.iter().filter(|&&kind| kind != Kind::Empty).count()
+        self.kinds.iter().filter(|&&kind| kind != CellKind::Empty).count()
     }
 
     /// The number of cells up to the last that holds something.
     pub fn extent(&self) -> usize {
-        (self.kinds.iter().rposition(|&kind| kind != Kind::Empty)).map_or(0, |last| last + 1)
+        (self.kinds.iter().rposition(|&kind| kind != CellKind::Empty)).map_or(0, |last| last + 1)
     }
 }
 

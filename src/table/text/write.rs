@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use super::super::Table;
 use super::super::number::Printer;
-use super::cell::{Kind, kind, needs_guard};
+use super::cell::{CellKind, kind, needs_guard};
 
 pub fn write(table: &Table, delimiter: u8, out: &mut dyn Write) -> io::Result<()> {
     let end = |col: usize| if col + 1 == table.cols { b'\n' } else { delimiter };
@@ -34,7 +34,7 @@ pub fn write(table: &Table, delimiter: u8, out: &mut dyn Write) -> io::Result<()
 fn spell(label: &str) -> Cow<'_, str> {
     let is_plain = label.starts_with(|c: char| c.is_alphanumeric() || c == '_')
         && !label.contains(|c: char| c.is_control() || ",;|\"=".contains(c))
-        && kind(label.trim_end()) == Kind::Word;
+        && kind(label.trim_end()) == CellKind::Word;
     if is_plain {
         return label.into();
     }

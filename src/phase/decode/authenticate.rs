@@ -1,6 +1,6 @@
 //! Telling this query's responses from everything else that arrives.
 
-use crate::artifact::{Body, Flaw, FrameReader, Head, Header, Ticket};
+use crate::artifact::{FormatError, Frame, FrameReader, Head, Header, Ticket};
 
 /// What one input may cost in bytes passed over, besides two responses for each server. Looking
 /// at a frame costs `FRAME_COST` more, so that a flood of tiny ones ends too.
@@ -11,7 +11,7 @@ const FRAME_COST: usize = 1 << 10;
 const MOST_BAD_BODIES: u8 = 3;
 
 /// The server whose response to this query a head starts. Only that server knows its token.
-pub fn screen(ticket: &Ticket, head: &Head) -> Result<usize, String> {
+pub fn authenticate(ticket: &Ticket, head: &Head) -> Result<usize, String> {
     let Header::Response(header) = &head.header else {
         return Err(format!("it is a {}, not a response", head.header.kind()));
     };
@@ -33,7 +33,7 @@ pub fn screen(ticket: &Ticket, head: &Head) -> Result<usize, String> {
 }
 
 /// A checked response and its server, or why something is not one.
-pub type Arrival = Result<(usize, Body), String>;
+pub type Arrival = Result<(usize, Frame), String>;
 
 /// Reads every response in one input, going on past whatever else it holds. `ticket` is called
 /// only once something has arrived. Stops early when `emit` returns false.
@@ -52,15 +52,15 @@ pub fn read_responses<'t>(
     let mut patience =
         PATIENCE.saturating_add(ticket.form.response_len().saturating_mul(16 * bad_bodies.len()));
     while let Some(head) = next.transpose() {
-        let stuck = matches!(head, Err(Flaw::Io(_)));
-        let arrival = head.map_err(|flaw| flaw.to_string()).and_then(|head| {
-            let server = screen(ticket, &head)?;
+        let stuck = matches!(head, Err(FormatError::Io(_)));
+        let arrival = head.map_err(|error| error.to_string()).and_then(|head| {
+            let server = authenticate(ticket, &head)?;
             let failures = &mut bad_bodies[server - 1];
             if *failures == MOST_BAD_BODIES {
                 return Err(format!("server {server} goes on sending bad responses"));
             }
             let body = checked_body(&mut reader, head).inspect_err(|_| *failures += 1);
-            Ok((server, body.map_err(|flaw| format!("server {server}'s response: {flaw}"))?))
+            Ok((server, body.map_err(|error| format!("server {server}'s response: {error}"))?))
         });
         let (lost, len) =
             (arrival.is_err(), arrival.as_ref().map_or(0, |(_, body)| body.head.body_len()));
@@ -80,13 +80,13 @@ pub fn read_responses<'t>(
 }
 
 /// A body that fails is put back, since the next frame may start within it.
-fn checked_body(reader: &mut FrameReader, head: Head) -> Result<Body, Flaw> {
+fn checked_body(reader: &mut FrameReader, head: Head) -> Result<Frame, FormatError> {
     let body = reader.body(head)?;
     match body.check() {
         Ok(()) => Ok(body),
-        Err(flaw) => {
+        Err(error) => {
             reader.put_back(body);
-            Err(flaw)
+            Err(error)
         }
     }
 }

@@ -15,10 +15,10 @@ use crate::phase::words::counted;
 use crate::scheme::Strategy;
 
 /// Server numbers with their commands.
-pub type Roster = Vec<(usize, Command)>;
+pub type ServerList = Vec<(usize, Command)>;
 
 /// Reads a servers file. Its lines are the only text that ever reaches a shell.
-pub fn read_roster(path: &Path, servers: usize, watcher: &dyn Watcher) -> Result<Roster> {
+pub fn read_server_list(path: &Path, servers: usize, watcher: &dyn Watcher) -> Result<ServerList> {
     let (bytes, name) = (Input::read(path)?, path.display());
     let text = str::from_utf8(&bytes).ok().filter(|text| !text.contains('\0'));
     let text = text.with_context(|| format!("{name} is not UTF-8 text; save it as that"))?;
@@ -59,7 +59,7 @@ pub fn read_roster(path: &Path, servers: usize, watcher: &dyn Watcher) -> Result
 }
 
 /// This program as every server, on the files beside the manifests. No shell is involved.
-pub fn roster_beside(request: &Request, watcher: &dyn Watcher) -> Result<Roster> {
+pub fn local_servers(request: &Request, watcher: &dyn Watcher) -> Result<ServerList> {
     let (first, servers) =
         (request.library.beside(&shard_file(1)), request.library.manifest.servers);
     ensure!(
