@@ -5,10 +5,13 @@ use std::fmt;
 
 use anyhow::{Context, anyhow, ensure};
 
+use crate::client::{Encoder, Left, Masks, Secret};
+use crate::explain::memory;
 use crate::field::{DEFAULT_PRIME, Field, Matrix, Seed};
-use crate::scale::{Axis, Dequantizer, Entries, Limbs, Method, NumberKind, Quantizer, Scaling};
-use crate::scheme::{Code, Encoder, Left, Masks, Problem, QuerySpec, Scheme, Secret, StoredBlocks};
-use crate::scheme::{Computation, Evaluations, Setting, Shape, Side, Strategy, find_wrong, memory};
+use crate::quantize::{Axis, Dequantizer, Entries, Limbs, Method, NumberKind, Quantizer, Scaling};
+use crate::reed_solomon::{Code, Evaluations, Side, find_wrong};
+use crate::server::{Computation, StoredBlocks};
+use crate::strategy::{Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
 
 /// Why a step was refused. Its message gives the cause.
 #[derive(Debug, thiserror::Error)]

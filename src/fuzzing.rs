@@ -4,11 +4,13 @@
 
 use serde_json::Value;
 
-use crate::artifact::json::{Described, pack};
-use crate::artifact::{FrameReader, Manifest};
-use crate::files::{Bytes, Input};
-use crate::phase::explain::{Style, explain};
-use crate::table::{self, Document, Format, ReadOptions};
+use crate::cli::Style;
+use crate::cli::fs::{Bytes, Input};
+use crate::cli::matrix_io::{self, Document, Format, ReadOptions};
+use crate::explain::explain;
+use crate::library::Manifest;
+use crate::wire::FrameReader;
+use crate::wire::json::{Described, pack};
 
 /// Whatever frame is accepted must come back from its JSON as the same bytes.
 fn round_trip(bytes: &[u8]) {
@@ -98,7 +100,7 @@ pub fn table(bytes: &[u8]) {
             );
             assert!(
                 read.rows * read.cols > 1 << 16
-                    || table::write(&read, Format::Csv, &mut std::io::sink()).is_ok()
+                    || matrix_io::write(&read, Format::Csv, &mut std::io::sink()).is_ok()
             );
         }
     }

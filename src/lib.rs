@@ -32,19 +32,24 @@
 //! ```
 
 mod api;
-mod artifact;
+mod audit;
 mod cli;
-mod code;
+mod client;
+mod display;
+mod explain;
 mod field;
-mod files;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
 mod kernel;
-mod phase;
-mod scale;
-mod scheme;
-mod table;
+mod library;
+mod plan;
+mod progress;
+mod quantize;
+mod reed_solomon;
+mod server;
+mod strategy;
+mod wire;
 
 pub use api::{Error, Library, Options, Product, Query, Response, Shard, Ticket};
 #[doc(hidden)]

@@ -9,9 +9,9 @@ use std::time::Duration;
 
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use crate::files::{Access, Output};
-use crate::phase::Watcher;
-use crate::phase::words::printable;
+use super::fs::{Access, Output};
+use crate::display::printable;
+use crate::progress::Watcher;
 
 /// Work that is over sooner draws nothing.
 const DELAY: Duration = Duration::from_millis(400);

@@ -1,31 +1,26 @@
 //! The command line: one thin file a subcommand. Only this module prints or draws progress.
 
-mod audit;
+mod commands;
 mod console;
-mod decode;
-mod explain;
-mod generate;
-mod inspect;
-mod manual;
+mod delivery;
+pub mod fs;
+pub mod matrix_io;
 mod options;
-mod pack;
-mod plan;
-mod precompute;
-mod query;
-mod repair;
-mod restore;
-mod run;
-mod serve;
-mod store;
+mod process;
+mod render;
 mod values;
 
+use crate::progress::Watcher;
 use std::process::ExitCode;
 
 use anyhow::{Result, anyhow};
 use clap::{Parser, Subcommand};
 
+pub use delivery::open_ticket;
+pub use render::{Style, narrate};
+
 use crate::kernel::Isa;
-use crate::phase::{CommandError, Watcher};
+use crate::progress::CommandError;
 use console::Console;
 
 const EXAMPLES: &str = r"Examples:
@@ -66,20 +61,20 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Store(store::Args),
-    Query(query::Args),
-    ServeCompute(serve::Args),
-    Decode(decode::Args),
-    Run(run::Args),
-    Plan(plan::Args),
-    Precompute(precompute::Args),
-    Restore(restore::Args),
-    Repair(repair::Args),
-    Audit(audit::Args),
-    Inspect(inspect::Args),
-    Pack(pack::Args),
-    Explain(explain::Args),
-    Generate(generate::Args),
+    Store(commands::store::Args),
+    Query(commands::query::Args),
+    ServeCompute(commands::serve::Args),
+    Decode(commands::decode::Args),
+    Run(commands::run::Args),
+    Plan(commands::plan::Args),
+    Precompute(commands::precompute::Args),
+    Restore(commands::restore::Args),
+    Repair(commands::repair::Args),
+    Audit(commands::audit::Args),
+    Inspect(commands::inspect::Args),
+    Pack(commands::pack::Args),
+    Explain(commands::explain::Args),
+    Generate(commands::generate::Args),
 }
 
 /// Runs the `privmul` command. This is for the binary, and is no part of the API.
@@ -89,7 +84,7 @@ pub fn command_line() -> ExitCode {
     let outcome = execute(cli, &console);
     console.finish();
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    if crate::files::is_closed_pipe(&error) {
+    if fs::is_closed_pipe(&error) {
         return ExitCode::SUCCESS;
     }
     console.error(&format!("{error:#}"));

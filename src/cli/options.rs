@@ -1,19 +1,20 @@
 //! Groups of flags that several subcommands share, and the settings that they resolve to.
 
+use crate::progress::Watcher;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
 use super::console::Console;
+use super::delivery::Delivery;
+use super::matrix_io::{Format, ReadOptions, Source, Vector};
 use super::values;
-use crate::phase::decode::Delivery;
-use crate::phase::library::Library;
-use crate::phase::matrices::Source;
-use crate::phase::query::{Choice, LeftFactor, Randomness, Request, Split};
-use crate::phase::{CommandError, Watcher};
-use crate::scheme::cost::Resources;
-use crate::scheme::{Degrees, MAX_SERVERS, Side, Strategy};
-use crate::table::{Format, ReadOptions, Vector};
+use crate::client::{Choice, LeftFactor, Randomness, Request, Split};
+use crate::library::Library;
+use crate::progress::CommandError;
+use crate::reed_solomon::Side;
+use crate::strategy::cost::Resources;
+use crate::strategy::{Degrees, MAX_SERVERS, Strategy};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading matrices")]

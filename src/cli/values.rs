@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
 
-use crate::artifact::MAX_DIMENSION;
-use crate::phase::query::Split;
-use crate::scheme::{Degrees, MAX_SERVERS};
+use crate::client::Split;
+use crate::strategy::{Degrees, MAX_SERVERS};
+use crate::wire::MAX_DIMENSION;
 
 pub fn count(range: RangeInclusive<usize>) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(*range.start() as u64..=*range.end() as u64)

@@ -1,0 +1,156 @@
+//! Masks that were solved for: whether any stretch of one is zero, or is used twice.
+//!
+//! A stretch counts only if it is so long that chance would give one like it in fewer than one
+//! of 2³⁰ audits. In a large field a single element can be enough.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::Report;
+use super::queries::Group;
+use crate::display::counted;
+use crate::field::Field;
+use crate::strategy::{Part, Role};
+
+const CERTAINTY_BITS: f64 = 30.0;
+/// A mask of up to this many elements is read whole; a longer one in runs of `RUN`.
+const WHOLE: usize = 4096;
+const RUN: usize = 64;
+
+pub struct Mask {
+    name: String,
+    runs: Vec<Vec<u64>>,
+}
+
+impl Mask {
+    /// The steps are powers of two, so masks of different lengths are read at the same places.
+    /// In `wide`, the start of each matrix's share is read too.
+    pub fn sample(name: String, part: &Part, element: impl Fn(usize) -> u64) -> Self {
+        let len = part.len();
+        let (mut starts, mut run) = (BTreeSet::from([0]), len);
+        if len > WHOLE {
+            run = RUN;
+            starts.extend((0..len).step_by((len / (WHOLE / RUN)).next_power_of_two()));
+            let copies = if part.role == Role::Shares { part.dimensions[0] } else { 1 };
+            starts.extend((0..len).step_by(len / copies).take(WHOLE));
+        }
+        // A run stops where the next starts, so that no element is compared with itself.
+        let ends = starts.iter().copied().skip(1).chain([len]);
+        let runs = starts
+            .iter()
+            .zip(ends)
+            .map(|(&start, end)| (start..end.min(start + run)).map(&element).collect());
+        Self { name, runs: runs.collect() }
+    }
+
+    fn len(&self) -> usize {
+        self.runs.iter().map(Vec::len).sum()
+    }
+}
+
+struct Sampled {
+    mask: Mask,
+    bits_each: f64,
+    files: Vec<String>,
+}
+
+impl Sampled {
+    /// The shortest stretches that chance cannot explain among 2^`trials` tries.
+    fn stretches(&self, trials: f64) -> impl Iterator<Item = &[u64]> {
+        let width = ((CERTAINTY_BITS + trials) / self.bits_each).ceil() as usize;
+        self.mask.runs.iter().flat_map(move |run| run.windows(width))
+    }
+}
+
+#[derive(Default)]
+pub struct Samples {
+    masks: Vec<Sampled>,
+    queries: usize,
+}
+
+impl Samples {
+    /// Adds the masks of one query.
+    pub fn add(&mut self, group: &Group, field: Field, masks: Vec<Mask>) {
+        self.queries += usize::from(!masks.is_empty());
+        let bits_each = (field.prime() as f64).log2();
+        // Masks that are each too short to judge may be long enough together.
+        let is_short = |mask: &Mask| mask.len() as f64 * bits_each < 1.5 * CERTAINTY_BITS;
+        let (short, mut masks): (Vec<Mask>, Vec<Mask>) = masks.into_iter().partition(is_short);
+        if !short.is_empty() {
+            let pooled = short.into_iter().flat_map(|mask| mask.runs).flatten().collect();
+            masks.push(Mask {
+                name: format!("the set of short masks of {}", group.name),
+                runs: vec![pooled],
+            });
+        }
+        let sampled = |mask| Sampled { mask, bits_each, files: group.files().cloned().collect() };
+        self.masks.extend(masks.into_iter().map(sampled));
+    }
+
+    pub fn judge(&self, report: &mut Report) {
+        let log = |count: usize| (count as f64).log2();
+        let (masks, elements) =
+            (log(self.masks.len()), log(self.masks.iter().map(|sampled| sampled.mask.len()).sum()));
+        // Each fault is a mask's index, and that of the mask that it repeats unless it is zero.
+        let (mut faults, mut seen, mut judged) = (BTreeSet::new(), HashMap::new(), 0);
+        let is_zero = |stretch: &[u64]| stretch.iter().all(|&element| element == 0);
+        for (index, sampled) in self.masks.iter().enumerate() {
+            // A mask alone offers chance fewer tries than all together, so shorter stretches count.
+            let own = log(sampled.mask.len());
+            if sampled.stretches(masks + own).any(is_zero) {
+                faults.insert((index, None));
+                continue;
+            }
+            let mut within = BTreeSet::new();
+            if !sampled.stretches(masks + 2.0 * own).all(|stretch| within.insert(stretch)) {
+                faults.insert((index, Some(index)));
+            }
+            judged += usize::from(sampled.stretches(2.0 * elements).next().is_some());
+            let earlier =
+                sampled.stretches(2.0 * elements).filter_map(|stretch| seen.insert(stretch, index));
+            faults.extend(earlier.map(|other| (index, Some(other))));
+        }
+        for &(index, other) in &faults {
+            let (this, problem) = (
+                &self.masks[index],
+                match other {
+                    None => "is zero".to_owned(),
+                    Some(other) if other == index => "repeats itself".to_owned(),
+                    Some(other) => format!("repeats {}", self.masks[other].mask.name),
+                },
+            );
+            let files =
+                this.files.iter().chain(other.iter().flat_map(|&other| &self.masks[other].files));
+            report.fault(
+                "masks",
+                format!(
+                    "{} {problem}, in whole or in part, so it hides nothing there",
+                    this.mask.name
+                ),
+                files,
+            );
+        }
+        if faults.is_empty() && judged > 0 {
+            let queries = counted(self.queries, "query");
+            report.passed(
+                "masks",
+                format!(
+                    "in the places that were read, the masks of {queries} are neither zero nor \
+                     repeated"
+                ),
+            );
+        }
+        if faults.is_empty() && judged < self.masks.len() {
+            report.unchecked(
+                "masks",
+                "some are so short, in this field, that chance could make them zero or equal"
+                    .to_owned(),
+            );
+        }
+        if self.queries == 1 {
+            report.unchecked(
+                "masks",
+                "whether another query shares them; give its files too".to_owned(),
+            );
+        }
+    }
+}

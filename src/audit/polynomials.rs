@@ -1,0 +1,181 @@
+//! Queries: whether their values lie on polynomials of the declared form, and what they reveal.
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+
+use super::Report;
+use super::masks::{Mask, Samples};
+use super::queries::Group;
+use super::report::Exposure;
+use crate::display::counted;
+use crate::kernel::{Kernel, pieces};
+use crate::reed_solomon::Solution;
+use crate::strategy::{Part, Role};
+
+const STRIPE: usize = 1 << 12;
+
+/// The polynomials of a part that have the same exponents: a share, or one column of selectors.
+struct Family<'a> {
+    kernel: Kernel,
+    /// The masks' coefficients come first, then the secret's.
+    solution: Solution,
+    /// Each server's values.
+    values: Vec<Cow<'a, [u64]>>,
+}
+
+impl Family<'_> {
+    /// Calls `found` with the index and value of each non-zero element of a combination.
+    fn non_zero(&self, weights: &[u64], mut found: impl FnMut(usize, u64)) {
+        let mut stripe = vec![0; STRIPE];
+        for range in pieces(self.values[0].len(), STRIPE) {
+            let inputs: Vec<&[u64]> =
+                self.values.iter().map(|values| &values[range.clone()]).collect();
+            self.kernel.combine(weights, &inputs, &mut stripe[..range.len()]);
+            range
+                .zip(&stripe)
+                .filter(|(_, value)| **value != 0)
+                .for_each(|(index, &value)| found(index, value));
+        }
+    }
+
+    fn is_consistent(&self) -> bool {
+        let mut consistent = true;
+        self.solution
+            .checks
+            .iter()
+            .for_each(|weights| self.non_zero(weights, |_, _| consistent = false));
+        consistent
+    }
+}
+
+pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
+    let (form, kernel) = (&group.header().form, Kernel::new(group.members[0].1.body.head.field));
+    let points: Vec<u64> = group.members.iter().map(|(header, _)| header.point).collect();
+    let queries: Vec<_> =
+        group.members.iter().map(|(_, frame)| form.cut(frame.body.elements())).collect();
+    let mut masks = Vec::new();
+    for (index, part) in form.parts().iter().enumerate() {
+        let is_share = matches!(part.role, Role::Share | Role::Shares);
+        let secrets: Vec<&[i64]> =
+            part.secret.chunks(if is_share { part.secret.len() } else { 1 }).collect();
+        let family = |(column, secret): (usize, &&[i64])| {
+            let exponents: Vec<i64> = part.masks.clone().chain(secret.iter().copied()).collect();
+            let values = queries.iter().map(|query| match secrets.len() {
+                1 => Cow::Borrowed(query[index].1),
+                columns => query[index].1[column..].iter().step_by(columns).copied().collect(),
+            });
+            Family {
+                kernel,
+                solution: Solution::new(kernel.field, &points, &exponents),
+                values: values.collect(),
+            }
+        };
+        let families: Vec<Family> = secrets.iter().enumerate().map(family).collect();
+        let name = format!("{}, `{}`", group.name, part.role.key());
+        let enough = format!("with {} at hand; it takes at least", counted(points.len(), "query"));
+        let unknowns = part.mask_count() + secrets[0].len();
+
+        // Where the masks cancel, only the picked matrix's share or selectors are left.
+        let free =
+            Solution::new(kernel.field, &points, &part.masks.clone().collect::<Vec<_>>()).checks;
+        let single = picks_one(part, &families, &free);
+        if !families.iter().all(Family::is_consistent) || single == Some(false) {
+            report.fault(
+                "polynomials",
+                format!("{name}: the values do not lie on polynomials of the declared form"),
+                group.files(),
+            );
+        } else if single.is_some()
+            || families.iter().all(|family| !family.solution.checks.is_empty())
+        {
+            report.passed(
+                "polynomials",
+                format!("{name}: the values lie on polynomials of the declared form"),
+            );
+        } else {
+            report.unchecked(
+                "polynomials",
+                format!("{name}: {enough} {}", unknowns + usize::from(is_share)),
+            );
+        }
+
+        let solved = |family: &Family| family.solution.coefficients.iter().all(Option::is_some);
+        let whole = families.iter().all(solved);
+        tell_exposure(group, part, !free.is_empty(), whole, report);
+        if !whole {
+            report
+                .unchecked("masks", format!("{name}: {enough} {unknowns} to solve for the masks"));
+            continue;
+        }
+        for mask in 0..part.mask_count() {
+            let element = |at: usize| {
+                let family = &families[at % families.len()];
+                let values: Vec<u64> =
+                    family.values.iter().map(|values| values[at / families.len()]).collect();
+                kernel
+                    .field
+                    .dot(family.solution.coefficients[mask].as_deref().unwrap_or_default(), &values)
+            };
+            masks.push(Mask::sample(format!("mask {} of {name}", mask + 1), part, element));
+        }
+    }
+    samples.add(group, kernel.field, masks);
+}
+
+/// Whether the part singles out one library matrix, where the values can tell.
+fn picks_one(part: &Part, families: &[Family], free: &[Vec<u64>]) -> Option<bool> {
+    let mut picks = BTreeSet::new();
+    match part.role {
+        Role::Share => return None,
+        Role::Shares => {
+            let share = part.len() / part.dimensions[0];
+            free.iter().for_each(|weights| {
+                families[0].non_zero(weights, |index, _| picks.extend([index / share]))
+            });
+            // Only a pick can be ruled out so; the shape of the one share left needs more queries.
+            return (picks.len() > 1).then_some(false);
+        }
+        Role::Selectors | Role::LeftSelectors => {}
+    }
+    for family in families {
+        let mut entries = Vec::new();
+        family.non_zero(family.solution.coefficients.last()?.as_ref()?, |index, value| {
+            entries.push((index, value))
+        });
+        let [(index, 1)] = entries[..] else { return Some(false) };
+        picks.insert(index);
+    }
+    Some(picks.len() == 1)
+}
+
+fn tell_exposure(group: &Group, part: &Part, leaks: bool, whole: bool, report: &mut Report) {
+    let both_picks = group.header().form.scheme.degrees.is_none();
+    let of_matrix = if whole { Exposure::All } else { Exposure::Part };
+    let reveals = &mut report.reveals;
+    let (secret, exposures) = match part.role {
+        Role::Share => ("the matrix", vec![(&mut reveals.matrix, of_matrix)]),
+        Role::Shares => (
+            "the matrix and the pick",
+            vec![(&mut reveals.matrix, of_matrix), (&mut reveals.pick, Exposure::All)],
+        ),
+        Role::LeftSelectors => ("the left pick", vec![(&mut reveals.left_pick, Exposure::All)]),
+        Role::Selectors if both_picks => (
+            "both picks",
+            vec![(&mut reveals.left_pick, Exposure::All), (&mut reveals.pick, Exposure::All)],
+        ),
+        Role::Selectors => ("the pick", vec![(&mut reveals.pick, Exposure::All)]),
+    };
+    let partly = exposures[0].1 == Exposure::Part;
+    exposures.into_iter().filter(|_| leaks).for_each(|(known, found)| *known = found.max(*known));
+    let verdict = match (leaks, partly) {
+        (false, _) => "not enough to reveal anything of",
+        (true, true) => "enough to reveal part of",
+        (true, false) => "enough to reveal",
+    };
+    let files = counted(group.members.len(), "file");
+    let unless = if leaks { "" } else { ", unless the masks are known" };
+    report.note(
+        "exposure",
+        format!("{}: with {files} at hand, {verdict} {secret}{unless}", group.name),
+    );
+}

@@ -1,0 +1,174 @@
+//! Responses: each against its shard and query, and all against a ticket.
+
+use anyhow::Result;
+
+use super::report::Exposure;
+use super::{Evidence, Report};
+use crate::client::{ResponseSet, authenticate};
+use crate::display::{self, counted};
+use crate::field::{Seed, View};
+use crate::progress::{CommandError, Watcher};
+use crate::server::{Holdings, Named};
+use crate::wire::Header;
+
+/// Freivalds' check of each response whose query and shards are at hand.
+pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &dyn Watcher) -> Result<()> {
+    // A bad shard would put the blame on an honest server.
+    let sound = evidence
+        .shards
+        .iter()
+        .chain(&evidence.tables)
+        .filter(|frame| !report.bad_files.contains(&frame.name));
+    let (stock, mut random) = (Holdings(sound.collect()), Seed::fresh()?.stream(0));
+    for Named { name, body } in &evidence.responses {
+        let Header::Response(response) = &body.head.header else { continue };
+        let asked = evidence.queries.iter().find_map(|frame| match &frame.body.head.header {
+            Header::Query(query) if (query.id, query.server) == (response.id, response.server) => {
+                Some((query, &frame.body))
+            }
+            _ => None,
+        });
+        let server = response.server;
+        let Some((header, query)) = asked else {
+            report.unchecked(
+                "honesty",
+                format!("{name}: the query that it answers for server {server} is not at hand"),
+            );
+            continue;
+        };
+        if header.response() != *response || query.head.field != body.head.field {
+            report.fault(
+                "honesty",
+                format!(
+                    "{name}: it lacks the token or the shape that server {server}'s query calls \
+                     for"
+                ),
+                [name],
+            );
+            continue;
+        }
+        let Some(Ok(selection)) = stock.select(header, query.head.field.prime()) else {
+            report.unchecked(
+                "honesty",
+                format!("{name}: no sound copy of what server {server} answers it from is at hand"),
+            );
+            continue;
+        };
+        let values = View::new(response.rows, response.cols, body.elements());
+        if selection
+            .with_server(header, query, watcher, |server| server.vouches_for(values, &mut random))?
+        {
+            report.passed(
+                "honesty",
+                format!(
+                    "{name}: server {server} answered honestly; a lie passes Freivalds' check \
+                     with a chance below 2^-40"
+                ),
+            );
+        } else {
+            report.fault(
+                "honesty",
+                format!("{name}: server {server} lied; this is not the answer to its query"),
+                [name],
+            );
+            report.liars.insert(server);
+        }
+    }
+    Ok(())
+}
+
+/// Whether the queries and responses are a ticket's, and whether the responses agree.
+pub fn check_with_tickets(evidence: Evidence, report: &mut Report, watcher: &dyn Watcher) {
+    let Evidence { tickets, queries, mut responses, .. } = evidence;
+    for ticket in &tickets {
+        let name = format!("query {}", &ticket.id.to_string()[..8]);
+        report.note(
+            "exposure",
+            format!(
+                "{name}: its ticket is at hand, which names the picks and holds the scales of the \
+                 matrix's rows"
+            ),
+        );
+        report.reveals.pick = Exposure::All;
+        match ticket.left_pick {
+            Some(_) => report.reveals.left_pick = Exposure::All,
+            None => report.reveals.matrix = Exposure::Part.max(report.reveals.matrix),
+        }
+        for frame in &queries {
+            let Header::Query(query) = &frame.body.head.header else { continue };
+            let same = ticket.response_header(query.server) == Some(query.response())
+                && (&ticket.form, ticket.library, ticket.points[query.server - 1])
+                    == (&query.form, query.library, query.point);
+            if query.id == ticket.id && !same {
+                report.fault(
+                    "ticket",
+                    format!("{}: it is not the query that the ticket describes", frame.name),
+                    [&frame.name],
+                );
+            }
+        }
+        let own = |frame: &mut Named| match &frame.body.head.header {
+            Header::Response(response) => response.id == ticket.id,
+            _ => false,
+        };
+        let (mut collected, mut sources) = (ResponseSet::new(ticket, false), Vec::new());
+        for Named { name, body } in responses.extract_if(.., own) {
+            match authenticate(ticket, &body.head) {
+                Ok(server) => {
+                    collected.admit(0, &name, Ok((server, body)), watcher);
+                    sources.push((server, name));
+                }
+                Err(reason) => report.fault("ticket", format!("{name}: {reason}"), [&name]),
+            }
+        }
+        judge_agreement(&collected, &name, &sources, report);
+    }
+    for Named { name, .. } in responses.iter().filter(|_| !tickets.is_empty()) {
+        report.fault(
+            "ticket",
+            format!("{name}: it answers another query than the ticket's"),
+            [name],
+        );
+    }
+    if tickets.is_empty() && responses.len() > 1 {
+        report.unchecked(
+            "agreement",
+            "whether the responses agree with each other; give --ticket".to_owned(),
+        );
+    }
+}
+
+fn judge_agreement(
+    collected: &ResponseSet,
+    name: &str,
+    sources: &[(usize, String)],
+    report: &mut Report,
+) {
+    let threshold = collected.ticket.form.scheme.threshold();
+    let (verdict, mut liars) = (collected.verdict(), collected.equivocators());
+    match verdict {
+        Ok(verdict) if verdict.used.len() > threshold => {
+            report.passed(
+                "agreement",
+                format!(
+                    "{name}: {} lie on one polynomial",
+                    counted(verdict.used.len(), "response")
+                ),
+            );
+            liars = verdict.liars;
+        }
+        Err(CommandError::Contradiction(problem)) => {
+            report.fault("agreement", format!("{name}: {problem}"), [])
+        }
+        _ => report.unchecked(
+            "agreement",
+            format!("{name}: it takes {} responses", collected.ticket.quorum().max(threshold + 1)),
+        ),
+    }
+    if !liars.is_empty() {
+        let files =
+            sources.iter().filter(|(server, _)| liars.contains(server)).map(|(_, file)| file);
+        report.fault("agreement", format!("{name}: {} lied", display::servers(&liars)), files);
+        report.liars.extend(liars);
+    }
+}

@@ -1,0 +1,58 @@
+//! `privmul decode`
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use crate::cli::console::Console;
+use crate::cli::options::Decoding;
+use crate::cli::process::gather;
+
+const EXAMPLES: &str = "\
+Examples:
+  # Cross-check all the responses, and write the product
+  privmul decode --ticket t *.response -o scores.csv
+
+  # See who lied
+  privmul decode --ticket t *.response -o scores.npy --report report.json
+
+  # Do not wait for slow servers
+  privmul decode --ticket t --fastest fifos/* -o scores.csv";
+
+/// Turn responses into the product
+///
+/// Any P responses give the product, in any order. Of R responses, up to (R-P)/2 wrong ones are
+/// corrected and their servers named. With c corrected, the product is right unless more than
+/// R-P-c servers lied; with exactly P, nothing can be checked. For a query made with --liars E,
+/// P+E responses must agree.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The ticket that query wrote
+    #[arg(long, value_name = "FILE")]
+    ticket: PathBuf,
+    /// Files, FIFOs or -, each with any number of responses
+    #[arg(value_name = "RESPONSE", default_value = "-")]
+    responses: Vec<PathBuf>,
+    /// End as soon as P+E responses agree, without waiting for the other inputs
+    #[arg(long)]
+    fastest: bool,
+    #[command(flatten)]
+    decoding: Decoding,
+}
+
+impl Args {
+    pub fn run(self, console: &Console) -> Result<()> {
+        let inputs: Vec<&Path> =
+            self.responses.iter().chain([&self.ticket]).map(PathBuf::as_path).collect();
+        let delivery = self.decoding.delivery(&inputs, console)?;
+        gather(
+            &self.ticket,
+            &self.responses,
+            self.fastest,
+            self.decoding.detect_only,
+            &delivery,
+            console,
+        )
+    }
+}

@@ -1,0 +1,59 @@
+//! `privmul explain`
+
+use crate::cli::console::print;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+
+use crate::cli::fs::{self, Input};
+use crate::cli::render::Style;
+use crate::explain::EXAMPLE;
+use crate::explain::explain;
+use crate::progress::CommandError;
+
+const EXAMPLES: &str = r#"Examples:
+  # The paper's Example 1
+  privmul explain
+
+  # A case of your own
+  echo '{"prime": 7, "servers": 4, "k": 1, "library": [[[3], [6]], [[4], [6]]],
+         "pick": 2, "matrix": [[3, 4]]}' | privmul explain -
+
+  # For a paper
+  privmul explain case.json --format latex > case.tex"#;
+
+/// Work a small example step by step
+///
+/// Prints the partition, the polynomials, the exponent sums, each server's numbers and the
+/// interpolation, all computed by the code that the other commands use.
+///
+/// A case file is a JSON object with prime, servers, k, library and pick, and either matrix or
+/// left_library and left_pick. It may have title, points, strategy, split, privacy, secrecy,
+/// left_privacy, degrees, masks and expect. If the result differs from expect, the status is 4.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A case file, or - [default: the paper's Example 1]
+    case: Option<PathBuf>,
+    /// The form of the output
+    #[arg(long, default_value = "text")]
+    format: Style,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let case = self.case.as_deref().map(Input::read).transpose()?;
+        let name = self.case.as_deref().map_or("the built-in example".to_owned(), fs::name_of);
+        let explanation = explain(case.as_deref().unwrap_or(EXAMPLE), self.format)
+            .with_context(|| name.clone())?;
+        print(explanation.text)?;
+        if !explanation.mismatches.is_empty() {
+            let keys = explanation.mismatches.join(", ");
+            bail!(CommandError::Contradiction(format!(
+                "{name}: what it expects for {keys} is not what was computed; correct `expect`, \
+                 or the masks"
+            )));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,16 @@
+//! One file for each subcommand: its flags, its help, and a few calls to the library.
+
+pub mod audit;
+pub mod decode;
+pub mod explain;
+pub mod generate;
+pub mod inspect;
+pub mod pack;
+pub mod plan;
+pub mod precompute;
+pub mod query;
+pub mod repair;
+pub mod restore;
+pub mod run;
+pub mod serve;
+pub mod store;

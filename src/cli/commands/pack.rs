@@ -1,0 +1,60 @@
+//! `privmul pack`
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+
+use crate::cli::fs::{self, Access, Input, Output};
+use crate::wire::json::pack;
+
+const EXAMPLES: &str = r"Examples:
+  # The same bytes again
+  privmul inspect --json 3.response | privmul pack | cmp - 3.response
+
+  # Make server 3 a liar
+  privmul inspect --json 3.response | jq '.values[0][0] = 0' | privmul pack \
+    -o lie.response";
+
+/// Turn the JSON of inspect --json back into an artifact
+///
+/// Computes the checksums, and refuses values outside the field and arrays of the wrong shape. An
+/// element may be given as a string, for primes above the 2^53 at which jq rounds.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// One JSON object for each frame
+    #[arg(default_value = "-")]
+    json: PathBuf,
+    /// Write the artifact here
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        fs::refuse_binary(&self.output)?;
+        fs::refuse_overwrite(&self.output, [&self.json])?;
+        let (name, text) = (fs::name_of(&self.json), Input::read(&self.json)?);
+        let (mut frames, mut access) = (Vec::new(), Access::Public);
+        for (object, number) in
+            serde_json::Deserializer::from_slice(&text).into_iter::<Value>().zip(1..)
+        {
+            let object = object.with_context(|| {
+                format!("{name} is not the JSON that `privmul inspect --json` prints")
+            })?;
+            if object["kind"] == "query" || object["kind"] == "ticket" {
+                access = Access::Secret;
+            }
+            frames.push(pack(object).with_context(|| format!("{name}, object {number}"))?);
+        }
+        ensure!(
+            !frames.is_empty(),
+            "{name} is empty; give it what `privmul inspect --json` prints"
+        );
+        let mut output = Output::create(&self.output, access)?;
+        frames.iter().try_for_each(|frame| output.write_all(frame))?;
+        Ok(output.commit()?)
+    }
+}

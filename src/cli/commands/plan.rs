@@ -1,0 +1,145 @@
+//! `privmul plan`
+
+use crate::cli::console::print;
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+
+use crate::cli::console::Console;
+use crate::cli::fs::{self, Access, Output};
+use crate::cli::options::Protection;
+use crate::cli::render::Picture;
+use crate::cli::values;
+use crate::client::Split;
+use crate::library::Library;
+use crate::plan::{Plan, Question};
+use crate::progress::CommandError;
+use crate::reed_solomon::Side;
+use crate::strategy::Shape;
+use crate::wire::json::outlined;
+use crate::wire::{MAX_DIMENSION, MAX_MATRICES};
+
+const EXAMPLES: &str = r"Examples:
+  # Before storing: 20 servers, 50 matrices, two colluders and one straggler
+  privmul plan -n 20 -k 2 --shape 1000x4096x4096 --matrices 50 --collude 2 \
+    --stragglers 1
+
+  # For a stored library, on a fast link
+  privmul plan --library lib --rows 569 --bandwidth 10Gbit
+
+  # Draw the trade-off, and the collusion levels that a threshold allows
+  privmul plan -n 100 -k 6 --shape 10000x10000x10000 --matrices 50 \
+    --svg costs.svg
+  privmul plan -n 100 -k 6 --shape 10000x10000x10000 --matrices 50 \
+    --split 3x3 --view collusion --svg levels.svg";
+
+/// List the strategies and splits that fit, with their costs, and recommend one
+///
+/// The table shows the options that no other beats. The recommendation has the least estimated
+/// time; query --split auto makes the same estimate. --strategy and --split narrow the list. When
+/// nothing fits, the status is 1 and the message gives the least N that would.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The number of servers [default: the library's]
+    #[arg(short = 'n', value_name = "N", required_unless_present = "library")]
+    #[arg(value_parser = values::servers())]
+    servers: Option<usize>,
+    /// The number of shards that restore the library [default: the library's]
+    #[arg(short, value_name = "K", required_unless_present = "library")]
+    #[arg(value_parser = values::servers())]
+    k: Option<usize>,
+    /// The sizes of the product
+    #[arg(long, value_name = "ROWSxINNERxCOLS", required_unless_present = "library")]
+    #[arg(value_parser = values::shape)]
+    shape: Option<[usize; 3]>,
+    /// The number of matrices in the library
+    #[arg(long, value_name = "V", required_unless_present = "library")]
+    #[arg(conflicts_with = "library", value_parser = values::count(1..=MAX_MATRICES))]
+    matrices: Option<usize>,
+    /// The number of matrices in a left-hand library, if the left factor is stored
+    #[arg(long, value_name = "R", value_parser = values::count(1..=MAX_MATRICES))]
+    left_matrices: Option<usize>,
+    /// Take N, K and the sizes from this library
+    #[arg(long)]
+    library: Option<PathBuf>,
+    /// With --library: the rows of the left factor [default: those of --shape, or 1]
+    #[arg(long, value_name = "ROWS", requires = "library", conflicts_with = "shape")]
+    #[arg(value_parser = values::count(1..=MAX_DIMENSION))]
+    rows: Option<usize>,
+    /// With --library: take the left factor's sizes from this library
+    #[arg(long, value_name = "LIBRARY", requires = "library")]
+    #[arg(conflicts_with_all = ["rows", "shape", "left_matrices"])]
+    left_library: Option<PathBuf>,
+    /// Allow no threshold above this
+    #[arg(long, value_name = "P", value_parser = values::servers())]
+    threshold: Option<usize>,
+    /// Print every option as JSON
+    #[arg(long)]
+    json: bool,
+    /// Draw a picture into this file
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
+    /// What the picture shows
+    #[arg(long, default_value = "tradeoff", requires = "svg")]
+    view: Picture,
+    #[command(flatten)]
+    protection: Protection,
+}
+
+impl Args {
+    pub fn run(self, console: &Console) -> Result<()> {
+        let plan = Plan::new(&self.question(console)?)?;
+        let drawn_to_stdout = self.svg.as_deref().is_some_and(fs::is_standard);
+        if drawn_to_stdout && self.json {
+            bail!(CommandError::Usage(
+                "--json and --svg cannot share standard output; give --svg a file".into()
+            ));
+        }
+        if let Some(path) = self.svg.as_ref().filter(|_| plan.obstacle().is_none()) {
+            Output::save(path, Access::Public, plan.svg(self.view).as_bytes())?;
+        }
+        if !drawn_to_stdout {
+            print(if self.json { outlined(&plan) } else { plan.to_string().into() })?;
+        }
+        plan.obstacle().map_or(Ok(()), |obstacle| bail!(obstacle))
+    }
+
+    fn question(&self, console: &Console) -> Result<Question> {
+        let stored = self.left_matrices.is_some() || self.left_library.is_some();
+        let mut choice = self.protection.choice(stored, Split::Auto, None)?;
+        let [rows, inner, cols] = self.shape.unwrap_or([self.rows.unwrap_or(1), 0, 0]);
+        let mut shape = Shape {
+            rows,
+            inner,
+            cols,
+            matrices: self.matrices.unwrap_or(0),
+            left_matrices: self.left_matrices.unwrap_or(0),
+        };
+        let mut code = (0, 0);
+        if let Some(path) = &self.library {
+            let library = Library::open_side(path, Side::Right)?;
+            let manifest = &library.manifest;
+            (shape.inner, shape.cols) = manifest.stacked((manifest.rows, manifest.cols));
+            (shape.rows, shape.matrices) = (rows * manifest.limbs.count, manifest.matrices.len());
+            code = (manifest.servers, manifest.k);
+            if let Some(path) = &self.left_library {
+                let left = Library::open_side(path, Side::Left)?;
+                library.accept_left(&left)?;
+                (shape.rows, shape.left_matrices) =
+                    (left.manifest.block_shape().0, left.manifest.matrices.len());
+            } else if !stored {
+                choice.protect_pick(manifest, console);
+            }
+        }
+        let (servers, k) = (self.servers.unwrap_or(code.0), self.k.unwrap_or(code.1));
+        Ok(Question {
+            servers,
+            k,
+            shape,
+            choice,
+            strategy: self.protection.strategy,
+            threshold: self.threshold,
+        })
+    }
+}

@@ -1,0 +1,36 @@
+//! `privmul precompute`
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::cli::console::Console;
+use crate::server::precompute;
+
+const EXAMPLES: &str = r"Examples:
+  # Server 3 makes its table, and answers --strategy lookup queries from it
+  privmul precompute wards-lib/server-3.shard lib/server-3.shard \
+    -o lib/server-3.table
+  privmul serve-compute lib/server-3.table < q/server-3.query > 3.response";
+
+/// Make a server's table of pairwise products, for --strategy lookup
+///
+/// The table holds the product of every left-hand block with every right-hand one, so it can be far
+/// larger than the shards. Its size is said before the work starts.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The server's shard of the library stored with --left-of
+    left_shard: PathBuf,
+    /// The same server's shard of the right-hand library
+    right_shard: PathBuf,
+    /// Write the table here
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+}
+
+impl Args {
+    pub fn run(self, console: &Console) -> Result<()> {
+        precompute(&self.left_shard, &self.right_shard, &self.output, console)
+    }
+}

@@ -1,0 +1,111 @@
+//! `privmul run`
+
+use crate::progress::Watcher;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+
+use crate::cli::console::Console;
+use crate::cli::options::{Asking, Decoding};
+use crate::cli::process::{Run, local_servers, read_server_list};
+use crate::cli::values;
+use crate::display::counted;
+use crate::progress::CommandError;
+
+const EXAMPLES: &str = r"Examples:
+  # servers.txt has lines such as: 3 ssh clinic-c
+  privmul run --servers servers.txt --library lib --pick logistic \
+    --matrix patients.csv -o scores.csv
+
+  # Survive a liar, give up after a minute, and keep a report
+  privmul run --servers servers.txt --library lib --pick 1 --matrix a.npy \
+    --liars 1 --timeout 60 --report r.json
+
+  # Try it on this machine, with no privacy
+  privmul run --library lib --pick logistic --matrix patients.csv";
+
+/// Do a whole query: ask every server, and decode from the fastest
+///
+/// Starts every server's command, streams it its own query, decodes as soon as P+E responses agree,
+/// and ends the other commands. No share touches the disk. With --liars 0 nothing is cross-checked.
+///
+/// A line of the servers file is a server's number and a shell command that takes the query on
+/// standard input and gives the response on standard output. Lines that start with # are comments.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The servers file [default: serve the shards beside the manifest, here]
+    #[arg(long, value_name = "FILE")]
+    servers: Option<PathBuf>,
+    /// Give up if too few responses agree this long after the start
+    #[arg(long, value_name = "SECONDS", value_parser = values::seconds)]
+    timeout: Option<Duration>,
+    /// Accepted as decode takes it; run always decodes from the fastest
+    #[arg(long, hide = true)]
+    fastest: bool,
+    #[command(flatten)]
+    asking: Asking,
+    #[command(flatten)]
+    decoding: Decoding,
+}
+
+impl Args {
+    pub fn run(self, console: &Console) -> Result<()> {
+        let (started, request) = (Instant::now(), self.asking.request()?);
+        let inputs = request.inputs();
+        let inputs: Vec<&Path> = inputs.iter().chain(&self.servers).map(PathBuf::as_path).collect();
+        let delivery = self.decoding.delivery(&inputs, console)?;
+        let server_list = match &self.servers {
+            Some(path) => read_server_list(path, request.library.manifest.servers, console)?,
+            None => local_servers(&request, console)?,
+        };
+        let prepared = within(self.timeout, console, || request.prepare(console))?;
+        let (listed, needed) = (server_list.len(), prepared.ticket.quorum());
+        if let Some(path) = self.servers.filter(|_| listed < needed) {
+            let listed_text = counted(listed, "server");
+            bail!(CommandError::TooFew(format!(
+                "{} lists {listed_text}, but {needed} responses are needed; add {} more",
+                path.display(),
+                needed - listed
+            )));
+        }
+        let wanted = prepared.ticket.form.scheme.threshold() + request.choice.reserve();
+        if listed < wanted {
+            console.warn(&format!(
+                "only {listed} servers are listed, and surviving the --liars and --stragglers \
+                 takes {wanted}"
+            ));
+        }
+        Run {
+            prepared,
+            server_list,
+            started,
+            timeout: self.timeout,
+            detect_only: self.decoding.detect_only,
+            delivery,
+        }
+        .run(console)
+    }
+}
+
+/// Ends the process if `work` outlasts the timeout, as reading a matrix from a pipe may. It is for
+/// work that leaves nothing to clean up.
+fn within<T>(timeout: Option<Duration>, console: &Console, work: impl FnOnce() -> T) -> T {
+    let Some(timeout) = timeout else { return work() };
+    std::thread::scope(|scope| {
+        let (_working, done) = mpsc::channel::<()>();
+        scope.spawn(move || {
+            if done.recv_timeout(timeout) == Err(RecvTimeoutError::Timeout) {
+                console.finish();
+                console.error(
+                    "timed out while reading the matrix, before any server was asked; raise \
+                     --timeout",
+                );
+                std::process::exit(3);
+            }
+        });
+        work()
+    })
+}

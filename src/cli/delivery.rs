@@ -1,0 +1,173 @@
+//! `decode`: responses to the product, with a statement of how far it can be trusted.
+
+use std::io::Write;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use serde::Serialize;
+
+use super::fs::{self, Access, Output};
+use super::matrix_io::{self, Format, table_of};
+use crate::client::{Decoder, ResponseSet, Ticket, Unusable, Verdict};
+use crate::display::{self, counted};
+use crate::library::Labels;
+use crate::progress::{CommandError, Watcher};
+use crate::quantize::Numbers;
+use crate::server::Named;
+use crate::wire::Header;
+
+pub fn open_ticket(path: &Path) -> Result<Ticket> {
+    let Named { name, body } = Named::read_all(path)?.remove(0);
+    if body.head.header != Header::Ticket {
+        bail!(
+            "{name} is a {}, not a ticket; name the file that `query --ticket` wrote",
+            body.head.header.kind()
+        );
+    }
+    Ticket::from_frame(&body).context(name)
+}
+
+/// Where and how the outcome is written.
+pub struct Delivery<'a> {
+    pub output: &'a Path,
+    pub format: Format,
+    pub labels: bool,
+    pub report: Option<&'a Path>,
+}
+
+/// What `--report` writes. Without a product, `error` says why and `used` is empty.
+#[derive(Serialize)]
+struct DecodeReport<'a, T> {
+    used: &'a [usize],
+    liars: &'a [usize],
+    unusable: &'a [Unusable],
+    cross_checked: bool,
+    /// The product is right unless more than this many servers lied.
+    proof_against: usize,
+    threshold: usize,
+    error_bound: f64,
+    error: Option<String>,
+    #[serde(flatten)]
+    more: T,
+}
+
+impl Delivery<'_> {
+    /// Refuses outputs that cannot work, before any response is waited for.
+    pub fn check(&self, inputs: &[&Path]) -> Result<()> {
+        if self.format.is_binary() {
+            fs::refuse_binary(self.output)?;
+        }
+        if let Some(report) = self.report {
+            if fs::is_standard(report) && fs::is_standard(self.output) {
+                bail!(CommandError::Usage(
+                    "the report and the product cannot share standard output; name a file for one"
+                        .into()
+                ));
+            }
+            fs::refuse_overwrite(report, inputs.iter().chain([&self.output]))?;
+        }
+        fs::refuse_overwrite(self.output, inputs)
+    }
+
+    /// Writes the product if there is a verdict, and the report, with `more` in it, either way.
+    pub fn deliver(
+        &self,
+        collected: &ResponseSet,
+        verdict: Result<Verdict, CommandError>,
+        more: impl Serialize,
+        watcher: &dyn Watcher,
+    ) -> Result<()> {
+        let (ticket, found) = (collected.ticket, verdict.as_ref().ok());
+        let threshold = ticket.form.scheme.threshold();
+        let equivocators = collected.equivocators();
+        let report = DecodeReport {
+            used: found.map_or(&[], |verdict| &verdict.used),
+            liars: found.map_or(&equivocators, |verdict| &verdict.liars),
+            unusable: &collected.unusable(),
+            cross_checked: found.is_some_and(|verdict| verdict.used.len() > threshold),
+            proof_against: found.map_or(0, |verdict| verdict.used.len() - threshold),
+            threshold,
+            error_bound: ticket.readout.error_bound(),
+            error: verdict.as_ref().err().map(CommandError::to_string),
+            more,
+        };
+        let stage = |path: &Path| {
+            let mut output = Output::create(path, Access::Secret)?;
+            output.write_all((serde_json::to_string_pretty(&report)? + "\n").as_bytes())?;
+            anyhow::Ok(output)
+        };
+        let staged = self.report.map(stage).transpose()?;
+        let commit = || staged.map_or(Ok(()), Output::commit);
+        let verdict = match verdict {
+            Ok(verdict) => verdict,
+            Err(failure) => return Err(commit().map_or_else(Into::into, |()| failure.into())),
+        };
+
+        let (kernel, readout) = (ticket.code()?.kernel, &ticket.readout);
+        let words = collected.words(&verdict.used);
+        let decoder = Decoder::new(kernel, &ticket.form, &words);
+        watcher.stage("decoding", readout.rows * readout.limbs.count);
+        let numbers = readout.read(kernel.field, |row, out| {
+            decoder.row(row, out);
+            watcher.advance(1);
+        })?;
+        tell(ticket, &verdict, &numbers, watcher);
+        if fs::is_standard(self.output) {
+            watcher.finish()
+        } else {
+            watcher.stage("writing", 0)
+        }
+        let labels = if self.labels { ticket.labels.clone() } else { Labels::default() };
+        let mut output = Output::create(self.output, Access::Secret)?;
+        let written = matrix_io::write(
+            &table_of(&numbers, (readout.rows, readout.cols), labels),
+            self.format,
+            &mut output,
+        );
+        // A reader that takes only the first lines has not made the report any less true.
+        if written.as_ref().err().is_none_or(fs::is_closed_pipe) {
+            commit()?;
+        }
+        written.map_err(|error| {
+            if error.is::<std::io::Error>() {
+                error
+            } else {
+                error.context(self.output.display().to_string())
+            }
+        })?;
+        Ok(output.commit()?)
+    }
+}
+
+/// Says how far the product can be trusted.
+fn tell(ticket: &Ticket, verdict: &Verdict, numbers: &Numbers, watcher: &dyn Watcher) {
+    let (agreeing, readout) = (verdict.used.len(), &ticket.readout);
+    if !verdict.liars.is_empty() {
+        watcher.warn(&format!(
+            "{} lied; the product is from the others",
+            display::servers(&verdict.liars)
+        ));
+    }
+    match agreeing - ticket.form.scheme.threshold() {
+        0 => watcher.warn(&format!(
+            "nothing was checked: {agreeing} responses are exactly as many as needed, so the \
+             product is proof against 0 liars"
+        )),
+        spare => watcher.note(&format!(
+            "{agreeing} responses agree: the product is right unless more than {} lied",
+            counted(spare, "server")
+        )),
+    }
+    if let Numbers::Real(product) = numbers {
+        watcher.note(&format!(
+            "error bound: every entry is within {} of the exact product",
+            display::bound(readout.error_bound())
+        ));
+        if readout.is_doubtful(product) {
+            watcher.warn(
+                "the error bound is large, above 1% of some column's largest value; a library \
+                 stored with --precision double gives more digits",
+            );
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! The file system and the process: `-`, mapping, files that appear whole, clean-up on a signal.
+
+pub mod cleanup;
+mod input;
+mod output;
+mod staging;
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+pub use input::{Bytes, Input, is_standard, name_of};
+pub use output::{
+    Access, Appender, Output, Pending, is_standard_output, refuse_binary, refuse_overwrite,
+};
+pub use staging::Staging;
+
+/// Adds the file and a remedy to an error, and keeps its kind.
+pub fn explain(verb: &str, path: &Path, error: io::Error) -> io::Error {
+    let remedy = match error.kind() {
+        io::ErrorKind::NotFound => "check the path",
+        io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => {
+            "check its permissions"
+        }
+        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
+            "free some space, or write elsewhere"
+        }
+        io::ErrorKind::IsADirectory => "name a file",
+        io::ErrorKind::NotADirectory | io::ErrorKind::AlreadyExists => "name a folder",
+        _ => "check the file and try again",
+    };
+    let cause = error.to_string();
+    let cause = cause.split(" (os error").next().unwrap_or_default().to_lowercase();
+    io::Error::new(error.kind(), format!("cannot {verb} {}: {cause}; {remedy}", path.display()))
+}
+
+/// Lets a pipe hold 1 MiB, which spares both ends most of their context switches.
+pub fn widen_pipe(pipe: impl std::os::fd::AsFd) {
+    // Anything but a pipe refuses, and works as it is.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::pipe::fcntl_setpipe_size(pipe, 1 << 20);
+    #[cfg(not(target_os = "linux"))]
+    let _ = pipe;
+}
+
+/// The entries of a folder that are not hidden, sorted by name.
+pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let entries = folder.read_dir().and_then(|entries| entries.collect::<io::Result<Vec<_>>>());
+    let visible = entries.map_err(|error| explain("read", folder, error))?.into_iter();
+    let visible = visible.filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
+    let mut paths: Vec<PathBuf> = visible.map(|entry| entry.path()).collect();
+    paths.sort_unstable_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
+    Ok(paths)
+}
+
+/// Whether the reader of an output has gone, which is no fault of ours.
+pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error
+        .chain()
+        .filter_map(|cause| cause.downcast_ref::<io::Error>())
+        .any(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+/// Raises the limit on open files towards `wanted` more, and returns how many more can be had.
+pub fn make_room_for(wanted: usize) -> usize {
+    /// For the standard streams, the ticket, the outputs and the like.
+    const RESERVE: u64 = 24;
+    let limit = getrlimit(Resource::Nofile);
+    let raised = limit
+        .current
+        .map(|current| current.max(wanted as u64 + RESERVE).min(limit.maximum.unwrap_or(u64::MAX)));
+    let now = setrlimit(Resource::Nofile, Rlimit { current: raised, ..limit })
+        .map_or(limit.current, |()| raised);
+    now.map_or(wanted, |now| now.saturating_sub(RESERVE).max(1) as usize)
+}

@@ -1,0 +1,55 @@
+//! Tests through the module's interface, and the helpers that they share.
+
+mod binary;
+mod fixtures;
+mod labels;
+mod mtx;
+mod text;
+mod writing;
+
+use super::document::Document;
+use super::{ReadOptions, Table, Values};
+
+/// Reads the first matrix of a file. A refusal comes with all of its causes.
+fn read<'a>(bytes: &'a [u8], options: &ReadOptions) -> Result<(Table<'a>, String), String> {
+    Document::open(bytes)
+        .and_then(|mut document| document.read(0, options))
+        .map_err(|error| format!("{error:#}"))
+}
+
+#[track_caller]
+fn table(bytes: &[u8]) -> Table<'_> {
+    read(bytes, &ReadOptions::default()).unwrap().0
+}
+
+#[track_caller]
+fn assert_refused(bytes: impl AsRef<[u8]>, expected: &str) {
+    let shown = String::from_utf8_lossy(bytes.as_ref());
+    match read(bytes.as_ref(), &ReadOptions::default()) {
+        Ok((_, how)) => panic!("{shown:?} was read as {how}"),
+        Err(message) => assert!(message.contains(expected), "{shown:?}: {message}"),
+    }
+}
+
+/// A table on one line, as `corner[columns](rows) 1 2/3 4`. Reals show a point and integers none.
+fn outline(table: &Table) -> String {
+    fn spell<T: std::fmt::Debug>(values: &[T]) -> Vec<String> {
+        values.iter().map(|value| format!("{value:?}")).collect()
+    }
+    let cells = match &table.values {
+        Values::Single(values) => spell(values),
+        Values::Real(values) => spell(values),
+        Values::Integer(values) => spell(values),
+        Values::Wide(values) => spell(values),
+    };
+    assert_eq!(cells.len(), table.rows * table.cols);
+    let mut labels = table.corner.clone().unwrap_or_default();
+    if let Some(names) = &table.col_labels {
+        labels += &format!("[{}]", names.join("|"));
+    }
+    if let Some(names) = &table.row_labels {
+        labels += &format!("({})", names.join("|"));
+    }
+    let rows: Vec<String> = cells.chunks(table.cols).map(|row| row.join(" ")).collect();
+    format!("{labels} {}", rows.join("/")).trim().to_owned()
+}

@@ -1,0 +1,241 @@
+//! One server's command, with a thread on each of its three pipes.
+
+use std::fmt;
+use std::io::{self, Read, Write};
+use std::process::{Command, Stdio};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::Sender;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+
+use crate::cli::fs::cleanup::ProcessGroup;
+use crate::cli::fs::widen_pipe;
+use crate::client::{Prepared, authenticate};
+use crate::display::{bytes, printable};
+use crate::wire::{Frame, FrameReader};
+
+const STACK: usize = 256 << 10;
+/// The end of a command's error output that is kept.
+const LAST_WORDS: usize = 1024;
+/// Past this much error output it is read slowly, so that a flood holds up only its own server.
+const CHATTY_FROM: usize = 1 << 20;
+/// Bytes between two reports of progress.
+const PROGRESS_STEP: usize = 1 << 20;
+
+pub enum Event {
+    State(usize, String),
+    /// The server's one checked response, or why there is none.
+    Done(usize, Result<Box<Frame>, String>),
+}
+
+/// What happened at one server.
+#[derive(Serialize)]
+pub struct Log {
+    pub server: usize,
+    /// `answered`, `lied`, `failed`, `stopped` or `not started`.
+    pub outcome: &'static str,
+    problem: Option<String>,
+    /// From the command's start to its response, its failure, or its being stopped.
+    seconds: f64,
+    bytes_sent: usize,
+    bytes_received: usize,
+    exit_status: Option<i32>,
+    last_error_line: Option<String>,
+}
+
+impl Log {
+    pub fn new(server: usize, outcome: &'static str) -> Self {
+        Self {
+            server,
+            outcome,
+            problem: None,
+            seconds: 0.0,
+            bytes_sent: 0,
+            bytes_received: 0,
+            exit_status: None,
+            last_error_line: None,
+        }
+    }
+}
+
+impl fmt::Display for Log {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (sent, received) = (bytes(self.bytes_sent as f64), bytes(self.bytes_received as f64));
+        let outcome = if self.outcome == "stopped" { "no response yet" } else { self.outcome };
+        write!(
+            f,
+            "server {}: {outcome} after {:.2} s ({sent} sent, {received} received)",
+            self.server, self.seconds
+        )?;
+        self.problem.iter().try_for_each(|problem| write!(f, ": {problem}"))?;
+        self.exit_status
+            .iter()
+            .filter(|&&status| status != 0)
+            .try_for_each(|status| write!(f, "; exit status {status}"))?;
+        self.last_error_line.iter().try_for_each(|line| write!(f, "; it said: {line}"))
+    }
+}
+
+#[derive(Default)]
+struct Traffic {
+    sent: AtomicUsize,
+    received: AtomicUsize,
+    last_words: Mutex<Vec<u8>>,
+}
+
+pub struct Link {
+    group: ProcessGroup,
+    started: Instant,
+    traffic: Arc<Traffic>,
+    listener: JoinHandle<()>,
+    log: Log,
+}
+
+/// A pipe that reports the bytes that pass through it.
+struct Counted<P, F>(P, F);
+
+impl<P: Read, F: Fn(usize)> Read for Counted<P, F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|&count| self.1(count))
+    }
+}
+
+impl<P: Write, F: Fn(usize)> Write for Counted<P, F> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(bytes).inspect(|&count| self.1(count))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+impl Link {
+    pub fn start(
+        server: usize,
+        command: &mut Command,
+        prepared: &Arc<Prepared>,
+        events: &Sender<Event>,
+    ) -> io::Result<Self> {
+        let started = Instant::now();
+        let mut group = ProcessGroup::spawn(
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()),
+        )?;
+        let (Some(input), Some(output), Some(errors)) =
+            (group.0.stdin.take(), group.0.stdout.take(), group.0.stderr.take())
+        else {
+            unreachable!("all three were piped");
+        };
+        widen_pipe(&input);
+        widen_pipe(&output);
+        let traffic = Arc::new(Traffic::default());
+        let thread = || thread::Builder::new().stack_size(STACK);
+        let context = || (prepared.clone(), traffic.clone(), events.clone());
+
+        // Once the verdict is in, nobody listens; so failing to send an event is no error.
+        let (query, counts, sender) = context();
+        thread().spawn(move || {
+            let input =
+                Counted(input, |count| report(server, "sent", &counts.sent, count, &sender));
+            // A server that stops reading shows as a missing response.
+            if query.send(vec![(server, input)], 1, &|_| ()).is_ok() {
+                let _ = sender.send(Event::State(server, "has its query".to_owned()));
+            }
+        })?;
+        let (query, counts, sender) = context();
+        thread().spawn(move || {
+            let output = Counted(output, |count| {
+                report(server, "received", &counts.received, count, &sender)
+            });
+            let _ = sender.send(Event::Done(server, receive(server, output, &query).map(Box::new)));
+        })?;
+        let kept = traffic.clone();
+        let listener = thread().spawn(move || listen(errors, &kept.last_words))?;
+        Ok(Self { group, started, traffic, listener, log: Log::new(server, "stopped") })
+    }
+
+    /// Notes that the response came, or why it will not.
+    pub fn settle(&mut self, problem: Option<String>) {
+        self.log.outcome = if problem.is_some() { "failed" } else { "answered" };
+        (self.log.problem, self.log.seconds) = (problem, self.started.elapsed().as_secs_f64());
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.log.outcome != "stopped"
+    }
+
+    /// If the command has failed, it may end by itself until `patience` runs out.
+    pub fn ask_to_end(&mut self, patience: Instant) {
+        if !self.is_settled() {
+            self.log.seconds = self.started.elapsed().as_secs_f64();
+        } else if self.log.problem.is_some() {
+            self.group.wait_until(patience);
+        }
+        self.group.ask_to_end();
+    }
+
+    /// Kills whatever is left of the command at `deadline`.
+    pub fn close(mut self, deadline: Instant) -> Log {
+        let status = self.group.wait_until(deadline).filter(|_| self.is_settled());
+        drop(self.group);
+        while !self.listener.is_finished() && Instant::now() < deadline {
+            thread::sleep(Duration::from_micros(100));
+        }
+        let words = self.traffic.last_words.lock().unwrap_or_else(PoisonError::into_inner);
+        let words = String::from_utf8_lossy(&words);
+        Log {
+            bytes_sent: self.traffic.sent.load(Relaxed),
+            bytes_received: self.traffic.received.load(Relaxed),
+            exit_status: status.and_then(|status| status.code()),
+            last_error_line: words
+                .lines()
+                .map(str::trim)
+                .rfind(|line| !line.is_empty())
+                .map(printable),
+            ..self.log
+        }
+    }
+}
+
+fn report(server: usize, verb: &str, total: &AtomicUsize, count: usize, events: &Sender<Event>) {
+    let before = total.fetch_add(count, Relaxed);
+    if before / PROGRESS_STEP != (before + count) / PROGRESS_STEP {
+        let _ =
+            events.send(Event::State(server, format!("{} {verb}", bytes((before + count) as f64))));
+    }
+}
+
+/// Reads one frame of exactly the expected size, and no more whatever the command goes on to write.
+fn receive(server: usize, output: impl Read, prepared: &Prepared) -> Result<Frame, String> {
+    let mut reader = FrameReader::from_stream(output);
+    let head = reader
+        .head()
+        .map_err(|error| error.cause())?
+        .ok_or("its command ended without a response")?;
+    match authenticate(&prepared.ticket, &head)? {
+        other if other != server => Err(format!("its command gave server {other}'s response")),
+        _ => reader
+            .body(head)
+            .and_then(|body| body.check().map(|()| body))
+            .map_err(|error| error.cause()),
+    }
+}
+
+fn listen(mut errors: impl Read, last_words: &Mutex<Vec<u8>>) {
+    let (mut buffer, mut total) = (vec![0; 1 << 16], 0);
+    while let Ok(count @ 1..) = errors.read(&mut buffer) {
+        let mut kept = last_words.lock().unwrap_or_else(PoisonError::into_inner);
+        kept.extend(&buffer[count.saturating_sub(LAST_WORDS)..count]);
+        let surplus = kept.len().saturating_sub(LAST_WORDS);
+        kept.drain(..surplus);
+        drop(kept);
+        total += count;
+        if total > CHATTY_FROM {
+            thread::sleep(Duration::from_millis(5));
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! Which command stands for each server.
+
+use std::collections::{BTreeMap, HashSet};
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::cli::fs::Input;
+use crate::client::{LeftFactor, Request};
+use crate::display::counted;
+use crate::library::{Library, shard_file};
+use crate::progress::Watcher;
+use crate::strategy::Strategy;
+
+/// Server numbers with their commands.
+pub type ServerList = Vec<(usize, Command)>;
+
+/// Reads a servers file. Its lines are the only text that ever reaches a shell.
+pub fn read_server_list(path: &Path, servers: usize, watcher: &dyn Watcher) -> Result<ServerList> {
+    let (bytes, name) = (Input::read(path)?, path.display());
+    let text = str::from_utf8(&bytes).ok().filter(|text| !text.contains('\0'));
+    let text = text.with_context(|| format!("{name} is not UTF-8 text; save it as that"))?;
+    let mut commands = BTreeMap::new();
+    for (line, number) in text.trim_start_matches('\u{feff}').lines().map(str::trim).zip(1..) {
+        if line.is_empty() || line.starts_with('#') {
+            continue;
+        }
+        let parsed = line
+            .split_once(char::is_whitespace)
+            .and_then(|(server, command)| Some((server.parse().ok()?, command.trim())));
+        let Some((server, command)) = parsed.filter(|(server, _)| (1..=servers).contains(server))
+        else {
+            bail!(
+                "{name}, line {number}: expected a server's number from 1 to {servers}, then its \
+                 command; write it as `3 ssh clinic-c`"
+            );
+        };
+        ensure!(
+            commands.insert(server, command).is_none(),
+            "{name}, line {number}: server {server} is listed twice; keep one line for it"
+        );
+    }
+    let repeats = commands.len() - commands.values().collect::<HashSet<_>>().len();
+    if repeats > 0 {
+        watcher.warn(&format!(
+            "{name} repeats a command on {}: whatever runs it sees all those queries, as \
+             colluding servers would",
+            counted(repeats, "line")
+        ));
+    }
+    let shell = |(server, line): (usize, &str)| {
+        let mut command = Command::new("/bin/sh");
+        command.arg("-c").arg(line);
+        (server, command)
+    };
+    Ok(commands.into_iter().map(shell).collect())
+}
+
+/// This program as every server, on the files beside the manifests. No shell is involved.
+pub fn local_servers(request: &Request, watcher: &dyn Watcher) -> Result<ServerList> {
+    let (first, servers) =
+        (request.library.beside(&shard_file(1)), request.library.manifest.servers);
+    ensure!(
+        (1..=servers).any(|server| request.library.beside(&shard_file(server)).exists()),
+        "there is no shard such as {} to serve here; name the servers' commands with --servers",
+        first.display()
+    );
+    watcher.warn("without --servers every shard is served here, and one machine gives no privacy");
+    let left = if let LeftFactor::Stored(left, _) = &request.left { Some(&**left) } else { None };
+    let libraries: Vec<&Library> = [&request.library].into_iter().chain(left).collect();
+    let program = std::env::current_exe()?;
+    let threads = rayon::current_num_threads().div_ceil(servers);
+    let serve = |server: usize| {
+        let mut files: Vec<_> =
+            libraries.iter().map(|library| library.beside(&shard_file(server))).collect();
+        if request.choice.strategy == Strategy::Lookup {
+            let tables =
+                libraries.iter().map(|library| library.beside(&format!("server-{server}.table")));
+            files.extend(tables.filter(|table| table.exists()));
+        }
+        let mut command = Command::new(&program);
+        command.args(["--threads", &threads.to_string(), "serve-compute", "--"]).args(files);
+        (server, command)
+    };
+    Ok((1..=servers).map(serve).collect())
+}

@@ -1,0 +1,202 @@
+//! Line charts as SVG. A chart brings its own background, so it reads the same on any page.
+
+use crate::display::joined;
+
+/// Okabe and Ito's colours, which stay apart for colour-blind readers; dashes say the same again.
+const STYLES: [(&str, &str); 4] =
+    [("#0072b2", "none"), ("#009e73", "2 4"), ("#cc79a7", "2 4"), ("#d55e00", "8 4")];
+const INK: &str = "#1f2328";
+const GRID: &str = "#d8dee4";
+
+/// A panel's width, and the edges of its plot within it.
+const PANEL: f64 = 460.0;
+const LEFT: f64 = 78.0;
+const RIGHT: f64 = 436.0;
+const TOP: f64 = 96.0;
+const BOTTOM: f64 = 350.0;
+const HEIGHT: f64 = 440.0;
+/// A straight edge is a curve on a logarithmic axis, and is drawn in this many pieces.
+const PIECES: u32 = 12;
+
+pub struct Chart {
+    pub title: String,
+    pub subtitle: String,
+    pub panels: Vec<Panel>,
+}
+
+pub struct Panel {
+    pub title: String,
+    pub x: ChartAxis,
+    pub y: ChartAxis,
+    pub series: Vec<Series>,
+}
+
+pub struct ChartAxis {
+    pub label: String,
+    pub logarithmic: bool,
+}
+
+pub struct Series {
+    pub name: String,
+    pub style: usize,
+    pub points: Vec<(f64, f64)>,
+}
+
+/// An axis laid between two positions, from its first tick to its last.
+struct Ruler {
+    logarithmic: bool,
+    ticks: Vec<f64>,
+    ends: (f64, f64),
+}
+
+impl Ruler {
+    fn new(axis: &ChartAxis, values: impl Iterator<Item = f64>, ends: (f64, f64)) -> Self {
+        let (least, most) = values
+            .fold((f64::MAX, 1.0), |(least, most), value| (value.min(least), value.max(most)));
+        let (first, step, last) = if axis.logarithmic {
+            let first = least.min(most).log10().floor();
+            (first, 1.0, most.log10().ceil().max(first + 1.0))
+        } else {
+            let mut steps =
+                (0..).flat_map(|power| [1.0, 2.0, 5.0].map(|step| step * 10f64.powi(power)));
+            let step = steps.find(|step| most / step <= 8.0).unwrap_or(1.0);
+            (0.0, step, (most / step).ceil() * step)
+        };
+        let ticks = (0..)
+            .map(|index| first + f64::from(index) * step)
+            .take_while(|&tick| tick <= last)
+            .collect();
+        Self { logarithmic: axis.logarithmic, ticks, ends }
+    }
+
+    fn at_tick(&self, tick: f64) -> f64 {
+        let (first, last) = (self.ticks[0], self.ticks[self.ticks.len() - 1]);
+        self.ends.0 + (self.ends.1 - self.ends.0) * (tick - first) / (last - first)
+    }
+
+    fn at(&self, value: f64) -> f64 {
+        self.at_tick(if self.logarithmic { value.log10() } else { value })
+    }
+
+    fn label(&self, tick: f64) -> String {
+        if self.logarithmic {
+            format!(r#"10<tspan dy="-5" font-size="9">{tick}</tspan>"#)
+        } else {
+            tick.to_string()
+        }
+    }
+}
+
+fn text(x: f64, y: f64, attributes: &str, content: &str) -> String {
+    format!(r#"<text x="{x:.1}" y="{y:.1}" {attributes}>{content}</text>"#)
+}
+
+fn line(points: impl IntoIterator<Item = (f64, f64)>, attributes: &str) -> String {
+    let points = joined(points.into_iter().map(|(x, y)| format!("{x:.1},{y:.1}")), " ");
+    format!(r#"<polyline points="{points}" fill="none" {attributes}/>"#)
+}
+
+impl Series {
+    fn stroke(&self) -> String {
+        let (colour, dashes) = STYLES[self.style];
+        format!(r#"stroke="{colour}" stroke-width="2" stroke-dasharray="{dashes}""#)
+    }
+
+    fn marker(&self, (x, y): (f64, f64)) -> String {
+        format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="2.8" fill="{}"/>"#, STYLES[self.style].0)
+    }
+}
+
+impl Panel {
+    fn svg(&self, offset: f64) -> Vec<String> {
+        let (left, right, middle) = (offset + LEFT, offset + RIGHT, r#"text-anchor="middle""#);
+        let points = || self.series.iter().flat_map(|series| &series.points);
+        let x = Ruler::new(&self.x, points().map(|point| point.0), (left, right));
+        let y = Ruler::new(&self.y, points().map(|point| point.1), (BOTTOM, TOP));
+        let (grid, centre) = (format!(r#"stroke="{GRID}""#), (left + right) / 2.0);
+        let mut parts = vec![
+            text(centre, TOP - 14.0, &format!(r#"{middle} font-weight="bold""#), &self.title),
+            text(centre, BOTTOM + 38.0, middle, &self.x.label),
+            text(
+                -(TOP + BOTTOM) / 2.0,
+                left - 48.0,
+                &format!(r#"{middle} transform="rotate(-90)""#),
+                &self.y.label,
+            ),
+        ];
+        for &tick in &x.ticks {
+            let at = x.at_tick(tick);
+            parts.extend([
+                line([(at, TOP), (at, BOTTOM)], &grid),
+                text(at, BOTTOM + 18.0, middle, &x.label(tick)),
+            ]);
+        }
+        for &tick in &y.ticks {
+            let at = y.at_tick(tick);
+            parts.extend([
+                line([(left, at), (right, at)], &grid),
+                text(left - 8.0, at + 4.0, r#"text-anchor="end""#, &y.label(tick)),
+            ]);
+        }
+        parts.push(line(
+            [(left, TOP), (left, BOTTOM), (right, BOTTOM)],
+            &format!(r#"stroke="{INK}""#),
+        ));
+        let place = |(a, b): (f64, f64)| (x.at(a), y.at(b));
+        for series in self.series.iter().rev() {
+            let count = if y.logarithmic && series.points.len() < 16 { PIECES } else { 1 };
+            let edges = series.points.windows(2).flat_map(|edge| {
+                let along = move |share: f64| {
+                    (
+                        edge[0].0 + share * (edge[1].0 - edge[0].0),
+                        edge[0].1 + share * (edge[1].1 - edge[0].1),
+                    )
+                };
+                (0..count).map(move |step| along(f64::from(step) / f64::from(count)))
+            });
+            parts.push(line(
+                edges.chain(series.points.last().copied()).map(place),
+                &series.stroke(),
+            ));
+            parts.extend(series.points.iter().map(|&point| series.marker(place(point))));
+        }
+        parts
+    }
+}
+
+impl Chart {
+    pub fn svg(&self) -> String {
+        let width = PANEL * self.panels.len() as f64;
+        let mut parts = vec![
+            format!(
+                r#"<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{width}" height="{HEIGHT}" viewBox="0 0 {width} {HEIGHT}" font-family="Helvetica, Arial, sans-serif" font-size="12" fill="{INK}">"#
+            ),
+            format!("<title>{}</title>", self.title),
+            format!(
+                r##"<rect x="0.5" y="0.5" width="{}" height="{}" rx="6" fill="#ffffff" stroke="{GRID}"/>"##,
+                width - 1.0,
+                HEIGHT - 1.0
+            ),
+            text(
+                width / 2.0,
+                30.0,
+                r#"text-anchor="middle" font-size="16" font-weight="bold""#,
+                &self.title,
+            ),
+            text(width / 2.0, 50.0, r#"text-anchor="middle""#, &self.subtitle),
+        ];
+        for (panel, index) in self.panels.iter().zip(0..) {
+            parts.extend(panel.svg(PANEL * f64::from(index)));
+        }
+        let (mut x, y) = (LEFT, HEIGHT - 22.0);
+        for series in &self.panels[0].series {
+            parts.extend([
+                line([(x, y), (x + 36.0, y)], &series.stroke()),
+                series.marker((x + 18.0, y)),
+            ]);
+            parts.push(text(x + 44.0, y + 4.0, "", &series.name));
+            x += 76.0 + 7.0 * series.name.len() as f64;
+        }
+        parts.join("\n") + "\n</svg>\n"
+    }
+}

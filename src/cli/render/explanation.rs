@@ -1,0 +1,393 @@
+//! The steps of a worked case, in words and numbers.
+
+use crate::explain::memory::Shard;
+use anyhow::Result;
+
+use super::page::{Math, Page};
+use crate::client::Decoder;
+use crate::display::{counted, joined};
+use crate::explain::{Worked, memory};
+use crate::field::{Matrix, View};
+use crate::reed_solomon::{Side, find_wrong};
+use crate::server::StoredBlocks;
+use crate::strategy::{Degrees, ExponentRun, Part, Problem, Role, Strategy};
+
+pub fn narrate(worked: &Worked, mismatches: &[String]) -> Result<Page> {
+    let mut steps = Steps { worked, page: Page::new(&worked.title) };
+    steps.setting();
+    steps.partition();
+    steps.polynomials();
+    steps.exponents();
+    steps.servers()?;
+    steps.interpolation(mismatches)?;
+    Ok(steps.page)
+}
+
+struct Steps<'a> {
+    worked: &'a Worked,
+    page: Page,
+}
+
+fn whole(matrix: &Matrix) -> Math {
+    Math::matrix(matrix.cols, &matrix.data)
+}
+
+fn padded(view: View, (rows, cols): (usize, usize)) -> Math {
+    Math::matrix(cols, view.flat(cols, 0..rows * cols, &mut Vec::new()))
+}
+
+fn blocks(shard: &Shard) -> Math {
+    let (rows, cols) = shard.shape;
+    Math::list(shard.elements.chunks(rows * cols).map(|block| Math::matrix(cols, block)), ", ")
+}
+
+fn polynomial(name: Math, terms: impl IntoIterator<Item = (Math, i64)>) -> Math {
+    let mut terms: Vec<_> = terms.into_iter().collect();
+    terms.sort_by_key(|(_, exponent)| *exponent);
+    name.then(
+        "(x) = ",
+        Math::list(
+            terms.into_iter().map(|(coefficient, exponent)| coefficient.term(exponent)),
+            " + ",
+        ),
+    )
+}
+
+impl Steps<'_> {
+    fn stored(&self) -> bool {
+        self.worked.form.scheme.setting.problem == Problem::Stored
+    }
+
+    fn left_name(&self, index: usize) -> Math {
+        if self.stored() { Math::indexed("A", &[index]) } else { Math::new("A") }
+    }
+
+    fn setting(&mut self) {
+        let Worked { code, form, left, right, picks, .. } = self.worked;
+        let (scheme, setting) = (&form.scheme, form.scheme.setting);
+        self.page.heading("The setting");
+        self.page.prose(format!(
+            "All arithmetic is mod {}. There are N = {} servers, at the points {}, and any K = {} \
+             of them hold the library. The strategy is {}, with the split L = {} and M = {}. The \
+             left factor is hidden from any {} and the pick from any {}.",
+            code.kernel.field.prime(),
+            code.points.len(),
+            joined(&code.points, ", "),
+            setting.k,
+            scheme.strategy,
+            scheme.split[0],
+            scheme.split[1],
+            counted(setting.secrecy, "server"),
+            counted(setting.privacy, "server"),
+        ));
+        let lefts = left
+            .iter()
+            .enumerate()
+            .map(|(index, matrix)| self.left_name(index).then(" = ", whole(matrix)));
+        let rights = right
+            .iter()
+            .enumerate()
+            .map(|(index, matrix)| Math::indexed("B", &[index]).then(" = ", whole(matrix)));
+        let wanted = Math::words("wanted: C")
+            .then(" = ", self.left_name(picks[0]).times(Math::indexed("B", &[picks[1]])));
+        let lines: Vec<Math> = lefts.chain(rights).chain([wanted]).collect();
+        self.page.formulas(lines);
+    }
+
+    fn partition(&mut self) {
+        let Worked { form, left, right, picks, .. } = self.worked;
+        let ([row_bands, col_bands], k) = (form.scheme.split, form.scheme.setting.k);
+        let (share, band) = (form.share_shape(), (form.share_shape().1, form.response_shape().1));
+        self.page.heading("The partition");
+        self.page.prose(format!(
+            "The left factor is cut into L × K = {row_bands} × {k} blocks, and the picked matrix \
+             into K × M = {k} × {col_bands}. Zeros fill them up at the bottom and the right."
+        ));
+        for (letter, matrix, (rows, cols), shape) in [
+            ("a", &left[picks[0]], (row_bands, k), share),
+            ("b", &right[picks[1]], (k, col_bands), band),
+        ] {
+            let block = |row, col| {
+                Math::indexed(letter, &[row, col])
+                    .then(" = ", padded(matrix.view().block((row, col), shape), shape))
+            };
+            self.page.formulas(
+                (0..rows).map(|row| Math::list((0..cols).map(|col| block(row, col)), ",  ")),
+            );
+        }
+    }
+
+    fn polynomials(&mut self) {
+        let Worked { form, left, right, masks, masks_given, .. } = self.worked;
+        let k = form.scheme.setting.k;
+        self.page.heading("The polynomials");
+        self.page.prose(
+            "Each library matrix is cut into K bands, which are the coefficients of a polynomial. \
+             A server stores its value at the server's point.",
+        );
+        let sides = [("e", Side::Right, right), ("g", Side::Left, left)];
+        for (letter, side, library) in sides.into_iter().take(1 + usize::from(self.stored())) {
+            let shape = form.stored(side).1;
+            let term = |matrix: &Matrix, band| {
+                (
+                    padded(matrix.view().block(side.place(band), shape), shape),
+                    side.exponent(band, k) as i64,
+                )
+            };
+            let stored = |(index, matrix)| {
+                polynomial(Math::indexed(letter, &[index]), (0..k).map(|band| term(matrix, band)))
+            };
+            self.page.formulas(library.iter().enumerate().map(stored));
+        }
+        for (part, masks) in form.parts().iter().zip(masks) {
+            let what = match part.role {
+                Role::Share => "The share f has the blocks of A as coefficients,",
+                Role::Shares => {
+                    "There is a share f for each library matrix. Only the picked one's has the \
+                     blocks of A,"
+                }
+                Role::LeftSelectors => {
+                    "There is a left selector s for each left-hand matrix and band of rows. Only \
+                     the picked one's has a term with coefficient 1,"
+                }
+                Role::Selectors if form.scheme.degrees.is_none() => {
+                    "There is a selector q for each pair of matrices. Only the picked pair's has a \
+                     negative power,"
+                }
+                Role::Selectors => {
+                    "There is a selector q for each library matrix and band of columns. Only the \
+                     picked one's has a term with coefficient 1,"
+                }
+            };
+            self.page.prose(format!(
+                "{what} and random masks multiply x to the power {}.",
+                joined(part.masks.clone(), ", ")
+            ));
+            let lines = self.part_polynomials(part, masks);
+            self.page.formulas(lines);
+        }
+        if !masks_given {
+            self.page.prose("The case gives no masks, so these come from a fixed seed.");
+        }
+    }
+
+    fn part_polynomials(&self, part: &Part, masks: &[Vec<u64>]) -> Vec<Math> {
+        let Worked { form, left, picks, .. } = self.worked;
+        let (k, share) = (form.scheme.setting.k, form.share_shape());
+        let is_share = matches!(part.role, Role::Share | Role::Shares);
+        let (len, cols) = if is_share { (share.0 * share.1, share.1) } else { (1, 1) };
+        let one = |index: usize| {
+            let (row, col) = (index / part.dimensions[1], index % part.dimensions[1]);
+            let (name, picked) = match part.role {
+                Role::Share => (Math::new("f"), true),
+                Role::Shares => (Math::indexed("f", &[index]), index == picks[1]),
+                Role::LeftSelectors => (Math::indexed("s", &[row, col]), row == picks[0]),
+                Role::Selectors if form.scheme.degrees.is_none() => {
+                    (Math::indexed("q", &[row, col]), [row, col] == *picks)
+                }
+                Role::Selectors => (Math::indexed("q", &[row, col]), row == picks[1]),
+            };
+            let mut terms: Vec<_> = masks
+                .iter()
+                .map(|mask| Math::matrix(cols, &mask[index * len..][..len]))
+                .zip(part.masks.clone())
+                .collect();
+            if picked && is_share {
+                let block =
+                    |at: usize| padded(left[0].view().block((at / k, at % k), share), share);
+                terms.extend((0..).map(block).zip(part.secret.iter().copied()));
+            } else if picked {
+                terms.push((Math::new(1), part.secret[index % part.secret.len()]));
+            }
+            polynomial(name, terms)
+        };
+        (0..part.len() / len).map(one).collect()
+    }
+
+    fn exponents(&mut self) {
+        let scheme = &self.worked.form.scheme;
+        let (setting, wanted) = (scheme.setting, scheme.wanted());
+        let (k, level) = (setting.k, setting.joint_level());
+        let run = |band, first, len: usize| ExponentRun { band, first, last: first + len - 1 };
+        // Each side's runs of exponents, for every strategy as `compact` has them.
+        let (sides, story): ([Vec<ExponentRun>; 2], _) = match (&scheme.degrees, scheme.strategy) {
+            (Some(degrees), _) => (
+                Degrees::runs(degrees, setting),
+                "A server's response is the value of a product of two polynomials: one with the \
+                 blocks a and a mask, and the selectors times the stored polynomials, which has \
+                 the blocks b and a mask. The rows are the first one's exponents and the columns \
+                 the second's.",
+            ),
+            (None, Strategy::Wide) => (
+                [
+                    (0..scheme.split[0])
+                        .map(|band| run(Some(band), level + band * k, k))
+                        .chain([run(None, 0, level)])
+                        .collect(),
+                    vec![run(Some(0), 0, k)],
+                ],
+                "A server's response is the sum of each share times its stored polynomial. The \
+                 rows are the shares' exponents and the columns the stored ones'.",
+            ),
+            (None, _) => (
+                [vec![run(Some(0), 0, k), run(None, k, k + level - 1)], vec![run(Some(0), 0, k)]],
+                "A response times its point to the power K is a sum of products. The rows are the \
+                 exponents of a selector times a left-hand polynomial, raised by K, and the \
+                 columns those of a right-hand one.",
+            ),
+        };
+        self.page.heading("The exponent sums");
+        self.page.prose(format!(
+            "{story} The marked sums are wanted: {}. Nothing else lands on them, so those \
+             coefficients are the blocks of C. The largest sum is {}, so P = {} responses \
+             determine the polynomial.",
+            joined(&wanted, ", "),
+            scheme.threshold() - 1,
+            scheme.threshold()
+        ));
+        let labelled = |runs: &[ExponentRun], name: &dyn Fn(usize, usize) -> Math| {
+            let of_run = |run: &ExponentRun| {
+                let label = |exponent| {
+                    run.band.map_or(Math::words("mask"), |band| name(band, exponent - run.first))
+                };
+                (run.first..=run.last)
+                    .map(|exponent| (exponent, label(exponent).then(": ", Math::new(exponent))))
+                    .collect::<Vec<_>>()
+            };
+            runs.iter().flat_map(of_run).collect::<Vec<_>>()
+        };
+        let rows = labelled(&sides[0], &|band, step| Math::indexed("a", &[band, step]));
+        let cols = labelled(&sides[1], &|band, step| Math::indexed("b", &[k - 1 - step, band]));
+        let cell = |sum: usize| {
+            if wanted.contains(&sum) { Math::new(sum).marked() } else { Math::new(sum) }
+        };
+        let line = |(a, label): (usize, Math)| {
+            [label].into_iter().chain(cols.iter().map(|(b, _)| cell(a + b))).collect()
+        };
+        self.page.table(
+            [Math::new("+")]
+                .into_iter()
+                .chain(cols.iter().map(|(_, label)| label.clone()))
+                .collect(),
+            rows.into_iter().map(line),
+        );
+    }
+
+    fn servers(&mut self) -> Result<()> {
+        let Worked { code, form, stocks, queries, responses, .. } = self.worked;
+        let (mut held, mut worked) = (Vec::new(), Vec::new());
+        for (index, stock) in stocks.iter().enumerate() {
+            let (server, number) = (self.worked.server(index), ("server", Math::new(index + 1)));
+            let mut row = vec![
+                number.clone(),
+                ("x", Math::new(code.points[index])),
+                ("stores e", blocks(&stock.right)),
+            ];
+            row.extend(stock.left.as_ref().map(|left| ("stores g", blocks(left))));
+            if let StoredBlocks::Table(table) = stock.holdings() {
+                row.push((
+                    "products",
+                    blocks(&Shard { shape: table.shape, elements: table.elements.to_vec() }),
+                ));
+            }
+            held.push(row);
+
+            let mut row = vec![number];
+            for (part, elements) in form.cut(&queries[index]) {
+                let (name, shape) = match part.role {
+                    Role::Share | Role::Shares => ("gets f", form.share_shape()),
+                    Role::LeftSelectors => ("gets s", (part.dimensions[0], part.dimensions[1])),
+                    Role::Selectors => ("gets q", (part.dimensions[0], part.dimensions[1])),
+                };
+                row.push((name, blocks(&Shard { shape, elements: elements.to_vec() })));
+            }
+            row.extend(server.folded_left()?.map(|folded| ("folds g to", whole(&folded))));
+            row.extend(server.folded_right()?.map(|folded| ("folds e to", whole(&folded))));
+            row.push(("responds", whole(&responses[index])));
+            worked.push(row);
+        }
+        let work = match (form.scheme.strategy, self.stored()) {
+            (Strategy::Compact, false) => {
+                "It folds its shard into one block, weighting each band of each stored block by \
+                 its selector, and responds with its share times that."
+            }
+            (Strategy::Compact, true) => {
+                "It folds each shard into one block, weighting each band of each stored block by \
+                 its selector, and responds with their product."
+            }
+            (Strategy::Wide, _) => {
+                "It responds with the sum of each share times the stored block that it is for."
+            }
+            (Strategy::Lookup, _) => {
+                "It responds with the sum of its products, each weighted by its selector."
+            }
+        };
+        self.page.heading("Each server's numbers");
+        for (prose, rows) in [
+            ("Before any query, a server holds these values.".to_owned(), held),
+            (format!("A server gets the query's polynomials at its point. {work}"), worked),
+        ] {
+            self.page.prose(prose);
+            let header = rows[0].iter().map(|(name, _)| Math::words(name)).collect();
+            self.page.table(
+                header,
+                rows.into_iter().map(|row| row.into_iter().map(|(_, cell)| cell).collect()),
+            );
+        }
+        Ok(())
+    }
+
+    fn interpolation(&mut self, mismatches: &[String]) -> Result<()> {
+        let Worked { code, form, left, right, picks, responses, product, expect, .. } = self.worked;
+        let (scheme, words) = (&form.scheme, self.worked.words());
+        let (threshold, decoder) = (scheme.threshold(), Decoder::new(code.kernel, form, &words));
+        let lift = if scheme.lift() > 0 { ", times each point to the power K" } else { "" };
+        self.page.heading("The interpolation");
+        self.page.prose(format!(
+            "Any P = {threshold} responses will do; these are the first. A wanted coefficient is \
+             a weighted sum of them, with the weights from its row of the inverse Vandermonde \
+             matrix of their points{lift}."
+        ));
+        let shape = form.response_shape();
+        let all = memory::product(
+            code,
+            form,
+            &words,
+            (shape.0 * scheme.split[0], shape.1 * scheme.split[1]),
+        )?;
+        let block = |(index, weights): (usize, &Vec<u64>)| {
+            let at = (index / scheme.split[1], index % scheme.split[1]);
+            let terms = weights
+                .iter()
+                .zip(responses)
+                .map(|(weight, response)| Math::new(weight).times(whole(response)));
+            Math::indexed("c", &[at.0, at.1])
+                .then(" = ", Math::list(terms, " + "))
+                .then(" = ", padded(all.view().block(at, shape), shape))
+        };
+        self.page.formulas(decoder.weights.iter().enumerate().map(block));
+        self.page.prose("Put together and cut back to size, the blocks give the product.");
+        self.page.formulas([Math::new("C").then(" = ", whole(product))]);
+
+        let direct = code.kernel.multiply(left[picks[0]].view(), right[picks[1]].view())?;
+        let agree = find_wrong(code.kernel, &words, threshold, scheme.lift(), 0).is_some();
+        anyhow::ensure!(
+            agree && *direct.data == *product.data,
+            "the protocol and the direct product differ; this is a bug in privmul"
+        );
+        let spare = match words.len() - threshold {
+            0 => "No response is left over to check it with.".to_owned(),
+            spare => format!(
+                "The same polynomial also gives the {} left over.",
+                counted(spare, "response")
+            ),
+        };
+        let expected = match (expect, mismatches) {
+            (None, _) => String::new(),
+            (_, []) => " All that the case expects is as computed.".to_owned(),
+            _ => format!(" The case expects something else for: {}.", mismatches.join(", ")),
+        };
+        self.page.prose(format!("Multiplying directly gives the same. {spare}{expected}"));
+        Ok(())
+    }
+}

@@ -1,0 +1,12 @@
+//! Data as people read it: text, SVG, LaTeX and man pages.
+
+mod chart;
+mod explanation;
+mod figures;
+pub mod manual;
+mod page;
+mod plan;
+
+pub use explanation::narrate;
+pub use figures::Picture;
+pub use page::Style;

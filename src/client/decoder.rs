@@ -1,0 +1,42 @@
+//! From responses that agree to the rows of the product.
+
+use crate::kernel::Kernel;
+use crate::reed_solomon::{Evaluations, Interpolator, lift_weights};
+use crate::strategy::QuerySpec;
+
+/// Reads any part of the padded product off P responses.
+pub struct Decoder<'a> {
+    kernel: Kernel,
+    words: &'a [Evaluations<'a>],
+    /// For each block of the product, row by row, the weight of each response.
+    pub weights: Vec<Vec<u64>>,
+    col_bands: usize,
+    block: (usize, usize),
+}
+
+impl<'a> Decoder<'a> {
+    /// Uses the first P of `words`, which must have been found to agree.
+    pub fn new(kernel: Kernel, form: &QuerySpec, words: &'a [Evaluations<'a>]) -> Self {
+        let scheme = &form.scheme;
+        let words = &words[..scheme.threshold()];
+        let interpolator =
+            Interpolator::new(kernel.field, words.iter().map(|word| word.point).collect());
+        let mut weights = interpolator.coefficient_weights(&scheme.wanted());
+        for weights in &mut weights {
+            lift_weights(kernel, words, scheme.lift(), weights);
+        }
+        Self { kernel, words, weights, col_bands: scheme.split[1], block: form.response_shape() }
+    }
+
+    /// Fills `out` with the start of a row of the product.
+    pub fn row(&self, row: usize, out: &mut [u64]) {
+        let (height, width) = self.block;
+        let start = row % height * width;
+        let bands = &self.weights[row / height * self.col_bands..][..self.col_bands];
+        for (out, weights) in out.chunks_mut(width).zip(bands) {
+            let inputs: Vec<&[u64]> =
+                self.words.iter().map(|word| &word.values[start..][..out.len()]).collect();
+            self.kernel.combine(weights, &inputs, out);
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! Masks that a person wrote down, in the layout of a case file.
+
+use anyhow::{Context, Result};
+use serde_json::Value;
+
+use super::encoder::Masks;
+use crate::field::Field;
+use crate::strategy::{Part, QuerySpec, Role};
+use crate::wire::json::flatten;
+
+/// Reads a `masks` object, or a case file that has one.
+pub fn from_json(bytes: &[u8], field: Field, form: &QuerySpec) -> Result<Masks> {
+    let value: Value =
+        serde_json::from_slice(bytes).context("expected a case file or its `masks` object")?;
+    from_value(value.get("masks").unwrap_or(&value), field, form).map(Masks::Given)
+}
+
+/// By part, then by mask, the part's elements in order.
+pub fn from_value(masks: &Value, field: Field, form: &QuerySpec) -> Result<Vec<Vec<Vec<u64>>>> {
+    let of_part = |part: &Part| {
+        // Where the file puts the mask's index t among the part's own indices.
+        let axis = match part.role {
+            Role::Share => 0,
+            Role::Shares => 1,
+            Role::Selectors | Role::LeftSelectors => 2,
+        };
+        let (key, mut dimensions, mut elements) =
+            (part.role.key(), part.dimensions.clone(), Vec::new());
+        dimensions.insert(axis, part.mask_count());
+        let given = masks.get(key).with_context(|| {
+            format!("the masks lack `{key}`; add nested lists of the sizes {dimensions:?}")
+        })?;
+        flatten(field, &format!("masks.{key}"), &dimensions, given, &mut elements)?;
+        let runs = elements.chunks(part.dimensions[axis..].iter().product());
+        let mask = |index: usize| {
+            runs.clone().skip(index).step_by(part.mask_count()).flatten().copied().collect()
+        };
+        Ok((0..part.mask_count()).map(mask).collect())
+    };
+    form.parts().iter().map(of_part).collect()
+}

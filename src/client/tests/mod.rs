@@ -1,0 +1,4 @@
+//! The whole protocol, from queries to products.
+
+mod privacy;
+mod products;

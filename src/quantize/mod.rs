@@ -1,0 +1,160 @@
+//! Real numbers and integers to and from the field, with bounds.
+//!
+//! A *line* is a row of a left factor or a column of a right one: what one entry of a product is
+//! the dot product of. Every method here keeps those dot products within ±(p−1)/2, or refuses.
+
+mod balance;
+mod dequantize;
+mod integer;
+mod limbs;
+mod lines;
+mod real;
+#[cfg(test)]
+mod tests;
+
+use serde::{Deserialize, Serialize};
+
+pub use balance::{Balance, Profile};
+pub use dequantize::{Dequantizer, Numbers, restore};
+pub use limbs::{Limbs, Precision};
+pub use lines::Axis;
+pub use real::Scale;
+
+use crate::field::{Field, Matrix, OutOfMemory};
+
+/// A user's matrix, read row by row.
+pub trait Entries: Sync {
+    fn shape(&self) -> (usize, usize);
+    fn reals(&self, row: usize, out: &mut [f64]);
+    /// Only called when every entry is an integer.
+    fn integers(&self, row: usize, out: &mut [i128]);
+}
+
+/// What the entries of a library or a product are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum NumberKind {
+    Modular,
+    Integer,
+    Real,
+}
+
+/// How one matrix enters the field.
+#[derive(Clone, Copy)]
+pub enum Method<'a> {
+    Modular,
+    Integer,
+    Real {
+        balance: Option<&'a Balance>,
+        budget: Budget,
+        /// Keep the columns of a left factor that meet only zeros, so that it can be restored.
+        keep_unused: bool,
+    },
+}
+
+/// The Euclidean norms that a line of reals may not pass.
+#[derive(Clone, Copy)]
+pub struct Budget {
+    /// For each limb, so that no product wraps in the field.
+    limb: f64,
+    /// For its limbs together, so that no product passes `JOINED_LIMIT`.
+    whole: f64,
+}
+
+/// The limbs of a product are put together in 128-bit integers.
+const JOINED_LIMIT: f64 = i128::MAX as f64;
+
+/// What is known of a matrix in the field. It is as secret as the matrix.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Scaling {
+    /// For reals, the scale of each line, or `None` where it adds nothing to a product.
+    pub scales: Vec<Option<Scale>>,
+    /// This matrix's own balance, where it does not use the library's.
+    pub balance: Option<Balance>,
+    /// A bound on the Euclidean norm of a line as it is stored, its limbs put together.
+    pub norm: f64,
+    /// A bound on the Euclidean norm of what rounding took from a scaled line.
+    pub rounding: f64,
+    /// For integers, the largest magnitude, sum of magnitudes and Euclidean norm in any limb of
+    /// any line. Each is cut off at p, which is as bad as any larger number.
+    pub largest: u64,
+    pub sum: u64,
+    pub length: u64,
+}
+
+/// Numbers that the field cannot carry.
+#[derive(Debug, thiserror::Error)]
+pub enum QuantizeError {
+    #[error("the integer at row {0}, column {1} is too large for the prime {2}; {MORE_ROOM}")]
+    Entry(usize, usize, u64),
+    #[error(
+        "entries of the product may reach {0:.3e}, and this library's products are exact only up \
+         to ±{1}; {MORE_ROOM}"
+    )]
+    Overflow(f64, u64),
+    #[error(
+        "entries of the product may reach {0:.3e}, more than this library's --precision double \
+         keeps exact; store it with a larger --prime, or use smaller numbers"
+    )]
+    BeyondLimbs(f64),
+    #[error("the product is beyond the range of float64; divide one factor by a power of ten")]
+    BeyondReals,
+    #[error(
+        "the prime {0} leaves real numbers too few digits in sums of {1} terms; {MORE_ROOM}, or \
+         with --modular for residues"
+    )]
+    TooFewDigits(u64, usize),
+    #[error(
+        "--precision double cannot fit these numbers, in sums of {1} terms, to the prime {0}; use \
+         a larger --prime"
+    )]
+    TooManyLimbs(u64, usize),
+    #[error(transparent)]
+    Memory(#[from] OutOfMemory),
+}
+
+const MORE_ROOM: &str = "store the library with --precision double, or with a larger --prime if \
+                         there is one below 2^63";
+
+/// The way that the numbers of one library, and all that multiply them, sit in the field.
+#[derive(Clone, Copy)]
+pub struct Quantizer {
+    pub field: Field,
+    pub limbs: Limbs,
+}
+
+impl Quantizer {
+    /// The norm that both factors keep under when both are real: by Cauchy–Schwarz, no dot
+    /// product then passes (p−1)/2.
+    pub fn even_budget(self) -> Budget {
+        Budget { limb: self.field.half().isqrt() as f64, whole: f64::INFINITY }
+    }
+
+    /// What is left for a real factor that may meet any of these integer matrices.
+    pub fn budget_beside<'a>(self, integers: impl Iterator<Item = &'a Scaling>) -> Budget {
+        let (length, norm) = integers.fold((1, 1.0), |(length, norm), other| {
+            (other.length.max(length), other.norm.max(norm))
+        });
+        Budget { limb: (self.field.half() / length) as f64, whole: JOINED_LIMIT / 2.0 / norm }
+    }
+
+    /// The matrix in the field, with each line replaced by its limbs, lowest first.
+    pub fn encode(
+        self,
+        axis: Axis,
+        method: Method,
+        entries: &dyn Entries,
+    ) -> Result<(Matrix, Scaling), QuantizeError> {
+        let lines = lines::Lines::new(axis, entries.shape());
+        match method {
+            Method::Modular => {
+                Ok((integer::residues(self.field, lines, entries)?, Scaling::default()))
+            }
+            Method::Integer => integer::encode(self, lines, entries),
+            Method::Real { balance, budget, keep_unused } => {
+                real::Real { quantizer: self, lines, entries }.encode(balance, budget, keep_unused)
+            }
+        }
+    }
+}

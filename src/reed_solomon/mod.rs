@@ -1,0 +1,140 @@
+//! Reed–Solomon codes: weights that evaluate and interpolate, and the location of errors.
+//!
+//! Everything here works on single field elements. The weights are applied to long vectors by
+//! the `combine` kernel.
+
+mod agree;
+mod linear;
+mod locate;
+mod storage;
+
+pub use agree::{Evaluations, find_wrong, lift_weights};
+pub use linear::Solution;
+pub use storage::{Code, Side};
+
+use crate::field::Field;
+
+/// xᵉ for a non-zero x and any sign of e.
+pub fn power(field: Field, x: u64, exponent: i64) -> u64 {
+    field.pow(if exponent < 0 { field.inv(x) } else { x }, exponent.unsigned_abs())
+}
+
+/// Lagrange interpolation through distinct points.
+pub struct Interpolator {
+    field: Field,
+    points: Vec<u64>,
+    /// 1/∏(αᵢ − αⱼ) over j ≠ i.
+    barycentric: Vec<u64>,
+}
+
+impl Interpolator {
+    pub fn new(field: Field, points: Vec<u64>) -> Self {
+        let weight = |&point: &u64| {
+            let others = points.iter().filter(|&&other| other != point);
+            field.inv(others.fold(1, |product, &other| field.mul(product, field.sub(point, other))))
+        };
+        let barycentric = points.iter().map(weight).collect();
+        Self { field, points, barycentric }
+    }
+
+    /// The weights that turn the values at the points into the value at `x`.
+    pub fn value_weights(&self, x: u64) -> Vec<u64> {
+        let field = self.field;
+        let mut weights = self.barycentric.clone();
+        // Weight i takes the factor x − αⱼ for all j before it, then for all j after it.
+        let count = weights.len();
+        for order in [(0..count).collect::<Vec<_>>(), (0..count).rev().collect()] {
+            let mut product = 1;
+            for index in order {
+                weights[index] = field.mul(weights[index], product);
+                product = field.mul(product, field.sub(x, self.points[index]));
+            }
+        }
+        weights
+    }
+
+    /// For each exponent, the weights that turn the values into that coefficient: a row of the
+    /// inverse Vandermonde matrix.
+    pub fn coefficient_weights(&self, exponents: &[usize]) -> Vec<Vec<u64>> {
+        let (field, count) = (self.field, self.points.len());
+        let mut vanishing = vec![1];
+        for &point in &self.points {
+            vanishing.insert(0, 0);
+            for index in 0..vanishing.len() - 1 {
+                vanishing[index] =
+                    field.sub(vanishing[index], field.mul(point, vanishing[index + 1]));
+            }
+        }
+        let mut rows = vec![Vec::with_capacity(count); exponents.len()];
+        let mut quotient = vec![0; count + 1];
+        for (&point, &weight) in self.points.iter().zip(&self.barycentric) {
+            for index in (0..count).rev() {
+                quotient[index] =
+                    field.add(vanishing[index + 1], field.mul(point, quotient[index + 1]));
+            }
+            for (row, &exponent) in rows.iter_mut().zip(exponents) {
+                row.push(field.mul(weight, quotient[exponent]));
+            }
+        }
+        rows
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::locate::locate_errors;
+    use super::*;
+    use crate::field::{DEFAULT_PRIME, Seed};
+
+    fn evaluate(field: Field, coefficients: &[u64], x: u64) -> u64 {
+        coefficients.iter().rev().fold(0, |sum, &c| field.add(field.mul(sum, x), c))
+    }
+
+    #[test]
+    fn weights_give_back_coefficients_and_values() {
+        let mut random = Seed::insecure(1).stream(0);
+        let field = Field::new(DEFAULT_PRIME).unwrap();
+        for count in 1..12 {
+            let coefficients = random.matrix(field, 1, count).data.to_vec();
+            let points = random.matrix(field, 1, count).data.to_vec();
+            let values: Vec<_> =
+                points.iter().map(|&x| evaluate(field, &coefficients, x)).collect();
+            let interpolator = Interpolator::new(field, points.clone());
+            let rows = interpolator.coefficient_weights(&(0..count).collect::<Vec<_>>());
+            let found: Vec<_> = rows.iter().map(|row| field.dot(row, &values)).collect();
+            assert_eq!(found, coefficients);
+            for x in [0, 77, points[0]] {
+                let value = field.dot(&interpolator.value_weights(x), &values);
+                assert_eq!(value, evaluate(field, &coefficients, x));
+            }
+        }
+    }
+
+    #[test]
+    fn errors_are_located_up_to_half_the_redundancy() {
+        let mut random = Seed::insecure(2).stream(0);
+        for round in 0..3000 {
+            let field = Field::new([7, 13, DEFAULT_PRIME][round % 3]).unwrap();
+            let count = random.within(1..=12.min(field.prime() as usize - 1));
+            let dimension = random.within(1..=count);
+            let coefficients = random.matrix(field, 1, dimension).data.to_vec();
+            let points: Vec<u64> = (1..=count as u64).collect();
+            let mut values: Vec<_> =
+                points.iter().map(|&x| evaluate(field, &coefficients, x)).collect();
+            let mut wrong: Vec<usize> = (0..count).collect();
+            random.shuffle(&mut wrong);
+            wrong.truncate(random.within(0..=(count - dimension) / 2));
+            wrong.sort();
+            for &index in &wrong {
+                values[index] = field.add(values[index], random.within(1..=6) as u64);
+            }
+            assert_eq!(locate_errors(field, &points, &values, dimension), Some(wrong));
+        }
+    }
+
+    #[test]
+    fn one_spare_value_detects_but_does_not_locate() {
+        let field = Field::new(7).unwrap();
+        assert_eq!(locate_errors(field, &[1, 2, 3], &[1, 2, 4], 2), None);
+    }
+}

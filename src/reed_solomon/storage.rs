@@ -1,0 +1,129 @@
+//! Reed–Solomon storage: what each server keeps of a matrix.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::field::{Field, Matrix, OutOfMemory, View};
+use crate::kernel::Kernel;
+use crate::strategy::MAX_SERVERS;
+
+/// Which factor of a product a library's matrices are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Side {
+    Right,
+    Left,
+}
+
+impl Side {
+    /// The shape of a stored block: the inner dimension is cut into `k` bands.
+    pub fn block_shape(self, (rows, cols): (usize, usize), k: usize) -> (usize, usize) {
+        match self {
+            Self::Right => (rows.div_ceil(k), cols),
+            Self::Left => (rows, cols.div_ceil(k)),
+        }
+    }
+
+    /// Where a band lies in the grid of blocks.
+    pub fn place(self, band: usize) -> (usize, usize) {
+        match self {
+            Self::Right => (band, 0),
+            Self::Left => (0, band),
+        }
+    }
+
+    /// The two sides run in opposite directions, so that matching bands meet at x^(K−1).
+    pub fn exponent(self, band: usize, k: usize) -> usize {
+        match self {
+            Self::Right => k - 1 - band,
+            Self::Left => band,
+        }
+    }
+}
+
+/// Parameters that make no Reed–Solomon code.
+#[derive(Debug, thiserror::Error)]
+pub enum CodeError {
+    #[error("N = {0} and K = {1}, but storage needs 1 ≤ K ≤ N ≤ {MAX_SERVERS}; change N or K")]
+    Size(usize, usize),
+    #[error("{0} servers need a prime above {0}, and {1} is not; choose a larger prime")]
+    SmallPrime(usize, u64),
+    #[error(
+        "the point {0} is zero, repeated or not below the prime {1}; give distinct points from 1 \
+         to p−1"
+    )]
+    Point(u64, u64),
+}
+
+/// An (N, K) code: any `k` of the servers' blocks give a matrix back.
+#[derive(Clone, Debug)]
+pub struct Code {
+    pub kernel: Kernel,
+    pub k: usize,
+    /// The point α of each server.
+    pub points: Vec<u64>,
+}
+
+impl Code {
+    /// The code whose points are 1…N.
+    pub fn standard(field: Field, servers: usize, k: usize) -> Result<Self, CodeError> {
+        if servers > MAX_SERVERS {
+            return Err(CodeError::Size(servers, k));
+        }
+        Self::new(field, (1..=servers as u64).collect(), k)
+    }
+
+    pub fn new(field: Field, points: Vec<u64>, k: usize) -> Result<Self, CodeError> {
+        let (servers, prime) = (points.len(), field.prime());
+        if k == 0 || k > servers || servers > MAX_SERVERS {
+            return Err(CodeError::Size(servers, k));
+        }
+        if servers as u64 >= prime {
+            return Err(CodeError::SmallPrime(servers, prime));
+        }
+        let mut seen = HashSet::new();
+        match points.iter().find(|&&point| !(1..prime).contains(&point) || !seen.insert(point)) {
+            Some(&point) => Err(CodeError::Point(point, prime)),
+            None => Ok(Self { kernel: Kernel::new(field), k, points }),
+        }
+    }
+
+    /// The weight of each band in the block of a server, counted from 0.
+    pub fn weights(&self, side: Side, server: usize) -> Vec<u64> {
+        let power =
+            |band| self.kernel.field.pow(self.points[server], side.exponent(band, self.k) as u64);
+        (0..self.k).map(power).collect()
+    }
+
+    /// The entries in `range` of each band of a matrix, padded to the library's `block` shape.
+    pub fn bands<'a>(
+        &self,
+        side: Side,
+        matrix: View<'a>,
+        block: (usize, usize),
+        range: Range<usize>,
+        scratch: &'a mut Vec<Vec<u64>>,
+    ) -> Vec<&'a [u64]> {
+        scratch.resize(self.k, Vec::new());
+        let flat = |(band, scratch)| {
+            matrix.block(side.place(band), block).flat(block.1, range.clone(), scratch)
+        };
+        scratch.iter_mut().enumerate().map(flat).collect()
+    }
+
+    /// One server's block of a matrix.
+    pub fn encode(
+        &self,
+        side: Side,
+        matrix: View,
+        block: (usize, usize),
+        server: usize,
+    ) -> Result<Matrix, OutOfMemory> {
+        let (mut coded, mut scratch) = (Matrix::zeros(block.0, block.1)?, Vec::new());
+        let bands = self.bands(side, matrix, block, 0..coded.data.len(), &mut scratch);
+        self.kernel.combine(&self.weights(side, server), &bands, &mut coded.data);
+        Ok(coded)
+    }
+}

@@ -1,0 +1,143 @@
+//! Folding a shard: the weighted sum of all its blocks' bands, in one pass over it.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::field::{OutOfMemory, View};
+use crate::kernel::{Kernel, pieces};
+use crate::reed_solomon::Side;
+
+/// Elements of the sum that are made at a time.
+const STRIPE: usize = 1 << 13;
+/// Stored elements that are checked and then combined, while they are still in L2.
+const GROUP: usize = 1 << 15;
+/// Stored elements from which the work on one stripe is shared between threads.
+const SPLIT_FROM: usize = 1 << 21;
+
+/// Why a server could not answer.
+#[derive(Debug, thiserror::Error)]
+pub enum ServeError {
+    #[error("{0}")]
+    Damaged(String),
+    #[error(transparent)]
+    Memory(#[from] OutOfMemory),
+}
+
+/// Vouches for a range of stored elements before they are used.
+pub type Check<'a> = &'a (dyn Fn(Range<usize>) -> Result<(), ServeError> + Sync);
+
+/// The blocks that one server keeps, one after another.
+#[derive(Clone, Copy)]
+pub struct Blocks<'a> {
+    pub shape: (usize, usize),
+    pub elements: &'a [u64],
+    pub check: Check<'a>,
+}
+
+impl<'a> Blocks<'a> {
+    /// Blocks that need no check.
+    pub fn trusted(shape: (usize, usize), elements: &'a [u64]) -> Self {
+        Self { shape, elements, check: &|_| Ok(()) }
+    }
+
+    fn block_len(self) -> usize {
+        self.shape.0 * self.shape.1
+    }
+
+    pub fn count(self) -> usize {
+        self.elements.len() / self.block_len()
+    }
+
+    fn unchecked(self, index: usize) -> View<'a> {
+        View::new(
+            self.shape.0,
+            self.shape.1,
+            &self.elements[index * self.block_len()..][..self.block_len()],
+        )
+    }
+
+    pub fn block(self, index: usize) -> Result<View<'a>, ServeError> {
+        let start = index * self.block_len();
+        let ranges: Vec<_> = pieces(self.block_len(), SPLIT_FROM).collect();
+        ranges
+            .into_par_iter()
+            .try_for_each(|range| (self.check)(start + range.start..start + range.end))?;
+        Ok(self.unchecked(index))
+    }
+}
+
+/// Σ weight(v, band)·(that band of block v). Right-hand blocks are cut into bands of columns, and
+/// left-hand ones into bands of rows.
+pub struct Fold<'a> {
+    pub kernel: Kernel,
+    pub blocks: Blocks<'a>,
+    pub side: Side,
+    pub bands: usize,
+    pub weights: &'a [u64],
+}
+
+impl Fold<'_> {
+    pub fn shape(&self) -> (usize, usize) {
+        let (rows, cols) = self.blocks.shape;
+        match self.side {
+            Side::Right => (rows, cols.div_ceil(self.bands)),
+            Side::Left => (rows.div_ceil(self.bands), cols),
+        }
+    }
+
+    /// Fills `out` with the sum's elements from `start` on, row by row.
+    pub fn fill(&self, start: usize, out: &mut [u64]) -> Result<(), ServeError> {
+        let stripe = |(index, out)| self.stripe(0..self.weights.len(), start + index * STRIPE, out);
+        out.par_chunks_mut(STRIPE).enumerate().try_for_each(stripe)
+    }
+
+    /// One stripe of the sum over some of the terms, numbered as the weights are.
+    fn stripe(&self, terms: Range<usize>, start: usize, out: &mut [u64]) -> Result<(), ServeError> {
+        if terms.len() * out.len() > SPLIT_FROM {
+            let (middle, mut other) = (terms.start + terms.len() / 2, vec![0; out.len()]);
+            let (first, second) = rayon::join(
+                || self.stripe(terms.start..middle, start, out),
+                || self.stripe(middle..terms.end, start, &mut other),
+            );
+            first.and(second)?;
+            self.kernel.combine_add(&[1], &[&other], out);
+            return Ok(());
+        }
+        out.fill(0);
+        let group = (GROUP / out.len()).min(terms.len());
+        let mut scratch = vec![Vec::new(); group];
+        for first in terms.clone().step_by(group) {
+            let some = first..terms.end.min(first + group);
+            let input = |(term, scratch)| self.input(term, start..start + out.len(), scratch);
+            let inputs: Result<Vec<_>, _> = some.clone().zip(&mut scratch).map(input).collect();
+            self.kernel.combine_add(&self.weights[some], &inputs?, out);
+        }
+        Ok(())
+    }
+
+    /// A range of one band of one block, checked.
+    fn input<'s>(
+        &'s self,
+        term: usize,
+        range: Range<usize>,
+        scratch: &'s mut Vec<u64>,
+    ) -> Result<&'s [u64], ServeError> {
+        let (blocks, len) = (self.blocks, self.blocks.block_len());
+        if self.bands == 1 {
+            let range = term * len + range.start..term * len + range.end;
+            (blocks.check)(range.clone())?;
+            return Ok(&blocks.elements[range]);
+        }
+        let (index, band, shape) = (term / self.bands, term % self.bands, self.shape());
+        let (col, row) = self.side.place(band);
+        // Where an element of the band lies in the shard; padding maps to what follows it.
+        let stored = |at: usize| {
+            let (row, col) = (row * shape.0 + at / shape.1, col * shape.1 + at % shape.1);
+            index * len + len.min(row * blocks.shape.1 + col.min(blocks.shape.1))
+        };
+        let end = (stored(range.end - 1) + 1).min((index + 1) * len);
+        (blocks.check)(stored(range.start)..end)?;
+        Ok(blocks.unchecked(index).block((row, col), shape).flat(shape.1, range, scratch))
+    }
+}

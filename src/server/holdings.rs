@@ -1,0 +1,163 @@
+//! The shards and tables that a server holds, and answering from them.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::compute::{Computation, StoredBlocks};
+use super::fold::{Blocks, ServeError};
+use crate::cli::fs::name_of;
+use crate::kernel::Kernel;
+use crate::progress::Watcher;
+use crate::reed_solomon::Side;
+use crate::strategy::Strategy;
+use crate::wire::{Frame, FrameReader, Header, QueryHeader, ShardHeader};
+
+/// A frame, and the name of the file that it came from.
+pub struct Named {
+    pub name: String,
+    pub body: Frame,
+}
+
+impl Named {
+    /// Every frame of a file, with only the heads checked.
+    pub fn read_all(path: &Path) -> Result<Vec<Self>> {
+        let (name, mut reader, mut frames) = (name_of(path), FrameReader::open(path)?, Vec::new());
+        while let Some(body) = reader.frame().with_context(|| name.clone())? {
+            frames.push(Self { name: name.clone(), body });
+        }
+        ensure!(!frames.is_empty(), "{name} is empty; get a whole copy");
+        Ok(frames)
+    }
+
+    pub fn shard(&self) -> Option<&ShardHeader> {
+        if let Header::Shard(header) = &self.body.head.header { Some(header) } else { None }
+    }
+
+    /// Lends the blocks, each chunk of which is checked as it is first used and then counts as a
+    /// step of the watcher's.
+    pub fn with_blocks<T>(&self, watcher: &dyn Watcher, work: impl FnOnce(Blocks) -> T) -> T {
+        let shape = match &self.body.head.header {
+            Header::Shard(shard) => (shard.rows, shard.cols),
+            Header::Table(table) => (table.left.rows, table.right.cols),
+            _ => unreachable!("only shards and tables are stocked"),
+        };
+        let checker = self.body.checker();
+        let check = &|range| match checker(range) {
+            Ok(0) => Ok(()),
+            Ok(chunks) => {
+                watcher.advance(chunks);
+                Ok(())
+            }
+            Err(error) => Err(ServeError::Damaged(format!("{}: {error}", self.name))),
+        };
+        work(Blocks { shape, elements: self.body.elements(), check })
+    }
+}
+
+/// Shards and tables.
+pub struct Holdings<'a>(pub Vec<&'a Named>);
+
+/// Opens a server's files. One that cannot be read is passed over if another can.
+pub fn open(paths: &[PathBuf], watcher: &dyn Watcher) -> Result<Vec<Named>> {
+    let (mut held, mut errors) = (Vec::new(), Vec::new());
+    for path in paths {
+        match Named::read_all(path) {
+            Ok(frames) => held.extend(frames),
+            Err(error) => errors.push(error),
+        }
+    }
+    if let Some(other) = held
+        .iter()
+        .find(|frame| !matches!(frame.body.head.header, Header::Shard(_) | Header::Table(_)))
+    {
+        bail!(
+            "{} is a {}, not a shard or a table; give queries on standard input or with --query",
+            other.name,
+            other.body.head.header.kind()
+        );
+    }
+    let fatal = if held.is_empty() { errors.pop() } else { None };
+    errors.iter().for_each(|error| watcher.warn(&format!("{error:#}")));
+    fatal.map_or(Ok(held), Err)
+}
+
+/// What one query is answered from.
+pub struct Selection<'a> {
+    main: &'a Named,
+    left: Option<&'a Named>,
+}
+
+impl<'a> Holdings<'a> {
+    /// The files for a query, or what is lacking. `None` means that it is for another server.
+    pub fn select(&self, query: &QueryHeader, prime: u64) -> Option<Result<Selection<'a>, String>> {
+        let of_server = |header: &Header| match header {
+            Header::Shard(shard) => shard.server == query.server,
+            Header::Table(table) => table.server == query.server,
+            _ => false,
+        };
+        let held: Vec<&Named> =
+            self.0.iter().copied().filter(|frame| of_server(&frame.body.head.header)).collect();
+        let first = held.first()?;
+        let remedy = match (query.form.scheme.strategy, first.shard()) {
+            (Strategy::Lookup, _) => "make it, and give it in place of the shards",
+            (_, None) => "a table answers only --strategy lookup, so give the shards",
+            _ => "give the shards of the libraries that the query was made for",
+        };
+        let find = |what: &str, test: &dyn Fn(&Header) -> bool| {
+            let found = held.iter().find(|frame| {
+                frame.body.head.field.prime() == prime && test(&frame.body.head.header)
+            });
+            found.copied().ok_or_else(|| {
+                format!(
+                    "server {}'s {} query needs {what}, and {} is not that; {remedy}",
+                    query.server, query.form.scheme.strategy, first.name
+                )
+            })
+        };
+        let shard = |wanted: ShardHeader| {
+            let side = if wanted.side == Side::Left { "left-hand library" } else { "library" };
+            find(
+                &format!("its shard of {side} {}, in the shape that it declares", wanted.library),
+                &|header| *header == Header::Shard(wanted.clone()),
+            )
+        };
+        let (right, left) = (query.shard(Side::Right)?, query.shard(Side::Left));
+        Some(if query.form.scheme.strategy == Strategy::Lookup {
+            let test = |header: &Header| match header {
+                Header::Table(table) => table.right == right && Some(&table.left) == left.as_ref(),
+                _ => false,
+            };
+            find("the table that `privmul precompute` makes of its two shards", &test)
+                .map(|main| Selection { main, left: None })
+        } else {
+            shard(right).and_then(|main| Ok(Selection { main, left: left.map(shard).transpose()? }))
+        })
+    }
+}
+
+impl Selection<'_> {
+    /// Lends a server for a query whose elements have been checked.
+    pub fn with_server<T>(
+        &self,
+        header: &QueryHeader,
+        query: &Frame,
+        watcher: &dyn Watcher,
+        work: impl FnOnce(Computation) -> T,
+    ) -> T {
+        let chunks =
+            self.main.body.head.chunks() + self.left.map_or(0, |left| left.body.head.chunks());
+        watcher.stage(&format!("server {}", header.server), chunks);
+        let kernel = Kernel::new(query.head.field);
+        let work = |holdings: StoredBlocks<'_>| {
+            work(Computation { kernel, holdings, form: &header.form, query: query.elements() })
+        };
+        self.main.with_blocks(watcher, |main| match self.left {
+            _ if self.main.shard().is_none() => work(StoredBlocks::Table(main)),
+            Some(left) => left.with_blocks(watcher, |left| {
+                work(StoredBlocks::Shards { right: main, left: Some(left) })
+            }),
+            None => work(StoredBlocks::Shards { right: main, left: None }),
+        })
+    }
+}

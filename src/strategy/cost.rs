@@ -1,0 +1,220 @@
+//! What each strategy and split costs, and which to choose. Only public sizes go in.
+
+use serde::Serialize;
+
+use super::spec::Role;
+use super::{Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
+use crate::reed_solomon::Side;
+
+/// A multiply-add of `combine` waits for memory, and takes as long as this many of `multiply`.
+const STREAMING: f64 = 6.0;
+/// Drawing one mask element takes as long as this many multiply-adds of `multiply`.
+const DRAWING: f64 = 90.0;
+
+/// The resources that an estimate of time assumes.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Resources {
+    /// Bytes a second on the client's link: s₁.
+    pub bandwidth: f64,
+    /// Multiply-adds a second in a matrix product, on the client and on each server: s₂.
+    pub speed: f64,
+}
+
+/// Exact counts for this implementation: sizes in field elements, work in multiply-adds.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Cost {
+    /// What one server keeps.
+    pub storage: u128,
+    /// The queries to all N servers, selectors included.
+    pub upload: u128,
+    /// P responses.
+    pub download: u128,
+    pub encode: u128,
+    /// One server's work.
+    pub serve: u128,
+    pub decode: u128,
+    /// The share of `serve` that is a matrix product.
+    #[serde(skip)]
+    product: u128,
+    #[serde(skip)]
+    mask_elements: u128,
+}
+
+fn times(factors: &[usize]) -> u128 {
+    factors.iter().fold(1, |product, &factor| product.saturating_mul(factor as u128))
+}
+
+impl Cost {
+    pub fn new(form: &QuerySpec, servers: usize) -> Self {
+        let QuerySpec { scheme, shape } = form;
+        let ((rows, inner), (_, cols)) = (form.share_shape(), form.response_shape());
+        let [row_bands, col_bands] = scheme.split;
+        let shard = |side: Side| {
+            let (count, (rows, cols)) = form.stored(side);
+            times(&[count, rows, cols])
+        };
+        let table = times(&[shape.left_matrices, shape.matrices, rows, cols]);
+        let shards = shard(Side::Right) + shard(Side::Left);
+        let (storage, folding, product) = match scheme.strategy {
+            Strategy::Compact => {
+                let right = times(&[shape.matrices, col_bands, inner, cols]);
+                let left = times(&[shape.left_matrices, row_bands, rows, inner]);
+                (shards, right + left, times(&[rows, inner, cols]))
+            }
+            Strategy::Wide => (shards, 0, times(&[shape.matrices, rows, inner, cols])),
+            Strategy::Lookup => (table, table, 0),
+        };
+        let (mut encode, mut mask_elements) = (0, 0);
+        for part in form.parts() {
+            let blocks =
+                if matches!(part.role, Role::Share | Role::Shares) { part.secret.len() } else { 0 };
+            encode += times(&[servers, part.len(), part.mask_count() + blocks]);
+            mask_elements += times(&[part.len(), part.mask_count()]);
+        }
+        let download = times(&[scheme.threshold(), rows, cols]);
+        Self {
+            storage,
+            upload: times(&[servers, form.query_len()]),
+            download,
+            encode,
+            serve: folding.saturating_add(product),
+            decode: download * times(&scheme.split),
+            product,
+            mask_elements,
+        }
+    }
+
+    /// The paper's (U + D)/s₁ + (C_A + C_s + C_d)/s₂, with each kind of work at its own rate.
+    pub fn seconds(&self, resources: Resources) -> f64 {
+        let streamed = (self.encode + (self.serve - self.product) + self.decode) as f64;
+        let work = self.product as f64 + STREAMING * streamed + DRAWING * self.mask_elements as f64;
+        8.0 * (self.upload + self.download) as f64 / resources.bandwidth + work / resources.speed
+    }
+}
+
+/// Every split of a strategy whose threshold is at most `most`, with the best exponents.
+pub fn feasible(strategy: Strategy, setting: Setting, most: usize) -> Vec<Scheme> {
+    // A threshold grows with either side of the split, so the first miss ends each search.
+    let fitting = |split| {
+        Scheme::new(strategy, setting, split, None).ok().filter(|scheme| scheme.threshold() <= most)
+    };
+    let with_rows = |row_bands| {
+        (1..).map_while(|col_bands| fitting([row_bands, col_bands])).collect::<Vec<_>>()
+    };
+    (1..).map(with_rows).take_while(|schemes| !schemes.is_empty()).flatten().collect()
+}
+
+/// The form with the least estimated time, and the first on a tie.
+pub fn fastest<'a>(
+    forms: impl IntoIterator<Item = &'a QuerySpec>,
+    servers: usize,
+    resources: Resources,
+) -> Option<&'a QuerySpec> {
+    let timed = forms.into_iter().map(|form| (Cost::new(form, servers).seconds(resources), form));
+    timed.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, form)| form)
+}
+
+/// The costs as the paper states them: no padding or selectors, fast polynomial arithmetic, and
+/// every O(·) with the constant 1 and logarithms to base 2.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Asymptotic {
+    pub storage: f64,
+    pub upload: f64,
+    pub download: f64,
+    pub encode: f64,
+    pub serve: f64,
+    pub decode: f64,
+}
+
+/// Operations a value of evaluating or interpolating at n points: log²n·log log n, at least 1.
+fn fast_polynomial(points: usize) -> f64 {
+    let log = (points as f64).log2();
+    (log * log * log.log2()).max(1.0)
+}
+
+impl Asymptotic {
+    /// The paper's two cost theorems, and its table for the baseline.
+    pub fn new(form: &QuerySpec, servers: usize) -> Self {
+        let QuerySpec { scheme, shape } = form;
+        let [rows, inner, cols, matrices, left_matrices] = sizes(shape);
+        let [row_bands, col_bands, k] =
+            [scheme.split[0], scheme.split[1], scheme.setting.k].map(|n| n as f64);
+        let own = f64::from(scheme.setting.problem == Problem::Own);
+        let shares = own * servers as f64 * rows * inner / (row_bands * k);
+        let shards = (left_matrices * rows * inner + matrices * inner * cols) / k;
+        let product = rows * inner * cols / (row_bands * k * col_bands);
+        let table = left_matrices * matrices * rows * cols;
+        let (storage, upload, serve) = match scheme.strategy {
+            Strategy::Compact => (shards, shares, shards + product),
+            Strategy::Wide => (shards, matrices * shares, matrices * product),
+            Strategy::Lookup => (table, 0.0, table),
+        };
+        let download = scheme.threshold() as f64 * rows * cols / (row_bands * col_bands);
+        let decode = download * fast_polynomial(scheme.threshold());
+        Self { storage, upload, download, encode: shares * fast_polynomial(servers), serve, decode }
+    }
+
+    pub fn communication(&self) -> f64 {
+        self.upload + self.download
+    }
+
+    pub fn computation(&self) -> f64 {
+        self.encode + self.serve + self.decode
+    }
+}
+
+fn sizes(shape: &Shape) -> [f64; 5] {
+    [shape.rows, shape.inner, shape.cols, shape.matrices, shape.left_matrices]
+        .map(|size| size as f64)
+}
+
+/// The earlier strategy of Li and Hollanti, as the paper's comparison table prices it. It is a
+/// model only, for S = T = 1, and its letters are the table's: K = p·n.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Earlier {
+    pub l: usize,
+    pub p: usize,
+    pub n: usize,
+    pub threshold: usize,
+    #[serde(flatten)]
+    pub cost: Asymptotic,
+}
+
+impl Earlier {
+    /// Every L, p and n with a threshold of at most `most`.
+    pub fn all(shape: &Shape, servers: usize, k: usize, most: usize) -> Vec<Self> {
+        let [rows, inner, cols, matrices, _] = sizes(shape);
+        let price = |l: usize, p: usize| {
+            let (n, threshold) = (k / p, l * k + k);
+            let shares = rows * inner * servers as f64 / (l * p) as f64;
+            let download = rows * cols * threshold as f64 / (l * n) as f64;
+            let cost = Asymptotic {
+                storage: matrices * inner * cols / k as f64,
+                upload: matrices * shares,
+                download,
+                encode: shares * fast_polynomial(servers),
+                serve: matrices * rows * inner * cols / (l * k) as f64,
+                decode: download * fast_polynomial(threshold),
+            };
+            Self { l, p, n, threshold, cost }
+        };
+        let divisors = || (1..=k).filter(|&p| k.is_multiple_of(p));
+        (1..most / k).flat_map(|l| divisors().map(move |p| price(l, p))).collect()
+    }
+}
+
+/// For secrecy 1, 2, …, the largest privacy that keeps the threshold at most `most`.
+pub fn collusion_frontier(
+    strategy: Strategy,
+    setting: Setting,
+    split: [usize; 2],
+    most: usize,
+) -> Vec<usize> {
+    let fits = |secrecy: usize, privacy: usize| {
+        let scheme = Scheme::new(strategy, Setting { secrecy, privacy, ..setting }, split, None);
+        scheme.is_ok_and(|scheme| scheme.threshold() <= most)
+    };
+    let levels: Vec<usize> = (1..=most).collect();
+    let largest = |&secrecy: &usize| levels.partition_point(|&privacy| fits(secrecy, privacy));
+    levels.iter().map(largest).take_while(|&privacy| privacy > 0).collect()
+}

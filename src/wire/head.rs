@@ -1,0 +1,114 @@
+//! The start of a frame, and the sizes that follow from it.
+
+use super::frame::CHUNK;
+use super::{FormatError, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, malformed, require, within};
+use crate::field::Field;
+
+/// As a word this is above 2⁶³, so it is never an element.
+pub const MAGIC: [u8; 8] = *b"PRIVMUL\xF1";
+pub const VERSION: u16 = 1;
+/// The bytes before the header: magic, version, kind, header length, prime, elements, annex length.
+pub const PREFIX: usize = 40;
+/// Heads and whole frames are multiples of this, so elements stay aligned when frames are joined.
+const ALIGNMENT: usize = 64;
+
+/// A checked header with what the prefix says beside it.
+#[derive(Clone)]
+pub struct Head {
+    pub field: Field,
+    pub header: Header,
+    pub elements: usize,
+    pub annex_len: usize,
+    pub header_len: usize,
+}
+
+/// The length of `content` bytes with their padding and checksum.
+fn sealed_len(content: usize) -> usize {
+    (content + 4).next_multiple_of(ALIGNMENT)
+}
+
+/// The zeros and the checksum that end `content`, when `before` bytes of the frame precede it.
+pub fn seal(before: usize, content: &[u8]) -> Vec<u8> {
+    let end = before + content.len();
+    let (mut seal, mut hasher) = (vec![0; sealed_len(end) - end - 4], crc32fast::Hasher::new());
+    hasher.update(content);
+    hasher.update(&seal);
+    seal.extend(hasher.finalize().to_le_bytes());
+    seal
+}
+
+/// A little-endian number in the prefix.
+fn number(bytes: &[u8], at: std::ops::Range<usize>) -> usize {
+    bytes[at].iter().rev().fold(0, |high, &byte| high << 8 | usize::from(byte))
+}
+
+impl Head {
+    pub fn new(field: Field, header: Header, annex_len: usize) -> Result<Self, FormatError> {
+        let elements = header.check(field)?;
+        let has_annex = matches!(header, Header::Shard(_) | Header::Ticket);
+        within(
+            "the size of the manifest or ticket",
+            annex_len,
+            if has_annex { MAX_ANNEX_BYTES } else { 0 },
+        )?;
+        Ok(Self { field, elements, annex_len, header_len: header.encode().1.len(), header })
+    }
+
+    /// The length of the head that starts with these bytes, or of its prefix if that is not whole.
+    pub fn len_from(start: &[u8]) -> Result<usize, FormatError> {
+        if start.iter().zip(MAGIC).any(|(&byte, magic)| byte != magic) {
+            return Err(FormatError::Foreign);
+        } else if start.len() < PREFIX {
+            return Ok(PREFIX);
+        } else if number(start, 8..10) != usize::from(VERSION) {
+            return Err(FormatError::Version(number(start, 8..10) as u64));
+        }
+        within("the size of the header", number(start, 12..16), MAX_HEADER_BYTES)?;
+        Ok(sealed_len(PREFIX + number(start, 12..16)))
+    }
+
+    /// Reads a head whose length [`Head::len_from`] gave.
+    pub fn parse(bytes: &[u8]) -> Result<Self, FormatError> {
+        let (content, end) = bytes.split_at(PREFIX + number(bytes, 12..16));
+        if end != seal(0, content) {
+            return Err(FormatError::Checksum("the header".to_owned()));
+        }
+        let field = Field::new(number(bytes, 16..24) as u64).map_err(malformed)?;
+        let header = Header::decode(number(bytes, 10..12) as u16, &content[PREFIX..])?;
+        let head = Self::new(field, header, number(bytes, 32..40))?;
+        require(
+            head.elements == number(bytes, 24..32),
+            "the number of elements does not match the header",
+        )?;
+        Ok(head)
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let (kind, header) = self.header.encode();
+        let mut bytes = MAGIC.to_vec();
+        bytes.extend([VERSION, kind].map(u16::to_le_bytes).as_flattened());
+        bytes.extend((header.len() as u32).to_le_bytes());
+        let numbers = [self.field.prime(), self.elements as u64, self.annex_len as u64];
+        bytes.extend(numbers.map(u64::to_le_bytes).as_flattened());
+        bytes.extend(header);
+        bytes.extend(seal(0, &bytes));
+        bytes
+    }
+
+    pub fn chunks(&self) -> usize {
+        self.elements.div_ceil(CHUNK)
+    }
+
+    /// Where the annex starts after the head: past the elements and their checksums.
+    pub fn annex_start(&self) -> usize {
+        8 * self.elements + 4 * self.chunks()
+    }
+
+    pub fn body_len(&self) -> usize {
+        sealed_len(self.annex_start() + self.annex_len)
+    }
+
+    pub fn frame_len(&self) -> usize {
+        sealed_len(PREFIX + self.header_len) + self.body_len()
+    }
+}

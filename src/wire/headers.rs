@@ -1,0 +1,199 @@
+//! What each kind of frame says about itself.
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    FormatError, Id, MAX_ELEMENTS, MAX_MATRICES, check_sizes, codec, malformed, require, within,
+};
+use crate::field::Field;
+use crate::reed_solomon::Side;
+use crate::strategy::{MAX_SERVERS, Problem, QuerySpec};
+
+/// In every header, `server` counts from 1.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub enum Header {
+    Shard(ShardHeader),
+    Query(QueryHeader),
+    Response(ResponseHeader),
+    /// A ticket's content is all in the frame's annex.
+    Ticket,
+    Table(TableHeader),
+}
+
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ShardHeader {
+    pub library: Id,
+    pub server: usize,
+    pub point: u64,
+    pub side: Side,
+    pub k: usize,
+    /// The number of blocks, and the shape of each.
+    pub matrices: usize,
+    pub rows: usize,
+    pub cols: usize,
+}
+
+/// A table of pairwise products, described by the two shards that it was made from.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TableHeader {
+    pub server: usize,
+    pub left: ShardHeader,
+    pub right: ShardHeader,
+}
+
+/// Where a query's masks came from. Only `Fresh` ones hide anything.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum MaskSource {
+    Fresh,
+    Given,
+    InsecureSeed,
+}
+
+/// Nothing here depends on the picks or on the matrix's values.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct QueryHeader {
+    pub id: Id,
+    pub token: Id,
+    pub server: usize,
+    pub point: u64,
+    pub servers: usize,
+    pub library: Id,
+    pub left_library: Option<Id>,
+    pub masks: MaskSource,
+    pub form: QuerySpec,
+}
+
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ResponseHeader {
+    pub id: Id,
+    pub token: Id,
+    pub server: usize,
+    pub rows: usize,
+    pub cols: usize,
+}
+
+impl Header {
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Shard(_) => "shard",
+            Self::Query(_) => "query",
+            Self::Response(_) => "response",
+            Self::Ticket => "ticket",
+            Self::Table(_) => "table",
+        }
+    }
+
+    /// The kind's number, and the header's bytes.
+    pub fn encode(&self) -> (u16, Vec<u8>) {
+        match self {
+            Self::Shard(header) => (1, codec::encode(header)),
+            Self::Query(header) => (2, codec::encode(header)),
+            Self::Response(header) => (3, codec::encode(header)),
+            Self::Ticket => (4, Vec::new()),
+            Self::Table(header) => (5, codec::encode(header)),
+        }
+    }
+
+    pub fn decode(kind: u16, bytes: &[u8]) -> Result<Self, FormatError> {
+        match kind {
+            1 => codec::decode(bytes).map(Self::Shard),
+            2 => codec::decode(bytes).map(Self::Query),
+            3 => codec::decode(bytes).map(Self::Response),
+            4 => codec::decode(bytes).map(|()| Self::Ticket),
+            5 => codec::decode(bytes).map(Self::Table),
+            _ => Err(malformed(format!("kind {kind} is unknown to this privmul"))),
+        }
+    }
+
+    /// The number of elements that follow a header, once it is found sound and within limits.
+    pub fn check(&self, field: Field) -> Result<usize, FormatError> {
+        match self {
+            Self::Shard(shard) => shard.check(field),
+            Self::Query(query) => {
+                check_server(query.server, query.servers)?;
+                check_point(query.point, field)?;
+                let stored = query.form.scheme.setting.problem == Problem::Stored;
+                require(
+                    query.left_library.is_some() == stored,
+                    "the left library does not match the problem",
+                )?;
+                check_form(&query.form, query.servers)?;
+                Ok(query.form.query_len())
+            }
+            Self::Response(response) => {
+                check_server(response.server, MAX_SERVERS)?;
+                check_sizes(1, response.rows, response.cols)
+            }
+            Self::Ticket => Ok(0),
+            Self::Table(TableHeader { server, left, right }) => {
+                left.check(field).and(right.check(field))?;
+                require(
+                    *server == right.server && left.pairs_with(right),
+                    "the table's two shards do not match",
+                )?;
+                check_sizes(left.matrices * right.matrices, left.rows, right.cols)
+            }
+        }
+    }
+}
+
+impl ShardHeader {
+    fn check(&self, field: Field) -> Result<usize, FormatError> {
+        check_server(self.server, MAX_SERVERS)?;
+        check_point(self.point, field)?;
+        within("the number of matrices", self.matrices, MAX_MATRICES)?;
+        check_sizes(self.matrices, self.rows, self.cols)
+    }
+
+    /// Whether this is a left-hand shard whose blocks multiply those of `right`.
+    pub fn pairs_with(&self, right: &Self) -> bool {
+        (self.side, right.side) == (Side::Left, Side::Right)
+            && (self.server, self.point, self.k, self.cols)
+                == (right.server, right.point, right.k, right.rows)
+    }
+}
+
+impl QueryHeader {
+    /// The header of the shard of one side that this query is answered from.
+    pub fn shard(&self, side: Side) -> Option<ShardHeader> {
+        let library = if side == Side::Right { self.library } else { self.left_library? };
+        let (matrices, (rows, cols)) = self.form.stored(side);
+        let (server, point, k) = (self.server, self.point, self.form.scheme.setting.k);
+        Some(ShardHeader { library, server, point, side, k, matrices, rows, cols })
+    }
+
+    /// The header of the answer.
+    pub fn response(&self) -> ResponseHeader {
+        let (rows, cols) = self.form.response_shape();
+        ResponseHeader { id: self.id, token: self.token, server: self.server, rows, cols }
+    }
+}
+
+fn check_server(server: usize, servers: usize) -> Result<(), FormatError> {
+    within("the number of servers", servers, MAX_SERVERS)?;
+    within("the server's number", server, servers)?;
+    require(server > 0, "the server's number is 0")
+}
+
+fn check_point(point: u64, field: Field) -> Result<(), FormatError> {
+    require((1..field.prime()).contains(&point), "the server's point is zero or outside the field")
+}
+
+/// After this, no size that the form derives can overflow.
+pub fn check_form(form: &QuerySpec, servers: usize) -> Result<(), FormatError> {
+    let QuerySpec { scheme, shape } = form;
+    scheme.check().map_err(malformed)?;
+    require(scheme.threshold() <= servers, "the threshold is above the number of servers")?;
+    let stored = scheme.setting.problem == Problem::Stored;
+    require((shape.left_matrices > 0) == stored, "the left library does not match the problem")?;
+    within("the number of matrices", shape.matrices.max(shape.left_matrices), MAX_MATRICES)?;
+    check_sizes(shape.matrices, shape.inner, 1)?;
+    check_sizes(1, shape.rows, shape.cols)?;
+    within("the number of elements", form.query_len(), MAX_ELEMENTS)
+}
