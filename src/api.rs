@@ -5,7 +5,7 @@ use std::fmt;
 
 use anyhow::{Context, anyhow, ensure};
 
-use crate::client::{Encoder, Left, Masks, Secret};
+use crate::client::{Encoder, Left, Masks, Secrets};
 use crate::explain::memory;
 use crate::field::{DEFAULT_PRIME, Field, Matrix, Seed};
 use crate::quantize::{Axis, Dequantizer, Entries, Limbs, Method, NumberKind, Quantizer, Scaling};
@@ -224,7 +224,7 @@ impl Library {
             let encoder = Encoder::new(
                 code.kernel,
                 &form,
-                Secret { left: Left::Matrix(left.view()), pick },
+                Secrets { left: Left::Matrix(left.view()), pick },
                 &masks,
             );
             let query = |(server, &token): (usize, &[u8; 16])| Query {

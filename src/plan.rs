@@ -4,8 +4,9 @@ use anyhow::{Result, bail};
 use serde::Serialize;
 
 use crate::client::{Choice, Split};
+use crate::reed_solomon::MAX_SERVERS;
 use crate::strategy::cost::{self, Asymptotic, Cost, Earlier, Resources};
-use crate::strategy::{MAX_SERVERS, Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
+use crate::strategy::{Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
 
 /// A way to run the query that fits the servers.
 #[derive(Clone, Serialize)]
@@ -73,9 +74,8 @@ impl Plan {
         let Question { servers, k, shape, ref choice, .. } = *question;
         let problem = if shape.left_matrices > 0 { Problem::Stored } else { Problem::Own };
         let (setting, reserve) = (choice.setting(problem, k), choice.reserve());
-        let other = if problem == Problem::Own { Strategy::Wide } else { Strategy::Lookup };
-        let strategies =
-            question.strategy.map_or(vec![Strategy::Compact, other], |strategy| vec![strategy]);
+        let supported = Strategy::ALL.iter().copied().filter(|any| any.rules().supports(problem));
+        let strategies = question.strategy.map_or(supported.collect(), |strategy| vec![strategy]);
         let split = if let Split::Fixed(split) = choice.split { Some(split) } else { None };
 
         let (simplest, refusals): (Vec<_>, Vec<_>) = strategies
@@ -127,7 +127,12 @@ impl Plan {
             collusion: Frontier {
                 split,
                 threshold: most,
-                largest_privacy: cost::collusion_frontier(Strategy::Compact, setting, split, most),
+                largest_privacy: cost::collusion_frontier(
+                    Strategy::default(),
+                    setting,
+                    split,
+                    most,
+                ),
             },
         })
     }

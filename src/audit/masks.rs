@@ -9,7 +9,7 @@ use super::Report;
 use super::queries::Group;
 use crate::display::counted;
 use crate::field::Field;
-use crate::strategy::{Part, Role};
+use crate::strategy::Part;
 
 const CERTAINTY_BITS: f64 = 30.0;
 /// A mask of up to this many elements is read whole; a longer one in runs of `RUN`.
@@ -30,8 +30,7 @@ impl Mask {
         if len > WHOLE {
             run = RUN;
             starts.extend((0..len).step_by((len / (WHOLE / RUN)).next_power_of_two()));
-            let copies = if part.role == Role::Shares { part.dimensions[0] } else { 1 };
-            starts.extend((0..len).step_by(len / copies).take(WHOLE));
+            starts.extend((0..len).step_by(len / part.copies()).take(WHOLE));
         }
         // A run stops where the next starts, so that no element is compared with itself.
         let ends = starts.iter().copied().skip(1).chain([len]);

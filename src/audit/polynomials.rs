@@ -10,7 +10,7 @@ use super::report::Exposure;
 use crate::display::counted;
 use crate::kernel::{Kernel, pieces};
 use crate::reed_solomon::Solution;
-use crate::strategy::{Part, Role};
+use crate::strategy::{Part, Role, Secret};
 
 const STRIPE: usize = 1 << 12;
 
@@ -55,7 +55,7 @@ pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
         group.members.iter().map(|(_, frame)| form.cut(frame.body.elements())).collect();
     let mut masks = Vec::new();
     for (index, part) in form.parts().iter().enumerate() {
-        let is_share = matches!(part.role, Role::Share | Role::Shares);
+        let is_share = part.role.is_share();
         let secrets: Vec<&[i64]> =
             part.secret.chunks(if is_share { part.secret.len() } else { 1 }).collect();
         let family = |(column, secret): (usize, &&[i64])| {
@@ -135,7 +135,7 @@ fn picks_one(part: &Part, families: &[Family], free: &[Vec<u64>]) -> Option<bool
             // Only a pick can be ruled out so; the shape of the one share left needs more queries.
             return (picks.len() > 1).then_some(false);
         }
-        Role::Selectors | Role::LeftSelectors => {}
+        Role::Selectors | Role::LeftSelectors | Role::PairSelectors => {}
     }
     for family in families {
         let mut entries = Vec::new();
@@ -149,24 +149,20 @@ fn picks_one(part: &Part, families: &[Family], free: &[Vec<u64>]) -> Option<bool
 }
 
 fn tell_exposure(group: &Group, part: &Part, leaks: bool, whole: bool, report: &mut Report) {
-    let both_picks = group.header().form.scheme.degrees.is_none();
-    let of_matrix = if whole { Exposure::All } else { Exposure::Part };
-    let reveals = &mut report.reveals;
-    let (secret, exposures) = match part.role {
-        Role::Share => ("the matrix", vec![(&mut reveals.matrix, of_matrix)]),
-        Role::Shares => (
-            "the matrix and the pick",
-            vec![(&mut reveals.matrix, of_matrix), (&mut reveals.pick, Exposure::All)],
-        ),
-        Role::LeftSelectors => ("the left pick", vec![(&mut reveals.left_pick, Exposure::All)]),
-        Role::Selectors if both_picks => (
-            "both picks",
-            vec![(&mut reveals.left_pick, Exposure::All), (&mut reveals.pick, Exposure::All)],
-        ),
-        Role::Selectors => ("the pick", vec![(&mut reveals.pick, Exposure::All)]),
+    let (secrets, mut partly) = (part.role.secrets(), false);
+    for &secret in secrets.iter().filter(|_| leaks) {
+        // A pick shows as soon as the masks cancel; a matrix only as far as it is solved for.
+        partly |= secret == Secret::Matrix && !whole;
+        let all = secret != Secret::Matrix || whole;
+        report.reveals.raise(secret, if all { Exposure::All } else { Exposure::Part });
+    }
+    let secret = match secrets {
+        [Secret::Matrix] => "the matrix",
+        [Secret::LeftPick] => "the left pick",
+        [Secret::Pick] => "the pick",
+        [Secret::Matrix, ..] => "the matrix and the pick",
+        _ => "both picks",
     };
-    let partly = exposures[0].1 == Exposure::Part;
-    exposures.into_iter().filter(|_| leaks).for_each(|(known, found)| *known = found.max(*known));
     let verdict = match (leaks, partly) {
         (false, _) => "not enough to reveal anything of",
         (true, true) => "enough to reveal part of",

@@ -11,7 +11,7 @@ use crate::library::Manifest;
 use crate::progress::Watcher;
 use crate::reed_solomon::Side;
 use crate::server::Named;
-use crate::strategy::{Problem, Strategy};
+use crate::strategy::Problem;
 use crate::wire::{Header, Id, MaskSource, QueryHeader};
 
 /// One query's files, one for each server at hand.
@@ -153,9 +153,8 @@ fn check_blindness(group: &Group, manifests: &[Manifest], report: &mut Report) -
         (manifest.prime, manifest.servers) != (field.prime(), header.servers)
             || group.members.iter().any(stray)
     };
-    let exposed = header.form.scheme.strategy == Strategy::Compact
-        && setting.problem == Problem::Own
-        && setting.secrecy < setting.privacy;
+    let [secrecy, privacy] = header.form.levels();
+    let exposed = setting.problem == Problem::Own && secrecy < privacy;
     let other = manifests.iter().find(|other| other.side == Side::Right && manifest.is_none());
     if let Some(other) = other {
         group.fault(

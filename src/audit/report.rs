@@ -6,6 +6,7 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::display::{counted, printable};
+use crate::strategy::Secret;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -40,6 +41,18 @@ pub struct Reveals {
     pub matrix: Exposure,
     pub pick: Exposure,
     pub left_pick: Exposure,
+}
+
+impl Reveals {
+    /// Notes that at least this much of a secret is given away.
+    pub(super) fn raise(&mut self, secret: Secret, exposure: Exposure) {
+        let known = match secret {
+            Secret::Matrix => &mut self.matrix,
+            Secret::LeftPick => &mut self.left_pick,
+            Secret::Pick => &mut self.pick,
+        };
+        *known = exposure.max(*known);
+    }
 }
 
 #[derive(Default, Serialize)]

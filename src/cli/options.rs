@@ -1,6 +1,5 @@
 //! Groups of flags that several subcommands share, and the settings that they resolve to.
 
-use crate::progress::Watcher;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
@@ -11,10 +10,10 @@ use super::matrix_io::{Format, ReadOptions, Source, Vector};
 use super::values;
 use crate::client::{Choice, LeftFactor, Randomness, Request, Split};
 use crate::library::Library;
-use crate::progress::CommandError;
-use crate::reed_solomon::Side;
+use crate::progress::{CommandError, Watcher};
+use crate::reed_solomon::{MAX_SERVERS, Side};
 use crate::strategy::cost::Resources;
-use crate::strategy::{Degrees, MAX_SERVERS, Strategy};
+use crate::strategy::{Degrees, Strategy};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading matrices")]

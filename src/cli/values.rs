@@ -3,14 +3,26 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use clap::builder::RangedU64ValueParser;
+use clap::ValueEnum;
+use clap::builder::{PossibleValue, RangedU64ValueParser};
 
 use crate::client::Split;
-use crate::strategy::{Degrees, MAX_SERVERS};
+use crate::reed_solomon::MAX_SERVERS;
+use crate::strategy::{Degrees, Strategy};
 use crate::wire::MAX_DIMENSION;
 
 pub fn count(range: RangeInclusive<usize>) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(*range.start() as u64..=*range.end() as u64)
+}
+
+impl ValueEnum for Strategy {
+    fn value_variants<'a>() -> &'a [Self] {
+        Self::ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name()).help(self.rules().summary()))
+    }
 }
 
 /// A number of servers, at least one.

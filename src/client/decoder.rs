@@ -1,7 +1,7 @@
 //! From responses that agree to the rows of the product.
 
 use crate::kernel::Kernel;
-use crate::reed_solomon::{Evaluations, Interpolator, lift_weights};
+use crate::reed_solomon::Evaluations;
 use crate::strategy::QuerySpec;
 
 /// Reads any part of the padded product off P responses.
@@ -19,12 +19,8 @@ impl<'a> Decoder<'a> {
     pub fn new(kernel: Kernel, form: &QuerySpec, words: &'a [Evaluations<'a>]) -> Self {
         let scheme = &form.scheme;
         let words = &words[..scheme.threshold()];
-        let interpolator =
-            Interpolator::new(kernel.field, words.iter().map(|word| word.point).collect());
-        let mut weights = interpolator.coefficient_weights(&scheme.wanted());
-        for weights in &mut weights {
-            lift_weights(kernel, words, scheme.lift(), weights);
-        }
+        let points: Vec<u64> = words.iter().map(|word| word.point).collect();
+        let weights = scheme.strategy.rules().decoding_weights(scheme, kernel.field, &points);
         Self { kernel, words, weights, col_bands: scheme.split[1], block: form.response_shape() }
     }
 

@@ -21,7 +21,7 @@ pub enum Left<'a> {
 
 /// What the servers must not learn.
 #[derive(Clone, Copy)]
-pub struct Secret<'a> {
+pub struct Secrets<'a> {
     pub left: Left<'a>,
     /// An index into the right-hand library, from 0: θ.
     pub pick: usize,
@@ -39,7 +39,7 @@ pub struct Encoder<'a> {
     kernel: Kernel,
     form: &'a QuerySpec,
     parts: Vec<Part>,
-    secret: Secret<'a>,
+    secret: Secrets<'a>,
     masks: &'a Masks,
 }
 
@@ -66,14 +66,14 @@ pub struct Coefficients<'a> {
 pub struct Powers(Vec<Vec<u64>>);
 
 impl<'a> Encoder<'a> {
-    pub fn new(kernel: Kernel, form: &'a QuerySpec, secret: Secret<'a>, masks: &'a Masks) -> Self {
+    pub fn new(kernel: Kernel, form: &'a QuerySpec, secret: Secrets<'a>, masks: &'a Masks) -> Self {
         Self { kernel, form, parts: form.parts(), secret, masks }
     }
 
     /// The stripes, in the order of a query's elements. They depend on the form alone.
     pub fn stripes(&self) -> impl Iterator<Item = Stripe> {
         let of_part = |(index, part): (usize, &Part)| {
-            let copies = if part.role == Role::Shares { part.dimensions[0] } else { 1 };
+            let copies = part.copies();
             let size =
                 (STRIPE_ELEMENTS / (part.secret.len() + part.mask_count())).next_multiple_of(64);
             let ranges = pieces(part.len() / copies, size.max(SHORTEST_STRIPE));
@@ -145,7 +145,7 @@ impl<'a> Encoder<'a> {
         let picked = match (part.role, self.secret.left) {
             (Role::Share | Role::Shares, _) => return,
             (Role::LeftSelectors, Left::Pick(left)) => left,
-            (_, Left::Pick(left)) if self.form.scheme.degrees.is_none() => {
+            (Role::PairSelectors, Left::Pick(left)) => {
                 left * self.form.shape.matrices + self.secret.pick
             }
             _ => self.secret.pick,

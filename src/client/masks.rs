@@ -22,7 +22,7 @@ pub fn from_value(masks: &Value, field: Field, form: &QuerySpec) -> Result<Vec<V
         let axis = match part.role {
             Role::Share => 0,
             Role::Shares => 1,
-            Role::Selectors | Role::LeftSelectors => 2,
+            Role::Selectors | Role::LeftSelectors | Role::PairSelectors => 2,
         };
         let (key, mut dimensions, mut elements) =
             (part.role.key(), part.dimensions.clone(), Vec::new());

@@ -15,7 +15,7 @@ mod ticket;
 
 pub use authenticate::{Arrival, authenticate, read_responses};
 pub use decoder::Decoder;
-pub use encoder::{Encoder, Left, Masks, Secret};
+pub use encoder::{Encoder, Left, Masks, Secrets};
 pub use left_factor::share_follows_pick;
 pub use options::{Choice, Split};
 pub use request::{LeftFactor, Prepared, Randomness, Request};

@@ -109,9 +109,7 @@ impl Choice {
         if let Some([rows, cols]) = smaller.max_by_key(|split| split[0] * split[1]) {
             remedies.push(format!("--split {rows}x{cols}"));
         }
-        for other in
-            [Strategy::Wide, Strategy::Lookup].into_iter().filter(|&other| other != strategy)
-        {
+        for other in Strategy::ALL.iter().copied().filter(|&other| other != strategy) {
             if fits(other, setting, split) {
                 remedies.push(format!("--strategy {other}"));
             } else if fits(other, setting, [1, 1]) {

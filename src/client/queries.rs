@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use rayon::prelude::*;
 
-use super::encoder::{Encoder, Left, Scratch, Secret, Stripe};
+use super::encoder::{Encoder, Left, Scratch, Secrets, Stripe};
 use super::request::Prepared;
 use crate::cli::fs::{self, Access, Output};
 use crate::progress::Watcher;
@@ -48,7 +48,7 @@ impl Prepared {
             (Some(matrix), _) => Left::Matrix(matrix.view()),
             (None, pick) => Left::Pick(pick.expect("a left factor") - 1),
         };
-        let secret = Secret { left, pick: self.ticket.pick - 1 };
+        let secret = Secrets { left, pick: self.ticket.pick - 1 };
         let encoder = Encoder::new(self.code.kernel, &self.ticket.form, secret, &self.masks);
         let begin = |(server, out): (usize, W)| {
             Ok((

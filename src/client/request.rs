@@ -15,7 +15,7 @@ use crate::field::{Matrix, Seed};
 use crate::library::Library;
 use crate::progress::Watcher;
 use crate::reed_solomon::Code;
-use crate::strategy::{Problem, QuerySpec, Shape, Strategy};
+use crate::strategy::{Problem, QuerySpec, Shape};
 use crate::wire::{Hex, MaskSource};
 
 pub enum LeftFactor {
@@ -148,10 +148,7 @@ fn guarantee(
     source: MaskSource,
 ) -> String {
     let (scheme, setting) = (&form.scheme, form.scheme.setting);
-    let (secrecy, privacy) = match scheme.strategy {
-        Strategy::Compact => (setting.secrecy, setting.privacy),
-        _ => (setting.joint_level(), setting.joint_level()),
-    };
+    let [secrecy, privacy] = form.levels();
     let left = match setting.problem {
         Problem::Own => format!("the matrix (but for its {})", counted(rows, "row")),
         Problem::Stored => "the left pick".to_owned(),

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use super::memory::{self, Holdings, Shard, padded_shape};
-use crate::client::{Encoder, Left, Masks, Secret, masks};
+use crate::client::{Encoder, Left, Masks, Secrets, masks};
 use crate::field::{Field, Matrix, Seed};
 use crate::reed_solomon::{Code, Evaluations};
 use crate::server::Computation;
@@ -145,7 +145,7 @@ impl Worked {
                 * (cost.storage
                     + shards
                     + form.response_len() as u128
-                    + form.scheme.wanted().len() as u128);
+                    + form.scheme.split.iter().product::<usize>() as u128);
         ensure!(
             numbers <= MOST_NUMBERS,
             "the case would print about {numbers} numbers, above the limit of {MOST_NUMBERS}; use \
@@ -163,7 +163,7 @@ impl Worked {
             None => form.parts().iter().map(&mut drawn).collect(),
         };
         let given = Masks::Given(masks.clone());
-        let secret = Secret {
+        let secret = Secrets {
             left: if library.is_empty() { Left::Matrix(a.view()) } else { Left::Pick(picks[0]) },
             pick: picks[1],
         };

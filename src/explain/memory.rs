@@ -4,7 +4,7 @@ use crate::client::Decoder;
 use crate::field::{Matrix, OutOfMemory};
 use crate::reed_solomon::{Code, Evaluations, Side};
 use crate::server::{Blocks, ServeError, StoredBlocks, pairwise_products};
-use crate::strategy::{QuerySpec, Strategy};
+use crate::strategy::QuerySpec;
 
 /// One server's blocks of a library.
 pub struct Shard {
@@ -61,7 +61,7 @@ impl Holdings {
             .then(|| Shard::new(code, Side::Left, left, (shape.rows, shape.inner), server));
         let left = stored.transpose()?;
         let mut table = None;
-        if let (Strategy::Lookup, Some(left)) = (form.scheme.strategy, &left) {
+        if let (true, Some(left)) = (form.needs_table(), &left) {
             let mut elements = Vec::new();
             for product in pairwise_products(code.kernel, left.blocks(), right.blocks()) {
                 elements.extend_from_slice(&product?.data);

@@ -55,13 +55,6 @@ pub fn find_wrong(
     }
 }
 
-/// Multiplies each word's weight by its point to the power `lift`.
-pub fn lift_weights(kernel: Kernel, words: &[Evaluations], lift: usize, weights: &mut [u64]) {
-    for (weight, word) in weights.iter_mut().zip(words) {
-        *weight = kernel.field.mul(*weight, kernel.field.pow(word.point, lift as u64));
-    }
-}
-
 /// A position, in the first stripe from `from` on that has one, where the first `dimension` words
 /// fail to predict another.
 fn first_disagreement(
@@ -77,7 +70,7 @@ fn first_disagreement(
     let interpolator = Interpolator::new(field, base.iter().map(|word| word.point).collect());
     let predictor = |word: &Evaluations| {
         let mut weights = interpolator.value_weights(word.point);
-        lift_weights(kernel, base, lift, &mut weights);
+        interpolator.lift(&mut weights, lift);
         let lowered = power(field, word.point, -(lift as i64));
         weights.into_iter().map(|weight| field.mul(weight, lowered)).collect()
     };

@@ -8,11 +8,14 @@ mod linear;
 mod locate;
 mod storage;
 
-pub use agree::{Evaluations, find_wrong, lift_weights};
+pub use agree::{Evaluations, find_wrong};
 pub use linear::Solution;
 pub use storage::{Code, Side};
 
 use crate::field::Field;
+
+/// The most servers of one library.
+pub const MAX_SERVERS: usize = 4096;
 
 /// xᵉ for a non-zero x and any sign of e.
 pub fn power(field: Field, x: u64, exponent: i64) -> u64 {
@@ -51,6 +54,13 @@ impl Interpolator {
             }
         }
         weights
+    }
+
+    /// Makes weights apply to values that must first be multiplied by a power of their points.
+    pub fn lift(&self, weights: &mut [u64], exponent: usize) {
+        for (weight, &point) in weights.iter_mut().zip(&self.points) {
+            *weight = self.field.mul(*weight, self.field.pow(point, exponent as u64));
+        }
     }
 
     /// For each exponent, the weights that turn the values into that coefficient: a row of the

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::MAX_SERVERS;
 use crate::field::{Field, Matrix, OutOfMemory, View};
 use crate::kernel::Kernel;
-use crate::strategy::MAX_SERVERS;
 
 /// Which factor of a product a library's matrices are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

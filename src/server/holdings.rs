@@ -10,7 +10,6 @@ use crate::cli::fs::name_of;
 use crate::kernel::Kernel;
 use crate::progress::Watcher;
 use crate::reed_solomon::Side;
-use crate::strategy::Strategy;
 use crate::wire::{Frame, FrameReader, Header, QueryHeader, ShardHeader};
 
 /// A frame, and the name of the file that it came from.
@@ -99,8 +98,8 @@ impl<'a> Holdings<'a> {
         let held: Vec<&Named> =
             self.0.iter().copied().filter(|frame| of_server(&frame.body.head.header)).collect();
         let first = held.first()?;
-        let remedy = match (query.form.scheme.strategy, first.shard()) {
-            (Strategy::Lookup, _) => "make it, and give it in place of the shards",
+        let remedy = match (query.form.needs_table(), first.shard()) {
+            (true, _) => "make it, and give it in place of the shards",
             (_, None) => "a table answers only --strategy lookup, so give the shards",
             _ => "give the shards of the libraries that the query was made for",
         };
@@ -123,7 +122,7 @@ impl<'a> Holdings<'a> {
             )
         };
         let (right, left) = (query.shard(Side::Right)?, query.shard(Side::Left));
-        Some(if query.form.scheme.strategy == Strategy::Lookup {
+        Some(if query.form.needs_table() {
             let test = |header: &Header| match header {
                 Header::Table(table) => table.right == right && Some(&table.left) == left.as_ref(),
                 _ => false,

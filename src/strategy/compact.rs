@@ -1,8 +1,16 @@
-//! The exponents of `compact`: the paper's three families, and its lemma for any others.
+//! `compact`: the paper's strategy, from its Sections III (own matrix) and IV (stored matrix).
+//!
+//! A server gets one share of A, or selectors that fold its left-hand shard into one, and
+//! selectors that fold its right-hand shard into one block. It responds with the product of the two.
 
 use serde::{Deserialize, Serialize};
 
-use super::{MAX_SERVERS, Problem, SchemeError, Setting};
+use super::cost::{PaperTerms, ServerCost, times};
+use super::scheme::{Problem, Scheme, SchemeError, Setting};
+use super::spec::{Part, QuerySpec, Role};
+use super::{ExponentRun, Rules, Walkthrough};
+use crate::field::Field;
+use crate::reed_solomon::{Interpolator, MAX_SERVERS};
 
 /// Where each band starts in its polynomial; the last of each list is where the mask starts.
 /// These are the paper's b₁…b_{L+1} and d₁…d_{M+1}.
@@ -13,17 +21,102 @@ pub struct Degrees {
     pub right: Vec<usize>,
 }
 
-/// The consecutive exponents that one band, or the mask, takes up.
-#[derive(Clone, Copy)]
-pub struct ExponentRun {
-    /// The band, from 0, or `None` for the mask.
-    pub band: Option<usize>,
-    pub first: usize,
-    pub last: usize,
+pub struct Compact;
+
+fn degrees_of(scheme: &Scheme) -> &Degrees {
+    scheme.degrees.as_ref().expect("a checked compact scheme has exponents")
+}
+
+impl Rules for Compact {
+    fn summary(&self) -> &'static str {
+        "The paper's strategy: one share and a few selectors a server"
+    }
+
+    fn supports(&self, _: Problem) -> bool {
+        true
+    }
+
+    fn check(&self, scheme: &Scheme) -> Result<(), SchemeError> {
+        scheme
+            .degrees
+            .as_ref()
+            .ok_or(SchemeError::StrayDegrees)?
+            .check(scheme.setting, scheme.split)
+    }
+
+    fn best_degrees(&self, setting: Setting, split: [usize; 2]) -> Option<Degrees> {
+        Some(Degrees::best(setting, split))
+    }
+
+    /// The share of equation (13) or the left selectors of (42), and then the selectors of (18).
+    fn parts(&self, spec: &QuerySpec) -> Vec<Part> {
+        let Scheme { setting, split: [row_bands, col_bands], .. } = spec.scheme;
+        let part = |role, dimensions: [usize; 2], starts: &[usize], band_len, level| {
+            let (&mask, bands) = starts.split_last().expect("a start for the mask");
+            let secret = bands.iter().flat_map(|&start| (start as i64..).take(band_len));
+            Part::new(role, &dimensions, secret.collect(), mask, level)
+        };
+        let (Degrees { left, right }, shape) = (degrees_of(&spec.scheme), spec.shape);
+        let (role, dimensions, band_len) = match setting.problem {
+            Problem::Own => (Role::Share, spec.share_shape().into(), setting.k),
+            Problem::Stored => (Role::LeftSelectors, [shape.left_matrices, row_bands], 1),
+        };
+        vec![
+            part(role, dimensions, left, band_len, setting.secrecy),
+            part(Role::Selectors, [shape.matrices, col_bands], right, 1, setting.privacy),
+        ]
+    }
+
+    fn threshold(&self, scheme: &Scheme) -> usize {
+        degrees_of(scheme).threshold(scheme.setting)
+    }
+
+    fn lift(&self, _: &Scheme) -> usize {
+        0
+    }
+
+    fn decoding_weights(&self, scheme: &Scheme, field: Field, points: &[u64]) -> Vec<Vec<u64>> {
+        let wanted = degrees_of(scheme).wanted(scheme.setting.k);
+        Interpolator::new(field, points.to_vec()).coefficient_weights(&wanted)
+    }
+
+    fn server_cost(&self, spec: &QuerySpec) -> ServerCost {
+        let ((rows, inner), (_, cols)) = (spec.share_shape(), spec.response_shape());
+        let right = times(&[spec.shape.matrices, spec.scheme.split[1], inner, cols]);
+        let left = times(&[spec.shape.left_matrices, spec.scheme.split[0], rows, inner]);
+        let product = times(&[rows, inner, cols]);
+        ServerCost { storage: spec.shard_elements(), folding: right + left, product }
+    }
+
+    /// The paper's Theorems 2 and 4.
+    fn paper_cost(&self, terms: &PaperTerms) -> [f64; 3] {
+        [terms.shards, terms.shares, terms.shards + terms.product]
+    }
+
+    fn walkthrough(&self, scheme: &Scheme) -> Walkthrough {
+        Walkthrough {
+            runs: degrees_of(scheme).runs(scheme.setting),
+            wanted: degrees_of(scheme).wanted(scheme.setting.k),
+            polynomials: "A server's response is the value of a product of two polynomials: one \
+                with the blocks a and a mask, and the selectors times the stored polynomials, \
+                which has the blocks b and a mask. The rows are the first one's exponents and the \
+                columns the second's.",
+            server_work: match scheme.setting.problem {
+                Problem::Own => {
+                    "It folds its shard into one block, weighting each band of each stored block \
+                     by its selector, and responds with its share times that."
+                }
+                Problem::Stored => {
+                    "It folds each shard into one block, weighting each band of each stored block \
+                     by its selector, and responds with their product."
+                }
+            },
+        }
+    }
 }
 
 /// The width of the left and of the right polynomial's mask. Folding a shard multiplies the
-/// selectors' mask by a polynomial of K terms, and so widens it by K − 1.
+/// selectors' mask by a polynomial of K terms, and so widens it by K − 1: equations (23), (38).
 fn mask_widths(setting: Setting) -> [usize; 2] {
     let widening = setting.k - 1;
     let left = if setting.problem == Problem::Stored { widening } else { 0 };
@@ -31,7 +124,8 @@ fn mask_widths(setting: Setting) -> [usize; 2] {
 }
 
 impl Degrees {
-    pub fn families(setting: Setting, [row_bands, col_bands]: [usize; 2]) -> [Self; 3] {
+    /// The three choices of the paper's Lemma 2, or of its Lemma 5 for a stored left factor.
+    pub(crate) fn families(setting: Setting, [row_bands, col_bands]: [usize; 2]) -> [Self; 3] {
         let k = setting.k;
         let [left_mask, right_mask] = mask_widths(setting);
         let spaced = |bands: usize, step: usize, mask: usize| -> Vec<usize> {
@@ -57,17 +151,17 @@ impl Degrees {
     }
 
     /// The family with the least threshold, and the first on a tie.
-    pub fn best(setting: Setting, split: [usize; 2]) -> Self {
+    pub(super) fn best(setting: Setting, split: [usize; 2]) -> Self {
         let families = Self::families(setting, split).into_iter();
         families.min_by_key(|family| family.threshold(setting)).expect("three families")
     }
 
     /// The runs of the left and of the right polynomial.
-    pub fn runs(&self, setting: Setting) -> [Vec<ExponentRun>; 2] {
+    fn runs(&self, setting: Setting) -> [Vec<ExponentRun>; 2] {
         let runs = |starts: &[usize], mask: usize| {
             let run = |(index, &first): (usize, &usize)| {
                 let band = (index + 1 < starts.len()).then_some(index);
-                ExponentRun { band, first, last: first + band.map_or(mask, |_| setting.k) - 1 }
+                ExponentRun::new(band, first, band.map_or(mask, |_| setting.k))
             };
             starts.iter().enumerate().map(run).collect()
         };
@@ -75,26 +169,29 @@ impl Degrees {
         [runs(&self.left, left_mask), runs(&self.right, right_mask)]
     }
 
-    pub fn threshold(&self, setting: Setting) -> usize {
+    /// One more than the degree δ of the product polynomial, equation (15).
+    pub(super) fn threshold(&self, setting: Setting) -> usize {
         let degree = |runs: &Vec<ExponentRun>| runs.iter().map(|run| run.last).max().unwrap_or(0);
         self.runs(setting).iter().map(degree).sum::<usize>() + 1
     }
 
-    pub fn wanted(&self, k: usize) -> Vec<usize> {
+    /// The coefficient that holds each block of the product, row by row: K − 1 + b + d.
+    fn wanted(&self, k: usize) -> Vec<usize> {
         let (left, right) =
             (&self.left[..self.left.len() - 1], &self.right[..self.right.len() - 1]);
         left.iter().flat_map(|b| right.iter().map(move |d| k - 1 + b + d)).collect()
     }
 
-    /// The lemma's two conditions in one: no other pair of runs reaches a wanted coefficient.
-    pub fn check(
+    /// Checks both conditions of the paper's Lemma 1, (26) and (27): no other term lands on a
+    /// wanted coefficient.
+    pub(super) fn check(
         &self,
         setting: Setting,
         [row_bands, col_bands]: [usize; 2],
     ) -> Result<(), SchemeError> {
         let small = self.left.iter().chain(&self.right).all(|&start| start <= MAX_SERVERS);
         if !small || self.left.len() != row_bands + 1 || self.right.len() != col_bands + 1 {
-            return Err(SchemeError::DegreeCount(row_bands, col_bands));
+            return Err(SchemeError::DegreeCount { row_bands, col_bands });
         }
         let [left, right] = self.runs(setting);
         for (index, wanted) in self.wanted(setting.k).into_iter().enumerate() {
@@ -106,26 +203,11 @@ impl Degrees {
             });
             if let Some((a, b)) = collision {
                 let from_left = a.first.max(wanted.saturating_sub(b.last));
-                return Err(SchemeError::Collision(format!(
-                    "block ({},{}) of the product is the coefficient of x^{wanted}, but \
-                     x^{from_left} of {} times x^{} of {} lands there too",
-                    row + 1,
-                    col + 1,
-                    a.name('A'),
-                    wanted - from_left,
-                    b.name('B'),
-                )));
+                let term = |run: &ExponentRun, exponent| (run.band.map(|band| band + 1), exponent);
+                let terms = [term(a, from_left), term(b, wanted - from_left)];
+                return Err(SchemeError::Collision { block: (row + 1, col + 1), wanted, terms });
             }
         }
         Ok(())
-    }
-}
-
-impl ExponentRun {
-    pub fn name(self, factor: char) -> String {
-        match self.band {
-            Some(band) => format!("{factor}'s band {}", band + 1),
-            None => format!("{factor}'s mask"),
-        }
     }
 }

@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
-use super::spec::Role;
-use super::{Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
-use crate::reed_solomon::Side;
+use super::Strategy;
+use super::scheme::{Problem, Scheme, Setting};
+use super::spec::{QuerySpec, Shape};
 
 /// A multiply-add of `combine` waits for memory, and takes as long as this many of `multiply`.
 const STREAMING: f64 = 6.0;
@@ -40,34 +40,25 @@ pub struct Cost {
     mask_elements: u128,
 }
 
-fn times(factors: &[usize]) -> u128 {
+/// What one server stores, in field elements, and its two kinds of work, in multiply-adds.
+pub struct ServerCost {
+    pub storage: u128,
+    pub folding: u128,
+    pub product: u128,
+}
+
+/// A product of sizes. It saturates, so that a limit can refuse a hostile query.
+pub(super) fn times(factors: &[usize]) -> u128 {
     factors.iter().fold(1, |product, &factor| product.saturating_mul(factor as u128))
 }
 
 impl Cost {
     pub fn new(form: &QuerySpec, servers: usize) -> Self {
-        let QuerySpec { scheme, shape } = form;
-        let ((rows, inner), (_, cols)) = (form.share_shape(), form.response_shape());
-        let [row_bands, col_bands] = scheme.split;
-        let shard = |side: Side| {
-            let (count, (rows, cols)) = form.stored(side);
-            times(&[count, rows, cols])
-        };
-        let table = times(&[shape.left_matrices, shape.matrices, rows, cols]);
-        let shards = shard(Side::Right) + shard(Side::Left);
-        let (storage, folding, product) = match scheme.strategy {
-            Strategy::Compact => {
-                let right = times(&[shape.matrices, col_bands, inner, cols]);
-                let left = times(&[shape.left_matrices, row_bands, rows, inner]);
-                (shards, right + left, times(&[rows, inner, cols]))
-            }
-            Strategy::Wide => (shards, 0, times(&[shape.matrices, rows, inner, cols])),
-            Strategy::Lookup => (table, table, 0),
-        };
+        let (scheme, (rows, cols)) = (&form.scheme, form.response_shape());
+        let ServerCost { storage, folding, product } = scheme.strategy.rules().server_cost(form);
         let (mut encode, mut mask_elements) = (0, 0);
         for part in form.parts() {
-            let blocks =
-                if matches!(part.role, Role::Share | Role::Shares) { part.secret.len() } else { 0 };
+            let blocks = if part.role.is_share() { part.secret.len() } else { 0 };
             encode += times(&[servers, part.len(), part.mask_count() + blocks]);
             mask_elements += times(&[part.len(), part.mask_count()]);
         }
@@ -84,7 +75,8 @@ impl Cost {
         }
     }
 
-    /// The paper's (U + D)/s₁ + (C_A + C_s + C_d)/s₂, with each kind of work at its own rate.
+    /// The time of the paper's Remark 1, (U + D)/s₁ + (C_A + C_s + C_d)/s₂, with each kind of work
+    /// at its own rate.
     pub fn seconds(&self, resources: Resources) -> f64 {
         let streamed = (self.encode + (self.serve - self.product) + self.decode) as f64;
         let work = self.product as f64 + STREAMING * streamed + DRAWING * self.mask_elements as f64;
@@ -126,14 +118,27 @@ pub struct Asymptotic {
     pub decode: f64,
 }
 
-/// Operations a value of evaluating or interpolating at n points: log²n·log log n, at least 1.
+/// The quantities that the paper's cost formulas are made of.
+pub struct PaperTerms {
+    /// V.
+    pub matrices: f64,
+    /// The elements in one share for each server, in one server's shards, and in its table.
+    pub shares: f64,
+    pub shards: f64,
+    pub table: f64,
+    /// The multiply-adds in one share times one block.
+    pub product: f64,
+}
+
+/// The paper's Lemma 4: evaluating or interpolating at n points takes log²n·log log n operations
+/// for each value. It counts as at least 1.
 fn fast_polynomial(points: usize) -> f64 {
     let log = (points as f64).log2();
     (log * log * log.log2()).max(1.0)
 }
 
 impl Asymptotic {
-    /// The paper's two cost theorems, and its table for the baseline.
+    /// Download, encoding and decoding are as in the paper's Theorem 2, for every strategy.
     pub fn new(form: &QuerySpec, servers: usize) -> Self {
         let QuerySpec { scheme, shape } = form;
         let [rows, inner, cols, matrices, left_matrices] = sizes(shape);
@@ -144,11 +149,8 @@ impl Asymptotic {
         let shards = (left_matrices * rows * inner + matrices * inner * cols) / k;
         let product = rows * inner * cols / (row_bands * k * col_bands);
         let table = left_matrices * matrices * rows * cols;
-        let (storage, upload, serve) = match scheme.strategy {
-            Strategy::Compact => (shards, shares, shards + product),
-            Strategy::Wide => (shards, matrices * shares, matrices * product),
-            Strategy::Lookup => (table, 0.0, table),
-        };
+        let terms = PaperTerms { matrices, shares, shards, table, product };
+        let [storage, upload, serve] = scheme.strategy.rules().paper_cost(&terms);
         let download = scheme.threshold() as f64 * rows * cols / (row_bands * col_bands);
         let decode = download * fast_polynomial(scheme.threshold());
         Self { storage, upload, download, encode: shares * fast_polynomial(servers), serve, decode }
@@ -168,7 +170,7 @@ fn sizes(shape: &Shape) -> [f64; 5] {
         .map(|size| size as f64)
 }
 
-/// The earlier strategy of Li and Hollanti, as the paper's comparison table prices it. It is a
+/// The earlier strategy of Li and Hollanti, as the paper's Table II prices it. It is a
 /// model only, for S = T = 1, and its letters are the table's: K = p·n.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Earlier {

@@ -1,182 +1,132 @@
-//! The protocol, with no input or output: storage, exponents, queries, responses, decoding, costs.
+//! The ways to ask servers for a product: one file each, and the rules that each must state.
+//!
+//! To add a strategy, write a file that implements [`Rules`], and add a line to `strategies!`
+//! below. No other module asks which strategy it has. They work from the [`Part`]s of a query.
 
 mod compact;
 pub mod cost;
+mod lookup;
+mod scheme;
 mod spec;
 #[cfg(test)]
 pub mod tests;
+mod wide;
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-pub use compact::{Degrees, ExponentRun};
-pub use spec::{Part, QuerySpec, Role, Shape};
+pub use compact::Degrees;
+pub use scheme::{Problem, Scheme, Setting};
+pub use spec::{Part, QuerySpec, Role, Secret, Shape};
 
-/// The most servers of one library.
-pub const MAX_SERVERS: usize = 4096;
+use crate::field::Field;
+use cost::{PaperTerms, ServerCost};
+use scheme::SchemeError;
 
-/// How the servers are asked for a product.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub enum Strategy {
-    /// The paper's strategy: one share and a few selectors a server
+/// Makes the enum, the list and the dispatch from one table, so that none can miss a strategy.
+macro_rules! strategies {
+    ($($(#[$attribute:meta])* $variant:ident = $name:literal in $file:ident,)*) => {
+        /// How the servers are asked for a product.
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub enum Strategy {
+            $($(#[$attribute])* #[serde(rename = $name)] $variant,)*
+        }
+
+        impl Strategy {
+            /// Every strategy, with the default first.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// Its name in files and on the command line.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+
+            pub(crate) fn rules(self) -> &'static dyn Rules {
+                match self { $(Self::$variant => &$file::$variant,)* }
+            }
+        }
+    };
+}
+
+strategies! {
+    /// The paper's strategy, for a client's own matrix or a stored one.
     #[default]
-    Compact,
-    /// Fewer servers, but one share for every library matrix; for your own matrix only
-    Wide,
-    /// Retrieval from tables made by `precompute`; for two libraries only
-    Lookup,
+    Compact = "compact" in compact,
+    /// Needs fewer servers, but sends a share for every library matrix.
+    Wide = "wide" in wide,
+    /// Retrieves a product of two stored matrices from tables that the servers made beforehand.
+    Lookup = "lookup" in lookup,
 }
 
 impl fmt::Display for Strategy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Compact => "compact",
-            Self::Wide => "wide",
-            Self::Lookup => "lookup",
-        })
+        f.pad(self.name())
     }
 }
 
-/// Where the left factor comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Problem {
-    /// The client's secret matrix (the paper's PSMM).
-    Own,
-    /// A matrix of a second library (the paper's FPMM).
-    Stored,
-}
+/// All that differs between strategies. No method has a default, so a new strategy does not
+/// compile until it has answered each question for itself.
+pub trait Rules {
+    /// One line on when to choose it.
+    fn summary(&self) -> &'static str;
 
-/// What the client wants protected, on storage with `k` bands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Setting {
-    pub problem: Problem,
-    pub k: usize,
-    /// How many servers together learn nothing of the left factor: S, or T_A if it is stored.
-    pub secrecy: usize,
-    /// How many servers together learn nothing of the pick: T.
-    pub privacy: usize,
-}
+    fn supports(&self, problem: Problem) -> bool;
 
-impl Setting {
-    /// The level of a strategy that hides both factors behind one mask.
-    pub fn joint_level(self) -> usize {
-        self.secrecy.max(self.privacy)
-    }
-}
+    /// Refuses a split or exponents with which the product would not decode.
+    fn check(&self, scheme: &Scheme) -> Result<(), SchemeError>;
 
-/// A way to run one query. All of it is public.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Scheme {
-    pub strategy: Strategy,
-    pub setting: Setting,
-    /// The bands of A's rows and of B's columns: L and M.
-    pub split: [usize; 2],
-    /// The exponents of `compact`; the other strategies have no choice of them.
-    pub degrees: Option<Degrees>,
-}
+    /// The exponents to use when none are given, if the strategy has a choice of them.
+    fn best_degrees(&self, setting: Setting, split: [usize; 2]) -> Option<Degrees>;
 
-/// Parameters that describe no working scheme.
-#[derive(Debug, thiserror::Error)]
-pub enum SchemeError {
-    #[error(
-        "K, the collusion levels and the number of blocks in the split must each be from 1 to \
-         {MAX_SERVERS}"
-    )]
-    OutOfRange,
-    #[error(
-        "the wide strategy multiplies your own matrix only; give --matrix, or another --strategy"
-    )]
-    WideNeedsOwnMatrix,
-    #[error("the lookup strategy needs two libraries; give --left-library, or another --strategy")]
-    LookupNeedsLibraries,
-    #[error("the {0} strategy cannot make that split; use --split {1}")]
-    Split(Strategy, &'static str),
-    #[error("exponents belong to the compact strategy, and to it alone; drop --degrees")]
-    StrayDegrees,
-    #[error(
-        "a split of {0}x{1} takes one exponent more than that on each side of the slash, none \
-         above {MAX_SERVERS}; correct --degrees or --split"
-    )]
-    DegreeCount(usize, usize),
-    #[error("the exponents collide: {0}; change --degrees, or drop it for exponents that work")]
-    Collision(String),
-}
-
-impl Scheme {
-    /// A checked scheme. Without `degrees`, `compact` takes the family with the least threshold.
-    pub fn new(
-        strategy: Strategy,
-        setting: Setting,
-        split: [usize; 2],
-        degrees: Option<Degrees>,
-    ) -> Result<Self, SchemeError> {
-        let mut scheme = Self { strategy, setting, split, degrees };
-        scheme.check_ranges()?;
-        if strategy == Strategy::Compact && scheme.degrees.is_none() {
-            scheme.degrees = Some(Degrees::best(setting, split));
-        } else {
-            scheme.check()?;
-        }
-        Ok(scheme)
-    }
-
-    /// Whether a scheme that was read from somewhere is one that decodes.
-    pub fn check(&self) -> Result<(), SchemeError> {
-        self.check_ranges()?;
-        match (self.strategy == Strategy::Compact, &self.degrees) {
-            (true, Some(degrees)) => degrees.check(self.setting, self.split),
-            (false, None) => Ok(()),
-            _ => Err(SchemeError::StrayDegrees),
-        }
-    }
-
-    fn check_ranges(&self) -> Result<(), SchemeError> {
-        let Setting { problem, k, secrecy, privacy } = self.setting;
-        let [row_bands, col_bands] = self.split;
-        let counts = [k, secrecy, privacy, row_bands.saturating_mul(col_bands)];
-        if !counts.iter().all(|count| (1..=MAX_SERVERS).contains(count)) {
-            return Err(SchemeError::OutOfRange);
-        }
-        match (self.strategy, problem) {
-            (Strategy::Wide, Problem::Stored) => Err(SchemeError::WideNeedsOwnMatrix),
-            (Strategy::Lookup, Problem::Own) => Err(SchemeError::LookupNeedsLibraries),
-            (Strategy::Wide, _) if col_bands > 1 => Err(SchemeError::Split(Strategy::Wide, "Lx1")),
-            (Strategy::Lookup, _) if self.split != [1, 1] => {
-                Err(SchemeError::Split(Strategy::Lookup, "1x1"))
-            }
-            _ => Ok(()),
-        }
-    }
+    /// The polynomials of a query, in the order of its elements. They say what a server computes,
+    /// and their masks say how many servers stay blind: see [`QuerySpec::levels`].
+    fn parts(&self, spec: &QuerySpec) -> Vec<Part>;
 
     /// The number of responses that determine the product: P.
-    pub fn threshold(&self) -> usize {
-        let (k, level) = (self.setting.k, self.setting.joint_level());
-        match (&self.degrees, self.strategy) {
-            (Some(degrees), _) => degrees.threshold(self.setting),
-            (None, Strategy::Wide) => self.split[0] * k + k + level - 1,
-            (None, _) => 3 * k + level - 2,
-        }
-    }
+    fn threshold(&self, scheme: &Scheme) -> usize;
 
-    /// The coefficient that holds each block of the product, row by row.
-    pub fn wanted(&self) -> Vec<usize> {
-        let (k, level) = (self.setting.k, self.setting.joint_level());
-        match (&self.degrees, self.strategy) {
-            (Some(degrees), _) => degrees.wanted(k),
-            (None, Strategy::Wide) => {
-                (1..=self.split[0]).map(|band| level + band * k - 1).collect()
-            }
-            (None, _) => vec![k - 1],
-        }
-    }
+    /// Honest responses lie on a polynomial of degree below P, once each is multiplied by this
+    /// power of its server's point.
+    fn lift(&self, scheme: &Scheme) -> usize;
 
-    /// The responses lie on a polynomial once each is multiplied by this power of its point.
-    pub fn lift(&self) -> usize {
-        if self.strategy == Strategy::Lookup { self.setting.k } else { 0 }
+    /// For each block of the product, row by row, the weights of the responses from P `points`.
+    fn decoding_weights(&self, scheme: &Scheme, field: Field, points: &[u64]) -> Vec<Vec<u64>>;
+
+    /// What one server stores and does, counted exactly.
+    fn server_cost(&self, spec: &QuerySpec) -> ServerCost;
+
+    /// Storage, upload and one server's work, by the paper's formulas.
+    fn paper_cost(&self, terms: &PaperTerms) -> [f64; 3];
+
+    /// How a worked example presents the strategy.
+    fn walkthrough(&self, scheme: &Scheme) -> Walkthrough;
+}
+
+/// The consecutive exponents that one band, or the mask, takes up in a polynomial.
+#[derive(Clone, Copy)]
+pub struct ExponentRun {
+    /// The band, from 0, or `None` for the mask.
+    pub band: Option<usize>,
+    pub first: usize,
+    pub last: usize,
+}
+
+impl ExponentRun {
+    fn new(band: Option<usize>, first: usize, len: usize) -> Self {
+        Self { band, first, last: first + len - 1 }
     }
+}
+
+/// A response as the product of two polynomials, for someone who follows it by hand.
+pub struct Walkthrough {
+    /// The exponents of the left and of the right polynomial.
+    pub runs: [Vec<ExponentRun>; 2],
+    /// The sums of exponents whose coefficients are the blocks of the product.
+    pub wanted: Vec<usize>,
+    /// What the two polynomials are.
+    pub polynomials: &'static str,
+    /// What a server does with its query.
+    pub server_work: &'static str,
 }

@@ -1,10 +1,11 @@
-//! The public form of a query: its parts, their sizes and the exponents of their polynomials.
+//! What is public about a query: its parts, their sizes and the exponents of their polynomials.
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Problem, Scheme, Strategy};
+use super::cost::times;
+use super::scheme::Scheme;
 use crate::reed_solomon::Side;
 
 /// The sizes of a product, with each library padded to its largest shape.
@@ -21,13 +22,26 @@ pub struct Shape {
     pub left_matrices: usize,
 }
 
-/// What a part of a query is for.
+/// Something that a query hides.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Secret {
+    Matrix,
+    LeftPick,
+    Pick,
+}
+
+/// What a server does with a part of its query.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
+    /// Weights that fold the right-hand shard into one block.
     Selectors,
+    /// Weights that fold the left-hand shard into one block.
     LeftSelectors,
+    /// Weights that fold a table of the products of all pairs of blocks.
+    PairSelectors,
+    /// The masked left factor, which multiplies the folded shard.
     Share,
-    /// One share for each library matrix, in `wide`.
+    /// One masked left factor for each library matrix, which multiplies that matrix's block.
     Shares,
 }
 
@@ -35,11 +49,27 @@ impl Role {
     /// The part's key in JSON.
     pub fn key(self) -> &'static str {
         match self {
-            Self::Selectors => "selectors",
+            Self::Selectors | Self::PairSelectors => "selectors",
             Self::LeftSelectors => "left_selectors",
             Self::Share => "share",
             Self::Shares => "shares",
         }
+    }
+
+    /// The secrets that the part would show without its masks.
+    pub fn secrets(self) -> &'static [Secret] {
+        match self {
+            Self::Selectors => &[Secret::Pick],
+            Self::LeftSelectors => &[Secret::LeftPick],
+            Self::PairSelectors => &[Secret::LeftPick, Secret::Pick],
+            Self::Share => &[Secret::Matrix],
+            Self::Shares => &[Secret::Matrix, Secret::Pick],
+        }
+    }
+
+    /// Whether the part holds blocks of the client's matrix.
+    pub fn is_share(self) -> bool {
+        self.secrets().contains(&Secret::Matrix)
     }
 }
 
@@ -52,11 +82,26 @@ pub struct Part {
     /// row. In selectors there is one for each column, which no other column uses.
     pub secret: Vec<i64>,
     /// The exponents of the masks. Being consecutive, they hide the secret from as many servers
-    /// as there are of them, at any distinct non-zero points.
+    /// as there are of them, at any distinct non-zero points: the paper's Lemma 3.
     pub masks: Range<i64>,
 }
 
 impl Part {
+    pub(super) fn new(
+        role: Role,
+        dimensions: &[usize],
+        secret: Vec<i64>,
+        first_mask: usize,
+        level: usize,
+    ) -> Self {
+        let masks = first_mask as i64..(first_mask + level) as i64;
+        Self { role, dimensions: dimensions.to_vec(), secret, masks }
+    }
+
+    /// The number of shares in the part, or 1 for selectors.
+    pub fn copies(&self) -> usize {
+        if self.role == Role::Shares { self.dimensions[0] } else { 1 }
+    }
     /// Saturates, so that a limit can refuse a hostile size.
     pub fn len(&self) -> usize {
         self.dimensions.iter().fold(1, |len, &dimension| len.saturating_mul(dimension))
@@ -102,48 +147,31 @@ impl QuerySpec {
         (count, side.block_shape(shape, self.scheme.setting.k))
     }
 
+    /// The elements in one server's shards.
+    pub fn shard_elements(&self) -> u128 {
+        let sides = [Side::Right, Side::Left].map(|side| self.stored(side));
+        sides.into_iter().map(|(count, (rows, cols))| times(&[count, rows, cols])).sum()
+    }
+
     /// The parts, in the order of a query's elements.
     pub fn parts(&self) -> Vec<Part> {
-        let Scheme { strategy, setting, split: [row_bands, col_bands], ref degrees } = self.scheme;
-        let Shape { matrices, left_matrices, .. } = self.shape;
-        let (rows, cols) = self.share_shape();
-        let part =
-            |role: Role, dimensions: &[usize], secret: Vec<i64>, start: usize, level: usize| Part {
-                role,
-                dimensions: dimensions.to_vec(),
-                secret,
-                masks: start as i64..(start + level) as i64,
-            };
-        let Some(degrees) = degrees else {
-            let (level, k) = (setting.joint_level(), setting.k as i64);
-            return vec![if strategy == Strategy::Wide {
-                let blocks = (level as i64..).take(row_bands * setting.k).collect();
-                part(Role::Shares, &[matrices, rows, cols], blocks, 0, level)
-            } else {
-                part(Role::Selectors, &[left_matrices, matrices], vec![-k], 0, level)
-            }];
-        };
-        let runs = |starts: &[usize], len: usize| -> Vec<i64> {
-            starts[..starts.len() - 1]
-                .iter()
-                .flat_map(|&start| (start as i64..).take(len))
-                .collect()
-        };
-        let (left_mask, right_mask) = (degrees.left[row_bands], degrees.right[col_bands]);
-        let (role, dimensions, run) = match setting.problem {
-            Problem::Own => (Role::Share, [rows, cols], setting.k),
-            Problem::Stored => (Role::LeftSelectors, [left_matrices, row_bands], 1),
-        };
-        vec![
-            part(role, &dimensions, runs(&degrees.left, run), left_mask, setting.secrecy),
-            part(
-                Role::Selectors,
-                &[matrices, col_bands],
-                runs(&degrees.right, 1),
-                right_mask,
-                setting.privacy,
-            ),
-        ]
+        self.scheme.strategy.rules().parts(self)
+    }
+
+    /// Whether a server answers from a table of products, and not from its shards.
+    pub fn needs_table(&self) -> bool {
+        self.parts().iter().any(|part| part.role == Role::PairSelectors)
+    }
+
+    /// How many servers together learn nothing of the left factor, and nothing of the pick: the
+    /// paper's Theorems 1 and 3. It is read off the masks, so it may exceed what was asked for.
+    pub fn levels(&self) -> [usize; 2] {
+        let parts = self.parts();
+        [&[Secret::Matrix, Secret::LeftPick][..], &[Secret::Pick]].map(|secrets| {
+            let holds =
+                |part: &&Part| part.role.secrets().iter().any(|held| secrets.contains(held));
+            parts.iter().filter(holds).map(Part::mask_count).min().expect("a part for each secret")
+        })
     }
 
     /// The elements in one server's query. Saturates, like [`Part::len`].

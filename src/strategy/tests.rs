@@ -1,3 +1,5 @@
+use super::compact::Degrees;
+use super::scheme::{Problem, Setting};
 use super::*;
 use crate::field::Seed;
 

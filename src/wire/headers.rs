@@ -6,8 +6,8 @@ use super::{
     FormatError, Id, MAX_ELEMENTS, MAX_MATRICES, check_sizes, codec, malformed, require, within,
 };
 use crate::field::Field;
-use crate::reed_solomon::Side;
-use crate::strategy::{MAX_SERVERS, Problem, QuerySpec};
+use crate::reed_solomon::{MAX_SERVERS, Side};
+use crate::strategy::{Problem, QuerySpec};
 
 /// In every header, `server` counts from 1.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,11 +1,10 @@
 //! `privmul plan`
 
-use crate::cli::console::print;
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
-use crate::cli::console::Console;
+use crate::cli::console::{Console, print};
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::options::Protection;
 use crate::cli::render::Picture;

@@ -24,8 +24,7 @@ use std::borrow::Cow;
 
 pub use document::Document;
 pub use labels::are_names;
-pub use output::Format;
-pub use output::write;
+pub use output::{Format, write};
 pub use source::{NamedMatrix, Source, table_of};
 
 /// The entries of a matrix, row by row. All are finite.

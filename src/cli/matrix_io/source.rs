@@ -9,7 +9,7 @@ use std::time::SystemTime;
 use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
-use super::document::Document;
+use super::Document;
 use super::wording::counted;
 use super::{Member, ReadOptions, Table, Values};
 use crate::cli::fs::{self, Bytes, Input};

@@ -11,7 +11,6 @@ use crate::client::{LeftFactor, Request};
 use crate::display::counted;
 use crate::library::{Library, shard_file};
 use crate::progress::Watcher;
-use crate::strategy::Strategy;
 
 /// Server numbers with their commands.
 pub type ServerList = Vec<(usize, Command)>;
@@ -74,11 +73,10 @@ pub fn local_servers(request: &Request, watcher: &dyn Watcher) -> Result<ServerL
     let serve = |server: usize| {
         let mut files: Vec<_> =
             libraries.iter().map(|library| library.beside(&shard_file(server))).collect();
-        if request.choice.strategy == Strategy::Lookup {
-            let tables =
-                libraries.iter().map(|library| library.beside(&format!("server-{server}.table")));
-            files.extend(tables.filter(|table| table.exists()));
-        }
+        // The server takes a table only if the query needs one.
+        let tables =
+            libraries.iter().map(|library| library.beside(&format!("server-{server}.table")));
+        files.extend(tables.filter(|table| left.is_some() && table.exists()));
         let mut command = Command::new(&program);
         command.args(["--threads", &threads.to_string(), "serve-compute", "--"]).args(files);
         (server, command)

@@ -1,16 +1,16 @@
 //! The steps of a worked case, in words and numbers.
 
-use crate::explain::memory::Shard;
 use anyhow::Result;
 
 use super::page::{Math, Page};
 use crate::client::Decoder;
 use crate::display::{counted, joined};
-use crate::explain::{Worked, memory};
+use crate::explain::Worked;
+use crate::explain::memory::{self, Shard};
 use crate::field::{Matrix, View};
 use crate::reed_solomon::{Side, find_wrong};
 use crate::server::StoredBlocks;
-use crate::strategy::{Degrees, ExponentRun, Part, Problem, Role, Strategy};
+use crate::strategy::{ExponentRun, Part, Problem, Role, Walkthrough};
 
 pub fn narrate(worked: &Worked, mismatches: &[String]) -> Result<Page> {
     let mut steps = Steps { worked, page: Page::new(&worked.title) };
@@ -77,8 +77,8 @@ impl Steps<'_> {
             scheme.strategy,
             scheme.split[0],
             scheme.split[1],
-            counted(setting.secrecy, "server"),
-            counted(setting.privacy, "server"),
+            counted(form.levels()[0], "server"),
+            counted(form.levels()[1], "server"),
         ));
         let lefts = left
             .iter()
@@ -150,7 +150,7 @@ impl Steps<'_> {
                     "There is a left selector s for each left-hand matrix and band of rows. Only \
                      the picked one's has a term with coefficient 1,"
                 }
-                Role::Selectors if form.scheme.degrees.is_none() => {
+                Role::PairSelectors => {
                     "There is a selector q for each pair of matrices. Only the picked pair's has a \
                      negative power,"
                 }
@@ -174,7 +174,7 @@ impl Steps<'_> {
     fn part_polynomials(&self, part: &Part, masks: &[Vec<u64>]) -> Vec<Math> {
         let Worked { form, left, picks, .. } = self.worked;
         let (k, share) = (form.scheme.setting.k, form.share_shape());
-        let is_share = matches!(part.role, Role::Share | Role::Shares);
+        let is_share = part.role.is_share();
         let (len, cols) = if is_share { (share.0 * share.1, share.1) } else { (1, 1) };
         let one = |index: usize| {
             let (row, col) = (index / part.dimensions[1], index % part.dimensions[1]);
@@ -182,9 +182,7 @@ impl Steps<'_> {
                 Role::Share => (Math::new("f"), true),
                 Role::Shares => (Math::indexed("f", &[index]), index == picks[1]),
                 Role::LeftSelectors => (Math::indexed("s", &[row, col]), row == picks[0]),
-                Role::Selectors if form.scheme.degrees.is_none() => {
-                    (Math::indexed("q", &[row, col]), [row, col] == *picks)
-                }
+                Role::PairSelectors => (Math::indexed("q", &[row, col]), [row, col] == *picks),
                 Role::Selectors => (Math::indexed("q", &[row, col]), row == picks[1]),
             };
             let mut terms: Vec<_> = masks
@@ -206,36 +204,9 @@ impl Steps<'_> {
 
     fn exponents(&mut self) {
         let scheme = &self.worked.form.scheme;
-        let (setting, wanted) = (scheme.setting, scheme.wanted());
-        let (k, level) = (setting.k, setting.joint_level());
-        let run = |band, first, len: usize| ExponentRun { band, first, last: first + len - 1 };
-        // Each side's runs of exponents, for every strategy as `compact` has them.
-        let (sides, story): ([Vec<ExponentRun>; 2], _) = match (&scheme.degrees, scheme.strategy) {
-            (Some(degrees), _) => (
-                Degrees::runs(degrees, setting),
-                "A server's response is the value of a product of two polynomials: one with the \
-                 blocks a and a mask, and the selectors times the stored polynomials, which has \
-                 the blocks b and a mask. The rows are the first one's exponents and the columns \
-                 the second's.",
-            ),
-            (None, Strategy::Wide) => (
-                [
-                    (0..scheme.split[0])
-                        .map(|band| run(Some(band), level + band * k, k))
-                        .chain([run(None, 0, level)])
-                        .collect(),
-                    vec![run(Some(0), 0, k)],
-                ],
-                "A server's response is the sum of each share times its stored polynomial. The \
-                 rows are the shares' exponents and the columns the stored ones'.",
-            ),
-            (None, _) => (
-                [vec![run(Some(0), 0, k), run(None, k, k + level - 1)], vec![run(Some(0), 0, k)]],
-                "A response times its point to the power K is a sum of products. The rows are the \
-                 exponents of a selector times a left-hand polynomial, raised by K, and the \
-                 columns those of a right-hand one.",
-            ),
-        };
+        let Walkthrough { runs: sides, wanted, polynomials: story, .. } =
+            scheme.strategy.rules().walkthrough(scheme);
+        let k = scheme.setting.k;
         self.page.heading("The exponent sums");
         self.page.prose(format!(
             "{story} The marked sums are wanted: {}. Nothing else lands on them, so those \
@@ -297,7 +268,9 @@ impl Steps<'_> {
                 let (name, shape) = match part.role {
                     Role::Share | Role::Shares => ("gets f", form.share_shape()),
                     Role::LeftSelectors => ("gets s", (part.dimensions[0], part.dimensions[1])),
-                    Role::Selectors => ("gets q", (part.dimensions[0], part.dimensions[1])),
+                    Role::Selectors | Role::PairSelectors => {
+                        ("gets q", (part.dimensions[0], part.dimensions[1]))
+                    }
                 };
                 row.push((name, blocks(&Shard { shape, elements: elements.to_vec() })));
             }
@@ -306,22 +279,7 @@ impl Steps<'_> {
             row.push(("responds", whole(&responses[index])));
             worked.push(row);
         }
-        let work = match (form.scheme.strategy, self.stored()) {
-            (Strategy::Compact, false) => {
-                "It folds its shard into one block, weighting each band of each stored block by \
-                 its selector, and responds with its share times that."
-            }
-            (Strategy::Compact, true) => {
-                "It folds each shard into one block, weighting each band of each stored block by \
-                 its selector, and responds with their product."
-            }
-            (Strategy::Wide, _) => {
-                "It responds with the sum of each share times the stored block that it is for."
-            }
-            (Strategy::Lookup, _) => {
-                "It responds with the sum of its products, each weighted by its selector."
-            }
-        };
+        let work = form.scheme.strategy.rules().walkthrough(&form.scheme).server_work;
         self.page.heading("Each server's numbers");
         for (prose, rows) in [
             ("Before any query, a server holds these values.".to_owned(), held),

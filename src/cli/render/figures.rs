@@ -44,7 +44,7 @@ impl Plan {
 
     fn tradeoff(&self) -> Chart {
         let mut curves: Vec<Curve> = Vec::new();
-        for strategy in [Strategy::Compact, Strategy::Wide, Strategy::Lookup] {
+        for &strategy in Strategy::ALL {
             let options = self.options.iter().filter(|option| option.strategy == strategy);
             curves.push((
                 strategy.to_string(),
@@ -133,7 +133,7 @@ impl Plan {
                 x: ChartAxis { label: x.to_owned(), logarithmic: false },
                 y: ChartAxis { label: y.to_owned(), logarithmic: false },
                 series: vec![Series {
-                    name: "compact".to_owned(),
+                    name: Strategy::default().to_string(),
                     style: 0,
                     points: points.collect(),
                 }],

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::client::encoder::{Encoder, Left, Masks, Secret};
+use crate::client::encoder::{Encoder, Left, Masks, Secrets};
 use crate::field::{DEFAULT_PRIME, Field, Matrix, Seed};
 use crate::kernel::Kernel;
 use crate::strategy::tests::setting;
@@ -12,7 +12,7 @@ const PRIME: u64 = 5;
 const SERVERS: usize = 4;
 
 /// For every value of the masks, the query of each server.
-fn all_queries(form: &QuerySpec, secret: Secret) -> Vec<Vec<Vec<u64>>> {
+fn all_queries(form: &QuerySpec, secret: Secrets) -> Vec<Vec<Vec<u64>>> {
     let kernel = Kernel::new(Field::new(PRIME).unwrap());
     let parts = form.parts();
     let digits: usize = parts.iter().map(|part| part.len() * part.mask_count()).sum();
@@ -34,7 +34,7 @@ fn all_queries(form: &QuerySpec, secret: Secret) -> Vec<Vec<Vec<u64>>> {
 
 /// Every coalition of `level` servers sees the same distribution for both secrets, and some
 /// coalition with one more server does not.
-fn assert_blind_up_to(level: usize, form: &QuerySpec, secrets: [Secret; 2]) {
+fn assert_blind_up_to(level: usize, form: &QuerySpec, secrets: [Secrets; 2]) {
     let queries = secrets.map(|secret| all_queries(form, secret));
     let blind = |coalition: u32| {
         let [first, second] = queries.each_ref().map(|all| {
@@ -66,14 +66,14 @@ fn check_own_matrix(form: &QuerySpec, secrecy: usize, privacy: usize) {
     let Shape { rows, inner, .. } = form.shape;
     let [a, b] = [[1, 0, 0, 0], [3, 4, 1, 2]]
         .map(|values| Matrix::new(rows, inner, values[..rows * inner].to_vec()));
-    let secret = |matrix, pick| Secret { left: Left::Matrix(Matrix::view(matrix)), pick };
+    let secret = |matrix, pick| Secrets { left: Left::Matrix(Matrix::view(matrix)), pick };
     assert_blind_up_to(secrecy, form, [secret(&a, 0), secret(&b, 0)]);
     assert_blind_up_to(privacy, form, [secret(&a, 0), secret(&a, 1)]);
     assert_blind_up_to(secrecy.min(privacy), form, [secret(&a, 0), secret(&b, 1)]);
 }
 
 fn check_stored_matrix(form: &QuerySpec, secrecy: usize, privacy: usize) {
-    let secret = |left, pick| Secret { left: Left::Pick(left), pick };
+    let secret = |left, pick| Secrets { left: Left::Pick(left), pick };
     assert_blind_up_to(secrecy, form, [secret(0, 0), secret(1, 0)]);
     assert_blind_up_to(privacy, form, [secret(0, 0), secret(0, 1)]);
     assert_blind_up_to(secrecy.min(privacy), form, [secret(0, 0), secret(1, 1)]);
@@ -125,7 +125,7 @@ fn lookup_hides_both_picks() {
     // Two masks on four selectors are too many to list, so one library has a single matrix.
     let mut form = form(Strategy::Lookup, setting(Problem::Stored, 1, 2, 1), [1, 1]);
     form.shape.matrices = 1;
-    assert_blind_up_to(2, &form, [0, 1].map(|left| Secret { left: Left::Pick(left), pick: 0 }));
+    assert_blind_up_to(2, &form, [0, 1].map(|left| Secrets { left: Left::Pick(left), pick: 0 }));
 }
 
 #[test]
@@ -139,7 +139,7 @@ fn drawn_masks_never_repeat_across_stripes_parts_or_terms() {
         let encoder = Encoder::new(
             kernel,
             &form,
-            Secret { left: Left::Matrix(zero.view()), pick: 0 },
+            Secrets { left: Left::Matrix(zero.view()), pick: 0 },
             &masks,
         );
         // At ±1 a zero matrix leaves the sum and the difference of the two masks.

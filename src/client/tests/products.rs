@@ -1,8 +1,7 @@
 //! Seeded property tests of the whole protocol in memory.
 
-use crate::client::encoder::{Encoder, Left, Masks, Secret};
-use crate::explain::memory::Holdings;
-use crate::explain::memory::{padded_shape, product};
+use crate::client::encoder::{Encoder, Left, Masks, Secrets};
+use crate::explain::memory::{Holdings, padded_shape, product};
 use crate::field::{DEFAULT_PRIME, Field, Matrix, Random, Seed};
 use crate::kernel::tests::schoolbook;
 use crate::reed_solomon::{Code, Evaluations, find_wrong};
@@ -61,7 +60,7 @@ impl Trial {
         let shape =
             Shape { rows, inner, cols, matrices: right.len(), left_matrices: library.len() };
         let form = QuerySpec { scheme, shape };
-        let secret = Secret {
+        let secret = Secrets {
             left: if stored { Left::Pick(left_pick) } else { Left::Matrix(left[0].view()) },
             pick,
         };

@@ -1,0 +1,145 @@
+//! A strategy with its parameters, checked.
+
+use serde::{Deserialize, Serialize};
+
+use super::Strategy;
+use super::compact::Degrees;
+use crate::reed_solomon::MAX_SERVERS;
+
+/// Where the left factor comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Problem {
+    /// The client's own secret matrix: the paper's PSMM.
+    Own,
+    /// A matrix of a second library: the paper's FPMM.
+    Stored,
+}
+
+/// What the client wants protected, on storage with `k` bands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Setting {
+    pub problem: Problem,
+    pub k: usize,
+    /// How many servers together must learn nothing of the left factor: S, or T_A if it is stored.
+    pub secrecy: usize,
+    /// How many servers together must learn nothing of the pick: T.
+    pub privacy: usize,
+}
+
+impl Setting {
+    /// The level of a strategy that hides both factors behind one mask.
+    pub fn joint_level(self) -> usize {
+        self.secrecy.max(self.privacy)
+    }
+}
+
+/// A way to run one query. All of it is public.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Scheme {
+    pub strategy: Strategy,
+    pub setting: Setting,
+    /// The bands of A's rows and of B's columns: L and M.
+    pub split: [usize; 2],
+    /// The exponents, for a strategy that has a choice of them.
+    pub degrees: Option<Degrees>,
+}
+
+/// Parameters that describe no working scheme.
+#[derive(Debug, thiserror::Error)]
+pub enum SchemeError {
+    #[error(
+        "K, the collusion levels and the number of blocks in the split must each be from 1 to \
+         {MAX_SERVERS}"
+    )]
+    OutOfRange,
+    #[error("the {strategy} strategy {}, or another --strategy", match problem {
+        Problem::Stored => "multiplies your own matrix only; give --matrix",
+        Problem::Own => "needs two libraries; give --left-library",
+    })]
+    Unsupported { strategy: Strategy, problem: Problem },
+    #[error("the {strategy} strategy cannot make that split; use --split {possible}")]
+    Split { strategy: Strategy, possible: &'static str },
+    #[error("exponents belong to the compact strategy, and to it alone; drop --degrees")]
+    StrayDegrees,
+    #[error(
+        "a split of {row_bands}x{col_bands} takes one exponent more than that on each side of the \
+         slash, none above {MAX_SERVERS}; correct --degrees or --split"
+    )]
+    DegreeCount { row_bands: usize, col_bands: usize },
+    /// `terms` are the two other terms that meet on the wanted coefficient: each one's band, or
+    /// `None` for the mask, and its exponent. Blocks and bands count from 1.
+    #[error(
+        "the exponents collide: block ({},{}) of the product is the coefficient of x^{wanted}, \
+         but {} times {} lands there too; change --degrees, or drop it for exponents that work",
+        block.0, block.1, term('A', terms[0]), term('B', terms[1])
+    )]
+    Collision { block: (usize, usize), wanted: usize, terms: [(Option<usize>, usize); 2] },
+}
+
+fn term(factor: char, (band, exponent): (Option<usize>, usize)) -> String {
+    let part = band.map_or("mask".to_owned(), |band| format!("band {band}"));
+    format!("x^{exponent} of {factor}'s {part}")
+}
+
+impl Scheme {
+    /// A checked scheme. Without `degrees`, the strategy chooses its best exponents.
+    pub fn new(
+        strategy: Strategy,
+        setting: Setting,
+        split: [usize; 2],
+        degrees: Option<Degrees>,
+    ) -> Result<Self, SchemeError> {
+        let mut scheme = Self { strategy, setting, split, degrees };
+        scheme.check_setting()?;
+        // The strategy's own exponents need no check, which would be slow for a large split.
+        match strategy.rules().best_degrees(setting, split) {
+            Some(best) if scheme.degrees.is_none() => scheme.degrees = Some(best),
+            _ => strategy.rules().check(&scheme)?,
+        }
+        Ok(scheme)
+    }
+
+    /// Refuses a scheme, read from somewhere, that would not decode.
+    pub fn check(&self) -> Result<(), SchemeError> {
+        self.check_setting()?;
+        self.strategy.rules().check(self)
+    }
+
+    fn check_setting(&self) -> Result<(), SchemeError> {
+        let Self { strategy, setting: Setting { problem, k, secrecy, privacy }, split, .. } = *self;
+        let counts = [k, secrecy, privacy, split[0].saturating_mul(split[1])];
+        if !counts.iter().all(|count| (1..=MAX_SERVERS).contains(count)) {
+            Err(SchemeError::OutOfRange)
+        } else if !strategy.rules().supports(problem) {
+            Err(SchemeError::Unsupported { strategy, problem })
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The check of a strategy with fixed exponents, which can make only the `possible` splits.
+    pub(super) fn check_fixed(
+        &self,
+        fits: bool,
+        possible: &'static str,
+    ) -> Result<(), SchemeError> {
+        match self.degrees {
+            _ if !fits => Err(SchemeError::Split { strategy: self.strategy, possible }),
+            Some(_) => Err(SchemeError::StrayDegrees),
+            None => Ok(()),
+        }
+    }
+
+    /// See [`Rules::threshold`](super::Rules::threshold).
+    pub fn threshold(&self) -> usize {
+        self.strategy.rules().threshold(self)
+    }
+
+    /// See [`Rules::lift`](super::Rules::lift).
+    pub fn lift(&self) -> usize {
+        self.strategy.rules().lift(self)
+    }
+}

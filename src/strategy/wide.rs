@@ -1,0 +1,85 @@
+//! `wide`: one share for every library matrix, of which only the picked one's holds A.
+//!
+//! With C = max(S, T), share v is Σ Z_{v,t}·x^(t−1) + [v = θ]·Σ A_{l,k}·x^(C+(l−1)K+k−1). A server
+//! responds with the sum of each share times its stored block. It is not in the paper, but at
+//! C = 1 it has the costs that the paper's Table II lists for Li and Hollanti's strategy.
+
+use super::compact::Degrees;
+use super::cost::{PaperTerms, ServerCost, times};
+use super::scheme::{Problem, Scheme, SchemeError, Setting};
+use super::spec::{Part, QuerySpec, Role};
+use super::{ExponentRun, Rules, Walkthrough};
+use crate::field::Field;
+use crate::reed_solomon::Interpolator;
+
+pub struct Wide;
+
+/// The coefficient that holds each band of the product's rows.
+fn wanted(scheme: &Scheme) -> Vec<usize> {
+    let (level, k) = (scheme.setting.joint_level(), scheme.setting.k);
+    (1..=scheme.split[0]).map(|band| level + band * k - 1).collect()
+}
+
+impl Rules for Wide {
+    fn summary(&self) -> &'static str {
+        "Fewer servers, but one share for every library matrix; for your own matrix only"
+    }
+
+    fn supports(&self, problem: Problem) -> bool {
+        problem == Problem::Own
+    }
+
+    fn check(&self, scheme: &Scheme) -> Result<(), SchemeError> {
+        scheme.check_fixed(scheme.split[1] == 1, "Lx1")
+    }
+
+    fn best_degrees(&self, _: Setting, _: [usize; 2]) -> Option<Degrees> {
+        None
+    }
+
+    fn parts(&self, spec: &QuerySpec) -> Vec<Part> {
+        let (Scheme { setting, split, .. }, (rows, cols)) = (&spec.scheme, spec.share_shape());
+        let level = setting.joint_level();
+        let blocks = (level as i64..).take(split[0] * setting.k).collect();
+        vec![Part::new(Role::Shares, &[spec.shape.matrices, rows, cols], blocks, 0, level)]
+    }
+
+    fn threshold(&self, Scheme { setting, split, .. }: &Scheme) -> usize {
+        split[0] * setting.k + setting.k + setting.joint_level() - 1
+    }
+
+    fn lift(&self, _: &Scheme) -> usize {
+        0
+    }
+
+    fn decoding_weights(&self, scheme: &Scheme, field: Field, points: &[u64]) -> Vec<Vec<u64>> {
+        Interpolator::new(field, points.to_vec()).coefficient_weights(&wanted(scheme))
+    }
+
+    fn server_cost(&self, spec: &QuerySpec) -> ServerCost {
+        let ((rows, inner), (_, cols)) = (spec.share_shape(), spec.response_shape());
+        let product = times(&[spec.shape.matrices, rows, inner, cols]);
+        ServerCost { storage: spec.shard_elements(), folding: 0, product }
+    }
+
+    fn paper_cost(&self, terms: &PaperTerms) -> [f64; 3] {
+        [terms.shards, terms.matrices * terms.shares, terms.matrices * terms.product]
+    }
+
+    fn walkthrough(&self, scheme: &Scheme) -> Walkthrough {
+        let (level, k) = (scheme.setting.joint_level(), scheme.setting.k);
+        let bands =
+            (0..scheme.split[0]).map(|band| ExponentRun::new(Some(band), level + band * k, k));
+        Walkthrough {
+            runs: [
+                bands.chain([ExponentRun::new(None, 0, level)]).collect(),
+                vec![ExponentRun::new(Some(0), 0, k)],
+            ],
+            wanted: wanted(scheme),
+            polynomials: "A server's response is the sum of each share times its stored \
+                polynomial. The rows are the shares' exponents and the columns the stored ones'.",
+            server_work: "It responds with the sum of each share times the stored block that it \
+                is for.",
+        }
+    }
+}
