@@ -45,7 +45,7 @@ pub struct Query {
     library: [u8; 16],
     server: usize,
     token: [u8; 16],
-    form: QuerySpec,
+    spec: QuerySpec,
     elements: Vec<u64>,
 }
 
@@ -59,7 +59,7 @@ pub struct Response {
 /// What the client keeps to decode the responses to one query.
 pub struct Ticket {
     code: Code,
-    form: QuerySpec,
+    spec: QuerySpec,
     tokens: Vec<[u8; 16]>,
     shape: (usize, usize),
 }
@@ -215,7 +215,7 @@ impl Library {
                 matrices: count,
                 left_matrices: 0,
             };
-            let (form, masks, mut random) = (
+            let (spec, masks, mut random) = (
                 QuerySpec { scheme, shape },
                 Masks::Drawn(Seed::fresh()?),
                 Seed::fresh()?.stream(0),
@@ -223,7 +223,7 @@ impl Library {
             let tokens: Vec<[u8; 16]> = (0..servers).map(|_| random.bytes()).collect();
             let encoder = Encoder::new(
                 code.kernel,
-                &form,
+                &spec,
                 Secrets { left: Left::Matrix(left.view()), pick },
                 &masks,
             );
@@ -231,11 +231,11 @@ impl Library {
                 library: self.id,
                 server,
                 token,
-                form: form.clone(),
+                spec: spec.clone(),
                 elements: encoder.query(code.points[server]),
             };
             let queries = tokens.iter().enumerate().map(query).collect();
-            Ok((Ticket { code: code.clone(), form, tokens, shape: (left.rows, *cols) }, queries))
+            Ok((Ticket { code: code.clone(), spec, tokens, shape: (left.rows, *cols) }, queries))
         })
     }
 }
@@ -256,7 +256,7 @@ impl Shard {
             let values = Computation {
                 kernel: self.kernel,
                 holdings,
-                form: &query.form,
+                spec: &query.spec,
                 query: &query.elements,
             }
             .respond()?;
@@ -268,7 +268,7 @@ impl Shard {
 impl Ticket {
     /// How many responses determine the product. Each one more guards against one more liar.
     pub fn threshold(&self) -> usize {
-        self.form.scheme.threshold()
+        self.spec.scheme.threshold()
     }
 
     /// The product, from responses in any order. Those to other queries are left out.
@@ -300,7 +300,7 @@ impl Ticket {
             for &index in wrong.iter().rev() {
                 words.remove(index);
             }
-            let product = memory::product(&self.code, &self.form, &words, self.shape)?;
+            let product = memory::product(&self.code, &self.spec, &words, self.shape)?;
             let signed = |row: &[u64]| {
                 row.iter().map(|&residue| self.code.kernel.field.signed(residue)).collect()
             };

@@ -9,8 +9,8 @@ use crate::cli::fs::{Bytes, Input};
 use crate::cli::matrix_io::{self, Document, Format, ReadOptions};
 use crate::explain::explain;
 use crate::library::Manifest;
-use crate::wire::FrameReader;
-use crate::wire::json::{Described, pack};
+use crate::wire::json::{Described, outlined, pack};
+use crate::wire::{FrameReader, v1};
 
 /// Whatever frame is accepted must come back from its JSON as the same bytes.
 fn round_trip(bytes: &[u8]) {
@@ -62,9 +62,9 @@ fn reseal(bytes: &mut [u8]) -> Option<()> {
 
 /// The manifest's two readers: an accepted manifest is usable, and survives both forms.
 pub fn manifest(bytes: &[u8]) {
-    let sealed = serde_json::from_slice(bytes).ok().map(|mut manifest: Manifest| {
+    let sealed = serde_json::from_slice(bytes).ok().map(|mut manifest: v1::Manifest| {
         manifest.seal();
-        manifest.to_json()
+        outlined(&manifest)
     });
     let read = [
         Manifest::from_json(bytes),
@@ -72,7 +72,7 @@ pub fn manifest(bytes: &[u8]) {
         Manifest::from_json(&sealed.unwrap_or_default()),
     ];
     for manifest in read.into_iter().flatten() {
-        assert!(manifest.code().is_ok() && manifest.shard_header(manifest.servers).is_some());
+        assert!(manifest.shard_header(manifest.code.servers()).is_some());
         assert!(Manifest::from_json(&manifest.to_json()).is_ok_and(|again| again == manifest));
         assert!(Manifest::from_annex(&manifest.to_annex()).is_ok_and(|again| again == manifest));
     }

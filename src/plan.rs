@@ -92,10 +92,10 @@ impl Plan {
             .filter(|scheme| split.is_none_or(|split| scheme.split == split))
             .map(|scheme| QuerySpec { scheme, shape })
             .collect();
-        let price = |form: &QuerySpec| {
+        let price = |spec: &QuerySpec| {
             let (cost, Scheme { strategy, split, .. }, threshold) =
-                (Cost::new(form, servers), form.scheme.clone(), form.scheme.threshold());
-            let (seconds, paper) = (cost.seconds(choice.resources), Asymptotic::new(form, servers));
+                (Cost::new(spec, servers), spec.scheme.clone(), spec.scheme.threshold());
+            let (seconds, paper) = (cost.seconds(choice.resources), Asymptotic::new(spec, servers));
             Priced {
                 strategy,
                 split,

@@ -21,7 +21,7 @@ use crate::display::counted;
 use crate::library::{MANIFEST_FILE, Manifest};
 use crate::progress::Watcher;
 use crate::server::Named;
-use crate::wire::{FormatError, FrameReader, Header};
+use crate::wire::{FormatError, FrameReader, Header, is_json};
 
 /// The files at hand, sorted by kind. All but the shards have passed their checksums.
 #[derive(Default)]
@@ -98,7 +98,7 @@ impl Evidence {
     fn add(&mut self, name: &str, bytes: Bytes, report: &mut Report) -> Result<(), FormatError> {
         if bytes.is_empty() {
             return Err(FormatError::Foreign);
-        } else if Manifest::is_json(&bytes) {
+        } else if is_json(&bytes) {
             self.manifests.push((name.to_owned(), Manifest::from_json(&bytes)?));
             report.passed("manifest", format!("{name} matches its id"));
             return Ok(());

@@ -49,12 +49,12 @@ impl Family<'_> {
 }
 
 pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
-    let (form, kernel) = (&group.header().form, Kernel::new(group.members[0].1.body.head.field));
+    let (spec, kernel) = (&group.header().spec, Kernel::new(group.members[0].1.body.head.field));
     let points: Vec<u64> = group.members.iter().map(|(header, _)| header.point).collect();
     let queries: Vec<_> =
-        group.members.iter().map(|(_, frame)| form.cut(frame.body.elements())).collect();
+        group.members.iter().map(|(_, frame)| spec.cut(frame.body.elements())).collect();
     let mut masks = Vec::new();
-    for (index, part) in form.parts().iter().enumerate() {
+    for (index, part) in spec.parts().iter().enumerate() {
         let is_share = part.role.is_share();
         let secrets: Vec<&[i64]> =
             part.secret.chunks(if is_share { part.secret.len() } else { 1 }).collect();

@@ -145,15 +145,15 @@ fn check_blindness(group: &Group, manifests: &[Manifest], report: &mut Report) -
         return false;
     }
     let manifest = manifests.iter().find(|manifest| manifest.id == header.library);
-    let (setting, field) = (header.form.scheme.setting, group.members[0].1.body.head.field);
+    let (setting, field) = (header.spec.scheme.setting, group.members[0].1.body.head.field);
     let differs = |manifest: &Manifest| {
         let stray = |(header, _): &(&QueryHeader, _)| {
             header.shard(Side::Right) != manifest.shard_header(header.server)
         };
-        (manifest.prime, manifest.servers) != (field.prime(), header.servers)
+        (manifest.code.field().prime(), manifest.code.servers()) != (field.prime(), header.servers)
             || group.members.iter().any(stray)
     };
-    let [secrecy, privacy] = header.form.levels();
+    let [secrecy, privacy] = header.spec.levels();
     let exposed = setting.problem == Problem::Own && secrecy < privacy;
     let other = manifests.iter().find(|other| other.side == Side::Right && manifest.is_none());
     if let Some(other) = other {
@@ -171,7 +171,7 @@ fn check_blindness(group: &Group, manifests: &[Manifest], report: &mut Report) -
             &format!("{reason}, so {} servers could tell the pick", setting.secrecy + 1),
         );
     } else {
-        let levels = header.form.parts().into_iter().map(|part| {
+        let levels = header.spec.parts().into_iter().map(|part| {
             format!("`{}` from any {}", part.role.key(), counted(part.mask_count(), "server"))
         });
         report.passed(

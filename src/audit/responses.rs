@@ -97,8 +97,8 @@ pub fn check_with_tickets(evidence: Evidence, report: &mut Report, watcher: &dyn
         for frame in &queries {
             let Header::Query(query) = &frame.body.head.header else { continue };
             let same = ticket.response_header(query.server) == Some(query.response())
-                && (&ticket.form, ticket.library, ticket.points[query.server - 1])
-                    == (&query.form, query.library, query.point);
+                && (&ticket.spec, ticket.library, ticket.code.points[query.server - 1])
+                    == (&query.spec, query.library, query.point);
             if query.id == ticket.id && !same {
                 report.fault(
                     "ticket",
@@ -144,7 +144,7 @@ fn judge_agreement(
     sources: &[(usize, String)],
     report: &mut Report,
 ) {
-    let threshold = collected.ticket.form.scheme.threshold();
+    let threshold = collected.ticket.spec.scheme.threshold();
     let (verdict, mut liars) = (collected.verdict(), collected.equivocators());
     match verdict {
         Ok(verdict) if verdict.used.len() > threshold => {

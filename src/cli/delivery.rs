@@ -10,9 +10,8 @@ use super::fs::{self, Access, Output};
 use super::matrix_io::{self, Format, table_of};
 use crate::client::{Decoder, ResponseSet, Ticket, Unusable, Verdict};
 use crate::display::{self, counted};
-use crate::library::Labels;
 use crate::progress::{CommandError, Watcher};
-use crate::quantize::Numbers;
+use crate::quantize::{Labels, Numbers};
 use crate::server::Named;
 use crate::wire::Header;
 
@@ -78,7 +77,7 @@ impl Delivery<'_> {
         watcher: &dyn Watcher,
     ) -> Result<()> {
         let (ticket, found) = (collected.ticket, verdict.as_ref().ok());
-        let threshold = ticket.form.scheme.threshold();
+        let threshold = ticket.spec.scheme.threshold();
         let equivocators = collected.equivocators();
         let report = DecodeReport {
             used: found.map_or(&[], |verdict| &verdict.used),
@@ -87,7 +86,7 @@ impl Delivery<'_> {
             cross_checked: found.is_some_and(|verdict| verdict.used.len() > threshold),
             proof_against: found.map_or(0, |verdict| verdict.used.len() - threshold),
             threshold,
-            error_bound: ticket.readout.error_bound(),
+            error_bound: ticket.dequantizer.error_bound(),
             error: verdict.as_ref().err().map(CommandError::to_string),
             more,
         };
@@ -103,11 +102,11 @@ impl Delivery<'_> {
             Err(failure) => return Err(commit().map_or_else(Into::into, |()| failure.into())),
         };
 
-        let (kernel, readout) = (ticket.code()?.kernel, &ticket.readout);
+        let (kernel, dequantizer) = (ticket.code.kernel, &ticket.dequantizer);
         let words = collected.words(&verdict.used);
-        let decoder = Decoder::new(kernel, &ticket.form, &words);
-        watcher.stage("decoding", readout.rows * readout.limbs.count);
-        let numbers = readout.read(kernel.field, |row, out| {
+        let decoder = Decoder::new(kernel, &ticket.spec, &words);
+        watcher.stage("decoding", dequantizer.rows * dequantizer.limbs.count);
+        let numbers = dequantizer.read(kernel.field, |row, out| {
             decoder.row(row, out);
             watcher.advance(1);
         })?;
@@ -120,7 +119,7 @@ impl Delivery<'_> {
         let labels = if self.labels { ticket.labels.clone() } else { Labels::default() };
         let mut output = Output::create(self.output, Access::Secret)?;
         let written = matrix_io::write(
-            &table_of(&numbers, (readout.rows, readout.cols), labels),
+            &table_of(&numbers, (dequantizer.rows, dequantizer.cols), labels),
             self.format,
             &mut output,
         );
@@ -141,14 +140,14 @@ impl Delivery<'_> {
 
 /// Says how far the product can be trusted.
 fn tell(ticket: &Ticket, verdict: &Verdict, numbers: &Numbers, watcher: &dyn Watcher) {
-    let (agreeing, readout) = (verdict.used.len(), &ticket.readout);
+    let (agreeing, dequantizer) = (verdict.used.len(), &ticket.dequantizer);
     if !verdict.liars.is_empty() {
         watcher.warn(&format!(
             "{} lied; the product is from the others",
             display::servers(&verdict.liars)
         ));
     }
-    match agreeing - ticket.form.scheme.threshold() {
+    match agreeing - ticket.spec.scheme.threshold() {
         0 => watcher.warn(&format!(
             "nothing was checked: {agreeing} responses are exactly as many as needed, so the \
              product is proof against 0 liars"
@@ -161,9 +160,9 @@ fn tell(ticket: &Ticket, verdict: &Verdict, numbers: &Numbers, watcher: &dyn Wat
     if let Numbers::Real(product) = numbers {
         watcher.note(&format!(
             "error bound: every entry is within {} of the exact product",
-            display::bound(readout.error_bound())
+            display::bound(dequantizer.error_bound())
         ));
-        if readout.is_doubtful(product) {
+        if dequantizer.is_doubtful(product) {
             watcher.warn(
                 "the error bound is large, above 1% of some column's largest value; a library \
                  stored with --precision double gives more digits",

@@ -19,7 +19,11 @@ pub fn authenticate(ticket: &Ticket, head: &Head) -> Result<usize, String> {
     let (server, expected) = (header.server, ticket.response_header(header.server));
     match expected {
         _ if header.id != ticket.id => Err("it answers another query than this ticket's".into()),
-        Some(expected) if expected == *header && head.field.prime() == ticket.prime => Ok(server),
+        Some(expected)
+            if expected == *header && head.field.prime() == ticket.code.field().prime() =>
+        {
+            Ok(server)
+        }
         Some(expected) if expected.token == header.token => Err(format!(
             "server {server} sent {}×{} values mod {}, where {}×{} mod {} were due",
             header.rows,
@@ -27,7 +31,7 @@ pub fn authenticate(ticket: &Ticket, head: &Head) -> Result<usize, String> {
             head.field.prime(),
             expected.rows,
             expected.cols,
-            ticket.prime
+            ticket.code.field().prime()
         )),
         _ => Err(format!("it claims to be from server {server}, and lacks that server's token")),
     }
@@ -49,9 +53,9 @@ pub fn read_responses<'t>(
         return;
     }
     let Some(ticket) = ticket() else { return };
-    let mut bad_bodies = vec![0; ticket.points.len()];
+    let mut bad_bodies = vec![0; ticket.code.servers()];
     let mut patience =
-        PATIENCE.saturating_add(ticket.form.response_len().saturating_mul(16 * bad_bodies.len()));
+        PATIENCE.saturating_add(ticket.spec.response_len().saturating_mul(16 * bad_bodies.len()));
     while let Some(head) = next.transpose() {
         let stuck = matches!(head, Err(FormatError::Io(_)));
         let arrival = head.map_err(|error| error.to_string()).and_then(|head| {

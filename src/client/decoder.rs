@@ -16,12 +16,12 @@ pub struct Decoder<'a> {
 
 impl<'a> Decoder<'a> {
     /// Uses the first P of `words`, which must have been found to agree.
-    pub fn new(kernel: Kernel, form: &QuerySpec, words: &'a [Evaluations<'a>]) -> Self {
-        let scheme = &form.scheme;
+    pub fn new(kernel: Kernel, spec: &QuerySpec, words: &'a [Evaluations<'a>]) -> Self {
+        let scheme = &spec.scheme;
         let words = &words[..scheme.threshold()];
         let points: Vec<u64> = words.iter().map(|word| word.point).collect();
         let weights = scheme.strategy.rules().decoding_weights(scheme, kernel.field, &points);
-        Self { kernel, words, weights, col_bands: scheme.split[1], block: form.response_shape() }
+        Self { kernel, words, weights, col_bands: scheme.split[1], block: spec.response_shape() }
     }
 
     /// Fills `out` with the start of a row of the product.

@@ -37,7 +37,7 @@ pub enum Masks {
 /// Makes every server's query, without ever holding a whole one.
 pub struct Encoder<'a> {
     kernel: Kernel,
-    form: &'a QuerySpec,
+    spec: &'a QuerySpec,
     parts: Vec<Part>,
     secret: Secrets<'a>,
     masks: &'a Masks,
@@ -66,8 +66,8 @@ pub struct Coefficients<'a> {
 pub struct Powers(Vec<Vec<u64>>);
 
 impl<'a> Encoder<'a> {
-    pub fn new(kernel: Kernel, form: &'a QuerySpec, secret: Secrets<'a>, masks: &'a Masks) -> Self {
-        Self { kernel, form, parts: form.parts(), secret, masks }
+    pub fn new(kernel: Kernel, spec: &'a QuerySpec, secret: Secrets<'a>, masks: &'a Masks) -> Self {
+        Self { kernel, spec, parts: spec.parts(), secret, masks }
     }
 
     /// The stripes, in the order of a query's elements. They depend on the form alone.
@@ -97,7 +97,7 @@ impl<'a> Encoder<'a> {
         scratch: &'s mut Scratch,
     ) -> Coefficients<'s> {
         let (part, range) = (&self.parts[stripe.part], &stripe.range);
-        let shape = self.form.share_shape();
+        let shape = self.spec.share_shape();
         scratch.0.resize(part.mask_count() + part.secret.len(), Vec::new());
         let (for_masks, for_blocks) = scratch.0.split_at_mut(part.mask_count());
         let mut terms: Vec<&[u64]> = Vec::new();
@@ -116,7 +116,7 @@ impl<'a> Encoder<'a> {
             }
         }
         if let (Role::Share | Role::Shares, Left::Matrix(matrix)) = (part.role, self.secret.left) {
-            let k = self.form.scheme.setting.k;
+            let k = self.spec.scheme.setting.k;
             for (index, scratch) in for_blocks.iter_mut().enumerate() {
                 terms.push(matrix.block((index / k, index % k), shape).flat(
                     shape.1,
@@ -146,7 +146,7 @@ impl<'a> Encoder<'a> {
             (Role::Share | Role::Shares, _) => return,
             (Role::LeftSelectors, Left::Pick(left)) => left,
             (Role::PairSelectors, Left::Pick(left)) => {
-                left * self.form.shape.matrices + self.secret.pick
+                left * self.spec.shape.matrices + self.secret.pick
             }
             _ => self.secret.pick,
         };

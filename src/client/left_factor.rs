@@ -6,9 +6,9 @@ use super::request::{LeftFactor, Request};
 use crate::cli::matrix_io::NamedMatrix;
 use crate::display::counted;
 use crate::field::Matrix;
-use crate::library::{Entry, Labels, Library, Manifest, names};
+use crate::library::{Entry, Library, Manifest, names};
 use crate::progress::Watcher;
-use crate::quantize::{Axis, Dequantizer, NumberKind};
+use crate::quantize::{Axis, Dequantizer, Labels, NumberKind};
 use crate::reed_solomon::Side;
 
 pub struct Factor {
@@ -17,7 +17,7 @@ pub struct Factor {
     pub pick: Option<usize>,
     /// The rows that the servers see.
     pub rows: usize,
-    pub readout: Dequantizer,
+    pub dequantizer: Dequantizer,
     pub labels: Labels,
 }
 
@@ -88,7 +88,7 @@ impl Pairing<'_> {
         );
         let (encoded, scaling) =
             quantizer.encode(Axis::Rows, method, &matrix.entries(Side::Left, order.as_deref()))?;
-        let readout = Dequantizer::new(
+        let dequantizer = Dequantizer::new(
             quantizer,
             kind,
             (rows, self.picked.cols),
@@ -98,7 +98,7 @@ impl Pairing<'_> {
             rows: encoded.rows,
             matrix: Some(encoded),
             pick: None,
-            readout,
+            dequantizer,
             labels: self.labels(&matrix.labels),
         })
     }
@@ -111,7 +111,7 @@ impl Pairing<'_> {
              alike, and store them again"
         );
         let shape = (entry.rows, self.picked.cols);
-        let readout = Dequantizer::new(
+        let dequantizer = Dequantizer::new(
             self.right.quantizer(),
             left.numbers,
             shape,
@@ -122,7 +122,7 @@ impl Pairing<'_> {
             matrix: None,
             pick: Some(pick),
             rows,
-            readout,
+            dequantizer,
             labels: self.labels(&entry.labels),
         })
     }

@@ -9,14 +9,14 @@ use crate::strategy::{Part, QuerySpec, Role};
 use crate::wire::json::flatten;
 
 /// Reads a `masks` object, or a case file that has one.
-pub fn from_json(bytes: &[u8], field: Field, form: &QuerySpec) -> Result<Masks> {
+pub fn from_json(bytes: &[u8], field: Field, spec: &QuerySpec) -> Result<Masks> {
     let value: Value =
         serde_json::from_slice(bytes).context("expected a case file or its `masks` object")?;
-    from_value(value.get("masks").unwrap_or(&value), field, form).map(Masks::Given)
+    from_value(value.get("masks").unwrap_or(&value), field, spec).map(Masks::Given)
 }
 
 /// By part, then by mask, the part's elements in order.
-pub fn from_value(masks: &Value, field: Field, form: &QuerySpec) -> Result<Vec<Vec<Vec<u64>>>> {
+pub fn from_value(masks: &Value, field: Field, spec: &QuerySpec) -> Result<Vec<Vec<Vec<u64>>>> {
     let of_part = |part: &Part| {
         // Where the file puts the mask's index t among the part's own indices.
         let axis = match part.role {
@@ -37,5 +37,5 @@ pub fn from_value(masks: &Value, field: Field, form: &QuerySpec) -> Result<Vec<V
         };
         Ok((0..part.mask_count()).map(mask).collect())
     };
-    form.parts().iter().map(of_part).collect()
+    spec.parts().iter().map(of_part).collect()
 }

@@ -84,7 +84,7 @@ impl Choice {
         })
     }
 
-    pub fn form(&self, schemes: Vec<Scheme>, shape: Shape, servers: usize) -> QuerySpec {
+    pub fn spec(&self, schemes: Vec<Scheme>, shape: Shape, servers: usize) -> QuerySpec {
         let forms: Vec<QuerySpec> =
             schemes.into_iter().map(|scheme| QuerySpec { scheme, shape }).collect();
         cost::fastest(&forms, servers, self.resources).expect("at least one scheme").clone()

@@ -26,12 +26,12 @@ impl Prepared {
             id: ticket.id,
             token: ticket.tokens[server - 1],
             server,
-            point: ticket.points[server - 1],
-            servers: ticket.points.len(),
+            point: ticket.code.points[server - 1],
+            servers: ticket.code.servers(),
             library: ticket.library,
             left_library: ticket.left_library,
             masks: self.source,
-            form: ticket.form.clone(),
+            spec: ticket.spec.clone(),
         };
         Ok(Head::new(self.code.kernel.field, Header::Query(header), 0)?)
     }
@@ -49,7 +49,7 @@ impl Prepared {
             (None, pick) => Left::Pick(pick.expect("a left factor") - 1),
         };
         let secret = Secrets { left, pick: self.ticket.pick - 1 };
-        let encoder = Encoder::new(self.code.kernel, &self.ticket.form, secret, &self.masks);
+        let encoder = Encoder::new(self.code.kernel, &self.ticket.spec, secret, &self.masks);
         let begin = |(server, out): (usize, W)| {
             Ok((
                 encoder.powers(self.code.points[server - 1]),
@@ -106,7 +106,7 @@ impl Prepared {
         fs::refuse_overwrite(ticket_path, inputs.iter().chain(&paths))?;
         let mut ticket = Output::create(ticket_path, Access::Secret)?;
         ticket.write_all(&self.ticket.to_frame()?)?;
-        watcher.stage("sharing", servers * self.ticket.form.query_len());
+        watcher.stage("sharing", servers * self.ticket.spec.query_len());
 
         if fs::is_standard(folder) {
             let mut out = Output::create(folder, Access::Secret)?;

@@ -86,7 +86,7 @@ impl Request {
             matrices: manifest.matrices.len(),
             left_matrices,
         };
-        let form = choice.form(schemes, shape, manifest.servers);
+        let spec = choice.spec(schemes, shape, manifest.code.servers());
 
         let (masks, source, naming) = match &self.randomness {
             Randomness::Fresh => (Masks::Drawn(Seed::fresh()?), MaskSource::Fresh, Seed::fresh()?),
@@ -101,7 +101,7 @@ impl Request {
             }
             Randomness::File(path) => {
                 watcher.warn("--masks replaces the random masks: this query is not private");
-                let masks = masks::from_json(&Input::read(path)?, code.kernel.field, &form);
+                let masks = masks::from_json(&Input::read(path)?, code.kernel.field, &spec);
                 (
                     masks.with_context(|| path.display().to_string())?,
                     MaskSource::Given,
@@ -110,8 +110,8 @@ impl Request {
             }
         };
         watcher.note(&guarantee(
-            &form,
-            manifest.servers,
+            &spec,
+            manifest.code.servers(),
             choice.liars,
             factor.rows / manifest.limbs.count,
             source,
@@ -121,16 +121,16 @@ impl Request {
         let mut naming = naming.stream(u64::MAX);
         let ticket = Ticket {
             id: Hex(naming.bytes()),
-            prime: manifest.prime,
+            code: code.clone(),
             library: manifest.id,
             left_library: left_library.map(|left| left.id),
             pick: pick + 1,
             left_pick: factor.pick.map(|pick| pick + 1),
-            form,
+            spec,
             liars: choice.liars,
-            points: code.points.clone(),
+
             tokens: code.points.iter().map(|_| Hex(naming.bytes())).collect(),
-            readout: factor.readout,
+            dequantizer: factor.dequantizer,
             labels: factor.labels,
         };
         let prepared = Prepared { ticket, code, matrix: factor.matrix, masks, source };
@@ -141,14 +141,14 @@ impl Request {
 
 /// Who may collude and how many responses are needed, in one line.
 fn guarantee(
-    form: &QuerySpec,
+    spec: &QuerySpec,
     servers: usize,
     liars: usize,
     rows: usize,
     source: MaskSource,
 ) -> String {
-    let (scheme, setting) = (&form.scheme, form.scheme.setting);
-    let [secrecy, privacy] = form.levels();
+    let (scheme, setting) = (&spec.scheme, spec.scheme.setting);
+    let [secrecy, privacy] = spec.levels();
     let left = match setting.problem {
         Problem::Own => format!("the matrix (but for its {})", counted(rows, "row")),
         Problem::Stored => "the left pick".to_owned(),

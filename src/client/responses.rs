@@ -109,7 +109,7 @@ impl<'t> ResponseSet<'t> {
 
     pub fn words(&self, servers: &[usize]) -> Vec<Evaluations<'_>> {
         let word = |server: &usize| Evaluations {
-            point: self.ticket.points[server - 1],
+            point: self.ticket.code.points[server - 1],
             values: self.responses[server].elements(),
         };
         servers.iter().map(word).collect()
@@ -118,7 +118,7 @@ impl<'t> ResponseSet<'t> {
     /// Checks the responses whole, padding included, so that the outcome tells a liar nothing
     /// about which part of its response mattered.
     pub fn verdict(&self) -> Result<Verdict, CommandError> {
-        let (scheme, quorum) = (&self.ticket.form.scheme, self.ticket.quorum());
+        let (scheme, quorum) = (&self.ticket.spec.scheme, self.ticket.quorum());
         let (servers, mut liars): (Vec<usize>, _) =
             (self.responses.keys().copied().collect(), self.equivocators());
         let (count, threshold) = (servers.len(), scheme.threshold());
@@ -141,7 +141,7 @@ impl<'t> ResponseSet<'t> {
             )));
         }
         let tolerated = if self.detect_only { 0 } else { (count - threshold) / 2 };
-        let kernel = self.ticket.code().expect("a checked ticket").kernel;
+        let kernel = self.ticket.code.kernel;
         let Some(wrong) =
             find_wrong(kernel, &self.words(&servers), threshold, scheme.lift(), tolerated)
         else {

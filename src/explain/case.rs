@@ -45,7 +45,7 @@ struct Case {
 pub struct Worked {
     pub title: String,
     pub code: Code,
-    pub form: QuerySpec,
+    pub spec: QuerySpec,
     pub right: Vec<Matrix>,
     /// The left-hand library, or the client's matrix alone.
     pub left: Vec<Matrix>,
@@ -134,18 +134,18 @@ impl Worked {
             case.servers
         );
         let library = if problem == Problem::Stored { &left[..] } else { &[] };
-        let form = QuerySpec {
+        let spec = QuerySpec {
             scheme,
             shape: Shape { rows, inner, cols, matrices: right.len(), left_matrices: library.len() },
         };
-        let (cost, servers) = (Cost::new(&form, case.servers), case.servers as u128);
+        let (cost, servers) = (Cost::new(&spec, case.servers), case.servers as u128);
         let shards = (right.len() * cols + library.len() * rows) as u128 * inner as u128;
         let numbers = cost.upload
             + servers
                 * (cost.storage
                     + shards
-                    + form.response_len() as u128
-                    + form.scheme.split.iter().product::<usize>() as u128);
+                    + spec.response_len() as u128
+                    + spec.scheme.split.iter().product::<usize>() as u128);
         ensure!(
             numbers <= MOST_NUMBERS,
             "the case would print about {numbers} numbers, above the limit of {MOST_NUMBERS}; use \
@@ -159,18 +159,18 @@ impl Worked {
                 .collect()
         };
         let masks = match &case.masks {
-            Some(given) => masks::from_value(given, field, &form)?,
-            None => form.parts().iter().map(&mut drawn).collect(),
+            Some(given) => masks::from_value(given, field, &spec)?,
+            None => spec.parts().iter().map(&mut drawn).collect(),
         };
         let given = Masks::Given(masks.clone());
         let secret = Secrets {
             left: if library.is_empty() { Left::Matrix(a.view()) } else { Left::Pick(picks[0]) },
             pick: picks[1],
         };
-        let encoder = Encoder::new(code.kernel, &form, secret, &given);
+        let encoder = Encoder::new(code.kernel, &spec, secret, &given);
         let queries = code.points.iter().map(|&point| encoder.query(point)).collect();
         let stocks = (0..case.servers)
-            .map(|server| Holdings::new(&code, &form, &right, library, server))
+            .map(|server| Holdings::new(&code, &spec, &right, library, server))
             .collect::<Result<_, _>>()?;
         let (title, product) =
             (case.title.unwrap_or("A worked example".to_owned()), Matrix::zeros(a.rows, b.cols)?);
@@ -178,7 +178,7 @@ impl Worked {
         let mut worked = Self {
             title,
             code,
-            form,
+            spec,
             right,
             left,
             picks,
@@ -195,7 +195,7 @@ impl Worked {
             .collect::<Result<_, _>>()?;
         worked.product = memory::product(
             &worked.code,
-            &worked.form,
+            &worked.spec,
             &worked.words(),
             (worked.product.rows, worked.product.cols),
         )?;
@@ -206,7 +206,7 @@ impl Worked {
         Computation {
             kernel: self.code.kernel,
             holdings: self.stocks[index].holdings(),
-            form: &self.form,
+            spec: &self.spec,
             query: &self.queries[index],
         }
     }
@@ -226,7 +226,7 @@ impl Worked {
             json!(Nested(&[shard.blocks().count(), shard.shape.0, shard.shape.1], &shard.elements))
         };
         let query = |query: &Vec<u64>| {
-            let parts = self.form.cut(query).into_iter();
+            let parts = self.spec.cut(query).into_iter();
             Value::from_iter(parts.map(|(part, elements)| {
                 (part.role.key(), json!(Nested(&part.dimensions, elements)))
             }))
@@ -234,7 +234,7 @@ impl Worked {
         let left_shards = self.stocks.iter().filter_map(|stock| stock.left.as_ref().map(blocks));
         let responses = self.responses.iter().map(|response| json!(response.view().to_rows()));
         let found = json!({
-            "threshold": self.form.scheme.threshold(),
+            "threshold": self.spec.scheme.threshold(),
             "product": self.product.view().to_rows(),
             "shards": Value::from_iter(self.stocks.iter().map(|stock| blocks(&stock.right))),
             "left_shards": Value::from_iter(left_shards),

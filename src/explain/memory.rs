@@ -50,18 +50,18 @@ pub struct Holdings {
 impl Holdings {
     pub fn new(
         code: &Code,
-        form: &QuerySpec,
+        spec: &QuerySpec,
         right: &[Matrix],
         left: &[Matrix],
         server: usize,
     ) -> Result<Self, ServeError> {
-        let shape = form.shape;
+        let shape = spec.shape;
         let right = Shard::new(code, Side::Right, right, (shape.inner, shape.cols), server)?;
         let stored = (!left.is_empty())
             .then(|| Shard::new(code, Side::Left, left, (shape.rows, shape.inner), server));
         let left = stored.transpose()?;
         let mut table = None;
-        if let (true, Some(left)) = (form.needs_table(), &left) {
+        if let (true, Some(left)) = (spec.needs_table(), &left) {
             let mut elements = Vec::new();
             for product in pairwise_products(code.kernel, left.blocks(), right.blocks()) {
                 elements.extend_from_slice(&product?.data);
@@ -85,12 +85,12 @@ impl Holdings {
 /// The `rows`×`cols` product, from responses that agree.
 pub fn product(
     code: &Code,
-    form: &QuerySpec,
+    spec: &QuerySpec,
     words: &[Evaluations],
     (rows, cols): (usize, usize),
 ) -> Result<Matrix, OutOfMemory> {
     let (decoder, mut product) =
-        (Decoder::new(code.kernel, form, words), Matrix::zeros(rows, cols)?);
+        (Decoder::new(code.kernel, spec, words), Matrix::zeros(rows, cols)?);
     for (index, row) in product.data.chunks_mut(cols).enumerate() {
         decoder.row(index, row);
     }

@@ -2,15 +2,15 @@
 
 use std::collections::HashSet;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use crate::field::Field;
-use crate::quantize::{Axis, Balance, Limbs, NumberKind, Scaling};
+use crate::quantize::{Axis, Balance, Labels, Limbs, NumberKind, Scaling};
 use crate::reed_solomon::{Code, Side};
+use crate::wire::convert::convert;
 use crate::wire::json::outlined;
 use crate::wire::{
-    Digest, FormatError, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, ShardHeader, VERSION,
-    check_sizes, codec, malformed, require, within,
+    Convert, Digest, FormatError, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, ShardHeader, VERSION,
+    check_code, check_labels, check_sizes, codec, require, v1, within,
 };
 
 pub const MANIFEST_FILE: &str = "library.json";
@@ -35,26 +35,14 @@ pub fn safe_name(name: &str) -> String {
     if name.chars().all(|c| c == '.') { "_".repeat(name.len().max(1)) } else { name }
 }
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum ManifestTag {
-    Manifest,
-}
-
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, PartialEq)]
 pub struct Manifest {
-    pub kind: ManifestTag,
-    pub version: u16,
     /// A hash of all the other fields, and so, through the digests, of every shard.
     pub id: Id,
     pub side: Side,
     /// For a left-hand library, the library that it was made to multiply.
     pub left_of: Option<Id>,
-    pub prime: u64,
-    pub servers: usize,
-    pub k: usize,
-    pub points: Vec<u64>,
+    pub code: Code,
     pub numbers: NumberKind,
     pub limbs: Limbs,
     /// The shape that every matrix is padded to, before its lines are split into limbs.
@@ -66,8 +54,7 @@ pub struct Manifest {
     pub digests: Vec<Digest>,
 }
 
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, PartialEq)]
 pub struct Entry {
     pub name: String,
     pub rows: usize,
@@ -80,39 +67,16 @@ pub struct Entry {
     pub scaling: Scaling,
 }
 
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Labels {
-    pub rows: Option<Vec<String>>,
-    pub cols: Option<Vec<String>>,
-    pub corner: Option<String>,
-}
-
-impl Labels {
-    /// The labels along the dimension that a product sums over.
-    pub fn inner(&self, side: Side) -> Option<&[String]> {
-        if side == Side::Right { self.rows.as_deref() } else { self.cols.as_deref() }
-    }
-
-    pub fn check(&self, rows: usize, cols: usize) -> Result<(), FormatError> {
-        let fits = |labels: &Option<Vec<String>>, len: usize| {
-            labels.as_ref().is_none_or(|labels| labels.len() == len)
-        };
-        require(
-            fits(&self.rows, rows) && fits(&self.cols, cols),
-            "the labels do not match the shape",
-        )?;
-        let mut all = self.rows.iter().chain(&self.cols).flatten().chain(&self.corner);
-        require(all.all(|label| !label.contains(char::is_control)), "a label holds a control code")
-    }
+convert! {
+    v1::Entry => Entry: |v1::Entry { name, rows, cols, labels, order, scaling }| {
+        Entry { name, rows, cols, labels: labels.convert(), order, scaling: scaling.convert() }
+    };
+    Entry => v1::Entry: |Entry { name, rows, cols, labels, order, scaling }| {
+        v1::Entry { name, rows, cols, labels: labels.convert(), order, scaling: scaling.convert() }
+    };
 }
 
 impl Manifest {
-    /// Whether a file starts as a manifest does, and so is no frame.
-    pub fn is_json(bytes: &[u8]) -> bool {
-        bytes.trim_ascii_start().starts_with(b"{")
-    }
-
     /// Reads `library.json`, and checks it.
     pub fn from_json(bytes: &[u8]) -> Result<Self, FormatError> {
         #[derive(Deserialize)]
@@ -123,14 +87,14 @@ impl Manifest {
             return Err(FormatError::NotManifest);
         }
         within("the size of the manifest", bytes.len(), 8 * MAX_ANNEX_BYTES)?;
-        let manifest: Self =
+        let manifest: v1::Manifest =
             serde_json::from_slice(bytes).map_err(|error| match serde_json::from_slice(bytes) {
                 Ok(Versioned { version }) if version != u64::from(VERSION) => {
                     FormatError::Version(version)
                 }
                 _ => FormatError::Manifest(error.to_string()),
             })?;
-        manifest.checked().map_err(|error| match error {
+        Self::from_sealed(manifest).map_err(|error| match error {
             FormatError::Malformed(cause) => FormatError::Manifest(cause),
             other => other,
         })
@@ -138,42 +102,95 @@ impl Manifest {
 
     /// One field a line, and one matrix a line.
     pub fn to_json(&self) -> Vec<u8> {
-        outlined(self)
+        outlined(&self.to_wire())
     }
 
     /// Reads a shard's copy, and checks it.
     pub fn from_annex(bytes: &[u8]) -> Result<Self, FormatError> {
-        codec::decode::<Self>(bytes)?.checked()
+        Self::from_sealed(codec::decode(bytes)?)
     }
 
     pub fn to_annex(&self) -> Vec<u8> {
-        codec::encode(self)
+        codec::encode(&self.to_wire())
     }
 
-    /// Sets the id from the other fields.
-    pub fn seal(&mut self) {
-        self.id = Id::default();
-        blake3::Hasher::new().update(&self.to_annex()).finalize_xof().fill(&mut self.id.0);
+    /// Sets the id from the other fields, and gives the copy that shards hold.
+    pub fn seal(&mut self) -> Vec<u8> {
+        let mut manifest = self.to_wire();
+        manifest.seal();
+        self.id = manifest.id;
+        codec::encode(&manifest)
     }
 
-    fn checked(mut self) -> Result<Self, FormatError> {
-        self.check_structure()?;
-        let declared = self.id;
-        self.seal();
-        require(self.id == declared, "the manifest was altered, and no longer matches its id")?;
-        Ok(self)
+    pub fn to_wire(&self) -> v1::Manifest {
+        let Self {
+            id,
+            side,
+            left_of,
+            code,
+            numbers,
+            limbs,
+            rows,
+            cols,
+            balance,
+            matrices,
+            digests,
+        } = self.clone();
+        v1::Manifest {
+            kind: v1::ManifestTag::Manifest,
+            version: v1::VERSION,
+            id,
+            side: side.convert(),
+            left_of,
+            prime: code.field().prime(),
+            servers: code.servers(),
+            k: code.k,
+            points: code.points,
+            numbers: numbers.convert(),
+            limbs: limbs.convert(),
+            rows,
+            cols,
+            balance: balance.convert(),
+            matrices: matrices.convert(),
+            digests,
+        }
+    }
+
+    fn from_sealed(mut manifest: v1::Manifest) -> Result<Self, FormatError> {
+        let declared = manifest.id;
+        manifest.seal();
+        let checked = Self::from_wire(manifest)?;
+        require(checked.id == declared, "the manifest was altered, and no longer matches its id")?;
+        Ok(checked)
+    }
+
+    /// Checks all but the id.
+    pub fn from_wire(manifest: v1::Manifest) -> Result<Self, FormatError> {
+        if manifest.version != v1::VERSION {
+            return Err(FormatError::Version(manifest.version.into()));
+        }
+        let read = Self {
+            id: manifest.id,
+            side: manifest.side.convert(),
+            left_of: manifest.left_of,
+            code: check_code(manifest.prime, manifest.points, manifest.k)?,
+            numbers: manifest.numbers.convert(),
+            limbs: manifest.limbs.convert(),
+            rows: manifest.rows,
+            cols: manifest.cols,
+            balance: manifest.balance.convert(),
+            matrices: manifest.matrices.convert(),
+            digests: manifest.digests,
+        };
+        require(
+            read.code.servers() == manifest.servers && read.digests.len() == manifest.servers,
+            "the points or digests do not match N",
+        )?;
+        read.check().map(|()| read)
     }
 
     /// After this, nothing in the manifest can index out of bounds or leave a folder.
-    pub fn check_structure(&self) -> Result<(), FormatError> {
-        if self.version != VERSION {
-            return Err(FormatError::Version(self.version.into()));
-        }
-        self.code()?;
-        require(
-            self.points.len() == self.servers && self.digests.len() == self.servers,
-            "the points or digests do not match N",
-        )?;
+    fn check(&self) -> Result<(), FormatError> {
         require(
             self.limbs.is_valid() && (self.numbers != NumberKind::Modular || self.limbs.count == 1),
             "the limbs are out of range",
@@ -197,7 +214,7 @@ impl Manifest {
                 (1..=self.rows).contains(rows) && (1..=self.cols).contains(cols),
                 "a matrix does not fit the library's shape",
             )?;
-            labels.check(*rows, *cols)?;
+            check_labels(labels, *rows, *cols)?;
             let inner = self.inner((*rows, *cols));
             let scales = if self.numbers == NumberKind::Real { rows + cols - inner } else { 0 };
             let sized = scaling.scales.len() == scales && fits(&scaling.balance, inner);
@@ -211,11 +228,6 @@ impl Manifest {
             }
         }
         Ok(())
-    }
-
-    pub fn code(&self) -> Result<Code, FormatError> {
-        Code::new(Field::new(self.prime).map_err(malformed)?, self.points.clone(), self.k)
-            .map_err(malformed)
     }
 
     pub fn axis(&self) -> Axis {
@@ -237,7 +249,7 @@ impl Manifest {
     }
 
     pub fn block_shape(&self) -> (usize, usize) {
-        self.side.block_shape(self.stacked((self.rows, self.cols)), self.k)
+        self.side.block_shape(self.stacked((self.rows, self.cols)), self.code.k)
     }
 
     /// The balance that a matrix with this scaling was stored with.
@@ -247,8 +259,9 @@ impl Manifest {
 
     /// The header of a server's shard; servers count from 1.
     pub fn shard_header(&self, server: usize) -> Option<ShardHeader> {
-        let (point, (rows, cols)) = (*self.points.get(server.checked_sub(1)?)?, self.block_shape());
-        let Self { id: library, side, k, .. } = *self;
+        let (point, (rows, cols)) =
+            (*self.code.points.get(server.checked_sub(1)?)?, self.block_shape());
+        let (library, side, k) = (self.id, self.side, self.code.k);
         Some(ShardHeader {
             library,
             server,

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-pub use manifest::{Entry, Labels, MANIFEST_FILE, Manifest, safe_name, shard_file};
+pub use manifest::{Entry, MANIFEST_FILE, Manifest, safe_name, shard_file};
 pub use recover::{ShardSet, agreed_manifest};
 pub use restore::Shards;
 pub use scan::{BalanceChoice, Settings};
@@ -37,7 +37,7 @@ impl Library {
         let path = if path.is_dir() { path.join(MANIFEST_FILE) } else { path.into() };
         let manifest = Manifest::from_json(&Input::read(&path)?)
             .with_context(|| path.display().to_string())?;
-        Ok(Self { path, code: manifest.code()?, manifest })
+        Ok(Self { path, code: manifest.code.clone(), manifest })
     }
 
     /// As [`Library::open`], for a library that must be of one side.
@@ -118,8 +118,7 @@ impl Library {
     /// Refuses a left-hand library whose numbers were not made to meet this one's.
     pub fn accept_left(&self, left: &Self) -> Result<()> {
         let (a, b) = (&left.manifest, &self.manifest);
-        let same_code = (a.prime, a.k, &a.points, a.limbs, a.cols)
-            == (b.prime, b.k, &b.points, b.limbs, b.rows);
+        let same_code = (&a.code, a.limbs, a.cols) == (&b.code, b.limbs, b.rows);
         // Integers and residues are stored as they are, so they suit any library of their kind.
         let suited =
             a.left_of == Some(b.id) || (a.numbers == b.numbers && a.numbers != NumberKind::Real);

@@ -4,9 +4,10 @@ use std::collections::HashMap;
 
 use anyhow::{Result, bail};
 
-use super::manifest::{Entry, Labels};
+use super::manifest::Entry;
 use crate::cli::matrix_io::are_names;
 use crate::display::some_of;
+use crate::quantize::Labels;
 use crate::reed_solomon::Side;
 
 /// The labels of the inner dimension, unless they are mere numbering.

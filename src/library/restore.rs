@@ -11,7 +11,7 @@ use super::recover::{Recovery, ShardSet, agreed_manifest};
 use crate::cli::fs::{self, Access, Output, Pending};
 use crate::cli::matrix_io::{self, Format, table_of};
 use crate::display::{self, counted};
-use crate::field::{Field, Matrix, View};
+use crate::field::{Matrix, View};
 use crate::progress::{CommandError, Watcher};
 use crate::quantize::{self, Quantizer};
 use crate::reed_solomon::Side;
@@ -68,7 +68,7 @@ impl Shards<'_> {
     ) -> Result<()> {
         let frames = self.open(watcher);
         let (manifest, recovery) = self.recover(&frames, watcher)?;
-        let quantizer = Quantizer { field: Field::new(manifest.prime)?, limbs: manifest.limbs };
+        let quantizer = Quantizer { field: manifest.code.field(), limbs: manifest.limbs };
         std::fs::create_dir_all(folder).map_err(|error| fs::explain("write", folder, error))?;
         let mut staged = Vec::new();
         let mut stage = |name: &str, write: &dyn Fn(&mut dyn Write) -> Result<()>| {
@@ -137,11 +137,11 @@ impl Shards<'_> {
         let header = header.with_context(|| {
             format!(
                 "the library has no server {server}; give --server from 1 to {}",
-                manifest.servers
+                manifest.code.servers()
             )
         })?;
         let annex = manifest.to_annex();
-        let head = Head::new(Field::new(manifest.prime)?, Header::Shard(header), annex.len())?;
+        let head = Head::new(manifest.code.field(), Header::Shard(header), annex.len())?;
         let mut writer = FrameWriter::begin(Output::create(output, Access::Durable)?, &head)?;
         watcher.stage("repairing", head.elements);
         let digest = recovery.shard(server, |stripe| {
@@ -161,7 +161,7 @@ impl Shards<'_> {
 
 /// A matrix in the field as `store` encoded it, without its padding.
 fn stored_matrix(manifest: &Manifest, recovery: &Recovery, index: usize) -> Result<Matrix> {
-    let (side, k, (height, width)) = (manifest.side, manifest.k, manifest.block_shape());
+    let (side, k, (height, width)) = (manifest.side, manifest.code.k, manifest.block_shape());
     let exponents: Vec<usize> = (0..k).map(|band| side.exponent(band, k)).collect();
     let mut bands = Matrix::zeros(k * height, width)?;
     let mut outs: Vec<&mut [u64]> = bands.data.chunks_mut(height * width).collect();

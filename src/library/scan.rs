@@ -5,13 +5,13 @@ use std::collections::{HashMap, HashSet};
 use anyhow::{Result, bail, ensure};
 
 use super::Library;
-use super::manifest::{Entry, Manifest, ManifestTag};
+use super::manifest::{Entry, Manifest};
 use super::names::{self, Conventions};
 use crate::cli::matrix_io::{self, ReadOptions, Source};
 use crate::progress::Watcher;
 use crate::quantize::{Limbs, NumberKind, Precision, Profile, Scaling};
 use crate::reed_solomon::{Code, Side};
-use crate::wire::{Digest, Id, VERSION};
+use crate::wire::{Digest, Id};
 
 /// After this many, a file's reading is told only if it has caveats or differs from all before.
 const READINGS_TOLD: usize = 12;
@@ -111,15 +111,10 @@ pub fn scan_inputs(
 
     let largest = |len: fn(&Entry) -> usize| matrices.iter().map(len).max().unwrap_or(0);
     let mut manifest = Manifest {
-        kind: ManifestTag::Manifest,
-        version: VERSION,
         id: Id::default(),
         side,
         left_of: right.map(|right| right.id),
-        prime: code.kernel.field.prime(),
-        servers: code.points.len(),
-        k: code.k,
-        points: code.points.clone(),
+        code: code.clone(),
         numbers: NumberKind::Modular,
         limbs: right.map_or(Limbs::ONE, |right| right.limbs),
         rows: largest(|entry| entry.rows),

@@ -48,20 +48,21 @@ impl ShardWriter {
 impl ShardWriters {
     /// The heads are written again at the end, when the library's id is known.
     pub fn create(manifest: &Manifest, staging: &Staging, folder: &Path) -> Result<Self> {
-        let code = manifest.code()?;
+        let code = manifest.code.clone();
         let create = |server: usize| {
             let name = shard_file(server);
-            let file = Appender::create(staging.path(&name), folder.join(&name), manifest.servers)?;
+            let file =
+                Appender::create(staging.path(&name), folder.join(&name), manifest.code.servers())?;
             let writer = FrameWriter::begin(file, &head(manifest, &code, server, 0)?)?;
             let weights = code.weights(manifest.side, server - 1);
             Ok(ShardWriter { weights, buffer: Vec::new(), digest: blake3::Hasher::new(), writer })
         };
         Ok(Self {
-            shards: (1..=manifest.servers).map(create).collect::<Result<_>>()?,
+            shards: (1..=manifest.code.servers()).map(create).collect::<Result<_>>()?,
             side: manifest.side,
             block: manifest.block_shape(),
             matrices: manifest.matrices.len(),
-            stripe: STRIPE.min((ALL_BUFFERS / manifest.servers).next_power_of_two()),
+            stripe: STRIPE.min((ALL_BUFFERS / manifest.code.servers()).next_power_of_two()),
             scratch: Vec::new(),
             code,
         })
@@ -93,8 +94,7 @@ impl ShardWriters {
     pub fn finish(mut self, manifest: &mut Manifest, watcher: &dyn Watcher) -> Result<usize> {
         self.shards.par_iter_mut().try_for_each(ShardWriter::flush)?;
         manifest.digests = self.shards.iter().map(|shard| shard.digest.finalize().into()).collect();
-        manifest.seal();
-        let annex = manifest.to_annex();
+        let annex = manifest.seal();
         let end = |(index, shard): (usize, ShardWriter)| {
             let file = shard.writer.finish(&annex)?;
             file.overwrite_start(&head(manifest, &self.code, index + 1, annex.len())?.to_bytes())?;

@@ -33,7 +33,8 @@ impl Store<'_> {
         let staging = Staging::new(self.folder)?;
         let mut shards = ShardWriters::create(&manifest, &staging, self.folder)?;
 
-        let quantizer = Quantizer { field: manifest.code()?.kernel.field, limbs: manifest.limbs };
+        let quantizer =
+            Quantizer { field: manifest.code.clone().kernel.field, limbs: manifest.limbs };
         let left_method = match &self.settings {
             Settings::LeftOf(right) => {
                 Some(right.method_of_left(manifest.numbers, right.manifest.balance.as_ref(), true))
@@ -80,30 +81,30 @@ impl Store<'_> {
             "an input changed while it was being read; run the command again"
         );
 
-        watcher.stage("syncing", manifest.servers);
+        watcher.stage("syncing", manifest.code.servers());
         let size = shards.finish(&mut manifest, watcher)?;
         let mut file =
             Appender::create(staging.path(MANIFEST_FILE), self.folder.join(MANIFEST_FILE), 1)?;
         file.write_all(&manifest.to_json())?;
         file.sync()?;
         let new: Vec<String> =
-            (1..=manifest.servers).map(shard_file).chain([MANIFEST_FILE.into()]).collect();
+            (1..=manifest.code.servers()).map(shard_file).chain([MANIFEST_FILE.into()]).collect();
         staging.commit(&self.files_to_replace()?, &new)?;
         watcher.note(&format!(
             "stored {} in {}: {} of {}, with the whole library in any {}",
             counted(index, "matrix"),
             self.folder.display(),
-            counted(manifest.servers, "shard"),
+            counted(manifest.code.servers(), "shard"),
             bytes(size as f64),
-            manifest.k,
+            manifest.code.k,
         ));
-        if manifest.servers < 2 * manifest.k {
+        if manifest.code.servers() < 2 * manifest.code.k {
             watcher.warn(&format!(
                 "no query can run on it: with K = {}, one takes {} servers, or {} with --strategy \
                  wide",
-                manifest.k,
-                3 * manifest.k,
-                2 * manifest.k
+                manifest.code.k,
+                3 * manifest.code.k,
+                2 * manifest.code.k
             ));
         }
         Ok(())

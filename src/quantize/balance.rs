@@ -1,14 +1,13 @@
 //! Balancing the inner dimension, so that a large feature with a small weight costs no digits.
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::Entries;
 use super::lines::{Axis, Lines};
 
 /// Row k of a right factor is divided by 2^e, and column k of a left factor is multiplied by it.
 /// `None` marks a row of zeros, whose column is multiplied by zero.
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct Balance(pub Vec<Option<i16>>);
 
 /// The sizes of a right factor's rows.

@@ -3,7 +3,6 @@
 use bytemuck::Pod;
 use libm::scalbn;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::lines::{Axis, Lines};
 use super::real::{SUM_SLACK, TAME, shifts};
@@ -45,8 +44,7 @@ impl Numbers {
 }
 
 /// How to read one product. It is as secret as the factors.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, PartialEq)]
 pub struct Dequantizer {
     pub kind: NumberKind,
     pub limbs: Limbs,
@@ -67,7 +65,7 @@ impl Dequantizer {
         (rows, cols): (usize, usize),
         [a, b]: [&Scaling; 2],
     ) -> Result<Self, QuantizeError> {
-        let mut readout = Self {
+        let mut dequantizer = Self {
             kind,
             limbs,
             rows,
@@ -91,17 +89,17 @@ impl Dequantizer {
                 return Err(QuantizeError::BeyondLimbs(a.norm * b.norm));
             }
         } else if kind == NumberKind::Real {
-            readout.row_scales = a.scales.clone();
-            readout.col_scales =
+            dequantizer.row_scales = a.scales.clone();
+            dequantizer.col_scales =
                 if b.scales.is_empty() { vec![Some(Scale(0)); cols] } else { b.scales.clone() };
             // (a+e)·(b+f) − a·b = e·b + a·f + e·f, and Cauchy–Schwarz bounds each term.
-            readout.scaled_error =
+            dequantizer.scaled_error =
                 (a.rounding * b.norm + a.norm * b.rounding + a.rounding * b.rounding) * SUM_SLACK;
-            if !readout.error_bound().is_finite() {
+            if !dequantizer.error_bound().is_finite() {
                 return Err(QuantizeError::BeyondReals);
             }
         }
-        Ok(readout)
+        Ok(dequantizer)
     }
 
     /// Whether a readout from a file can be used without indexing out of bounds.
@@ -213,23 +211,24 @@ fn unscale(value: f64, a: Scale, b: Scale) -> f64 {
 }
 
 struct Unscaler<'a> {
-    readout: &'a Dequantizer,
+    dequantizer: &'a Dequantizer,
     /// The columns' scales as floats, when no quotient can overflow.
     plain: Option<Vec<f64>>,
 }
 
 impl<'a> Unscaler<'a> {
-    fn new(readout: &'a Dequantizer) -> Self {
-        let mut scales = readout.row_scales.iter().chain(&readout.col_scales).flatten();
+    fn new(dequantizer: &'a Dequantizer) -> Self {
+        let mut scales = dequantizer.row_scales.iter().chain(&dequantizer.col_scales).flatten();
         let tame = scales.all(|scale| scale.exponent().abs() <= TAME / 2);
         Self {
-            readout,
-            plain: tame.then(|| readout.col_scales.iter().map(|&scale| factor(scale)).collect()),
+            dequantizer,
+            plain: tame
+                .then(|| dequantizer.col_scales.iter().map(|&scale| factor(scale)).collect()),
         }
     }
 
     fn apply(&self, row: usize, values: &mut [f64]) {
-        let by_row = self.readout.row_scales[row];
+        let by_row = self.dequantizer.row_scales[row];
         if let Some(by_col) = &self.plain {
             let by_row = factor(by_row);
             return values
@@ -237,7 +236,7 @@ impl<'a> Unscaler<'a> {
                 .zip(by_col)
                 .for_each(|(value, by_col)| *value /= by_row * by_col);
         }
-        for (value, by_col) in values.iter_mut().zip(&self.readout.col_scales) {
+        for (value, by_col) in values.iter_mut().zip(&self.dequantizer.col_scales) {
             *value = unscale(*value, by_row.unwrap_or_default(), by_col.unwrap_or_default());
         }
     }

@@ -1,7 +1,5 @@
 //! Splitting numbers into signed digits, so that one field carries twice the precision.
 
-use serde::{Deserialize, Serialize};
-
 use super::QuantizeError;
 use crate::field::Field;
 
@@ -17,8 +15,7 @@ pub enum Precision {
 }
 
 /// A number is Σ limb·2^(`bits`·i). All limbs but the last are within ±2^(`bits`−1).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limbs {
     pub count: usize,
     pub bits: u32,

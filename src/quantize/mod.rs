@@ -6,16 +6,16 @@
 mod balance;
 mod dequantize;
 mod integer;
+mod labels;
 mod limbs;
 mod lines;
 mod real;
 #[cfg(test)]
 mod tests;
 
-use serde::{Deserialize, Serialize};
-
 pub use balance::{Balance, Profile};
 pub use dequantize::{Dequantizer, Numbers, restore};
+pub use labels::Labels;
 pub use limbs::{Limbs, Precision};
 pub use lines::Axis;
 pub use real::Scale;
@@ -31,8 +31,7 @@ pub trait Entries: Sync {
 }
 
 /// What the entries of a library or a product are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum NumberKind {
     Modular,
     Integer,
@@ -65,8 +64,7 @@ pub struct Budget {
 const JOINED_LIMIT: f64 = i128::MAX as f64;
 
 /// What is known of a matrix in the field. It is as secret as the matrix.
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Scaling {
     /// For reals, the scale of each line, or `None` where it adds nothing to a product.
     pub scales: Vec<Option<Scale>>,

@@ -2,7 +2,6 @@
 
 use libm::{ilogb, scalbn};
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::lines::{Axis, Lines};
 use super::{Balance, Budget, Entries, QuantizeError, Quantizer, Scaling};
@@ -22,7 +21,7 @@ pub const TAME: i32 = 500;
 
 /// The factor (1 + s mod 8 / 8)·2^⌊s/8⌋. Eighths waste at most a ninth of a budget, and still
 /// keep small integers and binary fractions exact.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Scale(pub i16);
 
 impl Scale {

@@ -59,11 +59,11 @@ fn product(
         quantizer.budget_beside([&of_b].into_iter())
     };
     let (left, of_a) = quantizer.encode(Axis::Rows, method(kinds[0], budget), a)?;
-    let readout = Dequantizer::new(quantizer, kinds[0], (a.0, b.1), [&of_a, &of_b])?;
+    let dequantizer = Dequantizer::new(quantizer, kinds[0], (a.0, b.1), [&of_a, &of_b])?;
     let product = Kernel::new(quantizer.field).multiply(left.view(), right.view())?;
-    let numbers =
-        readout.read(quantizer.field, |row, out| out.copy_from_slice(product.view().row(row)))?;
-    Ok((numbers, readout.error_bound()))
+    let numbers = dequantizer
+        .read(quantizer.field, |row, out| out.copy_from_slice(product.view().row(row)))?;
+    Ok((numbers, dequantizer.error_bound()))
 }
 
 fn reals(numbers: Numbers) -> Vec<f64> {

@@ -3,15 +3,12 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use super::MAX_SERVERS;
 use crate::field::{Field, Matrix, OutOfMemory, View};
 use crate::kernel::Kernel;
 
 /// Which factor of a product a library's matrices are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
     Right,
     Left,
@@ -34,7 +31,8 @@ impl Side {
         }
     }
 
-    /// The two sides run in opposite directions, so that matching bands meet at x^(K−1).
+    /// The two sides run in opposite directions, so that matching bands meet at x^(K−1): the
+    /// paper's equations (7) and (31).
     pub fn exponent(self, band: usize, k: usize) -> usize {
         match self {
             Self::Right => k - 1 - band,
@@ -66,7 +64,21 @@ pub struct Code {
     pub points: Vec<u64>,
 }
 
+impl PartialEq for Code {
+    fn eq(&self, other: &Self) -> bool {
+        (self.field(), self.k, &self.points) == (other.field(), other.k, &other.points)
+    }
+}
+
 impl Code {
+    pub fn field(&self) -> Field {
+        self.kernel.field
+    }
+
+    /// N.
+    pub fn servers(&self) -> usize {
+        self.points.len()
+    }
     /// The code whose points are 1…N.
     pub fn standard(field: Field, servers: usize, k: usize) -> Result<Self, CodeError> {
         if servers > MAX_SERVERS {

@@ -25,7 +25,7 @@ pub enum StoredBlocks<'a> {
 pub struct Computation<'a> {
     pub kernel: Kernel,
     pub holdings: StoredBlocks<'a>,
-    pub form: &'a QuerySpec,
+    pub spec: &'a QuerySpec,
     pub query: &'a [u64],
 }
 
@@ -45,7 +45,7 @@ impl Computation<'_> {
 
     /// The right factor folded whole, as `compact` multiplies by it.
     pub fn folded_right(&self) -> Result<Option<Matrix>, ServeError> {
-        match (self.holdings, &self.form.cut(self.query)[..]) {
+        match (self.holdings, &self.spec.cut(self.query)[..]) {
             (StoredBlocks::Shards { right, .. }, [_, (_, selectors)]) => {
                 whole(&self.fold(right, Side::Right, selectors)).map(Some)
             }
@@ -56,12 +56,12 @@ impl Computation<'_> {
     /// The left factor that a left-hand shard folds to.
     pub fn folded_left(&self) -> Result<Option<Matrix>, ServeError> {
         let StoredBlocks::Shards { left: Some(left), .. } = self.holdings else { return Ok(None) };
-        whole(&self.fold(left, Side::Left, self.form.cut(self.query)[0].1)).map(Some)
+        whole(&self.fold(left, Side::Left, self.spec.cut(self.query)[0].1)).map(Some)
     }
 
     /// The response, or `probe` times the response.
     fn product(&self, probe: Option<View>) -> Result<Matrix, ServeError> {
-        let parts = self.form.cut(self.query);
+        let parts = self.spec.cut(self.query);
         let (first, elements) = &parts[0];
         let right = match self.holdings {
             StoredBlocks::Shards { right, .. } => right,
@@ -72,9 +72,9 @@ impl Computation<'_> {
                     .unwrap_or(Ok(response));
             }
         };
-        let (rows, inner) = self.form.share_shape();
+        let (rows, inner) = self.spec.share_shape();
         let mut out =
-            Matrix::zeros(probe.map_or(rows, |probe| probe.rows), self.form.response_shape().1)?;
+            Matrix::zeros(probe.map_or(rows, |probe| probe.rows), self.spec.response_shape().1)?;
         let folded = self.folded_left()?;
         let lefts = folded.as_ref().map_or(*elements, |folded| &folded.data);
         for (index, left) in lefts.chunks(rows * inner).enumerate() {

@@ -98,7 +98,7 @@ impl<'a> Holdings<'a> {
         let held: Vec<&Named> =
             self.0.iter().copied().filter(|frame| of_server(&frame.body.head.header)).collect();
         let first = held.first()?;
-        let remedy = match (query.form.needs_table(), first.shard()) {
+        let remedy = match (query.spec.needs_table(), first.shard()) {
             (true, _) => "make it, and give it in place of the shards",
             (_, None) => "a table answers only --strategy lookup, so give the shards",
             _ => "give the shards of the libraries that the query was made for",
@@ -110,7 +110,7 @@ impl<'a> Holdings<'a> {
             found.copied().ok_or_else(|| {
                 format!(
                     "server {}'s {} query needs {what}, and {} is not that; {remedy}",
-                    query.server, query.form.scheme.strategy, first.name
+                    query.server, query.spec.scheme.strategy, first.name
                 )
             })
         };
@@ -122,7 +122,7 @@ impl<'a> Holdings<'a> {
             )
         };
         let (right, left) = (query.shard(Side::Right)?, query.shard(Side::Left));
-        Some(if query.form.needs_table() {
+        Some(if query.spec.needs_table() {
             let test = |header: &Header| match header {
                 Header::Table(table) => table.right == right && Some(&table.left) == left.as_ref(),
                 _ => false,
@@ -149,7 +149,7 @@ impl Selection<'_> {
         watcher.stage(&format!("server {}", header.server), chunks);
         let kernel = Kernel::new(query.head.field);
         let work = |holdings: StoredBlocks<'_>| {
-            work(Computation { kernel, holdings, form: &header.form, query: query.elements() })
+            work(Computation { kernel, holdings, spec: &header.spec, query: query.elements() })
         };
         self.main.with_blocks(watcher, |main| match self.left {
             _ if self.main.shard().is_none() => work(StoredBlocks::Table(main)),

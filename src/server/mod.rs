@@ -34,7 +34,7 @@ pub struct Limits {
 
 impl Limits {
     fn check(&self, head: &Head, query: &QueryHeader) -> Result<(), FormatError> {
-        let (form, shape) = (&query.form, query.form.shape);
+        let (spec, shape) = (&query.spec, query.spec.shape);
         let demands = [
             (
                 "the size of the header",
@@ -62,14 +62,14 @@ impl Limits {
             ),
             (
                 "the response's size in bytes",
-                8 * form.response_len() as u128,
+                8 * spec.response_len() as u128,
                 self.response_bytes,
                 "send fewer rows at a time; the server's operator sets it with \
                  --max-response-bytes",
             ),
             (
                 "the number of multiply-adds",
-                Cost::new(form, query.servers).serve,
+                Cost::new(spec, query.servers).serve,
                 self.work,
                 "send fewer rows at a time; the server's operator sets it with --max-work",
             ),

@@ -53,11 +53,11 @@ pub(super) fn times(factors: &[usize]) -> u128 {
 }
 
 impl Cost {
-    pub fn new(form: &QuerySpec, servers: usize) -> Self {
-        let (scheme, (rows, cols)) = (&form.scheme, form.response_shape());
-        let ServerCost { storage, folding, product } = scheme.strategy.rules().server_cost(form);
+    pub fn new(spec: &QuerySpec, servers: usize) -> Self {
+        let (scheme, (rows, cols)) = (&spec.scheme, spec.response_shape());
+        let ServerCost { storage, folding, product } = scheme.strategy.rules().server_cost(spec);
         let (mut encode, mut mask_elements) = (0, 0);
-        for part in form.parts() {
+        for part in spec.parts() {
             let blocks = if part.role.is_share() { part.secret.len() } else { 0 };
             encode += times(&[servers, part.len(), part.mask_count() + blocks]);
             mask_elements += times(&[part.len(), part.mask_count()]);
@@ -65,7 +65,7 @@ impl Cost {
         let download = times(&[scheme.threshold(), rows, cols]);
         Self {
             storage,
-            upload: times(&[servers, form.query_len()]),
+            upload: times(&[servers, spec.query_len()]),
             download,
             encode,
             serve: folding.saturating_add(product),
@@ -102,8 +102,8 @@ pub fn fastest<'a>(
     servers: usize,
     resources: Resources,
 ) -> Option<&'a QuerySpec> {
-    let timed = forms.into_iter().map(|form| (Cost::new(form, servers).seconds(resources), form));
-    timed.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, form)| form)
+    let timed = forms.into_iter().map(|spec| (Cost::new(spec, servers).seconds(resources), spec));
+    timed.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, spec)| spec)
 }
 
 /// The costs as the paper states them: no padding or selectors, fast polynomial arithmetic, and
@@ -139,8 +139,8 @@ fn fast_polynomial(points: usize) -> f64 {
 
 impl Asymptotic {
     /// Download, encoding and decoding are as in the paper's Theorem 2, for every strategy.
-    pub fn new(form: &QuerySpec, servers: usize) -> Self {
-        let QuerySpec { scheme, shape } = form;
+    pub fn new(spec: &QuerySpec, servers: usize) -> Self {
+        let QuerySpec { scheme, shape } = spec;
         let [rows, inner, cols, matrices, left_matrices] = sizes(shape);
         let [row_bands, col_bands, k] =
             [scheme.split[0], scheme.split[1], scheme.setting.k].map(|n| n as f64);

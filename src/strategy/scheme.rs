@@ -1,13 +1,13 @@
 //! A strategy with its parameters, checked.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::Strategy;
 use super::compact::Degrees;
 use crate::reed_solomon::MAX_SERVERS;
 
 /// Where the left factor comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Problem {
     /// The client's own secret matrix: the paper's PSMM.
@@ -17,8 +17,7 @@ pub enum Problem {
 }
 
 /// What the client wants protected, on storage with `k` bands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub struct Setting {
     pub problem: Problem,
     pub k: usize,
@@ -36,8 +35,7 @@ impl Setting {
 }
 
 /// A way to run one query. All of it is public.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Scheme {
     pub strategy: Strategy,
     pub setting: Setting,

@@ -2,15 +2,14 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::cost::times;
 use super::scheme::Scheme;
 use crate::reed_solomon::Side;
 
 /// The sizes of a product, with each library padded to its largest shape.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub struct Shape {
     /// λ, ω and γ: a `rows`×`inner` matrix times an `inner`×`cols` one.
     pub rows: usize,
@@ -113,8 +112,7 @@ impl Part {
 }
 
 /// A checked scheme applied to a shape: all that a server may know of a query.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct QuerySpec {
     pub scheme: Scheme,
     pub shape: Shape,

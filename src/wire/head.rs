@@ -1,12 +1,15 @@
 //! The start of a frame, and the sizes that follow from it.
 
 use super::frame::CHUNK;
-use super::{FormatError, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, malformed, require, within};
+use super::v1::{self, VERSION};
+use super::{
+    Convert, FormatError, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, malformed, require, within,
+};
 use crate::field::Field;
 
 /// As a word this is above 2⁶³, so it is never an element.
 pub const MAGIC: [u8; 8] = *b"PRIVMUL\xF1";
-pub const VERSION: u16 = 1;
+
 /// The bytes before the header: magic, version, kind, header length, prime, elements, annex length.
 pub const PREFIX: usize = 40;
 /// Heads and whole frames are multiples of this, so elements stay aligned when frames are joined.
@@ -42,6 +45,11 @@ fn number(bytes: &[u8], at: std::ops::Range<usize>) -> usize {
     bytes[at].iter().rev().fold(0, |high, &byte| high << 8 | usize::from(byte))
 }
 
+/// The number of a frame's kind, and its header's bytes.
+fn encode(header: &Header) -> (u16, Vec<u8>) {
+    Convert::<v1::Header>::convert(header.clone()).encode()
+}
+
 impl Head {
     pub fn new(field: Field, header: Header, annex_len: usize) -> Result<Self, FormatError> {
         let elements = header.check(field)?;
@@ -51,7 +59,7 @@ impl Head {
             annex_len,
             if has_annex { MAX_ANNEX_BYTES } else { 0 },
         )?;
-        Ok(Self { field, elements, annex_len, header_len: header.encode().1.len(), header })
+        Ok(Self { field, elements, annex_len, header_len: encode(&header).1.len(), header })
     }
 
     /// The length of the head that starts with these bytes, or of its prefix if that is not whole.
@@ -74,8 +82,8 @@ impl Head {
             return Err(FormatError::Checksum("the header".to_owned()));
         }
         let field = Field::new(number(bytes, 16..24) as u64).map_err(malformed)?;
-        let header = Header::decode(number(bytes, 10..12) as u16, &content[PREFIX..])?;
-        let head = Self::new(field, header, number(bytes, 32..40))?;
+        let header = v1::Header::decode(number(bytes, 10..12) as u16, &content[PREFIX..])?;
+        let head = Self::new(field, header.convert(), number(bytes, 32..40))?;
         require(
             head.elements == number(bytes, 24..32),
             "the number of elements does not match the header",
@@ -84,7 +92,7 @@ impl Head {
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let (kind, header) = self.header.encode();
+        let (kind, header) = encode(&self.header);
         let mut bytes = MAGIC.to_vec();
         bytes.extend([VERSION, kind].map(u16::to_le_bytes).as_flattened());
         bytes.extend((header.len() as u32).to_le_bytes());

@@ -1,17 +1,12 @@
-//! What each kind of frame says about itself.
+//! What each kind of frame says about itself, whatever its format version.
 
-use serde::{Deserialize, Serialize};
-
-use super::{
-    FormatError, Id, MAX_ELEMENTS, MAX_MATRICES, check_sizes, codec, malformed, require, within,
-};
+use super::{FormatError, Id, MAX_ELEMENTS, MAX_MATRICES, check_sizes, malformed, require, within};
 use crate::field::Field;
 use crate::reed_solomon::{MAX_SERVERS, Side};
 use crate::strategy::{Problem, QuerySpec};
 
 /// In every header, `server` counts from 1.
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(tag = "kind", rename_all = "lowercase")]
+#[derive(Clone, PartialEq, Eq)]
 pub enum Header {
     Shard(ShardHeader),
     Query(QueryHeader),
@@ -21,8 +16,7 @@ pub enum Header {
     Table(TableHeader),
 }
 
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct ShardHeader {
     pub library: Id,
     pub server: usize,
@@ -36,8 +30,7 @@ pub struct ShardHeader {
 }
 
 /// A table of pairwise products, described by the two shards that it was made from.
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct TableHeader {
     pub server: usize,
     pub left: ShardHeader,
@@ -45,8 +38,7 @@ pub struct TableHeader {
 }
 
 /// Where a query's masks came from. Only `Fresh` ones hide anything.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum MaskSource {
     Fresh,
     Given,
@@ -54,8 +46,7 @@ pub enum MaskSource {
 }
 
 /// Nothing here depends on the picks or on the matrix's values.
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct QueryHeader {
     pub id: Id,
     pub token: Id,
@@ -65,11 +56,10 @@ pub struct QueryHeader {
     pub library: Id,
     pub left_library: Option<Id>,
     pub masks: MaskSource,
-    pub form: QuerySpec,
+    pub spec: QuerySpec,
 }
 
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct ResponseHeader {
     pub id: Id,
     pub token: Id,
@@ -89,28 +79,6 @@ impl Header {
         }
     }
 
-    /// The kind's number, and the header's bytes.
-    pub fn encode(&self) -> (u16, Vec<u8>) {
-        match self {
-            Self::Shard(header) => (1, codec::encode(header)),
-            Self::Query(header) => (2, codec::encode(header)),
-            Self::Response(header) => (3, codec::encode(header)),
-            Self::Ticket => (4, Vec::new()),
-            Self::Table(header) => (5, codec::encode(header)),
-        }
-    }
-
-    pub fn decode(kind: u16, bytes: &[u8]) -> Result<Self, FormatError> {
-        match kind {
-            1 => codec::decode(bytes).map(Self::Shard),
-            2 => codec::decode(bytes).map(Self::Query),
-            3 => codec::decode(bytes).map(Self::Response),
-            4 => codec::decode(bytes).map(|()| Self::Ticket),
-            5 => codec::decode(bytes).map(Self::Table),
-            _ => Err(malformed(format!("kind {kind} is unknown to this privmul"))),
-        }
-    }
-
     /// The number of elements that follow a header, once it is found sound and within limits.
     pub fn check(&self, field: Field) -> Result<usize, FormatError> {
         match self {
@@ -118,13 +86,13 @@ impl Header {
             Self::Query(query) => {
                 check_server(query.server, query.servers)?;
                 check_point(query.point, field)?;
-                let stored = query.form.scheme.setting.problem == Problem::Stored;
+                let stored = query.spec.scheme.setting.problem == Problem::Stored;
                 require(
                     query.left_library.is_some() == stored,
                     "the left library does not match the problem",
                 )?;
-                check_form(&query.form, query.servers)?;
-                Ok(query.form.query_len())
+                check_form(&query.spec, query.servers)?;
+                Ok(query.spec.query_len())
             }
             Self::Response(response) => {
                 check_server(response.server, MAX_SERVERS)?;
@@ -163,14 +131,14 @@ impl QueryHeader {
     /// The header of the shard of one side that this query is answered from.
     pub fn shard(&self, side: Side) -> Option<ShardHeader> {
         let library = if side == Side::Right { self.library } else { self.left_library? };
-        let (matrices, (rows, cols)) = self.form.stored(side);
-        let (server, point, k) = (self.server, self.point, self.form.scheme.setting.k);
+        let (matrices, (rows, cols)) = self.spec.stored(side);
+        let (server, point, k) = (self.server, self.point, self.spec.scheme.setting.k);
         Some(ShardHeader { library, server, point, side, k, matrices, rows, cols })
     }
 
     /// The header of the answer.
     pub fn response(&self) -> ResponseHeader {
-        let (rows, cols) = self.form.response_shape();
+        let (rows, cols) = self.spec.response_shape();
         ResponseHeader { id: self.id, token: self.token, server: self.server, rows, cols }
     }
 }
@@ -186,8 +154,8 @@ fn check_point(point: u64, field: Field) -> Result<(), FormatError> {
 }
 
 /// After this, no size that the form derives can overflow.
-pub fn check_form(form: &QuerySpec, servers: usize) -> Result<(), FormatError> {
-    let QuerySpec { scheme, shape } = form;
+pub fn check_form(spec: &QuerySpec, servers: usize) -> Result<(), FormatError> {
+    let QuerySpec { scheme, shape } = spec;
     scheme.check().map_err(malformed)?;
     require(scheme.threshold() <= servers, "the threshold is above the number of servers")?;
     let stored = scheme.setting.problem == Problem::Stored;
@@ -195,5 +163,5 @@ pub fn check_form(form: &QuerySpec, servers: usize) -> Result<(), FormatError> {
     within("the number of matrices", shape.matrices.max(shape.left_matrices), MAX_MATRICES)?;
     check_sizes(shape.matrices, shape.inner, 1)?;
     check_sizes(1, shape.rows, shape.cols)?;
-    within("the number of elements", form.query_len(), MAX_ELEMENTS)
+    within("the number of elements", spec.query_len(), MAX_ELEMENTS)
 }

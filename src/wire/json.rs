@@ -9,7 +9,7 @@ use serde_json::ser::Formatter;
 use serde_json::{Map, Value};
 
 use super::frame::Frame;
-use super::{FormatError, Head, Header, VERSION, codec, write_frame};
+use super::{Convert, FormatError, Head, Header, VERSION, codec, v1, write_frame};
 use crate::client::Ticket;
 use crate::field::Field;
 use crate::library::Manifest;
@@ -19,7 +19,7 @@ pub fn arrays(header: &Header) -> Vec<(&'static str, Vec<usize>)> {
     match header {
         Header::Shard(shard) => vec![("blocks", vec![shard.matrices, shard.rows, shard.cols])],
         Header::Query(query) => {
-            query.form.parts().into_iter().map(|part| (part.role.key(), part.dimensions)).collect()
+            query.spec.parts().into_iter().map(|part| (part.role.key(), part.dimensions)).collect()
         }
         Header::Response(response) => vec![("values", vec![response.rows, response.cols])],
         Header::Ticket => vec![],
@@ -88,16 +88,16 @@ pub fn flatten(
 #[derive(Serialize)]
 pub struct Described<'a> {
     #[serde(flatten)]
-    pub header: &'a Header,
+    header: v1::Header,
     version: u16,
     #[serde(skip_serializing_if = "Option::is_none")]
     prime: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     threshold: Option<usize>,
     #[serde(flatten)]
-    pub ticket: Option<Ticket>,
+    ticket: Option<v1::Ticket>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub manifest: Option<Manifest>,
+    manifest: Option<v1::Manifest>,
     #[serde(flatten)]
     pub arrays: Arrays<'a>,
 }
@@ -123,7 +123,7 @@ impl<'a> Described<'a> {
         let mut manifest = None;
         if let Header::Shard(_) = header {
             // Shown even if it no longer matches its id: that is for `audit` to judge.
-            manifest.insert(codec::decode::<Manifest>(body.annex()?)?).check_structure()?;
+            manifest = Some(Manifest::from_wire(codec::decode(body.annex()?)?)?.to_wire());
         }
         let mut rest = body.elements();
         let take = |(key, dimensions): (&'static str, Vec<usize>)| {
@@ -131,11 +131,11 @@ impl<'a> Described<'a> {
             with_values.then_some((key, dimensions, elements))
         };
         Ok(Self {
-            header,
+            header: header.clone().convert(),
             version: VERSION,
             prime: ticket.is_none().then_some(body.head.field.prime()),
-            threshold: ticket.as_ref().map(|ticket| ticket.form.scheme.threshold()),
-            ticket,
+            threshold: ticket.as_ref().map(|ticket| ticket.spec.scheme.threshold()),
+            ticket: ticket.as_ref().map(Ticket::to_wire),
             manifest,
             arrays: Arrays(arrays(header).into_iter().filter_map(take).collect()),
         })
@@ -154,17 +154,17 @@ pub fn pack(value: Value) -> Result<Vec<u8>> {
             }));
         }
         _ if object.get("kind").is_some_and(|kind| kind == "manifest") => {
-            let mut manifest: Manifest = parse(object)?;
+            let mut manifest: v1::Manifest = parse(object)?;
             manifest.seal();
-            return Ok(manifest.to_json());
+            return Ok(outlined(&manifest));
         }
         _ => object.remove("version"),
     };
     if object.get("kind").is_some_and(|kind| kind == "ticket") {
         let threshold = object.remove("threshold");
         object.remove("kind");
-        let ticket: Ticket = parse(object)?;
-        let (frame, actual) = (ticket.to_frame()?, ticket.form.scheme.threshold());
+        let ticket = Ticket::from_wire(parse(object)?)?;
+        let (frame, actual) = (ticket.to_frame()?, ticket.spec.scheme.threshold());
         ensure!(
             threshold.is_none_or(|given| given == actual),
             "`threshold` follows from `form`, which gives {actual}; change `form`, or drop the key"
@@ -177,14 +177,14 @@ pub fn pack(value: Value) -> Result<Vec<u8>> {
         .context("`prime` is missing; give the field's prime")?;
     let manifest = object
         .remove("manifest")
-        .map(serde_json::from_value::<Manifest>)
+        .map(serde_json::from_value::<v1::Manifest>)
         .transpose()
         .context("`manifest`")?;
-    let annex = manifest.map(|manifest| manifest.to_annex()).unwrap_or_default();
+    let annex = manifest.map(|manifest| codec::encode(&manifest)).unwrap_or_default();
     let keys = ["blocks", "products", "values", "share", "shares", "selectors", "left_selectors"];
     let mut data: Map<String, Value> =
         keys.into_iter().filter_map(|key| object.remove_entry(key)).collect();
-    let head = Head::new(Field::new(prime)?, parse(object)?, annex.len())?;
+    let head = Head::new(Field::new(prime)?, parse::<v1::Header>(object)?.convert(), annex.len())?;
     ensure!(
         !annex.is_empty() || !matches!(head.header, Header::Shard(_)),
         "`manifest` is missing; keep the one that `inspect --json` prints"

@@ -1,25 +1,34 @@
-//! What privmul stores and sends: frames, shards, queries, responses, tickets and manifests.
+//! The bytes of all that privmul stores and sends, as `docs/formats.md` gives them.
 //!
-//! `docs/formats.md` gives the bytes. The order of fields and variants in every serialised type
-//! is part of that format.
+//! Every file but a manifest is a *frame*: a head, field elements with their checksums, and an
+//! annex. Each format version has a file of its own structs, and only those are ever serialised.
+//! So the program's types can change without changing a stored byte or a library's id.
 
 pub mod codec;
+pub mod convert;
 mod frame;
 mod head;
 mod headers;
 mod id;
 pub mod json;
 mod reader;
+pub mod v1;
 mod writer;
 
+pub use convert::Convert;
 pub use frame::{CHUNK, Frame};
-pub use head::{Head, MAGIC, VERSION};
+pub use head::{Head, MAGIC};
 pub use headers::{
     Header, MaskSource, QueryHeader, ResponseHeader, ShardHeader, TableHeader, check_form,
 };
 pub use id::{Digest, Hex, Id};
 pub use reader::FrameReader;
+pub use v1::VERSION;
 pub use writer::{FrameWriter, write_frame};
+
+use crate::field::Field;
+use crate::quantize::Labels;
+use crate::reed_solomon::Code;
 
 #[cfg(any(target_endian = "big", not(target_pointer_width = "64")))]
 compile_error!("shards are used in place, which needs a little-endian 64-bit machine");
@@ -104,4 +113,18 @@ impl FormatError {
         let message = self.to_string();
         message.rsplit_once("; ").map_or(message.as_str(), |(cause, _)| cause).to_owned()
     }
+}
+
+/// The code that a manifest or a ticket declares.
+pub fn check_code(prime: u64, points: Vec<u64>, k: usize) -> Result<Code, FormatError> {
+    Code::new(Field::new(prime).map_err(malformed)?, points, k).map_err(malformed)
+}
+
+pub fn check_labels(labels: &Labels, rows: usize, cols: usize) -> Result<(), FormatError> {
+    require(labels.suit(rows, cols), "the labels do not match the shape, or hold a control code")
+}
+
+/// Whether a file starts as a manifest does, and so is no frame.
+pub fn is_json(bytes: &[u8]) -> bool {
+    bytes.trim_ascii_start().starts_with(b"{")
 }

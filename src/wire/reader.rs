@@ -8,9 +8,8 @@ use std::sync::Arc;
 use memchr::memmem;
 
 use super::frame::{Frame, Storage};
-use super::{FormatError, Head, MAGIC};
+use super::{FormatError, Head, MAGIC, is_json};
 use crate::cli::fs::{Bytes, Input};
-use crate::library::Manifest;
 
 /// Bytes that are read at a time while skipping, and the first size of a growing body.
 const STEP: usize = 1 << 16;
@@ -52,7 +51,7 @@ impl<'a> FrameReader<'a> {
     pub fn json(&mut self) -> io::Result<Option<Vec<u8>>> {
         let mut bytes = Vec::new();
         self.take(MAGIC.len() as u64).read_to_end(&mut bytes)?;
-        if !Manifest::is_json(&bytes) {
+        if !is_json(&bytes) {
             self.unread(&bytes);
             return Ok(None);
         }

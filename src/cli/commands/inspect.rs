@@ -49,12 +49,12 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let mut out = BufWriter::new(Output::create(Path::new("-"), Access::Public)?);
         if self.file.is_dir() {
-            return self.show(&Library::open(&self.file)?.manifest, &mut out);
+            return self.show(&Library::open(&self.file)?.manifest.to_wire(), &mut out);
         }
         let name = fs::name_of(&self.file);
         let mut reader = FrameReader::open(&self.file)?;
         if let Some(text) = reader.json()? {
-            return self.show(&Manifest::from_json(&text).context(name)?, &mut out);
+            return self.show(&Manifest::from_json(&text).context(name)?.to_wire(), &mut out);
         }
         let mut frames = 0;
         while let Some(body) = reader.frame().with_context(|| name.clone())? {

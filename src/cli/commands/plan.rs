@@ -121,7 +121,7 @@ impl Args {
             let manifest = &library.manifest;
             (shape.inner, shape.cols) = manifest.stacked((manifest.rows, manifest.cols));
             (shape.rows, shape.matrices) = (rows * manifest.limbs.count, manifest.matrices.len());
-            code = (manifest.servers, manifest.k);
+            code = (manifest.code.servers(), manifest.code.k);
             if let Some(path) = &self.left_library {
                 let left = Library::open_side(path, Side::Left)?;
                 library.accept_left(&left)?;

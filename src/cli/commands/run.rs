@@ -58,7 +58,7 @@ impl Args {
         let inputs: Vec<&Path> = inputs.iter().chain(&self.servers).map(PathBuf::as_path).collect();
         let delivery = self.decoding.delivery(&inputs, console)?;
         let server_list = match &self.servers {
-            Some(path) => read_server_list(path, request.library.manifest.servers, console)?,
+            Some(path) => read_server_list(path, request.library.manifest.code.servers(), console)?,
             None => local_servers(&request, console)?,
         };
         let prepared = within(self.timeout, console, || request.prepare(console))?;
@@ -71,7 +71,7 @@ impl Args {
                 needed - listed
             )));
         }
-        let wanted = prepared.ticket.form.scheme.threshold() + request.choice.reserve();
+        let wanted = prepared.ticket.spec.scheme.threshold() + request.choice.reserve();
         if listed < wanted {
             console.warn(&format!(
                 "only {listed} servers are listed, and surviving the --liars and --stragglers \

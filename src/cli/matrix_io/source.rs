@@ -9,15 +9,14 @@ use std::time::SystemTime;
 use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
-use super::Document;
 use super::wording::counted;
-use super::{Member, ReadOptions, Table, Values};
+use super::{Document, Member, ReadOptions, Table, Values};
 use crate::cli::fs::{self, Bytes, Input};
 use crate::cli::matrix_io;
 use crate::display::some_of;
-use crate::library::{Labels, safe_name};
+use crate::library::safe_name;
 use crate::progress::Watcher;
-use crate::quantize::{Entries, Numbers};
+use crate::quantize::{Entries, Labels, Numbers};
 use crate::reed_solomon::Side;
 
 /// The files that a folder is searched for.

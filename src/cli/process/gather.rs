@@ -59,7 +59,7 @@ pub fn gather(
     };
     watcher.stage(
         "receiving",
-        if fastest { collected.ticket.quorum() } else { collected.ticket.points.len() },
+        if fastest { collected.ticket.quorum() } else { collected.ticket.code.servers() },
     );
     for event in early.into_iter().chain(&events) {
         if !admit(&mut collected, event) || !fastest {

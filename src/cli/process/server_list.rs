@@ -59,7 +59,7 @@ pub fn read_server_list(path: &Path, servers: usize, watcher: &dyn Watcher) -> R
 /// This program as every server, on the files beside the manifests. No shell is involved.
 pub fn local_servers(request: &Request, watcher: &dyn Watcher) -> Result<ServerList> {
     let (first, servers) =
-        (request.library.beside(&shard_file(1)), request.library.manifest.servers);
+        (request.library.beside(&shard_file(1)), request.library.manifest.code.servers());
     ensure!(
         (1..=servers).any(|server| request.library.beside(&shard_file(server)).exists()),
         "there is no shard such as {} to serve here; name the servers' commands with --servers",

@@ -55,7 +55,7 @@ fn polynomial(name: Math, terms: impl IntoIterator<Item = (Math, i64)>) -> Math 
 
 impl Steps<'_> {
     fn stored(&self) -> bool {
-        self.worked.form.scheme.setting.problem == Problem::Stored
+        self.worked.spec.scheme.setting.problem == Problem::Stored
     }
 
     fn left_name(&self, index: usize) -> Math {
@@ -63,8 +63,8 @@ impl Steps<'_> {
     }
 
     fn setting(&mut self) {
-        let Worked { code, form, left, right, picks, .. } = self.worked;
-        let (scheme, setting) = (&form.scheme, form.scheme.setting);
+        let Worked { code, spec, left, right, picks, .. } = self.worked;
+        let (scheme, setting) = (&spec.scheme, spec.scheme.setting);
         self.page.heading("The setting");
         self.page.prose(format!(
             "All arithmetic is mod {}. There are N = {} servers, at the points {}, and any K = {} \
@@ -77,8 +77,8 @@ impl Steps<'_> {
             scheme.strategy,
             scheme.split[0],
             scheme.split[1],
-            counted(form.levels()[0], "server"),
-            counted(form.levels()[1], "server"),
+            counted(spec.levels()[0], "server"),
+            counted(spec.levels()[1], "server"),
         ));
         let lefts = left
             .iter()
@@ -95,9 +95,9 @@ impl Steps<'_> {
     }
 
     fn partition(&mut self) {
-        let Worked { form, left, right, picks, .. } = self.worked;
-        let ([row_bands, col_bands], k) = (form.scheme.split, form.scheme.setting.k);
-        let (share, band) = (form.share_shape(), (form.share_shape().1, form.response_shape().1));
+        let Worked { spec, left, right, picks, .. } = self.worked;
+        let ([row_bands, col_bands], k) = (spec.scheme.split, spec.scheme.setting.k);
+        let (share, band) = (spec.share_shape(), (spec.share_shape().1, spec.response_shape().1));
         self.page.heading("The partition");
         self.page.prose(format!(
             "The left factor is cut into L × K = {row_bands} × {k} blocks, and the picked matrix \
@@ -118,8 +118,8 @@ impl Steps<'_> {
     }
 
     fn polynomials(&mut self) {
-        let Worked { form, left, right, masks, masks_given, .. } = self.worked;
-        let k = form.scheme.setting.k;
+        let Worked { spec, left, right, masks, masks_given, .. } = self.worked;
+        let k = spec.scheme.setting.k;
         self.page.heading("The polynomials");
         self.page.prose(
             "Each library matrix is cut into K bands, which are the coefficients of a polynomial. \
@@ -127,7 +127,7 @@ impl Steps<'_> {
         );
         let sides = [("e", Side::Right, right), ("g", Side::Left, left)];
         for (letter, side, library) in sides.into_iter().take(1 + usize::from(self.stored())) {
-            let shape = form.stored(side).1;
+            let shape = spec.stored(side).1;
             let term = |matrix: &Matrix, band| {
                 (
                     padded(matrix.view().block(side.place(band), shape), shape),
@@ -139,7 +139,7 @@ impl Steps<'_> {
             };
             self.page.formulas(library.iter().enumerate().map(stored));
         }
-        for (part, masks) in form.parts().iter().zip(masks) {
+        for (part, masks) in spec.parts().iter().zip(masks) {
             let what = match part.role {
                 Role::Share => "The share f has the blocks of A as coefficients,",
                 Role::Shares => {
@@ -172,8 +172,8 @@ impl Steps<'_> {
     }
 
     fn part_polynomials(&self, part: &Part, masks: &[Vec<u64>]) -> Vec<Math> {
-        let Worked { form, left, picks, .. } = self.worked;
-        let (k, share) = (form.scheme.setting.k, form.share_shape());
+        let Worked { spec, left, picks, .. } = self.worked;
+        let (k, share) = (spec.scheme.setting.k, spec.share_shape());
         let is_share = part.role.is_share();
         let (len, cols) = if is_share { (share.0 * share.1, share.1) } else { (1, 1) };
         let one = |index: usize| {
@@ -203,7 +203,7 @@ impl Steps<'_> {
     }
 
     fn exponents(&mut self) {
-        let scheme = &self.worked.form.scheme;
+        let scheme = &self.worked.spec.scheme;
         let Walkthrough { runs: sides, wanted, polynomials: story, .. } =
             scheme.strategy.rules().walkthrough(scheme);
         let k = scheme.setting.k;
@@ -245,7 +245,7 @@ impl Steps<'_> {
     }
 
     fn servers(&mut self) -> Result<()> {
-        let Worked { code, form, stocks, queries, responses, .. } = self.worked;
+        let Worked { code, spec, stocks, queries, responses, .. } = self.worked;
         let (mut held, mut worked) = (Vec::new(), Vec::new());
         for (index, stock) in stocks.iter().enumerate() {
             let (server, number) = (self.worked.server(index), ("server", Math::new(index + 1)));
@@ -264,9 +264,9 @@ impl Steps<'_> {
             held.push(row);
 
             let mut row = vec![number];
-            for (part, elements) in form.cut(&queries[index]) {
+            for (part, elements) in spec.cut(&queries[index]) {
                 let (name, shape) = match part.role {
-                    Role::Share | Role::Shares => ("gets f", form.share_shape()),
+                    Role::Share | Role::Shares => ("gets f", spec.share_shape()),
                     Role::LeftSelectors => ("gets s", (part.dimensions[0], part.dimensions[1])),
                     Role::Selectors | Role::PairSelectors => {
                         ("gets q", (part.dimensions[0], part.dimensions[1]))
@@ -279,7 +279,7 @@ impl Steps<'_> {
             row.push(("responds", whole(&responses[index])));
             worked.push(row);
         }
-        let work = form.scheme.strategy.rules().walkthrough(&form.scheme).server_work;
+        let work = spec.scheme.strategy.rules().walkthrough(&spec.scheme).server_work;
         self.page.heading("Each server's numbers");
         for (prose, rows) in [
             ("Before any query, a server holds these values.".to_owned(), held),
@@ -296,9 +296,9 @@ impl Steps<'_> {
     }
 
     fn interpolation(&mut self, mismatches: &[String]) -> Result<()> {
-        let Worked { code, form, left, right, picks, responses, product, expect, .. } = self.worked;
-        let (scheme, words) = (&form.scheme, self.worked.words());
-        let (threshold, decoder) = (scheme.threshold(), Decoder::new(code.kernel, form, &words));
+        let Worked { code, spec, left, right, picks, responses, product, expect, .. } = self.worked;
+        let (scheme, words) = (&spec.scheme, self.worked.words());
+        let (threshold, decoder) = (scheme.threshold(), Decoder::new(code.kernel, spec, &words));
         let lift = if scheme.lift() > 0 { ", times each point to the power K" } else { "" };
         self.page.heading("The interpolation");
         self.page.prose(format!(
@@ -306,10 +306,10 @@ impl Steps<'_> {
              a weighted sum of them, with the weights from its row of the inverse Vandermonde \
              matrix of their points{lift}."
         ));
-        let shape = form.response_shape();
+        let shape = spec.response_shape();
         let all = memory::product(
             code,
-            form,
+            spec,
             &words,
             (shape.0 * scheme.split[0], shape.1 * scheme.split[1]),
         )?;

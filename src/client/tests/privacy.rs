@@ -12,9 +12,9 @@ const PRIME: u64 = 5;
 const SERVERS: usize = 4;
 
 /// For every value of the masks, the query of each server.
-fn all_queries(form: &QuerySpec, secret: Secrets) -> Vec<Vec<Vec<u64>>> {
+fn all_queries(spec: &QuerySpec, secret: Secrets) -> Vec<Vec<Vec<u64>>> {
     let kernel = Kernel::new(Field::new(PRIME).unwrap());
-    let parts = form.parts();
+    let parts = spec.parts();
     let digits: usize = parts.iter().map(|part| part.len() * part.mask_count()).sum();
     let queries = |mut number: u64| {
         let mut digit = || {
@@ -26,7 +26,7 @@ fn all_queries(form: &QuerySpec, secret: Secrets) -> Vec<Vec<Vec<u64>>> {
             (0..part.mask_count()).map(|_| (0..part.len()).map(|_| digit()).collect()).collect()
         };
         let masks = Masks::Given(parts.iter().map(&mut of_part).collect());
-        let encoder = Encoder::new(kernel, form, secret, &masks);
+        let encoder = Encoder::new(kernel, spec, secret, &masks);
         (1..=SERVERS as u64).map(|point| encoder.query(point)).collect()
     };
     (0..PRIME.pow(digits as u32)).map(queries).collect()
@@ -34,8 +34,8 @@ fn all_queries(form: &QuerySpec, secret: Secrets) -> Vec<Vec<Vec<u64>>> {
 
 /// Every coalition of `level` servers sees the same distribution for both secrets, and some
 /// coalition with one more server does not.
-fn assert_blind_up_to(level: usize, form: &QuerySpec, secrets: [Secrets; 2]) {
-    let queries = secrets.map(|secret| all_queries(form, secret));
+fn assert_blind_up_to(level: usize, spec: &QuerySpec, secrets: [Secrets; 2]) {
+    let queries = secrets.map(|secret| all_queries(spec, secret));
     let blind = |coalition: u32| {
         let [first, second] = queries.each_ref().map(|all| {
             let members = || (0..SERVERS).filter(|server| coalition >> server & 1 == 1);
@@ -50,33 +50,33 @@ fn assert_blind_up_to(level: usize, form: &QuerySpec, secrets: [Secrets; 2]) {
     };
     let of_size =
         |size: usize| (0..1u32 << SERVERS).filter(move |set| set.count_ones() as usize == size);
-    assert!(of_size(level).all(blind), "{level} servers learn something: {form:?}");
-    assert!(!of_size(level + 1).all(blind), "the test cannot tell the secrets apart: {form:?}");
+    assert!(of_size(level).all(blind), "{level} servers learn something: {spec:?}");
+    assert!(!of_size(level + 1).all(blind), "the test cannot tell the secrets apart: {spec:?}");
 }
 
 /// One entry a block, and libraries of two matrices.
-fn form(strategy: Strategy, setting: Setting, split: [usize; 2]) -> QuerySpec {
+fn spec(strategy: Strategy, setting: Setting, split: [usize; 2]) -> QuerySpec {
     let left_matrices = if setting.problem == Problem::Stored { 2 } else { 0 };
     let shape =
         Shape { rows: split[0], inner: setting.k, cols: split[1], matrices: 2, left_matrices };
     QuerySpec { scheme: Scheme::new(strategy, setting, split, None).unwrap(), shape }
 }
 
-fn check_own_matrix(form: &QuerySpec, secrecy: usize, privacy: usize) {
-    let Shape { rows, inner, .. } = form.shape;
+fn check_own_matrix(spec: &QuerySpec, secrecy: usize, privacy: usize) {
+    let Shape { rows, inner, .. } = spec.shape;
     let [a, b] = [[1, 0, 0, 0], [3, 4, 1, 2]]
         .map(|values| Matrix::new(rows, inner, values[..rows * inner].to_vec()));
     let secret = |matrix, pick| Secrets { left: Left::Matrix(Matrix::view(matrix)), pick };
-    assert_blind_up_to(secrecy, form, [secret(&a, 0), secret(&b, 0)]);
-    assert_blind_up_to(privacy, form, [secret(&a, 0), secret(&a, 1)]);
-    assert_blind_up_to(secrecy.min(privacy), form, [secret(&a, 0), secret(&b, 1)]);
+    assert_blind_up_to(secrecy, spec, [secret(&a, 0), secret(&b, 0)]);
+    assert_blind_up_to(privacy, spec, [secret(&a, 0), secret(&a, 1)]);
+    assert_blind_up_to(secrecy.min(privacy), spec, [secret(&a, 0), secret(&b, 1)]);
 }
 
-fn check_stored_matrix(form: &QuerySpec, secrecy: usize, privacy: usize) {
+fn check_stored_matrix(spec: &QuerySpec, secrecy: usize, privacy: usize) {
     let secret = |left, pick| Secrets { left: Left::Pick(left), pick };
-    assert_blind_up_to(secrecy, form, [secret(0, 0), secret(1, 0)]);
-    assert_blind_up_to(privacy, form, [secret(0, 0), secret(0, 1)]);
-    assert_blind_up_to(secrecy.min(privacy), form, [secret(0, 0), secret(1, 1)]);
+    assert_blind_up_to(secrecy, spec, [secret(0, 0), secret(1, 0)]);
+    assert_blind_up_to(privacy, spec, [secret(0, 0), secret(0, 1)]);
+    assert_blind_up_to(secrecy.min(privacy), spec, [secret(0, 0), secret(1, 1)]);
 }
 
 #[test]
@@ -88,7 +88,7 @@ fn compact_hides_the_matrix_and_the_pick() {
         (1, 3, 1, [2, 1]),
         (2, 1, 1, [2, 2]),
     ] {
-        check_own_matrix(&form(Strategy::Compact, setting(Problem::Own, k, s, t), split), s, t);
+        check_own_matrix(&spec(Strategy::Compact, setting(Problem::Own, k, s, t), split), s, t);
     }
 }
 
@@ -98,7 +98,7 @@ fn compact_hides_both_picks() {
         [(1, 1, 1, [1, 1]), (2, 2, 1, [1, 1]), (1, 1, 2, [1, 1]), (1, 1, 1, [2, 1])]
     {
         check_stored_matrix(
-            &form(Strategy::Compact, setting(Problem::Stored, k, s, t), split),
+            &spec(Strategy::Compact, setting(Problem::Stored, k, s, t), split),
             s,
             t,
         );
@@ -108,8 +108,8 @@ fn compact_hides_both_picks() {
 #[test]
 fn wide_hides_the_matrix_and_the_pick() {
     for (k, s, t, bands) in [(1, 1, 1, 1), (2, 2, 1, 2), (1, 1, 2, 2)] {
-        let form = form(Strategy::Wide, setting(Problem::Own, k, s, t), [bands, 1]);
-        check_own_matrix(&form, s.max(t), s.max(t));
+        let spec = spec(Strategy::Wide, setting(Problem::Own, k, s, t), [bands, 1]);
+        check_own_matrix(&spec, s.max(t), s.max(t));
     }
 }
 
@@ -117,15 +117,15 @@ fn wide_hides_the_matrix_and_the_pick() {
 fn lookup_hides_both_picks() {
     for k in [1, 2] {
         check_stored_matrix(
-            &form(Strategy::Lookup, setting(Problem::Stored, k, 1, 1), [1, 1]),
+            &spec(Strategy::Lookup, setting(Problem::Stored, k, 1, 1), [1, 1]),
             1,
             1,
         );
     }
     // Two masks on four selectors are too many to list, so one library has a single matrix.
-    let mut form = form(Strategy::Lookup, setting(Problem::Stored, 1, 2, 1), [1, 1]);
-    form.shape.matrices = 1;
-    assert_blind_up_to(2, &form, [0, 1].map(|left| Secrets { left: Left::Pick(left), pick: 0 }));
+    let mut spec = spec(Strategy::Lookup, setting(Problem::Stored, 1, 2, 1), [1, 1]);
+    spec.shape.matrices = 1;
+    assert_blind_up_to(2, &spec, [0, 1].map(|left| Secrets { left: Left::Pick(left), pick: 0 }));
 }
 
 #[test]
@@ -133,17 +133,17 @@ fn drawn_masks_never_repeat_across_stripes_parts_or_terms() {
     let kernel = Kernel::new(Field::new(DEFAULT_PRIME).unwrap());
     let zero = Matrix::zeros(300, 400).unwrap();
     for strategy in [Strategy::Compact, Strategy::Wide] {
-        let mut form = form(strategy, setting(Problem::Own, 1, 2, 2), [1, 1]);
-        (form.shape.rows, form.shape.inner) = (zero.rows, zero.cols);
+        let mut spec = spec(strategy, setting(Problem::Own, 1, 2, 2), [1, 1]);
+        (spec.shape.rows, spec.shape.inner) = (zero.rows, zero.cols);
         let masks = Masks::Drawn(Seed::insecure(7));
         let encoder = Encoder::new(
             kernel,
-            &form,
+            &spec,
             Secrets { left: Left::Matrix(zero.view()), pick: 0 },
             &masks,
         );
         // At ±1 a zero matrix leaves the sum and the difference of the two masks.
         let values = [1, DEFAULT_PRIME - 1].map(|point| encoder.query(point)).concat();
-        assert_eq!(values.iter().collect::<HashSet<_>>().len(), 2 * form.query_len());
+        assert_eq!(values.iter().collect::<HashSet<_>>().len(), 2 * spec.query_len());
     }
 }

@@ -11,7 +11,7 @@ use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Shape, Strategy};
 
 struct Trial {
     code: Code,
-    form: QuerySpec,
+    spec: QuerySpec,
     stocks: Vec<Holdings>,
     queries: Vec<Vec<u64>>,
     responses: Vec<Matrix>,
@@ -59,19 +59,19 @@ impl Trial {
         let rows = padded_shape(&left).0;
         let shape =
             Shape { rows, inner, cols, matrices: right.len(), left_matrices: library.len() };
-        let form = QuerySpec { scheme, shape };
+        let spec = QuerySpec { scheme, shape };
         let secret = Secrets {
             left: if stored { Left::Pick(left_pick) } else { Left::Matrix(left[0].view()) },
             pick,
         };
         let masks = Masks::Drawn(Seed::insecure(random.element(field)));
-        let encoder = Encoder::new(code.kernel, &form, secret, &masks);
+        let encoder = Encoder::new(code.kernel, &spec, secret, &masks);
         let queries = code.points.iter().map(|&point| encoder.query(point)).collect();
         let stocks = (0..servers)
-            .map(|server| Holdings::new(&code, &form, &right, library, server).unwrap())
+            .map(|server| Holdings::new(&code, &spec, &right, library, server).unwrap())
             .collect();
         let expected = schoolbook(field, left[left_pick].view(), right[pick].view());
-        let mut trial = Self { code, form, stocks, queries, responses: vec![], expected };
+        let mut trial = Self { code, spec, stocks, queries, responses: vec![], expected };
         trial.responses =
             (0..servers).map(|server| trial.server(server).respond().unwrap()).collect();
         trial
@@ -82,7 +82,7 @@ impl Trial {
         Computation {
             kernel: self.code.kernel,
             holdings,
-            form: &self.form,
+            spec: &self.spec,
             query: &self.queries[index],
         }
     }
@@ -93,14 +93,14 @@ impl Trial {
     }
 
     fn wrong(&self) -> Option<Vec<usize>> {
-        let (words, scheme) = (self.words(), &self.form.scheme);
+        let (words, scheme) = (self.words(), &self.spec.scheme);
         let tolerated = (words.len() - scheme.threshold()) / 2;
         find_wrong(self.code.kernel, &words, scheme.threshold(), scheme.lift(), tolerated)
     }
 
     fn decodes(&self, words: &[Evaluations]) -> bool {
         let shape = (self.expected.rows, self.expected.cols);
-        *product(&self.code, &self.form, words, shape).unwrap().data == *self.expected.data
+        *product(&self.code, &self.spec, words, shape).unwrap().data == *self.expected.data
     }
 
     fn spoil(&mut self, random: &mut Random, server: usize) {
@@ -117,11 +117,11 @@ fn any_threshold_of_responses_in_any_order_gives_the_product() {
         let scheme = any_scheme(&mut random);
         let trial =
             Trial::new(&mut random, scheme, round % 4, if round % 50 == 0 { 250 } else { 9 });
-        assert_eq!(trial.wrong(), Some(vec![]), "{:?}", trial.form);
+        assert_eq!(trial.wrong(), Some(vec![]), "{:?}", trial.spec);
         let mut words = trial.words();
         for _ in 0..3 {
             random.shuffle(&mut words);
-            assert!(trial.decodes(&words), "{:?}", trial.form);
+            assert!(trial.decodes(&words), "{:?}", trial.spec);
         }
     }
 }
@@ -138,7 +138,7 @@ fn exponents_that_pass_the_lemma_decode() {
             Scheme::new(Strategy::Compact, setting, [l, m], Some(Degrees { left, right }))
         {
             let trial = Trial::new(&mut random, scheme, 0, 5);
-            assert!(trial.decodes(&trial.words()), "{:?}", trial.form);
+            assert!(trial.decodes(&trial.words()), "{:?}", trial.spec);
             passed += 1;
         }
     }
@@ -192,6 +192,6 @@ fn a_server_checks_every_stored_element_that_it_holds() {
             None => StoredBlocks::Shards { right: Blocks { check, ..right }, left },
         };
         Computation { holdings, ..trial.server(0) }.respond().unwrap();
-        assert!(seen.lock().unwrap().iter().all(|&seen| seen), "{:?}", trial.form);
+        assert!(seen.lock().unwrap().iter().all(|&seen| seen), "{:?}", trial.spec);
     }
 }

@@ -59,8 +59,9 @@ pub fn examine<'a>(
     watcher: &dyn Watcher,
 ) -> (Option<CheckedShard<'a>>, Vec<String>) {
     let (body, server) = (&frame.body, frame.shard().map_or(0, |shard| shard.server));
-    let expected =
-        manifest.shard_header(server).filter(|_| body.head.field.prime() == manifest.prime);
+    let expected = manifest
+        .shard_header(server)
+        .filter(|_| body.head.field.prime() == manifest.code.field().prime());
     if expected.is_none() || expected.as_ref() != frame.shard() {
         return (None, vec![format!("it is not a shard of library {}", manifest.id)]);
     }

@@ -36,7 +36,7 @@ pub struct ShardSet<'a> {
 impl<'a> ShardSet<'a> {
     /// Checks every byte of every shard against a checked manifest.
     pub fn new(manifest: Manifest, shards: &[&'a Named], watcher: &dyn Watcher) -> Self {
-        let (code, annex) = (manifest.code().expect("a checked manifest"), manifest.to_annex());
+        let (code, annex) = (manifest.code.clone(), manifest.to_annex());
         watcher.stage("checking", shards.iter().map(|frame| frame.body.head.chunks()).sum());
         let examined: Vec<_> =
             shards.par_iter().map(|frame| examine(frame, &manifest, &annex, watcher)).collect();
@@ -58,7 +58,7 @@ impl<'a> ShardSet<'a> {
     /// The servers of which no shard is at hand.
     pub fn absent(&self) -> Vec<usize> {
         let present: BTreeSet<usize> = self.pieces.iter().map(|piece| piece.server).collect();
-        (1..=self.manifest.servers).filter(|server| !present.contains(server)).collect()
+        (1..=self.manifest.code.servers()).filter(|server| !present.contains(server)).collect()
     }
 
     /// One shard a server that is no worse than `worst`, and whose `chunk` passes its checks.
