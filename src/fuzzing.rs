@@ -5,19 +5,16 @@
 use serde_json::Value;
 
 use crate::cli::Style;
-use crate::cli::fs::{Bytes, Input};
 use crate::cli::matrix_io::{self, Document, Format, ReadOptions};
 use crate::explain::explain;
-use crate::library::Manifest;
+use crate::library::Library;
 use crate::wire::json::{Described, outlined, pack};
 use crate::wire::{FrameReader, v1};
 
 /// Whatever frame is accepted must come back from its JSON as the same bytes.
 fn round_trip(bytes: &[u8]) {
-    let readers = [
-        FrameReader::new(Input::Whole(Bytes::Read(bytes.to_vec()))),
-        FrameReader::from_stream(bytes),
-    ];
+    let readers =
+        [FrameReader::in_place("input", bytes.to_vec()), FrameReader::new("input", bytes)];
     for mut reader in readers {
         if let Ok(Some(body)) = reader.frame()
             && let Ok(described) = Described::new(&body, true)
@@ -67,14 +64,14 @@ pub fn manifest(bytes: &[u8]) {
         outlined(&manifest)
     });
     let read = [
-        Manifest::from_json(bytes),
-        Manifest::from_annex(bytes),
-        Manifest::from_json(&sealed.unwrap_or_default()),
+        Library::from_json(bytes),
+        Library::from_annex(bytes),
+        Library::from_json(&sealed.unwrap_or_default()),
     ];
     for manifest in read.into_iter().flatten() {
         assert!(manifest.shard_header(manifest.code.servers()).is_some());
-        assert!(Manifest::from_json(&manifest.to_json()).is_ok_and(|again| again == manifest));
-        assert!(Manifest::from_annex(&manifest.to_annex()).is_ok_and(|again| again == manifest));
+        assert!(Library::from_json(&manifest.to_json()).is_ok_and(|again| again == manifest));
+        assert!(Library::from_annex(&manifest.to_annex()).is_ok_and(|again| again == manifest));
     }
 }
 

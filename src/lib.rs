@@ -36,6 +36,7 @@ mod audit;
 mod cli;
 mod client;
 mod display;
+mod error;
 mod explain;
 mod field;
 #[cfg(any(fuzzing, test))]

@@ -13,25 +13,23 @@ use anyhow::{Result, bail};
 
 pub use report::Report;
 
-use super::library::Library;
+use crate::cli::console::Console;
 use crate::cli::fs::{self, Bytes, Input};
-use crate::cli::open_ticket;
+use crate::cli::{LibraryFile, open_ticket};
 use crate::client::Ticket;
 use crate::display::counted;
-use crate::library::{MANIFEST_FILE, Manifest};
-use crate::progress::Watcher;
-use crate::server::Named;
-use crate::wire::{FormatError, FrameReader, Header, is_json};
+use crate::library::{Library, MANIFEST_FILE};
+use crate::wire::{FormatError, Frame, FrameReader, Header, is_json};
 
 /// The files at hand, sorted by kind. All but the shards have passed their checksums.
 #[derive(Default)]
 struct Evidence {
     /// With the names of their files; the one that `--library` gives is first.
-    manifests: Vec<(String, Manifest)>,
-    shards: Vec<Named>,
-    tables: Vec<Named>,
-    queries: Vec<Named>,
-    responses: Vec<Named>,
+    manifests: Vec<(String, Library)>,
+    shards: Vec<Frame>,
+    tables: Vec<Frame>,
+    queries: Vec<Frame>,
+    responses: Vec<Frame>,
     tickets: Vec<Ticket>,
 }
 
@@ -39,21 +37,21 @@ pub fn audit(
     paths: &[PathBuf],
     ticket: Option<&Path>,
     library: Option<&Path>,
-    watcher: &dyn Watcher,
+    watcher: &Console,
 ) -> Result<Report> {
     let (mut evidence, mut report) = (Evidence::default(), Report::default());
     evidence.manifests.extend(
         library
-            .map(Library::open)
+            .map(LibraryFile::open)
             .transpose()?
-            .map(|library| (library.path.display().to_string(), library.manifest)),
+            .map(|library| (library.path.display().to_string(), library.library)),
     );
     evidence.tickets.extend(ticket.map(open_ticket).transpose()?);
     for path in paths {
         for path in if path.is_dir() { artifacts_in(path)? } else { vec![path.clone()] } {
             let (name, bytes) = (fs::name_of(&path), Input::open_binary(&path)?.into_bytes()?);
             if let Err(error) = evidence.add(&name, bytes, &mut report) {
-                report.fault("format", format!("{name}: {}", error.cause()), [&name]);
+                report.fault("format", format!("{name}: {}", error.kind()), [&name]);
             }
         }
     }
@@ -95,15 +93,15 @@ fn artifacts_in(folder: &Path) -> Result<Vec<PathBuf>> {
 }
 
 impl Evidence {
-    fn add(&mut self, name: &str, bytes: Bytes, report: &mut Report) -> Result<(), FormatError> {
+    fn add(&mut self, name: &str, bytes: Bytes, report: &mut Report) -> crate::error::Result<()> {
         if bytes.is_empty() {
-            return Err(FormatError::Foreign);
+            return Err(FormatError::Foreign.into());
         } else if is_json(&bytes) {
-            self.manifests.push((name.to_owned(), Manifest::from_json(&bytes)?));
+            self.manifests.push((name.to_owned(), Library::from_json(&bytes)?));
             report.passed("manifest", format!("{name} matches its id"));
             return Ok(());
         }
-        let mut reader = FrameReader::new(Input::Whole(bytes));
+        let mut reader = FrameReader::in_place(name, bytes);
         while let Some(body) = reader.frame()? {
             let list = match body.head.header {
                 Header::Ticket => {
@@ -115,7 +113,7 @@ impl Evidence {
                 Header::Query(_) => body.check().map(|()| &mut self.queries)?,
                 Header::Response(_) => body.check().map(|()| &mut self.responses)?,
             };
-            list.push(Named { name: name.to_owned(), body });
+            list.push(body);
         }
         Ok(())
     }

@@ -49,10 +49,10 @@ impl Family<'_> {
 }
 
 pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
-    let (spec, kernel) = (&group.header().spec, Kernel::new(group.members[0].1.body.head.field));
+    let (spec, kernel) = (&group.header().spec, Kernel::new(group.members[0].1.head.field));
     let points: Vec<u64> = group.members.iter().map(|(header, _)| header.point).collect();
     let queries: Vec<_> =
-        group.members.iter().map(|(_, frame)| spec.cut(frame.body.elements())).collect();
+        group.members.iter().map(|(_, frame)| spec.cut(frame.elements())).collect();
     let mut masks = Vec::new();
     for (index, part) in spec.parts().iter().enumerate() {
         let is_share = part.role.is_share();

@@ -5,20 +5,20 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::masks::Samples;
 use super::report::Exposure;
 use super::{Evidence, Report, polynomials};
+use crate::cli::console::Console;
 use crate::client::share_follows_pick;
 use crate::display::{counted, joined};
-use crate::library::Manifest;
-use crate::progress::Watcher;
+use crate::library::Library;
+use crate::progress::Progress;
 use crate::reed_solomon::Side;
-use crate::server::Named;
 use crate::strategy::Problem;
-use crate::wire::{Header, Id, MaskSource, QueryHeader};
+use crate::wire::{Frame, Header, Id, MaskSource, QueryHeader};
 
 /// One query's files, one for each server at hand.
 pub struct Group<'a> {
     /// What reports call the query.
     pub name: String,
-    pub members: Vec<(&'a QueryHeader, &'a Named)>,
+    pub members: Vec<(&'a QueryHeader, &'a Frame)>,
 }
 
 impl Group<'_> {
@@ -27,7 +27,7 @@ impl Group<'_> {
     }
 
     pub fn files(&self) -> impl Iterator<Item = &String> {
-        self.members.iter().map(|(_, frame)| &frame.name)
+        self.members.iter().map(|(_, frame)| &frame.input)
     }
 
     pub fn fault(&self, report: &mut Report, check: &'static str, problem: &str) {
@@ -35,15 +35,10 @@ impl Group<'_> {
     }
 }
 
-pub fn check(
-    evidence: &Evidence,
-    manifests: &[Manifest],
-    report: &mut Report,
-    watcher: &dyn Watcher,
-) {
-    let mut by_id: BTreeMap<Id, Vec<(&QueryHeader, &Named)>> = BTreeMap::new();
+pub fn check(evidence: &Evidence, manifests: &[Library], report: &mut Report, watcher: &Console) {
+    let mut by_id: BTreeMap<Id, Vec<(&QueryHeader, &Frame)>> = BTreeMap::new();
     for frame in &evidence.queries {
-        if let Header::Query(header) = &frame.body.head.header {
+        if let Header::Query(header) = &frame.head.header {
             by_id.entry(header.id).or_default().push((header, frame));
         }
     }
@@ -64,18 +59,16 @@ pub fn check(
 /// The files with one id should make one group. Those that cannot are reported, and set apart.
 fn separate<'a>(
     id: Id,
-    members: Vec<(&'a QueryHeader, &'a Named)>,
+    members: Vec<(&'a QueryHeader, &'a Frame)>,
     report: &mut Report,
 ) -> Vec<Group<'a>> {
-    let common = |(header, frame): (&QueryHeader, &Named)| {
-        (frame.body.head.field, QueryHeader { token: id, server: 0, point: 0, ..header.clone() })
+    let common = |(header, frame): (&QueryHeader, &Frame)| {
+        (frame.head.field, QueryHeader { token: id, server: 0, point: 0, ..header.clone() })
     };
     let mut groups: Vec<Group> = Vec::new();
     for member @ (header, frame) in members {
         let mut known = groups.iter().flat_map(|group| &group.members);
-        if known
-            .any(|(other, file)| *other == header && file.body.elements() == frame.body.elements())
-        {
+        if known.any(|(other, file)| *other == header && file.elements() == frame.elements()) {
             continue;
         }
         let suits = |group: &&mut Group| {
@@ -90,10 +83,10 @@ fn separate<'a>(
         if let Some(first) = groups.first() {
             let problem = format!(
                 "{} has the id of {name}, but another form, or other values for its server",
-                frame.name
+                frame.input
             );
-            report.fault("headers", problem, first.files().take(1).chain([&frame.name]));
-            name += &format!(" (as in {})", frame.name);
+            report.fault("headers", problem, first.files().take(1).chain([&frame.input]));
+            name += &format!(" (as in {})", frame.input);
         }
         groups.push(Group { name, members: vec![member] });
     }
@@ -128,7 +121,7 @@ fn check_source(group: &Group, report: &mut Report) {
 /// takes. Reading a header has checked the exponents and refused a zero point.
 ///
 /// Returns whether the points are distinct.
-fn check_blindness(group: &Group, manifests: &[Manifest], report: &mut Report) -> bool {
+fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) -> bool {
     let (header, name, count) = (group.header(), &group.name, group.members.len());
     let distinct = |key: &dyn Fn(&QueryHeader) -> (u64, Id)| {
         group.members.iter().map(|(header, _)| key(header)).collect::<BTreeSet<_>>().len() == count
@@ -145,8 +138,8 @@ fn check_blindness(group: &Group, manifests: &[Manifest], report: &mut Report) -
         return false;
     }
     let manifest = manifests.iter().find(|manifest| manifest.id == header.library);
-    let (setting, field) = (header.spec.scheme.setting, group.members[0].1.body.head.field);
-    let differs = |manifest: &Manifest| {
+    let (setting, field) = (header.spec.scheme.setting, group.members[0].1.head.field);
+    let differs = |manifest: &Library| {
         let stray = |(header, _): &(&QueryHeader, _)| {
             header.shard(Side::Right) != manifest.shard_header(header.server)
         };

@@ -93,7 +93,7 @@ impl Report {
         detail: String,
         files: impl IntoIterator<Item = &'a String>,
     ) {
-        let files: BTreeSet<String> = files.into_iter().cloned().collect();
+        let files: BTreeSet<String> = files.into_iter().map(ToString::to_string).collect();
         self.bad_files.extend(files.iter().cloned());
         self.add(check, Outcome::Fault, detail, files.into_iter().collect());
     }

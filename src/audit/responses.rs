@@ -4,27 +4,28 @@ use anyhow::Result;
 
 use super::report::Exposure;
 use super::{Evidence, Report};
+use crate::cli::CommandError;
+use crate::cli::console::Console;
 use crate::client::{ResponseSet, authenticate};
 use crate::display::{self, counted};
 use crate::field::{Seed, View};
-use crate::progress::{CommandError, Watcher};
-use crate::server::{Holdings, Named};
-use crate::wire::Header;
+use crate::server::Holdings;
+use crate::wire::{Frame, Header};
 
 /// Freivalds' check of each response whose query and shards are at hand.
-pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &dyn Watcher) -> Result<()> {
+pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &Console) -> Result<()> {
     // A bad shard would put the blame on an honest server.
     let sound = evidence
         .shards
         .iter()
         .chain(&evidence.tables)
-        .filter(|frame| !report.bad_files.contains(&frame.name));
+        .filter(|frame| !report.bad_files.contains(&frame.input));
     let (stock, mut random) = (Holdings(sound.collect()), Seed::fresh()?.stream(0));
-    for Named { name, body } in &evidence.responses {
+    for body @ Frame { input: name, .. } in &evidence.responses {
         let Header::Response(response) = &body.head.header else { continue };
-        let asked = evidence.queries.iter().find_map(|frame| match &frame.body.head.header {
+        let asked = evidence.queries.iter().find_map(|frame| match &frame.head.header {
             Header::Query(query) if (query.id, query.server) == (response.id, response.server) => {
-                Some((query, &frame.body))
+                Some((query, frame))
             }
             _ => None,
         });
@@ -78,7 +79,7 @@ pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &dyn Watche
 }
 
 /// Whether the queries and responses are a ticket's, and whether the responses agree.
-pub fn check_with_tickets(evidence: Evidence, report: &mut Report, watcher: &dyn Watcher) {
+pub fn check_with_tickets(evidence: Evidence, report: &mut Report, watcher: &Console) {
     let Evidence { tickets, queries, mut responses, .. } = evidence;
     for ticket in &tickets {
         let name = format!("query {}", &ticket.id.to_string()[..8]);
@@ -95,24 +96,25 @@ pub fn check_with_tickets(evidence: Evidence, report: &mut Report, watcher: &dyn
             None => report.reveals.matrix = Exposure::Part.max(report.reveals.matrix),
         }
         for frame in &queries {
-            let Header::Query(query) = &frame.body.head.header else { continue };
+            let Header::Query(query) = &frame.head.header else { continue };
             let same = ticket.response_header(query.server) == Some(query.response())
                 && (&ticket.spec, ticket.library, ticket.code.points[query.server - 1])
                     == (&query.spec, query.library, query.point);
             if query.id == ticket.id && !same {
                 report.fault(
                     "ticket",
-                    format!("{}: it is not the query that the ticket describes", frame.name),
-                    [&frame.name],
+                    format!("{}: it is not the query that the ticket describes", frame.input),
+                    [&frame.input],
                 );
             }
         }
-        let own = |frame: &mut Named| match &frame.body.head.header {
+        let own = |frame: &mut Frame| match &frame.head.header {
             Header::Response(response) => response.id == ticket.id,
             _ => false,
         };
         let (mut collected, mut sources) = (ResponseSet::new(ticket, false), Vec::new());
-        for Named { name, body } in responses.extract_if(.., own) {
+        for body in responses.extract_if(.., own) {
+            let name = body.input.clone();
             match authenticate(ticket, &body.head) {
                 Ok(server) => {
                     collected.admit(0, &name, Ok((server, body)), watcher);
@@ -123,7 +125,7 @@ pub fn check_with_tickets(evidence: Evidence, report: &mut Report, watcher: &dyn
         }
         judge_agreement(&collected, &name, &sources, report);
     }
-    for Named { name, .. } in responses.iter().filter(|_| !tickets.is_empty()) {
+    for Frame { input: name, .. } in responses.iter().filter(|_| !tickets.is_empty()) {
         report.fault(
             "ticket",
             format!("{name}: it answers another query than the ticket's"),

@@ -1,15 +1,15 @@
 //! Shards: checksums, digests, the codeword, and whether the set can be repaired.
 
 use super::{Evidence, Report};
+use crate::cli::console::Console;
 use crate::display::some_of;
-use crate::library::{Manifest, ShardSet, agreed_manifest};
-use crate::progress::{CommandError, Watcher};
+use crate::library::{Damage, Library, Recovery};
 use crate::reed_solomon::Side;
-use crate::server::Named;
+use crate::wire::Frame;
 
 /// Audits the shards of each side as one library, and returns every manifest now known.
-pub fn check(evidence: &Evidence, report: &mut Report, watcher: &dyn Watcher) -> Vec<Manifest> {
-    let mut manifests: Vec<Manifest> =
+pub fn check(evidence: &Evidence, report: &mut Report, watcher: &Console) -> Vec<Library> {
+    let mut manifests: Vec<Library> =
         evidence.manifests.iter().map(|(_, manifest)| manifest.clone()).collect();
     for side in [Side::Right, Side::Left] {
         let mut known = evidence.manifests.iter().filter(|(_, manifest)| manifest.side == side);
@@ -23,40 +23,30 @@ pub fn check(evidence: &Evidence, report: &mut Report, watcher: &dyn Watcher) ->
                 [name],
             );
         }
-        let of_side = |frame: &&Named| frame.shard().is_some_and(|shard| shard.side == side);
-        let shards: Vec<&Named> = evidence.shards.iter().filter(of_side).collect();
+        let of_side = |frame: &&Frame| frame.shard().is_some_and(|shard| shard.side == side);
+        let shards: Vec<&Frame> = evidence.shards.iter().filter(of_side).collect();
         if shards.is_empty() {
             continue;
         }
 
-        let repairable = match given
-            .map(|(_, manifest)| manifest.clone())
-            .map_or_else(|| agreed_manifest(&shards), Ok)
-        {
-            Ok(manifest) => {
+        let library = given.map(|(_, library)| library.clone());
+        let repairable = match Recovery::from_frames(&shards, library, watcher) {
+            Ok(recovery) => {
                 if given.is_none() {
-                    let id = manifest.id;
+                    let id = recovery.library().id;
                     report.unchecked(
                         "manifest",
-                        format!(
-                            "none was given, so the copy in most of the shards stands in: library \
-                             {id}"
-                        ),
+                        format!("none was given, so the copy in most of the shards stands in: library {id}"),
                     );
-                    manifests.push(manifest.clone());
+                    manifests.push(recovery.library().clone());
                 }
-                check_library(
-                    ShardSet::new(manifest, &shards, watcher),
-                    shards.len(),
-                    report,
-                    watcher,
-                )
+                check_library(&recovery, shards.len(), report)
             }
             Err(failure) => {
                 report.fault(
                     "manifest",
                     failure.to_string(),
-                    shards.iter().map(|frame| &frame.name),
+                    shards.iter().map(|frame| &frame.input),
                 );
                 false
             }
@@ -68,7 +58,7 @@ pub fn check(evidence: &Evidence, report: &mut Report, watcher: &dyn Watcher) ->
             "table",
             format!(
                 "{}: its products are taken on trust; `precompute` gives the same bytes again",
-                table.name
+                table.input
             ),
         );
     }
@@ -76,18 +66,12 @@ pub fn check(evidence: &Evidence, report: &mut Report, watcher: &dyn Watcher) ->
 }
 
 /// Returns whether the shards suffice to rebuild the library.
-fn check_library(
-    mut survey: ShardSet,
-    count: usize,
-    report: &mut Report,
-    watcher: &dyn Watcher,
-) -> bool {
-    let (k, sound, before) = (survey.code.k, survey.sound(), survey.defects.len());
-    let recovery = survey.recover(watcher);
+fn check_library(survey: &Recovery, count: usize, report: &mut Report) -> bool {
+    let (k, sound, recovery) = (survey.library().k(), survey.sound(), survey.check());
     if sound > 0 {
         report.passed(
             "digests",
-            format!("as library {} was stored: {sound} of {count} at hand", survey.manifest.id),
+            format!("as library {} was stored: {sound} of {count} at hand", survey.library().id),
         );
     }
     let absent = survey.absent();
@@ -97,12 +81,12 @@ fn check_library(
             format!("no shard is at hand for server {}", some_of(absent.iter())),
         );
     }
-    for defect in &survey.defects {
-        report.fault("shard", format!("{}: {}", defect.file, defect.problem), [&defect.file]);
+    for defect in survey.defects() {
+        report.fault("shard", format!("{}: {}", defect.input, defect.damage), [&defect.input]);
         report.bad_shards.extend(defect.server);
     }
     match &recovery {
-        Err(CommandError::Contradiction(_)) if sound > k => {
+        Err(error) if error.is_contradiction() && sound > k => {
             report.fault(
                 "codeword",
                 format!("the {sound} shards that match their digests do not form one codeword"),
@@ -111,7 +95,7 @@ fn check_library(
         }
         _ if sound <= k => report
             .unchecked("codeword", format!("it takes more than K = {k} sound shards, not {sound}")),
-        _ if survey.defects.len() == before => {
+        _ if survey.defects().iter().all(|defect| defect.damage != Damage::OffCodeword) => {
             report.passed("codeword", format!("the {sound} sound shards form one codeword"))
         }
         _ => {}

@@ -11,7 +11,7 @@ use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::fs::{Access, Output};
 use crate::display::printable;
-use crate::progress::Watcher;
+use crate::progress::Progress;
 
 /// Work that is over sooner draws nothing.
 const DELAY: Duration = Duration::from_millis(400);
@@ -90,7 +90,7 @@ impl Console {
     }
 }
 
-impl Watcher for Console {
+impl Progress for Console {
     fn stage(&self, name: &str, steps: usize) {
         if let Some(bars) = &self.bars {
             bars.stage.set_style(style(if steps == 0 {
@@ -109,8 +109,11 @@ impl Watcher for Console {
             bars.stage.inc(steps as u64);
         }
     }
+}
 
-    fn server(&self, server: usize, state: &str) {
+impl Console {
+    /// Shows what a server is doing now, in `run`.
+    pub fn server(&self, server: usize, state: &str) {
         let Some(bars) = &self.bars else { return };
         if let Some(servers) = &mut *bars.servers() {
             let line = servers.entry(server).or_insert_with(|| {
@@ -120,7 +123,8 @@ impl Watcher for Console {
         }
     }
 
-    fn finish(&self) {
+    /// Shows no more progress, so that data can go to the same terminal.
+    pub fn finish(&self) {
         if let Some(bars) = &self.bars
             && let Some(servers) = bars.servers().take()
         {
@@ -130,13 +134,13 @@ impl Watcher for Console {
         }
     }
 
-    fn note(&self, text: &str) {
+    pub fn note(&self, text: &str) {
         if !self.quiet {
             self.say("", text);
         }
     }
 
-    fn warn(&self, text: &str) {
+    pub fn warn(&self, text: &str) {
         self.say("warning: ", text);
     }
 }

@@ -3,27 +3,22 @@
 use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use serde::Serialize;
 
+use super::CommandError;
+use super::console::Console;
 use super::fs::{self, Access, Output};
-use super::matrix_io::{self, Format, table_of};
+use super::matrix_io::{self, Format};
 use crate::client::{Decoder, ResponseSet, Ticket, Unusable, Verdict};
 use crate::display::{self, counted};
-use crate::progress::{CommandError, Watcher};
-use crate::quantize::{Labels, Numbers};
-use crate::server::Named;
-use crate::wire::Header;
+use crate::progress::Progress;
+use crate::quantize::{Decoded, Labels, Numbers};
+use crate::wire::FrameKind;
 
 pub fn open_ticket(path: &Path) -> Result<Ticket> {
-    let Named { name, body } = Named::read_all(path)?.remove(0);
-    if body.head.header != Header::Ticket {
-        bail!(
-            "{name} is a {}, not a ticket; name the file that `query --ticket` wrote",
-            body.head.header.kind()
-        );
-    }
-    Ticket::from_frame(&body).context(name)
+    let frame = fs::frames(path)?.expect(FrameKind::Ticket)?;
+    Ok(Ticket::from_frame(&frame).map_err(|error| frame.error(error))?)
 }
 
 /// Where and how the outcome is written.
@@ -74,7 +69,7 @@ impl Delivery<'_> {
         collected: &ResponseSet,
         verdict: Result<Verdict, CommandError>,
         more: impl Serialize,
-        watcher: &dyn Watcher,
+        console: &Console,
     ) -> Result<()> {
         let (ticket, found) = (collected.ticket, verdict.as_ref().ok());
         let threshold = ticket.spec.scheme.threshold();
@@ -105,21 +100,28 @@ impl Delivery<'_> {
         let (kernel, dequantizer) = (ticket.code.kernel, &ticket.dequantizer);
         let words = collected.words(&verdict.used);
         let decoder = Decoder::new(kernel, &ticket.spec, &words);
-        watcher.stage("decoding", dequantizer.rows * dequantizer.limbs.count);
+        console.stage("decoding", dequantizer.rows * dequantizer.limbs.count);
         let numbers = dequantizer.read(kernel.field, |row, out| {
             decoder.row(row, out);
-            watcher.advance(1);
+            console.advance(1);
         })?;
-        tell(ticket, &verdict, &numbers, watcher);
+        tell(ticket, &verdict, &numbers, console);
         if fs::is_standard(self.output) {
-            watcher.finish()
+            console.finish()
         } else {
-            watcher.stage("writing", 0)
+            console.stage("writing", 0)
         }
         let labels = if self.labels { ticket.labels.clone() } else { Labels::default() };
         let mut output = Output::create(self.output, Access::Secret)?;
         let written = matrix_io::write(
-            &table_of(&numbers, (dequantizer.rows, dequantizer.cols), labels),
+            &Decoded {
+                numbers,
+                shape: (dequantizer.rows, dequantizer.cols),
+                labels,
+                error_bound: 0.0,
+            }
+            .array()
+            .into(),
             self.format,
             &mut output,
         );
@@ -139,31 +141,31 @@ impl Delivery<'_> {
 }
 
 /// Says how far the product can be trusted.
-fn tell(ticket: &Ticket, verdict: &Verdict, numbers: &Numbers, watcher: &dyn Watcher) {
+fn tell(ticket: &Ticket, verdict: &Verdict, numbers: &Numbers, console: &Console) {
     let (agreeing, dequantizer) = (verdict.used.len(), &ticket.dequantizer);
     if !verdict.liars.is_empty() {
-        watcher.warn(&format!(
+        console.warn(&format!(
             "{} lied; the product is from the others",
             display::servers(&verdict.liars)
         ));
     }
     match agreeing - ticket.spec.scheme.threshold() {
-        0 => watcher.warn(&format!(
+        0 => console.warn(&format!(
             "nothing was checked: {agreeing} responses are exactly as many as needed, so the \
              product is proof against 0 liars"
         )),
-        spare => watcher.note(&format!(
+        spare => console.note(&format!(
             "{agreeing} responses agree: the product is right unless more than {} lied",
             counted(spare, "server")
         )),
     }
     if let Numbers::Real(product) = numbers {
-        watcher.note(&format!(
+        console.note(&format!(
             "error bound: every entry is within {} of the exact product",
             display::bound(dequantizer.error_bound())
         ));
         if dequantizer.is_doubtful(product) {
-            watcher.warn(
+            console.warn(
                 "the error bound is large, above 1% of some column's largest value; a library \
                  stored with --precision double gives more digits",
             );

@@ -1,26 +1,29 @@
 //! The command line: one thin file a subcommand. Only this module prints or draws progress.
 
 mod commands;
-mod console;
+pub mod console;
 mod delivery;
 pub mod fs;
+mod library_file;
+mod library_folder;
 pub mod matrix_io;
 mod options;
 mod process;
 mod render;
+mod shard_files;
 mod values;
 
-use crate::progress::Watcher;
 use std::process::ExitCode;
 
 use anyhow::{Result, anyhow};
 use clap::{Parser, Subcommand};
 
 pub use delivery::open_ticket;
-pub use render::{Style, narrate};
+pub use library_file::LibraryFile;
+pub use render::{Style, describe, narrate};
 
+use crate::error::{Error, ErrorKind};
 use crate::kernel::Isa;
-use crate::progress::CommandError;
 use console::Console;
 
 const EXAMPLES: &str = r"Examples:
@@ -87,13 +90,32 @@ pub fn command_line() -> ExitCode {
     if fs::is_closed_pipe(&error) {
         return ExitCode::SUCCESS;
     }
-    console.error(&format!("{error:#}"));
-    ExitCode::from(match error.downcast_ref() {
-        None => 1,
-        Some(CommandError::Usage(_)) => 2,
-        Some(CommandError::TooFew(_)) => 3,
-        Some(CommandError::Contradiction(_)) => 4,
-    })
+    console.error(&describe(&error));
+    ExitCode::from(exit_status(&error))
+}
+
+/// The command line's own failures that have an exit status other than 1.
+#[derive(Debug, thiserror::Error)]
+pub enum CommandError {
+    /// Flags that do not go together.
+    #[error("{0}")]
+    Usage(String),
+    /// Too few usable responses.
+    #[error("{0}")]
+    TooFew(String),
+    /// Responses contradict each other beyond repair, or an audit found a fault.
+    #[error("{0}")]
+    Contradiction(String),
+}
+
+fn exit_status(error: &anyhow::Error) -> u8 {
+    match (error.downcast_ref(), error.downcast_ref().map(Error::kind)) {
+        (Some(CommandError::Usage(_)), _) => 2,
+        (Some(CommandError::TooFew(_)), _) => 3,
+        (Some(CommandError::Contradiction(_)), _) => 4,
+        (_, Some(ErrorKind::Recovery(error))) => 3 + u8::from(error.is_contradiction()),
+        _ => 1,
+    }
 }
 
 fn execute(cli: Cli, console: &Console) -> Result<()> {

@@ -6,11 +6,10 @@ use anyhow::{Result, bail};
 
 use super::console::Console;
 use super::delivery::Delivery;
+use super::library_file::LibraryFile;
 use super::matrix_io::{Format, ReadOptions, Source, Vector};
-use super::values;
+use super::{CommandError, values};
 use crate::client::{Choice, LeftFactor, Randomness, Request, Split};
-use crate::library::Library;
-use crate::progress::{CommandError, Watcher};
 use crate::reed_solomon::{MAX_SERVERS, Side};
 use crate::strategy::cost::Resources;
 use crate::strategy::{Degrees, Strategy};
@@ -177,13 +176,13 @@ impl Asking {
     pub fn request(self) -> Result<Request> {
         let choice =
             self.protection.choice(self.matrix.is_none(), Split::Fixed([1, 1]), self.degrees)?;
-        let library = Library::open_side(&self.library, Side::Right)?;
+        let library = LibraryFile::open_side(&self.library, Side::Right)?;
         let left = match (self.matrix, self.left_library.zip(self.left_pick)) {
             (Some(matrix), _) => {
                 LeftFactor::Matrix(Source::new(&matrix), self.reading.options(Side::Left))
             }
             (None, Some((left, pick))) => {
-                LeftFactor::Stored(Box::new(Library::open_side(&left, Side::Left)?), pick)
+                LeftFactor::Stored(Box::new(LibraryFile::open_side(&left, Side::Left)?), pick)
             }
             (None, None) => unreachable!("clap requires one of them"),
         };

@@ -25,6 +25,32 @@ impl ValueEnum for Strategy {
     }
 }
 
+/// Makes one of the library's enums the value of a flag: each variant's word, and its help.
+macro_rules! value_enum {
+    ($type:ty { $($variant:ident = $word:literal: $help:literal,)* }) => {
+        impl ValueEnum for $type {
+            fn value_variants<'a>() -> &'a [Self] {
+                &[$(Self::$variant),*]
+            }
+
+            fn to_possible_value(&self) -> Option<PossibleValue> {
+                Some(match self { $(Self::$variant => PossibleValue::new($word).help($help),)* })
+            }
+        }
+    };
+}
+
+value_enum!(crate::quantize::Precision {
+    Single = "single": "About the accuracy of float32; integer products up to half the prime",
+    Double = "double": "Errors near 1e-11 and exact products of 32-bit integers, for about four \
+                        times the work",
+});
+
+value_enum!(crate::library::BalanceChoice {
+    Shared = "shared": "One balance for the library, which --left-of needs",
+    Each = "each": "One for each matrix, for matrices whose rows differ widely in scale",
+});
+
 /// A number of servers, at least one.
 pub fn servers() -> RangedU64ValueParser<usize> {
     count(1..=MAX_SERVERS)

@@ -1,7 +1,8 @@
 //! Telling this query's responses from everything else that arrives.
 
 use super::ticket::Ticket;
-use crate::wire::{FormatError, Frame, FrameReader, Head, Header};
+use crate::error::ErrorKind;
+use crate::wire::{Frame, FrameReader, Head, Header};
 
 /// What one input may cost in bytes passed over, besides two responses for each server. Looking
 /// at a frame costs `FRAME_COST` more, so that a flood of tiny ones ends too.
@@ -57,15 +58,18 @@ pub fn read_responses<'t>(
     let mut patience =
         PATIENCE.saturating_add(ticket.spec.response_len().saturating_mul(16 * bad_bodies.len()));
     while let Some(head) = next.transpose() {
-        let stuck = matches!(head, Err(FormatError::Io(_)));
-        let arrival = head.map_err(|error| error.to_string()).and_then(|head| {
+        let stuck = head.as_ref().is_err_and(|error| matches!(error.kind(), ErrorKind::Io(_)));
+        let arrival = head.map_err(|error| error.kind().to_string()).and_then(|head| {
             let server = authenticate(ticket, &head)?;
             let failures = &mut bad_bodies[server - 1];
             if *failures == MOST_BAD_BODIES {
                 return Err(format!("server {server} goes on sending bad responses"));
             }
             let body = checked_body(&mut reader, head).inspect_err(|_| *failures += 1);
-            Ok((server, body.map_err(|error| format!("server {server}'s response: {error}"))?))
+            Ok((
+                server,
+                body.map_err(|error| format!("server {server}'s response: {}", error.kind()))?,
+            ))
         });
         let (lost, len) =
             (arrival.is_err(), arrival.as_ref().map_or(0, |(_, body)| body.head.body_len()));
@@ -85,13 +89,13 @@ pub fn read_responses<'t>(
 }
 
 /// A body that fails is put back, since the next frame may start within it.
-fn checked_body(reader: &mut FrameReader, head: Head) -> Result<Frame, FormatError> {
+fn checked_body(reader: &mut FrameReader, head: Head) -> crate::error::Result<Frame> {
     let body = reader.body(head)?;
     match body.check() {
         Ok(()) => Ok(body),
         Err(error) => {
             reader.put_back(body);
-            Err(error)
+            Err(error.into())
         }
     }
 }

@@ -3,12 +3,13 @@
 use anyhow::{Context, Result, anyhow, ensure};
 
 use super::request::{LeftFactor, Request};
-use crate::cli::matrix_io::NamedMatrix;
+use crate::cli::console::Console;
 use crate::display::counted;
+use crate::error::Error;
 use crate::field::Matrix;
-use crate::library::{Entry, Library, Manifest, names};
-use crate::progress::Watcher;
-use crate::quantize::{Axis, Dequantizer, Labels, NumberKind};
+use crate::library::{Entry, Library, names};
+use crate::progress::Progress;
+use crate::quantize::{Array, Axis, Dequantizer, Labels, NumberKind};
 use crate::reed_solomon::Side;
 
 pub struct Factor {
@@ -23,7 +24,7 @@ pub struct Factor {
 
 /// Why what is shared would differ from pick to pick, if it would. The paper's proof assumes that
 /// it does not. The answer depends on the library alone, so acting on it shows nothing.
-pub fn share_follows_pick(manifest: &Manifest) -> Option<&'static str> {
+pub fn share_follows_pick(manifest: &Library) -> Option<&'static str> {
     let differ = |same: &dyn Fn(&Entry, &Entry) -> bool| {
         manifest.matrices.windows(2).any(|pair| !same(&pair[0], &pair[1]))
     };
@@ -40,18 +41,18 @@ pub fn share_follows_pick(manifest: &Manifest) -> Option<&'static str> {
     }
 }
 
-pub fn read(request: &Request, pick: usize, watcher: &dyn Watcher) -> Result<Factor> {
+pub fn read(request: &Request, pick: usize, watcher: &Console) -> Result<Factor> {
     let pairing = Pairing {
-        right: &request.library,
-        picked: &request.library.manifest.matrices[pick],
+        right: &request.library.library,
+        picked: &request.library.library.matrices[pick],
         by_position: request.by_position,
     };
     match &request.left {
         LeftFactor::Stored(left, which) => {
-            request.library.accept_left(left)?;
+            left.blame(request.library.library.accept_left(&left.library))?;
             let pick = left.pick(which, watcher)?;
-            pairing.stored(&left.manifest, pick).with_context(|| {
-                format!("{}, matrix {}", left.path.display(), left.manifest.matrices[pick].name)
+            pairing.stored(&left.library, pick).with_context(|| {
+                format!("{}, matrix {}", left.path.display(), left.library.matrices[pick].name)
             })
         }
         LeftFactor::Matrix(source, options) => {
@@ -59,10 +60,14 @@ pub fn read(request: &Request, pick: usize, watcher: &dyn Watcher) -> Result<Fac
             let mut found = None;
             source.read_one(options, |matrix| {
                 matrix.tell(watcher);
-                if request.library.manifest.numbers == NumberKind::Modular {
-                    matrix.require_integers()?;
+                if request.library.library.numbers == NumberKind::Modular {
+                    matrix
+                        .array
+                        .require_integers()
+                        .map_err(Error::from)
+                        .with_context(|| matrix.origin.clone())?;
                 }
-                found = Some(pairing.own(&matrix).with_context(|| matrix.origin.clone())?);
+                found = Some(pairing.own(&matrix.array).with_context(|| matrix.origin.clone())?);
                 Ok(())
             })?;
             Ok(found.expect("one matrix was read"))
@@ -77,17 +82,13 @@ struct Pairing<'a> {
 }
 
 impl Pairing<'_> {
-    fn own(&self, matrix: &NamedMatrix) -> Result<Factor> {
+    fn own(&self, matrix: &Array) -> Result<Factor> {
         let (quantizer, (rows, cols)) = (self.right.quantizer(), matrix.shape);
         let order = self.order(names::names(&matrix.labels, Side::Left), cols)?;
-        let kind = self.right.kind_of_left(matrix.first_fraction().is_none());
-        let method = self.right.method_of_left(
-            kind,
-            self.right.manifest.balance_of(&self.picked.scaling),
-            false,
-        );
+        let kind = self.right.kind_of_left(matrix.is_integer());
+        let method = self.right.method(kind, self.right.balance_of(&self.picked.scaling), false);
         let (encoded, scaling) =
-            quantizer.encode(Axis::Rows, method, &matrix.entries(Side::Left, order.as_deref()))?;
+            quantizer.encode(Axis::Rows, method, &matrix.entries(Axis::Rows, order.as_deref()))?;
         let dequantizer = Dequantizer::new(
             quantizer,
             kind,
@@ -103,7 +104,7 @@ impl Pairing<'_> {
         })
     }
 
-    fn stored(&self, left: &Manifest, pick: usize) -> Result<Factor> {
+    fn stored(&self, left: &Library, pick: usize) -> Result<Factor> {
         let entry = &left.matrices[pick];
         ensure!(
             self.order(names::names(&entry.labels, Side::Left), entry.cols)? == entry.order,

@@ -3,9 +3,9 @@
 use anyhow::{Result, bail};
 
 use super::left_factor::share_follows_pick;
+use crate::cli::console::Console;
 use crate::display::{counted, joined};
-use crate::library::Manifest;
-use crate::progress::Watcher;
+use crate::library::Library;
 use crate::reed_solomon::Code;
 use crate::strategy::cost::{self, Resources};
 use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
@@ -35,7 +35,7 @@ impl Choice {
     }
 
     /// Hides the client's own matrix as well as the pick, where it would give the pick away.
-    pub fn protect_pick(&mut self, manifest: &Manifest, watcher: &dyn Watcher) {
+    pub fn protect_pick(&mut self, manifest: &Library, watcher: &Console) {
         if let Some(reason) = share_follows_pick(manifest).filter(|_| self.privacy > self.secrecy) {
             watcher.warn(&format!(
                 "raised --secrecy from {} to {}: {reason}, so whoever could read the share could \

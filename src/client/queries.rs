@@ -10,8 +10,9 @@ use rayon::prelude::*;
 
 use super::encoder::{Encoder, Left, Scratch, Secrets, Stripe};
 use super::request::Prepared;
+use crate::cli::console::Console;
 use crate::cli::fs::{self, Access, Output};
-use crate::progress::Watcher;
+use crate::progress::Progress;
 use crate::wire::{FrameWriter, Head, Header, QueryHeader};
 
 /// A batch has about this many elements for each thread, and at most `MOST_STRIPES` stripes.
@@ -93,7 +94,7 @@ impl Prepared {
         ticket_path: &Path,
         folder: &Path,
         inputs: &[PathBuf],
-        watcher: &dyn Watcher,
+        watcher: &Console,
     ) -> Result<()> {
         let (servers, threads) = (self.code.points.len(), rayon::current_num_threads());
         let progress = |elements: usize| watcher.advance(elements);

@@ -8,19 +8,19 @@ use super::encoder::Masks;
 use super::options::Choice;
 use super::ticket::Ticket;
 use super::{left_factor, masks};
+use crate::cli::LibraryFile;
+use crate::cli::console::Console;
 use crate::cli::fs::Input;
 use crate::cli::matrix_io::{ReadOptions, Source};
 use crate::display::counted;
 use crate::field::{Matrix, Seed};
-use crate::library::Library;
-use crate::progress::Watcher;
 use crate::reed_solomon::Code;
 use crate::strategy::{Problem, QuerySpec, Shape};
 use crate::wire::{Hex, MaskSource};
 
 pub enum LeftFactor {
     Matrix(Source, ReadOptions),
-    Stored(Box<Library>, String),
+    Stored(Box<LibraryFile>, String),
 }
 
 /// Where the masks come from.
@@ -31,7 +31,7 @@ pub enum Randomness {
 }
 
 pub struct Request {
-    pub library: Library,
+    pub library: LibraryFile,
     pub pick: String,
     pub left: LeftFactor,
     /// Match the inner dimension by position even where both factors name it.
@@ -60,13 +60,13 @@ impl Request {
         [&self.library.path, left].into_iter().chain(masks).cloned().collect()
     }
 
-    pub fn prepare(&self, watcher: &dyn Watcher) -> Result<Prepared> {
-        let (manifest, code) = (&self.library.manifest, self.library.code.clone());
+    pub fn prepare(&self, watcher: &Console) -> Result<Prepared> {
+        let (manifest, code) = (&self.library.library, self.library.library.code.clone());
         let pick = self.library.pick(&self.pick, watcher)?;
         let mut choice = self.choice.clone();
         let (problem, left_library) = match &self.left {
             LeftFactor::Matrix(..) => (Problem::Own, None),
-            LeftFactor::Stored(left, _) => (Problem::Stored, Some(&left.manifest)),
+            LeftFactor::Stored(left, _) => (Problem::Stored, Some(&left.library)),
         };
         if problem == Problem::Own {
             choice.protect_pick(manifest, watcher);

@@ -6,8 +6,10 @@ use serde::Serialize;
 
 use super::authenticate::Arrival;
 use super::ticket::Ticket;
+use crate::cli::CommandError;
+use crate::cli::console::Console;
 use crate::display::{self, counted};
-use crate::progress::{CommandError, Watcher};
+use crate::progress::Progress;
 use crate::reed_solomon::{Evaluations, find_wrong};
 use crate::wire::Frame;
 
@@ -54,7 +56,7 @@ impl<'t> ResponseSet<'t> {
         input: usize,
         source: &str,
         arrival: Arrival,
-        watcher: &dyn Watcher,
+        watcher: &Console,
     ) -> bool {
         let (server, body) = match arrival {
             Ok(response) => response,

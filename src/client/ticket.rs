@@ -38,7 +38,7 @@ impl Ticket {
         Ok(ticket)
     }
 
-    pub fn to_frame(&self) -> Result<Vec<u8>, FormatError> {
+    pub fn to_frame(&self) -> crate::error::Result<Vec<u8>> {
         let (annex, mut frame) = (codec::encode(&self.to_wire()), Vec::new());
         write_frame(
             &mut frame,

@@ -12,9 +12,7 @@ const HUGE_PAGE: usize = 2 << 20;
 
 /// The system refused an allocation whose size the input decides.
 #[derive(Debug, thiserror::Error)]
-#[error(
-    "not enough memory for {0} more bytes; use fewer rows at a time, or raise the memory limit"
-)]
+#[error("not enough memory for {0} more bytes")]
 pub struct OutOfMemory(pub u128);
 
 /// A slice of fixed length that starts as zeros.

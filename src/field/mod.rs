@@ -13,7 +13,7 @@ pub const DEFAULT_PRIME: u64 = (1 << 50) - 27;
 
 /// A modulus that cannot serve as the field's.
 #[derive(Debug, thiserror::Error)]
-#[error("{0} is not a prime below 2^63; the default prime is {DEFAULT_PRIME}")]
+#[error("{0} is not a prime below 2^63")]
 pub struct NotPrime(pub u64);
 
 /// The integers modulo a prime p < 2⁶³. Its elements are `u64` values in 0…p−1.

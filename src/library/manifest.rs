@@ -4,13 +4,15 @@ use std::collections::HashSet;
 
 use serde::Deserialize;
 
+use super::LibraryError;
+use crate::error::Result;
 use crate::quantize::{Axis, Balance, Labels, Limbs, NumberKind, Scaling};
 use crate::reed_solomon::{Code, Side};
 use crate::wire::convert::convert;
 use crate::wire::json::outlined;
 use crate::wire::{
-    Convert, Digest, FormatError, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, ShardHeader, VERSION,
-    check_code, check_labels, check_sizes, codec, require, v1, within,
+    Convert, Digest, FormatError, Head, Header, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES,
+    ShardHeader, VERSION, check_code, check_labels, check_sizes, codec, require, v1, within,
 };
 
 pub const MANIFEST_FILE: &str = "library.json";
@@ -35,23 +37,25 @@ pub fn safe_name(name: &str) -> String {
     if name.chars().all(|c| c == '.') { "_".repeat(name.len().max(1)) } else { name }
 }
 
+/// All that a client needs to know of a stored library: its code, and its matrices' names, shapes,
+/// labels and scales. It is public. As a [`Message`](crate::Message) it is `library.json`.
 #[derive(Clone, PartialEq)]
-pub struct Manifest {
+pub struct Library {
     /// A hash of all the other fields, and so, through the digests, of every shard.
-    pub id: Id,
-    pub side: Side,
+    pub(crate) id: Id,
+    pub(crate) side: Side,
     /// For a left-hand library, the library that it was made to multiply.
-    pub left_of: Option<Id>,
-    pub code: Code,
-    pub numbers: NumberKind,
-    pub limbs: Limbs,
+    pub(crate) left_of: Option<Id>,
+    pub(crate) code: Code,
+    pub(crate) numbers: NumberKind,
+    pub(crate) limbs: Limbs,
     /// The shape that every matrix is padded to, before its lines are split into limbs.
-    pub rows: usize,
-    pub cols: usize,
+    pub(crate) rows: usize,
+    pub(crate) cols: usize,
     /// The balance that all the matrices share, if they share one.
-    pub balance: Option<Balance>,
-    pub matrices: Vec<Entry>,
-    pub digests: Vec<Digest>,
+    pub(crate) balance: Option<Balance>,
+    pub(crate) matrices: Vec<Entry>,
+    pub(crate) digests: Vec<Digest>,
 }
 
 #[derive(Clone, PartialEq)]
@@ -76,9 +80,9 @@ convert! {
     };
 }
 
-impl Manifest {
+impl Library {
     /// Reads `library.json`, and checks it.
-    pub fn from_json(bytes: &[u8]) -> Result<Self, FormatError> {
+    pub(crate) fn from_json(bytes: &[u8]) -> Result<Self, FormatError> {
         #[derive(Deserialize)]
         struct Versioned {
             version: u64,
@@ -101,28 +105,28 @@ impl Manifest {
     }
 
     /// One field a line, and one matrix a line.
-    pub fn to_json(&self) -> Vec<u8> {
+    pub(crate) fn to_json(&self) -> Vec<u8> {
         outlined(&self.to_wire())
     }
 
     /// Reads a shard's copy, and checks it.
-    pub fn from_annex(bytes: &[u8]) -> Result<Self, FormatError> {
+    pub(crate) fn from_annex(bytes: &[u8]) -> Result<Self, FormatError> {
         Self::from_sealed(codec::decode(bytes)?)
     }
 
-    pub fn to_annex(&self) -> Vec<u8> {
+    pub(crate) fn to_annex(&self) -> Vec<u8> {
         codec::encode(&self.to_wire())
     }
 
     /// Sets the id from the other fields, and gives the copy that shards hold.
-    pub fn seal(&mut self) -> Vec<u8> {
+    pub(crate) fn seal(&mut self) -> Vec<u8> {
         let mut manifest = self.to_wire();
         manifest.seal();
         self.id = manifest.id;
         codec::encode(&manifest)
     }
 
-    pub fn to_wire(&self) -> v1::Manifest {
+    pub(crate) fn to_wire(&self) -> v1::Manifest {
         let Self {
             id,
             side,
@@ -165,7 +169,7 @@ impl Manifest {
     }
 
     /// Checks all but the id.
-    pub fn from_wire(manifest: v1::Manifest) -> Result<Self, FormatError> {
+    pub(crate) fn from_wire(manifest: v1::Manifest) -> Result<Self, FormatError> {
         if manifest.version != v1::VERSION {
             return Err(FormatError::Version(manifest.version.into()));
         }
@@ -230,17 +234,17 @@ impl Manifest {
         Ok(())
     }
 
-    pub fn axis(&self) -> Axis {
+    pub(crate) fn axis(&self) -> Axis {
         if self.side == Side::Left { Axis::Rows } else { Axis::Cols }
     }
 
     /// The dimension of a shape that a product sums over.
-    pub fn inner(&self, (rows, cols): (usize, usize)) -> usize {
+    pub(crate) fn inner(&self, (rows, cols): (usize, usize)) -> usize {
         if self.side == Side::Left { cols } else { rows }
     }
 
     /// A shape with its lines split into limbs.
-    pub fn stacked(&self, (rows, cols): (usize, usize)) -> (usize, usize) {
+    pub(crate) fn stacked(&self, (rows, cols): (usize, usize)) -> (usize, usize) {
         if self.side == Side::Left {
             (rows * self.limbs.count, cols)
         } else {
@@ -248,17 +252,25 @@ impl Manifest {
         }
     }
 
-    pub fn block_shape(&self) -> (usize, usize) {
+    pub(crate) fn block_shape(&self) -> (usize, usize) {
         self.side.block_shape(self.stacked((self.rows, self.cols)), self.code.k)
     }
 
     /// The balance that a matrix with this scaling was stored with.
-    pub fn balance_of<'a>(&'a self, scaling: &'a Scaling) -> Option<&'a Balance> {
+    pub(crate) fn balance_of<'a>(&'a self, scaling: &'a Scaling) -> Option<&'a Balance> {
         scaling.balance.as_ref().or(self.balance.as_ref())
     }
 
+    /// The head of a server's shard, given the length of the manifest's copy in it.
+    pub(super) fn shard_head(&self, server: usize, annex_len: usize) -> Result<Head> {
+        let header = self.shard_header(server);
+        let header =
+            header.ok_or(LibraryError::NoSuchServer { server, servers: self.servers() })?;
+        Ok(Head::new(self.code.field(), Header::Shard(header), annex_len)?)
+    }
+
     /// The header of a server's shard; servers count from 1.
-    pub fn shard_header(&self, server: usize) -> Option<ShardHeader> {
+    pub(crate) fn shard_header(&self, server: usize) -> Option<ShardHeader> {
         let (point, (rows, cols)) =
             (*self.code.points.get(server.checked_sub(1)?)?, self.block_shape());
         let (library, side, k) = (self.id, self.side, self.code.k);

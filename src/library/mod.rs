@@ -1,133 +1,135 @@
-//! A library as a client sees it: its manifest, and picks from it.
+//! A library of matrices: its public description, and storing, restoring and repairing it.
 
 mod manifest;
 pub mod names;
 mod recover;
-mod restore;
-mod scan;
 mod shard_writer;
 mod store;
 
-use std::path::{Path, PathBuf};
+pub use manifest::{Entry, Library, MANIFEST_FILE, safe_name, shard_file, shard_number};
+pub use recover::{Damage, Recovery, RecoveryError};
+pub use shard_writer::ShardWriter;
+pub use store::{BalanceChoice, Store, StoreOptions};
 
-use anyhow::{Context, Result, bail, ensure};
-
-pub use manifest::{Entry, MANIFEST_FILE, Manifest, safe_name, shard_file};
-pub use recover::{ShardSet, agreed_manifest};
-pub use restore::Shards;
-pub use scan::{BalanceChoice, Settings};
-pub use store::Store;
-
-use crate::cli::fs::Input;
-use crate::display::some_of;
-use crate::progress::Watcher;
 use crate::quantize::{Balance, Method, NumberKind, Quantizer};
-use crate::reed_solomon::{Code, Side};
+use crate::reed_solomon::Side;
+use crate::strategy::Shape;
 
-pub struct Library {
-    /// The manifest's own path.
-    pub path: PathBuf,
-    pub manifest: Manifest,
-    pub code: Code,
+/// Why a library cannot be made from these matrices, or used in this way.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names and messages say it")]
+pub enum LibraryError {
+    #[error("a library needs at least one matrix")]
+    NoMatrices,
+    #[error("there are {points} points for {servers} servers")]
+    PointCount { points: usize, servers: usize },
+    #[error("there are {outputs} outputs for {servers} shards")]
+    OutputCount { outputs: usize, servers: usize },
+    /// `first` is the index of the matrix that has the name already.
+    #[error("two matrices would both be named {name:?}")]
+    SameName { name: String, first: usize },
+    #[error("it has {cols} columns, and no matrix of the right-hand library has {cols} rows")]
+    NoPartner { cols: usize },
+    #[error("it has a balance for each matrix, and a left-hand library needs one for all")]
+    NoSharedBalance,
+    #[error("the matrices changed between their first reading and their second")]
+    Changed,
+    #[error("it is a left-hand library")]
+    IsLeft,
+    #[error("it is a right-hand library")]
+    IsRight,
+    #[error("it was stored for another right-hand library")]
+    OtherPartner,
+    #[error("the pick is {index}, and the library's indices end at {}", matrices - 1)]
+    NoSuchMatrix { index: usize, matrices: usize },
+    #[error("the library has no server {server}")]
+    NoSuchServer { server: usize, servers: usize },
 }
 
 impl Library {
-    /// Opens a manifest, or the one in a folder.
-    pub fn open(path: &Path) -> Result<Self> {
-        let path = if path.is_dir() { path.join(MANIFEST_FILE) } else { path.into() };
-        let manifest = Manifest::from_json(&Input::read(&path)?)
-            .with_context(|| path.display().to_string())?;
-        Ok(Self { path, code: manifest.code.clone(), manifest })
+    /// The number of servers: N.
+    pub fn servers(&self) -> usize {
+        self.code.servers()
     }
 
-    /// As [`Library::open`], for a library that must be of one side.
-    pub fn open_side(path: &Path, side: Side) -> Result<Self> {
-        let library = Self::open(path)?;
-        match (side, library.manifest.side) {
-            (Side::Right, Side::Left) => bail!(
-                "{} is a left-hand library; here name the one that it was stored --left-of",
-                path.display()
-            ),
-            (Side::Left, Side::Right) => bail!(
-                "{} is a right-hand library; store the left factors with --left-of",
-                path.display()
-            ),
-            _ => Ok(library),
+    /// The number of shards that restore the library: K.
+    pub fn k(&self) -> usize {
+        self.code.k
+    }
+
+    /// The names of the matrices, in the order of their indices.
+    pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.matrices.iter().map(|entry| entry.name.as_str())
+    }
+
+    /// The index, from 0, of the matrix with this name.
+    pub fn find(&self, name: &str) -> Option<usize> {
+        let name = safe_name(name);
+        self.names().position(|stored| stored == name)
+    }
+
+    pub(crate) fn entry(&self, index: usize) -> Result<&Entry, LibraryError> {
+        let matrices = self.matrices.len();
+        self.matrices.get(index).ok_or(LibraryError::NoSuchMatrix { index, matrices })
+    }
+
+    pub(crate) fn require_side(&self, side: Side) -> Result<(), LibraryError> {
+        match self.side {
+            found if found == side => Ok(()),
+            Side::Left => Err(LibraryError::IsLeft),
+            Side::Right => Err(LibraryError::IsRight),
         }
     }
 
-    /// A file in the manifest's folder.
-    pub fn beside(&self, name: &str) -> PathBuf {
-        self.path.with_file_name(name)
+    /// Refuses a left-hand library whose numbers were not made to meet this one's.
+    pub(crate) fn accept_left(&self, left: &Self) -> Result<(), LibraryError> {
+        left.require_side(Side::Left)?;
+        let same_code = (&left.code, left.limbs, left.cols) == (&self.code, self.limbs, self.rows);
+        // Integers and residues are stored as they are, so they suit any library of their kind.
+        let unscaled = left.numbers == self.numbers && left.numbers != NumberKind::Real;
+        let suited = same_code && (left.left_of == Some(self.id) || unscaled);
+        if suited { Ok(()) } else { Err(LibraryError::OtherPartner) }
     }
 
-    pub fn quantizer(&self) -> Quantizer {
-        Quantizer { field: self.code.kernel.field, limbs: self.manifest.limbs }
-    }
-
-    /// The index of the matrix with this name, or else with this number from 1. `#3` is always a
-    /// number.
-    pub fn pick(&self, which: &str, watcher: &dyn Watcher) -> Result<usize> {
-        let (matrices, name) = (&self.manifest.matrices, safe_name(which));
-        let named = matrices.iter().position(|entry| entry.name == name);
-        let number = which.strip_prefix('#').unwrap_or(which).parse::<usize>().ok();
-        let numbered =
-            number.filter(|number| (1..=matrices.len()).contains(number)).map(|number| number - 1);
-        if named.zip(numbered).is_some_and(|(named, numbered)| named != numbered) {
-            watcher.warn(
-                "the pick is one matrix's name and another's number; it is taken as the name, and \
-                 '#N' would be the number",
-            );
+    /// The sizes that servers see when this library multiplies `rows` rows, or a left-hand one.
+    pub(crate) fn query_shape(&self, rows: usize, left: Option<&Self>) -> Shape {
+        let (inner, cols) = self.stacked((self.rows, self.cols));
+        let (rows, left_matrices) = left.map_or((rows, 0), |left| (left.rows, left.matrices.len()));
+        Shape {
+            rows: rows * self.limbs.count,
+            inner,
+            cols,
+            matrices: self.matrices.len(),
+            left_matrices,
         }
-        named.or(numbered).with_context(|| {
-            let names = some_of(matrices.iter().map(|entry| &entry.name));
-            format!(
-                "{} has no matrix {which:?}; pick a number from 1 to {}, or one of: {names}",
-                self.path.display(),
-                matrices.len()
-            )
-        })
+    }
+
+    pub(crate) fn quantizer(&self) -> Quantizer {
+        Quantizer { field: self.code.field(), limbs: self.limbs }
     }
 
     /// What a left factor counts as, and so its product with this right-hand library.
-    pub fn kind_of_left(&self, integer: bool) -> NumberKind {
-        match self.manifest.numbers {
-            NumberKind::Integer if !integer => NumberKind::Real,
+    pub(crate) fn kind_of_left(&self, is_integer: bool) -> NumberKind {
+        match self.numbers {
+            NumberKind::Integer if !is_integer => NumberKind::Real,
             kind => kind,
         }
     }
 
-    /// How a left factor of that kind enters the field. The budget is the same for every pick.
-    pub fn method_of_left<'a>(
+    /// How a factor of that kind enters the field. The budget is the same for every pick.
+    pub(crate) fn method<'a>(
         &self,
         kind: NumberKind,
         balance: Option<&'a Balance>,
         keep_unused: bool,
     ) -> Method<'a> {
-        let budget = match (kind, self.manifest.numbers) {
+        let budget = match (kind, self.numbers) {
             (NumberKind::Modular, _) => return Method::Modular,
             (NumberKind::Integer, _) => return Method::Integer,
             (_, NumberKind::Real) => self.quantizer().even_budget(),
-            _ => self
-                .quantizer()
-                .budget_beside(self.manifest.matrices.iter().map(|entry| &entry.scaling)),
+            _ => self.quantizer().budget_beside(self.matrices.iter().map(|entry| &entry.scaling)),
         };
         Method::Real { balance, budget, keep_unused }
-    }
-
-    /// Refuses a left-hand library whose numbers were not made to meet this one's.
-    pub fn accept_left(&self, left: &Self) -> Result<()> {
-        let (a, b) = (&left.manifest, &self.manifest);
-        let same_code = (&a.code, a.limbs, a.cols) == (&b.code, b.limbs, b.rows);
-        // Integers and residues are stored as they are, so they suit any library of their kind.
-        let suited =
-            a.left_of == Some(b.id) || (a.numbers == b.numbers && a.numbers != NumberKind::Real);
-        let (left, right) = (left.path.display(), self.path.display());
-        ensure!(
-            same_code && suited,
-            "{left} was stored for another library than {right}; store it again with --left-of \
-             {right}"
-        );
-        Ok(())
     }
 }

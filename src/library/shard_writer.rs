@@ -1,42 +1,47 @@
-//! Writing all the shards side by side, a stripe at a time.
+//! The second pass of storing: writing all the shards side by side, a stripe at a time.
 
-use std::io;
-use std::path::Path;
+use std::io::{self, Seek, SeekFrom, Write};
 
-use anyhow::Result;
 use rayon::prelude::*;
 
-use super::manifest::{Manifest, shard_file};
-use crate::cli::fs::{Appender, Staging};
+use super::LibraryError;
+use super::manifest::Library;
+use crate::error::Result;
 use crate::field::View;
 use crate::kernel::pieces;
-use crate::progress::Watcher;
-use crate::reed_solomon::{Code, Side};
-use crate::wire::{FrameWriter, Head, Header};
+use crate::progress::Progress;
+use crate::quantize::{Array, Method, NumberKind};
+use crate::wire::FrameWriter;
 
 /// Elements of one server's shard that are made, hashed and written at a time, unless that would
 /// bring all the servers' buffers above `ALL_BUFFERS`.
 const STRIPE: usize = 1 << 15;
 const ALL_BUFFERS: usize = 1 << 21;
 
-pub struct ShardWriters {
-    code: Code,
-    side: Side,
-    block: (usize, usize),
-    matrices: usize,
+/// Codes the matrices that a [`Store`](super::Store) has scanned into one shard for each server.
+pub struct ShardWriter<'a, W> {
+    pub(crate) library: Library,
+    /// How the matrices of a left-hand library enter the field.
+    left_method: Option<Method<'a>>,
+    at_risk: Option<usize>,
+    written: usize,
     stripe: usize,
-    shards: Vec<ShardWriter>,
+    shards: Vec<GrowingShard<W>>,
     scratch: Vec<Vec<u64>>,
+    progress: &'a dyn Progress,
 }
 
-struct ShardWriter {
+struct GrowingShard<W> {
+    /// The weight of each band at this server's point.
     weights: Vec<u64>,
     buffer: Vec<u64>,
     digest: blake3::Hasher,
-    writer: FrameWriter<Appender>,
+    /// Where the shard starts in its output.
+    start: u64,
+    writer: FrameWriter<W>,
 }
 
-impl ShardWriter {
+impl<W: Write> GrowingShard<W> {
     fn flush(&mut self) -> io::Result<()> {
         self.digest.update(bytemuck::cast_slice(&self.buffer));
         self.writer.write(&self.buffer)?;
@@ -45,70 +50,111 @@ impl ShardWriter {
     }
 }
 
-impl ShardWriters {
-    /// The heads are written again at the end, when the library's id is known.
-    pub fn create(manifest: &Manifest, staging: &Staging, folder: &Path) -> Result<Self> {
-        let code = manifest.code.clone();
-        let create = |server: usize| {
-            let name = shard_file(server);
-            let file =
-                Appender::create(staging.path(&name), folder.join(&name), manifest.code.servers())?;
-            let writer = FrameWriter::begin(file, &head(manifest, &code, server, 0)?)?;
-            let weights = code.weights(manifest.side, server - 1);
-            Ok(ShardWriter { weights, buffer: Vec::new(), digest: blake3::Hasher::new(), writer })
+impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
+    pub(super) fn new(
+        library: Library,
+        right: Option<&'a Library>,
+        at_risk: Option<usize>,
+        outputs: Vec<W>,
+        progress: &'a dyn Progress,
+    ) -> Result<Self> {
+        let (servers, (rows, cols)) = (library.servers(), library.block_shape());
+        if outputs.len() != servers {
+            return Err(LibraryError::OutputCount { outputs: outputs.len(), servers }.into());
+        }
+        // The heads are written again at the end, when the library's id is known.
+        let begin = |(mut out, server): (W, usize)| {
+            Ok(GrowingShard {
+                weights: library.code.weights(library.side, server - 1),
+                buffer: Vec::new(),
+                digest: blake3::Hasher::new(),
+                start: out.stream_position()?,
+                writer: FrameWriter::begin(out, &library.shard_head(server, 0)?)?,
+            })
         };
+        let shards = outputs.into_iter().zip(1..).map(begin).collect::<Result<_>>()?;
+        let stripe = STRIPE.min((ALL_BUFFERS / servers).next_power_of_two());
+        progress.stage("encoding", library.matrices.len() * (rows * cols).div_ceil(stripe));
+        let left_method =
+            right.map(|right| right.method(library.numbers, right.balance.as_ref(), true));
         Ok(Self {
-            shards: (1..=manifest.code.servers()).map(create).collect::<Result<_>>()?,
-            side: manifest.side,
-            block: manifest.block_shape(),
-            matrices: manifest.matrices.len(),
-            stripe: STRIPE.min((ALL_BUFFERS / manifest.code.servers()).next_power_of_two()),
+            library,
+            left_method,
+            at_risk,
+            written: 0,
+            stripe,
+            shards,
             scratch: Vec::new(),
-            code,
+            progress,
         })
     }
 
-    /// The steps that a watcher hears of.
-    pub fn stripes(&self) -> usize {
-        self.matrices * (self.block.0 * self.block.1).div_ceil(self.stripe)
+    /// The name of a real matrix that one balance for the whole library could cost its accuracy.
+    /// Unless a shared balance was asked for, each matrix then has its own.
+    pub fn at_risk_from_shared_balance(&self) -> Option<&str> {
+        self.at_risk.map(|index| self.library.matrices[index].name.as_str())
     }
 
-    pub fn append(&mut self, matrix: View, watcher: &dyn Watcher) -> io::Result<()> {
-        for range in pieces(self.block.0 * self.block.1, self.stripe) {
+    /// Adds the next matrix, which must be the one that was scanned in its place.
+    pub fn write(&mut self, matrix: &Array) -> Result<()> {
+        let library = &self.library;
+        let entry = library.matrices.get(self.written).filter(|entry| {
+            (entry.rows, entry.cols) == matrix.shape()
+                && (library.numbers == NumberKind::Real || matrix.is_integer())
+        });
+        let entry = entry.ok_or(LibraryError::Changed)?;
+        let own_method =
+            || library.method(library.numbers, library.balance_of(&entry.scaling), false);
+        let (method, axis) = (self.left_method.unwrap_or_else(own_method), library.axis());
+        let entries = matrix.entries(axis, entry.order.as_deref());
+        let (stored, mut scaling) = library.quantizer().encode(axis, method, &entries)?;
+        drop(entries);
+        let kept = &mut self.library.matrices[self.written].scaling;
+        scaling.balance = scaling.balance.or(kept.balance.take());
+        *kept = scaling;
+        self.append(stored.view())?;
+        self.written += 1;
+        Ok(())
+    }
+
+    /// Appends each server's block of a matrix: the paper's equation (8).
+    fn append(&mut self, matrix: View) -> io::Result<()> {
+        let (Library { code, side, .. }, block) = (&self.library, self.library.block_shape());
+        for range in pieces(block.0 * block.1, self.stripe) {
             let len = range.len();
-            let bands = self.code.bands(self.side, matrix, self.block, range, &mut self.scratch);
+            let bands = code.bands(*side, matrix, block, range, &mut self.scratch);
             // Tiny blocks are not worth waking other threads for.
             let shards = self.shards.par_iter_mut().with_min_len((STRIPE / 8).div_ceil(len));
             shards.try_for_each(|shard| {
                 let start = shard.buffer.len();
                 shard.buffer.resize(start + len, 0);
-                self.code.kernel.combine_add(&shard.weights, &bands, &mut shard.buffer[start..]);
+                code.kernel.combine_add(&shard.weights, &bands, &mut shard.buffer[start..]);
                 if shard.buffer.len() >= self.stripe { shard.flush() } else { Ok(()) }
             })?;
-            watcher.advance(1);
+            self.progress.advance(1);
         }
         Ok(())
     }
 
-    /// Completes the manifest, ends and syncs the shards, and returns the size of each.
-    pub fn finish(mut self, manifest: &mut Manifest, watcher: &dyn Watcher) -> Result<usize> {
-        self.shards.par_iter_mut().try_for_each(ShardWriter::flush)?;
-        manifest.digests = self.shards.iter().map(|shard| shard.digest.finalize().into()).collect();
-        let annex = manifest.seal();
-        let end = |(index, shard): (usize, ShardWriter)| {
-            let file = shard.writer.finish(&annex)?;
-            file.overwrite_start(&head(manifest, &self.code, index + 1, annex.len())?.to_bytes())?;
-            Ok(file)
+    /// Completes the shards, and gives the library with the outputs.
+    pub fn finish(mut self) -> Result<(Library, Vec<W>)> {
+        let mut library = self.library;
+        if self.written != library.matrices.len() {
+            return Err(LibraryError::Changed.into());
+        }
+        self.shards.par_iter_mut().try_for_each(GrowingShard::flush)?;
+        library.digests = self.shards.iter().map(|shard| shard.digest.finalize().into()).collect();
+        let annex = library.seal();
+        let end = |(index, shard): (usize, GrowingShard<W>)| {
+            let (mut out, head) =
+                (shard.writer.finish(&annex)?, library.shard_head(index + 1, annex.len())?);
+            out.seek(SeekFrom::Start(shard.start))?;
+            out.write_all(&head.to_bytes())?;
+            out.seek(SeekFrom::Start(shard.start + head.frame_len() as u64))?;
+            out.flush()?;
+            Ok(out)
         };
-        // All are written before any is synced, so that the disk can take them in one go.
-        let files: Vec<Appender> =
-            self.shards.into_par_iter().enumerate().map(end).collect::<Result<_>>()?;
-        files.par_iter().try_for_each(|file| file.sync().inspect(|()| watcher.advance(1)))?;
-        Ok(head(manifest, &self.code, 1, annex.len())?.frame_len())
+        let outputs = self.shards.into_par_iter().enumerate().map(end).collect::<Result<_>>()?;
+        Ok((library, outputs))
     }
-}
-
-fn head(manifest: &Manifest, code: &Code, server: usize, annex_len: usize) -> Result<Head> {
-    let header = manifest.shard_header(server).expect("a server of this library");
-    Ok(Head::new(code.kernel.field, Header::Shard(header), annex_len)?)
 }

@@ -1,142 +1,243 @@
-//! `store`: matrix files to a manifest and one shard a server.
+//! Storing a library, which takes two passes over its matrices and holds one at a time.
 //!
-//! The inputs are read twice, one at a time: first to learn the shapes and the kind of numbers,
-//! then to scale and encode them.
+//! The first pass, here, learns the shapes and the kind of numbers, and so settles how all the
+//! matrices are stored. The second is in [`ShardWriter`].
 
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use crate::wire::Shard;
+use std::collections::{HashMap, HashSet};
+use std::io::{Cursor, Seek, Write};
 
-use anyhow::{Context, Result, bail, ensure};
+use super::LibraryError;
+use super::manifest::{Entry, Library, safe_name};
+use super::names::{self, Conventions};
+use super::shard_writer::ShardWriter;
+use crate::error::Result;
+use crate::field::{DEFAULT_PRIME, Field};
+use crate::progress::Progress;
+use crate::quantize::{Array, Axis, Limbs, NumberKind, Precision, Profile, Scaling};
+use crate::reed_solomon::{Code, CodeError, Side};
+use crate::wire::{Digest, Id};
 
-use super::manifest::{MANIFEST_FILE, shard_file, shard_number};
-use super::scan::{Settings, scan_inputs};
-use super::shard_writer::ShardWriters;
-use crate::cli::fs::{self, Appender, Staging};
-use crate::cli::matrix_io::{ReadOptions, Source};
-use crate::display::{bytes, counted};
-use crate::progress::Watcher;
-use crate::quantize::{Method, NumberKind, Quantizer};
-
-pub struct Store<'a> {
-    pub matrices: &'a [PathBuf],
-    pub options: ReadOptions,
-    pub settings: Settings,
-    pub folder: &'a Path,
-    pub force: bool,
+/// How the rows of real matrices are evened out before they are rounded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BalanceChoice {
+    /// One balance for the library, which a left-hand library needs.
+    Shared,
+    /// One for each matrix, for matrices whose rows differ widely in scale.
+    Each,
 }
 
-impl Store<'_> {
-    pub fn run(&self, watcher: &dyn Watcher) -> Result<()> {
-        self.files_to_replace()?;
-        let sources = Source::all(self.matrices, watcher)?;
-        let mut manifest = scan_inputs(&sources, &self.options, &self.settings, watcher)?;
-        let staging = Staging::new(self.folder)?;
-        let mut shards = ShardWriters::create(&manifest, &staging, self.folder)?;
+/// How a right-hand library is stored.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct StoreOptions {
+    /// The number of servers: N.
+    pub servers: usize,
+    /// The number of shards that restore the library: K.
+    pub k: usize,
+    /// The field's prime, above N and below 2⁶³.
+    pub prime: u64,
+    /// Each server's point; by default 1 to N.
+    pub points: Option<Vec<u64>>,
+    /// Whether entries are residues, and products are taken modulo the prime.
+    pub modular: bool,
+    /// How many digits products keep.
+    pub precision: Precision,
+    /// By default the balance is shared, unless that would cost a matrix its accuracy.
+    pub balance: Option<BalanceChoice>,
+}
 
-        let quantizer =
-            Quantizer { field: manifest.code.clone().kernel.field, limbs: manifest.limbs };
-        let left_method = match &self.settings {
-            Settings::LeftOf(right) => {
-                Some(right.method_of_left(manifest.numbers, right.manifest.balance.as_ref(), true))
-            }
-            Settings::New { .. } => None,
+impl StoreOptions {
+    /// The defaults for `servers` shards, any `k` of which restore the library.
+    pub fn new(servers: usize, k: usize) -> Self {
+        let (prime, precision) = (DEFAULT_PRIME, Precision::Single);
+        Self { servers, k, prime, points: None, modular: false, precision, balance: None }
+    }
+}
+
+/// A library that is being stored.
+///
+/// For matrices that fit in memory, call [`Store::in_memory`]. Otherwise give each matrix to
+/// [`Store::scan`], and then each again to the [`ShardWriter`] from [`Store::start_writing`].
+pub struct Store<'a> {
+    /// All that is known so far.
+    library: Library,
+    /// The library that a left-hand one is stored for.
+    right: Option<&'a Library>,
+    inner_sizes: HashSet<usize>,
+    precision: Precision,
+    balance: Option<BalanceChoice>,
+    conventions: Conventions,
+    indices: HashMap<String, usize>,
+    profiles: Vec<Profile>,
+    all_integer: bool,
+    progress: &'a dyn Progress,
+}
+
+impl<'a> Store<'a> {
+    /// Starts a library of right-hand factors.
+    pub fn new(options: StoreOptions) -> Result<Self> {
+        let StoreOptions { servers, k, prime, points, modular, precision, balance } = options;
+        let field = Field::new(prime).map_err(CodeError::from)?;
+        let code = match points {
+            Some(points) if points.len() == servers => Code::new(field, points, k)?,
+            Some(points) => Err(LibraryError::PointCount { points: points.len(), servers })?,
+            None => Code::standard(field, servers, k)?,
         };
-        watcher.stage("encoding", shards.stripes());
-        let mut index = 0;
-        for source in &sources {
-            source.read(&self.options, |matrix| {
-                let entry = manifest
-                    .matrices
-                    .get(index)
-                    .filter(|entry| (entry.rows, entry.cols) == matrix.shape);
-                let entry = entry.with_context(|| {
-                    format!(
-                        "{} changed while it was being read; run the command again",
-                        matrix.origin
-                    )
-                })?;
-                let method = left_method.unwrap_or_else(|| match manifest.numbers {
-                    NumberKind::Modular => Method::Modular,
-                    NumberKind::Integer => Method::Integer,
-                    NumberKind::Real => Method::Real {
-                        balance: manifest.balance_of(&entry.scaling),
-                        budget: quantizer.even_budget(),
-                        keep_unused: false,
-                    },
-                });
-                let encoded = quantizer.encode(
-                    manifest.axis(),
-                    method,
-                    &matrix.entries(manifest.side, entry.order.as_deref()),
-                );
-                let (stored, mut scaling) = encoded.with_context(|| matrix.origin.clone())?;
-                let kept = &mut manifest.matrices[index].scaling;
-                scaling.balance = scaling.balance.or(kept.balance.take());
-                (*kept, index) = (scaling, index + 1);
-                Ok(shards.append(stored.view(), watcher)?)
-            })?;
-        }
-        ensure!(
-            index == manifest.matrices.len(),
-            "an input changed while it was being read; run the command again"
-        );
+        let numbers = if modular { NumberKind::Modular } else { NumberKind::Integer };
+        Ok(Self { precision, balance, ..Self::empty(code, numbers) })
+    }
 
-        watcher.stage("syncing", manifest.code.servers());
-        let size = shards.finish(&mut manifest, watcher)?;
-        let mut file =
-            Appender::create(staging.path(MANIFEST_FILE), self.folder.join(MANIFEST_FILE), 1)?;
-        file.write_all(&manifest.to_json())?;
-        file.sync()?;
-        let new: Vec<String> =
-            (1..=manifest.code.servers()).map(shard_file).chain([MANIFEST_FILE.into()]).collect();
-        staging.commit(&self.files_to_replace()?, &new)?;
-        watcher.note(&format!(
-            "stored {} in {}: {} of {}, with the whole library in any {}",
-            counted(index, "matrix"),
-            self.folder.display(),
-            counted(manifest.code.servers(), "shard"),
-            bytes(size as f64),
-            manifest.code.k,
-        ));
-        if manifest.code.servers() < 2 * manifest.code.k {
-            watcher.warn(&format!(
-                "no query can run on it: with K = {}, one takes {} servers, or {} with --strategy \
-                 wide",
-                manifest.code.k,
-                3 * manifest.code.k,
-                2 * manifest.code.k
-            ));
+    /// Starts a library of left-hand factors for `right`, with its servers and settings.
+    pub fn left_of(right: &'a Library) -> Result<Self> {
+        right.require_side(Side::Right)?;
+        if right.numbers == NumberKind::Real && right.balance.is_none() {
+            return Err(LibraryError::NoSharedBalance.into());
         }
+        let mut store = Self::empty(right.code.clone(), right.numbers);
+        for names in
+            right.matrices.iter().filter_map(|entry| names::stored_names(entry, Side::Right))
+        {
+            store.conventions.order_for(&names);
+        }
+        let (library, inner_sizes) =
+            (&mut store.library, right.matrices.iter().map(|entry| entry.rows));
+        (library.side, library.left_of, library.cols) = (Side::Left, Some(right.id), right.rows);
+        (library.limbs, library.balance) = (right.limbs, right.balance.clone());
+        Ok(Self { right: Some(right), inner_sizes: inner_sizes.collect(), ..store })
+    }
+
+    fn empty(code: Code, numbers: NumberKind) -> Self {
+        let library = Library {
+            id: Id::default(),
+            side: Side::Right,
+            left_of: None,
+            numbers,
+            limbs: Limbs::ONE,
+            rows: 0,
+            cols: 0,
+            balance: None,
+            matrices: Vec::new(),
+            digests: vec![Digest::default(); code.servers()],
+            code,
+        };
+        Self {
+            library,
+            right: None,
+            inner_sizes: HashSet::new(),
+            precision: Precision::Single,
+            balance: None,
+            conventions: Conventions::default(),
+            indices: HashMap::new(),
+            profiles: Vec::new(),
+            all_integer: true,
+            progress: &(),
+        }
+    }
+
+    /// Reports how far the writing has come.
+    #[must_use]
+    pub fn with_progress(self, progress: &'a dyn Progress) -> Self {
+        Self { progress, ..self }
+    }
+
+    /// The number of shards that will be written.
+    pub fn servers(&self) -> usize {
+        self.library.servers()
+    }
+
+    /// Stores named matrices, and gives the library with its shards in the order of the servers.
+    pub fn in_memory(
+        mut self,
+        matrices: &[(impl AsRef<str>, Array)],
+    ) -> Result<(Library, Vec<Shard>)> {
+        for (name, matrix) in matrices {
+            self.scan(name.as_ref(), matrix).map_err(|error| error.about(name.as_ref()))?;
+        }
+        let outputs = vec![Cursor::new(Vec::new()); self.servers()];
+        let mut writer = self.start_writing(outputs)?;
+        for (name, matrix) in matrices {
+            writer.write(matrix).map_err(|error| error.about(name.as_ref()))?;
+        }
+        let (library, outputs) = writer.finish()?;
+        let shards = outputs.into_iter().map(|bytes| Shard::in_place(bytes.into_inner()));
+        Ok((library, shards.collect::<Result<_>>()?))
+    }
+
+    /// Takes note of the next matrix. Characters that no file's name can hold become `_`.
+    pub fn scan(&mut self, name: &str, matrix: &Array) -> Result<()> {
+        let (library, name, (rows, cols)) = (&mut self.library, safe_name(name), matrix.shape());
+        if let Some(&first) = self.indices.get(&name) {
+            return Err(LibraryError::SameName { name, first }.into());
+        } else if self.right.is_some() && !self.inner_sizes.contains(&cols) {
+            return Err(LibraryError::NoPartner { cols }.into());
+        }
+        let is_modular = library.numbers == NumberKind::Modular;
+        if is_modular {
+            matrix.require_integers()?;
+        } else {
+            self.all_integer = self.all_integer && matrix.is_integer();
+        }
+        let labels = matrix.labels().clone();
+        let order =
+            names::names(&labels, library.side).and_then(|names| self.conventions.order_for(names));
+        if self.right.is_none() && !is_modular {
+            self.profiles.push(Profile::of(&matrix.entries(Axis::Cols, order.as_deref())));
+        }
+        self.indices.insert(name.clone(), library.matrices.len());
+        (library.rows, library.cols) = (library.rows.max(rows), library.cols.max(cols));
+        library.matrices.push(Entry {
+            name,
+            rows,
+            cols,
+            labels,
+            order,
+            scaling: Scaling::default(),
+        });
         Ok(())
     }
 
-    /// The files of a library that the folder holds already, the manifest first.
-    fn files_to_replace(&self) -> Result<Vec<String>> {
-        if !self.folder.exists() {
-            return Ok(Vec::new());
+    /// Ends the first pass. `outputs` get the shards, in the order of the servers.
+    pub fn start_writing<W: Write + Seek + Send>(
+        mut self,
+        outputs: Vec<W>,
+    ) -> Result<ShardWriter<'a, W>> {
+        let library = &mut self.library;
+        if library.matrices.is_empty() {
+            return Err(LibraryError::NoMatrices.into());
         }
-        let mut names = Vec::new();
-        for path in fs::list(self.folder)? {
-            let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-            if name == MANIFEST_FILE || shard_number(&name).is_some() {
-                ensure!(
-                    !path.is_dir(),
-                    "{} is a folder; move it away, or store elsewhere",
-                    path.display()
-                );
-                names.push(name);
+        library.numbers = library.kind_of_left(self.all_integer);
+        let mut at_risk = None;
+        if self.right.is_none() && library.numbers != NumberKind::Modular {
+            if self.precision == Precision::Double {
+                let largest = self.profiles.iter().map(Profile::largest).fold(0.0, f64::max);
+                let largest = self.all_integer.then_some(largest as u128);
+                library.limbs = Limbs::double(library.code.field(), library.rows, largest)?;
+            }
+            if !self.all_integer {
+                at_risk = settle_balance(library, &self.profiles, self.balance);
             }
         }
-        if !names.is_empty() && !self.force {
-            bail!(
-                "{} holds a library already; give --force to replace it, or another folder",
-                self.folder.display()
-            );
-        }
-        if let Settings::LeftOf(right) = &self.settings {
-            fs::refuse_overwrite(&self.folder.join(MANIFEST_FILE), [&right.path])?;
-        }
-        names.sort_by_key(|name| name != MANIFEST_FILE);
-        Ok(names)
+        ShardWriter::new(self.library, self.right, at_risk, outputs, self.progress)
     }
+}
+
+/// Gives the library one balance or each matrix its own. Returns the index of a matrix that one
+/// balance for all could cost its accuracy.
+fn settle_balance(
+    library: &mut Library,
+    profiles: &[Profile],
+    choice: Option<BalanceChoice>,
+) -> Option<usize> {
+    let shared = Profile::shared(profiles.iter());
+    let at_risk = profiles.iter().position(|profile| !profile.tolerates(&shared));
+    if choice.map_or(at_risk.is_some(), |choice| choice == BalanceChoice::Each) {
+        for (entry, profile) in library.matrices.iter_mut().zip(profiles) {
+            entry.scaling.balance = Some(profile.balance());
+        }
+    } else {
+        library.balance = Some(shared.balance());
+    }
+    at_risk
 }

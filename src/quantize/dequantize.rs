@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::lines::{Axis, Lines};
 use super::real::{SUM_SLACK, TAME, shifts};
 use super::{Balance, JOINED_LIMIT, Limbs, NumberKind, QuantizeError, Quantizer, Scale, Scaling};
+use crate::error::Error;
 use crate::field::{Buffer, Field, Matrix, OutOfMemory};
 
 /// What underflow can take from a result: the two smallest positive floats.
@@ -64,7 +65,7 @@ impl Dequantizer {
         kind: NumberKind,
         (rows, cols): (usize, usize),
         [a, b]: [&Scaling; 2],
-    ) -> Result<Self, QuantizeError> {
+    ) -> Result<Self, Error> {
         let mut dequantizer = Self {
             kind,
             limbs,
@@ -75,7 +76,7 @@ impl Dequantizer {
             scaled_error: 0.0,
         };
         if limbs.count > 1 && a.norm * b.norm >= JOINED_LIMIT {
-            return Err(QuantizeError::BeyondLimbs(a.norm * b.norm));
+            return Err(QuantizeError::BeyondLimbs { reach: a.norm * b.norm }.into());
         } else if kind == NumberKind::Integer {
             // Hölder's inequality three ways, for any limb of a row against any limb of a column.
             let pairs = [(a.largest, b.sum), (a.sum, b.largest), (a.length, b.length)];
@@ -84,9 +85,11 @@ impl Dequantizer {
                 .map(|(a, b)| u128::from(a) * u128::from(b))
                 .fold(u128::MAX, u128::min);
             if reach > field.half().into() && limbs.count == 1 {
-                return Err(QuantizeError::Overflow(reach as f64, field.half()));
+                return Err(
+                    QuantizeError::Overflow { reach: reach as f64, limit: field.half() }.into()
+                );
             } else if reach > field.half().into() {
-                return Err(QuantizeError::BeyondLimbs(a.norm * b.norm));
+                return Err(QuantizeError::BeyondLimbs { reach: a.norm * b.norm }.into());
             }
         } else if kind == NumberKind::Real {
             dequantizer.row_scales = a.scales.clone();
@@ -96,7 +99,7 @@ impl Dequantizer {
             dequantizer.scaled_error =
                 (a.rounding * b.norm + a.norm * b.rounding + a.rounding * b.rounding) * SUM_SLACK;
             if !dequantizer.error_bound().is_finite() {
-                return Err(QuantizeError::BeyondReals);
+                return Err(QuantizeError::BeyondReals.into());
             }
         }
         Ok(dequantizer)
@@ -138,7 +141,7 @@ impl Dequantizer {
         &self,
         field: Field,
         row: impl Fn(usize, &mut [u64]) + Sync,
-    ) -> Result<Numbers, QuantizeError> {
+    ) -> Result<Numbers, Error> {
         let limbs = self.limbs;
         let joined = |residues: &[u64], col: usize| {
             let entry = |a: usize, b: usize| residues[(a * self.cols + col) * limbs.count + b];
@@ -178,7 +181,7 @@ impl Dequantizer {
                     unscaler.apply(index, out);
                 })?;
                 if unscaler.plain.is_none() && product.iter().any(|value| !value.is_finite()) {
-                    return Err(QuantizeError::BeyondReals);
+                    return Err(QuantizeError::BeyondReals.into());
                 }
                 Numbers::Real(product)
             }

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::lines::Lines;
 use super::real::SUM_SLACK;
 use super::{Entries, QuantizeError, Quantizer, Scaling};
+use crate::error::Error;
 use crate::field::{Field, Matrix, OutOfMemory};
 
 pub fn residues(field: Field, lines: Lines, entries: &dyn Entries) -> Result<Matrix, OutOfMemory> {
@@ -24,7 +25,7 @@ pub fn encode(
     quantizer: Quantizer,
     lines: Lines,
     entries: &dyn Entries,
-) -> Result<(Matrix, Scaling), QuantizeError> {
+) -> Result<(Matrix, Scaling), Error> {
     let Quantizer { field, limbs } = quantizer;
     let mut matrix = lines.stacked(limbs.count)?;
     let width = lines.cols * limbs.count;
@@ -40,14 +41,18 @@ pub fn encode(
                     out[lines.slot(limbs.count, col, index)] = field.lift(limb as i64);
                 });
                 if !fits {
-                    return Some(QuantizeError::Entry(row + 1, col + 1, field.prime()));
+                    return Some(QuantizeError::Entry {
+                        row: row + 1,
+                        col: col + 1,
+                        prime: field.prime(),
+                    });
                 }
             }
         }
         None
     });
     if let Some(error) = too_large {
-        return Err(error);
+        return Err(error.into());
     }
     let scaling = measure(quantizer, Lines::new(lines.axis, (matrix.rows, matrix.cols)), &matrix);
     Ok((matrix, scaling))

@@ -5,7 +5,9 @@ use crate::reed_solomon::Side;
 /// The names of a matrix's rows and columns, where it has them.
 #[derive(Clone, Default, PartialEq)]
 pub struct Labels {
+    /// One label for each row.
     pub rows: Option<Vec<String>>,
+    /// One label for each column.
     pub cols: Option<Vec<String>>,
     /// The heading above the row labels.
     pub corner: Option<String>,

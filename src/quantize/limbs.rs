@@ -5,7 +5,9 @@ use crate::field::Field;
 
 const MOST_LIMBS: usize = 8;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+/// How many digits products keep.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Precision {
     /// About the accuracy of float32; integer products up to half the prime
     #[default]
@@ -31,7 +33,7 @@ impl Limbs {
         inner: usize,
         largest: Option<u128>,
     ) -> Result<Self, QuantizeError> {
-        let refusal = || QuantizeError::TooManyLimbs(field.prime(), inner);
+        let refusal = || QuantizeError::TooManyLimbs { prime: field.prime(), terms: inner };
         let most = (field.half() / inner as u64).isqrt();
         let bits = most.checked_ilog2().filter(|&log| log > 0).ok_or_else(refusal)? + 1;
         // One bit for the sign, and one since signed digits reach a little less far upward.

@@ -3,6 +3,7 @@
 //! A *line* is a row of a left factor or a column of a right one: what one entry of a product is
 //! the dot product of. Every method here keeps those dot products within ±(p−1)/2, or refuses.
 
+mod array;
 mod balance;
 mod dequantize;
 mod integer;
@@ -13,6 +14,7 @@ mod real;
 #[cfg(test)]
 mod tests;
 
+pub use array::{Array, ArrayError, Decoded, Values};
 pub use balance::{Balance, Profile};
 pub use dequantize::{Dequantizer, Numbers, restore};
 pub use labels::Labels;
@@ -20,7 +22,8 @@ pub use limbs::{Limbs, Precision};
 pub use lines::Axis;
 pub use real::Scale;
 
-use crate::field::{Field, Matrix, OutOfMemory};
+use crate::error::Error;
+use crate::field::{Field, Matrix};
 
 /// A user's matrix, read row by row.
 pub trait Entries: Sync {
@@ -83,37 +86,30 @@ pub struct Scaling {
 
 /// Numbers that the field cannot carry.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names and messages say it")]
 pub enum QuantizeError {
-    #[error("the integer at row {0}, column {1} is too large for the prime {2}; {MORE_ROOM}")]
-    Entry(usize, usize, u64),
+    #[error("the integer at row {row}, column {col} is too large for the prime {prime}")]
+    Entry { row: usize, col: usize, prime: u64 },
     #[error(
-        "entries of the product may reach {0:.3e}, and this library's products are exact only up \
-         to ±{1}; {MORE_ROOM}"
+        "entries of the product may reach {reach:.3e}, and this library's products are exact only \
+         up to ±{limit}"
     )]
-    Overflow(f64, u64),
+    Overflow { reach: f64, limit: u64 },
     #[error(
-        "entries of the product may reach {0:.3e}, more than this library's --precision double \
-         keeps exact; store it with a larger --prime, or use smaller numbers"
+        "entries of the product may reach {reach:.3e}, more than this library's double precision \
+         keeps exact"
     )]
-    BeyondLimbs(f64),
-    #[error("the product is beyond the range of float64; divide one factor by a power of ten")]
+    BeyondLimbs { reach: f64 },
+    #[error("the product is beyond the range of float64")]
     BeyondReals,
+    #[error("the prime {prime} leaves real numbers too few digits in sums of {terms} terms")]
+    TooFewDigits { prime: u64, terms: usize },
     #[error(
-        "the prime {0} leaves real numbers too few digits in sums of {1} terms; {MORE_ROOM}, or \
-         with --modular for residues"
+        "double precision cannot fit these numbers, in sums of {terms} terms, to the prime {prime}"
     )]
-    TooFewDigits(u64, usize),
-    #[error(
-        "--precision double cannot fit these numbers, in sums of {1} terms, to the prime {0}; use \
-         a larger --prime"
-    )]
-    TooManyLimbs(u64, usize),
-    #[error(transparent)]
-    Memory(#[from] OutOfMemory),
+    TooManyLimbs { prime: u64, terms: usize },
 }
-
-const MORE_ROOM: &str = "store the library with --precision double, or with a larger --prime if \
-                         there is one below 2^63";
 
 /// The way that the numbers of one library, and all that multiply them, sit in the field.
 #[derive(Clone, Copy)]
@@ -143,7 +139,7 @@ impl Quantizer {
         axis: Axis,
         method: Method,
         entries: &dyn Entries,
-    ) -> Result<(Matrix, Scaling), QuantizeError> {
+    ) -> Result<(Matrix, Scaling), Error> {
         let lines = lines::Lines::new(axis, entries.shape());
         match method {
             Method::Modular => {

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::lines::{Axis, Lines};
 use super::{Balance, Budget, Entries, QuantizeError, Quantizer, Scaling};
+use crate::error::Error;
 use crate::field::Matrix;
 
 /// Covers the rounding in a norm of up to 2³² terms, and in the few operations around it.
@@ -108,13 +109,13 @@ impl Real<'_> {
         balance: Option<&Balance>,
         budget: Budget,
         keep_unused: bool,
-    ) -> Result<(Matrix, Scaling), QuantizeError> {
+    ) -> Result<(Matrix, Scaling), Error> {
         let (Quantizer { field, limbs }, inner) = (self.quantizer, self.lines.inner());
         // Rounding adds at most √n/2 to a line's norm, and cutting off low limbs as much again.
         let added = (inner as f64).sqrt();
         let top = (budget.limb / SUM_SLACK - added) / SUM_SLACK;
         if top.min(budget.whole) < SMALLEST_NORM.max(2.0 * added) {
-            return Err(QuantizeError::TooFewDigits(field.prime(), inner));
+            return Err(QuantizeError::TooFewDigits { prime: field.prime(), terms: inner }.into());
         }
         let target = (top * limbs.weight(limbs.count - 1)).min(budget.whole).min(LARGEST);
 
@@ -198,7 +199,7 @@ impl Real<'_> {
     }
 
     /// The rounded matrix, and the largest norm of what a line lost.
-    fn round(&self, reader: &Reader) -> Result<(Matrix, f64), QuantizeError> {
+    fn round(&self, reader: &Reader) -> Result<(Matrix, f64), Error> {
         let (Quantizer { field, limbs }, lines) = (self.quantizer, self.lines);
         let mut matrix = lines.stacked(limbs.count)?;
         let width = lines.cols * limbs.count;

@@ -5,6 +5,7 @@ use num_bigint::BigInt;
 use super::balance::Profile;
 use super::dequantize::{Dequantizer, Numbers, restore};
 use super::*;
+use crate::error::{Error, ErrorKind};
 use crate::field::{DEFAULT_PRIME, Random, Seed};
 use crate::kernel::Kernel;
 
@@ -45,7 +46,7 @@ fn product(
     kinds: [NumberKind; 2],
     a: &Dense,
     b: &Dense,
-) -> Result<(Numbers, f64), QuantizeError> {
+) -> Result<(Numbers, f64), Error> {
     let balance = (kinds[1] == NumberKind::Real).then(|| Profile::of(b).balance());
     let method = |kind, budget| match kind {
         NumberKind::Real => Method::Real { balance: balance.as_ref(), budget, keep_unused: false },
@@ -71,7 +72,7 @@ fn reals(numbers: Numbers) -> Vec<f64> {
     values.to_vec()
 }
 
-fn integers(quantizer: Quantizer, a: &Dense, b: &Dense) -> Result<Vec<i128>, QuantizeError> {
+fn integers(quantizer: Quantizer, a: &Dense, b: &Dense) -> Result<Vec<i128>, Error> {
     Ok(match product(quantizer, [NumberKind::Integer; 2], a, b)?.0 {
         Numbers::Integer(values) => values.iter().map(|&value| value.into()).collect(),
         Numbers::Wide(values) => values,
@@ -126,7 +127,7 @@ fn the_error_bound_holds_against_exact_arithmetic() {
                 let largest =
                     |matrix: &Dense| matrix.2.iter().fold(0.0, |most, value| value.abs().max(most));
                 assert!(
-                    matches!(error, QuantizeError::BeyondReals)
+                    matches!(error.kind(), ErrorKind::Quantize(QuantizeError::BeyondReals))
                         && largest(&a) * largest(&b) > 1e300,
                     "{error}"
                 );
@@ -228,10 +229,16 @@ fn integers_are_exact_at_the_limit_and_refused_one_past_it() {
             )
         };
         assert_eq!(with(5.0).unwrap(), [(x * y * half) as i128]);
-        assert!(with(6.0).unwrap_err().to_string().contains("--precision double"));
+        let refusal = with(6.0).unwrap_err();
+        assert!(matches!(refusal.kind(), ErrorKind::Quantize(QuantizeError::Overflow { .. })));
+        #[cfg(feature = "cli")]
+        assert!(crate::cli::with_remedy(&refusal).contains("--precision double"));
     }
     let past = integers(quantizer, &Dense(1, 1, vec![half + 1.0]), &Dense(1, 1, vec![1.0]));
-    assert!(matches!(past, Err(QuantizeError::Entry(1, 1, _))));
+    assert!(matches!(
+        past.unwrap_err().kind(),
+        ErrorKind::Quantize(QuantizeError::Entry { row: 1, col: 1, .. })
+    ));
 }
 
 #[test]

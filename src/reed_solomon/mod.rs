@@ -10,7 +10,7 @@ mod storage;
 
 pub use agree::{Evaluations, find_wrong};
 pub use linear::Solution;
-pub use storage::{Code, Side};
+pub use storage::{Code, CodeError, Side};
 
 use crate::field::Field;
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::MAX_SERVERS;
-use crate::field::{Field, Matrix, OutOfMemory, View};
+use crate::field::{Field, Matrix, NotPrime, OutOfMemory, View};
 use crate::kernel::Kernel;
 
 /// Which factor of a product a library's matrices are.
@@ -43,16 +43,23 @@ impl Side {
 
 /// Parameters that make no Reed–Solomon code.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names and messages say it")]
 pub enum CodeError {
-    #[error("N = {0} and K = {1}, but storage needs 1 ≤ K ≤ N ≤ {MAX_SERVERS}; change N or K")]
-    Size(usize, usize),
-    #[error("{0} servers need a prime above {0}, and {1} is not; choose a larger prime")]
-    SmallPrime(usize, u64),
-    #[error(
-        "the point {0} is zero, repeated or not below the prime {1}; give distinct points from 1 \
-         to p−1"
-    )]
-    Point(u64, u64),
+    #[error("{0} is not a prime below 2^63")]
+    NotPrime(u64),
+    #[error("N = {servers} and K = {k}, but storage needs 1 ≤ K ≤ N ≤ {MAX_SERVERS}")]
+    Size { servers: usize, k: usize },
+    #[error("{servers} servers need a prime above {servers}, and {prime} is not")]
+    SmallPrime { servers: usize, prime: u64 },
+    #[error("the point {point} is zero, repeated or not below the prime {prime}")]
+    Point { point: u64, prime: u64 },
+}
+
+impl From<NotPrime> for CodeError {
+    fn from(NotPrime(number): NotPrime) -> Self {
+        Self::NotPrime(number)
+    }
 }
 
 /// An (N, K) code: any `k` of the servers' blocks give a matrix back.
@@ -82,7 +89,7 @@ impl Code {
     /// The code whose points are 1…N.
     pub fn standard(field: Field, servers: usize, k: usize) -> Result<Self, CodeError> {
         if servers > MAX_SERVERS {
-            return Err(CodeError::Size(servers, k));
+            return Err(CodeError::Size { servers, k });
         }
         Self::new(field, (1..=servers as u64).collect(), k)
     }
@@ -90,14 +97,14 @@ impl Code {
     pub fn new(field: Field, points: Vec<u64>, k: usize) -> Result<Self, CodeError> {
         let (servers, prime) = (points.len(), field.prime());
         if k == 0 || k > servers || servers > MAX_SERVERS {
-            return Err(CodeError::Size(servers, k));
+            return Err(CodeError::Size { servers, k });
         }
         if servers as u64 >= prime {
-            return Err(CodeError::SmallPrime(servers, prime));
+            return Err(CodeError::SmallPrime { servers, prime });
         }
         let mut seen = HashSet::new();
         match points.iter().find(|&&point| !(1..prime).contains(&point) || !seen.insert(point)) {
-            Some(&point) => Err(CodeError::Point(point, prime)),
+            Some(&point) => Err(CodeError::Point { point, prime }),
             None => Ok(Self { kernel: Kernel::new(field), k, points }),
         }
     }

@@ -1,79 +1,59 @@
 //! The shards and tables that a server holds, and answering from them.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail};
 
 use super::compute::{Computation, StoredBlocks};
 use super::fold::{Blocks, ServeError};
-use crate::cli::fs::name_of;
+use crate::cli::console::Console;
+use crate::cli::fs::open_frames;
 use crate::kernel::Kernel;
-use crate::progress::Watcher;
+use crate::progress::Progress;
 use crate::reed_solomon::Side;
-use crate::wire::{Frame, FrameReader, Header, QueryHeader, ShardHeader};
+use crate::wire::{Frame, Header, QueryHeader, ShardHeader};
 
-/// A frame, and the name of the file that it came from.
-pub struct Named {
-    pub name: String,
-    pub body: Frame,
-}
-
-impl Named {
-    /// Every frame of a file, with only the heads checked.
-    pub fn read_all(path: &Path) -> Result<Vec<Self>> {
-        let (name, mut reader, mut frames) = (name_of(path), FrameReader::open(path)?, Vec::new());
-        while let Some(body) = reader.frame().with_context(|| name.clone())? {
-            frames.push(Self { name: name.clone(), body });
-        }
-        ensure!(!frames.is_empty(), "{name} is empty; get a whole copy");
-        Ok(frames)
-    }
-
-    pub fn shard(&self) -> Option<&ShardHeader> {
-        if let Header::Shard(header) = &self.body.head.header { Some(header) } else { None }
-    }
-
+impl Frame {
     /// Lends the blocks, each chunk of which is checked as it is first used and then counts as a
     /// step of the watcher's.
-    pub fn with_blocks<T>(&self, watcher: &dyn Watcher, work: impl FnOnce(Blocks) -> T) -> T {
-        let shape = match &self.body.head.header {
+    pub fn with_blocks<T>(&self, watcher: &Console, work: impl FnOnce(Blocks) -> T) -> T {
+        let shape = match &self.head.header {
             Header::Shard(shard) => (shard.rows, shard.cols),
             Header::Table(table) => (table.left.rows, table.right.cols),
             _ => unreachable!("only shards and tables are stocked"),
         };
-        let checker = self.body.checker();
+        let checker = self.checker();
         let check = &|range| match checker(range) {
             Ok(0) => Ok(()),
             Ok(chunks) => {
                 watcher.advance(chunks);
                 Ok(())
             }
-            Err(error) => Err(ServeError::Damaged(format!("{}: {error}", self.name))),
+            Err(error) => Err(ServeError::Damaged(format!("{}: {error}", self.input))),
         };
-        work(Blocks { shape, elements: self.body.elements(), check })
+        work(Blocks { shape, elements: self.elements(), check })
     }
 }
 
 /// Shards and tables.
-pub struct Holdings<'a>(pub Vec<&'a Named>);
+pub struct Holdings<'a>(pub Vec<&'a Frame>);
 
 /// Opens a server's files. One that cannot be read is passed over if another can.
-pub fn open(paths: &[PathBuf], watcher: &dyn Watcher) -> Result<Vec<Named>> {
+pub fn open(paths: &[PathBuf], watcher: &Console) -> Result<Vec<Frame>> {
     let (mut held, mut errors) = (Vec::new(), Vec::new());
     for path in paths {
-        match Named::read_all(path) {
+        match open_frames(path) {
             Ok(frames) => held.extend(frames),
             Err(error) => errors.push(error),
         }
     }
-    if let Some(other) = held
-        .iter()
-        .find(|frame| !matches!(frame.body.head.header, Header::Shard(_) | Header::Table(_)))
+    if let Some(other) =
+        held.iter().find(|frame| !matches!(frame.head.header, Header::Shard(_) | Header::Table(_)))
     {
         bail!(
             "{} is a {}, not a shard or a table; give queries on standard input or with --query",
-            other.name,
-            other.body.head.header.kind()
+            other.input,
+            other.head.header.kind()
         );
     }
     let fatal = if held.is_empty() { errors.pop() } else { None };
@@ -83,8 +63,8 @@ pub fn open(paths: &[PathBuf], watcher: &dyn Watcher) -> Result<Vec<Named>> {
 
 /// What one query is answered from.
 pub struct Selection<'a> {
-    main: &'a Named,
-    left: Option<&'a Named>,
+    main: &'a Frame,
+    left: Option<&'a Frame>,
 }
 
 impl<'a> Holdings<'a> {
@@ -95,8 +75,8 @@ impl<'a> Holdings<'a> {
             Header::Table(table) => table.server == query.server,
             _ => false,
         };
-        let held: Vec<&Named> =
-            self.0.iter().copied().filter(|frame| of_server(&frame.body.head.header)).collect();
+        let held: Vec<&Frame> =
+            self.0.iter().copied().filter(|frame| of_server(&frame.head.header)).collect();
         let first = held.first()?;
         let remedy = match (query.spec.needs_table(), first.shard()) {
             (true, _) => "make it, and give it in place of the shards",
@@ -104,13 +84,13 @@ impl<'a> Holdings<'a> {
             _ => "give the shards of the libraries that the query was made for",
         };
         let find = |what: &str, test: &dyn Fn(&Header) -> bool| {
-            let found = held.iter().find(|frame| {
-                frame.body.head.field.prime() == prime && test(&frame.body.head.header)
-            });
+            let found = held
+                .iter()
+                .find(|frame| frame.head.field.prime() == prime && test(&frame.head.header));
             found.copied().ok_or_else(|| {
                 format!(
                     "server {}'s {} query needs {what}, and {} is not that; {remedy}",
-                    query.server, query.spec.scheme.strategy, first.name
+                    query.server, query.spec.scheme.strategy, first.input
                 )
             })
         };
@@ -141,11 +121,10 @@ impl Selection<'_> {
         &self,
         header: &QueryHeader,
         query: &Frame,
-        watcher: &dyn Watcher,
+        watcher: &Console,
         work: impl FnOnce(Computation) -> T,
     ) -> T {
-        let chunks =
-            self.main.body.head.chunks() + self.left.map_or(0, |left| left.body.head.chunks());
+        let chunks = self.main.head.chunks() + self.left.map_or(0, |left| left.head.chunks());
         watcher.stage(&format!("server {}", header.server), chunks);
         let kernel = Kernel::new(query.head.field);
         let work = |holdings: StoredBlocks<'_>| {

@@ -10,16 +10,15 @@ use anyhow::{Context, Result, anyhow, bail};
 
 pub use compute::{Computation, StoredBlocks, pairwise_products};
 pub use fold::{Blocks, ServeError};
-pub use holdings::{Holdings, Named};
+pub use holdings::Holdings;
 
-use crate::cli::fs::{self, Access, Output};
+use crate::cli::console::Console;
+use crate::cli::fs::{self, Access, Output, open_frames};
 use crate::display::{bytes, counted, servers};
 use crate::kernel::Kernel;
-use crate::progress::Watcher;
+use crate::progress::Progress;
 use crate::strategy::cost::Cost;
-use crate::wire::{
-    FormatError, FrameReader, FrameWriter, Head, Header, QueryHeader, TableHeader, write_frame,
-};
+use crate::wire::{FrameWriter, Head, Header, QueryHeader, TableHeader, write_frame};
 
 /// What one query may demand. Each is checked on its head, before anything else of it is read.
 pub struct Limits {
@@ -33,7 +32,7 @@ pub struct Limits {
 }
 
 impl Limits {
-    fn check(&self, head: &Head, query: &QueryHeader) -> Result<(), FormatError> {
+    fn check(&self, head: &Head, query: &QueryHeader) -> Result<()> {
         let (spec, shape) = (&query.spec, query.spec.shape);
         let demands = [
             (
@@ -76,7 +75,7 @@ impl Limits {
         ];
         match demands.into_iter().find(|(_, found, limit, _)| found > limit) {
             Some((what, found, limit, remedy)) => {
-                Err(FormatError::Limit { what, found, limit, remedy })
+                bail!("{what} is {found}, above the limit of {limit}; {remedy}")
             }
             None => Ok(()),
         }
@@ -89,14 +88,13 @@ pub fn serve(
     input: &Path,
     output: &Path,
     limits: &Limits,
-    watcher: &dyn Watcher,
+    watcher: &Console,
 ) -> Result<()> {
     fs::refuse_binary(output)?;
     fs::refuse_overwrite(output, shards.iter().map(PathBuf::as_path).chain([input]))?;
     let held = holdings::open(shards, watcher)?;
     let (stock, name) = (Holdings(held.iter().collect()), fs::name_of(input));
-    let (mut reader, mut out) =
-        (FrameReader::open(input)?, Output::create(output, Access::Public)?);
+    let (mut reader, mut out) = (fs::frames(input)?, Output::create(output, Access::Public)?);
     let (mut answered, mut others) = (0usize, Vec::new());
     // The latest reason for not answering: the error if nothing is answered, and else a warning.
     let mut obstacle: Option<anyhow::Error> = None;
@@ -110,7 +108,7 @@ pub fn serve(
         }
     };
     let named = || name.clone();
-    while let Some(head) = reader.head().with_context(named)? {
+    while let Some(head) = reader.head()? {
         let Header::Query(header) = head.header.clone() else {
             bail!(
                 "{name} holds a {}, not a query; send a file that `privmul query` wrote",
@@ -121,7 +119,7 @@ pub fn serve(
         let selection = match stock.select(&header, head.field.prime()) {
             Some(Ok(selection)) => selection,
             lacking => {
-                reader.skip(&head).with_context(named)?;
+                reader.skip(&head)?;
                 if let Some(Err(lack)) = lacking {
                     hinder(anyhow!("{name}: {lack}"), answered);
                 } else if !others.contains(&header.server) {
@@ -132,7 +130,7 @@ pub fn serve(
         };
         let query = reader
             .body(head)
-            .and_then(|query| query.check().map(|()| query))
+            .and_then(|query| Ok(query.check().map(|()| query)?))
             .with_context(named)?;
         match selection.with_server(&header, &query, watcher, |server| server.respond()) {
             Ok(response) => {
@@ -155,28 +153,28 @@ pub fn serve(
             "{name} holds queries only for {}, and {} is not theirs; give each query to its own \
              server's shard",
             servers(&others),
-            held[0].name
+            held[0].input
         ),
     }
     Ok(out.commit()?)
 }
 
 /// Writes one server's table of the products of all pairs of its blocks.
-pub fn precompute(left: &Path, right: &Path, output: &Path, watcher: &dyn Watcher) -> Result<()> {
+pub fn precompute(left: &Path, right: &Path, output: &Path, watcher: &Console) -> Result<()> {
     fs::refuse_binary(output)?;
     fs::refuse_overwrite(output, [left, right])?;
-    let (left, right) = (Named::read_all(left)?.remove(0), Named::read_all(right)?.remove(0));
-    let field = right.body.head.field;
+    let (left, right) = (open_frames(left)?.remove(0), open_frames(right)?.remove(0));
+    let field = right.head.field;
     let pair = left
         .shard()
         .zip(right.shard())
-        .filter(|(a, b)| a.pairs_with(b) && left.body.head.field == field);
+        .filter(|(a, b)| a.pairs_with(b) && left.head.field == field);
     let Some((a, b)) = pair else {
         bail!(
             "{} and {} are not one server's left-hand and right-hand shard; give the --left-of \
              library's first, then the other's",
-            left.name,
-            right.name
+            left.input,
+            right.input
         );
     };
     let head = Head::new(
@@ -194,8 +192,7 @@ pub fn precompute(left: &Path, right: &Path, output: &Path, watcher: &dyn Watche
     ));
 
     let mut writer = FrameWriter::begin(Output::create(output, Access::Durable)?, &head)?;
-    watcher
-        .stage("multiplying", left.body.head.chunks() + right.body.head.chunks() + head.elements);
+    watcher.stage("multiplying", left.head.chunks() + right.head.chunks() + head.elements);
     left.with_blocks(watcher, |left| {
         right.with_blocks(watcher, |right| {
             pairwise_products(Kernel::new(field), left, right).try_for_each(|product| {

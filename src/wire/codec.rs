@@ -4,7 +4,8 @@ use bincode::config::{self, Config};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{FormatError, MAX_ANNEX_BYTES, malformed, require};
+use super::MAX_ANNEX_BYTES;
+use super::error::{FormatError, malformed, require};
 
 pub fn encode(value: &impl Serialize) -> Vec<u8> {
     bincode::serde::encode_to_vec(value, config::legacy()).expect("plain data always encodes")

@@ -1,37 +1,73 @@
-//! What follows a head: elements, used where they lie, and the checks on them.
+//! A whole frame: its elements, used where they lie, and the checks on them.
 
+use std::io::{self, Write};
 use std::ops::Range;
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use rayon::prelude::*;
 
+use super::Head;
+use super::error::FormatError;
 use super::head::seal;
-use super::{FormatError, Head};
-use crate::cli::fs::Bytes;
+use super::headers::{Header, QueryHeader, ResponseHeader, ShardHeader};
+use crate::error::Error;
 use crate::kernel::Kernel;
 
 /// Elements under one checksum: 32 KiB, which stays in L1 or L2 between its check and its use.
 pub const CHUNK: usize = 4096;
 
-pub enum Storage {
-    /// A range of a file, aligned for words.
-    InPlace(Arc<Bytes>, Range<usize>),
-    Copied(Vec<u64>),
-}
+/// Bytes that several frames may lie in: a mapped file, say.
+pub(super) type SharedBytes = Arc<dyn AsRef<[u8]> + Send + Sync + RefUnwindSafe>;
 
-/// A whole frame. Its elements are not checked until one of the `check` methods says so.
+/// A frame whose head is checked. Its elements are not, until one of the `check` methods says so.
+/// A clone shares the bytes.
+#[derive(Clone)]
 pub struct Frame {
+    /// What messages call the input that it came from.
+    pub input: String,
     pub head: Head,
-    pub storage: Storage,
+    /// What follows the head is this range of these bytes. It is aligned for words.
+    pub(super) body: (SharedBytes, Range<usize>),
 }
 
 impl Frame {
-    pub fn bytes(&self) -> &[u8] {
-        match &self.storage {
-            Storage::InPlace(bytes, range) => &bytes[range.clone()],
-            Storage::Copied(words) => bytemuck::cast_slice(words),
+    pub(super) fn bytes(&self) -> &[u8] {
+        &(*self.body.0).as_ref()[self.body.1.clone()]
+    }
+
+    pub fn write_to(&self, mut out: impl Write) -> io::Result<()> {
+        out.write_all(&self.head.to_bytes())?;
+        out.write_all(self.bytes())
+    }
+
+    /// The server that the frame belongs to, unless it is a ticket.
+    pub fn server(&self) -> Option<usize> {
+        match &self.head.header {
+            Header::Shard(shard) => Some(shard.server),
+            Header::Query(query) => Some(query.server),
+            Header::Response(response) => Some(response.server),
+            Header::Table(table) => Some(table.server),
+            Header::Ticket => None,
         }
+    }
+
+    pub fn shard(&self) -> Option<&ShardHeader> {
+        if let Header::Shard(header) = &self.head.header { Some(header) } else { None }
+    }
+
+    pub fn query(&self) -> Option<&QueryHeader> {
+        if let Header::Query(header) = &self.head.header { Some(header) } else { None }
+    }
+
+    pub fn response(&self) -> Option<&ResponseHeader> {
+        if let Header::Response(header) = &self.head.header { Some(header) } else { None }
+    }
+
+    /// An error that names this frame's input.
+    pub fn error(&self, cause: impl Into<Error>) -> Error {
+        cause.into().about(&self.input)
     }
 
     pub fn elements(&self) -> &[u64] {
@@ -46,11 +82,7 @@ impl Frame {
     pub fn annex(&self) -> Result<&[u8], FormatError> {
         let start = self.head.annex_start();
         let (annex, end) = self.bytes()[start..].split_at(self.head.annex_len);
-        if end == seal(start, annex) {
-            Ok(annex)
-        } else {
-            Err(FormatError::Checksum("the end of the frame".to_owned()))
-        }
+        if end == seal(start, annex) { Ok(annex) } else { Err(FormatError::AnnexChecksum) }
     }
 
     /// Checks a chunk's checksum, and that it holds only elements of the field.
@@ -58,16 +90,15 @@ impl Frame {
         let (chunk, field) = (self.chunk(index), self.head.field);
         let stored = &self.bytes()[8 * self.head.elements + 4 * index..][..4];
         if crc32fast::hash(bytemuck::cast_slice(chunk)).to_le_bytes() != stored {
-            return Err(FormatError::Checksum(format!(
-                "chunk {} of {}",
-                index + 1,
-                self.head.chunks()
-            )));
+            return Err(FormatError::ChunkChecksum {
+                chunk: index + 1,
+                chunks: self.head.chunks(),
+            });
         } else if Kernel::new(field).holds(chunk) {
             return Ok(());
         }
         let sound = chunk.iter().take_while(|&&word| word < field.prime()).count();
-        Err(FormatError::Element(index * CHUNK + sound + 1, field.prime()))
+        Err(FormatError::Element { position: index * CHUNK + sound + 1, prime: field.prime() })
     }
 
     /// Checks every byte, on all threads.

@@ -1,10 +1,10 @@
 //! The start of a frame, and the sizes that follow from it.
 
+use super::error::{FormatError, malformed, require, within};
 use super::frame::CHUNK;
+use super::headers::FrameKind;
 use super::v1::{self, VERSION};
-use super::{
-    Convert, FormatError, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, malformed, require, within,
-};
+use super::{Convert, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES};
 use crate::field::Field;
 
 /// As a word this is above 2⁶³, so it is never an element.
@@ -79,7 +79,7 @@ impl Head {
     pub fn parse(bytes: &[u8]) -> Result<Self, FormatError> {
         let (content, end) = bytes.split_at(PREFIX + number(bytes, 12..16));
         if end != seal(0, content) {
-            return Err(FormatError::Checksum("the header".to_owned()));
+            return Err(FormatError::HeaderChecksum);
         }
         let field = Field::new(number(bytes, 16..24) as u64).map_err(malformed)?;
         let header = v1::Header::decode(number(bytes, 10..12) as u16, &content[PREFIX..])?;
@@ -101,6 +101,14 @@ impl Head {
         bytes.extend(header);
         bytes.extend(seal(0, &bytes));
         bytes
+    }
+
+    /// Refuses a frame of another kind; `input` is what the error calls it.
+    pub fn expect(&self, expected: FrameKind, input: &str) -> Result<(), FormatError> {
+        match self.header.kind() {
+            found if found == expected => Ok(()),
+            found => Err(FormatError::WrongKind { input: input.into(), found, expected }),
+        }
     }
 
     pub fn chunks(&self) -> usize {

@@ -1,6 +1,9 @@
 //! What each kind of frame says about itself, whatever its format version.
 
-use super::{FormatError, Id, MAX_ELEMENTS, MAX_MATRICES, check_sizes, malformed, require, within};
+use std::fmt;
+
+use super::error::{FormatError, malformed, require, within};
+use super::{Id, MAX_ELEMENTS, MAX_MATRICES, check_sizes};
 use crate::field::Field;
 use crate::reed_solomon::{MAX_SERVERS, Side};
 use crate::strategy::{Problem, QuerySpec};
@@ -68,14 +71,32 @@ pub struct ResponseHeader {
     pub cols: usize,
 }
 
+/// What a frame holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names say it")]
+pub enum FrameKind {
+    Shard,
+    Query,
+    Response,
+    Ticket,
+    Table,
+}
+
+impl fmt::Display for FrameKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
 impl Header {
-    pub fn kind(&self) -> &'static str {
+    pub fn kind(&self) -> FrameKind {
         match self {
-            Self::Shard(_) => "shard",
-            Self::Query(_) => "query",
-            Self::Response(_) => "response",
-            Self::Ticket => "ticket",
-            Self::Table(_) => "table",
+            Self::Shard(_) => FrameKind::Shard,
+            Self::Query(_) => FrameKind::Query,
+            Self::Response(_) => FrameKind::Response,
+            Self::Ticket => FrameKind::Ticket,
+            Self::Table(_) => FrameKind::Table,
         }
     }
 

@@ -8,11 +8,12 @@ use serde::{Serialize, Serializer};
 use serde_json::ser::Formatter;
 use serde_json::{Map, Value};
 
+use super::error::FormatError;
 use super::frame::Frame;
-use super::{Convert, FormatError, Head, Header, VERSION, codec, v1, write_frame};
+use super::{Convert, Head, Header, VERSION, codec, v1, write_frame};
 use crate::client::Ticket;
 use crate::field::Field;
-use crate::library::Manifest;
+use crate::library::Library;
 
 /// The arrays that a frame's elements make up, in order: each one's key and dimensions.
 pub fn arrays(header: &Header) -> Vec<(&'static str, Vec<usize>)> {
@@ -123,7 +124,7 @@ impl<'a> Described<'a> {
         let mut manifest = None;
         if let Header::Shard(_) = header {
             // Shown even if it no longer matches its id: that is for `audit` to judge.
-            manifest = Some(Manifest::from_wire(codec::decode(body.annex()?)?)?.to_wire());
+            manifest = Some(Library::from_wire(codec::decode(body.annex()?)?)?.to_wire());
         }
         let mut rest = body.elements();
         let take = |(key, dimensions): (&'static str, Vec<usize>)| {

@@ -2,26 +2,32 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
-use std::path::Path;
+use std::ops::Range;
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
 use memchr::memmem;
 
-use super::frame::{Frame, Storage};
-use super::{FormatError, Head, MAGIC, is_json};
-use crate::cli::fs::{Bytes, Input};
+use super::error::FormatError;
+use super::frame::{Frame, SharedBytes};
+use super::headers::FrameKind;
+use super::{Head, MAGIC, is_json};
+use crate::error::{Error, Result};
+use crate::field::OutOfMemory;
 
 /// Bytes that are read at a time while skipping, and the first size of a growing body.
 const STEP: usize = 1 << 16;
 
 /// After [`FrameReader::head`] gives a head, take its body, skip it, or search for the next frame.
 pub struct FrameReader<'a> {
-    source: Origin<'a>,
+    /// What errors call the input.
+    pub input: String,
+    origin: Origin<'a>,
 }
 
 enum Origin<'a> {
     Whole {
-        bytes: Arc<Bytes>,
+        bytes: SharedBytes,
         at: usize,
     },
     /// `returned` holds bytes that were read and then put back.
@@ -31,20 +37,46 @@ enum Origin<'a> {
     },
 }
 
+/// Bytes that are aligned for words.
+struct Words(Vec<u64>);
+
+impl AsRef<[u8]> for Words {
+    fn as_ref(&self) -> &[u8] {
+        bytemuck::cast_slice(&self.0)
+    }
+}
+
 impl<'a> FrameReader<'a> {
-    pub fn open(path: &Path) -> io::Result<Self> {
-        Input::open_binary(path).map(Self::new)
+    pub fn new(input: &str, stream: impl Read + 'a) -> Self {
+        let origin = Origin::Stream { stream: Box::new(stream), returned: VecDeque::new() };
+        Self { input: input.into(), origin }
     }
 
-    pub fn new(input: Input) -> Self {
-        match input {
-            Input::Whole(bytes) => Self { source: Origin::Whole { bytes: Arc::new(bytes), at: 0 } },
-            Input::Stream(file) => Self::from_stream(file),
-        }
+    /// A reader whose frames use `bytes` where they lie, with no copy.
+    pub fn in_place(
+        input: &str,
+        bytes: impl AsRef<[u8]> + Send + Sync + RefUnwindSafe + 'static,
+    ) -> Self {
+        Self { input: input.into(), origin: Origin::Whole { bytes: Arc::new(bytes), at: 0 } }
     }
 
-    pub fn from_stream(stream: impl Read + 'a) -> Self {
-        Self { source: Origin::Stream { stream: Box::new(stream), returned: VecDeque::new() } }
+    /// An error that names the input.
+    pub fn error(&self, cause: impl Into<Error>) -> Error {
+        cause.into().about(&self.input)
+    }
+
+    /// Every frame that is left, of which there must be one at least.
+    pub fn frames(mut self) -> Result<Vec<Frame>> {
+        let frames: Vec<Frame> =
+            std::iter::from_fn(|| self.frame().transpose()).collect::<Result<_>>()?;
+        if frames.is_empty() { Err(self.error(FormatError::Empty)) } else { Ok(frames) }
+    }
+
+    /// The next frame, which must be of this kind.
+    pub fn expect(&mut self, kind: FrameKind) -> Result<Frame> {
+        let head = self.head()?.ok_or_else(|| self.error(FormatError::Empty))?;
+        head.expect(kind, &self.input)?;
+        self.body(head)
     }
 
     /// All the rest, if it starts as a manifest does and so is no frame.
@@ -60,45 +92,48 @@ impl<'a> FrameReader<'a> {
     }
 
     /// The next head, or `None` at a clean end. Nothing beyond the head is waited for.
-    pub fn head(&mut self) -> Result<Option<Head>, FormatError> {
+    pub fn head(&mut self) -> Result<Option<Head>> {
         let mut bytes = Vec::new();
         let head = self.read_head(&mut bytes);
         if head.is_err() && !bytes.is_empty() {
             // The next frame may start within what was taken for this head.
             self.unread(&bytes[1..]);
         }
-        head
+        head.map_err(|error| self.error(error))
     }
 
-    fn read_head(&mut self, bytes: &mut Vec<u8>) -> Result<Option<Head>, FormatError> {
+    fn read_head(&mut self, bytes: &mut Vec<u8>) -> Result<Option<Head>> {
         loop {
             let needed = Head::len_from(bytes)?;
             if bytes.len() == needed {
-                return Head::parse(bytes).map(Some);
+                return Ok(Some(Head::parse(bytes)?));
             }
             let arrived = self.take((needed - bytes.len()) as u64).read_to_end(bytes)?;
             if arrived == 0 {
                 return if bytes.is_empty() {
                     Ok(None)
                 } else {
-                    Err(FormatError::Cut(bytes.len(), needed))
+                    Err(FormatError::Cut { arrived: bytes.len(), expected: needed }.into())
                 };
             }
         }
     }
 
     /// The rest of the frame. Memory is taken only as the bytes arrive.
-    pub fn body(&mut self, head: Head) -> Result<Frame, FormatError> {
+    pub fn body(&mut self, head: Head) -> Result<Frame> {
+        let body = self.read_body(&head).map_err(|error| self.error(error))?;
+        Ok(Frame { input: self.input.clone(), head, body })
+    }
+
+    fn read_body(&mut self, head: &Head) -> Result<(SharedBytes, Range<usize>)> {
         let len = head.body_len();
-        if let Origin::Whole { bytes, at } = &mut self.source {
-            if bytes.len() - *at < len {
-                return Err(cut(&head, bytes.len() - *at));
-            } else if bytes[*at..].as_ptr().cast::<u64>().is_aligned() {
+        if let Origin::Whole { bytes, at } = &mut self.origin {
+            let rest = rest(bytes, *at);
+            if rest.len() < len {
+                return Err(cut(head, rest.len()));
+            } else if rest.as_ptr().cast::<u64>().is_aligned() {
                 *at += len;
-                return Ok(Frame {
-                    head,
-                    storage: Storage::InPlace(bytes.clone(), *at - len..*at),
-                });
+                return Ok((bytes.clone(), *at - len..*at));
             }
         }
         let (mut words, mut filled) = (Vec::<u64>::new(), 0);
@@ -106,41 +141,39 @@ impl<'a> FrameReader<'a> {
             if filled == 8 * words.len() {
                 let more = (len - filled).min(filled.clamp(STEP, 16 * STEP)) / 8;
                 let reserved = words.try_reserve(more).or_else(|_| words.try_reserve_exact(more));
-                reserved.map_err(|_| {
-                    io::Error::other(crate::field::OutOfMemory((len - filled) as u128))
-                })?;
+                reserved.map_err(|_| OutOfMemory((len - filled) as u128))?;
                 words.resize(words.len() + more, 0);
             }
             match self.read(&mut bytemuck::cast_slice_mut(&mut words)[filled..])? {
                 0 => {
                     self.unread(&bytemuck::cast_slice(&words)[..filled]);
-                    return Err(cut(&head, filled));
+                    return Err(cut(head, filled));
                 }
                 arrived => filled += arrived,
             }
         }
-        Ok(Frame { head, storage: Storage::Copied(words) })
+        Ok((Arc::new(Words(words)), 0..len))
     }
 
     /// The next whole frame, unchecked.
-    pub fn frame(&mut self) -> Result<Option<Frame>, FormatError> {
+    pub fn frame(&mut self) -> Result<Option<Frame>> {
         self.head()?.map(|head| self.body(head)).transpose()
     }
 
-    pub fn skip(&mut self, head: &Head) -> Result<(), FormatError> {
+    pub fn skip(&mut self, head: &Head) -> Result<()> {
         let len = head.body_len();
-        let skipped = match &mut self.source {
+        let skipped = match &mut self.origin {
             Origin::Whole { bytes, at } => {
-                let skipped = len.min(bytes.len() - *at);
+                let skipped = len.min(rest(bytes, *at).len());
                 *at += skipped;
                 skipped
             }
-            Origin::Stream { .. } => io::copy(
-                &mut io::BufReader::with_capacity(STEP, self.take(len as u64)),
-                &mut io::sink(),
-            )? as usize,
+            Origin::Stream { .. } => {
+                let mut body = io::BufReader::with_capacity(STEP, self.take(len as u64));
+                io::copy(&mut body, &mut io::sink()).map_err(|error| self.error(error))? as usize
+            }
         };
-        if skipped == len { Ok(()) } else { Err(cut(head, skipped)) }
+        if skipped == len { Ok(()) } else { Err(self.error(cut(head, skipped))) }
     }
 
     /// Returns the body just read, which failed its checks: it may have been cut short, and so
@@ -152,9 +185,11 @@ impl<'a> FrameReader<'a> {
     /// Moves to the next magic number, and says whether there is one. On a stream, every byte
     /// passed over uses up `patience`, so that an endless one is given up.
     pub fn find_frame(&mut self, patience: &mut usize) -> io::Result<bool> {
-        if let Origin::Whole { bytes, at } = &mut self.source {
-            *at = memmem::find(&bytes[*at..], &MAGIC).map_or(bytes.len(), |found| *at + found);
-            return Ok(*at < bytes.len());
+        if let Origin::Whole { bytes, at } = &mut self.origin {
+            let rest = rest(bytes, *at);
+            let found = memmem::find(rest, &MAGIC);
+            *at += found.unwrap_or(rest.len());
+            return Ok(found.is_some());
         }
         let (mut window, mut kept) = (Vec::new(), 0);
         while *patience > 0 {
@@ -177,7 +212,7 @@ impl<'a> FrameReader<'a> {
     }
 
     fn unread(&mut self, last: &[u8]) {
-        match &mut self.source {
+        match &mut self.origin {
             Origin::Whole { at, .. } => *at -= last.len(),
             Origin::Stream { returned, .. } => {
                 returned.extend(last);
@@ -187,15 +222,20 @@ impl<'a> FrameReader<'a> {
     }
 }
 
-fn cut(head: &Head, arrived: usize) -> FormatError {
-    FormatError::Cut(head.frame_len() - head.body_len() + arrived, head.frame_len())
+fn rest(bytes: &SharedBytes, at: usize) -> &[u8] {
+    &(**bytes).as_ref()[at..]
+}
+
+fn cut(head: &Head, arrived: usize) -> Error {
+    let expected = head.frame_len();
+    FormatError::Cut { arrived: expected - head.body_len() + arrived, expected }.into()
 }
 
 impl Read for FrameReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match &mut self.source {
+        match &mut self.origin {
             Origin::Whole { bytes, at } => {
-                (&bytes[*at..]).read(buffer).inspect(|count| *at += count)
+                rest(bytes, *at).read(buffer).inspect(|count| *at += count)
             }
             Origin::Stream { returned, .. } if !returned.is_empty() => returned.read(buffer),
             Origin::Stream { stream, .. } => loop {

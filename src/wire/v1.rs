@@ -6,7 +6,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::convert::{convert, mirror};
-use super::{Digest, FormatError, Id, codec, malformed};
+use super::error::{FormatError, malformed};
+use super::{Digest, Id, codec};
 use crate::{quantize, reed_solomon, strategy};
 
 pub const VERSION: u16 = 1;

@@ -1,15 +1,13 @@
 //! `privmul audit`
 
-use crate::cli::console::print;
-use crate::progress::Watcher;
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
 use crate::audit::audit;
-use crate::cli::console::Console;
+use crate::cli::CommandError;
+use crate::cli::console::{Console, print};
 use crate::display::counted;
-use crate::progress::CommandError;
 use crate::wire::json::outlined;
 
 const EXAMPLES: &str = "\

@@ -1,15 +1,14 @@
 //! `privmul explain`
 
-use crate::cli::console::print;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 
+use crate::cli::CommandError;
+use crate::cli::console::print;
 use crate::cli::fs::{self, Input};
 use crate::cli::render::Style;
-use crate::explain::EXAMPLE;
-use crate::explain::explain;
-use crate::progress::CommandError;
+use crate::explain::{EXAMPLE, explain};
 
 const EXAMPLES: &str = r#"Examples:
   # The paper's Example 1

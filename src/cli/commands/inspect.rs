@@ -8,9 +8,9 @@ use serde::Serialize;
 use serde_json::Value;
 
 use crate::cli::fs::{self, Access, Output};
+use crate::cli::library_file::LibraryFile;
 use crate::display::{joined, printable};
-use crate::library::{Library, Manifest};
-use crate::wire::FrameReader;
+use crate::library::Library;
 use crate::wire::json::Described;
 
 /// The text form shows this many items of a list, and this many rows and columns of an array.
@@ -49,15 +49,15 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let mut out = BufWriter::new(Output::create(Path::new("-"), Access::Public)?);
         if self.file.is_dir() {
-            return self.show(&Library::open(&self.file)?.manifest.to_wire(), &mut out);
+            return self.show(&LibraryFile::open(&self.file)?.library.to_wire(), &mut out);
         }
         let name = fs::name_of(&self.file);
-        let mut reader = FrameReader::open(&self.file)?;
+        let mut reader = fs::frames(&self.file)?;
         if let Some(text) = reader.json()? {
-            return self.show(&Manifest::from_json(&text).context(name)?.to_wire(), &mut out);
+            return self.show(&Library::from_json(&text).context(name)?.to_wire(), &mut out);
         }
         let mut frames = 0;
-        while let Some(body) = reader.frame().with_context(|| name.clone())? {
+        while let Some(body) = reader.frame()? {
             let mut described =
                 Described::new(&body, !self.no_values).with_context(|| name.clone())?;
             let arrays =

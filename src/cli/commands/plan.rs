@@ -6,13 +6,12 @@ use anyhow::{Result, bail};
 
 use crate::cli::console::{Console, print};
 use crate::cli::fs::{self, Access, Output};
+use crate::cli::library_file::LibraryFile;
 use crate::cli::options::Protection;
 use crate::cli::render::Picture;
-use crate::cli::values;
+use crate::cli::{CommandError, values};
 use crate::client::Split;
-use crate::library::Library;
 use crate::plan::{Plan, Question};
-use crate::progress::CommandError;
 use crate::reed_solomon::Side;
 use crate::strategy::Shape;
 use crate::wire::json::outlined;
@@ -117,16 +116,16 @@ impl Args {
         };
         let mut code = (0, 0);
         if let Some(path) = &self.library {
-            let library = Library::open_side(path, Side::Right)?;
-            let manifest = &library.manifest;
+            let library = LibraryFile::open_side(path, Side::Right)?;
+            let manifest = &library.library;
             (shape.inner, shape.cols) = manifest.stacked((manifest.rows, manifest.cols));
             (shape.rows, shape.matrices) = (rows * manifest.limbs.count, manifest.matrices.len());
             code = (manifest.code.servers(), manifest.code.k);
             if let Some(path) = &self.left_library {
-                let left = Library::open_side(path, Side::Left)?;
-                library.accept_left(&left)?;
+                let left = LibraryFile::open_side(path, Side::Left)?;
+                left.blame(library.library.accept_left(&left.library))?;
                 (shape.rows, shape.left_matrices) =
-                    (left.manifest.block_shape().0, left.manifest.matrices.len());
+                    (left.library.block_shape().0, left.library.matrices.len());
             } else if !stored {
                 choice.protect_pick(manifest, console);
             }

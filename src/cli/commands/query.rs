@@ -5,9 +5,8 @@ use std::path::PathBuf;
 use anyhow::{Result, bail};
 
 use crate::cli::console::Console;
-use crate::cli::fs;
 use crate::cli::options::Asking;
-use crate::progress::CommandError;
+use crate::cli::{CommandError, fs};
 
 const EXAMPLES: &str = r"Examples:
   # Your own matrix, hidden from any single server

@@ -1,12 +1,13 @@
 //! `privmul repair`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
 use crate::cli::console::Console;
+use crate::cli::fs::{self, Access, Output};
+use crate::cli::shard_files::{open_shards, recover};
 use crate::cli::values;
-use crate::library::Shards;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -39,10 +40,19 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
-        Shards { paths: &self.shards, library: self.library.as_deref() }.repair(
-            self.server,
-            &self.output,
-            console,
-        )
+        let Self { server, output, .. } = &self;
+        fs::refuse_binary(output)?;
+        let frames = open_shards(&self.shards, console);
+        // A bad copy may be repaired in place, but no other server's shard may be lost.
+        let others =
+            frames.iter().filter(|frame| frame.shard().is_none_or(|shard| shard.server != *server));
+        let others = others.map(|frame| Path::new(&frame.input));
+        fs::refuse_overwrite(output, others.chain(self.library.as_deref()))?;
+        let recovery = recover(&frames, self.library.as_deref(), console)?;
+        let mut out = Output::create(output, Access::Durable)?;
+        recovery.repair(*server, &mut out)?;
+        out.commit()?;
+        console.note(&format!("rebuilt server {server}'s shard; it has the manifest's digest"));
+        Ok(())
     }
 }

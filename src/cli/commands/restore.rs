@@ -1,12 +1,17 @@
 //! `privmul restore`
 
+use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result, ensure};
 
 use crate::cli::console::Console;
-use crate::cli::matrix_io::Format;
-use crate::library::Shards;
+use crate::cli::fs::{self, Access, Pending};
+use crate::cli::matrix_io::{self, Format};
+use crate::cli::shard_files::{open_shards, recover};
+use crate::display::{self, counted};
+use crate::library::MANIFEST_FILE;
+use crate::progress::Progress;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -43,11 +48,46 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
-        Shards { paths: &self.shards, library: self.library.as_deref() }.restore(
-            &self.output,
-            self.format,
-            self.force,
-            console,
-        )
+        let (folder, frames) = (&self.output, open_shards(&self.shards, console));
+        let recovery = recover(&frames, self.library.as_deref(), console)?;
+        let count = recovery.library().names().len();
+        std::fs::create_dir_all(folder).map_err(|error| fs::explain("write", folder, error))?;
+        let mut staged = Vec::new();
+        let mut stage = |name: &str, write: &dyn Fn(&mut dyn Write) -> Result<()>| {
+            let path = folder.join(name);
+            let mut pending = Pending::create(&path, Access::Public, count)?;
+            write(&mut pending.file)?;
+            ensure!(
+                self.force || !pending.would_replace()?,
+                "{} exists with other content; give --force to replace it, or another folder",
+                path.display()
+            );
+            staged.push(pending);
+            anyhow::Ok(())
+        };
+        console.stage("restoring", count);
+        let mut worst: f64 = 0.0;
+        for (index, name) in recovery.library().names().enumerate() {
+            let (matrix, name) =
+                (recovery.restore(index)?, format!("{name}.{}", self.format.extension()));
+            let table = matrix.array().into();
+            stage(&name, &|out| {
+                matrix_io::write(&table, self.format, out).with_context(|| name.clone())
+            })?;
+            worst = worst.max(matrix.error_bound());
+            console.advance(1);
+        }
+        stage(MANIFEST_FILE, &|out| Ok(out.write_all(&recovery.library().to_json())?))?;
+        staged.into_iter().try_for_each(Pending::commit)?;
+        let accuracy = match worst {
+            0.0 => "exactly".to_owned(),
+            _ => format!("every entry within {} of the original", display::bound(worst)),
+        };
+        console.note(&format!(
+            "restored {} to {}, {accuracy}",
+            counted(count, "matrix"),
+            folder.display()
+        ));
+        Ok(())
     }
 }

@@ -1,6 +1,5 @@
 //! `privmul run`
 
-use crate::progress::Watcher;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
@@ -10,9 +9,8 @@ use anyhow::{Result, bail};
 use crate::cli::console::Console;
 use crate::cli::options::{Asking, Decoding};
 use crate::cli::process::{Run, local_servers, read_server_list};
-use crate::cli::values;
+use crate::cli::{CommandError, values};
 use crate::display::counted;
-use crate::progress::CommandError;
 
 const EXAMPLES: &str = r"Examples:
   # servers.txt has lines such as: 3 ssh clinic-c
@@ -58,7 +56,7 @@ impl Args {
         let inputs: Vec<&Path> = inputs.iter().chain(&self.servers).map(PathBuf::as_path).collect();
         let delivery = self.decoding.delivery(&inputs, console)?;
         let server_list = match &self.servers {
-            Some(path) => read_server_list(path, request.library.manifest.code.servers(), console)?,
+            Some(path) => read_server_list(path, request.library.library.code.servers(), console)?,
             None => local_servers(&request, console)?,
         };
         let prepared = within(self.timeout, console, || request.prepare(console))?;

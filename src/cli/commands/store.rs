@@ -1,17 +1,27 @@
 //! `privmul store`
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 
 use crate::cli::console::Console;
+use crate::cli::fs::{self, Appender};
+use crate::cli::library_file::LibraryFile;
+use crate::cli::library_folder::LibraryFolder;
+use crate::cli::matrix_io::{ReadOptions, Source};
 use crate::cli::options::Reading;
-use crate::cli::{fs, values};
-use crate::field::{DEFAULT_PRIME, Field};
-use crate::library::{BalanceChoice, Library, Settings, Store};
-use crate::progress::CommandError;
-use crate::quantize::Precision;
-use crate::reed_solomon::{Code, Side};
+use crate::cli::{CommandError, values};
+use crate::display::{bytes, counted};
+use crate::error::ErrorKind;
+use crate::field::DEFAULT_PRIME;
+use crate::library::{
+    BalanceChoice, Library, LibraryError, MANIFEST_FILE, ShardWriter, Store, StoreOptions,
+};
+use crate::progress::Progress;
+use crate::quantize::{NumberKind, Precision};
+use crate::reed_solomon::Side;
+use crate::strategy::{Problem, Scheme, Setting, Strategy};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -80,37 +90,128 @@ impl Args {
         if fs::is_standard(&self.output) {
             bail!(CommandError::Usage("a library is several files; give -o a folder".into()));
         }
-        let settings = match (self.left_of, self.servers.zip(self.k)) {
-            (Some(right), _) => {
-                Settings::LeftOf(Box::new(Library::open_side(&right, Side::Right)?))
-            }
-            (None, Some((servers, k))) => {
-                let field = Field::new(self.prime)?;
-                let code = match self.points {
-                    Some(points) if points.len() == servers => Code::new(field, points, k)?,
-                    Some(points) => bail!(CommandError::Usage(format!(
-                        "--points has {} points for {servers} servers; give one for each",
-                        points.len()
-                    ))),
-                    None => Code::standard(field, servers, k)?,
-                };
-                Settings::New {
-                    code,
-                    modular: self.modular,
-                    precision: self.precision,
-                    balance: self.balance,
-                }
-            }
-            (None, None) => unreachable!("clap requires one of them"),
+        let right = self.left_of.as_deref().map(|path| LibraryFile::open_side(path, Side::Right));
+        let right = right.transpose()?;
+        let mut store = match &right {
+            Some(right) => right.blame(Store::left_of(&right.library))?,
+            None => Store::new(self.store_options()?)?,
         };
-        let options = self.reading.options(settings.side());
-        Store {
-            matrices: &self.matrices,
-            options,
-            settings,
-            folder: &self.output,
-            force: self.force,
+        let folder = LibraryFolder { path: &self.output, force: self.force };
+        folder.files_to_replace()?;
+        fs::refuse_overwrite(
+            &self.output.join(MANIFEST_FILE),
+            right.iter().map(|right| &right.path),
+        )?;
+        let sources = Source::all(&self.matrices, console)?;
+        let options = self.reading.options(if right.is_some() { Side::Left } else { Side::Right });
+        scan_inputs(&mut store, &sources, &options, console)?;
+
+        let (staging, shards) = folder.stage(store.servers())?;
+        let mut writer = store.with_progress(console).start_writing(shards)?;
+        tell_balance(&writer, console);
+        for source in &sources {
+            source.read(&options, |matrix| writer.write(&matrix.array).context(matrix.origin))?;
         }
-        .run(console)
+        let (library, shards) = writer.finish()?;
+        folder.commit(staging, &library, &shards, console)?;
+        console.note(&format!(
+            "stored {} in {}: {} of {}; any {} of them can restore the library",
+            counted(library.names().len(), "matrix"),
+            self.output.display(),
+            counted(library.servers(), "shard"),
+            bytes(shards[0].position() as f64),
+            library.k(),
+        ));
+        warn_if_too_few_servers(&library, console);
+        Ok(())
+    }
+
+    fn store_options(&self) -> Result<StoreOptions> {
+        let Self { prime, modular, precision, balance, .. } = *self;
+        let (servers, k) = self.servers.zip(self.k).expect("clap requires them without --left-of");
+        if let Some(points) = self.points.as_ref().filter(|points| points.len() != servers) {
+            bail!(CommandError::Usage(format!(
+                "--points has {} points for {servers} servers; give one for each",
+                points.len()
+            )));
+        }
+        Ok(StoreOptions {
+            servers,
+            k,
+            prime,
+            points: self.points.clone(),
+            modular,
+            precision,
+            balance,
+        })
+    }
+}
+
+/// The first pass over the inputs, which tells how each was read.
+fn scan_inputs(
+    store: &mut Store,
+    sources: &[Source],
+    options: &ReadOptions,
+    console: &Console,
+) -> Result<()> {
+    /// After this many, a file's reading is told only if it has caveats or is unlike all before.
+    const READINGS_TOLD: usize = 12;
+    console.stage("reading", sources.len());
+    let (mut origins, mut manners) = (Vec::new(), HashSet::new());
+    for source in sources {
+        source.read(options, |matrix| {
+            let is_new = manners.insert(matrix.reading.manner());
+            if is_new || matrix.reading.has_caveats || origins.len() < READINGS_TOLD {
+                matrix.tell(console);
+            }
+            store.scan(&matrix.name, &matrix.array).map_err(|error| {
+                let culprit = match error.kind() {
+                    ErrorKind::Library(LibraryError::SameName { first, .. }) => {
+                        format!("{} and {}", origins[*first], matrix.origin)
+                    }
+                    _ => matrix.origin.clone(),
+                };
+                anyhow::Error::new(error).context(culprit)
+            })?;
+            origins.push(matrix.origin);
+            Ok(())
+        })?;
+        console.advance(1);
+    }
+    Ok(())
+}
+
+fn tell_balance(writer: &ShardWriter<Appender>, console: &Console) {
+    let (library, at_risk) = (&writer.library, writer.at_risk_from_shared_balance());
+    let cost = at_risk.map(|name| format!("one balance for all could cost {name} its accuracy"));
+    match (&library.balance, cost) {
+        _ if library.side == Side::Left || library.numbers != NumberKind::Real => {}
+        (None, None) => console.note("real numbers, with --balance each"),
+        (None, Some(cost)) => {
+            console.note(&format!("real numbers, with --balance each, since {cost}"))
+        }
+        (_, Some(cost)) if library.limbs.count == 1 => {
+            console.warn(&format!("{cost}; --precision double would win it back"))
+        }
+        _ => console.note("real numbers, with --balance shared"),
+    }
+}
+
+fn warn_if_too_few_servers(library: &Library, console: &Console) {
+    let setting = Setting { problem: Problem::Own, k: library.k(), secrecy: 1, privacy: 1 };
+    let needs = |&strategy: &Strategy| {
+        Scheme::new(strategy, setting, [1, 1], None)
+            .ok()
+            .map(|scheme| (scheme.threshold(), strategy))
+    };
+    let least = Strategy::ALL.iter().filter_map(needs).min_by_key(|(servers, _)| *servers);
+    if let Some(((usual, _), (least, strategy))) = needs(&Strategy::default()).zip(least)
+        && library.servers() < least
+    {
+        console.warn(&format!(
+            "no query can run on it: with K = {}, one takes {usual} servers, or {least} with \
+             --strategy {strategy}",
+            library.k()
+        ));
     }
 }

@@ -9,6 +9,7 @@ use std::path::Path;
 use memmap2::{Mmap, MmapOptions};
 
 use super::explain;
+use crate::wire::{Frame, FrameReader};
 
 /// Shorter files are read, which is quicker than mapping them.
 const MAPPED_FROM: u64 = 1 << 16;
@@ -37,6 +38,20 @@ impl Deref for Bytes {
             Self::Read(bytes) => bytes,
         }
     }
+}
+
+impl AsRef<[u8]> for Bytes {
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}
+
+/// Opens a file or a stream of frames.
+pub fn frames(path: &Path) -> io::Result<FrameReader<'static>> {
+    Ok(match Input::open_binary(path)? {
+        Input::Whole(bytes) => FrameReader::in_place(&name_of(path), bytes),
+        Input::Stream(file) => FrameReader::new(&name_of(path), file),
+    })
 }
 
 /// An open input. A regular file holds no descriptor, so any number of them can be open.
@@ -99,4 +114,9 @@ impl Input {
         let map = unsafe { MmapOptions::new().offset(start).map(&file)? };
         Ok(Self::Whole(Bytes::Mapped(map)))
     }
+}
+
+/// Every frame of a file, with only the heads checked.
+pub fn open_frames(path: &Path) -> anyhow::Result<Vec<Frame>> {
+    Ok(frames(path)?.frames()?)
 }

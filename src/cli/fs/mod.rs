@@ -10,11 +10,13 @@ use std::path::{Path, PathBuf};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-pub use input::{Bytes, Input, is_standard, name_of};
+pub use input::{Bytes, Input, frames, is_standard, name_of, open_frames};
 pub use output::{
     Access, Appender, Output, Pending, is_standard_output, refuse_binary, refuse_overwrite,
 };
 pub use staging::Staging;
+
+use crate::error::{Error, ErrorKind};
 
 /// Adds the file and a remedy to an error, and keeps its kind.
 pub fn explain(verb: &str, path: &Path, error: io::Error) -> io::Error {
@@ -56,10 +58,16 @@ pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
 
 /// Whether the reader of an output has gone, which is no fault of ours.
 pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error
-        .chain()
-        .filter_map(|cause| cause.downcast_ref::<io::Error>())
-        .any(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    error.chain().any(|cause| {
+        let wrapped = cause.downcast_ref().and_then(|error: &Error| match error.kind() {
+            ErrorKind::Io(error) => Some(error),
+            _ => None,
+        });
+        cause
+            .downcast_ref()
+            .or(wrapped)
+            .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    })
 }
 
 /// Raises the limit on open files towards `wanted` more, and returns how many more can be had.

@@ -1,7 +1,7 @@
 //! Writing files so that each appears whole or not at all.
 
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal, Seek, SeekFrom, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
@@ -29,7 +29,7 @@ pub struct Appender {
     /// What errors call the file.
     name: PathBuf,
     open: Option<File>,
-    len: u64,
+    position: u64,
 }
 
 impl Appender {
@@ -39,7 +39,7 @@ impl Appender {
     }
 
     fn new(file: File, path: PathBuf, name: PathBuf, set_size: usize) -> Self {
-        Self { path, name, open: (set_size <= MOST_OPEN).then_some(file), len: 0 }
+        Self { path, name, open: (set_size <= MOST_OPEN).then_some(file), position: 0 }
     }
 
     fn with_file(&self, action: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
@@ -50,8 +50,9 @@ impl Appender {
         outcome.map_err(|error| explain("write", &self.name, error))
     }
 
-    pub fn overwrite_start(&self, bytes: &[u8]) -> io::Result<()> {
-        self.with_file(|file| file.write_all_at(bytes, 0))
+    /// The bytes before the place where the next are written.
+    pub fn position(&self) -> u64 {
+        self.position
     }
 
     pub fn sync(&self) -> io::Result<()> {
@@ -61,13 +62,24 @@ impl Appender {
 
 impl Write for Appender {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.with_file(|file| file.write_all_at(bytes, self.len))?;
-        self.len += bytes.len() as u64;
+        self.with_file(|file| file.write_all_at(bytes, self.position))?;
+        self.position += bytes.len() as u64;
         Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+impl Seek for Appender {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.position = match to {
+            SeekFrom::Start(position) => position,
+            SeekFrom::Current(step) => self.position.saturating_add_signed(step),
+            SeekFrom::End(_) => return Err(io::ErrorKind::Unsupported.into()),
+        };
+        Ok(self.position)
     }
 }
 

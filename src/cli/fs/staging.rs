@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::cleanup::{self, Temporary};
 use super::explain;
+use super::output::Appender;
 
 const STAGE: &str = ".privmul-staging";
 
@@ -43,7 +44,12 @@ impl Staging {
         Ok(Self { folder: folder.into(), stage, lock, created })
     }
 
-    pub fn path(&self, name: &str) -> PathBuf {
+    /// Creates one of `set_size` new files that are written side by side.
+    pub fn create(&self, name: &str, set_size: usize) -> io::Result<Appender> {
+        Appender::create(self.path(name), self.folder.join(name), set_size)
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
         self.stage.path().join(name)
     }
 

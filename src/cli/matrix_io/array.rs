@@ -7,7 +7,8 @@ use bytemuck::Pod;
 use half::{bf16, f16};
 use rayon::prelude::*;
 
-use super::{ReadOptions, Table, Values, Vector};
+use super::{ReadOptions, Table, Vector};
+use crate::quantize::Values;
 
 /// The most entries that a compressed or sparse file may expand to: 1 GiB of float64. Other files
 /// need no limit, since the matrix is never much larger than the file.
@@ -157,7 +158,7 @@ impl PackedArray<'_> {
             Element::U32 => Values::Integer(self.map::<u32, _>(data, i64::from)),
             Element::U64 => match self.borrow::<i64>(data) {
                 signed if signed.iter().all(|&x| x >= 0) => Values::Integer(signed),
-                _ => Values::Wide(self.map::<u64, _>(data, i128::from).into_owned()),
+                _ => Values::Wide(self.map::<u64, _>(data, i128::from)),
             },
             Element::F16 => Values::Single(self.map(data, |x| f16::from_bits(x).to_f32())),
             Element::Bf16 => Values::Single(self.map(data, |x| bf16::from_bits(x).to_f32())),

@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 
 use super::npz::{self, Npz};
 use super::safetensors::{self, Safetensors};
-use super::{Member, ReadOptions, Table, foreign, mtx, npy, text};
+use super::{Member, ReadOptions, Reading, Table, foreign, mtx, npy, text};
 
 /// A file that holds one matrix, or an archive of several.
 pub struct Document<'a>(Content<'a>);
@@ -41,39 +41,40 @@ impl<'a> Document<'a> {
     }
 
     /// Reads the matrix, or that member of an archive, and says in one line how it was read.
-    pub fn read(&mut self, member: usize, options: &ReadOptions) -> Result<(Table<'a>, String)> {
+    pub fn read(&mut self, member: usize, options: &ReadOptions) -> Result<(Table<'a>, Reading)> {
         let mut is_matrix = true;
         if let Some(members) = self.members() {
             let count = members.len();
             ensure!(member < count, "no member {member} among {count}");
             is_matrix = members[member].dimensions == 2;
         }
-        let (table, how) = match &mut self.0 {
+        let of_format = |(table, format): (Table<'a>, String)| (table, Reading::of(format));
+        let (table, reading) = match &mut self.0 {
             Content::Text(bytes) => read_text(bytes, options)?,
             Content::Npy(bytes) => {
                 is_matrix = !options.transpose || npy::dimensions(bytes)? == 2;
-                npy::read(bytes, options)?
+                of_format(npy::read(bytes, options)?)
             }
-            Content::Npz(archive) => archive.read(member, options)?,
-            Content::Safetensors(archive) => archive.read(member, options)?,
+            Content::Npz(archive) => of_format(archive.read(member, options)?),
+            Content::Safetensors(archive) => of_format(archive.read(member, options)?),
         };
         let turned = match options.transpose && is_matrix {
             true => " after transposing",
             false => "",
         };
-        let description = format!("{}×{}{turned}, {how}", table.rows, table.cols);
-        Ok((table, description))
+        let shape = format!("{}×{}{turned}", table.rows, table.cols);
+        Ok((table, Reading { shape, ..reading }))
     }
 }
 
-fn read_text(bytes: &[u8], options: &ReadOptions) -> Result<(Table<'static>, String)> {
+fn read_text(bytes: &[u8], options: &ReadOptions) -> Result<(Table<'static>, Reading)> {
     let (content, encoding) = text::decode(bytes)?;
     let (mut table, mut how) = match mtx::has_banner(&content) {
-        true => mtx::read(&content)?,
+        true => mtx::read(&content).map(|(table, format)| (table, Reading::of(format)))?,
         false => text::read(&content, options)?,
     };
     if let Some(encoding) = encoding {
-        how = format!("{how}; {encoding}");
+        how.remark(encoding);
     }
     if options.transpose {
         table = table.transposed();

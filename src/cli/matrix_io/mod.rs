@@ -21,24 +21,13 @@ mod transpose;
 mod wording;
 
 use std::borrow::Cow;
+use std::fmt;
 
 pub use document::Document;
-pub use labels::are_names;
 pub use output::{Format, write};
-pub use source::{NamedMatrix, Source, table_of};
+pub use source::Source;
 
-/// The entries of a matrix, row by row. All are finite.
-#[derive(Clone)]
-pub enum Values<'a> {
-    /// Reals that were stored in 32 bits or fewer.
-    Single(Cow<'a, [f32]>),
-    /// Reals.
-    Real(Cow<'a, [f64]>),
-    /// Integers.
-    Integer(Cow<'a, [i64]>),
-    /// Integers, of which some may lie beyond `i64`.
-    Wide(Vec<i128>),
-}
+use crate::quantize::{Array, Labels, Values};
 
 /// A matrix with the labels that came with it.
 #[derive(Clone)]
@@ -92,27 +81,74 @@ pub struct Member {
     pub dimensions: usize,
 }
 
-/// Whether a description from [`Document::read`] tells of something passed over or in doubt.
-pub fn has_caveats(description: &str) -> bool {
-    description.contains("; skipped ") || description.contains(" read as data")
+/// How a file was read.
+pub struct Reading {
+    /// The shape, and whether it was transposed.
+    shape: String,
+    /// The format, and then anything notable.
+    remarks: Vec<String>,
+    /// Whether something was passed over or is in doubt.
+    pub has_caveats: bool,
+}
+
+impl Reading {
+    fn of(format: impl Into<String>) -> Self {
+        Self { shape: String::new(), remarks: vec![format.into()], has_caveats: false }
+    }
+
+    fn remark(&mut self, text: impl Into<String>) {
+        self.remarks.push(text.into());
+    }
+
+    fn caveat(&mut self, text: impl Into<String>) {
+        self.remark(text);
+        self.has_caveats = true;
+    }
+
+    /// All but the shape, which files that were saved alike have in common.
+    pub fn manner(&self) -> String {
+        self.remarks.join("; ")
+    }
+}
+
+impl fmt::Display for Reading {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}, {}", self.shape, self.manner())
+    }
+}
+
+impl<'a> From<Array<'a>> for Table<'a> {
+    fn from(Array { shape: (rows, cols), values, labels }: Array<'a>) -> Self {
+        Self {
+            rows,
+            cols,
+            values,
+            row_labels: labels.rows,
+            col_labels: labels.cols,
+            corner: labels.corner,
+        }
+    }
+}
+
+impl<'a> From<Table<'a>> for Array<'a> {
+    /// The readers have refused all that [`Array::new`] would.
+    fn from(table: Table<'a>) -> Self {
+        // Labels come back in outputs, so a line break or an escape code in one becomes a space.
+        let clean = |label: String| label.replace(char::is_control, " ");
+        let all = |labels: Vec<String>| labels.into_iter().map(clean).collect();
+        let (rows, cols) = (table.row_labels.map(all), table.col_labels.map(all));
+        let labels = Labels { rows, cols, corner: table.corner.map(clean) };
+        Self { shape: (table.rows, table.cols), values: table.values, labels }
+    }
 }
 
 impl Values<'_> {
-    fn len(&self) -> usize {
-        match self {
-            Values::Single(values) => values.len(),
-            Values::Real(values) => values.len(),
-            Values::Integer(values) => values.len(),
-            Values::Wide(values) => values.len(),
-        }
-    }
-
     fn detached(self) -> Values<'static> {
         match self {
             Values::Single(values) => Values::Single(values.into_owned().into()),
             Values::Real(values) => Values::Real(values.into_owned().into()),
             Values::Integer(values) => Values::Integer(values.into_owned().into()),
-            Values::Wide(values) => Values::Wide(values),
+            Values::Wide(values) => Values::Wide(values.into_owned().into()),
         }
     }
 
@@ -120,7 +156,7 @@ impl Values<'_> {
     fn narrowest(values: Vec<i128>) -> Values<'static> {
         match values.iter().map(|&value| i64::try_from(value)).collect() {
             Ok(narrow) => Values::Integer(Cow::Owned(narrow)),
-            Err(_) => Values::Wide(values),
+            Err(_) => values.into(),
         }
     }
 }

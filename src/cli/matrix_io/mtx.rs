@@ -4,11 +4,12 @@ use std::io::{self, Write};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
+use super::Table;
 use super::array::{check_expansion, check_filled};
 use super::number::{self, Collector, Number, Printer, TOO_VAST};
 use super::text::lines;
 use super::wording::{counted, excerpt};
-use super::{Table, Values};
+use crate::quantize::Values;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Field {
@@ -193,7 +194,9 @@ impl MtxHeader {
             Values::Real(all) => {
                 Values::Real(self.scatter(&places, all.iter().copied(), add_real)?.into())
             }
-            Values::Wide(all) => Values::narrowest(self.scatter(&places, all, add_wide)?),
+            Values::Wide(all) => {
+                Values::narrowest(self.scatter(&places, all.into_owned(), add_wide)?)
+            }
             Values::Integer(all) => {
                 let add = |sum: i64, value: i64, negate: bool| {
                     add_wide(sum.into(), value.into(), negate)?.try_into().ok()

@@ -12,7 +12,8 @@ use bytemuck::Pod;
 
 use super::array::{Element, PackedArray};
 use super::wording::excerpt;
-use super::{ReadOptions, Table, Values};
+use super::{ReadOptions, Table};
+use crate::quantize::Values;
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 

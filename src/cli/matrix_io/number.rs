@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::Values;
 use super::wording::excerpt;
+use crate::quantize::Values;
 
 #[derive(Clone, Copy)]
 pub(super) enum Number {
@@ -117,7 +117,7 @@ impl Collector {
         match (self.store, self.first_vast) {
             (_, Some(at)) if !self.has_real => Err(at),
             (Store::Integer(values), _) => Ok(Values::Integer(values.into())),
-            (Store::Wide(values), _) => Ok(Values::Wide(values)),
+            (Store::Wide(values), _) => Ok(values.into()),
             (Store::Real(values), _) => Ok(Values::Real(values.into())),
         }
     }

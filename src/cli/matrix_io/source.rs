@@ -10,14 +10,11 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
 use super::wording::counted;
-use super::{Document, Member, ReadOptions, Table, Values};
+use super::{Document, Member, ReadOptions, Reading};
+use crate::cli::console::Console;
 use crate::cli::fs::{self, Bytes, Input};
-use crate::cli::matrix_io;
 use crate::display::some_of;
-use crate::library::safe_name;
-use crate::progress::Watcher;
-use crate::quantize::{Entries, Labels, Numbers};
-use crate::reed_solomon::Side;
+use crate::quantize::Array;
 
 /// The files that a folder is searched for.
 const EXTENSIONS: [&str; 7] = ["csv", "tsv", "txt", "npy", "npz", "safetensors", "mtx"];
@@ -37,11 +34,8 @@ pub struct NamedMatrix<'a> {
     pub name: String,
     /// What messages call it.
     pub origin: String,
-    /// One line on how it was read.
-    pub reading: String,
-    pub labels: Labels,
-    pub shape: (usize, usize),
-    values: Values<'a>,
+    pub reading: Reading,
+    pub array: Array<'a>,
 }
 
 impl Source {
@@ -59,7 +53,7 @@ impl Source {
     }
 
     /// The sources of `store`'s arguments; a folder gives its matrix files, sorted by name.
-    pub fn all(arguments: &[PathBuf], watcher: &dyn Watcher) -> Result<Vec<Self>> {
+    pub fn all(arguments: &[PathBuf], console: &Console) -> Result<Vec<Self>> {
         let mut sources = Vec::new();
         for argument in arguments {
             if !argument.is_dir() {
@@ -79,7 +73,7 @@ impl Source {
                 "{folder} holds no file that ends in .{extensions}; name the files themselves"
             );
             if !others.is_empty() {
-                watcher.note(&format!(
+                console.note(&format!(
                     "not taken for matrices: {}",
                     some_of(others.iter().map(|path| path.display()))
                 ));
@@ -146,12 +140,10 @@ impl Source {
             let (table, mut reading) =
                 document.read(member.unwrap_or(0), options).with_context(|| origin.clone())?;
             if left_out > 0 {
-                reading += &format!(
-                    "; skipped {} of other than two dimensions",
-                    counted(std::mem::take(&mut left_out), "array")
-                );
+                let arrays = counted(std::mem::take(&mut left_out), "array");
+                reading.caveat(format!("skipped {arrays} of other than two dimensions"));
             }
-            each(NamedMatrix::new(safe_name(&name), origin, reading, table))?;
+            each(NamedMatrix { name, origin, reading, array: table.into() })?;
         }
         Ok(())
     }
@@ -211,133 +203,10 @@ impl Source {
     }
 }
 
-impl<'a> NamedMatrix<'a> {
-    fn new(name: String, origin: String, reading: String, table: Table<'a>) -> Self {
-        // Labels come back in outputs, so a line break or an escape code in one becomes a space.
-        let clean = |label: String| label.replace(char::is_control, " ");
-        let all = |labels: Vec<String>| labels.into_iter().map(clean).collect();
-        let labels = Labels {
-            rows: table.row_labels.map(all),
-            cols: table.col_labels.map(all),
-            corner: table.corner.map(clean),
-        };
-        Self {
-            name,
-            origin,
-            reading,
-            labels,
-            shape: (table.rows, table.cols),
-            values: table.values,
-        }
-    }
-
+impl NamedMatrix<'_> {
     /// Says how the file was read. What was skipped or is in doubt is said even under `--quiet`.
-    pub fn tell(&self, watcher: &dyn Watcher) {
+    pub fn tell(&self, console: &Console) {
         let line = format!("{}: {}", self.origin, self.reading);
-        if matrix_io::has_caveats(&self.reading) {
-            watcher.warn(&line)
-        } else {
-            watcher.note(&line)
-        }
-    }
-
-    /// The row and column, from 1, of the first entry that is not an integer. A float above 2⁵³
-    /// does not count as one: it stands for many integers.
-    pub fn first_fraction(&self) -> Option<(usize, usize)> {
-        fn find<T: Copy + Into<f64> + Sync>(values: &[T]) -> Option<usize> {
-            let fraction = |&value: &T| {
-                value.into().abs() > (1u64 << 53) as f64
-                    || value.into() as i64 as f64 != value.into()
-            };
-            let blocks = values.par_chunks(1 << 12).enumerate().by_exponential_blocks();
-            blocks.find_map_first(|(block, values)| {
-                Some((block << 12) + values.iter().position(fraction)?)
-            })
-        }
-        let index = match &self.values {
-            Values::Single(values) => find(values),
-            Values::Real(values) => find(values),
-            Values::Integer(_) | Values::Wide(_) => None,
-        };
-        index.map(|index| (index / self.shape.1 + 1, index % self.shape.1 + 1))
-    }
-
-    /// Refuses a matrix that cannot be residues.
-    pub fn require_integers(&self) -> Result<()> {
-        let Some((row, col)) = self.first_fraction() else { return Ok(()) };
-        anyhow::bail!(
-            "{}: row {row}, column {col} is not an exact integer, and a --modular library works \
-             on residues; give integers, or store without --modular",
-            self.origin
-        )
-    }
-
-    /// The entries, with the inner dimension of that side taken in `order`.
-    pub fn entries<'s>(&'s self, side: Side, order: Option<&'s [usize]>) -> impl Entries + 's {
-        let (rows, cols) = if side == Side::Right { (order, None) } else { (None, order) };
-        Reordered { matrix: self, rows, cols }
-    }
-}
-
-struct Reordered<'a> {
-    matrix: &'a NamedMatrix<'a>,
-    rows: Option<&'a [usize]>,
-    cols: Option<&'a [usize]>,
-}
-
-impl Reordered<'_> {
-    fn copy<T: Copy, U>(&self, values: &[T], row: usize, out: &mut [U], convert: impl Fn(T) -> U) {
-        let values = &values[self.rows.map_or(row, |order| order[row]) * out.len()..][..out.len()];
-        match self.cols {
-            Some(order) => {
-                out.iter_mut().zip(order).for_each(|(out, &col)| *out = convert(values[col]))
-            }
-            None => out.iter_mut().zip(values).for_each(|(out, &value)| *out = convert(value)),
-        }
-    }
-}
-
-impl Entries for Reordered<'_> {
-    fn shape(&self) -> (usize, usize) {
-        self.matrix.shape
-    }
-
-    fn reals(&self, row: usize, out: &mut [f64]) {
-        match &self.matrix.values {
-            Values::Single(values) => self.copy(values, row, out, f64::from),
-            Values::Real(values) => self.copy(values, row, out, |value| value),
-            Values::Integer(values) => self.copy(values, row, out, |value| value as f64),
-            Values::Wide(values) => self.copy(values, row, out, |value| value as f64),
-        }
-    }
-
-    fn integers(&self, row: usize, out: &mut [i128]) {
-        match &self.matrix.values {
-            Values::Single(values) => self.copy(values, row, out, |value| (value as i64).into()),
-            Values::Real(values) => self.copy(values, row, out, |value| (value as i64).into()),
-            Values::Integer(values) => self.copy(values, row, out, i128::from),
-            Values::Wide(values) => self.copy(values, row, out, |value| value),
-        }
-    }
-}
-
-/// A result, ready to write.
-pub fn table_of<'a>(
-    numbers: &'a Numbers,
-    (rows, cols): (usize, usize),
-    labels: Labels,
-) -> Table<'a> {
-    let values = match numbers {
-        Numbers::Integer(values) => Values::Integer((&values[..]).into()),
-        Numbers::Wide(values) => Values::Wide(values.clone()),
-        Numbers::Real(values) => Values::Real((&values[..]).into()),
-    };
-    Table {
-        rows,
-        cols,
-        values,
-        row_labels: labels.rows,
-        col_labels: labels.cols,
-        corner: labels.corner,
+        if self.reading.has_caveats { console.warn(&line) } else { console.note(&line) }
     }
 }

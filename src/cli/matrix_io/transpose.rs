@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::{Table, Values};
+use super::Table;
+use crate::quantize::Values;
 
 const TILE: usize = 32;
 
@@ -17,7 +18,7 @@ impl Table<'_> {
             Values::Single(values) => Values::Single(transpose(&values, rows, cols).into()),
             Values::Real(values) => Values::Real(transpose(&values, rows, cols).into()),
             Values::Integer(values) => Values::Integer(transpose(&values, rows, cols).into()),
-            Values::Wide(values) => Values::Wide(transpose(&values, rows, cols)),
+            Values::Wide(values) => transpose(&values, rows, cols).into(),
         };
         Table {
             rows: cols,

@@ -10,11 +10,12 @@ use serde::Serialize;
 
 use super::link::{Event, Link, Log};
 use super::server_list::ServerList;
+use crate::cli::console::Console;
 use crate::cli::delivery::Delivery;
-use crate::cli::fs;
+use crate::cli::{CommandError, fs};
 use crate::client::{Prepared, ResponseSet, Verdict};
 use crate::display::joined;
-use crate::progress::{CommandError, Watcher};
+use crate::progress::Progress;
 
 /// How long a command that was asked to end may take before it is killed.
 const GRACE: Duration = Duration::from_millis(100);
@@ -45,7 +46,7 @@ struct Fleet {
 }
 
 impl Run<'_> {
-    pub fn run(self, watcher: &dyn Watcher) -> Result<()> {
+    pub fn run(self, console: &Console) -> Result<()> {
         // Each command takes three descriptors; where the limit stays low, some wait their turn.
         fs::make_room_for(3 * self.server_list.len());
 
@@ -59,9 +60,9 @@ impl Run<'_> {
             sender,
         };
         let deadline = self.timeout.and_then(|timeout| self.started.checked_add(timeout));
-        watcher.stage("responses", prepared.ticket.quorum());
+        console.stage("responses", prepared.ticket.quorum());
         let (verdict, timed_out) =
-            fleet.collect(&events, &mut collected, deadline, self.detect_only, watcher)?;
+            fleet.collect(&events, &mut collected, deadline, self.detect_only, console)?;
         let mut servers = fleet.end(verdict.is_ok());
 
         let liars =
@@ -85,13 +86,13 @@ impl Run<'_> {
             servers
                 .iter()
                 .filter(|log| log.outcome == "failed")
-                .for_each(|log| watcher.warn(&log.to_string()));
+                .for_each(|log| console.warn(&log.to_string()));
         }
         self.delivery.deliver(
             &collected,
             verdict,
             Timings { seconds: self.started.elapsed().as_secs_f64(), servers },
-            watcher,
+            console,
         )
     }
 }
@@ -104,11 +105,11 @@ impl Fleet {
         collected: &mut ResponseSet,
         deadline: Option<Instant>,
         detect_only: bool,
-        watcher: &dyn Watcher,
+        console: &Console,
     ) -> Result<(Result<Verdict, CommandError>, bool)> {
         let mut verdict = collected.verdict();
         loop {
-            self.start_waiting(watcher)?;
+            self.start_waiting(console)?;
             if self.running.values().all(Link::is_settled) && self.waiting.is_empty() {
                 return Ok((verdict, false));
             }
@@ -126,7 +127,7 @@ impl Fleet {
                 events.try_iter().take(if collected.ticket.liars > 0 { usize::MAX } else { 0 });
             let mut changed = false;
             for event in [first].into_iter().chain(more) {
-                changed |= self.handle(event, collected, watcher);
+                changed |= self.handle(event, collected, console);
             }
             if changed {
                 verdict = collected.verdict();
@@ -140,11 +141,11 @@ impl Fleet {
     }
 
     /// Says whether the verdict may have changed.
-    fn handle(&mut self, event: Event, collected: &mut ResponseSet, watcher: &dyn Watcher) -> bool {
+    fn handle(&mut self, event: Event, collected: &mut ResponseSet, console: &Console) -> bool {
         let (server, arrival) = match event {
             Event::State(server, state) => {
                 if self.running.get(&server).is_some_and(|link| !link.is_settled()) {
-                    watcher.server(server, &state);
+                    console.server(server, &state);
                 }
                 return false;
             }
@@ -152,7 +153,7 @@ impl Fleet {
         };
         let link = self.running.get_mut(&server).expect("a link is kept until it is done");
         link.settle(arrival.as_ref().err().cloned());
-        watcher.server(server, if arrival.is_ok() { "answered" } else { "failed" });
+        console.server(server, if arrival.is_ok() { "answered" } else { "failed" });
         if !self.waiting.is_empty() {
             self.over.extend(
                 self.running.remove(&server).map(|link| link.close(Instant::now() + GRACE)),
@@ -160,7 +161,7 @@ impl Fleet {
         }
         match arrival {
             Ok(body) => {
-                collected.admit(server, &format!("server {server}"), Ok((server, *body)), watcher)
+                collected.admit(server, &format!("server {server}"), Ok((server, *body)), console)
             }
             // The server's log tells the reason, with its exit status and last words.
             Err(reason) => {
@@ -170,7 +171,7 @@ impl Fleet {
         }
     }
 
-    fn start_waiting(&mut self, watcher: &dyn Watcher) -> Result<()> {
+    fn start_waiting(&mut self, console: &Console) -> Result<()> {
         while let Some((server, command)) = self.waiting.front_mut() {
             match Link::start(*server, command, &self.prepared, &self.sender) {
                 Ok(link) => self.running.insert(*server, link),
@@ -186,7 +187,7 @@ impl Fleet {
                         .with_context(|| format!("cannot start server {server}'s command"));
                 }
             };
-            watcher.server(*server, "started");
+            console.server(*server, "started");
             self.waiting.pop_front();
         }
         Ok(())

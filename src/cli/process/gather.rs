@@ -7,11 +7,12 @@ use std::thread;
 
 use anyhow::{Result, anyhow};
 
+use crate::cli::console::Console;
 use crate::cli::delivery::{Delivery, open_ticket};
-use crate::cli::fs;
+use crate::cli::render::describe;
+use crate::cli::{CommandError, fs};
 use crate::client::{Arrival, ResponseSet, Ticket, read_responses};
-use crate::progress::{CommandError, Watcher};
-use crate::wire::FrameReader;
+use crate::progress::Progress;
 
 /// A reader needs little stack, and there may be thousands.
 const READER_STACK: usize = 256 << 10;
@@ -24,9 +25,8 @@ struct LateTicket {
 
 impl LateTicket {
     fn get(&self) -> Result<&Ticket> {
-        let opened = self
-            .opened
-            .get_or_init(|| open_ticket(&self.path).map_err(|error| format!("{error:#}")));
+        let opened =
+            self.opened.get_or_init(|| open_ticket(&self.path).map_err(|error| describe(&error)));
         opened.as_ref().map_err(|message| anyhow!("{message}"))
     }
 }
@@ -41,7 +41,7 @@ pub fn gather(
     fastest: bool,
     detect_only: bool,
     delivery: &Delivery,
-    watcher: &dyn Watcher,
+    console: &Console,
 ) -> Result<()> {
     let ticket = Arc::new(LateTicket { path: ticket.into(), opened: OnceLock::new() });
     let events = start_readers(&ticket, inputs)?;
@@ -54,10 +54,10 @@ pub fn gather(
     let mut collected = ResponseSet::new(ticket.get()?, detect_only);
     let admit = |collected: &mut ResponseSet, event: Event| {
         event.is_some_and(|(index, arrival)| {
-            collected.admit(index, &fs::name_of(&inputs[index]), arrival, watcher)
+            collected.admit(index, &fs::name_of(&inputs[index]), arrival, console)
         })
     };
-    watcher.stage(
+    console.stage(
         "receiving",
         if fastest { collected.ticket.quorum() } else { collected.ticket.code.servers() },
     );
@@ -74,11 +74,11 @@ pub fn gather(
         match collected.verdict() {
             Err(CommandError::TooFew(_)) => {}
             Err(_) if !detect_only => {}
-            verdict => return delivery.deliver(&collected, verdict, (), watcher),
+            verdict => return delivery.deliver(&collected, verdict, (), console),
         }
     }
-    watcher.stage("checking", 0);
-    delivery.deliver(&collected, collected.verdict(), (), watcher)
+    console.stage("checking", 0);
+    delivery.deliver(&collected, collected.verdict(), (), console)
 }
 
 /// One thread takes the regular files in order. Anything else may hang, and gets its own as far
@@ -105,7 +105,7 @@ fn start_readers(ticket: &Arc<LateTicket>, inputs: &[PathBuf]) -> Result<Receive
 fn read(index: usize, path: &Path, ticket: &LateTicket, sender: &SyncSender<Event>) {
     let emit = |arrival: Arrival| sender.send(Some((index, arrival))).is_ok();
     let ticket = || ticket.get().inspect_err(|_| drop(sender.send(None))).ok();
-    match FrameReader::open(path) {
+    match fs::frames(path) {
         Ok(reader) => read_responses(reader, ticket, emit),
         Err(error) => drop(emit(Err(error.to_string()))),
     }

@@ -211,17 +211,17 @@ fn report(server: usize, verb: &str, total: &AtomicUsize, count: usize, events: 
 
 /// Reads one frame of exactly the expected size, and no more whatever the command goes on to write.
 fn receive(server: usize, output: impl Read, prepared: &Prepared) -> Result<Frame, String> {
-    let mut reader = FrameReader::from_stream(output);
+    let mut reader = FrameReader::new(&format!("server {server}"), output);
     let head = reader
         .head()
-        .map_err(|error| error.cause())?
+        .map_err(|error| error.kind().to_string())?
         .ok_or("its command ended without a response")?;
     match authenticate(&prepared.ticket, &head)? {
         other if other != server => Err(format!("its command gave server {other}'s response")),
         _ => reader
             .body(head)
-            .and_then(|body| body.check().map(|()| body))
-            .map_err(|error| error.cause()),
+            .and_then(|body| Ok(body.check().map(|()| body)?))
+            .map_err(|error| error.kind().to_string()),
     }
 }
 

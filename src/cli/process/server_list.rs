@@ -6,17 +6,18 @@ use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use crate::cli::console::Console;
 use crate::cli::fs::Input;
+use crate::cli::library_file::LibraryFile;
 use crate::client::{LeftFactor, Request};
 use crate::display::counted;
-use crate::library::{Library, shard_file};
-use crate::progress::Watcher;
+use crate::library::shard_file;
 
 /// Server numbers with their commands.
 pub type ServerList = Vec<(usize, Command)>;
 
 /// Reads a servers file. Its lines are the only text that ever reaches a shell.
-pub fn read_server_list(path: &Path, servers: usize, watcher: &dyn Watcher) -> Result<ServerList> {
+pub fn read_server_list(path: &Path, servers: usize, console: &Console) -> Result<ServerList> {
     let (bytes, name) = (Input::read(path)?, path.display());
     let text = str::from_utf8(&bytes).ok().filter(|text| !text.contains('\0'));
     let text = text.with_context(|| format!("{name} is not UTF-8 text; save it as that"))?;
@@ -42,7 +43,7 @@ pub fn read_server_list(path: &Path, servers: usize, watcher: &dyn Watcher) -> R
     }
     let repeats = commands.len() - commands.values().collect::<HashSet<_>>().len();
     if repeats > 0 {
-        watcher.warn(&format!(
+        console.warn(&format!(
             "{name} repeats a command on {}: whatever runs it sees all those queries, as \
              colluding servers would",
             counted(repeats, "line")
@@ -57,17 +58,17 @@ pub fn read_server_list(path: &Path, servers: usize, watcher: &dyn Watcher) -> R
 }
 
 /// This program as every server, on the files beside the manifests. No shell is involved.
-pub fn local_servers(request: &Request, watcher: &dyn Watcher) -> Result<ServerList> {
+pub fn local_servers(request: &Request, console: &Console) -> Result<ServerList> {
     let (first, servers) =
-        (request.library.beside(&shard_file(1)), request.library.manifest.code.servers());
+        (request.library.beside(&shard_file(1)), request.library.library.code.servers());
     ensure!(
         (1..=servers).any(|server| request.library.beside(&shard_file(server)).exists()),
         "there is no shard such as {} to serve here; name the servers' commands with --servers",
         first.display()
     );
-    watcher.warn("without --servers every shard is served here, and one machine gives no privacy");
+    console.warn("without --servers every shard is served here, and one machine gives no privacy");
     let left = if let LeftFactor::Stored(left, _) = &request.left { Some(&**left) } else { None };
-    let libraries: Vec<&Library> = [&request.library].into_iter().chain(left).collect();
+    let libraries: Vec<&LibraryFile> = [&request.library].into_iter().chain(left).collect();
     let program = std::env::current_exe()?;
     let threads = rayon::current_num_threads().div_ceil(servers);
     let serve = |server: usize| {

@@ -6,7 +6,9 @@ mod figures;
 pub mod manual;
 mod page;
 mod plan;
+mod remedies;
 
 pub use explanation::narrate;
 pub use figures::Picture;
 pub use page::Style;
+pub use remedies::describe;

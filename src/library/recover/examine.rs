@@ -4,19 +4,46 @@ use std::path::Path;
 
 use crate::display::some_of;
 use crate::kernel::{Kernel, pieces};
-use crate::library::manifest::{Manifest, shard_number};
-use crate::progress::Watcher;
-use crate::server::Named;
+use crate::library::manifest::{Library, shard_number};
+use crate::progress::Progress;
 use crate::wire::{CHUNK, Digest, FormatError, Frame};
 
 /// Chunks that are checked and then hashed while they are in cache.
 const GROUP: usize = 16;
 
-/// Something wrong with a file.
+/// Something wrong with a shard.
+#[derive(Debug)]
+#[non_exhaustive]
 pub struct Defect {
-    pub file: String,
+    /// What the shard's input is called.
+    pub input: String,
+    /// The server that it claims to belong to, from 1.
     pub server: Option<usize>,
-    pub problem: String,
+    /// What is wrong.
+    pub damage: Damage,
+}
+
+/// The ways in which a shard can be wrong.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names and messages say it")]
+pub enum Damage {
+    #[error("it is not a shard of library {library}")]
+    Foreign { library: String },
+    #[error("misplaced: it holds server {server}'s shard")]
+    Misplaced { server: usize },
+    #[error(transparent)]
+    BadChunk(FormatError),
+    #[error("damaged: chunks {} fail their checks", some_of(.0.iter()))]
+    BadChunks(Vec<usize>),
+    #[error("damaged: its copy of the manifest fails its checksum")]
+    BadManifest,
+    #[error("forged: its checksums are valid, but not its digest")]
+    ForgedElements,
+    #[error("forged: its copy of the manifest was altered")]
+    ForgedManifest,
+    #[error("forged: it is off the codeword that the other shards form")]
+    OffCodeword,
 }
 
 /// From best to worst.
@@ -31,7 +58,7 @@ pub enum Standing {
 }
 
 pub struct CheckedShard<'a> {
-    pub frame: &'a Named,
+    pub frame: &'a Frame,
     pub server: usize,
     pub standing: Standing,
     /// Sorted.
@@ -40,33 +67,33 @@ pub struct CheckedShard<'a> {
 
 impl Defect {
     /// A file that is named for a server is that server's, whatever it holds.
-    pub fn new(frame: &Named, problem: String) -> Self {
+    pub fn new(frame: &Frame, damage: Damage) -> Self {
         let server = named_server(frame).or(frame.shard().map(|shard| shard.server));
-        Self { file: frame.name.clone(), server, problem }
+        Self { input: frame.input.clone(), server, damage }
     }
 }
 
-fn named_server(frame: &Named) -> Option<usize> {
-    shard_number(Path::new(&frame.name).file_name()?.to_str()?)
+fn named_server(frame: &Frame) -> Option<usize> {
+    shard_number(Path::new(&frame.input).file_name()?.to_str()?)
 }
 
 /// The shard, unless it is of no use to this library, and all that is wrong with it. `annex` is
 /// the manifest as a shard should hold it.
 pub fn examine<'a>(
-    frame: &'a Named,
-    manifest: &Manifest,
+    frame: &'a Frame,
+    library: &Library,
     annex: &[u8],
-    watcher: &dyn Watcher,
-) -> (Option<CheckedShard<'a>>, Vec<String>) {
-    let (body, server) = (&frame.body, frame.shard().map_or(0, |shard| shard.server));
-    let expected = manifest
+    progress: &dyn Progress,
+) -> (Option<CheckedShard<'a>>, Vec<Damage>) {
+    let (body, server) = (frame, frame.shard().map_or(0, |shard| shard.server));
+    let expected = library
         .shard_header(server)
-        .filter(|_| body.head.field.prime() == manifest.code.field().prime());
+        .filter(|_| body.head.field.prime() == library.code.field().prime());
     if expected.is_none() || expected.as_ref() != frame.shard() {
-        return (None, vec![format!("it is not a shard of library {}", manifest.id)]);
+        return (None, vec![Damage::Foreign { library: library.id.to_string() }]);
     }
-    let (digest, flaws) = scan(body, watcher);
-    let as_stored = digest == manifest.digests[server - 1];
+    let (digest, flaws) = scan(body, progress);
+    let as_stored = digest == library.digests[server - 1];
     let standing = match (as_stored, flaws.is_empty()) {
         (true, true) => Standing::Sound,
         (false, true) => Standing::Forged,
@@ -77,20 +104,16 @@ pub fn examine<'a>(
     let mut bad_chunks: Vec<usize> = flaws.iter().map(|(index, _)| *index).collect();
     let of_elements = match &flaws[..] {
         [] if as_stored => None,
-        [] => Some("forged: its checksums are valid, but not its digest".to_owned()),
-        [(_, error)] => Some(error.cause()),
-        _ => Some(format!(
-            "damaged: chunks {} fail their checks",
-            some_of(bad_chunks.iter().map(|index| index + 1))
-        )),
+        [] => Some(Damage::ForgedElements),
+        [(_, error)] => Some(Damage::BadChunk(error.clone())),
+        _ => Some(Damage::BadChunks(bad_chunks.iter().map(|index| index + 1).collect())),
     };
-    let of_name = named_server(frame)
-        .filter(|&named| named != server)
-        .map(|_| format!("misplaced: it holds server {server}'s shard"));
+    let of_name =
+        named_server(frame).filter(|&named| named != server).map(|_| Damage::Misplaced { server });
     let of_annex = match body.annex() {
         Ok(copy) if copy == annex => None,
-        Ok(_) => Some("forged: its copy of the manifest was altered".to_owned()),
-        Err(_) => Some("damaged: its copy of the manifest fails its checksum".to_owned()),
+        Ok(_) => Some(Damage::ForgedManifest),
+        Err(_) => Some(Damage::BadManifest),
     };
     if standing == Standing::Sound {
         bad_chunks.clear();
@@ -100,14 +123,14 @@ pub fn examine<'a>(
 }
 
 /// The digest of the elements, and the chunks that fail their checks, in one pass.
-fn scan(body: &Frame, watcher: &dyn Watcher) -> (Digest, Vec<(usize, FormatError)>) {
+fn scan(body: &Frame, progress: &dyn Progress) -> (Digest, Vec<(usize, FormatError)>) {
     let (mut digest, mut flaws) = (blake3::Hasher::new(), Vec::new());
     for chunks in pieces(body.head.chunks(), GROUP) {
         let error = |index: usize| Some((index, body.check_chunk(index).err()?));
         flaws.extend(chunks.clone().filter_map(error));
         let end = body.head.elements.min(chunks.end * CHUNK);
         digest.update(bytemuck::cast_slice(&body.elements()[chunks.start * CHUNK..end]));
-        watcher.advance(chunks.len());
+        progress.advance(chunks.len());
     }
     (digest.finalize().into(), flaws)
 }

@@ -4,76 +4,145 @@
 //! most shards name is taken as the true one, and its digests judge each shard's elements.
 
 mod examine;
-mod recovery;
+mod rebuild;
 mod vote;
 
-use examine::examine;
+use crate::wire::Shard;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-pub use recovery::Recovery;
-pub use vote::agreed_manifest;
+pub use examine::Damage;
 
-use super::manifest::Manifest;
+use super::manifest::Library;
 use crate::display::counted;
+use crate::error::Result;
 use crate::kernel::pieces;
-use crate::progress::{CommandError, Watcher};
-use crate::reed_solomon::{Code, Evaluations, find_wrong};
-use crate::server::Named;
-use crate::wire::CHUNK;
-use examine::{CheckedShard, Defect, Standing};
+use crate::progress::Progress;
+use crate::reed_solomon::{Evaluations, find_wrong};
+use crate::wire::{CHUNK, Frame};
+use examine::{CheckedShard, Defect, Standing, examine};
+use vote::agreed_library;
 
-pub struct ShardSet<'a> {
-    pub manifest: Manifest,
-    pub code: Code,
-    pub defects: Vec<Defect>,
-    /// Best first.
-    pieces: Vec<CheckedShard<'a>>,
+/// Why shards do not suffice to rebuild their library.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names and messages say it")]
+pub enum RecoveryError {
+    #[error("no shard holds a sound copy of the manifest")]
+    NoManifest,
+    #[error("{} and {} are of different libraries, with {} each", inputs[0], inputs[1], counted(*votes, "file"))]
+    Tie { inputs: [String; 2], votes: usize },
+    /// `chunk`, from 1, is given where other chunks have more usable shards.
+    #[error(
+        "{}{}, but {needed} are needed",
+        counted(*usable, "usable shard"),
+        chunk.map_or(String::new(), |chunk| format!(" for chunk {chunk}"))
+    )]
+    TooFew { usable: usize, needed: usize, chunk: Option<usize> },
+    #[error("the shards contradict each other or the manifest beyond repair")]
+    Contradiction { k: usize },
+    #[error("the manifest's digest of shard {server} is not that of the other shards' codeword")]
+    WrongDigest { server: usize },
 }
 
-impl<'a> ShardSet<'a> {
-    /// Checks every byte of every shard against a checked manifest.
-    pub fn new(manifest: Manifest, shards: &[&'a Named], watcher: &dyn Watcher) -> Self {
-        let (code, annex) = (manifest.code.clone(), manifest.to_annex());
-        watcher.stage("checking", shards.iter().map(|frame| frame.body.head.chunks()).sum());
+impl RecoveryError {
+    /// Whether the shards disagree, as opposed to being too few.
+    pub fn is_contradiction(&self) -> bool {
+        !matches!(self, Self::NoManifest | Self::TooFew { .. })
+    }
+}
+
+/// A run of elements, and K shards that are right there.
+type SoundRun<'a> = (Range<usize>, Vec<Evaluations<'a>>);
+
+/// Some shards of one library, checked byte by byte, from which to restore it or repair a shard.
+pub struct Recovery<'a> {
+    library: Library,
+    defects: Vec<Defect>,
+    /// Best first.
+    shards: Vec<CheckedShard<'a>>,
+    runs: Result<Vec<SoundRun<'a>>, RecoveryError>,
+    progress: &'a dyn Progress,
+}
+
+impl<'a> Recovery<'a> {
+    /// Checks the shards against `library`, or else against the manifest that most of them hold.
+    /// This succeeds also where they turn out not to suffice, so that their defects can be read.
+    pub fn new(
+        shards: &'a [Shard],
+        library: Option<Library>,
+        progress: &'a dyn Progress,
+    ) -> Result<Self> {
+        Ok(Self::from_frames(
+            &shards.iter().map(|shard| &shard.0).collect::<Vec<_>>(),
+            library,
+            progress,
+        )?)
+    }
+
+    pub(crate) fn from_frames(
+        frames: &[&'a Frame],
+        library: Option<Library>,
+        progress: &'a dyn Progress,
+    ) -> Result<Self, RecoveryError> {
+        let library = library.map_or_else(|| agreed_library(frames), Ok)?;
+        let annex = library.to_annex();
+        progress.stage("checking", frames.iter().map(|frame| frame.head.chunks()).sum());
         let examined: Vec<_> =
-            shards.par_iter().map(|frame| examine(frame, &manifest, &annex, watcher)).collect();
-        let (mut pieces, mut defects) = (Vec::new(), Vec::new());
-        for (frame, (piece, problems)) in shards.iter().zip(examined) {
-            pieces.extend(piece);
-            defects.extend(problems.into_iter().map(|problem| Defect::new(frame, problem)));
+            frames.par_iter().map(|frame| examine(frame, &library, &annex, progress)).collect();
+        let (mut shards, mut defects) = (Vec::new(), Vec::new());
+        for (frame, (shard, damages)) in frames.iter().zip(examined) {
+            shards.extend(shard);
+            defects.extend(damages.into_iter().map(|damage| Defect::new(frame, damage)));
         }
-        defects.dedup_by(|a, b| (&a.file, &a.problem) == (&b.file, &b.problem));
-        pieces.sort_by_key(|piece| (piece.standing, piece.server));
-        Self { manifest, code, defects, pieces }
+        defects.dedup_by(|a, b| (&a.input, &a.damage) == (&b.input, &b.damage));
+        shards.sort_by_key(|shard| (shard.standing, shard.server));
+        let mut recovery = Self { library, defects, shards, runs: Ok(Vec::new()), progress };
+        recovery.runs = recovery.find_sound_runs();
+        Ok(recovery)
+    }
+
+    /// The library that the shards belong to.
+    pub fn library(&self) -> &Library {
+        &self.library
+    }
+
+    /// All that is wrong with the shards.
+    pub fn defects(&self) -> &[Defect] {
+        &self.defects
+    }
+
+    /// Refuses shards that do not suffice.
+    pub fn check(&self) -> Result<(), RecoveryError> {
+        self.runs.as_ref().map(drop).map_err(Clone::clone)
     }
 
     /// How many servers' shards have the manifest's digest.
-    pub fn sound(&self) -> usize {
+    pub(crate) fn sound(&self) -> usize {
         self.candidates(Standing::Sound, 0).len()
     }
 
     /// The servers of which no shard is at hand.
-    pub fn absent(&self) -> Vec<usize> {
-        let present: BTreeSet<usize> = self.pieces.iter().map(|piece| piece.server).collect();
-        (1..=self.manifest.code.servers()).filter(|server| !present.contains(server)).collect()
+    pub(crate) fn absent(&self) -> Vec<usize> {
+        let present: BTreeSet<usize> = self.shards.iter().map(|shard| shard.server).collect();
+        (1..=self.library.code.servers()).filter(|server| !present.contains(server)).collect()
     }
 
     /// One shard a server that is no worse than `worst`, and whose `chunk` passes its checks.
     fn candidates(&self, worst: Standing, chunk: usize) -> Vec<&CheckedShard<'a>> {
         let mut seen = BTreeSet::new();
-        let usable = |piece: &&CheckedShard| {
-            piece.standing <= worst && piece.bad_chunks.binary_search(&chunk).is_err()
+        let usable = |shard: &&CheckedShard| {
+            shard.standing <= worst && shard.bad_chunks.binary_search(&chunk).is_err()
         };
-        self.pieces.iter().filter(usable).filter(|piece| seen.insert(piece.server)).collect()
+        self.shards.iter().filter(usable).filter(|shard| seen.insert(shard.server)).collect()
     }
 
-    fn word(&self, piece: &CheckedShard<'a>, range: Range<usize>) -> Evaluations<'a> {
+    fn word(&self, shard: &CheckedShard<'a>, range: Range<usize>) -> Evaluations<'a> {
         Evaluations {
-            point: self.code.points[piece.server - 1],
-            values: &piece.frame.body.elements()[range],
+            point: self.library.code.points[shard.server - 1],
+            values: &shard.frame.elements()[range],
         }
     }
 
@@ -84,23 +153,22 @@ impl<'a> ShardSet<'a> {
         range: Range<usize>,
     ) -> Option<Vec<usize>> {
         let words: Vec<Evaluations> =
-            candidates.iter().map(|piece| self.word(piece, range.clone())).collect();
+            candidates.iter().map(|shard| self.word(shard, range.clone())).collect();
         find_wrong(
-            self.code.kernel,
+            self.library.code.kernel,
             &words,
-            self.code.k,
+            self.library.code.k,
             0,
-            words.len().checked_sub(self.code.k)? / 2,
+            words.len().checked_sub(self.library.code.k)? / 2,
         )
     }
 
     /// Finds K right shards for every chunk. Shards that it finds wrong join the defects.
-    pub fn recover(&mut self, watcher: &dyn Watcher) -> Result<Recovery<'a>, CommandError> {
-        let (k, (rows, cols)) = (self.code.k, self.manifest.block_shape());
-        let (len, whole) = (self.manifest.matrices.len() * rows * cols, self.sound() >= k);
-        let (mut runs, mut blamed): (Vec<(Range<usize>, Vec<Evaluations>)>, _) =
-            (Vec::new(), BTreeMap::new());
-        watcher.stage("comparing", len);
+    fn find_sound_runs(&mut self) -> Result<Vec<SoundRun<'a>>, RecoveryError> {
+        let (k, (rows, cols)) = (self.library.code.k, self.library.block_shape());
+        let (len, whole) = (self.library.matrices.len() * rows * cols, self.sound() >= k);
+        let (mut runs, mut blamed): (Vec<SoundRun>, _) = (Vec::new(), BTreeMap::new());
+        self.progress.stage("comparing", len);
         for (chunk, range) in pieces(len, if whole { len } else { CHUNK }).enumerate() {
             // With K sound shards the others have no say. Short of that, even a forged shard is
             // right in most places; only if it cannot be corrected is it left out.
@@ -115,23 +183,17 @@ impl<'a> ShardSet<'a> {
             let Some((mut candidates, wrong)) = tiers.iter().find_map(attempt) else {
                 return Err(self.failure(chunk, whole));
             };
-            for piece in wrong
+            for shard in wrong
                 .iter()
                 .rev()
                 .map(|&index| candidates.remove(index))
-                .filter(|piece| piece.standing != Standing::Forged)
+                .filter(|shard| shard.standing != Standing::Forged)
             {
-                blamed.insert(
-                    piece.server,
-                    Defect::new(
-                        piece.frame,
-                        "forged: it is off the codeword that the other shards form".into(),
-                    ),
-                );
+                blamed.insert(shard.server, Defect::new(shard.frame, Damage::OffCodeword));
             }
             let words: Vec<Evaluations> =
-                candidates[..k].iter().map(|piece| self.word(piece, 0..len)).collect();
-            watcher.advance(range.len());
+                candidates[..k].iter().map(|shard| self.word(shard, 0..len)).collect();
+            self.progress.advance(range.len());
             match runs.last_mut() {
                 Some((run, last))
                     if last.iter().zip(&words).all(|(a, b)| std::ptr::eq(a.values, b.values)) =>
@@ -142,35 +204,21 @@ impl<'a> ShardSet<'a> {
             }
         }
         self.defects.extend(blamed.into_values());
-        let recovery = Recovery { code: self.code.clone(), runs };
         // K digests fix the whole codeword.
         let confirmed = |server: usize| {
-            recovery.shard(server, |_| Ok::<(), ()>(())) == Ok(self.manifest.digests[server - 1])
+            let digest = rebuild::shard(&self.library.code, &runs, server, |_| Ok(()));
+            digest.is_ok_and(|digest| digest == self.library.digests[server - 1])
         };
-        if whole || (1..=k).into_par_iter().all(confirmed) {
-            Ok(recovery)
-        } else {
-            Err(self.failure(0, true))
-        }
+        let is_confirmed = whole || (1..=k).into_par_iter().all(confirmed);
+        if is_confirmed { Ok(runs) } else { Err(RecoveryError::Contradiction { k }) }
     }
 
-    fn failure(&self, chunk: usize, contradiction: bool) -> CommandError {
-        let (k, count) = (self.code.k, self.candidates(Standing::Forged, chunk).len());
-        if contradiction || count >= k {
-            return CommandError::Contradiction(format!(
-                "the shards contradict each other or the manifest beyond repair; give more \
-                 shards: any {k} sound ones are enough"
-            ));
+    fn failure(&self, chunk: usize, contradiction: bool) -> RecoveryError {
+        let (k, usable) = (self.library.k(), self.candidates(Standing::Forged, chunk).len());
+        if contradiction || usable >= k {
+            return RecoveryError::Contradiction { k };
         }
-        let place = if count < self.pieces.len() {
-            format!(" for chunk {}", chunk + 1)
-        } else {
-            String::new()
-        };
-        CommandError::TooFew(format!(
-            "{}{place}, but {k} are needed; give {} more",
-            counted(count, "usable shard"),
-            k - count
-        ))
+        let chunk = (usable < self.shards.len()).then_some(chunk + 1);
+        RecoveryError::TooFew { usable, needed: k, chunk }
     }
 }

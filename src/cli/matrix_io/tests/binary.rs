@@ -6,9 +6,10 @@ use std::io::{Cursor, Write};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
-use super::super::{ReadOptions, Values, Vector};
+use super::super::{ReadOptions, Vector};
 use super::{assert_refused, outline, read, table};
 use crate::cli::matrix_io::document::Document;
+use crate::quantize::Values;
 
 fn npy(descr: &str, fortran_order: &str, shape: &str, data: &[u8]) -> Vec<u8> {
     let text =
@@ -147,7 +148,7 @@ fn npz_lists_its_arrays_in_order_and_reads_each() {
         assert_eq!(listed, [("z", 1), ("a", 2)]);
         let (table, how) = document.read(1, &ReadOptions::default()).unwrap();
         assert_eq!(outline(&table), "1/2");
-        assert_eq!(how, "2×1, .npz array of int8");
+        assert_eq!(how.to_string(), "2×1, .npz array of int8");
         assert!(document.read(2, &ReadOptions::default()).is_err());
     }
 }

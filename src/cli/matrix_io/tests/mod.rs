@@ -2,18 +2,19 @@
 
 mod binary;
 mod fixtures;
-mod labels;
 mod mtx;
 mod text;
 mod writing;
 
 use super::document::Document;
-use super::{ReadOptions, Table, Values};
+use super::{ReadOptions, Table};
+use crate::quantize::Values;
 
 /// Reads the first matrix of a file. A refusal comes with all of its causes.
 fn read<'a>(bytes: &'a [u8], options: &ReadOptions) -> Result<(Table<'a>, String), String> {
     Document::open(bytes)
         .and_then(|mut document| document.read(0, options))
+        .map(|(table, reading)| (table, reading.to_string()))
         .map_err(|error| format!("{error:#}"))
 }
 

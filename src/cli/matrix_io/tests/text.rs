@@ -1,7 +1,8 @@
 //! Text tables as people and programs write them.
 
-use super::super::{ReadOptions, Values};
+use super::super::ReadOptions;
 use super::{assert_refused, outline, read, table};
+use crate::quantize::Values;
 
 #[track_caller]
 fn assert_reads(cases: &[(&str, &str)]) {
@@ -63,7 +64,7 @@ fn plain_numbers_need_no_flags() {
 fn integers_stay_exact() {
     let values = |text: &'static str| table(text.as_bytes()).values;
     assert!(matches!(values("9007199254740993"), Values::Integer(all) if *all == [(1 << 53) + 1]));
-    assert!(matches!(values("1,9223372036854775808"), Values::Wide(all) if all == [1, 1 << 63]));
+    assert!(matches!(values("1,9223372036854775808"), Values::Wide(all) if *all == [1, 1 << 63]));
     let vast = "1".repeat(40);
     assert_refused(format!("1,{vast}"), "row 1, column 2: the integer does not fit");
     assert_reads(&[(&format!("{vast},0.5"), "1.1111111111111112e39 0.5")]);

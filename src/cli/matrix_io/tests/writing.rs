@@ -1,12 +1,12 @@
 //! What is written, and that it reads back the same.
 
-use super::super::write;
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::super::{Table, Values};
+use super::super::{Table, write};
 use super::{outline, table};
 use crate::cli::matrix_io::output::Format;
+use crate::quantize::Values;
 
 const FORMATS: [Format; 4] = [Format::Csv, Format::Tsv, Format::Npy, Format::Mtx];
 
@@ -105,7 +105,7 @@ fn a_label_like_a_formula_stays_text() {
 
 #[test]
 fn wide_integers_are_exact_as_text_and_refused_as_npy() {
-    let wide = Table::unlabelled(1, 2, Values::Wide(vec![1, i128::MIN]));
+    let wide = Table::unlabelled(1, 2, Values::Wide(vec![1, i128::MIN].into()));
     for format in [Format::Csv, Format::Mtx] {
         assert_eq!(outline(&table(&written(&wide, format))), outline(&wide));
     }
@@ -114,7 +114,7 @@ fn wide_integers_are_exact_as_text_and_refused_as_npy() {
     assert!(message.contains("row 1, column 2") && message.contains("--format csv"));
     assert!(bytes.is_empty());
 
-    let narrow = Table::unlabelled(1, 2, Values::Wide(vec![1, -2]));
+    let narrow = Table::unlabelled(1, 2, Values::Wide(vec![1, -2].into()));
     assert_eq!(outline(&table(&written(&narrow, Format::Npy))), "1 -2");
 }
 

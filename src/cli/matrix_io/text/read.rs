@@ -11,6 +11,7 @@ use super::cell::{Cell, CellKind, Mark, Notation, kind};
 use super::records::Records;
 use super::sample::Sample;
 use super::{dialect, header, index};
+use crate::cli::matrix_io::Reading;
 
 /// Where the parts of a table are.
 struct Layout {
@@ -28,7 +29,7 @@ struct Layout {
     commented_header: bool,
 }
 
-pub fn read(text: &str, options: &ReadOptions) -> Result<(Table<'static>, String)> {
+pub fn read(text: &str, options: &ReadOptions) -> Result<(Table<'static>, Reading)> {
     dialect::check_octave(text)?;
     let mut notes = Vec::new();
     let (layout, mut records) =
@@ -59,9 +60,15 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<(Table<'static>, String
         notes.push("the last row looks like totals and is read as data".into());
     }
     let empty_columns = layout.margin + spare_columns;
-    let mut parts = vec![layout.form(records.delimiter, &notation)];
-    parts.extend(layout.omissions(&records, empty_columns));
-    parts.extend(notes);
+    let mut reading = Reading::of(layout.form(records.delimiter, &notation));
+    layout
+        .omissions(&records, empty_columns)
+        .into_iter()
+        .chain(notes)
+        .for_each(|note| reading.caveat(note));
+    if layout.label.is_some_and(|label| label >= columns.end) {
+        reading.remark("the row labels are in the last column");
+    }
     let table = Table {
         rows,
         cols,
@@ -70,7 +77,7 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<(Table<'static>, String
         col_labels: layout.col_labels,
         corner: layout.corner,
     };
-    Ok((table, parts.join("; ")))
+    Ok((table, reading))
 }
 
 fn is_total(label: &str) -> bool {
@@ -91,7 +98,6 @@ impl Layout {
         let end = margin + top.width;
         let (columns, label) = match lead {
             0 if options.row_labels.is_none() && index::has_labels_last(&sample, &top) => {
-                notes.push("the row labels are in the last column".into());
                 (margin..end - 1, Some(end - 1))
             }
             0 => (margin..end, None),

@@ -1,6 +1,6 @@
 //! Which labels count as names.
 
-use crate::cli::matrix_io::labels::are_names;
+use super::are_names;
 
 fn named(labels: &str) -> bool {
     are_names(&labels.split('|').map(String::from).collect::<Vec<_>>())

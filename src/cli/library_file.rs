@@ -1,0 +1,68 @@
+//! A library's manifest on disk, and picks from it as people write them.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::console::Console;
+use super::fs::Input;
+use crate::display::some_of;
+use crate::error::Error;
+use crate::library::{Library, MANIFEST_FILE};
+use crate::reed_solomon::Side;
+
+pub struct LibraryFile {
+    /// The manifest's own path.
+    pub path: PathBuf,
+    pub library: Library,
+}
+
+impl LibraryFile {
+    /// Opens a manifest, or the one in a folder.
+    pub fn open(path: &Path) -> Result<Self> {
+        let path = if path.is_dir() { path.join(MANIFEST_FILE) } else { path.into() };
+        let library = Library::from_json(&Input::read(&path)?);
+        let library = library.map_err(Error::from).with_context(|| path.display().to_string())?;
+        Ok(Self { path, library })
+    }
+
+    /// As [`LibraryFile::open`], for a library that must be of one side.
+    pub fn open_side(path: &Path, side: Side) -> Result<Self> {
+        let file = Self::open(path)?;
+        file.blame(file.library.require_side(side))?;
+        Ok(file)
+    }
+
+    /// Puts the manifest's name before an error.
+    pub fn blame<T>(&self, outcome: Result<T, impl Into<Error>>) -> Result<T> {
+        outcome.map_err(Into::into).with_context(|| self.path.display().to_string())
+    }
+
+    /// A file in the manifest's folder.
+    pub fn beside(&self, name: &str) -> PathBuf {
+        self.path.with_file_name(name)
+    }
+
+    /// The index of the matrix with this name, or else with this number from 1. `#3` is always a
+    /// number.
+    pub fn pick(&self, which: &str, console: &Console) -> Result<usize> {
+        let (matrices, named) = (&self.library.matrices, self.library.find(which));
+        let number = which.strip_prefix('#').unwrap_or(which).parse::<usize>().ok();
+        let numbered =
+            number.filter(|number| (1..=matrices.len()).contains(number)).map(|number| number - 1);
+        if named.zip(numbered).is_some_and(|(named, numbered)| named != numbered) {
+            console.warn(
+                "the pick is one matrix's name and another's number; it is taken as the name, and \
+                 '#N' would be the number",
+            );
+        }
+        named.or(numbered).with_context(|| {
+            let names = some_of(matrices.iter().map(|entry| &entry.name));
+            format!(
+                "{} has no matrix {which:?}; pick a number from 1 to {}, or one of: {names}",
+                self.path.display(),
+                matrices.len()
+            )
+        })
+    }
+}

@@ -1,0 +1,120 @@
+//! The library's errors as the command line tells them: the cause, and then what to do about it.
+
+use crate::display::joined;
+use crate::error::{Error, ErrorKind};
+use crate::field::DEFAULT_PRIME;
+use crate::library::{LibraryError, RecoveryError};
+use crate::quantize::{ArrayError, QuantizeError};
+use crate::reed_solomon::CodeError;
+use crate::wire::{FormatError, FrameKind};
+
+/// An error with all its causes, and the remedy.
+pub fn describe(error: &anyhow::Error) -> String {
+    let part = |cause: &(dyn std::error::Error + 'static)| {
+        let bare = || Some(Error::from(cause.downcast_ref::<FormatError>()?.clone()));
+        cause
+            .downcast_ref()
+            .cloned()
+            .or_else(bare)
+            .map_or_else(|| cause.to_string(), |error| with_remedy(&error))
+    };
+    joined(error.chain().map(part), ": ")
+}
+
+pub fn with_remedy(error: &Error) -> String {
+    remedy(error.kind()).map_or_else(|| error.to_string(), |remedy| format!("{error}; {remedy}"))
+}
+
+pub fn remedy(kind: &ErrorKind) -> Option<String> {
+    Some(match kind {
+        ErrorKind::Format(error) => for_format(error).into(),
+        ErrorKind::Code(error) => for_code(error),
+        ErrorKind::Array(ArrayError::NotInteger { .. }) => {
+            "give integers, or store without --modular".into()
+        }
+        ErrorKind::Quantize(error) => for_numbers(error),
+        ErrorKind::Library(error) => for_library(error)?,
+        ErrorKind::Recovery(error) => for_recovery(error),
+
+        ErrorKind::OutOfMemory(_) => "use fewer rows at a time, or raise the memory limit".into(),
+        // The readers refuse such arrays first, and `fs` has explained its own errors.
+        ErrorKind::Array(_) | ErrorKind::Io(_) => return None,
+    })
+}
+
+fn for_code(error: &CodeError) -> String {
+    match error {
+        CodeError::NotPrime(_) => format!("the default prime is {DEFAULT_PRIME}"),
+        CodeError::Size { .. } => "change N or K".into(),
+        CodeError::SmallPrime { .. } => "choose a larger prime".into(),
+        CodeError::Point { .. } => "give distinct points from 1 to p−1".into(),
+    }
+}
+
+fn for_numbers(error: &QuantizeError) -> String {
+    use crate::quantize::QuantizeError::*;
+    let more_room = "store the library with --precision double, or with a larger --prime if there \
+                     is one below 2^63";
+    match error {
+        Entry { .. } | Overflow { .. } => more_room.into(),
+        TooFewDigits { .. } => format!("{more_room}, or with --modular for residues"),
+        BeyondLimbs { .. } => "store it with a larger --prime, or use smaller numbers".into(),
+        BeyondReals => "divide one factor by a power of ten".into(),
+        TooManyLimbs { .. } => "use a larger --prime".into(),
+    }
+}
+
+fn for_library(error: &LibraryError) -> Option<String> {
+    use crate::library::LibraryError::*;
+    let remedy = match error {
+        PointCount { .. } => "give one for each",
+        SameName { .. } => "rename one of them",
+        NoPartner { .. } => "check the file, or --transpose it",
+        NoSharedBalance => {
+            "store it again with --balance shared (and --precision double to keep its accuracy)"
+        }
+        Changed => "run the command again",
+        IsLeft => "here name the one that it was stored --left-of",
+        IsRight => "store the left factors with --left-of",
+        OtherPartner => "store it again with --left-of the one that --library names",
+        NoSuchServer { servers, .. } => &format!("give --server from 1 to {servers}"),
+        NoMatrices | OutputCount { .. } | NoSuchMatrix { .. } => return None,
+    };
+    Some(remedy.into())
+}
+
+fn for_recovery(error: &RecoveryError) -> String {
+    use crate::library::RecoveryError::*;
+    match error {
+        NoManifest => "give more shards, or the manifest with --library".into(),
+        Tie { .. } => "give one library's shards, or its manifest with --library".into(),
+        TooFew { usable, needed, .. } => format!("give {} more", needed - usable),
+        Contradiction { k } => format!("give more shards: any {k} sound ones are enough"),
+        WrongDigest { .. } => "store the library again".into(),
+    }
+}
+
+fn for_format(error: &FormatError) -> &'static str {
+    use crate::wire::FormatError::*;
+    match error {
+        Foreign => "check the file's name and what wrote it",
+        Version(_) => "upgrade privmul, or get a new copy if the file is damaged",
+        WrongKind { expected: FrameKind::Ticket, .. } => {
+            "name the file that `query --ticket` wrote"
+        }
+        WrongKind { expected: FrameKind::Query, .. } => "send a file that `privmul query` wrote",
+        WrongKind { found: FrameKind::Query, .. } => {
+            "give queries on standard input or with --query"
+        }
+        WrongKind { .. } => "name a file that `privmul store` wrote",
+        Empty | Cut { .. } => "get a whole copy",
+        HeaderChecksum | ChunkChecksum { .. } | AnnexChecksum | Element { .. } | Malformed(_) => {
+            "get a new copy (`privmul repair` rebuilds a shard)"
+        }
+        TooLarge { .. } => {
+            "split the work into smaller parts, or get a new copy if the file is damaged"
+        }
+        Manifest(_) => "`privmul restore` rebuilds it from the shards",
+        NotManifest => "name library.json or its folder",
+    }
+}

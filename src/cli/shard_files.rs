@@ -1,0 +1,40 @@
+//! The shards that `restore` and `repair` are given.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::console::Console;
+use super::fs::{self, open_frames};
+use super::library_file::LibraryFile;
+use super::render::describe;
+use crate::error::Error;
+use crate::library::Recovery;
+use crate::wire::Frame;
+
+/// Every frame in the files, and in the folders' shards. What cannot be read gets a warning.
+pub fn open_shards(paths: &[PathBuf], console: &Console) -> Vec<Frame> {
+    let is_shard = |path: &PathBuf| path.extension().is_some_and(|found| found == "shard");
+    let expand = |path: &PathBuf| {
+        fs::list(path).map_or(vec![path.clone()], |all| all.into_iter().filter(is_shard).collect())
+    };
+    let read =
+        |path: PathBuf| open_frames(&path).inspect_err(|error| console.warn(&describe(error))).ok();
+    paths.iter().flat_map(expand).filter_map(read).flatten().collect()
+}
+
+/// Names every bad shard, whether or not the rest suffice.
+pub fn recover<'a>(
+    frames: &'a [Frame],
+    library: Option<&Path>,
+    console: &'a Console,
+) -> Result<Recovery<'a>> {
+    let library = library.map(LibraryFile::open).transpose()?.map(|file| file.library);
+    let frames: Vec<&Frame> = frames.iter().collect();
+    let recovery = Recovery::from_frames(&frames, library, console).map_err(Error::from)?;
+    for defect in recovery.defects() {
+        console.warn(&format!("{}: {}", defect.input, defect.damage));
+    }
+    recovery.check().map_err(Error::from)?;
+    Ok(recovery)
+}

@@ -1,0 +1,91 @@
+//! The one error type of the public API. Each module has its own enum of causes, which this wraps.
+//!
+//! A message here gives the cause and its numbers. What to do about it depends on the caller, so
+//! the command line adds its flags and remedies in `cli/render/remedies.rs`.
+
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
+use std::{fmt, io};
+
+use crate::field::OutOfMemory;
+use crate::library::{LibraryError, RecoveryError};
+use crate::quantize::{ArrayError, QuantizeError};
+use crate::reed_solomon::CodeError;
+use crate::wire::FormatError;
+
+/// The result of a step that can be refused.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a step was refused. Its message gives the cause, and [`Error::kind`] gives it as data.
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: Arc<ErrorKind>,
+    input: Option<Arc<str>>,
+}
+
+/// The cause of an [`Error`].
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// Bytes are not a sound manifest, shard, table, query, response or ticket.
+    #[error(transparent)]
+    Format(#[from] FormatError),
+    /// The prime, the points, N and K make no Reed–Solomon code.
+    #[error(transparent)]
+    Code(#[from] CodeError),
+    /// Numbers do not make a usable matrix.
+    #[error(transparent)]
+    Array(#[from] ArrayError),
+    /// The field cannot carry the numbers, or their product.
+    #[error(transparent)]
+    Quantize(#[from] QuantizeError),
+    /// A library cannot be made from these matrices, or used in this way.
+    #[error(transparent)]
+    Library(#[from] LibraryError),
+    /// The shards do not suffice to rebuild their library.
+    #[error(transparent)]
+    Recovery(#[from] RecoveryError),
+
+    /// The system refused memory.
+    #[error(transparent)]
+    OutOfMemory(#[from] OutOfMemory),
+    /// Reading or writing failed.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+impl Error {
+    /// The cause, with its numbers.
+    pub fn kind(&self) -> &ErrorKind {
+        &self.kind
+    }
+
+    /// The name of the input that is at fault, where a step had several.
+    pub fn input(&self) -> Option<&str> {
+        self.input.as_deref()
+    }
+
+    /// Names the input that is at fault.
+    pub(crate) fn about(self, input: &str) -> Self {
+        Self { input: Some(input.into()), ..self }
+    }
+}
+
+impl<E: Into<ErrorKind>> From<E> for Error {
+    fn from(cause: E) -> Self {
+        Self { kind: Arc::new(cause.into()), input: None }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.input.iter().try_for_each(|input| write!(f, "{input}: "))?;
+        self.kind.fmt(f)
+    }
+}
+
+impl std::error::Error for Error {}
+
+// Nothing can change an error, so a panic cannot leave one half changed.
+impl UnwindSafe for Error {}
+impl RefUnwindSafe for Error {}

@@ -1,0 +1,243 @@
+//! A user's matrix of numbers, before it enters the field or after it has left.
+
+use std::borrow::Cow;
+
+use rayon::prelude::*;
+
+use super::Entries;
+use super::dequantize::Numbers;
+use super::labels::Labels;
+use super::lines::Axis;
+use crate::error::Result;
+
+/// The entries of an [`Array`], row by row, borrowed or owned.
+#[derive(Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Values<'a> {
+    /// Reals of 32 bits.
+    Single(Cow<'a, [f32]>),
+    /// Reals of 64 bits.
+    Real(Cow<'a, [f64]>),
+    /// Integers.
+    Integer(Cow<'a, [i64]>),
+    /// Integers, of which some may lie beyond `i64`.
+    Wide(Cow<'a, [i128]>),
+}
+
+macro_rules! values_from {
+    ($($number:ty: $variant:ident),*) => {$(
+        impl From<Vec<$number>> for Values<'_> {
+            fn from(values: Vec<$number>) -> Self {
+                Self::$variant(values.into())
+            }
+        }
+
+        impl<'a> From<&'a [$number]> for Values<'a> {
+            fn from(values: &'a [$number]) -> Self {
+                Self::$variant(values.into())
+            }
+        }
+    )*};
+}
+values_from!(f32: Single, f64: Real, i64: Integer, i128: Wide);
+
+impl Values<'_> {
+    pub(crate) fn len(&self) -> usize {
+        match self {
+            Self::Single(values) => values.len(),
+            Self::Real(values) => values.len(),
+            Self::Integer(values) => values.len(),
+            Self::Wide(values) => values.len(),
+        }
+    }
+
+    /// The index of the first real for which `test` holds, found on all threads.
+    fn find_real(&self, test: impl Fn(f64) -> bool + Sync) -> Option<usize> {
+        fn find<T: Copy + Into<f64> + Sync>(
+            values: &[T],
+            test: impl Fn(f64) -> bool + Sync,
+        ) -> Option<usize> {
+            const BLOCK: usize = 1 << 12;
+            let blocks = values.par_chunks(BLOCK).enumerate().by_exponential_blocks();
+            blocks.find_map_first(|(block, values)| {
+                Some(block * BLOCK + values.iter().position(|&value| test(value.into()))?)
+            })
+        }
+        match self {
+            Self::Single(values) => find(values, test),
+            Self::Real(values) => find(values, test),
+            Self::Integer(_) | Self::Wide(_) => None,
+        }
+    }
+}
+
+/// Why numbers do not make a usable matrix. Rows and columns count from 1.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names and messages say it")]
+pub enum ArrayError {
+    #[error("a matrix is empty, or its rows differ in length")]
+    Shape,
+    #[error("the labels do not match the shape, or hold a control code")]
+    Labels,
+    #[error("row {row}, column {col} is not a finite number")]
+    NotFinite { row: usize, col: usize },
+    #[error(
+        "row {row}, column {col} is not an exact integer, and a modular library works on residues"
+    )]
+    NotInteger { row: usize, col: usize },
+}
+
+/// A matrix of finite numbers, with labels if it has any.
+///
+/// It counts as an integer matrix when every entry is a whole number, whatever their type.
+#[derive(Clone)]
+pub struct Array<'a> {
+    pub(crate) shape: (usize, usize),
+    pub(crate) values: Values<'a>,
+    pub(crate) labels: Labels,
+}
+
+impl<'a> Array<'a> {
+    /// A matrix from a vector or a slice of its entries, row by row. A slice is not copied.
+    pub fn new(rows: usize, cols: usize, values: impl Into<Values<'a>>) -> Result<Self> {
+        let values = values.into();
+        if rows == 0 || cols == 0 || rows.checked_mul(cols) != Some(values.len()) {
+            return Err(ArrayError::Shape.into());
+        } else if let Some(at) = values.find_real(|value| !value.is_finite()) {
+            return Err(ArrayError::NotFinite { row: at / cols + 1, col: at % cols + 1 }.into());
+        }
+        Ok(Self { shape: (rows, cols), values, labels: Labels::default() })
+    }
+
+    /// A matrix from a list of its rows.
+    pub fn from_rows<T: Copy>(rows: &[impl AsRef<[T]>]) -> Result<Self>
+    where
+        Vec<T>: Into<Values<'a>>,
+    {
+        let cols = rows.first().map_or(0, |row| row.as_ref().len());
+        if rows.iter().any(|row| row.as_ref().len() != cols) {
+            return Err(ArrayError::Shape.into());
+        }
+        Self::new(
+            rows.len(),
+            cols,
+            rows.iter().flat_map(AsRef::as_ref).copied().collect::<Vec<T>>(),
+        )
+    }
+
+    /// Labels the matrix. Where both factors name the inner dimension, it is matched by name.
+    pub fn with_labels(self, labels: Labels) -> Result<Self> {
+        let suits = labels.suit(self.shape.0, self.shape.1);
+        if suits { Ok(Self { labels, ..self }) } else { Err(ArrayError::Labels.into()) }
+    }
+
+    /// The numbers of rows and of columns.
+    pub fn shape(&self) -> (usize, usize) {
+        self.shape
+    }
+
+    /// The entries, row by row.
+    pub fn values(&self) -> &Values<'a> {
+        &self.values
+    }
+
+    /// The labels of the rows and columns.
+    pub fn labels(&self) -> &Labels {
+        &self.labels
+    }
+
+    /// The rows, with each entry as the nearest float.
+    pub fn to_rows(&self) -> Vec<Vec<f64>> {
+        let (entries, mut rows) =
+            (self.entries(Axis::Rows, None), vec![vec![0.0; self.shape.1]; self.shape.0]);
+        rows.iter_mut().enumerate().for_each(|(index, row)| entries.reals(index, row));
+        rows
+    }
+
+    pub(crate) fn is_integer(&self) -> bool {
+        self.require_integers().is_ok()
+    }
+
+    /// A float above 2⁵³ does not count as an integer, since it stands for many.
+    pub(crate) fn require_integers(&self) -> Result<(), ArrayError> {
+        let inexact =
+            |value: f64| value.abs() > (1u64 << 53) as f64 || value as i64 as f64 != value;
+        let Some(at) = self.values.find_real(inexact) else { return Ok(()) };
+        Err(ArrayError::NotInteger { row: at / self.shape.1 + 1, col: at % self.shape.1 + 1 })
+    }
+
+    /// The entries, with the places along each line taken in `order`.
+    pub(crate) fn entries<'s>(&'s self, axis: Axis, order: Option<&'s [usize]>) -> Reordered<'s> {
+        let (rows, cols) = if axis == Axis::Cols { (order, None) } else { (None, order) };
+        Reordered { matrix: self, rows, cols }
+    }
+}
+
+/// A product or a restored matrix, as it comes out of the field.
+pub struct Decoded {
+    pub(crate) numbers: Numbers,
+    pub(crate) shape: (usize, usize),
+    pub(crate) labels: Labels,
+    pub(crate) error_bound: f64,
+}
+
+impl Decoded {
+    /// The numbers, with their labels.
+    pub fn array(&self) -> Array<'_> {
+        let values = match &self.numbers {
+            Numbers::Integer(values) => values[..].into(),
+            Numbers::Wide(values) => values[..].into(),
+            Numbers::Real(values) => values[..].into(),
+        };
+        Array { shape: self.shape, values, labels: self.labels.clone() }
+    }
+
+    /// The most that rounding can have moved any entry; 0 for integers.
+    pub fn error_bound(&self) -> f64 {
+        self.error_bound
+    }
+}
+
+/// An array whose rows or columns are read in another order.
+pub struct Reordered<'a> {
+    matrix: &'a Array<'a>,
+    rows: Option<&'a [usize]>,
+    cols: Option<&'a [usize]>,
+}
+
+impl Reordered<'_> {
+    fn copy<T: Copy, U>(&self, values: &[T], row: usize, out: &mut [U], convert: impl Fn(T) -> U) {
+        let values = &values[self.rows.map_or(row, |order| order[row]) * out.len()..][..out.len()];
+        match self.cols {
+            Some(order) => {
+                out.iter_mut().zip(order).for_each(|(out, &col)| *out = convert(values[col]))
+            }
+            None => out.iter_mut().zip(values).for_each(|(out, &value)| *out = convert(value)),
+        }
+    }
+}
+
+impl Entries for Reordered<'_> {
+    fn shape(&self) -> (usize, usize) {
+        self.matrix.shape
+    }
+
+    fn reals(&self, row: usize, out: &mut [f64]) {
+        match &self.matrix.values {
+            Values::Single(values) => self.copy(values, row, out, f64::from),
+            Values::Real(values) => self.copy(values, row, out, |value| value),
+            Values::Integer(values) => self.copy(values, row, out, |value| value as f64),
+            Values::Wide(values) => self.copy(values, row, out, |value| value as f64),
+        }
+    }
+
+    fn integers(&self, row: usize, out: &mut [i128]) {
+        match &self.matrix.values {
+            Values::Single(values) => self.copy(values, row, out, |value| (value as i64).into()),
+            Values::Real(values) => self.copy(values, row, out, |value| (value as i64).into()),
+            Values::Integer(values) => self.copy(values, row, out, i128::from),
+            Values::Wide(values) => self.copy(values, row, out, |value| value),
+        }
+    }
+}
