@@ -252,10 +252,10 @@ impl Shard {
                 (query.library, query.server) == (self.library, self.server),
                 "the query is for another server or library"
             );
-            let holdings = StoredBlocks::Shards { right: self.blocks.blocks(), left: None };
+            let stored = StoredBlocks::Shards { right: self.blocks.blocks(), left: None };
             let values = Computation {
                 kernel: self.kernel,
-                holdings,
+                stored,
                 spec: &query.spec,
                 query: &query.elements,
             }

@@ -11,6 +11,7 @@ use crate::field::OutOfMemory;
 use crate::library::{LibraryError, RecoveryError};
 use crate::quantize::{ArrayError, QuantizeError};
 use crate::reed_solomon::CodeError;
+use crate::server::ServeError;
 use crate::wire::FormatError;
 
 /// The result of a step that can be refused.
@@ -45,7 +46,9 @@ pub enum ErrorKind {
     /// The shards do not suffice to rebuild their library.
     #[error(transparent)]
     Recovery(#[from] RecoveryError),
-
+    /// A server cannot or will not answer.
+    #[error(transparent)]
+    Serve(#[from] ServeError),
     /// The system refused memory.
     #[error(transparent)]
     OutOfMemory(#[from] OutOfMemory),

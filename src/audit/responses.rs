@@ -20,7 +20,7 @@ pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &Console) -
         .iter()
         .chain(&evidence.tables)
         .filter(|frame| !report.bad_files.contains(&frame.input));
-    let (stock, mut random) = (Holdings(sound.collect()), Seed::fresh()?.stream(0));
+    let (stock, mut random) = (Holdings(sound.cloned().collect()), Seed::fresh()?.stream(0));
     for body @ Frame { input: name, .. } in &evidence.responses {
         let Header::Response(response) = &body.head.header else { continue };
         let asked = evidence.queries.iter().find_map(|frame| match &frame.head.header {
@@ -48,7 +48,7 @@ pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &Console) -
             );
             continue;
         }
-        let Some(Ok(selection)) = stock.select(header, query.head.field.prime()) else {
+        let Ok(selection) = stock.select(header, query.head.field) else {
             report.unchecked(
                 "honesty",
                 format!("{name}: no sound copy of what server {server} answers it from is at hand"),
@@ -57,7 +57,7 @@ pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &Console) -
         };
         let values = View::new(response.rows, response.cols, body.elements());
         if selection
-            .with_server(header, query, watcher, |server| server.vouches_for(values, &mut random))?
+            .compute(header, query, watcher, |server| server.vouches_for(values, &mut random))?
         {
             report.passed(
                 "honesty",

@@ -205,7 +205,7 @@ impl Worked {
     pub fn server(&self, index: usize) -> Computation<'_> {
         Computation {
             kernel: self.code.kernel,
-            holdings: self.stocks[index].holdings(),
+            stored: self.stocks[index].holdings(),
             spec: &self.spec,
             query: &self.queries[index],
         }

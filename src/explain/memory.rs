@@ -1,9 +1,10 @@
 //! The whole protocol on matrices in memory, for worked examples, tests and the Rust API.
 
 use crate::client::Decoder;
+use crate::error::Error;
 use crate::field::{Matrix, OutOfMemory};
 use crate::reed_solomon::{Code, Evaluations, Side};
-use crate::server::{Blocks, ServeError, StoredBlocks, pairwise_products};
+use crate::server::{Blocks, StoredBlocks};
 use crate::strategy::QuerySpec;
 
 /// One server's blocks of a library.
@@ -54,7 +55,7 @@ impl Holdings {
         right: &[Matrix],
         left: &[Matrix],
         server: usize,
-    ) -> Result<Self, ServeError> {
+    ) -> Result<Self, Error> {
         let shape = spec.shape;
         let right = Shard::new(code, Side::Right, right, (shape.inner, shape.cols), server)?;
         let stored = (!left.is_empty())
@@ -63,8 +64,12 @@ impl Holdings {
         let mut table = None;
         if let (true, Some(left)) = (spec.needs_table(), &left) {
             let mut elements = Vec::new();
-            for product in pairwise_products(code.kernel, left.blocks(), right.blocks()) {
-                elements.extend_from_slice(&product?.data);
+            for (a, b) in
+                (0..shape.left_matrices).flat_map(|a| (0..shape.matrices).map(move |b| (a, b)))
+            {
+                let product =
+                    code.kernel.multiply(left.blocks().block(a)?, right.blocks().block(b)?)?;
+                elements.extend_from_slice(&product.data);
             }
             table = Some(Shard { shape: (shape.rows, shape.cols), elements });
         }

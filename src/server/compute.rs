@@ -1,6 +1,7 @@
-//! The server's side: answering a query, and checking such an answer cheaply.
+//! The arithmetic of a response, and checking such a response cheaply.
 
-use super::fold::{Blocks, Fold, ServeError};
+use super::fold::{Blocks, Fold};
+use crate::error::Error;
 use crate::field::{Buffer, Matrix, Random, View};
 use crate::kernel::{Kernel, pieces};
 use crate::reed_solomon::Side;
@@ -11,7 +12,7 @@ use crate::strategy::{QuerySpec, Role};
 const SLAB_ELEMENTS: [usize; 2] = [1 << 18, 1 << 24];
 const SHALLOWEST_SLAB: usize = 512;
 
-/// What a server answers from. The shapes must be the ones that the query's form states.
+/// What a server answers from. The shapes must be the ones that the query's spec states.
 #[derive(Clone, Copy)]
 pub enum StoredBlocks<'a> {
     Shards {
@@ -22,21 +23,24 @@ pub enum StoredBlocks<'a> {
     Table(Blocks<'a>),
 }
 
+/// One server's work on one query.
 pub struct Computation<'a> {
     pub kernel: Kernel,
-    pub holdings: StoredBlocks<'a>,
+    pub stored: StoredBlocks<'a>,
     pub spec: &'a QuerySpec,
     pub query: &'a [u64],
 }
 
 impl Computation<'_> {
-    pub fn respond(&self) -> Result<Matrix, ServeError> {
+    /// The left factor times the folded shard, as in the paper's equation (25), or whatever else
+    /// the query's parts call for.
+    pub fn respond(&self) -> Result<Matrix, Error> {
         self.product(None)
     }
 
     /// Freivalds' check: an honest response C = A·B has R·C = (R·A)·B for a thin random R. It
     /// costs one pass over the shards, and passes a wrong response with a chance below 2⁻⁴⁰.
-    pub fn vouches_for(&self, response: View, random: &mut Random) -> Result<bool, ServeError> {
+    pub fn vouches_for(&self, response: View, random: &mut Random) -> Result<bool, Error> {
         let field = self.kernel.field;
         let mut probe = Matrix::zeros(field.checks_for_certainty(), response.rows)?;
         random.fill(field, &mut probe.data);
@@ -44,8 +48,8 @@ impl Computation<'_> {
     }
 
     /// The right factor folded whole, as `compact` multiplies by it.
-    pub fn folded_right(&self) -> Result<Option<Matrix>, ServeError> {
-        match (self.holdings, &self.spec.cut(self.query)[..]) {
+    pub fn folded_right(&self) -> Result<Option<Matrix>, Error> {
+        match (self.stored, &self.spec.cut(self.query)[..]) {
             (StoredBlocks::Shards { right, .. }, [_, (_, selectors)]) => {
                 whole(&self.fold(right, Side::Right, selectors)).map(Some)
             }
@@ -54,16 +58,16 @@ impl Computation<'_> {
     }
 
     /// The left factor that a left-hand shard folds to.
-    pub fn folded_left(&self) -> Result<Option<Matrix>, ServeError> {
-        let StoredBlocks::Shards { left: Some(left), .. } = self.holdings else { return Ok(None) };
+    pub fn folded_left(&self) -> Result<Option<Matrix>, Error> {
+        let StoredBlocks::Shards { left: Some(left), .. } = self.stored else { return Ok(None) };
         whole(&self.fold(left, Side::Left, self.spec.cut(self.query)[0].1)).map(Some)
     }
 
     /// The response, or `probe` times the response.
-    fn product(&self, probe: Option<View>) -> Result<Matrix, ServeError> {
+    fn product(&self, probe: Option<View>) -> Result<Matrix, Error> {
         let parts = self.spec.cut(self.query);
         let (first, elements) = &parts[0];
-        let right = match self.holdings {
+        let right = match self.stored {
             StoredBlocks::Shards { right, .. } => right,
             StoredBlocks::Table(table) => {
                 let response = whole(&self.fold(table, Side::Right, elements))?;
@@ -90,12 +94,7 @@ impl Computation<'_> {
         Ok(out)
     }
 
-    fn multiply_by_fold(
-        &self,
-        left: View,
-        right: &Fold,
-        out: &mut Matrix,
-    ) -> Result<(), ServeError> {
+    fn multiply_by_fold(&self, left: View, right: &Fold, out: &mut Matrix) -> Result<(), Error> {
         let (inner, cols) = right.shape();
         let [least, most] = SLAB_ELEMENTS.map(|elements| elements.div_ceil(cols));
         let depth = left.rows.max(SHALLOWEST_SLAB).clamp(least, most);
@@ -114,24 +113,14 @@ impl Computation<'_> {
         Fold { kernel: self.kernel, blocks, side, bands: weights.len() / blocks.count(), weights }
     }
 
-    fn times(&self, a: View, b: View) -> Result<Matrix, ServeError> {
+    fn times(&self, a: View, b: View) -> Result<Matrix, Error> {
         Ok(self.kernel.multiply(a, b)?)
     }
 }
 
-fn whole(fold: &Fold) -> Result<Matrix, ServeError> {
+fn whole(fold: &Fold) -> Result<Matrix, Error> {
     let (rows, cols) = fold.shape();
     let mut sum = Matrix::zeros(rows, cols)?;
     fold.fill(0, &mut sum.data)?;
     Ok(sum)
-}
-
-/// A server's table for `lookup`: each left-hand block times each right-hand one.
-pub fn pairwise_products<'a>(
-    kernel: Kernel,
-    left: Blocks<'a>,
-    right: Blocks<'a>,
-) -> impl Iterator<Item = Result<Matrix, ServeError>> + 'a {
-    let product = move |a: usize, b: usize| Ok(kernel.multiply(left.block(a)?, right.block(b)?)?);
-    (0..left.count()).flat_map(move |a| (0..right.count()).map(move |b| product(a, b)))
 }

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::field::{OutOfMemory, View};
+use crate::error::Error;
+use crate::field::View;
 use crate::kernel::{Kernel, pieces};
 use crate::reed_solomon::Side;
 
@@ -15,17 +16,8 @@ const GROUP: usize = 1 << 15;
 /// Stored elements from which the work on one stripe is shared between threads.
 const SPLIT_FROM: usize = 1 << 21;
 
-/// Why a server could not answer.
-#[derive(Debug, thiserror::Error)]
-pub enum ServeError {
-    #[error("{0}")]
-    Damaged(String),
-    #[error(transparent)]
-    Memory(#[from] OutOfMemory),
-}
-
 /// Vouches for a range of stored elements before they are used.
-pub type Check<'a> = &'a (dyn Fn(Range<usize>) -> Result<(), ServeError> + Sync);
+pub type Check<'a> = &'a (dyn Fn(Range<usize>) -> Result<(), Error> + Sync);
 
 /// The blocks that one server keeps, one after another.
 #[derive(Clone, Copy)]
@@ -57,7 +49,7 @@ impl<'a> Blocks<'a> {
         )
     }
 
-    pub fn block(self, index: usize) -> Result<View<'a>, ServeError> {
+    pub fn block(self, index: usize) -> Result<View<'a>, Error> {
         let start = index * self.block_len();
         let ranges: Vec<_> = pieces(self.block_len(), SPLIT_FROM).collect();
         ranges
@@ -67,8 +59,8 @@ impl<'a> Blocks<'a> {
     }
 }
 
-/// Σ weight(v, band)·(that band of block v). Right-hand blocks are cut into bands of columns, and
-/// left-hand ones into bands of rows.
+/// Σ weight(v, band)·(that band of block v): the paper's equations (21) and (46). Right-hand blocks
+/// are cut into bands of columns, and left-hand ones into bands of rows.
 pub struct Fold<'a> {
     pub kernel: Kernel,
     pub blocks: Blocks<'a>,
@@ -87,13 +79,13 @@ impl Fold<'_> {
     }
 
     /// Fills `out` with the sum's elements from `start` on, row by row.
-    pub fn fill(&self, start: usize, out: &mut [u64]) -> Result<(), ServeError> {
+    pub fn fill(&self, start: usize, out: &mut [u64]) -> Result<(), Error> {
         let stripe = |(index, out)| self.stripe(0..self.weights.len(), start + index * STRIPE, out);
         out.par_chunks_mut(STRIPE).enumerate().try_for_each(stripe)
     }
 
     /// One stripe of the sum over some of the terms, numbered as the weights are.
-    fn stripe(&self, terms: Range<usize>, start: usize, out: &mut [u64]) -> Result<(), ServeError> {
+    fn stripe(&self, terms: Range<usize>, start: usize, out: &mut [u64]) -> Result<(), Error> {
         if terms.len() * out.len() > SPLIT_FROM {
             let (middle, mut other) = (terms.start + terms.len() / 2, vec![0; out.len()]);
             let (first, second) = rayon::join(
@@ -122,7 +114,7 @@ impl Fold<'_> {
         term: usize,
         range: Range<usize>,
         scratch: &'s mut Vec<u64>,
-    ) -> Result<&'s [u64], ServeError> {
+    ) -> Result<&'s [u64], Error> {
         let (blocks, len) = (self.blocks, self.blocks.block_len());
         if self.bands == 1 {
             let range = term * len + range.start..term * len + range.end;

@@ -1,206 +1,176 @@
-//! `serve-compute` and `precompute`: the work of a server.
+//! The server's side: answering queries from shards, and making the tables for `lookup`.
 
 mod compute;
 mod fold;
 mod holdings;
+mod limits;
+mod table;
 
-use std::path::{Path, PathBuf};
+use crate::wire::LookupTable;
+use std::io::{Read, Write};
 
-use anyhow::{Context, Result, anyhow, bail};
-
-pub use compute::{Computation, StoredBlocks, pairwise_products};
-pub use fold::{Blocks, ServeError};
+pub use compute::{Computation, StoredBlocks};
+pub use fold::Blocks;
 pub use holdings::Holdings;
+pub use limits::Limit;
+pub use table::Precompute;
 
-use crate::cli::console::Console;
-use crate::cli::fs::{self, Access, Output, open_frames};
-use crate::display::{bytes, counted, servers};
-use crate::kernel::Kernel;
+use crate::display;
+use crate::error::{Error, ErrorKind, Result};
 use crate::progress::Progress;
-use crate::strategy::cost::Cost;
-use crate::wire::{FrameWriter, Head, Header, QueryHeader, TableHeader, write_frame};
+use crate::strategy::Strategy;
+use crate::wire::{
+    Frame, FrameKind, FrameReader, Head, Header, Query, QueryHeader, Response, Shard, UNNAMED,
+    write_frame,
+};
+use holdings::Selection;
 
-/// What one query may demand. Each is checked on its head, before anything else of it is read.
-pub struct Limits {
-    pub header_bytes: u128,
-    pub dimension: u128,
-    pub servers: u128,
-    pub query_bytes: u128,
-    pub response_bytes: u128,
-    /// Multiply-adds.
-    pub work: u128,
+/// Why a server did not answer.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names and messages say it")]
+pub enum ServeError {
+    #[error("{limit} is {found}, above the limit of {most}")]
+    OverLimit { limit: Limit, found: u128, most: u128 },
+    #[error("it holds no query")]
+    NoQuery,
+    /// Here and below, `held` is what one of the server's own inputs is called.
+    #[error("it holds queries only for {}, and {held} is not theirs", display::servers(servers))]
+    OtherServers { servers: Vec<usize>, held: String },
+    #[error(
+        "server {server}'s {strategy} query needs its shard of {}library {library}, in the shape \
+         that it declares, and {held} is not that",
+        if *is_left { "left-hand " } else { "" }
+    )]
+    NoShard {
+        server: usize,
+        strategy: Strategy,
+        is_left: bool,
+        library: String,
+        held: String,
+        holds_table: bool,
+    },
+    #[error(
+        "server {server}'s {strategy} query needs the table of its two shards, and {held} is not \
+         that"
+    )]
+    NoTable { server: usize, strategy: Strategy, held: String },
+    #[error("{left} and {right} are not one server's left-hand and right-hand shard")]
+    Unpaired { left: String, right: String },
 }
 
-impl Limits {
-    fn check(&self, head: &Head, query: &QueryHeader) -> Result<()> {
-        let (spec, shape) = (&query.spec, query.spec.shape);
-        let demands = [
-            (
-                "the size of the header",
-                head.header_len as u128,
-                self.header_bytes,
-                "the server's operator sets it with --max-header-bytes",
-            ),
-            (
-                "a dimension",
-                shape.rows.max(shape.inner).max(shape.cols) as u128,
-                self.dimension,
-                "send fewer rows at a time; the server's operator sets it with --max-dimension",
-            ),
-            (
-                "the number of servers",
-                query.servers as u128,
-                self.servers,
-                "the server's operator sets it with --max-servers",
-            ),
-            (
-                "the query's size in bytes",
-                head.frame_len() as u128,
-                self.query_bytes,
-                "send fewer rows at a time; the server's operator sets it with --max-query-bytes",
-            ),
-            (
-                "the response's size in bytes",
-                8 * spec.response_len() as u128,
-                self.response_bytes,
-                "send fewer rows at a time; the server's operator sets it with \
-                 --max-response-bytes",
-            ),
-            (
-                "the number of multiply-adds",
-                Cost::new(spec, query.servers).serve,
-                self.work,
-                "send fewer rows at a time; the server's operator sets it with --max-work",
-            ),
-        ];
-        match demands.into_iter().find(|(_, found, limit, _)| found > limit) {
-            Some((what, found, limit, remedy)) => {
-                bail!("{what} is {found}, above the limit of {limit}; {remedy}")
-            }
-            None => Ok(()),
-        }
+/// Answers queries from the shards and tables that it is given.
+///
+/// A new server has no limits but those of the file format. Set some before it meets strangers.
+#[derive(Clone)]
+pub struct Server<'a> {
+    holdings: Holdings,
+    limits: Vec<(Limit, u128)>,
+    progress: &'a dyn Progress,
+}
+
+impl<'a> Server<'a> {
+    /// A server with these shards. A query on two libraries needs its shard of each.
+    pub fn new(shards: impl IntoIterator<Item = Shard>) -> Self {
+        let holdings = Holdings(shards.into_iter().map(|shard| shard.0).collect());
+        Self { holdings, limits: Vec::new(), progress: &() }
     }
-}
 
-/// Answers, one by one, each query in the input that the shards suffice for.
-pub fn serve(
-    shards: &[PathBuf],
-    input: &Path,
-    output: &Path,
-    limits: &Limits,
-    watcher: &Console,
-) -> Result<()> {
-    fs::refuse_binary(output)?;
-    fs::refuse_overwrite(output, shards.iter().map(PathBuf::as_path).chain([input]))?;
-    let held = holdings::open(shards, watcher)?;
-    let (stock, name) = (Holdings(held.iter().collect()), fs::name_of(input));
-    let (mut reader, mut out) = (fs::frames(input)?, Output::create(output, Access::Public)?);
-    let (mut answered, mut others) = (0usize, Vec::new());
-    // The latest reason for not answering: the error if nothing is answered, and else a warning.
-    let mut obstacle: Option<anyhow::Error> = None;
-    let warn = |error: anyhow::Error| watcher.warn(&format!("{error:#}"));
-    let mut hinder = |error: anyhow::Error, answered: usize| {
-        if let Some(earlier) = obstacle.replace(error) {
-            warn(earlier);
-        }
-        if let Some(error) = obstacle.take_if(|_| answered > 0) {
-            warn(error);
-        }
-    };
-    let named = || name.clone();
-    while let Some(head) = reader.head()? {
-        let Header::Query(header) = head.header.clone() else {
-            bail!(
-                "{name} holds a {}, not a query; send a file that `privmul query` wrote",
-                head.header.kind()
-            );
-        };
-        limits.check(&head, &header).with_context(named)?;
-        let selection = match stock.select(&header, head.field.prime()) {
-            Some(Ok(selection)) => selection,
-            lacking => {
-                reader.skip(&head)?;
-                if let Some(Err(lack)) = lacking {
-                    hinder(anyhow!("{name}: {lack}"), answered);
-                } else if !others.contains(&header.server) {
-                    others.push(header.server);
+    /// Adds a table, with which it answers [`Strategy::Lookup`] queries.
+    #[must_use]
+    pub fn with_table(mut self, table: LookupTable) -> Self {
+        self.holdings.0.push(table.0);
+        self
+    }
+
+    /// Refuses queries that demand more than `most` of something.
+    #[must_use]
+    pub fn with_limit(mut self, limit: Limit, most: u128) -> Self {
+        self.limits.push((limit, most));
+        self
+    }
+
+    /// Reports how far each answer has come.
+    #[must_use]
+    pub fn with_progress(self, progress: &'a dyn Progress) -> Self {
+        Self { progress, ..self }
+    }
+
+    /// The response to one query.
+    pub fn answer(&self, query: &Query) -> Result<Response> {
+        let (query, mut response) = (&query.0, Vec::new());
+        let header = query.query().expect("a Query holds one");
+        limits::check(&self.limits, &query.head, header)?;
+        let selection = self.holdings.select(header, query.head.field)?;
+        query.check().map_err(|error| query.error(error))?;
+        self.respond(&selection, header, query, &mut response)?;
+        Response::in_place(response)
+    }
+
+    /// Answers each query of a stream as soon as it has arrived, until the stream ends.
+    ///
+    /// Queries for other servers are passed over. So are those that its shards are wrong or too
+    /// damaged for, and `skipped` hears why. It fails if it can answer none, and stops at a query
+    /// that is malformed or past a limit.
+    pub fn serve(
+        &self,
+        queries: impl Read,
+        out: impl Write,
+        skipped: impl FnMut(Error),
+    ) -> Result<()> {
+        self.serve_frames(FrameReader::new(UNNAMED, queries), out, skipped)
+    }
+
+    pub(crate) fn serve_frames(
+        &self,
+        mut reader: FrameReader,
+        mut out: impl Write,
+        mut skipped: impl FnMut(Error),
+    ) -> Result<()> {
+        let (mut has_answered, mut others) = (false, Vec::new());
+        // The latest reason for not answering is held back, to be the error if nothing is answered.
+        let mut obstacle: Option<Error> = None;
+        while let Some(head) = reader.head()? {
+            head.expect(FrameKind::Query, &reader.input)?;
+            let Header::Query(header) = head.header.clone() else { unreachable!("just checked") };
+            limits::check(&self.limits, &head, &header).map_err(|error| reader.error(error))?;
+            let outcome = match self.holdings.select(&header, head.field) {
+                Ok(selection) => {
+                    let query = reader.body(head)?;
+                    query.check().map_err(|error| query.error(error))?;
+                    self.respond(&selection, &header, &query, &mut out)
                 }
-                continue;
+                Err(lack) => reader.skip(&head).map(|()| Err(reader.error(lack)))?,
+            };
+            match outcome.as_ref().map_err(|error| (error, error.kind())) {
+                Ok(()) => has_answered = true,
+                Err((_, ErrorKind::Serve(ServeError::OtherServers { .. }))) => {
+                    others.extend((!others.contains(&header.server)).then_some(header.server));
+                }
+                Err((error, ErrorKind::Serve(_) | ErrorKind::Format(_))) => {
+                    obstacle.replace(error.clone()).into_iter().for_each(&mut skipped);
+                }
+                Err((error, _)) => return Err(error.clone()),
             }
-        };
-        let query = reader
-            .body(head)
-            .and_then(|query| Ok(query.check().map(|()| query)?))
-            .with_context(named)?;
-        match selection.with_server(&header, &query, watcher, |server| server.respond()) {
-            Ok(response) => {
-                let head = Head::new(query.head.field, Header::Response(header.response()), 0)?;
-                write_frame(&mut out, &head, &response.data, &[])?;
-                answered += 1;
-            }
-            Err(ServeError::Damaged(cause)) => hinder(anyhow!(cause), answered),
-            Err(fault) => return Err(fault).with_context(named),
+            obstacle.take_if(|_| has_answered).into_iter().for_each(&mut skipped);
+        }
+        match obstacle {
+            _ if has_answered => Ok(()),
+            Some(error) => Err(error),
+            None if others.is_empty() => Err(reader.error(ServeError::NoQuery)),
+            None => Err(reader.error(self.holdings.not_for(others))),
         }
     }
-    match obstacle {
-        Some(error) if answered == 0 => return Err(error),
-        Some(error) => warn(error),
-        None if answered > 0 => {}
-        None if others.is_empty() => {
-            bail!("{name} holds no query; send one that `privmul query` wrote")
-        }
-        None => bail!(
-            "{name} holds queries only for {}, and {} is not theirs; give each query to its own \
-             server's shard",
-            servers(&others),
-            held[0].input
-        ),
+
+    fn respond(
+        &self,
+        selection: &Selection,
+        header: &QueryHeader,
+        query: &Frame,
+        out: impl Write,
+    ) -> Result<()> {
+        let response = selection.compute(header, query, self.progress, |work| work.respond())?;
+        let head = Head::new(query.head.field, Header::Response(header.response()), 0)?;
+        Ok(write_frame(out, &head, &response.data, &[])?)
     }
-    Ok(out.commit()?)
-}
-
-/// Writes one server's table of the products of all pairs of its blocks.
-pub fn precompute(left: &Path, right: &Path, output: &Path, watcher: &Console) -> Result<()> {
-    fs::refuse_binary(output)?;
-    fs::refuse_overwrite(output, [left, right])?;
-    let (left, right) = (open_frames(left)?.remove(0), open_frames(right)?.remove(0));
-    let field = right.head.field;
-    let pair = left
-        .shard()
-        .zip(right.shard())
-        .filter(|(a, b)| a.pairs_with(b) && left.head.field == field);
-    let Some((a, b)) = pair else {
-        bail!(
-            "{} and {} are not one server's left-hand and right-hand shard; give the --left-of \
-             library's first, then the other's",
-            left.input,
-            right.input
-        );
-    };
-    let head = Head::new(
-        field,
-        Header::Table(TableHeader { server: b.server, left: a.clone(), right: b.clone() }),
-        0,
-    )?;
-    let products = counted(a.matrices * b.matrices, "product");
-    watcher.note(&format!(
-        "the table will take {} ({} bytes): {products} of {}×{}",
-        bytes(head.frame_len() as f64),
-        head.frame_len(),
-        a.rows,
-        b.cols
-    ));
-
-    let mut writer = FrameWriter::begin(Output::create(output, Access::Durable)?, &head)?;
-    watcher.stage("multiplying", left.head.chunks() + right.head.chunks() + head.elements);
-    left.with_blocks(watcher, |left| {
-        right.with_blocks(watcher, |right| {
-            pairwise_products(Kernel::new(field), left, right).try_for_each(|product| {
-                let product = product?;
-                watcher.advance(product.data.len());
-                anyhow::Ok(writer.write(&product.data)?)
-            })
-        })
-    })?;
-    Ok(writer.finish(&[])?.commit()?)
 }

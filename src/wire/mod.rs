@@ -26,7 +26,8 @@ pub use headers::{
     check_form,
 };
 pub use id::{Digest, Hex, Id};
-pub use message::Shard;
+pub use message::LookupTable;
+pub use message::{Query, Response, Shard, UNNAMED};
 pub use reader::FrameReader;
 pub use v1::VERSION;
 pub use writer::{FrameWriter, write_frame};

@@ -5,7 +5,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use crate::cli::console::Console;
-use crate::server::precompute;
+use crate::cli::fs::{self, Access, Output};
+use crate::display::{bytes, counted};
+use crate::server::Precompute;
+use crate::wire::{FrameKind, Shard, TableHeader};
 
 const EXAMPLES: &str = r"Examples:
   # Server 3 makes its table, and answers --strategy lookup queries from it
@@ -31,6 +34,22 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
-        precompute(&self.left_shard, &self.right_shard, &self.output, console)
+        fs::refuse_binary(&self.output)?;
+        fs::refuse_overwrite(&self.output, [&self.left_shard, &self.right_shard])?;
+        let open = |path| anyhow::Ok(Shard(fs::frames(path)?.expect(FrameKind::Shard)?));
+        let (left, right) = (open(&self.left_shard)?, open(&self.right_shard)?);
+        let table = Precompute::new(&left, &right)?;
+        let TableHeader { left, right, .. } = &table.header;
+        console.note(&format!(
+            "the table will take {} ({} bytes): {} of {}×{}",
+            bytes(table.size() as f64),
+            table.size(),
+            counted(left.matrices * right.matrices, "product"),
+            left.rows,
+            right.cols
+        ));
+        let mut out = Output::create(&self.output, Access::Durable)?;
+        table.write_to(&mut out, console)?;
+        Ok(out.commit()?)
     }
 }

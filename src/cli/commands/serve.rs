@@ -1,12 +1,17 @@
 //! `privmul serve-compute`
 
+use crate::wire::LookupTable;
 use std::path::PathBuf;
 
 use anyhow::Result;
 
 use crate::cli::console::Console;
+use crate::cli::fs::{self, Access, Output, open_frames};
+use crate::cli::render::{describe, with_remedy};
 use crate::cli::values::quantity;
-use crate::server::{Limits, serve};
+use crate::error::Error;
+use crate::server::{Limit, Server};
+use crate::wire::{Frame, FrameKind, Shard};
 
 const EXAMPLES: &str = r"Examples:
   # One server answers its query
@@ -65,14 +70,40 @@ struct LimitFlags {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
-        let limits = Limits {
-            header_bytes: self.limits.max_header_bytes as u128,
-            dimension: self.limits.max_dimension as u128,
-            servers: self.limits.max_servers as u128,
-            query_bytes: self.limits.max_query_bytes as u128,
-            response_bytes: self.limits.max_response_bytes as u128,
-            work: self.limits.max_work as u128,
-        };
-        serve(&self.shards, &self.query, &self.output, &limits, console)
+        fs::refuse_binary(&self.output)?;
+        fs::refuse_overwrite(&self.output, self.shards.iter().chain([&self.query]))?;
+        let limits = [
+            (Limit::HeaderBytes, self.limits.max_header_bytes),
+            (Limit::Dimension, self.limits.max_dimension),
+            (Limit::Servers, self.limits.max_servers),
+            (Limit::QueryBytes, self.limits.max_query_bytes),
+            (Limit::ResponseBytes, self.limits.max_response_bytes),
+            (Limit::Work, self.limits.max_work),
+        ];
+        let mut server = open_server(&self.shards, console)?.with_progress(console);
+        for (limit, most) in limits {
+            server = server.with_limit(limit, most as u128);
+        }
+        let (queries, mut out) =
+            (fs::frames(&self.query)?, Output::create(&self.output, Access::Public)?);
+        server.serve_frames(queries, &mut out, |error| console.warn(&with_remedy(&error)))?;
+        Ok(out.commit()?)
     }
+}
+
+/// Opens a server's files. One that cannot be read is passed over if another can.
+fn open_server(paths: &[PathBuf], console: &Console) -> Result<Server<'static>> {
+    let (mut frames, mut errors) = (Vec::new(), Vec::new());
+    for path in paths {
+        open_frames(path).map_or_else(|error| errors.push(error), |read| frames.extend(read));
+    }
+    let fatal = if frames.is_empty() { errors.pop() } else { None };
+    let (tables, shards): (Vec<Frame>, _) =
+        frames.into_iter().partition(|frame| frame.head.header.kind() == FrameKind::Table);
+    for frame in &shards {
+        frame.head.expect(FrameKind::Shard, &frame.input).map_err(Error::from)?;
+    }
+    errors.iter().for_each(|error| console.warn(&describe(error)));
+    let server = Server::new(shards.into_iter().map(Shard));
+    fatal.map_or(Ok(tables.into_iter().map(LookupTable).fold(server, Server::with_table)), Err)
 }

@@ -7,7 +7,6 @@ use std::sync::OnceLock;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
-use rayon::prelude::*;
 
 use super::wording::counted;
 use super::{Document, Member, ReadOptions, Reading};

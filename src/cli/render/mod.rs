@@ -11,4 +11,4 @@ mod remedies;
 pub use explanation::narrate;
 pub use figures::Picture;
 pub use page::Style;
-pub use remedies::describe;
+pub use remedies::{describe, with_remedy};

@@ -6,6 +6,7 @@ use crate::field::DEFAULT_PRIME;
 use crate::library::{LibraryError, RecoveryError};
 use crate::quantize::{ArrayError, QuantizeError};
 use crate::reed_solomon::CodeError;
+use crate::server::{Limit, ServeError};
 use crate::wire::{FormatError, FrameKind};
 
 /// An error with all its causes, and the remedy.
@@ -35,7 +36,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
         ErrorKind::Quantize(error) => for_numbers(error),
         ErrorKind::Library(error) => for_library(error)?,
         ErrorKind::Recovery(error) => for_recovery(error),
-
+        ErrorKind::Serve(error) => for_server(error),
         ErrorKind::OutOfMemory(_) => "use fewer rows at a time, or raise the memory limit".into(),
         // The readers refuse such arrays first, and `fs` has explained its own errors.
         ErrorKind::Array(_) | ErrorKind::Io(_) => return None,
@@ -117,4 +118,31 @@ fn for_format(error: &FormatError) -> &'static str {
         Manifest(_) => "`privmul restore` rebuilds it from the shards",
         NotManifest => "name library.json or its folder",
     }
+}
+
+fn for_server(error: &ServeError) -> String {
+    use crate::server::ServeError::*;
+    let remedy = match error {
+        OverLimit { limit, .. } => {
+            let (flag, follows_rows) = match limit {
+                Limit::HeaderBytes => ("header-bytes", false),
+                Limit::Dimension => ("dimension", true),
+                Limit::Servers => ("servers", false),
+                Limit::QueryBytes => ("query-bytes", true),
+                Limit::ResponseBytes => ("response-bytes", true),
+                Limit::Work => ("work", true),
+            };
+            let own = if follows_rows { "send fewer rows at a time; " } else { "" };
+            &format!("{own}the server's operator sets it with --max-{flag}")
+        }
+        NoQuery => "send one that `privmul query` wrote",
+        OtherServers { .. } => "give each query to its own server's shard",
+        NoShard { holds_table: true, .. } => {
+            "a table answers only --strategy lookup, so give the shards"
+        }
+        NoShard { .. } => "give the shards of the libraries that the query was made for",
+        NoTable { .. } => "make it with `privmul precompute`, and give it in place of the shards",
+        Unpaired { .. } => "give the --left-of library's first, then the other's",
+    };
+    remedy.into()
 }

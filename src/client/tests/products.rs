@@ -78,10 +78,10 @@ impl Trial {
     }
 
     fn server(&self, index: usize) -> Computation<'_> {
-        let holdings = self.stocks[index].holdings();
+        let stored = self.stocks[index].holdings();
         Computation {
             kernel: self.code.kernel,
-            holdings,
+            stored,
             spec: &self.spec,
             query: &self.queries[index],
         }
@@ -187,11 +187,11 @@ fn a_server_checks_every_stored_element_that_it_holds() {
             seen.lock().unwrap()[range].fill(true);
             Ok(())
         };
-        let holdings = match left {
+        let stored = match left {
             Some(left) => StoredBlocks::Shards { right, left: Some(Blocks { check, ..left }) },
             None => StoredBlocks::Shards { right: Blocks { check, ..right }, left },
         };
-        Computation { holdings, ..trial.server(0) }.respond().unwrap();
+        Computation { stored, ..trial.server(0) }.respond().unwrap();
         assert!(seen.lock().unwrap().iter().all(|&seen| seen), "{:?}", trial.spec);
     }
 }

@@ -1,0 +1,57 @@
+//! What one query may demand of a server.
+
+use std::fmt;
+
+use super::ServeError;
+use crate::strategy::cost::Cost;
+use crate::wire::{Head, QueryHeader};
+
+/// A demand that a server can limit. Each is checked on a query's head, before the rest is read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Limit {
+    /// Bytes in a query's header.
+    HeaderBytes,
+    /// Rows or columns of either factor.
+    Dimension,
+    /// Servers that a query is shared among.
+    Servers,
+    /// Bytes in a query.
+    QueryBytes,
+    /// Bytes of values in a response.
+    ResponseBytes,
+    /// Multiply-adds.
+    Work,
+}
+
+impl fmt::Display for Limit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::HeaderBytes => "the size of the header",
+            Self::Dimension => "a dimension",
+            Self::Servers => "the number of servers",
+            Self::QueryBytes => "the query's size in bytes",
+            Self::ResponseBytes => "the response's size in bytes",
+            Self::Work => "the number of multiply-adds",
+        })
+    }
+}
+
+pub(super) fn check(
+    limits: &[(Limit, u128)],
+    head: &Head,
+    query: &QueryHeader,
+) -> Result<(), ServeError> {
+    let (spec, shape) = (&query.spec, query.spec.shape);
+    limits.iter().try_for_each(|&(limit, most)| {
+        let found = match limit {
+            Limit::HeaderBytes => head.header_len as u128,
+            Limit::Dimension => shape.rows.max(shape.inner).max(shape.cols) as u128,
+            Limit::Servers => query.servers as u128,
+            Limit::QueryBytes => head.frame_len() as u128,
+            Limit::ResponseBytes => 8 * spec.response_len() as u128,
+            Limit::Work => Cost::new(spec, query.servers).serve,
+        };
+        if found > most { Err(ServeError::OverLimit { limit, found, most }) } else { Ok(()) }
+    })
+}
