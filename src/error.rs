@@ -7,12 +7,16 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 use std::{fmt, io};
 
-use crate::field::OutOfMemory;
+use crate::client::{ResponseError, TooFewServers, VerdictError};
+use crate::field::{NoRandomness, OutOfMemory};
+use crate::library::names::MatchError;
 use crate::library::{LibraryError, RecoveryError};
 use crate::quantize::{ArrayError, QuantizeError};
 use crate::reed_solomon::CodeError;
 use crate::server::ServeError;
+use crate::strategy::SchemeError;
 use crate::wire::FormatError;
+use crate::wire::json::JsonError;
 
 /// The result of a step that can be refused.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -46,6 +50,27 @@ pub enum ErrorKind {
     /// The shards do not suffice to rebuild their library.
     #[error(transparent)]
     Recovery(#[from] RecoveryError),
+    /// A left factor's columns do not meet the picked matrix's rows.
+    #[error(transparent)]
+    Match(#[from] MatchError),
+    /// The strategy, levels, split and exponents make no working scheme.
+    #[error(transparent)]
+    Scheme(#[from] SchemeError),
+    /// A query needs more servers than its library has.
+    #[error(transparent)]
+    TooFewServers(#[from] TooFewServers),
+    /// Something that arrived is not a usable response.
+    #[error(transparent)]
+    Response(#[from] ResponseError),
+    /// The responses give no product.
+    #[error(transparent)]
+    Verdict(#[from] VerdictError),
+    /// JSON does not describe an artifact, or masks.
+    #[error(transparent)]
+    Json(#[from] JsonError),
+    /// The operating system gave no randomness.
+    #[error(transparent)]
+    NoRandomness(#[from] NoRandomness),
     /// A server cannot or will not answer.
     #[error(transparent)]
     Serve(#[from] ServeError),
@@ -71,6 +96,11 @@ impl Error {
     /// Names the input that is at fault.
     pub(crate) fn about(self, input: &str) -> Self {
         Self { input: Some(input.into()), ..self }
+    }
+
+    /// Drops the input's name, for a caller that says it itself.
+    pub(crate) fn unnamed(self) -> Self {
+        Self { input: None, ..self }
     }
 }
 

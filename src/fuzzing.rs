@@ -2,13 +2,12 @@
 //!
 //! Random bytes almost never have a right checksum or id, so these repair them first.
 
-use serde_json::Value;
-
 use crate::cli::Style;
 use crate::cli::matrix_io::{self, Document, Format, ReadOptions};
 use crate::explain::explain;
+use crate::inspect::{Described, pack};
 use crate::library::Library;
-use crate::wire::json::{Described, outlined, pack};
+use crate::wire::json::outlined;
 use crate::wire::{FrameReader, v1};
 
 /// Whatever frame is accepted must come back from its JSON as the same bytes.
@@ -77,7 +76,7 @@ pub fn manifest(bytes: &[u8]) {
 
 /// The JSON readers of `pack` and of `explain`, which also reads masks and runs the protocol.
 pub fn json(bytes: &[u8]) {
-    if let Ok(frame) = serde_json::from_slice::<Value>(bytes).map_err(Into::into).and_then(pack) {
+    if let Ok(frame) = crate::inspect::from_json(bytes) {
         round_trip(&frame);
     }
     if let Err(error) = explain(bytes, Style::Text) {

@@ -42,6 +42,7 @@ mod field;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
+mod inspect;
 mod kernel;
 mod library;
 mod plan;

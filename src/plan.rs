@@ -3,7 +3,7 @@
 use anyhow::{Result, bail};
 use serde::Serialize;
 
-use crate::client::{Choice, Split};
+use crate::client::Options;
 use crate::reed_solomon::MAX_SERVERS;
 use crate::strategy::cost::{self, Asymptotic, Cost, Earlier, Resources};
 use crate::strategy::{Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
@@ -62,9 +62,8 @@ pub struct Question {
     pub servers: usize,
     pub k: usize,
     pub shape: Shape,
-    pub choice: Choice,
-    /// List only this strategy.
-    pub strategy: Option<Strategy>,
+    /// A strategy or a split in these narrows the list.
+    pub choice: Options,
     /// A limit on the threshold, below what the servers allow.
     pub threshold: Option<usize>,
 }
@@ -75,15 +74,17 @@ impl Plan {
         let problem = if shape.left_matrices > 0 { Problem::Stored } else { Problem::Own };
         let (setting, reserve) = (choice.setting(problem, k), choice.reserve());
         let supported = Strategy::ALL.iter().copied().filter(|any| any.rules().supports(problem));
-        let strategies = question.strategy.map_or(supported.collect(), |strategy| vec![strategy]);
-        let split = if let Split::Fixed(split) = choice.split { Some(split) } else { None };
+        let strategies = choice.strategy.map_or(supported.collect(), |strategy| vec![strategy]);
+        let split = choice.fixed_split();
 
         let (simplest, refusals): (Vec<_>, Vec<_>) = strategies
             .iter()
             .map(|&strategy| Scheme::new(strategy, setting, split.unwrap_or([1, 1]), None))
             .partition(Result::is_ok);
         let Some(least) = simplest.iter().flatten().map(Scheme::threshold).min() else {
-            bail!(refusals.into_iter().find_map(Result::err).expect("a strategy was tried"));
+            bail!(crate::error::Error::from(
+                refusals.into_iter().find_map(Result::err).expect("a strategy was tried")
+            ));
         };
         let most = servers.saturating_sub(reserve).min(question.threshold.unwrap_or(MAX_SERVERS));
         let schemes =

@@ -71,7 +71,7 @@ pub fn audit(
     let manifests = shards::check(&evidence, &mut report, watcher);
     responses::check_work(&evidence, &mut report, watcher)?;
     queries::check(&evidence, &manifests, &mut report, watcher);
-    responses::check_with_tickets(evidence, &mut report, watcher);
+    responses::check_with_tickets(evidence, &mut report);
     Ok(report.finished())
 }
 

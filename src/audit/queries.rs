@@ -6,12 +6,11 @@ use super::masks::Samples;
 use super::report::Exposure;
 use super::{Evidence, Report, polynomials};
 use crate::cli::console::Console;
-use crate::client::share_follows_pick;
+use crate::client::Dependence;
 use crate::display::{counted, joined};
 use crate::library::Library;
 use crate::progress::Progress;
 use crate::reed_solomon::Side;
-use crate::strategy::Problem;
 use crate::wire::{Frame, Header, Id, MaskSource, QueryHeader};
 
 /// One query's files, one for each server at hand.
@@ -146,8 +145,8 @@ fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) ->
         (manifest.code.field().prime(), manifest.code.servers()) != (field.prime(), header.servers)
             || group.members.iter().any(stray)
     };
-    let [secrecy, privacy] = header.spec.levels();
-    let exposed = setting.problem == Problem::Own && secrecy < privacy;
+    let dependence = manifest
+        .and_then(|library| Dependence::find(library, setting.problem, header.spec.levels()));
     let other = manifests.iter().find(|other| other.side == Side::Right && manifest.is_none());
     if let Some(other) = other {
         group.fault(
@@ -157,7 +156,7 @@ fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) ->
         );
     } else if manifest.is_some_and(differs) {
         group.fault(report, "blindness", "its points or shapes are not those of its library");
-    } else if let Some(reason) = manifest.and_then(share_follows_pick).filter(|_| exposed) {
+    } else if let Some(reason) = dependence {
         group.fault(
             report,
             "blindness",

@@ -4,9 +4,8 @@ use anyhow::Result;
 
 use super::report::Exposure;
 use super::{Evidence, Report};
-use crate::cli::CommandError;
 use crate::cli::console::Console;
-use crate::client::{ResponseSet, authenticate};
+use crate::client::{Authentic, ResponseSet};
 use crate::display::{self, counted};
 use crate::field::{Seed, View};
 use crate::server::Holdings;
@@ -79,7 +78,7 @@ pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &Console) -
 }
 
 /// Whether the queries and responses are a ticket's, and whether the responses agree.
-pub fn check_with_tickets(evidence: Evidence, report: &mut Report, watcher: &Console) {
+pub fn check_with_tickets(evidence: Evidence, report: &mut Report) {
     let Evidence { tickets, queries, mut responses, .. } = evidence;
     for ticket in &tickets {
         let name = format!("query {}", &ticket.id.to_string()[..8]);
@@ -112,13 +111,13 @@ pub fn check_with_tickets(evidence: Evidence, report: &mut Report, watcher: &Con
             Header::Response(response) => response.id == ticket.id,
             _ => false,
         };
-        let (mut collected, mut sources) = (ResponseSet::new(ticket, false), Vec::new());
+        let (mut collected, mut sources) = (ticket.responses(), Vec::new());
         for body in responses.extract_if(.., own) {
             let name = body.input.clone();
-            match authenticate(ticket, &body.head) {
-                Ok(server) => {
-                    collected.admit(0, &name, Ok((server, body)), watcher);
-                    sources.push((server, name));
+            match Authentic::new(ticket, body) {
+                Ok(response) => {
+                    sources.push((response.server, name));
+                    collected.admit(response);
                 }
                 Err(reason) => report.fault("ticket", format!("{name}: {reason}"), [&name]),
             }
@@ -146,20 +145,20 @@ fn judge_agreement(
     sources: &[(usize, String)],
     report: &mut Report,
 ) {
-    let threshold = collected.ticket.spec.scheme.threshold();
-    let (verdict, mut liars) = (collected.verdict(), collected.equivocators());
-    match verdict {
-        Ok(verdict) if verdict.used.len() > threshold => {
+    let threshold = collected.ticket.threshold();
+    let mut liars = Vec::from_iter(collected.equivocators.iter().copied());
+    match collected.verdict() {
+        Ok(verdict) if verdict.proof_against() > 0 => {
             report.passed(
                 "agreement",
                 format!(
                     "{name}: {} lie on one polynomial",
-                    counted(verdict.used.len(), "response")
+                    counted(verdict.used().len(), "response")
                 ),
             );
-            liars = verdict.liars;
+            liars = verdict.liars().to_vec();
         }
-        Err(CommandError::Contradiction(problem)) => {
+        Err(problem) if problem.is_contradiction() => {
             report.fault("agreement", format!("{name}: {problem}"), [])
         }
         _ => report.unchecked(

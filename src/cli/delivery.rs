@@ -1,4 +1,4 @@
-//! `decode`: responses to the product, with a statement of how far it can be trusted.
+//! Writing the product and the report, and saying how far the product can be trusted.
 
 use std::io::Write;
 use std::path::Path;
@@ -9,16 +9,16 @@ use serde::Serialize;
 use super::CommandError;
 use super::console::Console;
 use super::fs::{self, Access, Output};
+use super::intake::{Rejects, Unusable};
 use super::matrix_io::{self, Format};
-use crate::client::{Decoder, ResponseSet, Ticket, Unusable, Verdict};
+use crate::client::{ResponseSet, Ticket, Verdict};
 use crate::display::{self, counted};
 use crate::progress::Progress;
 use crate::quantize::{Decoded, Labels, Numbers};
 use crate::wire::FrameKind;
 
 pub fn open_ticket(path: &Path) -> Result<Ticket> {
-    let frame = fs::frames(path)?.expect(FrameKind::Ticket)?;
-    Ok(Ticket::from_frame(&frame).map_err(|error| frame.error(error))?)
+    Ok(Ticket::from_frame(&fs::frames(path)?.expect(FrameKind::Ticket)?)?)
 }
 
 /// Where and how the outcome is written.
@@ -26,15 +26,16 @@ pub struct Delivery<'a> {
     pub output: &'a Path,
     pub format: Format,
     pub labels: bool,
+    pub detect_only: bool,
     pub report: Option<&'a Path>,
 }
 
 /// What `--report` writes. Without a product, `error` says why and `used` is empty.
 #[derive(Serialize)]
 struct DecodeReport<'a, T> {
-    used: &'a [usize],
-    liars: &'a [usize],
-    unusable: &'a [Unusable],
+    used: Vec<usize>,
+    liars: Vec<usize>,
+    unusable: Vec<&'a Unusable>,
     cross_checked: bool,
     /// The product is right unless more than this many servers lied.
     proof_against: usize,
@@ -66,21 +67,21 @@ impl Delivery<'_> {
     /// Writes the product if there is a verdict, and the report, with `more` in it, either way.
     pub fn deliver(
         &self,
-        collected: &ResponseSet,
+        responses: &ResponseSet,
+        rejects: &Rejects,
         verdict: Result<Verdict, CommandError>,
         more: impl Serialize,
         console: &Console,
     ) -> Result<()> {
-        let (ticket, found) = (collected.ticket, verdict.as_ref().ok());
-        let threshold = ticket.spec.scheme.threshold();
-        let equivocators = collected.equivocators();
+        let (ticket, found) = (responses.ticket, verdict.as_ref().ok());
+        let proof_against = found.map_or(0, Verdict::proof_against);
         let report = DecodeReport {
-            used: found.map_or(&[], |verdict| &verdict.used),
-            liars: found.map_or(&equivocators, |verdict| &verdict.liars),
-            unusable: &collected.unusable(),
-            cross_checked: found.is_some_and(|verdict| verdict.used.len() > threshold),
-            proof_against: found.map_or(0, |verdict| verdict.used.len() - threshold),
-            threshold,
+            used: found.map(Verdict::used).unwrap_or_default(),
+            liars: known_liars(responses, found),
+            unusable: rejects.all(),
+            cross_checked: proof_against > 0,
+            proof_against,
+            threshold: ticket.threshold(),
             error_bound: ticket.dequantizer.error_bound(),
             error: verdict.as_ref().err().map(CommandError::to_string),
             more,
@@ -97,34 +98,18 @@ impl Delivery<'_> {
             Err(failure) => return Err(commit().map_or_else(Into::into, |()| failure.into())),
         };
 
-        let (kernel, dequantizer) = (ticket.code.kernel, &ticket.dequantizer);
-        let words = collected.words(&verdict.used);
-        let decoder = Decoder::new(kernel, &ticket.spec, &words);
-        console.stage("decoding", dequantizer.rows * dequantizer.limbs.count);
-        let numbers = dequantizer.read(kernel.field, |row, out| {
-            decoder.row(row, out);
-            console.advance(1);
-        })?;
-        tell(ticket, &verdict, &numbers, console);
+        let mut product = verdict.product_with(console)?;
+        tell(ticket, &verdict, &product, console);
         if fs::is_standard(self.output) {
             console.finish()
         } else {
             console.stage("writing", 0)
         }
-        let labels = if self.labels { ticket.labels.clone() } else { Labels::default() };
+        if !self.labels {
+            product.labels = Labels::default();
+        }
         let mut output = Output::create(self.output, Access::Secret)?;
-        let written = matrix_io::write(
-            &Decoded {
-                numbers,
-                shape: (dequantizer.rows, dequantizer.cols),
-                labels,
-                error_bound: 0.0,
-            }
-            .array()
-            .into(),
-            self.format,
-            &mut output,
-        );
+        let written = matrix_io::write(&product.array().into(), self.format, &mut output);
         // A reader that takes only the first lines has not made the report any less true.
         if written.as_ref().err().is_none_or(fs::is_closed_pipe) {
             commit()?;
@@ -140,16 +125,24 @@ impl Delivery<'_> {
     }
 }
 
+/// The servers that are known to have lied, whether or not there is a product.
+pub fn known_liars(responses: &ResponseSet, verdict: Option<&Verdict>) -> Vec<usize> {
+    verdict.map_or_else(
+        || responses.equivocators.iter().copied().collect(),
+        |verdict| verdict.liars().to_vec(),
+    )
+}
+
 /// Says how far the product can be trusted.
-fn tell(ticket: &Ticket, verdict: &Verdict, numbers: &Numbers, console: &Console) {
-    let (agreeing, dequantizer) = (verdict.used.len(), &ticket.dequantizer);
-    if !verdict.liars.is_empty() {
+fn tell(ticket: &Ticket, verdict: &Verdict, product: &Decoded, console: &Console) {
+    let (agreeing, dequantizer) = (verdict.used().len(), &ticket.dequantizer);
+    if !verdict.liars().is_empty() {
         console.warn(&format!(
             "{} lied; the product is from the others",
-            display::servers(&verdict.liars)
+            display::servers(verdict.liars())
         ));
     }
-    match agreeing - ticket.spec.scheme.threshold() {
+    match verdict.proof_against() {
         0 => console.warn(&format!(
             "nothing was checked: {agreeing} responses are exactly as many as needed, so the \
              product is proof against 0 liars"
@@ -159,7 +152,7 @@ fn tell(ticket: &Ticket, verdict: &Verdict, numbers: &Numbers, console: &Console
             counted(spare, "server")
         )),
     }
-    if let Numbers::Real(product) = numbers {
+    if let Numbers::Real(product) = &product.numbers {
         console.note(&format!(
             "error bound: every entry is within {} of the exact product",
             display::bound(dequantizer.error_bound())

@@ -1,9 +1,11 @@
 //! The command line: one thin file a subcommand. Only this module prints or draws progress.
 
+mod asking;
 mod commands;
 pub mod console;
 mod delivery;
 pub mod fs;
+mod intake;
 mod library_file;
 mod library_folder;
 pub mod matrix_io;

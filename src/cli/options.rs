@@ -6,17 +6,17 @@ use anyhow::{Result, bail};
 
 use super::console::Console;
 use super::delivery::Delivery;
-use super::library_file::LibraryFile;
-use super::matrix_io::{Format, ReadOptions, Source, Vector};
+use super::matrix_io::{Format, ReadOptions, Vector};
 use super::{CommandError, values};
-use crate::client::{Choice, LeftFactor, Randomness, Request, Split};
+use crate::client::{Options, Split};
+use crate::library::Library;
 use crate::reed_solomon::{MAX_SERVERS, Side};
 use crate::strategy::cost::Resources;
-use crate::strategy::{Degrees, Strategy};
+use crate::strategy::{Problem, Strategy};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading matrices")]
-pub struct Reading {
+pub struct ReadingFlags {
     /// Swap rows and columns, as for weights stored out×in
     #[arg(long)]
     transpose: bool,
@@ -40,7 +40,7 @@ pub struct Reading {
     decimal: Option<u8>,
 }
 
-impl Reading {
+impl ReadingFlags {
     pub fn options(&self, side: Side) -> ReadOptions {
         ReadOptions {
             header: (self.header || self.no_header).then_some(self.header),
@@ -80,10 +80,10 @@ pub struct Protection {
     /// Cut the product into L×M blocks: less for each server to do, but more servers needed. auto
     /// takes the least estimated time
     #[arg(long, value_name = "LxM|auto", value_parser = values::split, help_heading = "Strategy")]
-    pub split: Option<Split>,
+    split: Option<Split>,
     /// How the servers are asked
     #[arg(long, help_heading = "Strategy")]
-    pub strategy: Option<Strategy>,
+    strategy: Option<Strategy>,
     /// For estimates of time: bytes a second on the client's link, as in 125M or 1Gbit
     #[arg(long, value_name = "RATE", default_value = "125M")]
     #[arg(value_parser = values::quantity, help_heading = "Strategy")]
@@ -95,8 +95,8 @@ pub struct Protection {
 }
 
 impl Protection {
-    /// `split` applies where the flag is not given.
-    pub fn choice(&self, stored: bool, split: Split, degrees: Option<Degrees>) -> Result<Choice> {
+    /// `stored` says whether the left factor is.
+    pub fn options(&self, stored: bool) -> Result<Options> {
         let secrecy = match (stored, self.secrecy, self.left_privacy) {
             (false, level, None) | (true, None, level) => level,
             (false, ..) => bail!(CommandError::Usage(
@@ -108,94 +108,27 @@ impl Protection {
                     .into()
             )),
         };
-        if degrees.is_some() && matches!(self.split, Some(Split::Auto)) {
-            bail!(CommandError::Usage(
-                "--degrees fixes the split; drop it, or --split auto".into()
-            ));
-        }
-        let implied = degrees
-            .as_ref()
-            .map(|degrees| Split::Fixed([degrees.left.len() - 1, degrees.right.len() - 1]));
-        Ok(Choice {
+        Ok(Options {
             secrecy: secrecy.unwrap_or(self.collude),
             privacy: self.privacy.unwrap_or(self.collude),
             liars: self.liars,
             stragglers: self.stragglers,
-            strategy: self.strategy.unwrap_or_default(),
-            split: self.split.or(implied).unwrap_or(split),
-            degrees,
+            strategy: self.strategy,
+            split: self.split,
             resources: Resources { bandwidth: self.bandwidth, speed: self.speed },
         })
     }
 }
 
-#[derive(clap::Args)]
-pub struct Asking {
-    /// The right-hand library: its manifest, or its folder
-    #[arg(long)]
-    library: PathBuf,
-    /// The matrix to multiply by: its name, or its number from 1
-    #[arg(long, value_name = "WHICH")]
-    pick: String,
-    /// Your secret matrix: a file, -, or FILE:NAME inside an archive
-    #[arg(long, required_unless_present = "left_library")]
-    #[arg(conflicts_with_all = ["left_library", "left_pick"])]
-    matrix: Option<PathBuf>,
-    /// Take the left factor from this library, stored with --left-of
-    #[arg(long, value_name = "LIBRARY", requires = "left_pick", conflicts_with = "Reading")]
-    left_library: Option<PathBuf>,
-    /// The left factor: its name, or its number from 1
-    #[arg(long, value_name = "WHICH", requires = "left_library")]
-    left_pick: Option<String>,
-    /// Match columns to rows by position, even where both have names
-    #[arg(long)]
-    by_position: bool,
-    #[command(flatten)]
-    protection: Protection,
-    #[command(flatten)]
-    reading: Reading,
-
-    /// Your own exponents for compact: where each band starts, and then the mask
-    #[arg(long, value_name = "B,…/D,…", value_parser = values::degrees)]
-    #[arg(help_heading = "Work by hand")]
-    degrees: Option<Degrees>,
-    /// Take the masks from a case file, or from its `masks` object. Not private
-    #[arg(
-        long,
-        value_name = "FILE",
-        conflicts_with = "insecure_seed",
-        help_heading = "Work by hand"
-    )]
-    masks: Option<PathBuf>,
-    /// Derive the masks, the id and the tokens from a number. Not private
-    #[arg(long, value_name = "N", help_heading = "Work by hand")]
-    insecure_seed: Option<u64>,
-}
-
-impl Asking {
-    pub fn request(self) -> Result<Request> {
-        let choice =
-            self.protection.choice(self.matrix.is_none(), Split::Fixed([1, 1]), self.degrees)?;
-        let library = LibraryFile::open_side(&self.library, Side::Right)?;
-        let left = match (self.matrix, self.left_library.zip(self.left_pick)) {
-            (Some(matrix), _) => {
-                LeftFactor::Matrix(Source::new(&matrix), self.reading.options(Side::Left))
-            }
-            (None, Some((left, pick))) => {
-                LeftFactor::Stored(Box::new(LibraryFile::open_side(&left, Side::Left)?), pick)
-            }
-            (None, None) => unreachable!("clap requires one of them"),
-        };
-        let randomness =
-            self.masks.map(Randomness::File).or(self.insecure_seed.map(Randomness::InsecureSeed));
-        Ok(Request {
-            library,
-            pick: self.pick,
-            left,
-            by_position: self.by_position,
-            choice,
-            randomness: randomness.unwrap_or(Randomness::Fresh),
-        })
+/// Raises the secrecy where the client's matrix would tell the pick, and says so.
+pub fn protect_pick(options: &mut Options, library: &Library, problem: Problem, console: &Console) {
+    let asked = options.secrecy;
+    if let Some(reason) = options.protect_pick(library, problem) {
+        console.warn(&format!(
+            "raised --secrecy from {asked} to {}: {reason}, so whoever could read the share could \
+             tell the pick",
+            options.secrecy
+        ));
     }
 }
 
@@ -213,7 +146,7 @@ pub struct Decoding {
     no_labels: bool,
     /// Correct nothing: give status 4 on any disagreement
     #[arg(long)]
-    pub detect_only: bool,
+    detect_only: bool,
     /// Write a JSON report: who was used, who lied, what was unusable, and the error bound
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
@@ -234,6 +167,7 @@ impl Decoding {
             output: &self.output,
             format,
             labels: !self.no_labels,
+            detect_only: self.detect_only,
             report: self.report.as_deref(),
         };
         delivery.check(inputs)?;

@@ -1,8 +1,8 @@
 //! Telling this query's responses from everything else that arrives.
 
 use super::ticket::Ticket;
-use crate::error::ErrorKind;
-use crate::wire::{Frame, FrameReader, Head, Header};
+use crate::error::{Error, ErrorKind, Result};
+use crate::wire::{FormatError, Frame, FrameKind, FrameReader, Head, Header};
 
 /// What one input may cost in bytes passed over, besides two responses for each server. Looking
 /// at a frame costs `FRAME_COST` more, so that a flood of tiny ones ends too.
@@ -12,67 +12,92 @@ const FRAME_COST: usize = 1 << 10;
 /// bytes, and would have a whole response read again.
 const MOST_BAD_BODIES: u8 = 3;
 
+/// Why something that arrived is not a usable response.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names and messages say it")]
+pub enum ResponseError {
+    #[error("it is a {0}, not a response")]
+    WrongKind(FrameKind),
+    #[error("it answers another query than this ticket's")]
+    OtherQuery,
+    #[error("it claims to be from server {server}, and lacks that server's token")]
+    NoToken { server: usize },
+    /// Each of `sent` and `due` is the rows, the columns and the prime.
+    #[error(
+        "server {server} sent {}×{} values mod {}, where {}×{} mod {} were due",
+        sent.0, sent.1, sent.2, due.0, due.1, due.2
+    )]
+    WrongShape { server: usize, sent: (usize, usize, u64), due: (usize, usize, u64) },
+    #[error("server {server} goes on sending bad responses")]
+    KeepsFailing { server: usize },
+    #[error("it floods, so the rest of it was not read")]
+    Floods,
+}
+
 /// The server whose response to this query a head starts. Only that server knows its token.
-pub fn authenticate(ticket: &Ticket, head: &Head) -> Result<usize, String> {
+pub fn authenticate(ticket: &Ticket, head: &Head) -> Result<usize, ResponseError> {
     let Header::Response(header) = &head.header else {
-        return Err(format!("it is a {}, not a response", head.header.kind()));
+        return Err(ResponseError::WrongKind(head.header.kind()));
     };
-    let (server, expected) = (header.server, ticket.response_header(header.server));
-    match expected {
-        _ if header.id != ticket.id => Err("it answers another query than this ticket's".into()),
-        Some(expected)
-            if expected == *header && head.field.prime() == ticket.code.field().prime() =>
-        {
-            Ok(server)
-        }
-        Some(expected) if expected.token == header.token => Err(format!(
-            "server {server} sent {}×{} values mod {}, where {}×{} mod {} were due",
-            header.rows,
-            header.cols,
-            head.field.prime(),
-            expected.rows,
-            expected.cols,
-            ticket.code.field().prime()
-        )),
-        _ => Err(format!("it claims to be from server {server}, and lacks that server's token")),
+    let (server, field) = (header.server, ticket.code.field());
+    match ticket.response_header(server) {
+        _ if header.id != ticket.id => Err(ResponseError::OtherQuery),
+        Some(due) if due == *header && head.field == field => Ok(server),
+        Some(due) if due.token == header.token => Err(ResponseError::WrongShape {
+            server,
+            sent: (header.rows, header.cols, head.field.prime()),
+            due: (due.rows, due.cols, field.prime()),
+        }),
+        _ => Err(ResponseError::NoToken { server }),
     }
 }
 
-/// A checked response and its server, or why something is not one.
-pub type Arrival = Result<(usize, Frame), String>;
+/// A response that has its server's token, and has passed its checksums.
+pub struct Authentic {
+    pub server: usize,
+    pub(super) frame: Frame,
+}
+
+impl Authentic {
+    pub fn new(ticket: &Ticket, frame: Frame) -> Result<Self> {
+        let server = authenticate(ticket, &frame.head)?;
+        frame.check()?;
+        Ok(Self { server, frame })
+    }
+}
 
 /// Reads every response in one input, going on past whatever else it holds. `ticket` is called
 /// only once something has arrived. Stops early when `emit` returns false.
 pub fn read_responses<'t>(
     mut reader: FrameReader,
     ticket: impl Fn() -> Option<&'t Ticket>,
-    emit: impl Fn(Arrival) -> bool,
+    mut emit: impl FnMut(Result<Authentic>) -> bool,
 ) {
     let mut next = reader.head();
     if matches!(next, Ok(None)) {
-        emit(Err("it is empty".into()));
+        emit(Err(FormatError::Empty.into()));
         return;
     }
     let Some(ticket) = ticket() else { return };
-    let mut bad_bodies = vec![0; ticket.code.servers()];
+    let mut bad_bodies = vec![0; ticket.servers()];
     let mut patience =
         PATIENCE.saturating_add(ticket.spec.response_len().saturating_mul(16 * bad_bodies.len()));
     while let Some(head) = next.transpose() {
         let stuck = head.as_ref().is_err_and(|error| matches!(error.kind(), ErrorKind::Io(_)));
-        let arrival = head.map_err(|error| error.kind().to_string()).and_then(|head| {
+        let arrival = head.map_err(Error::unnamed).and_then(|head| {
             let server = authenticate(ticket, &head)?;
             let failures = &mut bad_bodies[server - 1];
             if *failures == MOST_BAD_BODIES {
-                return Err(format!("server {server} goes on sending bad responses"));
+                return Err(ResponseError::KeepsFailing { server }.into());
             }
-            let body = checked_body(&mut reader, head).inspect_err(|_| *failures += 1);
-            Ok((
-                server,
-                body.map_err(|error| format!("server {server}'s response: {}", error.kind()))?,
-            ))
+            let response = read_body(ticket, &mut reader, head).inspect_err(|_| *failures += 1);
+            response.map_err(|error| error.about(&format!("server {server}'s response")))
         });
-        let (lost, len) =
-            (arrival.is_err(), arrival.as_ref().map_or(0, |(_, body)| body.head.body_len()));
+        let (lost, len) = (
+            arrival.is_err(),
+            arrival.as_ref().map_or(0, |response| response.frame.head.body_len()),
+        );
         patience = patience.saturating_sub(FRAME_COST + len);
         if !emit(arrival)
             || stuck
@@ -84,18 +109,12 @@ pub fn read_responses<'t>(
         next = reader.head();
     }
     if patience == 0 {
-        emit(Err("it floods, so the rest of it was not read".into()));
+        emit(Err(ResponseError::Floods.into()));
     }
 }
 
 /// A body that fails is put back, since the next frame may start within it.
-fn checked_body(reader: &mut FrameReader, head: Head) -> crate::error::Result<Frame> {
-    let body = reader.body(head)?;
-    match body.check() {
-        Ok(()) => Ok(body),
-        Err(error) => {
-            reader.put_back(body);
-            Err(error.into())
-        }
-    }
+fn read_body(ticket: &Ticket, reader: &mut FrameReader, head: Head) -> Result<Authentic> {
+    let frame = reader.body(head)?;
+    Authentic::new(ticket, frame.clone()).inspect_err(|_| reader.put_back(frame))
 }

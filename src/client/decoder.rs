@@ -7,7 +7,7 @@ use crate::strategy::QuerySpec;
 /// Reads any part of the padded product off P responses.
 pub struct Decoder<'a> {
     kernel: Kernel,
-    words: &'a [Evaluations<'a>],
+    words: Vec<Evaluations<'a>>,
     /// For each block of the product, row by row, the weight of each response.
     pub weights: Vec<Vec<u64>>,
     col_bands: usize,
@@ -16,9 +16,9 @@ pub struct Decoder<'a> {
 
 impl<'a> Decoder<'a> {
     /// Uses the first P of `words`, which must have been found to agree.
-    pub fn new(kernel: Kernel, spec: &QuerySpec, words: &'a [Evaluations<'a>]) -> Self {
+    pub fn new(kernel: Kernel, spec: &QuerySpec, mut words: Vec<Evaluations<'a>>) -> Self {
         let scheme = &spec.scheme;
-        let words = &words[..scheme.threshold()];
+        words.truncate(scheme.threshold());
         let points: Vec<u64> = words.iter().map(|word| word.point).collect();
         let weights = scheme.strategy.rules().decoding_weights(scheme, kernel.field, &points);
         Self { kernel, words, weights, col_bands: scheme.split[1], block: spec.response_shape() }

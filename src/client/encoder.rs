@@ -1,4 +1,4 @@
-//! The client's side: masking the matrix and the picks, stripe by stripe.
+//! Masking the matrix and the picks, stripe by stripe: the paper's equations (19), (20) and (44).
 
 use std::ops::Range;
 
@@ -27,11 +27,13 @@ pub struct Secrets<'a> {
     pub pick: usize,
 }
 
+/// By part, then by mask, the part's elements in order.
+pub type GivenMasks = Vec<Vec<Vec<u64>>>;
+
 pub enum Masks {
     /// Each stripe draws its masks from its own stream of the seed.
     Drawn(Seed),
-    /// By part, then by mask, the part's elements in order.
-    Given(Vec<Vec<Vec<u64>>>),
+    Given(GivenMasks),
 }
 
 /// Makes every server's query, without ever holding a whole one.

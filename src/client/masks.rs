@@ -1,22 +1,20 @@
 //! Masks that a person wrote down, in the layout of a case file.
 
-use anyhow::{Context, Result};
 use serde_json::Value;
 
-use super::encoder::Masks;
+use super::encoder::GivenMasks;
 use crate::field::Field;
 use crate::strategy::{Part, QuerySpec, Role};
-use crate::wire::json::flatten;
+use crate::wire::json::{JsonError, flatten};
 
 /// Reads a `masks` object, or a case file that has one.
-pub fn from_json(bytes: &[u8], field: Field, spec: &QuerySpec) -> Result<Masks> {
+pub fn from_json(bytes: &[u8], field: Field, spec: &QuerySpec) -> Result<GivenMasks, JsonError> {
     let value: Value =
-        serde_json::from_slice(bytes).context("expected a case file or its `masks` object")?;
-    from_value(value.get("masks").unwrap_or(&value), field, spec).map(Masks::Given)
+        serde_json::from_slice(bytes).map_err(|error| JsonError::NotMasks(error.to_string()))?;
+    from_value(value.get("masks").unwrap_or(&value), field, spec)
 }
 
-/// By part, then by mask, the part's elements in order.
-pub fn from_value(masks: &Value, field: Field, spec: &QuerySpec) -> Result<Vec<Vec<Vec<u64>>>> {
+pub fn from_value(masks: &Value, field: Field, spec: &QuerySpec) -> Result<GivenMasks, JsonError> {
     let of_part = |part: &Part| {
         // Where the file puts the mask's index t among the part's own indices.
         let axis = match part.role {
@@ -27,9 +25,8 @@ pub fn from_value(masks: &Value, field: Field, spec: &QuerySpec) -> Result<Vec<V
         let (key, mut dimensions, mut elements) =
             (part.role.key(), part.dimensions.clone(), Vec::new());
         dimensions.insert(axis, part.mask_count());
-        let given = masks.get(key).with_context(|| {
-            format!("the masks lack `{key}`; add nested lists of the sizes {dimensions:?}")
-        })?;
+        let lacking = || JsonError::NoMasks { key, dimensions: dimensions.clone() };
+        let given = masks.get(key).ok_or_else(lacking)?;
         flatten(field, &format!("masks.{key}"), &dimensions, given, &mut elements)?;
         let runs = elements.chunks(part.dimensions[axis..].iter().product());
         let mask = |index: usize| {

@@ -1,8 +1,9 @@
-//! The client: making queries, collecting responses, and the verdict on them.
+//! The client's side: making queries, collecting responses, and the verdict on them.
 
 mod authenticate;
 mod decoder;
 mod encoder;
+mod guarantee;
 mod left_factor;
 pub mod masks;
 mod options;
@@ -12,12 +13,15 @@ mod responses;
 #[cfg(test)]
 mod tests;
 mod ticket;
+mod verdict;
 
-pub use authenticate::{Arrival, authenticate, read_responses};
+pub use authenticate::{Authentic, ResponseError, authenticate, read_responses};
 pub use decoder::Decoder;
 pub use encoder::{Encoder, Left, Masks, Secrets};
-pub use left_factor::share_follows_pick;
-pub use options::{Choice, Split};
-pub use request::{LeftFactor, Prepared, Randomness, Request};
-pub use responses::{ResponseSet, Unusable, Verdict};
+pub use guarantee::{Dependence, Guarantee};
+pub use options::{Alternative, Options, Split, TooFewServers};
+pub use queries::Queries;
+pub use request::Masking;
+pub use responses::{Admission, ResponseSet};
 pub use ticket::Ticket;
+pub use verdict::{Verdict, VerdictError};

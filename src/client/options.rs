@@ -1,131 +1,214 @@
-//! Choosing a scheme that fits the servers, from public quantities alone.
+//! What a client asks of a query, and choosing a scheme for it from public sizes alone.
 
-use anyhow::{Result, bail};
-
-use super::left_factor::share_follows_pick;
-use crate::cli::console::Console;
-use crate::display::{counted, joined};
-use crate::library::Library;
-use crate::reed_solomon::Code;
+use crate::display::counted;
+use crate::error::Result;
+use crate::reed_solomon::{Code, MAX_SERVERS};
 use crate::strategy::cost::{self, Resources};
 use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Split {
     Fixed([usize; 2]),
     Auto,
 }
 
-/// What the user asked of the scheme.
-#[derive(Clone)]
-pub struct Choice {
-    pub secrecy: usize,
-    pub privacy: usize,
-    pub liars: usize,
-    pub stragglers: usize,
-    pub strategy: Strategy,
-    pub split: Split,
-    pub degrees: Option<Degrees>,
-    pub resources: Resources,
+/// How a query is made. The default hides it from any single server, with no split.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub(crate) secrecy: usize,
+    pub(crate) privacy: usize,
+    pub(crate) liars: usize,
+    pub(crate) stragglers: usize,
+    pub(crate) strategy: Option<Strategy>,
+    pub(crate) split: Option<Split>,
+    pub(crate) resources: Resources,
 }
 
-impl Choice {
-    pub fn setting(&self, problem: Problem, k: usize) -> Setting {
+impl Default for Options {
+    fn default() -> Self {
+        let resources = Resources { bandwidth: 125e6, speed: 20e9 };
+        Self {
+            secrecy: 1,
+            privacy: 1,
+            liars: 0,
+            stragglers: 0,
+            strategy: None,
+            split: None,
+            resources,
+        }
+    }
+}
+
+/// A query that needs more servers than its library has.
+#[derive(Debug, thiserror::Error)]
+#[error("this query needs {}{}, and the library has {servers}", counted(*needed, "server"), match needed - threshold {
+    0 => String::new(),
+    rest => format!(" ({threshold} responses, {} for liars, {stragglers} for stragglers)", rest - stragglers),
+})]
+#[non_exhaustive]
+pub struct TooFewServers {
+    /// The library's servers.
+    pub servers: usize,
+    /// The servers that it would take.
+    pub needed: usize,
+    /// Of those, the responses that determine the product.
+    pub threshold: usize,
+    /// Of those, the ones kept in reserve for stragglers. The rest are for liars.
+    pub stragglers: usize,
+    /// Changes, each of which is enough to make the query fit.
+    pub alternatives: Vec<Alternative>,
+}
+
+/// A change that makes a query fit its servers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names say it")]
+pub enum Alternative {
+    DefaultDegrees,
+    Split { rows: usize, cols: usize },
+    Strategy { strategy: Strategy, without_split: bool },
+    Collude { servers: usize },
+    Faults { liars: usize, stragglers: usize },
+    StoreAgain { servers: usize, or_smaller_k: bool },
+}
+
+impl Options {
+    /// Hides the left factor and the pick from any `servers` that pool what they see.
+    #[must_use]
+    pub fn collude(self, servers: usize) -> Self {
+        self.secrecy(servers).privacy(servers)
+    }
+
+    /// The same for the left factor alone: the client's matrix, or its pick of a stored one.
+    #[must_use]
+    pub fn secrecy(self, servers: usize) -> Self {
+        Self { secrecy: servers, ..self }
+    }
+
+    /// The same for the pick alone.
+    #[must_use]
+    pub fn privacy(self, servers: usize) -> Self {
+        Self { privacy: servers, ..self }
+    }
+
+    /// Survives this many lying servers. Each takes two more servers.
+    #[must_use]
+    pub fn liars(self, servers: usize) -> Self {
+        Self { liars: servers.min(MAX_SERVERS), ..self }
+    }
+
+    /// Survives this many slow or dead servers. Each takes one more server.
+    #[must_use]
+    pub fn stragglers(self, servers: usize) -> Self {
+        Self { stragglers: servers.min(MAX_SERVERS), ..self }
+    }
+
+    /// How the servers are asked.
+    #[must_use]
+    pub fn strategy(self, strategy: Strategy) -> Self {
+        Self { strategy: Some(strategy), ..self }
+    }
+
+    /// Cuts the product into `rows`×`cols` blocks: less work for each server, but more servers.
+    #[must_use]
+    pub fn split(self, rows: usize, cols: usize) -> Self {
+        Self { split: Some(Split::Fixed([rows, cols])), ..self }
+    }
+
+    /// Takes the split with the least estimated time.
+    #[must_use]
+    pub fn auto_split(self) -> Self {
+        Self { split: Some(Split::Auto), ..self }
+    }
+
+    /// For estimates of time: the bytes a second on the client's link, and the multiply-adds a
+    /// second on each machine.
+    #[must_use]
+    pub fn resources(self, bandwidth: f64, speed: f64) -> Self {
+        Self { resources: Resources { bandwidth, speed }, ..self }
+    }
+
+    pub(crate) fn setting(&self, problem: Problem, k: usize) -> Setting {
         Setting { problem, k, secrecy: self.secrecy, privacy: self.privacy }
     }
 
-    /// Hides the client's own matrix as well as the pick, where it would give the pick away.
-    pub fn protect_pick(&mut self, manifest: &Library, watcher: &Console) {
-        if let Some(reason) = share_follows_pick(manifest).filter(|_| self.privacy > self.secrecy) {
-            watcher.warn(&format!(
-                "raised --secrecy from {} to {}: {reason}, so whoever could read the share could \
-                 tell the pick",
-                self.secrecy, self.privacy
-            ));
-            self.secrecy = self.privacy;
-        }
+    pub(crate) fn fixed_split(&self) -> Option<[usize; 2]> {
+        if let Some(Split::Fixed(split)) = self.split { Some(split) } else { None }
     }
 
-    /// The servers needed beyond the threshold: 2E + X.
-    pub fn reserve(&self) -> usize {
+    /// The servers needed beyond the threshold: 2E + X, as in the paper's Remark 2.
+    pub(crate) fn reserve(&self) -> usize {
         2 * self.liars + self.stragglers
     }
 
-    /// The schemes to choose from; at least one.
-    pub fn schemes(&self, problem: Problem, code: &Code) -> Result<Vec<Scheme>> {
-        let (setting, servers) = (self.setting(problem, code.k), code.points.len());
-        let split = if let Split::Fixed(split) = self.split { split } else { [1, 1] };
-        let scheme = Scheme::new(self.strategy, setting, split, self.degrees.clone())?;
-        let needed = scheme.threshold() + self.reserve();
-        if needed > servers {
-            let parts = match self.reserve() {
-                0 => String::new(),
-                _ => format!(
-                    " ({} responses, {} for liars, {} for stragglers)",
-                    scheme.threshold(),
-                    2 * self.liars,
-                    self.stragglers
-                ),
-            };
-            let mut remedies = self.remedies(&scheme, servers);
-            remedies.push(format!(
-                "a library stored with -n {needed}{}",
-                if code.k > 1 { " or a smaller -k" } else { "" }
-            ));
-            bail!(
-                "this query needs {}{parts}, and the library has {servers}; what would fit: {}",
-                counted(needed, "server"),
-                joined(remedies, "; or ")
-            );
+    /// The scheme with the split that was asked for, or else with none, if it fits the servers.
+    pub(super) fn fitting_scheme(
+        &self,
+        problem: Problem,
+        code: &Code,
+        degrees: Option<&Degrees>,
+    ) -> Result<Scheme> {
+        let split = self.fixed_split().or(degrees.map(Degrees::split)).unwrap_or([1, 1]);
+        let (strategy, setting) =
+            (self.strategy.unwrap_or_default(), self.setting(problem, code.k));
+        let scheme = Scheme::new(strategy, setting, split, degrees.cloned())?;
+        let (servers, threshold, stragglers) =
+            (code.servers(), scheme.threshold(), self.stragglers);
+        let needed = threshold + self.reserve();
+        if needed <= servers {
+            return Ok(scheme);
         }
-        Ok(match self.split {
-            Split::Fixed(_) => vec![scheme],
-            Split::Auto => cost::feasible(self.strategy, setting, servers - self.reserve()),
-        })
+        let mut alternatives = self.alternatives(&scheme, servers, degrees.is_some());
+        alternatives.push(Alternative::StoreAgain { servers: needed, or_smaller_k: code.k > 1 });
+        Err(TooFewServers { servers, needed, threshold, stragglers, alternatives }.into())
     }
 
-    pub fn spec(&self, schemes: Vec<Scheme>, shape: Shape, servers: usize) -> QuerySpec {
-        let forms: Vec<QuerySpec> =
-            schemes.into_iter().map(|scheme| QuerySpec { scheme, shape }).collect();
-        cost::fastest(&forms, servers, self.resources).expect("at least one scheme").clone()
+    /// A fitting scheme, or the fastest split of it where that was asked for, applied to a shape.
+    pub(super) fn spec(&self, scheme: Scheme, shape: Shape, servers: usize) -> QuerySpec {
+        let Some(Split::Auto) = self.split else { return QuerySpec { scheme, shape } };
+        let schemes = cost::feasible(scheme.strategy, scheme.setting, servers - self.reserve());
+        let specs: Vec<_> = schemes.into_iter().map(|scheme| QuerySpec { scheme, shape }).collect();
+        cost::fastest(&specs, servers, self.resources).expect("one scheme is known to fit").clone()
     }
 
-    /// Changes of flags, each of which is enough to make a refused query fit.
-    fn remedies(&self, refused: &Scheme, servers: usize) -> Vec<String> {
+    fn alternatives(
+        &self,
+        refused: &Scheme,
+        servers: usize,
+        has_own_degrees: bool,
+    ) -> Vec<Alternative> {
         let Scheme { strategy, setting, split, .. } = *refused;
         let room = servers.saturating_sub(self.reserve());
         let fits = |strategy, setting, split| {
             Scheme::new(strategy, setting, split, None)
                 .is_ok_and(|scheme| scheme.threshold() <= room)
         };
-        let mut remedies = Vec::new();
-        if self.degrees.is_some() && fits(strategy, setting, split) {
-            remedies.push("no --degrees".to_owned());
+        let mut found = Vec::new();
+        if has_own_degrees && fits(strategy, setting, split) {
+            found.push(Alternative::DefaultDegrees);
         }
         let smaller =
             cost::feasible(strategy, setting, room).into_iter().map(|scheme| scheme.split);
         let smaller =
             smaller.filter(|other| other[0] <= split[0] && other[1] <= split[1] && *other != split);
         if let Some([rows, cols]) = smaller.max_by_key(|split| split[0] * split[1]) {
-            remedies.push(format!("--split {rows}x{cols}"));
+            found.push(Alternative::Split { rows, cols });
         }
-        for other in Strategy::ALL.iter().copied().filter(|&other| other != strategy) {
-            if fits(other, setting, split) {
-                remedies.push(format!("--strategy {other}"));
-            } else if fits(other, setting, [1, 1]) {
-                remedies.push(format!("--strategy {other} --split 1x1"));
+        for &other in Strategy::ALL.iter().filter(|&&other| other != strategy) {
+            let without_split = !fits(other, setting, split);
+            if fits(other, setting, [1, 1]) {
+                found.push(Alternative::Strategy { strategy: other, without_split });
             }
         }
         let at_level = |&level: &usize| {
             fits(strategy, Setting { secrecy: level, privacy: level, ..setting }, split)
         };
-        if let Some(level) = (1..setting.joint_level()).take_while(at_level).last() {
-            remedies.push(format!("--collude {level}, with no higher level beside it"));
-        }
+        let level = (1..setting.joint_level()).take_while(at_level).last();
+        found.extend(level.map(|servers| Alternative::Collude { servers }));
         if let Some(spare) = servers.checked_sub(refused.threshold()) {
             let liars = self.liars.min(spare / 2);
-            remedies.push(format!("--liars {liars} --stragglers {}", spare - 2 * liars));
+            found.push(Alternative::Faults { liars, stragglers: spare - 2 * liars });
         }
-        remedies
+        found
     }
 }

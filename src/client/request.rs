@@ -1,183 +1,190 @@
-//! `query`: a secret and a pick to one query a server, and the ticket that decodes the answers.
+//! From a pick and a left factor to a query. Every query is built here.
 
-use std::path::PathBuf;
-
-use anyhow::{Context, Result};
-
-use super::encoder::Masks;
-use super::options::Choice;
+use super::encoder::{GivenMasks, Masks};
+use super::guarantee::Guarantee;
+use super::left_factor::{LeftFactor, Pairing};
+use super::masks;
+use super::options::Options;
+use super::queries::Queries;
 use super::ticket::Ticket;
-use super::{left_factor, masks};
-use crate::cli::LibraryFile;
-use crate::cli::console::Console;
-use crate::cli::fs::Input;
-use crate::cli::matrix_io::{ReadOptions, Source};
-use crate::display::counted;
-use crate::field::{Matrix, Seed};
-use crate::reed_solomon::Code;
-use crate::strategy::{Problem, QuerySpec, Shape};
-use crate::wire::{Hex, MaskSource};
+use crate::error::Result;
+use crate::field::Seed;
+use crate::library::Library;
+use crate::quantize::Array;
+use crate::reed_solomon::Side;
+use crate::strategy::{Degrees, Problem, QuerySpec, Scheme};
+use crate::wire::{Hex, Id, MaskSource};
 
-pub enum LeftFactor {
-    Matrix(Source, ReadOptions),
-    Stored(Box<LibraryFile>, String),
-}
-
-/// Where the masks come from.
-pub enum Randomness {
+/// Where a query's masks come from.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub enum Masking {
+    /// From a fresh key that the operating system gives. Only these hide anything.
+    #[default]
     Fresh,
-    File(PathBuf),
+    /// From a number, as are the query's id and tokens. This is for tests and examples.
     InsecureSeed(u64),
+    /// From the JSON of a case file, or of its `masks` object. This is for work by hand.
+    Json(Vec<u8>),
 }
 
-pub struct Request {
-    pub library: LibraryFile,
-    pub pick: String,
-    pub left: LeftFactor,
-    /// Match the inner dimension by position even where both factors name it.
-    pub by_position: bool,
-    pub choice: Choice,
-    pub randomness: Randomness,
+/// A query that lacks only its left factor. [`Library::request`] makes one.
+#[derive(Clone)]
+#[must_use]
+pub struct Request<'a> {
+    library: &'a Library,
+    pick: usize,
+    options: Options,
+    degrees: Option<Degrees>,
+    by_position: bool,
+    masking: Masking,
+    /// Whether to keep the collusion levels as they are, even where one secret tells the other.
+    keeps_levels: bool,
 }
 
-/// All that is needed to write any server's query. Nothing can be refused after this exists.
-pub struct Prepared {
-    pub ticket: Ticket,
-    pub code: Code,
-    pub matrix: Option<Matrix>,
-    pub masks: Masks,
-    pub source: MaskSource,
+/// A query that lacks only its masks.
+pub struct Unmasked<'a> {
+    library: &'a Library,
+    left_library: Option<Id>,
+    pick: usize,
+    liars: usize,
+    factor: LeftFactor,
+    pub spec: QuerySpec,
 }
 
-impl Request {
-    /// The files that a query reads.
-    pub fn inputs(&self) -> Vec<PathBuf> {
-        let left = match &self.left {
-            LeftFactor::Matrix(source, _) => &source.path,
-            LeftFactor::Stored(library, _) => &library.path,
-        };
-        let masks = if let Randomness::File(path) = &self.randomness { Some(path) } else { None };
-        [&self.library.path, left].into_iter().chain(masks).cloned().collect()
+impl Library {
+    /// Starts a query for the matrix with the index `pick`, from 0.
+    pub fn request(&self, pick: usize, options: Options) -> Request<'_> {
+        let masking = Masking::Fresh;
+        Request {
+            library: self,
+            pick,
+            options,
+            degrees: None,
+            by_position: false,
+            masking,
+            keeps_levels: false,
+        }
+    }
+}
+
+impl<'a> Request<'a> {
+    /// Matches columns to rows by position, even where both have names.
+    pub fn by_position(self, by_position: bool) -> Self {
+        Self { by_position, ..self }
     }
 
-    pub fn prepare(&self, watcher: &Console) -> Result<Prepared> {
-        let (manifest, code) = (&self.library.library, self.library.library.code.clone());
-        let pick = self.library.pick(&self.pick, watcher)?;
-        let mut choice = self.choice.clone();
-        let (problem, left_library) = match &self.left {
-            LeftFactor::Matrix(..) => (Problem::Own, None),
-            LeftFactor::Stored(left, _) => (Problem::Stored, Some(&left.library)),
-        };
-        if problem == Problem::Own {
-            choice.protect_pick(manifest, watcher);
+    /// Uses these exponents for [`Strategy::Compact`], and the split that they imply.
+    pub fn degrees(self, degrees: impl Into<Option<Degrees>>) -> Self {
+        Self { degrees: degrees.into(), ..self }
+    }
+
+    /// Takes the masks from elsewhere than a fresh key.
+    pub fn masking(self, masking: Masking) -> Self {
+        Self { masking, ..self }
+    }
+
+    pub(crate) fn keeping_levels(self) -> Self {
+        Self { keeps_levels: true, ..self }
+    }
+
+    /// The queries that multiply the client's own secret matrix by the pick.
+    pub fn own(self, matrix: &Array) -> Result<Queries> {
+        self.unmasked_own(matrix)?.mask(&self.masking)
+    }
+
+    /// The queries that multiply the matrix `left_pick` of a left-hand library by the pick.
+    pub fn stored(self, left: &Library, left_pick: usize) -> Result<Queries> {
+        self.unmasked_stored(left, left_pick)?.mask(&self.masking)
+    }
+
+    /// Refuses options that do not fit the servers. It needs no left factor, which may be large.
+    pub(crate) fn scheme(&self, problem: Problem) -> Result<Scheme> {
+        self.library.require_side(Side::Right)?;
+        let mut options = self.options;
+        if !self.keeps_levels {
+            options.protect_pick(self.library, problem);
         }
-        // Refuse what cannot fit before a large matrix is read.
-        let schemes = choice
-            .schemes(problem, &code)
-            .with_context(|| self.library.path.display().to_string())?;
+        options.fitting_scheme(problem, &self.library.code, self.degrees.as_ref())
+    }
 
-        let factor = left_factor::read(self, pick, watcher)?;
-        let (inner, cols) = manifest.stacked((manifest.rows, manifest.cols));
-        let left_matrices = left_library.map_or(0, |left| left.matrices.len());
-        let shape = Shape {
-            rows: factor.rows,
-            inner,
-            cols,
-            matrices: manifest.matrices.len(),
-            left_matrices,
-        };
-        let spec = choice.spec(schemes, shape, manifest.code.servers());
+    pub(crate) fn unmasked_own(&self, matrix: &Array) -> Result<Unmasked<'a>> {
+        self.unmasked(None, |pairing| pairing.own(matrix))
+    }
 
-        let (masks, source, naming) = match &self.randomness {
-            Randomness::Fresh => (Masks::Drawn(Seed::fresh()?), MaskSource::Fresh, Seed::fresh()?),
-            Randomness::InsecureSeed(number) => {
-                watcher
-                    .warn("--insecure-seed makes the masks predictable: this query is not private");
-                (
-                    Masks::Drawn(Seed::insecure(*number)),
-                    MaskSource::InsecureSeed,
-                    Seed::insecure(*number),
-                )
+    pub(crate) fn unmasked_stored(&self, left: &Library, left_pick: usize) -> Result<Unmasked<'a>> {
+        self.library.accept_left(left)?;
+        self.unmasked(Some(left), |pairing| pairing.stored(left, left_pick))
+    }
+
+    fn unmasked(
+        &self,
+        left: Option<&Library>,
+        factor: impl FnOnce(Pairing) -> Result<LeftFactor>,
+    ) -> Result<Unmasked<'a>> {
+        let Self { library, pick, mut options, by_position, .. } = *self;
+        let scheme = self.scheme(if left.is_some() { Problem::Stored } else { Problem::Own })?;
+        let factor = factor(Pairing { library, picked: library.entry(pick)?, by_position })?;
+        options.split = options.split.filter(|_| self.degrees.is_none());
+        let shape = library.query_shape(factor.dequantizer.rows, left);
+        let spec = options.spec(scheme, shape, library.servers());
+        Ok(Unmasked {
+            library,
+            left_library: left.map(|left| left.id),
+            pick,
+            liars: options.liars,
+            factor,
+            spec,
+        })
+    }
+}
+
+impl Unmasked<'_> {
+    pub fn mask(self, masking: &Masking) -> Result<Queries> {
+        match masking {
+            Masking::Fresh => {
+                self.finish(Masks::Drawn(Seed::fresh()?), MaskSource::Fresh, Seed::fresh()?)
             }
-            Randomness::File(path) => {
-                watcher.warn("--masks replaces the random masks: this query is not private");
-                let masks = masks::from_json(&Input::read(path)?, code.kernel.field, &spec);
-                (
-                    masks.with_context(|| path.display().to_string())?,
-                    MaskSource::Given,
-                    Seed::fresh()?,
-                )
+            &Masking::InsecureSeed(number) => {
+                let seed = Seed::insecure(number);
+                self.finish(Masks::Drawn(seed.clone()), MaskSource::InsecureSeed, seed)
             }
-        };
-        watcher.note(&guarantee(
-            &spec,
-            manifest.code.servers(),
-            choice.liars,
-            factor.rows / manifest.limbs.count,
-            source,
-        ));
+            Masking::Json(bytes) => {
+                let given = masks::from_json(bytes, self.library.code.field(), &self.spec)?;
+                self.with_masks(given)
+            }
+        }
+    }
 
-        // The masks take the streams from 0 upward.
+    pub fn with_masks(self, masks: GivenMasks) -> Result<Queries> {
+        self.finish(Masks::Given(masks), MaskSource::Given, Seed::fresh()?)
+    }
+
+    /// `naming` gives the query's id and the servers' tokens.
+    fn finish(self, masks: Masks, source: MaskSource, naming: Seed) -> Result<Queries> {
+        let Self { library, left_library, pick, liars, factor, spec } = self;
+        let guarantee = match source {
+            MaskSource::Fresh => Guarantee::new(&spec, library),
+            _ => Guarantee { secrecy: 0, privacy: 0 },
+        };
+        // Drawn masks take the streams from 0 upward.
         let mut naming = naming.stream(u64::MAX);
         let ticket = Ticket {
             id: Hex(naming.bytes()),
-            code: code.clone(),
-            library: manifest.id,
-            left_library: left_library.map(|left| left.id),
+            code: library.code.clone(),
+            library: library.id,
+            left_library,
             pick: pick + 1,
             left_pick: factor.pick.map(|pick| pick + 1),
             spec,
-            liars: choice.liars,
-
-            tokens: code.points.iter().map(|_| Hex(naming.bytes())).collect(),
+            liars,
+            tokens: (0..library.servers()).map(|_| Hex(naming.bytes())).collect(),
             dequantizer: factor.dequantizer,
             labels: factor.labels,
         };
-        let prepared = Prepared { ticket, code, matrix: factor.matrix, masks, source };
-        prepared.head(1)?;
-        Ok(prepared)
+        let queries = Queries { ticket, guarantee, matrix: factor.matrix, masks, source };
+        // Whatever the format cannot hold is refused now, before anything is sent.
+        queries.head(1)?;
+        Ok(queries)
     }
-}
-
-/// Who may collude and how many responses are needed, in one line.
-fn guarantee(
-    spec: &QuerySpec,
-    servers: usize,
-    liars: usize,
-    rows: usize,
-    source: MaskSource,
-) -> String {
-    let (scheme, setting) = (&spec.scheme, spec.scheme.setting);
-    let [secrecy, privacy] = spec.levels();
-    let left = match setting.problem {
-        Problem::Own => format!("the matrix (but for its {})", counted(rows, "row")),
-        Problem::Stored => "the left pick".to_owned(),
-    };
-    let any = |level: usize| {
-        if level == 1 {
-            "any 1 server".to_owned()
-        } else {
-            format!("any {level} colluding servers")
-        }
-    };
-    let hidden = match source {
-        MaskSource::Fresh if secrecy == privacy => {
-            format!("{left} and the pick are hidden from {}", any(privacy))
-        }
-        MaskSource::Fresh => {
-            format!("{left} is hidden from {}, and the pick from {}", any(secrecy), any(privacy))
-        }
-        _ => "nothing is hidden from a server that knows the masks".to_owned(),
-    };
-    let (threshold, [row_bands, col_bands]) = (scheme.threshold(), scheme.split);
-    let needed = match liars {
-        0 => format!("{threshold} of {servers} responses are needed"),
-        _ => format!(
-            "{} of {servers} responses are needed, and up to {} with {}",
-            threshold + liars,
-            threshold + 2 * liars,
-            counted(liars, "liar")
-        ),
-    };
-    format!("{hidden}; {needed} ({}, split {row_bands}x{col_bands})", scheme.strategy)
 }

@@ -1,55 +1,75 @@
 //! What the client keeps between `query` and `decode`.
 
+use std::io::{Read, Write};
+
+use crate::error::Result;
 use crate::quantize::{Dequantizer, Labels};
 use crate::reed_solomon::Code;
 use crate::strategy::QuerySpec;
 use crate::wire::{
-    Convert, FormatError, Frame, Head, Header, Id, ResponseHeader, check_code, check_form,
-    check_labels, codec, require, v1, write_frame,
+    Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, Id, Message, ResponseHeader,
+    UNNAMED, check_code, check_form, check_labels, codec, require, v1, write_frame,
 };
 
-/// Secret: it names the picks, and its scales tell the size of each row of the matrix.
+/// What the client keeps to decode the responses to one query.
+///
+/// It is secret: it names the picks, and its scales tell the size of each row of the matrix.
 #[derive(Clone)]
 pub struct Ticket {
-    pub id: Id,
-    pub code: Code,
-    pub library: Id,
-    pub left_library: Option<Id>,
+    pub(crate) id: Id,
+    pub(crate) code: Code,
+    pub(crate) library: Id,
+    pub(crate) left_library: Option<Id>,
     /// The numbers of the picked matrices, from 1.
-    pub pick: usize,
-    pub left_pick: Option<usize>,
-    pub spec: QuerySpec,
+    pub(crate) pick: usize,
+    pub(crate) left_pick: Option<usize>,
+    pub(crate) spec: QuerySpec,
     /// E: a product is accepted only when this many responses beyond the threshold agree on it.
-    pub liars: usize,
+    pub(crate) liars: usize,
 
-    pub tokens: Vec<Id>,
-    pub dequantizer: Dequantizer,
+    pub(crate) tokens: Vec<Id>,
+    pub(crate) dequantizer: Dequantizer,
     /// The labels of the product.
-    pub labels: Labels,
+    pub(crate) labels: Labels,
 }
 
-impl Ticket {
-    pub fn from_frame(body: &Frame) -> Result<Self, FormatError> {
-        let ticket = Self::from_wire(codec::decode(body.annex()?)?)?;
-        require(
-            ticket.code.field() == body.head.field,
-            "the ticket and its frame differ in their prime",
-        )?;
-        Ok(ticket)
+impl Message for Ticket {
+    fn read_from(input: impl Read) -> Result<Self> {
+        Self::from_frame(&FrameReader::new(UNNAMED, input).expect(FrameKind::Ticket)?)
     }
 
-    pub fn to_frame(&self) -> crate::error::Result<Vec<u8>> {
-        let (annex, mut frame) = (codec::encode(&self.to_wire()), Vec::new());
-        write_frame(
-            &mut frame,
+    fn write_to(&self, out: impl Write) -> Result<()> {
+        let annex = codec::encode(&self.to_wire());
+        Ok(write_frame(
+            out,
             &Head::new(self.code.field(), Header::Ticket, annex.len())?,
             &[],
             &annex,
-        )?;
-        Ok(frame)
+        )?)
+    }
+}
+
+impl Ticket {
+    /// The number of servers that were asked: N.
+    pub fn servers(&self) -> usize {
+        self.code.servers()
     }
 
-    pub fn to_wire(&self) -> v1::Ticket {
+    /// How many responses determine the product. Each one more guards against one more liar.
+    pub fn threshold(&self) -> usize {
+        self.spec.scheme.threshold()
+    }
+
+    pub(crate) fn from_frame(frame: &Frame) -> Result<Self> {
+        let read = || {
+            let ticket = Self::from_wire(codec::decode(frame.annex()?)?)?;
+            let same_prime = ticket.code.field() == frame.head.field;
+            require(same_prime, "the ticket and its frame differ in their prime").map(|()| ticket)
+        };
+        read().map_err(|error| frame.error(error))
+    }
+
+    pub(crate) fn to_wire(&self) -> v1::Ticket {
         let Self {
             id,
             code,
@@ -79,7 +99,7 @@ impl Ticket {
         }
     }
 
-    pub fn from_wire(ticket: v1::Ticket) -> Result<Self, FormatError> {
+    pub(crate) fn from_wire(ticket: v1::Ticket) -> Result<Self, FormatError> {
         let read = Self {
             id: ticket.id,
             code: check_code(ticket.prime, ticket.points, ticket.form.scheme.setting.k)?,
@@ -114,12 +134,12 @@ impl Ticket {
     }
 
     /// How many responses must agree: P + E.
-    pub fn quorum(&self) -> usize {
-        self.spec.scheme.threshold() + self.liars
+    pub(crate) fn quorum(&self) -> usize {
+        self.threshold() + self.liars
     }
 
     /// The header that a server's response must have; servers count from 1.
-    pub fn response_header(&self, server: usize) -> Option<ResponseHeader> {
+    pub(crate) fn response_header(&self, server: usize) -> Option<ResponseHeader> {
         let (token, (rows, cols)) =
             (*self.tokens.get(server.checked_sub(1)?)?, self.spec.response_shape());
         Some(ResponseHeader { id: self.id, token, server, rows, cols })

@@ -95,7 +95,7 @@ pub fn product(
     (rows, cols): (usize, usize),
 ) -> Result<Matrix, OutOfMemory> {
     let (decoder, mut product) =
-        (Decoder::new(code.kernel, spec, words), Matrix::zeros(rows, cols)?);
+        (Decoder::new(code.kernel, spec, words.to_vec()), Matrix::zeros(rows, cols)?);
     for (index, row) in product.data.chunks_mut(cols).enumerate() {
         decoder.row(index, row);
     }

@@ -12,12 +12,14 @@ use super::{ExponentRun, Rules, Walkthrough};
 use crate::field::Field;
 use crate::reed_solomon::{Interpolator, MAX_SERVERS};
 
-/// Where each band starts in its polynomial; the last of each list is where the mask starts.
-/// These are the paper's b₁…b_{L+1} and d₁…d_{M+1}.
+/// The exponents of [`Strategy::Compact`](super::Strategy): where each band starts in its
+/// polynomial, and last where the mask starts.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Degrees {
+    /// The paper's b₁…b_{L+1}, for A.
     pub left: Vec<usize>,
+    /// The paper's d₁…d_{M+1}, for B.
     pub right: Vec<usize>,
 }
 
@@ -124,6 +126,10 @@ fn mask_widths(setting: Setting) -> [usize; 2] {
 }
 
 impl Degrees {
+    /// The split that these exponents are for.
+    pub(crate) fn split(&self) -> [usize; 2] {
+        [self.left.len(), self.right.len()].map(|starts| starts.saturating_sub(1))
+    }
     /// The three choices of the paper's Lemma 2, or of its Lemma 5 for a stored left factor.
     pub(crate) fn families(setting: Setting, [row_bands, col_bands]: [usize; 2]) -> [Self; 3] {
         let k = setting.k;

@@ -17,12 +17,11 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 pub use compact::Degrees;
-pub use scheme::{Problem, Scheme, Setting};
+pub use scheme::{Problem, Scheme, SchemeError, Setting};
 pub use spec::{Part, QuerySpec, Role, Secret, Shape};
 
 use crate::field::Field;
 use cost::{PaperTerms, ServerCost};
-use scheme::SchemeError;
 
 /// Makes the enum, the list and the dispatch from one table, so that none can miss a strategy.
 macro_rules! strategies {

@@ -9,6 +9,7 @@ use crate::reed_solomon::MAX_SERVERS;
 /// Where the left factor comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Problem {
     /// The client's own secret matrix: the paper's PSMM.
     Own,
@@ -47,31 +48,33 @@ pub struct Scheme {
 
 /// Parameters that describe no working scheme.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names and messages say it")]
 pub enum SchemeError {
     #[error(
         "K, the collusion levels and the number of blocks in the split must each be from 1 to \
          {MAX_SERVERS}"
     )]
     OutOfRange,
-    #[error("the {strategy} strategy {}, or another --strategy", match problem {
-        Problem::Stored => "multiplies your own matrix only; give --matrix",
-        Problem::Own => "needs two libraries; give --left-library",
+    #[error("the {strategy} strategy {}", match problem {
+        Problem::Stored => "multiplies your own matrix only",
+        Problem::Own => "needs two libraries",
     })]
     Unsupported { strategy: Strategy, problem: Problem },
-    #[error("the {strategy} strategy cannot make that split; use --split {possible}")]
+    #[error("the {strategy} strategy cannot make that split")]
     Split { strategy: Strategy, possible: &'static str },
-    #[error("exponents belong to the compact strategy, and to it alone; drop --degrees")]
+    #[error("exponents belong to the compact strategy, and to it alone")]
     StrayDegrees,
     #[error(
-        "a split of {row_bands}x{col_bands} takes one exponent more than that on each side of the \
-         slash, none above {MAX_SERVERS}; correct --degrees or --split"
+        "a split of {row_bands}x{col_bands} takes one exponent more than that on each side, none \
+         above {MAX_SERVERS}"
     )]
     DegreeCount { row_bands: usize, col_bands: usize },
     /// `terms` are the two other terms that meet on the wanted coefficient: each one's band, or
     /// `None` for the mask, and its exponent. Blocks and bands count from 1.
     #[error(
         "the exponents collide: block ({},{}) of the product is the coefficient of x^{wanted}, \
-         but {} times {} lands there too; change --degrees, or drop it for exponents that work",
+         but {} times {} lands there too",
         block.0, block.1, term('A', terms[0]), term('B', terms[1])
     )]
     Collision { block: (usize, usize), wanted: usize, terms: [(Option<usize>, usize); 2] },

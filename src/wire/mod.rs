@@ -26,8 +26,7 @@ pub use headers::{
     check_form,
 };
 pub use id::{Digest, Hex, Id};
-pub use message::LookupTable;
-pub use message::{Query, Response, Shard, UNNAMED};
+pub use message::{LookupTable, Message, Query, Response, Shard, UNNAMED};
 pub use reader::FrameReader;
 pub use v1::VERSION;
 pub use writer::{FrameWriter, write_frame};

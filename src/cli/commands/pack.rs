@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
 use crate::cli::fs::{self, Access, Input, Output};
-use crate::wire::json::pack;
+use crate::inspect::pack;
 
 const EXAMPLES: &str = r"Examples:
   # The same bytes again

@@ -7,13 +7,12 @@ use anyhow::{Result, bail};
 use crate::cli::console::{Console, print};
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::library_file::LibraryFile;
-use crate::cli::options::Protection;
+use crate::cli::options::{Protection, protect_pick};
 use crate::cli::render::Picture;
 use crate::cli::{CommandError, values};
-use crate::client::Split;
 use crate::plan::{Plan, Question};
 use crate::reed_solomon::Side;
-use crate::strategy::Shape;
+use crate::strategy::{Problem, Shape};
 use crate::wire::json::outlined;
 use crate::wire::{MAX_DIMENSION, MAX_MATRICES};
 
@@ -105,7 +104,7 @@ impl Args {
 
     fn question(&self, console: &Console) -> Result<Question> {
         let stored = self.left_matrices.is_some() || self.left_library.is_some();
-        let mut choice = self.protection.choice(stored, Split::Auto, None)?;
+        let mut choice = self.protection.options(stored)?;
         let [rows, inner, cols] = self.shape.unwrap_or([self.rows.unwrap_or(1), 0, 0]);
         let mut shape = Shape {
             rows,
@@ -127,17 +126,10 @@ impl Args {
                 (shape.rows, shape.left_matrices) =
                     (left.library.block_shape().0, left.library.matrices.len());
             } else if !stored {
-                choice.protect_pick(manifest, console);
+                protect_pick(&mut choice, manifest, Problem::Own, console);
             }
         }
         let (servers, k) = (self.servers.unwrap_or(code.0), self.k.unwrap_or(code.1));
-        Ok(Question {
-            servers,
-            k,
-            shape,
-            choice,
-            strategy: self.protection.strategy,
-            threshold: self.threshold,
-        })
+        Ok(Question { servers, k, shape, choice, threshold: self.threshold })
     }
 }

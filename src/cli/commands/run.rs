@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 
+use crate::cli::asking::Asking;
 use crate::cli::console::Console;
-use crate::cli::options::{Asking, Decoding};
-use crate::cli::process::{Run, local_servers, read_server_list};
+use crate::cli::options::Decoding;
+use crate::cli::process::{ask_servers, local_servers, read_server_list};
 use crate::cli::{CommandError, values};
 use crate::display::counted;
 
@@ -51,16 +52,16 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
-        let (started, request) = (Instant::now(), self.asking.request()?);
-        let inputs = request.inputs();
+        let (started, inquiry) = (Instant::now(), self.asking.open()?);
+        let inputs = inquiry.inputs();
         let inputs: Vec<&Path> = inputs.iter().chain(&self.servers).map(PathBuf::as_path).collect();
         let delivery = self.decoding.delivery(&inputs, console)?;
         let server_list = match &self.servers {
-            Some(path) => read_server_list(path, request.library.library.code.servers(), console)?,
-            None => local_servers(&request, console)?,
+            Some(path) => read_server_list(path, inquiry.right.library.servers(), console)?,
+            None => local_servers(&inquiry, console)?,
         };
-        let prepared = within(self.timeout, console, || request.prepare(console))?;
-        let (listed, needed) = (server_list.len(), prepared.ticket.quorum());
+        let queries = within(self.timeout, console, || inquiry.queries(console))?;
+        let (listed, needed) = (server_list.len(), queries.ticket().quorum());
         if let Some(path) = self.servers.filter(|_| listed < needed) {
             let listed_text = counted(listed, "server");
             bail!(CommandError::TooFew(format!(
@@ -69,22 +70,14 @@ impl Args {
                 needed - listed
             )));
         }
-        let wanted = prepared.ticket.spec.scheme.threshold() + request.choice.reserve();
+        let wanted = queries.ticket().threshold() + inquiry.options.reserve();
         if listed < wanted {
             console.warn(&format!(
                 "only {listed} servers are listed, and surviving the --liars and --stragglers \
                  takes {wanted}"
             ));
         }
-        Run {
-            prepared,
-            server_list,
-            started,
-            timeout: self.timeout,
-            detect_only: self.decoding.detect_only,
-            delivery,
-        }
-        .run(console)
+        ask_servers(queries, server_list, started, self.timeout, &delivery, console)
     }
 }
 

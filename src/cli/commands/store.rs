@@ -10,7 +10,7 @@ use crate::cli::fs::{self, Appender};
 use crate::cli::library_file::LibraryFile;
 use crate::cli::library_folder::LibraryFolder;
 use crate::cli::matrix_io::{ReadOptions, Source};
-use crate::cli::options::Reading;
+use crate::cli::options::ReadingFlags;
 use crate::cli::{CommandError, values};
 use crate::display::{bytes, counted};
 use crate::error::ErrorKind;
@@ -82,7 +82,7 @@ pub struct Args {
     #[arg(long)]
     force: bool,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
 impl Args {

@@ -92,12 +92,14 @@ impl Source {
     }
 
     /// As [`Source::read`], where exactly one matrix is wanted.
-    pub fn read_one(
+    pub fn read_one<T>(
         &self,
         options: &ReadOptions,
-        each: impl FnMut(NamedMatrix) -> Result<()>,
-    ) -> Result<()> {
-        self.read_up_to(1, options, each)
+        mut each: impl FnMut(NamedMatrix) -> Result<T>,
+    ) -> Result<T> {
+        let mut made = None;
+        self.read_up_to(1, options, |matrix| each(matrix).map(|one| made = Some(one)))?;
+        Ok(made.expect("one matrix was read"))
     }
 
     fn read_up_to(

@@ -1,33 +1,26 @@
 //! `run`: a whole query in one command, with each server behind a command of its own.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::process::Command;
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use serde::Serialize;
 
-use super::link::{Event, Link, Log};
+use super::link::{Event, Link, Log, Outcome};
 use super::server_list::ServerList;
 use crate::cli::console::Console;
-use crate::cli::delivery::Delivery;
-use crate::cli::{CommandError, fs};
-use crate::client::{Prepared, ResponseSet, Verdict};
+use crate::cli::delivery::{Delivery, known_liars};
+use crate::cli::fs;
+use crate::cli::intake::{Rejects, admit};
+use crate::client::{Authentic, Queries, ResponseSet};
 use crate::display::joined;
 use crate::progress::Progress;
 
 /// How long a command that was asked to end may take before it is killed.
 const GRACE: Duration = Duration::from_millis(100);
-
-pub struct Run<'a> {
-    pub prepared: Prepared,
-    pub server_list: ServerList,
-    pub started: Instant,
-    pub timeout: Option<Duration>,
-    pub detect_only: bool,
-    pub delivery: Delivery<'a>,
-}
 
 /// What `--report` adds.
 #[derive(Serialize)]
@@ -37,143 +30,124 @@ struct Timings {
 }
 
 /// The commands: those not started yet, those running, and those that are over.
-struct Fleet {
-    prepared: Arc<Prepared>,
-    waiting: VecDeque<(usize, std::process::Command)>,
+struct Fleet<'a> {
+    queries: Arc<Queries>,
+    waiting: VecDeque<(usize, Command)>,
     running: BTreeMap<usize, Link>,
     over: Vec<Log>,
     sender: Sender<Event>,
+    events: Receiver<Event>,
+    deadline: Option<Instant>,
+    timed_out: bool,
+    rejects: Rejects,
+    console: &'a Console,
 }
 
-impl Run<'_> {
-    pub fn run(self, console: &Console) -> Result<()> {
-        // Each command takes three descriptors; where the limit stays low, some wait their turn.
-        fs::make_room_for(3 * self.server_list.len());
-
-        let (prepared, (sender, events)) = (Arc::new(self.prepared), mpsc::channel());
-        let mut collected = ResponseSet::new(&prepared.ticket, self.detect_only);
-        let mut fleet = Fleet {
-            prepared: prepared.clone(),
-            waiting: self.server_list.into(),
-            running: BTreeMap::new(),
-            over: Vec::new(),
-            sender,
-        };
-        let deadline = self.timeout.and_then(|timeout| self.started.checked_add(timeout));
-        console.stage("responses", prepared.ticket.quorum());
-        let (verdict, timed_out) =
-            fleet.collect(&events, &mut collected, deadline, self.detect_only, console)?;
-        let mut servers = fleet.end(verdict.is_ok());
-
-        let liars =
-            verdict.as_ref().map_or(collected.equivocators(), |verdict| verdict.liars.clone());
-        servers
-            .iter_mut()
-            .filter(|log| liars.contains(&log.server))
-            .for_each(|log| log.outcome = "lied");
-        let verdict = verdict.map_err(|failure| {
-            let late = self.timeout.filter(|_| timed_out).map_or(String::new(), |timeout| {
-                format!("timed out after {timeout:?} (see --timeout): ")
-            });
-            let text = format!("{late}{failure}\n  {}", joined(&servers, "\n  "));
-            if let CommandError::TooFew(_) = failure {
-                CommandError::TooFew(text)
-            } else {
-                CommandError::Contradiction(text)
-            }
-        });
-        if verdict.is_ok() {
-            servers
-                .iter()
-                .filter(|log| log.outcome == "failed")
-                .for_each(|log| console.warn(&log.to_string()));
+/// Sends each server its query, takes responses until enough agree, and delivers the outcome.
+pub fn ask_servers(
+    queries: Queries,
+    servers: ServerList,
+    started: Instant,
+    timeout: Option<Duration>,
+    delivery: &Delivery,
+    console: &Console,
+) -> Result<()> {
+    // Each command takes three descriptors; where the limit stays low, some wait their turn.
+    fs::make_room_for(3 * servers.len());
+    let (queries, (sender, events)) = (Arc::new(queries), mpsc::channel());
+    let mut fleet = Fleet {
+        queries: queries.clone(),
+        waiting: servers.into(),
+        running: BTreeMap::new(),
+        over: Vec::new(),
+        sender,
+        events,
+        deadline: timeout.and_then(|timeout| started.checked_add(timeout)),
+        timed_out: false,
+        rejects: Rejects::default(),
+        console,
+    };
+    console.stage("responses", queries.ticket().quorum());
+    let (mut responses, mut started_all) =
+        (queries.ticket().responses().detect_only(delivery.detect_only), Ok(()));
+    let verdict = responses.collect(|responses, wait| {
+        if started_all.is_ok() {
+            started_all = fleet.start_waiting();
         }
-        self.delivery.deliver(
-            &collected,
-            verdict,
-            Timings { seconds: self.started.elapsed().as_secs_f64(), servers },
-            console,
-        )
+        started_all.is_ok() && fleet.receive(responses, wait)
+    });
+    started_all?;
+    let mut servers = fleet.end(verdict.is_ok());
+
+    let liars = known_liars(&responses, verdict.as_ref().ok());
+    for log in &mut servers {
+        if liars.contains(&log.server) {
+            log.outcome = Outcome::Lied;
+        } else if log.outcome == Outcome::Failed && verdict.is_ok() {
+            console.warn(&log.to_string());
+        }
     }
+    let late = timeout.filter(|_| fleet.timed_out);
+    let late = late
+        .map_or(String::new(), |timeout| format!("timed out after {timeout:?} (see --timeout): "));
+    let verdict = verdict.map_err(|error| {
+        fleet.rejects.failure(error, &late, &format!("\n  {}", joined(&servers, "\n  ")))
+    });
+    let timings = Timings { seconds: started.elapsed().as_secs_f64(), servers };
+    delivery.deliver(&responses, &fleet.rejects, verdict, timings, console)
 }
 
-impl Fleet {
-    /// Waits until enough responses agree, none can come, or the time is up; says if it was.
-    fn collect(
-        &mut self,
-        events: &Receiver<Event>,
-        collected: &mut ResponseSet,
-        deadline: Option<Instant>,
-        detect_only: bool,
-        console: &Console,
-    ) -> Result<(Result<Verdict, CommandError>, bool)> {
-        let mut verdict = collected.verdict();
-        loop {
-            self.start_waiting(console)?;
-            if self.running.values().all(Link::is_settled) && self.waiting.is_empty() {
-                return Ok((verdict, false));
-            }
-            let left = deadline.map_or(Duration::MAX, |deadline| {
-                deadline.saturating_duration_since(Instant::now())
-            });
-            let first = match events.recv_timeout(left) {
-                Ok(event) if !left.is_zero() => event,
-                Ok(_) | Err(RecvTimeoutError::Timeout | RecvTimeoutError::Disconnected) => {
-                    return Ok((verdict, true));
-                }
-            };
-            // Where liars are expected, whatever else is in hand takes part too.
-            let more =
-                events.try_iter().take(if collected.ticket.liars > 0 { usize::MAX } else { 0 });
-            let mut changed = false;
-            for event in [first].into_iter().chain(more) {
-                changed |= self.handle(event, collected, console);
-            }
-            if changed {
-                verdict = collected.verdict();
-            }
-            if verdict.is_ok()
-                || (detect_only && matches!(verdict, Err(CommandError::Contradiction(_))))
-            {
-                return Ok((verdict, false));
-            }
+impl Fleet<'_> {
+    /// Handles the next event, for [`ResponseSet::collect`].
+    fn receive(&mut self, responses: &mut ResponseSet, wait: bool) -> bool {
+        if self.running.values().all(Link::is_settled) && self.waiting.is_empty() {
+            return false;
         }
-    }
-
-    /// Says whether the verdict may have changed.
-    fn handle(&mut self, event: Event, collected: &mut ResponseSet, console: &Console) -> bool {
-        let (server, arrival) = match event {
-            Event::State(server, state) => {
+        let left = self
+            .deadline
+            .map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
+        match self.events.recv_timeout(if wait { left } else { Duration::ZERO }) {
+            Ok(Event::State(server, state)) if !left.is_zero() => {
                 if self.running.get(&server).is_some_and(|link| !link.is_settled()) {
-                    console.server(server, &state);
+                    self.console.server(server, &state);
                 }
+            }
+            Ok(Event::Done(server, arrival)) if !left.is_zero() => {
+                self.settle(server, arrival, responses)
+            }
+            _ => {
+                self.timed_out |= wait;
                 return false;
             }
-            Event::Done(server, arrival) => (server, arrival),
-        };
+        }
+        true
+    }
+
+    fn settle(
+        &mut self,
+        server: usize,
+        arrival: Result<Box<Authentic>, String>,
+        responses: &mut ResponseSet,
+    ) {
         let link = self.running.get_mut(&server).expect("a link is kept until it is done");
         link.settle(arrival.as_ref().err().cloned());
-        console.server(server, if arrival.is_ok() { "answered" } else { "failed" });
+        self.console.server(server, if arrival.is_ok() { "answered" } else { "failed" });
         if !self.waiting.is_empty() {
             self.over.extend(
                 self.running.remove(&server).map(|link| link.close(Instant::now() + GRACE)),
             );
         }
+        let source = format!("server {server}");
         match arrival {
-            Ok(body) => {
-                collected.admit(server, &format!("server {server}"), Ok((server, *body)), console)
-            }
-            // The server's log tells the reason, with its exit status and last words.
-            Err(reason) => {
-                collected.reject(server, &format!("server {server}"), reason);
-                false
-            }
+            Ok(response) => admit(responses, &source, *response, self.console),
+            // No warning now: the server's log tells the reason, with its status and last words.
+            Err(reason) => _ = self.rejects.add(server, &source, &reason),
         }
     }
 
-    fn start_waiting(&mut self, console: &Console) -> Result<()> {
+    fn start_waiting(&mut self) -> Result<()> {
         while let Some((server, command)) = self.waiting.front_mut() {
-            match Link::start(*server, command, &self.prepared, &self.sender) {
+            match Link::start(*server, command, &self.queries, &self.sender) {
                 Ok(link) => self.running.insert(*server, link),
                 Err(error)
                     if rustix::io::Errno::from_io_error(&error)
@@ -187,21 +161,24 @@ impl Fleet {
                         .with_context(|| format!("cannot start server {server}'s command"));
                 }
             };
-            console.server(*server, "started");
+            self.console.server(*server, "started");
             self.waiting.pop_front();
         }
         Ok(())
     }
 
     /// Ends every command, and gives each server's log in order.
-    fn end(mut self, succeeded: bool) -> Vec<Log> {
+    fn end(&mut self, succeeded: bool) -> Vec<Log> {
         // A command that has failed gets a moment to leave its status and last words.
         let patience = Instant::now() + if succeeded { Duration::ZERO } else { GRACE };
         self.running.values_mut().for_each(|link| link.ask_to_end(patience));
         let deadline = Instant::now() + GRACE;
-        self.over.extend(self.running.into_values().map(|link| link.close(deadline)));
-        self.over.extend(self.waiting.iter().map(|(server, _)| Log::new(*server, "not started")));
-        self.over.sort_by_key(|log| log.server);
-        self.over
+        let mut logs = std::mem::take(&mut self.over);
+        logs.extend(
+            std::mem::take(&mut self.running).into_values().map(|link| link.close(deadline)),
+        );
+        logs.extend(self.waiting.iter().map(|(server, _)| Log::new(*server, Outcome::NotStarted)));
+        logs.sort_by_key(|log| log.server);
+        logs
     }
 }

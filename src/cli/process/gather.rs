@@ -9,9 +9,10 @@ use anyhow::{Result, anyhow};
 
 use crate::cli::console::Console;
 use crate::cli::delivery::{Delivery, open_ticket};
-use crate::cli::render::describe;
-use crate::cli::{CommandError, fs};
-use crate::client::{Arrival, ResponseSet, Ticket, read_responses};
+use crate::cli::fs;
+use crate::cli::intake::{Rejects, admit};
+use crate::cli::render::{describe, with_remedy};
+use crate::client::{Authentic, ResponseSet, Ticket, read_responses};
 use crate::progress::Progress;
 
 /// A reader needs little stack, and there may be thousands.
@@ -32,14 +33,14 @@ impl LateTicket {
 }
 
 /// What arrived and from which input; `None` says that the ticket cannot be opened.
-type Event = Option<(usize, Arrival)>;
+type Arrival = Option<(usize, Result<Authentic, String>)>;
 
 /// Reads the responses and delivers the outcome. With `fastest` it ends once enough agree.
 pub fn gather(
     ticket: &Path,
     inputs: &[PathBuf],
     fastest: bool,
-    detect_only: bool,
+
     delivery: &Delivery,
     console: &Console,
 ) -> Result<()> {
@@ -51,39 +52,37 @@ pub fn gather(
         let Ok(event) = events.recv() else { break };
         early.push(event);
     }
-    let mut collected = ResponseSet::new(ticket.get()?, detect_only);
-    let admit = |collected: &mut ResponseSet, event: Event| {
-        event.is_some_and(|(index, arrival)| {
-            collected.admit(index, &fs::name_of(&inputs[index]), arrival, console)
-        })
+    let (ticket, mut rejects) = (ticket.get()?, Rejects::default());
+    let (mut responses, mut early) =
+        (ticket.responses().detect_only(delivery.detect_only), early.into_iter());
+    let mut receive = |responses: &mut ResponseSet, wait: bool| {
+        let later = || if wait { events.recv().ok() } else { events.try_recv().ok() };
+        let Some(Some((index, arrival))) = early.next().or_else(later) else { return false };
+        let source = fs::name_of(&inputs[index]);
+        match arrival {
+            Ok(response) => admit(responses, &source, response, console),
+            Err(reason) if rejects.add(index, &source, &reason) => {
+                console.warn(&format!("{source}: unusable: {reason}"))
+            }
+            Err(_) => {}
+        }
+        true
     };
-    console.stage(
-        "receiving",
-        if fastest { collected.ticket.quorum() } else { collected.ticket.code.servers() },
-    );
-    for event in early.into_iter().chain(&events) {
-        if !admit(&mut collected, event) || !fastest {
-            continue;
-        }
-        // Where liars are expected, whatever else is in hand takes part too.
-        for event in
-            events.try_iter().take(if collected.ticket.liars > 0 { inputs.len() } else { 0 })
-        {
-            admit(&mut collected, event);
-        }
-        match collected.verdict() {
-            Err(CommandError::TooFew(_)) => {}
-            Err(_) if !detect_only => {}
-            verdict => return delivery.deliver(&collected, verdict, (), console),
-        }
-    }
-    console.stage("checking", 0);
-    delivery.deliver(&collected, collected.verdict(), (), console)
+    console.stage("receiving", if fastest { ticket.quorum() } else { ticket.servers() });
+    let verdict = if fastest {
+        responses.collect(receive)
+    } else {
+        while receive(&mut responses, true) {}
+        console.stage("checking", 0);
+        responses.verdict()
+    };
+    let verdict = verdict.map_err(|error| rejects.failure(error, "", ""));
+    delivery.deliver(&responses, &rejects, verdict, (), console)
 }
 
 /// One thread takes the regular files in order. Anything else may hang, and gets its own as far
 /// as descriptors allow; such a thread is never waited for, and ends with the process.
-fn start_readers(ticket: &Arc<LateTicket>, inputs: &[PathBuf]) -> Result<Receiver<Event>> {
+fn start_readers(ticket: &Arc<LateTicket>, inputs: &[PathBuf]) -> Result<Receiver<Arrival>> {
     let (sender, receiver) = mpsc::sync_channel(1);
     let may_hang = |(_, path): &(usize, PathBuf)| {
         fs::is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file())
@@ -102,11 +101,13 @@ fn start_readers(ticket: &Arc<LateTicket>, inputs: &[PathBuf]) -> Result<Receive
     Ok(receiver)
 }
 
-fn read(index: usize, path: &Path, ticket: &LateTicket, sender: &SyncSender<Event>) {
-    let emit = |arrival: Arrival| sender.send(Some((index, arrival))).is_ok();
+fn read(index: usize, path: &Path, ticket: &LateTicket, sender: &SyncSender<Arrival>) {
+    let emit = |arrival| sender.send(Some((index, arrival))).is_ok();
     let ticket = || ticket.get().inspect_err(|_| drop(sender.send(None))).ok();
     match fs::frames(path) {
-        Ok(reader) => read_responses(reader, ticket, emit),
+        Ok(reader) => read_responses(reader, ticket, |arrival| {
+            emit(arrival.map_err(|error| with_remedy(&error)))
+        }),
         Err(error) => drop(emit(Err(error.to_string()))),
     }
 }

@@ -14,9 +14,10 @@ use serde::Serialize;
 
 use crate::cli::fs::cleanup::ProcessGroup;
 use crate::cli::fs::widen_pipe;
-use crate::client::{Prepared, authenticate};
+use crate::client::{Authentic, Queries, Ticket, authenticate};
 use crate::display::{bytes, printable};
-use crate::wire::{Frame, FrameReader};
+use crate::error::Error;
+use crate::wire::{FrameReader, UNNAMED};
 
 const STACK: usize = 256 << 10;
 /// The end of a command's error output that is kept.
@@ -29,15 +30,27 @@ const PROGRESS_STEP: usize = 1 << 20;
 pub enum Event {
     State(usize, String),
     /// The server's one checked response, or why there is none.
-    Done(usize, Result<Box<Frame>, String>),
+    Done(usize, Result<Box<Authentic>, String>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Outcome {
+    Answered,
+    Lied,
+    Failed,
+    /// It was still at work when the verdict came, or the time ran out.
+    Stopped,
+    #[serde(rename = "not started")]
+    NotStarted,
 }
 
 /// What happened at one server.
 #[derive(Serialize)]
 pub struct Log {
     pub server: usize,
-    /// `answered`, `lied`, `failed`, `stopped` or `not started`.
-    pub outcome: &'static str,
+
+    pub outcome: Outcome,
     problem: Option<String>,
     /// From the command's start to its response, its failure, or its being stopped.
     seconds: f64,
@@ -48,7 +61,7 @@ pub struct Log {
 }
 
 impl Log {
-    pub fn new(server: usize, outcome: &'static str) -> Self {
+    pub fn new(server: usize, outcome: Outcome) -> Self {
         Self {
             server,
             outcome,
@@ -65,7 +78,13 @@ impl Log {
 impl fmt::Display for Log {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (sent, received) = (bytes(self.bytes_sent as f64), bytes(self.bytes_received as f64));
-        let outcome = if self.outcome == "stopped" { "no response yet" } else { self.outcome };
+        let outcome = match self.outcome {
+            Outcome::Answered => "answered",
+            Outcome::Lied => "lied",
+            Outcome::Failed => "failed",
+            Outcome::Stopped => "no response yet",
+            Outcome::NotStarted => "not started",
+        };
         write!(
             f,
             "server {}: {outcome} after {:.2} s ({sent} sent, {received} received)",
@@ -118,7 +137,7 @@ impl Link {
     pub fn start(
         server: usize,
         command: &mut Command,
-        prepared: &Arc<Prepared>,
+        queries: &Arc<Queries>,
         events: &Sender<Event>,
     ) -> io::Result<Self> {
         let started = Instant::now();
@@ -134,7 +153,7 @@ impl Link {
         widen_pipe(&output);
         let traffic = Arc::new(Traffic::default());
         let thread = || thread::Builder::new().stack_size(STACK);
-        let context = || (prepared.clone(), traffic.clone(), events.clone());
+        let context = || (queries.clone(), traffic.clone(), events.clone());
 
         // Once the verdict is in, nobody listens; so failing to send an event is no error.
         let (query, counts, sender) = context();
@@ -142,7 +161,7 @@ impl Link {
             let input =
                 Counted(input, |count| report(server, "sent", &counts.sent, count, &sender));
             // A server that stops reading shows as a missing response.
-            if query.send(vec![(server, input)], 1, &|_| ()).is_ok() {
+            if query.write_with(1, [(server, input)], &()).is_ok() {
                 let _ = sender.send(Event::State(server, "has its query".to_owned()));
             }
         })?;
@@ -151,21 +170,22 @@ impl Link {
             let output = Counted(output, |count| {
                 report(server, "received", &counts.received, count, &sender)
             });
-            let _ = sender.send(Event::Done(server, receive(server, output, &query).map(Box::new)));
+            let _ = sender
+                .send(Event::Done(server, receive(server, output, query.ticket()).map(Box::new)));
         })?;
         let kept = traffic.clone();
         let listener = thread().spawn(move || listen(errors, &kept.last_words))?;
-        Ok(Self { group, started, traffic, listener, log: Log::new(server, "stopped") })
+        Ok(Self { group, started, traffic, listener, log: Log::new(server, Outcome::Stopped) })
     }
 
     /// Notes that the response came, or why it will not.
     pub fn settle(&mut self, problem: Option<String>) {
-        self.log.outcome = if problem.is_some() { "failed" } else { "answered" };
+        self.log.outcome = if problem.is_some() { Outcome::Failed } else { Outcome::Answered };
         (self.log.problem, self.log.seconds) = (problem, self.started.elapsed().as_secs_f64());
     }
 
     pub fn is_settled(&self) -> bool {
-        self.log.outcome != "stopped"
+        self.log.outcome != Outcome::Stopped
     }
 
     /// If the command has failed, it may end by itself until `patience` runs out.
@@ -210,18 +230,13 @@ fn report(server: usize, verb: &str, total: &AtomicUsize, count: usize, events: 
 }
 
 /// Reads one frame of exactly the expected size, and no more whatever the command goes on to write.
-fn receive(server: usize, output: impl Read, prepared: &Prepared) -> Result<Frame, String> {
-    let mut reader = FrameReader::new(&format!("server {server}"), output);
-    let head = reader
-        .head()
-        .map_err(|error| error.kind().to_string())?
-        .ok_or("its command ended without a response")?;
-    match authenticate(&prepared.ticket, &head)? {
+fn receive(server: usize, output: impl Read, ticket: &Ticket) -> Result<Authentic, String> {
+    let (mut reader, cause) =
+        (FrameReader::new(UNNAMED, output), |error: Error| error.kind().to_string());
+    let head = reader.head().map_err(cause)?.ok_or("its command ended without a response")?;
+    match authenticate(ticket, &head).map_err(|error| error.to_string())? {
         other if other != server => Err(format!("its command gave server {other}'s response")),
-        _ => reader
-            .body(head)
-            .and_then(|body| Ok(body.check().map(|()| body)?))
-            .map_err(|error| error.kind().to_string()),
+        _ => reader.body(head).and_then(|frame| Authentic::new(ticket, frame)).map_err(cause),
     }
 }
 

@@ -5,6 +5,6 @@ mod gather;
 mod link;
 mod server_list;
 
-pub use fleet::Run;
+pub use fleet::ask_servers;
 pub use gather::gather;
 pub use server_list::{local_servers, read_server_list};

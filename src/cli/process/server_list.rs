@@ -6,10 +6,10 @@ use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use crate::cli::asking::Inquiry;
 use crate::cli::console::Console;
 use crate::cli::fs::Input;
 use crate::cli::library_file::LibraryFile;
-use crate::client::{LeftFactor, Request};
 use crate::display::counted;
 use crate::library::shard_file;
 
@@ -58,17 +58,18 @@ pub fn read_server_list(path: &Path, servers: usize, console: &Console) -> Resul
 }
 
 /// This program as every server, on the files beside the manifests. No shell is involved.
-pub fn local_servers(request: &Request, console: &Console) -> Result<ServerList> {
-    let (first, servers) =
-        (request.library.beside(&shard_file(1)), request.library.library.code.servers());
+pub fn local_servers(
+    Inquiry { right, left, .. }: &Inquiry,
+    console: &Console,
+) -> Result<ServerList> {
+    let (first, servers) = (right.beside(&shard_file(1)), right.library.servers());
     ensure!(
-        (1..=servers).any(|server| request.library.beside(&shard_file(server)).exists()),
+        (1..=servers).any(|server| right.beside(&shard_file(server)).exists()),
         "there is no shard such as {} to serve here; name the servers' commands with --servers",
         first.display()
     );
     console.warn("without --servers every shard is served here, and one machine gives no privacy");
-    let left = if let LeftFactor::Stored(left, _) = &request.left { Some(&**left) } else { None };
-    let libraries: Vec<&LibraryFile> = [&request.library].into_iter().chain(left).collect();
+    let libraries: Vec<&LibraryFile> = [right].into_iter().chain(left).collect();
     let program = std::env::current_exe()?;
     let threads = rayon::current_num_threads().div_ceil(servers);
     let serve = |server: usize| {

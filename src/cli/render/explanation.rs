@@ -298,7 +298,8 @@ impl Steps<'_> {
     fn interpolation(&mut self, mismatches: &[String]) -> Result<()> {
         let Worked { code, spec, left, right, picks, responses, product, expect, .. } = self.worked;
         let (scheme, words) = (&spec.scheme, self.worked.words());
-        let (threshold, decoder) = (scheme.threshold(), Decoder::new(code.kernel, spec, &words));
+        let (threshold, decoder) =
+            (scheme.threshold(), Decoder::new(code.kernel, spec, words.clone()));
         let lift = if scheme.lift() > 0 { ", times each point to the power K" } else { "" };
         self.page.heading("The interpolation");
         self.page.prose(format!(

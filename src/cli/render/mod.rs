@@ -1,5 +1,6 @@
 //! Data as people read it: text, SVG, LaTeX and man pages.
 
+mod artifact;
 mod chart;
 mod explanation;
 mod figures;
@@ -8,6 +9,7 @@ mod page;
 mod plan;
 mod remedies;
 
+pub use artifact::show_artifact;
 pub use explanation::narrate;
 pub use figures::Picture;
 pub use page::Style;

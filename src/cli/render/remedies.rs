@@ -1,23 +1,22 @@
 //! The library's errors as the command line tells them: the cause, and then what to do about it.
 
+use crate::client::{Alternative, VerdictError};
 use crate::display::joined;
 use crate::error::{Error, ErrorKind};
 use crate::field::DEFAULT_PRIME;
+use crate::library::names::MatchError;
 use crate::library::{LibraryError, RecoveryError};
 use crate::quantize::{ArrayError, QuantizeError};
 use crate::reed_solomon::CodeError;
 use crate::server::{Limit, ServeError};
+use crate::strategy::{Problem, SchemeError};
+use crate::wire::json::JsonError;
 use crate::wire::{FormatError, FrameKind};
 
 /// An error with all its causes, and the remedy.
 pub fn describe(error: &anyhow::Error) -> String {
     let part = |cause: &(dyn std::error::Error + 'static)| {
-        let bare = || Some(Error::from(cause.downcast_ref::<FormatError>()?.clone()));
-        cause
-            .downcast_ref()
-            .cloned()
-            .or_else(bare)
-            .map_or_else(|| cause.to_string(), |error| with_remedy(&error))
+        cause.downcast_ref().map_or_else(|| cause.to_string(), with_remedy)
     };
     joined(error.chain().map(part), ": ")
 }
@@ -37,6 +36,15 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
         ErrorKind::Library(error) => for_library(error)?,
         ErrorKind::Recovery(error) => for_recovery(error),
         ErrorKind::Serve(error) => for_server(error),
+        ErrorKind::Match(error) => for_match(error).into(),
+        ErrorKind::Scheme(error) => for_scheme(error)?,
+        ErrorKind::TooFewServers(error) => {
+            format!("what would fit: {}", joined(error.alternatives.iter().map(as_flags), "; or "))
+        }
+        ErrorKind::Verdict(error) => for_verdict(error),
+        ErrorKind::Json(error) => for_json(error)?,
+        // A bad response is the server's to mend.
+        ErrorKind::Response(_) | ErrorKind::NoRandomness(_) => return None,
         ErrorKind::OutOfMemory(_) => "use fewer rows at a time, or raise the memory limit".into(),
         // The readers refuse such arrays first, and `fs` has explained its own errors.
         ErrorKind::Array(_) | ErrorKind::Io(_) => return None,
@@ -145,4 +153,79 @@ fn for_server(error: &ServeError) -> String {
         Unpaired { .. } => "give the --left-of library's first, then the other's",
     };
     remedy.into()
+}
+
+fn for_match(error: &MatchError) -> &'static str {
+    match error {
+        MatchError::Width { .. } => {
+            "check the pick, or how the file was read (--row-labels, --transpose)"
+        }
+        MatchError::Names { .. } | MatchError::RepeatedName => {
+            "correct the columns, check how the file was read (--row-labels, --transpose), or \
+             give --by-position to ignore the names"
+        }
+        MatchError::StoredOrder => "name both alike, and store them again",
+    }
+}
+
+fn for_scheme(error: &SchemeError) -> Option<String> {
+    use crate::strategy::SchemeError::*;
+    let remedy = match error {
+        OutOfRange => return None,
+        Unsupported { problem: Problem::Stored, .. } => "give --matrix, or another --strategy",
+        Unsupported { problem: Problem::Own, .. } => "give --left-library, or another --strategy",
+        Split { possible, .. } => &format!("use --split {possible}"),
+        StrayDegrees => "drop --degrees",
+        DegreeCount { .. } => "correct --degrees or --split",
+        Collision { .. } => "change --degrees, or drop it for exponents that work",
+    };
+    Some(remedy.into())
+}
+
+fn as_flags(alternative: &Alternative) -> String {
+    use crate::client::Alternative::*;
+    let only_if = |holds: bool, text: &'static str| if holds { text } else { "" };
+    match *alternative {
+        DefaultDegrees => "no --degrees".into(),
+        Split { rows, cols } => format!("--split {rows}x{cols}"),
+        Strategy { strategy, without_split } => {
+            format!("--strategy {strategy}{}", only_if(without_split, " --split 1x1"))
+        }
+        Collude { servers } => format!("--collude {servers}, with no higher level beside it"),
+        Faults { liars, stragglers } => format!("--liars {liars} --stragglers {stragglers}"),
+        StoreAgain { servers, or_smaller_k } => {
+            format!(
+                "a library stored with -n {servers}{}",
+                only_if(or_smaller_k, " or a smaller -k")
+            )
+        }
+    }
+}
+
+fn for_verdict(error: &VerdictError) -> String {
+    use crate::client::VerdictError::*;
+    match error {
+        TooFew { usable, needed } => format!("get {} more", needed - usable),
+        Equivocation { .. } => "drop --detect-only to go on without them".into(),
+        Detected { .. } => "drop --detect-only to have liars corrected".into(),
+        Uncorrectable { .. } => {
+            "get responses from more servers, or find the liars with `privmul audit`".into()
+        }
+        TooFewAgree { .. } => "get responses from more servers".into(),
+    }
+}
+
+fn for_json(error: &JsonError) -> Option<String> {
+    use crate::wire::json::JsonError::*;
+    let remedy = match error {
+        Syntax(_) => "compare with what `privmul inspect --json` prints",
+        Missing(_) => "keep what `privmul inspect --json` prints without --no-values",
+        Stray { .. } => "remove it",
+        Threshold { .. } => "change `form`, or drop the key",
+        OutsideField { prime, .. } => &format!("give an integer from 0 to {}", prime - 1),
+        WrongLength { .. } => "correct it, or the shape that it belongs to",
+        NoMasks { dimensions, .. } => &format!("add nested lists of the sizes {dimensions:?}"),
+        NotMasks(_) => return None,
+    };
+    Some(remedy.into())
 }

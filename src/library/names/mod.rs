@@ -5,12 +5,37 @@ mod tests;
 
 use std::collections::HashMap;
 
-use anyhow::{Result, bail};
-
 use super::manifest::Entry;
-use crate::display::some_of;
+use crate::display::{counted, some_of};
 use crate::quantize::Labels;
 use crate::reed_solomon::Side;
+
+/// Why a left factor's columns do not meet the picked matrix's rows.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names and messages say it")]
+pub enum MatchError {
+    #[error("it has {}, and the picked matrix has {}", counted(*cols, "column"), counted(*rows, "row"))]
+    Width { cols: usize, rows: usize },
+    #[error("{}", mismatch(missing, extra))]
+    Names { missing: Vec<String>, extra: Vec<String> },
+    #[error("a name is repeated, so its columns cannot be matched to the picked matrix's rows")]
+    RepeatedName,
+    #[error("its columns are stored in another order than the picked matrix's rows")]
+    StoredOrder,
+}
+
+fn mismatch(missing: &[String], extra: &[String]) -> String {
+    let [lacks, has] =
+        [missing, extra].map(|names| some_of(names.iter().map(|name| format!("{name:?}"))));
+    match (missing, extra) {
+        (_, []) => format!("it has no column {lacks}, which the picked matrix has as a row"),
+        ([], _) => format!("its column {has} is no row of the picked matrix"),
+        _ => {
+            format!("it has no column {lacks}, and its column {has} is no row of the picked matrix")
+        }
+    }
+}
 
 /// The labels of the inner dimension, unless they are mere numbering.
 pub fn names(labels: &Labels, side: Side) -> Option<&[String]> {
@@ -34,7 +59,7 @@ fn loose(name: &str) -> String {
 
 /// For each of B's `rows`, the index of that name among A's `columns`; `None` if already in order.
 /// Names are compared exactly, and only if that fails, loosely.
-pub fn order(rows: &[String], columns: &[String]) -> Result<Option<Vec<usize>>> {
+pub fn order(rows: &[String], columns: &[String]) -> Result<Option<Vec<usize>>, MatchError> {
     if rows == columns {
         return Ok(None);
     }
@@ -45,35 +70,21 @@ fn order_by(
     key: fn(&str) -> String,
     rows: &[String],
     columns: &[String],
-) -> Result<Option<Vec<usize>>> {
+) -> Result<Option<Vec<usize>>, MatchError> {
     let [of_rows, of_columns] = [rows, columns].map(|names| {
         names.iter().map(|name| key(name)).zip(0..).collect::<HashMap<String, usize>>()
     });
     let absent = |names: &[String], from: &HashMap<String, usize>| -> Vec<String> {
-        names
-            .iter()
-            .filter(|name| !from.contains_key(&key(name)))
-            .map(|name| format!("{name:?}"))
-            .collect()
+        names.iter().filter(|name| !from.contains_key(&key(name))).cloned().collect()
     };
     let (missing, extra) = (absent(rows, &of_columns), absent(columns, &of_rows));
-    let (lacks, has) = (some_of(missing.iter()), some_of(extra.iter()));
-    match (missing.is_empty(), extra.is_empty()) {
-        (false, true) => bail!("it has no column {lacks}, which the picked matrix has as a row"),
-        (true, false) => bail!("its column {has} is no row of the picked matrix"),
-        (false, false) => {
-            bail!("it has no column {lacks}, and its column {has} is no row of the picked matrix")
-        }
-        _ if of_rows.len() < rows.len() || of_columns.len() < columns.len() => {
-            bail!(
-                "a name is repeated, so its columns cannot be matched to the picked matrix's rows"
-            )
-        }
-        _ => {
-            let order: Vec<usize> = rows.iter().map(|name| of_columns[&key(name)]).collect();
-            Ok((!order.is_sorted()).then_some(order))
-        }
+    if !missing.is_empty() || !extra.is_empty() {
+        return Err(MatchError::Names { missing, extra });
+    } else if of_rows.len() < rows.len() || of_columns.len() < columns.len() {
+        return Err(MatchError::RepeatedName);
     }
+    let order: Vec<usize> = rows.iter().map(|name| of_columns[&key(name)]).collect();
+    Ok((!order.is_sorted()).then_some(order))
 }
 
 /// The first order in which each set of names was seen. Storing every matrix in that order lets

@@ -1,0 +1,98 @@
+//! An artifact as text for people.
+
+use std::io::{self, Write};
+
+use serde_json::Value;
+
+use crate::display::{joined, printable};
+use crate::inspect::Described;
+
+/// This many items of a list are shown, and this many rows and columns of an array.
+const SHOWN: usize = 12;
+
+/// An artifact's fields one a line, with long lists and arrays cut short.
+pub fn show_artifact(artifact: &Described, out: &mut impl Write) -> io::Result<()> {
+    match artifact {
+        Described::Manifest(manifest) => show_fields(&serde_json::to_value(manifest)?, 0, out),
+        Described::Frame { fields, arrays } => {
+            show_fields(&serde_json::to_value(fields)?, 0, out)?;
+            arrays.0.iter().try_for_each(|(key, dimensions, elements)| {
+                show_array(key, dimensions, elements, out)
+            })
+        }
+    }
+}
+
+fn show_fields(object: &Value, indent: usize, out: &mut impl Write) -> io::Result<()> {
+    for (key, value) in
+        object.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
+    {
+        let start = format!("{:indent$}{key}:", "");
+        match value {
+            Value::Object(fields) if fields.values().all(Value::is_null) => {}
+            Value::Object(_) => {
+                writeln!(out, "{start}")?;
+                show_fields(value, indent + 2, out)?;
+            }
+            // A library's matrices.
+            Value::Array(entries) if entries.first().is_some_and(Value::is_object) => {
+                writeln!(out, "{start}")?;
+                for (entry, number) in entries.iter().zip(1..) {
+                    writeln!(
+                        out,
+                        "{:indent$}  {number}. {} ({}×{})",
+                        "",
+                        brief(&entry["name"]),
+                        entry["rows"],
+                        entry["cols"]
+                    )?;
+                }
+            }
+            _ => writeln!(out, "{start} {}", brief(value))?,
+        }
+    }
+    Ok(())
+}
+
+fn brief(value: &Value) -> String {
+    match value {
+        Value::String(text) => printable(text),
+        Value::Array(items)
+            if items.first().and_then(Value::as_str).is_some_and(|text| text.len() == 64) =>
+        {
+            format!("{} (see --json)", items.len())
+        }
+        Value::Array(items) if items.len() > SHOWN => format!(
+            "[{}, … {} in all]",
+            joined(items[..SHOWN / 2].iter().map(brief), ", "),
+            items.len()
+        ),
+        Value::Array(items) => format!("[{}]", joined(items.iter().map(brief), ", ")),
+        _ => value.to_string(),
+    }
+}
+
+fn show_array(
+    key: &str,
+    dimensions: &[usize],
+    elements: &[u64],
+    out: &mut impl Write,
+) -> io::Result<()> {
+    writeln!(out, "{key}: {}", joined(dimensions, "×"))?;
+    let (rows, cols) = (dimensions[dimensions.len() - 2], dimensions[dimensions.len() - 1]);
+    let shown = || elements.chunks(cols).take(SHOWN);
+    let width = shown()
+        .flat_map(|row| row.iter().take(SHOWN))
+        .max()
+        .map_or(1, |largest| largest.to_string().len());
+    let across = SHOWN.min(76 / (width + 1));
+    for (index, row) in shown().enumerate() {
+        let gap = if index > 0 && index % rows == 0 { "\n" } else { "" };
+        let entries = joined(row.iter().take(across).map(|entry| format!("{entry:>width$}")), " ");
+        writeln!(out, "{gap}  {entries}{}", if cols > across { " …" } else { "" })?;
+    }
+    if elements.len() / cols > SHOWN {
+        writeln!(out, "  … (--json shows every value)")?;
+    }
+    Ok(())
+}
