@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use crate::client::{ResponseError, TooFewServers, VerdictError};
+use crate::explain::case::CaseError;
 use crate::field::{NoRandomness, OutOfMemory};
 use crate::library::names::MatchError;
 use crate::library::{LibraryError, RecoveryError};
@@ -68,6 +69,9 @@ pub enum ErrorKind {
     /// JSON does not describe an artifact, or masks.
     #[error(transparent)]
     Json(#[from] JsonError),
+    /// A case file cannot be worked.
+    #[error(transparent)]
+    Case(#[from] CaseError),
     /// The operating system gave no randomness.
     #[error(transparent)]
     NoRandomness(#[from] NoRandomness),

@@ -2,9 +2,11 @@
 //!
 //! Random bytes almost never have a right checksum or id, so these repair them first.
 
-use crate::cli::Style;
 use crate::cli::matrix_io::{self, Document, Format, ReadOptions};
-use crate::explain::explain;
+use crate::cli::render::{Style, narrate};
+use crate::error::ErrorKind;
+use crate::explain::WorkedCase;
+use crate::explain::case::CaseError;
 use crate::inspect::{Described, pack};
 use crate::library::Library;
 use crate::wire::json::outlined;
@@ -79,8 +81,9 @@ pub fn json(bytes: &[u8]) {
     if let Ok(frame) = crate::inspect::from_json(bytes) {
         round_trip(&frame);
     }
-    if let Err(error) = explain(bytes, Style::Text) {
-        assert!(!error.to_string().starts_with("the protocol and the direct product"), "{error}");
+    match WorkedCase::new(bytes) {
+        Ok(worked) => drop(narrate(&worked, &worked.mismatches()).render(Style::Text)),
+        Err(error) => assert!(!matches!(error.kind(), ErrorKind::Case(CaseError::WrongProduct))),
     }
 }
 

@@ -1,51 +1,69 @@
 //! Private matrix multiplication from Reed–Solomon coded storage.
 //!
 //! A public library of matrices is coded into one shard for each server. A client multiplies its
-//! secret matrix by the library matrix of its choice, and colluding servers, up to a stated number,
+//! secret matrix by the library matrix of its choice. Colluding servers, up to a stated number,
 //! learn nothing of the matrix or the choice. They do see its number of rows.
 //!
-//! This API runs the protocol in memory on exact integers. Real numbers, files, a second library
-//! and the other strategies belong to the `privmul` command.
-//!
 //! ```
-//! use privmul::{Library, Options};
+//! use privmul::{Array, Message, Options, Query, Response, Server, Store, StoreOptions};
 //!
-//! let identity = vec![vec![1, 0], vec![0, 1]];
-//! let weights = vec![vec![2, -1], vec![0, 3]];
 //! // Eight servers, any two of which hold the whole library.
-//! let (library, shards) = Library::store(&[identity, weights], 8, 2)?;
+//! let models = [
+//!     ("identity", Array::from_rows(&[[1.0, 0.0], [0.0, 1.0]])?),
+//!     ("weights", Array::from_rows(&[[2.0, -0.5], [0.0, 3.0]])?),
+//! ];
+//! let (library, shards) = Store::new(StoreOptions::new(8, 2))?.in_memory(&models)?;
 //!
-//! let secret = [vec![5, -7]];
-//! let (ticket, queries) = library.query(&secret, 1, Options::default().collude(1))?;
-//! assert_eq!(ticket.threshold(), 6);
+//! let secret = Array::from_rows(&[[5.0, -7.0]])?;
+//! let pick = library.find("weights").unwrap();
+//! let queries = library.request(pick, Options::default().collude(1)).own(&secret)?;
 //!
-//! // One server never answers.
-//! let mut responses = Vec::new();
-//! for (shard, query) in shards.iter().zip(&queries).skip(1) {
-//!     responses.push(shard.answer(query)?);
+//! // Each server gets its own query, as bytes. One never answers.
+//! let mut responses = queries.ticket().responses();
+//! for (shard, query) in shards.into_iter().zip(queries.to_vec()?).skip(1) {
+//!     let received = Query::from_bytes(&query.to_bytes())?;
+//!     let answer = Server::new([shard]).answer(&received)?.to_bytes();
+//!     responses.add(Response::from_bytes(&answer)?)?;
 //! }
 //!
-//! let product = ticket.decode(&responses)?;
-//! assert_eq!(product.rows, [[10, -26]]);
-//! assert_eq!(product.proof_against, 1);
+//! let verdict = responses.verdict()?;
+//! assert_eq!(verdict.product()?.array().to_rows(), [[10.0, -23.5]]);
+//! assert_eq!(verdict.proof_against(), 1);
 //! # Ok::<(), privmul::Error>(())
 //! ```
+//!
+//! | to do this | start with | the command |
+//! |---|---|---|
+//! | Code matrices into shards | [`Store`] | `store` |
+//! | Make queries | [`Library::request`] | `query` |
+//! | Answer them | [`Server`], [`Precompute`] | `serve-compute`, `precompute` |
+//! | Get the product | [`Ticket::responses`] | `decode` |
+//! | Rebuild matrices or a shard | [`Recovery`] | `restore`, `repair` |
+//! | Check, price, work through or edit | [`audit`], [`plan`], [`explain`], [`inspect`] | the same |
+//! | Try it on small integers | [`Library::store`] | |
+//!
+//! Every [`Message`] has the bytes of the command's file. Picks are indices from 0. Servers are
+//! numbered from 1, as in those files. The default feature `cli` builds the command; turn it off to
+//! use the library alone.
+// Some of the library's inner workings serve only the command line.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
-mod api;
-mod audit;
+pub mod audit;
+#[cfg(feature = "cli")]
 mod cli;
 mod client;
 mod display;
 mod error;
-mod explain;
+pub mod explain;
 mod field;
-#[cfg(any(fuzzing, test))]
+#[cfg(all(feature = "cli", any(fuzzing, test)))]
 #[doc(hidden)]
 pub mod fuzzing;
-mod inspect;
+pub mod inspect;
+mod integers;
 mod kernel;
 mod library;
-mod plan;
+pub mod plan;
 mod progress;
 mod quantize;
 mod reed_solomon;
@@ -53,6 +71,46 @@ mod server;
 mod strategy;
 mod wire;
 
-pub use api::{Error, Library, Options, Product, Query, Response, Shard, Ticket};
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::command_line;
+pub use client::{
+    Admission, Guarantee, Masking, Options, Queries, Request, ResponseSet, Ticket, Verdict,
+};
+pub use error::{Error, ErrorKind, Result};
+pub use integers::Product;
+pub use library::{BalanceChoice, Defect, Library, Recovery, ShardWriter, Store, StoreOptions};
+pub use progress::Progress;
+pub use quantize::{Array, Decoded, Labels, Precision, Values};
+pub use server::{Limit, Precompute, Server};
+pub use strategy::{Degrees, Strategy};
+pub use wire::{LookupTable, Message, Query, Response, Shard};
+
+/// The causes that an [`ErrorKind`] wraps, and the types of their fields.
+pub mod errors {
+    pub use crate::client::{Alternative, ResponseError, TooFewServers, VerdictError};
+    pub use crate::explain::case::CaseError;
+    pub use crate::field::{NoRandomness, OutOfMemory};
+    pub use crate::library::names::MatchError;
+    pub use crate::library::{Damage, LibraryError, RecoveryError};
+    pub use crate::quantize::{ArrayError, QuantizeError};
+    pub use crate::reed_solomon::CodeError;
+    pub use crate::server::ServeError;
+    pub use crate::strategy::{Problem, SchemeError};
+    pub use crate::wire::json::JsonError;
+    pub use crate::wire::{FormatError, FrameKind};
+}
+
+/// These types hold secrets or bulk, so `Debug` shows only their names.
+macro_rules! opaque_debug {
+    ($($name:ident $(<$lifetime:lifetime>)?),*) => {$(
+        impl std::fmt::Debug for $name $(<$lifetime>)? {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    )*};
+}
+opaque_debug!(Library, Shard, LookupTable, Query, Queries, Response, Ticket, Product, Decoded);
+opaque_debug!(Labels, Masking, Array<'_>, Values<'_>, Request<'_>, ResponseSet<'_>, Verdict<'_>);
+opaque_debug!(Store<'_>, Server<'_>, Precompute<'_>, Recovery<'_>);

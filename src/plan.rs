@@ -1,16 +1,18 @@
-//! `plan`: every way to run a query, priced, with a recommendation.
+//! Every way to run a query, priced, with a recommendation.
 
-use anyhow::{Result, bail};
 use serde::Serialize;
 
 use crate::client::Options;
+use crate::error::Result;
+use crate::library::Library;
 use crate::reed_solomon::MAX_SERVERS;
 use crate::strategy::cost::{self, Asymptotic, Cost, Earlier, Resources};
 use crate::strategy::{Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
+use crate::wire::{MAX_DIMENSION, MAX_MATRICES, within};
 
 /// A way to run the query that fits the servers.
 #[derive(Clone, Serialize)]
-pub struct Priced {
+pub(crate) struct Priced {
     pub strategy: Strategy,
     pub split: [usize; 2],
     pub threshold: usize,
@@ -24,7 +26,7 @@ pub struct Priced {
 }
 
 #[derive(Serialize)]
-pub struct Model {
+pub(crate) struct Model {
     pub strategy: &'static str,
     /// Always false: privmul prices this strategy, and cannot run it.
     pub runnable: bool,
@@ -32,59 +34,98 @@ pub struct Model {
     pub earlier: Earlier,
 }
 
+/// Every strategy and split that fits. It serialises as the JSON of `privmul plan --json`.
 #[derive(Serialize)]
 pub struct Plan {
-    pub servers: usize,
+    pub(crate) servers: usize,
     #[serde(flatten)]
-    pub setting: Setting,
-    pub liars: usize,
-    pub stragglers: usize,
-    pub shape: Shape,
+    pub(crate) setting: Setting,
+    pub(crate) liars: usize,
+    pub(crate) stragglers: usize,
+    #[serde(skip)]
+    pub(crate) reserve: usize,
+    pub(crate) shape: Shape,
     #[serde(flatten)]
-    pub resources: Resources,
+    pub(crate) resources: Resources,
     /// The fewest servers with which some strategy would work.
-    pub least_servers: usize,
-    pub options: Vec<Priced>,
-    pub recommended: Option<Priced>,
-    pub models: Vec<Model>,
+    pub(crate) least_servers: usize,
+    pub(crate) options: Vec<Priced>,
+    pub(crate) recommended: Option<Priced>,
+    pub(crate) models: Vec<Model>,
     /// For one split of `compact`, the largest privacy at secrecy 1, 2, … within the threshold.
-    pub collusion: Frontier,
+    pub(crate) collusion: Frontier,
 }
 
 #[derive(Serialize)]
-pub struct Frontier {
+pub(crate) struct Frontier {
     pub split: [usize; 2],
     pub threshold: usize,
     pub largest_privacy: Vec<usize>,
 }
 
+/// The servers and the sizes to plan for.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Question {
+    /// N.
     pub servers: usize,
+    /// K.
     pub k: usize,
-    pub shape: Shape,
-    /// A strategy or a split in these narrows the list.
-    pub choice: Options,
+    /// The collusion levels and the faults. A strategy or a split in these narrows the list.
+    pub options: Options,
     /// A limit on the threshold, below what the servers allow.
     pub threshold: Option<usize>,
+    pub(crate) shape: Shape,
+}
+
+impl Question {
+    /// For a `rows`×`inner` matrix times one of `matrices` that are `inner`×`cols`. The left factor
+    /// is one of `left_matrices` stored ones, or with 0 the client's own.
+    pub fn new(
+        servers: usize,
+        k: usize,
+        [rows, inner, cols]: [usize; 3],
+        matrices: usize,
+        left_matrices: usize,
+    ) -> Self {
+        let shape = Shape { rows, inner, cols, matrices, left_matrices };
+        Self { servers, k, options: Options::default(), threshold: None, shape }
+    }
+
+    /// For a stored library, times `rows` rows or else a matrix of the left-hand library `left`.
+    pub fn for_library(library: &Library, rows: usize, left: Option<&Library>) -> Self {
+        let Shape { rows, inner, cols, matrices, left_matrices } = library.query_shape(rows, left);
+        Self::new(library.servers(), library.k(), [rows, inner, cols], matrices, left_matrices)
+    }
+
+    pub(crate) fn problem(&self) -> Problem {
+        if self.shape.left_matrices > 0 { Problem::Stored } else { Problem::Own }
+    }
 }
 
 impl Plan {
+    /// Prices every option. If none fits, there is no recommendation.
     pub fn new(question: &Question) -> Result<Self> {
-        let Question { servers, k, shape, ref choice, .. } = *question;
-        let problem = if shape.left_matrices > 0 { Problem::Stored } else { Problem::Own };
-        let (setting, reserve) = (choice.setting(problem, k), choice.reserve());
+        let Question { servers, k, shape, ref options, .. } = *question;
+        within("the number of servers", servers, MAX_SERVERS)?;
+        within("the number of matrices", shape.matrices.max(shape.left_matrices), MAX_MATRICES)?;
+        within("a dimension", shape.rows.max(shape.inner).max(shape.cols), 8 * MAX_DIMENSION)?;
+        let problem = question.problem();
+        let (setting, reserve) = (options.setting(problem, k), options.reserve());
         let supported = Strategy::ALL.iter().copied().filter(|any| any.rules().supports(problem));
-        let strategies = choice.strategy.map_or(supported.collect(), |strategy| vec![strategy]);
-        let split = choice.fixed_split();
+        let strategies = options.strategy.map_or(supported.collect(), |strategy| vec![strategy]);
+        let split = options.fixed_split();
 
         let (simplest, refusals): (Vec<_>, Vec<_>) = strategies
             .iter()
             .map(|&strategy| Scheme::new(strategy, setting, split.unwrap_or([1, 1]), None))
             .partition(Result::is_ok);
         let Some(least) = simplest.iter().flatten().map(Scheme::threshold).min() else {
-            bail!(crate::error::Error::from(
-                refusals.into_iter().find_map(Result::err).expect("a strategy was tried")
-            ));
+            return Err(refusals
+                .into_iter()
+                .find_map(Result::err)
+                .expect("a strategy was tried")
+                .into());
         };
         let most = servers.saturating_sub(reserve).min(question.threshold.unwrap_or(MAX_SERVERS));
         let schemes =
@@ -96,7 +137,8 @@ impl Plan {
         let price = |spec: &QuerySpec| {
             let (cost, Scheme { strategy, split, .. }, threshold) =
                 (Cost::new(spec, servers), spec.scheme.clone(), spec.scheme.threshold());
-            let (seconds, paper) = (cost.seconds(choice.resources), Asymptotic::new(spec, servers));
+            let (seconds, paper) =
+                (cost.seconds(options.resources), Asymptotic::new(spec, servers));
             Priced {
                 strategy,
                 split,
@@ -114,13 +156,14 @@ impl Plan {
         Ok(Self {
             servers,
             setting,
-            liars: choice.liars,
-            stragglers: choice.stragglers,
+            liars: options.liars,
+            stragglers: options.stragglers,
+            reserve,
             shape,
-            resources: choice.resources,
+            resources: options.resources,
             least_servers: least + reserve,
             options: forms.iter().map(price).collect(),
-            recommended: cost::fastest(&forms, servers, choice.resources).map(price),
+            recommended: cost::fastest(&forms, servers, options.resources).map(price),
             models: earlier
                 .into_iter()
                 .map(|earlier| Model { strategy: "li-hollanti", runnable: false, earlier })
@@ -138,19 +181,13 @@ impl Plan {
         })
     }
 
-    /// Why there is nothing to choose from, if there is not.
-    pub fn obstacle(&self) -> Option<String> {
-        let remedy = match self.least_servers > self.servers {
-            true => format!(
-                "the least N that would is {}; add servers, or lower K, the collusion levels, \
-                 --liars or --stragglers",
-                self.least_servers
-            ),
-            false => format!(
-                "the least threshold is {}; raise --threshold",
-                self.least_servers - 2 * self.liars - self.stragglers
-            ),
-        };
-        self.options.is_empty().then(|| format!("nothing fits N = {}: {remedy}", self.servers))
+    /// The strategy and the split with the least estimated time, if any fits.
+    pub fn recommended(&self) -> Option<(Strategy, [usize; 2])> {
+        self.recommended.as_ref().map(|best| (best.strategy, best.split))
+    }
+
+    /// The fewest servers with which some strategy would work.
+    pub fn least_servers(&self) -> usize {
+        self.least_servers
     }
 }

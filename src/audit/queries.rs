@@ -3,15 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::masks::Samples;
-use super::report::Exposure;
-use super::{Evidence, Report, polynomials};
-use crate::cli::console::Console;
+use super::report::{Exposure, NextStep};
+use super::{Audit, Report, polynomials};
 use crate::client::Dependence;
 use crate::display::{counted, joined};
 use crate::library::Library;
 use crate::progress::Progress;
 use crate::reed_solomon::Side;
-use crate::wire::{Frame, Header, Id, MaskSource, QueryHeader};
+use crate::strategy::Secret;
+use crate::wire::{Frame, Id, MaskSource, QueryHeader};
 
 /// One query's files, one for each server at hand.
 pub struct Group<'a> {
@@ -34,14 +34,14 @@ impl Group<'_> {
     }
 }
 
-pub fn check(evidence: &Evidence, manifests: &[Library], report: &mut Report, watcher: &Console) {
+pub fn check(audit: &Audit, manifests: &[Library], report: &mut Report, progress: &dyn Progress) {
     let mut by_id: BTreeMap<Id, Vec<(&QueryHeader, &Frame)>> = BTreeMap::new();
-    for frame in &evidence.queries {
-        if let Header::Query(header) = &frame.head.header {
+    for frame in &audit.queries {
+        if let Some(header) = frame.query() {
             by_id.entry(header.id).or_default().push((header, frame));
         }
     }
-    watcher.stage("solving", by_id.len());
+    progress.stage("solving", by_id.len());
     let mut samples = Samples::default();
     for (id, members) in by_id {
         for group in separate(id, members, report) {
@@ -50,7 +50,7 @@ pub fn check(evidence: &Evidence, manifests: &[Library], report: &mut Report, wa
                 polynomials::check(&group, &mut samples, report);
             }
         }
-        watcher.advance(1);
+        progress.advance(1);
     }
     samples.judge(report);
 }
@@ -97,22 +97,17 @@ fn check_source(group: &Group, report: &mut Report) {
         MaskSource::Fresh => {
             return report.passed("mask source", format!("{} declares fresh masks", group.name));
         }
-        MaskSource::Given => "--masks",
-        MaskSource::InsecureSeed => "--insecure-seed",
+        MaskSource::Given => "given masks",
+        MaskSource::InsecureSeed => "an insecure seed",
     };
     group.fault(
         report,
         "mask source",
         &format!("it was made with {flag}, so whoever knows the masks can read any one file"),
     );
-    let reveals = &mut report.reveals;
-    let left = if group.header().left_library.is_some() {
-        &mut reveals.left_pick
-    } else {
-        &mut reveals.matrix
-    };
-    *left = Exposure::Part.max(*left);
-    reveals.pick = Exposure::All;
+    let is_stored = group.header().left_library.is_some();
+    report.reveals.raise(if is_stored { Secret::LeftPick } else { Secret::Matrix }, Exposure::Part);
+    report.reveals.raise(Secret::Pick, Exposure::All);
 }
 
 /// A coalition is blind when its rows of mask powers are independent. For consecutive exponents
@@ -178,10 +173,11 @@ fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) ->
         report.unchecked(
             "blindness",
             format!(
-                "{name}: the points of the other {}; give --library",
+                "{name}: the points of the other {}",
                 counted(header.servers - count, "server")
             ),
         );
+        report.then(NextStep::GiveManifest);
     }
     true
 }

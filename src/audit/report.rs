@@ -1,33 +1,53 @@
 //! What an audit found, and what it could not check.
 
 use std::collections::BTreeSet;
-use std::fmt;
 
 use serde::Serialize;
 
-use crate::display::{counted, printable};
+use crate::error::Error;
 use crate::strategy::Secret;
 
-#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+/// What came of one check.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-enum Outcome {
+#[non_exhaustive]
+pub enum Outcome {
+    /// Nothing is wrong.
     Passed,
+    /// Something is wrong.
     Fault,
     /// The files at hand do not allow this check.
     Unchecked,
+    /// No check, but something to know.
     Note,
 }
 
-#[derive(Serialize)]
-struct Finding {
-    check: &'static str,
-    result: Outcome,
-    detail: String,
-    files: Vec<String>,
+/// One line of a report.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Finding {
+    /// Which check it is, such as `honesty`.
+    pub check: &'static str,
+    /// What came of it.
+    pub result: Outcome,
+    /// The same in a sentence.
+    pub detail: String,
+    /// The files at fault.
+    pub files: Vec<String>,
+    #[serde(skip)]
+    pub(crate) next_step: Option<NextStep>,
+}
+
+/// What would take a check further.
+#[derive(Debug)]
+pub(crate) enum NextStep {
+    GiveTicket,
+    GiveManifest,
+    Mend(Error),
 }
 
 /// How much of a secret the files at hand give away.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Exposure {
     #[default]
@@ -36,7 +56,7 @@ pub enum Exposure {
     All,
 }
 
-#[derive(Default, Serialize)]
+#[derive(Debug, Default, Serialize)]
 pub struct Reveals {
     pub matrix: Exposure,
     pub pick: Exposure,
@@ -55,24 +75,32 @@ impl Reveals {
     }
 }
 
-#[derive(Default, Serialize)]
+/// What an audit found. It serialises as the JSON of `privmul audit --json`.
+#[derive(Debug, Default, Serialize)]
 pub struct Report {
-    ok: bool,
-    findings: Vec<Finding>,
+    /// Whether there is no fault.
+    pub ok: bool,
+    /// Every check, in the order in which it was made.
+    pub findings: Vec<Finding>,
     /// The files that some fault names.
-    pub(super) bad_files: BTreeSet<String>,
+    pub bad_files: BTreeSet<String>,
     /// The servers whose shards are damaged or forged.
-    pub(super) bad_shards: BTreeSet<usize>,
+    pub bad_shards: BTreeSet<usize>,
     /// Whether every library's shards suffice to rebuild it; `None` without shards.
-    pub(super) repairable: Option<bool>,
+    pub repairable: Option<bool>,
     /// The servers whose responses are wrong.
-    pub(super) liars: BTreeSet<usize>,
+    pub liars: BTreeSet<usize>,
     pub(super) reveals: Reveals,
 }
 
 impl Report {
     fn add(&mut self, check: &'static str, result: Outcome, detail: String, files: Vec<String>) {
-        self.findings.push(Finding { check, result, detail, files });
+        self.findings.push(Finding { check, result, detail, files, next_step: None });
+    }
+
+    /// Says what would take the latest finding further.
+    pub(super) fn then(&mut self, next_step: NextStep) {
+        self.findings.last_mut().expect("a finding was just added").next_step = Some(next_step);
     }
 
     pub(super) fn passed(&mut self, check: &'static str, detail: String) {
@@ -99,36 +127,11 @@ impl Report {
     }
 
     pub(super) fn finished(mut self) -> Self {
-        self.ok = self.faults() == 0;
+        self.ok = self.count(Outcome::Fault) == 0;
         self
     }
 
-    fn count(&self, outcome: Outcome) -> usize {
+    pub(crate) fn count(&self, outcome: Outcome) -> usize {
         self.findings.iter().filter(|finding| finding.result == outcome).count()
-    }
-
-    pub fn faults(&self) -> usize {
-        self.count(Outcome::Fault)
-    }
-}
-
-impl fmt::Display for Report {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for Finding { check, result, detail, .. } in &self.findings {
-            let result = match result {
-                Outcome::Passed => "passed",
-                Outcome::Fault => "FAULT",
-                Outcome::Unchecked => "unchecked",
-                Outcome::Note => "note",
-            };
-            writeln!(f, "{result:<10} {check:<12} {}", printable(detail))?;
-        }
-        let (passed, faults) =
-            (counted(self.count(Outcome::Passed), "check"), counted(self.faults(), "fault"));
-        writeln!(
-            f,
-            "\n{passed} passed, {faults}, {} not possible with these files",
-            self.count(Outcome::Unchecked)
-        )
     }
 }

@@ -1,33 +1,30 @@
 //! Responses: each against its shard and query, and all against a ticket.
 
-use anyhow::Result;
-
-use super::report::Exposure;
-use super::{Evidence, Report};
-use crate::cli::console::Console;
+use super::report::{Exposure, NextStep};
+use super::{Audit, Report};
 use crate::client::{Authentic, ResponseSet};
 use crate::display::{self, counted};
+use crate::error::{ErrorKind, Result};
 use crate::field::{Seed, View};
-use crate::server::Holdings;
-use crate::wire::{Frame, Header};
+use crate::progress::Progress;
+use crate::server::Server;
+use crate::wire::Frame;
 
 /// Freivalds' check of each response whose query and shards are at hand.
-pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &Console) -> Result<()> {
+pub fn check_work(audit: &Audit, report: &mut Report, progress: &dyn Progress) -> Result<()> {
     // A bad shard would put the blame on an honest server.
-    let sound = evidence
+    let sound = audit
         .shards
         .iter()
-        .chain(&evidence.tables)
+        .chain(&audit.tables)
         .filter(|frame| !report.bad_files.contains(&frame.input));
-    let (stock, mut random) = (Holdings(sound.cloned().collect()), Seed::fresh()?.stream(0));
-    for body @ Frame { input: name, .. } in &evidence.responses {
-        let Header::Response(response) = &body.head.header else { continue };
-        let asked = evidence.queries.iter().find_map(|frame| match &frame.head.header {
-            Header::Query(query) if (query.id, query.server) == (response.id, response.server) => {
-                Some((query, frame))
-            }
-            _ => None,
-        });
+    let checker = Server::from_frames(sound.cloned().collect()).with_progress(progress);
+    let mut random = Seed::fresh()?.stream(0);
+    for body @ Frame { input: name, .. } in &audit.responses {
+        let Some(response) = body.response() else { continue };
+        let mut queries = audit.queries.iter().filter_map(|frame| Some((frame.query()?, frame)));
+        let asked =
+            queries.find(|(query, _)| (query.id, query.server) == (response.id, response.server));
         let server = response.server;
         let Some((header, query)) = asked else {
             report.unchecked(
@@ -47,17 +44,13 @@ pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &Console) -
             );
             continue;
         }
-        let Ok(selection) = stock.select(header, query.head.field) else {
-            report.unchecked(
-                "honesty",
-                format!("{name}: no sound copy of what server {server} answers it from is at hand"),
-            );
-            continue;
-        };
         let values = View::new(response.rows, response.cols, body.elements());
-        if selection
-            .compute(header, query, watcher, |server| server.vouches_for(values, &mut random))?
-        {
+        let honest = checker.compute(header, query, |work| work.vouches_for(values, &mut random));
+        if honest.as_ref().is_err_and(|error| matches!(error.kind(), ErrorKind::Serve(_))) {
+            let lack =
+                format!("{name}: no sound copy of what server {server} answers it from is at hand");
+            report.unchecked("honesty", lack);
+        } else if honest? {
             report.passed(
                 "honesty",
                 format!(
@@ -78,8 +71,8 @@ pub fn check_work(evidence: &Evidence, report: &mut Report, watcher: &Console) -
 }
 
 /// Whether the queries and responses are a ticket's, and whether the responses agree.
-pub fn check_with_tickets(evidence: Evidence, report: &mut Report) {
-    let Evidence { tickets, queries, mut responses, .. } = evidence;
+pub fn check_with_tickets(audit: Audit, report: &mut Report) {
+    let Audit { tickets, queries, mut responses, .. } = audit;
     for ticket in &tickets {
         let name = format!("query {}", &ticket.id.to_string()[..8]);
         report.note(
@@ -95,7 +88,7 @@ pub fn check_with_tickets(evidence: Evidence, report: &mut Report) {
             None => report.reveals.matrix = Exposure::Part.max(report.reveals.matrix),
         }
         for frame in &queries {
-            let Header::Query(query) = &frame.head.header else { continue };
+            let Some(query) = frame.query() else { continue };
             let same = ticket.response_header(query.server) == Some(query.response())
                 && (&ticket.spec, ticket.library, ticket.code.points[query.server - 1])
                     == (&query.spec, query.library, query.point);
@@ -107,10 +100,8 @@ pub fn check_with_tickets(evidence: Evidence, report: &mut Report) {
                 );
             }
         }
-        let own = |frame: &mut Frame| match &frame.head.header {
-            Header::Response(response) => response.id == ticket.id,
-            _ => false,
-        };
+        let own =
+            |frame: &mut Frame| frame.response().is_some_and(|response| response.id == ticket.id);
         let (mut collected, mut sources) = (ticket.responses(), Vec::new());
         for body in responses.extract_if(.., own) {
             let name = body.input.clone();
@@ -132,10 +123,8 @@ pub fn check_with_tickets(evidence: Evidence, report: &mut Report) {
         );
     }
     if tickets.is_empty() && responses.len() > 1 {
-        report.unchecked(
-            "agreement",
-            "whether the responses agree with each other; give --ticket".to_owned(),
-        );
+        report.unchecked("agreement", "whether the responses agree with each other".to_owned());
+        report.then(NextStep::GiveTicket);
     }
 }
 
@@ -159,7 +148,8 @@ fn judge_agreement(
             liars = verdict.liars().to_vec();
         }
         Err(problem) if problem.is_contradiction() => {
-            report.fault("agreement", format!("{name}: {problem}"), [])
+            report.fault("agreement", format!("{name}: {problem}"), []);
+            report.then(NextStep::Mend(problem.into()));
         }
         _ => report.unchecked(
             "agreement",

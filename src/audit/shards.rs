@@ -1,18 +1,19 @@
 //! Shards: checksums, digests, the codeword, and whether the set can be repaired.
 
-use super::{Evidence, Report};
-use crate::cli::console::Console;
+use super::report::NextStep;
+use super::{Audit, Report};
 use crate::display::some_of;
 use crate::library::{Damage, Library, Recovery};
+use crate::progress::Progress;
 use crate::reed_solomon::Side;
 use crate::wire::Frame;
 
 /// Audits the shards of each side as one library, and returns every manifest now known.
-pub fn check(evidence: &Evidence, report: &mut Report, watcher: &Console) -> Vec<Library> {
+pub fn check(audit: &Audit, report: &mut Report, progress: &dyn Progress) -> Vec<Library> {
     let mut manifests: Vec<Library> =
-        evidence.manifests.iter().map(|(_, manifest)| manifest.clone()).collect();
+        audit.manifests.iter().map(|(_, manifest)| manifest.clone()).collect();
     for side in [Side::Right, Side::Left] {
-        let mut known = evidence.manifests.iter().filter(|(_, manifest)| manifest.side == side);
+        let mut known = audit.manifests.iter().filter(|(_, manifest)| manifest.side == side);
         let given = known.next();
         for ((name, _), (first, _)) in
             known.filter_map(|other| Some((other, given?))).filter(|(a, b)| a.1.id != b.1.id)
@@ -24,13 +25,13 @@ pub fn check(evidence: &Evidence, report: &mut Report, watcher: &Console) -> Vec
             );
         }
         let of_side = |frame: &&Frame| frame.shard().is_some_and(|shard| shard.side == side);
-        let shards: Vec<&Frame> = evidence.shards.iter().filter(of_side).collect();
+        let shards: Vec<&Frame> = audit.shards.iter().filter(of_side).collect();
         if shards.is_empty() {
             continue;
         }
 
         let library = given.map(|(_, library)| library.clone());
-        let repairable = match Recovery::from_frames(&shards, library, watcher) {
+        let repairable = match Recovery::from_frames(&shards, library, progress) {
             Ok(recovery) => {
                 if given.is_none() {
                     let id = recovery.library().id;
@@ -48,12 +49,13 @@ pub fn check(evidence: &Evidence, report: &mut Report, watcher: &Console) -> Vec
                     failure.to_string(),
                     shards.iter().map(|frame| &frame.input),
                 );
+                report.then(NextStep::Mend(failure.into()));
                 false
             }
         };
         report.repairable = Some(repairable && report.repairable.unwrap_or(true));
     }
-    for table in &evidence.tables {
+    for table in &audit.tables {
         report.unchecked(
             "table",
             format!(
@@ -107,5 +109,5 @@ fn check_library(survey: &Recovery, count: usize, report: &mut Report) -> bool {
             Err(failure) => format!("not repairable from these alone: {failure}"),
         },
     );
-    recovery.is_ok()
+    recovery.map_err(|failure| report.then(NextStep::Mend(failure.into()))).is_ok()
 }

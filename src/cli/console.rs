@@ -10,7 +10,7 @@ use std::time::Duration;
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::fs::{Access, Output};
-use crate::display::printable;
+use super::render::printable;
 use crate::progress::Progress;
 
 /// Work that is over sooner draws nothing.

@@ -11,6 +11,7 @@ use super::console::Console;
 use super::fs::{self, Access, Output};
 use super::intake::{Rejects, Unusable};
 use super::matrix_io::{self, Format};
+use super::render::bound;
 use crate::client::{ResponseSet, Ticket, Verdict};
 use crate::display::{self, counted};
 use crate::progress::Progress;
@@ -155,7 +156,7 @@ fn tell(ticket: &Ticket, verdict: &Verdict, product: &Decoded, console: &Console
     if let Numbers::Real(product) = &product.numbers {
         console.note(&format!(
             "error bound: every entry is within {} of the exact product",
-            display::bound(dequantizer.error_bound())
+            bound(dequantizer.error_bound())
         ));
         if dequantizer.is_doubtful(product) {
             console.warn(

@@ -11,7 +11,7 @@ mod library_folder;
 pub mod matrix_io;
 mod options;
 mod process;
-mod render;
+pub mod render;
 mod shard_files;
 mod values;
 
@@ -20,9 +20,7 @@ use std::process::ExitCode;
 use anyhow::{Result, anyhow};
 use clap::{Parser, Subcommand};
 
-pub use delivery::open_ticket;
-pub use library_file::LibraryFile;
-pub use render::{Style, describe, narrate};
+use render::describe;
 
 use crate::error::{Error, ErrorKind};
 use crate::kernel::Isa;

@@ -161,6 +161,7 @@ impl<'a> Encoder<'a> {
     }
 
     /// The whole query for the server at `point`.
+    #[cfg(test)]
     pub fn query(&self, point: u64) -> Vec<u64> {
         let (powers, mut scratch, mut query) = (self.powers(point), Scratch::default(), Vec::new());
         for stripe in self.stripes() {

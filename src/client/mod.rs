@@ -11,17 +11,16 @@ mod queries;
 mod request;
 mod responses;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod ticket;
 mod verdict;
 
 pub use authenticate::{Authentic, ResponseError, authenticate, read_responses};
-pub use decoder::Decoder;
-pub use encoder::{Encoder, Left, Masks, Secrets};
+pub use encoder::GivenMasks;
 pub use guarantee::{Dependence, Guarantee};
 pub use options::{Alternative, Options, Split, TooFewServers};
 pub use queries::Queries;
-pub use request::Masking;
+pub use request::{Masking, Request};
 pub use responses::{Admission, ResponseSet};
 pub use ticket::Ticket;
 pub use verdict::{Verdict, VerdictError};

@@ -1,25 +1,210 @@
-//! `explain`: one small case, step by step, as the production code computes it.
+//! One small case, worked by the code that every query goes through, with all its numbers kept.
 
-mod case;
-pub mod memory;
+pub(crate) mod case;
 
-use anyhow::Result;
+use serde_json::{Map, Value, json};
 
-pub use case::Worked;
+use crate::client::{GivenMasks, Guarantee, Ticket, TooFewServers, masks};
+use crate::error::{ErrorKind, Result};
+use crate::field::{Field, Matrix, Seed};
+use crate::inspect::Arrays;
+use crate::library::{Library, Store, StoreOptions};
+use crate::quantize::Array;
+use crate::reed_solomon::CodeError;
+use crate::server::{Precompute, Server};
+use crate::strategy::cost::Cost;
+use crate::strategy::{Part, Problem, QuerySpec};
+use crate::wire::{Frame, Query, Response, Shard};
+use case::{Case, CaseError, Factors, MOST_NUMBERS, padded_shape};
 
-use crate::cli::{Style, narrate};
-
-/// The paper's Example 1, mod 23.
+/// The paper's Example 1, mod 23, as a case file.
 pub const EXAMPLE: &[u8] = include_bytes!("../../testdata/vectors/example-1.json");
 
-pub struct Explanation {
-    pub text: String,
-    /// The keys under the case's `expect` that the computation contradicts.
-    pub mismatches: Vec<String>,
+/// A case with every shard, query and response.
+pub struct WorkedCase {
+    pub(crate) title: String,
+    pub(crate) factors: Factors,
+    pub(crate) ticket: Ticket,
+    /// What would hold if the masks were random.
+    pub(crate) guarantee: Guarantee,
+    pub(crate) masks: GivenMasks,
+    pub(crate) masks_given: bool,
+    pub(crate) servers: Vec<WorkedServer>,
+    /// For each block of the product, the weights of the first P responses.
+    pub(crate) weights: Vec<Vec<u64>>,
+    /// The product before and after its padding is cut off.
+    pub(crate) padded_product: Matrix,
+    pub(crate) product: Matrix,
+    pub(crate) expect: Option<Map<String, Value>>,
 }
 
-pub fn explain(case: &[u8], style: Style) -> Result<Explanation> {
-    let worked = case::Worked::from_json(case)?;
-    let mismatches = worked.mismatches();
-    Ok(Explanation { text: narrate(&worked, &mismatches)?.render(style), mismatches })
+/// All that one server holds, gets and makes.
+pub(crate) struct WorkedServer {
+    pub shard: Frame,
+    pub left_shard: Option<Frame>,
+    pub table: Option<Frame>,
+    pub query: Frame,
+    pub folded_left: Option<Matrix>,
+    pub folded_right: Option<Matrix>,
+    pub response: Frame,
+}
+
+/// Residues as an array of `cols` columns, filled up with zeros.
+fn array(matrix: &Matrix, cols: usize) -> Result<Array<'static>> {
+    let entries = matrix.view().flat(cols, 0..matrix.rows * cols, &mut Vec::new()).to_vec();
+    Array::new(matrix.rows, cols, entries.into_iter().map(i128::from).collect::<Vec<_>>())
+}
+
+fn store(
+    store: Store,
+    matrices: &[Matrix],
+    cols: impl Fn(usize, &Matrix) -> usize,
+) -> Result<(Library, Vec<Shard>)> {
+    let named = |(index, matrix)| Ok((format!("{index}"), array(matrix, cols(index, matrix))?));
+    store.in_memory(&matrices.iter().enumerate().map(named).collect::<Result<Vec<_>>>()?)
+}
+
+fn limit(numbers: u128) -> Result<(), CaseError> {
+    if numbers > MOST_NUMBERS { Err(CaseError::TooLarge { numbers }) } else { Ok(()) }
+}
+
+impl WorkedCase {
+    /// Works the case in this JSON. The tutorial lists its keys.
+    pub fn new(json: &[u8]) -> Result<Self> {
+        let case: Case =
+            serde_json::from_slice(json).map_err(|error| CaseError::Syntax(error.to_string()))?;
+        let (servers, prime, points) = (case.servers, case.prime, case.points.clone());
+        let options =
+            StoreOptions { prime, points, modular: true, ..StoreOptions::new(servers, case.k) };
+        let (storing, field) = (Store::new(options)?, Field::new(prime).map_err(CodeError::from)?);
+        let factors = case.factors(field)?;
+        let Factors { left, right, picks: [left_pick, pick], problem } = &factors;
+        let ((rows, _), (inner, cols)) = (padded_shape(left), padded_shape(right));
+        let left_matrices = if *problem == Problem::Stored { left.len() } else { 0 };
+        let stored_numbers =
+            (right.len() * cols + left_matrices * rows) as u128 * (inner * servers) as u128;
+        limit(stored_numbers)?;
+
+        let (library, shards) = store(storing, right, |_, matrix| matrix.cols)?;
+        // A left-hand matrix that is not picked need not meet any right-hand one.
+        let width = |index, matrix: &Matrix| if index == *left_pick { matrix.cols } else { inner };
+        let stored_left = (left_matrices > 0)
+            .then(|| store(Store::left_of(&library)?, left, width))
+            .transpose()?;
+        let request = library.request(*pick, case.options()).degrees(case.degrees).keeping_levels();
+        let unmasked = match &stored_left {
+            Some((left, _)) => request.unmasked_stored(left, *left_pick),
+            None => request.unmasked_own(&array(&left[0], left[0].cols)?),
+        };
+        let unmasked = unmasked.map_err(|error| match *error.kind() {
+            ErrorKind::TooFewServers(TooFewServers { needed, .. }) => {
+                CaseError::TooFewServers { needed, servers }.into()
+            }
+            _ => error,
+        })?;
+        let (spec, cost) = (&unmasked.spec, Cost::new(&unmasked.spec, servers));
+        let each = cost.storage
+            + (spec.response_len() + spec.scheme.split[0] * spec.scheme.split[1]) as u128;
+        limit(stored_numbers + cost.upload + servers as u128 * each)?;
+
+        let masks = match &case.masks {
+            Some(given) => masks::from_value(given, field, spec)?,
+            None => fixed_masks(field, spec),
+        };
+        let guarantee = Guarantee::new(spec, &library);
+        let queries = unmasked.with_masks(masks.clone())?;
+        let mut left_shards = stored_left.into_iter().flat_map(|(_, shards)| shards);
+        let work = |(shard, query)| WorkedServer::new(shard, left_shards.next(), query);
+        let servers =
+            shards.into_iter().zip(queries.to_vec()?).map(work).collect::<Result<Vec<_>>>()?;
+
+        let (ticket, mut responses) =
+            (queries.ticket(), queries.ticket().responses().detect_only(true));
+        for server in &servers {
+            responses.add(Response(server.response.clone()))?;
+        }
+        let verdict = responses.verdict().map_err(|_| CaseError::WrongProduct)?;
+        let (decoder, (height, width), split) =
+            (verdict.decoder(), ticket.spec.response_shape(), ticket.spec.scheme.split);
+        let mut padded_product = Matrix::zeros(height * split[0], width * split[1])?;
+        padded_product
+            .data
+            .chunks_mut(width * split[1])
+            .enumerate()
+            .for_each(|(row, out)| decoder.row(row, out));
+        let product = ticket.code.kernel.multiply(left[*left_pick].view(), right[*pick].view())?;
+        if padded_product.view().window(0..product.rows, 0..product.cols).to_rows()
+            != product.view().to_rows()
+        {
+            return Err(CaseError::WrongProduct.into());
+        }
+        Ok(Self {
+            title: case.title.unwrap_or("A worked example".to_owned()),
+            ticket: ticket.clone(),
+            masks_given: case.masks.is_some(),
+            weights: decoder.weights,
+            expect: case.expect,
+            factors,
+            guarantee,
+            masks,
+            servers,
+            padded_product,
+            product,
+        })
+    }
+
+    /// The threshold, the product and every server's numbers, under the keys of a case's `expect`.
+    pub fn answers(&self) -> Value {
+        let by_server = |frame: fn(&WorkedServer) -> Option<&Frame>, key: Option<&str>| {
+            let arrays =
+                self.servers.iter().filter_map(frame).map(|frame| json!(Arrays::of(frame)));
+            Value::from_iter(
+                arrays.map(|mut arrays| key.map(|key| arrays[key].take()).unwrap_or(arrays)),
+            )
+        };
+        json!({
+            "threshold": self.ticket.threshold(),
+            "product": self.product.view().to_rows(),
+            "shards": by_server(|server| Some(&server.shard), Some("blocks")),
+            "left_shards": by_server(|server| server.left_shard.as_ref(), Some("blocks")),
+            "queries": by_server(|server| Some(&server.query), None),
+            "responses": by_server(|server| Some(&server.response), Some("values")),
+        })
+    }
+
+    /// The keys of the case's `expect` whose values are not what was computed.
+    pub fn mismatches(&self) -> Vec<String> {
+        let found = self.answers();
+        let differing =
+            self.expect.iter().flatten().filter(|(key, value)| found.get(key) != Some(value));
+        differing.map(|(key, _)| key.clone()).collect()
+    }
+}
+
+/// Masks that are the same on every run.
+fn fixed_masks(field: Field, spec: &QuerySpec) -> GivenMasks {
+    let mut random = Seed::insecure(0).stream(0);
+    let of_part = |part: &Part| {
+        (0..part.mask_count())
+            .map(|_| (0..part.len()).map(|_| random.element(field)).collect())
+            .collect()
+    };
+    spec.parts().iter().map(of_part).collect()
+}
+
+impl WorkedServer {
+    fn new(shard: Shard, left_shard: Option<Shard>, query: Query) -> Result<Self> {
+        let header = query.0.query().expect("a Query holds one");
+        let needed = left_shard.as_ref().filter(|_| header.spec.needs_table());
+        let table = needed.map(|left| Precompute::new(left, &shard)?.in_memory()).transpose()?;
+        let (shard, left_shard, table) =
+            (shard.0, left_shard.map(|left| left.0), table.map(|table| table.0));
+        let server = Server::from_frames(
+            [&shard].into_iter().chain(&left_shard).chain(&table).cloned().collect(),
+        );
+        let (folded_left, folded_right) = server
+            .compute(header, &query.0, |work| Ok((work.folded_left()?, work.folded_right()?)))?;
+        let response = server.answer(&query)?.0;
+        Ok(Self { shard, left_shard, table, query: query.0, folded_left, folded_right, response })
+    }
 }

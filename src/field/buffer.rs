@@ -13,6 +13,7 @@ const HUGE_PAGE: usize = 2 << 20;
 /// The system refused an allocation whose size the input decides.
 #[derive(Debug, thiserror::Error)]
 #[error("not enough memory for {0} more bytes")]
+#[non_exhaustive]
 pub struct OutOfMemory(pub u128);
 
 /// A slice of fixed length that starts as zeros.

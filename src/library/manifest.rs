@@ -1,6 +1,7 @@
 //! The public description of a library: `library.json`, and the annex of each of its shards.
 
 use std::collections::HashSet;
+use std::io::{Read, Write};
 
 use serde::Deserialize;
 
@@ -11,7 +12,7 @@ use crate::reed_solomon::{Code, Side};
 use crate::wire::convert::convert;
 use crate::wire::json::outlined;
 use crate::wire::{
-    Convert, Digest, FormatError, Head, Header, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES,
+    Convert, Digest, FormatError, Head, Header, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, Message,
     ShardHeader, VERSION, check_code, check_labels, check_sizes, codec, require, v1, within,
 };
 
@@ -78,6 +79,18 @@ convert! {
     Entry => v1::Entry: |Entry { name, rows, cols, labels, order, scaling }| {
         v1::Entry { name, rows, cols, labels: labels.convert(), order, scaling: scaling.convert() }
     };
+}
+
+impl Message for Library {
+    fn read_from(mut input: impl Read) -> Result<Self> {
+        let mut bytes = Vec::new();
+        input.read_to_end(&mut bytes)?;
+        Ok(Self::from_json(&bytes)?)
+    }
+
+    fn write_to(&self, mut out: impl Write) -> Result<()> {
+        Ok(out.write_all(&self.to_json())?)
+    }
 }
 
 impl Library {

@@ -7,7 +7,7 @@ mod shard_writer;
 mod store;
 
 pub use manifest::{Entry, Library, MANIFEST_FILE, safe_name, shard_file, shard_number};
-pub use recover::{Damage, Recovery, RecoveryError};
+pub use recover::{Damage, Defect, Recovery, RecoveryError};
 pub use shard_writer::ShardWriter;
 pub use store::{BalanceChoice, Store, StoreOptions};
 

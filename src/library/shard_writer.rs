@@ -108,7 +108,7 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         let (method, axis) = (self.left_method.unwrap_or_else(own_method), library.axis());
         let entries = matrix.entries(axis, entry.order.as_deref());
         let (stored, mut scaling) = library.quantizer().encode(axis, method, &entries)?;
-        drop(entries);
+
         let kept = &mut self.library.matrices[self.written].scaling;
         scaling.balance = scaling.balance.or(kept.balance.take());
         *kept = scaling;

@@ -86,6 +86,8 @@ pub enum ArrayError {
         "row {row}, column {col} is not an exact integer, and a modular library works on residues"
     )]
     NotInteger { row: usize, col: usize },
+    #[error("the product holds reals or wide integers, and not the 64-bit integers asked for")]
+    OtherNumbers,
 }
 
 /// A matrix of finite numbers, with labels if it has any.

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::MAX_SERVERS;
-use crate::field::{Field, Matrix, NotPrime, OutOfMemory, View};
+use crate::field::{Field, NotPrime, View};
 use crate::kernel::Kernel;
 
 /// Which factor of a product a library's matrices are.
@@ -130,19 +130,5 @@ impl Code {
             matrix.block(side.place(band), block).flat(block.1, range.clone(), scratch)
         };
         scratch.iter_mut().enumerate().map(flat).collect()
-    }
-
-    /// One server's block of a matrix.
-    pub fn encode(
-        &self,
-        side: Side,
-        matrix: View,
-        block: (usize, usize),
-        server: usize,
-    ) -> Result<Matrix, OutOfMemory> {
-        let (mut coded, mut scratch) = (Matrix::zeros(block.0, block.1)?, Vec::new());
-        let bands = self.bands(side, matrix, block, 0..coded.data.len(), &mut scratch);
-        self.kernel.combine(&self.weights(side, server), &bands, &mut coded.data);
-        Ok(coded)
     }
 }

@@ -28,11 +28,6 @@ pub struct Blocks<'a> {
 }
 
 impl<'a> Blocks<'a> {
-    /// Blocks that need no check.
-    pub fn trusted(shape: (usize, usize), elements: &'a [u64]) -> Self {
-        Self { shape, elements, check: &|_| Ok(()) }
-    }
-
     fn block_len(self) -> usize {
         self.shape.0 * self.shape.1
     }

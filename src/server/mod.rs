@@ -1,16 +1,14 @@
 //! The server's side: answering queries from shards, and making the tables for `lookup`.
 
-mod compute;
-mod fold;
+pub mod compute;
+pub mod fold;
 mod holdings;
 mod limits;
 mod table;
 
-use crate::wire::LookupTable;
 use std::io::{Read, Write};
 
-pub use compute::{Computation, StoredBlocks};
-pub use fold::Blocks;
+use compute::Computation;
 pub use holdings::Holdings;
 pub use limits::Limit;
 pub use table::Precompute;
@@ -20,8 +18,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::progress::Progress;
 use crate::strategy::Strategy;
 use crate::wire::{
-    Frame, FrameKind, FrameReader, Head, Header, Query, QueryHeader, Response, Shard, UNNAMED,
-    write_frame,
+    Frame, FrameKind, FrameReader, Head, Header, LookupTable, Query, QueryHeader, Response, Shard,
+    UNNAMED, write_frame,
 };
 use holdings::Selection;
 
@@ -72,8 +70,12 @@ pub struct Server<'a> {
 impl<'a> Server<'a> {
     /// A server with these shards. A query on two libraries needs its shard of each.
     pub fn new(shards: impl IntoIterator<Item = Shard>) -> Self {
-        let holdings = Holdings(shards.into_iter().map(|shard| shard.0).collect());
-        Self { holdings, limits: Vec::new(), progress: &() }
+        Self::from_frames(shards.into_iter().map(|shard| shard.0).collect())
+    }
+
+    /// `frames` are shards and tables.
+    pub(crate) fn from_frames(frames: Vec<Frame>) -> Self {
+        Self { holdings: Holdings(frames), limits: Vec::new(), progress: &() }
     }
 
     /// Adds a table, with which it answers [`Strategy::Lookup`] queries.
@@ -98,12 +100,9 @@ impl<'a> Server<'a> {
 
     /// The response to one query.
     pub fn answer(&self, query: &Query) -> Result<Response> {
-        let (query, mut response) = (&query.0, Vec::new());
-        let header = query.query().expect("a Query holds one");
-        limits::check(&self.limits, &query.head, header)?;
-        let selection = self.holdings.select(header, query.head.field)?;
+        let (Query(query), mut response) = (query, Vec::new());
         query.check().map_err(|error| query.error(error))?;
-        self.respond(&selection, header, query, &mut response)?;
+        self.write_response(query.query().expect("a Query holds one"), query, &mut response)?;
         Response::in_place(response)
     }
 
@@ -133,13 +132,13 @@ impl<'a> Server<'a> {
         while let Some(head) = reader.head()? {
             head.expect(FrameKind::Query, &reader.input)?;
             let Header::Query(header) = head.header.clone() else { unreachable!("just checked") };
-            limits::check(&self.limits, &head, &header).map_err(|error| reader.error(error))?;
-            let outcome = match self.holdings.select(&header, head.field) {
-                Ok(selection) => {
+            let outcome = match self.admit(&head, &header) {
+                Ok(_) => {
                     let query = reader.body(head)?;
                     query.check().map_err(|error| query.error(error))?;
-                    self.respond(&selection, &header, &query, &mut out)
+                    self.write_response(&header, &query, &mut out)
                 }
+                Err(error @ ServeError::OverLimit { .. }) => return Err(reader.error(error)),
                 Err(lack) => reader.skip(&head).map(|()| Err(reader.error(lack)))?,
             };
             match outcome.as_ref().map_err(|error| (error, error.kind())) {
@@ -162,14 +161,24 @@ impl<'a> Server<'a> {
         }
     }
 
-    fn respond(
+    /// What a query is answered from, if it is within the limits.
+    fn admit(&self, head: &Head, header: &QueryHeader) -> Result<Selection<'_>, ServeError> {
+        limits::check(&self.limits, head, header)?;
+        self.holdings.select(header, head.field)
+    }
+
+    /// Lends the computation for a query whose elements have been checked.
+    pub(crate) fn compute<T>(
         &self,
-        selection: &Selection,
         header: &QueryHeader,
         query: &Frame,
-        out: impl Write,
-    ) -> Result<()> {
-        let response = selection.compute(header, query, self.progress, |work| work.respond())?;
+        work: impl FnOnce(Computation) -> Result<T>,
+    ) -> Result<T> {
+        self.admit(&query.head, header)?.compute(header, query, self.progress, work)
+    }
+
+    fn write_response(&self, header: &QueryHeader, query: &Frame, out: impl Write) -> Result<()> {
+        let response = self.compute(header, query, |work| work.respond())?;
         let head = Head::new(query.head.field, Header::Response(header.response()), 0)?;
         Ok(write_frame(out, &head, &response.data, &[])?)
     }

@@ -1,13 +1,19 @@
 //! `privmul audit`
 
-use std::path::PathBuf;
+use crate::audit::Outcome;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 
-use crate::audit::audit;
+use crate::audit::Audit;
 use crate::cli::CommandError;
 use crate::cli::console::{Console, print};
+use crate::cli::delivery::open_ticket;
+use crate::cli::fs::{self, Input};
+use crate::cli::library_file::LibraryFile;
+use crate::cli::render::{add_next_steps, report_text};
 use crate::display::counted;
+use crate::library::MANIFEST_FILE;
 use crate::wire::json::outlined;
 
 const EXAMPLES: &str = "\
@@ -49,15 +55,45 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
-        let report = audit(&self.files, self.ticket.as_deref(), self.library.as_deref(), console)?;
+        let mut audit = Audit::default();
+        if let Some(file) = self.library.as_deref().map(LibraryFile::open).transpose()? {
+            audit.trust(&file.path.display().to_string(), file.library);
+        }
+        if let Some(path) = &self.ticket {
+            audit.add_ticket(open_ticket(path)?);
+        }
+        for path in self.files {
+            for path in if path.is_dir() { artifacts_in(&path)? } else { vec![path] } {
+                audit.add(&fs::name_of(&path), Input::open_binary(&path)?.into_bytes()?);
+            }
+        }
+        let mut report = audit.run(console)?;
+        add_next_steps(&mut report);
         console.finish();
-        let printed = print(if self.json { outlined(&report) } else { report.to_string().into() });
-        if report.faults() > 0 {
+        let printed =
+            print(if self.json { outlined(&report) } else { report_text(&report).into() });
+        if !report.ok {
             bail!(CommandError::Contradiction(format!(
                 "the audit found {}; the report names the files",
-                counted(report.faults(), "fault")
+                counted(report.count(Outcome::Fault), "fault")
             )));
         }
         printed
     }
+}
+
+/// The files in a folder that privmul would have named.
+fn artifacts_in(folder: &Path) -> Result<Vec<PathBuf>> {
+    let known = |path: &PathBuf| {
+        let extension = path.extension().unwrap_or_default();
+        path.ends_with(MANIFEST_FILE)
+            || ["shard", "table", "query", "response"].iter().any(|known| extension == *known)
+    };
+    let found: Vec<PathBuf> = fs::list(folder)?.into_iter().filter(known).collect();
+    ensure!(
+        !found.is_empty(),
+        "{} holds no manifest, shard, table, query or response; name the files themselves",
+        folder.display()
+    );
+    Ok(found)
 }

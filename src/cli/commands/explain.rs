@@ -7,8 +7,8 @@ use anyhow::{Context, Result, bail};
 use crate::cli::CommandError;
 use crate::cli::console::print;
 use crate::cli::fs::{self, Input};
-use crate::cli::render::Style;
-use crate::explain::{EXAMPLE, explain};
+use crate::cli::render::{Style, narrate};
+use crate::explain::{EXAMPLE, WorkedCase};
 
 const EXAMPLES: &str = r#"Examples:
   # The paper's Example 1
@@ -43,11 +43,12 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let case = self.case.as_deref().map(Input::read).transpose()?;
         let name = self.case.as_deref().map_or("the built-in example".to_owned(), fs::name_of);
-        let explanation = explain(case.as_deref().unwrap_or(EXAMPLE), self.format)
-            .with_context(|| name.clone())?;
-        print(explanation.text)?;
-        if !explanation.mismatches.is_empty() {
-            let keys = explanation.mismatches.join(", ");
+        let worked =
+            WorkedCase::new(case.as_deref().unwrap_or(EXAMPLE)).with_context(|| name.clone())?;
+        let mismatches = worked.mismatches();
+        print(narrate(&worked, &mismatches).render(self.format))?;
+        if !mismatches.is_empty() {
+            let keys = mismatches.join(", ");
             bail!(CommandError::Contradiction(format!(
                 "{name}: what it expects for {keys} is not what was computed; correct `expect`, \
                  or the masks"

@@ -12,7 +12,7 @@ use crate::cli::render::Picture;
 use crate::cli::{CommandError, values};
 use crate::plan::{Plan, Question};
 use crate::reed_solomon::Side;
-use crate::strategy::{Problem, Shape};
+use crate::strategy::Problem;
 use crate::wire::json::outlined;
 use crate::wire::{MAX_DIMENSION, MAX_MATRICES};
 
@@ -97,39 +97,35 @@ impl Args {
             Output::save(path, Access::Public, plan.svg(self.view).as_bytes())?;
         }
         if !drawn_to_stdout {
-            print(if self.json { outlined(&plan) } else { plan.to_string().into() })?;
+            print(if self.json {
+                outlined(&plan)
+            } else {
+                std::fmt::from_fn(|f| plan.write_table(f)).to_string().into()
+            })?;
         }
         plan.obstacle().map_or(Ok(()), |obstacle| bail!(obstacle))
     }
 
     fn question(&self, console: &Console) -> Result<Question> {
         let stored = self.left_matrices.is_some() || self.left_library.is_some();
-        let mut choice = self.protection.options(stored)?;
-        let [rows, inner, cols] = self.shape.unwrap_or([self.rows.unwrap_or(1), 0, 0]);
-        let mut shape = Shape {
-            rows,
-            inner,
-            cols,
-            matrices: self.matrices.unwrap_or(0),
-            left_matrices: self.left_matrices.unwrap_or(0),
-        };
-        let mut code = (0, 0);
+        let mut options = self.protection.options(stored)?;
+        let shape = self.shape.unwrap_or([self.rows.unwrap_or(1), 0, 0]);
+        let mut question = Question::new(0, 0, shape, self.matrices.unwrap_or(0), 0);
         if let Some(path) = &self.library {
-            let library = LibraryFile::open_side(path, Side::Right)?;
-            let manifest = &library.library;
-            (shape.inner, shape.cols) = manifest.stacked((manifest.rows, manifest.cols));
-            (shape.rows, shape.matrices) = (rows * manifest.limbs.count, manifest.matrices.len());
-            code = (manifest.code.servers(), manifest.code.k);
-            if let Some(path) = &self.left_library {
-                let left = LibraryFile::open_side(path, Side::Left)?;
-                left.blame(library.library.accept_left(&left.library))?;
-                (shape.rows, shape.left_matrices) =
-                    (left.library.block_shape().0, left.library.matrices.len());
-            } else if !stored {
-                protect_pick(&mut choice, manifest, Problem::Own, console);
-            }
+            let right = LibraryFile::open_side(path, Side::Right)?.library;
+            let left = self.left_library.as_deref().map(LibraryFile::open).transpose()?;
+            left.iter().try_for_each(|left| left.blame(right.accept_left(&left.library)))?;
+            question =
+                Question::for_library(&right, shape[0], left.as_ref().map(|left| &left.library));
+            protect_pick(
+                &mut options,
+                &right,
+                if stored { Problem::Stored } else { Problem::Own },
+                console,
+            );
         }
-        let (servers, k) = (self.servers.unwrap_or(code.0), self.k.unwrap_or(code.1));
-        Ok(Question { servers, k, shape, choice, threshold: self.threshold })
+        question.shape.left_matrices += self.left_matrices.unwrap_or(0);
+        let (servers, k) = (self.servers.unwrap_or(question.servers), self.k.unwrap_or(question.k));
+        Ok(Question { servers, k, options, threshold: self.threshold, ..question })
     }
 }

@@ -6,7 +6,8 @@ use anyhow::Result;
 
 use crate::cli::console::Console;
 use crate::cli::fs::{self, Access, Output};
-use crate::display::{bytes, counted};
+use crate::cli::render::bytes;
+use crate::display::counted;
 use crate::server::Precompute;
 use crate::wire::{FrameKind, Shard, TableHeader};
 

@@ -8,8 +8,9 @@ use anyhow::{Context, Result, ensure};
 use crate::cli::console::Console;
 use crate::cli::fs::{self, Access, Pending};
 use crate::cli::matrix_io::{self, Format};
+use crate::cli::render::bound;
 use crate::cli::shard_files::{open_shards, recover};
-use crate::display::{self, counted};
+use crate::display::counted;
 use crate::library::MANIFEST_FILE;
 use crate::progress::Progress;
 
@@ -81,7 +82,7 @@ impl Args {
         staged.into_iter().try_for_each(Pending::commit)?;
         let accuracy = match worst {
             0.0 => "exactly".to_owned(),
-            _ => format!("every entry within {} of the original", display::bound(worst)),
+            _ => format!("every entry within {} of the original", bound(worst)),
         };
         console.note(&format!(
             "restored {} to {}, {accuracy}",

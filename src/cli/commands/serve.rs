@@ -1,6 +1,5 @@
 //! `privmul serve-compute`
 
-use crate::wire::LookupTable;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -11,7 +10,7 @@ use crate::cli::render::{describe, with_remedy};
 use crate::cli::values::quantity;
 use crate::error::Error;
 use crate::server::{Limit, Server};
-use crate::wire::{Frame, FrameKind, Shard};
+use crate::wire::FrameKind;
 
 const EXAMPLES: &str = r"Examples:
   # One server answers its query
@@ -98,12 +97,9 @@ fn open_server(paths: &[PathBuf], console: &Console) -> Result<Server<'static>> 
         open_frames(path).map_or_else(|error| errors.push(error), |read| frames.extend(read));
     }
     let fatal = if frames.is_empty() { errors.pop() } else { None };
-    let (tables, shards): (Vec<Frame>, _) =
-        frames.into_iter().partition(|frame| frame.head.header.kind() == FrameKind::Table);
-    for frame in &shards {
+    for frame in frames.iter().filter(|frame| frame.head.header.kind() != FrameKind::Table) {
         frame.head.expect(FrameKind::Shard, &frame.input).map_err(Error::from)?;
     }
     errors.iter().for_each(|error| console.warn(&describe(error)));
-    let server = Server::new(shards.into_iter().map(Shard));
-    fatal.map_or(Ok(tables.into_iter().map(LookupTable).fold(server, Server::with_table)), Err)
+    fatal.map_or(Ok(Server::from_frames(frames)), Err)
 }

@@ -11,8 +11,9 @@ use crate::cli::library_file::LibraryFile;
 use crate::cli::library_folder::LibraryFolder;
 use crate::cli::matrix_io::{ReadOptions, Source};
 use crate::cli::options::ReadingFlags;
+use crate::cli::render::bytes;
 use crate::cli::{CommandError, values};
-use crate::display::{bytes, counted};
+use crate::display::counted;
 use crate::error::ErrorKind;
 use crate::field::DEFAULT_PRIME;
 use crate::library::{

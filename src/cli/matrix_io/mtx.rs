@@ -8,7 +8,8 @@ use super::Table;
 use super::array::{check_expansion, check_filled};
 use super::number::{self, Collector, Number, Printer, TOO_VAST};
 use super::text::lines;
-use super::wording::{counted, excerpt};
+use super::wording::excerpt;
+use crate::display::counted;
 use crate::quantize::Values;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -8,11 +8,10 @@ use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
 
-use super::wording::counted;
 use super::{Document, Member, ReadOptions, Reading};
 use crate::cli::console::Console;
 use crate::cli::fs::{self, Bytes, Input};
-use crate::display::some_of;
+use crate::display::{counted, some_of};
 use crate::quantize::Array;
 
 /// The files that a folder is searched for.

@@ -15,8 +15,3 @@ pub(super) fn excerpt(text: &str) -> String {
     }
     shown
 }
-
-/// A count with its noun: "1 value", "2 values".
-pub(super) fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}

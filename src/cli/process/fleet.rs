@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use serde::Serialize;
 
-use super::link::{Event, Link, Log, Outcome};
+use super::link::{Event, Link, Log, ServerOutcome};
 use super::server_list::ServerList;
 use crate::cli::console::Console;
 use crate::cli::delivery::{Delivery, known_liars};
@@ -82,8 +82,8 @@ pub fn ask_servers(
     let liars = known_liars(&responses, verdict.as_ref().ok());
     for log in &mut servers {
         if liars.contains(&log.server) {
-            log.outcome = Outcome::Lied;
-        } else if log.outcome == Outcome::Failed && verdict.is_ok() {
+            log.outcome = ServerOutcome::Lied;
+        } else if log.outcome == ServerOutcome::Failed && verdict.is_ok() {
             console.warn(&log.to_string());
         }
     }
@@ -177,7 +177,9 @@ impl Fleet<'_> {
         logs.extend(
             std::mem::take(&mut self.running).into_values().map(|link| link.close(deadline)),
         );
-        logs.extend(self.waiting.iter().map(|(server, _)| Log::new(*server, Outcome::NotStarted)));
+        logs.extend(
+            self.waiting.iter().map(|(server, _)| Log::new(*server, ServerOutcome::NotStarted)),
+        );
         logs.sort_by_key(|log| log.server);
         logs
     }

@@ -14,8 +14,8 @@ use serde::Serialize;
 
 use crate::cli::fs::cleanup::ProcessGroup;
 use crate::cli::fs::widen_pipe;
+use crate::cli::render::{bytes, printable};
 use crate::client::{Authentic, Queries, Ticket, authenticate};
-use crate::display::{bytes, printable};
 use crate::error::Error;
 use crate::wire::{FrameReader, UNNAMED};
 
@@ -35,7 +35,7 @@ pub enum Event {
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Outcome {
+pub enum ServerOutcome {
     Answered,
     Lied,
     Failed,
@@ -50,7 +50,7 @@ pub enum Outcome {
 pub struct Log {
     pub server: usize,
 
-    pub outcome: Outcome,
+    pub outcome: ServerOutcome,
     problem: Option<String>,
     /// From the command's start to its response, its failure, or its being stopped.
     seconds: f64,
@@ -61,7 +61,7 @@ pub struct Log {
 }
 
 impl Log {
-    pub fn new(server: usize, outcome: Outcome) -> Self {
+    pub fn new(server: usize, outcome: ServerOutcome) -> Self {
         Self {
             server,
             outcome,
@@ -79,11 +79,11 @@ impl fmt::Display for Log {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (sent, received) = (bytes(self.bytes_sent as f64), bytes(self.bytes_received as f64));
         let outcome = match self.outcome {
-            Outcome::Answered => "answered",
-            Outcome::Lied => "lied",
-            Outcome::Failed => "failed",
-            Outcome::Stopped => "no response yet",
-            Outcome::NotStarted => "not started",
+            ServerOutcome::Answered => "answered",
+            ServerOutcome::Lied => "lied",
+            ServerOutcome::Failed => "failed",
+            ServerOutcome::Stopped => "no response yet",
+            ServerOutcome::NotStarted => "not started",
         };
         write!(
             f,
@@ -175,17 +175,24 @@ impl Link {
         })?;
         let kept = traffic.clone();
         let listener = thread().spawn(move || listen(errors, &kept.last_words))?;
-        Ok(Self { group, started, traffic, listener, log: Log::new(server, Outcome::Stopped) })
+        Ok(Self {
+            group,
+            started,
+            traffic,
+            listener,
+            log: Log::new(server, ServerOutcome::Stopped),
+        })
     }
 
     /// Notes that the response came, or why it will not.
     pub fn settle(&mut self, problem: Option<String>) {
-        self.log.outcome = if problem.is_some() { Outcome::Failed } else { Outcome::Answered };
+        self.log.outcome =
+            if problem.is_some() { ServerOutcome::Failed } else { ServerOutcome::Answered };
         (self.log.problem, self.log.seconds) = (problem, self.started.elapsed().as_secs_f64());
     }
 
     pub fn is_settled(&self) -> bool {
-        self.log.outcome != Outcome::Stopped
+        self.log.outcome != ServerOutcome::Stopped
     }
 
     /// If the command has failed, it may end by itself until `patience` runs out.

@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use serde_json::Value;
 
-use crate::display::{joined, printable};
+use super::text::printable;
+use crate::display::joined;
 use crate::inspect::Described;
 
 /// This many items of a list are shown, and this many rows and columns of an array.

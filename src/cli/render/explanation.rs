@@ -1,30 +1,29 @@
 //! The steps of a worked case, in words and numbers.
 
-use anyhow::Result;
-
 use super::page::{Math, Page};
-use crate::client::Decoder;
+use crate::client::Ticket;
 use crate::display::{counted, joined};
-use crate::explain::Worked;
-use crate::explain::memory::{self, Shard};
+use crate::explain::WorkedCase;
+use crate::explain::case::Factors;
 use crate::field::{Matrix, View};
-use crate::reed_solomon::{Side, find_wrong};
-use crate::server::StoredBlocks;
+use crate::inspect::Arrays;
+use crate::reed_solomon::Side;
 use crate::strategy::{ExponentRun, Part, Problem, Role, Walkthrough};
+use crate::wire::Frame;
 
-pub fn narrate(worked: &Worked, mismatches: &[String]) -> Result<Page> {
+pub fn narrate(worked: &WorkedCase, mismatches: &[String]) -> Page {
     let mut steps = Steps { worked, page: Page::new(&worked.title) };
     steps.setting();
     steps.partition();
     steps.polynomials();
     steps.exponents();
-    steps.servers()?;
-    steps.interpolation(mismatches)?;
-    Ok(steps.page)
+    steps.servers();
+    steps.interpolation(mismatches);
+    steps.page
 }
 
 struct Steps<'a> {
-    worked: &'a Worked,
+    worked: &'a WorkedCase,
     page: Page,
 }
 
@@ -36,9 +35,11 @@ fn padded(view: View, (rows, cols): (usize, usize)) -> Math {
     Math::matrix(cols, view.flat(cols, 0..rows * cols, &mut Vec::new()))
 }
 
-fn blocks(shard: &Shard) -> Math {
-    let (rows, cols) = shard.shape;
-    Math::list(shard.elements.chunks(rows * cols).map(|block| Math::matrix(cols, block)), ", ")
+/// The matrices in one of a frame's arrays.
+fn blocks(frame: &Frame, array: usize) -> Math {
+    let (_, dimensions, elements) = Arrays::of(frame).0.swap_remove(array);
+    let (rows, cols) = (dimensions[dimensions.len() - 2], dimensions[dimensions.len() - 1]);
+    Math::list(elements.chunks(rows * cols).map(|block| Math::matrix(cols, block)), ", ")
 }
 
 fn polynomial(name: Math, terms: impl IntoIterator<Item = (Math, i64)>) -> Math {
@@ -55,7 +56,7 @@ fn polynomial(name: Math, terms: impl IntoIterator<Item = (Math, i64)>) -> Math 
 
 impl Steps<'_> {
     fn stored(&self) -> bool {
-        self.worked.spec.scheme.setting.problem == Problem::Stored
+        self.worked.factors.problem == Problem::Stored
     }
 
     fn left_name(&self, index: usize) -> Math {
@@ -63,7 +64,8 @@ impl Steps<'_> {
     }
 
     fn setting(&mut self) {
-        let Worked { code, spec, left, right, picks, .. } = self.worked;
+        let WorkedCase { ticket: Ticket { code, spec, .. }, factors, guarantee, .. } = self.worked;
+        let Factors { left, right, picks, .. } = factors;
         let (scheme, setting) = (&spec.scheme, spec.scheme.setting);
         self.page.heading("The setting");
         self.page.prose(format!(
@@ -77,8 +79,8 @@ impl Steps<'_> {
             scheme.strategy,
             scheme.split[0],
             scheme.split[1],
-            counted(spec.levels()[0], "server"),
-            counted(spec.levels()[1], "server"),
+            counted(guarantee.secrecy, "server"),
+            counted(guarantee.privacy, "server"),
         ));
         let lefts = left
             .iter()
@@ -95,7 +97,8 @@ impl Steps<'_> {
     }
 
     fn partition(&mut self) {
-        let Worked { spec, left, right, picks, .. } = self.worked;
+        let (spec, Factors { left, right, picks, .. }) =
+            (&self.worked.ticket.spec, &self.worked.factors);
         let ([row_bands, col_bands], k) = (spec.scheme.split, spec.scheme.setting.k);
         let (share, band) = (spec.share_shape(), (spec.share_shape().1, spec.response_shape().1));
         self.page.heading("The partition");
@@ -118,7 +121,9 @@ impl Steps<'_> {
     }
 
     fn polynomials(&mut self) {
-        let Worked { spec, left, right, masks, masks_given, .. } = self.worked;
+        let WorkedCase { ticket: Ticket { spec, .. }, factors, masks, masks_given, .. } =
+            self.worked;
+        let Factors { left, right, .. } = factors;
         let k = spec.scheme.setting.k;
         self.page.heading("The polynomials");
         self.page.prose(
@@ -172,7 +177,7 @@ impl Steps<'_> {
     }
 
     fn part_polynomials(&self, part: &Part, masks: &[Vec<u64>]) -> Vec<Math> {
-        let Worked { spec, left, picks, .. } = self.worked;
+        let (spec, Factors { left, picks, .. }) = (&self.worked.ticket.spec, &self.worked.factors);
         let (k, share) = (spec.scheme.setting.k, spec.share_shape());
         let is_share = part.role.is_share();
         let (len, cols) = if is_share { (share.0 * share.1, share.1) } else { (1, 1) };
@@ -203,7 +208,7 @@ impl Steps<'_> {
     }
 
     fn exponents(&mut self) {
-        let scheme = &self.worked.spec.scheme;
+        let scheme = &self.worked.ticket.spec.scheme;
         let Walkthrough { runs: sides, wanted, polynomials: story, .. } =
             scheme.strategy.rules().walkthrough(scheme);
         let k = scheme.setting.k;
@@ -244,39 +249,29 @@ impl Steps<'_> {
         );
     }
 
-    fn servers(&mut self) -> Result<()> {
-        let Worked { code, spec, stocks, queries, responses, .. } = self.worked;
+    fn servers(&mut self) {
+        let Ticket { code, spec, .. } = &self.worked.ticket;
         let (mut held, mut worked) = (Vec::new(), Vec::new());
-        for (index, stock) in stocks.iter().enumerate() {
-            let (server, number) = (self.worked.server(index), ("server", Math::new(index + 1)));
-            let mut row = vec![
-                number.clone(),
-                ("x", Math::new(code.points[index])),
-                ("stores e", blocks(&stock.right)),
-            ];
-            row.extend(stock.left.as_ref().map(|left| ("stores g", blocks(left))));
-            if let StoredBlocks::Table(table) = stock.holdings() {
-                row.push((
-                    "products",
-                    blocks(&Shard { shape: table.shape, elements: table.elements.to_vec() }),
-                ));
-            }
+        for (index, server) in self.worked.servers.iter().enumerate() {
+            let (number, point) = (("server", Math::new(index + 1)), Math::new(code.points[index]));
+            let mut row =
+                vec![number.clone(), ("x", point), ("stores e", blocks(&server.shard, 0))];
+            row.extend(server.left_shard.as_ref().map(|left| ("stores g", blocks(left, 0))));
+            row.extend(server.table.as_ref().map(|table| ("products", blocks(table, 0))));
             held.push(row);
 
             let mut row = vec![number];
-            for (part, elements) in spec.cut(&queries[index]) {
-                let (name, shape) = match part.role {
-                    Role::Share | Role::Shares => ("gets f", spec.share_shape()),
-                    Role::LeftSelectors => ("gets s", (part.dimensions[0], part.dimensions[1])),
-                    Role::Selectors | Role::PairSelectors => {
-                        ("gets q", (part.dimensions[0], part.dimensions[1]))
-                    }
+            for (array, part) in spec.parts().iter().enumerate() {
+                let name = match part.role {
+                    Role::Share | Role::Shares => "gets f",
+                    Role::LeftSelectors => "gets s",
+                    Role::Selectors | Role::PairSelectors => "gets q",
                 };
-                row.push((name, blocks(&Shard { shape, elements: elements.to_vec() })));
+                row.push((name, blocks(&server.query, array)));
             }
-            row.extend(server.folded_left()?.map(|folded| ("folds g to", whole(&folded))));
-            row.extend(server.folded_right()?.map(|folded| ("folds e to", whole(&folded))));
-            row.push(("responds", whole(&responses[index])));
+            row.extend(server.folded_left.as_ref().map(|folded| ("folds g to", whole(folded))));
+            row.extend(server.folded_right.as_ref().map(|folded| ("folds e to", whole(folded))));
+            row.push(("responds", blocks(&server.response, 0)));
             worked.push(row);
         }
         let work = spec.scheme.strategy.rules().walkthrough(&spec.scheme).server_work;
@@ -292,14 +287,13 @@ impl Steps<'_> {
                 rows.into_iter().map(|row| row.into_iter().map(|(_, cell)| cell).collect()),
             );
         }
-        Ok(())
     }
 
-    fn interpolation(&mut self, mismatches: &[String]) -> Result<()> {
-        let Worked { code, spec, left, right, picks, responses, product, expect, .. } = self.worked;
-        let (scheme, words) = (&spec.scheme, self.worked.words());
-        let (threshold, decoder) =
-            (scheme.threshold(), Decoder::new(code.kernel, spec, words.clone()));
+    fn interpolation(&mut self, mismatches: &[String]) {
+        let WorkedCase { ticket, servers, weights, padded_product, product, expect, .. } =
+            self.worked;
+        let (scheme, threshold, shape) =
+            (&ticket.spec.scheme, ticket.threshold(), ticket.spec.response_shape());
         let lift = if scheme.lift() > 0 { ", times each point to the power K" } else { "" };
         self.page.heading("The interpolation");
         self.page.prose(format!(
@@ -307,34 +301,21 @@ impl Steps<'_> {
              a weighted sum of them, with the weights from its row of the inverse Vandermonde \
              matrix of their points{lift}."
         ));
-        let shape = spec.response_shape();
-        let all = memory::product(
-            code,
-            spec,
-            &words,
-            (shape.0 * scheme.split[0], shape.1 * scheme.split[1]),
-        )?;
         let block = |(index, weights): (usize, &Vec<u64>)| {
             let at = (index / scheme.split[1], index % scheme.split[1]);
             let terms = weights
                 .iter()
-                .zip(responses)
-                .map(|(weight, response)| Math::new(weight).times(whole(response)));
+                .zip(servers)
+                .map(|(weight, server)| Math::new(weight).times(blocks(&server.response, 0)));
             Math::indexed("c", &[at.0, at.1])
                 .then(" = ", Math::list(terms, " + "))
-                .then(" = ", padded(all.view().block(at, shape), shape))
+                .then(" = ", padded(padded_product.view().block(at, shape), shape))
         };
-        self.page.formulas(decoder.weights.iter().enumerate().map(block));
+        self.page.formulas(weights.iter().enumerate().map(block));
         self.page.prose("Put together and cut back to size, the blocks give the product.");
         self.page.formulas([Math::new("C").then(" = ", whole(product))]);
 
-        let direct = code.kernel.multiply(left[picks[0]].view(), right[picks[1]].view())?;
-        let agree = find_wrong(code.kernel, &words, threshold, scheme.lift(), 0).is_some();
-        anyhow::ensure!(
-            agree && *direct.data == *product.data,
-            "the protocol and the direct product differ; this is a bug in privmul"
-        );
-        let spare = match words.len() - threshold {
+        let spare = match servers.len() - threshold {
             0 => "No response is left over to check it with.".to_owned(),
             spare => format!(
                 "The same polynomial also gives the {} left over.",
@@ -347,6 +328,5 @@ impl Steps<'_> {
             _ => format!(" The case expects something else for: {}.", mismatches.join(", ")),
         };
         self.page.prose(format!("Multiplying directly gives the same. {spare}{expected}"));
-        Ok(())
     }
 }

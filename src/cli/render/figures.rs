@@ -34,7 +34,7 @@ fn lower_hull(mut points: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
 }
 
 impl Plan {
-    pub fn svg(&self, view: Picture) -> String {
+    pub(crate) fn svg(&self, view: Picture) -> String {
         match view {
             Picture::Tradeoff => self.tradeoff(),
             Picture::Collusion => self.frontier(),

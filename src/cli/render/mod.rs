@@ -1,6 +1,7 @@
 //! Data as people read it: text, SVG, LaTeX and man pages.
 
 mod artifact;
+mod audit;
 mod chart;
 mod explanation;
 mod figures;
@@ -8,9 +9,12 @@ pub mod manual;
 mod page;
 mod plan;
 mod remedies;
+mod text;
 
 pub use artifact::show_artifact;
+pub use audit::{add_next_steps, report_text};
 pub use explanation::narrate;
 pub use figures::Picture;
 pub use page::Style;
 pub use remedies::{describe, with_remedy};
+pub use text::{bound, bytes, printable};

@@ -1,6 +1,7 @@
 //! A page of prose, formulas and tables, written as text, Markdown or LaTeX.
 
-use crate::display::{aligned, joined, printable, wrapped};
+use super::text::{aligned, printable, wrapped};
+use crate::display::joined;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Style {

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use crate::display::{aligned, bytes, counted, prefixed, wrapped};
+use super::text::{aligned, bytes, prefixed, wrapped};
+use crate::display::counted;
 use crate::plan::{Plan, Priced};
 use crate::strategy::Problem;
 use crate::strategy::cost::Earlier;
@@ -65,8 +66,24 @@ impl Priced {
     }
 }
 
-impl fmt::Display for Plan {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+impl Plan {
+    /// Why there is nothing to choose from, if there is not.
+    pub(crate) fn obstacle(&self) -> Option<String> {
+        let remedy = match self.least_servers > self.servers {
+            true => format!(
+                "the least N that would is {}; add servers, or lower K, the collusion levels, \
+                 --liars or --stragglers",
+                self.least_servers
+            ),
+            false => format!(
+                "the least threshold is {}; raise --threshold",
+                self.least_servers - self.reserve
+            ),
+        };
+        self.options.is_empty().then(|| format!("nothing fits N = {}: {remedy}", self.servers))
+    }
+
+    pub(crate) fn write_table(&self, f: &mut impl fmt::Write) -> fmt::Result {
         let Some(best) = &self.recommended else { return Ok(()) };
         let (shape, setting) = (self.shape, self.setting);
         let (left, levels) = match setting.problem {

@@ -3,6 +3,7 @@
 use crate::client::{Alternative, VerdictError};
 use crate::display::joined;
 use crate::error::{Error, ErrorKind};
+use crate::explain::case::CaseError;
 use crate::field::DEFAULT_PRIME;
 use crate::library::names::MatchError;
 use crate::library::{LibraryError, RecoveryError};
@@ -43,6 +44,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
         }
         ErrorKind::Verdict(error) => for_verdict(error),
         ErrorKind::Json(error) => for_json(error)?,
+        ErrorKind::Case(error) => for_case(error)?.into(),
         // A bad response is the server's to mend.
         ErrorKind::Response(_) | ErrorKind::NoRandomness(_) => return None,
         ErrorKind::OutOfMemory(_) => "use fewer rows at a time, or raise the memory limit".into(),
@@ -228,4 +230,16 @@ fn for_json(error: &JsonError) -> Option<String> {
         NotMasks(_) => return None,
     };
     Some(remedy.into())
+}
+
+fn for_case(error: &CaseError) -> Option<&'static str> {
+    Some(match error {
+        CaseError::Syntax(_) => "`privmul explain --help` lists its keys",
+        CaseError::Ragged { .. } => "give rows of equal length",
+        CaseError::Pick { .. } => "count from 1",
+        CaseError::Mismatch => "make them equal",
+        CaseError::TooFewServers { .. } => "raise `servers`",
+        CaseError::TooLarge { .. } => "use smaller matrices or fewer servers",
+        CaseError::LeftFactor | CaseError::WrongProduct => return None,
+    })
 }

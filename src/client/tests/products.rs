@@ -1,135 +1,229 @@
-//! Seeded property tests of the whole protocol in memory.
+//! Properties of the whole protocol, through the public API.
 
-use crate::client::encoder::{Encoder, Left, Masks, Secrets};
-use crate::explain::memory::{Holdings, padded_shape, product};
-use crate::field::{DEFAULT_PRIME, Field, Matrix, Random, Seed};
+use std::ops::Range;
+use std::sync::Mutex;
+
+use proptest::prelude::{Strategy as Generator, *};
+use proptest::test_runner::RngSeed;
+
+use crate::client::options::Options;
+use crate::client::request::Masking;
+use crate::field::{DEFAULT_PRIME, Field, Matrix, Random, Seed, View};
 use crate::kernel::tests::schoolbook;
-use crate::reed_solomon::{Code, Evaluations, find_wrong};
-use crate::server::{Blocks, Computation, StoredBlocks};
+use crate::library::StoreOptions;
+use crate::server::Precompute;
+use crate::server::compute::{Computation, StoredBlocks};
+use crate::server::fold::Blocks;
 use crate::strategy::tests::setting;
-use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Shape, Strategy};
+use crate::strategy::{Degrees, Problem, Scheme};
+use crate::{Array, Query, Response, Server, Store, Strategy, Ticket};
 
-struct Trial {
-    code: Code,
-    spec: QuerySpec,
-    stocks: Vec<Holdings>,
-    queries: Vec<Vec<u64>>,
-    responses: Vec<Matrix>,
-    expected: Matrix,
+/// The same cases on every run.
+fn cases(cases: u32) -> ProptestConfig {
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    }
 }
 
-fn any_scheme(random: &mut Random) -> Scheme {
-    let [k, l, m, s, t] = [(); 5].map(|()| random.within(1..=3));
-    let (strategy, problem, split) = [
-        (Strategy::Compact, Problem::Own, [l, m]),
-        (Strategy::Compact, Problem::Stored, [l, m]),
-        (Strategy::Wide, Problem::Own, [l, 1]),
-        (Strategy::Lookup, Problem::Stored, [1, 1]),
-    ][random.within(0..=3)];
-    let setting = setting(problem, k, s, t);
-    let family = Degrees::families(setting, split)[random.within(0..=2)].clone();
-    Scheme::new(strategy, setting, split, (strategy == Strategy::Compact).then_some(family))
-        .unwrap()
+/// Every strategy, on each problem that it supports, with each family of exponents.
+fn any_scheme() -> impl Generator<Value = Scheme> {
+    let choices = (0..Strategy::ALL.len(), any::<bool>(), 0..3usize, [const { 1..=3usize }; 5]);
+    choices.prop_map(|(strategy, own, family, [k, l, m, s, t])| {
+        let strategy = Strategy::ALL[strategy];
+        let problem = [Problem::Own, Problem::Stored].into_iter().cycle().skip(own.into());
+        let setting =
+            setting(problem.take(2).find(|&any| strategy.rules().supports(any)).unwrap(), k, s, t);
+        let with_split = |split| {
+            let own = Degrees::families(setting, split)[family].clone();
+            [Some(own), None]
+                .into_iter()
+                .find_map(|degrees| Scheme::new(strategy, setting, split, degrees).ok())
+        };
+        [[l, m], [l, 1], [1, 1]].into_iter().find_map(with_split).unwrap()
+    })
+}
+
+/// Mostly tiny matrices, and now and then some that span several chunks and stripes.
+fn any_size() -> impl Generator<Value = usize> {
+    prop_oneof![49 => Just(9), 1 => Just(250)]
+}
+
+struct Trial {
+    random: Random,
+    ticket: Ticket,
+    servers: Vec<Server<'static>>,
+    queries: Vec<Query>,
+    responses: Vec<Response>,
+    expected: Vec<i64>,
 }
 
 impl Trial {
     /// Random libraries of unequal shapes up to `largest`, on `spare` more servers than needed.
-    fn new(random: &mut Random, scheme: Scheme, spare: usize, largest: usize) -> Self {
-        let servers = scheme.threshold() + spare;
+    fn new(seed: u64, scheme: Scheme, spare: usize, largest: usize) -> Self {
+        let (mut random, servers) = (Seed::insecure(seed).stream(0), scheme.threshold() + spare);
         let least = [servers as u64 + 1, DEFAULT_PRIME, (1 << 63) - 25][random.within(0..=2)];
         let field = (least..).find_map(|p| Field::new(p).ok()).unwrap();
         let mut points: Vec<u64> = (1..field.prime()).rev().take(servers + 9).collect();
         random.shuffle(&mut points);
-        let code = Code::new(field, points[..servers].to_vec(), scheme.setting.k).unwrap();
-
-        let any = |random: &mut Random, rows: Option<usize>, cols: Option<usize>| {
-            let [rows, cols] =
-                [rows, cols].map(|len| len.unwrap_or_else(|| random.within(1..=largest)));
-            random.matrix(field, rows, cols)
+        let mut library = |cols: Option<usize>| {
+            let any = |_| {
+                let [rows, cols] =
+                    [None, cols].map(|len| len.unwrap_or_else(|| random.within(1..=largest)));
+                random.matrix(field, rows, cols)
+            };
+            let all = [(); 3].map(any);
+            let count = random.within(1..=3);
+            (Vec::from_iter(all.into_iter().take(count)), random.within(0..=count - 1))
         };
-        let right: Vec<_> = (0..random.within(1..=3)).map(|_| any(random, None, None)).collect();
-        let pick = random.within(0..=right.len() - 1);
-        let stored = scheme.setting.problem == Problem::Stored;
-        let count = if stored { random.within(1..=3) } else { 1 };
-        let left: Vec<_> = (0..count).map(|_| any(random, None, Some(right[pick].rows))).collect();
-        let left_pick = random.within(0..=count - 1);
-        let library = if stored { &left[..] } else { &[] };
-
-        let (inner, cols) = padded_shape(&right);
-        let rows = padded_shape(&left).0;
-        let shape =
-            Shape { rows, inner, cols, matrices: right.len(), left_matrices: library.len() };
-        let spec = QuerySpec { scheme, shape };
-        let secret = Secrets {
-            left: if stored { Left::Pick(left_pick) } else { Left::Matrix(left[0].view()) },
-            pick,
+        let (right, pick) = library(None);
+        let (left, left_pick) = library(Some(right[pick].rows));
+        let named = |(matrix, name): (&Matrix, usize)| {
+            let entries: Vec<i64> = bytemuck::cast_slice(&matrix.data).to_vec();
+            (name.to_string(), Array::new(matrix.rows, matrix.cols, entries).unwrap())
         };
-        let masks = Masks::Drawn(Seed::insecure(random.element(field)));
-        let encoder = Encoder::new(code.kernel, &spec, secret, &masks);
-        let queries = code.points.iter().map(|&point| encoder.query(point)).collect();
-        let stocks = (0..servers)
-            .map(|server| Holdings::new(&code, &spec, &right, library, server).unwrap())
+        let [lefts, rights] =
+            [&left, &right].map(|all| Vec::from_iter(all.iter().zip(1..).map(named)));
+
+        let Scheme { strategy, setting, split, degrees } = scheme;
+        let (prime, points) = (field.prime(), Some(points[..servers].to_vec()));
+        let storing =
+            StoreOptions { prime, points, modular: true, ..StoreOptions::new(servers, setting.k) };
+        let (library, shards) = Store::new(storing).unwrap().in_memory(&rights).unwrap();
+        let (left_library, left_shards) =
+            Store::left_of(&library).unwrap().in_memory(&lefts).unwrap();
+        let options = Options::default().strategy(strategy).split(split[0], split[1]);
+        let request =
+            library.request(pick, options.secrecy(setting.secrecy).privacy(setting.privacy));
+        let request =
+            request.degrees(degrees).keeping_levels().masking(Masking::InsecureSeed(seed));
+        let queries = match setting.problem {
+            Problem::Own => request.own(&lefts[left_pick].1).unwrap(),
+            Problem::Stored => request.stored(&left_library, left_pick).unwrap(),
+        };
+        let (ticket, queries) = (queries.ticket().clone(), queries.to_vec().unwrap());
+        let server = |(left, right)| match ticket.spec.needs_table() {
+            true => Server::new([])
+                .with_table(Precompute::new(&left, &right).unwrap().in_memory().unwrap()),
+            false => Server::new([left, right]),
+        };
+        let servers: Vec<_> = left_shards.into_iter().zip(shards).map(server).collect();
+        let responses = servers
+            .iter()
+            .zip(&queries)
+            .map(|(server, query)| server.answer(query).unwrap())
             .collect();
         let expected = schoolbook(field, left[left_pick].view(), right[pick].view());
-        let mut trial = Self { code, spec, stocks, queries, responses: vec![], expected };
-        trial.responses =
-            (0..servers).map(|server| trial.server(server).respond().unwrap()).collect();
-        trial
+        let expected = bytemuck::cast_slice(&expected.data).to_vec();
+        Self { random, ticket, servers, queries, responses, expected }
     }
 
-    fn server(&self, index: usize) -> Computation<'_> {
-        let stored = self.stocks[index].holdings();
-        Computation {
-            kernel: self.code.kernel,
-            stored,
-            spec: &self.spec,
-            query: &self.queries[index],
-        }
-    }
-
-    fn words(&self) -> Vec<Evaluations<'_>> {
-        let pairs = self.code.points.iter().zip(&self.responses);
-        pairs.map(|(&point, response)| Evaluations { point, values: &response.data }).collect()
+    fn with_computation<T>(
+        &self,
+        server: usize,
+        work: impl FnOnce(Computation) -> crate::Result<T>,
+    ) -> T {
+        let Query(query) = &self.queries[server];
+        self.servers[server].compute(query.query().unwrap(), query, work).unwrap()
     }
 
     fn wrong(&self) -> Option<Vec<usize>> {
-        let (words, scheme) = (self.words(), &self.spec.scheme);
-        let tolerated = (words.len() - scheme.threshold()) / 2;
-        find_wrong(self.code.kernel, &words, scheme.threshold(), scheme.lift(), tolerated)
+        self.ticket.decode(&self.responses).ok().map(|product| product.liars)
     }
 
-    fn decodes(&self, words: &[Evaluations]) -> bool {
-        let shape = (self.expected.rows, self.expected.cols);
-        *product(&self.code, &self.spec, words, shape).unwrap().data == *self.expected.data
+    fn decodes(&self, responses: &[Response]) -> bool {
+        self.ticket.decode(responses).unwrap().rows.concat() == self.expected
     }
 
-    fn spoil(&mut self, random: &mut Random, server: usize) {
-        let values = &mut self.responses[server].data;
-        let position = random.within(0..=values.len() - 1);
-        values[position] = self.code.kernel.field.add(values[position], 1);
+    fn spoil(&mut self, server: usize) {
+        self.responses[server] = super::altered(&self.responses[server], |values| {
+            let position = self.random.within(0..=values.len() - 1);
+            values[position] = self.ticket.code.field().add(values[position], 1);
+        });
+    }
+
+    fn is_vouched_for(&self, server: usize) -> bool {
+        let (rows, cols) = self.ticket.spec.response_shape();
+        let response = View::new(rows, cols, self.responses[server].0.elements());
+        self.with_computation(server, |work| {
+            work.vouches_for(response, &mut Seed::insecure(1).stream(0))
+        })
     }
 }
 
-#[test]
-fn any_threshold_of_responses_in_any_order_gives_the_product() {
-    let mut random = Seed::insecure(2).stream(0);
-    for round in 0..400 {
-        let scheme = any_scheme(&mut random);
-        let trial =
-            Trial::new(&mut random, scheme, round % 4, if round % 50 == 0 { 250 } else { 9 });
-        assert_eq!(trial.wrong(), Some(vec![]), "{:?}", trial.spec);
-        let mut words = trial.words();
+proptest! {
+    #![proptest_config(cases(300))]
+
+    #[test]
+    fn any_threshold_of_responses_in_any_order_gives_the_product(
+        seed: u64, scheme in any_scheme(), spare in 0..4usize, largest in any_size()
+    ) {
+        let mut trial = Trial::new(seed, scheme, spare, largest);
+        prop_assert_eq!(trial.wrong(), Some(vec![]));
         for _ in 0..3 {
-            random.shuffle(&mut words);
-            assert!(trial.decodes(&words), "{:?}", trial.spec);
+            trial.random.shuffle(&mut trial.responses);
+            prop_assert!(trial.decodes(&trial.responses[spare..]));
         }
     }
+
+    #[test]
+    fn liars_up_to_half_the_spare_responses_are_named_and_one_more_is_noticed(
+        seed: u64, scheme in any_scheme(), count in 0..4usize
+    ) {
+        let mut trial = Trial::new(seed, scheme, 2 * count + 1, 7);
+        let mut servers = Vec::from_iter(0..trial.responses.len());
+        trial.random.shuffle(&mut servers);
+        servers[..count].sort();
+        servers[..count].iter().for_each(|&server| trial.spoil(server));
+        prop_assert_eq!(trial.wrong(), Some(servers[..count].to_vec()));
+        prop_assert!(trial.decodes(&trial.responses));
+        trial.spoil(servers[count]);
+        prop_assert_eq!(trial.wrong(), None);
+    }
+
+    #[test]
+    fn freivalds_tells_honest_responses_from_one_wrong_entry(seed: u64, scheme in any_scheme()) {
+        let mut trial = Trial::new(seed, scheme, 0, 7);
+        prop_assert!(trial.is_vouched_for(0));
+        trial.spoil(0);
+        prop_assert!(!trial.is_vouched_for(0));
+    }
+
+    #[test]
+    fn a_server_checks_every_stored_element_that_it_holds(
+        seed: u64, scheme in any_scheme(), largest in any_size()
+    ) {
+        let seen = Trial::new(seed, scheme, 0, largest).with_computation(0, |mut work| {
+            let (StoredBlocks::Shards { left: Some(blocks), .. }
+            | StoredBlocks::Shards { right: blocks, .. }
+            | StoredBlocks::Table(blocks)) = work.stored;
+            let seen = Mutex::new(vec![false; blocks.elements.len()]);
+            let check = &|range: Range<usize>| {
+                seen.lock().unwrap()[range].fill(true);
+                Ok(())
+            };
+            let watched = Blocks { check, ..blocks };
+            let stored = match std::mem::replace(&mut work.stored, StoredBlocks::Table(blocks)) {
+                StoredBlocks::Shards { right, left: Some(_) } => {
+                    StoredBlocks::Shards { right, left: Some(watched) }
+                }
+                StoredBlocks::Shards { left, .. } => StoredBlocks::Shards { right: watched, left },
+                StoredBlocks::Table(_) => StoredBlocks::Table(watched),
+            };
+            Computation { stored, ..work }.respond()?;
+            Ok(seen.into_inner().unwrap())
+        });
+        prop_assert!(seen.iter().all(|&seen| seen));
+    }
 }
 
+/// A plain loop, since it also counts how many exponents pass.
 #[test]
 fn exponents_that_pass_the_lemma_decode() {
     let (mut random, mut passed) = (Seed::insecure(3).stream(0), 0);
-    for _ in 0..1500 {
+    for seed in 0..1500 {
         let [k, l, m, s, t] = [(); 5].map(|()| random.within(1..=2));
         let [left, right] =
             [l, m].map(|bands| (0..=bands).map(|_| random.within(0..=14)).collect());
@@ -137,61 +231,10 @@ fn exponents_that_pass_the_lemma_decode() {
         if let Ok(scheme) =
             Scheme::new(Strategy::Compact, setting, [l, m], Some(Degrees { left, right }))
         {
-            let trial = Trial::new(&mut random, scheme, 0, 5);
-            assert!(trial.decodes(&trial.words()), "{:?}", trial.spec);
+            let trial = Trial::new(seed, scheme, 0, 5);
+            assert!(trial.decodes(&trial.responses), "{:?}", trial.ticket.spec);
             passed += 1;
         }
     }
     assert!((100..1400).contains(&passed), "{passed}");
-}
-
-#[test]
-fn liars_up_to_half_the_spare_responses_are_named_and_one_more_is_noticed() {
-    let mut random = Seed::insecure(4).stream(0);
-    for round in 0..300 {
-        let (scheme, count) = (any_scheme(&mut random), round % 4);
-        let mut trial = Trial::new(&mut random, scheme, 2 * count + 1, 7);
-        let mut servers = Vec::from_iter(0..trial.responses.len());
-        random.shuffle(&mut servers);
-        servers[..count].sort();
-        for &server in &servers[..count] {
-            trial.spoil(&mut random, server);
-        }
-        assert_eq!(trial.wrong().as_deref(), Some(&servers[..count]));
-        trial.spoil(&mut random, servers[count]);
-        assert_eq!(trial.wrong(), None);
-    }
-}
-
-#[test]
-fn freivalds_tells_honest_responses_from_one_wrong_entry() {
-    let mut random = Seed::insecure(5).stream(0);
-    for _ in 0..200 {
-        let scheme = any_scheme(&mut random);
-        let mut trial = Trial::new(&mut random, scheme, 0, 7);
-        assert!(trial.server(0).vouches_for(trial.responses[0].view(), &mut random).unwrap());
-        trial.spoil(&mut random, 0);
-        assert!(!trial.server(0).vouches_for(trial.responses[0].view(), &mut random).unwrap());
-    }
-}
-
-#[test]
-fn a_server_checks_every_stored_element_that_it_holds() {
-    let mut random = Seed::insecure(6).stream(0);
-    for round in 0..200 {
-        let scheme = any_scheme(&mut random);
-        let trial = Trial::new(&mut random, scheme, 0, if round % 40 == 0 { 250 } else { 9 });
-        let StoredBlocks::Shards { right, left } = trial.stocks[0].holdings() else { continue };
-        let seen = std::sync::Mutex::new(vec![false; left.unwrap_or(right).elements.len()]);
-        let check = &|range: std::ops::Range<usize>| {
-            seen.lock().unwrap()[range].fill(true);
-            Ok(())
-        };
-        let stored = match left {
-            Some(left) => StoredBlocks::Shards { right, left: Some(Blocks { check, ..left }) },
-            None => StoredBlocks::Shards { right: Blocks { check, ..right }, left },
-        };
-        Computation { stored, ..trial.server(0) }.respond().unwrap();
-        assert!(seen.lock().unwrap().iter().all(|&seen| seen), "{:?}", trial.spec);
-    }
 }

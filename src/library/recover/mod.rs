@@ -7,13 +7,12 @@ mod examine;
 mod rebuild;
 mod vote;
 
-use crate::wire::Shard;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-pub use examine::Damage;
+pub use examine::{Damage, Defect};
 
 use super::manifest::Library;
 use crate::display::counted;
@@ -21,8 +20,8 @@ use crate::error::Result;
 use crate::kernel::pieces;
 use crate::progress::Progress;
 use crate::reed_solomon::{Evaluations, find_wrong};
-use crate::wire::{CHUNK, Frame};
-use examine::{CheckedShard, Defect, Standing, examine};
+use crate::wire::{CHUNK, Frame, Shard};
+use examine::{CheckedShard, Standing, examine};
 use vote::agreed_library;
 
 /// Why shards do not suffice to rebuild their library.

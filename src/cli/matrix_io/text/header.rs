@@ -4,10 +4,10 @@ use anyhow::{Result, bail, ensure};
 
 use super::super::ReadOptions;
 use super::super::labels::is_identifier;
-use super::super::wording::counted;
 use super::cell::{Cell, CellKind, kind};
 use super::records::Records;
 use super::sample::{Row, Sample, counts_from};
+use crate::display::counted;
 
 pub(super) struct Top<'t> {
     /// The index in the sample of the first row of values.

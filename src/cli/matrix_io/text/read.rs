@@ -5,13 +5,14 @@ use std::ops::Range;
 use anyhow::{Error, Result, anyhow, ensure};
 
 use super::super::number::{Collector, NumberError, TOO_VAST};
-use super::super::wording::{counted, excerpt};
+use super::super::wording::excerpt;
 use super::super::{ReadOptions, Table};
 use super::cell::{Cell, CellKind, Mark, Notation, kind};
 use super::records::Records;
 use super::sample::Sample;
 use super::{dialect, header, index};
 use crate::cli::matrix_io::Reading;
+use crate::display::counted;
 
 /// Where the parts of a table are.
 struct Layout {
