@@ -4,13 +4,12 @@
 
 use crate::cli::matrix_io::{self, Document, Format, ReadOptions};
 use crate::cli::render::{Style, narrate};
-use crate::error::ErrorKind;
 use crate::explain::WorkedCase;
 use crate::explain::case::CaseError;
 use crate::inspect::{Described, pack};
-use crate::library::Library;
 use crate::wire::json::outlined;
 use crate::wire::{FrameReader, v1};
+use crate::{ErrorKind, Library};
 
 /// Whatever frame is accepted must come back from its JSON as the same bytes.
 fn round_trip(bytes: &[u8]) {

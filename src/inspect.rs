@@ -7,16 +7,14 @@ use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 
-use crate::client::Ticket;
-use crate::error::Result;
 use crate::field::Field;
-use crate::library::Library;
 use crate::reed_solomon::CodeError;
 use crate::wire::json::{self, JsonError, Nested, flatten, outlined};
 use crate::wire::{
-    Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, Message, UNNAMED, VERSION,
-    codec, v1, write_frame,
+    Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, UNNAMED, VERSION, codec, v1,
+    write_frame,
 };
+use crate::{Library, Message, Result, Ticket};
 
 /// Reads the manifest, or each frame, of a stream, and writes one line of JSON for each.
 pub fn to_json(input: impl Read, mut out: impl Write) -> Result<()> {

@@ -1,8 +1,10 @@
 //! Shorthands for integer matrices that are lists of rows.
 
-use crate::error::Result;
-use crate::quantize::{ArrayError, Decoded, Numbers};
-use crate::{Array, Library, Options, Query, Response, Server, Shard, Store, StoreOptions, Ticket};
+use crate::quantize::{ArrayError, Numbers};
+use crate::{
+    Array, Decoded, Library, Options, Query, Response, Result, Server, Shard, Store, StoreOptions,
+    Ticket,
+};
 
 /// A product of integers, and how far it can be trusted.
 #[non_exhaustive]

@@ -2,13 +2,11 @@
 
 use serde::Serialize;
 
-use crate::client::Options;
-use crate::error::Result;
-use crate::library::Library;
 use crate::reed_solomon::MAX_SERVERS;
 use crate::strategy::cost::{self, Asymptotic, Cost, Earlier, Resources};
-use crate::strategy::{Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
+use crate::strategy::{Problem, QuerySpec, Scheme, Setting, Shape};
 use crate::wire::{MAX_DIMENSION, MAX_MATRICES, within};
+use crate::{Library, Options, Result, Strategy};
 
 /// A way to run the query that fits the servers.
 #[derive(Clone, Serialize)]

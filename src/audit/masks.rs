@@ -5,8 +5,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::Report;
-use super::queries::Group;
+use super::{Group, Report};
 use crate::display::counted;
 use crate::field::Field;
 use crate::strategy::Part;

@@ -12,12 +12,12 @@ use std::panic::RefUnwindSafe;
 pub(crate) use report::NextStep;
 pub use report::{Finding, Outcome, Report};
 
-use crate::client::Ticket;
 use crate::display::counted;
-use crate::error::Result;
-use crate::library::Library;
-use crate::progress::Progress;
 use crate::wire::{FormatError, Frame, FrameKind, FrameReader, is_json};
+use crate::{Library, Progress, Result, Ticket};
+use masks::{Mask, Samples};
+use queries::Group;
+use report::Exposure;
 
 /// The files at hand, sorted by kind. All but the shards have passed their checksums.
 #[derive(Default)]

@@ -3,10 +3,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 
-use super::Report;
-use super::masks::{Mask, Samples};
-use super::queries::Group;
-use super::report::Exposure;
+use super::{Exposure, Group, Mask, Report, Samples};
 use crate::display::counted;
 use crate::kernel::{Kernel, pieces};
 use crate::reed_solomon::Solution;

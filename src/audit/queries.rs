@@ -2,16 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::masks::Samples;
-use super::report::{Exposure, NextStep};
-use super::{Audit, Report, polynomials};
+use super::{Audit, Exposure, NextStep, Report, Samples, polynomials};
 use crate::client::Dependence;
 use crate::display::{counted, joined};
-use crate::library::Library;
-use crate::progress::Progress;
 use crate::reed_solomon::Side;
 use crate::strategy::Secret;
 use crate::wire::{Frame, Id, MaskSource, QueryHeader};
+use crate::{Library, Progress};
 
 /// One query's files, one for each server at hand.
 pub struct Group<'a> {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use crate::error::Error;
+use crate::Error;
 use crate::strategy::Secret;
 
 /// What came of one check.

@@ -1,14 +1,11 @@
 //! Responses: each against its shard and query, and all against a ticket.
 
-use super::report::{Exposure, NextStep};
-use super::{Audit, Report};
-use crate::client::{Authentic, ResponseSet};
+use super::{Audit, Exposure, NextStep, Report};
+use crate::client::Authentic;
 use crate::display::{self, counted};
-use crate::error::{ErrorKind, Result};
 use crate::field::{Seed, View};
-use crate::progress::Progress;
-use crate::server::Server;
 use crate::wire::Frame;
+use crate::{ErrorKind, Progress, ResponseSet, Result, Server};
 
 /// Freivalds' check of each response whose query and shards are at hand.
 pub fn check_work(audit: &Audit, report: &mut Report, progress: &dyn Progress) -> Result<()> {

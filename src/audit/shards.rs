@@ -1,12 +1,11 @@
 //! Shards: checksums, digests, the codeword, and whether the set can be repaired.
 
-use super::report::NextStep;
-use super::{Audit, Report};
+use super::{Audit, NextStep, Report};
 use crate::display::some_of;
-use crate::library::{Damage, Library, Recovery};
-use crate::progress::Progress;
+use crate::library::Damage;
 use crate::reed_solomon::Side;
 use crate::wire::Frame;
+use crate::{Library, Progress, Recovery};
 
 /// Audits the shards of each side as one library, and returns every manifest now known.
 pub fn check(audit: &Audit, report: &mut Report, progress: &dyn Progress) -> Vec<Library> {

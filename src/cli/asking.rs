@@ -4,17 +4,13 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 
-use super::console::Console;
-use super::fs::Input;
-use super::library_file::LibraryFile;
-use super::matrix_io::Source;
-use super::options::{Protection, ReadingFlags, protect_pick};
-use super::{CommandError, values};
-use crate::client::{Guarantee, Masking, Options, Queries, Split};
+use super::options::protect_pick;
+use super::{CommandError, Console, Input, LibraryFile, Protection, ReadingFlags, Source, values};
+use crate::client::Split;
 use crate::display::counted;
-use crate::progress::Progress;
 use crate::reed_solomon::Side;
-use crate::strategy::{Degrees, Problem, Scheme};
+use crate::strategy::{Problem, Scheme};
+use crate::{Degrees, Guarantee, Masking, Options, Progress, Queries};
 
 #[derive(clap::Args)]
 pub struct Asking {

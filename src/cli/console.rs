@@ -9,9 +9,9 @@ use std::time::Duration;
 
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use super::fs::{Access, Output};
 use super::render::printable;
-use crate::progress::Progress;
+use super::{Access, Output};
+use crate::Progress;
 
 /// Work that is over sooner draws nothing.
 const DELAY: Duration = Duration::from_millis(400);

@@ -6,17 +6,12 @@ use std::path::Path;
 use anyhow::{Result, bail};
 use serde::Serialize;
 
-use super::CommandError;
-use super::console::Console;
-use super::fs::{self, Access, Output};
-use super::intake::{Rejects, Unusable};
-use super::matrix_io::{self, Format};
 use super::render::bound;
-use crate::client::{ResponseSet, Ticket, Verdict};
+use super::{Access, CommandError, Console, Format, Output, Rejects, Unusable, fs, matrix_io};
 use crate::display::{self, counted};
-use crate::progress::Progress;
-use crate::quantize::{Decoded, Labels, Numbers};
+use crate::quantize::Numbers;
 use crate::wire::FrameKind;
+use crate::{Decoded, Labels, Progress, ResponseSet, Ticket, Verdict};
 
 pub fn open_ticket(path: &Path) -> Result<Ticket> {
     Ok(Ticket::from_frame(&fs::frames(path)?.expect(FrameKind::Ticket)?)?)

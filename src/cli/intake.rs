@@ -4,11 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::CommandError;
-use super::console::Console;
 use super::render::with_remedy;
-use crate::client::{Admission, Authentic, ResponseSet, VerdictError};
-use crate::progress::Progress;
+use super::{CommandError, Console};
+use crate::client::{Authentic, VerdictError};
+use crate::{Admission, Progress, ResponseSet};
 
 /// Reasons that are kept for one input; a flood of garbage could give any number.
 const REASONS_KEPT: usize = 64;

@@ -4,12 +4,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::console::Console;
-use super::fs::Input;
+use super::{Console, Input};
 use crate::display::some_of;
-use crate::error::Error;
-use crate::library::{Library, MANIFEST_FILE};
+use crate::library::MANIFEST_FILE;
 use crate::reed_solomon::Side;
+use crate::{Error, Library};
 
 pub struct LibraryFile {
     /// The manifest's own path.

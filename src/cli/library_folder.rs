@@ -6,10 +6,9 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use rayon::prelude::*;
 
-use super::console::Console;
-use super::fs::{self, Appender, Staging};
-use crate::library::{Library, MANIFEST_FILE, shard_file, shard_number};
-use crate::progress::Progress;
+use super::{Appender, Console, Staging, fs};
+use crate::library::{MANIFEST_FILE, shard_file, shard_number};
+use crate::{Library, Progress};
 
 pub struct LibraryFolder<'a> {
     pub path: &'a Path,

@@ -20,11 +20,18 @@ use std::process::ExitCode;
 use anyhow::{Result, anyhow};
 use clap::{Parser, Subcommand};
 
-use render::describe;
-
-use crate::error::{Error, ErrorKind};
 use crate::kernel::Isa;
-use console::Console;
+use crate::{Error, ErrorKind};
+use asking::{Asking, Inquiry};
+use console::{Console, print};
+use delivery::Delivery;
+use fs::{Access, Appender, Input, Output, Staging};
+use intake::{Rejects, Unusable};
+use library_file::LibraryFile;
+use library_folder::LibraryFolder;
+use matrix_io::{Format, ReadOptions, Source, Vector};
+use options::{Decoding, Protection, ReadingFlags};
+use render::describe;
 
 const EXAMPLES: &str = r"Examples:
   # Store a library on eight servers, any two of which can restore it

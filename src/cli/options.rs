@@ -4,15 +4,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use super::console::Console;
-use super::delivery::Delivery;
-use super::matrix_io::{Format, ReadOptions, Vector};
-use super::{CommandError, values};
-use crate::client::{Options, Split};
-use crate::library::Library;
+use super::{CommandError, Console, Delivery, Format, ReadOptions, Vector, values};
+use crate::client::Split;
 use crate::reed_solomon::{MAX_SERVERS, Side};
+use crate::strategy::Problem;
 use crate::strategy::cost::Resources;
-use crate::strategy::{Problem, Strategy};
+use crate::{Library, Options, Strategy};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading matrices")]

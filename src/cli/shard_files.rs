@@ -4,13 +4,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::console::Console;
 use super::fs::{self, open_frames};
-use super::library_file::LibraryFile;
 use super::render::describe;
-use crate::error::Error;
-use crate::library::Recovery;
+use super::{Console, LibraryFile};
 use crate::wire::Frame;
+use crate::{Error, Recovery};
 
 /// Every frame in the files, and in the folders' shards. What cannot be read gets a warning.
 pub fn open_shards(paths: &[PathBuf], console: &Console) -> Vec<Frame> {

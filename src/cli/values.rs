@@ -8,8 +8,8 @@ use clap::builder::{PossibleValue, RangedU64ValueParser};
 
 use crate::client::Split;
 use crate::reed_solomon::MAX_SERVERS;
-use crate::strategy::{Degrees, Strategy};
 use crate::wire::MAX_DIMENSION;
+use crate::{Degrees, Strategy};
 
 pub fn count(range: RangeInclusive<usize>) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(*range.start() as u64..=*range.end() as u64)

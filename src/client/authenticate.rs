@@ -1,8 +1,8 @@
 //! Telling this query's responses from everything else that arrives.
 
-use super::ticket::Ticket;
-use crate::error::{Error, ErrorKind, Result};
+use super::Ticket;
 use crate::wire::{FormatError, Frame, FrameKind, FrameReader, Head, Header};
+use crate::{Error, ErrorKind, Result};
 
 /// What one input may cost in bytes passed over, besides two responses for each server. Looking
 /// at a frame costs `FRAME_COST` more, so that a flood of tiny ones ends too.

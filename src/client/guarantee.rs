@@ -1,6 +1,6 @@
 //! How many colluding servers learn nothing. Queries, audits and worked examples all ask here.
 
-use super::options::Options;
+use super::Options;
 use crate::library::{Entry, Library, names};
 use crate::reed_solomon::Side;
 use crate::strategy::{Problem, QuerySpec};

@@ -1,6 +1,6 @@
 //! The left factor, matched to the picked matrix and brought into the field.
 
-use crate::error::Result;
+use crate::Result;
 use crate::field::Matrix;
 use crate::library::names::{self, MatchError};
 use crate::library::{Entry, Library};

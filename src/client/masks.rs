@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::encoder::GivenMasks;
+use super::GivenMasks;
 use crate::field::Field;
 use crate::strategy::{Part, QuerySpec, Role};
 use crate::wire::json::{JsonError, flatten};

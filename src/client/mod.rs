@@ -24,3 +24,7 @@ pub use request::{Masking, Request};
 pub use responses::{Admission, ResponseSet};
 pub use ticket::Ticket;
 pub use verdict::{Verdict, VerdictError};
+
+use decoder::Decoder;
+use encoder::{Encoder, Left, Masks, Scratch, Secrets, Stripe};
+use left_factor::{LeftFactor, Pairing};

@@ -1,7 +1,7 @@
 //! What a client asks of a query, and choosing a scheme for it from public sizes alone.
 
+use crate::Result;
 use crate::display::counted;
-use crate::error::Result;
 use crate::reed_solomon::{Code, MAX_SERVERS};
 use crate::strategy::cost::{self, Resources};
 use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Setting, Shape, Strategy};

@@ -4,14 +4,11 @@ use std::io::Write;
 
 use rayon::prelude::*;
 
-use super::encoder::{Encoder, Left, Masks, Scratch, Secrets, Stripe};
-use super::guarantee::Guarantee;
-use super::ticket::Ticket;
-use crate::error::Result;
+use super::{Encoder, Guarantee, Left, Masks, Scratch, Secrets, Stripe, Ticket};
 use crate::field::Matrix;
 use crate::library::LibraryError;
-use crate::progress::Progress;
 use crate::wire::{FrameWriter, Head, Header, MaskSource, Query, QueryHeader};
+use crate::{Progress, Result};
 
 /// A batch has about this many elements for each thread, and at most `MOST_STRIPES` stripes.
 const BATCH_ELEMENTS: usize = 1 << 15;

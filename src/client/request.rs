@@ -1,13 +1,7 @@
 //! From a pick and a left factor to a query. Every query is built here.
 
-use super::encoder::{GivenMasks, Masks};
-use super::guarantee::Guarantee;
-use super::left_factor::{LeftFactor, Pairing};
-use super::masks;
-use super::options::Options;
-use super::queries::Queries;
-use super::ticket::Ticket;
-use crate::error::Result;
+use super::{GivenMasks, Guarantee, LeftFactor, Masks, Options, Pairing, Queries, Ticket, masks};
+use crate::Result;
 use crate::field::Seed;
 use crate::library::Library;
 use crate::quantize::Array;

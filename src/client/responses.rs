@@ -3,11 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
 
-use super::authenticate::{Authentic, read_responses};
-use super::ticket::Ticket;
-use super::verdict::{Verdict, VerdictError};
-use crate::error::{Error, Result};
+use super::authenticate::read_responses;
+use super::{Authentic, Ticket, Verdict, VerdictError};
 use crate::wire::{Frame, FrameReader, Response, UNNAMED};
+use crate::{Error, Result};
 
 /// What became of a usable response.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

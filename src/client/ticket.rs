@@ -2,7 +2,7 @@
 
 use std::io::{Read, Write};
 
-use crate::error::Result;
+use crate::Result;
 use crate::quantize::{Dequantizer, Labels};
 use crate::reed_solomon::Code;
 use crate::strategy::QuerySpec;

@@ -2,15 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::decoder::Decoder;
-use super::responses::ResponseSet;
-use super::ticket::Ticket;
+use super::{Decoder, ResponseSet, Ticket};
 use crate::display::{self, counted};
-use crate::error::Result;
-use crate::progress::Progress;
 use crate::quantize::Decoded;
 use crate::reed_solomon::{Evaluations, find_wrong};
 use crate::wire::Frame;
+use crate::{Progress, Result};
 
 /// Why responses give no product.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -3,10 +3,9 @@
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use crate::client::Options;
-use crate::error::Result;
 use crate::field::{Field, Matrix};
-use crate::strategy::{Degrees, Problem, Strategy};
+use crate::strategy::Problem;
+use crate::{Degrees, Options, Result, Strategy};
 
 /// More numbers than this, over all servers, make nothing that a person could read.
 pub(super) const MOST_NUMBERS: u128 = 1 << 20;

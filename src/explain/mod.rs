@@ -4,17 +4,17 @@ pub(crate) mod case;
 
 use serde_json::{Map, Value, json};
 
-use crate::client::{GivenMasks, Guarantee, Ticket, TooFewServers, masks};
-use crate::error::{ErrorKind, Result};
+use crate::client::{GivenMasks, TooFewServers, masks};
 use crate::field::{Field, Matrix, Seed};
 use crate::inspect::Arrays;
-use crate::library::{Library, Store, StoreOptions};
-use crate::quantize::Array;
 use crate::reed_solomon::CodeError;
-use crate::server::{Precompute, Server};
 use crate::strategy::cost::Cost;
 use crate::strategy::{Part, Problem, QuerySpec};
-use crate::wire::{Frame, Query, Response, Shard};
+use crate::wire::Frame;
+use crate::{
+    Array, ErrorKind, Guarantee, Library, Precompute, Query, Response, Result, Server, Shard,
+    Store, StoreOptions, Ticket,
+};
 use case::{Case, CaseError, Factors, MOST_NUMBERS, padded_shape};
 
 /// The paper's Example 1, mod 23, as a case file.

@@ -6,7 +6,7 @@ use std::io::{Read, Write};
 use serde::Deserialize;
 
 use super::LibraryError;
-use crate::error::Result;
+use crate::Result;
 use crate::quantize::{Axis, Balance, Labels, Limbs, NumberKind, Scaling};
 use crate::reed_solomon::{Code, Side};
 use crate::wire::convert::convert;

@@ -14,6 +14,7 @@ pub use store::{BalanceChoice, Store, StoreOptions};
 use crate::quantize::{Balance, Method, NumberKind, Quantizer};
 use crate::reed_solomon::Side;
 use crate::strategy::Shape;
+use names::Conventions;
 
 /// Why a library cannot be made from these matrices, or used in this way.
 #[derive(Debug, thiserror::Error)]

@@ -4,14 +4,12 @@ use std::io::{self, Seek, SeekFrom, Write};
 
 use rayon::prelude::*;
 
-use super::LibraryError;
-use super::manifest::Library;
-use crate::error::Result;
+use super::{Library, LibraryError};
 use crate::field::View;
 use crate::kernel::pieces;
-use crate::progress::Progress;
 use crate::quantize::{Array, Method, NumberKind};
 use crate::wire::FrameWriter;
+use crate::{Progress, Result};
 
 /// Elements of one server's shard that are made, hashed and written at a time, unless that would
 /// bring all the servers' buffers above `ALL_BUFFERS`.

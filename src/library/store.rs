@@ -3,20 +3,16 @@
 //! The first pass, here, learns the shapes and the kind of numbers, and so settles how all the
 //! matrices are stored. The second is in [`ShardWriter`].
 
-use crate::wire::Shard;
 use std::collections::{HashMap, HashSet};
 use std::io::{Cursor, Seek, Write};
 
-use super::LibraryError;
-use super::manifest::{Entry, Library, safe_name};
-use super::names::{self, Conventions};
-use super::shard_writer::ShardWriter;
-use crate::error::Result;
+use super::manifest::safe_name;
+use super::{Conventions, Entry, Library, LibraryError, ShardWriter, names};
 use crate::field::{DEFAULT_PRIME, Field};
-use crate::progress::Progress;
 use crate::quantize::{Array, Axis, Limbs, NumberKind, Precision, Profile, Scaling};
 use crate::reed_solomon::{Code, CodeError, Side};
-use crate::wire::{Digest, Id};
+use crate::wire::{Digest, Id, Shard};
+use crate::{Progress, Result};
 
 /// How the rows of real matrices are evened out before they are rounded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

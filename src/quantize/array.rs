@@ -4,11 +4,8 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
-use super::Entries;
-use super::dequantize::Numbers;
-use super::labels::Labels;
-use super::lines::Axis;
-use crate::error::Result;
+use super::{Axis, Entries, Labels, Numbers};
+use crate::Result;
 
 /// The entries of an [`Array`], row by row, borrowed or owned.
 #[derive(Clone, PartialEq)]

@@ -2,8 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::Entries;
-use super::lines::{Axis, Lines};
+use super::{Axis, Entries, Lines};
 
 /// Row k of a right factor is divided by 2^e, and column k of a left factor is multiplied by it.
 /// `None` marks a row of zeros, whose column is multiplied by zero.

@@ -4,10 +4,12 @@ use bytemuck::Pod;
 use libm::scalbn;
 use rayon::prelude::*;
 
-use super::lines::{Axis, Lines};
-use super::real::{SUM_SLACK, TAME, shifts};
-use super::{Balance, JOINED_LIMIT, Limbs, NumberKind, QuantizeError, Quantizer, Scale, Scaling};
-use crate::error::Error;
+use super::real::shifts;
+use super::{
+    Axis, Balance, JOINED_LIMIT, Limbs, Lines, NumberKind, QuantizeError, Quantizer, SUM_SLACK,
+    Scale, Scaling, TAME,
+};
+use crate::Error;
 use crate::field::{Buffer, Field, Matrix, OutOfMemory};
 
 /// What underflow can take from a result: the two smallest positive floats.

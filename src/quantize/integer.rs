@@ -2,10 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::lines::Lines;
-use super::real::SUM_SLACK;
-use super::{Entries, QuantizeError, Quantizer, Scaling};
-use crate::error::Error;
+use super::{Entries, Lines, QuantizeError, Quantizer, SUM_SLACK, Scaling};
+use crate::Error;
 use crate::field::{Field, Matrix, OutOfMemory};
 
 pub fn residues(field: Field, lines: Lines, entries: &dyn Entries) -> Result<Matrix, OutOfMemory> {

@@ -22,8 +22,10 @@ pub use limbs::{Limbs, Precision};
 pub use lines::Axis;
 pub use real::Scale;
 
-use crate::error::Error;
+use crate::Error;
 use crate::field::{Field, Matrix};
+use lines::Lines;
+use real::{SUM_SLACK, TAME};
 
 /// A user's matrix, read row by row.
 pub trait Entries: Sync {

@@ -3,9 +3,8 @@
 use libm::{ilogb, scalbn};
 use rayon::prelude::*;
 
-use super::lines::{Axis, Lines};
-use super::{Balance, Budget, Entries, QuantizeError, Quantizer, Scaling};
-use crate::error::Error;
+use super::{Axis, Balance, Budget, Entries, Lines, QuantizeError, Quantizer, Scaling};
+use crate::Error;
 use crate::field::Matrix;
 
 /// Covers the rounding in a norm of up to 2³² terms, and in the few operations around it.

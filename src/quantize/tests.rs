@@ -5,9 +5,9 @@ use num_bigint::BigInt;
 use super::balance::Profile;
 use super::dequantize::{Dequantizer, Numbers, restore};
 use super::*;
-use crate::error::{Error, ErrorKind};
 use crate::field::{DEFAULT_PRIME, Random, Seed};
 use crate::kernel::Kernel;
+use crate::{Error, ErrorKind};
 
 struct Dense(usize, usize, Vec<f64>);
 

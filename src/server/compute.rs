@@ -1,7 +1,7 @@
 //! The arithmetic of a response, and checking such a response cheaply.
 
-use super::fold::{Blocks, Fold};
-use crate::error::Error;
+use super::{Blocks, Fold};
+use crate::Error;
 use crate::field::{Buffer, Matrix, Random, View};
 use crate::kernel::{Kernel, pieces};
 use crate::reed_solomon::Side;

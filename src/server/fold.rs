@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::error::Error;
+use crate::Error;
 use crate::field::View;
 use crate::kernel::{Kernel, pieces};
 use crate::reed_solomon::Side;

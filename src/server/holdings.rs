@@ -1,14 +1,11 @@
 //! The shards and tables that a server holds, and which of them a query is answered from.
 
-use super::ServeError;
-use super::compute::{Computation, StoredBlocks};
-use super::fold::Blocks;
-use crate::error::Result;
+use super::{Blocks, Computation, ServeError, StoredBlocks};
 use crate::field::Field;
 use crate::kernel::Kernel;
-use crate::progress::Progress;
 use crate::reed_solomon::Side;
 use crate::wire::{Frame, Header, QueryHeader, ShardHeader, TableHeader};
+use crate::{Progress, Result};
 
 /// Frames of shards and tables.
 #[derive(Clone)]

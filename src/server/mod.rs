@@ -8,19 +8,18 @@ mod table;
 
 use std::io::{Read, Write};
 
-use compute::Computation;
 pub use holdings::Holdings;
 pub use limits::Limit;
 pub use table::Precompute;
 
-use crate::display;
-use crate::error::{Error, ErrorKind, Result};
-use crate::progress::Progress;
 use crate::strategy::Strategy;
 use crate::wire::{
     Frame, FrameKind, FrameReader, Head, Header, LookupTable, Query, QueryHeader, Response, Shard,
     UNNAMED, write_frame,
 };
+use crate::{Error, ErrorKind, Progress, Result, display};
+use compute::{Computation, StoredBlocks};
+use fold::{Blocks, Fold};
 use holdings::Selection;
 
 /// Why a server did not answer.

@@ -1,14 +1,12 @@
 //! A server's table for `lookup`: each of its left-hand blocks times each right-hand one.
 
-use crate::wire::LookupTable;
 use std::io::Write;
 
 use super::ServeError;
 use super::holdings::with_blocks;
-use crate::error::Result;
 use crate::kernel::Kernel;
-use crate::progress::Progress;
-use crate::wire::{Frame, FrameWriter, Head, Header, Shard, TableHeader};
+use crate::wire::{Frame, FrameWriter, Head, Header, LookupTable, Shard, TableHeader};
+use crate::{Progress, Result};
 
 /// A [`LookupTable`] that is yet to be made. It can be far larger than the two shards.
 pub struct Precompute<'a> {

@@ -5,10 +5,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::cost::{PaperTerms, ServerCost, times};
-use super::scheme::{Problem, Scheme, SchemeError, Setting};
-use super::spec::{Part, QuerySpec, Role};
-use super::{ExponentRun, Rules, Walkthrough};
+use super::cost::times;
+use super::{
+    ExponentRun, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme, SchemeError,
+    ServerCost, Setting, Walkthrough,
+};
 use crate::field::Field;
 use crate::reed_solomon::{Interpolator, MAX_SERVERS};
 

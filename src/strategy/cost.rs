@@ -2,9 +2,7 @@
 
 use serde::Serialize;
 
-use super::Strategy;
-use super::scheme::{Problem, Scheme, Setting};
-use super::spec::{QuerySpec, Shape};
+use super::{Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
 
 /// A multiply-add of `combine` waits for memory, and takes as long as this many of `multiply`.
 const STREAMING: f64 = 6.0;

@@ -3,11 +3,11 @@
 //! Each server multiplies every pair of its blocks beforehand. A query has one selector for each
 //! pair, and the response is the sum of the products, each weighted by its selector.
 
-use super::compact::Degrees;
-use super::cost::{PaperTerms, ServerCost, times};
-use super::scheme::{Problem, Scheme, SchemeError, Setting};
-use super::spec::{Part, QuerySpec, Role};
-use super::{ExponentRun, Rules, Walkthrough};
+use super::cost::times;
+use super::{
+    Degrees, ExponentRun, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme, SchemeError,
+    ServerCost, Setting, Walkthrough,
+};
 use crate::field::Field;
 use crate::reed_solomon::Interpolator;
 

@@ -2,8 +2,7 @@
 
 use serde::Serialize;
 
-use super::Strategy;
-use super::compact::Degrees;
+use super::{Degrees, Strategy};
 use crate::reed_solomon::MAX_SERVERS;
 
 /// Where the left factor comes from.

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use serde::Serialize;
 
+use super::Scheme;
 use super::cost::times;
-use super::scheme::Scheme;
 use crate::reed_solomon::Side;
 
 /// The sizes of a product, with each library padded to its largest shape.

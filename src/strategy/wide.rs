@@ -4,11 +4,11 @@
 //! responds with the sum of each share times its stored block. It is not in the paper, but at
 //! C = 1 it has the costs that the paper's Table II lists for Li and Hollanti's strategy.
 
-use super::compact::Degrees;
-use super::cost::{PaperTerms, ServerCost, times};
-use super::scheme::{Problem, Scheme, SchemeError, Setting};
-use super::spec::{Part, QuerySpec, Role};
-use super::{ExponentRun, Rules, Walkthrough};
+use super::cost::times;
+use super::{
+    Degrees, ExponentRun, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme, SchemeError,
+    ServerCost, Setting, Walkthrough,
+};
 use crate::field::Field;
 use crate::reed_solomon::Interpolator;
 

@@ -4,8 +4,8 @@ use bincode::config::{self, Config};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::MAX_ANNEX_BYTES;
-use super::error::{FormatError, malformed, require};
+use super::error::{malformed, require};
+use super::{FormatError, MAX_ANNEX_BYTES};
 
 pub fn encode(value: &impl Serialize) -> Vec<u8> {
     bincode::serde::encode_to_vec(value, config::legacy()).expect("plain data always encodes")

@@ -1,7 +1,6 @@
 //! Why bytes are not what they should be.
 
-use super::VERSION;
-use super::headers::FrameKind;
+use super::{FrameKind, VERSION};
 
 /// Why bytes are not a usable manifest, shard, table, query, response or ticket.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

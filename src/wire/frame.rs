@@ -8,11 +8,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use rayon::prelude::*;
 
-use super::Head;
-use super::error::FormatError;
 use super::head::seal;
-use super::headers::{Header, QueryHeader, ResponseHeader, ShardHeader};
-use crate::error::Error;
+use super::{FormatError, Head, Header, QueryHeader, ResponseHeader, ShardHeader};
+use crate::Error;
 use crate::kernel::Kernel;
 
 /// Elements under one checksum: 32 KiB, which stays in L1 or L2 between its check and its use.

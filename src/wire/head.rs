@@ -1,10 +1,9 @@
 //! The start of a frame, and the sizes that follow from it.
 
-use super::error::{FormatError, malformed, require, within};
-use super::frame::CHUNK;
-use super::headers::FrameKind;
-use super::v1::{self, VERSION};
-use super::{Convert, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES};
+use super::error::{malformed, require, within};
+use super::{
+    CHUNK, Convert, FormatError, FrameKind, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, VERSION, v1,
+};
 use crate::field::Field;
 
 /// As a word this is above 2⁶³, so it is never an element.

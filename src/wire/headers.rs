@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::error::{FormatError, malformed, require, within};
-use super::{Id, MAX_ELEMENTS, MAX_MATRICES, check_sizes};
+use super::error::{malformed, require, within};
+use super::{FormatError, Id, MAX_ELEMENTS, MAX_MATRICES, check_sizes};
 use crate::field::Field;
 use crate::reed_solomon::{MAX_SERVERS, Side};
 use crate::strategy::{Problem, QuerySpec};

@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 use serde_json::Value;
 use serde_json::ser::Formatter;
 
-use super::headers::{FrameKind, Header};
+use super::{FrameKind, Header};
 use crate::field::Field;
 
 /// Why JSON does not describe an artifact, or masks.

@@ -3,10 +3,8 @@
 use std::io::{Read, Write};
 use std::panic::RefUnwindSafe;
 
-use super::frame::Frame;
-use super::headers::FrameKind;
-use super::reader::FrameReader;
-use crate::error::Result;
+use super::{Frame, FrameKind, FrameReader};
+use crate::Result;
 
 /// Something that crosses a network or rests on a disk. Its bytes are those of the command line's
 /// file, so either side of an exchange may be the `privmul` command.

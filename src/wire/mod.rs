@@ -35,6 +35,7 @@ use crate::field::Field;
 use crate::quantize::Labels;
 use crate::reed_solomon::Code;
 use error::malformed;
+use frame::SharedBytes;
 
 #[cfg(any(target_endian = "big", not(target_pointer_width = "64")))]
 compile_error!("shards are used in place, which needs a little-endian 64-bit machine");

@@ -8,12 +8,9 @@ use std::sync::Arc;
 
 use memchr::memmem;
 
-use super::error::FormatError;
-use super::frame::{Frame, SharedBytes};
-use super::headers::FrameKind;
-use super::{Head, MAGIC, is_json};
-use crate::error::{Error, Result};
+use super::{FormatError, Frame, FrameKind, Head, MAGIC, SharedBytes, is_json};
 use crate::field::OutOfMemory;
+use crate::{Error, Result};
 
 /// Bytes that are read at a time while skipping, and the first size of a growing body.
 const STEP: usize = 1 << 16;

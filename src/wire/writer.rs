@@ -2,9 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::Head;
-use super::frame::CHUNK;
 use super::head::seal;
+use super::{CHUNK, Head};
 
 pub struct FrameWriter<W> {
     out: W,

@@ -1,17 +1,14 @@
 //! `privmul audit`
 
-use crate::audit::Outcome;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 
-use crate::audit::Audit;
-use crate::cli::CommandError;
-use crate::cli::console::{Console, print};
+use crate::audit::{Audit, Outcome};
 use crate::cli::delivery::open_ticket;
 use crate::cli::fs::{self, Input};
-use crate::cli::library_file::LibraryFile;
 use crate::cli::render::{add_next_steps, report_text};
+use crate::cli::{CommandError, Console, LibraryFile, print};
 use crate::display::counted;
 use crate::library::MANIFEST_FILE;
 use crate::wire::json::outlined;

@@ -4,9 +4,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use crate::cli::console::Console;
-use crate::cli::options::Decoding;
 use crate::cli::process::gather;
+use crate::cli::{Console, Decoding};
 
 const EXAMPLES: &str = "\
 Examples:

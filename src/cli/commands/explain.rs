@@ -4,10 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 
-use crate::cli::CommandError;
-use crate::cli::console::print;
 use crate::cli::fs::{self, Input};
 use crate::cli::render::{Style, narrate};
+use crate::cli::{CommandError, print};
 use crate::explain::{EXAMPLE, WorkedCase};
 
 const EXAMPLES: &str = r#"Examples:

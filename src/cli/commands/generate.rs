@@ -1,15 +1,14 @@
 //! `privmul generate`
 
-use crate::cli::console::print;
-use clap::CommandFactory;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use clap::CommandFactory;
 use clap_complete::{Generator, Shell};
 
-use crate::cli::Cli;
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::render::manual;
+use crate::cli::{Cli, print};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -4,12 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
-use crate::cli::console::{Console, print};
 use crate::cli::fs::{self, Access, Output};
-use crate::cli::library_file::LibraryFile;
-use crate::cli::options::{Protection, protect_pick};
+use crate::cli::options::protect_pick;
 use crate::cli::render::Picture;
-use crate::cli::{CommandError, values};
+use crate::cli::{CommandError, Console, LibraryFile, Protection, print, values};
 use crate::plan::{Plan, Question};
 use crate::reed_solomon::Side;
 use crate::strategy::Problem;

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::cli::console::Console;
+use crate::cli::Console;
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::render::bytes;
 use crate::display::counted;
-use crate::server::Precompute;
-use crate::wire::{FrameKind, Shard, TableHeader};
+use crate::wire::{FrameKind, TableHeader};
+use crate::{Precompute, Shard};
 
 const EXAMPLES: &str = r"Examples:
   # Server 3 makes its table, and answers --strategy lookup queries from it

@@ -6,13 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use crate::cli::CommandError;
-use crate::cli::asking::Asking;
-use crate::cli::console::Console;
 use crate::cli::fs::{self, Access, Output};
-use crate::client::Queries;
-use crate::progress::Progress;
-use crate::wire::Message;
+use crate::cli::{Asking, CommandError, Console};
+use crate::{Message, Progress, Queries};
 
 const EXAMPLES: &str = r"Examples:
   # Your own matrix, hidden from any single server

@@ -4,10 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use crate::cli::console::Console;
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::shard_files::{open_shards, recover};
-use crate::cli::values;
+use crate::cli::{Console, values};
 
 const EXAMPLES: &str = "\
 Examples:

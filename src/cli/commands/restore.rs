@@ -5,14 +5,14 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::cli::console::Console;
+use crate::Progress;
+use crate::cli::Console;
 use crate::cli::fs::{self, Access, Pending};
 use crate::cli::matrix_io::{self, Format};
 use crate::cli::render::bound;
 use crate::cli::shard_files::{open_shards, recover};
 use crate::display::counted;
 use crate::library::MANIFEST_FILE;
-use crate::progress::Progress;
 
 const EXAMPLES: &str = "\
 Examples:

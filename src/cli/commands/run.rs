@@ -6,11 +6,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 
-use crate::cli::asking::Asking;
-use crate::cli::console::Console;
-use crate::cli::options::Decoding;
 use crate::cli::process::{ask_servers, local_servers, read_server_list};
-use crate::cli::{CommandError, values};
+use crate::cli::{Asking, CommandError, Console, Decoding, values};
 use crate::display::counted;
 
 const EXAMPLES: &str = r"Examples:

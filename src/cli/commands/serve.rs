@@ -4,13 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::cli::console::Console;
+use crate::cli::Console;
 use crate::cli::fs::{self, Access, Output, open_frames};
 use crate::cli::render::{describe, with_remedy};
 use crate::cli::values::quantity;
-use crate::error::Error;
-use crate::server::{Limit, Server};
 use crate::wire::FrameKind;
+use crate::{Error, Limit, Server};
 
 const EXAMPLES: &str = r"Examples:
   # One server answers its query

@@ -5,24 +5,20 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 
-use crate::cli::console::Console;
 use crate::cli::fs::{self, Appender};
-use crate::cli::library_file::LibraryFile;
-use crate::cli::library_folder::LibraryFolder;
 use crate::cli::matrix_io::{ReadOptions, Source};
-use crate::cli::options::ReadingFlags;
 use crate::cli::render::bytes;
-use crate::cli::{CommandError, values};
+use crate::cli::{CommandError, Console, LibraryFile, LibraryFolder, ReadingFlags, values};
 use crate::display::counted;
-use crate::error::ErrorKind;
 use crate::field::DEFAULT_PRIME;
-use crate::library::{
-    BalanceChoice, Library, LibraryError, MANIFEST_FILE, ShardWriter, Store, StoreOptions,
-};
-use crate::progress::Progress;
-use crate::quantize::{NumberKind, Precision};
+use crate::library::{LibraryError, MANIFEST_FILE};
+use crate::quantize::NumberKind;
 use crate::reed_solomon::Side;
-use crate::strategy::{Problem, Scheme, Setting, Strategy};
+use crate::strategy::{Problem, Scheme, Setting};
+use crate::{
+    BalanceChoice, ErrorKind, Library, Precision, Progress, ShardWriter, Store, StoreOptions,
+    Strategy,
+};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -16,7 +16,8 @@ pub use output::{
 };
 pub use staging::Staging;
 
-use crate::error::{Error, ErrorKind};
+use crate::{Error, ErrorKind};
+use cleanup::Temporary;
 
 /// Adds the file and a remedy to an error, and keeps its kind.
 pub fn explain(verb: &str, path: &Path, error: io::Error) -> io::Error {

@@ -8,8 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-use super::cleanup::Temporary;
-use super::{explain, is_standard};
+use super::{Temporary, explain, is_standard};
 
 /// With more files than this in one set, each is opened only while it is written to.
 const MOST_OPEN: usize = 128;

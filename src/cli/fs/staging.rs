@@ -4,9 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::cleanup::{self, Temporary};
-use super::explain;
-use super::output::Appender;
+use super::{Appender, Temporary, cleanup, explain};
 
 const STAGE: &str = ".privmul-staging";
 

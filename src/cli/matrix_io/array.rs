@@ -8,7 +8,7 @@ use half::{bf16, f16};
 use rayon::prelude::*;
 
 use super::{ReadOptions, Table, Vector};
-use crate::quantize::Values;
+use crate::Values;
 
 /// The most entries that a compressed or sparse file may expand to: 1 GiB of float64. Other files
 /// need no limit, since the matrix is never much larger than the file.

@@ -27,7 +27,7 @@ pub use document::Document;
 pub use output::{Format, write};
 pub use source::Source;
 
-use crate::quantize::{Array, Labels, Values};
+use crate::{Array, Labels, Values};
 
 /// A matrix with the labels that came with it.
 #[derive(Clone)]

@@ -9,8 +9,8 @@ use super::array::{check_expansion, check_filled};
 use super::number::{self, Collector, Number, Printer, TOO_VAST};
 use super::text::lines;
 use super::wording::excerpt;
+use crate::Values;
 use crate::display::counted;
-use crate::quantize::Values;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Field {

@@ -13,7 +13,7 @@ use bytemuck::Pod;
 use super::array::{Element, PackedArray};
 use super::wording::excerpt;
 use super::{ReadOptions, Table};
-use crate::quantize::Values;
+use crate::Values;
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 

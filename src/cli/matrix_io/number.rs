@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::wording::excerpt;
-use crate::quantize::Values;
+use crate::Values;
 
 #[derive(Clone, Copy)]
 pub(super) enum Number {

@@ -9,10 +9,10 @@ use std::time::SystemTime;
 use anyhow::{Context, Result, ensure};
 
 use super::{Document, Member, ReadOptions, Reading};
-use crate::cli::console::Console;
+use crate::Array;
+use crate::cli::Console;
 use crate::cli::fs::{self, Bytes, Input};
 use crate::display::{counted, some_of};
-use crate::quantize::Array;
 
 /// The files that a folder is searched for.
 const EXTENSIONS: [&str; 7] = ["csv", "tsv", "txt", "npy", "npz", "safetensors", "mtx"];

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::Table;
-use crate::quantize::Values;
+use crate::Values;
 
 const TILE: usize = 32;
 

@@ -9,15 +9,13 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use serde::Serialize;
 
-use super::link::{Event, Link, Log, ServerOutcome};
-use super::server_list::ServerList;
-use crate::cli::console::Console;
-use crate::cli::delivery::{Delivery, known_liars};
-use crate::cli::fs;
-use crate::cli::intake::{Rejects, admit};
-use crate::client::{Authentic, Queries, ResponseSet};
+use super::{Event, Link, Log, ServerList, ServerOutcome};
+use crate::cli::delivery::known_liars;
+use crate::cli::intake::admit;
+use crate::cli::{Console, Delivery, Rejects, fs};
+use crate::client::Authentic;
 use crate::display::joined;
-use crate::progress::Progress;
+use crate::{Progress, Queries, ResponseSet};
 
 /// How long a command that was asked to end may take before it is killed.
 const GRACE: Duration = Duration::from_millis(100);

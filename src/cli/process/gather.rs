@@ -7,13 +7,12 @@ use std::thread;
 
 use anyhow::{Result, anyhow};
 
-use crate::cli::console::Console;
-use crate::cli::delivery::{Delivery, open_ticket};
-use crate::cli::fs;
-use crate::cli::intake::{Rejects, admit};
+use crate::cli::delivery::open_ticket;
+use crate::cli::intake::admit;
 use crate::cli::render::{describe, with_remedy};
-use crate::client::{Authentic, ResponseSet, Ticket, read_responses};
-use crate::progress::Progress;
+use crate::cli::{Console, Delivery, Rejects, fs};
+use crate::client::{Authentic, read_responses};
+use crate::{Progress, ResponseSet, Ticket};
 
 /// A reader needs little stack, and there may be thousands.
 const READER_STACK: usize = 256 << 10;

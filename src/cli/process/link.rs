@@ -15,9 +15,9 @@ use serde::Serialize;
 use crate::cli::fs::cleanup::ProcessGroup;
 use crate::cli::fs::widen_pipe;
 use crate::cli::render::{bytes, printable};
-use crate::client::{Authentic, Queries, Ticket, authenticate};
-use crate::error::Error;
+use crate::client::{Authentic, authenticate};
 use crate::wire::{FrameReader, UNNAMED};
+use crate::{Error, Queries, Ticket};
 
 const STACK: usize = 256 << 10;
 /// The end of a command's error output that is kept.

@@ -6,10 +6,8 @@ use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::cli::asking::Inquiry;
-use crate::cli::console::Console;
 use crate::cli::fs::Input;
-use crate::cli::library_file::LibraryFile;
+use crate::cli::{Console, Inquiry, LibraryFile};
 use crate::display::counted;
 use crate::library::shard_file;
 

@@ -1,7 +1,7 @@
 //! The steps of a worked case, in words and numbers.
 
-use super::page::{Math, Page};
-use crate::client::Ticket;
+use super::{Math, Page};
+use crate::Ticket;
 use crate::display::{counted, joined};
 use crate::explain::WorkedCase;
 use crate::explain::case::Factors;

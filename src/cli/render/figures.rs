@@ -1,9 +1,10 @@
 //! The two pictures of a plan.
 
-use super::chart::{Chart, ChartAxis, Panel, Series};
+use super::{Chart, ChartAxis, Panel, Series};
+use crate::Strategy;
 use crate::plan::Plan;
+use crate::strategy::Problem;
 use crate::strategy::cost::Asymptotic;
-use crate::strategy::{Problem, Strategy};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Picture {

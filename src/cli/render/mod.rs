@@ -18,3 +18,6 @@ pub use figures::Picture;
 pub use page::Style;
 pub use remedies::{describe, with_remedy};
 pub use text::{bound, bytes, printable};
+
+use chart::{Chart, ChartAxis, Panel, Series};
+use page::{Math, Page};

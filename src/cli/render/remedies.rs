@@ -2,17 +2,17 @@
 
 use crate::client::{Alternative, VerdictError};
 use crate::display::joined;
-use crate::error::{Error, ErrorKind};
 use crate::explain::case::CaseError;
 use crate::field::DEFAULT_PRIME;
 use crate::library::names::MatchError;
 use crate::library::{LibraryError, RecoveryError};
 use crate::quantize::{ArrayError, QuantizeError};
 use crate::reed_solomon::CodeError;
-use crate::server::{Limit, ServeError};
+use crate::server::ServeError;
 use crate::strategy::{Problem, SchemeError};
 use crate::wire::json::JsonError;
 use crate::wire::{FormatError, FrameKind};
+use crate::{Error, ErrorKind, Limit};
 
 /// An error with all its causes, and the remedy.
 pub fn describe(error: &anyhow::Error) -> String {

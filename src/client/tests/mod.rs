@@ -3,7 +3,8 @@
 mod privacy;
 mod products;
 
-use crate::wire::{Response, write_frame};
+use crate::Response;
+use crate::wire::write_frame;
 
 /// A response with other values, and checksums that are valid for them.
 pub fn altered(Response(frame): &Response, alter: impl FnOnce(&mut [u64])) -> Response {

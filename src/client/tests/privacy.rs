@@ -2,11 +2,12 @@
 
 use std::collections::HashSet;
 
+use crate::Strategy;
 use crate::client::encoder::{Encoder, Left, Masks, Secrets};
 use crate::field::{DEFAULT_PRIME, Field, Matrix, Seed};
 use crate::kernel::Kernel;
 use crate::strategy::tests::setting;
-use crate::strategy::{Part, Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
+use crate::strategy::{Part, Problem, QuerySpec, Scheme, Setting, Shape};
 
 const PRIME: u64 = 5;
 const SERVERS: usize = 4;

@@ -6,17 +6,16 @@ use std::sync::Mutex;
 use proptest::prelude::{Strategy as Generator, *};
 use proptest::test_runner::RngSeed;
 
-use crate::client::options::Options;
-use crate::client::request::Masking;
 use crate::field::{DEFAULT_PRIME, Field, Matrix, Random, Seed, View};
 use crate::kernel::tests::schoolbook;
-use crate::library::StoreOptions;
-use crate::server::Precompute;
 use crate::server::compute::{Computation, StoredBlocks};
 use crate::server::fold::Blocks;
 use crate::strategy::tests::setting;
-use crate::strategy::{Degrees, Problem, Scheme};
-use crate::{Array, Query, Response, Server, Store, Strategy, Ticket};
+use crate::strategy::{Problem, Scheme};
+use crate::{
+    Array, Degrees, Masking, Options, Precompute, Query, Response, Server, Store, StoreOptions,
+    Strategy, Ticket,
+};
 
 /// The same cases on every run.
 fn cases(cases: u32) -> ProptestConfig {

@@ -5,7 +5,7 @@ mod tests;
 
 use std::collections::HashMap;
 
-use super::manifest::Entry;
+use super::Entry;
 use crate::display::{counted, some_of};
 use crate::quantize::Labels;
 use crate::reed_solomon::Side;

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
+use crate::Progress;
 use crate::display::some_of;
 use crate::kernel::{Kernel, pieces};
 use crate::library::manifest::{Library, shard_number};
-use crate::progress::Progress;
 use crate::wire::{CHUNK, Digest, FormatError, Frame};
 
 /// Chunks that are checked and then hashed while they are in cache.

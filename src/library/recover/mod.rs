@@ -14,13 +14,12 @@ use rayon::prelude::*;
 
 pub use examine::{Damage, Defect};
 
-use super::manifest::Library;
+use super::Library;
 use crate::display::counted;
-use crate::error::Result;
 use crate::kernel::pieces;
-use crate::progress::Progress;
 use crate::reed_solomon::{Evaluations, find_wrong};
 use crate::wire::{CHUNK, Frame, Shard};
+use crate::{Progress, Result};
 use examine::{CheckedShard, Standing, examine};
 use vote::agreed_library;
 

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use rayon::prelude::*;
 
 use super::{Recovery, RecoveryError, SoundRun};
-use crate::error::Result;
+use crate::Result;
 use crate::field::Matrix;
 use crate::kernel::{Kernel, pieces};
 use crate::quantize::{self, Decoded};

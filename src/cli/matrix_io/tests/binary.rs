@@ -8,8 +8,8 @@ use zip::{CompressionMethod, ZipWriter};
 
 use super::super::{ReadOptions, Vector};
 use super::{assert_refused, outline, read, table};
+use crate::Values;
 use crate::cli::matrix_io::document::Document;
-use crate::quantize::Values;
 
 fn npy(descr: &str, fortran_order: &str, shape: &str, data: &[u8]) -> Vec<u8> {
     let text =

@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 
 use super::super::ReadOptions;
 use super::assert_refused;
+use crate::Values;
 use crate::cli::matrix_io::document::Document;
-use crate::quantize::Values;
 
 #[test]
 fn every_input_gives_what_is_expected() {

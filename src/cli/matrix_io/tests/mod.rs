@@ -8,7 +8,7 @@ mod writing;
 
 use super::document::Document;
 use super::{ReadOptions, Table};
-use crate::quantize::Values;
+use crate::Values;
 
 /// Reads the first matrix of a file. A refusal comes with all of its causes.
 fn read<'a>(bytes: &'a [u8], options: &ReadOptions) -> Result<(Table<'a>, String), String> {

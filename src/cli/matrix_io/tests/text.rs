@@ -2,7 +2,7 @@
 
 use super::super::ReadOptions;
 use super::{assert_refused, outline, read, table};
-use crate::quantize::Values;
+use crate::Values;
 
 #[track_caller]
 fn assert_reads(cases: &[(&str, &str)]) {

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use super::super::{Table, write};
 use super::{outline, table};
+use crate::Values;
 use crate::cli::matrix_io::output::Format;
-use crate::quantize::Values;
 
 const FORMATS: [Format; 4] = [Format::Csv, Format::Tsv, Format::Npy, Format::Mtx];
 
