@@ -7,17 +7,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 use std::{fmt, io};
 
-use crate::client::{ResponseError, TooFewServers, VerdictError};
-use crate::explain::case::CaseError;
-use crate::field::{NoRandomness, OutOfMemory};
-use crate::library::names::MatchError;
-use crate::library::{LibraryError, RecoveryError};
-use crate::quantize::{ArrayError, QuantizeError};
-use crate::reed_solomon::CodeError;
-use crate::server::ServeError;
-use crate::strategy::SchemeError;
-use crate::wire::FormatError;
-use crate::wire::json::JsonError;
+use crate::errors::*;
 
 /// The result of a step that can be refused.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -29,61 +19,36 @@ pub struct Error {
     input: Option<Arc<str>>,
 }
 
-/// The cause of an [`Error`].
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum ErrorKind {
-    /// Bytes are not a sound manifest, shard, table, query, response or ticket.
-    #[error(transparent)]
-    Format(#[from] FormatError),
-    /// The prime, the points, N and K make no Reed–Solomon code.
-    #[error(transparent)]
-    Code(#[from] CodeError),
-    /// Numbers do not make a usable matrix.
-    #[error(transparent)]
-    Array(#[from] ArrayError),
-    /// The field cannot carry the numbers, or their product.
-    #[error(transparent)]
-    Quantize(#[from] QuantizeError),
-    /// A library cannot be made from these matrices, or used in this way.
-    #[error(transparent)]
-    Library(#[from] LibraryError),
-    /// The shards do not suffice to rebuild their library.
-    #[error(transparent)]
-    Recovery(#[from] RecoveryError),
-    /// A left factor's columns do not meet the picked matrix's rows.
-    #[error(transparent)]
-    Match(#[from] MatchError),
-    /// The strategy, levels, split and exponents make no working scheme.
-    #[error(transparent)]
-    Scheme(#[from] SchemeError),
-    /// A query needs more servers than its library has.
-    #[error(transparent)]
-    TooFewServers(#[from] TooFewServers),
-    /// Something that arrived is not a usable response.
-    #[error(transparent)]
-    Response(#[from] ResponseError),
-    /// The responses give no product.
-    #[error(transparent)]
-    Verdict(#[from] VerdictError),
-    /// JSON does not describe an artifact, or masks.
-    #[error(transparent)]
-    Json(#[from] JsonError),
-    /// A case file cannot be worked.
-    #[error(transparent)]
-    Case(#[from] CaseError),
-    /// The operating system gave no randomness.
-    #[error(transparent)]
-    NoRandomness(#[from] NoRandomness),
-    /// A server cannot or will not answer.
-    #[error(transparent)]
-    Serve(#[from] ServeError),
-    /// The system refused memory.
-    #[error(transparent)]
-    OutOfMemory(#[from] OutOfMemory),
-    /// Reading or writing failed.
-    #[error(transparent)]
-    Io(#[from] io::Error),
+/// Declares [`ErrorKind`], each of whose variants wraps one type of cause and shows its message.
+macro_rules! causes {
+    ($($variant:ident($cause:ty): $doc:literal,)*) => {
+        /// The cause of an [`Error`].
+        #[derive(Debug, thiserror::Error)]
+        #[non_exhaustive]
+        pub enum ErrorKind {
+            $(#[doc = $doc] #[error(transparent)] $variant(#[from] $cause),)*
+        }
+    };
+}
+
+causes! {
+    Format(FormatError): "Bytes are not a sound manifest, shard, table, query, response or ticket.",
+    Code(CodeError): "The prime, the points, N and K make no Reed–Solomon code.",
+    Array(ArrayError): "Numbers do not make a usable matrix.",
+    Quantize(QuantizeError): "The field cannot carry the numbers, or their product.",
+    Library(LibraryError): "A library cannot be made from these matrices, or used in this way.",
+    Recovery(RecoveryError): "The shards do not suffice to rebuild their library.",
+    Match(MatchError): "A left factor's columns do not meet the picked matrix's rows.",
+    Scheme(SchemeError): "The strategy, levels, split and exponents make no working scheme.",
+    TooFewServers(TooFewServers): "A query needs more servers than its library has.",
+    Serve(ServeError): "A server cannot or will not answer.",
+    Response(ResponseError): "Something that arrived is not a usable response.",
+    Verdict(VerdictError): "The responses give no product.",
+    Json(JsonError): "JSON does not describe an artifact, or masks.",
+    Case(CaseError): "A case file cannot be worked.",
+    NoRandomness(NoRandomness): "The operating system gave no randomness.",
+    OutOfMemory(OutOfMemory): "The system refused memory.",
+    Io(io::Error): "Reading or writing failed.",
 }
 
 impl Error {

@@ -6,7 +6,7 @@ use crate::cli::matrix_io::{self, Document, Format, ReadOptions};
 use crate::cli::render::{Style, narrate};
 use crate::explain::WorkedCase;
 use crate::explain::case::CaseError;
-use crate::inspect::{Described, pack};
+use crate::inspect::Described;
 use crate::wire::json::outlined;
 use crate::wire::{FrameReader, v1};
 use crate::{ErrorKind, Library};
@@ -21,8 +21,7 @@ fn round_trip(bytes: &[u8]) {
         {
             let json = serde_json::to_vec(&described).expect("JSON");
             assert!(
-                pack(serde_json::from_slice(&json).expect("JSON")).expect("packs")
-                    == bytes[..body.head.frame_len()]
+                crate::inspect::from_json(&json).expect("packs") == bytes[..body.head.frame_len()]
             );
         }
         let mut patience = usize::MAX;
@@ -63,12 +62,8 @@ pub fn manifest(bytes: &[u8]) {
         manifest.seal();
         outlined(&manifest)
     });
-    let read = [
-        Library::from_json(bytes),
-        Library::from_annex(bytes),
-        Library::from_json(&sealed.unwrap_or_default()),
-    ];
-    for manifest in read.into_iter().flatten() {
+    let read = [Library::from_json(bytes), Library::from_annex(bytes)].into_iter();
+    for manifest in read.chain(sealed.as_deref().map(Library::from_json)).flatten() {
         assert!(manifest.shard_header(manifest.code.servers()).is_some());
         assert!(Library::from_json(&manifest.to_json()).is_ok_and(|again| again == manifest));
         assert!(Library::from_annex(&manifest.to_annex()).is_ok_and(|again| again == manifest));
@@ -91,15 +86,10 @@ pub fn table(bytes: &[u8]) {
     let Ok(mut document) = Document::open(bytes) else { return };
     for member in 0..document.members().map_or(1, <[_]>::len) {
         if let Ok((read, _)) = document.read(member, &ReadOptions::default()) {
-            assert!(
-                read.rows > 0
-                    && read.cols > 0
-                    && read.row_labels.as_ref().is_none_or(|labels| labels.len() == read.rows)
-            );
-            assert!(
-                read.rows * read.cols > 1 << 16
-                    || matrix_io::write(&read, Format::Csv, &mut std::io::sink()).is_ok()
-            );
+            assert!(read.rows > 0 && read.cols > 0);
+            assert!(read.row_labels.as_ref().is_none_or(|labels| labels.len() == read.rows));
+            let writes = || matrix_io::write(&read, Format::Csv, &mut std::io::sink()).is_ok();
+            assert!(read.rows * read.cols > 1 << 16 || writes());
         }
     }
 }

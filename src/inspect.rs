@@ -3,7 +3,6 @@
 use std::io::{self, Read, Write};
 
 use serde::de::DeserializeOwned;
-use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 
@@ -72,8 +71,10 @@ pub(crate) struct Fields {
     manifest: Option<v1::Manifest>,
 }
 
-/// Each array's key, dimensions and elements.
-pub(crate) struct Arrays<'a>(pub Vec<(&'static str, Vec<usize>, &'a [u64])>);
+/// An array's key, dimensions and elements.
+pub(crate) type NamedArray<'a> = (&'static str, Vec<usize>, &'a [u64]);
+
+pub(crate) struct Arrays<'a>(pub Vec<NamedArray<'a>>);
 
 impl<'a> Arrays<'a> {
     pub fn of(frame: &'a Frame) -> Self {
@@ -88,11 +89,8 @@ impl<'a> Arrays<'a> {
 
 impl Serialize for Arrays<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut map = serializer.serialize_map(None)?;
-        for (key, dimensions, elements) in &self.0 {
-            map.serialize_entry(key, &Nested(dimensions, elements))?;
-        }
-        map.end()
+        let nested = self.0.iter().map(|(key, sizes, elements)| (key, Nested(sizes, elements)));
+        serializer.collect_map(nested)
     }
 }
 
@@ -112,10 +110,8 @@ impl<'a> Described<'a> {
             ticket: ticket.as_ref().map(Ticket::to_wire),
             manifest: library.as_ref().map(Library::to_wire),
         });
-        Ok(Self::Frame {
-            fields,
-            arrays: if with_values { Arrays::of(frame) } else { Arrays(Vec::new()) },
-        })
+        let arrays = if with_values { Arrays::of(frame) } else { Arrays(Vec::new()) };
+        Ok(Self::Frame { fields, arrays })
     }
 }
 

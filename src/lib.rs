@@ -74,9 +74,7 @@ mod wire;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::command_line;
-pub use client::{
-    Admission, Guarantee, Masking, Options, Queries, Request, ResponseSet, Ticket, Verdict,
-};
+pub use client::{Admission, Guarantee, Options, Queries, Request, ResponseSet, Ticket, Verdict};
 pub use error::{Error, ErrorKind, Result};
 pub use integers::Product;
 pub use library::{BalanceChoice, Defect, Library, Recovery, ShardWriter, Store, StoreOptions};
@@ -112,5 +110,5 @@ macro_rules! opaque_debug {
     )*};
 }
 opaque_debug!(Library, Shard, LookupTable, Query, Queries, Response, Ticket, Product, Decoded);
-opaque_debug!(Labels, Masking, Array<'_>, Values<'_>, Request<'_>, ResponseSet<'_>, Verdict<'_>);
+opaque_debug!(Labels, Array<'_>, Values<'_>, Request<'_>, ResponseSet<'_>, Verdict<'_>);
 opaque_debug!(Store<'_>, Server<'_>, Precompute<'_>, Recovery<'_>);

@@ -23,15 +23,6 @@ pub(crate) struct Priced {
     pub paper: Asymptotic,
 }
 
-#[derive(Serialize)]
-pub(crate) struct Model {
-    pub strategy: &'static str,
-    /// Always false: privmul prices this strategy, and cannot run it.
-    pub runnable: bool,
-    #[serde(flatten)]
-    pub earlier: Earlier,
-}
-
 /// Every strategy and split that fits. It serialises as the JSON of `privmul plan --json`.
 #[derive(Serialize)]
 pub struct Plan {
@@ -49,7 +40,7 @@ pub struct Plan {
     pub(crate) least_servers: usize,
     pub(crate) options: Vec<Priced>,
     pub(crate) recommended: Option<Priced>,
-    pub(crate) models: Vec<Model>,
+    pub(crate) models: Vec<Earlier>,
     /// For one split of `compact`, the largest privacy at secrecy 1, 2, … within the threshold.
     pub(crate) collusion: Frontier,
 }
@@ -77,27 +68,16 @@ pub struct Question {
 }
 
 impl Question {
-    /// For a `rows`×`inner` matrix times one of `matrices` that are `inner`×`cols`. The left factor
-    /// is one of `left_matrices` stored ones, or with 0 the client's own.
-    pub fn new(
-        servers: usize,
-        k: usize,
-        [rows, inner, cols]: [usize; 3],
-        matrices: usize,
-        left_matrices: usize,
-    ) -> Self {
-        let shape = Shape { rows, inner, cols, matrices, left_matrices };
+    /// For the client's own `rows`×`inner` matrix times one of `matrices` that are `inner`×`cols`.
+    pub fn new(servers: usize, k: usize, [rows, inner, cols]: [usize; 3], matrices: usize) -> Self {
+        let shape = Shape { rows, inner, cols, matrices, left_matrices: 0 };
         Self { servers, k, options: Options::default(), threshold: None, shape }
     }
 
     /// For a stored library, times `rows` rows or else a matrix of the left-hand library `left`.
     pub fn for_library(library: &Library, rows: usize, left: Option<&Library>) -> Self {
-        let Shape { rows, inner, cols, matrices, left_matrices } = library.query_shape(rows, left);
-        Self::new(library.servers(), library.k(), [rows, inner, cols], matrices, left_matrices)
-    }
-
-    pub(crate) fn problem(&self) -> Problem {
-        if self.shape.left_matrices > 0 { Problem::Stored } else { Problem::Own }
+        let (servers, k, shape) = (library.servers(), library.k(), library.query_shape(rows, left));
+        Self { servers, k, options: Options::default(), threshold: None, shape }
     }
 }
 
@@ -108,49 +88,34 @@ impl Plan {
         within("the number of servers", servers, MAX_SERVERS)?;
         within("the number of matrices", shape.matrices.max(shape.left_matrices), MAX_MATRICES)?;
         within("a dimension", shape.rows.max(shape.inner).max(shape.cols), 8 * MAX_DIMENSION)?;
-        let problem = question.problem();
+        let problem = if shape.left_matrices > 0 { Problem::Stored } else { Problem::Own };
         let (setting, reserve) = (options.setting(problem, k), options.reserve());
         let supported = Strategy::ALL.iter().copied().filter(|any| any.rules().supports(problem));
         let strategies = options.strategy.map_or(supported.collect(), |strategy| vec![strategy]);
         let split = options.fixed_split();
 
-        let (simplest, refusals): (Vec<_>, Vec<_>) = strategies
-            .iter()
-            .map(|&strategy| Scheme::new(strategy, setting, split.unwrap_or([1, 1]), None))
-            .partition(Result::is_ok);
-        let Some(least) = simplest.iter().flatten().map(Scheme::threshold).min() else {
-            return Err(refusals
-                .into_iter()
-                .find_map(Result::err)
-                .expect("a strategy was tried")
-                .into());
-        };
+        let simplest = |&strategy| Scheme::new(strategy, setting, split.unwrap_or([1, 1]), None);
+        let thresholds = strategies.iter().map(|it| simplest(it).map(|scheme| scheme.threshold()));
+        let least = thresholds.min_by_key(|found| *found.as_ref().unwrap_or(&usize::MAX));
+        let least = least.expect("a strategy was tried")?;
         let most = servers.saturating_sub(reserve).min(question.threshold.unwrap_or(MAX_SERVERS));
         let schemes =
             strategies.iter().flat_map(|&strategy| cost::feasible(strategy, setting, most));
-        let forms: Vec<QuerySpec> = schemes
-            .filter(|scheme| split.is_none_or(|split| scheme.split == split))
-            .map(|scheme| QuerySpec { scheme, shape })
-            .collect();
+        let schemes = schemes.filter(|scheme| split.is_none_or(|split| scheme.split == split));
+        let specs: Vec<QuerySpec> = schemes.map(|scheme| QuerySpec { scheme, shape }).collect();
         let price = |spec: &QuerySpec| {
-            let (cost, Scheme { strategy, split, .. }, threshold) =
-                (Cost::new(spec, servers), spec.scheme.clone(), spec.scheme.threshold());
+            let (Scheme { strategy, split, .. }, cost) = (&spec.scheme, Cost::new(spec, servers));
             let (seconds, paper) =
                 (cost.seconds(options.resources), Asymptotic::new(spec, servers));
-            Priced {
-                strategy,
-                split,
-                threshold,
-                spare: servers - threshold - reserve,
-                cost,
-                seconds,
-                paper,
-            }
+            let threshold = spec.scheme.threshold();
+            let (strategy, split, spare) = (*strategy, *split, servers - threshold - reserve);
+            Priced { strategy, split, threshold, spare, cost, seconds, paper }
         };
         // The earlier strategy knows neither collusion nor a second library.
         let comparable = problem == Problem::Own && setting.joint_level() == 1;
         let earlier = if comparable { Earlier::all(&shape, servers, k, most) } else { Vec::new() };
         let split = split.unwrap_or([1, 1]);
+        let largest_privacy = cost::collusion_frontier(setting, split, most);
         Ok(Self {
             servers,
             setting,
@@ -160,32 +125,15 @@ impl Plan {
             shape,
             resources: options.resources,
             least_servers: least + reserve,
-            options: forms.iter().map(price).collect(),
-            recommended: cost::fastest(&forms, servers, options.resources).map(price),
-            models: earlier
-                .into_iter()
-                .map(|earlier| Model { strategy: "li-hollanti", runnable: false, earlier })
-                .collect(),
-            collusion: Frontier {
-                split,
-                threshold: most,
-                largest_privacy: cost::collusion_frontier(
-                    Strategy::default(),
-                    setting,
-                    split,
-                    most,
-                ),
-            },
+            options: specs.iter().map(price).collect(),
+            recommended: cost::fastest(&specs, servers, options.resources).map(price),
+            models: earlier,
+            collusion: Frontier { split, threshold: most, largest_privacy },
         })
     }
 
     /// The strategy and the split with the least estimated time, if any fits.
     pub fn recommended(&self) -> Option<(Strategy, [usize; 2])> {
         self.recommended.as_ref().map(|best| (best.strategy, best.split))
-    }
-
-    /// The fewest servers with which some strategy would work.
-    pub fn least_servers(&self) -> usize {
-        self.least_servers
     }
 }

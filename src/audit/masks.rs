@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::{Group, Report};
+use super::{Fault, Group, Passed, Report, Unchecked};
 use crate::display::counted;
 use crate::field::Field;
 use crate::strategy::Part;
@@ -33,11 +33,9 @@ impl Mask {
         }
         // A run stops where the next starts, so that no element is compared with itself.
         let ends = starts.iter().copied().skip(1).chain([len]);
-        let runs = starts
-            .iter()
-            .zip(ends)
-            .map(|(&start, end)| (start..end.min(start + run)).map(&element).collect());
-        Self { name, runs: runs.collect() }
+        let read =
+            |(&start, end): (&usize, usize)| (start..end.min(start + run)).map(&element).collect();
+        Self { name, runs: starts.iter().zip(ends).map(read).collect() }
     }
 
     fn len(&self) -> usize {
@@ -75,10 +73,8 @@ impl Samples {
         let (short, mut masks): (Vec<Mask>, Vec<Mask>) = masks.into_iter().partition(is_short);
         if !short.is_empty() {
             let pooled = short.into_iter().flat_map(|mask| mask.runs).flatten().collect();
-            masks.push(Mask {
-                name: format!("the set of short masks of {}", group.name),
-                runs: vec![pooled],
-            });
+            let name = format!("the set of short masks of {}", group.name);
+            masks.push(Mask { name, runs: vec![pooled] });
         }
         let sampled = |mask| Sampled { mask, bits_each, files: group.files().cloned().collect() };
         self.masks.extend(masks.into_iter().map(sampled));
@@ -108,47 +104,29 @@ impl Samples {
             faults.extend(earlier.map(|other| (index, Some(other))));
         }
         for &(index, other) in &faults {
-            let (this, problem) = (
-                &self.masks[index],
-                match other {
-                    None => "is zero".to_owned(),
-                    Some(other) if other == index => "repeats itself".to_owned(),
-                    Some(other) => format!("repeats {}", self.masks[other].mask.name),
-                },
-            );
-            let files =
-                this.files.iter().chain(other.iter().flat_map(|&other| &self.masks[other].files));
-            report.fault(
-                "masks",
-                format!(
-                    "{} {problem}, in whole or in part, so it hides nothing there",
-                    this.mask.name
-                ),
-                files,
-            );
+            let Sampled { mask: Mask { name, .. }, files, .. } = &self.masks[index];
+            let problem = match other {
+                None => "is zero".to_owned(),
+                Some(other) if other == index => "repeats itself".to_owned(),
+                Some(other) => format!("repeats {}", self.masks[other].mask.name),
+            };
+            let others = other.iter().flat_map(|&other| &self.masks[other].files);
+            let detail =
+                format!("{name} {problem}, in whole or in part, so it hides nothing there");
+            report.check("masks").blaming(files.iter().chain(others)).add(Fault, detail);
         }
+        let (queries, mut check) = (counted(self.queries, "query"), report.check("masks"));
         if faults.is_empty() && judged > 0 {
-            let queries = counted(self.queries, "query");
-            report.passed(
-                "masks",
-                format!(
-                    "in the places that were read, the masks of {queries} are neither zero nor \
-                     repeated"
-                ),
-            );
+            let detail = format!("the masks of {queries} are neither zero nor repeated");
+            check.add(Passed, format!("in the places that were read, {detail}"));
         }
         if faults.is_empty() && judged < self.masks.len() {
-            report.unchecked(
-                "masks",
-                "some are so short, in this field, that chance could make them zero or equal"
-                    .to_owned(),
-            );
+            let detail =
+                "some are so short, in this field, that chance could make them zero or equal";
+            check.add(Unchecked, detail);
         }
         if self.queries == 1 {
-            report.unchecked(
-                "masks",
-                "whether another query shares them; give its files too".to_owned(),
-            );
+            check.add(Unchecked, "whether another query shares them; give its files too");
         }
     }
 }

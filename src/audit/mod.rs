@@ -9,6 +9,8 @@ mod shards;
 
 use std::panic::RefUnwindSafe;
 
+use Outcome::{Fault, Note, Passed, Unchecked};
+
 pub(crate) use report::NextStep;
 pub use report::{Finding, Outcome, Report};
 
@@ -17,7 +19,7 @@ use crate::wire::{FormatError, Frame, FrameKind, FrameReader, is_json};
 use crate::{Library, Progress, Result, Ticket};
 use masks::{Mask, Samples};
 use queries::Group;
-use report::Exposure;
+use report::{Check, Exposure};
 
 /// The files at hand, sorted by kind. All but the shards have passed their checksums.
 #[derive(Default)]
@@ -55,13 +57,13 @@ impl Audit {
             _ => self.add_frames(FrameReader::in_place(name, bytes)),
         };
         if let Err(error) = added {
-            self.report.fault("format", format!("{name}: {}", error.kind()), [&name.to_owned()]);
+            self.report.check("format").of_file(&name.to_owned()).add(Fault, error.kind());
         }
     }
 
     fn add_manifest(&mut self, name: &str, text: &[u8]) -> Result<()> {
         self.manifests.push((name.to_owned(), Library::from_json(text)?));
-        self.report.passed("manifest", format!("{name} matches its id"));
+        self.report.check("manifest").add(Passed, format!("{name} matches its id"));
         Ok(())
     }
 
@@ -84,11 +86,8 @@ impl Audit {
         let sound =
             self.tables.len() + self.queries.len() + self.responses.len() + self.tickets.len();
         if sound > 0 {
-            let frames = counted(sound, "frame");
-            report.passed(
-                "format",
-                format!("{frames} other than shards: sound headers, checksums and elements"),
-            );
+            let detail = "other than shards: sound headers, checksums and elements";
+            report.check("format").add(Passed, format!("{} {detail}", counted(sound, "frame")));
         }
         let manifests = shards::check(&self, &mut report, progress);
         responses::check_work(&self, &mut report, progress)?;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 
-use super::{Exposure, Group, Mask, Report, Samples};
+use super::{Exposure, Fault, Group, Mask, Note, Passed, Report, Samples, Unchecked};
 use crate::display::counted;
 use crate::kernel::{Kernel, pieces};
 use crate::reed_solomon::Solution;
@@ -28,19 +28,14 @@ impl Family<'_> {
             let inputs: Vec<&[u64]> =
                 self.values.iter().map(|values| &values[range.clone()]).collect();
             self.kernel.combine(weights, &inputs, &mut stripe[..range.len()]);
-            range
-                .zip(&stripe)
-                .filter(|(_, value)| **value != 0)
-                .for_each(|(index, &value)| found(index, value));
+            let non_zero = range.zip(&stripe).filter(|(_, value)| **value != 0);
+            non_zero.for_each(|(index, &value)| found(index, value));
         }
     }
 
     fn is_consistent(&self) -> bool {
-        let mut consistent = true;
-        self.solution
-            .checks
-            .iter()
-            .for_each(|weights| self.non_zero(weights, |_, _| consistent = false));
+        let (mut consistent, checks) = (true, &self.solution.checks);
+        checks.iter().for_each(|weights| self.non_zero(weights, |_, _| consistent = false));
         consistent
     }
 }
@@ -61,11 +56,8 @@ pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
                 1 => Cow::Borrowed(query[index].1),
                 columns => query[index].1[column..].iter().step_by(columns).copied().collect(),
             });
-            Family {
-                kernel,
-                solution: Solution::new(kernel.field, &points, &exponents),
-                values: values.collect(),
-            }
+            let solution = Solution::new(kernel.field, &points, &exponents);
+            Family { kernel, solution, values: values.collect() }
         };
         let families: Vec<Family> = secrets.iter().enumerate().map(family).collect();
         let name = format!("{}, `{}`", group.name, part.role.key());
@@ -76,32 +68,21 @@ pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
         let free =
             Solution::new(kernel.field, &points, &part.masks.clone().collect::<Vec<_>>()).checks;
         let single = picks_one(part, &families, &free);
+        let mut check = report.check("polynomials").about(&name).blaming(group.files());
         if !families.iter().all(Family::is_consistent) || single == Some(false) {
-            report.fault(
-                "polynomials",
-                format!("{name}: the values do not lie on polynomials of the declared form"),
-                group.files(),
-            );
-        } else if single.is_some()
-            || families.iter().all(|family| !family.solution.checks.is_empty())
-        {
-            report.passed(
-                "polynomials",
-                format!("{name}: the values lie on polynomials of the declared form"),
-            );
+            check.add(Fault, "the values do not lie on polynomials of the declared form");
+        } else if single.is_some() || families.iter().all(|it| !it.solution.checks.is_empty()) {
+            check.add(Passed, "the values lie on polynomials of the declared form");
         } else {
-            report.unchecked(
-                "polynomials",
-                format!("{name}: {enough} {}", unknowns + usize::from(is_share)),
-            );
+            check.add(Unchecked, format!("{enough} {}", unknowns + usize::from(is_share)));
         }
 
         let solved = |family: &Family| family.solution.coefficients.iter().all(Option::is_some);
         let whole = families.iter().all(solved);
         tell_exposure(group, part, !free.is_empty(), whole, report);
         if !whole {
-            report
-                .unchecked("masks", format!("{name}: {enough} {unknowns} to solve for the masks"));
+            let detail = format!("{enough} {unknowns} to solve for the masks");
+            report.check("masks").about(&name).add(Unchecked, detail);
             continue;
         }
         for mask in 0..part.mask_count() {
@@ -109,9 +90,8 @@ pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
                 let family = &families[at % families.len()];
                 let values: Vec<u64> =
                     family.values.iter().map(|values| values[at / families.len()]).collect();
-                kernel
-                    .field
-                    .dot(family.solution.coefficients[mask].as_deref().unwrap_or_default(), &values)
+                let weights = family.solution.coefficients[mask].as_deref().unwrap_or_default();
+                kernel.field.dot(weights, &values)
             };
             masks.push(Mask::sample(format!("mask {} of {name}", mask + 1), part, element));
         }
@@ -167,8 +147,6 @@ fn tell_exposure(group: &Group, part: &Part, leaks: bool, whole: bool, report: &
     };
     let files = counted(group.members.len(), "file");
     let unless = if leaks { "" } else { ", unless the masks are known" };
-    report.note(
-        "exposure",
-        format!("{}: with {files} at hand, {verdict} {secret}{unless}", group.name),
-    );
+    let detail = format!("with {files} at hand, {verdict} {secret}{unless}");
+    group.check(report, "exposure").add(Note, detail);
 }

@@ -2,13 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Audit, Exposure, NextStep, Report, Samples, polynomials};
+use super::{Audit, Check, Fault, NextStep, Passed, Report, Samples, Unchecked, polynomials};
 use crate::client::Dependence;
 use crate::display::{counted, joined};
 use crate::reed_solomon::Side;
-use crate::strategy::Secret;
 use crate::wire::{Frame, Id, MaskSource, QueryHeader};
 use crate::{Library, Progress};
+
+/// What reports call the query with this id.
+pub fn query_name(id: Id) -> String {
+    format!("query {}", &id.to_string()[..8])
+}
 
 /// One query's files, one for each server at hand.
 pub struct Group<'a> {
@@ -26,8 +30,8 @@ impl Group<'_> {
         self.members.iter().map(|(_, frame)| &frame.input)
     }
 
-    pub fn fault(&self, report: &mut Report, check: &'static str, problem: &str) {
-        report.fault(check, format!("{}: {problem}", self.name), self.files());
+    pub fn check<'r>(&self, report: &'r mut Report, check: &'static str) -> Check<'r> {
+        report.check(check).about(&self.name).blaming(self.files())
     }
 }
 
@@ -75,14 +79,12 @@ fn separate<'a>(
             group.members.push(member);
             continue;
         }
-        let mut name = format!("query {}", &id.to_string()[..8]);
+        let (mut name, file) = (query_name(id), &frame.input);
         if let Some(first) = groups.first() {
-            let problem = format!(
-                "{} has the id of {name}, but another form, or other values for its server",
-                frame.input
-            );
-            report.fault("headers", problem, first.files().take(1).chain([&frame.input]));
-            name += &format!(" (as in {})", frame.input);
+            let detail = "but another form, or other values for its server";
+            let mut check = report.check("headers").blaming(first.files().take(1).chain([file]));
+            check.add(Fault, format!("{file} has the id of {name}, {detail}"));
+            name += &format!(" (as in {file})");
         }
         groups.push(Group { name, members: vec![member] });
     }
@@ -90,21 +92,18 @@ fn separate<'a>(
 }
 
 fn check_source(group: &Group, report: &mut Report) {
-    let flag = match group.header().masks {
+    let source = match group.header().masks {
         MaskSource::Fresh => {
-            return report.passed("mask source", format!("{} declares fresh masks", group.name));
+            report.check("mask source").add(Passed, format!("{} declares fresh masks", group.name));
+            return;
         }
         MaskSource::Given => "given masks",
         MaskSource::InsecureSeed => "an insecure seed",
     };
-    group.fault(
-        report,
-        "mask source",
-        &format!("it was made with {flag}, so whoever knows the masks can read any one file"),
-    );
-    let is_stored = group.header().left_library.is_some();
-    report.reveals.raise(if is_stored { Secret::LeftPick } else { Secret::Matrix }, Exposure::Part);
-    report.reveals.raise(Secret::Pick, Exposure::All);
+    let detail =
+        format!("it was made with {source}, so whoever knows the masks can read any one file");
+    group.check(report, "mask source").add(Fault, detail);
+    report.reveals.raise_for_ticket(group.header().left_library.is_some());
 }
 
 /// A coalition is blind when its rows of mask powers are independent. For consecutive exponents
@@ -113,19 +112,17 @@ fn check_source(group: &Group, report: &mut Report) {
 ///
 /// Returns whether the points are distinct.
 fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) -> bool {
-    let (header, name, count) = (group.header(), &group.name, group.members.len());
+    let (header, count) = (group.header(), group.members.len());
     let distinct = |key: &dyn Fn(&QueryHeader) -> (u64, Id)| {
         group.members.iter().map(|(header, _)| key(header)).collect::<BTreeSet<_>>().len() == count
     };
     if !distinct(&|header| (0, header.token)) {
-        group.fault(
-            report,
-            "headers",
-            "two servers have the same token, so one can speak for the other",
-        );
+        let detail = "two servers have the same token, so one can speak for the other";
+        group.check(report, "headers").add(Fault, detail);
     }
+    let mut check = group.check(report, "blindness");
     if !distinct(&|header| (header.point, header.id)) {
-        group.fault(report, "blindness", "two servers have the same point");
+        check.add(Fault, "two servers have the same point");
         return false;
     }
     let manifest = manifests.iter().find(|manifest| manifest.id == header.library);
@@ -141,40 +138,25 @@ fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) ->
         .and_then(|library| Dependence::find(library, setting.problem, header.spec.levels()));
     let other = manifests.iter().find(|other| other.side == Side::Right && manifest.is_none());
     if let Some(other) = other {
-        group.fault(
-            report,
-            "blindness",
-            &format!("it is for library {}, not for {}", header.library, other.id),
-        );
+        check.add(Fault, format!("it is for library {}, not for {}", header.library, other.id));
     } else if manifest.is_some_and(differs) {
-        group.fault(report, "blindness", "its points or shapes are not those of its library");
+        check.add(Fault, "its points or shapes are not those of its library");
     } else if let Some(reason) = dependence {
-        group.fault(
-            report,
-            "blindness",
-            &format!("{reason}, so {} servers could tell the pick", setting.secrecy + 1),
+        check.add(
+            Fault,
+            format!("{reason}, so {} servers could tell the pick", setting.secrecy + 1),
         );
     } else {
         let levels = header.spec.parts().into_iter().map(|part| {
             format!("`{}` from any {}", part.role.key(), counted(part.mask_count(), "server"))
         });
-        report.passed(
-            "blindness",
-            format!(
-                "{name}: its exponents decode, and with its points they hide {}",
-                joined(levels, " and ")
-            ),
-        );
+        let levels = joined(levels, " and ");
+        check.add(Passed, format!("its exponents decode, and with its points they hide {levels}"));
     }
     if manifest.or(other).is_none() && count < header.servers {
-        report.unchecked(
-            "blindness",
-            format!(
-                "{name}: the points of the other {}",
-                counted(header.servers - count, "server")
-            ),
-        );
-        report.then(NextStep::GiveManifest);
+        let detail =
+            format!("the points of the other {}", counted(header.servers - count, "server"));
+        check.add(Unchecked, detail).next_step = Some(NextStep::GiveManifest);
     }
     true
 }

@@ -1,6 +1,7 @@
 //! What an audit found, and what it could not check.
 
 use std::collections::BTreeSet;
+use std::fmt::Display;
 
 use serde::Serialize;
 
@@ -64,6 +65,16 @@ pub struct Reveals {
 }
 
 impl Reveals {
+    /// Notes what a ticket shows at least, as do masks that are known: the picks, and something of
+    /// the client's own matrix.
+    pub(super) fn raise_for_ticket(&mut self, left_is_stored: bool) {
+        match left_is_stored {
+            true => self.raise(Secret::LeftPick, Exposure::All),
+            false => self.raise(Secret::Matrix, Exposure::Part),
+        }
+        self.raise(Secret::Pick, Exposure::All);
+    }
+
     /// Notes that at least this much of a secret is given away.
     pub(super) fn raise(&mut self, secret: Secret, exposure: Exposure) {
         let known = match secret {
@@ -93,37 +104,40 @@ pub struct Report {
     pub(super) reveals: Reveals,
 }
 
+/// Adds the findings of one check to a report.
+pub(super) struct Check<'r> {
+    pub report: &'r mut Report,
+    check: &'static str,
+    /// What each finding starts with, if it is about one file or query.
+    subject: String,
+    /// The files that a fault is laid to.
+    files: BTreeSet<String>,
+}
+
+impl Check<'_> {
+    pub fn about(self, subject: &str) -> Self {
+        Self { subject: format!("{subject}: "), ..self }
+    }
+
+    pub fn blaming<'a>(self, files: impl IntoIterator<Item = &'a String>) -> Self {
+        Self { files: files.into_iter().cloned().collect(), ..self }
+    }
+
+    pub fn of_file(self, file: &String) -> Self {
+        self.about(file).blaming([file])
+    }
+
+    pub fn add(&mut self, result: Outcome, detail: impl Display) -> &mut Finding {
+        let files = Vec::from_iter(self.files.iter().filter(|_| result == Outcome::Fault).cloned());
+        self.report.bad_files.extend(files.clone());
+        let (check, detail) = (self.check, format!("{}{detail}", self.subject));
+        self.report.findings.push_mut(Finding { check, result, detail, files, next_step: None })
+    }
+}
+
 impl Report {
-    fn add(&mut self, check: &'static str, result: Outcome, detail: String, files: Vec<String>) {
-        self.findings.push(Finding { check, result, detail, files, next_step: None });
-    }
-
-    /// Says what would take the latest finding further.
-    pub(super) fn then(&mut self, next_step: NextStep) {
-        self.findings.last_mut().expect("a finding was just added").next_step = Some(next_step);
-    }
-
-    pub(super) fn passed(&mut self, check: &'static str, detail: String) {
-        self.add(check, Outcome::Passed, detail, vec![]);
-    }
-
-    pub(super) fn unchecked(&mut self, check: &'static str, detail: String) {
-        self.add(check, Outcome::Unchecked, detail, vec![]);
-    }
-
-    pub(super) fn note(&mut self, check: &'static str, detail: String) {
-        self.add(check, Outcome::Note, detail, vec![]);
-    }
-
-    pub(super) fn fault<'a>(
-        &mut self,
-        check: &'static str,
-        detail: String,
-        files: impl IntoIterator<Item = &'a String>,
-    ) {
-        let files: BTreeSet<String> = files.into_iter().map(ToString::to_string).collect();
-        self.bad_files.extend(files.iter().cloned());
-        self.add(check, Outcome::Fault, detail, files.into_iter().collect());
+    pub(super) fn check(&mut self, check: &'static str) -> Check<'_> {
+        Check { report: self, check, subject: String::new(), files: BTreeSet::new() }
     }
 
     pub(super) fn finished(mut self) -> Self {

@@ -1,112 +1,74 @@
 //! Shards: checksums, digests, the codeword, and whether the set can be repaired.
 
-use super::{Audit, NextStep, Report};
-use crate::display::some_of;
-use crate::library::Damage;
+use super::{Audit, Fault, NextStep, Note, Passed, Report, Unchecked};
+use crate::display::{joined, some_of};
+use crate::library::{Damage, RecoveryError};
 use crate::reed_solomon::Side;
 use crate::wire::Frame;
 use crate::{Library, Progress, Recovery};
 
 /// Audits the shards of each side as one library, and returns every manifest now known.
 pub fn check(audit: &Audit, report: &mut Report, progress: &dyn Progress) -> Vec<Library> {
-    let mut manifests: Vec<Library> =
-        audit.manifests.iter().map(|(_, manifest)| manifest.clone()).collect();
+    let mut libraries = Vec::from_iter(audit.manifests.iter().map(|(_, library)| library.clone()));
     for side in [Side::Right, Side::Left] {
-        let mut known = audit.manifests.iter().filter(|(_, manifest)| manifest.side == side);
-        let given = known.next();
-        for ((name, _), (first, _)) in
-            known.filter_map(|other| Some((other, given?))).filter(|(a, b)| a.1.id != b.1.id)
-        {
-            report.fault(
-                "manifest",
-                format!("{name} describes another library than {first}"),
-                [name],
-            );
+        let mut known = audit.manifests.iter().filter(|(_, library)| library.side == side);
+        let (first, given) = known.next().cloned().unzip();
+        for (name, _) in known.filter(|(_, other)| given.as_ref().is_some_and(|it| it != other)) {
+            let detail = format!("{name} describes another library than {}", joined(&first, ""));
+            report.check("manifest").blaming([name]).add(Fault, detail);
         }
         let of_side = |frame: &&Frame| frame.shard().is_some_and(|shard| shard.side == side);
         let shards: Vec<&Frame> = audit.shards.iter().filter(of_side).collect();
         if shards.is_empty() {
             continue;
         }
-
-        let library = given.map(|(_, library)| library.clone());
-        let repairable = match Recovery::from_frames(&shards, library, progress) {
-            Ok(recovery) => {
-                if given.is_none() {
-                    let id = recovery.library().id;
-                    report.unchecked(
-                        "manifest",
-                        format!("none was given, so the copy in most of the shards stands in: library {id}"),
-                    );
-                    manifests.push(recovery.library().clone());
-                }
-                check_library(&recovery, shards.len(), report)
-            }
-            Err(failure) => {
-                report.fault(
-                    "manifest",
-                    failure.to_string(),
-                    shards.iter().map(|frame| &frame.input),
-                );
-                report.then(NextStep::Mend(failure.into()));
-                false
-            }
-        };
+        let mut check = report.check("manifest").blaming(shards.iter().map(|frame| &frame.input));
+        let recovery = Recovery::from_frames(&shards, given, progress);
+        if let Err(failure) = &recovery {
+            check.add(Fault, failure).next_step = Some(NextStep::Mend(failure.clone().into()));
+        } else if let (Ok(recovery), None) = (&recovery, first) {
+            let detail = "none was given, so the copy in most of the shards stands in";
+            check.add(Unchecked, format!("{detail}: library {}", recovery.library().id));
+            libraries.push(recovery.library().clone());
+        }
+        let repairable = recovery.is_ok_and(|found| check_library(&found, shards.len(), report));
         report.repairable = Some(repairable && report.repairable.unwrap_or(true));
     }
     for table in &audit.tables {
-        report.unchecked(
-            "table",
-            format!(
-                "{}: its products are taken on trust; `precompute` gives the same bytes again",
-                table.input
-            ),
-        );
+        let detail = "its products are taken on trust; `precompute` gives the same bytes again";
+        report.check("table").about(&table.input).add(Unchecked, detail);
     }
-    manifests
+    libraries
 }
 
-/// Returns whether the shards suffice to rebuild the library.
-fn check_library(survey: &Recovery, count: usize, report: &mut Report) -> bool {
-    let (k, sound, recovery) = (survey.library().k(), survey.sound(), survey.check());
+/// Returns whether the `count` shards suffice to rebuild the library.
+fn check_library(recovery: &Recovery, count: usize, report: &mut Report) -> bool {
+    let (id, k, sound) = (recovery.library().id, recovery.library().k(), recovery.sound());
+    let (absent, mut check) = (recovery.absent(), report.check("digests"));
     if sound > 0 {
-        report.passed(
-            "digests",
-            format!("as library {} was stored: {sound} of {count} at hand", survey.library().id),
-        );
+        check.add(Passed, format!("as library {id} was stored: {sound} of {count} at hand"));
     }
-    let absent = survey.absent();
     if !absent.is_empty() {
-        report.unchecked(
-            "digests",
-            format!("no shard is at hand for server {}", some_of(absent.iter())),
-        );
+        check.add(Unchecked, format!("no shard is at hand for server {}", some_of(absent.iter())));
     }
-    for defect in survey.defects() {
-        report.fault("shard", format!("{}: {}", defect.input, defect.damage), [&defect.input]);
+    for defect in recovery.defects() {
+        report.check("shard").of_file(&defect.input).add(Fault, &defect.damage);
         report.bad_shards.extend(defect.server);
     }
-    match &recovery {
-        Err(error) if error.is_contradiction() && sound > k => {
-            report.fault(
-                "codeword",
-                format!("the {sound} shards that match their digests do not form one codeword"),
-                [],
-            );
-        }
-        _ if sound <= k => report
-            .unchecked("codeword", format!("it takes more than K = {k} sound shards, not {sound}")),
-        _ if survey.defects().iter().all(|defect| defect.damage != Damage::OffCodeword) => {
-            report.passed("codeword", format!("the {sound} sound shards form one codeword"))
-        }
-        _ => {}
+    let (outcome, mut check) = (recovery.check(), report.check("codeword"));
+    if sound <= k {
+        check.add(Unchecked, format!("it takes more than K = {k} sound shards, not {sound}"));
+    } else if outcome.as_ref().is_err_and(RecoveryError::is_contradiction) {
+        let detail = "that match their digests do not form one codeword";
+        check.add(Fault, format!("the {sound} shards {detail}"));
+    } else if recovery.defects().iter().all(|defect| defect.damage != Damage::OffCodeword) {
+        check.add(Passed, format!("the {sound} sound shards form one codeword"));
     }
-    report.note(
-        "repair",
-        match &recovery {
-            Ok(_) => "repairable: these shards are enough for `restore` and `repair`".to_owned(),
-            Err(failure) => format!("not repairable from these alone: {failure}"),
-        },
-    );
-    recovery.map_err(|failure| report.then(NextStep::Mend(failure.into()))).is_ok()
+    let detail = match &outcome {
+        Ok(()) => "repairable: these shards are enough for `restore` and `repair`".to_owned(),
+        Err(failure) => format!("not repairable from these alone: {failure}"),
+    };
+    let next_step = outcome.clone().err().map(|failure| NextStep::Mend(failure.into()));
+    report.check("repair").add(Note, detail).next_step = next_step;
+    outcome.is_ok()
 }

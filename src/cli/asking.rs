@@ -2,15 +2,15 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::Result;
 
 use super::options::protect_pick;
-use super::{CommandError, Console, Input, LibraryFile, Protection, ReadingFlags, Source, values};
+use super::{Console, Input, LibraryFile, Protection, ReadingFlags, Source, fs, usage, values};
 use crate::client::Split;
 use crate::display::counted;
 use crate::reed_solomon::Side;
 use crate::strategy::{Problem, Scheme};
-use crate::{Degrees, Guarantee, Masking, Options, Progress, Queries};
+use crate::{Degrees, Error, ErrorKind, Guarantee, Options, Progress, Queries};
 
 #[derive(clap::Args)]
 pub struct Asking {
@@ -67,9 +67,7 @@ impl Asking {
     pub fn open(self) -> Result<Inquiry> {
         let options = self.protection.options(self.matrix.is_none())?;
         if self.degrees.is_some() && matches!(options.split, Some(Split::Auto)) {
-            bail!(CommandError::Usage(
-                "--degrees fixes the split; drop it, or --split auto".into()
-            ));
+            return usage("--degrees fixes the split; drop it, or --split auto");
         }
         let right = LibraryFile::open_side(&self.library, Side::Right)?;
         let left =
@@ -93,39 +91,32 @@ impl Inquiry {
         let problem = if left.is_some() { Problem::Stored } else { Problem::Own };
         protect_pick(&mut options, &right.library, problem, console);
         let request = right.library.request(pick, options);
-        let request = request.degrees(flags.degrees.clone()).by_position(flags.by_position);
+        let mut request = request.degrees(flags.degrees.clone()).by_position(flags.by_position);
         // Refuse what cannot fit before a large matrix is read.
         right.blame(request.scheme(problem))?;
-
-        let unmasked = match (&flags.matrix, left.as_ref().zip(flags.left_pick.as_ref())) {
-            (Some(matrix), _) => {
-                console.stage("reading", 0);
-                Source::new(matrix).read_one(&flags.reading.options(Side::Left), |matrix| {
-                    matrix.tell(console);
-                    request.unmasked_own(&matrix.array).context(matrix.origin)
-                })?
-            }
-            (None, Some((left, which))) => {
-                left.blame(right.library.accept_left(&left.library))?;
-                let pick = left.pick(which, console)?;
-                request.unmasked_stored(&left.library, pick).with_context(|| {
-                    format!("{}, matrix {}", left.path.display(), left.library.matrices[pick].name)
-                })?
-            }
-            (None, None) => unreachable!("clap requires one of them"),
+        if let Some(path) = &flags.masks {
+            console.warn("--masks replaces the random masks: this query is not private");
+            request = request.insecure_masks(&Input::read(path)?);
+        } else if let Some(number) = flags.insecure_seed {
+            console.warn("--insecure-seed makes the masks predictable: this query is not private");
+            request = request.insecure_seed(number);
+        }
+        let blame = |error: Error, factor: String| match (error.kind(), &flags.masks) {
+            (ErrorKind::Json(_), Some(masks)) => error.about(&fs::name_of(masks)),
+            _ => error.about(&factor),
         };
-        let queries = match (&flags.masks, flags.insecure_seed) {
-            (Some(path), _) => {
-                console.warn("--masks replaces the random masks: this query is not private");
-                let masking = Masking::Json(Input::read(path)?.to_vec());
-                unmasked.mask(&masking).with_context(|| path.display().to_string())?
-            }
-            (None, Some(number)) => {
-                console
-                    .warn("--insecure-seed makes the masks predictable: this query is not private");
-                unmasked.mask(&Masking::InsecureSeed(number))?
-            }
-            (None, None) => unmasked.mask(&Masking::Fresh)?,
+        let queries = if let Some((left, which)) = left.as_ref().zip(flags.left_pick.as_ref()) {
+            left.blame(right.library.accept_left(&left.library))?;
+            let (pick, path) = (left.pick(which, console)?, left.path.display());
+            let name = format!("{path}, matrix {}", left.library.matrices[pick].name);
+            request.stored(&left.library, pick).map_err(|error| blame(error, name))?
+        } else {
+            console.stage("reading", 0);
+            let source = Source::new(flags.matrix.as_ref().expect("clap requires a left factor"));
+            source.read_one(&flags.reading.options(Side::Left), |matrix| {
+                matrix.tell(console);
+                Ok(request.own(&matrix.array).map_err(|error| blame(error, matrix.origin))?)
+            })?
         };
         console.note(&statement(&queries));
         Ok(queries)

@@ -1,13 +1,15 @@
 //! Writing the product and the report, and saying how far the product can be trusted.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::Path;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use serde::Serialize;
 
 use super::render::bound;
-use super::{Access, CommandError, Console, Format, Output, Rejects, Unusable, fs, matrix_io};
+use super::{
+    Access, CommandError, Console, Format, Output, Rejects, Unusable, fs, matrix_io, usage,
+};
 use crate::display::{self, counted};
 use crate::quantize::Numbers;
 use crate::wire::FrameKind;
@@ -24,6 +26,7 @@ pub struct Delivery<'a> {
     pub labels: bool,
     pub detect_only: bool,
     pub report: Option<&'a Path>,
+    pub console: &'a Console,
 }
 
 /// What `--report` writes. Without a product, `error` says why and `used` is empty.
@@ -50,10 +53,8 @@ impl Delivery<'_> {
         }
         if let Some(report) = self.report {
             if fs::is_standard(report) && fs::is_standard(self.output) {
-                bail!(CommandError::Usage(
-                    "the report and the product cannot share standard output; name a file for one"
-                        .into()
-                ));
+                let clash = "the report and the product cannot share standard output";
+                return usage(format!("{clash}; name a file for one"));
             }
             fs::refuse_overwrite(report, inputs.iter().chain([&self.output]))?;
         }
@@ -67,14 +68,13 @@ impl Delivery<'_> {
         rejects: &Rejects,
         verdict: Result<Verdict, CommandError>,
         more: impl Serialize,
-        console: &Console,
     ) -> Result<()> {
-        let (ticket, found) = (responses.ticket, verdict.as_ref().ok());
+        let (console, ticket, found) = (self.console, responses.ticket, verdict.as_ref().ok());
         let proof_against = found.map_or(0, Verdict::proof_against);
         let report = DecodeReport {
             used: found.map(Verdict::used).unwrap_or_default(),
-            liars: known_liars(responses, found),
-            unusable: rejects.all(),
+            liars: responses.known_liars(found),
+            unusable: rejects.0.values().flatten().collect(),
             cross_checked: proof_against > 0,
             proof_against,
             threshold: ticket.threshold(),
@@ -110,33 +110,19 @@ impl Delivery<'_> {
         if written.as_ref().err().is_none_or(fs::is_closed_pipe) {
             commit()?;
         }
-        written.map_err(|error| {
-            if error.is::<std::io::Error>() {
-                error
-            } else {
-                error.context(self.output.display().to_string())
-            }
-        })?;
+        let name = self.output.display().to_string();
+        written
+            .map_err(|error| if error.is::<io::Error>() { error } else { error.context(name) })?;
         Ok(output.commit()?)
     }
-}
-
-/// The servers that are known to have lied, whether or not there is a product.
-pub fn known_liars(responses: &ResponseSet, verdict: Option<&Verdict>) -> Vec<usize> {
-    verdict.map_or_else(
-        || responses.equivocators.iter().copied().collect(),
-        |verdict| verdict.liars().to_vec(),
-    )
 }
 
 /// Says how far the product can be trusted.
 fn tell(ticket: &Ticket, verdict: &Verdict, product: &Decoded, console: &Console) {
     let (agreeing, dequantizer) = (verdict.used().len(), &ticket.dequantizer);
     if !verdict.liars().is_empty() {
-        console.warn(&format!(
-            "{} lied; the product is from the others",
-            display::servers(verdict.liars())
-        ));
+        let liars = display::servers(verdict.liars());
+        console.warn(&format!("{liars} lied; the product is from the others"));
     }
     match verdict.proof_against() {
         0 => console.warn(&format!(
@@ -149,10 +135,8 @@ fn tell(ticket: &Ticket, verdict: &Verdict, product: &Decoded, console: &Console
         )),
     }
     if let Numbers::Real(product) = &product.numbers {
-        console.note(&format!(
-            "error bound: every entry is within {} of the exact product",
-            bound(dequantizer.error_bound())
-        ));
+        let bound = bound(dequantizer.error_bound());
+        console.note(&format!("error bound: every entry is within {bound} of the exact product"));
         if dequantizer.is_doubtful(product) {
             console.warn(
                 "the error bound is large, above 1% of some column's largest value; a library \

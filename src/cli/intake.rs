@@ -20,48 +20,38 @@ pub struct Unusable {
 
 /// What was unusable, by the number of its input.
 #[derive(Default)]
-pub struct Rejects(BTreeMap<usize, Vec<Unusable>>);
+pub struct Rejects(pub BTreeMap<usize, Vec<Unusable>>);
 
 impl Rejects {
     /// Lists something unusable, and says whether that is news.
     pub fn add(&mut self, input: usize, source: &str, reason: &str) -> bool {
-        let (listed, unusable) = (
-            self.0.entry(input).or_default(),
-            Unusable { source: source.into(), reason: reason.into() },
-        );
+        let unusable = Unusable { source: source.into(), reason: reason.into() };
+        let listed = self.0.entry(input).or_default();
         let is_news = listed.len() < REASONS_KEPT && !listed.contains(&unusable);
         listed.extend(is_news.then_some(unusable));
         is_news
     }
 
-    /// In the order of the inputs, however they arrived.
-    pub fn all(&self) -> Vec<&Unusable> {
-        self.0.values().flatten().collect()
-    }
-
     /// The command's error for responses that give no product, with text before and after it.
     pub fn failure(&self, error: VerdictError, before: &str, after: &str) -> CommandError {
         let text = format!("{before}{}", with_remedy(&error.clone().into()));
-        if error.is_contradiction() {
-            return CommandError::Contradiction(text + after);
+        match (error.is_contradiction(), self.0.is_empty()) {
+            (true, _) => CommandError::Contradiction(text + after),
+            (_, true) => CommandError::TooFew(text + " from other servers" + after),
+            (_, false) => CommandError::TooFew(text + ", or mend what was unusable" + after),
         }
-        let whence =
-            if self.0.is_empty() { " from other servers" } else { ", or mend what was unusable" };
-        CommandError::TooFew(text + whence + after)
     }
 }
 
 /// Adds a response to the set, and says so if it is not its server's first.
 pub fn admit(responses: &mut ResponseSet, source: &str, response: Authentic, console: &Console) {
-    let server = response.server;
+    let server = format!("server {}", response.server);
+    let duplicate = format!("{source}: a duplicate of {server}'s response, which counts once");
+    let conflict = format!("{source}: {server} sent two different responses, so neither counts");
     match responses.admit(response) {
         Admission::New => console.advance(1),
-        Admission::Duplicate => console.note(&format!(
-            "{source}: a duplicate of server {server}'s response, which counts once"
-        )),
-        Admission::Conflict => console.warn(&format!(
-            "{source}: server {server} sent two different responses, so neither counts"
-        )),
+        Admission::Duplicate => console.note(&duplicate),
+        Admission::Conflict => console.warn(&conflict),
         Admission::Ignored => {}
     }
 }

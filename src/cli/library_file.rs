@@ -56,12 +56,9 @@ impl LibraryFile {
             );
         }
         named.or(numbered).with_context(|| {
-            let names = some_of(matrices.iter().map(|entry| &entry.name));
-            format!(
-                "{} has no matrix {which:?}; pick a number from 1 to {}, or one of: {names}",
-                self.path.display(),
-                matrices.len()
-            )
+            let (path, names) = (self.path.display(), some_of(self.library.names()));
+            let choices = format!("a number from 1 to {}, or one of: {names}", matrices.len());
+            format!("{path} has no matrix {which:?}; pick {choices}")
         })
     }
 }

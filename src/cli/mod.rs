@@ -115,6 +115,11 @@ pub enum CommandError {
     Contradiction(String),
 }
 
+/// Refuses flags that do not go together.
+fn usage<T>(text: impl Into<String>) -> Result<T> {
+    Err(CommandError::Usage(text.into()).into())
+}
+
 fn exit_status(error: &anyhow::Error) -> u8 {
     match (error.downcast_ref(), error.downcast_ref().map(Error::kind)) {
         (Some(CommandError::Usage(_)), _) => 2,
@@ -127,11 +132,9 @@ fn exit_status(error: &anyhow::Error) -> u8 {
 
 fn execute(cli: Cli, console: &Console) -> Result<()> {
     Isa::chosen()?;
-    rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0)).build_global().map_err(
-        |error| {
-            anyhow!("cannot start threads: {error}; give fewer with --threads, or raise the limits")
-        },
-    )?;
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0));
+    let remedy = "give fewer with --threads, or raise the limits";
+    pool.build_global().map_err(|error| anyhow!("cannot start threads: {error}; {remedy}"))?;
     match cli.command {
         // On a thread of the pool, a parallel step too small to split costs no hand-over. Commands
         // that wait for threads of their own must leave the pool free for those.

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 
-use super::{CommandError, Console, Delivery, Format, ReadOptions, Vector, values};
+use super::{Console, Delivery, Format, ReadOptions, Vector, usage, values};
 use crate::client::Split;
 use crate::reed_solomon::{MAX_SERVERS, Side};
 use crate::strategy::Problem;
@@ -39,14 +39,11 @@ pub struct ReadingFlags {
 
 impl ReadingFlags {
     pub fn options(&self, side: Side) -> ReadOptions {
-        ReadOptions {
-            header: (self.header || self.no_header).then_some(self.header),
-            row_labels: (self.row_labels || self.no_row_labels).then_some(self.row_labels),
-            delimiter: self.delimiter,
-            decimal: self.decimal,
-            transpose: self.transpose,
-            vector: if side == Side::Left { Vector::Row } else { Vector::Column },
-        }
+        let header = (self.header || self.no_header).then_some(self.header);
+        let row_labels = (self.row_labels || self.no_row_labels).then_some(self.row_labels);
+        let vector = if side == Side::Left { Vector::Row } else { Vector::Column };
+        let Self { delimiter, decimal, transpose, .. } = *self;
+        ReadOptions { header, row_labels, delimiter, decimal, transpose, vector }
     }
 }
 
@@ -96,24 +93,17 @@ impl Protection {
     pub fn options(&self, stored: bool) -> Result<Options> {
         let secrecy = match (stored, self.secrecy, self.left_privacy) {
             (false, level, None) | (true, None, level) => level,
-            (false, ..) => bail!(CommandError::Usage(
-                "--left-privacy is for a left-hand library; for your own matrix give --secrecy"
-                    .into()
-            )),
-            (true, ..) => bail!(CommandError::Usage(
-                "--secrecy is for your own matrix; for a left-hand library give --left-privacy"
-                    .into()
-            )),
+            (false, ..) => usage(
+                "--left-privacy is for a left-hand library; for your own matrix give --secrecy",
+            )?,
+            (true, ..) => usage(
+                "--secrecy is for your own matrix; for a left-hand library give --left-privacy",
+            )?,
         };
-        Ok(Options {
-            secrecy: secrecy.unwrap_or(self.collude),
-            privacy: self.privacy.unwrap_or(self.collude),
-            liars: self.liars,
-            stragglers: self.stragglers,
-            strategy: self.strategy,
-            split: self.split,
-            resources: Resources { bandwidth: self.bandwidth, speed: self.speed },
-        })
+        let Self { collude, liars, stragglers, strategy, split, bandwidth, speed, .. } = *self;
+        let (secrecy, privacy) = (secrecy.unwrap_or(collude), self.privacy.unwrap_or(collude));
+        let resources = Resources { bandwidth, speed };
+        Ok(Options { secrecy, privacy, liars, stragglers, strategy, split, resources })
     }
 }
 
@@ -151,23 +141,18 @@ pub struct Decoding {
 
 impl Decoding {
     /// `inputs` are the files that no output may replace.
-    pub fn delivery(&self, inputs: &[&Path], console: &Console) -> Result<Delivery<'_>> {
+    pub fn delivery<'a>(&'a self, inputs: &[&Path], console: &'a Console) -> Result<Delivery<'a>> {
         let format = self.format.or(Format::of_path(&self.output));
         if format.is_none() && self.output.extension().is_some() {
+            let name = self.output.display();
             console.warn(&format!(
-                "{} gets CSV, since its extension names no format; see --format",
-                self.output.display()
+                "{name} gets CSV, since its extension names no format; see --format"
             ));
         }
-        let format = format.unwrap_or(Format::Csv);
-        let delivery = Delivery {
-            output: &self.output,
-            format,
-            labels: !self.no_labels,
-            detect_only: self.detect_only,
-            report: self.report.as_deref(),
-        };
-        delivery.check(inputs)?;
-        Ok(delivery)
+        let (format, labels) = (format.unwrap_or(Format::Csv), !self.no_labels);
+        let (output, report, detect_only) =
+            (&*self.output, self.report.as_deref(), self.detect_only);
+        let delivery = Delivery { output, format, labels, detect_only, report, console };
+        delivery.check(inputs).map(|()| delivery)
     }
 }

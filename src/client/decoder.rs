@@ -1,8 +1,8 @@
 //! From responses that agree to the rows of the product.
 
+use super::Ticket;
 use crate::kernel::Kernel;
 use crate::reed_solomon::Evaluations;
-use crate::strategy::QuerySpec;
 
 /// Reads any part of the padded product off P responses.
 pub struct Decoder<'a> {
@@ -16,8 +16,8 @@ pub struct Decoder<'a> {
 
 impl<'a> Decoder<'a> {
     /// Uses the first P of `words`, which must have been found to agree.
-    pub fn new(kernel: Kernel, spec: &QuerySpec, mut words: Vec<Evaluations<'a>>) -> Self {
-        let scheme = &spec.scheme;
+    pub fn new(Ticket { code, spec, .. }: &Ticket, mut words: Vec<Evaluations<'a>>) -> Self {
+        let (kernel, scheme) = (code.kernel, &spec.scheme);
         words.truncate(scheme.threshold());
         let points: Vec<u64> = words.iter().map(|word| word.point).collect();
         let weights = scheme.strategy.rules().decoding_weights(scheme, kernel.field, &points);

@@ -51,7 +51,7 @@ pub struct Stripe {
     part: usize,
     /// The library matrix that this share is for; 0 outside `wide`.
     copy: usize,
-    range: Range<usize>,
+    pub range: Range<usize>,
 }
 
 /// Room for the coefficients of a stripe.
@@ -120,11 +120,8 @@ impl<'a> Encoder<'a> {
         if let (Role::Share | Role::Shares, Left::Matrix(matrix)) = (part.role, self.secret.left) {
             let k = self.spec.scheme.setting.k;
             for (index, scratch) in for_blocks.iter_mut().enumerate() {
-                terms.push(matrix.block((index / k, index % k), shape).flat(
-                    shape.1,
-                    range.clone(),
-                    scratch,
-                ));
+                let block = matrix.block((index / k, index % k), shape);
+                terms.push(block.flat(shape.1, range.clone(), scratch));
             }
         }
         Coefficients { stripe, terms }
@@ -158,21 +155,5 @@ impl<'a> Encoder<'a> {
                 *selector = self.kernel.field.add(*selector, power);
             }
         }
-    }
-
-    /// The whole query for the server at `point`.
-    #[cfg(test)]
-    pub fn query(&self, point: u64) -> Vec<u64> {
-        let (powers, mut scratch, mut query) = (self.powers(point), Scratch::default(), Vec::new());
-        for stripe in self.stripes() {
-            self.evaluate(&self.coefficients(&stripe, &mut scratch), &powers, &mut query);
-        }
-        query
-    }
-}
-
-impl Stripe {
-    pub fn len(&self) -> usize {
-        self.range.len()
     }
 }

@@ -4,7 +4,7 @@ use crate::Result;
 use crate::field::Matrix;
 use crate::library::names::{self, MatchError};
 use crate::library::{Entry, Library};
-use crate::quantize::{Array, Axis, Dequantizer, Labels, NumberKind, Scaling};
+use crate::quantize::{Array, Dequantizer, Labels, NumberKind, Scaling};
 use crate::reed_solomon::Side;
 
 pub struct LeftFactor {
@@ -32,12 +32,11 @@ impl Pairing<'_> {
         let order = self.order(matrix.labels(), cols)?;
         let kind = library.kind_of_left(matrix.is_integer());
         let method = library.method(kind, library.balance_of(&picked.scaling), false);
-        let entries = matrix.entries(Axis::Rows, order.as_deref());
-        let (encoded, scaling) = library.quantizer().encode(Axis::Rows, method, &entries)?;
-        Ok(LeftFactor {
-            matrix: Some(encoded),
-            ..self.factor(kind, rows, &scaling, matrix.labels())?
-        })
+        let entries = matrix.entries(Side::Left, order.as_deref());
+        let (encoded, scaling) = library.quantizer().encode(Side::Left, method, &entries)?;
+        let (dequantizer, labels) =
+            (self.dequantizer(kind, rows, &scaling)?, self.labels(matrix.labels()));
+        Ok(LeftFactor { matrix: Some(encoded), pick: None, dequantizer, labels })
     }
 
     pub fn stored(&self, left: &Library, pick: usize) -> Result<LeftFactor> {
@@ -45,23 +44,18 @@ impl Pairing<'_> {
         if self.order(&entry.labels, entry.cols)? != entry.order {
             return Err(MatchError::StoredOrder.into());
         }
-        Ok(LeftFactor {
-            pick: Some(pick),
-            ..self.factor(left.numbers, entry.rows, &entry.scaling, &entry.labels)?
-        })
+        let dequantizer = self.dequantizer(left.numbers, entry.rows, &entry.scaling)?;
+        let labels = self.labels(&entry.labels);
+        Ok(LeftFactor { matrix: None, pick: Some(pick), dequantizer, labels })
     }
 
-    fn factor(
-        &self,
-        kind: NumberKind,
-        rows: usize,
-        scaling: &Scaling,
-        labels: &Labels,
-    ) -> Result<LeftFactor> {
-        let (shape, scalings) = ((rows, self.picked.cols), [scaling, &self.picked.scaling]);
-        let dequantizer = Dequantizer::new(self.library.quantizer(), kind, shape, scalings)?;
-        let labels = Labels { cols: self.picked.labels.cols.clone(), ..labels.clone() };
-        Ok(LeftFactor { matrix: None, pick: None, dequantizer, labels })
+    fn dequantizer(&self, kind: NumberKind, rows: usize, left: &Scaling) -> Result<Dequantizer> {
+        let Entry { cols, scaling, .. } = self.picked;
+        Dequantizer::new(self.library.quantizer(), kind, (rows, *cols), [left, scaling])
+    }
+
+    fn labels(&self, left: &Labels) -> Labels {
+        Labels { cols: self.picked.labels.cols.clone(), ..left.clone() }
     }
 
     /// The column of the left factor that meets each stored row of the picked matrix.

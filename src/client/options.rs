@@ -27,15 +27,8 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         let resources = Resources { bandwidth: 125e6, speed: 20e9 };
-        Self {
-            secrecy: 1,
-            privacy: 1,
-            liars: 0,
-            stragglers: 0,
-            strategy: None,
-            split: None,
-            resources,
-        }
+        let (secrecy, privacy, liars, stragglers) = (1, 1, 0, 0);
+        Self { secrecy, privacy, liars, stragglers, strategy: None, split: None, resources }
     }
 }
 
@@ -115,17 +108,11 @@ impl Options {
         Self { split: Some(Split::Fixed([rows, cols])), ..self }
     }
 
-    /// Takes the split with the least estimated time.
+    /// Takes the split with the least estimated time, given the bytes a second on the client's
+    /// link and the multiply-adds a second on each machine.
     #[must_use]
-    pub fn auto_split(self) -> Self {
-        Self { split: Some(Split::Auto), ..self }
-    }
-
-    /// For estimates of time: the bytes a second on the client's link, and the multiply-adds a
-    /// second on each machine.
-    #[must_use]
-    pub fn resources(self, bandwidth: f64, speed: f64) -> Self {
-        Self { resources: Resources { bandwidth, speed }, ..self }
+    pub fn auto_split(self, bandwidth: f64, speed: f64) -> Self {
+        Self { split: Some(Split::Auto), resources: Resources { bandwidth, speed }, ..self }
     }
 
     pub(crate) fn setting(&self, problem: Problem, k: usize) -> Setting {

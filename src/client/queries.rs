@@ -45,41 +45,27 @@ impl Queries {
         queries.into_iter().map(Query::in_place).collect()
     }
 
-    /// Writes each of these servers, numbered from 1, its query. They grow side by side.
-    pub fn write<W: Write + Send>(
-        &self,
-        outputs: impl IntoIterator<Item = (usize, W)>,
-        progress: &dyn Progress,
-    ) -> Result<()> {
-        self.write_with(rayon::current_num_threads(), outputs, progress)
-    }
-
     pub(super) fn head(&self, server: usize) -> Result<Head> {
         let (ticket, servers) = (&self.ticket, self.ticket.servers());
-        if !(1..=servers).contains(&server) {
-            return Err(LibraryError::NoSuchServer { server, servers }.into());
-        }
-        let header = QueryHeader {
-            id: ticket.id,
-            token: ticket.tokens[server - 1],
-            server,
-            point: ticket.code.points[server - 1],
-            servers,
-            library: ticket.library,
-            left_library: ticket.left_library,
-            masks: self.source,
-            spec: ticket.spec.clone(),
-        };
+        let place = ticket.tokens.iter().zip(&ticket.code.points).nth(server.wrapping_sub(1));
+        let (&token, &point) = place.ok_or(LibraryError::NoSuchServer { server, servers })?;
+        let Ticket { id, library, left_library, .. } = *ticket;
+        let (masks, spec) = (self.source, ticket.spec.clone());
+        let header =
+            QueryHeader { id, token, server, point, servers, library, left_library, masks, spec };
         Ok(Head::new(ticket.code.field(), Header::Query(header), 0)?)
     }
 
-    /// As [`Queries::write`], keeping only `threads` threads busy. Each element is a step.
-    pub(crate) fn write_with<W: Write + Send>(
-        &self,
-        threads: usize,
-        outputs: impl IntoIterator<Item = (usize, W)>,
-        progress: &dyn Progress,
-    ) -> Result<()> {
+    /// Writes each of these servers, numbered from 1, its query. They grow side by side.
+    pub fn write<W, I>(&self, outputs: I, progress: &dyn Progress) -> Result<()>
+    where
+        W: Write + Send,
+        I: IntoIterator<Item = (usize, W)>,
+    {
+        // A caller outside the pool has a thread for each output, and so needs no help.
+        let outputs = Vec::from_iter(outputs);
+        let alone = outputs.len() == 1 && rayon::current_thread_index().is_none();
+        let threads = if alone { 1 } else { rayon::current_num_threads() };
         let left = match (&self.matrix, self.ticket.left_pick) {
             (Some(matrix), _) => Left::Matrix(matrix.view()),
             (None, pick) => Left::Pick(pick.expect("a left factor") - 1),
@@ -98,7 +84,7 @@ impl Queries {
             while let Some(stripe) =
                 stripes.next_if(|_| len < threads * BATCH_ELEMENTS && batch.len() < MOST_STRIPES)
             {
-                len += stripe.len();
+                len += stripe.range.len();
                 batch.push(stripe);
             }
             let pairs =

@@ -28,7 +28,7 @@ pub struct ResponseSet<'t> {
     pub(super) detect_only: bool,
     pub(super) by_server: BTreeMap<usize, Frame>,
     /// Servers that sent two different responses.
-    pub(crate) equivocators: BTreeSet<usize>,
+    pub(super) equivocators: BTreeSet<usize>,
     /// Whether the verdict may have changed since [`ResponseSet::collect`] last asked for it.
     has_news: bool,
 }
@@ -55,15 +55,17 @@ impl<'t> ResponseSet<'t> {
 
     /// Adds every response in a stream. `unusable` hears of whatever else the stream holds.
     pub fn read_from(&mut self, input: impl Read, mut unusable: impl FnMut(Error)) {
-        let ticket = self.ticket;
-        read_responses(
-            FrameReader::new(UNNAMED, input),
-            || Some(ticket),
-            |arrival| {
-                arrival.map_or_else(&mut unusable, |response| _ = self.admit(response));
-                true
-            },
-        );
+        let (reader, ticket) = (FrameReader::new(UNNAMED, input), Some(self.ticket));
+        let take = |arrival: Result<Authentic>| {
+            arrival.map_or_else(&mut unusable, |response| _ = self.admit(response));
+            true
+        };
+        read_responses(reader, || ticket, take);
+    }
+
+    /// The servers that are known to have lied, whether or not there is a product.
+    pub(crate) fn known_liars(&self, verdict: Option<&Verdict>) -> Vec<usize> {
+        verdict.map_or(self.equivocators.iter().copied().collect(), |found| found.liars().to_vec())
     }
 
     pub(crate) fn admit(&mut self, Authentic { server, frame }: Authentic) -> Admission {

@@ -4,8 +4,9 @@ use std::io::{Read, Write};
 
 use crate::Result;
 use crate::quantize::{Dequantizer, Labels};
-use crate::reed_solomon::Code;
+use crate::reed_solomon::{Code, Codeword};
 use crate::strategy::QuerySpec;
+use crate::wire::convert::with_fields;
 use crate::wire::{
     Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, Id, Message, ResponseHeader,
     UNNAMED, check_code, check_form, check_labels, codec, require, v1, write_frame,
@@ -40,12 +41,8 @@ impl Message for Ticket {
 
     fn write_to(&self, out: impl Write) -> Result<()> {
         let annex = codec::encode(&self.to_wire());
-        Ok(write_frame(
-            out,
-            &Head::new(self.code.field(), Header::Ticket, annex.len())?,
-            &[],
-            &annex,
-        )?)
+        let head = Head::new(self.code.field(), Header::Ticket, annex.len())?;
+        Ok(write_frame(out, &head, &[], &annex)?)
     }
 }
 
@@ -70,67 +67,40 @@ impl Ticket {
     }
 
     pub(crate) fn to_wire(&self) -> v1::Ticket {
-        let Self {
-            id,
-            code,
-            library,
-            left_library,
-            pick,
-            left_pick,
-            spec,
-            liars,
-            tokens,
-            dequantizer,
-            labels,
-        } = self.clone();
-        v1::Ticket {
-            id,
-            prime: code.field().prime(),
-            library,
-            left_library,
-            pick,
-            left_pick,
-            form: spec.convert(),
-            liars,
-            points: code.points,
-            tokens,
-            readout: dequantizer.convert(),
-            labels: labels.convert(),
-        }
+        let from = self.clone();
+        with_fields!(v1::Ticket:
+            from.{id, library, left_library, pick, left_pick, liars, tokens, labels},
+            prime: from.code.field().prime(), points: from.code.points,
+            form: from.spec.convert(), readout: from.dequantizer.convert())
     }
 
     pub(crate) fn from_wire(ticket: v1::Ticket) -> Result<Self, FormatError> {
-        let read = Self {
-            id: ticket.id,
+        let read = with_fields!(Self:
+            ticket.{id, library, left_library, pick, left_pick, liars, tokens, labels},
             code: check_code(ticket.prime, ticket.points, ticket.form.scheme.setting.k)?,
-            library: ticket.library,
-            left_library: ticket.left_library,
-            pick: ticket.pick,
-            left_pick: ticket.left_pick,
-            spec: ticket.form.convert(),
-            liars: ticket.liars,
-            tokens: ticket.tokens,
-            dequantizer: ticket.readout.convert(),
-            labels: ticket.labels.convert(),
-        };
+            spec: ticket.form.convert(), dequantizer: ticket.readout.convert());
         read.check().map(|()| read)
     }
 
     fn check(&self) -> Result<(), FormatError> {
-        let (servers, dequantizer, shape) =
-            (self.code.servers(), &self.dequantizer, self.spec.shape);
+        let (servers, Dequantizer { rows, cols, limbs, .. }) = (self.servers(), &self.dequantizer);
         check_form(&self.spec, servers)?;
-        require(
-            self.tokens.len() == servers && self.liars < servers,
-            "the tokens or liars do not match N",
-        )?;
-        let fits =
-            |len: usize, padded: usize| len.saturating_mul(dequantizer.limbs.count) <= padded;
-        let sound = dequantizer.is_valid()
-            && fits(dequantizer.rows, shape.rows)
-            && fits(dequantizer.cols, shape.cols);
+        let counted = self.tokens.len() == servers && self.liars < servers;
+        require(counted, "the tokens or liars do not match N")?;
+        let fits = |len: usize, padded: usize| len.saturating_mul(limbs.count) <= padded;
+        let sized = fits(*rows, self.spec.shape.rows) && fits(*cols, self.spec.shape.cols);
+        let sound = self.dequantizer.is_valid() && sized;
         require(sound, "the product's shape or scales do not match the query")?;
-        check_labels(&self.labels, dequantizer.rows, dequantizer.cols)
+        check_labels(&self.labels, *rows, *cols)
+    }
+
+    /// The form that honest responses have together.
+    pub(crate) fn codeword(&self) -> Codeword {
+        Codeword {
+            kernel: self.code.kernel,
+            dimension: self.threshold(),
+            lift: self.spec.scheme.lift(),
+        }
     }
 
     /// How many responses must agree: P + E.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{Decoder, ResponseSet, Ticket};
 use crate::display::{self, counted};
 use crate::quantize::Decoded;
-use crate::reed_solomon::{Evaluations, find_wrong};
+use crate::reed_solomon::Evaluations;
 use crate::wire::Frame;
 use crate::{Progress, Result};
 
@@ -48,11 +48,8 @@ pub struct Verdict<'t> {
 }
 
 fn evaluations<'a>(ticket: &Ticket, responses: &'a BTreeMap<usize, Frame>) -> Vec<Evaluations<'a>> {
-    let of_server = |(server, frame): (&usize, &'a Frame)| Evaluations {
-        point: ticket.code.points[server - 1],
-        values: frame.elements(),
-    };
-    responses.iter().map(of_server).collect()
+    let all = responses.iter().map(|(server, it)| (ticket.code.points[server - 1], it.elements()));
+    all.map(|(point, values)| Evaluations { point, values }).collect()
 }
 
 impl<'t> ResponseSet<'t> {
@@ -63,15 +60,15 @@ impl<'t> ResponseSet<'t> {
     pub fn verdict(&self) -> Result<Verdict<'t>, VerdictError> {
         let (ticket, responses) = (self.ticket, self.by_server.len());
         let (threshold, needed) = (ticket.threshold(), ticket.quorum());
-        let mut liars = Vec::from_iter(self.equivocators.iter().copied());
+        let mut liars = self.known_liars(None);
         if self.detect_only && !liars.is_empty() {
             return Err(VerdictError::Equivocation { servers: liars });
         } else if responses < needed {
             return Err(VerdictError::TooFew { usable: responses, needed });
         }
         let correctable = if self.detect_only { 0 } else { (responses - threshold) / 2 };
-        let (all, lift) = (evaluations(ticket, &self.by_server), ticket.spec.scheme.lift());
-        let wrong = find_wrong(ticket.code.kernel, &all, threshold, lift, correctable);
+        let wrong =
+            ticket.codeword().find_wrong(&evaluations(ticket, &self.by_server), correctable);
         let wrong = wrong.ok_or(match self.detect_only {
             true => VerdictError::Detected { responses },
             false => VerdictError::Uncorrectable { responses, correctable },
@@ -82,12 +79,8 @@ impl<'t> ResponseSet<'t> {
         let mut agreeing = self.by_server.clone();
         agreeing.retain(|server, _| !liars.contains(server));
         if agreeing.len() < needed {
-            return Err(VerdictError::TooFewAgree {
-                agreeing: agreeing.len(),
-                responses,
-                liars: ticket.liars,
-                needed,
-            });
+            let (agreeing, liars) = (agreeing.len(), ticket.liars);
+            return Err(VerdictError::TooFewAgree { agreeing, responses, liars, needed });
         }
         Ok(Verdict { ticket, agreeing, liars })
     }
@@ -121,20 +114,12 @@ impl Verdict<'_> {
             decoder.row(row, out);
             progress.advance(1);
         })?;
-        let shape = (dequantizer.rows, dequantizer.cols);
-        Ok(Decoded {
-            numbers,
-            shape,
-            labels: labels.clone(),
-            error_bound: dequantizer.error_bound(),
-        })
+        let (shape, error_bound) =
+            ((dequantizer.rows, dequantizer.cols), dequantizer.error_bound());
+        Ok(Decoded { numbers, shape, labels: labels.clone(), error_bound })
     }
 
     pub(crate) fn decoder(&self) -> Decoder<'_> {
-        Decoder::new(
-            self.ticket.code.kernel,
-            &self.ticket.spec,
-            evaluations(self.ticket, &self.agreeing),
-        )
+        Decoder::new(self.ticket, evaluations(self.ticket, &self.agreeing))
     }
 }

@@ -4,7 +4,7 @@ pub(crate) mod case;
 
 use serde_json::{Map, Value, json};
 
-use crate::client::{GivenMasks, TooFewServers, masks};
+use crate::client::{GivenMasks, Masking, TooFewServers, masks};
 use crate::field::{Field, Matrix, Seed};
 use crate::inspect::Arrays;
 use crate::reed_solomon::CodeError;
@@ -12,8 +12,8 @@ use crate::strategy::cost::Cost;
 use crate::strategy::{Part, Problem, QuerySpec};
 use crate::wire::Frame;
 use crate::{
-    Array, ErrorKind, Guarantee, Library, Precompute, Query, Response, Result, Server, Shard,
-    Store, StoreOptions, Ticket,
+    Array, ErrorKind, Guarantee, Precompute, Query, Response, Result, Server, Shard, Store,
+    StoreOptions, Ticket,
 };
 use case::{Case, CaseError, Factors, MOST_NUMBERS, padded_shape};
 
@@ -55,13 +55,9 @@ fn array(matrix: &Matrix, cols: usize) -> Result<Array<'static>> {
     Array::new(matrix.rows, cols, entries.into_iter().map(i128::from).collect::<Vec<_>>())
 }
 
-fn store(
-    store: Store,
-    matrices: &[Matrix],
-    cols: impl Fn(usize, &Matrix) -> usize,
-) -> Result<(Library, Vec<Shard>)> {
-    let named = |(index, matrix)| Ok((format!("{index}"), array(matrix, cols(index, matrix))?));
-    store.in_memory(&matrices.iter().enumerate().map(named).collect::<Result<Vec<_>>>()?)
+/// Arrays with their indices for names. Each is as wide as `cols` says.
+fn named(all: &[Matrix], cols: impl Fn(usize) -> usize) -> Result<Vec<(String, Array<'static>)>> {
+    (0..all.len()).map(|index| Ok((index.to_string(), array(&all[index], cols(index))?))).collect()
 }
 
 fn limit(numbers: u128) -> Result<(), CaseError> {
@@ -85,34 +81,33 @@ impl WorkedCase {
             (right.len() * cols + left_matrices * rows) as u128 * (inner * servers) as u128;
         limit(stored_numbers)?;
 
-        let (library, shards) = store(storing, right, |_, matrix| matrix.cols)?;
+        let (library, shards) = storing.in_memory(&named(right, |index| right[index].cols)?)?;
         // A left-hand matrix that is not picked need not meet any right-hand one.
-        let width = |index, matrix: &Matrix| if index == *left_pick { matrix.cols } else { inner };
-        let stored_left = (left_matrices > 0)
-            .then(|| store(Store::left_of(&library)?, left, width))
-            .transpose()?;
-        let request = library.request(*pick, case.options()).degrees(case.degrees).keeping_levels();
-        let unmasked = match &stored_left {
-            Some((left, _)) => request.unmasked_stored(left, *left_pick),
-            None => request.unmasked_own(&array(&left[0], left[0].cols)?),
-        };
-        let unmasked = unmasked.map_err(|error| match *error.kind() {
+        let width = |index: usize| if index == *left_pick { left[index].cols } else { inner };
+        let store_left = || Store::left_of(&library)?.in_memory(&named(left, width)?);
+        let stored_left = (left_matrices > 0).then(store_left).transpose()?;
+        let mut request = library.request(*pick, case.options()).degrees(case.degrees);
+        request.keeps_levels = true;
+        let scheme = request.scheme(*problem).map_err(|error| match *error.kind() {
             ErrorKind::TooFewServers(TooFewServers { needed, .. }) => {
                 CaseError::TooFewServers { needed, servers }.into()
             }
             _ => error,
         })?;
-        let (spec, cost) = (&unmasked.spec, Cost::new(&unmasked.spec, servers));
-        let each = cost.storage
-            + (spec.response_len() + spec.scheme.split[0] * spec.scheme.split[1]) as u128;
-        limit(stored_numbers + cost.upload + servers as u128 * each)?;
+        let (split, shape) =
+            (scheme.split, library.query_shape(rows, stored_left.as_ref().map(|it| &it.0)));
+        let spec = QuerySpec { scheme, shape };
+        let (cost, decoded) =
+            (Cost::new(&spec, servers), spec.response_len() + split[0] * split[1]);
+        limit(stored_numbers + cost.upload + servers as u128 * (cost.storage + decoded as u128))?;
 
-        let masks = match &case.masks {
-            Some(given) => masks::from_value(given, field, spec)?,
-            None => fixed_masks(field, spec),
+        let given = case.masks.as_ref().map(|given| masks::from_value(given, field, &spec));
+        let masks = given.unwrap_or_else(|| Ok(fixed_masks(field, &spec)))?;
+        request.masking = Masking::Given(masks.clone());
+        let queries = match &stored_left {
+            Some((left, _)) => request.stored(left, *left_pick)?,
+            None => request.own(&array(&left[0], left[0].cols)?)?,
         };
-        let guarantee = Guarantee::new(spec, &library);
-        let queries = unmasked.with_masks(masks.clone())?;
         let mut left_shards = stored_left.into_iter().flat_map(|(_, shards)| shards);
         let work = |(shard, query)| WorkedServer::new(shard, left_shards.next(), query);
         let servers =
@@ -124,14 +119,10 @@ impl WorkedCase {
             responses.add(Response(server.response.clone()))?;
         }
         let verdict = responses.verdict().map_err(|_| CaseError::WrongProduct)?;
-        let (decoder, (height, width), split) =
-            (verdict.decoder(), ticket.spec.response_shape(), ticket.spec.scheme.split);
+        let (decoder, (height, width)) = (verdict.decoder(), spec.response_shape());
         let mut padded_product = Matrix::zeros(height * split[0], width * split[1])?;
-        padded_product
-            .data
-            .chunks_mut(width * split[1])
-            .enumerate()
-            .for_each(|(row, out)| decoder.row(row, out));
+        let padded_rows = padded_product.data.chunks_mut(padded_product.cols);
+        padded_rows.enumerate().for_each(|(row, out)| decoder.row(row, out));
         let product = ticket.code.kernel.multiply(left[*left_pick].view(), right[*pick].view())?;
         if padded_product.view().window(0..product.rows, 0..product.cols).to_rows()
             != product.view().to_rows()
@@ -145,7 +136,7 @@ impl WorkedCase {
             weights: decoder.weights,
             expect: case.expect,
             factors,
-            guarantee,
+            guarantee: Guarantee::new(&spec, &library),
             masks,
             servers,
             padded_product,
@@ -202,8 +193,8 @@ impl WorkedServer {
         let server = Server::from_frames(
             [&shard].into_iter().chain(&left_shard).chain(&table).cloned().collect(),
         );
-        let (folded_left, folded_right) = server
-            .compute(header, &query.0, |work| Ok((work.folded_left()?, work.folded_right()?)))?;
+        let (folded_left, folded_right) =
+            server.compute(&query.0, |work| Ok((work.folded_left()?, work.folded_right()?)))?;
         let response = server.answer(&query)?.0;
         Ok(Self { shard, left_shard, table, query: query.0, folded_left, folded_right, response })
     }

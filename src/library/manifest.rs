@@ -7,12 +7,12 @@ use serde::Deserialize;
 
 use super::LibraryError;
 use crate::Result;
-use crate::quantize::{Axis, Balance, Labels, Limbs, NumberKind, Scaling};
+use crate::quantize::{Balance, Labels, Limbs, NumberKind, Scaling};
 use crate::reed_solomon::{Code, Side};
-use crate::wire::convert::convert;
+use crate::wire::convert::{convert, with_fields};
 use crate::wire::json::outlined;
 use crate::wire::{
-    Convert, Digest, FormatError, Head, Header, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, Message,
+    Digest, FormatError, Head, Header, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, Message,
     ShardHeader, VERSION, check_code, check_labels, check_sizes, codec, require, v1, within,
 };
 
@@ -73,12 +73,8 @@ pub struct Entry {
 }
 
 convert! {
-    v1::Entry => Entry: |v1::Entry { name, rows, cols, labels, order, scaling }| {
-        Entry { name, rows, cols, labels: labels.convert(), order, scaling: scaling.convert() }
-    };
-    Entry => v1::Entry: |Entry { name, rows, cols, labels, order, scaling }| {
-        v1::Entry { name, rows, cols, labels: labels.convert(), order, scaling: scaling.convert() }
-    };
+    v1::Entry => Entry: |from| with_fields!(Entry: from.{name, rows, cols, labels, order, scaling},);
+    Entry => v1::Entry: |from| with_fields!(v1::Entry: from.{name, rows, cols, labels, order, scaling},);
 }
 
 impl Message for Library {
@@ -140,37 +136,11 @@ impl Library {
     }
 
     pub(crate) fn to_wire(&self) -> v1::Manifest {
-        let Self {
-            id,
-            side,
-            left_of,
-            code,
-            numbers,
-            limbs,
-            rows,
-            cols,
-            balance,
-            matrices,
-            digests,
-        } = self.clone();
-        v1::Manifest {
-            kind: v1::ManifestTag::Manifest,
-            version: v1::VERSION,
-            id,
-            side: side.convert(),
-            left_of,
-            prime: code.field().prime(),
-            servers: code.servers(),
-            k: code.k,
-            points: code.points,
-            numbers: numbers.convert(),
-            limbs: limbs.convert(),
-            rows,
-            cols,
-            balance: balance.convert(),
-            matrices: matrices.convert(),
-            digests,
-        }
+        let (from, code) = (self.clone(), &self.code);
+        with_fields!(v1::Manifest:
+            from.{id, side, left_of, numbers, limbs, rows, cols, balance, matrices, digests},
+            kind: v1::ManifestTag::Manifest, version: v1::VERSION, prime: code.field().prime(),
+            servers: code.servers(), k: code.k, points: from.code.points)
     }
 
     fn from_sealed(mut manifest: v1::Manifest) -> Result<Self, FormatError> {
@@ -186,69 +156,45 @@ impl Library {
         if manifest.version != v1::VERSION {
             return Err(FormatError::Version(manifest.version.into()));
         }
-        let read = Self {
-            id: manifest.id,
-            side: manifest.side.convert(),
-            left_of: manifest.left_of,
-            code: check_code(manifest.prime, manifest.points, manifest.k)?,
-            numbers: manifest.numbers.convert(),
-            limbs: manifest.limbs.convert(),
-            rows: manifest.rows,
-            cols: manifest.cols,
-            balance: manifest.balance.convert(),
-            matrices: manifest.matrices.convert(),
-            digests: manifest.digests,
-        };
-        require(
-            read.code.servers() == manifest.servers && read.digests.len() == manifest.servers,
-            "the points or digests do not match N",
-        )?;
+        let counts = [manifest.points.len(), manifest.digests.len()];
+        require(counts == [manifest.servers; 2], "the points or digests do not match N")?;
+        let read = with_fields!(Self:
+            manifest.{id, side, left_of, numbers, limbs, rows, cols, balance, matrices, digests},
+            code: check_code(manifest.prime, manifest.points, manifest.k)?);
         read.check().map(|()| read)
     }
 
     /// After this, nothing in the manifest can index out of bounds or leave a folder.
     fn check(&self) -> Result<(), FormatError> {
-        require(
-            self.limbs.is_valid() && (self.numbers != NumberKind::Modular || self.limbs.count == 1),
-            "the limbs are out of range",
-        )?;
+        let Self { limbs, numbers, rows, cols, .. } = *self;
+        let sound = limbs.is_valid() && (numbers != NumberKind::Modular || limbs.count == 1);
+        require(sound, "the limbs are out of range")?;
         within("the number of matrices", self.matrices.len(), MAX_MATRICES)?;
         check_sizes(self.matrices.len(), self.rows, self.cols)?;
         let fits = |balance: &Option<Balance>, inner: usize| {
             balance.as_ref().is_none_or(|balance| balance.0.len() == inner)
         };
-        require(
-            fits(&self.balance, self.inner((self.rows, self.cols))),
-            "the balance does not match the shape",
-        )?;
+        let balanced = fits(&self.balance, self.inner((rows, cols)));
+        require(balanced, "the balance does not match the shape")?;
         let mut names = HashSet::new();
         for Entry { name, rows, cols, labels, order, scaling } in &self.matrices {
-            require(
-                *name == safe_name(name) && names.insert(name),
-                "a matrix's name is repeated, or unsafe as a file's",
-            )?;
-            require(
-                (1..=self.rows).contains(rows) && (1..=self.cols).contains(cols),
-                "a matrix does not fit the library's shape",
-            )?;
+            let named = *name == safe_name(name) && names.insert(name);
+            require(named, "a matrix's name is repeated, or unsafe as a file's")?;
+            let inside = (1..=self.rows).contains(rows) && (1..=self.cols).contains(cols);
+            require(inside, "a matrix does not fit the library's shape")?;
             check_labels(labels, *rows, *cols)?;
             let inner = self.inner((*rows, *cols));
             let scales = if self.numbers == NumberKind::Real { rows + cols - inner } else { 0 };
             let sized = scaling.scales.len() == scales && fits(&scaling.balance, inner);
-            let bounds = [scaling.norm, scaling.rounding]
-                .iter()
-                .all(|bound| (0.0..f64::INFINITY).contains(bound));
-            require(sized && bounds, "a matrix's scales do not match it")?;
+            let is_bound = |bound: f64| (0.0..f64::INFINITY).contains(&bound);
+            let bounded = is_bound(scaling.norm) && is_bound(scaling.rounding);
+            require(sized && bounded, "a matrix's scales do not match it")?;
             if let Some(mut order) = order.clone() {
                 order.sort_unstable();
                 require(order.into_iter().eq(0..inner), "a matrix's order is not a permutation")?;
             }
         }
         Ok(())
-    }
-
-    pub(crate) fn axis(&self) -> Axis {
-        if self.side == Side::Left { Axis::Rows } else { Axis::Cols }
     }
 
     /// The dimension of a shape that a product sums over.
@@ -258,11 +204,8 @@ impl Library {
 
     /// A shape with its lines split into limbs.
     pub(crate) fn stacked(&self, (rows, cols): (usize, usize)) -> (usize, usize) {
-        if self.side == Side::Left {
-            (rows * self.limbs.count, cols)
-        } else {
-            (rows, cols * self.limbs.count)
-        }
+        let count = self.limbs.count;
+        if self.side == Side::Left { (rows * count, cols) } else { (rows, cols * count) }
     }
 
     pub(crate) fn block_shape(&self) -> (usize, usize) {
@@ -286,16 +229,7 @@ impl Library {
     pub(crate) fn shard_header(&self, server: usize) -> Option<ShardHeader> {
         let (point, (rows, cols)) =
             (*self.code.points.get(server.checked_sub(1)?)?, self.block_shape());
-        let (library, side, k) = (self.id, self.side, self.code.k);
-        Some(ShardHeader {
-            library,
-            server,
-            point,
-            side,
-            k,
-            matrices: self.matrices.len(),
-            rows,
-            cols,
-        })
+        let (library, side, k, matrices) = (self.id, self.side, self.code.k, self.matrices.len());
+        Some(ShardHeader { library, server, point, side, k, matrices, rows, cols })
     }
 }

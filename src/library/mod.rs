@@ -97,13 +97,8 @@ impl Library {
     pub(crate) fn query_shape(&self, rows: usize, left: Option<&Self>) -> Shape {
         let (inner, cols) = self.stacked((self.rows, self.cols));
         let (rows, left_matrices) = left.map_or((rows, 0), |left| (left.rows, left.matrices.len()));
-        Shape {
-            rows: rows * self.limbs.count,
-            inner,
-            cols,
-            matrices: self.matrices.len(),
-            left_matrices,
-        }
+        let (rows, matrices) = (rows * self.limbs.count, self.matrices.len());
+        Shape { rows, inner, cols, matrices, left_matrices }
     }
 
     pub(crate) fn quantizer(&self) -> Quantizer {

@@ -1,5 +1,6 @@
 //! The second pass of storing: writing all the shards side by side, a stripe at a time.
 
+use blake3::Hasher;
 use std::io::{self, Seek, SeekFrom, Write};
 
 use rayon::prelude::*;
@@ -33,7 +34,7 @@ struct GrowingShard<W> {
     /// The weight of each band at this server's point.
     weights: Vec<u64>,
     buffer: Vec<u64>,
-    digest: blake3::Hasher,
+    digest: Hasher,
     /// Where the shard starts in its output.
     start: u64,
     writer: FrameWriter<W>,
@@ -62,29 +63,18 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         }
         // The heads are written again at the end, when the library's id is known.
         let begin = |(mut out, server): (W, usize)| {
-            Ok(GrowingShard {
-                weights: library.code.weights(library.side, server - 1),
-                buffer: Vec::new(),
-                digest: blake3::Hasher::new(),
-                start: out.stream_position()?,
-                writer: FrameWriter::begin(out, &library.shard_head(server, 0)?)?,
-            })
+            let (start, weights) =
+                (out.stream_position()?, library.code.weights(library.side, server - 1));
+            let writer = FrameWriter::begin(out, &library.shard_head(server, 0)?)?;
+            Ok(GrowingShard { weights, buffer: Vec::new(), digest: Hasher::new(), start, writer })
         };
         let shards = outputs.into_iter().zip(1..).map(begin).collect::<Result<_>>()?;
         let stripe = STRIPE.min((ALL_BUFFERS / servers).next_power_of_two());
         progress.stage("encoding", library.matrices.len() * (rows * cols).div_ceil(stripe));
         let left_method =
             right.map(|right| right.method(library.numbers, right.balance.as_ref(), true));
-        Ok(Self {
-            library,
-            left_method,
-            at_risk,
-            written: 0,
-            stripe,
-            shards,
-            scratch: Vec::new(),
-            progress,
-        })
+        let (written, scratch) = (0, Vec::new());
+        Ok(Self { library, left_method, at_risk, written, stripe, shards, scratch, progress })
     }
 
     /// The name of a real matrix that one balance for the whole library could cost its accuracy.
@@ -103,9 +93,9 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         let entry = entry.ok_or(LibraryError::Changed)?;
         let own_method =
             || library.method(library.numbers, library.balance_of(&entry.scaling), false);
-        let (method, axis) = (self.left_method.unwrap_or_else(own_method), library.axis());
-        let entries = matrix.entries(axis, entry.order.as_deref());
-        let (stored, mut scaling) = library.quantizer().encode(axis, method, &entries)?;
+        let (method, side) = (self.left_method.unwrap_or_else(own_method), library.side);
+        let entries = matrix.entries(side, entry.order.as_deref());
+        let (stored, mut scaling) = library.quantizer().encode(side, method, &entries)?;
 
         let kept = &mut self.library.matrices[self.written].scaling;
         scaling.balance = scaling.balance.or(kept.balance.take());

@@ -9,7 +9,7 @@ use std::io::{Cursor, Seek, Write};
 use super::manifest::safe_name;
 use super::{Conventions, Entry, Library, LibraryError, ShardWriter, names};
 use crate::field::{DEFAULT_PRIME, Field};
-use crate::quantize::{Array, Axis, Limbs, NumberKind, Precision, Profile, Scaling};
+use crate::quantize::{Array, Limbs, NumberKind, Precision, Profile, Scaling};
 use crate::reed_solomon::{Code, CodeError, Side};
 use crate::wire::{Digest, Id, Shard};
 use crate::{Progress, Result};
@@ -61,14 +61,21 @@ pub struct Store<'a> {
     library: Library,
     /// The library that a left-hand one is stored for.
     right: Option<&'a Library>,
-    inner_sizes: HashSet<usize>,
     precision: Precision,
     balance: Option<BalanceChoice>,
+    seen: Seen,
+    progress: &'a dyn Progress,
+}
+
+/// What the first pass learns, beyond the manifest.
+#[derive(Default)]
+struct Seen {
+    /// The numbers of rows in the right-hand library, for a left-hand one.
+    inner_sizes: HashSet<usize>,
     conventions: Conventions,
     indices: HashMap<String, usize>,
     profiles: Vec<Profile>,
-    all_integer: bool,
-    progress: &'a dyn Progress,
+    has_fractions: bool,
 }
 
 impl<'a> Store<'a> {
@@ -92,16 +99,14 @@ impl<'a> Store<'a> {
             return Err(LibraryError::NoSharedBalance.into());
         }
         let mut store = Self::empty(right.code.clone(), right.numbers);
-        for names in
-            right.matrices.iter().filter_map(|entry| names::stored_names(entry, Side::Right))
-        {
-            store.conventions.order_for(&names);
+        for entry in &right.matrices {
+            store.seen.inner_sizes.insert(entry.rows);
+            names::stored_names(entry, Side::Right).map(|it| store.seen.conventions.order_for(&it));
         }
-        let (library, inner_sizes) =
-            (&mut store.library, right.matrices.iter().map(|entry| entry.rows));
+        let library = &mut store.library;
         (library.side, library.left_of, library.cols) = (Side::Left, Some(right.id), right.rows);
         (library.limbs, library.balance) = (right.limbs, right.balance.clone());
-        Ok(Self { right: Some(right), inner_sizes: inner_sizes.collect(), ..store })
+        Ok(Self { right: Some(right), ..store })
     }
 
     fn empty(code: Code, numbers: NumberKind) -> Self {
@@ -118,18 +123,8 @@ impl<'a> Store<'a> {
             digests: vec![Digest::default(); code.servers()],
             code,
         };
-        Self {
-            library,
-            right: None,
-            inner_sizes: HashSet::new(),
-            precision: Precision::Single,
-            balance: None,
-            conventions: Conventions::default(),
-            indices: HashMap::new(),
-            profiles: Vec::new(),
-            all_integer: true,
-            progress: &(),
-        }
+        let (precision, seen) = (Precision::Single, Seen::default());
+        Self { library, right: None, precision, balance: None, seen, progress: &() }
     }
 
     /// Reports how far the writing has come.
@@ -164,33 +159,27 @@ impl<'a> Store<'a> {
     /// Takes note of the next matrix. Characters that no file's name can hold become `_`.
     pub fn scan(&mut self, name: &str, matrix: &Array) -> Result<()> {
         let (library, name, (rows, cols)) = (&mut self.library, safe_name(name), matrix.shape());
-        if let Some(&first) = self.indices.get(&name) {
+        if let Some(&first) = self.seen.indices.get(&name) {
             return Err(LibraryError::SameName { name, first }.into());
-        } else if self.right.is_some() && !self.inner_sizes.contains(&cols) {
+        } else if self.right.is_some() && !self.seen.inner_sizes.contains(&cols) {
             return Err(LibraryError::NoPartner { cols }.into());
         }
         let is_modular = library.numbers == NumberKind::Modular;
         if is_modular {
             matrix.require_integers()?;
         } else {
-            self.all_integer = self.all_integer && matrix.is_integer();
+            self.seen.has_fractions = self.seen.has_fractions || !matrix.is_integer();
         }
         let labels = matrix.labels().clone();
-        let order =
-            names::names(&labels, library.side).and_then(|names| self.conventions.order_for(names));
+        let order = names::names(&labels, library.side)
+            .and_then(|names| self.seen.conventions.order_for(names));
         if self.right.is_none() && !is_modular {
-            self.profiles.push(Profile::of(&matrix.entries(Axis::Cols, order.as_deref())));
+            self.seen.profiles.push(Profile::of(&matrix.entries(Side::Right, order.as_deref())));
         }
-        self.indices.insert(name.clone(), library.matrices.len());
+        self.seen.indices.insert(name.clone(), library.matrices.len());
         (library.rows, library.cols) = (library.rows.max(rows), library.cols.max(cols));
-        library.matrices.push(Entry {
-            name,
-            rows,
-            cols,
-            labels,
-            order,
-            scaling: Scaling::default(),
-        });
+        let scaling = Scaling::default();
+        library.matrices.push(Entry { name, rows, cols, labels, order, scaling });
         Ok(())
     }
 
@@ -203,37 +192,25 @@ impl<'a> Store<'a> {
         if library.matrices.is_empty() {
             return Err(LibraryError::NoMatrices.into());
         }
-        library.numbers = library.kind_of_left(self.all_integer);
-        let mut at_risk = None;
-        if self.right.is_none() && library.numbers != NumberKind::Modular {
-            if self.precision == Precision::Double {
-                let largest = self.profiles.iter().map(Profile::largest).fold(0.0, f64::max);
-                let largest = self.all_integer.then_some(largest as u128);
-                library.limbs = Limbs::double(library.code.field(), library.rows, largest)?;
-            }
-            if !self.all_integer {
-                at_risk = settle_balance(library, &self.profiles, self.balance);
+        let Seen { profiles, has_fractions, .. } = &self.seen;
+        library.numbers = library.kind_of_left(!has_fractions);
+        // Only a right-hand library that is not modular has profiles.
+        if self.precision == Precision::Double && !profiles.is_empty() {
+            let largest = profiles.iter().map(Profile::largest).fold(0.0, f64::max);
+            let largest = (!has_fractions).then_some(largest as u128);
+            library.limbs = Limbs::double(library.code.field(), library.rows, largest)?;
+        }
+        let shared = Profile::shared(profiles.iter());
+        let at_risk = profiles.iter().position(|it| *has_fractions && !it.tolerates(&shared));
+        match self.balance.map_or(at_risk.is_some(), |choice| choice == BalanceChoice::Each) {
+            _ if !has_fractions || profiles.is_empty() => {}
+            false => library.balance = Some(shared.balance()),
+            true => {
+                for (entry, profile) in library.matrices.iter_mut().zip(profiles) {
+                    entry.scaling.balance = Some(profile.balance());
+                }
             }
         }
         ShardWriter::new(self.library, self.right, at_risk, outputs, self.progress)
     }
-}
-
-/// Gives the library one balance or each matrix its own. Returns the index of a matrix that one
-/// balance for all could cost its accuracy.
-fn settle_balance(
-    library: &mut Library,
-    profiles: &[Profile],
-    choice: Option<BalanceChoice>,
-) -> Option<usize> {
-    let shared = Profile::shared(profiles.iter());
-    let at_risk = profiles.iter().position(|profile| !profile.tolerates(&shared));
-    if choice.map_or(at_risk.is_some(), |choice| choice == BalanceChoice::Each) {
-        for (entry, profile) in library.matrices.iter_mut().zip(profiles) {
-            entry.scaling.balance = Some(profile.balance());
-        }
-    } else {
-        library.balance = Some(shared.balance());
-    }
-    at_risk
 }

@@ -4,8 +4,9 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
-use super::{Axis, Entries, Labels, Numbers};
+use super::{Entries, Labels, Numbers};
 use crate::Result;
+use crate::reed_solomon::Side;
 
 /// The entries of an [`Array`], row by row, borrowed or owned.
 #[derive(Clone, PartialEq)]
@@ -118,11 +119,8 @@ impl<'a> Array<'a> {
         if rows.iter().any(|row| row.as_ref().len() != cols) {
             return Err(ArrayError::Shape.into());
         }
-        Self::new(
-            rows.len(),
-            cols,
-            rows.iter().flat_map(AsRef::as_ref).copied().collect::<Vec<T>>(),
-        )
+        let entries: Vec<T> = rows.iter().flat_map(AsRef::as_ref).copied().collect();
+        Self::new(rows.len(), cols, entries)
     }
 
     /// Labels the matrix. Where both factors name the inner dimension, it is matched by name.
@@ -149,7 +147,7 @@ impl<'a> Array<'a> {
     /// The rows, with each entry as the nearest float.
     pub fn to_rows(&self) -> Vec<Vec<f64>> {
         let (entries, mut rows) =
-            (self.entries(Axis::Rows, None), vec![vec![0.0; self.shape.1]; self.shape.0]);
+            (self.entries(Side::Left, None), vec![vec![0.0; self.shape.1]; self.shape.0]);
         rows.iter_mut().enumerate().for_each(|(index, row)| entries.reals(index, row));
         rows
     }
@@ -167,8 +165,8 @@ impl<'a> Array<'a> {
     }
 
     /// The entries, with the places along each line taken in `order`.
-    pub(crate) fn entries<'s>(&'s self, axis: Axis, order: Option<&'s [usize]>) -> Reordered<'s> {
-        let (rows, cols) = if axis == Axis::Cols { (order, None) } else { (None, order) };
+    pub(crate) fn entries<'s>(&'s self, side: Side, order: Option<&'s [usize]>) -> Reordered<'s> {
+        let (rows, cols) = if side == Side::Right { (order, None) } else { (None, order) };
         Reordered { matrix: self, rows, cols }
     }
 }

@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::{Axis, Entries, Lines};
+use super::{Entries, Lines};
+use crate::reed_solomon::Side;
 
 /// Row k of a right factor is divided by 2^e, and column k of a left factor is multiplied by it.
 /// `None` marks a row of zeros, whose column is multiplied by zero.
@@ -18,7 +19,7 @@ pub struct Profile {
 
 impl Profile {
     pub fn of(entries: &dyn Entries) -> Self {
-        let lines = Lines::new(Axis::Rows, entries.shape());
+        let lines = Lines::new(Side::Left, entries.shape());
         let tasks = lines.tasks().map(|rows| {
             let (mut values, mut largest) = (vec![0.0; lines.cols], Vec::new());
             for row in rows {

@@ -6,11 +6,12 @@ use rayon::prelude::*;
 
 use super::real::shifts;
 use super::{
-    Axis, Balance, JOINED_LIMIT, Limbs, Lines, NumberKind, QuantizeError, Quantizer, SUM_SLACK,
-    Scale, Scaling, TAME,
+    Balance, JOINED_LIMIT, Limbs, Lines, NumberKind, QuantizeError, Quantizer, SUM_SLACK, Scale,
+    Scaling, TAME,
 };
 use crate::Error;
 use crate::field::{Buffer, Field, Matrix, OutOfMemory};
+use crate::reed_solomon::Side;
 
 /// What underflow can take from a result: the two smallest positive floats.
 const UNDERFLOW: f64 = 1e-323;
@@ -26,22 +27,20 @@ pub enum Numbers {
 
 impl Numbers {
     /// Moves place i of every line to place `order[i]`, in a matrix of `cols` columns.
-    pub fn unorder(&mut self, axis: Axis, cols: usize, order: &[usize]) {
-        fn scatter<T: Copy>(values: &mut [T], axis: Axis, cols: usize, order: &[usize]) {
+    pub fn unorder(&mut self, side: Side, cols: usize, order: &[usize]) {
+        fn scatter<T: Copy>(values: &mut [T], side: Side, cols: usize, order: &[usize]) {
             let stored = values.to_vec();
             for (index, &value) in stored.iter().enumerate() {
                 let (row, col) = (index / cols, index % cols);
-                values[if axis == Axis::Rows {
-                    row * cols + order[col]
-                } else {
-                    order[row] * cols + col
-                }] = value;
+                let (row, col) =
+                    if side == Side::Left { (row, order[col]) } else { (order[row], col) };
+                values[row * cols + col] = value;
             }
         }
         match self {
-            Self::Integer(values) => scatter(values, axis, cols, order),
-            Self::Wide(values) => scatter(values, axis, cols, order),
-            Self::Real(values) => scatter(values, axis, cols, order),
+            Self::Integer(values) => scatter(values, side, cols, order),
+            Self::Wide(values) => scatter(values, side, cols, order),
+            Self::Real(values) => scatter(values, side, cols, order),
         }
     }
 }
@@ -68,24 +67,16 @@ impl Dequantizer {
         (rows, cols): (usize, usize),
         [a, b]: [&Scaling; 2],
     ) -> Result<Self, Error> {
-        let mut dequantizer = Self {
-            kind,
-            limbs,
-            rows,
-            cols,
-            row_scales: vec![],
-            col_scales: vec![],
-            scaled_error: 0.0,
-        };
+        let (row_scales, col_scales, scaled_error) = (vec![], vec![], 0.0);
+        let mut dequantizer =
+            Self { kind, limbs, rows, cols, row_scales, col_scales, scaled_error };
         if limbs.count > 1 && a.norm * b.norm >= JOINED_LIMIT {
             return Err(QuantizeError::BeyondLimbs { reach: a.norm * b.norm }.into());
         } else if kind == NumberKind::Integer {
             // Hölder's inequality three ways, for any limb of a row against any limb of a column.
             let pairs = [(a.largest, b.sum), (a.sum, b.largest), (a.length, b.length)];
-            let reach = pairs
-                .into_iter()
-                .map(|(a, b)| u128::from(a) * u128::from(b))
-                .fold(u128::MAX, u128::min);
+            let reaches = pairs.map(|(a, b)| u128::from(a) * u128::from(b));
+            let reach = reaches.into_iter().fold(u128::MAX, u128::min);
             if reach > field.half().into() && limbs.count == 1 {
                 return Err(
                     QuantizeError::Overflow { reach: reach as f64, limit: field.half() }.into()
@@ -157,9 +148,7 @@ impl Dequantizer {
             }
             (NumberKind::Integer, 1) => {
                 Numbers::Integer(self.convert(&row, |_, residues, out| {
-                    out.iter_mut()
-                        .zip(residues)
-                        .for_each(|(out, &residue)| *out = field.signed(residue));
+                    out.iter_mut().zip(residues).for_each(|(out, &it)| *out = field.signed(it));
                 })?)
             }
             (NumberKind::Integer, _) => Numbers::Wide(
@@ -171,14 +160,11 @@ impl Dequantizer {
             (NumberKind::Real, count) => {
                 let unscaler = Unscaler::new(self);
                 let product = self.convert(&row, |index, residues, out: &mut [f64]| {
+                    let entries = out.iter_mut();
                     if count == 1 {
-                        out.iter_mut()
-                            .zip(residues)
-                            .for_each(|(out, &residue)| *out = field.signed(residue) as f64);
+                        entries.zip(residues).for_each(|(out, &it)| *out = field.signed(it) as f64);
                     } else {
-                        out.iter_mut()
-                            .enumerate()
-                            .for_each(|(col, out)| *out = joined(residues, col) as f64);
+                        entries.zip(0..).for_each(|(out, col)| *out = joined(residues, col) as f64);
                     }
                     unscaler.apply(index, out);
                 })?;
@@ -198,15 +184,13 @@ impl Dequantizer {
     ) -> Result<Buffer<T>, OutOfMemory> {
         let (count, mut product) = (self.limbs.count, Buffer::zeros(self.rows * self.cols)?);
         let scratch = || vec![0; count * count * self.cols];
-        product.par_chunks_mut(self.cols).enumerate().for_each_init(
-            scratch,
-            |residues, (index, out)| {
-                for (limb, residues) in residues.chunks_mut(count * self.cols).enumerate() {
-                    row(index * count + limb, residues);
-                }
-                each(index, residues, out);
-            },
-        );
+        let rows = product.par_chunks_mut(self.cols).enumerate();
+        rows.for_each_init(scratch, |residues, (index, out)| {
+            for (limb, residues) in residues.chunks_mut(count * self.cols).enumerate() {
+                row(index * count + limb, residues);
+            }
+            each(index, residues, out);
+        });
         Ok(product)
     }
 }
@@ -225,21 +209,16 @@ impl<'a> Unscaler<'a> {
     fn new(dequantizer: &'a Dequantizer) -> Self {
         let mut scales = dequantizer.row_scales.iter().chain(&dequantizer.col_scales).flatten();
         let tame = scales.all(|scale| scale.exponent().abs() <= TAME / 2);
-        Self {
-            dequantizer,
-            plain: tame
-                .then(|| dequantizer.col_scales.iter().map(|&scale| factor(scale)).collect()),
-        }
+        let factors = || dequantizer.col_scales.iter().map(|&scale| factor(scale)).collect();
+        Self { dequantizer, plain: tame.then(factors) }
     }
 
     fn apply(&self, row: usize, values: &mut [f64]) {
         let by_row = self.dequantizer.row_scales[row];
         if let Some(by_col) = &self.plain {
             let by_row = factor(by_row);
-            return values
-                .iter_mut()
-                .zip(by_col)
-                .for_each(|(value, by_col)| *value /= by_row * by_col);
+            values.iter_mut().zip(by_col).for_each(|(value, by_col)| *value /= by_row * by_col);
+            return;
         }
         for (value, by_col) in values.iter_mut().zip(&self.dequantizer.col_scales) {
             *value = unscale(*value, by_row.unwrap_or_default(), by_col.unwrap_or_default());
@@ -254,13 +233,13 @@ fn factor(scale: Option<Scale>) -> f64 {
 /// The inverse of [`Quantizer::encode`], with a bound on the error of any entry.
 pub fn restore(
     Quantizer { field, limbs }: Quantizer,
-    (kind, axis): (NumberKind, Axis),
+    (kind, side): (NumberKind, Side),
     scaling: &Scaling,
     balance: Option<&Balance>,
     stored: &Matrix,
 ) -> (Numbers, f64) {
-    let stacked = Lines::new(axis, (stored.rows, stored.cols));
-    let lines = Lines::new(axis, stacked.orient((stacked.count() / limbs.count, stacked.inner())));
+    let stacked = Lines::new(side, (stored.rows, stored.cols));
+    let lines = Lines::new(side, stacked.orient((stacked.count() / limbs.count, stacked.inner())));
     let integers = stored.data.chunks(lines.cols * limbs.count).flat_map(|row| {
         (0..lines.cols).map(move |col| {
             limbs.join(|limb| field.signed(row[lines.slot(limbs.count, col, limb)]).into())
@@ -273,7 +252,7 @@ pub fn restore(
         NumberKind::Integer => (Numbers::Wide(integers.collect()), 0.0),
         NumberKind::Real => {
             let (shifts, least) =
-                (shifts(axis, balance, lines.inner()), Scale::least(&scaling.scales));
+                (shifts(side, balance, lines.inner()), Scale::least(&scaling.scales));
             let undo = |value: f64, scale: Scale, shift: Option<i32>| {
                 let value = shift.map_or(0.0, |shift| {
                     scalbn(value / scale.mantissa(), -scale.exponent() - shift)

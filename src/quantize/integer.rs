@@ -2,8 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{Entries, Lines, QuantizeError, Quantizer, SUM_SLACK, Scaling};
-use crate::Error;
+use super::{Encoded, Entries, Lines, QuantizeError, Quantizer, SUM_SLACK, Scaling};
 use crate::field::{Field, Matrix, OutOfMemory};
 
 pub fn residues(field: Field, lines: Lines, entries: &dyn Entries) -> Result<Matrix, OutOfMemory> {
@@ -19,11 +18,7 @@ pub fn residues(field: Field, lines: Lines, entries: &dyn Entries) -> Result<Mat
     Ok(matrix)
 }
 
-pub fn encode(
-    quantizer: Quantizer,
-    lines: Lines,
-    entries: &dyn Entries,
-) -> Result<(Matrix, Scaling), Error> {
+pub fn encode(quantizer: Quantizer, lines: Lines, entries: &dyn Entries) -> Encoded {
     let Quantizer { field, limbs } = quantizer;
     let mut matrix = lines.stacked(limbs.count)?;
     let width = lines.cols * limbs.count;
@@ -39,11 +34,8 @@ pub fn encode(
                     out[lines.slot(limbs.count, col, index)] = field.lift(limb as i64);
                 });
                 if !fits {
-                    return Some(QuantizeError::Entry {
-                        row: row + 1,
-                        col: col + 1,
-                        prime: field.prime(),
-                    });
+                    let (row, col, prime) = (row + 1, col + 1, field.prime());
+                    return Some(QuantizeError::Entry { row, col, prime });
                 }
             }
         }
@@ -52,7 +44,7 @@ pub fn encode(
     if let Some(error) = too_large {
         return Err(error.into());
     }
-    let scaling = measure(quantizer, Lines::new(lines.axis, (matrix.rows, matrix.cols)), &matrix);
+    let scaling = measure(quantizer, Lines::new(lines.side, (matrix.rows, matrix.cols)), &matrix);
     Ok((matrix, scaling))
 }
 
@@ -66,12 +58,8 @@ struct Size {
 /// The sizes of the lines of a matrix whose limbs are already stacked.
 fn measure(Quantizer { field, limbs }: Quantizer, lines: Lines, matrix: &Matrix) -> Scaling {
     let of_entry = |residue: u64| {
-        let value = field.signed(residue);
-        Size {
-            largest: value.unsigned_abs(),
-            sum: value.unsigned_abs(),
-            squares: value as f64 * value as f64,
-        }
+        let size = field.signed(residue).unsigned_abs();
+        Size { largest: size, sum: size, squares: size as f64 * size as f64 }
     };
     let merge = |a: Size, b: Size| Size {
         largest: a.largest.max(b.largest),

@@ -5,32 +5,25 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::field::{Matrix, OutOfMemory};
+use crate::reed_solomon::Side;
 
-/// Which way a factor's lines run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Axis {
-    /// A left factor.
-    Rows,
-    /// A right factor.
-    Cols,
-}
-
+/// A factor as lines: the rows of a left factor, or the columns of a right one.
 #[derive(Clone, Copy)]
 pub struct Lines {
-    pub axis: Axis,
+    pub side: Side,
     pub rows: usize,
     pub cols: usize,
 }
 
 impl Lines {
-    pub fn new(axis: Axis, (rows, cols): (usize, usize)) -> Self {
-        Self { axis, rows, cols }
+    pub fn new(side: Side, (rows, cols): (usize, usize)) -> Self {
+        Self { side, rows, cols }
     }
 
     /// Turns (row, column) into (line, place in the line), and back.
     #[inline(always)]
     pub fn orient(self, (row, col): (usize, usize)) -> (usize, usize) {
-        if self.axis == Axis::Rows { (row, col) } else { (col, row) }
+        if self.side == Side::Left { (row, col) } else { (col, row) }
     }
 
     pub fn count(self) -> usize {
@@ -51,12 +44,12 @@ impl Lines {
     /// Where a limb of an entry lies among the elements that its row becomes.
     #[inline(always)]
     pub fn slot(self, limbs: usize, col: usize, limb: usize) -> usize {
-        if self.axis == Axis::Rows { limb * self.cols + col } else { col * limbs + limb }
+        if self.side == Side::Left { limb * self.cols + col } else { col * limbs + limb }
     }
 
     /// The rows of one task. The thread count has no say, so that sums of floats repeat exactly.
     pub fn task_rows(self) -> usize {
-        ((1 << 16) / self.cols).max(if self.axis == Axis::Cols { 64 } else { 1 })
+        ((1 << 16) / self.cols).max(if self.side == Side::Right { 64 } else { 1 })
     }
 
     pub fn tasks(self) -> impl IndexedParallelIterator<Item = Range<usize>> {
@@ -82,7 +75,7 @@ impl Lines {
                 .zip(values)
                 .for_each(|(total, &value)| *total = merge(*total, term(value)));
         };
-        if self.axis == Axis::Cols {
+        if self.side == Side::Right {
             totals.resize(row.len(), T::default());
             return add(totals, row);
         }
@@ -95,7 +88,7 @@ impl Lines {
 
     /// The total of each line, from those of the tasks in order.
     pub fn gather<T: Copy>(self, tasks: Vec<Vec<T>>, merge: impl Fn(T, T) -> T) -> Vec<T> {
-        if self.axis == Axis::Rows {
+        if self.side == Side::Left {
             return tasks.concat();
         }
         let both = |a: Vec<T>, b: Vec<T>| a.into_iter().zip(b).map(|(a, b)| merge(a, b)).collect();

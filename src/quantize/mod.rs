@@ -19,11 +19,11 @@ pub use balance::{Balance, Profile};
 pub use dequantize::{Dequantizer, Numbers, restore};
 pub use labels::Labels;
 pub use limbs::{Limbs, Precision};
-pub use lines::Axis;
 pub use real::Scale;
 
 use crate::Error;
 use crate::field::{Field, Matrix};
+use crate::reed_solomon::Side;
 use lines::Lines;
 use real::{SUM_SLACK, TAME};
 
@@ -43,17 +43,16 @@ pub enum NumberKind {
     Real,
 }
 
-/// How one matrix enters the field.
+/// A matrix in the field with what is known of it, or why it cannot be there.
+type Encoded = Result<(Matrix, Scaling), Error>;
+
+/// How one matrix enters the field. With `keep_unused`, the columns of a left factor that meet only
+/// zeros are kept, so that it can be restored.
 #[derive(Clone, Copy)]
 pub enum Method<'a> {
     Modular,
     Integer,
-    Real {
-        balance: Option<&'a Balance>,
-        budget: Budget,
-        /// Keep the columns of a left factor that meet only zeros, so that it can be restored.
-        keep_unused: bool,
-    },
+    Real { balance: Option<&'a Balance>, budget: Budget, keep_unused: bool },
 }
 
 /// The Euclidean norms that a line of reals may not pass.
@@ -136,13 +135,8 @@ impl Quantizer {
     }
 
     /// The matrix in the field, with each line replaced by its limbs, lowest first.
-    pub fn encode(
-        self,
-        axis: Axis,
-        method: Method,
-        entries: &dyn Entries,
-    ) -> Result<(Matrix, Scaling), Error> {
-        let lines = lines::Lines::new(axis, entries.shape());
+    pub fn encode(self, side: Side, method: Method, entries: &dyn Entries) -> Encoded {
+        let lines = lines::Lines::new(side, entries.shape());
         match method {
             Method::Modular => {
                 Ok((integer::residues(self.field, lines, entries)?, Scaling::default()))

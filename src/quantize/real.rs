@@ -3,9 +3,10 @@
 use libm::{ilogb, scalbn};
 use rayon::prelude::*;
 
-use super::{Axis, Balance, Budget, Entries, Lines, QuantizeError, Quantizer, Scaling};
+use super::{Balance, Budget, Encoded, Entries, Lines, QuantizeError, Quantizer, Scaling};
 use crate::Error;
 use crate::field::Matrix;
+use crate::reed_solomon::Side;
 
 /// Covers the rounding in a norm of up to 2³² terms, and in the few operations around it.
 pub const SUM_SLACK: f64 = 1.0 + 1.0 / (1u64 << 18) as f64;
@@ -46,8 +47,8 @@ impl Scale {
 }
 
 /// The power of two for each place in a line; `None` stands for a factor of zero.
-pub fn shifts(axis: Axis, balance: Option<&Balance>, inner: usize) -> Vec<Option<i32>> {
-    let sign = if axis == Axis::Rows { 1 } else { -1 };
+pub fn shifts(side: Side, balance: Option<&Balance>, inner: usize) -> Vec<Option<i32>> {
+    let sign = if side == Side::Left { 1 } else { -1 };
     let shift = |place: usize| match balance {
         Some(balance) => balance.0[place].map(|exponent| sign * i32::from(exponent)),
         None => Some(0),
@@ -79,7 +80,7 @@ impl<'a> Reader<'a> {
                 shifts.iter().map(|shift| shift.map_or(0.0, |shift| scalbn(1.0, shift))).collect();
             let lines =
                 scales.iter().map(|scale| scalbn(scale.mantissa(), scale.exponent())).collect();
-            if real.lines.axis == Axis::Rows { (lines, places) } else { (places, lines) }
+            if real.lines.side == Side::Left { (lines, places) } else { (places, lines) }
         });
         Self { real, shifts, scales, plain }
     }
@@ -88,10 +89,8 @@ impl<'a> Reader<'a> {
         self.real.entries.reals(row, values);
         if let Some((by_row, by_col)) = &self.plain {
             let by_row = by_row[row];
-            return values
-                .iter_mut()
-                .zip(by_col)
-                .for_each(|(value, by_col)| *value *= by_row * by_col);
+            values.iter_mut().zip(by_col).for_each(|(value, by_col)| *value *= by_row * by_col);
+            return;
         }
         for (col, value) in values.iter_mut().enumerate() {
             let (line, place) = self.real.lines.orient((row, col));
@@ -103,12 +102,7 @@ impl<'a> Reader<'a> {
 }
 
 impl Real<'_> {
-    pub fn encode(
-        &self,
-        balance: Option<&Balance>,
-        budget: Budget,
-        keep_unused: bool,
-    ) -> Result<(Matrix, Scaling), Error> {
+    pub fn encode(&self, balance: Option<&Balance>, budget: Budget, keep_unused: bool) -> Encoded {
         let (Quantizer { field, limbs }, inner) = (self.quantizer, self.lines.inner());
         // Rounding adds at most √n/2 to a line's norm, and cutting off low limbs as much again.
         let added = (inner as f64).sqrt();
@@ -118,7 +112,7 @@ impl Real<'_> {
         }
         let target = (top * limbs.weight(limbs.count - 1)).min(budget.whole).min(LARGEST);
 
-        let mut shifts = shifts(self.lines.axis, balance, inner);
+        let mut shifts = shifts(self.lines.side, balance, inner);
         let scales = self.scales(&shifts, target);
         let least = Scale::least(&scales);
         let applied: Vec<Scale> = scales.iter().map(|scale| scale.unwrap_or(least)).collect();
@@ -190,7 +184,7 @@ impl Real<'_> {
     /// Gives shifts to the columns of a left factor that meet only zeros. They add nothing to a
     /// product and so take none of the budget; each entry need only fit the field.
     fn place_unused(&self, shifts: &mut [Option<i32>], scales: &[Scale], target: f64) {
-        let across = Lines { axis: Axis::Cols, ..self.lines };
+        let across = Lines { side: Side::Right, ..self.lines };
         let tops = self.top_exponents(across, |line, _| Some(scales[line].exponent()));
         for (shift, top) in shifts.iter_mut().zip(tops) {
             *shift = shift.or(top.map(|top| ilogb(target) - top - 2));
@@ -214,7 +208,7 @@ impl Real<'_> {
                 if limbs.count == 1 {
                     out.iter_mut()
                         .zip(&values)
-                        .for_each(|(out, &value)| *out = field.lift(nearest(value)));
+                        .for_each(|(out, &it)| *out = field.lift(nearest(it)));
                     continue;
                 }
                 for (col, &value) in values.iter().enumerate() {

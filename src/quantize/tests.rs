@@ -7,6 +7,7 @@ use super::dequantize::{Dequantizer, Numbers, restore};
 use super::*;
 use crate::field::{DEFAULT_PRIME, Random, Seed};
 use crate::kernel::Kernel;
+use crate::reed_solomon::Side;
 use crate::{Error, ErrorKind};
 
 struct Dense(usize, usize, Vec<f64>);
@@ -53,13 +54,13 @@ fn product(
         _ => Method::Integer,
     };
     let (right, of_b) =
-        quantizer.encode(Axis::Cols, method(kinds[1], quantizer.even_budget()), b)?;
+        quantizer.encode(Side::Right, method(kinds[1], quantizer.even_budget()), b)?;
     let budget = if kinds[1] == NumberKind::Real {
         quantizer.even_budget()
     } else {
         quantizer.budget_beside([&of_b].into_iter())
     };
-    let (left, of_a) = quantizer.encode(Axis::Rows, method(kinds[0], budget), a)?;
+    let (left, of_a) = quantizer.encode(Side::Left, method(kinds[0], budget), a)?;
     let dequantizer = Dequantizer::new(quantizer, kinds[0], (a.0, b.1), [&of_a, &of_b])?;
     let product = Kernel::new(quantizer.field).multiply(left.view(), right.view())?;
     let numbers = dequantizer
@@ -153,16 +154,16 @@ fn restored_reals_are_within_their_bound_even_where_they_meet_zeros() {
         let (a, b) = (awkward(&mut random, 3, 5), awkward(&mut random, 5, 2));
         let (quantizer, balance) =
             (quantizer(DEFAULT_PRIME, round % 2 == 0, 5, None), Profile::of(&b).balance());
-        for (axis, matrix) in [(Axis::Rows, &a), (Axis::Cols, &b)] {
+        for (side, matrix) in [(Side::Left, &a), (Side::Right, &b)] {
             let method = Method::Real {
                 balance: Some(&balance),
                 budget: quantizer.even_budget(),
-                keep_unused: axis == Axis::Rows,
+                keep_unused: side == Side::Left,
             };
-            let (stored, scaling) = quantizer.encode(axis, method, matrix).unwrap();
+            let (stored, scaling) = quantizer.encode(side, method, matrix).unwrap();
             let balance = scaling.balance.as_ref().or(Some(&balance));
             let (numbers, bound) =
-                restore(quantizer, (NumberKind::Real, axis), &scaling, balance, &stored);
+                restore(quantizer, (NumberKind::Real, side), &scaling, balance, &stored);
             let errors = reals(numbers)
                 .into_iter()
                 .zip(&matrix.2)

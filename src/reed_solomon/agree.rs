@@ -19,79 +19,72 @@ pub struct Evaluations<'a> {
     pub values: &'a [u64],
 }
 
-/// The indices, in order, of the at most `tolerated` words without which all lie on polynomials
-/// of `dimension` coefficients, or `None` if there is no such set. Values count times their
+/// Evaluations that lie on polynomials of `dimension` coefficients, once each is multiplied by its
 /// point to the power `lift`.
-///
-/// The set is unique as long as `tolerated` is at most half the words beyond `dimension`.
-pub fn find_wrong(
-    kernel: Kernel,
-    words: &[Evaluations],
-    dimension: usize,
-    lift: usize,
-    tolerated: usize,
-) -> Option<Vec<usize>> {
-    let field = kernel.field;
-    let (mut kept, mut wrong) = (Vec::from_iter(0..words.len()), Vec::new());
-    // Leaving words out cannot spoil the positions that have passed already.
-    let mut position = 0;
-    loop {
-        let others: Vec<Evaluations> = kept.iter().map(|&index| words[index]).collect();
-        let Some(found) = first_disagreement(kernel, &others, dimension, lift, position) else {
-            wrong.sort_unstable();
-            return Some(wrong);
-        };
-        position = found;
-        let lifted =
-            |word: &Evaluations| field.mul(word.values[found], field.pow(word.point, lift as u64));
-        let (points, values): (Vec<u64>, Vec<u64>) =
-            others.iter().map(|word| (word.point, lifted(word))).unzip();
-        for index in locate_errors(field, &points, &values, dimension)?.into_iter().rev() {
-            wrong.push(kept.remove(index));
-        }
-        if wrong.len() > tolerated {
-            return None;
-        }
-    }
+#[derive(Clone, Copy)]
+pub struct Codeword {
+    pub kernel: Kernel,
+    pub dimension: usize,
+    pub lift: usize,
 }
 
-/// A position, in the first stripe from `from` on that has one, where the first `dimension` words
-/// fail to predict another.
-fn first_disagreement(
-    kernel: Kernel,
-    words: &[Evaluations],
-    dimension: usize,
-    lift: usize,
-    from: usize,
-) -> Option<usize> {
-    let field = kernel.field;
-    let (base, rest) = words.split_at(dimension);
-    let len = rest.first()?.values.len();
-    let interpolator = Interpolator::new(field, base.iter().map(|word| word.point).collect());
-    let predictor = |word: &Evaluations| {
-        let mut weights = interpolator.value_weights(word.point);
-        interpolator.lift(&mut weights, lift);
-        let lowered = power(field, word.point, -(lift as i64));
-        weights.into_iter().map(|weight| field.mul(weight, lowered)).collect()
-    };
-    let predictors: Vec<Vec<u64>> = rest.iter().map(predictor).collect();
-    let size = (STRIPE_ELEMENTS / dimension).next_multiple_of(256);
-    let stripes = (from / size..len.div_ceil(size)).into_par_iter();
-    let check = |predicted: &mut Vec<u64>, stripe: usize| {
-        let range = stripe * size..len.min((stripe + 1) * size);
-        let inputs: Vec<&[u64]> = base.iter().map(|word| &word.values[range.clone()]).collect();
-        predicted.resize(range.len(), 0);
-        rest.iter().zip(&predictors).find_map(|(word, weights)| {
-            kernel.combine(weights, &inputs, predicted);
-            let actual = &word.values[range.clone()];
-            let mut pairs = predicted.iter().zip(actual);
-            if predicted[..] == *actual {
-                None
-            } else {
-                Some(range.start + pairs.position(|(a, b)| a != b)?)
+impl Codeword {
+    /// The indices, in order, of the at most `tolerated` servers without which the rest form such a
+    /// codeword. The set is unique if `tolerated` is at most half the servers beyond `dimension`.
+    pub fn find_wrong(self, words: &[Evaluations], tolerated: usize) -> Option<Vec<usize>> {
+        let (Self { dimension, lift, .. }, field) = (self, self.kernel.field);
+        let (mut kept, mut wrong) = (Vec::from_iter(0..words.len()), Vec::new());
+        // Leaving words out cannot spoil the positions that have passed already.
+        let mut position = 0;
+        loop {
+            let others: Vec<Evaluations> = kept.iter().map(|&index| words[index]).collect();
+            let Some(found) = self.first_disagreement(&others, position) else {
+                wrong.sort_unstable();
+                return Some(wrong);
+            };
+            position = found;
+            let lifted = |word: &Evaluations| {
+                field.mul(word.values[found], field.pow(word.point, lift as u64))
+            };
+            let (points, values): (Vec<u64>, Vec<u64>) =
+                others.iter().map(|word| (word.point, lifted(word))).unzip();
+            for index in locate_errors(field, &points, &values, dimension)?.into_iter().rev() {
+                wrong.push(kept.remove(index));
             }
-        })
-    };
-    // In blocks of growing size, so that an early failure wastes little of the threads' work.
-    stripes.by_exponential_blocks().map_init(Vec::new, check).find_map_first(|found| found)
+            if wrong.len() > tolerated {
+                return None;
+            }
+        }
+    }
+
+    /// A position, in the first stripe from `from` on that has one, where the first `dimension` words
+    /// fail to predict another.
+    fn first_disagreement(self, words: &[Evaluations], from: usize) -> Option<usize> {
+        let (Self { kernel, dimension, lift }, field) = (self, self.kernel.field);
+        let (base, rest) = words.split_at(dimension);
+        let len = rest.first()?.values.len();
+        let interpolator = Interpolator::new(field, base.iter().map(|word| word.point).collect());
+        let predictor = |word: &Evaluations| {
+            let mut weights = interpolator.value_weights(word.point);
+            interpolator.lift(&mut weights, lift);
+            let lowered = power(field, word.point, -(lift as i64));
+            weights.into_iter().map(|weight| field.mul(weight, lowered)).collect()
+        };
+        let predictors: Vec<Vec<u64>> = rest.iter().map(predictor).collect();
+        let size = (STRIPE_ELEMENTS / dimension).next_multiple_of(256);
+        let stripes = (from / size..len.div_ceil(size)).into_par_iter();
+        let check = |predicted: &mut Vec<u64>, stripe: usize| {
+            let range = stripe * size..len.min((stripe + 1) * size);
+            let inputs: Vec<&[u64]> = base.iter().map(|word| &word.values[range.clone()]).collect();
+            predicted.resize(range.len(), 0);
+            rest.iter().zip(&predictors).find_map(|(word, weights)| {
+                kernel.combine(weights, &inputs, predicted);
+                let actual = &word.values[range.clone()];
+                let first = || predicted.iter().zip(actual).position(|(a, b)| a != b);
+                if predicted[..] == *actual { None } else { Some(range.start + first()?) }
+            })
+        };
+        // In blocks of growing size, so that an early failure wastes little of the threads' work.
+        stripes.by_exponential_blocks().map_init(Vec::new, check).find_map_first(|found| found)
+    }
 }

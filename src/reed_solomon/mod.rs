@@ -8,7 +8,7 @@ mod linear;
 mod locate;
 mod storage;
 
-pub use agree::{Evaluations, find_wrong};
+pub use agree::{Codeword, Evaluations};
 pub use linear::Solution;
 pub use storage::{Code, CodeError, Side};
 

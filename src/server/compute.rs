@@ -12,14 +12,11 @@ use crate::strategy::{QuerySpec, Role};
 const SLAB_ELEMENTS: [usize; 2] = [1 << 18, 1 << 24];
 const SHALLOWEST_SLAB: usize = 512;
 
-/// What a server answers from. The shapes must be the ones that the query's spec states.
+/// What a server answers from: its shards, or a table of the products of all pairs of their blocks.
+/// The shapes must be the ones that the query's spec states.
 #[derive(Clone, Copy)]
 pub enum StoredBlocks<'a> {
-    Shards {
-        right: Blocks<'a>,
-        left: Option<Blocks<'a>>,
-    },
-    /// The product of every pair of blocks, for `lookup`.
+    Shards { right: Blocks<'a>, left: Option<Blocks<'a>> },
     Table(Blocks<'a>),
 }
 
@@ -71,9 +68,8 @@ impl Computation<'_> {
             StoredBlocks::Shards { right, .. } => right,
             StoredBlocks::Table(table) => {
                 let response = whole(&self.fold(table, Side::Right, elements))?;
-                return probe
-                    .map(|probe| self.times(probe, response.view()))
-                    .unwrap_or(Ok(response));
+                let probed = probe.map(|probe| self.times(probe, response.view()));
+                return probed.unwrap_or(Ok(response));
             }
         };
         let (rows, inner) = self.spec.share_shape();

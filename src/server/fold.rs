@@ -37,19 +37,14 @@ impl<'a> Blocks<'a> {
     }
 
     fn unchecked(self, index: usize) -> View<'a> {
-        View::new(
-            self.shape.0,
-            self.shape.1,
-            &self.elements[index * self.block_len()..][..self.block_len()],
-        )
+        let ((rows, cols), len) = (self.shape, self.block_len());
+        View::new(rows, cols, &self.elements[index * len..][..len])
     }
 
     pub fn block(self, index: usize) -> Result<View<'a>, Error> {
-        let start = index * self.block_len();
-        let ranges: Vec<_> = pieces(self.block_len(), SPLIT_FROM).collect();
-        ranges
-            .into_par_iter()
-            .try_for_each(|range| (self.check)(start + range.start..start + range.end))?;
+        let (len, start) = (self.block_len(), index * self.block_len());
+        let ranges = pieces(len, SPLIT_FROM).map(|range| start + range.start..start + range.end);
+        Vec::from_iter(ranges).into_par_iter().try_for_each(self.check)?;
         Ok(self.unchecked(index))
     }
 }

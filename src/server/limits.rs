@@ -37,21 +37,22 @@ impl fmt::Display for Limit {
     }
 }
 
-pub(super) fn check(
-    limits: &[(Limit, u128)],
-    head: &Head,
-    query: &QueryHeader,
-) -> Result<(), ServeError> {
-    let (spec, shape) = (&query.spec, query.spec.shape);
-    limits.iter().try_for_each(|&(limit, most)| {
-        let found = match limit {
-            Limit::HeaderBytes => head.header_len as u128,
-            Limit::Dimension => shape.rows.max(shape.inner).max(shape.cols) as u128,
-            Limit::Servers => query.servers as u128,
-            Limit::QueryBytes => head.frame_len() as u128,
-            Limit::ResponseBytes => 8 * spec.response_len() as u128,
-            Limit::Work => Cost::new(spec, query.servers).serve,
+impl Limit {
+    pub(super) fn check(
+        self,
+        most: u128,
+        head: &Head,
+        query: &QueryHeader,
+    ) -> Result<(), ServeError> {
+        let (spec, shape) = (&query.spec, query.spec.shape);
+        let found = match self {
+            Self::HeaderBytes => head.header_len as u128,
+            Self::Dimension => shape.rows.max(shape.inner).max(shape.cols) as u128,
+            Self::Servers => query.servers as u128,
+            Self::QueryBytes => head.frame_len() as u128,
+            Self::ResponseBytes => 8 * spec.response_len() as u128,
+            Self::Work => Cost::new(spec, query.servers).serve,
         };
-        if found > most { Err(ServeError::OverLimit { limit, found, most }) } else { Ok(()) }
-    })
+        if found > most { Err(ServeError::OverLimit { limit: self, found, most }) } else { Ok(()) }
+    }
 }

@@ -6,12 +6,14 @@ mod holdings;
 mod limits;
 mod table;
 
+use std::collections::BTreeSet;
 use std::io::{Read, Write};
 
 pub use holdings::Holdings;
 pub use limits::Limit;
 pub use table::Precompute;
 
+use crate::kernel::Kernel;
 use crate::strategy::Strategy;
 use crate::wire::{
     Frame, FrameKind, FrameReader, Head, Header, LookupTable, Query, QueryHeader, Response, Shard,
@@ -20,7 +22,7 @@ use crate::wire::{
 use crate::{Error, ErrorKind, Progress, Result, display};
 use compute::{Computation, StoredBlocks};
 use fold::{Blocks, Fold};
-use holdings::Selection;
+use holdings::{Selection, with_blocks};
 
 /// Why a server did not answer.
 #[derive(Debug, thiserror::Error)]
@@ -35,18 +37,10 @@ pub enum ServeError {
     #[error("it holds queries only for {}, and {held} is not theirs", display::servers(servers))]
     OtherServers { servers: Vec<usize>, held: String },
     #[error(
-        "server {server}'s {strategy} query needs its shard of {}library {library}, in the shape \
-         that it declares, and {held} is not that",
-        if *is_left { "left-hand " } else { "" }
+        "server {server}'s {strategy} query needs its shard of library {library}, in the shape \
+         that it declares, and {held} is not that"
     )]
-    NoShard {
-        server: usize,
-        strategy: Strategy,
-        is_left: bool,
-        library: String,
-        held: String,
-        holds_table: bool,
-    },
+    NoShard { server: usize, strategy: Strategy, library: String, held: String },
     #[error(
         "server {server}'s {strategy} query needs the table of its two shards, and {held} is not \
          that"
@@ -101,7 +95,7 @@ impl<'a> Server<'a> {
     pub fn answer(&self, query: &Query) -> Result<Response> {
         let (Query(query), mut response) = (query, Vec::new());
         query.check().map_err(|error| query.error(error))?;
-        self.write_response(query.query().expect("a Query holds one"), query, &mut response)?;
+        self.write_response(query, &mut response)?;
         Response::in_place(response)
     }
 
@@ -110,75 +104,80 @@ impl<'a> Server<'a> {
     /// Queries for other servers are passed over. So are those that its shards are wrong or too
     /// damaged for, and `skipped` hears why. It fails if it can answer none, and stops at a query
     /// that is malformed or past a limit.
-    pub fn serve(
-        &self,
-        queries: impl Read,
-        out: impl Write,
-        skipped: impl FnMut(Error),
-    ) -> Result<()> {
-        self.serve_frames(FrameReader::new(UNNAMED, queries), out, skipped)
+    pub fn serve(&self, input: impl Read, out: impl Write, skipped: impl Fn(Error)) -> Result<()> {
+        self.serve_frames(FrameReader::new(UNNAMED, input), out, skipped)
     }
 
     pub(crate) fn serve_frames(
         &self,
         mut reader: FrameReader,
         mut out: impl Write,
-        mut skipped: impl FnMut(Error),
+        skipped: impl Fn(Error),
     ) -> Result<()> {
-        let (mut has_answered, mut others) = (false, Vec::new());
+        let (mut has_answered, mut others) = (false, BTreeSet::<usize>::new());
         // The latest reason for not answering is held back, to be the error if nothing is answered.
         let mut obstacle: Option<Error> = None;
         while let Some(head) = reader.head()? {
             head.expect(FrameKind::Query, &reader.input)?;
-            let Header::Query(header) = head.header.clone() else { unreachable!("just checked") };
-            let outcome = match self.admit(&head, &header) {
+            let outcome = match self.select(&head) {
                 Ok(_) => {
                     let query = reader.body(head)?;
                     query.check().map_err(|error| query.error(error))?;
-                    self.write_response(&header, &query, &mut out)
+                    self.write_response(&query, &mut out)
                 }
                 Err(error @ ServeError::OverLimit { .. }) => return Err(reader.error(error)),
                 Err(lack) => reader.skip(&head).map(|()| Err(reader.error(lack)))?,
             };
             match outcome.as_ref().map_err(|error| (error, error.kind())) {
                 Ok(()) => has_answered = true,
-                Err((_, ErrorKind::Serve(ServeError::OtherServers { .. }))) => {
-                    others.extend((!others.contains(&header.server)).then_some(header.server));
+                Err((_, ErrorKind::Serve(ServeError::OtherServers { servers, .. }))) => {
+                    others.extend(servers)
                 }
                 Err((error, ErrorKind::Serve(_) | ErrorKind::Format(_))) => {
-                    obstacle.replace(error.clone()).into_iter().for_each(&mut skipped);
+                    obstacle.replace(error.clone()).into_iter().for_each(&skipped);
                 }
                 Err((error, _)) => return Err(error.clone()),
             }
-            obstacle.take_if(|_| has_answered).into_iter().for_each(&mut skipped);
+            obstacle.take_if(|_| has_answered).into_iter().for_each(&skipped);
         }
         match obstacle {
             _ if has_answered => Ok(()),
             Some(error) => Err(error),
             None if others.is_empty() => Err(reader.error(ServeError::NoQuery)),
-            None => Err(reader.error(self.holdings.not_for(others))),
+            None => Err(reader.error(self.holdings.not_for(Vec::from_iter(others)))),
         }
     }
 
     /// What a query is answered from, if it is within the limits.
-    fn admit(&self, head: &Head, header: &QueryHeader) -> Result<Selection<'_>, ServeError> {
-        limits::check(&self.limits, head, header)?;
-        self.holdings.select(header, head.field)
+    fn select<'h>(&self, head: &'h Head) -> Result<(&'h QueryHeader, Selection<'_>), ServeError> {
+        let Header::Query(header) = &head.header else { unreachable!("only queries come here") };
+        self.limits.iter().try_for_each(|&(limit, most)| limit.check(most, head, header))?;
+        Ok((header, self.holdings.select(header, head.field)?))
     }
 
-    /// Lends the computation for a query whose elements have been checked.
-    pub(crate) fn compute<T>(
-        &self,
-        header: &QueryHeader,
-        query: &Frame,
-        work: impl FnOnce(Computation) -> Result<T>,
-    ) -> Result<T> {
-        self.admit(&query.head, header)?.compute(header, query, self.progress, work)
+    /// Lends the computation for a query whose elements have been checked. Each chunk of a shard
+    /// is checked as it is first used.
+    pub(crate) fn compute<T, F>(&self, query: &Frame, work: F) -> Result<T>
+    where
+        F: FnOnce(Computation) -> Result<T>,
+    {
+        let ((header, (main, left)), progress) = (self.select(&query.head)?, self.progress);
+        let (kernel, spec, query) = (Kernel::new(query.head.field), &header.spec, query.elements());
+        let chunks = main.head.chunks() + left.map_or(0, |left| left.head.chunks());
+        progress.stage(&format!("server {}", header.server), chunks);
+        let work = |stored: StoredBlocks| work(Computation { kernel, stored, spec, query });
+        with_blocks(main, progress, |right| match left {
+            _ if spec.needs_table() => work(StoredBlocks::Table(right)),
+            None => work(StoredBlocks::Shards { right, left: None }),
+            Some(left) => with_blocks(left, progress, |left| {
+                work(StoredBlocks::Shards { right, left: Some(left) })
+            }),
+        })
     }
 
-    fn write_response(&self, header: &QueryHeader, query: &Frame, out: impl Write) -> Result<()> {
-        let response = self.compute(header, query, |work| work.respond())?;
-        let head = Head::new(query.head.field, Header::Response(header.response()), 0)?;
-        Ok(write_frame(out, &head, &response.data, &[])?)
+    fn write_response(&self, query: &Frame, out: impl Write) -> Result<()> {
+        let response = self.compute(query, |work| work.respond())?;
+        let header = Header::Response(query.query().expect("it was just answered").response());
+        Ok(write_frame(out, &Head::new(query.head.field, header, 0)?, &response.data, &[])?)
     }
 }

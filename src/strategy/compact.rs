@@ -40,11 +40,8 @@ impl Rules for Compact {
     }
 
     fn check(&self, scheme: &Scheme) -> Result<(), SchemeError> {
-        scheme
-            .degrees
-            .as_ref()
-            .ok_or(SchemeError::StrayDegrees)?
-            .check(scheme.setting, scheme.split)
+        let degrees = scheme.degrees.as_ref().ok_or(SchemeError::StrayDegrees)?;
+        degrees.check(scheme.setting, scheme.split)
     }
 
     fn best_degrees(&self, setting: Setting, split: [usize; 2]) -> Option<Degrees> {
@@ -54,10 +51,11 @@ impl Rules for Compact {
     /// The share of equation (13) or the left selectors of (42), and then the selectors of (18).
     fn parts(&self, spec: &QuerySpec) -> Vec<Part> {
         let Scheme { setting, split: [row_bands, col_bands], .. } = spec.scheme;
-        let part = |role, dimensions: [usize; 2], starts: &[usize], band_len, level| {
+        let part = |role, dimensions: [usize; 2], starts: &[usize], band_len, level: usize| {
             let (&mask, bands) = starts.split_last().expect("a start for the mask");
             let secret = bands.iter().flat_map(|&start| (start as i64..).take(band_len));
-            Part::new(role, &dimensions, secret.collect(), mask, level)
+            let masks = mask as i64..(mask + level) as i64;
+            Part { role, dimensions: dimensions.into(), secret: secret.collect(), masks }
         };
         let (Degrees { left, right }, shape) = (degrees_of(&spec.scheme), spec.shape);
         let (role, dimensions, band_len) = match setting.problem {
@@ -191,11 +189,8 @@ impl Degrees {
 
     /// Checks both conditions of the paper's Lemma 1, (26) and (27): no other term lands on a
     /// wanted coefficient.
-    pub(super) fn check(
-        &self,
-        setting: Setting,
-        [row_bands, col_bands]: [usize; 2],
-    ) -> Result<(), SchemeError> {
+    pub(super) fn check(&self, setting: Setting, split: [usize; 2]) -> Result<(), SchemeError> {
+        let [row_bands, col_bands] = split;
         let small = self.left.iter().chain(&self.right).all(|&start| start <= MAX_SERVERS);
         if !small || self.left.len() != row_bands + 1 || self.right.len() != col_bands + 1 {
             return Err(SchemeError::DegreeCount { row_bands, col_bands });

@@ -61,16 +61,10 @@ impl Cost {
             mask_elements += times(&[part.len(), part.mask_count()]);
         }
         let download = times(&[scheme.threshold(), rows, cols]);
-        Self {
-            storage,
-            upload: times(&[servers, spec.query_len()]),
-            download,
-            encode,
-            serve: folding.saturating_add(product),
-            decode: download * times(&scheme.split),
-            product,
-            mask_elements,
-        }
+        let (upload, serve) =
+            (times(&[servers, spec.query_len()]), folding.saturating_add(product));
+        let decode = download * times(&scheme.split);
+        Self { storage, upload, download, encode, serve, decode, product, mask_elements }
     }
 
     /// The time of the paper's Remark 1, (U + D)/s₁ + (C_A + C_s + C_d)/s₂, with each kind of work
@@ -94,13 +88,9 @@ pub fn feasible(strategy: Strategy, setting: Setting, most: usize) -> Vec<Scheme
     (1..).map(with_rows).take_while(|schemes| !schemes.is_empty()).flatten().collect()
 }
 
-/// The form with the least estimated time, and the first on a tie.
-pub fn fastest<'a>(
-    forms: impl IntoIterator<Item = &'a QuerySpec>,
-    servers: usize,
-    resources: Resources,
-) -> Option<&'a QuerySpec> {
-    let timed = forms.into_iter().map(|spec| (Cost::new(spec, servers).seconds(resources), spec));
+/// The spec with the least estimated time, and the first on a tie.
+pub fn fastest(specs: &[QuerySpec], servers: usize, resources: Resources) -> Option<&QuerySpec> {
+    let timed = specs.iter().map(|spec| (Cost::new(spec, servers).seconds(resources), spec));
     timed.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, spec)| spec)
 }
 
@@ -172,6 +162,9 @@ fn sizes(shape: &Shape) -> [f64; 5] {
 /// model only, for S = T = 1, and its letters are the table's: K = p·n.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Earlier {
+    strategy: &'static str,
+    /// Always false: privmul prices this strategy, and cannot run it.
+    runnable: bool,
     pub l: usize,
     pub p: usize,
     pub n: usize,
@@ -196,23 +189,19 @@ impl Earlier {
                 serve: matrices * rows * inner * cols / (l * k) as f64,
                 decode: download * fast_polynomial(threshold),
             };
-            Self { l, p, n, threshold, cost }
+            Self { strategy: "li-hollanti", runnable: false, l, p, n, threshold, cost }
         };
         let divisors = || (1..=k).filter(|&p| k.is_multiple_of(p));
         (1..most / k).flat_map(|l| divisors().map(move |p| price(l, p))).collect()
     }
 }
 
-/// For secrecy 1, 2, …, the largest privacy that keeps the threshold at most `most`.
-pub fn collusion_frontier(
-    strategy: Strategy,
-    setting: Setting,
-    split: [usize; 2],
-    most: usize,
-) -> Vec<usize> {
+/// For secrecy 1, 2, …, the largest privacy at which the default strategy needs at most `most`.
+pub fn collusion_frontier(setting: Setting, split: [usize; 2], most: usize) -> Vec<usize> {
     let fits = |secrecy: usize, privacy: usize| {
-        let scheme = Scheme::new(strategy, Setting { secrecy, privacy, ..setting }, split, None);
-        scheme.is_ok_and(|scheme| scheme.threshold() <= most)
+        let setting = Setting { secrecy, privacy, ..setting };
+        Scheme::new(Strategy::default(), setting, split, None)
+            .is_ok_and(|scheme| scheme.threshold() <= most)
     };
     let levels: Vec<usize> = (1..=most).collect();
     let largest = |&secrecy: &usize| levels.partition_point(|&privacy| fits(secrecy, privacy));

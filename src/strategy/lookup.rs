@@ -32,8 +32,9 @@ impl Rules for Lookup {
 
     /// Equation (53): only the picked pair's selector has the term x^(−K).
     fn parts(&self, QuerySpec { scheme: Scheme { setting, .. }, shape }: &QuerySpec) -> Vec<Part> {
-        let (pairs, picked) = ([shape.left_matrices, shape.matrices], vec![-(setting.k as i64)]);
-        vec![Part::new(Role::PairSelectors, &pairs, picked, 0, setting.joint_level())]
+        let dimensions = vec![shape.left_matrices, shape.matrices];
+        let (secret, masks) = (vec![-(setting.k as i64)], 0..setting.joint_level() as i64);
+        vec![Part { role: Role::PairSelectors, dimensions, secret, masks }]
     }
 
     fn threshold(&self, scheme: &Scheme) -> usize {

@@ -86,17 +86,6 @@ pub struct Part {
 }
 
 impl Part {
-    pub(super) fn new(
-        role: Role,
-        dimensions: &[usize],
-        secret: Vec<i64>,
-        first_mask: usize,
-        level: usize,
-    ) -> Self {
-        let masks = first_mask as i64..(first_mask + level) as i64;
-        Self { role, dimensions: dimensions.to_vec(), secret, masks }
-    }
-
     /// The number of shares in the part, or 1 for selectors.
     pub fn copies(&self) -> usize {
         if self.role == Role::Shares { self.dimensions[0] } else { 1 }
@@ -120,10 +109,8 @@ pub struct QuerySpec {
 
 impl QuerySpec {
     pub fn share_shape(&self) -> (usize, usize) {
-        (
-            self.shape.rows.div_ceil(self.scheme.split[0]),
-            self.shape.inner.div_ceil(self.scheme.setting.k),
-        )
+        let Self { scheme, shape } = self;
+        (shape.rows.div_ceil(scheme.split[0]), shape.inner.div_ceil(scheme.setting.k))
     }
 
     pub fn response_shape(&self) -> (usize, usize) {

@@ -38,9 +38,7 @@ fn a_collision_is_named() {
 
 #[test]
 fn collusion_frontiers_are_the_papers() {
-    let frontier = |problem| {
-        cost::collusion_frontier(Strategy::Compact, setting(problem, 6, 1, 1), [3, 3], 100)
-    };
+    let frontier = |problem| cost::collusion_frontier(setting(problem, 6, 1, 1), [3, 3], 100);
     assert_eq!(frontier(Problem::Own), [21, 18, 15, 12, 9, 6, 3, 2, 1, 1, 1]);
     assert_eq!(frontier(Problem::Stored), [6, 3, 2, 1, 1, 1]);
 }

@@ -39,9 +39,10 @@ impl Rules for Wide {
 
     fn parts(&self, spec: &QuerySpec) -> Vec<Part> {
         let (Scheme { setting, split, .. }, (rows, cols)) = (&spec.scheme, spec.share_shape());
-        let level = setting.joint_level();
-        let blocks = (level as i64..).take(split[0] * setting.k).collect();
-        vec![Part::new(Role::Shares, &[spec.shape.matrices, rows, cols], blocks, 0, level)]
+        let (level, dimensions) =
+            (setting.joint_level() as i64, vec![spec.shape.matrices, rows, cols]);
+        let secret = (level..).take(split[0] * setting.k).collect();
+        vec![Part { role: Role::Shares, dimensions, secret, masks: 0..level }]
     }
 
     fn threshold(&self, Scheme { setting, split, .. }: &Scheme) -> usize {
@@ -70,11 +71,9 @@ impl Rules for Wide {
         let (level, k) = (scheme.setting.joint_level(), scheme.setting.k);
         let bands =
             (0..scheme.split[0]).map(|band| ExponentRun::new(Some(band), level + band * k, k));
+        let shares = bands.chain([ExponentRun::new(None, 0, level)]).collect();
         Walkthrough {
-            runs: [
-                bands.chain([ExponentRun::new(None, 0, level)]).collect(),
-                vec![ExponentRun::new(Some(0), 0, k)],
-            ],
+            runs: [shares, vec![ExponentRun::new(Some(0), 0, k)]],
             wanted: wanted(scheme),
             polynomials: "A server's response is the sum of each share times its stored \
                 polynomial. The rows are the shares' exponents and the columns the stored ones'.",

@@ -36,6 +36,14 @@ convert! {
     [usize; 2] => [usize; 2]: |same| same;
     String => String: |same| same;
     super::Id => super::Id: |same| same;
+    super::Digest => super::Digest: |same| same;
+}
+
+/// Builds a struct from the listed fields of another, converted, and then from further fields.
+macro_rules! with_fields {
+    ($($type:ident)::+: $from:ident.{$($field:ident),*}, $($further:tt)*) => {
+        $($type)::+ { $($field: $crate::wire::Convert::convert($from.$field),)* $($further)* }
+    };
 }
 
 /// Declares a type of a format version, with conversions to and from one of the program's types
@@ -72,4 +80,4 @@ macro_rules! mirror {
     };
 }
 
-pub(crate) use {convert, mirror};
+pub(crate) use {convert, mirror, with_fields};

@@ -88,10 +88,8 @@ impl Frame {
         let (chunk, field) = (self.chunk(index), self.head.field);
         let stored = &self.bytes()[8 * self.head.elements + 4 * index..][..4];
         if crc32fast::hash(bytemuck::cast_slice(chunk)).to_le_bytes() != stored {
-            return Err(FormatError::ChunkChecksum {
-                chunk: index + 1,
-                chunks: self.head.chunks(),
-            });
+            let chunks = self.head.chunks();
+            return Err(FormatError::ChunkChecksum { chunk: index + 1, chunks });
         } else if Kernel::new(field).holds(chunk) {
             return Ok(());
         }

@@ -53,11 +53,8 @@ impl Head {
     pub fn new(field: Field, header: Header, annex_len: usize) -> Result<Self, FormatError> {
         let elements = header.check(field)?;
         let has_annex = matches!(header, Header::Shard(_) | Header::Ticket);
-        within(
-            "the size of the manifest or ticket",
-            annex_len,
-            if has_annex { MAX_ANNEX_BYTES } else { 0 },
-        )?;
+        let most = if has_annex { MAX_ANNEX_BYTES } else { 0 };
+        within("the size of the manifest or ticket", annex_len, most)?;
         Ok(Self { field, elements, annex_len, header_len: encode(&header).1.len(), header })
     }
 
@@ -83,11 +80,8 @@ impl Head {
         let field = Field::new(number(bytes, 16..24) as u64).map_err(malformed)?;
         let header = v1::Header::decode(number(bytes, 10..12) as u16, &content[PREFIX..])?;
         let head = Self::new(field, header.convert(), number(bytes, 32..40))?;
-        require(
-            head.elements == number(bytes, 24..32),
-            "the number of elements does not match the header",
-        )?;
-        Ok(head)
+        let counted = head.elements == number(bytes, 24..32);
+        require(counted, "the number of elements does not match the header").map(|()| head)
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {

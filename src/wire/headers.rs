@@ -107,11 +107,8 @@ impl Header {
             Self::Query(query) => {
                 check_server(query.server, query.servers)?;
                 check_point(query.point, field)?;
-                let stored = query.spec.scheme.setting.problem == Problem::Stored;
-                require(
-                    query.left_library.is_some() == stored,
-                    "the left library does not match the problem",
-                )?;
+                let agrees = query.left_library.is_some() == (query.spec.shape.left_matrices > 0);
+                require(agrees, "the left library does not match the problem")?;
                 check_form(&query.spec, query.servers)?;
                 Ok(query.spec.query_len())
             }
@@ -122,10 +119,8 @@ impl Header {
             Self::Ticket => Ok(0),
             Self::Table(TableHeader { server, left, right }) => {
                 left.check(field).and(right.check(field))?;
-                require(
-                    *server == right.server && left.pairs_with(right),
-                    "the table's two shards do not match",
-                )?;
+                let paired = *server == right.server && left.pairs_with(right);
+                require(paired, "the table's two shards do not match")?;
                 check_sizes(left.matrices * right.matrices, left.rows, right.cols)
             }
         }

@@ -2,12 +2,11 @@
 
 use std::io::{self, Write};
 
-use serde::ser::SerializeSeq;
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 use serde_json::ser::Formatter;
 
-use super::{FrameKind, Header};
+use super::{FrameKind, Header, TableHeader};
 use crate::field::Field;
 
 /// Why JSON does not describe an artifact, or masks.
@@ -42,11 +41,8 @@ pub fn arrays(header: &Header) -> Vec<(&'static str, Vec<usize>)> {
         }
         Header::Response(response) => vec![("values", vec![response.rows, response.cols])],
         Header::Ticket => vec![],
-        Header::Table(table) => {
-            vec![(
-                "products",
-                vec![table.left.matrices, table.right.matrices, table.left.rows, table.right.cols],
-            )]
+        Header::Table(TableHeader { left, right, .. }) => {
+            vec![("products", vec![left.matrices, right.matrices, left.rows, right.cols])]
         }
     }
 }
@@ -59,11 +55,8 @@ impl Serialize for Nested<'_> {
         let Self([len, inner @ ..], elements) = *self else {
             return serializer.serialize_u64(self.1[0]);
         };
-        let mut list = serializer.serialize_seq(Some(*len))?;
-        for part in elements.chunks(elements.len() / len) {
-            list.serialize_element(&Nested(inner, part))?;
-        }
-        list.end()
+        serializer
+            .collect_seq(elements.chunks(elements.len() / len).map(|part| Nested(inner, part)))
     }
 }
 
@@ -77,12 +70,8 @@ pub fn flatten(
 ) -> Result<(), JsonError> {
     let [len, inner @ ..] = dimensions else {
         // A string carries what jq would round; jq also prints some integers as 1e+15.
-        let float = || {
-            value
-                .as_f64()
-                .filter(|x| x.fract() == 0.0 && (0.0..=9e15).contains(x))
-                .map(|x| x as u64)
-        };
+        let is_whole = |x: &f64| x.fract() == 0.0 && (0.0..=9e15).contains(x);
+        let float = || value.as_f64().filter(is_whole).map(|x| x as u64);
         let element = value.as_u64().or_else(float).or_else(|| value.as_str()?.parse().ok());
         let element = element.filter(|&element| element < field.prime());
         let outside = || JsonError::OutsideField { path: key.into(), prime: field.prime() };

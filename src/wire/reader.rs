@@ -22,16 +22,10 @@ pub struct FrameReader<'a> {
     origin: Origin<'a>,
 }
 
+/// In a stream, `returned` holds bytes that were read and then put back.
 enum Origin<'a> {
-    Whole {
-        bytes: SharedBytes,
-        at: usize,
-    },
-    /// `returned` holds bytes that were read and then put back.
-    Stream {
-        stream: Box<dyn Read + 'a>,
-        returned: VecDeque<u8>,
-    },
+    Whole { bytes: SharedBytes, at: usize },
+    Stream { stream: Box<dyn Read + 'a>, returned: VecDeque<u8> },
 }
 
 /// Bytes that are aligned for words.
@@ -107,11 +101,8 @@ impl<'a> FrameReader<'a> {
             }
             let arrived = self.take((needed - bytes.len()) as u64).read_to_end(bytes)?;
             if arrived == 0 {
-                return if bytes.is_empty() {
-                    Ok(None)
-                } else {
-                    Err(FormatError::Cut { arrived: bytes.len(), expected: needed }.into())
-                };
+                let cut = FormatError::Cut { arrived: bytes.len(), expected: needed };
+                return if bytes.is_empty() { Ok(None) } else { Err(cut.into()) };
             }
         }
     }

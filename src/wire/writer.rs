@@ -16,13 +16,8 @@ pub struct FrameWriter<W> {
 impl<W: Write> FrameWriter<W> {
     pub fn begin(mut out: W, head: &Head) -> io::Result<Self> {
         out.write_all(&head.to_bytes())?;
-        Ok(Self {
-            out,
-            expected: head.elements,
-            written: 0,
-            chunk: crc32fast::Hasher::new(),
-            checksums: Vec::new(),
-        })
+        let (chunk, checksums) = (crc32fast::Hasher::new(), Vec::new());
+        Ok(Self { out, expected: head.elements, written: 0, chunk, checksums })
     }
 
     pub fn write(&mut self, elements: &[u64]) -> io::Result<()> {
@@ -43,10 +38,7 @@ impl<W: Write> FrameWriter<W> {
     }
 
     pub fn finish(mut self, annex: &[u8]) -> io::Result<W> {
-        assert_eq!(
-            self.written, self.expected,
-            "a frame must get the elements that its head declares"
-        );
+        assert_eq!(self.written, self.expected, "a frame must get the elements that it declares");
         let end = seal(8 * self.written + self.checksums.len(), annex);
         for part in [&self.checksums, annex, &end] {
             self.out.write_all(part)?;

@@ -45,6 +45,6 @@ impl Args {
         let inputs: Vec<&Path> =
             self.responses.iter().chain([&self.ticket]).map(PathBuf::as_path).collect();
         let delivery = self.decoding.delivery(&inputs, console)?;
-        gather(&self.ticket, &self.responses, self.fastest, &delivery, console)
+        gather(&self.ticket, &self.responses, self.fastest, &delivery)
     }
 }

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::options::protect_pick;
 use crate::cli::render::Picture;
-use crate::cli::{CommandError, Console, LibraryFile, Protection, print, values};
+use crate::cli::{Console, LibraryFile, Protection, print, usage, values};
 use crate::plan::{Plan, Question};
 use crate::reed_solomon::Side;
 use crate::strategy::Problem;
@@ -87,9 +87,7 @@ impl Args {
         let plan = Plan::new(&self.question(console)?)?;
         let drawn_to_stdout = self.svg.as_deref().is_some_and(fs::is_standard);
         if drawn_to_stdout && self.json {
-            bail!(CommandError::Usage(
-                "--json and --svg cannot share standard output; give --svg a file".into()
-            ));
+            return usage("--json and --svg cannot share standard output; give --svg a file");
         }
         if let Some(path) = self.svg.as_ref().filter(|_| plan.obstacle().is_none()) {
             Output::save(path, Access::Public, plan.svg(self.view).as_bytes())?;
@@ -108,19 +106,15 @@ impl Args {
         let stored = self.left_matrices.is_some() || self.left_library.is_some();
         let mut options = self.protection.options(stored)?;
         let shape = self.shape.unwrap_or([self.rows.unwrap_or(1), 0, 0]);
-        let mut question = Question::new(0, 0, shape, self.matrices.unwrap_or(0), 0);
+        let mut question = Question::new(0, 0, shape, self.matrices.unwrap_or(0));
         if let Some(path) = &self.library {
             let right = LibraryFile::open_side(path, Side::Right)?.library;
             let left = self.left_library.as_deref().map(LibraryFile::open).transpose()?;
             left.iter().try_for_each(|left| left.blame(right.accept_left(&left.library)))?;
             question =
                 Question::for_library(&right, shape[0], left.as_ref().map(|left| &left.library));
-            protect_pick(
-                &mut options,
-                &right,
-                if stored { Problem::Stored } else { Problem::Own },
-                console,
-            );
+            let problem = if stored { Problem::Stored } else { Problem::Own };
+            protect_pick(&mut options, &right, problem, console);
         }
         question.shape.left_matrices += self.left_matrices.unwrap_or(0);
         let (servers, k) = (self.servers.unwrap_or(question.servers), self.k.unwrap_or(question.k));

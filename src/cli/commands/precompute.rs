@@ -41,14 +41,10 @@ impl Args {
         let (left, right) = (open(&self.left_shard)?, open(&self.right_shard)?);
         let table = Precompute::new(&left, &right)?;
         let TableHeader { left, right, .. } = &table.header;
-        console.note(&format!(
-            "the table will take {} ({} bytes): {} of {}×{}",
-            bytes(table.size() as f64),
-            table.size(),
-            counted(left.matrices * right.matrices, "product"),
-            left.rows,
-            right.cols
-        ));
+        let (size, products) = (table.size(), counted(left.matrices * right.matrices, "product"));
+        let content = format!("{products} of {}×{}", left.rows, right.cols);
+        console
+            .note(&format!("the table will take {} ({size} bytes): {content}", bytes(size as f64)));
         let mut out = Output::create(&self.output, Access::Durable)?;
         table.write_to(&mut out, console)?;
         Ok(out.commit()?)

@@ -4,10 +4,10 @@ use std::fs::DirBuilder;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 
 use crate::cli::fs::{self, Access, Output};
-use crate::cli::{Asking, CommandError, Console};
+use crate::cli::{Asking, Console, usage};
 use crate::{Message, Progress, Queries};
 
 const EXAMPLES: &str = r"Examples:
@@ -46,9 +46,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         if fs::is_standard_output(&self.ticket) {
-            bail!(CommandError::Usage(
-                "the ticket is secret and is read again later; give --ticket a file".into()
-            ));
+            return usage("the ticket is secret and is read again later; give --ticket a file");
         }
         fs::refuse_binary(&self.output)?;
         let inquiry = self.asking.open()?;

@@ -84,11 +84,8 @@ impl Args {
             0.0 => "exactly".to_owned(),
             _ => format!("every entry within {} of the original", bound(worst)),
         };
-        console.note(&format!(
-            "restored {} to {}, {accuracy}",
-            counted(count, "matrix"),
-            folder.display()
-        ));
+        let matrices = counted(count, "matrix");
+        console.note(&format!("restored {matrices} to {}, {accuracy}", folder.display()));
         Ok(())
     }
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 
-use crate::cli::process::{ask_servers, local_servers, read_server_list};
+use crate::cli::process::{Clock, ask_servers, local_servers, read_server_list};
 use crate::cli::{Asking, CommandError, Console, Decoding, values};
 use crate::display::counted;
 
@@ -60,12 +60,9 @@ impl Args {
         let queries = within(self.timeout, console, || inquiry.queries(console))?;
         let (listed, needed) = (server_list.len(), queries.ticket().quorum());
         if let Some(path) = self.servers.filter(|_| listed < needed) {
-            let listed_text = counted(listed, "server");
-            bail!(CommandError::TooFew(format!(
-                "{} lists {listed_text}, but {needed} responses are needed; add {} more",
-                path.display(),
-                needed - listed
-            )));
+            let (path, more, listed) = (path.display(), needed - listed, counted(listed, "server"));
+            let lack = format!("{path} lists {listed}, but {needed} responses are needed");
+            bail!(CommandError::TooFew(format!("{lack}; add {more} more")));
         }
         let wanted = queries.ticket().threshold() + inquiry.options.reserve();
         if listed < wanted {
@@ -74,7 +71,7 @@ impl Args {
                  takes {wanted}"
             ));
         }
-        ask_servers(queries, server_list, started, self.timeout, &delivery, console)
+        ask_servers(queries, server_list, Clock { started, timeout: self.timeout }, &delivery)
     }
 }
 

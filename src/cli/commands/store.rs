@@ -3,12 +3,12 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 
 use crate::cli::fs::{self, Appender};
 use crate::cli::matrix_io::{ReadOptions, Source};
 use crate::cli::render::bytes;
-use crate::cli::{CommandError, Console, LibraryFile, LibraryFolder, ReadingFlags, values};
+use crate::cli::{Console, LibraryFile, LibraryFolder, ReadingFlags, usage, values};
 use crate::display::counted;
 use crate::field::DEFAULT_PRIME;
 use crate::library::{LibraryError, MANIFEST_FILE};
@@ -85,7 +85,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         if fs::is_standard(&self.output) {
-            bail!(CommandError::Usage("a library is several files; give -o a folder".into()));
+            return usage("a library is several files; give -o a folder");
         }
         let right = self.left_of.as_deref().map(|path| LibraryFile::open_side(path, Side::Right));
         let right = right.transpose()?;
@@ -111,14 +111,11 @@ impl Args {
         }
         let (library, shards) = writer.finish()?;
         folder.commit(staging, &library, &shards, console)?;
-        console.note(&format!(
-            "stored {} in {}: {} of {}; any {} of them can restore the library",
-            counted(library.names().len(), "matrix"),
-            self.output.display(),
-            counted(library.servers(), "shard"),
-            bytes(shards[0].position() as f64),
-            library.k(),
-        ));
+        let (matrices, size) = (counted(library.names().len(), "matrix"), shards[0].position());
+        let shards = format!("{} of {}", counted(library.servers(), "shard"), bytes(size as f64));
+        let enough = format!("any {} of them can restore the library", library.k());
+        console
+            .note(&format!("stored {matrices} in {}: {shards}; {enough}", self.output.display()));
         warn_if_too_few_servers(&library, console);
         Ok(())
     }
@@ -126,21 +123,13 @@ impl Args {
     fn store_options(&self) -> Result<StoreOptions> {
         let Self { prime, modular, precision, balance, .. } = *self;
         let (servers, k) = self.servers.zip(self.k).expect("clap requires them without --left-of");
-        if let Some(points) = self.points.as_ref().filter(|points| points.len() != servers) {
-            bail!(CommandError::Usage(format!(
-                "--points has {} points for {servers} servers; give one for each",
-                points.len()
-            )));
+        let points = self.points.clone();
+        match points.as_ref().map(Vec::len).filter(|&count| count != servers) {
+            Some(count) => usage(format!(
+                "--points has {count} points for {servers} servers; give one for each"
+            )),
+            None => Ok(StoreOptions { servers, k, prime, points, modular, precision, balance }),
         }
-        Ok(StoreOptions {
-            servers,
-            k,
-            prime,
-            points: self.points.clone(),
-            modular,
-            precision,
-            balance,
-        })
     }
 }
 

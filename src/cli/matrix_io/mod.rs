@@ -119,14 +119,8 @@ impl fmt::Display for Reading {
 
 impl<'a> From<Array<'a>> for Table<'a> {
     fn from(Array { shape: (rows, cols), values, labels }: Array<'a>) -> Self {
-        Self {
-            rows,
-            cols,
-            values,
-            row_labels: labels.rows,
-            col_labels: labels.cols,
-            corner: labels.corner,
-        }
+        let Labels { rows: row_labels, cols: col_labels, corner } = labels;
+        Self { rows, cols, values, row_labels, col_labels, corner }
     }
 }
 

@@ -36,6 +36,10 @@ pub struct NamedMatrix<'a> {
     pub array: Array<'a>,
 }
 
+/// A function of one matrix.
+pub trait Visit<T>: FnMut(NamedMatrix) -> Result<T> {}
+impl<T, F: FnMut(NamedMatrix) -> Result<T>> Visit<T> for F {}
+
 impl Source {
     /// A path that exists is taken as it is; any other is cut at a colon that follows a file.
     pub fn new(argument: &Path) -> Self {
@@ -59,9 +63,8 @@ impl Source {
                 continue;
             }
             let known = |path: &PathBuf| {
-                path.extension().is_some_and(|found| {
-                    EXTENSIONS.iter().any(|known| found.eq_ignore_ascii_case(known))
-                })
+                let found = path.extension().unwrap_or_default();
+                EXTENSIONS.iter().any(|known| found.eq_ignore_ascii_case(known))
             };
             let (wanted, others): (Vec<_>, Vec<_>) =
                 fs::list(argument)?.into_iter().partition(known);
@@ -71,43 +74,29 @@ impl Source {
                 "{folder} holds no file that ends in .{extensions}; name the files themselves"
             );
             if !others.is_empty() {
-                console.note(&format!(
-                    "not taken for matrices: {}",
-                    some_of(others.iter().map(|path| path.display()))
-                ));
+                let others = some_of(others.iter().map(|path| path.display()));
+                console.note(&format!("not taken for matrices: {others}"));
             }
             sources.extend(wanted.iter().map(|path| Self::new(path)));
         }
         Ok(sources)
     }
 
-    /// Calls `each` with the matrices, holding one at a time.
-    pub fn read(
-        &self,
-        options: &ReadOptions,
-        each: impl FnMut(NamedMatrix) -> Result<()>,
-    ) -> Result<()> {
+    /// What `each` makes of the one matrix that is wanted.
+    pub fn read_one<T>(&self, options: &ReadOptions, each: impl Visit<T>) -> Result<T> {
+        Ok(self.read_up_to(1, options, each)?.remove(0))
+    }
+
+    /// What `each` makes of the matrices, which are held one at a time.
+    pub fn read<T>(&self, options: &ReadOptions, each: impl Visit<T>) -> Result<Vec<T>> {
         self.read_up_to(usize::MAX, options, each)
     }
 
-    /// As [`Source::read`], where exactly one matrix is wanted.
-    pub fn read_one<T>(
-        &self,
-        options: &ReadOptions,
-        mut each: impl FnMut(NamedMatrix) -> Result<T>,
-    ) -> Result<T> {
-        let mut made = None;
-        self.read_up_to(1, options, |matrix| each(matrix).map(|one| made = Some(one)))?;
-        Ok(made.expect("one matrix was read"))
-    }
-
-    fn read_up_to(
-        &self,
-        most: usize,
-        options: &ReadOptions,
-        mut each: impl FnMut(NamedMatrix) -> Result<()>,
-    ) -> Result<()> {
-        let file = fs::name_of(&self.path);
+    fn read_up_to<T, F>(&self, most: usize, options: &ReadOptions, mut each: F) -> Result<Vec<T>>
+    where
+        F: FnMut(NamedMatrix) -> Result<T>,
+    {
+        let (file, mut made) = (fs::name_of(&self.path), Vec::new());
         let fresh = self.open()?;
         let bytes = fresh.as_ref().or(self.held.get()).expect("either read now or held");
         let mut document = Document::open(bytes).with_context(|| file.clone())?;
@@ -119,10 +108,7 @@ impl Source {
                     "{file} holds one matrix, not named arrays; drop what follows the colon"
                 );
                 let stem = self.path.file_stem().filter(|_| !fs::is_standard(&self.path));
-                vec![(
-                    None,
-                    stem.map_or("stdin".into(), |stem| stem.to_string_lossy().into_owned()),
-                )]
+                vec![(None, stem.map_or("stdin".into(), |stem| stem.display().to_string()))]
             }
         };
         let names = || some_of(chosen.iter().map(|(_, name)| name));
@@ -131,10 +117,8 @@ impl Source {
             "{file} holds several matrices; give {file}:NAME with one of: {}",
             names()
         );
-        let mut left_out = document
-            .members()
-            .filter(|_| self.pattern.is_none())
-            .map_or(0, |all| all.len() - chosen.len());
+        let archive = document.members().filter(|_| self.pattern.is_none());
+        let mut left_out = archive.map_or(0, |all| all.len() - chosen.len());
         for (member, name) in chosen {
             let origin = member.map_or(file.clone(), |_| format!("{file}:{name}"));
             let (table, mut reading) =
@@ -143,9 +127,9 @@ impl Source {
                 let arrays = counted(std::mem::take(&mut left_out), "array");
                 reading.caveat(format!("skipped {arrays} of other than two dimensions"));
             }
-            each(NamedMatrix { name, origin, reading, array: table.into() })?;
+            made.push(each(NamedMatrix { name, origin, reading, array: table.into() })?);
         }
-        Ok(())
+        Ok(made)
     }
 
     /// The content, unless it is held.
@@ -154,23 +138,15 @@ impl Source {
             return Ok(None);
         }
         let bytes = Input::read(&self.path)?;
-        match self.path.metadata() {
-            Ok(found)
-                if found.is_file()
-                    && !fs::is_standard(&self.path)
-                    && !self.path.starts_with("/dev/fd") =>
-            {
-                let stamp = (found.len(), found.modified().ok());
-                let same = *self.stamp.get_or_init(|| stamp) == stamp;
-                ensure!(
-                    same,
-                    "{} changed while it was being read; run the command again",
-                    self.path.display()
-                );
-                Ok(Some(bytes))
-            }
-            _ => Ok(self.held.set(bytes).err()),
-        }
+        let is_named = !fs::is_standard(&self.path) && !self.path.starts_with("/dev/fd");
+        let Some(found) = self.path.metadata().ok().filter(|found| found.is_file() && is_named)
+        else {
+            return Ok(self.held.set(bytes).err());
+        };
+        let (stamp, path) = ((found.len(), found.modified().ok()), self.path.display());
+        let same = *self.stamp.get_or_init(|| stamp) == stamp;
+        ensure!(same, "{path} changed while it was being read; run the command again");
+        Ok(Some(bytes))
     }
 
     /// The members that the pattern names. Without one, the matrices; or all, if there are none.
@@ -194,10 +170,8 @@ impl Source {
         let chosen = members.iter().enumerate().filter(|(_, member)| wanted(member));
         let chosen: Vec<_> =
             chosen.map(|(index, member)| (Some(index), member.name.clone())).collect();
-        let (pattern, names) = (
-            self.pattern.as_deref().unwrap_or("*"),
-            some_of(members.iter().map(|member| &member.name)),
-        );
+        let pattern = self.pattern.as_deref().unwrap_or("*");
+        let names = some_of(members.iter().map(|member| &member.name));
         ensure!(!chosen.is_empty(), "no array matches {pattern:?}; name one of: {names}");
         Ok(chosen)
     }

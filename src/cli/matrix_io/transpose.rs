@@ -20,14 +20,8 @@ impl Table<'_> {
             Values::Integer(values) => Values::Integer(transpose(&values, rows, cols).into()),
             Values::Wide(values) => transpose(&values, rows, cols).into(),
         };
-        Table {
-            rows: cols,
-            cols: rows,
-            values,
-            row_labels: self.col_labels,
-            col_labels: self.row_labels,
-            corner: self.corner,
-        }
+        let (row_labels, col_labels, corner) = (self.col_labels, self.row_labels, self.corner);
+        Table { rows: cols, cols: rows, values, row_labels, col_labels, corner }
     }
 }
 

@@ -7,18 +7,24 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use rustix::io::Errno;
 use serde::Serialize;
 
-use super::{Event, Link, Log, ServerList, ServerOutcome};
-use crate::cli::delivery::known_liars;
+use super::{Arrival, Event, Link, Log, ServerList, ServerOutcome};
 use crate::cli::intake::admit;
 use crate::cli::{Console, Delivery, Rejects, fs};
-use crate::client::Authentic;
 use crate::display::joined;
 use crate::{Progress, Queries, ResponseSet};
 
 /// How long a command that was asked to end may take before it is killed.
 const GRACE: Duration = Duration::from_millis(100);
+
+/// When the command started, and how long it may take.
+#[derive(Clone, Copy)]
+pub struct Clock {
+    pub started: Instant,
+    pub timeout: Option<Duration>,
+}
 
 /// What `--report` adds.
 #[derive(Serialize)]
@@ -42,20 +48,14 @@ struct Fleet<'a> {
 }
 
 /// Sends each server its query, takes responses until enough agree, and delivers the outcome.
-pub fn ask_servers(
-    queries: Queries,
-    servers: ServerList,
-    started: Instant,
-    timeout: Option<Duration>,
-    delivery: &Delivery,
-    console: &Console,
-) -> Result<()> {
+pub fn ask_servers(queries: Queries, list: ServerList, clock: Clock, to: &Delivery) -> Result<()> {
+    let (Clock { started, timeout }, console) = (clock, to.console);
     // Each command takes three descriptors; where the limit stays low, some wait their turn.
-    fs::make_room_for(3 * servers.len());
+    fs::make_room_for(3 * list.len());
     let (queries, (sender, events)) = (Arc::new(queries), mpsc::channel());
     let mut fleet = Fleet {
         queries: queries.clone(),
-        waiting: servers.into(),
+        waiting: list.into(),
         running: BTreeMap::new(),
         over: Vec::new(),
         sender,
@@ -66,8 +66,8 @@ pub fn ask_servers(
         console,
     };
     console.stage("responses", queries.ticket().quorum());
-    let (mut responses, mut started_all) =
-        (queries.ticket().responses().detect_only(delivery.detect_only), Ok(()));
+    let (mut responses, mut started_all) = (queries.ticket().responses(), Ok(()));
+    responses = responses.detect_only(to.detect_only);
     let verdict = responses.collect(|responses, wait| {
         if started_all.is_ok() {
             started_all = fleet.start_waiting();
@@ -77,7 +77,7 @@ pub fn ask_servers(
     started_all?;
     let mut servers = fleet.end(verdict.is_ok());
 
-    let liars = known_liars(&responses, verdict.as_ref().ok());
+    let liars = responses.known_liars(verdict.as_ref().ok());
     for log in &mut servers {
         if liars.contains(&log.server) {
             log.outcome = ServerOutcome::Lied;
@@ -86,13 +86,11 @@ pub fn ask_servers(
         }
     }
     let late = timeout.filter(|_| fleet.timed_out);
-    let late = late
-        .map_or(String::new(), |timeout| format!("timed out after {timeout:?} (see --timeout): "));
-    let verdict = verdict.map_err(|error| {
-        fleet.rejects.failure(error, &late, &format!("\n  {}", joined(&servers, "\n  ")))
-    });
+    let late = late.map(|timeout| format!("timed out after {timeout:?} (see --timeout): "));
+    let (late, logs) = (late.unwrap_or_default(), format!("\n  {}", joined(&servers, "\n  ")));
+    let verdict = verdict.map_err(|error| fleet.rejects.failure(error, &late, &logs));
     let timings = Timings { seconds: started.elapsed().as_secs_f64(), servers };
-    delivery.deliver(&responses, &fleet.rejects, verdict, timings, console)
+    to.deliver(&responses, &fleet.rejects, verdict, timings)
 }
 
 impl Fleet<'_> {
@@ -121,19 +119,13 @@ impl Fleet<'_> {
         true
     }
 
-    fn settle(
-        &mut self,
-        server: usize,
-        arrival: Result<Box<Authentic>, String>,
-        responses: &mut ResponseSet,
-    ) {
+    fn settle(&mut self, server: usize, arrival: Arrival, responses: &mut ResponseSet) {
         let link = self.running.get_mut(&server).expect("a link is kept until it is done");
         link.settle(arrival.as_ref().err().cloned());
         self.console.server(server, if arrival.is_ok() { "answered" } else { "failed" });
         if !self.waiting.is_empty() {
-            self.over.extend(
-                self.running.remove(&server).map(|link| link.close(Instant::now() + GRACE)),
-            );
+            let link = self.running.remove(&server);
+            self.over.extend(link.map(|link| link.close(Instant::now() + GRACE)));
         }
         let source = format!("server {server}");
         match arrival {
@@ -145,20 +137,13 @@ impl Fleet<'_> {
 
     fn start_waiting(&mut self) -> Result<()> {
         while let Some((server, command)) = self.waiting.front_mut() {
-            match Link::start(*server, command, &self.queries, &self.sender) {
-                Ok(link) => self.running.insert(*server, link),
-                Err(error)
-                    if rustix::io::Errno::from_io_error(&error)
-                        == Some(rustix::io::Errno::MFILE)
-                        && !self.running.is_empty() =>
-                {
-                    break;
-                }
-                Err(error) => {
-                    return Err(error)
-                        .with_context(|| format!("cannot start server {server}'s command"));
-                }
-            };
+            let link = Link::start(*server, command, &self.queries, &self.sender);
+            let errno = link.as_ref().err().and_then(Errno::from_io_error);
+            if errno == Some(Errno::MFILE) && !self.running.is_empty() {
+                break;
+            }
+            let link = link.with_context(|| format!("cannot start server {server}'s command"))?;
+            self.running.insert(*server, link);
             self.console.server(*server, "started");
             self.waiting.pop_front();
         }

@@ -10,7 +10,7 @@ use anyhow::{Result, anyhow};
 use crate::cli::delivery::open_ticket;
 use crate::cli::intake::admit;
 use crate::cli::render::{describe, with_remedy};
-use crate::cli::{Console, Delivery, Rejects, fs};
+use crate::cli::{Delivery, Rejects, fs};
 use crate::client::{Authentic, read_responses};
 use crate::{Progress, ResponseSet, Ticket};
 
@@ -35,14 +35,8 @@ impl LateTicket {
 type Arrival = Option<(usize, Result<Authentic, String>)>;
 
 /// Reads the responses and delivers the outcome. With `fastest` it ends once enough agree.
-pub fn gather(
-    ticket: &Path,
-    inputs: &[PathBuf],
-    fastest: bool,
-
-    delivery: &Delivery,
-    console: &Console,
-) -> Result<()> {
+pub fn gather(ticket: &Path, inputs: &[PathBuf], fastest: bool, delivery: &Delivery) -> Result<()> {
+    let console = delivery.console;
     let ticket = Arc::new(LateTicket { path: ticket.into(), opened: OnceLock::new() });
     let events = start_readers(&ticket, inputs)?;
     // An input that is missing or empty is no sign that the ticket is there yet.
@@ -76,7 +70,7 @@ pub fn gather(
         responses.verdict()
     };
     let verdict = verdict.map_err(|error| rejects.failure(error, "", ""));
-    delivery.deliver(&responses, &rejects, verdict, (), console)
+    delivery.deliver(&responses, &rejects, verdict, ())
 }
 
 /// One thread takes the regular files in order. Anything else may hang, and gets its own as far

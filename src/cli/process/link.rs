@@ -27,26 +27,29 @@ const CHATTY_FROM: usize = 1 << 20;
 /// Bytes between two reports of progress.
 const PROGRESS_STEP: usize = 1 << 20;
 
+/// A server's one checked response, or why there is none.
+pub type Arrival = Result<Box<Authentic>, String>;
+
 pub enum Event {
     State(usize, String),
-    /// The server's one checked response, or why there is none.
-    Done(usize, Result<Box<Authentic>, String>),
+    Done(usize, Arrival),
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum ServerOutcome {
     Answered,
     Lied,
     Failed,
     /// It was still at work when the verdict came, or the time ran out.
+    #[default]
     Stopped,
     #[serde(rename = "not started")]
     NotStarted,
 }
 
 /// What happened at one server.
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Log {
     pub server: usize,
 
@@ -62,16 +65,7 @@ pub struct Log {
 
 impl Log {
     pub fn new(server: usize, outcome: ServerOutcome) -> Self {
-        Self {
-            server,
-            outcome,
-            problem: None,
-            seconds: 0.0,
-            bytes_sent: 0,
-            bytes_received: 0,
-            exit_status: None,
-            last_error_line: None,
-        }
+        Self { server, outcome, ..Self::default() }
     }
 }
 
@@ -85,16 +79,14 @@ impl fmt::Display for Log {
             ServerOutcome::Stopped => "no response yet",
             ServerOutcome::NotStarted => "not started",
         };
+        let Self { server, seconds, .. } = self;
         write!(
             f,
-            "server {}: {outcome} after {:.2} s ({sent} sent, {received} received)",
-            self.server, self.seconds
+            "server {server}: {outcome} after {seconds:.2} s ({sent} sent, {received} received)"
         )?;
         self.problem.iter().try_for_each(|problem| write!(f, ": {problem}"))?;
-        self.exit_status
-            .iter()
-            .filter(|&&status| status != 0)
-            .try_for_each(|status| write!(f, "; exit status {status}"))?;
+        let failure = self.exit_status.filter(|&status| status != 0);
+        failure.iter().try_for_each(|status| write!(f, "; exit status {status}"))?;
         self.last_error_line.iter().try_for_each(|line| write!(f, "; it said: {line}"))
     }
 }
@@ -161,7 +153,7 @@ impl Link {
             let input =
                 Counted(input, |count| report(server, "sent", &counts.sent, count, &sender));
             // A server that stops reading shows as a missing response.
-            if query.write_with(1, [(server, input)], &()).is_ok() {
+            if query.write([(server, input)], &()).is_ok() {
                 let _ = sender.send(Event::State(server, "has its query".to_owned()));
             }
         })?;
@@ -175,13 +167,8 @@ impl Link {
         })?;
         let kept = traffic.clone();
         let listener = thread().spawn(move || listen(errors, &kept.last_words))?;
-        Ok(Self {
-            group,
-            started,
-            traffic,
-            listener,
-            log: Log::new(server, ServerOutcome::Stopped),
-        })
+        let log = Log::new(server, ServerOutcome::Stopped);
+        Ok(Self { group, started, traffic, listener, log })
     }
 
     /// Notes that the response came, or why it will not.
@@ -214,15 +201,12 @@ impl Link {
         }
         let words = self.traffic.last_words.lock().unwrap_or_else(PoisonError::into_inner);
         let words = String::from_utf8_lossy(&words);
+        let last_line = words.lines().map(str::trim).rfind(|line| !line.is_empty());
         Log {
             bytes_sent: self.traffic.sent.load(Relaxed),
             bytes_received: self.traffic.received.load(Relaxed),
             exit_status: status.and_then(|status| status.code()),
-            last_error_line: words
-                .lines()
-                .map(str::trim)
-                .rfind(|line| !line.is_empty())
-                .map(printable),
+            last_error_line: last_line.map(printable),
             ..self.log
         }
     }

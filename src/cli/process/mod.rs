@@ -5,9 +5,9 @@ mod gather;
 mod link;
 mod server_list;
 
-pub use fleet::ask_servers;
+pub use fleet::{Clock, ask_servers};
 pub use gather::gather;
 pub use server_list::{local_servers, read_server_list};
 
-use link::{Event, Link, Log, ServerOutcome};
+use link::{Arrival, Event, Link, Log, ServerOutcome};
 use server_list::ServerList;

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::text::printable;
 use crate::display::joined;
-use crate::inspect::Described;
+use crate::inspect::{Described, NamedArray};
 
 /// This many items of a list are shown, and this many rows and columns of an array.
 const SHOWN: usize = 12;
@@ -17,9 +17,7 @@ pub fn show_artifact(artifact: &Described, out: &mut impl Write) -> io::Result<(
         Described::Manifest(manifest) => show_fields(&serde_json::to_value(manifest)?, 0, out),
         Described::Frame { fields, arrays } => {
             show_fields(&serde_json::to_value(fields)?, 0, out)?;
-            arrays.0.iter().try_for_each(|(key, dimensions, elements)| {
-                show_array(key, dimensions, elements, out)
-            })
+            arrays.0.iter().try_for_each(|array| show_array(array, out))
         }
     }
 }
@@ -39,14 +37,9 @@ fn show_fields(object: &Value, indent: usize, out: &mut impl Write) -> io::Resul
             Value::Array(entries) if entries.first().is_some_and(Value::is_object) => {
                 writeln!(out, "{start}")?;
                 for (entry, number) in entries.iter().zip(1..) {
-                    writeln!(
-                        out,
-                        "{:indent$}  {number}. {} ({}×{})",
-                        "",
-                        brief(&entry["name"]),
-                        entry["rows"],
-                        entry["cols"]
-                    )?;
+                    let (name, rows, cols) =
+                        (brief(&entry["name"]), &entry["rows"], &entry["cols"]);
+                    writeln!(out, "{:indent$}  {number}. {name} ({rows}×{cols})", "")?;
                 }
             }
             _ => writeln!(out, "{start} {}", brief(value))?,
@@ -56,6 +49,7 @@ fn show_fields(object: &Value, indent: usize, out: &mut impl Write) -> io::Resul
 }
 
 fn brief(value: &Value) -> String {
+    let list = |items: &[Value]| joined(items.iter().map(brief), ", ");
     match value {
         Value::String(text) => printable(text),
         Value::Array(items)
@@ -63,29 +57,20 @@ fn brief(value: &Value) -> String {
         {
             format!("{} (see --json)", items.len())
         }
-        Value::Array(items) if items.len() > SHOWN => format!(
-            "[{}, … {} in all]",
-            joined(items[..SHOWN / 2].iter().map(brief), ", "),
-            items.len()
-        ),
-        Value::Array(items) => format!("[{}]", joined(items.iter().map(brief), ", ")),
+        Value::Array(items) if items.len() > SHOWN => {
+            format!("[{}, … {} in all]", list(&items[..SHOWN / 2]), items.len())
+        }
+        Value::Array(items) => format!("[{}]", list(items)),
         _ => value.to_string(),
     }
 }
 
-fn show_array(
-    key: &str,
-    dimensions: &[usize],
-    elements: &[u64],
-    out: &mut impl Write,
-) -> io::Result<()> {
+fn show_array((key, dimensions, elements): &NamedArray, out: &mut impl Write) -> io::Result<()> {
     writeln!(out, "{key}: {}", joined(dimensions, "×"))?;
     let (rows, cols) = (dimensions[dimensions.len() - 2], dimensions[dimensions.len() - 1]);
     let shown = || elements.chunks(cols).take(SHOWN);
-    let width = shown()
-        .flat_map(|row| row.iter().take(SHOWN))
-        .max()
-        .map_or(1, |largest| largest.to_string().len());
+    let largest = shown().flat_map(|row| row.iter().take(SHOWN)).max();
+    let width = largest.map_or(1, |largest| largest.to_string().len());
     let across = SHOWN.min(76 / (width + 1));
     for (index, row) in shown().enumerate() {
         let gap = if index > 0 && index % rows == 0 { "\n" } else { "" };

@@ -62,10 +62,8 @@ impl Ruler {
             let step = steps.find(|step| most / step <= 8.0).unwrap_or(1.0);
             (0.0, step, (most / step).ceil() * step)
         };
-        let ticks = (0..)
-            .map(|index| first + f64::from(index) * step)
-            .take_while(|&tick| tick <= last)
-            .collect();
+        let ticks = (0..).map(|index| first + f64::from(index) * step);
+        let ticks = ticks.take_while(|&tick| tick <= last).collect();
         Self { logarithmic: axis.logarithmic, ticks, ends }
     }
 
@@ -114,50 +112,33 @@ impl Panel {
         let x = Ruler::new(&self.x, points().map(|point| point.0), (left, right));
         let y = Ruler::new(&self.y, points().map(|point| point.1), (BOTTOM, TOP));
         let (grid, centre) = (format!(r#"stroke="{GRID}""#), (left + right) / 2.0);
+        let (upright, right_aligned) =
+            (format!(r#"{middle} transform="rotate(-90)""#), r#"text-anchor="end""#);
         let mut parts = vec![
             text(centre, TOP - 14.0, &format!(r#"{middle} font-weight="bold""#), &self.title),
             text(centre, BOTTOM + 38.0, middle, &self.x.label),
-            text(
-                -(TOP + BOTTOM) / 2.0,
-                left - 48.0,
-                &format!(r#"{middle} transform="rotate(-90)""#),
-                &self.y.label,
-            ),
+            text(-(TOP + BOTTOM) / 2.0, left - 48.0, &upright, &self.y.label),
         ];
-        for &tick in &x.ticks {
-            let at = x.at_tick(tick);
-            parts.extend([
-                line([(at, TOP), (at, BOTTOM)], &grid),
-                text(at, BOTTOM + 18.0, middle, &x.label(tick)),
-            ]);
+        for (at, label) in x.ticks.iter().map(|&tick| (x.at_tick(tick), x.label(tick))) {
+            parts.push(line([(at, TOP), (at, BOTTOM)], &grid));
+            parts.push(text(at, BOTTOM + 18.0, middle, &label));
         }
-        for &tick in &y.ticks {
-            let at = y.at_tick(tick);
-            parts.extend([
-                line([(left, at), (right, at)], &grid),
-                text(left - 8.0, at + 4.0, r#"text-anchor="end""#, &y.label(tick)),
-            ]);
+        for (at, label) in y.ticks.iter().map(|&tick| (y.at_tick(tick), y.label(tick))) {
+            parts.push(line([(left, at), (right, at)], &grid));
+            parts.push(text(left - 8.0, at + 4.0, right_aligned, &label));
         }
-        parts.push(line(
-            [(left, TOP), (left, BOTTOM), (right, BOTTOM)],
-            &format!(r#"stroke="{INK}""#),
-        ));
+        let axes = [(left, TOP), (left, BOTTOM), (right, BOTTOM)];
+        parts.push(line(axes, &format!(r#"stroke="{INK}""#)));
         let place = |(a, b): (f64, f64)| (x.at(a), y.at(b));
         for series in self.series.iter().rev() {
             let count = if y.logarithmic && series.points.len() < 16 { PIECES } else { 1 };
             let edges = series.points.windows(2).flat_map(|edge| {
-                let along = move |share: f64| {
-                    (
-                        edge[0].0 + share * (edge[1].0 - edge[0].0),
-                        edge[0].1 + share * (edge[1].1 - edge[0].1),
-                    )
-                };
+                let ((x, y), (to_x, to_y)) = (edge[0], edge[1]);
+                let along = move |share: f64| (x + share * (to_x - x), y + share * (to_y - y));
                 (0..count).map(move |step| along(f64::from(step) / f64::from(count)))
             });
-            parts.push(line(
-                edges.chain(series.points.last().copied()).map(place),
-                &series.stroke(),
-            ));
+            let path = edges.chain(series.points.last().copied()).map(place);
+            parts.push(line(path, &series.stroke()));
             parts.extend(series.points.iter().map(|&point| series.marker(place(point))));
         }
         parts
@@ -167,22 +148,17 @@ impl Panel {
 impl Chart {
     pub fn svg(&self) -> String {
         let width = PANEL * self.panels.len() as f64;
+        let (inner_width, inner_height) = (width - 1.0, HEIGHT - 1.0);
+        let heading = r#"text-anchor="middle" font-size="16" font-weight="bold""#;
         let mut parts = vec![
             format!(
                 r#"<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{width}" height="{HEIGHT}" viewBox="0 0 {width} {HEIGHT}" font-family="Helvetica, Arial, sans-serif" font-size="12" fill="{INK}">"#
             ),
             format!("<title>{}</title>", self.title),
             format!(
-                r##"<rect x="0.5" y="0.5" width="{}" height="{}" rx="6" fill="#ffffff" stroke="{GRID}"/>"##,
-                width - 1.0,
-                HEIGHT - 1.0
+                r##"<rect x="0.5" y="0.5" width="{inner_width}" height="{inner_height}" rx="6" fill="#ffffff" stroke="{GRID}"/>"##
             ),
-            text(
-                width / 2.0,
-                30.0,
-                r#"text-anchor="middle" font-size="16" font-weight="bold""#,
-                &self.title,
-            ),
+            text(width / 2.0, 30.0, heading, &self.title),
             text(width / 2.0, 50.0, r#"text-anchor="middle""#, &self.subtitle),
         ];
         for (panel, index) in self.panels.iter().zip(0..) {
@@ -190,10 +166,8 @@ impl Chart {
         }
         let (mut x, y) = (LEFT, HEIGHT - 22.0);
         for series in &self.panels[0].series {
-            parts.extend([
-                line([(x, y), (x + 36.0, y)], &series.stroke()),
-                series.marker((x + 18.0, y)),
-            ]);
+            parts.push(line([(x, y), (x + 36.0, y)], &series.stroke()));
+            parts.push(series.marker((x + 18.0, y)));
             parts.push(text(x + 44.0, y + 4.0, "", &series.name));
             x += 76.0 + 7.0 * series.name.len() as f64;
         }

@@ -8,7 +8,7 @@ use crate::explain::case::Factors;
 use crate::field::{Matrix, View};
 use crate::inspect::Arrays;
 use crate::reed_solomon::Side;
-use crate::strategy::{ExponentRun, Part, Problem, Role, Walkthrough};
+use crate::strategy::{ExponentRun, Part, Problem, Role, Scheme, Walkthrough};
 use crate::wire::Frame;
 
 pub fn narrate(worked: &WorkedCase, mismatches: &[String]) -> Page {
@@ -45,13 +45,8 @@ fn blocks(frame: &Frame, array: usize) -> Math {
 fn polynomial(name: Math, terms: impl IntoIterator<Item = (Math, i64)>) -> Math {
     let mut terms: Vec<_> = terms.into_iter().collect();
     terms.sort_by_key(|(_, exponent)| *exponent);
-    name.then(
-        "(x) = ",
-        Math::list(
-            terms.into_iter().map(|(coefficient, exponent)| coefficient.term(exponent)),
-            " + ",
-        ),
-    )
+    let terms = terms.into_iter().map(|(coefficient, exponent)| coefficient.term(exponent));
+    name.then("(x) = ", Math::list(terms, " + "))
 }
 
 impl Steps<'_> {
@@ -66,30 +61,20 @@ impl Steps<'_> {
     fn setting(&mut self) {
         let WorkedCase { ticket: Ticket { code, spec, .. }, factors, guarantee, .. } = self.worked;
         let Factors { left, right, picks, .. } = factors;
-        let (scheme, setting) = (&spec.scheme, spec.scheme.setting);
+        let (Scheme { strategy, split: [l, m], .. }, k) = (&spec.scheme, code.k);
+        let (prime, n, points) = (code.field().prime(), code.servers(), joined(&code.points, ", "));
+        let [secrecy, privacy] =
+            [guarantee.secrecy, guarantee.privacy].map(|it| counted(it, "server"));
         self.page.heading("The setting");
         self.page.prose(format!(
-            "All arithmetic is mod {}. There are N = {} servers, at the points {}, and any K = {} \
-             of them hold the library. The strategy is {}, with the split L = {} and M = {}. The \
-             left factor is hidden from any {} and the pick from any {}.",
-            code.kernel.field.prime(),
-            code.points.len(),
-            joined(&code.points, ", "),
-            setting.k,
-            scheme.strategy,
-            scheme.split[0],
-            scheme.split[1],
-            counted(guarantee.secrecy, "server"),
-            counted(guarantee.privacy, "server"),
+            "All arithmetic is mod {prime}. There are N = {n} servers, at the points {points}, and \
+             any K = {k} of them hold the library. The strategy is {strategy}, with the split \
+             L = {l} and M = {m}. The left factor is hidden from any {secrecy} and the pick from \
+             any {privacy}."
         ));
-        let lefts = left
-            .iter()
-            .enumerate()
-            .map(|(index, matrix)| self.left_name(index).then(" = ", whole(matrix)));
-        let rights = right
-            .iter()
-            .enumerate()
-            .map(|(index, matrix)| Math::indexed("B", &[index]).then(" = ", whole(matrix)));
+        let lefts = (0..left.len()).map(|at| self.left_name(at).then(" = ", whole(&left[at])));
+        let rights =
+            (0..right.len()).map(|at| Math::indexed("B", &[at]).then(" = ", whole(&right[at])));
         let wanted = Math::words("wanted: C")
             .then(" = ", self.left_name(picks[0]).times(Math::indexed("B", &[picks[1]])));
         let lines: Vec<Math> = lefts.chain(rights).chain([wanted]).collect();
@@ -134,10 +119,8 @@ impl Steps<'_> {
         for (letter, side, library) in sides.into_iter().take(1 + usize::from(self.stored())) {
             let shape = spec.stored(side).1;
             let term = |matrix: &Matrix, band| {
-                (
-                    padded(matrix.view().block(side.place(band), shape), shape),
-                    side.exponent(band, k) as i64,
-                )
+                let block = matrix.view().block(side.place(band), shape);
+                (padded(block, shape), side.exponent(band, k) as i64)
             };
             let stored = |(index, matrix)| {
                 polynomial(Math::indexed(letter, &[index]), (0..k).map(|band| term(matrix, band)))
@@ -164,10 +147,8 @@ impl Steps<'_> {
                      picked one's has a term with coefficient 1,"
                 }
             };
-            self.page.prose(format!(
-                "{what} and random masks multiply x to the power {}.",
-                joined(part.masks.clone(), ", ")
-            ));
+            let powers = joined(part.masks.clone(), ", ");
+            self.page.prose(format!("{what} and random masks multiply x to the power {powers}."));
             let lines = self.part_polynomials(part, masks);
             self.page.formulas(lines);
         }
@@ -190,11 +171,8 @@ impl Steps<'_> {
                 Role::PairSelectors => (Math::indexed("q", &[row, col]), [row, col] == *picks),
                 Role::Selectors => (Math::indexed("q", &[row, col]), row == picks[1]),
             };
-            let mut terms: Vec<_> = masks
-                .iter()
-                .map(|mask| Math::matrix(cols, &mask[index * len..][..len]))
-                .zip(part.masks.clone())
-                .collect();
+            let masks = masks.iter().map(|mask| Math::matrix(cols, &mask[index * len..][..len]));
+            let mut terms: Vec<_> = masks.zip(part.masks.clone()).collect();
             if picked && is_share {
                 let block =
                     |at: usize| padded(left[0].view().block((at / k, at % k), share), share);
@@ -211,26 +189,24 @@ impl Steps<'_> {
         let scheme = &self.worked.ticket.spec.scheme;
         let Walkthrough { runs: sides, wanted, polynomials: story, .. } =
             scheme.strategy.rules().walkthrough(scheme);
-        let k = scheme.setting.k;
+        let (k, threshold) = (scheme.setting.k, scheme.threshold());
+        let (sums, largest) = (joined(&wanted, ", "), threshold - 1);
         self.page.heading("The exponent sums");
         self.page.prose(format!(
-            "{story} The marked sums are wanted: {}. Nothing else lands on them, so those \
-             coefficients are the blocks of C. The largest sum is {}, so P = {} responses \
-             determine the polynomial.",
-            joined(&wanted, ", "),
-            scheme.threshold() - 1,
-            scheme.threshold()
+            "{story} The marked sums are wanted: {sums}. Nothing else lands on them, so those \
+             coefficients are the blocks of C. The largest sum is {largest}, so P = {threshold} \
+             responses determine the polynomial."
         ));
         let labelled = |runs: &[ExponentRun], name: &dyn Fn(usize, usize) -> Math| {
-            let of_run = |run: &ExponentRun| {
-                let label = |exponent| {
-                    run.band.map_or(Math::words("mask"), |band| name(band, exponent - run.first))
-                };
-                (run.first..=run.last)
-                    .map(|exponent| (exponent, label(exponent).then(": ", Math::new(exponent))))
-                    .collect::<Vec<_>>()
-            };
-            runs.iter().flat_map(of_run).collect::<Vec<_>>()
+            let mut labels = Vec::new();
+            for (run, exponent) in
+                runs.iter().flat_map(|run| (run.first..=run.last).map(move |it| (run, it)))
+            {
+                let label =
+                    run.band.map_or(Math::words("mask"), |band| name(band, exponent - run.first));
+                labels.push((exponent, label.then(": ", Math::new(exponent))));
+            }
+            labels
         };
         let rows = labelled(&sides[0], &|band, step| Math::indexed("a", &[band, step]));
         let cols = labelled(&sides[1], &|band, step| Math::indexed("b", &[k - 1 - step, band]));
@@ -240,13 +216,8 @@ impl Steps<'_> {
         let line = |(a, label): (usize, Math)| {
             [label].into_iter().chain(cols.iter().map(|(b, _)| cell(a + b))).collect()
         };
-        self.page.table(
-            [Math::new("+")]
-                .into_iter()
-                .chain(cols.iter().map(|(_, label)| label.clone()))
-                .collect(),
-            rows.into_iter().map(line),
-        );
+        let header = [Math::new("+")].into_iter().chain(cols.iter().map(|(_, it)| it.clone()));
+        self.page.table(header.collect(), rows.into_iter().map(line));
     }
 
     fn servers(&mut self) {
@@ -282,10 +253,8 @@ impl Steps<'_> {
         ] {
             self.page.prose(prose);
             let header = rows[0].iter().map(|(name, _)| Math::words(name)).collect();
-            self.page.table(
-                header,
-                rows.into_iter().map(|row| row.into_iter().map(|(_, cell)| cell).collect()),
-            );
+            let cells = |row: Vec<(_, Math)>| row.into_iter().map(|(_, cell)| cell).collect();
+            self.page.table(header, rows.into_iter().map(cells));
         }
     }
 
@@ -303,10 +272,8 @@ impl Steps<'_> {
         ));
         let block = |(index, weights): (usize, &Vec<u64>)| {
             let at = (index / scheme.split[1], index % scheme.split[1]);
-            let terms = weights
-                .iter()
-                .zip(servers)
-                .map(|(weight, server)| Math::new(weight).times(blocks(&server.response, 0)));
+            let responses = servers.iter().map(|server| blocks(&server.response, 0));
+            let terms = responses.zip(weights).map(|(it, weight)| Math::new(weight).times(it));
             Math::indexed("c", &[at.0, at.1])
                 .then(" = ", Math::list(terms, " + "))
                 .then(" = ", padded(padded_product.view().block(at, shape), shape))
@@ -315,13 +282,11 @@ impl Steps<'_> {
         self.page.prose("Put together and cut back to size, the blocks give the product.");
         self.page.formulas([Math::new("C").then(" = ", whole(product))]);
 
-        let spare = match servers.len() - threshold {
-            0 => "No response is left over to check it with.".to_owned(),
-            spare => format!(
-                "The same polynomial also gives the {} left over.",
-                counted(spare, "response")
-            ),
-        };
+        let spare =
+            match (servers.len() > threshold, counted(servers.len() - threshold, "response")) {
+                (false, _) => "No response is left over to check it with.".to_owned(),
+                (true, spare) => format!("The same polynomial also gives the {spare} left over."),
+            };
         let expected = match (expect, mismatches) {
             (None, _) => String::new(),
             (_, []) => " All that the case expects is as computed.".to_owned(),

@@ -3,8 +3,8 @@
 use super::{Chart, ChartAxis, Panel, Series};
 use crate::Strategy;
 use crate::plan::Plan;
-use crate::strategy::Problem;
 use crate::strategy::cost::Asymptotic;
+use crate::strategy::{Problem, Setting, Shape};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Picture {
@@ -47,24 +47,17 @@ impl Plan {
         let mut curves: Vec<Curve> = Vec::new();
         for &strategy in Strategy::ALL {
             let options = self.options.iter().filter(|option| option.strategy == strategy);
-            curves.push((
-                strategy.to_string(),
-                options.map(|option| (option.threshold, option.paper)).collect(),
-            ));
+            let costs = options.map(|option| (option.threshold, option.paper));
+            curves.push((strategy.to_string(), costs.collect()));
         }
-        let earlier = self.models.iter().map(|model| (model.earlier.threshold, model.earlier.cost));
+        let earlier = self.models.iter().map(|model| (model.threshold, model.cost));
         curves.push(("Li and Hollanti (a model; not run)".to_owned(), earlier.collect()));
         let panel = |title: &str, unit: &str, measure: fn(&Asymptotic) -> f64| {
             let series = |(style, (name, costs)): (usize, &Curve)| {
-                let points = costs
-                    .iter()
-                    .map(|(threshold, cost)| (*threshold as f64, measure(cost)))
-                    .collect();
-                (!costs.is_empty()).then(|| Series {
-                    name: name.clone(),
-                    style,
-                    points: lower_hull(points),
-                })
+                let points =
+                    costs.iter().map(|(threshold, cost)| (*threshold as f64, measure(cost)));
+                let (name, points) = (name.clone(), lower_hull(points.collect()));
+                (!costs.is_empty()).then_some(Series { name, style, points })
             };
             Panel {
                 title: title.to_owned(),
@@ -76,69 +69,47 @@ impl Plan {
                 series: curves.iter().enumerate().filter_map(series).collect(),
             }
         };
-        let (shape, setting) = (self.shape, self.setting);
-        let levels = match setting.problem {
-            Problem::Own => format!("S = {}, T = {}", setting.secrecy, setting.privacy),
-            Problem::Stored => format!(
-                "R = {}, T_A = {}, T_B = {}",
-                shape.left_matrices, setting.secrecy, setting.privacy
-            ),
+        let Shape { rows, inner, cols, matrices, left_matrices } = self.shape;
+        let (Setting { problem, k, secrecy, privacy }, servers) = (self.setting, self.servers);
+        let levels = match problem {
+            Problem::Own => format!("S = {secrecy}, T = {privacy}"),
+            Problem::Stored => format!("R = {left_matrices}, T_A = {secrecy}, T_B = {privacy}"),
         };
+        let method = "lower convex hulls of the paper's cost formulas";
+        let sent =
+            panel("Total communication", "field elements (log scale)", Asymptotic::communication);
+        let work =
+            panel("Total computation", "field operations (log scale)", Asymptotic::computation);
         Chart {
             title: format!(
-                "Cost against recovery threshold: N = {}, K = {}, V = {}",
-                self.servers, setting.k, shape.matrices
+                "Cost against recovery threshold: N = {servers}, K = {k}, V = {matrices}"
             ),
-            subtitle: format!(
-                "{}×{} times {}×{}; {levels}; lower convex hulls of the paper's cost formulas",
-                shape.rows, shape.inner, shape.inner, shape.cols
-            ),
-            panels: vec![
-                panel(
-                    "Total communication",
-                    "field elements (log scale)",
-                    Asymptotic::communication,
-                ),
-                panel("Total computation", "field operations (log scale)", Asymptotic::computation),
-            ],
+            subtitle: format!("{rows}×{inner} times {inner}×{cols}; {levels}; {method}"),
+            panels: vec![sent, work],
         }
     }
 
     fn frontier(&self) -> Chart {
         let (frontier, [row_bands, col_bands]) = (&self.collusion, self.collusion.split);
-        let (x, y, title) = match self.setting.problem {
-            Problem::Own => (
-                "S: servers blind to the matrix",
-                "largest T: servers blind to the pick",
-                "Your own matrix",
-            ),
-            Problem::Stored => (
-                "T_A: servers blind to the left pick",
-                "largest T_B: servers blind to the right pick",
-                "Two libraries",
-            ),
+        let (title, left, right) = match self.setting.problem {
+            Problem::Own => ("Your own matrix", ("S", "the matrix"), ("T", "the pick")),
+            Problem::Stored => {
+                ("Two libraries", ("T_A", "the left pick"), ("T_B", "the right pick"))
+            }
         };
-        let points = frontier
-            .largest_privacy
-            .iter()
-            .zip(1u32..)
-            .map(|(&privacy, secrecy)| (secrecy.into(), privacy as f64));
+        let axis = |start: &str, (level, secret): (&str, &str)| {
+            let label = format!("{start}{level}: servers blind to {secret}");
+            ChartAxis { label, logarithmic: false }
+        };
+        let levels = (1u32..).zip(&frontier.largest_privacy);
+        let points = levels.map(|(secrecy, &privacy)| (secrecy.into(), privacy as f64)).collect();
+        let series = vec![Series { name: Strategy::default().to_string(), style: 0, points }];
+        let (x, y, k) = (axis("", left), axis("largest ", right), self.setting.k);
+        let reading = "every pair on or below the curve fits";
         Chart {
             title: format!("Collusion levels within a threshold of {}", frontier.threshold),
-            subtitle: format!(
-                "K = {}, L = {row_bands}, M = {col_bands}; every pair on or below the curve fits",
-                self.setting.k
-            ),
-            panels: vec![Panel {
-                title: title.to_owned(),
-                x: ChartAxis { label: x.to_owned(), logarithmic: false },
-                y: ChartAxis { label: y.to_owned(), logarithmic: false },
-                series: vec![Series {
-                    name: Strategy::default().to_string(),
-                    style: 0,
-                    points: points.collect(),
-                }],
-            }],
+            subtitle: format!("K = {k}, L = {row_bands}, M = {col_bands}; {reading}"),
+            panels: vec![Panel { title: title.to_owned(), x, y, series }],
         }
     }
 }

@@ -27,11 +27,8 @@ const STATUSES: [(u8, &str, &[&str]); 5] = [
 pub fn pages(command: Command) -> io::Result<Vec<(String, Vec<u8>)>> {
     let mut command = command.disable_help_subcommand(true);
     command.build();
-    let mut pages = [&command]
-        .into_iter()
-        .chain(command.get_subcommands())
-        .map(page)
-        .collect::<io::Result<Vec<_>>>()?;
+    let commands = [&command].into_iter().chain(command.get_subcommands());
+    let mut pages = commands.map(page).collect::<io::Result<Vec<_>>>()?;
     pages.push(("privmul-formats.5".to_owned(), formats().into()));
     Ok(pages)
 }
@@ -86,15 +83,9 @@ fn ascii(text: &str) -> String {
 
 /// Prose with its `code` in bold.
 fn prose(line: &str) -> String {
-    let line = escape(line);
-    line.split('`')
-        .enumerate()
-        .map(
-            |(index, text)| {
-                if index % 2 == 1 { format!("\\fB{text}\\fR") } else { text.to_owned() }
-            },
-        )
-        .collect()
+    let font =
+        |(index, text)| if index % 2 == 1 { format!("\\fB{text}\\fR") } else { String::from(text) };
+    escape(line).split('`').enumerate().map(font).collect()
 }
 
 /// The doc's Markdown as roff. It uses only headings, prose, fenced blocks and tables; a table's
@@ -119,14 +110,10 @@ fn formats() -> String {
         {
             let is_header = lines.next_if(|next| next.starts_with("|-")).is_some();
             let font = |text: &str| if is_header { format!("\\fI{text}\\fR") } else { prose(text) };
-            page.push(format!(
-                ".TP 30\n{}\n{}",
-                font(
-                    &tag.split_once(" | ")
-                        .map_or(tag.to_owned(), |(first, rest)| format!("{first} ({rest})"))
-                ),
-                font(last)
-            ));
+            let tag = tag
+                .split_once(" | ")
+                .map_or(tag.to_owned(), |(first, rest)| format!("{first} ({rest})"));
+            page.push(format!(".TP 30\n{}\n{}", font(&tag), font(last)));
         } else if !line.is_empty() {
             page.push(prose(line));
         } else if page.last().is_some_and(|last| !last.starts_with(".SH"))

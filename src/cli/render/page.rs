@@ -173,11 +173,8 @@ fn text(block: &Block) -> String {
             joined(lines.iter().map(|line| format!("  {}", line.plain)), "\n")
         }
         Block::Table(rows) => {
-            let cells: Vec<Vec<String>> = rows
-                .iter()
-                .map(|row| row.iter().map(|cell| cell.plain.clone()).collect())
-                .collect();
-            aligned(&cells)
+            let plain = |row: &Vec<Math>| row.iter().map(|cell| cell.plain.clone()).collect();
+            aligned(&Vec::from_iter(rows.iter().map(plain)))
         }
     }
 }
@@ -190,12 +187,8 @@ fn markdown(block: &Block) -> String {
             format!("```text\n{}\n```", joined(lines.iter().map(|line| &line.plain), "\n"))
         }
         Block::Table(rows) => {
-            let line = |row: &Vec<Math>| {
-                format!(
-                    "| {} |",
-                    joined(row.iter().map(|cell| cell.plain.replace('*', "\\*")), " | ")
-                )
-            };
+            let cell = |cell: &Math| cell.plain.replace('*', "\\*");
+            let line = |row: &Vec<Math>| format!("| {} |", joined(row.iter().map(cell), " | "));
             let rule = format!("{}|", "|---".repeat(rows[0].len()));
             joined([line(&rows[0]), rule].into_iter().chain(rows[1..].iter().map(line)), "\n")
         }
@@ -217,11 +210,8 @@ fn latex(block: &Block) -> String {
                 joined(row.iter().map(|cell| format!("${}$", cell.latex)), " & ") + " \\\\[1ex]"
             };
             let body = joined(rows[1..].iter().map(line), "\n");
-            format!(
-                "\\begin{{longtable}}{{{}}}\n{} \\hline \\endhead\n{body}\n\\end{{longtable}}",
-                "c".repeat(rows[0].len()),
-                line(&rows[0])
-            )
+            let start = format!("\\begin{{longtable}}{{{}}}", "c".repeat(rows[0].len()));
+            format!("{start}\n{} \\hline \\endhead\n{body}\n\\end{{longtable}}", line(&rows[0]))
         }
     }
 }

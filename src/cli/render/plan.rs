@@ -5,19 +5,15 @@ use std::fmt;
 use super::text::{aligned, bytes, prefixed, wrapped};
 use crate::display::counted;
 use crate::plan::{Plan, Priced};
-use crate::strategy::Problem;
-use crate::strategy::cost::Earlier;
+use crate::strategy::cost::{Asymptotic, Cost, Earlier};
+use crate::strategy::{Problem, Setting, Shape};
 
 /// The items that no other matches in every measure and betters in one.
 fn unbeaten<T, const LEN: usize>(items: &[T], measures: impl Fn(&T) -> [f64; LEN]) -> Vec<&T> {
     let all: Vec<[f64; LEN]> = items.iter().map(measures).collect();
     let beats = |a: &[f64; LEN], b: &[f64; LEN]| a != b && a.iter().zip(b).all(|(a, b)| a <= b);
-    items
-        .iter()
-        .zip(&all)
-        .filter(|(_, own)| !all.iter().any(|other| beats(other, own)))
-        .map(|(item, _)| item)
-        .collect()
+    let is_unbeaten = |index: &usize| !all.iter().any(|other| beats(other, &all[*index]));
+    (0..items.len()).filter(is_unbeaten).map(|index| &items[index]).collect()
 }
 
 fn time(seconds: f64) -> String {
@@ -30,40 +26,33 @@ fn time(seconds: f64) -> String {
 }
 
 /// Storage, upload and download in bytes; then the three kinds of work.
-fn cells(sizes: [f64; 3], work: [f64; 3]) -> impl Iterator<Item = String> {
-    sizes
-        .map(|elements| bytes(8.0 * elements))
-        .into_iter()
-        .chain(work.map(|count| prefixed(count).trim_end().to_owned()))
+fn cells(costs: [f64; 6]) -> impl Iterator<Item = String> {
+    let sizes = (0..3).map(move |index| bytes(8.0 * costs[index]));
+    sizes.chain((3..6).map(move |index| prefixed(costs[index]).trim_end().to_owned()))
 }
 
-fn header(start: &[&str], end: &[&str]) -> Vec<String> {
-    [start, &["storage", "upload", "download", "encode", "serve", "decode"], end]
-        .concat()
-        .into_iter()
-        .map(str::to_owned)
-        .collect()
+/// A table with the six costs between the columns `start` and `end`.
+fn table(start: &[&str], end: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
+    let header = [start, &["storage", "upload", "download", "encode", "serve", "decode"], end];
+    let header = header.concat().into_iter().map(str::to_owned).collect();
+    aligned(&Vec::from_iter([header].into_iter().chain(rows)))
 }
 
-impl Priced {
-    fn row(&self, recommended: &Self) -> Vec<String> {
-        let mark = if (self.strategy, self.split) == (recommended.strategy, recommended.split) {
-            "*"
-        } else {
-            ""
-        };
-        let (cost, split) = (self.cost, format!("{}x{}", self.split[0], self.split[1]));
-        let start = [
-            format!("{}{mark}", self.strategy),
-            split,
-            self.threshold.to_string(),
-            self.spare.to_string(),
-        ];
-        let [sizes, work] =
-            [[cost.storage, cost.upload, cost.download], [cost.encode, cost.serve, cost.decode]]
-                .map(|three| three.map(|count| count as f64));
-        start.into_iter().chain(cells(sizes, work)).chain([time(self.seconds)]).collect()
-    }
+fn option_row(option: &Priced, best: &Priced) -> Vec<String> {
+    let Priced { strategy, split: split @ [rows, cols], threshold, spare, .. } = *option;
+    let Cost { storage, upload, download, encode, serve, decode, .. } = option.cost;
+    let mark = if (strategy, split) == (best.strategy, best.split) { "*" } else { "" };
+    let mut row = vec![format!("{strategy}{mark}"), format!("{rows}x{cols}")];
+    row.extend([threshold, spare].map(|count| count.to_string()));
+    row.extend(cells([storage, upload, download, encode, serve, decode].map(|count| count as f64)));
+    row.push(time(option.seconds));
+    row
+}
+
+fn model_row(&Earlier { l, p, n, threshold, cost, .. }: &Earlier) -> Vec<String> {
+    let Asymptotic { storage, upload, download, encode, serve, decode } = cost;
+    let start = [l, p, n, threshold].map(|count| count.to_string());
+    start.into_iter().chain(cells([storage, upload, download, encode, serve, decode])).collect()
 }
 
 impl Plan {
@@ -85,82 +74,45 @@ impl Plan {
 
     pub(crate) fn write_table(&self, f: &mut impl fmt::Write) -> fmt::Result {
         let Some(best) = &self.recommended else { return Ok(()) };
-        let (shape, setting) = (self.shape, self.setting);
-        let (left, levels) = match setting.problem {
+        let Shape { rows, inner, cols, matrices, left_matrices } = self.shape;
+        let (Setting { problem, k, secrecy, privacy }, servers) = (self.setting, self.servers);
+        let (left, [s, t]) = match problem {
             Problem::Own => ("your".to_owned(), ["S", "T"]),
-            Problem::Stored => (format!("one of {}", shape.left_matrices), ["T_A", "T_B"]),
+            Problem::Stored => (format!("one of {left_matrices}"), ["T_A", "T_B"]),
         };
-        let summary = format!(
-            "N = {}, K = {}, {} = {}, {} = {}, {}, {}: {left} {}×{} times one of {} {}×{}",
-            self.servers,
-            setting.k,
-            levels[0],
-            setting.secrecy,
-            levels[1],
-            setting.privacy,
-            counted(self.liars, "liar"),
-            counted(self.stragglers, "straggler"),
-            shape.rows,
-            shape.inner,
-            shape.matrices,
-            shape.inner,
-            shape.cols,
-        );
-        let shown = unbeaten(&self.options, |option| {
-            let cost = option.cost;
-            let counts =
-                [option.threshold as u128, cost.storage, cost.upload, cost.download, cost.serve]
-                    .map(|count| count as f64);
-            [counts[0], counts[1], counts[2], counts[3], counts[4], option.seconds]
+        let faults =
+            [counted(self.liars, "liar"), counted(self.stragglers, "straggler")].join(", ");
+        write!(f, "N = {servers}, K = {k}, {s} = {secrecy}, {t} = {privacy}, {faults}: ")?;
+        writeln!(f, "{left} {rows}×{inner} times one of {matrices} {inner}×{cols}\n")?;
+
+        let shown = unbeaten(&self.options, |&Priced { threshold, cost, seconds, .. }| {
+            let [storage, upload, download, serve] =
+                [cost.storage, cost.upload, cost.download, cost.serve].map(|count| count as f64);
+            [threshold as f64, storage, upload, download, serve, seconds]
         });
-        let rows = shown.iter().map(|option| option.row(best));
-        let table: Vec<_> = [header(&["strategy", "split", "threshold", "spare"], &["time"])]
-            .into_iter()
-            .chain(rows)
-            .collect();
-        writeln!(f, "{summary}\n\n{}\n", aligned(&table))?;
-        writeln!(
-            f,
-            "* Recommended: --strategy {} --split {}x{}\n",
-            best.strategy, best.split[0], best.split[1]
-        )?;
+        let lines = shown.iter().map(|option| option_row(option, best));
+        writeln!(f, "{}\n", table(&["strategy", "split", "threshold", "spare"], &["time"], lines))?;
+        let (strategy, [row_bands, col_bands]) = (best.strategy, best.split);
+        writeln!(f, "* Recommended: --strategy {strategy} --split {row_bands}x{col_bands}\n")?;
+        let (count, all) = (shown.len(), counted(self.options.len(), "option"));
+        let (bandwidth, speed) = (bytes(self.resources.bandwidth), prefixed(self.resources.speed));
         let legend = format!(
-            "Shown: the {} of {} that no other beats; --json has them all. Storage and serve are \
-             one server's; upload and download are all that the client sends and needs. Work is \
-             in multiply-adds. Times assume {}/s (--bandwidth) and {} multiply-adds a second \
-             (--speed).",
-            shown.len(),
-            counted(self.options.len(), "option"),
-            bytes(self.resources.bandwidth),
-            prefixed(self.resources.speed).trim_end(),
+            "Shown: the {count} of {all} that no other beats; --json has them all. Storage and \
+             serve are one server's; upload and download are all that the client sends and needs. \
+             Work is in multiply-adds. Times assume {bandwidth}/s (--bandwidth) and {} \
+             multiply-adds a second (--speed).",
+            speed.trim_end(),
         );
         writeln!(f, "{}", wrapped(&legend))?;
 
-        let earlier: Vec<Earlier> = self.models.iter().map(|model| model.earlier).collect();
-        let row = |Earlier { l, p, n, threshold, cost }: &Earlier| {
-            let start = [l, p, n, threshold].map(usize::to_string);
-            start
-                .into_iter()
-                .chain(cells(
-                    [cost.storage, cost.upload, cost.download],
-                    [cost.encode, cost.serve, cost.decode],
-                ))
-                .collect()
-        };
-        let shown = unbeaten(&earlier, |model| {
+        let shown = unbeaten(&self.models, |model| {
             [model.threshold as f64, model.cost.communication(), model.cost.computation()]
         });
         if !shown.is_empty() {
-            let table: Vec<_> = [header(&["L", "p", "n", "threshold"], &[])]
-                .into_iter()
-                .chain(shown.into_iter().map(row))
-                .collect();
-            writeln!(
-                f,
-                "\nLi and Hollanti's earlier strategy, by the paper's table (a model; not \
-                 run):\n\n{}",
-                aligned(&table)
-            )?;
+            let title =
+                "Li and Hollanti's earlier strategy, by the paper's table (a model; not run)";
+            let lines = shown.into_iter().map(model_row);
+            writeln!(f, "\n{title}:\n\n{}", table(&["L", "p", "n", "threshold"], &[], lines))?;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use crate::Strategy;
-use crate::client::encoder::{Encoder, Left, Masks, Secrets};
+use crate::client::encoder::{Encoder, Left, Masks, Scratch, Secrets};
 use crate::field::{DEFAULT_PRIME, Field, Matrix, Seed};
 use crate::kernel::Kernel;
 use crate::strategy::tests::setting;
@@ -11,6 +11,17 @@ use crate::strategy::{Part, Problem, QuerySpec, Scheme, Setting, Shape};
 
 const PRIME: u64 = 5;
 const SERVERS: usize = 4;
+
+impl Encoder<'_> {
+    /// The whole query for the server at `point`.
+    pub fn query(&self, point: u64) -> Vec<u64> {
+        let (powers, mut scratch, mut query) = (self.powers(point), Scratch::default(), Vec::new());
+        for stripe in self.stripes() {
+            self.evaluate(&self.coefficients(&stripe, &mut scratch), &powers, &mut query);
+        }
+        query
+    }
+}
 
 /// For every value of the masks, the query of each server.
 fn all_queries(spec: &QuerySpec, secret: Secrets) -> Vec<Vec<Vec<u64>>> {

@@ -13,8 +13,8 @@ use crate::server::fold::Blocks;
 use crate::strategy::tests::setting;
 use crate::strategy::{Problem, Scheme};
 use crate::{
-    Array, Degrees, Masking, Options, Precompute, Query, Response, Server, Store, StoreOptions,
-    Strategy, Ticket,
+    Array, Degrees, Options, Precompute, Query, Response, Server, Store, StoreOptions, Strategy,
+    Ticket,
 };
 
 /// The same cases on every run.
@@ -96,8 +96,8 @@ impl Trial {
         let options = Options::default().strategy(strategy).split(split[0], split[1]);
         let request =
             library.request(pick, options.secrecy(setting.secrecy).privacy(setting.privacy));
-        let request =
-            request.degrees(degrees).keeping_levels().masking(Masking::InsecureSeed(seed));
+        let mut request = request.degrees(degrees).insecure_seed(seed);
+        request.keeps_levels = true;
         let queries = match setting.problem {
             Problem::Own => request.own(&lefts[left_pick].1).unwrap(),
             Problem::Stored => request.stored(&left_library, left_pick).unwrap(),
@@ -125,7 +125,7 @@ impl Trial {
         work: impl FnOnce(Computation) -> crate::Result<T>,
     ) -> T {
         let Query(query) = &self.queries[server];
-        self.servers[server].compute(query.query().unwrap(), query, work).unwrap()
+        self.servers[server].compute(query, work).unwrap()
     }
 
     fn wrong(&self) -> Option<Vec<usize>> {

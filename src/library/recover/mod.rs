@@ -17,7 +17,7 @@ pub use examine::{Damage, Defect};
 use super::Library;
 use crate::display::counted;
 use crate::kernel::pieces;
-use crate::reed_solomon::{Evaluations, find_wrong};
+use crate::reed_solomon::{Codeword, Evaluations};
 use crate::wire::{CHUNK, Frame, Shard};
 use crate::{Progress, Result};
 use examine::{CheckedShard, Standing, examine};
@@ -73,11 +73,8 @@ impl<'a> Recovery<'a> {
         library: Option<Library>,
         progress: &'a dyn Progress,
     ) -> Result<Self> {
-        Ok(Self::from_frames(
-            &shards.iter().map(|shard| &shard.0).collect::<Vec<_>>(),
-            library,
-            progress,
-        )?)
+        let frames: Vec<&Frame> = shards.iter().map(|shard| &shard.0).collect();
+        Ok(Self::from_frames(&frames, library, progress)?)
     }
 
     pub(crate) fn from_frames(
@@ -137,28 +134,16 @@ impl<'a> Recovery<'a> {
         self.shards.iter().filter(usable).filter(|shard| seen.insert(shard.server)).collect()
     }
 
-    fn word(&self, shard: &CheckedShard<'a>, range: Range<usize>) -> Evaluations<'a> {
-        Evaluations {
-            point: self.library.code.points[shard.server - 1],
-            values: &shard.frame.elements()[range],
-        }
-    }
-
-    /// The indices of those `candidates` that leave the codeword of the others within `range`.
-    fn outliers(
+    fn evaluations(
         &self,
-        candidates: &[&CheckedShard<'a>],
+        shards: &[&CheckedShard<'a>],
         range: Range<usize>,
-    ) -> Option<Vec<usize>> {
-        let words: Vec<Evaluations> =
-            candidates.iter().map(|shard| self.word(shard, range.clone())).collect();
-        find_wrong(
-            self.library.code.kernel,
-            &words,
-            self.library.code.k,
-            0,
-            words.len().checked_sub(self.library.code.k)? / 2,
-        )
+    ) -> Vec<Evaluations<'a>> {
+        let of_shard = |shard: &&CheckedShard<'a>| Evaluations {
+            point: self.library.code.points[shard.server - 1],
+            values: &shard.frame.elements()[range.clone()],
+        };
+        shards.iter().map(of_shard).collect()
     }
 
     /// Finds K right shards for every chunk. Shards that it finds wrong join the defects.
@@ -174,30 +159,25 @@ impl<'a> Recovery<'a> {
                 if whole { &[Standing::Sound] } else { &[Standing::Forged, Standing::Damaged] };
             let attempt = |&worst: &Standing| {
                 let candidates = self.candidates(worst, chunk);
-                let wrong = self.outliers(&candidates, range.clone())?;
+                let codeword = Codeword { kernel: self.library.code.kernel, dimension: k, lift: 0 };
+                let correctable = candidates.len().checked_sub(k)? / 2;
+                let wrong = codeword
+                    .find_wrong(&self.evaluations(&candidates, range.clone()), correctable)?;
                 (whole || wrong.iter().all(|&index| candidates[index].standing != Standing::Sound))
                     .then_some((candidates, wrong))
             };
             let Some((mut candidates, wrong)) = tiers.iter().find_map(attempt) else {
                 return Err(self.failure(chunk, whole));
             };
-            for shard in wrong
-                .iter()
-                .rev()
-                .map(|&index| candidates.remove(index))
-                .filter(|shard| shard.standing != Standing::Forged)
-            {
+            let removed = wrong.iter().rev().map(|&index| candidates.remove(index));
+            for shard in removed.filter(|shard| shard.standing != Standing::Forged) {
                 blamed.insert(shard.server, Defect::new(shard.frame, Damage::OffCodeword));
             }
-            let words: Vec<Evaluations> =
-                candidates[..k].iter().map(|shard| self.word(shard, 0..len)).collect();
+            let words = self.evaluations(&candidates[..k], 0..len);
             self.progress.advance(range.len());
+            let is_same = |(a, b): (&Evaluations, &Evaluations)| std::ptr::eq(a.values, b.values);
             match runs.last_mut() {
-                Some((run, last))
-                    if last.iter().zip(&words).all(|(a, b)| std::ptr::eq(a.values, b.values)) =>
-                {
-                    run.end = range.end
-                }
+                Some((run, last)) if last.iter().zip(&words).all(is_same) => run.end = range.end,
                 _ => runs.push((range, words)),
             }
         }

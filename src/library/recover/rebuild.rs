@@ -19,22 +19,13 @@ impl Recovery<'_> {
     /// The matrix with this index, from 0: exact if it held integers, and else within a bound.
     pub fn restore(&self, index: usize) -> Result<Decoded> {
         let (library, entry) = (&self.library, self.library.entry(index)?);
-        let (mut numbers, error_bound) = quantize::restore(
-            library.quantizer(),
-            (library.numbers, library.axis()),
-            &entry.scaling,
-            library.balance_of(&entry.scaling),
-            &self.stored_matrix(index)?,
-        );
-        if let Some(order) = &entry.order {
-            numbers.unorder(library.axis(), entry.cols, order);
-        }
-        Ok(Decoded {
-            numbers,
-            shape: (entry.rows, entry.cols),
-            labels: entry.labels.clone(),
-            error_bound,
-        })
+        let (stored, balance) = (self.stored_matrix(index)?, library.balance_of(&entry.scaling));
+        let (quantizer, form) = (library.quantizer(), (library.numbers, library.side));
+        let (mut numbers, error_bound) =
+            quantize::restore(quantizer, form, &entry.scaling, balance, &stored);
+        entry.order.iter().for_each(|order| numbers.unorder(library.side, entry.cols, order));
+        let (shape, labels) = ((entry.rows, entry.cols), entry.labels.clone());
+        Ok(Decoded { numbers, shape, labels, error_bound })
     }
 
     /// Writes the shard of a server, from 1, byte for byte as it was stored. If its elements turn

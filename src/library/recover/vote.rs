@@ -19,11 +19,8 @@ pub fn agreed_library(shards: &[&Frame]) -> Result<Library, RecoveryError> {
         let servers: BTreeSet<usize> =
             frames.iter().filter_map(|frame| Some(frame.shard()?.server)).collect();
         let files: BTreeSet<&String> = frames.iter().map(|frame| &frame.input).collect();
-        Some((
-            servers.len().min(files.len()),
-            copies.find(|library| library.id == id)?,
-            frames[0].input.clone(),
-        ))
+        let (votes, library) = (servers.len().min(files.len()), copies.find(|copy| copy.id == id)?);
+        Some((votes, library, frames[0].input.clone()))
     };
     let mut candidates: Vec<_> = groups.into_iter().filter_map(candidate).collect();
     candidates.sort_by_key(|(votes, ..)| *votes);

@@ -62,23 +62,13 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<(Table<'static>, Readin
     }
     let empty_columns = layout.margin + spare_columns;
     let mut reading = Reading::of(layout.form(records.delimiter, &notation));
-    layout
-        .omissions(&records, empty_columns)
-        .into_iter()
-        .chain(notes)
-        .for_each(|note| reading.caveat(note));
+    let caveats = layout.omissions(&records, empty_columns).into_iter().chain(notes);
+    caveats.for_each(|caveat| reading.caveat(caveat));
     if layout.label.is_some_and(|label| label >= columns.end) {
         reading.remark("the row labels are in the last column");
     }
-    let table = Table {
-        rows,
-        cols,
-        values,
-        row_labels: layout.label.map(|_| labels),
-        col_labels: layout.col_labels,
-        corner: layout.corner,
-    };
-    Ok((table, reading))
+    let (row_labels, Layout { col_labels, corner, .. }) = (layout.label.map(|_| labels), layout);
+    Ok((Table { rows, cols, values, row_labels, col_labels, corner }, reading))
 }
 
 fn is_total(label: &str) -> bool {
