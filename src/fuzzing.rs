@@ -87,7 +87,7 @@ pub fn table(bytes: &[u8]) {
     for member in 0..document.members().map_or(1, <[_]>::len) {
         if let Ok((read, _)) = document.read(member, &ReadOptions::default()) {
             assert!(read.rows > 0 && read.cols > 0);
-            assert!(read.row_labels.as_ref().is_none_or(|labels| labels.len() == read.rows));
+            assert!(read.labels.rows.as_ref().is_none_or(|labels| labels.len() == read.rows));
             let writes = || matrix_io::write(&read, Format::Csv, &mut std::io::sink()).is_ok();
             assert!(read.rows * read.cols > 1 << 16 || writes());
         }
@@ -103,15 +103,10 @@ mod tests {
     #[test]
     fn every_target_holds_on_its_seeds_and_on_past_findings() {
         let (data, mut count) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("testdata"), 0);
-        for path in glob::glob(data.join("**/*").to_str().unwrap())
-            .unwrap()
-            .flatten()
-            .filter(|path| path.is_file())
-        {
-            let bytes = fs::read(path).unwrap();
-            [super::frame, super::manifest, super::json, super::table]
-                .iter()
-                .for_each(|target| target(&bytes));
+        let paths = glob::glob(data.join("**/*").to_str().unwrap()).unwrap().flatten();
+        for bytes in paths.filter(|path| path.is_file()).map(|path| fs::read(path).unwrap()) {
+            let targets = [super::frame, super::manifest, super::json, super::table];
+            targets.iter().for_each(|target| target(&bytes));
             count += 1;
         }
         assert!(count > 90);

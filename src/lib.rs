@@ -39,7 +39,7 @@
 //! | Answer them | [`Server`], [`Precompute`] | `serve-compute`, `precompute` |
 //! | Get the product | [`Ticket::responses`] | `decode` |
 //! | Rebuild matrices or a shard | [`Recovery`] | `restore`, `repair` |
-//! | Check, price, work through or edit | [`audit`], [`plan`], [`explain`], [`inspect`] | the same |
+//! | Check, price, follow or edit | [`audit`], [`plan`], [`explain`], [`inspect`] | the same |
 //! | Try it on small integers | [`Library::store`] | |
 //!
 //! Every [`Message`] has the bytes of the command's file. Picks are indices from 0. Servers are
@@ -82,7 +82,7 @@ pub use progress::Progress;
 pub use quantize::{Array, Decoded, Labels, Precision, Values};
 pub use server::{Limit, Precompute, Server};
 pub use strategy::{Degrees, Strategy};
-pub use wire::{LookupTable, Message, Query, Response, Shard};
+pub use wire::{LookupTable, Message, Query, Response, Shard, SharedBuffer};
 
 /// The causes that an [`ErrorKind`] wraps, and the types of their fields.
 pub mod errors {

@@ -7,8 +7,6 @@ mod report;
 mod responses;
 mod shards;
 
-use std::panic::RefUnwindSafe;
-
 use Outcome::{Fault, Note, Passed, Unchecked};
 
 pub(crate) use report::NextStep;
@@ -16,7 +14,7 @@ pub use report::{Finding, Outcome, Report};
 
 use crate::display::counted;
 use crate::wire::{FormatError, Frame, FrameKind, FrameReader, is_json};
-use crate::{Library, Progress, Result, Ticket};
+use crate::{Library, Progress, Result, SharedBuffer, Ticket};
 use masks::{Mask, Samples};
 use queries::Group;
 use report::{Check, Exposure};
@@ -46,11 +44,7 @@ impl Audit {
     }
 
     /// Adds a file: a manifest, or any number of frames. Whatever is wrong with it is a finding.
-    pub fn add(
-        &mut self,
-        name: &str,
-        bytes: impl AsRef<[u8]> + Send + Sync + RefUnwindSafe + 'static,
-    ) {
+    pub fn add(&mut self, name: &str, bytes: impl SharedBuffer) {
         let added = match bytes.as_ref() {
             [] => Err(FormatError::Foreign.into()),
             text if is_json(text) => self.add_manifest(name, text),

@@ -142,10 +142,8 @@ fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) ->
     } else if manifest.is_some_and(differs) {
         check.add(Fault, "its points or shapes are not those of its library");
     } else if let Some(reason) = dependence {
-        check.add(
-            Fault,
-            format!("{reason}, so {} servers could tell the pick", setting.secrecy + 1),
-        );
+        let servers = setting.secrecy + 1;
+        check.add(Fault, format!("{reason}, so {servers} servers could tell the pick"));
     } else {
         let levels = header.spec.parts().into_iter().map(|part| {
             format!("`{}` from any {}", part.role.key(), counted(part.mask_count(), "server"))

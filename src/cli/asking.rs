@@ -43,12 +43,8 @@ pub struct Asking {
     #[arg(help_heading = "Work by hand")]
     degrees: Option<Degrees>,
     /// Take the masks from a case file, or from its `masks` object. Not private
-    #[arg(
-        long,
-        value_name = "FILE",
-        conflicts_with = "insecure_seed",
-        help_heading = "Work by hand"
-    )]
+    #[arg(long, value_name = "FILE", conflicts_with = "insecure_seed")]
+    #[arg(help_heading = "Work by hand")]
     masks: Option<PathBuf>,
     /// Derive the masks, the id and the tokens from a number. Not private
     #[arg(long, value_name = "N", help_heading = "Work by hand")]
@@ -56,15 +52,15 @@ pub struct Asking {
 }
 
 /// The flags with their libraries opened.
-pub struct Inquiry {
-    flags: Asking,
+pub struct Inquiry<'a> {
+    flags: &'a Asking,
     pub options: Options,
     pub right: LibraryFile,
     pub left: Option<LibraryFile>,
 }
 
 impl Asking {
-    pub fn open(self) -> Result<Inquiry> {
+    pub fn open(&self) -> Result<Inquiry<'_>> {
         let options = self.protection.options(self.matrix.is_none())?;
         if self.degrees.is_some() && matches!(options.split, Some(Split::Auto)) {
             return usage("--degrees fixes the split; drop it, or --split auto");
@@ -76,7 +72,7 @@ impl Asking {
     }
 }
 
-impl Inquiry {
+impl Inquiry<'_> {
     /// The files that the query reads.
     pub fn inputs(&self) -> Vec<PathBuf> {
         let libraries = self.left.iter().chain([&self.right]).map(|file| file.path.clone());

@@ -74,6 +74,36 @@ impl Console {
         Self { quiet, bars: (!quiet && io::stderr().is_terminal()).then(Bars::start) }
     }
 
+    /// Shows what a server is doing now, in `run`.
+    pub fn server(&self, server: usize, state: &str) {
+        let Some(bars) = &self.bars else { return };
+        if let Some(servers) = &mut *bars.servers() {
+            let new_line = || bars.all.add(ProgressBar::no_length().with_style(style("{msg}")));
+            let line = servers.entry(server).or_insert_with(new_line);
+            line.set_message(format!("  server {server}: {state}"));
+        }
+    }
+
+    /// Shows no more progress, so that data can go to the same terminal.
+    pub fn finish(&self) {
+        let Some(bars) = &self.bars else { return };
+        if let Some(servers) = bars.servers().take() {
+            servers.values().chain([&bars.stage]).for_each(ProgressBar::finish_and_clear);
+            let _ = bars.all.clear();
+            bars.all.set_draw_target(ProgressDrawTarget::hidden());
+        }
+    }
+
+    pub fn note(&self, text: &str) {
+        if !self.quiet {
+            self.say("", text);
+        }
+    }
+
+    pub fn warn(&self, text: &str) {
+        self.say("warning: ", text);
+    }
+
     pub fn error(&self, text: &str) {
         self.say("error: ", text);
     }
@@ -93,11 +123,8 @@ impl Console {
 impl Progress for Console {
     fn stage(&self, name: &str, steps: usize) {
         if let Some(bars) = &self.bars {
-            bars.stage.set_style(style(if steps == 0 {
-                "{spinner} {msg} {elapsed}"
-            } else {
-                "{spinner} {msg} [{bar:30}] {percent}% {elapsed}"
-            }));
+            let bar = if steps == 0 { "" } else { "[{bar:30}] {percent}% " };
+            bars.stage.set_style(style(&["{spinner} {msg} ", bar, "{elapsed}"].concat()));
             bars.stage.set_message(name.to_owned());
             bars.stage.set_length(steps as u64);
             bars.stage.reset();
@@ -108,39 +135,5 @@ impl Progress for Console {
         if let Some(bars) = &self.bars {
             bars.stage.inc(steps as u64);
         }
-    }
-}
-
-impl Console {
-    /// Shows what a server is doing now, in `run`.
-    pub fn server(&self, server: usize, state: &str) {
-        let Some(bars) = &self.bars else { return };
-        if let Some(servers) = &mut *bars.servers() {
-            let line = servers.entry(server).or_insert_with(|| {
-                bars.all.add(ProgressBar::no_length().with_style(style("{msg}")))
-            });
-            line.set_message(format!("  server {server}: {state}"));
-        }
-    }
-
-    /// Shows no more progress, so that data can go to the same terminal.
-    pub fn finish(&self) {
-        if let Some(bars) = &self.bars
-            && let Some(servers) = bars.servers().take()
-        {
-            servers.values().chain([&bars.stage]).for_each(ProgressBar::finish_and_clear);
-            let _ = bars.all.clear();
-            bars.all.set_draw_target(ProgressDrawTarget::hidden());
-        }
-    }
-
-    pub fn note(&self, text: &str) {
-        if !self.quiet {
-            self.say("", text);
-        }
-    }
-
-    pub fn warn(&self, text: &str) {
-        self.say("warning: ", text);
     }
 }

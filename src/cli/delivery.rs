@@ -105,7 +105,7 @@ impl Delivery<'_> {
             product.labels = Labels::default();
         }
         let mut output = Output::create(self.output, Access::Secret)?;
-        let written = matrix_io::write(&product.array().into(), self.format, &mut output);
+        let written = matrix_io::write(&product.array(), self.format, &mut output);
         // A reader that takes only the first lines has not made the report any less true.
         if written.as_ref().err().is_none_or(fs::is_closed_pipe) {
             commit()?;

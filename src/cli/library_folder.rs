@@ -14,6 +14,7 @@ pub struct LibraryFolder<'a> {
     pub path: &'a Path,
     /// Whether a library that the folder holds may be replaced.
     pub force: bool,
+    pub console: &'a Console,
 }
 
 impl LibraryFolder<'_> {
@@ -26,11 +27,8 @@ impl LibraryFolder<'_> {
         for path in fs::list(self.path)? {
             let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
             if name == MANIFEST_FILE || shard_number(&name).is_some() {
-                ensure!(
-                    !path.is_dir(),
-                    "{} is a folder; move it away, or store elsewhere",
-                    path.display()
-                );
+                let shown = path.display();
+                ensure!(!path.is_dir(), "{shown} is a folder; move it away, or store elsewhere");
                 names.push(name);
             }
         }
@@ -52,13 +50,8 @@ impl LibraryFolder<'_> {
     }
 
     /// Adds the manifest to the finished shards, and puts all in the place of the old library.
-    pub fn commit(
-        &self,
-        staging: Staging,
-        library: &Library,
-        shards: &[Appender],
-        console: &Console,
-    ) -> Result<()> {
+    pub fn commit(&self, staging: Staging, library: &Library, shards: &[Appender]) -> Result<()> {
+        let console = self.console;
         // All are written before any is synced, so that the disk can take them in one go.
         console.stage("syncing", shards.len());
         shards.par_iter().try_for_each(|shard| shard.sync().inspect(|()| console.advance(1)))?;

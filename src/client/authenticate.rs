@@ -94,16 +94,11 @@ pub fn read_responses<'t>(
             let response = read_body(ticket, &mut reader, head).inspect_err(|_| *failures += 1);
             response.map_err(|error| error.about(&format!("server {server}'s response")))
         });
-        let (lost, len) = (
-            arrival.is_err(),
-            arrival.as_ref().map_or(0, |response| response.frame.head.body_len()),
-        );
+        let len = arrival.as_ref().map_or(0, |response| response.frame.head.body_len());
         patience = patience.saturating_sub(FRAME_COST + len);
-        if !emit(arrival)
-            || stuck
-            || (lost && !reader.find_frame(&mut patience).unwrap_or(false))
-            || patience == 0
-        {
+        let is_lost = arrival.is_err();
+        let mut finds_next = || !is_lost || reader.find_frame(&mut patience).unwrap_or(false);
+        if !emit(arrival) || stuck || !finds_next() || patience == 0 {
             break;
         }
         next = reader.head();

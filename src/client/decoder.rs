@@ -7,7 +7,7 @@ use crate::reed_solomon::Evaluations;
 /// Reads any part of the padded product off P responses.
 pub struct Decoder<'a> {
     kernel: Kernel,
-    words: Vec<Evaluations<'a>>,
+    responses: Vec<Evaluations<'a>>,
     /// For each block of the product, row by row, the weight of each response.
     pub weights: Vec<Vec<u64>>,
     col_bands: usize,
@@ -15,13 +15,19 @@ pub struct Decoder<'a> {
 }
 
 impl<'a> Decoder<'a> {
-    /// Uses the first P of `words`, which must have been found to agree.
-    pub fn new(Ticket { code, spec, .. }: &Ticket, mut words: Vec<Evaluations<'a>>) -> Self {
+    /// Uses the first P of `responses`, which must have been found to agree.
+    pub fn new(Ticket { code, spec, .. }: &Ticket, mut responses: Vec<Evaluations<'a>>) -> Self {
         let (kernel, scheme) = (code.kernel, &spec.scheme);
-        words.truncate(scheme.threshold());
-        let points: Vec<u64> = words.iter().map(|word| word.point).collect();
+        responses.truncate(scheme.threshold());
+        let points: Vec<u64> = responses.iter().map(|response| response.point).collect();
         let weights = scheme.strategy.rules().decoding_weights(scheme, kernel.field, &points);
-        Self { kernel, words, weights, col_bands: scheme.split[1], block: spec.response_shape() }
+        Self {
+            kernel,
+            responses,
+            weights,
+            col_bands: scheme.split[1],
+            block: spec.response_shape(),
+        }
     }
 
     /// Fills `out` with the start of a row of the product.
@@ -30,8 +36,11 @@ impl<'a> Decoder<'a> {
         let start = row % height * width;
         let bands = &self.weights[row / height * self.col_bands..][..self.col_bands];
         for (out, weights) in out.chunks_mut(width).zip(bands) {
-            let inputs: Vec<&[u64]> =
-                self.words.iter().map(|word| &word.values[start..][..out.len()]).collect();
+            let inputs: Vec<&[u64]> = self
+                .responses
+                .iter()
+                .map(|response| &response.values[start..][..out.len()])
+                .collect();
             self.kernel.combine(weights, &inputs, out);
         }
     }

@@ -72,7 +72,7 @@ impl<'a> Encoder<'a> {
         Self { kernel, spec, parts: spec.parts(), secret, masks }
     }
 
-    /// The stripes, in the order of a query's elements. They depend on the form alone.
+    /// The stripes, in the order of a query's elements. They depend on the spec alone.
     pub fn stripes(&self) -> impl Iterator<Item = Stripe> {
         let of_part = |(index, part): (usize, &Part)| {
             let copies = part.copies();

@@ -34,10 +34,8 @@ impl Default for Options {
 
 /// A query that needs more servers than its library has.
 #[derive(Debug, thiserror::Error)]
-#[error("this query needs {}{}, and the library has {servers}", counted(*needed, "server"), match needed - threshold {
-    0 => String::new(),
-    rest => format!(" ({threshold} responses, {} for liars, {stragglers} for stragglers)", rest - stragglers),
-})]
+#[error("this query needs {}{}, and the library has {servers}",
+    counted(*needed, "server"), self.reserve())]
 #[non_exhaustive]
 pub struct TooFewServers {
     /// The library's servers.
@@ -50,6 +48,16 @@ pub struct TooFewServers {
     pub stragglers: usize,
     /// Changes, each of which is enough to make the query fit.
     pub alternatives: Vec<Alternative>,
+}
+
+impl TooFewServers {
+    fn reserve(&self) -> String {
+        let Self { threshold, stragglers, .. } = self;
+        let liars = self.needed - threshold - stragglers;
+        let uses =
+            format!(" ({threshold} responses, {liars} for liars, {stragglers} for stragglers)");
+        if liars + stragglers > 0 { uses } else { String::new() }
+    }
 }
 
 /// A change that makes a query fit its servers.
@@ -145,7 +153,7 @@ impl Options {
         if needed <= servers {
             return Ok(scheme);
         }
-        let mut alternatives = self.alternatives(&scheme, servers, degrees.is_some());
+        let mut alternatives = self.alternatives(&scheme, servers);
         alternatives.push(Alternative::StoreAgain { servers: needed, or_smaller_k: code.k > 1 });
         Err(TooFewServers { servers, needed, threshold, stragglers, alternatives }.into())
     }
@@ -158,12 +166,7 @@ impl Options {
         cost::fastest(&specs, servers, self.resources).expect("one scheme is known to fit").clone()
     }
 
-    fn alternatives(
-        &self,
-        refused: &Scheme,
-        servers: usize,
-        has_own_degrees: bool,
-    ) -> Vec<Alternative> {
+    fn alternatives(&self, refused: &Scheme, servers: usize) -> Vec<Alternative> {
         let Scheme { strategy, setting, split, .. } = *refused;
         let room = servers.saturating_sub(self.reserve());
         let fits = |strategy, setting, split| {
@@ -171,7 +174,8 @@ impl Options {
                 .is_ok_and(|scheme| scheme.threshold() <= room)
         };
         let mut found = Vec::new();
-        if has_own_degrees && fits(strategy, setting, split) {
+        // With the default exponents, the refused scheme itself does not fit.
+        if fits(strategy, setting, split) {
             found.push(Alternative::DefaultDegrees);
         }
         let smaller =

@@ -9,7 +9,7 @@ use crate::strategy::QuerySpec;
 use crate::wire::convert::with_fields;
 use crate::wire::{
     Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, Id, Message, ResponseHeader,
-    UNNAMED, check_code, check_form, check_labels, codec, require, v1, write_frame,
+    UNNAMED, check_code, check_labels, check_spec, codec, require, v1, write_frame,
 };
 
 /// What the client keeps to decode the responses to one query.
@@ -27,7 +27,6 @@ pub struct Ticket {
     pub(crate) spec: QuerySpec,
     /// E: a product is accepted only when this many responses beyond the threshold agree on it.
     pub(crate) liars: usize,
-
     pub(crate) tokens: Vec<Id>,
     pub(crate) dequantizer: Dequantizer,
     /// The labels of the product.
@@ -84,7 +83,7 @@ impl Ticket {
 
     fn check(&self) -> Result<(), FormatError> {
         let (servers, Dequantizer { rows, cols, limbs, .. }) = (self.servers(), &self.dequantizer);
-        check_form(&self.spec, servers)?;
+        check_spec(&self.spec, servers)?;
         let counted = self.tokens.len() == servers && self.liars < servers;
         require(counted, "the tokens or liars do not match N")?;
         let fits = |len: usize, padded: usize| len.saturating_mul(limbs.count) <= padded;
@@ -94,13 +93,10 @@ impl Ticket {
         check_labels(&self.labels, *rows, *cols)
     }
 
-    /// The form that honest responses have together.
+    /// The code that honest responses are a codeword of.
     pub(crate) fn codeword(&self) -> Codeword {
-        Codeword {
-            kernel: self.code.kernel,
-            dimension: self.threshold(),
-            lift: self.spec.scheme.lift(),
-        }
+        let (dimension, lift) = (self.threshold(), self.spec.scheme.lift());
+        Codeword { kernel: self.code.kernel, dimension, lift }
     }
 
     /// How many responses must agree: P + E.

@@ -96,11 +96,8 @@ impl Case {
         };
         let right = matrices("library", &self.library)?;
         let index = |key, pick: usize, matrices| {
-            pick.checked_sub(1).filter(|&index| index < matrices).ok_or(CaseError::Pick {
-                key,
-                pick,
-                matrices,
-            })
+            let index = pick.checked_sub(1).filter(|&index| index < matrices);
+            index.ok_or(CaseError::Pick { key, pick, matrices })
         };
         let picks =
             [index("left_pick", left_pick, left.len())?, index("pick", self.pick, right.len())?];
@@ -113,7 +110,5 @@ impl Case {
 
 /// The least shape that holds each of the matrices.
 pub(super) fn padded_shape(matrices: &[Matrix]) -> (usize, usize) {
-    matrices
-        .iter()
-        .fold((0, 0), |(rows, cols), matrix| (rows.max(matrix.rows), cols.max(matrix.cols)))
+    matrices.iter().fold((0, 0), |(rows, cols), it| (rows.max(it.rows), cols.max(it.cols)))
 }

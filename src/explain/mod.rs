@@ -176,9 +176,8 @@ impl WorkedCase {
 fn fixed_masks(field: Field, spec: &QuerySpec) -> GivenMasks {
     let mut random = Seed::insecure(0).stream(0);
     let of_part = |part: &Part| {
-        (0..part.mask_count())
-            .map(|_| (0..part.len()).map(|_| random.element(field)).collect())
-            .collect()
+        let mask = |_| (0..part.len()).map(|_| random.element(field)).collect();
+        (0..part.mask_count()).map(mask).collect()
     };
     spec.parts().iter().map(of_part).collect()
 }
@@ -190,9 +189,8 @@ impl WorkedServer {
         let table = needed.map(|left| Precompute::new(left, &shard)?.in_memory()).transpose()?;
         let (shard, left_shard, table) =
             (shard.0, left_shard.map(|left| left.0), table.map(|table| table.0));
-        let server = Server::from_frames(
-            [&shard].into_iter().chain(&left_shard).chain(&table).cloned().collect(),
-        );
+        let held = [&shard].into_iter().chain(&left_shard).chain(&table);
+        let server = Server::from_frames(held.cloned().collect());
         let (folded_left, folded_right) =
             server.compute(&query.0, |work| Ok((work.folded_left()?, work.folded_right()?)))?;
         let response = server.answer(&query)?.0;

@@ -1,8 +1,8 @@
 //! The one blocking driver: Strassen's products, cache blocks and threads around a micro-kernel.
 //!
-//! A task owns a rectangle of the output, the same in each of Strassen's blocks, and needs no word
-//! with any other. For each product and each span of the inner dimension it keeps a packed block
-//! of the right factor in L2, and passes strips of `ROWS` rows of the left factor across it.
+//! Tasks write disjoint rectangles of the output, the same in each of Strassen's blocks, so they
+//! need no locks. For each product and each span of the inner dimension, a task keeps a packed
+//! block of the right factor in L2, and passes strips of `ROWS` rows of the left factor across it.
 //!
 //! Arithmetic leaves the memory system idle, so it hides the traffic: while a strip is multiplied,
 //! its places in the output, the next strip and a slice of the next block are fetched.

@@ -52,7 +52,7 @@ pub struct NoSuchKernel {
 
 impl Isa {
     /// What this CPU runs, fastest first.
-    fn available() -> Vec<Self> {
+    pub fn available() -> Vec<Self> {
         let candidates = [
             #[cfg(target_arch = "x86_64")]
             ifma::Ifma::detect().map(Self::Ifma),
@@ -77,7 +77,7 @@ impl Isa {
         CHOSEN.clone()
     }
 
-    fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Portable => "portable",
             #[cfg(target_arch = "x86_64")]
@@ -92,7 +92,7 @@ impl Isa {
 #[derive(Clone, Copy, Debug)]
 pub struct Kernel {
     pub field: Field,
-    isa: Isa,
+    pub isa: Isa,
 }
 
 impl Kernel {

@@ -73,8 +73,8 @@ pub struct Entry {
 }
 
 convert! {
-    v1::Entry => Entry: |from| with_fields!(Entry: from.{name, rows, cols, labels, order, scaling},);
-    Entry => v1::Entry: |from| with_fields!(v1::Entry: from.{name, rows, cols, labels, order, scaling},);
+    v1::Entry => Entry: |it| with_fields!(Entry: it.{name, rows, cols, labels, order, scaling});
+    Entry => v1::Entry: |it| with_fields!(v1::Entry: it.{name, rows, cols, labels, order, scaling});
 }
 
 impl Message for Library {

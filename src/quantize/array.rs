@@ -39,27 +39,32 @@ macro_rules! values_from {
 }
 values_from!(f32: Single, f64: Real, i64: Integer, i128: Wide);
 
-impl Values<'_> {
-    pub(crate) fn len(&self) -> usize {
-        match self {
-            Self::Single(values) => values.len(),
-            Self::Real(values) => values.len(),
-            Self::Integer(values) => values.len(),
-            Self::Wide(values) => values.len(),
+/// Evaluates one expression on the entries of [`Values`], whatever their type.
+macro_rules! for_any_type {
+    ($values:expr, $entries:ident => $expression:expr) => {
+        match $values {
+            Values::Single($entries) => $expression,
+            Values::Real($entries) => $expression,
+            Values::Integer($entries) => $expression,
+            Values::Wide($entries) => $expression,
         }
-    }
+    };
+}
+pub(crate) use for_any_type;
 
-    /// The index of the first real for which `test` holds, found on all threads.
-    fn find_real(&self, test: impl Fn(f64) -> bool + Sync) -> Option<usize> {
-        fn find<T: Copy + Into<f64> + Sync>(
-            values: &[T],
-            test: impl Fn(f64) -> bool + Sync,
-        ) -> Option<usize> {
-            const BLOCK: usize = 1 << 12;
+impl Values<'_> {
+    /// The index and value of the first real for which `test` holds, found on all threads.
+    pub(crate) fn find_real(&self, test: impl Fn(f64) -> bool + Sync) -> Option<(usize, f64)> {
+        fn find<T: Copy + Into<f64> + Sync, F>(values: &[T], test: F) -> Option<(usize, f64)>
+        where
+            F: Fn(f64) -> bool + Sync,
+        {
+            const BLOCK: usize = 1 << 14;
+            // No early exit within a block, so that the loop vectorises.
+            let has_one = |block: &[T]| block.iter().fold(false, |any, &x| any | test(x.into()));
             let blocks = values.par_chunks(BLOCK).enumerate().by_exponential_blocks();
-            blocks.find_map_first(|(block, values)| {
-                Some(block * BLOCK + values.iter().position(|&value| test(value.into()))?)
-            })
+            let start = BLOCK * blocks.find_first(|(_, block)| has_one(block))?.0;
+            (start..values.len()).map(|at| (at, values[at].into())).find(|&(_, x)| test(x))
         }
         match self {
             Self::Single(values) => find(values, test),
@@ -93,7 +98,8 @@ pub enum ArrayError {
 /// It counts as an integer matrix when every entry is a whole number, whatever their type.
 #[derive(Clone)]
 pub struct Array<'a> {
-    pub(crate) shape: (usize, usize),
+    pub(crate) rows: usize,
+    pub(crate) cols: usize,
     pub(crate) values: Values<'a>,
     pub(crate) labels: Labels,
 }
@@ -102,12 +108,18 @@ impl<'a> Array<'a> {
     /// A matrix from a vector or a slice of its entries, row by row. A slice is not copied.
     pub fn new(rows: usize, cols: usize, values: impl Into<Values<'a>>) -> Result<Self> {
         let values = values.into();
-        if rows == 0 || cols == 0 || rows.checked_mul(cols) != Some(values.len()) {
+        let len = for_any_type!(&values, values => values.len());
+        if len == 0 || rows.checked_mul(cols) != Some(len) {
             return Err(ArrayError::Shape.into());
-        } else if let Some(at) = values.find_real(|value| !value.is_finite()) {
+        } else if let Some((at, _)) = values.find_real(|value| !value.is_finite()) {
             return Err(ArrayError::NotFinite { row: at / cols + 1, col: at % cols + 1 }.into());
         }
-        Ok(Self { shape: (rows, cols), values, labels: Labels::default() })
+        Ok(Self::unlabelled(rows, cols, values))
+    }
+
+    /// For a caller that has refused all that [`Array::new`] would.
+    pub(crate) fn unlabelled(rows: usize, cols: usize, values: Values<'a>) -> Self {
+        Self { rows, cols, values, labels: Labels::default() }
     }
 
     /// A matrix from a list of its rows.
@@ -125,13 +137,13 @@ impl<'a> Array<'a> {
 
     /// Labels the matrix. Where both factors name the inner dimension, it is matched by name.
     pub fn with_labels(self, labels: Labels) -> Result<Self> {
-        let suits = labels.suit(self.shape.0, self.shape.1);
+        let suits = labels.suit(self.rows, self.cols);
         if suits { Ok(Self { labels, ..self }) } else { Err(ArrayError::Labels.into()) }
     }
 
     /// The numbers of rows and of columns.
     pub fn shape(&self) -> (usize, usize) {
-        self.shape
+        (self.rows, self.cols)
     }
 
     /// The entries, row by row.
@@ -147,7 +159,7 @@ impl<'a> Array<'a> {
     /// The rows, with each entry as the nearest float.
     pub fn to_rows(&self) -> Vec<Vec<f64>> {
         let (entries, mut rows) =
-            (self.entries(Side::Left, None), vec![vec![0.0; self.shape.1]; self.shape.0]);
+            (self.entries(Side::Left, None), vec![vec![0.0; self.cols]; self.rows]);
         rows.iter_mut().enumerate().for_each(|(index, row)| entries.reals(index, row));
         rows
     }
@@ -160,8 +172,8 @@ impl<'a> Array<'a> {
     pub(crate) fn require_integers(&self) -> Result<(), ArrayError> {
         let inexact =
             |value: f64| value.abs() > (1u64 << 53) as f64 || value as i64 as f64 != value;
-        let Some(at) = self.values.find_real(inexact) else { return Ok(()) };
-        Err(ArrayError::NotInteger { row: at / self.shape.1 + 1, col: at % self.shape.1 + 1 })
+        let Some((at, _)) = self.values.find_real(inexact) else { return Ok(()) };
+        Err(ArrayError::NotInteger { row: at / self.cols + 1, col: at % self.cols + 1 })
     }
 
     /// The entries, with the places along each line taken in `order`.
@@ -187,7 +199,7 @@ impl Decoded {
             Numbers::Wide(values) => values[..].into(),
             Numbers::Real(values) => values[..].into(),
         };
-        Array { shape: self.shape, values, labels: self.labels.clone() }
+        Array { rows: self.shape.0, cols: self.shape.1, values, labels: self.labels.clone() }
     }
 
     /// The most that rounding can have moved any entry; 0 for integers.
@@ -217,7 +229,7 @@ impl Reordered<'_> {
 
 impl Entries for Reordered<'_> {
     fn shape(&self) -> (usize, usize) {
-        self.matrix.shape
+        self.matrix.shape()
     }
 
     fn reals(&self, row: usize, out: &mut [f64]) {

@@ -9,8 +9,8 @@ use super::{
     Balance, JOINED_LIMIT, Limbs, Lines, NumberKind, QuantizeError, Quantizer, SUM_SLACK, Scale,
     Scaling, TAME,
 };
-use crate::Error;
-use crate::field::{Buffer, Field, Matrix, OutOfMemory};
+use crate::Result;
+use crate::field::{Buffer, Field, Matrix};
 use crate::reed_solomon::Side;
 
 /// What underflow can take from a result: the two smallest positive floats.
@@ -18,10 +18,13 @@ const UNDERFLOW: f64 = 1e-323;
 /// A bound above this share of its column's largest value deserves a warning.
 const LARGE_BOUND: f64 = 0.01;
 
+/// Fills a slice with the start of the row that has this index, in the field.
+type RowSource<'a> = dyn Fn(usize, &mut [u64]) + Sync + 'a;
+
 /// The entries of a result, row by row.
 pub enum Numbers {
     Integer(Buffer<i64>),
-    Wide(Vec<i128>),
+    Wide(Buffer<i128>),
     Real(Buffer<f64>),
 }
 
@@ -66,7 +69,7 @@ impl Dequantizer {
         kind: NumberKind,
         (rows, cols): (usize, usize),
         [a, b]: [&Scaling; 2],
-    ) -> Result<Self, Error> {
+    ) -> Result<Self> {
         let (row_scales, col_scales, scaled_error) = (vec![], vec![], 0.0);
         let mut dequantizer =
             Self { kind, limbs, rows, cols, row_scales, col_scales, scaled_error };
@@ -77,11 +80,10 @@ impl Dequantizer {
             let pairs = [(a.largest, b.sum), (a.sum, b.largest), (a.length, b.length)];
             let reaches = pairs.map(|(a, b)| u128::from(a) * u128::from(b));
             let reach = reaches.into_iter().fold(u128::MAX, u128::min);
-            if reach > field.half().into() && limbs.count == 1 {
-                return Err(
-                    QuantizeError::Overflow { reach: reach as f64, limit: field.half() }.into()
-                );
-            } else if reach > field.half().into() {
+            let limit = field.half();
+            if reach > limit.into() && limbs.count == 1 {
+                return Err(QuantizeError::Overflow { reach: reach as f64, limit }.into());
+            } else if reach > limit.into() {
                 return Err(QuantizeError::BeyondLimbs { reach: a.norm * b.norm }.into());
             }
         } else if kind == NumberKind::Real {
@@ -98,15 +100,12 @@ impl Dequantizer {
         Ok(dequantizer)
     }
 
-    /// Whether a readout from a file can be used without indexing out of bounds.
+    /// Whether one from a file can be used without indexing out of bounds.
     pub fn is_valid(&self) -> bool {
         let scaled = (self.row_scales.len(), self.col_scales.len());
         let expected = if self.kind == NumberKind::Real { (self.rows, self.cols) } else { (0, 0) };
-        self.limbs.is_valid()
-            && self.rows > 0
-            && self.cols > 0
-            && scaled == expected
-            && self.scaled_error >= 0.0
+        let is_filled = self.rows > 0 && self.cols > 0;
+        self.limbs.is_valid() && is_filled && scaled == expected && self.scaled_error >= 0.0
     }
 
     /// No entry is further than this from the exact product of the numbers as they were read.
@@ -130,33 +129,18 @@ impl Dequantizer {
     }
 
     /// The product, from a function that gives the start of any row of it in the field.
-    pub fn read(
-        &self,
-        field: Field,
-        row: impl Fn(usize, &mut [u64]) + Sync,
-    ) -> Result<Numbers, Error> {
+    pub fn read(&self, field: Field, row: impl Fn(usize, &mut [u64]) + Sync) -> Result<Numbers> {
         let limbs = self.limbs;
         let joined = |residues: &[u64], col: usize| {
             let entry = |a: usize, b: usize| residues[(a * self.cols + col) * limbs.count + b];
             limbs.join(|a| limbs.join(|b| field.signed(entry(a, b)).into()))
         };
         Ok(match (self.kind, limbs.count) {
-            (NumberKind::Modular, _) => {
-                Numbers::Integer(self.convert(&row, |_, residues, out| {
-                    out.iter_mut().zip(residues).for_each(|(out, &residue)| *out = residue as i64);
-                })?)
-            }
+            (NumberKind::Modular, _) => Numbers::Integer(self.map(&row, |it, col| it[col] as i64)?),
             (NumberKind::Integer, 1) => {
-                Numbers::Integer(self.convert(&row, |_, residues, out| {
-                    out.iter_mut().zip(residues).for_each(|(out, &it)| *out = field.signed(it));
-                })?)
+                Numbers::Integer(self.map(&row, |it, col| field.signed(it[col]))?)
             }
-            (NumberKind::Integer, _) => Numbers::Wide(
-                self.convert(&row, |_, residues, out: &mut [i128]| {
-                    out.iter_mut().enumerate().for_each(|(col, out)| *out = joined(residues, col));
-                })?
-                .to_vec(),
-            ),
+            (NumberKind::Integer, _) => Numbers::Wide(self.map(&row, joined)?),
             (NumberKind::Real, count) => {
                 let unscaler = Unscaler::new(self);
                 let product = self.convert(&row, |index, residues, out: &mut [f64]| {
@@ -176,12 +160,23 @@ impl Dequantizer {
         })
     }
 
+    /// The product whose entries `entry` makes from the rows of a row's limbs, and a column.
+    fn map<T: Pod + Send>(
+        &self,
+        row: &RowSource,
+        entry: impl Fn(&[u64], usize) -> T + Sync,
+    ) -> Result<Buffer<T>> {
+        self.convert(row, |_, residues, out| {
+            out.iter_mut().zip(0..).for_each(|(out, col)| *out = entry(residues, col))
+        })
+    }
+
     /// Calls `each` with every row's index, the rows of its limbs in the field, and its place.
     fn convert<T: Pod + Send>(
         &self,
-        row: &(impl Fn(usize, &mut [u64]) + Sync),
+        row: &RowSource,
         each: impl Fn(usize, &[u64], &mut [T]) + Sync,
-    ) -> Result<Buffer<T>, OutOfMemory> {
+    ) -> Result<Buffer<T>> {
         let (count, mut product) = (self.limbs.count, Buffer::zeros(self.rows * self.cols)?);
         let scratch = || vec![0; count * count * self.cols];
         let rows = product.par_chunks_mut(self.cols).enumerate();
@@ -249,7 +244,7 @@ pub fn restore(
         NumberKind::Modular => {
             (Numbers::Integer(bytemuck::cast_slice(&stored.data).to_vec().into()), 0.0)
         }
-        NumberKind::Integer => (Numbers::Wide(integers.collect()), 0.0),
+        NumberKind::Integer => (Numbers::Wide(Vec::from_iter(integers).into()), 0.0),
         NumberKind::Real => {
             let (shifts, least) =
                 (shifts(side, balance, lines.inner()), Scale::least(&scaling.scales));

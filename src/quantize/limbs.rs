@@ -28,18 +28,14 @@ impl Limbs {
 
     /// The widest limbs of which `inner` products still sum to at most (p−1)/2. Reals take two;
     /// integers take enough for 32 bits, or for their `largest` if that has more.
-    pub fn double(
-        field: Field,
-        inner: usize,
-        largest: Option<u128>,
-    ) -> Result<Self, QuantizeError> {
+    pub fn double(field: Field, inner: usize, largest: Option<u128>) -> crate::Result<Self> {
         let refusal = || QuantizeError::TooManyLimbs { prime: field.prime(), terms: inner };
         let most = (field.half() / inner as u64).isqrt();
         let bits = most.checked_ilog2().filter(|&log| log > 0).ok_or_else(refusal)? + 1;
         // One bit for the sign, and one since signed digits reach a little less far upward.
         let needed = largest.map_or(0, |largest| largest.max(u32::MAX.into()).ilog2() + 3);
         let limbs = Self { count: needed.div_ceil(bits).max(2) as usize, bits };
-        limbs.is_valid().then_some(limbs).ok_or_else(refusal)
+        Ok(limbs.is_valid().then_some(limbs).ok_or_else(refusal)?)
     }
 
     pub fn is_valid(self) -> bool {

@@ -54,10 +54,8 @@ impl Lines {
 
     pub fn tasks(self) -> impl IndexedParallelIterator<Item = Range<usize>> {
         let size = self.task_rows();
-        (0..self.rows)
-            .into_par_iter()
-            .step_by(size)
-            .map(move |start| start..self.rows.min(start + size))
+        let starts = (0..self.rows).into_par_iter().step_by(size);
+        starts.map(move |start| start..self.rows.min(start + size))
     }
 
     /// Adds a row's `term`s to a task's totals, which start empty.
@@ -70,10 +68,7 @@ impl Lines {
         merge: impl Fn(T, T) -> T,
     ) {
         let add = |totals: &mut [T], values: &[V]| {
-            totals
-                .iter_mut()
-                .zip(values)
-                .for_each(|(total, &value)| *total = merge(*total, term(value)));
+            totals.iter_mut().zip(values).for_each(|(total, &it)| *total = merge(*total, term(it)));
         };
         if self.side == Side::Right {
             totals.resize(row.len(), T::default());

@@ -14,6 +14,7 @@ mod real;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use array::for_any_type;
 pub use array::{Array, ArrayError, Decoded, Values};
 pub use balance::{Balance, Profile};
 pub use dequantize::{Dequantizer, Numbers, restore};

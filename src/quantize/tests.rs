@@ -76,7 +76,7 @@ fn reals(numbers: Numbers) -> Vec<f64> {
 fn integers(quantizer: Quantizer, a: &Dense, b: &Dense) -> Result<Vec<i128>, Error> {
     Ok(match product(quantizer, [NumberKind::Integer; 2], a, b)?.0 {
         Numbers::Integer(values) => values.iter().map(|&value| value.into()).collect(),
-        Numbers::Wide(values) => values,
+        Numbers::Wide(values) => values.to_vec(),
         Numbers::Real(_) => panic!("not integer"),
     })
 }

@@ -9,7 +9,7 @@ use super::locate::locate_errors;
 use super::{Interpolator, power};
 use crate::kernel::Kernel;
 
-/// Elements of all the words together that are checked at a time, within L2.
+/// Elements of all the servers together that are checked at a time, within L2.
 const STRIPE_ELEMENTS: usize = 1 << 16;
 
 /// One server's values of many polynomials: a response or a shard.
@@ -29,25 +29,25 @@ pub struct Codeword {
 }
 
 impl Codeword {
-    /// The indices, in order, of the at most `tolerated` servers without which the rest form such a
+    /// The indices, in order, of at most `tolerated` servers without which the rest form such a
     /// codeword. The set is unique if `tolerated` is at most half the servers beyond `dimension`.
-    pub fn find_wrong(self, words: &[Evaluations], tolerated: usize) -> Option<Vec<usize>> {
+    pub fn find_wrong(self, servers: &[Evaluations], tolerated: usize) -> Option<Vec<usize>> {
         let (Self { dimension, lift, .. }, field) = (self, self.kernel.field);
-        let (mut kept, mut wrong) = (Vec::from_iter(0..words.len()), Vec::new());
-        // Leaving words out cannot spoil the positions that have passed already.
+        let (mut kept, mut wrong) = (Vec::from_iter(0..servers.len()), Vec::new());
+        // Leaving servers out cannot spoil the positions that have passed already.
         let mut position = 0;
         loop {
-            let others: Vec<Evaluations> = kept.iter().map(|&index| words[index]).collect();
+            let others: Vec<Evaluations> = kept.iter().map(|&index| servers[index]).collect();
             let Some(found) = self.first_disagreement(&others, position) else {
                 wrong.sort_unstable();
                 return Some(wrong);
             };
             position = found;
-            let lifted = |word: &Evaluations| {
-                field.mul(word.values[found], field.pow(word.point, lift as u64))
+            let lifted = |server: &Evaluations| {
+                field.mul(server.values[found], field.pow(server.point, lift as u64))
             };
             let (points, values): (Vec<u64>, Vec<u64>) =
-                others.iter().map(|word| (word.point, lifted(word))).unzip();
+                others.iter().map(|server| (server.point, lifted(server))).unzip();
             for index in locate_errors(field, &points, &values, dimension)?.into_iter().rev() {
                 wrong.push(kept.remove(index));
             }
@@ -57,17 +57,18 @@ impl Codeword {
         }
     }
 
-    /// A position, in the first stripe from `from` on that has one, where the first `dimension` words
-    /// fail to predict another.
-    fn first_disagreement(self, words: &[Evaluations], from: usize) -> Option<usize> {
+    /// A position, in the first stripe from `from` on that has one, where the values of the first
+    /// `dimension` servers fail to predict another's.
+    fn first_disagreement(self, servers: &[Evaluations], from: usize) -> Option<usize> {
         let (Self { kernel, dimension, lift }, field) = (self, self.kernel.field);
-        let (base, rest) = words.split_at(dimension);
+        let (base, rest) = servers.split_at(dimension);
         let len = rest.first()?.values.len();
-        let interpolator = Interpolator::new(field, base.iter().map(|word| word.point).collect());
-        let predictor = |word: &Evaluations| {
-            let mut weights = interpolator.value_weights(word.point);
+        let interpolator =
+            Interpolator::new(field, base.iter().map(|server| server.point).collect());
+        let predictor = |server: &Evaluations| {
+            let mut weights = interpolator.value_weights(server.point);
             interpolator.lift(&mut weights, lift);
-            let lowered = power(field, word.point, -(lift as i64));
+            let lowered = power(field, server.point, -(lift as i64));
             weights.into_iter().map(|weight| field.mul(weight, lowered)).collect()
         };
         let predictors: Vec<Vec<u64>> = rest.iter().map(predictor).collect();
@@ -75,11 +76,12 @@ impl Codeword {
         let stripes = (from / size..len.div_ceil(size)).into_par_iter();
         let check = |predicted: &mut Vec<u64>, stripe: usize| {
             let range = stripe * size..len.min((stripe + 1) * size);
-            let inputs: Vec<&[u64]> = base.iter().map(|word| &word.values[range.clone()]).collect();
+            let inputs: Vec<&[u64]> =
+                base.iter().map(|server| &server.values[range.clone()]).collect();
             predicted.resize(range.len(), 0);
-            rest.iter().zip(&predictors).find_map(|(word, weights)| {
+            rest.iter().zip(&predictors).find_map(|(server, weights)| {
                 kernel.combine(weights, &inputs, predicted);
-                let actual = &word.values[range.clone()];
+                let actual = &server.values[range.clone()];
                 let first = || predicted.iter().zip(actual).position(|(a, b)| a != b);
                 if predicted[..] == *actual { None } else { Some(range.start + first()?) }
             })

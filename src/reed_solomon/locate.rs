@@ -1,4 +1,4 @@
-//! Which values of a received word are wrong.
+//! Finding the wrong values among the evaluations of one polynomial.
 
 use super::Interpolator;
 use crate::field::Field;

@@ -27,12 +27,8 @@ impl Holdings {
         }
         let shard = |wanted: ShardHeader| {
             let (library, held) = (wanted.library.to_string(), held.clone());
-            find(Header::Shard(wanted)).ok_or(ServeError::NoShard {
-                server,
-                strategy,
-                library,
-                held,
-            })
+            let lack = ServeError::NoShard { server, strategy, library, held };
+            find(Header::Shard(wanted)).ok_or(lack)
         };
         Ok((shard(right)?, left.map(shard).transpose()?))
     }

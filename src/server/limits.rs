@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use super::ServeError;
 use crate::strategy::cost::Cost;
 use crate::wire::{Head, QueryHeader};
 
@@ -38,21 +37,16 @@ impl fmt::Display for Limit {
 }
 
 impl Limit {
-    pub(super) fn check(
-        self,
-        most: u128,
-        head: &Head,
-        query: &QueryHeader,
-    ) -> Result<(), ServeError> {
+    /// How much of this a query demands.
+    pub(super) fn demand(self, head: &Head, query: &QueryHeader) -> u128 {
         let (spec, shape) = (&query.spec, query.spec.shape);
-        let found = match self {
+        match self {
             Self::HeaderBytes => head.header_len as u128,
             Self::Dimension => shape.rows.max(shape.inner).max(shape.cols) as u128,
             Self::Servers => query.servers as u128,
             Self::QueryBytes => head.frame_len() as u128,
             Self::ResponseBytes => 8 * spec.response_len() as u128,
             Self::Work => Cost::new(spec, query.servers).serve,
-        };
-        if found > most { Err(ServeError::OverLimit { limit: self, found, most }) } else { Ok(()) }
+        }
     }
 }

@@ -151,7 +151,10 @@ impl<'a> Server<'a> {
     /// What a query is answered from, if it is within the limits.
     fn select<'h>(&self, head: &'h Head) -> Result<(&'h QueryHeader, Selection<'_>), ServeError> {
         let Header::Query(header) = &head.header else { unreachable!("only queries come here") };
-        self.limits.iter().try_for_each(|&(limit, most)| limit.check(most, head, header))?;
+        let demands = self.limits.iter().map(|&(it, most)| (it, it.demand(head, header), most));
+        if let Some((limit, found, most)) = { demands }.find(|(_, found, most)| found > most) {
+            return Err(ServeError::OverLimit { limit, found, most });
+        }
         Ok((header, self.holdings.select(header, head.field)?))
     }
 

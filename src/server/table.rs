@@ -21,11 +21,8 @@ impl<'a> Precompute<'a> {
         let field = right.head.field;
         let pair = left.shard().zip(right.shard());
         let Some((a, b)) = pair.filter(|(a, b)| a.pairs_with(b) && left.head.field == field) else {
-            return Err(ServeError::Unpaired {
-                left: left.input.clone(),
-                right: right.input.clone(),
-            }
-            .into());
+            let (left, right) = (left.input.clone(), right.input.clone());
+            return Err(ServeError::Unpaired { left, right }.into());
         };
         let header = TableHeader { server: b.server, left: a.clone(), right: b.clone() };
         let head = Head::new(field, Header::Table(header.clone()), 0)?;

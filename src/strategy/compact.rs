@@ -1,7 +1,7 @@
 //! `compact`: the paper's strategy, from its Sections III (own matrix) and IV (stored matrix).
 //!
 //! A server gets one share of A, or selectors that fold its left-hand shard into one, and
-//! selectors that fold its right-hand shard into one block. It responds with the product of the two.
+//! selectors that fold its right-hand shard into one block. It responds with their product.
 
 use serde::{Deserialize, Serialize};
 

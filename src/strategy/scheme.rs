@@ -121,11 +121,7 @@ impl Scheme {
     }
 
     /// The check of a strategy with fixed exponents, which can make only the `possible` splits.
-    pub(super) fn check_fixed(
-        &self,
-        fits: bool,
-        possible: &'static str,
-    ) -> Result<(), SchemeError> {
+    pub fn check_fixed(&self, fits: bool, possible: &'static str) -> Result<(), SchemeError> {
         match self.degrees {
             _ if !fits => Err(SchemeError::Split { strategy: self.strategy, possible }),
             Some(_) => Err(SchemeError::StrayDegrees),

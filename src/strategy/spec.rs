@@ -167,7 +167,7 @@ impl QuerySpec {
     /// Cuts a query's elements into its parts.
     pub fn cut<'a>(&self, mut query: &'a [u64]) -> Vec<(Part, &'a [u64])> {
         let take = |part: Part| {
-            let elements = query.split_off(..part.len()).expect("a query of this form");
+            let elements = query.split_off(..part.len()).expect("a query of this spec");
             (part, elements)
         };
         self.parts().into_iter().map(take).collect()

@@ -41,8 +41,8 @@ convert! {
 
 /// Builds a struct from the listed fields of another, converted, and then from further fields.
 macro_rules! with_fields {
-    ($($type:ident)::+: $from:ident.{$($field:ident),*}, $($further:tt)*) => {
-        $($type)::+ { $($field: $crate::wire::Convert::convert($from.$field),)* $($further)* }
+    ($($type:ident)::+: $from:ident.{$($field:ident),*} $(, $($further:tt)*)?) => {
+        $($type)::+ { $($field: $crate::wire::Convert::convert($from.$field),)* $($($further)*)? }
     };
 }
 

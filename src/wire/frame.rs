@@ -16,8 +16,11 @@ use crate::kernel::Kernel;
 /// Elements under one checksum: 32 KiB, which stays in L1 or L2 between its check and its use.
 pub const CHUNK: usize = 4096;
 
-/// Bytes that several frames may lie in: a mapped file, say.
-pub(super) type SharedBytes = Arc<dyn AsRef<[u8]> + Send + Sync + RefUnwindSafe>;
+/// Bytes that messages can lie in with no copy, such as a `Vec<u8>` or a mapped file.
+pub trait SharedBuffer: AsRef<[u8]> + Send + Sync + RefUnwindSafe + 'static {}
+impl<T: AsRef<[u8]> + Send + Sync + RefUnwindSafe + 'static> SharedBuffer for T {}
+
+pub(super) type SharedBytes = Arc<dyn SharedBuffer>;
 
 /// A frame whose head is checked. Its elements are not, until one of the `check` methods says so.
 /// A clone shares the bytes.

@@ -109,7 +109,7 @@ impl Header {
                 check_point(query.point, field)?;
                 let agrees = query.left_library.is_some() == (query.spec.shape.left_matrices > 0);
                 require(agrees, "the left library does not match the problem")?;
-                check_form(&query.spec, query.servers)?;
+                check_spec(&query.spec, query.servers)?;
                 Ok(query.spec.query_len())
             }
             Self::Response(response) => {
@@ -169,8 +169,8 @@ fn check_point(point: u64, field: Field) -> Result<(), FormatError> {
     require((1..field.prime()).contains(&point), "the server's point is zero or outside the field")
 }
 
-/// After this, no size that the form derives can overflow.
-pub fn check_form(spec: &QuerySpec, servers: usize) -> Result<(), FormatError> {
+/// After this, no size that the spec derives can overflow.
+pub fn check_spec(spec: &QuerySpec, servers: usize) -> Result<(), FormatError> {
     let QuerySpec { scheme, shape } = spec;
     scheme.check().map_err(malformed)?;
     require(scheme.threshold() <= servers, "the threshold is above the number of servers")?;

@@ -55,8 +55,7 @@ where
         }
         let mut bytes = [0; LEN];
         let decoded = hex::decode_to_slice(String::deserialize(deserializer)?, &mut bytes);
-        decoded
-            .map_err(|_| D::Error::custom(format!("expected {} hexadecimal digits", 2 * LEN)))?;
-        Ok(Self(bytes))
+        let refusal = |_| D::Error::custom(format!("expected {} hexadecimal digits", 2 * LEN));
+        decoded.map(|()| Self(bytes)).map_err(refusal)
     }
 }

@@ -1,9 +1,8 @@
 //! The public API's view of frames: one type for each kind, and their encoding.
 
 use std::io::{Read, Write};
-use std::panic::RefUnwindSafe;
 
-use super::{Frame, FrameKind, FrameReader};
+use super::{Frame, FrameKind, FrameReader, SharedBuffer};
 use crate::Result;
 
 /// Something that crosses a network or rests on a disk. Its bytes are those of the command line's
@@ -36,7 +35,7 @@ macro_rules! frame_types {
 
         impl $name {
             /// Uses `bytes` where they lie, such as a mapped file, with no copy.
-            pub fn in_place(bytes: impl AsRef<[u8]> + Send + Sync + RefUnwindSafe + 'static) -> Result<Self> {
+            pub fn in_place(bytes: impl SharedBuffer) -> Result<Self> {
                 read(FrameReader::in_place(UNNAMED, bytes), FrameKind::$kind).map(Self)
             }
 

@@ -19,11 +19,11 @@ mod writer;
 
 pub use convert::Convert;
 pub use error::{FormatError, require, within};
-pub use frame::{CHUNK, Frame};
+pub use frame::{CHUNK, Frame, SharedBuffer};
 pub use head::{Head, MAGIC};
 pub use headers::{
     FrameKind, Header, MaskSource, QueryHeader, ResponseHeader, ShardHeader, TableHeader,
-    check_form,
+    check_spec,
 };
 pub use id::{Digest, Hex, Id};
 pub use message::{LookupTable, Message, Query, Response, Shard, UNNAMED};

@@ -3,12 +3,11 @@
 use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::ops::Range;
-use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
 use memchr::memmem;
 
-use super::{FormatError, Frame, FrameKind, Head, MAGIC, SharedBytes, is_json};
+use super::{FormatError, Frame, FrameKind, Head, MAGIC, SharedBuffer, SharedBytes, is_json};
 use crate::field::OutOfMemory;
 use crate::{Error, Result};
 
@@ -44,10 +43,7 @@ impl<'a> FrameReader<'a> {
     }
 
     /// A reader whose frames use `bytes` where they lie, with no copy.
-    pub fn in_place(
-        input: &str,
-        bytes: impl AsRef<[u8]> + Send + Sync + RefUnwindSafe + 'static,
-    ) -> Self {
+    pub fn in_place(input: &str, bytes: impl SharedBuffer) -> Self {
         Self { input: input.into(), origin: Origin::Whole { bytes: Arc::new(bytes), at: 0 } }
     }
 

@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::CommandFactory;
 use clap_complete::{Generator, Shell};
 
-use crate::cli::fs::{self, Access, Output};
+use crate::cli::fs::{self, Access, OrExplain, Output};
 use crate::cli::render::manual;
 use crate::cli::{Cli, print};
 
@@ -57,8 +57,7 @@ impl Args {
         if fs::is_standard(&self.output) {
             return print(&pages[0].1);
         }
-        std::fs::create_dir_all(&self.output)
-            .map_err(|error| fs::explain("write", &self.output, error))?;
+        std::fs::create_dir_all(&self.output).or_explain("write", &self.output)?;
         pages.iter().try_for_each(|(name, content)| {
             Ok(Output::save(&self.output.join(name), Access::Public, content)?)
         })

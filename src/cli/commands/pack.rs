@@ -9,6 +9,7 @@ use serde_json::Value;
 use crate::cli::fs::{self, Access, Input, Output};
 use crate::inspect::pack;
 
+const SOURCE: &str = "`privmul inspect --json`";
 const EXAMPLES: &str = r"Examples:
   # The same bytes again
   privmul inspect --json 3.response | privmul pack | cmp - 3.response
@@ -41,18 +42,13 @@ impl Args {
         for (object, number) in
             serde_json::Deserializer::from_slice(&text).into_iter::<Value>().zip(1..)
         {
-            let object = object.with_context(|| {
-                format!("{name} is not the JSON that `privmul inspect --json` prints")
-            })?;
+            let object = object.context(format!("{name} is not the JSON that {SOURCE} prints"))?;
             if object["kind"] == "query" || object["kind"] == "ticket" {
                 access = Access::Secret;
             }
             frames.push(pack(object).with_context(|| format!("{name}, object {number}"))?);
         }
-        ensure!(
-            !frames.is_empty(),
-            "{name} is empty; give it what `privmul inspect --json` prints"
-        );
+        ensure!(!frames.is_empty(), "{name} is empty; give it what {SOURCE} prints");
         let mut output = Output::create(&self.output, access)?;
         frames.iter().try_for_each(|frame| output.write_all(frame))?;
         Ok(output.commit()?)

@@ -93,11 +93,8 @@ impl Args {
             Output::save(path, Access::Public, plan.svg(self.view).as_bytes())?;
         }
         if !drawn_to_stdout {
-            print(if self.json {
-                outlined(&plan)
-            } else {
-                std::fmt::from_fn(|f| plan.write_table(f)).to_string().into()
-            })?;
+            let table = || std::fmt::from_fn(|f| plan.write_table(f)).to_string().into();
+            print(if self.json { outlined(&plan) } else { table() })?;
         }
         plan.obstacle().map_or(Ok(()), |obstacle| bail!(obstacle))
     }

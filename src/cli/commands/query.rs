@@ -2,11 +2,11 @@
 
 use std::fs::DirBuilder;
 use std::os::unix::fs::DirBuilderExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::cli::fs::{self, Access, Output};
+use crate::cli::fs::{self, Access, OrExplain, Output};
 use crate::cli::{Asking, Console, usage};
 use crate::{Message, Progress, Queries};
 
@@ -51,50 +51,45 @@ impl Args {
         fs::refuse_binary(&self.output)?;
         let inquiry = self.asking.open()?;
         let queries = inquiry.queries(console)?;
-        save(&queries, &self.ticket, &self.output, &inquiry.inputs(), console)
+        self.save(&queries, &inquiry.inputs(), console)
     }
-}
 
-/// Writes the ticket, and the queries into a folder or, for `-`, to standard output. The ticket is
-/// in place before any query is.
-fn save(
-    queries: &Queries,
-    ticket_path: &Path,
-    folder: &Path,
-    inputs: &[PathBuf],
-    console: &Console,
-) -> Result<()> {
-    let servers = queries.ticket().servers();
-    let path = |server: usize| folder.join(format!("server-{server}.query"));
-    let paths: Vec<PathBuf> = (1..=servers).map(path).collect();
-    if !fs::is_standard(folder) {
-        let made = DirBuilder::new().recursive(true).mode(0o700).create(folder);
-        made.map_err(|error| fs::explain("write", folder, error))?;
-    }
-    fs::refuse_overwrite(ticket_path, inputs.iter().chain(&paths))?;
-    let mut ticket = Output::create(ticket_path, Access::Secret)?;
-    queries.ticket().write_to(&mut ticket)?;
-    console.stage("sharing", servers * queries.ticket().spec.query_len());
+    /// Writes the ticket, and the queries into a folder or, for `-`, to standard output. The ticket
+    /// is in place before any query is.
+    fn save(&self, queries: &Queries, inputs: &[PathBuf], console: &Console) -> Result<()> {
+        let Self { ticket: ticket_path, output: folder, .. } = self;
+        let servers = queries.ticket().servers();
+        let path = |server: usize| folder.join(format!("server-{server}.query"));
+        let paths: Vec<PathBuf> = (1..=servers).map(path).collect();
+        if !fs::is_standard(folder) {
+            DirBuilder::new()
+                .recursive(true)
+                .mode(0o700)
+                .create(folder)
+                .or_explain("write", folder)?;
+        }
+        fs::refuse_overwrite(ticket_path, inputs.iter().chain(&paths))?;
+        let mut ticket = Output::create(ticket_path, Access::Secret)?;
+        queries.ticket().write_to(&mut ticket)?;
+        console.stage("sharing", servers * queries.ticket().spec.query_len());
 
-    if fs::is_standard(folder) {
-        let mut out = Output::create(folder, Access::Secret)?;
-        ticket.commit()?;
-        return Ok(
-            (1..=servers).try_for_each(|server| queries.write([(server, &mut out)], console))?
-        );
+        if fs::is_standard(folder) {
+            let mut out = Output::create(folder, Access::Secret)?;
+            ticket.commit()?;
+            let send = |server| queries.write([(server, &mut out)], console);
+            return Ok((1..=servers).try_for_each(send)?);
+        }
+        let outputs = paths.iter().map(|path| Output::one_of(servers, path, Access::Secret));
+        let mut outputs: Vec<Output> = outputs.collect::<Result<_, _>>()?;
+        let mut ticket = Some(ticket);
+        // A FIFO's reader sees its query at once; a file is seen only when it is committed.
+        if outputs.iter().any(|output| matches!(output, Output::Direct(..))) {
+            ticket.take().map_or(Ok(()), Output::commit)?;
+        }
+        queries.write((1..).zip(&mut outputs), console)?;
+        ticket.into_iter().chain(outputs).try_for_each(Output::commit)?;
+        // An earlier query for more servers would otherwise leave some of its shares behind.
+        let mut stale = (servers + 1..).map(path).take_while(|path| path.is_file());
+        Ok(stale.try_for_each(|path| std::fs::remove_file(&path).or_explain("remove", &path))?)
     }
-    let outputs = paths.iter().map(|path| Output::one_of(servers, path, Access::Secret));
-    let mut outputs: Vec<Output> = outputs.collect::<Result<_, _>>()?;
-    let mut ticket = Some(ticket);
-    // A FIFO's reader sees its query at once; a file is seen only when it is committed.
-    if outputs.iter().any(|output| matches!(output, Output::Direct(..))) {
-        ticket.take().map_or(Ok(()), Output::commit)?;
-    }
-    queries.write((1..).zip(&mut outputs), console)?;
-    ticket.into_iter().chain(outputs).try_for_each(Output::commit)?;
-    // An earlier query for more servers would otherwise leave some of its shares behind.
-    let mut stale = (servers + 1..).map(path).take_while(|path| path.is_file());
-    Ok(stale.try_for_each(|path| {
-        std::fs::remove_file(&path).map_err(|error| fs::explain("remove", &path, error))
-    })?)
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 
 use crate::Progress;
 use crate::cli::Console;
-use crate::cli::fs::{self, Access, Pending};
+use crate::cli::fs::{Access, OrExplain, Pending};
 use crate::cli::matrix_io::{self, Format};
 use crate::cli::render::bound;
 use crate::cli::shard_files::{open_shards, recover};
@@ -52,7 +52,7 @@ impl Args {
         let (folder, frames) = (&self.output, open_shards(&self.shards, console));
         let recovery = recover(&frames, self.library.as_deref(), console)?;
         let count = recovery.library().names().len();
-        std::fs::create_dir_all(folder).map_err(|error| fs::explain("write", folder, error))?;
+        std::fs::create_dir_all(folder).or_explain("write", folder)?;
         let mut staged = Vec::new();
         let mut stage = |name: &str, write: &dyn Fn(&mut dyn Write) -> Result<()>| {
             let path = folder.join(name);
@@ -71,9 +71,9 @@ impl Args {
         for (index, name) in recovery.library().names().enumerate() {
             let (matrix, name) =
                 (recovery.restore(index)?, format!("{name}.{}", self.format.extension()));
-            let table = matrix.array().into();
+
             stage(&name, &|out| {
-                matrix_io::write(&table, self.format, out).with_context(|| name.clone())
+                matrix_io::write(&matrix.array(), self.format, out).with_context(|| name.clone())
             })?;
             worst = worst.max(matrix.error_bound());
             console.advance(1);

@@ -70,18 +70,15 @@ impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         fs::refuse_binary(&self.output)?;
         fs::refuse_overwrite(&self.output, self.shards.iter().chain([&self.query]))?;
-        let limits = [
-            (Limit::HeaderBytes, self.limits.max_header_bytes),
-            (Limit::Dimension, self.limits.max_dimension),
-            (Limit::Servers, self.limits.max_servers),
-            (Limit::QueryBytes, self.limits.max_query_bytes),
-            (Limit::ResponseBytes, self.limits.max_response_bytes),
-            (Limit::Work, self.limits.max_work),
-        ];
-        let mut server = open_server(&self.shards, console)?.with_progress(console);
-        for (limit, most) in limits {
-            server = server.with_limit(limit, most as u128);
-        }
+        let (flags, server) = (&self.limits, open_server(&self.shards, console)?);
+        let server = server
+            .with_progress(console)
+            .with_limit(Limit::HeaderBytes, flags.max_header_bytes as u128)
+            .with_limit(Limit::Dimension, flags.max_dimension as u128)
+            .with_limit(Limit::Servers, flags.max_servers as u128)
+            .with_limit(Limit::QueryBytes, flags.max_query_bytes as u128)
+            .with_limit(Limit::ResponseBytes, flags.max_response_bytes as u128)
+            .with_limit(Limit::Work, flags.max_work as u128);
         let (queries, mut out) =
             (fs::frames(&self.query)?, Output::create(&self.output, Access::Public)?);
         server.serve_frames(queries, &mut out, |error| console.warn(&with_remedy(&error)))?;

@@ -16,8 +16,8 @@ use crate::quantize::NumberKind;
 use crate::reed_solomon::Side;
 use crate::strategy::{Problem, Scheme, Setting};
 use crate::{
-    BalanceChoice, ErrorKind, Library, Precision, Progress, ShardWriter, Store, StoreOptions,
-    Strategy,
+    BalanceChoice, Error, ErrorKind, Library, Precision, Progress, ShardWriter, Store,
+    StoreOptions, Strategy,
 };
 
 const EXAMPLES: &str = "\
@@ -73,7 +73,8 @@ pub struct Args {
     balance: Option<BalanceChoice>,
     /// Store left-hand factors for this library, with its servers and settings
     #[arg(long, value_name = "LIBRARY")]
-    #[arg(conflicts_with_all = ["servers", "k", "prime", "points", "modular", "precision", "balance"])]
+    #[arg(conflicts_with_all = ["servers", "k", "prime", "points"])]
+    #[arg(conflicts_with_all = ["modular", "precision", "balance"])]
     left_of: Option<PathBuf>,
     /// Replace a library that the folder holds
     #[arg(long)]
@@ -93,12 +94,10 @@ impl Args {
             Some(right) => right.blame(Store::left_of(&right.library))?,
             None => Store::new(self.store_options()?)?,
         };
-        let folder = LibraryFolder { path: &self.output, force: self.force };
+        let folder = LibraryFolder { path: &self.output, force: self.force, console };
         folder.files_to_replace()?;
-        fs::refuse_overwrite(
-            &self.output.join(MANIFEST_FILE),
-            right.iter().map(|right| &right.path),
-        )?;
+        let manifest = self.output.join(MANIFEST_FILE);
+        fs::refuse_overwrite(&manifest, right.iter().map(|right| &right.path))?;
         let sources = Source::all(&self.matrices, console)?;
         let options = self.reading.options(if right.is_some() { Side::Left } else { Side::Right });
         scan_inputs(&mut store, &sources, &options, console)?;
@@ -110,7 +109,7 @@ impl Args {
             source.read(&options, |matrix| writer.write(&matrix.array).context(matrix.origin))?;
         }
         let (library, shards) = writer.finish()?;
-        folder.commit(staging, &library, &shards, console)?;
+        folder.commit(staging, &library, &shards)?;
         let (matrices, size) = (counted(library.names().len(), "matrix"), shards[0].position());
         let shards = format!("{} of {}", counted(library.servers(), "shard"), bytes(size as f64));
         let enough = format!("any {} of them can restore the library", library.k());
@@ -124,12 +123,10 @@ impl Args {
         let Self { prime, modular, precision, balance, .. } = *self;
         let (servers, k) = self.servers.zip(self.k).expect("clap requires them without --left-of");
         let points = self.points.clone();
-        match points.as_ref().map(Vec::len).filter(|&count| count != servers) {
-            Some(count) => usage(format!(
-                "--points has {count} points for {servers} servers; give one for each"
-            )),
-            None => Ok(StoreOptions { servers, k, prime, points, modular, precision, balance }),
+        if let Some(count) = points.as_ref().map(Vec::len).filter(|&count| count != servers) {
+            usage(format!("--points has {count} points for {servers} servers; give one for each"))?
         }
+        Ok(StoreOptions { servers, k, prime, points, modular, precision, balance })
     }
 }
 
@@ -150,15 +147,15 @@ fn scan_inputs(
             if is_new || matrix.reading.has_caveats || origins.len() < READINGS_TOLD {
                 matrix.tell(console);
             }
-            store.scan(&matrix.name, &matrix.array).map_err(|error| {
-                let culprit = match error.kind() {
-                    ErrorKind::Library(LibraryError::SameName { first, .. }) => {
-                        format!("{} and {}", origins[*first], matrix.origin)
-                    }
-                    _ => matrix.origin.clone(),
-                };
-                anyhow::Error::new(error).context(culprit)
-            })?;
+            let culprit = |error: &Error| match error.kind() {
+                ErrorKind::Library(LibraryError::SameName { first, .. }) => {
+                    format!("{} and {}", origins[*first], matrix.origin)
+                }
+                _ => matrix.origin.clone(),
+            };
+            store
+                .scan(&matrix.name, &matrix.array)
+                .map_err(|it| it.clone().about(&culprit(&it)))?;
             origins.push(matrix.origin);
             Ok(())
         })?;
@@ -186,9 +183,7 @@ fn tell_balance(writer: &ShardWriter<Appender>, console: &Console) {
 fn warn_if_too_few_servers(library: &Library, console: &Console) {
     let setting = Setting { problem: Problem::Own, k: library.k(), secrecy: 1, privacy: 1 };
     let needs = |&strategy: &Strategy| {
-        Scheme::new(strategy, setting, [1, 1], None)
-            .ok()
-            .map(|scheme| (scheme.threshold(), strategy))
+        Some((Scheme::new(strategy, setting, [1, 1], None).ok()?.threshold(), strategy))
     };
     let least = Strategy::ALL.iter().filter_map(needs).min_by_key(|(servers, _)| *servers);
     if let Some(((usual, _), (least, strategy))) = needs(&Strategy::default()).zip(least)

@@ -8,7 +8,7 @@ use std::path::Path;
 
 use memmap2::{Mmap, MmapOptions};
 
-use super::explain;
+use super::OrExplain;
 use crate::wire::{Frame, FrameReader};
 
 /// Shorter files are read, which is quicker than mapping them.
@@ -62,22 +62,20 @@ pub enum Input {
 
 impl Input {
     pub fn open(path: &Path) -> io::Result<Self> {
-        Self::from_path(path).map_err(|error| explain("read", Path::new(&name_of(path)), error))
+        Self::from_path(path).or_explain("read", Path::new(&name_of(path)))
     }
 
     /// As [`Input::open`], for binary data, which nobody types.
     pub fn open_binary(path: &Path) -> io::Result<Self> {
         if is_standard(path) && io::stdin().is_terminal() {
-            return Err(io::Error::other(
-                "standard input is a terminal; name a file, or pipe one in",
-            ));
+            Err(io::Error::other("standard input is a terminal; name a file, or pipe one in"))?;
         }
         Self::open(path)
     }
 
     /// The whole content of a file or a stream.
     pub fn read(path: &Path) -> io::Result<Bytes> {
-        Self::open(path)?.into_bytes().map_err(|error| explain("read", path, error))
+        Self::open(path)?.into_bytes().or_explain("read", path)
     }
 
     pub fn into_bytes(self) -> io::Result<Bytes> {

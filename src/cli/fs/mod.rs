@@ -20,7 +20,17 @@ use crate::{Error, ErrorKind};
 use cleanup::Temporary;
 
 /// Adds the file and a remedy to an error, and keeps its kind.
-pub fn explain(verb: &str, path: &Path, error: io::Error) -> io::Error {
+pub trait OrExplain {
+    fn or_explain(self, verb: &str, path: &Path) -> Self;
+}
+
+impl<T> OrExplain for io::Result<T> {
+    fn or_explain(self, verb: &str, path: &Path) -> Self {
+        self.map_err(|error| explain(verb, path, error))
+    }
+}
+
+fn explain(verb: &str, path: &Path, error: io::Error) -> io::Error {
     let remedy = match error.kind() {
         io::ErrorKind::NotFound => "check the path",
         io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => {
@@ -50,7 +60,7 @@ pub fn widen_pipe(pipe: impl std::os::fd::AsFd) {
 /// The entries of a folder that are not hidden, sorted by name.
 pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let entries = folder.read_dir().and_then(|entries| entries.collect::<io::Result<Vec<_>>>());
-    let visible = entries.map_err(|error| explain("read", folder, error))?.into_iter();
+    let visible = entries.or_explain("read", folder)?.into_iter();
     let visible = visible.filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
     let mut paths: Vec<PathBuf> = visible.map(|entry| entry.path()).collect();
     paths.sort_unstable_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
@@ -64,10 +74,7 @@ pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
             ErrorKind::Io(error) => Some(error),
             _ => None,
         });
-        cause
-            .downcast_ref()
-            .or(wrapped)
-            .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+        cause.downcast_ref().or(wrapped).map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe)
     })
 }
 
@@ -76,9 +83,8 @@ pub fn make_room_for(wanted: usize) -> usize {
     /// For the standard streams, the ticket, the outputs and the like.
     const RESERVE: u64 = 24;
     let limit = getrlimit(Resource::Nofile);
-    let raised = limit
-        .current
-        .map(|current| current.max(wanted as u64 + RESERVE).min(limit.maximum.unwrap_or(u64::MAX)));
+    let most = limit.maximum.unwrap_or(u64::MAX);
+    let raised = limit.current.map(|current| current.max(wanted as u64 + RESERVE).min(most));
     let now = setrlimit(Resource::Nofile, Rlimit { current: raised, ..limit })
         .map_or(limit.current, |()| raised);
     now.map_or(wanted, |now| now.saturating_sub(RESERVE).max(1) as usize)

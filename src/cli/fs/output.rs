@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-use super::{Temporary, explain, is_standard};
+use super::{OrExplain, Temporary, is_standard};
 
 /// With more files than this in one set, each is opened only while it is written to.
 const MOST_OPEN: usize = 128;
@@ -33,7 +33,7 @@ pub struct Appender {
 
 impl Appender {
     pub fn create(path: PathBuf, name: PathBuf, set_size: usize) -> io::Result<Self> {
-        let file = File::create_new(&path).map_err(|error| explain("write", &name, error))?;
+        let file = File::create_new(&path).or_explain("write", &name)?;
         Ok(Self::new(file, path, name, set_size))
     }
 
@@ -46,7 +46,7 @@ impl Appender {
             Some(file) => action(file),
             None => OpenOptions::new().write(true).open(&self.path).and_then(|file| action(&file)),
         };
-        outcome.map_err(|error| explain("write", &self.name, error))
+        outcome.or_explain("write", &self.name)
     }
 
     /// The bytes before the place where the next are written.
@@ -93,11 +93,8 @@ pub struct Pending {
 impl Pending {
     pub fn create(path: &Path, access: Access, set_size: usize) -> io::Result<Self> {
         // A link stays a link; what it points to is replaced.
-        let target = if path.is_symlink() {
-            fs::canonicalize(path).unwrap_or(path.into())
-        } else {
-            path.into()
-        };
+        let linked = path.is_symlink().then(|| fs::canonicalize(path).ok());
+        let target = linked.flatten().unwrap_or(path.into());
         let mode = if access == Access::Secret { 0o600 } else { 0o666 };
         let made = Temporary::make(|| {
             if target.is_dir() {
@@ -105,12 +102,11 @@ impl Pending {
             }
             let open =
                 |path: &Path| OpenOptions::new().write(true).create_new(true).mode(mode).open(path);
-            Ok(tempfile::Builder::new()
-                .prefix(".privmul-")
-                .make_in(folder_of(&target), open)?
-                .keep()?)
+            let made =
+                tempfile::Builder::new().prefix(".privmul-").make_in(folder_of(&target), open);
+            Ok(made?.keep()?)
         });
-        let (file, temporary) = made.map_err(|error| explain("write", path, error))?;
+        let (file, temporary) = made.or_explain("write", path)?;
         let file = Appender::new(file, temporary.path().into(), path.into(), set_size);
         Ok(Self { file, temporary, target, access })
     }
@@ -130,7 +126,7 @@ impl Pending {
         let synced = renamed.and_then(|()| {
             if durable { File::open(folder_of(&self.target))?.sync_all() } else { Ok(()) }
         });
-        synced.map_err(|error| explain("write", &self.file.name, error))
+        synced.or_explain("write", &self.file.name)
     }
 }
 
@@ -159,10 +155,7 @@ impl Output {
         let descriptor =
             ["/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| path.starts_with(start));
         if descriptor || fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir()) {
-            let file = OpenOptions::new()
-                .append(true)
-                .open(path)
-                .map_err(|error| explain("write", path, error))?;
+            let file = OpenOptions::new().append(true).open(path).or_explain("write", path)?;
             return Ok(Self::Direct(file, path.into()));
         }
         Pending::create(path, access, set_size).map(Self::File)
@@ -186,9 +179,7 @@ impl Output {
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
-            Self::Direct(file, name) => {
-                file.write(bytes).map_err(|error| explain("write", name, error))
-            }
+            Self::Direct(file, name) => file.write(bytes).or_explain("write", name),
             Self::File(pending) => pending.file.write(bytes),
         }
     }

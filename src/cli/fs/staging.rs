@@ -4,7 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{Appender, Temporary, cleanup, explain};
+use super::{Appender, OrExplain, Temporary, cleanup};
 
 const STAGE: &str = ".privmul-staging";
 
@@ -21,13 +21,11 @@ impl Staging {
     pub fn new(folder: &Path) -> io::Result<Self> {
         let created = !folder.exists();
         let opened = fs::create_dir_all(folder).and_then(|()| File::open(folder));
-        let lock = opened.map_err(|error| explain("write", folder, error))?;
+        let lock = opened.or_explain("write", folder)?;
         // A file system without locks still works; it only goes unguarded.
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
-            return Err(io::Error::other(format!(
-                "another store is writing to {}; wait for it to end",
-                folder.display()
-            )));
+            let busy = format!("another store is writing to {}", folder.display());
+            return Err(io::Error::other(busy + "; wait for it to end"));
         }
         let path = folder.join(STAGE);
         let made = Temporary::make(|| {
@@ -38,7 +36,7 @@ impl Staging {
             fs::create_dir_all(path.join("old"))?;
             Ok(((), path.clone()))
         });
-        let ((), stage) = made.map_err(|error| explain("write", folder, error))?;
+        let ((), stage) = made.or_explain("write", folder)?;
         Ok(Self { folder: folder.into(), stage, lock, created })
     }
 
@@ -66,7 +64,7 @@ impl Staging {
             }
             self.lock.sync_all()
         });
-        moved.map_err(|error| explain("write", &self.folder, error))
+        moved.or_explain("write", &self.folder)
     }
 }
 
@@ -78,4 +76,21 @@ impl Drop for Staging {
             let _ = fs::remove_dir(&self.folder);
         }
     }
+}
+
+#[test]
+fn a_failure_halfway_puts_every_old_file_back() {
+    use std::io::Write;
+    let folder = tempfile::tempdir().unwrap();
+    let names = ["a", "b", "never written"].map(String::from);
+    names[..2].iter().for_each(|name| fs::write(folder.path().join(name), name).unwrap());
+    let staging = Staging::new(folder.path()).unwrap();
+    staging.create("a", 2).unwrap().write_all(b"new").unwrap();
+    assert!(staging.commit(&names[..2], &[names[0].clone(), names[2].clone()]).is_err());
+    let files = folder.path().read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let contents = files.map(|path| fs::read_to_string(path).unwrap());
+    assert_eq!(
+        std::collections::BTreeSet::from_iter(contents),
+        ["a", "b"].map(String::from).into()
+    );
 }

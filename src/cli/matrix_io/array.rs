@@ -5,10 +5,9 @@ use std::borrow::Cow;
 use anyhow::{Result, bail, ensure};
 use bytemuck::Pod;
 use half::{bf16, f16};
-use rayon::prelude::*;
 
-use super::{ReadOptions, Table, Vector};
-use crate::Values;
+use super::{ReadOptions, Vector};
+use crate::{Array, Values};
 
 /// The most entries that a compressed or sparse file may expand to: 1 GiB of float64. Other files
 /// need no limit, since the matrix is never much larger than the file.
@@ -103,7 +102,7 @@ impl PackedArray<'_> {
         &self,
         data: &'a [u8],
         options: &ReadOptions,
-    ) -> Result<(Table<'a>, &'static str)> {
+    ) -> Result<(Array<'a>, &'static str)> {
         let (mut rows, mut cols) = self.matrix_shape()?;
         let (name, _) = self.element.name_and_size();
         let needed = self.byte_length();
@@ -124,12 +123,7 @@ impl PackedArray<'_> {
         }
 
         let values = self.values(data);
-        let flaw = match &values {
-            Values::Single(values) => first_flaw(values, f32::is_finite),
-            Values::Real(values) => first_flaw(values, f64::is_finite),
-            Values::Integer(_) | Values::Wide(_) => None,
-        };
-        if let Some((at, value)) = flaw {
+        if let Some((at, value)) = values.find_real(|value| !value.is_finite()) {
             let (row, col) = match self.column_major {
                 true => (at % rows + 1, at / rows + 1),
                 false => (at / cols + 1, at % cols + 1),
@@ -139,8 +133,8 @@ impl PackedArray<'_> {
 
         // Column-major data is the transpose in row-major order, so two swaps cancel.
         let stored = match self.column_major {
-            true => Table::unlabelled(cols, rows, values),
-            false => Table::unlabelled(rows, cols, values),
+            true => Array::unlabelled(cols, rows, values),
+            false => Array::unlabelled(rows, cols, values),
         };
         let swap = self.column_major != (options.transpose && is_matrix);
         Ok((if swap { stored.transposed() } else { stored }, name))
@@ -190,23 +184,4 @@ impl PackedArray<'_> {
         };
         stored.map(swap).map(convert).collect()
     }
-}
-
-/// The index and value of the first entry that is not finite.
-fn first_flaw<T: Copy + Sync + Into<f64>>(
-    values: &[T],
-    is_finite: impl Fn(T) -> bool + Sync,
-) -> Option<(usize, f64)> {
-    const BLOCK: usize = 1 << 18;
-    // No early exit within a block, so that the loop vectorises.
-    let is_sound = |block: &[T]| block.iter().fold(true, |all, &x| all & is_finite(x));
-    let sound = match values.len() <= BLOCK {
-        true => is_sound(values),
-        false => values.par_chunks(BLOCK).all(is_sound),
-    };
-    if sound {
-        return None;
-    }
-    let at = values.iter().position(|&x| !is_finite(x))?;
-    Some((at, values[at].into()))
 }

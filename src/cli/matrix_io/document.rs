@@ -4,7 +4,8 @@ use anyhow::{Result, ensure};
 
 use super::npz::{self, Npz};
 use super::safetensors::{self, Safetensors};
-use super::{Member, ReadOptions, Reading, Table, foreign, mtx, npy, text};
+use super::{Member, ReadOptions, Reading, foreign, mtx, npy, text};
+use crate::Array;
 
 /// A file that holds one matrix, or an archive of several.
 pub struct Document<'a>(Content<'a>);
@@ -41,14 +42,14 @@ impl<'a> Document<'a> {
     }
 
     /// Reads the matrix, or that member of an archive, and says in one line how it was read.
-    pub fn read(&mut self, member: usize, options: &ReadOptions) -> Result<(Table<'a>, Reading)> {
+    pub fn read(&mut self, member: usize, options: &ReadOptions) -> Result<(Array<'a>, Reading)> {
         let mut is_matrix = true;
         if let Some(members) = self.members() {
             let count = members.len();
             ensure!(member < count, "no member {member} among {count}");
             is_matrix = members[member].dimensions == 2;
         }
-        let of_format = |(table, format): (Table<'a>, String)| (table, Reading::of(format));
+        let of_format = |(table, format): (Array<'a>, String)| (table, Reading::of(format));
         let (table, reading) = match &mut self.0 {
             Content::Text(bytes) => read_text(bytes, options)?,
             Content::Npy(bytes) => {
@@ -67,7 +68,7 @@ impl<'a> Document<'a> {
     }
 }
 
-fn read_text(bytes: &[u8], options: &ReadOptions) -> Result<(Table<'static>, Reading)> {
+fn read_text(bytes: &[u8], options: &ReadOptions) -> Result<(Array<'static>, Reading)> {
     let (content, encoding) = text::decode(bytes)?;
     let (mut table, mut how) = match mtx::has_banner(&content) {
         true => mtx::read(&content).map(|(table, format)| (table, Reading::of(format)))?,

@@ -20,31 +20,14 @@ mod text;
 mod transpose;
 mod wording;
 
-use std::borrow::Cow;
 use std::fmt;
 
 pub use document::Document;
 pub use output::{Format, write};
 pub use source::Source;
 
-use crate::{Array, Labels, Values};
-
-/// A matrix with the labels that came with it.
-#[derive(Clone)]
-pub struct Table<'a> {
-    /// The number of rows.
-    pub rows: usize,
-    /// The number of columns, not counting the row labels.
-    pub cols: usize,
-    /// `rows × cols` entries.
-    pub values: Values<'a>,
-    /// One label a row.
-    pub row_labels: Option<Vec<String>>,
-    /// One label a column.
-    pub col_labels: Option<Vec<String>>,
-    /// The header cell above the row labels.
-    pub corner: Option<String>,
-}
+use crate::quantize::for_any_type;
+use crate::{Labels, Values};
 
 /// What a 1-D array becomes. Transposing does not affect it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Default)]
@@ -117,46 +100,22 @@ impl fmt::Display for Reading {
     }
 }
 
-impl<'a> From<Array<'a>> for Table<'a> {
-    fn from(Array { shape: (rows, cols), values, labels }: Array<'a>) -> Self {
-        let Labels { rows: row_labels, cols: col_labels, corner } = labels;
-        Self { rows, cols, values, row_labels, col_labels, corner }
-    }
-}
-
-impl<'a> From<Table<'a>> for Array<'a> {
-    /// The readers have refused all that [`Array::new`] would.
-    fn from(table: Table<'a>) -> Self {
-        // Labels come back in outputs, so a line break or an escape code in one becomes a space.
-        let clean = |label: String| label.replace(char::is_control, " ");
-        let all = |labels: Vec<String>| labels.into_iter().map(clean).collect();
-        let (rows, cols) = (table.row_labels.map(all), table.col_labels.map(all));
-        let labels = Labels { rows, cols, corner: table.corner.map(clean) };
-        Self { shape: (table.rows, table.cols), values: table.values, labels }
+impl Labels {
+    /// Labels come back in outputs, so a line break or an escape code in one becomes a space.
+    fn make_printable(&mut self) {
+        let all = self.rows.iter_mut().chain(&mut self.cols).flatten().chain(&mut self.corner);
+        all.for_each(|label| *label = label.replace(char::is_control, " "));
     }
 }
 
 impl Values<'_> {
     fn detached(self) -> Values<'static> {
-        match self {
-            Values::Single(values) => Values::Single(values.into_owned().into()),
-            Values::Real(values) => Values::Real(values.into_owned().into()),
-            Values::Integer(values) => Values::Integer(values.into_owned().into()),
-            Values::Wide(values) => Values::Wide(values.into_owned().into()),
-        }
+        for_any_type!(self, values => values.into_owned().into())
     }
 
     /// Holds integers in 64 bits if all of them fit.
     fn narrowest(values: Vec<i128>) -> Values<'static> {
-        match values.iter().map(|&value| i64::try_from(value)).collect() {
-            Ok(narrow) => Values::Integer(Cow::Owned(narrow)),
-            Err(_) => values.into(),
-        }
-    }
-}
-
-impl<'a> Table<'a> {
-    fn unlabelled(rows: usize, cols: usize, values: Values<'a>) -> Self {
-        Table { rows, cols, values, row_labels: None, col_labels: None, corner: None }
+        let narrow: Result<Vec<i64>, _> = values.iter().map(|&value| value.try_into()).collect();
+        narrow.map_or_else(|_| values.into(), Values::from)
     }
 }

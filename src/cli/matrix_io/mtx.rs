@@ -4,13 +4,12 @@ use std::io::{self, Write};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use super::Table;
 use super::array::{check_expansion, check_filled};
 use super::number::{self, Collector, Number, Printer, TOO_VAST};
 use super::text::lines;
 use super::wording::excerpt;
-use crate::Values;
 use crate::display::counted;
+use crate::{Array, Values};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Field {
@@ -42,7 +41,7 @@ pub(super) fn has_banner(text: &str) -> bool {
     word.is_some_and(|word| word.eq_ignore_ascii_case("MatrixMarket"))
 }
 
-pub(super) fn read(text: &str) -> Result<(Table<'static>, String)> {
+pub(super) fn read(text: &str) -> Result<(Array<'static>, String)> {
     let mut lines =
         (lines(text).map(str::trim).zip(1_usize..)).filter(|(line, _)| !line.is_empty());
     let banner = lines.next().map_or("", |(line, _)| line);
@@ -158,12 +157,12 @@ impl MtxHeader {
         Ok(number)
     }
 
-    fn assemble(&self, mut places: Vec<(usize, usize)>, stored: Values) -> Result<Table<'static>> {
+    fn assemble(&self, mut places: Vec<(usize, usize)>, stored: Values) -> Result<Array<'static>> {
         let MtxHeader { rows, cols, .. } = *self;
         if !self.coordinate {
             let below = match self.symmetry {
                 Symmetry::General => {
-                    return Ok(Table::unlabelled(cols, rows, stored.detached()).transposed());
+                    return Ok(Array::unlabelled(cols, rows, stored.detached()).transposed());
                 }
                 Symmetry::Symmetric => 0,
                 Symmetry::Skew => 1,
@@ -187,43 +186,31 @@ impl MtxHeader {
             true => sum.checked_sub(value),
             false => sum.checked_add(value),
         };
-        let values = match stored {
-            Values::Single(all) => {
-                let all = all.iter().map(|&value| f64::from(value));
-                Values::Real(self.scatter(&places, all, add_real)?.into())
-            }
-            Values::Real(all) => {
-                Values::Real(self.scatter(&places, all.iter().copied(), add_real)?.into())
-            }
-            Values::Wide(all) => {
-                Values::narrowest(self.scatter(&places, all.into_owned(), add_wide)?)
-            }
-            Values::Integer(all) => {
-                let add = |sum: i64, value: i64, negate: bool| {
-                    add_wide(sum.into(), value.into(), negate)?.try_into().ok()
-                };
-                match self.scatter(&places, all.iter().copied(), add) {
-                    Ok(dense) => Values::Integer(dense.into()),
-                    Err(_) => {
-                        let all = all.iter().map(|&value| i128::from(value));
-                        Values::narrowest(self.scatter(&places, all, add_wide)?)
-                    }
-                }
-            }
+        let add_narrow = |sum: i64, value: i64, negate: bool| {
+            add_wide(sum.into(), value.into(), negate)?.try_into().ok()
         };
-        Ok(Table::unlabelled(rows, cols, values))
+        let values = match stored {
+            Values::Single(all) => self.scatter(&places, &all, add_real)?.into(),
+            Values::Real(all) => self.scatter(&places, &all, add_real)?.into(),
+            Values::Wide(all) => Values::narrowest(self.scatter(&places, &all, add_wide)?),
+            Values::Integer(all) => match self.scatter(&places, &all, add_narrow) {
+                Ok(dense) => dense.into(),
+                Err(_) => Values::narrowest(self.scatter(&places, &all, add_wide)?),
+            },
+        };
+        Ok(Array::unlabelled(rows, cols, values))
     }
 
     /// Lays entries and their mirror images out densely. Repeated entries add up, as in SciPy.
     fn scatter<T: Copy + Default + PartialEq>(
         &self,
         places: &[(usize, usize)],
-        values: impl IntoIterator<Item = T>,
+        values: &[impl Copy + Into<T>],
         add: impl Fn(T, T, bool) -> Option<T>,
     ) -> Result<Vec<T>> {
         let skew = self.symmetry == Symmetry::Skew;
         let mut dense = vec![T::default(); self.rows * self.cols];
-        for (&(row, col), value) in places.iter().zip(values) {
+        for (&(row, col), value) in places.iter().zip(values.iter().map(|&value| value.into())) {
             let place = || format!("row {}, column {}", row + 1, col + 1);
             ensure!(
                 !skew || row != col || value == T::default(),
@@ -244,8 +231,8 @@ impl MtxHeader {
     }
 }
 
-pub(super) fn write(table: &Table, out: &mut dyn Write) -> io::Result<()> {
-    let Table { rows, cols, .. } = *table;
+pub(super) fn write(table: &Array, out: &mut dyn Write) -> io::Result<()> {
+    let Array { rows, cols, .. } = *table;
     let field = match table.values {
         Values::Single(_) | Values::Real(_) => "real",
         Values::Integer(_) | Values::Wide(_) => "integer",

@@ -10,10 +10,10 @@ use std::io::{Read, Write};
 use anyhow::{Context, Result, bail, ensure};
 use bytemuck::Pod;
 
+use super::ReadOptions;
 use super::array::{Element, PackedArray};
 use super::wording::excerpt;
-use super::{ReadOptions, Table};
-use crate::Values;
+use crate::{Array, Values};
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -149,13 +149,13 @@ pub(super) fn dimensions(mut bytes: &[u8]) -> Result<usize> {
     Ok(NpyHeader::read(&mut bytes)?.shape.len())
 }
 
-pub(super) fn read<'a>(mut bytes: &'a [u8], options: &ReadOptions) -> Result<(Table<'a>, String)> {
+pub(super) fn read<'a>(mut bytes: &'a [u8], options: &ReadOptions) -> Result<(Array<'a>, String)> {
     let header = NpyHeader::read(&mut bytes)?;
     let (table, element) = header.array()?.read(bytes, options)?;
     Ok((table, format!(".npy of {element}")))
 }
 
-pub(super) fn write(table: &Table, out: &mut dyn Write) -> Result<()> {
+pub(super) fn write(table: &Array, out: &mut dyn Write) -> Result<()> {
     match &table.values {
         Values::Single(values) => write_array(table, "f4", values, out),
         Values::Real(values) => write_array(table, "f8", values, out),
@@ -176,7 +176,7 @@ pub(super) fn write(table: &Table, out: &mut dyn Write) -> Result<()> {
     }
 }
 
-fn write_array<T: Pod>(table: &Table, code: &str, values: &[T], out: &mut dyn Write) -> Result<()> {
+fn write_array<T: Pod>(table: &Array, code: &str, values: &[T], out: &mut dyn Write) -> Result<()> {
     // The data must start at a multiple of 64 bytes, and any two axes fit in 128.
     const TEXT_LENGTH: u8 = 128 - 10;
     let dictionary = format!(

@@ -8,7 +8,8 @@ use zip::{CompressionMethod, ZipArchive};
 use super::array::check_expansion;
 use super::npy::NpyHeader;
 use super::wording::excerpt;
-use super::{Member, ReadOptions, Table, foreign};
+use super::{Member, ReadOptions, foreign};
+use crate::Array;
 
 const DAMAGED: &str = "cannot unpack the .npz archive; copy it again, or save it with numpy.savez";
 
@@ -52,7 +53,7 @@ impl<'a> Npz<'a> {
         Ok(Npz { zip, files, members })
     }
 
-    pub fn read(&mut self, member: usize, options: &ReadOptions) -> Result<(Table<'a>, String)> {
+    pub fn read(&mut self, member: usize, options: &ReadOptions) -> Result<(Array<'a>, String)> {
         let mut file = self.zip.by_index(self.files[member]).context(DAMAGED)?;
         let header = NpyHeader::read(&mut file)?;
         let array = header.array()?;
@@ -66,7 +67,7 @@ impl<'a> Npz<'a> {
         let mut data = Vec::new();
         file.take(most).read_to_end(&mut data).context(DAMAGED)?;
         let (table, element) = array.read(&data, options)?;
-        let table = Table::unlabelled(table.rows, table.cols, table.values.detached());
+        let table = Array::unlabelled(table.rows, table.cols, table.values.detached());
         Ok((table, format!(".npz array of {element}")))
     }
 }

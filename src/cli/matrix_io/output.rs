@@ -3,11 +3,11 @@
 use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use clap::ValueEnum;
 
-use super::array::check_filled;
-use super::{Table, mtx, npy, text};
+use super::{mtx, npy, text};
+use crate::Array;
 
 /// A format for output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -46,21 +46,10 @@ impl Format {
     }
 }
 
-/// Writes a table, with its labels in CSV and TSV, and flushes `out`, which needs no buffer.
+/// Writes a matrix, with its labels in CSV and TSV, and flushes `out`, which needs no buffer.
 ///
 /// A refusal comes before the first byte. An `io::Error` is passed on with no context around it.
-pub fn write(table: &Table, format: Format, out: &mut dyn Write) -> Result<()> {
-    let Table { rows, cols, .. } = *table;
-    check_filled(rows, cols)?;
-    let fit = |labels: &Option<Vec<String>>, count: usize| {
-        labels.as_ref().is_none_or(|labels| labels.len() == count)
-    };
-    ensure!(
-        rows.checked_mul(cols) == Some(table.values.len())
-            && fit(&table.row_labels, rows)
-            && fit(&table.col_labels, cols),
-        "the values or labels do not match the shape {rows}×{cols}"
-    );
+pub fn write(table: &Array, format: Format, out: &mut dyn Write) -> Result<()> {
     match format {
         Format::Csv => text::write(table, b',', out)?,
         Format::Tsv => text::write(table, b'\t', out)?,

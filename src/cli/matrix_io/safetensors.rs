@@ -5,7 +5,8 @@ use safetensors::Dtype;
 use safetensors::tensor::Metadata;
 
 use super::array::{Element, PackedArray};
-use super::{Member, ReadOptions, Table};
+use super::{Member, ReadOptions};
+use crate::Array;
 
 /// The limit that the format sets.
 const LONGEST_HEADER: u64 = 100_000_000;
@@ -51,7 +52,7 @@ impl<'a> Safetensors<'a> {
         Ok(Safetensors { metadata, data, members })
     }
 
-    pub fn read(&self, member: usize, options: &ReadOptions) -> Result<(Table<'a>, String)> {
+    pub fn read(&self, member: usize, options: &ReadOptions) -> Result<(Array<'a>, String)> {
         let info = (self.metadata.info(&self.members[member].name))
             .context("the tensor is missing from the header")?;
         let element = match info.dtype {

@@ -121,13 +121,14 @@ impl Source {
         let mut left_out = archive.map_or(0, |all| all.len() - chosen.len());
         for (member, name) in chosen {
             let origin = member.map_or(file.clone(), |_| format!("{file}:{name}"));
-            let (table, mut reading) =
+            let (mut array, mut reading) =
                 document.read(member.unwrap_or(0), options).with_context(|| origin.clone())?;
             if left_out > 0 {
                 let arrays = counted(std::mem::take(&mut left_out), "array");
                 reading.caveat(format!("skipped {arrays} of other than two dimensions"));
             }
-            made.push(each(NamedMatrix { name, origin, reading, array: table.into() })?);
+            array.labels.make_printable();
+            made.push(each(NamedMatrix { name, origin, reading, array })?);
         }
         Ok(made)
     }

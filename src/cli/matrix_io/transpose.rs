@@ -2,26 +2,23 @@
 
 use rayon::prelude::*;
 
-use super::Table;
-use crate::Values;
+use crate::quantize::for_any_type;
+use crate::{Array, Labels, Values};
 
 const TILE: usize = 32;
 
 /// Below this many entries, waking other threads costs more than it saves.
 const PARALLEL_FROM: usize = 1 << 18;
 
-impl Table<'_> {
+impl Array<'_> {
     pub(super) fn transposed(self) -> Self {
         let (rows, cols) = (self.rows, self.cols);
         let values = match self.values {
             vector if rows == 1 || cols == 1 => vector,
-            Values::Single(values) => Values::Single(transpose(&values, rows, cols).into()),
-            Values::Real(values) => Values::Real(transpose(&values, rows, cols).into()),
-            Values::Integer(values) => Values::Integer(transpose(&values, rows, cols).into()),
-            Values::Wide(values) => transpose(&values, rows, cols).into(),
+            matrix => for_any_type!(matrix, values => transpose(&values, rows, cols).into()),
         };
-        let (row_labels, col_labels, corner) = (self.col_labels, self.row_labels, self.corner);
-        Table { rows: cols, cols: rows, values, row_labels, col_labels, corner }
+        let labels = Labels { rows: self.labels.cols, cols: self.labels.rows, ..self.labels };
+        Array { rows: cols, cols: rows, values, labels }
     }
 }
 

@@ -99,9 +99,7 @@ impl Fleet<'_> {
         if self.running.values().all(Link::is_settled) && self.waiting.is_empty() {
             return false;
         }
-        let left = self
-            .deadline
-            .map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
+        let left = self.deadline.map_or(Duration::MAX, |deadline| deadline - Instant::now());
         match self.events.recv_timeout(if wait { left } else { Duration::ZERO }) {
             Ok(Event::State(server, state)) if !left.is_zero() => {
                 if self.running.get(&server).is_some_and(|link| !link.is_settled()) {
@@ -156,13 +154,9 @@ impl Fleet<'_> {
         let patience = Instant::now() + if succeeded { Duration::ZERO } else { GRACE };
         self.running.values_mut().for_each(|link| link.ask_to_end(patience));
         let deadline = Instant::now() + GRACE;
-        let mut logs = std::mem::take(&mut self.over);
-        logs.extend(
-            std::mem::take(&mut self.running).into_values().map(|link| link.close(deadline)),
-        );
-        logs.extend(
-            self.waiting.iter().map(|(server, _)| Log::new(*server, ServerOutcome::NotStarted)),
-        );
+        let ended = std::mem::take(&mut self.running).into_values().map(|it| it.close(deadline));
+        let unstarted = self.waiting.iter().map(|it| Log::new(it.0, ServerOutcome::NotStarted));
+        let mut logs = Vec::from_iter(self.over.drain(..).chain(ended).chain(unstarted));
         logs.sort_by_key(|log| log.server);
         logs
     }

@@ -52,7 +52,6 @@ pub enum ServerOutcome {
 #[derive(Default, Serialize)]
 pub struct Log {
     pub server: usize,
-
     pub outcome: ServerOutcome,
     problem: Option<String>,
     /// From the command's start to its response, its failure, or its being stopped.
@@ -80,10 +79,8 @@ impl fmt::Display for Log {
             ServerOutcome::NotStarted => "not started",
         };
         let Self { server, seconds, .. } = self;
-        write!(
-            f,
-            "server {server}: {outcome} after {seconds:.2} s ({sent} sent, {received} received)"
-        )?;
+        write!(f, "server {server}: {outcome} after {seconds:.2} s")?;
+        write!(f, " ({sent} sent, {received} received)")?;
         self.problem.iter().try_for_each(|problem| write!(f, ": {problem}"))?;
         let failure = self.exit_status.filter(|&status| status != 0);
         failure.iter().try_for_each(|status| write!(f, "; exit status {status}"))?;

@@ -56,10 +56,8 @@ pub fn read_server_list(path: &Path, servers: usize, console: &Console) -> Resul
 }
 
 /// This program as every server, on the files beside the manifests. No shell is involved.
-pub fn local_servers(
-    Inquiry { right, left, .. }: &Inquiry,
-    console: &Console,
-) -> Result<ServerList> {
+pub fn local_servers(inquiry: &Inquiry, console: &Console) -> Result<ServerList> {
+    let Inquiry { right, left, .. } = inquiry;
     let (first, servers) = (right.beside(&shard_file(1)), right.library.servers());
     ensure!(
         (1..=servers).any(|server| right.beside(&shard_file(server)).exists()),

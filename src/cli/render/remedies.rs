@@ -50,7 +50,8 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             CodeError::SmallPrime { .. } => "choose a larger prime",
             CodeError::Point { .. } => "give distinct points from 1 to p−1",
         },
-        ErrorKind::Array(ArrayError::NotInteger { .. }) => "give integers, or store without --modular",
+        ErrorKind::Array(ArrayError::NotInteger { .. }) =>
+            "give integers, or store without --modular",
         ErrorKind::Quantize(error) => match error {
             Number::Entry { .. } | Number::Overflow { .. } => MORE_ROOM,
             Number::TooFewDigits { .. } => &format!("{MORE_ROOM}, or with --modular for residues"),
@@ -63,19 +64,22 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Library::SameName { .. } => "rename one of them",
             Library::NoPartner { .. } => "check the file, or --transpose it",
             Library::NoSharedBalance =>
-                "store it again with --balance shared (and --precision double to keep its accuracy)",
+                "store it again with --balance shared (and --precision double to keep its \
+                 accuracy)",
             Library::Changed => "run the command again",
             Library::IsLeft => "here name the one that it was stored --left-of",
             Library::IsRight => "store the left factors with --left-of",
             Library::OtherPartner => "store it again with --left-of the one that --library names",
             Library::NoSuchServer { servers, .. } => &format!("give --server from 1 to {servers}"),
-            Library::NoMatrices | Library::OutputCount { .. } | Library::NoSuchMatrix { .. } => None?,
+            Library::NoMatrices | Library::OutputCount { .. } | Library::NoSuchMatrix { .. } =>
+                None?,
         },
         ErrorKind::Recovery(error) => match error {
             Recovery::NoManifest => "give more shards, or the manifest with --library",
             Recovery::Tie { .. } => "give one library's shards, or its manifest with --library",
             Recovery::TooFew { usable, needed, .. } => &format!("give {} more", needed - usable),
-            Recovery::Contradiction { k } => &format!("give more shards: any {k} sound ones are enough"),
+            Recovery::Contradiction { k } =>
+                &format!("give more shards: any {k} sound ones are enough"),
             Recovery::WrongDigest { .. } => "store the library again",
         },
         ErrorKind::Match(error) => match error {
@@ -102,7 +106,8 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Serve::OverLimit { limit, .. } => &for_limit(*limit),
             Serve::NoQuery => "send one that `privmul query` wrote",
             Serve::OtherServers { .. } => "give each query to its own server's shard",
-            Serve::NoShard { .. } => "give the shards, not tables, of the libraries that the query was made for",
+            Serve::NoShard { .. } =>
+                "give the shards, not tables, of the libraries that the query was made for",
             Serve::NoTable { .. } =>
                 "make it with `privmul precompute`, and give it in place of the shards",
             Serve::Unpaired { .. } => "give the --left-of library's first, then the other's",
@@ -122,7 +127,8 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Json::Threshold { .. } => "change `form`, or drop the key",
             Json::OutsideField { prime, .. } => &format!("give an integer from 0 to {}", prime - 1),
             Json::WrongLength { .. } => "correct it, or the shape that it belongs to",
-            Json::NoMasks { dimensions, .. } => &format!("add nested lists of the sizes {dimensions:?}"),
+            Json::NoMasks { dimensions, .. } =>
+                &format!("add nested lists of the sizes {dimensions:?}"),
             Json::NotMasks(_) => None?,
         },
         ErrorKind::Case(error) => match error {
@@ -137,7 +143,8 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
         ErrorKind::OutOfMemory(_) => "use fewer rows at a time, or raise the memory limit",
         // The readers refuse such arrays first, a bad response is for its server to mend, and `fs`
         // explains its own errors.
-        ErrorKind::Array(_) | ErrorKind::Response(_) | ErrorKind::NoRandomness(_) | ErrorKind::Io(_) => None?,
+        ErrorKind::Array(_) | ErrorKind::Response(_) | ErrorKind::NoRandomness(_)
+        | ErrorKind::Io(_) => None?,
     };
     Some(remedy.to_owned())
 }

@@ -93,27 +93,17 @@ fn check_stored_matrix(spec: &QuerySpec, secrecy: usize, privacy: usize) {
 
 #[test]
 fn compact_hides_the_matrix_and_the_pick() {
-    for (k, s, t, split) in [
-        (1, 1, 1, [1, 1]),
-        (2, 2, 1, [1, 1]),
-        (2, 1, 2, [1, 1]),
-        (1, 3, 1, [2, 1]),
-        (2, 1, 1, [2, 2]),
-    ] {
+    let unsplit = [(1, 1, 1, [1, 1]), (2, 2, 1, [1, 1]), (2, 1, 2, [1, 1])];
+    for (k, s, t, split) in unsplit.into_iter().chain([(1, 3, 1, [2, 1]), (2, 1, 1, [2, 2])]) {
         check_own_matrix(&spec(Strategy::Compact, setting(Problem::Own, k, s, t), split), s, t);
     }
 }
 
 #[test]
 fn compact_hides_both_picks() {
-    for (k, s, t, split) in
-        [(1, 1, 1, [1, 1]), (2, 2, 1, [1, 1]), (1, 1, 2, [1, 1]), (1, 1, 1, [2, 1])]
-    {
-        check_stored_matrix(
-            &spec(Strategy::Compact, setting(Problem::Stored, k, s, t), split),
-            s,
-            t,
-        );
+    for (k, s, t, bands) in [(1, 1, 1, 1), (2, 2, 1, 1), (1, 1, 2, 1), (1, 1, 1, 2)] {
+        let spec = spec(Strategy::Compact, setting(Problem::Stored, k, s, t), [bands, 1]);
+        check_stored_matrix(&spec, s, t);
     }
 }
 
@@ -128,11 +118,8 @@ fn wide_hides_the_matrix_and_the_pick() {
 #[test]
 fn lookup_hides_both_picks() {
     for k in [1, 2] {
-        check_stored_matrix(
-            &spec(Strategy::Lookup, setting(Problem::Stored, k, 1, 1), [1, 1]),
-            1,
-            1,
-        );
+        let spec = spec(Strategy::Lookup, setting(Problem::Stored, k, 1, 1), [1, 1]);
+        check_stored_matrix(&spec, 1, 1);
     }
     // Two masks on four selectors are too many to list, so one library has a single matrix.
     let mut spec = spec(Strategy::Lookup, setting(Problem::Stored, 1, 2, 1), [1, 1]);
@@ -148,12 +135,8 @@ fn drawn_masks_never_repeat_across_stripes_parts_or_terms() {
         let mut spec = spec(strategy, setting(Problem::Own, 1, 2, 2), [1, 1]);
         (spec.shape.rows, spec.shape.inner) = (zero.rows, zero.cols);
         let masks = Masks::Drawn(Seed::insecure(7));
-        let encoder = Encoder::new(
-            kernel,
-            &spec,
-            Secrets { left: Left::Matrix(zero.view()), pick: 0 },
-            &masks,
-        );
+        let secrets = Secrets { left: Left::Matrix(zero.view()), pick: 0 };
+        let encoder = Encoder::new(kernel, &spec, secrets, &masks);
         // At ±1 a zero matrix leaves the sum and the difference of the two masks.
         let values = [1, DEFAULT_PRIME - 1].map(|point| encoder.query(point)).concat();
         assert_eq!(values.iter().collect::<HashSet<_>>().len(), 2 * spec.query_len());

@@ -13,18 +13,14 @@ use crate::server::fold::Blocks;
 use crate::strategy::tests::setting;
 use crate::strategy::{Problem, Scheme};
 use crate::{
-    Array, Degrees, Options, Precompute, Query, Response, Server, Store, StoreOptions, Strategy,
-    Ticket,
+    Array, Degrees, Options, Precompute, Query, Response, Result, Server, Store, StoreOptions,
+    Strategy, Ticket,
 };
 
 /// The same cases on every run.
 fn cases(cases: u32) -> ProptestConfig {
-    ProptestConfig {
-        cases,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..Default::default()
-    }
+    let (rng_seed, failure_persistence) = (RngSeed::Fixed(1), None);
+    ProptestConfig { cases, rng_seed, failure_persistence, ..Default::default() }
 }
 
 /// Every strategy, on each problem that it supports, with each family of exponents.
@@ -109,23 +105,15 @@ impl Trial {
             false => Server::new([left, right]),
         };
         let servers: Vec<_> = left_shards.into_iter().zip(shards).map(server).collect();
-        let responses = servers
-            .iter()
-            .zip(&queries)
-            .map(|(server, query)| server.answer(query).unwrap())
-            .collect();
+        let answer = |(server, query): (&Server, _)| server.answer(query).unwrap();
+        let responses = servers.iter().zip(&queries).map(answer).collect();
         let expected = schoolbook(field, left[left_pick].view(), right[pick].view());
         let expected = bytemuck::cast_slice(&expected.data).to_vec();
         Self { random, ticket, servers, queries, responses, expected }
     }
 
-    fn with_computation<T>(
-        &self,
-        server: usize,
-        work: impl FnOnce(Computation) -> crate::Result<T>,
-    ) -> T {
-        let Query(query) = &self.queries[server];
-        self.servers[server].compute(query, work).unwrap()
+    fn with_computation<T>(&self, server: usize, work: impl FnOnce(Computation) -> Result<T>) -> T {
+        self.servers[server].compute(&self.queries[server].0, work).unwrap()
     }
 
     fn wrong(&self) -> Option<Vec<usize>> {

@@ -30,7 +30,7 @@ use vote::agreed_library;
 pub enum RecoveryError {
     #[error("no shard holds a sound copy of the manifest")]
     NoManifest,
-    #[error("{} and {} are of different libraries, with {} each", inputs[0], inputs[1], counted(*votes, "file"))]
+    #[error("{} are of different libraries, with {} each", inputs.join(" and "), counted(*votes, "file"))]
     Tie { inputs: [String; 2], votes: usize },
     /// `chunk`, from 1, is given where other chunks have more usable shards.
     #[error(
@@ -134,14 +134,10 @@ impl<'a> Recovery<'a> {
         self.shards.iter().filter(usable).filter(|shard| seen.insert(shard.server)).collect()
     }
 
-    fn evaluations(
-        &self,
-        shards: &[&CheckedShard<'a>],
-        range: Range<usize>,
-    ) -> Vec<Evaluations<'a>> {
+    fn evaluations(&self, shards: &[&CheckedShard<'a>], at: Range<usize>) -> Vec<Evaluations<'a>> {
         let of_shard = |shard: &&CheckedShard<'a>| Evaluations {
             point: self.library.code.points[shard.server - 1],
-            values: &shard.frame.elements()[range.clone()],
+            values: &shard.frame.elements()[at.clone()],
         };
         shards.iter().map(of_shard).collect()
     }
@@ -173,12 +169,12 @@ impl<'a> Recovery<'a> {
             for shard in removed.filter(|shard| shard.standing != Standing::Forged) {
                 blamed.insert(shard.server, Defect::new(shard.frame, Damage::OffCodeword));
             }
-            let words = self.evaluations(&candidates[..k], 0..len);
+            let right = self.evaluations(&candidates[..k], 0..len);
             self.progress.advance(range.len());
             let is_same = |(a, b): (&Evaluations, &Evaluations)| std::ptr::eq(a.values, b.values);
             match runs.last_mut() {
-                Some((run, last)) if last.iter().zip(&words).all(is_same) => run.end = range.end,
-                _ => runs.push((range, words)),
+                Some((run, last)) if last.iter().zip(&right).all(is_same) => run.end = range.end,
+                _ => runs.push((range, right)),
             }
         }
         self.defects.extend(blamed.into_values());

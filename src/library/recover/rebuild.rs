@@ -20,9 +20,9 @@ impl Recovery<'_> {
     pub fn restore(&self, index: usize) -> Result<Decoded> {
         let (library, entry) = (&self.library, self.library.entry(index)?);
         let (stored, balance) = (self.stored_matrix(index)?, library.balance_of(&entry.scaling));
-        let (quantizer, form) = (library.quantizer(), (library.numbers, library.side));
+        let (quantizer, kind) = (library.quantizer(), (library.numbers, library.side));
         let (mut numbers, error_bound) =
-            quantize::restore(quantizer, form, &entry.scaling, balance, &stored);
+            quantize::restore(quantizer, kind, &entry.scaling, balance, &stored);
         entry.order.iter().for_each(|order| numbers.unorder(library.side, entry.cols, order));
         let (shape, labels) = ((entry.rows, entry.cols), entry.labels.clone());
         Ok(Decoded { numbers, shape, labels, error_bound })

@@ -6,12 +6,13 @@ mod mtx;
 mod text;
 mod writing;
 
+use super::ReadOptions;
 use super::document::Document;
-use super::{ReadOptions, Table};
-use crate::Values;
+use crate::quantize::for_any_type;
+use crate::{Array, Values};
 
 /// Reads the first matrix of a file. A refusal comes with all of its causes.
-fn read<'a>(bytes: &'a [u8], options: &ReadOptions) -> Result<(Table<'a>, String), String> {
+fn read<'a>(bytes: &'a [u8], options: &ReadOptions) -> Result<(Array<'a>, String), String> {
     Document::open(bytes)
         .and_then(|mut document| document.read(0, options))
         .map(|(table, reading)| (table, reading.to_string()))
@@ -19,7 +20,7 @@ fn read<'a>(bytes: &'a [u8], options: &ReadOptions) -> Result<(Table<'a>, String
 }
 
 #[track_caller]
-fn table(bytes: &[u8]) -> Table<'_> {
+fn table(bytes: &[u8]) -> Array<'_> {
     read(bytes, &ReadOptions::default()).unwrap().0
 }
 
@@ -33,22 +34,17 @@ fn assert_refused(bytes: impl AsRef<[u8]>, expected: &str) {
 }
 
 /// A table on one line, as `corner[columns](rows) 1 2/3 4`. Reals show a point and integers none.
-fn outline(table: &Table) -> String {
+fn outline(table: &Array) -> String {
     fn spell<T: std::fmt::Debug>(values: &[T]) -> Vec<String> {
         values.iter().map(|value| format!("{value:?}")).collect()
     }
-    let cells = match &table.values {
-        Values::Single(values) => spell(values),
-        Values::Real(values) => spell(values),
-        Values::Integer(values) => spell(values),
-        Values::Wide(values) => spell(values),
-    };
+    let cells = for_any_type!(&table.values, values => spell(values));
     assert_eq!(cells.len(), table.rows * table.cols);
-    let mut labels = table.corner.clone().unwrap_or_default();
-    if let Some(names) = &table.col_labels {
+    let mut labels = table.labels.corner.clone().unwrap_or_default();
+    if let Some(names) = &table.labels.cols {
         labels += &format!("[{}]", names.join("|"));
     }
-    if let Some(names) = &table.row_labels {
+    if let Some(names) = &table.labels.rows {
         labels += &format!("({})", names.join("|"));
     }
     let rows: Vec<String> = cells.chunks(table.cols).map(|row| row.join(" ")).collect();

@@ -3,14 +3,14 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::super::{Table, write};
+use super::super::write;
 use super::{outline, table};
-use crate::Values;
 use crate::cli::matrix_io::output::Format;
+use crate::{Array, Labels, Values};
 
 const FORMATS: [Format; 4] = [Format::Csv, Format::Tsv, Format::Npy, Format::Mtx];
 
-fn written(table: &Table, format: Format) -> Vec<u8> {
+fn written(table: &Array, format: Format) -> Vec<u8> {
     let mut bytes = Vec::new();
     write(table, format, &mut bytes).unwrap();
     bytes
@@ -38,13 +38,13 @@ fn values_read_back_exactly() {
     let integers = vec![i64::MIN, i64::MAX, 0, -1, 7, (1 << 53) + 1];
     for values in [Values::Real(reals.into()), Values::Integer(integers.into())] {
         for (rows, cols) in [(1, 6), (2, 3), (6, 1)] {
-            let source = Table::unlabelled(rows, cols, values.clone());
+            let source = Array::unlabelled(rows, cols, values.clone());
             for format in FORMATS {
                 assert_eq!(outline(&table(&written(&source, format))), outline(&source));
             }
         }
     }
-    let single = Table::unlabelled(1, 1, Values::Single(vec![0.1].into()));
+    let single = Array::unlabelled(1, 1, Values::Single(vec![0.1].into()));
     assert_eq!(written(&single, Format::Csv), b"0.10000000149011612\n");
 }
 
@@ -81,12 +81,12 @@ fn labels_read_back_in_every_arrangement() {
         for (rows, cols) in [(1, 1), (1, 3), (3, 1), (2, 2)] {
             for (has_rows, has_cols) in [(true, false), (false, true), (true, true)] {
                 let values = Values::Integer(vec![5; rows * cols].into());
-                let source = Table {
-                    row_labels: has_rows.then(|| vec![label.into(); rows]),
-                    col_labels: has_cols.then(|| vec![label.into(); cols]),
+                let labels = Labels {
+                    rows: has_rows.then(|| vec![label.into(); rows]),
+                    cols: has_cols.then(|| vec![label.into(); cols]),
                     corner: (has_rows && has_cols && rows > 1).then(|| label.into()),
-                    ..Table::unlabelled(rows, cols, values)
                 };
+                let source = Array { rows, cols, values, labels };
                 for format in [Format::Csv, Format::Tsv] {
                     let bytes = written(&source, format);
                     assert_eq!(outline(&table(&bytes)), outline(&source), "{format:?}");
@@ -105,7 +105,7 @@ fn a_label_like_a_formula_stays_text() {
 
 #[test]
 fn wide_integers_are_exact_as_text_and_refused_as_npy() {
-    let wide = Table::unlabelled(1, 2, Values::Wide(vec![1, i128::MIN].into()));
+    let wide = Array::unlabelled(1, 2, Values::Wide(vec![1, i128::MIN].into()));
     for format in [Format::Csv, Format::Mtx] {
         assert_eq!(outline(&table(&written(&wide, format))), outline(&wide));
     }
@@ -114,7 +114,7 @@ fn wide_integers_are_exact_as_text_and_refused_as_npy() {
     assert!(message.contains("row 1, column 2") && message.contains("--format csv"));
     assert!(bytes.is_empty());
 
-    let narrow = Table::unlabelled(1, 2, Values::Wide(vec![1, -2].into()));
+    let narrow = Array::unlabelled(1, 2, Values::Wide(vec![1, -2].into()));
     assert_eq!(outline(&table(&written(&narrow, Format::Npy))), "1 -2");
 }
 

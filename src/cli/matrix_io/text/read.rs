@@ -4,15 +4,16 @@ use std::ops::Range;
 
 use anyhow::{Error, Result, anyhow, ensure};
 
+use super::super::ReadOptions;
 use super::super::number::{Collector, NumberError, TOO_VAST};
 use super::super::wording::excerpt;
-use super::super::{ReadOptions, Table};
 use super::cell::{Cell, CellKind, Mark, Notation, kind};
 use super::records::Records;
 use super::sample::Sample;
 use super::{dialect, header, index};
 use crate::cli::matrix_io::Reading;
 use crate::display::counted;
+use crate::quantize::{Array, Labels};
 
 /// Where the parts of a table are.
 struct Layout {
@@ -30,7 +31,7 @@ struct Layout {
     commented_header: bool,
 }
 
-pub fn read(text: &str, options: &ReadOptions) -> Result<(Table<'static>, Reading)> {
+pub fn read(text: &str, options: &ReadOptions) -> Result<(Array<'static>, Reading)> {
     dialect::check_octave(text)?;
     let mut notes = Vec::new();
     let (layout, mut records) =
@@ -67,8 +68,9 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<(Table<'static>, Readin
     if layout.label.is_some_and(|label| label >= columns.end) {
         reading.remark("the row labels are in the last column");
     }
-    let (row_labels, Layout { col_labels, corner, .. }) = (layout.label.map(|_| labels), layout);
-    Ok((Table { rows, cols, values, row_labels, col_labels, corner }, reading))
+    let labels = layout.label.map(|_| labels);
+    let labels = Labels { rows: labels, cols: layout.col_labels, corner: layout.corner };
+    Ok((Array { rows, cols, values, labels }, reading))
 }
 
 fn is_total(label: &str) -> bool {

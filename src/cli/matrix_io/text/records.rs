@@ -47,13 +47,8 @@ pub(super) struct Records<'t> {
 
 impl<'t> Records<'t> {
     pub fn new(text: &'t str, delimiter: u8, first_line: usize) -> Self {
-        Records {
-            rest: text,
-            delimiter,
-            skipped: Skipped::default(),
-            comment: None,
-            next_line: first_line,
-        }
+        let skipped = Skipped::default();
+        Records { rest: text, delimiter, skipped, comment: None, next_line: first_line }
     }
 
     /// Fills `cells` with the next record, which has at least one, and gives its line number.

@@ -3,16 +3,16 @@
 use std::borrow::Cow;
 use std::io::{self, Write};
 
-use super::super::Table;
 use super::super::number::Printer;
 use super::cell::{CellKind, kind, needs_guard};
+use crate::quantize::Array;
 
-pub fn write(table: &Table, delimiter: u8, out: &mut dyn Write) -> io::Result<()> {
+pub fn write(table: &Array, delimiter: u8, out: &mut dyn Write) -> io::Result<()> {
     let end = |col: usize| if col + 1 == table.cols { b'\n' } else { delimiter };
     let mut printer = Printer::new(out);
-    if let Some(names) = &table.col_labels {
-        if table.row_labels.is_some() {
-            let corner = table.corner.as_deref().map(spell).unwrap_or_default();
+    if let Some(names) = &table.labels.cols {
+        if table.labels.rows.is_some() {
+            let corner = table.labels.corner.as_deref().map(spell).unwrap_or_default();
             printer.text(&corner, delimiter)?;
         }
         for (col, name) in names.iter().enumerate() {
@@ -20,7 +20,7 @@ pub fn write(table: &Table, delimiter: u8, out: &mut dyn Write) -> io::Result<()
         }
     }
     for row in 0..table.rows {
-        if let Some(labels) = &table.row_labels {
+        if let Some(labels) = &table.labels.rows {
             printer.text(&spell(&labels[row]), delimiter)?;
         }
         for col in 0..table.cols {
