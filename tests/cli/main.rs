@@ -7,6 +7,7 @@ mod conventions;
 mod decoding;
 mod documents;
 mod hostile;
+mod library;
 mod numbers;
 mod planning;
 mod privacy;

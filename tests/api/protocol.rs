@@ -1,0 +1,164 @@
+//! Storing, asking, answering, decoding and recovering, on arrays and bytes.
+
+use std::io::Cursor;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use privmul::errors::{FormatError, QuantizeError, ResponseError, ServeError, VerdictError};
+use privmul::{
+    Admission, Array, Error, ErrorKind, Labels, Library, Limit, Message, Options, Precompute,
+    Product, Queries, Query, Recovery, Response, Server, Shard, Store, StoreOptions, Strategy,
+    Ticket,
+};
+
+use crate::{exchange, lie, scattered, times};
+
+fn reals(seed: u64, rows: usize, cols: usize) -> Array<'static> {
+    let entries = scattered(seed, rows, cols).to_rows().concat();
+    Array::new(rows, cols, Vec::from_iter(entries.iter().map(|entry| entry / 7.0))).unwrap()
+}
+
+fn store(servers: usize, matrices: &[(&str, Array)]) -> (Library, Vec<Shard>) {
+    Store::new(StoreOptions::new(servers, 2)).unwrap().in_memory(matrices).unwrap()
+}
+
+fn each_alone(shards: &[Shard]) -> Vec<Server<'static>> {
+    shards.iter().map(|shard| Server::new([shard.clone()])).collect()
+}
+
+/// Has server 2 lie, and holds the product to its bound.
+fn assert_survives_a_liar(servers: &[Server], queries: &Queries, exact: &[Vec<f64>]) {
+    let mut answers = exchange(servers, queries);
+    answers[1] = lie(&answers[1]);
+    let ticket = Ticket::from_bytes(&queries.ticket().to_bytes()).unwrap();
+    let mut responses = ticket.responses();
+    answers.into_iter().for_each(|it| assert_eq!(responses.add(it).unwrap(), Admission::New));
+    let verdict = responses.verdict().unwrap();
+    assert_eq!(verdict.liars(), [2]);
+    let product = verdict.product().unwrap();
+    assert!(product.error_bound() < 0.1);
+    assert_eq!(product.array().shape(), (exact.len(), exact[0].len()));
+    for (found, exact) in product.array().to_rows().concat().iter().zip(exact.concat()) {
+        assert!((found - exact).abs() <= product.error_bound(), "{found} for {exact}");
+    }
+}
+
+#[test]
+fn every_strategy_solves_its_problems_on_reals_and_on_integers() {
+    for make in [reals, scattered] {
+        let rights = [("first", make(1, 5, 2)), ("second", make(2, 5, 3))];
+        let lefts = [("north", make(3, 4, 5)), ("south", make(4, 3, 5))];
+        let (library, shards) = store(9, &rights);
+        let (left, left_shards) = Store::left_of(&library).unwrap().in_memory(&lefts).unwrap();
+        let server = |(left, right): (Shard, Shard)| {
+            let table = Precompute::new(&left, &right).unwrap().in_memory().unwrap();
+            Server::new([left, right]).with_table(table)
+        };
+        let servers = Vec::from_iter(left_shards.into_iter().zip(shards).map(server));
+        let (exact, mut solved) = (times(&lefts[1].1, &rights[1].1), Vec::new());
+        for &strategy in Strategy::ALL {
+            let request = library.request(1, Options::default().strategy(strategy).liars(1));
+            for queries in [request.own(&lefts[1].1), request.stored(&left, 1)] {
+                solved.push(queries.is_ok());
+                queries.iter().for_each(|it| assert_survives_a_liar(&servers, it, &exact));
+            }
+        }
+        assert_eq!(solved, [true, true, true, false, false, true]);
+    }
+}
+
+#[test]
+fn columns_meet_rows_by_name_and_the_product_keeps_the_labels() {
+    let names = |names: &[&str]| Some(names.iter().map(|&name| name.to_owned()).collect());
+    let labelled = |rows: &[&[i64]], [row_names, col_names]: [&[&str]; 2]| {
+        let labels = Labels { rows: names(row_names), cols: names(col_names), corner: None };
+        Array::from_rows(rows).unwrap().with_labels(labels).unwrap()
+    };
+    let model = labelled(&[&[100], &[1]], [&["age", "dose"], &["risk"]]);
+    let (library, shards) = store(6, &[("model", model)]);
+    let patient = labelled(&[&[2, 3]], [&["p1"], &["dose", "age"]]);
+    for (by_position, expected) in [(false, 302.0), (true, 203.0)] {
+        let request = library.request(0, Options::default()).by_position(by_position);
+        let queries = request.own(&patient).unwrap();
+        let mut responses = queries.ticket().responses();
+        exchange(&each_alone(&shards), &queries).into_iter().for_each(|it| _ = responses.add(it));
+        let product = responses.verdict().unwrap().product().unwrap();
+        assert_eq!(product.array().to_rows(), [[expected]]);
+        assert_eq!(product.array().labels().rows, names(&["p1"]));
+        assert_eq!(product.array().labels().cols, names(&["risk"]));
+    }
+}
+
+#[test]
+fn every_phase_streams() {
+    let (b, a) = (scattered(1, 40, 30), scattered(2, 6, 40));
+    let mut storing = Store::new(StoreOptions::new(7, 2)).unwrap();
+    storing.scan("b", &b).unwrap();
+    let mut writer = storing.start_writing(vec![Cursor::new(Vec::new()); 7]).unwrap();
+    writer.write(&b).unwrap();
+    let (library, outputs) = writer.finish().unwrap();
+    let shards = outputs.iter().map(|out| Shard::read_from(&out.get_ref()[..]).unwrap());
+
+    let (queries, mut sent) = (library.request(0, Options::default()).own(&a).unwrap(), Vec::new());
+    (1..=7).for_each(|server| queries.write([(server, &mut sent)], &()).unwrap());
+    let mut received = b"a banner\n".to_vec();
+    Server::new(shards).serve(&sent[..], &mut received, |error| panic!("{error}")).unwrap();
+    let (mut responses, mut unusable) = (queries.ticket().responses(), Vec::new());
+    responses.read_from(&received[..], |error| unusable.push(error));
+    assert!(
+        matches!(unusable[..], [ref only] if matches!(only.kind(), ErrorKind::Format(FormatError::Foreign)))
+    );
+    let verdict = responses.verdict().unwrap();
+    assert_eq!((verdict.used().len(), verdict.proof_against()), (7, 1));
+    assert_eq!(verdict.product().unwrap().array().to_rows(), times(&a, &b));
+}
+
+#[test]
+fn a_damaged_shard_is_named_and_the_rest_restore_and_repair() {
+    let matrix = scattered(1, 9, 4);
+    let (library, shards) = store(5, &[("b", matrix.clone())]);
+    let mut bytes = shards[0].to_bytes();
+    bytes[140] ^= 1;
+    let given = [Shard::in_place(bytes).unwrap(), shards[2].clone(), shards[4].clone()];
+    let recovery = Recovery::new(&given, None, &()).unwrap();
+    assert!(*recovery.library() == library);
+    assert_eq!(Vec::from_iter(recovery.defects().iter().map(|it| it.server)), [Some(1)]);
+    assert_eq!(recovery.restore(0).unwrap().array().to_rows(), matrix.to_rows());
+    let mut repaired = Vec::new();
+    recovery.repair(1, &mut repaired).unwrap();
+    assert_eq!(repaired, shards[0].to_bytes());
+    assert!(Recovery::new(&given[..2], None, &()).unwrap().check().is_err());
+}
+
+#[test]
+fn errors_carry_their_numbers_and_name_no_flag() {
+    let (library, shards) = store(6, &[("b", Array::from_rows(&[[1_i64 << 40]]).unwrap())]);
+    let ask = |options, entry: i64| library.request(0, options).own(&Array::from_rows(&[[entry]])?);
+    let [queries, others] = [(); 2].map(|()| ask(Options::default(), 1).unwrap());
+    let mut responses = queries.ticket().responses();
+    let errors = [
+        ask(Options::default().collude(2), 1).unwrap_err(),
+        ask(Options::default(), 1 << 20).unwrap_err(),
+        each_alone(&shards)
+            .remove(0)
+            .with_limit(Limit::Servers, 5)
+            .answer(&queries.to_vec().unwrap()[0])
+            .unwrap_err(),
+        responses.add(exchange(&each_alone(&shards), &others).remove(0)).unwrap_err(),
+        responses.verdict().unwrap_err().into(),
+    ];
+    assert!(errors.iter().all(|error| !error.to_string().contains("--")), "{errors:?}");
+    let [too_few, overflow, limit, stranger, none] = errors.each_ref().map(Error::kind);
+    assert!(matches!(too_few, ErrorKind::TooFewServers(it) if (it.needed, it.servers) == (8, 6)));
+    assert!(
+        matches!(overflow, ErrorKind::Quantize(QuantizeError::Overflow { reach, .. }) if *reach > 1e18)
+    );
+    assert!(matches!(limit, ErrorKind::Serve(ServeError::OverLimit { found: 6, most: 5, .. })));
+    assert!(matches!(stranger, ErrorKind::Response(ResponseError::OtherQuery)));
+    assert!(matches!(none, ErrorKind::Verdict(VerdictError::TooFew { usable: 0, needed: 6 })));
+}
+
+/// Programs that send these between threads, or across `catch_unwind`, must keep compiling.
+const _: fn() = || {
+    fn is_plain_data<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + std::fmt::Debug>() {}
+    is_plain_data::<(Library, Shard, Query, Response, Ticket, Product, Options, Error)>();
+};
