@@ -1,5 +1,6 @@
 //! Storing, restoring and repairing, with damage, forgery, kills and full disks.
 
+use std::io::Write;
 use std::process::Stdio;
 
 use crate::sandbox::{PRODUCT, Sandbox, errors, numbers, scattered};
@@ -35,13 +36,22 @@ fn the_same_input_gives_the_same_bytes_on_any_kernel_and_thread_count() {
     };
     let reference = everything("PRIVMUL_KERNEL=portable", 1);
     assert_eq!(reference.status, 0, "{}", reference.err);
-    for (kernel, threads) in [("", 3), ("avx2", 2), ("ifma", 1)] {
+    // The test finds out for itself what the CPU has, so that a kernel cannot go missing in silence.
+    #[cfg(target_arch = "x86_64")]
+    let [has_avx2, has_ifma] =
+        [is_x86_feature_detected!("avx2"), is_x86_feature_detected!("avx512ifma")];
+    #[cfg(not(target_arch = "x86_64"))]
+    let [has_avx2, has_ifma] = [false; 2];
+    for (kernel, threads, runs) in [("", 3, true), ("avx2", 2, has_avx2), ("ifma", 1, has_ifma)] {
         let outcome = everything(&format!("PRIVMUL_KERNEL={kernel}"), threads);
-        assert!(
-            outcome.out == reference.out || outcome.err.contains("this CPU runs only"),
-            "{kernel}: {}",
-            outcome.err
-        );
+        if runs {
+            outcome.prints(&reference.out);
+        } else {
+            outcome.says("this CPU runs only");
+            // Past the test harness, which would hide it.
+            writeln!(std::io::stderr(), "NOT COMPARED: this CPU cannot run the {kernel} kernel")
+                .unwrap();
+        }
     }
 }
 
@@ -193,6 +203,7 @@ fn a_killed_store_leaves_one_whole_library_or_none() {
     sandbox.matrix("b.csv", 300, 300, scattered);
     let store = "store b.csv -n 24 -k 1 --force -o";
     sandbox.ok(&format!("mv lib old; privmul {store} new"));
+    let mut survivals = 0;
     for (round, signal) in
         ["KILL", "KILL", "KILL", "KILL", "KILL", "INT", "TERM"].into_iter().enumerate()
     {
@@ -215,11 +226,16 @@ fn a_killed_store_leaves_one_whole_library_or_none() {
         sandbox.sh(&format!("kill -{signal} {}", child.id()));
         child.wait().unwrap();
         let hidden = if signal == "KILL" { "-x '.privmul-*'" } else { "" };
-        sandbox.ok(&format!(
-            "test ! -e lib/library.json || diff -r {hidden} lib old || diff -r {hidden} lib new"
-        ));
+        let is_like =
+            |other: &str| sandbox.sh(&format!("diff -r {hidden} lib {other}")).status == 0;
+        // Only a kill between the last renames may leave no manifest. The old one is then kept.
+        let was_swapping = sandbox.path("lib/.privmul-staging/old/library.json").exists()
+            && !sandbox.path("lib/library.json").exists();
+        assert!(is_like("old") || is_like("new") || (signal == "KILL" && was_swapping), "{round}");
+        survivals += usize::from(is_like("old"));
         sandbox.ok(&format!("privmul {store} lib; diff -r lib new"));
     }
+    assert!(survivals > 0, "no signal arrived while the shards were being written");
 }
 
 #[test]
