@@ -8,6 +8,7 @@ mod decoding;
 mod documents;
 mod hostile;
 mod library;
+mod messages;
 mod numbers;
 mod planning;
 mod privacy;
