@@ -63,6 +63,7 @@ pub mod inspect;
 mod integers;
 mod kernel;
 mod library;
+mod parallel;
 pub mod plan;
 mod progress;
 mod quantize;

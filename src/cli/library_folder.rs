@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::path::Path;
 
+use crate::parallel;
 use anyhow::{Result, ensure};
-use rayon::prelude::*;
 
 use super::{Appender, Console, Staging, fs};
 use crate::library::{MANIFEST_FILE, shard_file, shard_number};
@@ -54,7 +54,7 @@ impl LibraryFolder<'_> {
         let console = self.console;
         // All are written before any is synced, so that the disk can take them in one go.
         console.stage("syncing", shards.len());
-        shards.par_iter().try_for_each(|shard| shard.sync().inspect(|()| console.advance(1)))?;
+        parallel::try_each(shards.iter(), |shard| shard.sync().inspect(|()| console.advance(1)))?;
         let mut manifest = staging.create(MANIFEST_FILE, 1)?;
         manifest.write_all(&library.to_json())?;
         manifest.sync()?;

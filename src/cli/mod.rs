@@ -135,16 +135,17 @@ fn execute(cli: Cli, console: &Console) -> Result<()> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0));
     let remedy = "give fewer with --threads, or raise the limits";
     pool.build_global().map_err(|error| anyhow!("cannot start threads: {error}; {remedy}"))?;
+    // On a thread of the pool, a parallel step costs no hand-over. Commands that wait for threads
+    // of their own must leave the pool free for those.
+    let in_pool = |run: &(dyn Fn() -> Result<()> + Sync)| rayon::scope(|_| run());
     match cli.command {
-        // On a thread of the pool, a parallel step too small to split costs no hand-over. Commands
-        // that wait for threads of their own must leave the pool free for those.
-        Command::Store(args) => rayon::scope(|_| args.run(console)),
-        Command::Query(args) => rayon::scope(|_| args.run(console)),
-        Command::ServeCompute(args) => rayon::scope(|_| args.run(console)),
-        Command::Precompute(args) => rayon::scope(|_| args.run(console)),
-        Command::Restore(args) => rayon::scope(|_| args.run(console)),
-        Command::Repair(args) => rayon::scope(|_| args.run(console)),
-        Command::Audit(args) => rayon::scope(|_| args.run(console)),
+        Command::Store(args) => in_pool(&|| args.run(console)),
+        Command::Query(args) => in_pool(&|| args.run(console)),
+        Command::ServeCompute(args) => in_pool(&|| args.run(console)),
+        Command::Precompute(args) => in_pool(&|| args.run(console)),
+        Command::Restore(args) => in_pool(&|| args.run(console)),
+        Command::Repair(args) => in_pool(&|| args.run(console)),
+        Command::Audit(args) => in_pool(&|| args.run(console)),
         Command::Decode(args) => args.run(console),
         Command::Run(args) => args.run(console),
         Command::Plan(args) => args.run(console),

@@ -31,7 +31,7 @@ impl Pairing<'_> {
         }
         let order = self.order(matrix.labels(), cols)?;
         let kind = library.kind_of_left(matrix.is_integer());
-        let method = library.method(kind, library.balance_of(&picked.scaling), false);
+        let method = library.method(kind, library.balance_of(&picked.scaling));
         let entries = matrix.entries(Side::Left, order.as_deref());
         let (encoded, scaling) = library.quantizer().encode(Side::Left, method, &entries)?;
         let (dequantizer, labels) =

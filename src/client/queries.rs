@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use rayon::prelude::*;
+use crate::parallel;
 
 use super::{Encoder, Guarantee, Left, Masks, Scratch, Secrets, Stripe, Ticket};
 use crate::field::Matrix;
@@ -87,20 +87,27 @@ impl Queries {
                 len += stripe.range.len();
                 batch.push(stripe);
             }
-            let pairs =
-                batch.par_iter().zip(&mut scratch).with_min_len(batch.len().div_ceil(threads));
-            let coefficients: Vec<_> =
-                pairs.map(|(stripe, scratch)| encoder.coefficients(stripe, scratch)).collect();
+            let size = batch.len().div_ceil(threads);
+            let coefficients = parallel::map(
+                batch.chunks(size).zip(scratch.chunks_mut(size)),
+                |(stripes, scratch)| {
+                    Vec::from_iter(
+                        stripes
+                            .iter()
+                            .zip(scratch)
+                            .map(|(it, room)| encoder.coefficients(it, room)),
+                    )
+                },
+            );
             let write = |values: &mut Vec<u64>, (powers, writer): &mut (_, FrameWriter<W>)| {
                 values.clear();
-                coefficients.iter().for_each(|stripe| encoder.evaluate(stripe, powers, values));
+                values.reserve(len);
+                coefficients.iter().flatten().for_each(|it| encoder.evaluate(it, powers, values));
                 writer.write(values)
             };
-            match &mut writers[..] {
-                // A lone reader may be slow or stuck, and must not hold a thread of the pool.
-                [only] => write(&mut Vec::with_capacity(len), only)?,
-                all => all.par_iter_mut().try_for_each_init(|| Vec::with_capacity(len), write)?,
-            }
+            // A lone output is written on this thread: its reader may be stuck, and must not hold
+            // a thread of the pool.
+            parallel::try_with_scratch(writers.iter_mut(), write)?;
             progress.advance(len * writers.len());
         }
         writers.into_iter().try_for_each(|(_, writer)| Ok(writer.finish(&[]).map(drop)?))

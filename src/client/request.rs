@@ -113,7 +113,7 @@ impl Request<'_> {
         // The id and the tokens take the last stream of their seed, and masks the first ones.
         let mut naming = naming.stream(u64::MAX);
         let ticket = Ticket {
-            id: Hex(naming.bytes()),
+            id: Hex([naming.bytes()]),
             code: library.code.clone(),
             library: library.id,
             left_library: left.map(|left| left.id),
@@ -121,7 +121,7 @@ impl Request<'_> {
             left_pick: factor.pick.map(|pick| pick + 1),
             spec,
             liars: options.liars,
-            tokens: (0..library.servers()).map(|_| Hex(naming.bytes())).collect(),
+            tokens: (0..library.servers()).map(|_| Hex([naming.bytes()])).collect(),
             dequantizer: factor.dequantizer,
             labels: factor.labels,
         };

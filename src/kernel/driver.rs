@@ -9,7 +9,7 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use crate::parallel;
 
 use super::Kernel;
 use super::cache::{self, Hint, aligned, hint};
@@ -115,21 +115,21 @@ impl Job<'_> {
         let down = rows.div_ceil(TASK_ROWS).next_multiple_of(threads.div_ceil(across));
         let (height, width) = (even_piece(rows, down, ROWS), even_piece(cols, across, M::COLS));
 
-        let tasks = plan.tasks(out, b.cols, (height, width));
-        let blocks = || Buffer::zeros(2 * width / M::COLS * plan.panel_len(depth));
-        let work = |blocks: &mut Result<Buffer, OutOfMemory>, task: Task| {
-            let blocks = blocks.as_mut().map_err(|refusal| OutOfMemory(refusal.0))?;
+        let mut tasks = plan.tasks(out, b.cols, (height, width));
+        let work = |blocks: &mut Option<Buffer>, task: &mut Task| {
+            let len = 2 * width / M::COLS * plan.panel_len(depth);
+            let kept = blocks.take().map_or_else(|| Buffer::zeros(len), Ok)?;
+            let blocks = blocks.insert(kept);
             self.kernel.vectorised(
                 #[inline(always)]
                 || plan.work(task, blocks),
             );
             Ok(())
         };
-        if threads == 1 {
-            let mut blocks = blocks();
-            return tasks.into_iter().try_for_each(|task| work(&mut blocks, task));
-        }
-        tasks.into_par_iter().try_for_each_init(blocks, work)
+        let group = if threads == 1 { tasks.len() } else { 1 };
+        parallel::try_with_scratch(tasks.chunks_mut(group), |blocks, tasks| {
+            tasks.iter_mut().try_for_each(|task| work(blocks, task))
+        })
     }
 }
 
@@ -185,7 +185,7 @@ impl<M: Micro> Blocking<'_, M> {
     }
 
     #[inline(always)]
-    fn work(&self, mut task: Task, blocks: &mut [u64]) {
+    fn work(&self, task: &mut Task, blocks: &mut [u64]) {
         let (field, width) = (self.job.kernel.field, task.cols.len());
         let (mut block, mut next_block) = blocks.split_at_mut(blocks.len() / 2);
         let (mut lines, mut strip, mut hints) = (
@@ -218,7 +218,7 @@ impl<M: Micro> Blocking<'_, M> {
                 let slice = share(rows.start)..share(rows.end);
 
                 hints.clear();
-                self.places(&mut task, &step, &rows, |out, _, _| hint(out, &mut hints));
+                self.places(task, &step, &rows, |out, _, _| hint(out, &mut hints));
                 step.left.hint(rows.end..rows.end + ROWS, &mut hints);
                 next.iter().for_each(|next| next.right.hint(slice.clone(), &mut hints));
                 let mut hints = hints.chunks(hints.len().div_ceil(width / M::COLS).max(1));
@@ -236,7 +236,7 @@ impl<M: Micro> Blocking<'_, M> {
                     }
                 }
                 self.places(
-                    &mut task,
+                    task,
                     &step,
                     &rows,
                     #[inline(always)]

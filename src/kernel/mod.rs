@@ -18,11 +18,11 @@ pub(crate) mod tests;
 
 use std::sync::LazyLock;
 
-use rayon::prelude::*;
-
+use driver::Job;
 pub use driver::pieces;
 
 use crate::field::{Field, Matrix, OutOfMemory, View};
+use crate::parallel;
 
 /// Up to this many rows, packing the right factor would cost more than it saves.
 const THIN_ROWS: usize = 3;
@@ -155,7 +155,7 @@ impl Kernel {
         }
         if a.rows <= THIN_ROWS {
             for (index, row) in out.chunks_mut(b.cols).enumerate() {
-                row.par_chunks_mut(THIN_COLS).enumerate().for_each(|(piece, out)| {
+                parallel::each(row.chunks_mut(THIN_COLS).enumerate(), |(piece, out)| {
                     let part = |k: usize| &b.row(k)[piece * THIN_COLS..][..out.len()];
                     let inputs: Vec<&[u64]> = (0..b.rows).map(part).collect();
                     self.combine_add(a.row(index), &inputs, out);
@@ -163,7 +163,7 @@ impl Kernel {
             }
             return Ok(());
         }
-        self.multiply_blocked(a, b, out, None)
+        Job { kernel: self, a, b, levels: None }.multiply_add(out)
     }
 
     pub fn multiply(self, a: View, b: View) -> Result<Matrix, OutOfMemory> {
@@ -171,24 +171,20 @@ impl Kernel {
         self.multiply_add(a, b, &mut product.data)?;
         Ok(product)
     }
+}
 
-    /// The blocked product, with a given number of Strassen levels or the best one.
-    fn multiply_blocked(
-        self,
-        a: View,
-        b: View,
-        out: &mut [u64],
-        levels: Option<u32>,
-    ) -> Result<(), OutOfMemory> {
-        let job = driver::Job { kernel: self, a, b, levels };
-        match self.isa {
-            Isa::Portable => job.run(&portable::Scalar(self.field), out),
+impl Job<'_> {
+    /// The blocked product, on the micro-kernel that suits the instructions and the prime.
+    fn multiply_add(self, out: &mut [u64]) -> Result<(), OutOfMemory> {
+        let Kernel { field, isa } = self.kernel;
+        match isa {
+            Isa::Portable => self.run(&portable::Scalar(field), out),
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(isa) => job.run(&limbs::LimbKernel::new(isa, self.field), out),
+            Isa::Avx2(isa) => self.run(&limbs::LimbKernel::new(isa, field), out),
             #[cfg(target_arch = "x86_64")]
-            Isa::Ifma(isa) => match ifma::Paired::new(isa, self.field) {
-                Some(paired) => job.run(&paired, out),
-                None => job.run(&limbs::LimbKernel::new(isa, self.field), out),
+            Isa::Ifma(isa) => match ifma::Paired::new(isa, field) {
+                Some(paired) => self.run(&paired, out),
+                None => self.run(&limbs::LimbKernel::new(isa, field), out),
             },
         }
     }

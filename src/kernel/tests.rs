@@ -105,7 +105,7 @@ fn every_strassen_depth_on_shapes_that_do_not_halve() {
         for levels in 1..=3 {
             for shape in [(1, 1, 1), (32, 64, 128), (37, 71, 133), (67, 9, 20)] {
                 check(Field::new(prime).unwrap(), &mut random, shape, |kernel, a, b, out| {
-                    kernel.multiply_blocked(a, b, out, Some(levels)).unwrap();
+                    Job { kernel, a, b, levels: Some(levels) }.multiply_add(out).unwrap();
                 });
             }
         }
@@ -131,7 +131,7 @@ fn strassen_across_spans_and_uneven_tasks() {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(5).build().unwrap();
     for (levels, shape) in [(1, (21, 1031, 531)), (2, (37, 2057, 131))] {
         let multiply = |kernel: Kernel, a: View, b: View, out: &mut [u64]| {
-            pool.install(|| kernel.multiply_blocked(a, b, out, Some(levels))).unwrap();
+            pool.install(|| Job { kernel, a, b, levels: Some(levels) }.multiply_add(out)).unwrap();
         };
         check(Field::new(DEFAULT_PRIME).unwrap(), &mut random, shape, multiply);
     }

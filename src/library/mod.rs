@@ -114,18 +114,13 @@ impl Library {
     }
 
     /// How a factor of that kind enters the field. The budget is the same for every pick.
-    pub(crate) fn method<'a>(
-        &self,
-        kind: NumberKind,
-        balance: Option<&'a Balance>,
-        keep_unused: bool,
-    ) -> Method<'a> {
+    pub(crate) fn method<'a>(&self, kind: NumberKind, balance: Option<&'a Balance>) -> Method<'a> {
         let budget = match (kind, self.numbers) {
             (NumberKind::Modular, _) => return Method::Modular,
             (NumberKind::Integer, _) => return Method::Integer,
             (_, NumberKind::Real) => self.quantizer().even_budget(),
             _ => self.quantizer().budget_beside(self.matrices.iter().map(|entry| &entry.scaling)),
         };
-        Method::Real { balance, budget, keep_unused }
+        Method::Real { balance, budget, keep_unused: false }
     }
 }

@@ -1,9 +1,10 @@
 //! The second pass of storing: writing all the shards side by side, a stripe at a time.
 
-use blake3::Hasher;
 use std::io::{self, Seek, SeekFrom, Write};
 
-use rayon::prelude::*;
+use blake3::Hasher;
+
+use crate::parallel;
 
 use super::{Library, LibraryError};
 use crate::field::View;
@@ -71,8 +72,10 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         let shards = outputs.into_iter().zip(1..).map(begin).collect::<Result<_>>()?;
         let stripe = STRIPE.min((ALL_BUFFERS / servers).next_power_of_two());
         progress.stage("encoding", library.matrices.len() * (rows * cols).div_ceil(stripe));
-        let left_method =
-            right.map(|right| right.method(library.numbers, right.balance.as_ref(), true));
+        let mut left_method = right.map(|it| it.method(library.numbers, it.balance.as_ref()));
+        if let Some(Method::Real { keep_unused, .. }) = &mut left_method {
+            *keep_unused = true;
+        }
         let (written, scratch) = (0, Vec::new());
         Ok(Self { library, left_method, at_risk, written, stripe, shards, scratch, progress })
     }
@@ -91,8 +94,7 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
                 && (library.numbers == NumberKind::Real || matrix.is_integer())
         });
         let entry = entry.ok_or(LibraryError::Changed)?;
-        let own_method =
-            || library.method(library.numbers, library.balance_of(&entry.scaling), false);
+        let own_method = || library.method(library.numbers, library.balance_of(&entry.scaling));
         let (method, side) = (self.left_method.unwrap_or_else(own_method), library.side);
         let entries = matrix.entries(side, entry.order.as_deref());
         let (stored, mut scaling) = library.quantizer().encode(side, method, &entries)?;
@@ -112,13 +114,14 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
             let len = range.len();
             let bands = code.bands(*side, matrix, block, range, &mut self.scratch);
             // Tiny blocks are not worth waking other threads for.
-            let shards = self.shards.par_iter_mut().with_min_len((STRIPE / 8).div_ceil(len));
-            shards.try_for_each(|shard| {
+            let groups = self.shards.chunks_mut((STRIPE / 8).div_ceil(len));
+            let extend = |shard: &mut GrowingShard<W>| {
                 let start = shard.buffer.len();
                 shard.buffer.resize(start + len, 0);
                 code.kernel.combine_add(&shard.weights, &bands, &mut shard.buffer[start..]);
                 if shard.buffer.len() >= self.stripe { shard.flush() } else { Ok(()) }
-            })?;
+            };
+            parallel::try_each(groups, |group| group.iter_mut().try_for_each(extend))?;
             self.progress.advance(1);
         }
         Ok(())
@@ -130,7 +133,7 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         if self.written != library.matrices.len() {
             return Err(LibraryError::Changed.into());
         }
-        self.shards.par_iter_mut().try_for_each(GrowingShard::flush)?;
+        parallel::try_each(self.shards.iter_mut(), GrowingShard::flush)?;
         library.digests = self.shards.iter().map(|shard| shard.digest.finalize().into()).collect();
         let annex = library.seal();
         let end = |(index, shard): (usize, GrowingShard<W>)| {
@@ -142,7 +145,7 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
             out.flush()?;
             Ok(out)
         };
-        let outputs = self.shards.into_par_iter().enumerate().map(end).collect::<Result<_>>()?;
-        Ok((library, outputs))
+        let outputs = parallel::map(self.shards.into_iter().enumerate(), end);
+        Ok((library, outputs.into_iter().collect::<Result<_>>()?))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use rayon::prelude::*;
+use crate::parallel;
 
 use super::{Entries, Labels, Numbers};
 use crate::Result;
@@ -62,8 +62,9 @@ impl Values<'_> {
             const BLOCK: usize = 1 << 14;
             // No early exit within a block, so that the loop vectorises.
             let has_one = |block: &[T]| block.iter().fold(false, |any, &x| any | test(x.into()));
-            let blocks = values.par_chunks(BLOCK).enumerate().by_exponential_blocks();
-            let start = BLOCK * blocks.find_first(|(_, block)| has_one(block))?.0;
+            let search = |(index, block)| if has_one(block) { Err(index) } else { Ok(()) };
+            let start =
+                BLOCK * parallel::try_each(values.chunks(BLOCK).enumerate(), search).err()?;
             (start..values.len()).map(|at| (at, values[at].into())).find(|&(_, x)| test(x))
         }
         match self {

@@ -1,6 +1,6 @@
 //! Balancing the inner dimension, so that a large feature with a small weight costs no digits.
 
-use rayon::prelude::*;
+use crate::parallel;
 
 use super::{Entries, Lines};
 use crate::reed_solomon::Side;
@@ -20,15 +20,15 @@ pub struct Profile {
 impl Profile {
     pub fn of(entries: &dyn Entries) -> Self {
         let lines = Lines::new(Side::Left, entries.shape());
-        let tasks = lines.tasks().map(|rows| {
+        let tasks = parallel::map(lines.tasks(), |rows| {
             let (mut values, mut largest) = (vec![0.0; lines.cols], Vec::new());
             for row in rows {
                 entries.reals(row, &mut values);
                 lines.tally(&mut largest, &values, f64::abs, |a, b| if a > b { a } else { b });
             }
-            largest.into_iter().map(|largest| libm::log2(largest) as f32).collect()
+            largest.into_iter().map(|largest| libm::log2(largest) as f32).collect::<Vec<_>>()
         });
-        Self { logs: tasks.collect::<Vec<Vec<f32>>>().concat(), cols: lines.cols }
+        Self { logs: tasks.concat(), cols: lines.cols }
     }
 
     /// One profile for a whole library: for each row the largest of the matrices' magnitudes,

@@ -1,8 +1,8 @@
 //! From the field back to numbers: products with their error bounds, and restored matrices.
 
+use crate::parallel;
 use bytemuck::Pod;
 use libm::scalbn;
-use rayon::prelude::*;
 
 use super::real::shifts;
 use super::{
@@ -17,6 +17,8 @@ use crate::reed_solomon::Side;
 const UNDERFLOW: f64 = 1e-323;
 /// A bound above this share of its column's largest value deserves a warning.
 const LARGE_BOUND: f64 = 0.01;
+/// About this many entries of a product are one thread's task.
+const TASK_ENTRIES: usize = 1 << 16;
 
 /// Fills a slice with the start of the row that has this index, in the field.
 type RowSource<'a> = dyn Fn(usize, &mut [u64]) + Sync + 'a;
@@ -178,13 +180,14 @@ impl Dequantizer {
         each: impl Fn(usize, &[u64], &mut [T]) + Sync,
     ) -> Result<Buffer<T>> {
         let (count, mut product) = (self.limbs.count, Buffer::zeros(self.rows * self.cols)?);
-        let scratch = || vec![0; count * count * self.cols];
-        let rows = product.par_chunks_mut(self.cols).enumerate();
-        rows.for_each_init(scratch, |residues, (index, out)| {
-            for (limb, residues) in residues.chunks_mut(count * self.cols).enumerate() {
-                row(index * count + limb, residues);
+        let height = (TASK_ENTRIES / self.cols).max(1);
+        parallel::each(product.chunks_mut(height * self.cols).enumerate(), |(task, out)| {
+            let mut residues = vec![0; count * count * self.cols];
+            for (out, index) in out.chunks_mut(self.cols).zip(task * height..) {
+                let limbs = residues.chunks_mut(count * self.cols).zip(index * count..);
+                limbs.for_each(|(residues, limb)| row(limb, residues));
+                each(index, &residues, out);
             }
-            each(index, residues, out);
         });
         Ok(product)
     }

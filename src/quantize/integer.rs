@@ -1,14 +1,14 @@
 //! Integers and residues into the field, unchanged.
 
-use rayon::prelude::*;
+use crate::parallel;
 
 use super::{Encoded, Entries, Lines, QuantizeError, Quantizer, SUM_SLACK, Scaling};
 use crate::field::{Field, Matrix, OutOfMemory};
 
 pub fn residues(field: Field, lines: Lines, entries: &dyn Entries) -> Result<Matrix, OutOfMemory> {
     let mut matrix = lines.stacked(1)?;
-    let tasks = lines.tasks().zip(matrix.data.par_chunks_mut(lines.task_rows() * lines.cols));
-    tasks.for_each(|(rows, out)| {
+    let tasks = lines.tasks().zip(matrix.data.chunks_mut(lines.task_rows() * lines.cols));
+    parallel::each(tasks, |(rows, out)| {
         let mut values = vec![0; lines.cols];
         for (row, out) in rows.zip(out.chunks_mut(lines.cols)) {
             entries.integers(row, &mut values);
@@ -22,8 +22,8 @@ pub fn encode(quantizer: Quantizer, lines: Lines, entries: &dyn Entries) -> Enco
     let Quantizer { field, limbs } = quantizer;
     let mut matrix = lines.stacked(limbs.count)?;
     let width = lines.cols * limbs.count;
-    let tasks = lines.tasks().zip(matrix.data.par_chunks_mut(lines.task_rows() * width));
-    let too_large = tasks.find_map_first(|(rows, out)| {
+    let tasks = lines.tasks().zip(matrix.data.chunks_mut(lines.task_rows() * width));
+    parallel::try_each(tasks, |(rows, out)| {
         let mut values = vec![0; lines.cols];
         for (row, out) in rows.zip(out.chunks_mut(width)) {
             entries.integers(row, &mut values);
@@ -35,15 +35,12 @@ pub fn encode(quantizer: Quantizer, lines: Lines, entries: &dyn Entries) -> Enco
                 });
                 if !fits {
                     let (row, col, prime) = (row + 1, col + 1, field.prime());
-                    return Some(QuantizeError::Entry { row, col, prime });
+                    return Err(QuantizeError::Entry { row, col, prime });
                 }
             }
         }
-        None
-    });
-    if let Some(error) = too_large {
-        return Err(error.into());
-    }
+        Ok(())
+    })?;
     let scaling = measure(quantizer, Lines::new(lines.side, (matrix.rows, matrix.cols)), &matrix);
     Ok((matrix, scaling))
 }
@@ -66,13 +63,13 @@ fn measure(Quantizer { field, limbs }: Quantizer, lines: Lines, matrix: &Matrix)
         sum: a.sum.saturating_add(b.sum),
         squares: a.squares + b.squares,
     };
-    let tasks = lines.tasks().map(|rows| {
+    let tasks = parallel::map(lines.tasks(), |rows| {
         let mut totals = Vec::new();
         rows.for_each(|row| lines.tally(&mut totals, matrix.view().row(row), of_entry, merge));
         totals
     });
     let mut scaling = Scaling::default();
-    for line in lines.gather(tasks.collect(), merge).chunks(limbs.count) {
+    for line in lines.gather(tasks, merge).chunks(limbs.count) {
         let mut norm = 0.0;
         for (index, limb) in line.iter().enumerate() {
             let length = limb.squares.sqrt() * SUM_SLACK;

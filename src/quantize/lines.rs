@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use crate::field::{Matrix, OutOfMemory};
 use crate::reed_solomon::Side;
 
@@ -52,10 +50,8 @@ impl Lines {
         ((1 << 16) / self.cols).max(if self.side == Side::Right { 64 } else { 1 })
     }
 
-    pub fn tasks(self) -> impl IndexedParallelIterator<Item = Range<usize>> {
-        let size = self.task_rows();
-        let starts = (0..self.rows).into_par_iter().step_by(size);
-        starts.map(move |start| start..self.rows.min(start + size))
+    pub fn tasks(self) -> impl Iterator<Item = Range<usize>> {
+        crate::kernel::pieces(self.rows, self.task_rows())
     }
 
     /// Adds a row's `term`s to a task's totals, which start empty.

@@ -1,7 +1,7 @@
 //! Real numbers into the field: balance the inner dimension, scale each line, round.
 
+use crate::parallel;
 use libm::{ilogb, scalbn};
-use rayon::prelude::*;
 
 use super::{Balance, Budget, Encoded, Entries, Lines, QuantizeError, Quantizer, Scaling};
 use crate::Error;
@@ -146,7 +146,7 @@ impl Real<'_> {
 
     fn squares(&self, shifts: &[Option<i32>], scales: &[Scale]) -> Vec<f64> {
         let reader = Reader::new(self, shifts, scales);
-        let tasks = self.lines.tasks().map(|rows| {
+        let tasks = parallel::map(self.lines.tasks(), |rows| {
             let (mut values, mut totals) = (vec![0.0; self.lines.cols], Vec::new());
             for row in rows {
                 reader.read(row, &mut values);
@@ -154,7 +154,7 @@ impl Real<'_> {
             }
             totals
         });
-        self.lines.gather(tasks.collect(), |a, b| a + b)
+        self.lines.gather(tasks, |a, b| a + b)
     }
 
     /// Along each of `over`, the greatest binary exponent of an entry plus its `shift`, which is
@@ -164,7 +164,7 @@ impl Real<'_> {
         over: Lines,
         shift: impl Fn(usize, usize) -> Option<i32> + Sync,
     ) -> Vec<Option<i32>> {
-        let tasks = over.tasks().map(|rows| {
+        let tasks = parallel::map(over.tasks(), |rows| {
             let (mut values, mut exponents, mut totals) =
                 (vec![0.0; over.cols], Vec::new(), Vec::new());
             for row in rows {
@@ -178,7 +178,7 @@ impl Real<'_> {
             }
             totals
         });
-        over.gather(tasks.collect(), Option::max)
+        over.gather(tasks, Option::max)
     }
 
     /// Gives shifts to the columns of a left factor that meet only zeros. They add nothing to a
@@ -199,8 +199,8 @@ impl Real<'_> {
         let nearest =
             |value: f64| (value + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()) as i64;
         let lost = |value: f64| value - (value + ROUNDER - ROUNDER);
-        let tasks = lines.tasks().zip(matrix.data.par_chunks_mut(lines.task_rows() * width));
-        let tasks = tasks.map(|(rows, out)| {
+        let tasks = lines.tasks().zip(matrix.data.chunks_mut(lines.task_rows() * width));
+        let tasks = parallel::map(tasks, |(rows, out)| {
             let (mut values, mut totals) = (vec![0.0; lines.cols], Vec::new());
             for (row, out) in rows.zip(out.chunks_mut(width)) {
                 reader.read(row, &mut values);
@@ -220,7 +220,7 @@ impl Real<'_> {
             }
             totals
         });
-        let lost = lines.gather(tasks.collect(), |a, b| a + b).into_iter().fold(0.0, f64::max);
+        let lost = lines.gather(tasks, |a, b| a + b).into_iter().fold(0.0, f64::max);
         Ok((matrix, lost.sqrt()))
     }
 }

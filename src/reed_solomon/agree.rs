@@ -3,7 +3,7 @@
 //! Every element is checked, so no lie escapes by chance in however small a field. Only a
 //! position that fails goes through the costly search for wrong values.
 
-use rayon::prelude::*;
+use crate::parallel;
 
 use super::locate::locate_errors;
 use super::{Interpolator, power};
@@ -73,20 +73,19 @@ impl Codeword {
         };
         let predictors: Vec<Vec<u64>> = rest.iter().map(predictor).collect();
         let size = (STRIPE_ELEMENTS / dimension).next_multiple_of(256);
-        let stripes = (from / size..len.div_ceil(size)).into_par_iter();
+
         let check = |predicted: &mut Vec<u64>, stripe: usize| {
             let range = stripe * size..len.min((stripe + 1) * size);
             let inputs: Vec<&[u64]> =
                 base.iter().map(|server| &server.values[range.clone()]).collect();
             predicted.resize(range.len(), 0);
-            rest.iter().zip(&predictors).find_map(|(server, weights)| {
+            rest.iter().zip(&predictors).try_for_each(|(server, weights)| {
                 kernel.combine(weights, &inputs, predicted);
                 let actual = &server.values[range.clone()];
-                let first = || predicted.iter().zip(actual).position(|(a, b)| a != b);
-                if predicted[..] == *actual { None } else { Some(range.start + first()?) }
+                let agreeing = || predicted.iter().zip(actual).take_while(|(a, b)| a == b).count();
+                if predicted[..] == *actual { Ok(()) } else { Err(range.start + agreeing()) }
             })
         };
-        // In blocks of growing size, so that an early failure wastes little of the threads' work.
-        stripes.by_exponential_blocks().map_init(Vec::new, check).find_map_first(|found| found)
+        parallel::try_with_scratch(from / size..len.div_ceil(size), check).err()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use crate::parallel;
 
 use crate::Error;
 use crate::field::View;
@@ -44,7 +44,7 @@ impl<'a> Blocks<'a> {
     pub fn block(self, index: usize) -> Result<View<'a>, Error> {
         let (len, start) = (self.block_len(), index * self.block_len());
         let ranges = pieces(len, SPLIT_FROM).map(|range| start + range.start..start + range.end);
-        Vec::from_iter(ranges).into_par_iter().try_for_each(self.check)?;
+        parallel::try_each(ranges, self.check)?;
         Ok(self.unchecked(index))
     }
 }
@@ -71,7 +71,7 @@ impl Fold<'_> {
     /// Fills `out` with the sum's elements from `start` on, row by row.
     pub fn fill(&self, start: usize, out: &mut [u64]) -> Result<(), Error> {
         let stripe = |(index, out)| self.stripe(0..self.weights.len(), start + index * STRIPE, out);
-        out.par_chunks_mut(STRIPE).enumerate().try_for_each(stripe)
+        parallel::try_each(out.chunks_mut(STRIPE).enumerate(), stripe)
     }
 
     /// One stripe of the sum over some of the terms, numbered as the weights are.

@@ -11,11 +11,15 @@ pub fn encode(value: &impl Serialize) -> Vec<u8> {
     bincode::serde::encode_to_vec(value, config::legacy()).expect("plain data always encodes")
 }
 
+pub fn decode_small<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, FormatError> {
+    decode_with(bytes, config::legacy().with_limit::<0x10_0000>())
+}
+
 /// Decodes all of `bytes`. bincode reserves memory for a length before it reads the content, and
 /// takes its limit as a constant; so the limit is the least of a few that holds the input.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, FormatError> {
     match bytes.len() {
-        ..0x10_0000 => decode_with(bytes, config::legacy().with_limit::<0x10_0000>()),
+        ..0x10_0000 => decode_small(bytes),
         0x10_0000..0x200_0000 => decode_with(bytes, config::legacy().with_limit::<0x200_0000>()),
         _ => decode_with(bytes, config::legacy().with_limit::<MAX_ANNEX_BYTES>()),
     }

@@ -6,12 +6,10 @@ use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use rayon::prelude::*;
-
 use super::head::seal;
 use super::{FormatError, Head, Header, QueryHeader, ResponseHeader, ShardHeader};
-use crate::Error;
-use crate::kernel::Kernel;
+use crate::kernel::{Kernel, pieces};
+use crate::{Error, parallel};
 
 /// Elements under one checksum: 32 KiB, which stays in L1 or L2 between its check and its use.
 pub const CHUNK: usize = 4096;
@@ -102,8 +100,8 @@ impl Frame {
 
     /// Checks every byte, on all threads.
     pub fn check(&self) -> Result<(), FormatError> {
-        let chunks = (0..self.head.chunks()).into_par_iter().with_min_len(16);
-        chunks.find_map_first(|index| self.check_chunk(index).err()).map_or(Ok(()), Err)?;
+        let check = |mut some: Range<usize>| some.try_for_each(|index| self.check_chunk(index));
+        parallel::try_each(pieces(self.head.chunks(), 16), check)?;
         self.annex().map(|_| ())
     }
 

@@ -6,56 +6,56 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// Names a library or a query, or is a server's token.
-pub type Id = Hex<16>;
+pub type Id = Hex<1>;
 /// BLAKE3 of a shard's elements.
-pub type Digest = Hex<32>;
+pub type Digest = Hex<2>;
 
-/// Has no `Debug`, since a token is a secret.
+/// So many words of 16 bytes. It has no `Debug`, since a token is a secret.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Hex<const LEN: usize>(pub [u8; LEN]);
+pub struct Hex<const WORDS: usize>(pub [[u8; 16]; WORDS]);
 
-impl<const LEN: usize> Default for Hex<LEN> {
+impl<const WORDS: usize> Default for Hex<WORDS> {
     fn default() -> Self {
-        Self([0; LEN])
+        Self([[0; 16]; WORDS])
     }
 }
 
 impl From<blake3::Hash> for Digest {
     fn from(hash: blake3::Hash) -> Self {
-        Self(hash.into())
+        Self(bytemuck::cast(*hash.as_bytes()))
     }
 }
 
-impl<const LEN: usize> fmt::Display for Hex<LEN> {
+impl<const WORDS: usize> fmt::Display for Hex<WORDS> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&hex::encode(self.0))
+        f.write_str(&hex::encode(self.0.as_flattened()))
     }
 }
 
-impl<const LEN: usize> Serialize for Hex<LEN>
+// In binary, an id goes as little-endian 128-bit numbers: the same bytes, and far less code.
+impl<const WORDS: usize> Serialize for Hex<WORDS>
 where
-    [u8; LEN]: Serialize,
+    [u128; WORDS]: Serialize,
 {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         if serializer.is_human_readable() {
             serializer.collect_str(self)
         } else {
-            self.0.serialize(serializer)
+            self.0.map(u128::from_le_bytes).serialize(serializer)
         }
     }
 }
 
-impl<'de, const LEN: usize> Deserialize<'de> for Hex<LEN>
+impl<'de, const WORDS: usize> Deserialize<'de> for Hex<WORDS>
 where
-    [u8; LEN]: Deserialize<'de>,
+    [u128; WORDS]: Deserialize<'de>,
 {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         if !deserializer.is_human_readable() {
-            return Deserialize::deserialize(deserializer).map(Self);
+            return Ok(Self(<[u128; WORDS]>::deserialize(deserializer)?.map(u128::to_le_bytes)));
         }
-        let mut bytes = [0; LEN];
-        let decoded = hex::decode_to_slice(String::deserialize(deserializer)?, &mut bytes);
-        let refusal = |_| D::Error::custom(format!("expected {} hexadecimal digits", 2 * LEN));
-        decoded.map(|()| Self(bytes)).map_err(refusal)
+        let (text, mut id) = (String::deserialize(deserializer)?, Self::default());
+        let refusal = |_| D::Error::custom(format!("expected {} hexadecimal digits", 32 * WORDS));
+        hex::decode_to_slice(text, id.0.as_flattened_mut()).map(|()| id).map_err(refusal)
     }
 }

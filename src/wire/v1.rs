@@ -161,11 +161,11 @@ impl Header {
 
     pub(super) fn decode(kind: u16, bytes: &[u8]) -> Result<Self, FormatError> {
         match kind {
-            1 => codec::decode(bytes).map(Self::Shard),
-            2 => codec::decode(bytes).map(Self::Query),
-            3 => codec::decode(bytes).map(Self::Response),
-            4 => codec::decode(bytes).map(|()| Self::Ticket),
-            5 => codec::decode(bytes).map(Self::Table),
+            1 => codec::decode_small(bytes).map(Self::Shard),
+            2 => codec::decode_small(bytes).map(Self::Query),
+            3 => codec::decode_small(bytes).map(Self::Response),
+            4 => codec::decode_small(bytes).map(|()| Self::Ticket),
+            5 => codec::decode_small(bytes).map(Self::Table),
             _ => Err(malformed(format!("kind {kind} is unknown to this privmul"))),
         }
     }
@@ -175,6 +175,6 @@ impl Manifest {
     /// Sets the id, which is a hash of all the other fields.
     pub fn seal(&mut self) {
         self.id = Id::default();
-        blake3::Hasher::new().update(&codec::encode(self)).finalize_xof().fill(&mut self.id.0);
+        blake3::Hasher::new().update(&codec::encode(self)).finalize_xof().fill(&mut self.id.0[0]);
     }
 }

@@ -51,7 +51,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, console: &Console) -> Result<()> {
+    pub fn run(&self, console: &Console) -> Result<()> {
         let mut audit = Audit::default();
         if let Some(file) = self.library.as_deref().map(LibraryFile::open).transpose()? {
             audit.trust(&file.path.display().to_string(), file.library);
@@ -59,7 +59,7 @@ impl Args {
         if let Some(path) = &self.ticket {
             audit.add_ticket(open_ticket(path)?);
         }
-        for path in self.files {
+        for path in self.files.iter().cloned() {
             for path in if path.is_dir() { artifacts_in(&path)? } else { vec![path] } {
                 audit.add(&fs::name_of(&path), Input::open_binary(&path)?.into_bytes()?);
             }

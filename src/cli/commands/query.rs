@@ -44,7 +44,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, console: &Console) -> Result<()> {
+    pub fn run(&self, console: &Console) -> Result<()> {
         if fs::is_standard_output(&self.ticket) {
             return usage("the ticket is secret and is read again later; give --ticket a file");
         }

@@ -38,7 +38,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, console: &Console) -> Result<()> {
+    pub fn run(&self, console: &Console) -> Result<()> {
         let Self { server, output, .. } = &self;
         fs::refuse_binary(output)?;
         let frames = open_shards(&self.shards, console);

@@ -48,7 +48,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, console: &Console) -> Result<()> {
+    pub fn run(&self, console: &Console) -> Result<()> {
         let (folder, frames) = (&self.output, open_shards(&self.shards, console));
         let recovery = recover(&frames, self.library.as_deref(), console)?;
         let count = recovery.library().names().len();

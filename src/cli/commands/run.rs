@@ -84,10 +84,8 @@ fn within<T>(timeout: Option<Duration>, console: &Console, work: impl FnOnce() -
         scope.spawn(move || {
             if done.recv_timeout(timeout) == Err(RecvTimeoutError::Timeout) {
                 console.finish();
-                console.error(
-                    "timed out while reading the matrix, before any server was asked; raise \
-                     --timeout",
-                );
+                let cause = "timed out while reading the matrix, before any server was asked";
+                console.error(&format!("{cause}; raise --timeout"));
                 std::process::exit(3);
             }
         });

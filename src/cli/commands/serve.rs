@@ -67,7 +67,7 @@ struct LimitFlags {
 }
 
 impl Args {
-    pub fn run(self, console: &Console) -> Result<()> {
+    pub fn run(&self, console: &Console) -> Result<()> {
         fs::refuse_binary(&self.output)?;
         fs::refuse_overwrite(&self.output, self.shards.iter().chain([&self.query]))?;
         let (flags, server) = (&self.limits, open_server(&self.shards, console)?);

@@ -84,7 +84,7 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, console: &Console) -> Result<()> {
+    pub fn run(&self, console: &Console) -> Result<()> {
         if fs::is_standard(&self.output) {
             return usage("a library is several files; give -o a folder");
         }

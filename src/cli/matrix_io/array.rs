@@ -97,20 +97,16 @@ impl PackedArray<'_> {
         (self.shape.iter()).fold(size, |bytes, &axis| bytes.saturating_mul(axis))
     }
 
-    /// Gives the matrix, oriented as `options` ask, and the name of its element type.
-    pub fn read<'a>(
-        &self,
-        data: &'a [u8],
-        options: &ReadOptions,
-    ) -> Result<(Array<'a>, &'static str)> {
+    /// Gives the matrix, oriented as `how` asks, and the name of its element type.
+    pub fn read<'a>(&self, data: &'a [u8], how: &ReadOptions) -> Result<(Array<'a>, &'a str)> {
         let (mut rows, mut cols) = self.matrix_shape()?;
         let (name, _) = self.element.name_and_size();
         let needed = self.byte_length();
+        let found = data.len();
         ensure!(
-            data.len() >= needed,
-            "the file is cut short: {rows}×{cols} {name} values do not fit in its {} bytes of \
-             data; copy or save it again",
-            data.len()
+            found >= needed,
+            "the file is cut short: {rows}×{cols} {name} values do not fit in its {found} bytes of \
+             data; copy or save it again"
         );
         ensure!(
             data.len() == needed,
@@ -118,7 +114,7 @@ impl PackedArray<'_> {
              with numpy.savez"
         );
         let is_matrix = self.shape.len() == 2;
-        if !is_matrix && options.vector == Vector::Column {
+        if !is_matrix && how.vector == Vector::Column {
             (rows, cols) = (cols, rows);
         }
 
@@ -132,11 +128,9 @@ impl PackedArray<'_> {
         }
 
         // Column-major data is the transpose in row-major order, so two swaps cancel.
-        let stored = match self.column_major {
-            true => Array::unlabelled(cols, rows, values),
-            false => Array::unlabelled(rows, cols, values),
-        };
-        let swap = self.column_major != (options.transpose && is_matrix);
+        let (rows, cols) = if self.column_major { (cols, rows) } else { (rows, cols) };
+        let stored = Array::unlabelled(rows, cols, values);
+        let swap = self.column_major != (how.transpose && is_matrix);
         Ok((if swap { stored.transposed() } else { stored }, name))
     }
 

@@ -59,10 +59,7 @@ impl<'a> Document<'a> {
             Content::Npz(archive) => of_format(archive.read(member, options)?),
             Content::Safetensors(archive) => of_format(archive.read(member, options)?),
         };
-        let turned = match options.transpose && is_matrix {
-            true => " after transposing",
-            false => "",
-        };
+        let turned = if options.transpose && is_matrix { " after transposing" } else { "" };
         let shape = format!("{}×{}{turned}", table.rows, table.cols);
         Ok((table, Reading { shape, ..reading }))
     }

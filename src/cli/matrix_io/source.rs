@@ -111,11 +111,11 @@ impl Source {
                 vec![(None, stem.map_or("stdin".into(), |stem| stem.display().to_string()))]
             }
         };
-        let names = || some_of(chosen.iter().map(|(_, name)| name));
+        let (names, several) = (chosen.iter().map(|(_, name)| name), "holds several matrices");
         ensure!(
-            chosen.len() <= most,
-            "{file} holds several matrices; give {file}:NAME with one of: {}",
-            names()
+            names.len() <= most,
+            "{file} {several}; give {file}:NAME with one of: {}",
+            some_of(names)
         );
         let archive = document.members().filter(|_| self.pattern.is_none());
         let mut left_out = archive.map_or(0, |all| all.len() - chosen.len());
@@ -158,14 +158,11 @@ impl Source {
                 Box::new(move |member| member.name == *name)
             }
             Some(pattern) => {
-                let glob = glob::Pattern::new(pattern).with_context(|| {
-                    format!("{pattern:?} is neither an array's name nor a glob")
-                })?;
+                let refusal = format!("{pattern:?} is neither an array's name nor a glob");
+                let glob = glob::Pattern::new(pattern).context(refusal)?;
                 Box::new(move |member| glob.matches(&member.name))
             }
-            None if any(&|member| member.dimensions == 2) => {
-                Box::new(|member| member.dimensions == 2)
-            }
+            None if any(&|it| it.dimensions == 2) => Box::new(|it| it.dimensions == 2),
             None => Box::new(|_| true),
         };
         let chosen = members.iter().enumerate().filter(|(_, member)| wanted(member));

@@ -1,6 +1,6 @@
 //! Transposition in tiles that fit the first-level cache.
 
-use rayon::prelude::*;
+use crate::parallel;
 
 use crate::quantize::for_any_type;
 use crate::{Array, Labels, Values};
@@ -46,7 +46,7 @@ fn transpose<T: Copy + Default + Send + Sync>(source: &[T], rows: usize, cols: u
     if source.len() < PARALLEL_FROM {
         target.chunks_mut(band).enumerate().for_each(fill);
     } else {
-        target.par_chunks_mut(band).enumerate().for_each(fill);
+        parallel::each(target.chunks_mut(band).enumerate(), fill);
     }
     target
 }

@@ -130,9 +130,8 @@ impl Link {
         events: &Sender<Event>,
     ) -> io::Result<Self> {
         let started = Instant::now();
-        let mut group = ProcessGroup::spawn(
-            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()),
-        )?;
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut group = ProcessGroup::spawn(command)?;
         let (Some(input), Some(output), Some(errors)) =
             (group.0.stdin.take(), group.0.stdout.take(), group.0.stderr.take())
         else {
@@ -156,11 +155,9 @@ impl Link {
         })?;
         let (query, counts, sender) = context();
         thread().spawn(move || {
-            let output = Counted(output, |count| {
-                report(server, "received", &counts.received, count, &sender)
-            });
-            let _ = sender
-                .send(Event::Done(server, receive(server, output, query.ticket()).map(Box::new)));
+            let count = |count| report(server, "received", &counts.received, count, &sender);
+            let arrival = receive(server, Counted(output, count), query.ticket());
+            let _ = sender.send(Event::Done(server, arrival.map(Box::new)));
         })?;
         let kept = traffic.clone();
         let listener = thread().spawn(move || listen(errors, &kept.last_words))?;

@@ -99,9 +99,8 @@ impl Steps<'_> {
                 Math::indexed(letter, &[row, col])
                     .then(" = ", padded(matrix.view().block((row, col), shape), shape))
             };
-            self.page.formulas(
-                (0..rows).map(|row| Math::list((0..cols).map(|col| block(row, col)), ",  ")),
-            );
+            let line = |row| Math::list((0..cols).map(|col| block(row, col)), ",  ");
+            self.page.formulas((0..rows).map(line));
         }
     }
 
@@ -198,15 +197,13 @@ impl Steps<'_> {
              responses determine the polynomial."
         ));
         let labelled = |runs: &[ExponentRun], name: &dyn Fn(usize, usize) -> Math| {
-            let mut labels = Vec::new();
-            for (run, exponent) in
-                runs.iter().flat_map(|run| (run.first..=run.last).map(move |it| (run, it)))
-            {
-                let label =
-                    run.band.map_or(Math::words("mask"), |band| name(band, exponent - run.first));
-                labels.push((exponent, label.then(": ", Math::new(exponent))));
-            }
-            labels
+            let label = |run: ExponentRun, at: usize| {
+                let label = run.band.map_or(Math::words("mask"), |band| name(band, at - run.first));
+                (at, label.then(": ", Math::new(at)))
+            };
+            Vec::from_iter(
+                runs.iter().flat_map(|&it| (it.first..=it.last).map(move |at| label(it, at))),
+            )
         };
         let rows = labelled(&sides[0], &|band, step| Math::indexed("a", &[band, step]));
         let cols = labelled(&sides[1], &|band, step| Math::indexed("b", &[k - 1 - step, band]));
@@ -282,11 +279,12 @@ impl Steps<'_> {
         self.page.prose("Put together and cut back to size, the blocks give the product.");
         self.page.formulas([Math::new("C").then(" = ", whole(product))]);
 
-        let spare =
-            match (servers.len() > threshold, counted(servers.len() - threshold, "response")) {
-                (false, _) => "No response is left over to check it with.".to_owned(),
-                (true, spare) => format!("The same polynomial also gives the {spare} left over."),
-            };
+        let spare = match servers.len() - threshold {
+            0 => "No response is left over to check it with.".to_owned(),
+            n => {
+                format!("The same polynomial also gives the {} left over.", counted(n, "response"))
+            }
+        };
         let expected = match (expect, mismatches) {
             (None, _) => String::new(),
             (_, []) => " All that the case expects is as computed.".to_owned(),

@@ -10,7 +10,7 @@ mod vote;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use rayon::prelude::*;
+use crate::parallel;
 
 pub use examine::{Damage, Defect};
 
@@ -85,8 +85,7 @@ impl<'a> Recovery<'a> {
         let library = library.map_or_else(|| agreed_library(frames), Ok)?;
         let annex = library.to_annex();
         progress.stage("checking", frames.iter().map(|frame| frame.head.chunks()).sum());
-        let examined: Vec<_> =
-            frames.par_iter().map(|frame| examine(frame, &library, &annex, progress)).collect();
+        let examined = parallel::map(frames.iter(), |it| examine(it, &library, &annex, progress));
         let (mut shards, mut defects) = (Vec::new(), Vec::new());
         for (frame, (shard, damages)) in frames.iter().zip(examined) {
             shards.extend(shard);
@@ -183,7 +182,7 @@ impl<'a> Recovery<'a> {
             let digest = rebuild::shard(&self.library.code, &runs, server, |_| Ok(()));
             digest.is_ok_and(|digest| digest == self.library.digests[server - 1])
         };
-        let is_confirmed = whole || (1..=k).into_par_iter().all(confirmed);
+        let is_confirmed = whole || !parallel::map(1..=k, confirmed).contains(&false);
         if is_confirmed { Ok(runs) } else { Err(RecoveryError::Contradiction { k }) }
     }
 

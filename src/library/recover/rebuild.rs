@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use rayon::prelude::*;
+use crate::parallel;
 
 use super::{Recovery, RecoveryError, SoundRun};
 use crate::Result;
@@ -101,8 +101,8 @@ fn combine(
         for (weights, out) in
             weights(&Interpolator::new(kernel.field, points)).iter().zip(&mut *outs)
         {
-            let stripes = out[range.start - start..range.end - start].par_chunks_mut(CHUNK);
-            stripes.enumerate().for_each(|(index, out)| {
+            let stripes = out[range.start - start..range.end - start].chunks_mut(CHUNK);
+            parallel::each(stripes.enumerate(), |(index, out)| {
                 let at = range.start + index * CHUNK;
                 let inputs: Vec<&[u64]> =
                     shards.iter().map(|shard| &shard.values[at..][..out.len()]).collect();
