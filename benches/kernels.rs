@@ -1,0 +1,89 @@
+//! Times each kernel alone, on one thread, on every instruction set that this CPU has.
+//!
+//! Any arguments are words that a row must contain: `cargo bench -- multiply avx2`.
+
+// The kernels are no part of the public API, so this program compiles them for itself.
+#[allow(unused, reason = "only some of the module is timed")]
+#[path = "../src/field/mod.rs"]
+mod field;
+#[allow(unused, reason = "only some of the module is timed")]
+#[path = "../src/kernel/mod.rs"]
+mod kernel;
+
+#[allow(unused, reason = "only some of the module is timed")]
+#[path = "../src/parallel.rs"]
+mod parallel;
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use field::{DEFAULT_PRIME, Field, Seed};
+use kernel::{Isa, Kernel};
+
+const PRIMES: [(&str, u64); 3] =
+    [("2^50-27", DEFAULT_PRIME), ("2^31-1", (1 << 31) - 1), ("2^61-1", (1 << 61) - 1)];
+/// Each row is repeated for this long, and at least `LEAST_ROUNDS` times.
+const TIME_FOR_A_ROW: Duration = Duration::from_millis(150);
+const LEAST_ROUNDS: usize = 3;
+
+fn main() {
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(1)
+        .use_current_thread()
+        .build_global()
+        .expect("a first pool");
+    println!("{:<48} {:>10} {:>22}", "kernel", "median ms", "G multiply-adds a second");
+    for isa in Isa::available() {
+        for (prime_name, prime) in PRIMES {
+            let kernel = Kernel { field: Field::new(prime).expect("a prime"), isa };
+            let setting = format!("{} {prime_name}", isa.name());
+            for shape in [[512, 512, 512], [1, 2048, 2048]] {
+                time_multiply(kernel, &setting, shape);
+            }
+            // One that stays in cache, and one that comes from memory.
+            for shape in [[8, 4096], [64, 1 << 18]] {
+                time_combine(kernel, &setting, shape);
+            }
+        }
+    }
+}
+
+fn time_multiply(kernel: Kernel, setting: &str, [rows, inner, cols]: [usize; 3]) {
+    let name = format!("multiply {rows}x{inner}x{cols} {setting}");
+    if is_wanted(&name) {
+        let (a, b) = (random(kernel, rows, inner), random(kernel, inner, cols));
+        let mut out = vec![0; rows * cols];
+        report(&name, rows * inner * cols, || {
+            kernel.multiply_add(a.view(), b.view(), black_box(&mut out)).expect("enough memory")
+        });
+    }
+}
+
+fn time_combine(kernel: Kernel, setting: &str, [count, len]: [usize; 2]) {
+    let name = format!("combine {count}x{len} {setting}");
+    if is_wanted(&name) {
+        let (weights, inputs) = (random(kernel, 1, count), random(kernel, count, len));
+        let (inputs, mut out) = (Vec::from_iter(inputs.data.chunks(len)), vec![0; len]);
+        report(&name, count * len, || kernel.combine(&weights.data, &inputs, black_box(&mut out)));
+    }
+}
+
+fn random(kernel: Kernel, rows: usize, cols: usize) -> field::Matrix {
+    Seed::insecure(0).stream(0).matrix(kernel.field, rows, cols)
+}
+
+fn is_wanted(name: &str) -> bool {
+    std::env::args().skip(1).all(|word| word.starts_with('-') || name.contains(&word))
+}
+
+fn report(name: &str, multiply_adds: usize, mut work: impl FnMut()) {
+    let (started, mut seconds) = (Instant::now(), Vec::new());
+    while seconds.len() < LEAST_ROUNDS || started.elapsed() < TIME_FOR_A_ROW {
+        let round = Instant::now();
+        work();
+        seconds.push(round.elapsed().as_secs_f64());
+    }
+    seconds.sort_by(f64::total_cmp);
+    let median = seconds[seconds.len() / 2];
+    println!("{name:<48} {:>10.3} {:>22.2}", 1e3 * median, multiply_adds as f64 / median / 1e9);
+}
