@@ -196,7 +196,16 @@ impl Degrees {
             return Err(SchemeError::DegreeCount { row_bands, col_bands });
         }
         let [left, right] = self.runs(setting);
-        for (index, wanted) in self.wanted(setting.k).into_iter().enumerate() {
+        // A stranger's header may ask for thousands of blocks. So the pairs of runs that land on each
+        // exponent are counted in one sweep, and are searched only where there is more than one.
+        let mut landings = vec![0_isize; self.threshold(setting) + 1];
+        for (a, b) in left.iter().flat_map(|a| right.iter().map(move |b| (a, b))) {
+            landings[a.first + b.first] += 1;
+            landings[a.last + b.last + 1] -= 1;
+        }
+        (1..landings.len()).for_each(|exponent| landings[exponent] += landings[exponent - 1]);
+        let wanted = self.wanted(setting.k).into_iter().enumerate();
+        for (index, wanted) in wanted.filter(|&(_, wanted)| landings[wanted] > 1) {
             let (row, col) = (index / col_bands, index % col_bands);
             let mut pairs = left.iter().flat_map(|a| right.iter().map(move |b| (a, b)));
             let collision = pairs.find(|(a, b)| {
