@@ -5,6 +5,9 @@ use std::io::{self, Write};
 use super::wording::excerpt;
 use crate::Values;
 
+/// Floats hold every integer up to this.
+const EXACT_UP_TO: f64 = (1u64 << 53) as f64;
+
 #[derive(Clone, Copy)]
 pub(super) enum Number {
     Integer(i128),
@@ -52,10 +55,20 @@ pub(super) fn parse(text: &str) -> Result<Number, NumberError> {
     }
     match text.parse::<f64>() {
         Ok(value) if value.is_finite() && is_integer => Ok(Number::Vast(value)),
+        // 2⁵³ + 1 is the one integer that would round to a float which counts as exact.
+        Ok(value) if value.abs() == EXACT_UP_TO && is_above_2_to_53(digits) => {
+            Ok(Number::Integer(value as i128 + value.signum() as i128))
+        }
         Ok(value) if value.is_finite() => Ok(Number::Real(value)),
         Ok(_) if !digits.starts_with(char::is_alphabetic) => Err(NumberError::Overflow),
         _ => Err(NumberError::NotANumber),
     }
+}
+
+/// For the text of a number that rounds to 2⁵³, in any notation.
+fn is_above_2_to_53(digits: &str) -> bool {
+    let mantissa = digits.split(['e', 'E']).next().unwrap_or_default().replace('.', "");
+    mantissa.trim_matches('0') == "9007199254740993"
 }
 
 /// Gathers numbers in the narrowest type that holds them: integers until the first real arrives.
@@ -64,6 +77,8 @@ pub(super) struct Collector {
     store: Store,
     has_real: bool,
     first_vast: Option<usize>,
+    /// The integers among the reals that a float does not hold exactly, with their indices.
+    large: Vec<(usize, i128)>,
 }
 
 enum Store {
@@ -86,7 +101,12 @@ impl Collector {
                 self.has_real = true;
                 values.push(value);
             }
-            (Store::Real(values), Number::Integer(value)) => values.push(value as f64),
+            (Store::Real(values), Number::Integer(value)) => {
+                if value.unsigned_abs() > EXACT_UP_TO as u128 {
+                    self.large.push((values.len(), value));
+                }
+                values.push(value as f64)
+            }
             (Store::Real(values), Number::Vast(value)) => values.push(value),
             (Store::Wide(values), Number::Integer(value)) => values.push(value),
             (Store::Integer(values), Number::Integer(value)) if i64::try_from(value).is_ok() => {
@@ -98,14 +118,17 @@ impl Collector {
 
     #[cold]
     fn widen_and_push(&mut self, number: Number) {
-        self.store = match (std::mem::take(&mut self.store), number) {
-            (Store::Integer(values), Number::Integer(_)) => {
-                Store::Wide(values.into_iter().map(i128::from).collect())
-            }
-            (Store::Integer(values), _) => Store::Real(values.iter().map(|&x| x as f64).collect()),
-            (Store::Wide(values), _) => Store::Real(values.iter().map(|&x| x as f64).collect()),
-            (reals, _) => reals,
+        let integers = match std::mem::take(&mut self.store) {
+            Store::Integer(values) => values.into_iter().map(i128::from).collect(),
+            Store::Wide(values) => values,
+            Store::Real(_) => unreachable!("reals take any number"),
         };
+        if let Number::Integer(_) = number {
+            self.store = Store::Wide(integers);
+        } else {
+            self.store = Store::Real(Vec::new());
+            integers.into_iter().for_each(|value| self.push(Number::Integer(value)));
+        }
         if let (Store::Real(values), Number::Vast(_)) = (&self.store, number) {
             self.first_vast = Some(values.len());
         }
@@ -118,9 +141,19 @@ impl Collector {
             (_, Some(at)) if !self.has_real => Err(at),
             (Store::Integer(values), _) => Ok(Values::Integer(values.into())),
             (Store::Wide(values), _) => Ok(values.into()),
-            (Store::Real(values), _) => Ok(Values::Real(values.into())),
+            (Store::Real(values), _) => Ok(exactly(&values, &self.large).unwrap_or(values.into())),
         }
     }
+}
+
+/// The numbers as integers, if all are whole and some would lose digits as floats.
+fn exactly(reals: &[f64], large: &[(usize, i128)]) -> Option<Values<'static>> {
+    let mut large = (!large.is_empty()).then_some(large)?.iter().peekable();
+    let whole = |(index, &value): (usize, &f64)| match large.next_if(|large| large.0 == index) {
+        Some(&(_, integer)) => Some(integer),
+        None => (value.abs() <= EXACT_UP_TO && value.fract() == 0.0).then_some(value as i128),
+    };
+    reals.iter().enumerate().map(whole).collect::<Option<_>>().map(Values::narrowest)
 }
 
 /// What to say when [`Collector::finish`] fails.
