@@ -204,7 +204,12 @@ impl<'a> Store<'a> {
         let at_risk = profiles.iter().position(|it| *has_fractions && !it.tolerates(&shared));
         match self.balance.map_or(at_risk.is_some(), |choice| choice == BalanceChoice::Each) {
             _ if !has_fractions || profiles.is_empty() => {}
-            false => library.balance = Some(shared.balance()),
+            false => {
+                let shared = library.balance.insert(shared.balance());
+                for (entry, profile) in library.matrices.iter_mut().zip(profiles) {
+                    entry.scaling.balance = profile.with_own_zeros(shared);
+                }
+            }
             true => {
                 for (entry, profile) in library.matrices.iter_mut().zip(profiles) {
                     entry.scaling.balance = Some(profile.balance());

@@ -55,6 +55,14 @@ impl Profile {
         Balance(self.logs.iter().map(|log| log.is_finite().then(|| log.round() as i16)).collect())
     }
 
+    /// A library's balance with this matrix's rows of zeros marked, if other matrices use some of
+    /// those rows. A large feature that meets only zeros then costs the others no digits.
+    pub fn with_own_zeros(&self, shared: &Balance) -> Option<Balance> {
+        let own =
+            shared.0.iter().zip(&self.logs).map(|(shift, log)| shift.filter(|_| log.is_finite()));
+        Some(Balance(own.collect())).filter(|own| !shared.0.starts_with(&own.0))
+    }
+
     /// Whether this matrix stays accurate under a `shared` profile, for features whose scales
     /// mirror its own rows'. Short sums have bits to spare, and long ones few. With one or two
     /// columns a row is often small by chance, not for a large feature, which earns some leeway.
