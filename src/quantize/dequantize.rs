@@ -17,6 +17,8 @@ use crate::reed_solomon::Side;
 const UNDERFLOW: f64 = 1e-323;
 /// A bound above this share of its column's largest value deserves a warning.
 const LARGE_BOUND: f64 = 0.01;
+/// With fewer rows than this, one small column says little, and most of them must be small.
+const TELLING_ROWS: usize = 4;
 /// About this many entries of a product are one thread's task.
 const TASK_ENTRIES: usize = 1 << 16;
 
@@ -122,12 +124,17 @@ impl Dequantizer {
         self.col_scales.iter().map(move |&col| bound(col).unwrap_or(0.0))
     }
 
-    /// Whether some column of a real `product` has a bound that is large against its values.
+    /// Whether a real `product` has a bound that is large against its values, and not just by the
+    /// chance that puts a few entries near zero.
     pub fn is_doubtful(&self, product: &[f64]) -> bool {
-        let doubtful = |(col, bound): (usize, f64)| {
-            product[col..].iter().step_by(self.cols).all(|value| LARGE_BOUND * value.abs() < bound)
+        // A product of zeros has no size of its own, so its bound is held against 1.
+        let least = if product.iter().all(|&value| value == 0.0) { 1.0 } else { 0.0 };
+        let doubtful = |&(col, bound): &(usize, f64)| {
+            let mut values = product[col..].iter().step_by(self.cols);
+            values.all(|value| LARGE_BOUND * value.abs().max(least) < bound)
         };
-        self.column_bounds().enumerate().any(doubtful)
+        let count = self.column_bounds().enumerate().filter(doubtful).count();
+        count > if self.rows >= TELLING_ROWS { 0 } else { self.cols / 2 }
     }
 
     /// The product, from a function that gives the start of any row of it in the field.
