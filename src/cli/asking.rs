@@ -73,13 +73,6 @@ impl Asking {
 }
 
 impl Inquiry<'_> {
-    /// The files that the query reads.
-    pub fn inputs(&self) -> Vec<PathBuf> {
-        let libraries = self.left.iter().chain([&self.right]).map(|file| file.path.clone());
-        let matrix = self.flags.matrix.as_deref().map(|matrix| Source::new(matrix).path);
-        libraries.chain(matrix).chain(self.flags.masks.clone()).collect()
-    }
-
     /// Reads the left factor, makes the queries, and says what they hide.
     pub fn queries(&self, console: &Console) -> Result<Queries> {
         let Self { flags, right, left, .. } = self;

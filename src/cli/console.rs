@@ -10,7 +10,7 @@ use std::time::Duration;
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::render::printable;
-use super::{Access, Output};
+use super::{Access, Output, Patient};
 use crate::Progress;
 
 /// Work that is over sooner draws nothing.
@@ -112,7 +112,7 @@ impl Console {
         // One write keeps the lines of a pipeline's commands apart. If it fails, nobody is
         // listening.
         let line = format!("privmul: {kind}{}\n", printable(text));
-        let write = || drop(io::stderr().write_all(line.as_bytes()));
+        let write = || drop(Patient(io::stderr()).write_all(line.as_bytes()));
         match &self.bars {
             Some(bars) => bars.all.suspend(write),
             None => write(),

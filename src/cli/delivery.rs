@@ -3,12 +3,12 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use serde::Serialize;
 
 use super::render::bound;
 use super::{
-    Access, CommandError, Console, Format, Output, Rejects, Unusable, fs, matrix_io, usage,
+    Access, CommandError, Console, Destination, Format, Output, Rejects, Unusable, fs, matrix_io,
 };
 use crate::display::{self, counted};
 use crate::quantize::Numbers;
@@ -21,11 +21,11 @@ pub fn open_ticket(path: &Path) -> Result<Ticket> {
 
 /// Where and how the outcome is written.
 pub struct Delivery<'a> {
-    pub output: &'a Path,
+    pub output: Destination,
     pub format: Format,
     pub labels: bool,
     pub detect_only: bool,
-    pub report: Option<&'a Path>,
+    pub report: Option<Destination>,
     pub console: &'a Console,
 }
 
@@ -46,21 +46,6 @@ struct DecodeReport<'a, T> {
 }
 
 impl Delivery<'_> {
-    /// Refuses outputs that cannot work, before any response is waited for.
-    pub fn check(&self, inputs: &[&Path]) -> Result<()> {
-        if self.format.is_binary() {
-            fs::refuse_binary(self.output)?;
-        }
-        if let Some(report) = self.report {
-            if fs::is_standard(report) && fs::is_standard(self.output) {
-                let clash = "the report and the product cannot share standard output";
-                return usage(format!("{clash}; name a file for one"));
-            }
-            fs::refuse_overwrite(report, inputs.iter().chain([&self.output]))?;
-        }
-        fs::refuse_overwrite(self.output, inputs)
-    }
-
     /// Writes the product if there is a verdict, and the report, with `more` in it, either way.
     pub fn deliver(
         &self,
@@ -82,21 +67,27 @@ impl Delivery<'_> {
             error: verdict.as_ref().err().map(CommandError::to_string),
             more,
         };
-        let stage = |path: &Path| {
-            let mut output = Output::create(path, Access::Secret)?;
+        let stage = |destination: &Destination| {
+            let mut output = destination.open(Access::Secret, 1)?;
             output.write_all((serde_json::to_string_pretty(&report)? + "\n").as_bytes())?;
             anyhow::Ok(output)
         };
-        let staged = self.report.map(stage).transpose()?;
-        let commit = || staged.map_or(Ok(()), Output::commit);
+        // As mere text, so that a report whose reader has gone is never forgiven.
+        let staged = self.report.iter().map(|it| stage(it).map_err(|error| anyhow!("{error}")));
+        let staged = staged.collect::<Result<Vec<Output>>>();
         let verdict = match verdict {
             Ok(verdict) => verdict,
-            Err(failure) => return Err(commit().map_or_else(Into::into, |()| failure.into())),
+            Err(failure) => {
+                let saved = staged.and_then(|report| Ok(Output::commit_all(report)?));
+                saved.unwrap_or_else(|error| console.error(&error.to_string()));
+                return Err(failure.into());
+            }
         };
+        let mut outputs = staged?;
 
         let mut product = verdict.product_with(console)?;
         tell(ticket, &verdict, &product, console);
-        if fs::is_standard(self.output) {
+        if fs::is_standard(&self.output.name) {
             console.finish()
         } else {
             console.stage("writing", 0)
@@ -104,16 +95,15 @@ impl Delivery<'_> {
         if !self.labels {
             product.labels = Labels::default();
         }
-        let mut output = Output::create(self.output, Access::Secret)?;
-        let written = matrix_io::write(&product.array(), self.format, &mut output);
-        // A reader that takes only the first lines has not made the report any less true.
-        if written.as_ref().err().is_none_or(fs::is_closed_pipe) {
-            commit()?;
+        let mut output = self.output.open(Access::Secret, 1)?;
+        match matrix_io::write(&product.array(), self.format, &mut output) {
+            Ok(()) => outputs.push(output),
+            // A reader that takes only the first lines has not made the report any less true.
+            Err(error) if fs::is_closed_pipe(&error) => {}
+            Err(error) if error.is::<io::Error>() => return Err(error),
+            Err(error) => return Err(error.context(self.output.name.display().to_string())),
         }
-        let name = self.output.display().to_string();
-        written
-            .map_err(|error| if error.is::<io::Error>() { error } else { error.context(name) })?;
-        Ok(output.commit()?)
+        Ok(Output::commit_all(outputs)?)
     }
 }
 

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::{Console, Input};
+use super::{Console, Input, fs};
 use crate::display::some_of;
-use crate::library::MANIFEST_FILE;
+use crate::library::{MANIFEST_FILE, shard_file};
 use crate::reed_solomon::Side;
 use crate::{Error, Library};
 
@@ -22,6 +22,9 @@ impl LibraryFile {
         let path = if path.is_dir() { path.join(MANIFEST_FILE) } else { path.into() };
         let library = Library::from_json(&Input::read(&path)?);
         let library = library.map_err(Error::from).with_context(|| path.display().to_string())?;
+        // The shards beside a manifest belong to it, whether or not the command reads them.
+        let shards = (1..=library.servers()).map(|server| path.with_file_name(shard_file(server)));
+        shards.filter(|shard| shard.exists()).try_for_each(|shard| fs::claim_input(&shard))?;
         Ok(Self { path, library })
     }
 

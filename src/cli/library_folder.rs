@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::parallel;
 use anyhow::{Result, ensure};
 
-use super::{Appender, Console, Staging, fs};
+use super::{Access, Appender, Console, Staging, fs};
 use crate::library::{MANIFEST_FILE, shard_file, shard_number};
 use crate::{Library, Progress};
 
@@ -37,6 +37,7 @@ impl LibraryFolder<'_> {
             "{} holds a library already; give --force to replace it, or another folder",
             self.path.display()
         );
+        names.iter().try_for_each(|name| fs::check_output(&self.path.join(name)))?;
         names.sort_by_key(|name| name != MANIFEST_FILE);
         Ok(names)
     }
@@ -50,14 +51,20 @@ impl LibraryFolder<'_> {
     }
 
     /// Adds the manifest to the finished shards, and puts all in the place of the old library.
-    pub fn commit(&self, staging: Staging, library: &Library, shards: &[Appender]) -> Result<()> {
+    pub fn commit(
+        &self,
+        staging: Staging,
+        library: &Library,
+        shards: &mut [Appender],
+    ) -> Result<()> {
         let console = self.console;
         // All are written before any is synced, so that the disk can take them in one go.
         console.stage("syncing", shards.len());
-        parallel::try_each(shards.iter(), |shard| shard.sync().inspect(|()| console.advance(1)))?;
+        let finish = |shard: &mut Appender| shard.finish(Access::Durable);
+        parallel::try_each(shards.iter_mut(), |it| finish(it).inspect(|()| console.advance(1)))?;
         let mut manifest = staging.create(MANIFEST_FILE, 1)?;
         manifest.write_all(&library.to_json())?;
-        manifest.sync()?;
+        finish(&mut manifest)?;
         let new: Vec<String> =
             (1..=shards.len()).map(shard_file).chain([MANIFEST_FILE.into()]).collect();
         Ok(staging.commit(&self.files_to_replace()?, &new)?)

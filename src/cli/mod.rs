@@ -25,7 +25,7 @@ use crate::{Error, ErrorKind};
 use asking::{Asking, Inquiry};
 use console::{Console, print};
 use delivery::Delivery;
-use fs::{Access, Appender, Input, Output, Staging};
+use fs::{Access, Appender, Destination, Input, Output, Patient, Staging};
 use intake::{Rejects, Unusable};
 use library_file::LibraryFile;
 use library_folder::LibraryFolder;
@@ -94,7 +94,8 @@ pub fn command_line() -> ExitCode {
     let outcome = execute(cli, &console);
     console.finish();
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    if fs::is_closed_pipe(&error) {
+    // A reader may take only the start of an output, as long as no other output is lost by that.
+    if fs::is_closed_pipe(&error) && fs::unfinished_outputs() <= 1 {
         return ExitCode::SUCCESS;
     }
     console.error(&describe(&error));

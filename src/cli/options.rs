@@ -1,10 +1,10 @@
 //! Groups of flags that several subcommands share, and the settings that they resolve to.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::{Console, Delivery, Format, ReadOptions, Vector, usage, values};
+use super::{Console, Delivery, Destination, Format, ReadOptions, Vector, fs, usage, values};
 use crate::client::Split;
 use crate::reed_solomon::{MAX_SERVERS, Side};
 use crate::strategy::Problem;
@@ -140,8 +140,8 @@ pub struct Decoding {
 }
 
 impl Decoding {
-    /// `inputs` are the files that no output may replace.
-    pub fn delivery<'a>(&'a self, inputs: &[&Path], console: &'a Console) -> Result<Delivery<'a>> {
+    /// Refuses outputs that cannot work, before any response is waited for.
+    pub fn delivery<'a>(&self, console: &'a Console) -> Result<Delivery<'a>> {
         let format = self.format.or(Format::of_path(&self.output));
         if format.is_none() && self.output.extension().is_some() {
             let name = self.output.display();
@@ -150,9 +150,17 @@ impl Decoding {
             ));
         }
         let (format, labels) = (format.unwrap_or(Format::Csv), !self.no_labels);
-        let (output, report, detect_only) =
-            (&*self.output, self.report.as_deref(), self.detect_only);
-        let delivery = Delivery { output, format, labels, detect_only, report, console };
-        delivery.check(inputs).map(|()| delivery)
+        if format.is_binary() {
+            fs::refuse_binary(&self.output)?;
+        }
+        if self.report.iter().chain([&self.output]).filter(|it| fs::is_standard_output(it)).count()
+            > 1
+        {
+            let clash = "the report and the product cannot share standard output";
+            return usage(format!("{clash}; name a file for one"));
+        }
+        let output = Destination::claim(&self.output)?;
+        let report = self.report.as_deref().map(Destination::claim).transpose()?;
+        Ok(Delivery { output, format, labels, detect_only: self.detect_only, report, console })
     }
 }

@@ -6,6 +6,7 @@ mod compatibility;
 mod conventions;
 mod decoding;
 mod documents;
+mod files;
 mod hostile;
 mod library;
 mod messages;

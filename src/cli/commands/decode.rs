@@ -1,11 +1,11 @@
 //! `privmul decode`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 
 use crate::cli::process::gather;
-use crate::cli::{Console, Decoding};
+use crate::cli::{Console, Decoding, fs};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -42,9 +42,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
-        let inputs: Vec<&Path> =
-            self.responses.iter().chain([&self.ticket]).map(PathBuf::as_path).collect();
-        let delivery = self.decoding.delivery(&inputs, console)?;
+        // Some may never be opened, or not exist yet.
+        self.responses.iter().chain([&self.ticket]).try_for_each(|path| fs::claim_input(path))?;
+        let delivery = self.decoding.delivery(console)?;
         gather(&self.ticket, &self.responses, self.fastest, &delivery)
     }
 }

@@ -45,7 +45,7 @@ impl Args {
         let worked =
             WorkedCase::new(case.as_deref().unwrap_or(EXAMPLE)).with_context(|| name.clone())?;
         let mismatches = worked.mismatches();
-        print(narrate(&worked, &mismatches).render(self.format))?;
+        let printed = print(narrate(&worked, &mismatches).render(self.format));
         if !mismatches.is_empty() {
             let keys = mismatches.join(", ");
             bail!(CommandError::Contradiction(format!(
@@ -53,6 +53,6 @@ impl Args {
                  or the masks"
             )));
         }
-        Ok(())
+        printed
     }
 }

@@ -44,7 +44,7 @@ impl Args {
         let mut out = BufWriter::new(Output::create(Path::new("-"), Access::Public)?);
         let path = if self.file.is_dir() { self.file.join(MANIFEST_FILE) } else { self.file };
         let mut shown = 0;
-        Ok(describe_all(fs::frames(&path)?, !self.no_values, |artifact| {
+        describe_all(fs::frames(&path)?, !self.no_values, |artifact| {
             if self.json {
                 write_line(artifact, &mut out)?;
             } else {
@@ -53,6 +53,7 @@ impl Args {
             }
             shown += 1;
             Ok(out.flush()?)
-        })?)
+        })?;
+        Ok(out.into_inner().map_err(|error| error.into_error())?.commit()?)
     }
 }

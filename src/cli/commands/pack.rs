@@ -36,14 +36,14 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         fs::refuse_binary(&self.output)?;
-        fs::refuse_overwrite(&self.output, [&self.json])?;
+
         let (name, text) = (fs::name_of(&self.json), Input::read(&self.json)?);
         let (mut frames, mut access) = (Vec::new(), Access::Public);
         for (object, number) in
             serde_json::Deserializer::from_slice(&text).into_iter::<Value>().zip(1..)
         {
             let object = object.context(format!("{name} is not the JSON that {SOURCE} prints"))?;
-            if object["kind"] == "query" || object["kind"] == "ticket" {
+            if ["query", "response", "ticket"].iter().any(|secret| object["kind"] == *secret) {
                 access = Access::Secret;
             }
             frames.push(pack(object).with_context(|| format!("{name}, object {number}"))?);

@@ -92,11 +92,10 @@ impl Args {
         if let Some(path) = self.svg.as_ref().filter(|_| plan.obstacle().is_none()) {
             Output::save(path, Access::Public, plan.svg(self.view).as_bytes())?;
         }
-        if !drawn_to_stdout {
-            let table = || std::fmt::from_fn(|f| plan.write_table(f)).to_string().into();
-            print(if self.json { outlined(&plan) } else { table() })?;
-        }
-        plan.obstacle().map_or(Ok(()), |obstacle| bail!(obstacle))
+        let table = || std::fmt::from_fn(|f| plan.write_table(f)).to_string().into();
+        let printed =
+            (!drawn_to_stdout).then(|| print(if self.json { outlined(&plan) } else { table() }));
+        plan.obstacle().map_or(printed.unwrap_or(Ok(())), |obstacle| bail!(obstacle))
     }
 
     fn question(&self, console: &Console) -> Result<Question> {

@@ -36,7 +36,7 @@ pub struct Args {
 impl Args {
     pub fn run(&self, console: &Console) -> Result<()> {
         fs::refuse_binary(&self.output)?;
-        fs::refuse_overwrite(&self.output, [&self.left_shard, &self.right_shard])?;
+
         let open = |path| anyhow::Ok(Shard(fs::frames(path)?.expect(FrameKind::Shard)?));
         let (left, right) = (open(&self.left_shard)?, open(&self.right_shard)?);
         let table = Precompute::new(&left, &right)?;

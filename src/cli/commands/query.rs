@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::cli::fs::{self, Access, OrExplain, Output};
+use crate::cli::fs::{self, Access, Destination, OrExplain, Output};
 use crate::cli::{Asking, Console, usage};
 use crate::{Message, Progress, Queries};
 
@@ -50,17 +50,13 @@ impl Args {
         }
         fs::refuse_binary(&self.output)?;
         let inquiry = self.asking.open()?;
-        let queries = inquiry.queries(console)?;
-        self.save(&queries, &inquiry.inputs(), console)
+        self.save(&inquiry.queries(console)?, console)
     }
 
     /// Writes the ticket, and the queries into a folder or, for `-`, to standard output. The ticket
     /// is in place before any query is.
-    fn save(&self, queries: &Queries, inputs: &[PathBuf], console: &Console) -> Result<()> {
-        let Self { ticket: ticket_path, output: folder, .. } = self;
-        let servers = queries.ticket().servers();
-        let path = |server: usize| folder.join(format!("server-{server}.query"));
-        let paths: Vec<PathBuf> = (1..=servers).map(path).collect();
+    fn save(&self, queries: &Queries, console: &Console) -> Result<()> {
+        let (folder, servers) = (&self.output, queries.ticket().servers());
         if !fs::is_standard(folder) {
             DirBuilder::new()
                 .recursive(true)
@@ -68,28 +64,31 @@ impl Args {
                 .create(folder)
                 .or_explain("write", folder)?;
         }
-        fs::refuse_overwrite(ticket_path, inputs.iter().chain(&paths))?;
-        let mut ticket = Output::create(ticket_path, Access::Secret)?;
+        let mut ticket = Output::create(&self.ticket, Access::Secret)?;
         queries.ticket().write_to(&mut ticket)?;
         console.stage("sharing", servers * queries.ticket().spec.query_len());
 
         if fs::is_standard(folder) {
             let mut out = Output::create(folder, Access::Secret)?;
             ticket.commit()?;
-            let send = |server| queries.write([(server, &mut out)], console);
-            return Ok((1..=servers).try_for_each(send)?);
+            (1..=servers).try_for_each(|server| queries.write([(server, &mut out)], console))?;
+            return Ok(out.commit()?);
         }
-        let outputs = paths.iter().map(|path| Output::one_of(servers, path, Access::Secret));
-        let mut outputs: Vec<Output> = outputs.collect::<Result<_, _>>()?;
+        let path = |server: usize| folder.join(format!("server-{server}.query"));
+        // An earlier query for more servers would otherwise leave some of its shares behind.
+        let stale = Vec::from_iter((servers + 1..).map(path).take_while(|path| path.is_file()));
+        stale.iter().try_for_each(|path| fs::check_output(path))?;
+        let open = |server| Destination::claim(&path(server))?.open(Access::Secret, servers);
+        let mut outputs: Vec<Output> = (1..=servers).map(open).collect::<Result<_, _>>()?;
         let mut ticket = Some(ticket);
         // A FIFO's reader sees its query at once; a file is seen only when it is committed.
-        if outputs.iter().any(|output| matches!(output, Output::Direct(..))) {
+        if outputs.iter().any(Output::is_stream) {
             ticket.take().map_or(Ok(()), Output::commit)?;
         }
         queries.write((1..).zip(&mut outputs), console)?;
-        ticket.into_iter().chain(outputs).try_for_each(Output::commit)?;
-        // An earlier query for more servers would otherwise leave some of its shares behind.
-        let mut stale = (servers + 1..).map(path).take_while(|path| path.is_file());
-        Ok(stale.try_for_each(|path| std::fs::remove_file(&path).or_explain("remove", &path))?)
+        Output::commit_all(ticket.into_iter().chain(outputs).collect())?;
+        Ok(stale
+            .iter()
+            .try_for_each(|path| std::fs::remove_file(path).or_explain("remove", path))?)
     }
 }

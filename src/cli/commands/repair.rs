@@ -7,6 +7,7 @@ use anyhow::Result;
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::shard_files::{open_shards, recover};
 use crate::cli::{Console, values};
+use crate::wire::Frame;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -42,16 +43,24 @@ impl Args {
         let Self { server, output, .. } = &self;
         fs::refuse_binary(output)?;
         let frames = open_shards(&self.shards, console);
-        // A bad copy may be repaired in place, but no other server's shard may be lost.
-        let others =
-            frames.iter().filter(|frame| frame.shard().is_none_or(|shard| shard.server != *server));
-        let others = others.map(|frame| Path::new(&frame.input));
-        fs::refuse_overwrite(output, others.chain(self.library.as_deref()))?;
         let recovery = recover(&frames, self.library.as_deref(), console)?;
+        if holds_only(output, *server) {
+            fs::release_input(output);
+        }
         let mut out = Output::create(output, Access::Durable)?;
         recovery.repair(*server, &mut out)?;
         out.commit()?;
         console.note(&format!("rebuilt server {server}'s shard; it has the manifest's digest"));
         Ok(())
     }
+}
+
+/// Whether a file is this server's shard, or a shard too damaged to tell whose. Such an input may be
+/// repaired in place, but no other may be lost.
+fn holds_only(path: &Path, server: usize) -> bool {
+    let is_own = |frame: &Frame| frame.shard().is_some_and(|shard| shard.server == server);
+    let is_file = path.is_file() && !fs::is_standard(path);
+    let Some(Ok(mut reader)) = is_file.then(|| fs::frames(path)) else { return false };
+    let is_manifest = reader.json().is_ok_and(|json| json.is_some());
+    !is_manifest && std::iter::from_fn(|| reader.frame().ok()?).all(|frame| is_own(&frame))
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 
 use crate::Progress;
 use crate::cli::Console;
-use crate::cli::fs::{Access, OrExplain, Pending};
+use crate::cli::fs::{Access, Destination, OrExplain, Output};
 use crate::cli::matrix_io::{self, Format};
 use crate::cli::render::bound;
 use crate::cli::shard_files::{open_shards, recover};
@@ -56,8 +56,8 @@ impl Args {
         let mut staged = Vec::new();
         let mut stage = |name: &str, write: &dyn Fn(&mut dyn Write) -> Result<()>| {
             let path = folder.join(name);
-            let mut pending = Pending::create(&path, Access::Public, count)?;
-            write(&mut pending.file)?;
+            let mut pending = Destination::claim(&path)?.open(Access::Durable, count)?;
+            write(&mut pending)?;
             ensure!(
                 self.force || !pending.would_replace()?,
                 "{} exists with other content; give --force to replace it, or another folder",
@@ -78,8 +78,12 @@ impl Args {
             worst = worst.max(matrix.error_bound());
             console.advance(1);
         }
-        stage(MANIFEST_FILE, &|out| Ok(out.write_all(&recovery.library().to_json())?))?;
-        staged.into_iter().try_for_each(Pending::commit)?;
+        // A manifest that is there already may be the one that was given.
+        let (manifest, place) = (recovery.library().to_json(), folder.join(MANIFEST_FILE));
+        if !(place.is_file() && std::fs::read(place).is_ok_and(|found| found == manifest)) {
+            stage(MANIFEST_FILE, &|out| Ok(out.write_all(&manifest)?))?;
+        }
+        Output::commit_all(staged)?;
         let accuracy = match worst {
             0.0 => "exactly".to_owned(),
             _ => format!("every entry within {} of the original", bound(worst)),

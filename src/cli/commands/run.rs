@@ -1,6 +1,6 @@
 //! `privmul run`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -50,9 +50,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         let (started, inquiry) = (Instant::now(), self.asking.open()?);
-        let inputs = inquiry.inputs();
-        let inputs: Vec<&Path> = inputs.iter().chain(&self.servers).map(PathBuf::as_path).collect();
-        let delivery = self.decoding.delivery(&inputs, console)?;
+        let delivery = self.decoding.delivery(console)?;
         let server_list = match &self.servers {
             Some(path) => read_server_list(path, inquiry.right.library.servers(), console)?,
             None => local_servers(&inquiry, console)?,

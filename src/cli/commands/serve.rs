@@ -69,7 +69,7 @@ struct LimitFlags {
 impl Args {
     pub fn run(&self, console: &Console) -> Result<()> {
         fs::refuse_binary(&self.output)?;
-        fs::refuse_overwrite(&self.output, self.shards.iter().chain([&self.query]))?;
+
         let (flags, server) = (&self.limits, open_server(&self.shards, console)?);
         let server = server
             .with_progress(console)
@@ -80,7 +80,7 @@ impl Args {
             .with_limit(Limit::ResponseBytes, flags.max_response_bytes as u128)
             .with_limit(Limit::Work, flags.max_work as u128);
         let (queries, mut out) =
-            (fs::frames(&self.query)?, Output::create(&self.output, Access::Public)?);
+            (fs::frames(&self.query)?, Output::create(&self.output, Access::Secret)?);
         server.serve_frames(queries, &mut out, |error| console.warn(&with_remedy(&error)))?;
         Ok(out.commit()?)
     }

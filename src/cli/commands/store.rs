@@ -11,7 +11,7 @@ use crate::cli::render::bytes;
 use crate::cli::{Console, LibraryFile, LibraryFolder, ReadingFlags, usage, values};
 use crate::display::counted;
 use crate::field::DEFAULT_PRIME;
-use crate::library::{LibraryError, MANIFEST_FILE};
+use crate::library::LibraryError;
 use crate::quantize::NumberKind;
 use crate::reed_solomon::Side;
 use crate::strategy::{Problem, Scheme, Setting};
@@ -96,8 +96,7 @@ impl Args {
         };
         let folder = LibraryFolder { path: &self.output, force: self.force, console };
         folder.files_to_replace()?;
-        let manifest = self.output.join(MANIFEST_FILE);
-        fs::refuse_overwrite(&manifest, right.iter().map(|right| &right.path))?;
+
         let sources = Source::all(&self.matrices, console)?;
         let options = self.reading.options(if right.is_some() { Side::Left } else { Side::Right });
         scan_inputs(&mut store, &sources, &options, console)?;
@@ -108,8 +107,8 @@ impl Args {
         for source in &sources {
             source.read(&options, |matrix| writer.write(&matrix.array).context(matrix.origin))?;
         }
-        let (library, shards) = writer.finish()?;
-        folder.commit(staging, &library, &shards)?;
+        let (library, mut shards) = writer.finish()?;
+        folder.commit(staging, &library, &mut shards)?;
         let (matrices, size) = (counted(library.names().len(), "matrix"), shards[0].position());
         let shards = format!("{} of {}", counted(library.servers(), "shard"), bytes(size as f64));
         let enough = format!("any {} of them can restore the library", library.k());

@@ -9,18 +9,27 @@ use std::time::{Duration, Instant};
 use std::{fs, io, thread};
 
 use rustix::process::{Pid, Signal, kill_process_group};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{SIGBUS, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
+
+use super::system::{clear_bus_handler, is_ignored};
+use crate::cli::Console;
+use crate::display::some_of;
 
 struct Registry {
     paths: BTreeSet<PathBuf>,
     groups: Vec<Pid>,
+    /// The names of the files that have been mapped.
+    mapped: BTreeSet<String>,
 }
 
 /// The registry, locked. A signal's clean-up waits for the lock, so it sees no half-done step.
 fn registry() -> MutexGuard<'static, Registry> {
-    static REGISTRY: Mutex<Registry> =
-        Mutex::new(Registry { paths: BTreeSet::new(), groups: Vec::new() });
+    static REGISTRY: Mutex<Registry> = Mutex::new(Registry {
+        paths: BTreeSet::new(),
+        groups: Vec::new(),
+        mapped: BTreeSet::new(),
+    });
     static WATCH: Once = Once::new();
     WATCH.call_once(watch_signals);
     REGISTRY.lock().unwrap_or_else(PoisonError::into_inner)
@@ -28,28 +37,38 @@ fn registry() -> MutexGuard<'static, Registry> {
 
 fn watch_signals() {
     // A signal that the caller had us ignore, as `nohup` does, stays ignored.
-    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let ignored = status
-        .lines()
-        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    let heeded = |signal: &i32| ignored.unwrap_or(0) >> (signal - 1) & 1 == 0;
-    let wanted: Vec<i32> =
-        [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXFSZ].into_iter().filter(heeded).collect();
+    let heeded =
+        [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXFSZ].into_iter().filter(|&it| !is_ignored(it));
     let (ready, caught) = mpsc::channel::<()>();
     let watch = move || {
-        let Ok(mut signals) = Signals::new(wanted) else { return };
+        clear_bus_handler();
+        let Ok(mut signals) = Signals::new(heeded.chain([SIGBUS])) else { return };
         drop(ready);
         // With SIGXFSZ caught, a write past the size limit fails like one to a full disk.
         if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
             let registry = registry();
             registry.groups.iter().for_each(|&group| signal_group(group, Signal::KILL));
             registry.paths.iter().for_each(|path| remove(path));
+            // The thread that touched a lost page tries again and again, until the process ends here.
+            if signal == SIGBUS {
+                Console::new(true).error(&format!(
+        "a file was cut short, or could not be read, while it was in use: {}; replace such a \
+         file by renaming a new one over it, and run the command again",
+        some_of(registry.mapped.iter())
+    ));
+                signal_hook::low_level::exit(1);
+            }
             let _ = signal_hook::low_level::emulate_default_handler(signal);
         }
     };
     // If no thread can be had, signals keep their usual effect, and only the clean-up is lost.
     let _ = thread::Builder::new().stack_size(256 << 10).spawn(watch);
     let _ = caught.recv();
+}
+
+/// Makes the command end with a message, and no litter, if this mapped file is cut short.
+pub fn watch_mapping(name: &str) {
+    registry().mapped.insert(name.to_owned());
 }
 
 /// Runs `step` to its end even if a signal arrives.

@@ -1,15 +1,18 @@
-//! Opening what a command reads: mapped where it can be, streamed where it cannot.
+//! Opening what a command reads: large binary files are mapped, and all else is read.
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Seek, SeekFrom};
 use std::ops::Deref;
 use std::os::fd::AsFd;
+use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::Path;
 
+use anyhow::{Context, ensure};
 use memmap2::{Mmap, MmapOptions};
 
-use super::OrExplain;
-use crate::wire::{Frame, FrameReader};
+use super::{OrExplain, Patient, claim_input, cleanup};
+use crate::field::Buffer;
+use crate::wire::{Frame, FrameReader, MAGIC};
 
 /// Shorter files are read, which is quicker than mapping them.
 const MAPPED_FROM: u64 = 1 << 16;
@@ -26,7 +29,7 @@ pub fn name_of(path: &Path) -> String {
 /// The whole content of a file.
 pub enum Bytes {
     Mapped(Mmap),
-    Read(Vec<u8>),
+    Read(Buffer<u8>),
 }
 
 impl Deref for Bytes {
@@ -57,11 +60,15 @@ pub fn frames(path: &Path) -> io::Result<FrameReader<'static>> {
 /// An open input. A regular file holds no descriptor, so any number of them can be open.
 pub enum Input {
     Whole(Bytes),
-    Stream(File),
+    Stream(Patient<File>),
 }
 
 impl Input {
     pub fn open(path: &Path) -> io::Result<Self> {
+        claim_input(path).and_then(|()| Self::unclaimed(path))
+    }
+
+    pub(super) fn unclaimed(path: &Path) -> io::Result<Self> {
         Self::from_path(path).or_explain("read", Path::new(&name_of(path)))
     }
 
@@ -84,34 +91,72 @@ impl Input {
             Self::Stream(mut file) => {
                 let mut bytes = Vec::new();
                 file.read_to_end(&mut bytes)?;
-                Ok(Bytes::Read(bytes))
+                Ok(Bytes::Read(bytes.into()))
             }
         }
     }
 
     fn from_path(path: &Path) -> io::Result<Self> {
-        let mut file = match is_standard(path) {
-            true => File::from(io::stdin().as_fd().try_clone_to_owned()?),
-            false => File::open(path)?,
-        };
+        let mut file = open_file(path)?;
         let metadata = file.metadata()?;
         if metadata.is_dir() {
             return Err(io::ErrorKind::IsADirectory.into());
         } else if !metadata.is_file() {
             super::widen_pipe(&file);
-            return Ok(Self::Stream(file));
+            return Ok(Self::Stream(Patient(file)));
         }
         let start = file.stream_position()?;
-        if metadata.len().saturating_sub(start) < MAPPED_FROM {
-            return Self::Stream(file).into_bytes().map(Self::Whole);
+        let len = metadata.len().saturating_sub(start);
+        if len < MAPPED_FROM {
+            return Self::Stream(Patient(file)).into_bytes().map(Self::Whole);
+        } else if is_binary(&file, start) {
+            cleanup::watch_mapping(&name_of(path));
+            #[allow(unsafe_code)]
+            // SAFETY: the map is read-only, and privmul replaces files by renaming, never in place.
+            // That no other program rewrites an input during a run is a documented rule.
+            if let Ok(map) = unsafe { MmapOptions::new().offset(start).map(&file) } {
+                file.seek(SeekFrom::End(0))?;
+                return Ok(Self::Whole(Bytes::Mapped(map)));
+            }
         }
-        file.seek(SeekFrom::End(0))?;
-        #[allow(unsafe_code)]
-        // SAFETY: the map is read-only, and privmul replaces files by renaming, never in place.
-        // That no other program rewrites or shortens an input during a run is a documented rule.
-        let map = unsafe { MmapOptions::new().offset(start).map(&file)? };
-        Ok(Self::Whole(Bytes::Mapped(map)))
+        let mut bytes = Buffer::zeros(len as usize).map_err(|_| io::ErrorKind::OutOfMemory)?;
+        file.read_exact(&mut bytes).map(|()| Self::Whole(Bytes::Read(bytes)))
     }
+}
+
+fn open_file(path: &Path) -> io::Result<File> {
+    match is_standard(path) {
+        true => Ok(io::stdin().as_fd().try_clone_to_owned()?.into()),
+        false => File::open(path),
+    }
+}
+
+/// Whether a file starts as a frame, `.npy` or `.npz` does, or with safetensors' 64-bit length.
+fn is_binary(file: &File, at: u64) -> bool {
+    let mut start = [0; 8];
+    let magics: [&[u8]; 3] = [&MAGIC[..4], b"\x93NUMPY", b"PK\x03\x04"];
+    file.read_exact_at(&mut start, at).is_ok()
+        && (magics.iter().any(|magic| start.starts_with(magic)) || start[4..] == [0; 4])
+}
+
+/// A small file of text, without a byte order mark.
+pub fn read_text(path: &Path) -> anyhow::Result<String> {
+    let (bytes, name) = (Input::read(path)?, name_of(path));
+    let text = str::from_utf8(&bytes).ok().filter(|text| !text.contains('\0'));
+    let text = text.with_context(|| format!("{name} is not UTF-8 text; save it as that"))?;
+    Ok(text.trim_start_matches('\u{feff}').to_owned())
+}
+
+/// Opens a source of random bytes, which must be one that cannot be read twice.
+pub fn open_generator(path: &Path) -> anyhow::Result<Patient<File>> {
+    let file = open_file(path).or_explain("read", path)?;
+    let (kind, name) = (file.metadata()?.file_type(), name_of(path));
+    ensure!(
+        (kind.is_char_device() || kind.is_fifo() || kind.is_socket()) && !file.is_terminal(),
+        "{name} is not a generator: a regular file could be used twice, which would give away both \
+         queries; name a device or a pipe"
+    );
+    Ok(Patient(file))
 }
 
 /// Every frame of a file, with only the heads checked.

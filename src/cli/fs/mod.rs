@@ -1,20 +1,27 @@
 //! The file system and the process: `-`, mapping, files that appear whole, clean-up on a signal.
 
+mod appender;
+mod claims;
 pub mod cleanup;
 mod input;
 mod output;
 mod staging;
+mod system;
 
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-pub use input::{Bytes, Input, frames, is_standard, name_of, open_frames};
-pub use output::{
-    Access, Appender, Output, Pending, is_standard_output, refuse_binary, refuse_overwrite,
+pub use appender::Appender;
+pub use claims::{check_output, claim_input, release_input, unfinished_outputs};
+pub use input::{
+    Bytes, Input, frames, is_standard, name_of, open_frames, open_generator, read_text,
 };
+pub use output::{Access, Destination, Output, is_standard_output, refuse_binary};
 pub use staging::Staging;
+pub use system::Patient;
 
 use crate::{Error, ErrorKind};
 use cleanup::Temporary;
@@ -46,6 +53,18 @@ fn explain(verb: &str, path: &Path, error: io::Error) -> io::Error {
     let cause = error.to_string();
     let cause = cause.split(" (os error").next().unwrap_or_default().to_lowercase();
     io::Error::new(error.kind(), format!("cannot {verb} {}: {cause}; {remedy}", path.display()))
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Makes the names in a folder, and its own name, outlast a loss of power. Some file systems cannot
+/// sync a folder; the files are in place all the same, so that is no failure.
+fn sync_folder(folder: &Path) {
+    for folder in [folder, &folder.join("..")] {
+        let _ = File::open(folder).and_then(|folder| folder.sync_all());
+    }
 }
 
 /// Lets a pipe hold 1 MiB, which spares both ends most of their context switches.

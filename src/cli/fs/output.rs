@@ -1,17 +1,22 @@
 //! Writing files so that each appears whole or not at all.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, IsTerminal, Seek, SeekFrom, Write};
+use std::io::{self, IsTerminal, Write};
 use std::os::fd::AsFd;
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-use super::{OrExplain, Temporary, is_standard};
+use super::{
+    Appender, Input, OrExplain, Patient, Temporary, claims, folder_of, is_standard, sync_folder,
+    system,
+};
+use crate::parallel;
 
-/// With more files than this in one set, each is opened only while it is written to.
-const MOST_OPEN: usize = 128;
+/// The most symbolic links in a row that are followed, as in Linux.
+const MOST_LINKS: usize = 40;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Access {
@@ -22,150 +27,137 @@ pub enum Access {
     Secret,
 }
 
-/// One of a set of files that grow side by side, however few descriptors the process may have.
-pub struct Appender {
-    path: PathBuf,
-    /// What errors call the file.
-    name: PathBuf,
-    open: Option<File>,
-    position: u64,
+/// A place that an output may go to. Nothing is written but through one of these.
+pub struct Destination {
+    pub name: PathBuf,
+    kind: Kind,
 }
 
-impl Appender {
-    pub fn create(path: PathBuf, name: PathBuf, set_size: usize) -> io::Result<Self> {
-        let file = File::create_new(&path).or_explain("write", &name)?;
-        Ok(Self::new(file, path, name, set_size))
+enum Kind {
+    StandardOutput,
+    /// A pipe, a device or a descriptor.
+    Stream,
+    /// The file to replace. A link stays a link.
+    File(PathBuf),
+}
+
+impl Kind {
+    fn of(name: &Path) -> io::Result<Self> {
+        let (mut at, found) = (name.to_owned(), fs::metadata(name));
+        for _ in 0..MOST_LINKS {
+            if is_standard(name) || at == Path::new("/dev/stdout") {
+                return Ok(Self::StandardOutput);
+            } else if ["/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| at.starts_with(start))
+            {
+                return Ok(Self::Stream);
+            }
+            let Ok(next) = fs::read_link(&at) else { break };
+            at = folder_of(&at).join(next);
+            at = fs::canonicalize(folder_of(&at))
+                .map_or(at.clone(), |it| it.join(at.file_name().unwrap_or_default()));
+        }
+        match found {
+            Ok(found) if found.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
+            Ok(found) if !found.is_file() => Ok(Self::Stream),
+            Err(_) if name.is_symlink() => {
+                Err(io::Error::other("it is a symbolic link to nothing"))
+            }
+            _ => Ok(Self::File(at)),
+        }
+    }
+}
+
+impl Destination {
+    /// Refuses a place that holds one of the command's other files, or that is read-only.
+    pub fn claim(name: &Path) -> io::Result<Self> {
+        let kind = Kind::of(name).or_explain("write", name)?;
+        claims::claim_output(name).map(|()| Self { name: name.into(), kind })
     }
 
-    fn new(file: File, path: PathBuf, name: PathBuf, set_size: usize) -> Self {
-        Self { path, name, open: (set_size <= MOST_OPEN).then_some(file), position: 0 }
-    }
-
-    fn with_file(&self, action: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
-        let outcome = match &self.open {
-            Some(file) => action(file),
-            None => OpenOptions::new().write(true).open(&self.path).and_then(|file| action(&file)),
+    /// Starts one of `set_size` outputs that are written side by side.
+    pub fn open(&self, access: Access, set_size: usize) -> io::Result<Output> {
+        let name = self.name.clone();
+        let sink = match &self.kind {
+            Kind::StandardOutput => {
+                let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+                super::widen_pipe(&file);
+                Sink::Stream(Patient(file), "standard output".into())
+            }
+            Kind::Stream => {
+                let file =
+                    OpenOptions::new().append(true).open(&name).or_explain("write", &name)?;
+                Sink::Stream(Patient(file), name)
+            }
+            Kind::File(target) => {
+                let mode = if access == Access::Secret { 0o600 } else { 0o666 };
+                let open = |path: &Path| {
+                    OpenOptions::new().write(true).create_new(true).mode(mode).open(path)
+                };
+                let make = || {
+                    tempfile::Builder::new().prefix(".privmul-").make_in(folder_of(target), open)
+                };
+                let (file, temporary) =
+                    Temporary::make(|| Ok(make()?.keep()?)).or_explain("write", &name)?;
+                let file = Appender::new(file, temporary.path().into(), name, set_size);
+                Sink::File { file, temporary, target: target.clone() }
+            }
         };
-        outcome.or_explain("write", &self.name)
-    }
-
-    /// The bytes before the place where the next are written.
-    pub fn position(&self) -> u64 {
-        self.position
-    }
-
-    pub fn sync(&self) -> io::Result<()> {
-        self.with_file(File::sync_all)
+        Ok(Output { sink, access })
     }
 }
 
-impl Write for Appender {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.with_file(|file| file.write_all_at(bytes, self.position))?;
-        self.position += bytes.len() as u64;
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-impl Seek for Appender {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.position = match to {
-            SeekFrom::Start(position) => position,
-            SeekFrom::Current(step) => self.position.saturating_add_signed(step),
-            SeekFrom::End(_) => return Err(io::ErrorKind::Unsupported.into()),
-        };
-        Ok(self.position)
-    }
-}
-
-/// A file under a temporary name beside its place. Unless it is committed, it vanishes.
-pub struct Pending {
-    pub file: Appender,
-    temporary: Temporary,
-    target: PathBuf,
+/// Where a command's data goes. A file has a temporary name, and vanishes unless it is committed.
+pub struct Output {
+    sink: Sink,
     access: Access,
 }
 
-impl Pending {
-    pub fn create(path: &Path, access: Access, set_size: usize) -> io::Result<Self> {
-        // A link stays a link; what it points to is replaced.
-        let linked = path.is_symlink().then(|| fs::canonicalize(path).ok());
-        let target = linked.flatten().unwrap_or(path.into());
-        let mode = if access == Access::Secret { 0o600 } else { 0o666 };
-        let made = Temporary::make(|| {
-            if target.is_dir() {
-                return Err(io::ErrorKind::IsADirectory.into());
-            }
-            let open =
-                |path: &Path| OpenOptions::new().write(true).create_new(true).mode(mode).open(path);
-            let made =
-                tempfile::Builder::new().prefix(".privmul-").make_in(folder_of(&target), open);
-            Ok(made?.keep()?)
-        });
-        let (file, temporary) = made.or_explain("write", path)?;
-        let file = Appender::new(file, temporary.path().into(), path.into(), set_size);
-        Ok(Self { file, temporary, target, access })
-    }
-
-    /// Whether committing would replace a file with other content.
-    pub fn would_replace(&self) -> io::Result<bool> {
-        Ok(self.target.exists()
-            && *super::Input::read(&self.target)? != *super::Input::read(self.temporary.path())?)
-    }
-
-    pub fn commit(self) -> io::Result<()> {
-        let durable = self.access == Access::Durable;
-        if durable {
-            self.file.sync()?;
-        }
-        let renamed = fs::rename(self.temporary.path(), &self.target);
-        let synced = renamed.and_then(|()| {
-            if durable { File::open(folder_of(&self.target))?.sync_all() } else { Ok(()) }
-        });
-        synced.or_explain("write", &self.file.name)
-    }
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// Where a command's data goes: standard output, a pipe or device, or a file.
-pub enum Output {
-    Direct(File, PathBuf),
-    File(Pending),
+enum Sink {
+    Stream(Patient<File>, PathBuf),
+    File { file: Appender, temporary: Temporary, target: PathBuf },
 }
 
 impl Output {
     pub fn create(path: &Path, access: Access) -> io::Result<Self> {
-        Self::one_of(1, path, access)
+        Destination::claim(path)?.open(access, 1)
     }
 
-    /// As [`Output::create`], for one of `set_size` outputs that are written side by side.
-    pub fn one_of(set_size: usize, path: &Path, access: Access) -> io::Result<Self> {
-        if is_standard(path) || path == Path::new("/dev/stdout") {
-            let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
-            super::widen_pipe(&file);
-            return Ok(Self::Direct(file, "standard output".into()));
-        }
-        let descriptor =
-            ["/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| path.starts_with(start));
-        if descriptor || fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir()) {
-            let file = OpenOptions::new().append(true).open(path).or_explain("write", path)?;
-            return Ok(Self::Direct(file, path.into()));
-        }
-        Pending::create(path, access, set_size).map(Self::File)
+    /// Whether a reader sees the bytes as they are written.
+    pub fn is_stream(&self) -> bool {
+        matches!(self.sink, Sink::Stream(..))
+    }
+
+    /// Whether committing would replace a file with other content.
+    pub fn would_replace(&self) -> io::Result<bool> {
+        let Sink::File { temporary, target, .. } = &self.sink else { return Ok(false) };
+        let content = |path| Input::unclaimed(path)?.into_bytes();
+        Ok(target.exists() && *content(target)? != *content(temporary.path())?)
     }
 
     pub fn commit(self) -> io::Result<()> {
-        match self {
-            Self::Direct(..) => Ok(()),
-            Self::File(pending) => pending.commit(),
+        Self::commit_all(vec![self])
+    }
+
+    /// Puts the files in place, in order, once all are safely written.
+    pub fn commit_all(outputs: Vec<Self>) -> io::Result<()> {
+        let finish = |Self { sink, access }| match sink {
+            Sink::Stream(Patient(file), name) => {
+                system::close(file).or_explain("write", &name).map(|()| None)
+            }
+            Sink::File { mut file, temporary, target } => {
+                file.finish(access).map(|()| Some((file.name, temporary, target, access)))
+            }
+        };
+        let finished: Vec<_> =
+            parallel::map(outputs.into_iter(), finish).into_iter().collect::<Result<_, _>>()?;
+        let mut folders = BTreeSet::new();
+        for (name, temporary, target, access) in finished.iter().flatten() {
+            fs::rename(temporary.path(), target).or_explain("write", name)?;
+            folders.extend((*access == Access::Durable).then_some(folder_of(target)));
         }
+        folders.into_iter().for_each(sync_folder);
+        claims::finish_outputs(finished.len());
+        Ok(())
     }
 
     /// Writes a whole file in one step.
@@ -178,9 +170,9 @@ impl Output {
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        match self {
-            Self::Direct(file, name) => file.write(bytes).or_explain("write", name),
-            Self::File(pending) => pending.file.write(bytes),
+        match &mut self.sink {
+            Sink::Stream(file, name) => file.write(bytes).or_explain("write", name),
+            Sink::File { file, .. } => file.write(bytes),
         }
     }
 
@@ -206,29 +198,6 @@ pub fn refuse_binary(path: &Path) -> Result<()> {
         !terminal,
         "the output is binary and standard output is a terminal; redirect it, or name a file with \
          -o"
-    );
-    Ok(())
-}
-
-/// Refuses an output that would replace another file that the command names.
-pub fn refuse_overwrite<P: AsRef<Path>>(
-    output: &Path,
-    others: impl IntoIterator<Item = P>,
-) -> Result<()> {
-    let identity = |path: &Path| match fs::metadata(path) {
-        _ if is_standard(path) => None,
-        Ok(found) => found.is_file().then(|| (found.dev(), found.ino(), None)),
-        Err(_) => fs::metadata(folder_of(path))
-            .ok()
-            .map(|folder| (folder.dev(), folder.ino(), path.file_name().map(PathBuf::from))),
-    };
-    let own = identity(output);
-    let clash = own.is_some() && others.into_iter().any(|other| identity(other.as_ref()) == own);
-    ensure!(
-        !clash,
-        "{} is named as an output and as another of this command's files; choose another name for \
-         the output",
-        output.display()
     );
     Ok(())
 }

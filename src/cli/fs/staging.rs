@@ -4,7 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{Appender, OrExplain, Temporary, cleanup};
+use super::{Appender, OrExplain, Temporary, check_output, cleanup, sync_folder};
 
 const STAGE: &str = ".privmul-staging";
 
@@ -13,7 +13,7 @@ pub struct Staging {
     folder: PathBuf,
     /// Dropped before the lock is.
     stage: Temporary,
-    lock: File,
+    _lock: File,
     created: bool,
 }
 
@@ -37,12 +37,13 @@ impl Staging {
             Ok(((), path.clone()))
         });
         let ((), stage) = made.or_explain("write", folder)?;
-        Ok(Self { folder: folder.into(), stage, lock, created })
+        Ok(Self { folder: folder.into(), stage, _lock: lock, created })
     }
 
     /// Creates one of `set_size` new files that are written side by side.
     pub fn create(&self, name: &str, set_size: usize) -> io::Result<Appender> {
-        Appender::create(self.path(name), self.folder.join(name), set_size)
+        let (path, name) = (self.path(name), self.folder.join(name));
+        Ok(Appender::new(File::create_new(&path).or_explain("write", &name)?, path, name, set_size))
     }
 
     fn path(&self, name: &str) -> PathBuf {
@@ -52,6 +53,7 @@ impl Staging {
     /// Moves `old` out of the folder and then `new` into it, each in order. Whichever file marks
     /// a complete set goes first in `old` and last in `new`. A failure puts everything back.
     pub fn commit(self, old: &[String], new: &[String]) -> io::Result<()> {
+        old.iter().chain(new).try_for_each(|name| check_output(&self.folder.join(name)))?;
         let leaving = old.iter().map(|name| (self.folder.join(name), self.path("old").join(name)));
         let arriving = new.iter().map(|name| (self.path(name), self.folder.join(name)));
         let moves: Vec<(PathBuf, PathBuf)> = leaving.chain(arriving).collect();
@@ -62,7 +64,8 @@ impl Staging {
                     return Err(error);
                 }
             }
-            self.lock.sync_all()
+            sync_folder(&self.folder);
+            Ok(())
         });
         moved.or_explain("write", &self.folder)
     }

@@ -4,10 +4,9 @@ use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 use std::process::Command;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 
-use crate::cli::fs::Input;
-use crate::cli::{Console, Inquiry, LibraryFile};
+use crate::cli::{Console, Inquiry, LibraryFile, fs};
 use crate::display::counted;
 use crate::library::shard_file;
 
@@ -16,11 +15,9 @@ pub type ServerList = Vec<(usize, Command)>;
 
 /// Reads a servers file. Its lines are the only text that ever reaches a shell.
 pub fn read_server_list(path: &Path, servers: usize, console: &Console) -> Result<ServerList> {
-    let (bytes, name) = (Input::read(path)?, path.display());
-    let text = str::from_utf8(&bytes).ok().filter(|text| !text.contains('\0'));
-    let text = text.with_context(|| format!("{name} is not UTF-8 text; save it as that"))?;
+    let (text, name) = (fs::read_text(path)?, path.display());
     let mut commands = BTreeMap::new();
-    for (line, number) in text.trim_start_matches('\u{feff}').lines().map(str::trim).zip(1..) {
+    for (line, number) in text.lines().map(str::trim).zip(1..) {
         if line.is_empty() || line.starts_with('#') {
             continue;
         }
@@ -75,9 +72,10 @@ pub fn local_servers(inquiry: &Inquiry, console: &Console) -> Result<ServerList>
         let tables =
             libraries.iter().map(|library| library.beside(&format!("server-{server}.table")));
         files.extend(tables.filter(|table| left.is_some() && table.exists()));
+        files.iter().try_for_each(|file| fs::claim_input(file))?;
         let mut command = Command::new(&program);
         command.args(["--threads", &threads.to_string(), "serve-compute", "--"]).args(files);
-        (server, command)
+        Ok((server, command))
     };
-    Ok((1..=servers).map(serve).collect())
+    (1..=servers).map(serve).collect()
 }

@@ -12,7 +12,7 @@ const SOURCE: &str = concat!("privmul ", env!("CARGO_PKG_VERSION"));
 
 /// Each status, what it means, and the subcommands that can give it, if not all.
 const STATUSES: [(u8, &str, &[&str]); 5] = [
-    (0, "Done, or the reader of the output closed the pipe.", &[]),
+    (0, "Done, or the reader of the main output closed the pipe and no other is missing.", &[]),
     (1, "Bad input, or a file could not be read or written.", &[]),
     (2, "Wrong usage.", &[]),
     (3, "Too few usable shards or responses.", &["privmul", "decode", "run", "restore", "repair"]),

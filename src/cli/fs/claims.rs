@@ -1,0 +1,105 @@
+//! The files that this command reads and writes, by device and inode.
+//!
+//! Opening an input claims it, and so does opening an output. Whichever comes second is refused, so
+//! no command has to remember to protect its inputs.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use rustix::fs::Access;
+
+use super::{OrExplain, folder_of, is_standard};
+
+/// A regular file's device and inode; or those of a folder, with the name of a place in it.
+type Identity = (u64, u64, Option<OsString>);
+
+struct Claims {
+    /// For an output, its name. An input has none.
+    files: BTreeMap<Identity, Option<PathBuf>>,
+    unfinished_outputs: usize,
+}
+
+fn claims() -> MutexGuard<'static, Claims> {
+    static CLAIMS: Mutex<Claims> =
+        Mutex::new(Claims { files: BTreeMap::new(), unfinished_outputs: 0 });
+    CLAIMS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// What a path may be known by. `standard` is what `-` stands for. Pipes and devices have no
+/// identity, since writing to one destroys nothing.
+fn identities(path: &Path, standard: BorrowedFd) -> Vec<Identity> {
+    let found = match is_standard(path) {
+        true => standard.try_clone_to_owned().and_then(|file| File::from(file).metadata()),
+        false => fs::metadata(path),
+    };
+    let file = found.as_ref().ok().filter(|found| found.is_file());
+    let has_place = !is_standard(path) && (file.is_some() || found.is_err());
+    let folder = has_place.then(|| fs::metadata(folder_of(path)).ok()).flatten();
+    let place = folder.map(|folder| {
+        (folder.dev(), folder.ino(), Some(path.file_name().unwrap_or_default().into()))
+    });
+    file.map(|file| (file.dev(), file.ino(), None)).into_iter().chain(place).collect()
+}
+
+fn clash(output: &Path) -> io::Error {
+    let name = if is_standard(output) { Path::new("standard output") } else { output };
+    io::Error::other(format!(
+        "{} is named as an output and as another of this command's files; choose another name for \
+         the output",
+        name.display()
+    ))
+}
+
+/// Protects an input, which need not exist yet. Opening it does this too.
+pub fn claim_input(path: &Path) -> io::Result<()> {
+    for identity in identities(path, io::stdin().as_fd()) {
+        claims().files.entry(identity).or_default().as_deref().map(clash).map_or(Ok(()), Err)?;
+    }
+    Ok(())
+}
+
+/// Lets an output replace an input, where that is the command's purpose.
+pub fn release_input(path: &Path) {
+    let target = fs::canonicalize(path).unwrap_or(path.into());
+    for identity in [path, &target].map(|it| identities(it, io::stdin().as_fd())).concat() {
+        claims().files.remove(&identity);
+    }
+}
+
+/// Refuses to replace or remove a file that this command uses, or one that is read-only.
+pub fn check_output(path: &Path) -> io::Result<()> {
+    if identities(path, io::stdout().as_fd()).iter().any(|it| claims().files.contains_key(it)) {
+        return Err(clash(path));
+    }
+    // A rename would need no permission on the file itself.
+    let Some(found) = fs::metadata(path).ok().filter(|it| it.is_file() && !is_standard(path))
+    else {
+        return Ok(());
+    };
+    let may_write =
+        !found.permissions().readonly() && rustix::fs::access(path, Access::WRITE_OK).is_ok();
+    may_write.then_some(()).ok_or(io::ErrorKind::PermissionDenied.into()).or_explain("write", path)
+}
+
+pub(super) fn claim_output(path: &Path) -> io::Result<()> {
+    check_output(path)?;
+    let (identities, mut claims) = (identities(path, io::stdout().as_fd()), claims());
+    claims.files.extend(identities.into_iter().map(|identity| (identity, Some(path.into()))));
+    claims.unfinished_outputs += 1;
+    Ok(())
+}
+
+pub(super) fn finish_outputs(count: usize) {
+    claims().unfinished_outputs -= count;
+}
+
+/// The outputs that were claimed, and are not yet whole and in place.
+pub fn unfinished_outputs() -> usize {
+    claims().unfinished_outputs
+}

@@ -1,0 +1,70 @@
+//! What the standard library leaves out: waiting on a descriptor, errors from `close`, and the
+//! disposition of a signal.
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::os::fd::{AsFd, IntoRawFd};
+
+use rustix::event::{PollFd, PollFlags, poll};
+
+/// A stream that waits where it would block. Whoever shares a pipe or a terminal can make it
+/// non-blocking, and may rely on its staying so.
+pub struct Patient<F>(pub F);
+
+impl<F: AsFd> Patient<F> {
+    fn retry(
+        &mut self,
+        ready: PollFlags,
+        mut attempt: impl FnMut(&mut F) -> io::Result<usize>,
+    ) -> io::Result<usize> {
+        loop {
+            match attempt(&mut self.0) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                    rustix::io::retry_on_intr(|| poll(&mut [PollFd::new(&self.0, ready)], None))?;
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+}
+
+impl<F: AsFd + Read> Read for Patient<F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.retry(PollFlags::IN, |stream| stream.read(buffer))
+    }
+}
+
+impl<F: AsFd + Write> Write for Patient<F> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.retry(PollFlags::OUT, |stream| stream.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+/// Closes a file. A network file system may report a full quota only now.
+pub fn close(file: File) -> io::Result<()> {
+    // SAFETY: the descriptor is owned, and is not used again.
+    let failed = unsafe { libc::close(file.into_raw_fd()) } != 0;
+    let error = failed.then(io::Error::last_os_error);
+    error.filter(|error| error.kind() != io::ErrorKind::Interrupted).map_or(Ok(()), Err)
+}
+
+/// Whether the caller had this process ignore a signal, as `nohup` does.
+pub fn is_ignored(signal: i32) -> bool {
+    // SAFETY: all zeros are a valid `sigaction`, and with no new action the call only fills it in.
+    unsafe {
+        let mut current: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut current) == 0
+            && current.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// Removes the Rust runtime's handler of SIGBUS, which would let the signal kill the process.
+pub fn clear_bus_handler() {
+    // SAFETY: the default action involves no code of this program.
+    unsafe { libc::signal(libc::SIGBUS, libc::SIG_DFL) };
+}

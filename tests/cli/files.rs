@@ -1,0 +1,191 @@
+//! No file is lost, and no failure to write goes unreported.
+
+use std::io::{Read, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::process::Stdio;
+
+use crate::sandbox::{PRODUCT, Sandbox, scattered};
+
+const RUN: &str = "privmul run --library lib --pick 2";
+const SNAPSHOT: &str = "find . -type f -exec cksum {} + | sort";
+
+#[test]
+fn no_output_replaces_an_input() {
+    let sandbox = Sandbox::answered(3, 1, "");
+    sandbox.ok(
+        "cp -r lib $'\\xff'; ln a.csv hard.csv; ln -s a.csv soft.csv; echo 2 > pick
+        cp a.csv q/server-4.query; mkdir d; cp a.csv d/library.json; privmul inspect --json r1 > j",
+    );
+    let before = sandbox.ok(SNAPSHOT).out;
+    for script in [
+        "privmul plan --library lib/library.json --svg lib/library.json",
+        "privmul plan --library lib --svg lib/server-2.shard",
+        &format!("{RUN} --matrix a.csv -o lib/server-1.shard"),
+        &format!("{RUN} --matrix - -o a.csv < a.csv"),
+        &format!("{RUN} --matrix a.csv >> a.csv"),
+        &format!("{RUN} --matrix hard.csv --report soft.csv"),
+        &format!("{RUN} --matrix a.csv -o new --report ./new"),
+        "privmul repair $'\\xff' --server 1 -o $'\\xff'/server-2.shard",
+        "privmul repair lib/* --server 1 -o lib/library.json",
+        "privmul serve-compute lib/server-1.shard -o q/server-1.query < q/server-1.query",
+        "privmul decode --ticket t r2 r3 - -o r1 < r1",
+        "privmul pack -o j < j",
+        "ask --pick 2 --matrix q/server-4.query",
+        "privmul query --library lib --pick 2 --matrix a.csv --ticket q/server-1.query -o q",
+        "privmul store d/library.json -n 3 -k 1 -o d --force",
+    ] {
+        sandbox.fails(1, script).says("another of this command's files");
+        assert_eq!(sandbox.ok(SNAPSHOT).out, before, "{script}");
+    }
+    sandbox.ok("privmul restore lib --library lib -o lib; privmul repair lib --library lib --server 2 -o lib/server-2.shard");
+}
+
+/// Runs a script whose descriptor 3 is a pipe that nobody reads.
+fn with_closed_pipe(script: &str) -> String {
+    format!("rm -f gone; mkfifo gone; exec 4<> gone 3> gone 4<&-; {script}")
+}
+
+#[test]
+fn a_closed_pipe_never_hides_a_missing_output_or_a_verdict() {
+    let sandbox = Sandbox::answered(4, 1, "");
+    sandbox.ok("cp r4 lie");
+    sandbox.lie("lie");
+    for (status, files) in [(1, "r?"), (3, "r1"), (4, "r[123] lie")] {
+        sandbox.fails(
+            status,
+            &with_closed_pipe(&format!(
+                "privmul decode --ticket t {files} -o p.csv --report - >&3"
+            )),
+        );
+    }
+    sandbox.ok(&with_closed_pipe("privmul decode --ticket t r? >&3"));
+    sandbox.fails(
+        1,
+        &with_closed_pipe("privmul plan -n 1 -k 1 --shape 1x1x1 --matrices 1 --json >&3"),
+    );
+    sandbox.write("case.json", r#"{"prime": 7, "servers": 3, "k": 1, "library": [[[3]]], "pick": 1, "matrix": [[2]], "expect": {"product": [[0]]}}"#);
+    sandbox.fails(4, &with_closed_pipe("privmul explain case.json >&3"));
+
+    sandbox.matrix("a.csv", 100_000, 3, scattered);
+    sandbox.fails(1, "rm q/*; mkfifo q/server-2.query; head -c 1 q/server-2.query > /dev/null & ask --pick 2 --matrix a.csv").says("server-2.query");
+}
+
+#[test]
+fn streams_that_do_not_block_are_waited_for() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    sandbox.matrix("a.csv", 100_000, 3, scattered);
+    sandbox.ok("ask --pick 2 --matrix a.csv; serve 1");
+    let [(mut feed, input), (mut drain, output)] = [(); 2].map(|()| UnixStream::pair().unwrap());
+    let [input, output] = [input, output].map(|end| {
+        end.set_nonblocking(true).unwrap();
+        Stdio::from(OwnedFd::from(end))
+    });
+    let mut child = sandbox
+        .command("privmul")
+        .args(["serve-compute", "lib/server-1.shard"])
+        .stdin(input)
+        .stdout(output)
+        .spawn()
+        .unwrap();
+    let pause = || std::thread::sleep(std::time::Duration::from_millis(200));
+    pause();
+    feed.write_all(&sandbox.read("q/server-1.query")).unwrap();
+    drop(feed);
+    pause();
+    let mut response = Vec::new();
+    drain.read_to_end(&mut response).unwrap();
+    assert!(child.wait().unwrap().success() && response == sandbox.read("r1"));
+}
+
+#[test]
+fn a_replaced_file_is_treated_as_cp_would() {
+    let sandbox = Sandbox::answered(3, 1, "");
+    let (decode, owner) =
+        ("privmul decode --ticket t r? -o", "stat -c '%a %u %g' lib/server-1.shard");
+    let before = sandbox.ok(&format!("chmod 640 lib/*; chown 12:34 lib/* || true; {owner}")).out;
+    sandbox
+        .ok(&format!("umask 077; privmul repair lib --server 1 -o lib/server-1.shard; {owner}"))
+        .prints(&before);
+    sandbox
+        .ok(&format!("umask 077; privmul store first.csv -n 3 -k 1 -o lib --force; {owner}"))
+        .prints(&before);
+    sandbox
+        .ok(&format!("touch open; chmod 666 open; {decode} open; stat -c %a open"))
+        .prints("600\n");
+
+    sandbox.fails(1, &format!("ln -s nowhere dangling; {decode} dangling")).says("link to nothing");
+    sandbox
+        .fails(1, &format!("echo kept > fixed; chmod 444 fixed; {decode} fixed"))
+        .says("permission");
+    sandbox.ok("test -L dangling -a ! -e nowhere; cat fixed").prints("kept\n");
+    sandbox
+        .ok(&format!(
+            "echo first > log; ln -s /dev/stdout link; {decode} link >> log; test -L link; cat log"
+        ))
+        .prints(&format!("first\n{PRODUCT}"));
+}
+
+/// Makes `close` fail on privmul's temporary file, or `fsync` on a folder, and logs other syncs.
+const FAULTS: &str = r#"
+use std::os::raw::{c_int, c_long};
+unsafe extern "C" { fn syscall(number: c_long, ...) -> c_long; fn __errno_location() -> *mut c_int; }
+fn name(file: c_int) -> std::path::PathBuf { std::fs::read_link(format!("/proc/self/fd/{file}")).unwrap_or_default() }
+fn fail(code: c_int) -> c_int { unsafe { *__errno_location() = code }; -1 }
+#[unsafe(no_mangle)] extern "C" fn fsync(file: c_int) -> c_int {
+    if name(file).is_dir() { fail(22) } else { eprintln!("synced"); 0 }
+}
+#[unsafe(no_mangle)] extern "C" fn close(file: c_int) -> c_int {
+    let path = name(file);
+    let fails = std::env::var_os("QUOTA").is_some() && path.is_file() && path.to_string_lossy().contains(".privmul-");
+    let closed = unsafe { syscall(if cfg!(target_arch = "x86_64") { 3 } else { 57 }, file) };
+    if fails { fail(122) } else { closed as c_int }
+}"#;
+
+#[test]
+fn a_failed_close_is_reported_and_a_folder_that_cannot_be_synced_is_not() {
+    let sandbox = Sandbox::answered(3, 1, "");
+    sandbox.write("faults.rs", FAULTS);
+    sandbox.ok("rustc --edition 2024 --crate-type cdylib faults.rs");
+    let (faulty, before) = ("export LD_PRELOAD=$PWD/libfaults.so", sandbox.ok(SNAPSHOT).out);
+    for command in [
+        "privmul decode --ticket t r? -o p.csv",
+        "ask --pick 1 --matrix a.csv",
+        "privmul store a.csv -n 3 -k 1 -o lib --force",
+    ] {
+        sandbox.fails(1, &format!("{faulty} QUOTA=1; {command}")).says("quota");
+        assert_eq!(sandbox.ok(SNAPSHOT).out, before, "{command}");
+    }
+    sandbox.ok(&format!(
+        "{faulty}; privmul store a.csv -n 3 -k 1 -o new; privmul repair new --server 1 -o copy"
+    ));
+    let restored = sandbox.ok(&format!("{faulty}; privmul restore lib -o out"));
+    assert_eq!(restored.err.matches("synced").count(), 3);
+}
+
+#[test]
+fn a_shard_that_is_cut_short_in_use_gives_a_message_and_no_litter() {
+    let sandbox = Sandbox::new();
+    sandbox.matrix("b.csv", 200, 200, scattered);
+    sandbox.matrix("a.csv", 1, 200, scattered);
+    sandbox.fails(1, "privmul store b.csv -n 3 -k 1 -o lib; ask --pick 1 --matrix a.csv; mkdir out
+        { until ls -A out | grep -q .; do sleep 0.01; done; : > lib/server-1.shard; cat q/server-1.query; } |
+        privmul serve-compute lib/server-1.shard -o out/r").says("while it was in use: lib/server-1.shard");
+    sandbox.ok("rmdir out");
+}
+
+#[test]
+fn a_signal_that_the_caller_ignores_stays_ignored() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    let line = |server| {
+        format!(
+            "{server} kill -HUP $PPID; sleep 0.1; privmul serve-compute lib/server-{server}.shard\n"
+        )
+    };
+    sandbox.write("servers", String::from_iter((1..=3).map(line)));
+    sandbox.ok(&format!("nohup {RUN} --matrix a.csv --servers servers")).prints(PRODUCT);
+    sandbox.fails(
+        129,
+        &format!("env --default-signal=HUP {RUN} --matrix a.csv --servers servers; exit $?"),
+    );
+}
