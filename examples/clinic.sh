@@ -13,7 +13,7 @@ step "Store four models on 8 servers, any 2 of which hold them all"
 privmul store models/*.csv -n 8 -k 2 -o lib
 
 step "Score the patients with a secret choice of model; servers 4 and 6 are absent"
-privmul query --library lib --pick logistic --matrix patients.csv --ticket ticket -o q
+privmul query --library lib --pick logistic --matrix patients.csv --check --ticket ticket -o q
 for i in 1 2 3 5 7 8; do
   privmul serve-compute lib/server-$i.shard < q/server-$i.query > patients-$i.response
 done
@@ -25,7 +25,7 @@ privmul store wards/*.csv --left-of lib -o wards-lib
 
 # The default strategy needs 7 servers for two stored factors; lookup needs 5.
 step "Score a secret choice of ward with a secret choice of model; server 4 is absent"
-privmul query --library lib --pick logistic --left-library wards-lib --left-pick east --ticket ticket -o q
+privmul query --library lib --pick logistic --left-library wards-lib --left-pick east --check --ticket ticket -o q
 for i in 1 2 3 5 6 7 8; do
   privmul serve-compute {wards-lib,lib}/server-$i.shard < q/server-$i.query > ward-$i.response
 done
@@ -33,7 +33,7 @@ privmul decode --ticket ticket ward-*.response -o east.csv
 show east.csv
 
 step "The same from precomputed tables; servers 4 and 6 are absent"
-privmul query --library lib --pick logistic --left-library wards-lib --left-pick east --strategy lookup --ticket ticket -o q
+privmul query --library lib --pick logistic --left-library wards-lib --left-pick east --strategy lookup --check --ticket ticket -o q
 for i in 1 2 3 5 7 8; do
   privmul --quiet precompute {wards-lib,lib}/server-$i.shard -o $i.table
   privmul serve-compute $i.table < q/server-$i.query > lookup-$i.response

@@ -21,5 +21,5 @@ enter_scratch() {
 # Stores the clinic's models on eight servers, and writes a query for each.
 prepare_queries() {
   privmul --quiet store "$clinic/models" -n 8 -k 2 -o lib
-  privmul query --library lib --pick logistic --matrix "$clinic/patients.csv" --ticket ticket -o q
+  privmul query --library lib --pick logistic --matrix "$clinic/patients.csv" --check --ticket ticket -o q
 }

@@ -30,11 +30,12 @@ fn main() -> Result<()> {
     // The client needs only what was published. No single server learns its patients or its pick.
     let library = Library::from_bytes(&published)?;
     let pick = library.find("logistic").ok_or("the library has no such model")?;
-    let queries = library.request(pick, Options::default()).own(&labelled_array(PATIENTS)?)?;
+    let options = Options::default().check(true);
+    let queries = library.request(pick, options).own(&labelled_array(PATIENTS)?)?;
 
-    // Server 1 never answers.
+    // Servers 1 and 2 never answer, so no response is spare. The hidden check would catch a liar.
     let mut responses = queries.ticket().responses();
-    for (shard, query) in shards.iter().zip(queries.to_vec()?).skip(1) {
+    for (shard, query) in shards.iter().zip(queries.to_vec()?).skip(2) {
         responses.add(Response::from_bytes(&serve(shard, &query.to_bytes())?)?)?;
     }
 
@@ -47,7 +48,8 @@ fn main() -> Result<()> {
     }
     println!("... {} patients in all", scores.shape().0);
     println!("Every score is within {:.1e} of the exact one,", product.error_bound());
-    println!("unless more than {} of the servers lied.", verdict.proof_against());
+    println!("unless more than {} of the servers lied,", verdict.proof_against());
+    println!("but for a chance of at most {:.1e}.", verdict.miss_chance());
     Ok(())
 }
 

@@ -11,7 +11,7 @@ use crate::reed_solomon::CodeError;
 use crate::wire::json::{self, JsonError, Nested, flatten, outlined};
 use crate::wire::{
     Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, UNNAMED, VERSION, codec, v1,
-    write_frame,
+    v2, write_frame,
 };
 use crate::{Library, Message, Result, Ticket};
 
@@ -68,6 +68,8 @@ pub(crate) struct Fields {
     #[serde(flatten)]
     ticket: Option<v1::Ticket>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    check: Option<v2::Check>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     manifest: Option<v1::Manifest>,
 }
 
@@ -102,12 +104,15 @@ impl<'a> Described<'a> {
         // A shard's manifest is shown even if it no longer matches its id: that is for an audit.
         let library = frame.shard().map(|_| Library::from_wire(codec::decode(frame.annex()?)?));
         let library = library.transpose().map_err(|error| frame.error(error))?;
+        let threshold = ticket.as_ref().map(Ticket::threshold);
+        let (ticket, check) = ticket.as_ref().map(Ticket::to_wire).unzip();
         let fields = Box::new(Fields {
             header: header.clone().convert(),
-            version: VERSION,
+            version: frame.head.version,
             prime: ticket.is_none().then_some(frame.head.field.prime()),
-            threshold: ticket.as_ref().map(Ticket::threshold),
-            ticket: ticket.as_ref().map(Ticket::to_wire),
+            threshold,
+            ticket,
+            check: check.flatten(),
             manifest: library.as_ref().map(Library::to_wire),
         });
         let arrays = if with_values { Arrays::of(frame) } else { Arrays(Vec::new()) };
@@ -122,8 +127,12 @@ pub fn from_json(object: &[u8]) -> Result<Vec<u8>> {
 
 pub(crate) fn pack(value: Value) -> Result<Vec<u8>> {
     let mut object: Map<String, Value> = parse(value)?;
+    let is_ticket = object.get("kind").is_some_and(|kind| kind == "ticket");
+    let newest = if is_ticket { v2::VERSION } else { VERSION };
     match object.get("version").cloned().map(parse).transpose()? {
-        Some(version) if version != u64::from(VERSION) => Err(FormatError::Version(version))?,
+        Some(version) if !(1..=newest.into()).contains(&version) => {
+            Err(FormatError::Version(version))?
+        }
         _ if object.get("kind").is_some_and(|kind| kind == "manifest") => {
             let mut manifest: v1::Manifest = parse(object)?;
             manifest.seal();
@@ -132,10 +141,11 @@ pub(crate) fn pack(value: Value) -> Result<Vec<u8>> {
         _ => object.remove("version"),
     };
     let mut frame = Vec::new();
-    if object.get("kind").is_some_and(|kind| kind == "ticket") {
+    if is_ticket {
+        let check = object.remove("check").map(parse).transpose()?;
         let threshold = object.remove("threshold");
         object.remove("kind");
-        let ticket = Ticket::from_wire(parse(object)?)?;
+        let ticket = Ticket::from_wire((parse(object)?, check))?;
         if threshold.is_some_and(|given| given != ticket.threshold()) {
             return Err(JsonError::Threshold { actual: ticket.threshold() }.into());
         }

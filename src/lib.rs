@@ -16,7 +16,7 @@
 //!
 //! let secret = Array::from_rows(&[[5.0, -7.0]])?;
 //! let pick = library.find("weights").unwrap();
-//! let queries = library.request(pick, Options::default().collude(1)).own(&secret)?;
+//! let queries = library.request(pick, Options::default().collude(1).check(true)).own(&secret)?;
 //!
 //! // Each server gets its own query, as bytes. One never answers.
 //! let mut responses = queries.ticket().responses();

@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+use crate::client::Workload;
+use crate::field::{DEFAULT_PRIME, Field};
 use crate::reed_solomon::MAX_SERVERS;
 use crate::strategy::cost::{self, Asymptotic, Cost, Earlier, Resources};
 use crate::strategy::{Problem, QuerySpec, Scheme, Setting, Shape};
@@ -16,6 +18,9 @@ pub(crate) struct Priced {
     pub threshold: usize,
     /// Servers beyond the threshold and the reserve for liars and stragglers.
     pub spare: usize,
+    /// The rows or further queries that the hidden check adds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub checks: Option<usize>,
     #[serde(flatten)]
     pub cost: Cost,
     pub seconds: f64,
@@ -32,7 +37,7 @@ pub struct Plan {
     pub(crate) liars: usize,
     pub(crate) stragglers: usize,
     #[serde(skip)]
-    pub(crate) reserve: usize,
+    pub(crate) least_threshold: usize,
     pub(crate) shape: Shape,
     #[serde(flatten)]
     pub(crate) resources: Resources,
@@ -65,51 +70,58 @@ pub struct Question {
     /// A limit on the threshold, below what the servers allow.
     pub threshold: Option<usize>,
     pub(crate) shape: Shape,
+    /// The size of the hidden check depends on it.
+    pub(crate) field: Field,
 }
 
 impl Question {
     /// For the client's own `rows`×`inner` matrix times one of `matrices` that are `inner`×`cols`.
     pub fn new(servers: usize, k: usize, [rows, inner, cols]: [usize; 3], matrices: usize) -> Self {
         let shape = Shape { rows, inner, cols, matrices, left_matrices: 0 };
-        Self { servers, k, options: Options::default(), threshold: None, shape }
+        let field = Field::new(DEFAULT_PRIME).expect("it is a prime");
+        Self { servers, k, options: Options::default(), threshold: None, shape, field }
     }
 
     /// For a stored library, times `rows` rows or else a matrix of the left-hand library `left`.
     pub fn for_library(library: &Library, rows: usize, left: Option<&Library>) -> Self {
         let (servers, k, shape) = (library.servers(), library.k(), library.query_shape(rows, left));
-        Self { servers, k, options: Options::default(), threshold: None, shape }
+        let field = library.code.field();
+        Self { servers, k, options: Options::default(), threshold: None, shape, field }
     }
 }
 
 impl Plan {
     /// Prices every option. If none fits, there is no recommendation.
     pub fn new(question: &Question) -> Result<Self> {
-        let Question { servers, k, shape, ref options, .. } = *question;
+        let Question { servers, k, shape, field, ref options, .. } = *question;
         within("the number of servers", servers, MAX_SERVERS)?;
         within("the number of matrices", shape.matrices.max(shape.left_matrices), MAX_MATRICES)?;
         within("a dimension", shape.rows.max(shape.inner).max(shape.cols), 8 * MAX_DIMENSION)?;
         let problem = if shape.left_matrices > 0 { Problem::Stored } else { Problem::Own };
-        let (setting, reserve) = (options.setting(problem, k), options.reserve());
+        let setting = options.setting(problem, k);
         let supported = Strategy::ALL.iter().copied().filter(|any| any.rules().supports(problem));
         let strategies = options.strategy.map_or(supported.collect(), |strategy| vec![strategy]);
         let split = options.fixed_split();
 
         let simplest = |&strategy| Scheme::new(strategy, setting, split.unwrap_or([1, 1]), None);
-        let thresholds = strategies.iter().map(|it| simplest(it).map(|scheme| scheme.threshold()));
-        let least = thresholds.min_by_key(|found| *found.as_ref().unwrap_or(&usize::MAX));
-        let least = least.expect("a strategy was tried")?;
-        let most = servers.saturating_sub(reserve).min(question.threshold.unwrap_or(MAX_SERVERS));
-        let schemes =
-            strategies.iter().flat_map(|&strategy| cost::feasible(strategy, setting, most));
-        let schemes = schemes.filter(|scheme| split.is_none_or(|split| scheme.split == split));
-        let specs: Vec<QuerySpec> = schemes.map(|scheme| QuerySpec { scheme, shape }).collect();
-        let price = |spec: &QuerySpec| {
-            let (Scheme { strategy, split, .. }, cost) = (&spec.scheme, Cost::new(spec, servers));
-            let (seconds, paper) =
-                (cost.seconds(options.resources), Asymptotic::new(spec, servers));
-            let threshold = spec.scheme.threshold();
-            let (strategy, split, spare) = (*strategy, *split, servers - threshold - reserve);
-            Priced { strategy, split, threshold, spare, cost, seconds, paper }
+        let needs = |scheme: Scheme| (options.servers_needed(&scheme), scheme.threshold());
+        let least = strategies.iter().map(|strategy| simplest(strategy).map(needs));
+        let least = least.min_by_key(|found| found.as_ref().map_or(usize::MAX, |it| it.0));
+        let (least_servers, least_threshold) = least.expect("a strategy was tried")?;
+        let limit = question.threshold.unwrap_or(MAX_SERVERS);
+        let most = servers.saturating_sub(least_servers - least_threshold).min(limit);
+        let schemes = strategies.iter().flat_map(|&it| options.feasible(it, setting, servers));
+        let schemes = schemes
+            .filter(|it| it.threshold() <= limit && split.is_none_or(|split| it.split == split));
+        let all = Vec::from_iter(schemes.map(|it| options.workload(it, shape, servers, field)));
+        let price = |work: &Workload| {
+            let (scheme, cost) = (&work.spec.scheme, work.cost(servers));
+            let paper = Asymptotic::new(&QuerySpec { scheme: scheme.clone(), shape }, servers);
+            let (Scheme { strategy, split, .. }, threshold) = (scheme, scheme.threshold());
+            let (spare, checks) =
+                (servers - options.servers_needed(scheme), options.check.then_some(work.checks));
+            let (strategy, split, seconds) = (*strategy, *split, cost.seconds(options.resources));
+            Priced { strategy, split, threshold, spare, checks, cost, seconds, paper }
         };
         // The earlier strategy knows neither collusion nor a second library.
         let comparable = problem == Problem::Own && setting.joint_level() == 1;
@@ -121,12 +133,12 @@ impl Plan {
             setting,
             liars: options.liars,
             stragglers: options.stragglers,
-            reserve,
+            least_threshold,
             shape,
             resources: options.resources,
-            least_servers: least + reserve,
-            options: specs.iter().map(price).collect(),
-            recommended: cost::fastest(&specs, servers, options.resources).map(price),
+            least_servers,
+            options: all.iter().map(price).collect(),
+            recommended: options.fastest(&all, servers).map(price),
             models: earlier,
             collusion: Frontier { split, threshold: most, largest_privacy },
         })

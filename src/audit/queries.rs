@@ -135,7 +135,7 @@ fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) ->
             || group.members.iter().any(stray)
     };
     let dependence = manifest
-        .and_then(|library| Dependence::find(library, setting.problem, header.spec.levels()));
+        .and_then(|library| Dependence::find(library, setting.problem, None, header.spec.levels()));
     let other = manifests.iter().find(|other| other.side == Side::Right && manifest.is_none());
     if let Some(other) = other {
         check.add(Fault, format!("it is for library {}, not for {}", header.library, other.id));

@@ -55,7 +55,7 @@ pub fn check_with_tickets(audit: Audit, report: &mut Report) {
         report.check("exposure").about(&name).add(Note, detail);
         report.reveals.raise_for_ticket(ticket.left_pick.is_some());
         for (frame, query) in queries.iter().filter_map(|frame| Some((frame, frame.query()?))) {
-            let same = ticket.response_header(query.server) == Some(query.response())
+            let same = ticket.response_header(query.server, query.id) == Some(query.response())
                 && (&ticket.spec, ticket.library, ticket.code.points[query.server - 1])
                     == (&query.spec, query.library, query.point);
             if query.id == ticket.id && !same {

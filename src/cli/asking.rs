@@ -2,15 +2,16 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
-use super::options::protect_pick;
+use super::options::even_out_levels;
 use super::{Console, Input, LibraryFile, Protection, ReadingFlags, Source, fs, usage, values};
 use crate::client::Split;
 use crate::display::counted;
+use crate::quantize::NumberKind;
 use crate::reed_solomon::Side;
 use crate::strategy::{Problem, Scheme};
-use crate::{Degrees, Error, ErrorKind, Guarantee, Options, Progress, Queries};
+use crate::{Degrees, Error, ErrorKind, Guarantee, Library, Options, Progress, Queries, Request};
 
 #[derive(clap::Args)]
 pub struct Asking {
@@ -18,23 +19,34 @@ pub struct Asking {
     #[arg(long)]
     library: PathBuf,
     /// The matrix to multiply by: its name, or its number from 1
-    #[arg(long, value_name = "WHICH")]
-    pick: String,
+    #[arg(long, value_name = "WHICH", required_unless_present = "pick_file")]
+    pick: Option<String>,
+    /// Read the pick from this file, so that it does not show in the process list
+    #[arg(long, value_name = "FILE", conflicts_with = "pick")]
+    pick_file: Option<PathBuf>,
     /// Your secret matrix: a file, -, or FILE:NAME inside an archive
     #[arg(long, required_unless_present = "left_library")]
-    #[arg(conflicts_with_all = ["left_library", "left_pick"])]
+    #[arg(conflicts_with_all = ["left_library", "left_choice"])]
     matrix: Option<PathBuf>,
     /// Take the left factor from this library, stored with --left-of
-    #[arg(long, value_name = "LIBRARY", requires = "left_pick", conflicts_with = "ReadingFlags")]
+    #[arg(long, value_name = "LIBRARY", requires = "left_choice", conflicts_with = "ReadingFlags")]
     left_library: Option<PathBuf>,
     /// The left factor: its name, or its number from 1
-    #[arg(long, value_name = "WHICH", requires = "left_library")]
+    #[arg(long, value_name = "WHICH", requires = "left_library", group = "left_choice")]
     left_pick: Option<String>,
+    /// Read the left pick from this file
+    #[arg(long, value_name = "FILE", requires = "left_library", group = "left_choice")]
+    left_pick_file: Option<PathBuf>,
     /// Match columns to rows by position, even where both have names
     #[arg(long)]
     by_position: bool,
     #[command(flatten)]
     protection: Protection,
+    /// Take the masks and the check's secrets from this device or pipe, such as /dev/hwrng, and not
+    /// from ChaCha20
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["masks", "insecure_seed"])]
+    #[arg(help_heading = "Privacy and faults")]
+    random_source: Option<PathBuf>,
     #[command(flatten)]
     reading: ReadingFlags,
 
@@ -54,14 +66,15 @@ pub struct Asking {
 /// The flags with their libraries opened.
 pub struct Inquiry<'a> {
     flags: &'a Asking,
-    pub options: Options,
+    options: Options,
     pub right: LibraryFile,
     pub left: Option<LibraryFile>,
 }
 
 impl Asking {
-    pub fn open(&self) -> Result<Inquiry<'_>> {
-        let options = self.protection.options(self.matrix.is_none())?;
+    /// `defaults` has what the command settles, or its own flags.
+    pub fn open(&self, defaults: Options) -> Result<Inquiry<'_>> {
+        let options = self.protection.options(self.matrix.is_none(), defaults)?;
         if self.degrees.is_some() && matches!(options.split, Some(Split::Auto)) {
             return usage("--degrees fixes the split; drop it, or --split auto");
         }
@@ -73,31 +86,28 @@ impl Asking {
 }
 
 impl Inquiry<'_> {
-    /// Reads the left factor, makes the queries, and says what they hide.
-    pub fn queries(&self, console: &Console) -> Result<Queries> {
-        let Self { flags, right, left, .. } = self;
-        let (pick, mut options) = (right.pick(&flags.pick, console)?, self.options);
-        let problem = if left.is_some() { Problem::Stored } else { Problem::Own };
-        protect_pick(&mut options, &right.library, problem, console);
-        let request = right.library.request(pick, options);
-        let mut request = request.degrees(flags.degrees.clone()).by_position(flags.by_position);
+    /// Reads the left factor, makes the queries, and says what they hide. It also gives the servers
+    /// that it takes to survive the liars and stragglers.
+    pub fn queries(&self, console: &Console) -> Result<(Queries, usize)> {
+        let (Self { flags, right, left, .. }, left_library) =
+            (self, self.left.as_ref().map(|it| &it.library));
+        let request = self.request(console)?;
         // Refuse what cannot fit before a large matrix is read.
-        right.blame(request.scheme(problem))?;
-        if let Some(path) = &flags.masks {
-            console.warn("--masks replaces the random masks: this query is not private");
-            request = request.insecure_masks(&Input::read(path)?);
-        } else if let Some(number) = flags.insecure_seed {
-            console.warn("--insecure-seed makes the masks predictable: this query is not private");
-            request = request.insecure_seed(number);
-        }
-        let blame = |error: Error, factor: String| match (error.kind(), &flags.masks) {
-            (ErrorKind::Json(_), Some(masks)) => error.about(&fs::name_of(masks)),
-            _ => error.about(&factor),
+        let scheme = right.blame(request.scheme(left_library))?;
+        let needed = request.options(left_library).servers_needed(&scheme);
+        let blame = |error: Error, factor: String| {
+            let culprit = match error.kind() {
+                ErrorKind::Json(_) => flags.masks.as_deref(),
+                ErrorKind::NoRandomness(_) => flags.random_source.as_deref(),
+                _ => None,
+            };
+            error.about(&culprit.map_or(factor, fs::name_of))
         };
-        let queries = if let Some((left, which)) = left.as_ref().zip(flags.left_pick.as_ref()) {
+        let queries = if let Some(left) = left {
             left.blame(right.library.accept_left(&left.library))?;
-            let (pick, path) = (left.pick(which, console)?, left.path.display());
-            let name = format!("{path}, matrix {}", left.library.matrices[pick].name);
+            let pick = left.pick(&which(&flags.left_pick, &flags.left_pick_file)?, console)?;
+            let name =
+                format!("{}, matrix {}", left.path.display(), left.library.matrices[pick].name);
             request.stored(&left.library, pick).map_err(|error| blame(error, name))?
         } else {
             console.stage("reading", 0);
@@ -107,8 +117,65 @@ impl Inquiry<'_> {
                 Ok(request.own(&matrix.array).map_err(|error| blame(error, matrix.origin))?)
             })?
         };
+        warn_of_uneven_levels(&queries, &right.library, console);
         console.note(&statement(&queries));
-        Ok(queries)
+        Ok((queries, needed))
+    }
+
+    fn request(&self, console: &Console) -> Result<Request<'_>> {
+        let (Self { flags, right, .. }, left) = (self, self.left.as_ref().map(|it| &it.library));
+        let (pick, mut options) =
+            (right.pick(&which(&flags.pick, &flags.pick_file)?, console)?, self.options);
+        even_out_levels(&mut options, &right.library, Problem::with_left(left), left, console);
+        let request = right.library.request(pick, options);
+        let request = request.degrees(flags.degrees.clone()).by_position(flags.by_position);
+        let unchecked = if options.check { ", and has no hidden check" } else { "" };
+        let warn =
+            |cause: &str| console.warn(&format!("{cause}: this query is not private{unchecked}"));
+        Ok(if let Some(path) = &flags.masks {
+            warn("--masks replaces the random masks");
+            request.insecure_masks(&Input::read(path)?)
+        } else if let Some(number) = flags.insecure_seed {
+            warn("--insecure-seed makes the masks predictable");
+            request.insecure_seed(number)
+        } else if let Some(path) = &flags.random_source {
+            request.random_source(fs::open_generator(path)?)
+        } else {
+            request
+        })
+    }
+}
+
+/// A pick, from its flag or else from its file.
+fn which(given: &Option<String>, file: &Option<PathBuf>) -> Result<String> {
+    let Some(path) = file else { return Ok(given.clone().expect("clap requires one of the two")) };
+    let (text, name) = (fs::read_text(path)?, fs::name_of(path));
+    match Vec::from_iter(text.lines().map(str::trim).filter(|line| !line.is_empty()))[..] {
+        [only] => Ok(only.to_owned()),
+        ref all => bail!(
+            "{name} has {}; write one matrix's name or number on one line",
+            counted(all.len(), "pick")
+        ),
+    }
+}
+
+/// Says what it has cost this query that its two collusion levels differ.
+fn warn_of_uneven_levels(queries: &Queries, library: &Library, console: &Console) {
+    let (ticket, guarantee) = (queries.ticket(), queries.guarantee());
+    let [secrecy, privacy] = ticket.spec.levels();
+    let remedy = format!("give --collude {}, with no other level beside it", secrecy.max(privacy));
+    if guarantee.secrecy > 0 && [guarantee.secrecy, guarantee.privacy] != [secrecy, privacy] {
+        console.warn(&format!(
+            "the matrix's numbers are too large for some other picks, so each secret tells \
+             something of the other, and the lower level holds for both; {remedy}"
+        ));
+    }
+    let is_own_real = ticket.left_pick.is_none() && ticket.dequantizer.kind == NumberKind::Real;
+    if let Some(name) = library.dwarfed_matrix().filter(|_| is_own_real && secrecy < privacy) {
+        console.warn(&format!(
+            "with --secrecy below --privacy the matrix is scaled for the library's largest \
+             integers, which costs smaller ones such as {name} their accuracy; {remedy}"
+        ));
     }
 }
 
@@ -130,9 +197,10 @@ fn statement(queries: &Queries) -> String {
     };
     let mut needed = format!("{} of {} responses are needed", ticket.quorum(), ticket.servers());
     if ticket.liars > 0 {
-        let most = ticket.quorum() + ticket.liars;
+        let most = (ticket.quorum() + ticket.liars).min(ticket.servers());
         needed += &format!(", and up to {most} with {}", counted(ticket.liars, "liar"));
     }
     let Scheme { strategy, split: [row_bands, col_bands], .. } = ticket.spec.scheme;
-    format!("{hidden}; {needed} ({strategy}, split {row_bands}x{col_bands})")
+    let check = if ticket.check.is_some() { ", hidden check" } else { "" };
+    format!("{hidden}; {needed} ({strategy}, split {row_bands}x{col_bands}{check})")
 }

@@ -38,6 +38,9 @@ struct DecodeReport<'a, T> {
     cross_checked: bool,
     /// The product is right unless more than this many servers lied.
     proof_against: usize,
+    hidden_check: bool,
+    miss_chance: f64,
+    liars_proof_against: usize,
     threshold: usize,
     error_bound: f64,
     error: Option<String>,
@@ -60,8 +63,12 @@ impl Delivery<'_> {
             used: found.map(Verdict::used).unwrap_or_default(),
             liars: responses.known_liars(found),
             unusable: rejects.0.values().flatten().collect(),
-            cross_checked: proof_against > 0,
+            cross_checked: proof_against > 0
+                && found.is_some_and(|it| it.used().len() > ticket.threshold()),
             proof_against,
+            hidden_check: found.is_some_and(Verdict::is_checked),
+            miss_chance: found.map_or(0.0, Verdict::miss_chance),
+            liars_proof_against: found.map_or(0, Verdict::liars_proof_against),
             threshold: ticket.threshold(),
             error_bound: ticket.dequantizer.error_bound(),
             error: verdict.as_ref().err().map(CommandError::to_string),
@@ -109,24 +116,44 @@ impl Delivery<'_> {
 
 /// Says how far the product can be trusted.
 fn tell(ticket: &Ticket, verdict: &Verdict, product: &Decoded, console: &Console) {
-    let (agreeing, dequantizer) = (verdict.used().len(), &ticket.dequantizer);
+    let (dequantizer, proof) = (&ticket.dequantizer, verdict.proof_against());
     if !verdict.liars().is_empty() {
-        let liars = display::servers(verdict.liars());
-        console.warn(&format!("{liars} lied; the product is from the others"));
+        let (liars, blame) = (display::servers(verdict.liars()), verdict.liars_proof_against());
+        let doubt = format!(
+            " (if more than {} lied, the blame may be misplaced)",
+            counted(blame, "server")
+        );
+        let doubt = if blame < proof { &doubt } else { "" };
+        console.warn(&format!("{liars} lied{doubt}; the product is from the others"));
     }
-    match verdict.proof_against() {
+    if verdict.has_unnamed_liars() {
+        console.warn("some servers lied, but the responses do not show which; `privmul audit` can");
+    }
+    let (agreeing, liars) = (counted(verdict.used().len(), "response"), counted(proof, "server"));
+    let (evidence, chance) = match (verdict.is_checked(), verdict.miss_chance() > 0.0) {
+        (false, _) => ("agree", ""),
+        (true, false) => ("agree and pass the hidden check", ""),
+        (true, true) => ("pass the hidden check", ", but for a chance of at most 2^-40"),
+    };
+    match proof {
+        0 if ticket.has_guessable_tokens() => console.warn(
+            "nothing was checked: with --insecure-seed any server can answer for the others, so \
+             the product is proof against 0 liars",
+        ),
         0 => console.warn(&format!(
-            "nothing was checked: {agreeing} responses are exactly as many as needed, so the \
-             product is proof against 0 liars"
+            "nothing was checked: {agreeing} are exactly as many as needed, so the product is \
+             proof against 0 liars"
         )),
-        spare => console.note(&format!(
-            "{agreeing} responses agree: the product is right unless more than {} lied",
-            counted(spare, "server")
+        _ => console.note(&format!(
+            "{agreeing} {evidence}: the product is right unless more than {liars} lied{chance}"
         )),
     }
     if let Numbers::Real(product) = &product.numbers {
-        let bound = bound(dequantizer.error_bound());
-        console.note(&format!("error bound: every entry is within {bound} of the exact product"));
+        let (bound, proviso) =
+            (bound(dequantizer.error_bound()), if proof == 0 { "if no server lied, " } else { "" });
+        console.note(&format!(
+            "error bound: {proviso}every entry is within {bound} of the exact product"
+        ));
         if dequantizer.is_doubtful(product) {
             console.warn(
                 "the error bound is large, above 1% of some column's largest value; a library \

@@ -48,8 +48,9 @@ pub fn admit(responses: &mut ResponseSet, source: &str, response: Authentic, con
     let server = format!("server {}", response.server);
     let duplicate = format!("{source}: a duplicate of {server}'s response, which counts once");
     let conflict = format!("{source}: {server} sent two different responses, so neither counts");
+    let is_first = response.query == 0;
     match responses.admit(response) {
-        Admission::New => console.advance(1),
+        Admission::New => console.advance(is_first.into()),
         Admission::Duplicate => console.note(&duplicate),
         Admission::Conflict => console.warn(&conflict),
         Admission::Ignored => {}

@@ -62,7 +62,7 @@ pub struct Protection {
     /// The same for the left pick alone [default: C]
     #[arg(long, value_name = "T_A", value_parser = values::servers())]
     left_privacy: Option<usize>,
-    /// Survive this many lying servers; each takes two more servers
+    /// Survive this many lying servers; each takes two more servers, or one with the hidden check
     #[arg(long, value_name = "E", default_value_t = 0)]
     #[arg(value_parser = values::count(0..=MAX_SERVERS))]
     liars: usize,
@@ -70,6 +70,14 @@ pub struct Protection {
     #[arg(long, value_name = "X", default_value_t = 0)]
     #[arg(value_parser = values::count(0..=MAX_SERVERS))]
     stragglers: usize,
+
+    /// Add the hidden check, which catches liars within the collusion level with no spare server
+    /// [default: only in run]
+    #[arg(long, overrides_with = "no_check")]
+    pub check: bool,
+    /// Leave out the hidden check
+    #[arg(long)]
+    no_check: bool,
 
     /// Cut the product into L×M blocks: less for each server to do, but more servers needed. auto
     /// takes the least estimated time
@@ -89,8 +97,8 @@ pub struct Protection {
 }
 
 impl Protection {
-    /// `stored` says whether the left factor is.
-    pub fn options(&self, stored: bool) -> Result<Options> {
+    /// `stored` says whether the left factor is. `defaults` has what other flags have settled.
+    pub fn options(&self, stored: bool, defaults: Options) -> Result<Options> {
         let secrecy = match (stored, self.secrecy, self.left_privacy) {
             (false, level, None) | (true, None, level) => level,
             (false, ..) => usage(
@@ -103,20 +111,39 @@ impl Protection {
         let Self { collude, liars, stragglers, strategy, split, bandwidth, speed, .. } = *self;
         let (secrecy, privacy) = (secrecy.unwrap_or(collude), self.privacy.unwrap_or(collude));
         let resources = Resources { bandwidth, speed };
-        Ok(Options { secrecy, privacy, liars, stragglers, strategy, split, resources })
+        let check = self.check || (defaults.check && !self.no_check);
+        Ok(Options {
+            secrecy,
+            privacy,
+            liars,
+            stragglers,
+            strategy,
+            split,
+            resources,
+            check,
+            ..defaults
+        })
     }
 }
 
-/// Raises the secrecy where the client's matrix would tell the pick, and says so.
-pub fn protect_pick(options: &mut Options, library: &Library, problem: Problem, console: &Console) {
-    let asked = options.secrecy;
-    if let Some(reason) = options.protect_pick(library, problem) {
-        console.warn(&format!(
-            "raised --secrecy from {asked} to {}: {reason}, so whoever could read the share could \
-             tell the pick",
-            options.secrecy
-        ));
-    }
+/// Raises the lower collusion level where one secret would tell the other, and says so.
+pub fn even_out_levels(
+    options: &mut Options,
+    right: &Library,
+    problem: Problem,
+    left: Option<&Library>,
+    console: &Console,
+) {
+    let Options { secrecy, privacy, .. } = *options;
+    let Some(reason) = options.even_out_levels(right, problem, left) else { return };
+    let (flag, leak) = match (problem, secrecy < privacy) {
+        (Problem::Own, true) => ("secrecy", "read the share could tell the pick"),
+        (Problem::Stored, true) => ("left-privacy", "read the left pick could tell the pick"),
+        (_, false) => ("privacy", "read the pick could tell something of the left factor"),
+    };
+    let (from, to) = (secrecy.min(privacy), secrecy.max(privacy));
+    console
+        .warn(&format!("raised --{flag} from {from} to {to}: {reason}, so whoever could {leak}"));
 }
 
 #[derive(clap::Args)]
@@ -131,9 +158,9 @@ pub struct Decoding {
     /// Leave out the row and column labels
     #[arg(long)]
     no_labels: bool,
-    /// Correct nothing: give status 4 on any disagreement
+    /// Correct nothing: give status 4 on any sign of a lie
     #[arg(long)]
-    detect_only: bool,
+    pub detect_only: bool,
     /// Write a JSON report: who was used, who lied, what was unusable, and the error bound
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,

@@ -35,15 +35,24 @@ pub enum ResponseError {
     Floods,
 }
 
-/// The server whose response to this query a head starts. Only that server knows its token.
-pub fn authenticate(ticket: &Ticket, head: &Head) -> Result<usize, ResponseError> {
+/// The next head of a stream, which is refused unless it is a response's.
+pub fn next_response(reader: &mut FrameReader) -> Result<Option<Head>> {
+    reader.head_if(&|kind| match kind {
+        FrameKind::Response => Ok(()),
+        other => Err(ResponseError::WrongKind(other).into()),
+    })
+}
+
+/// The server whose response a head starts, and which of the ticket's queries it answers. Only
+/// that server knows its token.
+pub fn authenticate(ticket: &Ticket, head: &Head) -> Result<(usize, usize), ResponseError> {
     let Header::Response(header) = &head.header else {
         return Err(ResponseError::WrongKind(head.header.kind()));
     };
     let (server, field) = (header.server, ticket.code.field());
-    match ticket.response_header(server) {
-        _ if header.id != ticket.id => Err(ResponseError::OtherQuery),
-        Some(due) if due == *header && head.field == field => Ok(server),
+    let query = ticket.ids().position(|id| id == header.id).ok_or(ResponseError::OtherQuery)?;
+    match ticket.response_header(server, header.id) {
+        Some(due) if due == *header && head.field == field => Ok((server, query)),
         Some(due) if due.token == header.token => Err(ResponseError::WrongShape {
             server,
             sent: (header.rows, header.cols, head.field.prime()),
@@ -56,14 +65,15 @@ pub fn authenticate(ticket: &Ticket, head: &Head) -> Result<usize, ResponseError
 /// A response that has its server's token, and has passed its checksums.
 pub struct Authentic {
     pub server: usize,
+    pub query: usize,
     pub(super) frame: Frame,
 }
 
 impl Authentic {
     pub fn new(ticket: &Ticket, frame: Frame) -> Result<Self> {
-        let server = authenticate(ticket, &frame.head)?;
+        let (server, query) = authenticate(ticket, &frame.head)?;
         frame.check()?;
-        Ok(Self { server, frame })
+        Ok(Self { server, query, frame })
     }
 }
 
@@ -74,19 +84,20 @@ pub fn read_responses<'t>(
     ticket: impl Fn() -> Option<&'t Ticket>,
     mut emit: impl FnMut(Result<Authentic>) -> bool,
 ) {
-    let mut next = reader.head();
+    let mut next = next_response(&mut reader);
     if matches!(next, Ok(None)) {
         emit(Err(FormatError::Empty.into()));
         return;
     }
     let Some(ticket) = ticket() else { return };
     let mut bad_bodies = vec![0; ticket.servers()];
-    let mut patience =
-        PATIENCE.saturating_add(ticket.spec.response_len().saturating_mul(16 * bad_bodies.len()));
+    let due =
+        ticket.spec.response_len().saturating_mul(8 * ticket.servers() * ticket.ids().count());
+    let mut patience = PATIENCE.saturating_add(due.saturating_mul(2));
     while let Some(head) = next.transpose() {
         let stuck = head.as_ref().is_err_and(|error| matches!(error.kind(), ErrorKind::Io(_)));
         let arrival = head.map_err(Error::unnamed).and_then(|head| {
-            let server = authenticate(ticket, &head)?;
+            let (server, _) = authenticate(ticket, &head)?;
             let failures = &mut bad_bodies[server - 1];
             if *failures == MOST_BAD_BODIES {
                 return Err(ResponseError::KeepsFailing { server }.into());
@@ -101,7 +112,7 @@ pub fn read_responses<'t>(
         if !emit(arrival) || stuck || !finds_next() || patience == 0 {
             break;
         }
-        next = reader.head();
+        next = next_response(&mut reader);
     }
     if patience == 0 {
         emit(Err(ResponseError::Floods.into()));

@@ -25,6 +25,8 @@ pub struct Secrets<'a> {
     pub left: Left<'a>,
     /// An index into the right-hand library, from 0: θ.
     pub pick: usize,
+    /// What the pick's selectors hold: 1, but in a query for the hidden check a secret multiple.
+    pub multiple: u64,
 }
 
 /// By part, then by mask, the part's elements in order.
@@ -149,10 +151,12 @@ impl<'a> Encoder<'a> {
             }
             _ => self.secret.pick,
         };
+        let field = self.kernel.field;
+        let multiple = if part.role == Role::LeftSelectors { 1 } else { self.secret.multiple };
         for (index, &power) in (picked * part.secret.len()..).zip(&powers[part.mask_count()..]) {
             if stripe.range.contains(&index) {
                 let selector = &mut out[index - stripe.range.start];
-                *selector = self.kernel.field.add(*selector, power);
+                *selector = field.add(*selector, field.mul(multiple, power));
             }
         }
     }

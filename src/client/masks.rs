@@ -1,11 +1,73 @@
-//! Masks that a person wrote down, in the layout of a case file.
+//! Where a query's masks and the hidden check's secrets come from.
+
+use std::io::Read;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use serde_json::Value;
 
-use super::GivenMasks;
-use crate::field::Field;
+use super::{GivenMasks, Masks};
+use crate::Result;
+use crate::field::{Field, OutOfMemory, Seed, read_elements};
 use crate::strategy::{Part, QuerySpec, Role};
+use crate::wire::MaskSource;
 use crate::wire::json::{JsonError, flatten};
+
+#[derive(Clone)]
+pub enum Masking {
+    /// From a fresh key that the operating system gives.
+    Fresh,
+    /// From the user's own generator, byte for byte.
+    Source(Arc<Mutex<dyn Read + Send>>),
+    InsecureSeed(u64),
+    /// From the JSON of a case file, or of its `masks` object.
+    Json(Vec<u8>),
+    /// For a worked example: the masks of every query, and the check's secrets.
+    Given(GivenMasks, Vec<Vec<u64>>),
+}
+
+impl Masking {
+    /// What a query's header declares.
+    pub(super) fn source(&self) -> MaskSource {
+        match self {
+            Self::Fresh | Self::Source(_) => MaskSource::Fresh,
+            Self::InsecureSeed(_) => MaskSource::InsecureSeed,
+            Self::Json(_) | Self::Given(..) => MaskSource::Given,
+        }
+    }
+
+    /// The masks of one query. Each call gives new ones, unless they are insecure.
+    pub(super) fn masks(&self, field: Field, spec: &QuerySpec) -> Result<Masks> {
+        let of_part = |part: &Part| self.secrets(field, part.mask_count(), part.len());
+        Ok(match self {
+            Self::Fresh => Masks::Drawn(Seed::fresh()?),
+            Self::Source(_) => {
+                Masks::Given(spec.parts().iter().map(of_part).collect::<Result<_>>()?)
+            }
+            &Self::InsecureSeed(number) => Masks::Drawn(Seed::insecure(number)),
+            Self::Json(json) => Masks::Given(from_json(json, field, spec)?),
+            Self::Given(masks, _) => Masks::Given(masks.clone()),
+        })
+    }
+
+    /// `count` new lists of `len` uniform elements each.
+    pub(super) fn secrets(&self, field: Field, count: usize, len: usize) -> Result<Vec<Vec<u64>>> {
+        let list = |index: usize| -> Result<Vec<u64>> {
+            let mut elements = Vec::new();
+            elements.try_reserve_exact(len).map_err(|_| OutOfMemory(8 * len as u128))?;
+            elements.resize(len, 0);
+            match self {
+                Self::Source(source) => {
+                    let mut source = source.lock().unwrap_or_else(PoisonError::into_inner);
+                    read_elements(&mut *source, field, &mut elements)?
+                }
+                Self::Given(_, secrets) => elements.copy_from_slice(&secrets[index]),
+                _ => Seed::fresh()?.stream(0).fill(field, &mut elements),
+            }
+            Ok(elements)
+        };
+        (0..count).map(list).collect()
+    }
+}
 
 /// Reads a `masks` object, or a case file that has one.
 pub fn from_json(bytes: &[u8], field: Field, spec: &QuerySpec) -> Result<GivenMasks, JsonError> {

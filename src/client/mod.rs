@@ -1,6 +1,7 @@
 //! The client's side: making queries, collecting responses, and the verdict on them.
 
 mod authenticate;
+pub mod check;
 mod decoder;
 mod encoder;
 mod guarantee;
@@ -10,21 +11,25 @@ mod options;
 mod queries;
 mod request;
 mod responses;
+mod subsets;
 #[cfg(test)]
 pub mod tests;
 mod ticket;
 mod verdict;
 
-pub use authenticate::{Authentic, ResponseError, authenticate, read_responses};
+pub use authenticate::{Authentic, ResponseError, authenticate, next_response, read_responses};
 pub use encoder::GivenMasks;
 pub use guarantee::{Dependence, Guarantee};
-pub use options::{Alternative, Options, Split, TooFewServers};
+pub use masks::Masking;
+pub use options::{Alternative, Options, Split, TooFewServers, Workload};
 pub use queries::Queries;
-pub use request::{Masking, Request};
+pub use request::Request;
 pub use responses::{Admission, ResponseSet};
 pub use ticket::Ticket;
 pub use verdict::{Verdict, VerdictError};
 
-use decoder::Decoder;
+use check::{CERTAINTY_BITS, HiddenCheck};
+use decoder::{Answers, Decoder};
 use encoder::{Encoder, Left, Masks, Scratch, Secrets, Stripe};
 use left_factor::{LeftFactor, Pairing};
+use subsets::Finding;

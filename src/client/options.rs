@@ -1,15 +1,43 @@
 //! What a client asks of a query, and choosing a scheme for it from public sizes alone.
 
+use super::check::{searchable, secrets_needed};
 use crate::Result;
 use crate::display::counted;
+use crate::field::Field;
 use crate::reed_solomon::{Code, MAX_SERVERS};
-use crate::strategy::cost::{self, Resources};
+use crate::strategy::cost::{self, Cost, Resources};
 use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Split {
     Fixed([usize; 2]),
     Auto,
+}
+
+impl Split {
+    pub fn is_fixed(&self) -> bool {
+        matches!(self, Self::Fixed(_))
+    }
+}
+
+/// What each server is asked to do.
+#[derive(Clone)]
+pub struct Workload {
+    /// Its rows include the hidden check's, if the left factor is the client's own.
+    pub spec: QuerySpec,
+    /// The rows or further queries that the hidden check adds: c.
+    pub checks: usize,
+}
+
+impl Workload {
+    pub fn new(scheme: Scheme, mut shape: Shape, checks: usize) -> Self {
+        shape.rows += if scheme.setting.problem == Problem::Own { checks } else { 0 };
+        Self { spec: QuerySpec { scheme, shape }, checks }
+    }
+
+    pub fn cost(&self, servers: usize) -> Cost {
+        Cost::with_check(&self.spec, servers, self.checks)
+    }
 }
 
 /// How a query is made. The default hides it from any single server, with no split.
@@ -22,13 +50,16 @@ pub struct Options {
     pub(crate) strategy: Option<Strategy>,
     pub(crate) split: Option<Split>,
     pub(crate) resources: Resources,
+    pub(crate) check: bool,
+    pub(crate) detect_only: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
         let resources = Resources { bandwidth: 125e6, speed: 20e9 };
         let (secrecy, privacy, liars, stragglers) = (1, 1, 0, 0);
-        Self { secrecy, privacy, liars, stragglers, strategy: None, split: None, resources }
+        let (strategy, split, check, detect_only) = (None, None, false, false);
+        Self { secrecy, privacy, liars, stragglers, strategy, split, resources, check, detect_only }
     }
 }
 
@@ -66,6 +97,7 @@ impl TooFewServers {
 #[allow(missing_docs, reason = "the names say it")]
 pub enum Alternative {
     DefaultDegrees,
+    Check,
     Split { rows: usize, cols: usize },
     Strategy { strategy: Strategy, without_split: bool },
     Collude { servers: usize },
@@ -92,7 +124,23 @@ impl Options {
         Self { privacy: servers, ..self }
     }
 
-    /// Survives this many lying servers. Each takes two more servers.
+    /// Adds the hidden check, which catches any liars within the collusion level from exactly as
+    /// many responses as are needed. It costs a row or a few for the client's own matrix, and a
+    /// further query or a few for a stored one.
+    #[must_use]
+    pub fn check(self, check: bool) -> Self {
+        Self { check, ..self }
+    }
+
+    /// Reserves servers only to notice liars, for [`ResponseSet::detect_only`](crate::ResponseSet).
+    /// Without the hidden check, that is one at least.
+    #[must_use]
+    pub fn detect_only(self, detect_only: bool) -> Self {
+        Self { detect_only, ..self }
+    }
+
+    /// Survives this many lying servers. Each takes two more servers, or one if the hidden check
+    /// catches them.
     #[must_use]
     pub fn liars(self, servers: usize) -> Self {
         Self { liars: servers.min(MAX_SERVERS), ..self }
@@ -131,9 +179,56 @@ impl Options {
         if let Some(Split::Fixed(split)) = self.split { Some(split) } else { None }
     }
 
-    /// The servers needed beyond the threshold: 2E + X, as in the paper's Remark 2.
-    pub(crate) fn reserve(&self) -> usize {
-        2 * self.liars + self.stragglers
+    /// The liars that a product must be proof against.
+    pub(crate) fn liars_to_prove(&self) -> usize {
+        self.liars.max(usize::from(self.detect_only && !self.check))
+    }
+
+    /// The servers that a scheme needs: P + 2E + X, as in the paper's Remark 2, or P + E + X where
+    /// liars need only be noticed or the hidden check can single them out.
+    pub(crate) fn servers_needed(&self, scheme: &Scheme) -> usize {
+        let (threshold, liars) = (scheme.threshold(), self.liars_to_prove());
+        let is_searchable = || searchable(threshold + liars, threshold) == threshold + liars;
+        let are_caught = self.check && liars <= scheme.check_level() && is_searchable();
+        threshold + self.stragglers + if self.detect_only || are_caught { liars } else { 2 * liars }
+    }
+
+    /// How many agreeing responses are waited for: P + E, wherever the servers can be sure to give
+    /// so many. They are proof against E liars whatever those know.
+    pub(super) fn awaited(&self, scheme: &Scheme, servers: usize) -> usize {
+        let can_wait =
+            Self { check: false, detect_only: false, ..*self }.servers_needed(scheme) <= servers;
+        scheme.threshold() + if can_wait || self.detect_only { self.liars_to_prove() } else { 0 }
+    }
+
+    /// Every split of a strategy that fits so many servers.
+    pub(crate) fn feasible(
+        &self,
+        strategy: Strategy,
+        setting: Setting,
+        servers: usize,
+    ) -> Vec<Scheme> {
+        let mut schemes = cost::feasible(strategy, setting, servers);
+        schemes.retain(|scheme| self.servers_needed(scheme) <= servers);
+        schemes
+    }
+
+    pub(crate) fn workload(
+        &self,
+        scheme: Scheme,
+        shape: Shape,
+        servers: usize,
+        field: Field,
+    ) -> Workload {
+        let checks =
+            if self.check { secrets_needed(field, servers, scheme.threshold()) } else { 0 };
+        Workload::new(scheme, shape, checks)
+    }
+
+    /// The one with the least estimated time, and the first on a tie.
+    pub(crate) fn fastest<'a>(&self, all: &'a [Workload], servers: usize) -> Option<&'a Workload> {
+        let timed = all.iter().map(|work| (work.cost(servers).seconds(self.resources), work));
+        timed.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, work)| work)
     }
 
     /// The scheme with the split that was asked for, or else with none, if it fits the servers.
@@ -149,7 +244,7 @@ impl Options {
         let scheme = Scheme::new(strategy, setting, split, degrees.cloned())?;
         let (servers, threshold, stragglers) =
             (code.servers(), scheme.threshold(), self.stragglers);
-        let needed = threshold + self.reserve();
+        let needed = self.servers_needed(&scheme);
         if needed <= servers {
             return Ok(scheme);
         }
@@ -159,27 +254,30 @@ impl Options {
     }
 
     /// A fitting scheme, or the fastest split of it where that was asked for, applied to a shape.
-    pub(super) fn spec(&self, scheme: Scheme, shape: Shape, servers: usize) -> QuerySpec {
-        let Some(Split::Auto) = self.split else { return QuerySpec { scheme, shape } };
-        let schemes = cost::feasible(scheme.strategy, scheme.setting, servers - self.reserve());
-        let specs: Vec<_> = schemes.into_iter().map(|scheme| QuerySpec { scheme, shape }).collect();
-        cost::fastest(&specs, servers, self.resources).expect("one scheme is known to fit").clone()
+    pub(super) fn choose(&self, scheme: Scheme, shape: Shape, code: &Code) -> Workload {
+        let work = |scheme| self.workload(scheme, shape, code.servers(), code.field());
+        let Some(Split::Auto) = self.split else { return work(scheme) };
+        let schemes = self.feasible(scheme.strategy, scheme.setting, code.servers());
+        let all = Vec::from_iter(schemes.into_iter().map(work));
+        self.fastest(&all, code.servers()).expect("one scheme is known to fit").clone()
     }
 
     fn alternatives(&self, refused: &Scheme, servers: usize) -> Vec<Alternative> {
         let Scheme { strategy, setting, split, .. } = *refused;
-        let room = servers.saturating_sub(self.reserve());
         let fits = |strategy, setting, split| {
             Scheme::new(strategy, setting, split, None)
-                .is_ok_and(|scheme| scheme.threshold() <= room)
+                .is_ok_and(|scheme| self.servers_needed(&scheme) <= servers)
         };
         let mut found = Vec::new();
+        if self.check(true).servers_needed(refused) <= servers {
+            found.push(Alternative::Check);
+        }
         // With the default exponents, the refused scheme itself does not fit.
         if fits(strategy, setting, split) {
             found.push(Alternative::DefaultDegrees);
         }
         let smaller =
-            cost::feasible(strategy, setting, room).into_iter().map(|scheme| scheme.split);
+            self.feasible(strategy, setting, servers).into_iter().map(|scheme| scheme.split);
         let smaller =
             smaller.filter(|other| other[0] <= split[0] && other[1] <= split[1] && *other != split);
         if let Some([rows, cols]) = smaller.max_by_key(|split| split[0] * split[1]) {
@@ -196,9 +294,9 @@ impl Options {
         };
         let level = (1..setting.joint_level()).take_while(at_level).last();
         found.extend(level.map(|servers| Alternative::Collude { servers }));
-        if let Some(spare) = servers.checked_sub(refused.threshold()) {
-            let liars = self.liars.min(spare / 2);
-            found.push(Alternative::Faults { liars, stragglers: spare - 2 * liars });
+        let needs = |liars| Self { liars, stragglers: 0, ..*self }.servers_needed(refused);
+        if let Some(liars) = (0..=self.liars).rfind(|&liars| needs(liars) <= servers) {
+            found.push(Alternative::Faults { liars, stragglers: servers - needs(liars) });
         }
         found
     }

@@ -7,7 +7,7 @@ use crate::parallel;
 use super::{Encoder, Guarantee, Left, Masks, Scratch, Secrets, Stripe, Ticket};
 use crate::field::Matrix;
 use crate::library::LibraryError;
-use crate::wire::{FrameWriter, Head, Header, MaskSource, Query, QueryHeader};
+use crate::wire::{FrameWriter, Head, Header, Id, MaskSource, Query, QueryHeader};
 use crate::{Progress, Result};
 
 /// A batch has about this many elements for each thread, and at most `MOST_STRIPES` stripes.
@@ -23,7 +23,8 @@ pub struct Queries {
     pub(super) guarantee: Guarantee,
     /// The client's own matrix in the field, unless the left factor is stored.
     pub(super) matrix: Option<Matrix>,
-    pub(super) masks: Masks,
+    /// For each of the ticket's queries.
+    pub(super) masks: Vec<Masks>,
     pub(super) source: MaskSource,
 }
 
@@ -39,44 +40,78 @@ impl Queries {
     }
 
     /// Every query in memory, in the order of the servers.
+    ///
+    /// The hidden check on a stored left factor takes further queries. They follow, again in the
+    /// order of the servers; [`Query::server`] says where each goes.
     pub fn to_vec(&self) -> Result<Vec<Query>> {
-        let mut queries = vec![Vec::new(); self.ticket.servers()];
-        self.write((1..).zip(&mut queries), &())?;
+        let mut queries = vec![Vec::new(); self.masks.len() * self.ticket.servers()];
+        for (index, outputs) in queries.chunks_mut(self.ticket.servers()).enumerate() {
+            self.write_one(index, &mut Vec::from_iter((1..).zip(outputs)), &())?;
+        }
         queries.into_iter().map(Query::in_place).collect()
     }
 
-    pub(super) fn head(&self, server: usize) -> Result<Head> {
+    /// The client's own matrix in the field, with the hidden check's rows below it.
+    pub(crate) fn shared_matrix(&self) -> Option<&Matrix> {
+        self.matrix.as_ref()
+    }
+
+    /// The elements that each server is sent.
+    pub(crate) fn elements(&self) -> usize {
+        self.masks.len() * self.ticket.spec.query_len()
+    }
+
+    pub(super) fn head(&self, id: Id, server: usize) -> Result<Head> {
         let (ticket, servers) = (&self.ticket, self.ticket.servers());
         let place = ticket.tokens.iter().zip(&ticket.code.points).nth(server.wrapping_sub(1));
         let (&token, &point) = place.ok_or(LibraryError::NoSuchServer { server, servers })?;
-        let Ticket { id, library, left_library, .. } = *ticket;
+        let Ticket { library, left_library, .. } = *ticket;
         let (masks, spec) = (self.source, ticket.spec.clone());
         let header =
             QueryHeader { id, token, server, point, servers, library, left_library, masks, spec };
         Ok(Head::new(ticket.code.field(), Header::Query(header), 0)?)
     }
 
-    /// Writes each of these servers, numbered from 1, its query. They grow side by side.
+    /// Writes each of these servers, numbered from 1, all that it is to be sent. The outputs grow
+    /// side by side.
     pub fn write<W, I>(&self, outputs: I, progress: &dyn Progress) -> Result<()>
     where
         W: Write + Send,
         I: IntoIterator<Item = (usize, W)>,
     {
+        let mut outputs = Vec::from_iter(outputs);
+        let as_dyn =
+            outputs.iter_mut().map(|(server, out)| (*server, out as &mut (dyn Write + Send)));
+        let mut outputs = Vec::from_iter(as_dyn);
+        (0..self.masks.len()).try_for_each(|query| self.write_one(query, &mut outputs, progress))
+    }
+
+    /// Writes the ticket's query with this index.
+    fn write_one<W: Write + Send>(
+        &self,
+        query: usize,
+        outputs: &mut [(usize, W)],
+        progress: &dyn Progress,
+    ) -> Result<()> {
         // A caller outside the pool has a thread for each output, and so needs no help.
-        let outputs = Vec::from_iter(outputs);
         let alone = outputs.len() == 1 && rayon::current_thread_index().is_none();
         let threads = if alone { 1 } else { rayon::current_num_threads() };
         let left = match (&self.matrix, self.ticket.left_pick) {
             (Some(matrix), _) => Left::Matrix(matrix.view()),
             (None, pick) => Left::Pick(pick.expect("a left factor") - 1),
         };
-        let secret = Secrets { left, pick: self.ticket.pick - 1 };
-        let encoder = Encoder::new(self.ticket.code.kernel, &self.ticket.spec, secret, &self.masks);
-        let begin = |(server, out): (usize, W)| {
-            let writer = FrameWriter::begin(out, &self.head(server)?)?;
-            Ok((encoder.powers(self.ticket.code.points[server - 1]), writer))
+        let (id, multiple) = match (query.checked_sub(1), &self.ticket.check) {
+            (Some(further), Some(check)) => (check.queries[further], check.secrets[further][0]),
+            _ => (self.ticket.id, 1),
         };
-        let mut writers: Vec<_> = outputs.into_iter().map(begin).collect::<Result<_>>()?;
+        let (secret, masks) =
+            (Secrets { left, pick: self.ticket.pick - 1, multiple }, &self.masks[query]);
+        let encoder = Encoder::new(self.ticket.code.kernel, &self.ticket.spec, secret, masks);
+        let mut writers = Vec::new();
+        for (server, out) in outputs {
+            let writer = FrameWriter::begin(out, &self.head(id, *server)?)?;
+            writers.push((encoder.powers(self.ticket.code.points[*server - 1]), writer));
+        }
         let mut scratch: Vec<Scratch> = (0..MOST_STRIPES).map(|_| Scratch::default()).collect();
         let mut stripes = encoder.stripes().peekable();
         while stripes.peek().is_some() {
@@ -99,7 +134,7 @@ impl Queries {
                     )
                 },
             );
-            let write = |values: &mut Vec<u64>, (powers, writer): &mut (_, FrameWriter<W>)| {
+            let write = |values: &mut Vec<u64>, (powers, writer): &mut (_, FrameWriter<&mut W>)| {
                 values.clear();
                 values.reserve(len);
                 coefficients.iter().flatten().for_each(|it| encoder.evaluate(it, powers, values));

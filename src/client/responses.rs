@@ -12,7 +12,7 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Admission {
-    /// It is the first from its server.
+    /// It is the first from its server to its query.
     New,
     /// Its server has sent the same before, and it counts once.
     Duplicate,
@@ -26,9 +26,10 @@ pub enum Admission {
 pub struct ResponseSet<'t> {
     pub(crate) ticket: &'t Ticket,
     pub(super) detect_only: bool,
-    pub(super) by_server: BTreeMap<usize, Frame>,
+    /// By server, and then by the number of the ticket's query that it answers.
+    by_server: BTreeMap<usize, BTreeMap<usize, Frame>>,
     /// Servers that sent two different responses.
-    pub(super) equivocators: BTreeSet<usize>,
+    equivocators: BTreeSet<usize>,
     /// Whether the verdict may have changed since [`ResponseSet::collect`] last asked for it.
     has_news: bool,
 }
@@ -68,8 +69,20 @@ impl<'t> ResponseSet<'t> {
         verdict.map_or(self.equivocators.iter().copied().collect(), |found| found.liars().to_vec())
     }
 
-    pub(crate) fn admit(&mut self, Authentic { server, frame }: Authentic) -> Admission {
-        let admission = match self.by_server.get(&server) {
+    /// The responses of the servers that have answered each of the ticket's queries.
+    pub(super) fn complete(&self) -> BTreeMap<usize, Vec<Frame>> {
+        let whole = self.by_server.iter().filter(|(_, it)| it.len() == self.ticket.ids().count());
+        whole.map(|(&server, frames)| (server, frames.values().cloned().collect())).collect()
+    }
+
+    /// The servers that have answered only some of them, and so do not count.
+    pub(crate) fn incomplete(&self) -> Vec<usize> {
+        let partial = self.by_server.iter().filter(|(_, it)| it.len() < self.ticket.ids().count());
+        partial.map(|(&server, _)| server).collect()
+    }
+
+    pub(crate) fn admit(&mut self, Authentic { server, query, frame }: Authentic) -> Admission {
+        let admission = match self.by_server.get(&server).and_then(|frames| frames.get(&query)) {
             _ if self.equivocators.contains(&server) => return Admission::Ignored,
             Some(first) if first.elements() == frame.elements() => return Admission::Duplicate,
             Some(_) => {
@@ -78,7 +91,7 @@ impl<'t> ResponseSet<'t> {
                 Admission::Conflict
             }
             None => {
-                self.by_server.insert(server, frame);
+                self.by_server.entry(server).or_default().insert(query, frame);
                 Admission::New
             }
         };
@@ -94,14 +107,16 @@ impl<'t> ResponseSet<'t> {
         &mut self,
         mut receive: impl FnMut(&mut Self, bool) -> bool,
     ) -> Result<Verdict<'t>, VerdictError> {
-        let mut verdict = self.verdict();
-        let is_open = |verdict: &Result<Verdict, VerdictError>, detect_only: bool| {
-            verdict.as_ref().is_err_and(|error| !(detect_only && error.is_contradiction()))
+        let (ticket, detect_only, mut verdict) = (self.ticket, self.detect_only, self.verdict());
+        let is_open = |verdict: &Result<Verdict, VerdictError>| match verdict {
+            Ok(verdict) => verdict.used().len() < ticket.awaited(),
+            Err(error) => !(detect_only && error.is_contradiction()),
         };
-        while is_open(&verdict, self.detect_only) && receive(self, true) {
-            // Where liars are expected, whatever else has arrived takes part too. There is a bound,
-            // since a flood would never let up.
-            let in_hand = if self.ticket.liars > 0 { 8 * self.ticket.servers() } else { 0 };
+        while is_open(&verdict) && receive(self, true) {
+            // Where liars are looked for, whatever else has arrived takes part too. There is a
+            // bound, since a flood would never let up.
+            let is_wary = ticket.liars > 0 || ticket.check.is_some();
+            let in_hand = if is_wary { 8 * ticket.servers() * ticket.ids().count() } else { 0 };
             (0..in_hand).take_while(|_| receive(self, false)).for_each(drop);
             if std::mem::take(&mut self.has_news) {
                 verdict = self.verdict();

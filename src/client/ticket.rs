@@ -2,14 +2,16 @@
 
 use std::io::{Read, Write};
 
+use super::HiddenCheck;
 use crate::Result;
 use crate::quantize::{Dequantizer, Labels};
 use crate::reed_solomon::{Code, Codeword};
 use crate::strategy::QuerySpec;
 use crate::wire::convert::with_fields;
 use crate::wire::{
-    Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, Id, Message, ResponseHeader,
-    UNNAMED, check_code, check_labels, check_spec, codec, require, v1, write_frame,
+    Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, Hex, Id, Message,
+    ResponseHeader, UNNAMED, check_code, check_labels, check_spec, codec, require, v1, v2,
+    write_frame,
 };
 
 /// What the client keeps to decode the responses to one query.
@@ -25,12 +27,13 @@ pub struct Ticket {
     pub(crate) pick: usize,
     pub(crate) left_pick: Option<usize>,
     pub(crate) spec: QuerySpec,
-    /// E: a product is accepted only when this many responses beyond the threshold agree on it.
+    /// E: a product is accepted only when it is proof against this many liars.
     pub(crate) liars: usize,
     pub(crate) tokens: Vec<Id>,
     pub(crate) dequantizer: Dequantizer,
     /// The labels of the product.
     pub(crate) labels: Labels,
+    pub(crate) check: Option<HiddenCheck>,
 }
 
 impl Message for Ticket {
@@ -39,8 +42,11 @@ impl Message for Ticket {
     }
 
     fn write_to(&self, out: impl Write) -> Result<()> {
-        let annex = codec::encode(&self.to_wire());
-        let head = Head::new(self.code.field(), Header::Ticket, annex.len())?;
+        let (version, annex) = match self.to_wire() {
+            (ticket, None) => (v1::VERSION, codec::encode(&ticket)),
+            ticket => (v2::VERSION, codec::encode(&ticket)),
+        };
+        let head = Head { version, ..Head::new(self.code.field(), Header::Ticket, annex.len())? };
         Ok(write_frame(out, &head, &[], &annex)?)
     }
 }
@@ -58,30 +64,37 @@ impl Ticket {
 
     pub(crate) fn from_frame(frame: &Frame) -> Result<Self> {
         let read = || {
-            let ticket = Self::from_wire(codec::decode(frame.annex()?)?)?;
+            let ticket = Self::from_wire(match frame.head.version {
+                v1::VERSION => (codec::decode(frame.annex()?)?, None),
+                _ => codec::decode(frame.annex()?)?,
+            })?;
             let same_prime = ticket.code.field() == frame.head.field;
             require(same_prime, "the ticket and its frame differ in their prime").map(|()| ticket)
         };
         read().map_err(|error| frame.error(error))
     }
 
-    pub(crate) fn to_wire(&self) -> v1::Ticket {
+    pub(crate) fn to_wire(&self) -> v2::Ticket {
         let from = self.clone();
-        with_fields!(v1::Ticket:
+        let check =
+            |HiddenCheck { secrets, queries, awaited }| v2::Check { secrets, queries, awaited };
+        let ticket = with_fields!(v1::Ticket:
             from.{id, library, left_library, pick, left_pick, liars, tokens, labels},
             prime: from.code.field().prime(), points: from.code.points,
-            form: from.spec.convert(), readout: from.dequantizer.convert())
+            form: from.spec.convert(), readout: from.dequantizer.convert());
+        (ticket, from.check.map(check))
     }
 
-    pub(crate) fn from_wire(ticket: v1::Ticket) -> Result<Self, FormatError> {
+    pub(crate) fn from_wire((ticket, check): v2::Ticket) -> Result<Self, FormatError> {
         let read = with_fields!(Self:
             ticket.{id, library, left_library, pick, left_pick, liars, tokens, labels},
             code: check_code(ticket.prime, ticket.points, ticket.form.scheme.setting.k)?,
-            spec: ticket.form.convert(), dequantizer: ticket.readout.convert());
-        read.check().map(|()| read)
+            spec: ticket.form.convert(), dequantizer: ticket.readout.convert(),
+            check: check.map(|it| with_fields!(HiddenCheck: it.{secrets, queries, awaited})));
+        read.validate().map(|()| read)
     }
 
-    fn check(&self) -> Result<(), FormatError> {
+    fn validate(&self) -> Result<(), FormatError> {
         let (servers, Dequantizer { rows, cols, limbs, .. }) = (self.servers(), &self.dequantizer);
         check_spec(&self.spec, servers)?;
         let counted = self.tokens.len() == servers && self.liars < servers;
@@ -90,6 +103,7 @@ impl Ticket {
         let sized = fits(*rows, self.spec.shape.rows) && fits(*cols, self.spec.shape.cols);
         let sound = self.dequantizer.is_valid() && sized;
         require(sound, "the product's shape or scales do not match the query")?;
+        self.check.iter().try_for_each(|check| check.validate(self))?;
         check_labels(&self.labels, *rows, *cols)
     }
 
@@ -99,15 +113,40 @@ impl Ticket {
         Codeword { kernel: self.code.kernel, dimension, lift }
     }
 
-    /// How many responses must agree: P + E.
-    pub(crate) fn quorum(&self) -> usize {
-        self.threshold() + self.liars
+    /// The ids of the queries that each server gets: the product's, and then any for the check.
+    pub(crate) fn ids(&self) -> impl Iterator<Item = Id> {
+        std::iter::once(self.id).chain(self.check.iter().flat_map(|it| it.queries.iter().copied()))
     }
 
-    /// The header that a server's response must have; servers count from 1.
-    pub(crate) fn response_header(&self, server: usize) -> Option<ResponseHeader> {
+    /// The liars that the hidden check catches, or 0 without one.
+    pub(crate) fn check_level(&self) -> usize {
+        self.check.as_ref().map_or(0, |_| self.spec.scheme.check_level())
+    }
+
+    /// The fewest responses that can give a product: P + E, or P where the check catches E liars.
+    pub(crate) fn quorum(&self) -> usize {
+        self.threshold() + if self.liars <= self.check_level() { 0 } else { self.liars }
+    }
+
+    /// How many agreeing responses are waited for, as long as more may come.
+    pub(crate) fn awaited(&self) -> usize {
+        self.check.as_ref().map_or(self.quorum(), |check| check.awaited)
+    }
+
+    /// The token that a server gets under an insecure seed. Any server could work out the others'
+    /// from the seed. Tying them to the id lets the ticket tell that they prove nothing.
+    pub(super) fn guessable_token(id: Id, server: usize) -> Id {
+        Hex([u128::from_le_bytes(id.0[0]).wrapping_add(server as u128).to_le_bytes()])
+    }
+
+    pub(crate) fn has_guessable_tokens(&self) -> bool {
+        self.tokens[0] == Self::guessable_token(self.id, 1)
+    }
+
+    /// The header that a server's response to the query `id` must have; servers count from 1.
+    pub(crate) fn response_header(&self, server: usize, id: Id) -> Option<ResponseHeader> {
         let (token, (rows, cols)) =
             (*self.tokens.get(server.checked_sub(1)?)?, self.spec.response_shape());
-        Some(ResponseHeader { id: self.id, token, server, rows, cols })
+        Some(ResponseHeader { id, token, server, rows, cols })
     }
 }

@@ -25,6 +25,8 @@ pub enum CaseError {
     Pick { key: &'static str, pick: usize, matrices: usize },
     #[error("a left factor's columns do not match the library's rows")]
     Mismatch,
+    #[error("`check` must be a list of lists of length {len}")]
+    Check { len: usize },
     #[error("the case needs {needed} servers and has {servers}")]
     TooFewServers { needed: usize, servers: usize },
     #[error("the case would print about {numbers} numbers, above the limit of {MOST_NUMBERS}")]
@@ -56,6 +58,8 @@ pub(super) struct Case {
     left_privacy: Option<usize>,
     pub degrees: Option<Degrees>,
     pub masks: Option<Value>,
+    /// The hidden check's secrets: the rows of U, or for each further query its one multiple.
+    pub check: Option<Rows>,
     pub expect: Option<Map<String, Value>>,
 }
 
@@ -75,6 +79,24 @@ impl Case {
         let [rows, cols] = self.split.unwrap_or([1, 1]);
         let options = Options::default().strategy(self.strategy).split(rows, cols);
         options.secrecy(secrecy.unwrap_or(1)).privacy(self.privacy.unwrap_or(1))
+    }
+
+    /// The secrets of the case's hidden check. Where one is `wanted` and it has none, it gets one.
+    pub fn check_secrets(
+        &mut self,
+        field: Field,
+        wanted: bool,
+    ) -> Result<Vec<Vec<u64>>, CaseError> {
+        let len = self.matrix.as_ref().map_or(1, Vec::len);
+        if wanted && self.check.is_none() {
+            (self.masks, self.expect) = (None, None);
+            self.check = Some(vec![(2..).take(len).collect()]);
+        }
+        let secret = |row: &Vec<i64>| {
+            let residues = row.iter().map(|&entry| field.residue(entry.into()));
+            (row.len() == len).then(|| residues.collect()).ok_or(CaseError::Check { len })
+        };
+        self.check.iter().flatten().map(secret).collect()
     }
 
     pub fn factors(&self, field: Field) -> Result<Factors, CaseError> {

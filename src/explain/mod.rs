@@ -4,15 +4,15 @@ pub(crate) mod case;
 
 use serde_json::{Map, Value, json};
 
-use crate::client::{GivenMasks, Masking, TooFewServers, masks};
+use crate::client::{GivenMasks, Masking, TooFewServers, Workload, masks};
 use crate::field::{Field, Matrix, Seed};
 use crate::inspect::Arrays;
 use crate::reed_solomon::CodeError;
-use crate::strategy::cost::Cost;
+
 use crate::strategy::{Part, Problem, QuerySpec};
 use crate::wire::Frame;
 use crate::{
-    Array, ErrorKind, Guarantee, Precompute, Query, Response, Result, Server, Shard, Store,
+    Array, ErrorKind, Guarantee, Precompute, Query, ResponseSet, Result, Server, Shard, Store,
     StoreOptions, Ticket,
 };
 use case::{Case, CaseError, Factors, MOST_NUMBERS, padded_shape};
@@ -35,6 +35,10 @@ pub struct WorkedCase {
     /// The product before and after its padding is cut off.
     pub(crate) padded_product: Matrix,
     pub(crate) product: Matrix,
+    /// The left factor as it is shared, with any rows of the hidden check below it.
+    pub(crate) left_factor: Matrix,
+    /// What each further query of the hidden check gave, with its padding cut off.
+    pub(crate) further_products: Vec<Matrix>,
     pub(crate) expect: Option<Map<String, Value>>,
 }
 
@@ -67,7 +71,13 @@ fn limit(numbers: u128) -> Result<(), CaseError> {
 impl WorkedCase {
     /// Works the case in this JSON. The tutorial lists its keys.
     pub fn new(json: &[u8]) -> Result<Self> {
-        let case: Case =
+        Self::with_check(json, false)
+    }
+
+    /// The same; but with `check`, a case that has no hidden check gets one with a single secret.
+    /// Its masks and expectations are then for another query, and are dropped.
+    pub fn with_check(json: &[u8], check: bool) -> Result<Self> {
+        let mut case: Case =
             serde_json::from_slice(json).map_err(|error| CaseError::Syntax(error.to_string()))?;
         let (servers, prime, points) = (case.servers, case.prime, case.points.clone());
         let options =
@@ -86,57 +96,66 @@ impl WorkedCase {
         let width = |index: usize| if index == *left_pick { left[index].cols } else { inner };
         let store_left = || Store::left_of(&library)?.in_memory(&named(left, width)?);
         let stored_left = (left_matrices > 0).then(store_left).transpose()?;
+        let (left_library, secrets) =
+            (stored_left.as_ref().map(|it| &it.0), case.check_secrets(field, check)?);
         let mut request = library.request(*pick, case.options()).degrees(case.degrees);
         request.keeps_levels = true;
-        let scheme = request.scheme(*problem).map_err(|error| match *error.kind() {
+        let scheme = request.scheme(left_library).map_err(|error| match *error.kind() {
             ErrorKind::TooFewServers(TooFewServers { needed, .. }) => {
                 CaseError::TooFewServers { needed, servers }.into()
             }
             _ => error,
         })?;
-        let (split, shape) =
-            (scheme.split, library.query_shape(rows, stored_left.as_ref().map(|it| &it.0)));
-        let spec = QuerySpec { scheme, shape };
-        let (cost, decoded) =
-            (Cost::new(&spec, servers), spec.response_len() + split[0] * split[1]);
-        limit(stored_numbers + cost.upload + servers as u128 * (cost.storage + decoded as u128))?;
+        let (split, shape) = (scheme.split, library.query_shape(rows, left_library));
+        let work = Workload::new(scheme, shape, secrets.len());
+        let (cost, spec, decoded) =
+            (work.cost(servers), &work.spec, work.spec.response_len() + split[0] * split[1]);
+        let responses = (decoded * (1 + secrets.len())) as u128;
+        limit(stored_numbers + cost.upload + servers as u128 * (cost.storage + responses))?;
 
-        let given = case.masks.as_ref().map(|given| masks::from_value(given, field, &spec));
-        let masks = given.unwrap_or_else(|| Ok(fixed_masks(field, &spec)))?;
-        request.masking = Masking::Given(masks.clone());
+        let given = case.masks.as_ref().map(|given| masks::from_value(given, field, spec));
+        let masks = given.unwrap_or_else(|| Ok(fixed_masks(field, spec)))?;
+        request.masking = Masking::Given(masks.clone(), secrets);
         let queries = match &stored_left {
             Some((left, _)) => request.stored(left, *left_pick)?,
             None => request.own(&array(&left[0], left[0].cols)?)?,
         };
+        let guarantee = Guarantee::new(spec, &library, left_library, true);
         let mut left_shards = stored_left.into_iter().flat_map(|(_, shards)| shards);
-        let work = |(shard, query)| WorkedServer::new(shard, left_shards.next(), query);
-        let servers =
-            shards.into_iter().zip(queries.to_vec()?).map(work).collect::<Result<Vec<_>>>()?;
+        let (ticket, sent) = (queries.ticket(), queries.to_vec()?);
+        let mut responses = ticket.responses().detect_only(true);
+        let work = |(index, shard): (usize, Shard)| {
+            let own = Vec::from_iter(sent[index..].iter().step_by(servers));
+            WorkedServer::new(shard, left_shards.next(), &own, &mut responses)
+        };
+        let servers = shards.into_iter().enumerate().map(work).collect::<Result<Vec<_>>>()?;
 
-        let (ticket, mut responses) =
-            (queries.ticket(), queries.ticket().responses().detect_only(true));
-        for server in &servers {
-            responses.add(Response(server.response.clone()))?;
-        }
         let verdict = responses.verdict().map_err(|_| CaseError::WrongProduct)?;
         let (decoder, (height, width)) = (verdict.decoder(), spec.response_shape());
-        let mut padded_product = Matrix::zeros(height * split[0], width * split[1])?;
-        let padded_rows = padded_product.data.chunks_mut(padded_product.cols);
-        padded_rows.enumerate().for_each(|(row, out)| decoder.row(row, out));
+        let decoded = |query: usize, rows: usize, cols: usize| -> Result<Matrix> {
+            let mut matrix = Matrix::zeros(rows, cols)?;
+            let rows = matrix.data.chunks_mut(cols).enumerate();
+            rows.for_each(|(row, out)| decoder.row(query, row, out));
+            Ok(matrix)
+        };
         let product = ticket.code.kernel.multiply(left[*left_pick].view(), right[*pick].view())?;
-        if padded_product.view().window(0..product.rows, 0..product.cols).to_rows()
-            != product.view().to_rows()
-        {
+        if *decoded(0, product.rows, product.cols)?.data != *product.data {
             return Err(CaseError::WrongProduct.into());
         }
+        let padded_product = decoded(0, height * split[0], width * split[1])?;
+        let further =
+            (1..ticket.ids().count()).map(|query| decoded(query, product.rows, product.cols));
+        let shared = queries.shared_matrix().unwrap_or(&left[*left_pick]);
         Ok(Self {
+            left_factor: Matrix::new(shared.rows, shared.cols, shared.data.to_vec()),
+            further_products: further.collect::<Result<_>>()?,
             title: case.title.unwrap_or("A worked example".to_owned()),
             ticket: ticket.clone(),
             masks_given: case.masks.is_some(),
             weights: decoder.weights,
             expect: case.expect,
             factors,
-            guarantee: Guarantee::new(&spec, &library),
+            guarantee,
             masks,
             servers,
             padded_product,
@@ -183,7 +202,14 @@ fn fixed_masks(field: Field, spec: &QuerySpec) -> GivenMasks {
 }
 
 impl WorkedServer {
-    fn new(shard: Shard, left_shard: Option<Shard>, query: Query) -> Result<Self> {
+    /// Answers all of a server's `queries`, and keeps the numbers of the first.
+    fn new(
+        shard: Shard,
+        left_shard: Option<Shard>,
+        queries: &[&Query],
+        responses: &mut ResponseSet,
+    ) -> Result<Self> {
+        let query = queries[0].clone();
         let header = query.0.query().expect("a Query holds one");
         let needed = left_shard.as_ref().filter(|_| header.spec.needs_table());
         let table = needed.map(|left| Precompute::new(left, &shard)?.in_memory()).transpose()?;
@@ -193,6 +219,7 @@ impl WorkedServer {
         let server = Server::from_frames(held.cloned().collect());
         let (folded_left, folded_right) =
             server.compute(&query.0, |work| Ok((work.folded_left()?, work.folded_right()?)))?;
+        queries.iter().try_for_each(|query| responses.add(server.answer(query)?).map(drop))?;
         let response = server.answer(&query)?.0;
         Ok(Self { shard, left_shard, table, query: query.0, folded_left, folded_right, response })
     }

@@ -6,7 +6,7 @@ mod random;
 
 pub use buffer::{Buffer, OutOfMemory};
 pub use matrix::{Matrix, View};
-pub use random::{NoRandomness, Random, Seed};
+pub use random::{NoRandomness, Random, Seed, read_elements};
 
 /// 2⁵⁰ − 27: the sum of two residues fits the 52 bits that IFMA multiplies.
 pub const DEFAULT_PRIME: u64 = (1 << 50) - 27;

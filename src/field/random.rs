@@ -1,14 +1,60 @@
-//! Uniform field elements from ChaCha20.
+//! Uniform field elements, from ChaCha20 or from a generator of the user's.
+
+use std::io::{self, Read};
 
 use chacha20::ChaCha20Rng;
 use chacha20::rand_core::{Rng, SeedableRng};
 
 use super::Field;
 
-/// The operating system's generator failed.
+/// There is no randomness to mask a query with.
 #[derive(Debug, thiserror::Error)]
-#[error("the operating system gave no randomness ({0}), so nothing can be masked")]
-pub struct NoRandomness(getrandom::Error);
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names and messages say it")]
+pub enum NoRandomness {
+    #[error("the operating system gave no randomness ({0}), so nothing can be masked")]
+    System(String),
+    #[error("the random source ended, and the masks take more bytes")]
+    TooFewBytes,
+    #[error("the random source is stuck: its bytes are plainly not random")]
+    Stuck,
+    #[error("the random source cannot be read: {0}")]
+    Unreadable(io::Error),
+}
+
+/// Uniform elements from a generator's own bytes, with no cipher in between.
+///
+/// It notices a generator that is stuck. No test can show that one is sound.
+pub fn read_elements(
+    source: &mut dyn Read,
+    field: Field,
+    elements: &mut [u64],
+) -> Result<(), NoRandomness> {
+    /// Chance gives so many equal bytes in a row, or so many rejected elements, once in 2¹²⁰.
+    const RUN: usize = 16;
+    const REJECTIONS: usize = 120;
+    let width = field.bits().div_ceil(8) as usize;
+    let (mut filled, mut rejections, mut bytes) = (0, 0, Vec::new());
+    while filled < elements.len() {
+        bytes.resize(width * (elements.len() - filled).clamp(RUN.div_ceil(width), 1 << 13), 0);
+        source.read_exact(&mut bytes).map_err(|error| match error.kind() {
+            io::ErrorKind::UnexpectedEof => NoRandomness::TooFewBytes,
+            _ => NoRandomness::Unreadable(error),
+        })?;
+        for chunk in bytes.chunks(width).take(elements.len() - filled) {
+            let number = chunk.iter().rev().fold(0, |high, &byte| high << 8 | u64::from(byte));
+            elements[filled] = number & u64::MAX >> (64 - field.bits());
+            let is_element = elements[filled] < field.prime();
+            (filled, rejections) =
+                if is_element { (filled + 1, 0) } else { (filled, rejections + 1) };
+        }
+        let has_run = bytes.chunks_exact(RUN).any(|run| run == [run[0]; RUN]);
+        if has_run || rejections >= REJECTIONS {
+            return Err(NoRandomness::Stuck);
+        }
+    }
+    Ok(())
+}
 
 /// A secret key that stands for 2⁶⁴ independent streams. Drawing a stream again gives the same
 /// elements, so masks need not be kept in memory.
@@ -18,8 +64,13 @@ pub struct Seed([u8; 32]);
 impl Seed {
     pub fn fresh() -> Result<Self, NoRandomness> {
         let mut key = [0; 32];
-        getrandom::fill(&mut key).map_err(NoRandomness)?;
+        getrandom::fill(&mut key).map_err(|error| NoRandomness::System(error.to_string()))?;
         Ok(Self(key))
+    }
+
+    /// A key that is as hard to guess as `secret`.
+    pub fn from_secret(secret: &[u8]) -> Self {
+        Self(blake3::derive_key("privmul seed from a secret", secret))
     }
 
     /// A key that anyone can guess.
@@ -54,6 +105,10 @@ impl Random {
                 return candidate;
             }
         }
+    }
+
+    pub fn elements(&mut self, field: Field, count: usize) -> Vec<u64> {
+        (0..count).map(|_| self.element(field)).collect()
     }
 
     pub fn fill(&mut self, field: Field, elements: &mut [u64]) {

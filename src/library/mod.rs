@@ -105,6 +105,18 @@ impl Library {
         Quantizer { field: self.code.field(), limbs: self.limbs }
     }
 
+    /// Among integer matrices, one whose products with reals lose three digits or more where those
+    /// reals must suit every matrix. That is so in a left-hand library, or with less secrecy than
+    /// privacy.
+    pub(crate) fn dwarfed_matrix(&self) -> Option<&str> {
+        let sizes = self.matrices.iter().filter(|entry| entry.scaling.length > 0);
+        let smallest = sizes.clone().min_by_key(|entry| entry.scaling.length)?;
+        let largest = sizes.map(|entry| entry.scaling.length).max()?;
+        // Below this, a real factor keeps at least as many digits as it does beside reals.
+        let is_harmful = largest as f64 > self.quantizer().even_length();
+        (is_harmful && largest / 1000 >= smallest.scaling.length).then_some(&smallest.name)
+    }
+
     /// What a left factor counts as, and so its product with this right-hand library.
     pub(crate) fn kind_of_left(&self, is_integer: bool) -> NumberKind {
         match self.numbers {
@@ -113,13 +125,18 @@ impl Library {
         }
     }
 
-    /// How a factor of that kind enters the field. The budget is the same for every pick.
-    pub(crate) fn method<'a>(&self, kind: NumberKind, balance: Option<&'a Balance>) -> Method<'a> {
+    /// How a factor of that kind enters the field, if it may meet any of `partners`.
+    pub(crate) fn method<'a>(
+        &self,
+        kind: NumberKind,
+        balance: Option<&'a Balance>,
+        partners: &[Entry],
+    ) -> Method<'a> {
         let budget = match (kind, self.numbers) {
             (NumberKind::Modular, _) => return Method::Modular,
             (NumberKind::Integer, _) => return Method::Integer,
             (_, NumberKind::Real) => self.quantizer().even_budget(),
-            _ => self.quantizer().budget_beside(self.matrices.iter().map(|entry| &entry.scaling)),
+            _ => self.quantizer().budget_beside(partners.iter().map(|entry| &entry.scaling)),
         };
         Method::Real { balance, budget, keep_unused: false }
     }

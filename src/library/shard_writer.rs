@@ -72,7 +72,8 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         let shards = outputs.into_iter().zip(1..).map(begin).collect::<Result<_>>()?;
         let stripe = STRIPE.min((ALL_BUFFERS / servers).next_power_of_two());
         progress.stage("encoding", library.matrices.len() * (rows * cols).div_ceil(stripe));
-        let mut left_method = right.map(|it| it.method(library.numbers, it.balance.as_ref()));
+        let mut left_method =
+            right.map(|it| it.method(library.numbers, it.balance.as_ref(), &it.matrices));
         if let Some(Method::Real { keep_unused, .. }) = &mut left_method {
             *keep_unused = true;
         }
@@ -94,7 +95,8 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
                 && (library.numbers == NumberKind::Real || matrix.is_integer())
         });
         let entry = entry.ok_or(LibraryError::Changed)?;
-        let own_method = || library.method(library.numbers, library.balance_of(&entry.scaling));
+        let own_method =
+            || library.method(library.numbers, library.balance_of(&entry.scaling), &[]);
         let (method, side) = (self.left_method.unwrap_or_else(own_method), library.side);
         let entries = matrix.entries(side, entry.order.as_deref());
         let (stored, mut scaling) = library.quantizer().encode(side, method, &entries)?;

@@ -11,11 +11,13 @@ pub struct Lines {
     pub side: Side,
     pub rows: usize,
     pub cols: usize,
+    /// Lines of zeros that follow the others in the field.
+    pub spare: usize,
 }
 
 impl Lines {
     pub fn new(side: Side, (rows, cols): (usize, usize)) -> Self {
-        Self { side, rows, cols }
+        Self { side, rows, cols, spare: 0 }
     }
 
     /// Turns (row, column) into (line, place in the line), and back.
@@ -35,7 +37,7 @@ impl Lines {
     /// A matrix with room for each line's limbs. Either way, a row of the source becomes
     /// `limbs`·`cols` consecutive elements.
     pub fn stacked(self, limbs: usize) -> Result<Matrix, OutOfMemory> {
-        let (rows, cols) = self.orient((self.count() * limbs, self.inner()));
+        let (rows, cols) = self.orient((self.count() * limbs + self.spare, self.inner()));
         Matrix::zeros(rows, cols)
     }
 

@@ -86,6 +86,21 @@ pub struct Scaling {
     pub length: u64,
 }
 
+impl Scaling {
+    /// The scaling of a single line that is as hard to multiply as any line of these matrices.
+    pub fn worst<'a>(all: impl IntoIterator<Item = &'a Self>) -> Self {
+        all.into_iter().fold(Self::default(), |worst, other| Self {
+            scales: vec![worst.scales.iter().chain(&other.scales).flatten().min().copied()],
+            balance: None,
+            norm: worst.norm.max(other.norm),
+            rounding: worst.rounding.max(other.rounding),
+            largest: worst.largest.max(other.largest),
+            sum: worst.sum.max(other.sum),
+            length: worst.length.max(other.length),
+        })
+    }
+}
+
 /// Numbers that the field cannot carry.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -124,7 +139,11 @@ impl Quantizer {
     /// The norm that both factors keep under when both are real: by Cauchy–Schwarz, no dot
     /// product then passes (p−1)/2.
     pub fn even_budget(self) -> Budget {
-        Budget { limb: self.field.half().isqrt() as f64, whole: f64::INFINITY }
+        Budget { limb: self.even_length(), whole: f64::INFINITY }
+    }
+
+    pub fn even_length(self) -> f64 {
+        self.field.half().isqrt() as f64
     }
 
     /// What is left for a real factor that may meet any of these integer matrices.
@@ -137,7 +156,18 @@ impl Quantizer {
 
     /// The matrix in the field, with each line replaced by its limbs, lowest first.
     pub fn encode(self, side: Side, method: Method, entries: &dyn Entries) -> Encoded {
-        let lines = lines::Lines::new(side, entries.shape());
+        self.encode_above(side, method, entries, 0)
+    }
+
+    /// The same with `spare` lines of zeros after them, for a left factor.
+    pub fn encode_above(
+        self,
+        side: Side,
+        method: Method,
+        entries: &dyn Entries,
+        spare: usize,
+    ) -> Encoded {
+        let lines = Lines { spare, ..Lines::new(side, entries.shape()) };
         match method {
             Method::Modular => {
                 Ok((integer::residues(self.field, lines, entries)?, Scaling::default()))

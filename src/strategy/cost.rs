@@ -67,6 +67,24 @@ impl Cost {
         Self { storage, upload, download, encode, serve, decode, product, mask_elements }
     }
 
+    /// With a hidden check of `checks` rows, which the spec includes, or so many further queries.
+    pub fn with_check(spec: &QuerySpec, servers: usize, checks: usize) -> Self {
+        let (mut cost, Shape { rows, inner, .. }) = (Self::new(spec, servers), spec.shape);
+        if spec.scheme.setting.problem == Problem::Own {
+            cost.encode += times(&[checks, rows - checks, inner]);
+            cost.decode += cost.download * times(&[checks, spec.scheme.split[0]]);
+            return cost;
+        }
+        let Self { upload, download, encode, serve, decode, product, mask_elements, .. } =
+            &mut cost;
+        for count in [upload, download, encode, serve, product, mask_elements] {
+            *count = count.saturating_mul(1 + checks as u128);
+        }
+        // Each further query is decoded, and compared with the first.
+        *decode = decode.saturating_mul(1 + 2 * checks as u128);
+        cost
+    }
+
     /// The time of the paper's Remark 1, (U + D)/s₁ + (C_A + C_s + C_d)/s₂, with each kind of work
     /// at its own rate.
     pub fn seconds(&self, resources: Resources) -> f64 {
@@ -86,12 +104,6 @@ pub fn feasible(strategy: Strategy, setting: Setting, most: usize) -> Vec<Scheme
         (1..).map_while(|col_bands| fitting([row_bands, col_bands])).collect::<Vec<_>>()
     };
     (1..).map(with_rows).take_while(|schemes| !schemes.is_empty()).flatten().collect()
-}
-
-/// The spec with the least estimated time, and the first on a tie.
-pub fn fastest(specs: &[QuerySpec], servers: usize, resources: Resources) -> Option<&QuerySpec> {
-    let timed = specs.iter().map(|spec| (Cost::new(spec, servers).seconds(resources), spec));
-    timed.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, spec)| spec)
 }
 
 /// The costs as the paper states them: no padding or selectors, fast polynomial arithmetic, and

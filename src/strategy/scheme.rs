@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Degrees, Strategy};
+use super::{Degrees, QuerySpec, Shape, Strategy};
 use crate::reed_solomon::MAX_SERVERS;
 
 /// Where the left factor comes from.
@@ -14,6 +14,13 @@ pub enum Problem {
     Own,
     /// A matrix of a second library: the paper's FPMM.
     Stored,
+}
+
+impl Problem {
+    /// The problem that a left-hand library, or the lack of one, poses.
+    pub(crate) fn with_left<T>(left: Option<T>) -> Self {
+        if left.is_some() { Self::Stored } else { Self::Own }
+    }
 }
 
 /// What the client wants protected, on storage with `k` bands.
@@ -132,6 +139,14 @@ impl Scheme {
     /// See [`Rules::threshold`](super::Rules::threshold).
     pub fn threshold(&self) -> usize {
         self.strategy.rules().threshold(self)
+    }
+
+    /// How many servers together know nothing of the hidden check's secrets. Those travel in the
+    /// share of the client's own matrix, or else in the pick's selectors.
+    pub fn check_level(&self) -> usize {
+        let shape = Shape { rows: 1, inner: 1, cols: 1, matrices: 1, left_matrices: 1 };
+        let [secrecy, privacy] = QuerySpec { scheme: self.clone(), shape }.levels();
+        if self.setting.problem == Problem::Own { secrecy } else { privacy }
     }
 
     /// See [`Rules::lift`](super::Rules::lift).

@@ -1,6 +1,6 @@
 //! Why bytes are not what they should be.
 
-use super::{FrameKind, VERSION};
+use super::FrameKind;
 
 /// Why bytes are not a usable manifest, shard, table, query, response or ticket.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -11,7 +11,7 @@ pub enum FormatError {
     Empty,
     #[error("this is not a privmul shard, query, response or ticket")]
     Foreign,
-    #[error("format version {0} is unknown to this privmul, which reads version {VERSION}")]
+    #[error("format version {0} is unknown to this privmul, for this kind of file")]
     Version(u64),
     #[error("{input} is a {found}, not a {expected}")]
     WrongKind { input: String, found: FrameKind, expected: FrameKind },

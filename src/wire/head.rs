@@ -3,7 +3,9 @@
 use super::error::{malformed, require, within};
 use super::{
     CHUNK, Convert, FormatError, FrameKind, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, VERSION, v1,
+    v2,
 };
+use crate::Result;
 use crate::field::Field;
 
 /// As a word this is above 2⁶³, so it is never an element.
@@ -17,6 +19,7 @@ const ALIGNMENT: usize = 64;
 /// A checked header with what the prefix says beside it.
 #[derive(Clone)]
 pub struct Head {
+    pub version: u16,
     pub field: Field,
     pub header: Header,
     pub elements: usize,
@@ -55,7 +58,13 @@ impl Head {
         let has_annex = matches!(header, Header::Shard(_) | Header::Ticket);
         let most = if has_annex { MAX_ANNEX_BYTES } else { 0 };
         within("the size of the manifest or ticket", annex_len, most)?;
-        Ok(Self { field, elements, annex_len, header_len: encode(&header).1.len(), header })
+        let header_len = encode(&header).1.len();
+        Ok(Self { version: VERSION, field, elements, annex_len, header_len, header })
+    }
+
+    /// The kind that a whole prefix declares.
+    pub fn kind_from(prefix: &[u8]) -> Option<FrameKind> {
+        v1::KINDS.get(number(prefix, 10..12).wrapping_sub(1)).copied()
     }
 
     /// The length of the head that starts with these bytes, or of its prefix if that is not whole.
@@ -64,30 +73,35 @@ impl Head {
             return Err(FormatError::Foreign);
         } else if start.len() < PREFIX {
             return Ok(PREFIX);
-        } else if number(start, 8..10) != usize::from(VERSION) {
-            return Err(FormatError::Version(number(start, 8..10) as u64));
+        }
+        match (number(start, 8..10) as u16, Self::kind_from(start)) {
+            (VERSION, _) | (v2::VERSION, Some(FrameKind::Ticket)) => {}
+            (version, _) => return Err(FormatError::Version(version.into())),
         }
         within("the size of the header", number(start, 12..16), MAX_HEADER_BYTES)?;
         Ok(sealed_len(PREFIX + number(start, 12..16)))
     }
 
-    /// Reads a head whose length [`Head::len_from`] gave.
-    pub fn parse(bytes: &[u8]) -> Result<Self, FormatError> {
+    /// Reads a head whose length [`Head::len_from`] gave. If `admit` refuses its kind, no time is
+    /// spent on its header.
+    pub fn parse(bytes: &[u8], admit: impl Fn(FrameKind) -> Result<()>) -> Result<Self> {
         let (content, end) = bytes.split_at(PREFIX + number(bytes, 12..16));
         if end != seal(0, content) {
-            return Err(FormatError::HeaderChecksum);
+            return Err(FormatError::HeaderChecksum.into());
         }
+        Self::kind_from(bytes).map_or(Ok(()), admit)?;
         let field = Field::new(number(bytes, 16..24) as u64).map_err(malformed)?;
         let header = v1::Header::decode(number(bytes, 10..12) as u16, &content[PREFIX..])?;
         let head = Self::new(field, header.convert(), number(bytes, 32..40))?;
         let counted = head.elements == number(bytes, 24..32);
-        require(counted, "the number of elements does not match the header").map(|()| head)
+        require(counted, "the number of elements does not match the header")?;
+        Ok(Self { version: number(bytes, 8..10) as u16, ..head })
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
         let (kind, header) = encode(&self.header);
         let mut bytes = MAGIC.to_vec();
-        bytes.extend([VERSION, kind].map(u16::to_le_bytes).as_flattened());
+        bytes.extend([self.version, kind].map(u16::to_le_bytes).as_flattened());
         bytes.extend((header.len() as u32).to_le_bytes());
         let numbers = [self.field.prime(), self.elements as u64, self.annex_len as u64];
         bytes.extend(numbers.map(u64::to_le_bytes).as_flattened());

@@ -15,6 +15,7 @@ pub mod json;
 mod message;
 mod reader;
 pub mod v1;
+pub mod v2;
 mod writer;
 
 pub use convert::Convert;

@@ -27,6 +27,8 @@ enum Origin<'a> {
     Stream { stream: Box<dyn Read + 'a>, returned: VecDeque<u8> },
 }
 
+type Admit<'a> = &'a dyn Fn(FrameKind) -> Result<()>;
+
 /// Bytes that are aligned for words.
 struct Words(Vec<u64>);
 
@@ -80,8 +82,13 @@ impl<'a> FrameReader<'a> {
 
     /// The next head, or `None` at a clean end. Nothing beyond the head is waited for.
     pub fn head(&mut self) -> Result<Option<Head>> {
+        self.head_if(&|_| Ok(()))
+    }
+
+    /// As [`FrameReader::head`], but `admit` may refuse a kind before its header is parsed.
+    pub fn head_if(&mut self, admit: Admit) -> Result<Option<Head>> {
         let mut bytes = Vec::new();
-        let head = self.read_head(&mut bytes);
+        let head = self.read_head(&mut bytes, admit);
         if head.is_err() && !bytes.is_empty() {
             // The next frame may start within what was taken for this head.
             self.unread(&bytes[1..]);
@@ -89,11 +96,11 @@ impl<'a> FrameReader<'a> {
         head.map_err(|error| self.error(error))
     }
 
-    fn read_head(&mut self, bytes: &mut Vec<u8>) -> Result<Option<Head>> {
+    fn read_head(&mut self, bytes: &mut Vec<u8>, admit: Admit) -> Result<Option<Head>> {
         loop {
             let needed = Head::len_from(bytes)?;
             if bytes.len() == needed {
-                return Ok(Some(Head::parse(bytes)?));
+                return Ok(Some(Head::parse(bytes, admit)?));
             }
             let arrived = self.take((needed - bytes.len()) as u64).read_to_end(bytes)?;
             if arrived == 0 {

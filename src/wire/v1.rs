@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::convert::{convert, mirror};
 use super::error::{FormatError, malformed};
-use super::{Digest, Id, codec};
+use super::{Digest, FrameKind, Id, codec};
 use crate::{quantize, reed_solomon, strategy};
 
 pub const VERSION: u16 = 1;
@@ -146,6 +146,10 @@ convert! {
         super::Header::Table(table) => Header::Table(table.convert()),
     };
 }
+
+/// The kinds of frame, which a frame's prefix numbers from 1.
+pub const KINDS: [FrameKind; 5] =
+    [FrameKind::Shard, FrameKind::Query, FrameKind::Response, FrameKind::Ticket, FrameKind::Table];
 
 impl Header {
     /// The number of the frame's kind, and the header's bytes.

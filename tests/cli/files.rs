@@ -26,6 +26,7 @@ fn no_output_replaces_an_input() {
         &format!("{RUN} --matrix a.csv >> a.csv"),
         &format!("{RUN} --matrix hard.csv --report soft.csv"),
         &format!("{RUN} --matrix a.csv -o new --report ./new"),
+        "privmul run --library lib --pick-file pick --matrix a.csv -o pick",
         "privmul repair $'\\xff' --server 1 -o $'\\xff'/server-2.shard",
         "privmul repair lib/* --server 1 -o lib/library.json",
         "privmul serve-compute lib/server-1.shard -o q/server-1.query < q/server-1.query",

@@ -55,6 +55,28 @@ fn asking_and_answering() {
 }
 
 #[test]
+fn decoding_with_the_hidden_check() {
+    let sandbox = Sandbox::answered(8, 2, "--check");
+    sandbox.ok("cp r1 lie");
+    sandbox.lie("lie");
+    insta::assert_snapshot!(transcript(
+        &sandbox,
+        "privmul decode --ticket t r[1-6]
+         privmul decode --ticket t r[1-8]
+         privmul decode --ticket t lie r[2-6]
+         privmul decode --ticket t lie r[2-7]
+         privmul decode --ticket t lie r[2-8]
+         privmul decode --ticket t lie r[2-7] --detect-only
+         ask --pick 2 --matrix a.csv --check
+         ask --pick 2 --matrix a.csv --liars 1 --stragglers 1
+         ask --pick 2 --matrix a.csv --check --insecure-seed 1
+         ask --pick 2 --matrix a.csv --random-source a.csv
+         ask --pick 2 --matrix a.csv --random-source /dev/zero
+         ask --pick 2 --matrix a.csv --random-source /dev/null"
+    ));
+}
+
+#[test]
 fn decoding() {
     let sandbox = Sandbox::answered(8, 2, "");
     sandbox.ok("cp r8 lie; head -c 150 r7 > cut");

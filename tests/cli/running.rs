@@ -4,14 +4,14 @@ use serde_json::json;
 
 use crate::sandbox::{PRODUCT, Sandbox, scattered};
 
-const RUN: &str = "timeout 100 privmul run --library lib --pick 2 --matrix a.csv --servers \
+pub const RUN: &str = "timeout 100 privmul run --library lib --pick 2 --matrix a.csv --servers \
                    servers --report report";
 
 /// Starts a process that outlives its shell's interest, and notes it in `pids`.
 const HANG: &str = "sleep 1000 & echo $! >> pids; wait";
 
 /// Writes the servers file; `@` stands for the honest command, which waits for `ready` to hold.
-fn roster(sandbox: &Sandbox, ready: &str, commands: &[&str]) {
+pub fn roster(sandbox: &Sandbox, ready: &str, commands: &[&str]) {
     let line = |(command, server): (&&str, usize)| {
         let honest = format!(
             "{{ until {ready}; do sleep 0.01; done; privmul serve-compute \
@@ -54,7 +54,7 @@ fn bad_servers_cost_only_their_own_responses() {
             "@; yes",
         ],
     );
-    sandbox.ok(RUN).prints(&expected).says("nothing was checked");
+    sandbox.ok(RUN).prints(&expected).says("3 responses pass the hidden check");
     let report = sandbox.json("report");
     assert_eq!(report["used"], json!([2, 5, 9]));
     assert!(

@@ -22,8 +22,11 @@ Examples:
 ///
 /// Any P responses give the product, in any order. Of R responses, up to (R-P)/2 wrong ones are
 /// corrected and their servers named. With c corrected, the product is right unless more than
-/// R-P-c servers lied; with exactly P, nothing can be checked. For a query made with --liars E,
-/// P+E responses must agree.
+/// R-P-c servers lied; with exactly P, nothing can be checked.
+///
+/// A query made with --check is also proof against as many liars as its collusion level, from any P
+/// responses; where the check fails, further responses single out the liars. A query made with
+/// --liars E gives a product only if it is proof against E.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -33,7 +36,7 @@ pub struct Args {
     /// Files, FIFOs or -, each with any number of responses
     #[arg(value_name = "RESPONSE", default_value = "-")]
     responses: Vec<PathBuf>,
-    /// End as soon as P+E responses agree, without waiting for the other inputs
+    /// End as soon as enough responses agree, without waiting for the other inputs
     #[arg(long)]
     fastest: bool,
     #[command(flatten)]

@@ -27,7 +27,8 @@ const EXAMPLES: &str = r#"Examples:
 ///
 /// A case file is a JSON object with prime, servers, k, library and pick, and either matrix or
 /// left_library and left_pick. It may have title, points, strategy, split, privacy, secrecy,
-/// left_privacy, degrees, masks and expect. If the result differs from expect, the status is 4.
+/// left_privacy, degrees, masks, check and expect. If the result differs from expect, the status
+/// is 4.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -36,14 +37,17 @@ pub struct Args {
     /// The form of the output
     #[arg(long, default_value = "text")]
     format: Style,
+    /// Add the hidden check to the case, with one secret, unless the case gives its own
+    #[arg(long)]
+    check: bool,
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
         let case = self.case.as_deref().map(Input::read).transpose()?;
         let name = self.case.as_deref().map_or("the built-in example".to_owned(), fs::name_of);
-        let worked =
-            WorkedCase::new(case.as_deref().unwrap_or(EXAMPLE)).with_context(|| name.clone())?;
+        let worked = WorkedCase::with_check(case.as_deref().unwrap_or(EXAMPLE), self.check);
+        let worked = worked.with_context(|| name.clone())?;
         let mismatches = worked.mismatches();
         let printed = print(narrate(&worked, &mismatches).render(self.format));
         if !mismatches.is_empty() {

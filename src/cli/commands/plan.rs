@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
+use crate::Options;
 use crate::cli::fs::{self, Access, Output};
-use crate::cli::options::protect_pick;
+use crate::cli::options::even_out_levels;
 use crate::cli::render::Picture;
 use crate::cli::{Console, LibraryFile, Protection, print, usage, values};
 use crate::plan::{Plan, Question};
@@ -80,6 +81,9 @@ pub struct Args {
     view: Picture,
     #[command(flatten)]
     protection: Protection,
+    /// Keep only as many servers in reserve as it takes to notice --liars
+    #[arg(long, help_heading = "Privacy and faults")]
+    detect_only: bool,
 }
 
 impl Args {
@@ -100,17 +104,18 @@ impl Args {
 
     fn question(&self, console: &Console) -> Result<Question> {
         let stored = self.left_matrices.is_some() || self.left_library.is_some();
-        let mut options = self.protection.options(stored)?;
+        let mut options =
+            self.protection.options(stored, Options::default().detect_only(self.detect_only))?;
         let shape = self.shape.unwrap_or([self.rows.unwrap_or(1), 0, 0]);
         let mut question = Question::new(0, 0, shape, self.matrices.unwrap_or(0));
         if let Some(path) = &self.library {
             let right = LibraryFile::open_side(path, Side::Right)?.library;
             let left = self.left_library.as_deref().map(LibraryFile::open).transpose()?;
             left.iter().try_for_each(|left| left.blame(right.accept_left(&left.library)))?;
-            question =
-                Question::for_library(&right, shape[0], left.as_ref().map(|left| &left.library));
+            let left = left.as_ref().map(|left| &left.library);
+            question = Question::for_library(&right, shape[0], left);
             let problem = if stored { Problem::Stored } else { Problem::Own };
-            protect_pick(&mut options, &right, problem, console);
+            even_out_levels(&mut options, &right, problem, left, console);
         }
         question.shape.left_matrices += self.left_matrices.unwrap_or(0);
         let (servers, k) = (self.servers.unwrap_or(question.servers), self.k.unwrap_or(question.k));

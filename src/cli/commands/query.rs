@@ -8,16 +8,16 @@ use anyhow::Result;
 
 use crate::cli::fs::{self, Access, Destination, OrExplain, Output};
 use crate::cli::{Asking, Console, usage};
-use crate::{Message, Progress, Queries};
+use crate::{Message, Options, Progress, Queries};
 
 const EXAMPLES: &str = r"Examples:
   # Your own matrix, hidden from any single server
   privmul query --library lib --pick logistic --matrix patients.csv \
-    --ticket t -o q
+    --check --ticket t -o q
 
   # Two stored matrices, with both picks hidden
   privmul query --library lib --pick ridge --left-library wards-lib \
-    --left-pick east --ticket t -o q
+    --left-pick east --check --ticket t -o q
 
   # With a dozen servers: two may collude, one may lie, and the split is chosen
   privmul query --library lib --pick 1 --matrix a.npy --collude 2 --liars 1 \
@@ -29,7 +29,8 @@ const EXAMPLES: &str = r"Examples:
 /// DIR/server-N.query. Send each server its own query and no other: whoever sees more of them than
 /// the collusion level may learn the secrets. Every server sees how many rows the matrix has.
 ///
-/// The strategy defaults to compact and the split to 1x1.
+/// Give --check unless you mean to recompute the shares by hand: without it, exactly enough
+/// responses cannot be checked. The strategy defaults to compact and the split to 1x1.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -41,6 +42,9 @@ pub struct Args {
     output: PathBuf,
     #[command(flatten)]
     asking: Asking,
+    /// Keep only as many servers in reserve as it takes to notice --liars, for decode --detect-only
+    #[arg(long, help_heading = "Privacy and faults")]
+    detect_only: bool,
 }
 
 impl Args {
@@ -49,8 +53,8 @@ impl Args {
             return usage("the ticket is secret and is read again later; give --ticket a file");
         }
         fs::refuse_binary(&self.output)?;
-        let inquiry = self.asking.open()?;
-        self.save(&inquiry.queries(console)?, console)
+        let inquiry = self.asking.open(Options::default().detect_only(self.detect_only))?;
+        self.save(&inquiry.queries(console)?.0, console)
     }
 
     /// Writes the ticket, and the queries into a folder or, for `-`, to standard output. The ticket
@@ -66,7 +70,7 @@ impl Args {
         }
         let mut ticket = Output::create(&self.ticket, Access::Secret)?;
         queries.ticket().write_to(&mut ticket)?;
-        console.stage("sharing", servers * queries.ticket().spec.query_len());
+        console.stage("sharing", servers * queries.elements());
 
         if fs::is_standard(folder) {
             let mut out = Output::create(folder, Access::Secret)?;

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 
+use crate::Options;
 use crate::cli::process::{Clock, ask_servers, local_servers, read_server_list};
 use crate::cli::{Asking, CommandError, Console, Decoding, values};
 use crate::display::counted;
@@ -24,8 +25,11 @@ const EXAMPLES: &str = r"Examples:
 
 /// Do a whole query: ask every server, and decode from the fastest
 ///
-/// Starts every server's command, streams it its own query, decodes as soon as P+E responses agree,
-/// and ends the other commands. No share touches the disk. With --liars 0 nothing is cross-checked.
+/// Starts every server's command, streams it its own query, decodes as soon as enough responses
+/// agree, and ends the other commands. No share touches the disk.
+///
+/// The hidden check is on. It catches any liars within the collusion level, but for a chance of at
+/// most 2^-40. Where it fails, further responses are taken; with none left, the status is 4.
 ///
 /// A line of the servers file is a server's number and a shell command that takes the query on
 /// standard input and gives the response on standard output. Lines that start with # are comments.
@@ -49,20 +53,21 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
-        let (started, inquiry) = (Instant::now(), self.asking.open()?);
+        let defaults = Options::default().check(true).detect_only(self.decoding.detect_only);
+        let (started, inquiry) = (Instant::now(), self.asking.open(defaults)?);
         let delivery = self.decoding.delivery(console)?;
         let server_list = match &self.servers {
             Some(path) => read_server_list(path, inquiry.right.library.servers(), console)?,
             None => local_servers(&inquiry, console)?,
         };
-        let queries = within(self.timeout, console, || inquiry.queries(console))?;
+        let (queries, wanted) = within(self.timeout, console, || inquiry.queries(console))?;
         let (listed, needed) = (server_list.len(), queries.ticket().quorum());
         if let Some(path) = self.servers.filter(|_| listed < needed) {
             let (path, more, listed) = (path.display(), needed - listed, counted(listed, "server"));
             let lack = format!("{path} lists {listed}, but {needed} responses are needed");
             bail!(CommandError::TooFew(format!("{lack}; add {more} more")));
         }
-        let wanted = queries.ticket().threshold() + inquiry.options.reserve();
+
         if listed < wanted {
             console.warn(&format!(
                 "only {listed} servers are listed, and surviving the --liars and --stragglers \

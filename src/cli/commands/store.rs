@@ -115,6 +115,8 @@ impl Args {
         console
             .note(&format!("stored {matrices} in {}: {shards}; {enough}", self.output.display()));
         warn_if_too_few_servers(&library, console);
+        let is_real = library.numbers == NumberKind::Real;
+        right.iter().filter(|_| is_real).for_each(|it| warn_of_neighbours(&it.library, console));
         Ok(())
     }
 
@@ -176,6 +178,16 @@ fn tell_balance(writer: &ShardWriter<Appender>, console: &Console) {
             console.warn(&format!("{cost}; --precision double would win it back"))
         }
         _ => console.note("real numbers, with --balance shared"),
+    }
+}
+
+/// A left-hand library of reals is scaled once for all the picks, which can cost some of them digits.
+fn warn_of_neighbours(right: &Library, console: &Console) {
+    if let Some(name) = right.dwarfed_matrix() {
+        console.warn(&format!(
+            "these reals are scaled for the right-hand library's largest integers, which costs \
+             their products with {name} three digits or more; store it in a library of its own"
+        ));
     }
 }
 

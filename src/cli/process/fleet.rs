@@ -13,7 +13,7 @@ use serde::Serialize;
 use super::{Arrival, Event, Link, Log, ServerList, ServerOutcome};
 use crate::cli::intake::admit;
 use crate::cli::{Console, Delivery, Rejects, fs};
-use crate::display::joined;
+use crate::display::{counted, joined};
 use crate::{Progress, Queries, ResponseSet};
 
 /// How long a command that was asked to end may take before it is killed.
@@ -65,7 +65,7 @@ pub fn ask_servers(queries: Queries, list: ServerList, clock: Clock, to: &Delive
         rejects: Rejects::default(),
         console,
     };
-    console.stage("responses", queries.ticket().quorum());
+    console.stage("responses", queries.ticket().awaited());
     let (mut responses, mut started_all) = (queries.ticket().responses(), Ok(()));
     responses = responses.detect_only(to.detect_only);
     let verdict = responses.collect(|responses, wait| {
@@ -87,7 +87,15 @@ pub fn ask_servers(queries: Queries, list: ServerList, clock: Clock, to: &Delive
     }
     let late = timeout.filter(|_| fleet.timed_out);
     let late = late.map(|timeout| format!("timed out after {timeout:?} (see --timeout): "));
-    let (late, logs) = (late.unwrap_or_default(), format!("\n  {}", joined(&servers, "\n  ")));
+    let (late, mut logs) = (late.unwrap_or_default(), format!("\n  {}", joined(&servers, "\n  ")));
+    let check = queries.ticket().check.as_ref().filter(|check| check.queries.is_empty());
+    if let Some(check) = check.filter(|_| servers.iter().any(Log::has_refused)) {
+        logs += &format!(
+            "\n  if a server's limit on size or work refused the query: the hidden check adds {}; \
+         send fewer rows, or give --no-check and do without it",
+            counted(check.secrets.len(), "row")
+        );
+    }
     let verdict = verdict.map_err(|error| fleet.rejects.failure(error, &late, &logs));
     let timings = Timings { seconds: started.elapsed().as_secs_f64(), servers };
     to.deliver(&responses, &fleet.rejects, verdict, timings)
@@ -127,7 +135,7 @@ impl Fleet<'_> {
         }
         let source = format!("server {server}");
         match arrival {
-            Ok(response) => admit(responses, &source, *response, self.console),
+            Ok(all) => all.into_iter().for_each(|it| admit(responses, &source, it, self.console)),
             // No warning now: the server's log tells the reason, with its status and last words.
             Err(reason) => _ = self.rejects.add(server, &source, &reason),
         }

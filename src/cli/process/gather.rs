@@ -61,7 +61,7 @@ pub fn gather(ticket: &Path, inputs: &[PathBuf], fastest: bool, delivery: &Deliv
         }
         true
     };
-    console.stage("receiving", if fastest { ticket.quorum() } else { ticket.servers() });
+    console.stage("receiving", if fastest { ticket.awaited() } else { ticket.servers() });
     let verdict = if fastest {
         responses.collect(receive)
     } else {
@@ -69,6 +69,12 @@ pub fn gather(ticket: &Path, inputs: &[PathBuf], fastest: bool, delivery: &Deliv
         console.stage("checking", 0);
         responses.verdict()
     };
+    for server in responses.incomplete().into_iter().filter(|_| verdict.is_err() || !fastest) {
+        let (source, count) = (format!("server {server}"), ticket.ids().count());
+        let reason = format!("it has not answered all of its {count} queries");
+        rejects.add(inputs.len() + server, &source, &reason);
+        console.warn(&format!("{source}: unusable: {reason}"));
+    }
     let verdict = verdict.map_err(|error| rejects.failure(error, "", ""));
     delivery.deliver(&responses, &rejects, verdict, ())
 }

@@ -15,7 +15,7 @@ use serde::Serialize;
 use crate::cli::fs::cleanup::ProcessGroup;
 use crate::cli::fs::widen_pipe;
 use crate::cli::render::{bytes, printable};
-use crate::client::{Authentic, authenticate};
+use crate::client::{Authentic, authenticate, next_response};
 use crate::wire::{FrameReader, UNNAMED};
 use crate::{Error, Queries, Ticket};
 
@@ -27,8 +27,8 @@ const CHATTY_FROM: usize = 1 << 20;
 /// Bytes between two reports of progress.
 const PROGRESS_STEP: usize = 1 << 20;
 
-/// A server's one checked response, or why there is none.
-pub type Arrival = Result<Box<Authentic>, String>;
+/// A server's response to each of the ticket's queries, or why one is missing.
+pub type Arrival = Result<Vec<Authentic>, String>;
 
 pub enum Event {
     State(usize, String),
@@ -65,6 +65,11 @@ pub struct Log {
 impl Log {
     pub fn new(server: usize, outcome: ServerOutcome) -> Self {
         Self { server, outcome, ..Self::default() }
+    }
+
+    /// Whether its command ended as `serve-compute` does when it refuses a query.
+    pub fn has_refused(&self) -> bool {
+        self.outcome == ServerOutcome::Failed && self.exit_status == Some(1)
     }
 }
 
@@ -157,7 +162,7 @@ impl Link {
         thread().spawn(move || {
             let count = |count| report(server, "received", &counts.received, count, &sender);
             let arrival = receive(server, Counted(output, count), query.ticket());
-            let _ = sender.send(Event::Done(server, arrival.map(Box::new)));
+            let _ = sender.send(Event::Done(server, arrival));
         })?;
         let kept = traffic.clone();
         let listener = thread().spawn(move || listen(errors, &kept.last_words))?;
@@ -214,15 +219,23 @@ fn report(server: usize, verb: &str, total: &AtomicUsize, count: usize, events: 
     }
 }
 
-/// Reads one frame of exactly the expected size, and no more whatever the command goes on to write.
-fn receive(server: usize, output: impl Read, ticket: &Ticket) -> Result<Authentic, String> {
+/// Reads frames of exactly the expected number and size, and no more whatever the command goes on
+/// to write.
+fn receive(server: usize, output: impl Read, ticket: &Ticket) -> Arrival {
     let (mut reader, cause) =
         (FrameReader::new(UNNAMED, output), |error: Error| error.kind().to_string());
-    let head = reader.head().map_err(cause)?.ok_or("its command ended without a response")?;
-    match authenticate(ticket, &head).map_err(|error| error.to_string())? {
-        other if other != server => Err(format!("its command gave server {other}'s response")),
-        _ => reader.body(head).and_then(|frame| Authentic::new(ticket, frame)).map_err(cause),
-    }
+    let mut one = |due: usize| {
+        let head = next_response(&mut reader).map_err(cause)?;
+        let head = head.ok_or("its command ended without a response")?;
+        match authenticate(ticket, &head).map_err(|error| error.to_string())? {
+            (other, _) if other != server => {
+                Err(format!("its command gave server {other}'s response"))
+            }
+            (_, query) if query != due => Err("its command answered out of turn".to_owned()),
+            _ => reader.body(head).and_then(|frame| Authentic::new(ticket, frame)).map_err(cause),
+        }
+    };
+    (0..ticket.ids().count()).map(&mut one).collect()
 }
 
 fn listen(mut errors: impl Read, last_words: &Mutex<Vec<u8>>) {

@@ -2,6 +2,7 @@
 
 use super::{Math, Page};
 use crate::Ticket;
+use crate::client::check::secrets_needed;
 use crate::display::{counted, joined};
 use crate::explain::WorkedCase;
 use crate::explain::case::Factors;
@@ -14,11 +15,13 @@ use crate::wire::Frame;
 pub fn narrate(worked: &WorkedCase, mismatches: &[String]) -> Page {
     let mut steps = Steps { worked, page: Page::new(&worked.title) };
     steps.setting();
+    steps.check_secrets();
     steps.partition();
     steps.polynomials();
     steps.exponents();
     steps.servers();
     steps.interpolation(mismatches);
+    steps.check_outcome();
     steps.page
 }
 
@@ -81,9 +84,57 @@ impl Steps<'_> {
         self.page.formulas(lines);
     }
 
+    fn check_secrets(&mut self) {
+        let WorkedCase { ticket, left_factor, .. } = self.worked;
+        let Some(check) = &ticket.check else { return };
+        let secrets = Math::matrix(check.secrets[0].len(), &check.secrets.concat());
+        self.page.heading("The hidden check");
+        if self.stored() {
+            self.page.prose(
+                "For each secret multiple u, the servers get a further query, in which the pick's \
+                 selectors have u in place of 1. They answer it as they do the query that is worked \
+                 below. A real client gives each query fresh masks.",
+            );
+            return self.page.formulas([Math::new("u").then(" = ", secrets)]);
+        }
+        self.page.prose("The client draws a secret U, and shares A with the rows U·A below it.");
+        self.page.formulas([
+            Math::new("U").then(" = ", secrets),
+            Math::words("shared").then(" = ", whole(left_factor)),
+        ]);
+    }
+
+    fn check_outcome(&mut self) {
+        let WorkedCase { ticket, product, padded_product, further_products, .. } = self.worked;
+        let Some(check) = &ticket.check else { return };
+        let (field, count) = (ticket.code.field(), check.secrets.len());
+        self.page.heading("The check's outcome");
+        if self.stored() {
+            self.page.prose("Each further query must give u times C, and does.");
+            let outcome = |(u, found): (&Vec<u64>, _)| {
+                Math::new(u[0]).times(Math::new("C")).then(" = ", whole(found))
+            };
+            self.page.formulas(check.secrets.iter().zip(further_products).map(outcome));
+        } else {
+            self.page.prose("The rows that come back below C must be U times C, and are.");
+            let below =
+                padded_product.view().window(product.rows..product.rows + count, 0..product.cols);
+            let name = Math::new("U").times(Math::new("C"));
+            self.page.formulas([name.then(" = ", padded(below, (count, product.cols)))]);
+        }
+        self.page.prose(format!(
+            "Up to {} know nothing of the secrets, so their lie passes each with a chance of 1 in \
+             {}. This case has {}; a real query takes {}, which keeps the chance within one in a \
+             trillion over all the subsets of responses that may be tried.",
+            counted(ticket.check_level(), "lying server"),
+            field.prime(),
+            counted(count, "secret"),
+            secrets_needed(field, ticket.servers(), ticket.threshold()),
+        ));
+    }
+
     fn partition(&mut self) {
-        let (spec, Factors { left, right, picks, .. }) =
-            (&self.worked.ticket.spec, &self.worked.factors);
+        let (spec, Factors { right, picks, .. }) = (&self.worked.ticket.spec, &self.worked.factors);
         let ([row_bands, col_bands], k) = (spec.scheme.split, spec.scheme.setting.k);
         let (share, band) = (spec.share_shape(), (spec.share_shape().1, spec.response_shape().1));
         self.page.heading("The partition");
@@ -92,7 +143,7 @@ impl Steps<'_> {
              into K × M = {k} × {col_bands}. Zeros fill them up at the bottom and the right."
         ));
         for (letter, matrix, (rows, cols), shape) in [
-            ("a", &left[picks[0]], (row_bands, k), share),
+            ("a", &self.worked.left_factor, (row_bands, k), share),
             ("b", &right[picks[1]], (k, col_bands), band),
         ] {
             let block = |row, col| {
@@ -157,7 +208,7 @@ impl Steps<'_> {
     }
 
     fn part_polynomials(&self, part: &Part, masks: &[Vec<u64>]) -> Vec<Math> {
-        let (spec, Factors { left, picks, .. }) = (&self.worked.ticket.spec, &self.worked.factors);
+        let (spec, Factors { picks, .. }) = (&self.worked.ticket.spec, &self.worked.factors);
         let (k, share) = (spec.scheme.setting.k, spec.share_shape());
         let is_share = part.role.is_share();
         let (len, cols) = if is_share { (share.0 * share.1, share.1) } else { (1, 1) };
@@ -173,8 +224,9 @@ impl Steps<'_> {
             let masks = masks.iter().map(|mask| Math::matrix(cols, &mask[index * len..][..len]));
             let mut terms: Vec<_> = masks.zip(part.masks.clone()).collect();
             if picked && is_share {
-                let block =
-                    |at: usize| padded(left[0].view().block((at / k, at % k), share), share);
+                let block = |at: usize| {
+                    padded(self.worked.left_factor.view().block((at / k, at % k), share), share)
+                };
                 terms.extend((0..).map(block).zip(part.secret.iter().copied()));
             } else if picked {
                 terms.push((Math::new(1), part.secret[index % part.secret.len()]));

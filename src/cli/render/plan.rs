@@ -64,10 +64,7 @@ impl Plan {
                  --liars or --stragglers",
                 self.least_servers
             ),
-            false => format!(
-                "the least threshold is {}; raise --threshold",
-                self.least_servers - self.reserve
-            ),
+            false => format!("the least threshold is {}; raise --threshold", self.least_threshold),
         };
         self.options.is_empty().then(|| format!("nothing fits N = {}: {remedy}", self.servers))
     }
@@ -94,6 +91,14 @@ impl Plan {
         writeln!(f, "{}\n", table(&["strategy", "split", "threshold", "spare"], &["time"], lines))?;
         let (strategy, [row_bands, col_bands]) = (best.strategy, best.split);
         writeln!(f, "* Recommended: --strategy {strategy} --split {row_bands}x{col_bands}\n")?;
+        if let Some(checks) = best.checks {
+            let unit = if problem == Problem::Own { "row" } else { "query" };
+            writeln!(
+                f,
+                "The costs include the hidden check, which adds {} to it.\n",
+                counted(checks, unit)
+            )?;
+        }
         let (count, all) = (shown.len(), counted(self.options.len(), "option"));
         let (bandwidth, speed) = (bytes(self.resources.bandwidth), prefixed(self.resources.speed));
         let legend = format!(

@@ -116,7 +116,8 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             VerdictError::TooFew { usable, needed } => &format!("get {} more", needed - usable),
             VerdictError::Equivocation { .. } => "drop --detect-only to go on without them",
             VerdictError::Detected { .. } => "drop --detect-only to have liars corrected",
-            VerdictError::Uncorrectable { .. } =>
+            VerdictError::Uncorrectable { .. } | VerdictError::FailedCheck { .. }
+            | VerdictError::Ambiguous { .. } =>
                 "get responses from more servers, or find the liars with `privmul audit`",
             VerdictError::TooFewAgree { .. } => "get responses from more servers",
         },
@@ -135,22 +136,28 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Case::Syntax(_) => "`privmul explain --help` lists its keys",
             Case::Ragged { .. } => "give rows of equal length",
             Case::Pick { .. } => "count from 1",
+            Case::Check { .. } =>
+                "give one number for each row of `matrix`, or a single one for a stored left factor",
             Case::Mismatch => "make them equal",
             Case::TooFewServers { .. } => "raise `servers`",
             Case::TooLarge { .. } => "use smaller matrices or fewer servers",
             Case::LeftFactor | Case::WrongProduct => None?,
         },
         ErrorKind::OutOfMemory(_) => "use fewer rows at a time, or raise the memory limit",
+        ErrorKind::NoRandomness(error) => match error {
+            NoRandomness::System(_) => None?,
+            NoRandomness::TooFewBytes => "give a source that does not end, such as a device",
+            NoRandomness::Stuck | NoRandomness::Unreadable(_) => "check the generator",
+        },
         // The readers refuse such arrays first, a bad response is for its server to mend, and `fs`
         // explains its own errors.
-        ErrorKind::Array(_) | ErrorKind::Response(_) | ErrorKind::NoRandomness(_)
-        | ErrorKind::Io(_) => None?,
+        ErrorKind::Array(_) | ErrorKind::Response(_) | ErrorKind::Io(_) => None?,
     };
     Some(remedy.to_owned())
 }
 
 fn for_limit(limit: Limit) -> String {
-    let fewer_rows = "send fewer rows at a time; ";
+    let fewer_rows = "send fewer rows at a time (a hidden check adds some, unless --no-check); ";
     let (own_remedy, flag) = match limit {
         Limit::HeaderBytes => ("", "header-bytes"),
         Limit::Dimension => (fewer_rows, "dimension"),
@@ -166,6 +173,7 @@ fn as_flags(alternative: &Alternative) -> String {
     use crate::errors::Alternative::*;
     match *alternative {
         DefaultDegrees => "no --degrees".into(),
+        Check => "--check".into(),
         Split { rows, cols } => format!("--split {rows}x{cols}"),
         Strategy { strategy, without_split: false } => format!("--strategy {strategy}"),
         Strategy { strategy, .. } => format!("--strategy {strategy} --split 1x1"),

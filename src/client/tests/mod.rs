@@ -1,5 +1,6 @@
 //! The whole protocol, from queries to products.
 
+mod check;
 mod privacy;
 mod products;
 

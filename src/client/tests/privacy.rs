@@ -78,14 +78,15 @@ fn check_own_matrix(spec: &QuerySpec, secrecy: usize, privacy: usize) {
     let Shape { rows, inner, .. } = spec.shape;
     let [a, b] = [[1, 0, 0, 0], [3, 4, 1, 2]]
         .map(|values| Matrix::new(rows, inner, values[..rows * inner].to_vec()));
-    let secret = |matrix, pick| Secrets { left: Left::Matrix(Matrix::view(matrix)), pick };
+    let secret =
+        |matrix, pick| Secrets { left: Left::Matrix(Matrix::view(matrix)), pick, multiple: 1 };
     assert_blind_up_to(secrecy, spec, [secret(&a, 0), secret(&b, 0)]);
     assert_blind_up_to(privacy, spec, [secret(&a, 0), secret(&a, 1)]);
     assert_blind_up_to(secrecy.min(privacy), spec, [secret(&a, 0), secret(&b, 1)]);
 }
 
 fn check_stored_matrix(spec: &QuerySpec, secrecy: usize, privacy: usize) {
-    let secret = |left, pick| Secrets { left: Left::Pick(left), pick };
+    let secret = |left, pick| Secrets { left: Left::Pick(left), pick, multiple: 1 };
     assert_blind_up_to(secrecy, spec, [secret(0, 0), secret(1, 0)]);
     assert_blind_up_to(privacy, spec, [secret(0, 0), secret(0, 1)]);
     assert_blind_up_to(secrecy.min(privacy), spec, [secret(0, 0), secret(1, 1)]);
@@ -124,7 +125,11 @@ fn lookup_hides_both_picks() {
     // Two masks on four selectors are too many to list, so one library has a single matrix.
     let mut spec = spec(Strategy::Lookup, setting(Problem::Stored, 1, 2, 1), [1, 1]);
     spec.shape.matrices = 1;
-    assert_blind_up_to(2, &spec, [0, 1].map(|left| Secrets { left: Left::Pick(left), pick: 0 }));
+    assert_blind_up_to(
+        2,
+        &spec,
+        [0, 1].map(|left| Secrets { left: Left::Pick(left), pick: 0, multiple: 1 }),
+    );
 }
 
 #[test]
@@ -135,7 +140,7 @@ fn drawn_masks_never_repeat_across_stripes_parts_or_terms() {
         let mut spec = spec(strategy, setting(Problem::Own, 1, 2, 2), [1, 1]);
         (spec.shape.rows, spec.shape.inner) = (zero.rows, zero.cols);
         let masks = Masks::Drawn(Seed::insecure(7));
-        let secrets = Secrets { left: Left::Matrix(zero.view()), pick: 0 };
+        let secrets = Secrets { left: Left::Matrix(zero.view()), pick: 0, multiple: 1 };
         let encoder = Encoder::new(kernel, &spec, secrets, &masks);
         // At ±1 a zero matrix leaves the sum and the difference of the two masks.
         let values = [1, DEFAULT_PRIME - 1].map(|point| encoder.query(point)).concat();

@@ -46,6 +46,16 @@ fn any_size() -> impl Generator<Value = usize> {
     prop_oneof![49 => Just(9), 1 => Just(250)]
 }
 
+/// The same random bytes on every run.
+struct SeededBytes(Random);
+
+impl std::io::Read for SeededBytes {
+    fn read(&mut self, bytes: &mut [u8]) -> std::io::Result<usize> {
+        bytes.fill_with(|| self.0.bytes::<1>()[0]);
+        Ok(bytes.len())
+    }
+}
+
 struct Trial {
     random: Random,
     ticket: Ticket,
@@ -58,6 +68,10 @@ struct Trial {
 impl Trial {
     /// Random libraries of unequal shapes up to `largest`, on `spare` more servers than needed.
     fn new(seed: u64, scheme: Scheme, spare: usize, largest: usize) -> Self {
+        Self::with_check(seed, scheme, [spare, largest], false)
+    }
+
+    fn with_check(seed: u64, scheme: Scheme, [spare, largest]: [usize; 2], check: bool) -> Self {
         let (mut random, servers) = (Seed::insecure(seed).stream(0), scheme.threshold() + spare);
         let least = [servers as u64 + 1, DEFAULT_PRIME, (1 << 63) - 25][random.within(0..=2)];
         let field = (least..).find_map(|p| Field::new(p).ok()).unwrap();
@@ -89,10 +103,15 @@ impl Trial {
         let (library, shards) = Store::new(storing).unwrap().in_memory(&rights).unwrap();
         let (left_library, left_shards) =
             Store::left_of(&library).unwrap().in_memory(&lefts).unwrap();
-        let options = Options::default().strategy(strategy).split(split[0], split[1]);
+        let options = Options::default().strategy(strategy).split(split[0], split[1]).check(check);
         let request =
             library.request(pick, options.secrecy(setting.secrecy).privacy(setting.privacy));
-        let mut request = request.degrees(degrees).insecure_seed(seed);
+        let mut request = request.degrees(degrees);
+        request = if check {
+            request.random_source(SeededBytes(Seed::insecure(seed).stream(1)))
+        } else {
+            request.insecure_seed(seed)
+        };
         request.keeps_levels = true;
         let queries = match setting.problem {
             Problem::Own => request.own(&lefts[left_pick].1).unwrap(),
@@ -106,7 +125,7 @@ impl Trial {
         };
         let servers: Vec<_> = left_shards.into_iter().zip(shards).map(server).collect();
         let answer = |(server, query): (&Server, _)| server.answer(query).unwrap();
-        let responses = servers.iter().zip(&queries).map(answer).collect();
+        let responses = servers.iter().cycle().zip(&queries).map(answer).collect();
         let expected = schoolbook(field, left[left_pick].view(), right[pick].view());
         let expected = bytemuck::cast_slice(&expected.data).to_vec();
         Self { random, ticket, servers, queries, responses, expected }
@@ -168,6 +187,26 @@ proptest! {
         prop_assert!(trial.decodes(&trial.responses));
         trial.spoil(servers[count]);
         prop_assert_eq!(trial.wrong(), None);
+    }
+
+    #[test]
+    fn with_the_check_one_spare_response_survives_a_liar_and_none_gives_no_wrong_product(
+        seed: u64, scheme in any_scheme(), spare in 0..3usize, largest in any_size()
+    ) {
+        let mut trial = Trial::with_check(seed, scheme, [spare, largest.min(60)], true);
+        prop_assert!(trial.decodes(&trial.responses));
+        let spoilt = trial.random.within(0..=trial.responses.len() - 1);
+        trial.spoil(spoilt);
+        // In a small field a response's weight can be zero, and its lie is then harmless.
+        match trial.wrong() {
+            None => prop_assert_eq!(spare, 0),
+            Some(named) => {
+                prop_assert!(trial.decodes(&trial.responses));
+                let must_name = spare > 1 || trial.ticket.code.field().prime() > 1000;
+                let liar = spoilt % trial.servers.len();
+                prop_assert!(named == [liar] || (named.is_empty() && !(must_name && spare > 0)));
+            }
+        }
     }
 
     #[test]

@@ -1,0 +1,141 @@
+//! The hidden check by exhaustion: every secret and every mask of a tiny field goes through the
+//! production encoder, servers and verdict.
+
+use std::collections::HashMap;
+
+use super::altered;
+use crate::client::check::{searchable, secrets_needed};
+use crate::client::{GivenMasks, Masking};
+use crate::field::{DEFAULT_PRIME, Field};
+use crate::strategy::Part;
+use crate::{
+    Array, Library, Options, Precompute, Query, Response, Server, Store, StoreOptions, Strategy,
+    Ticket,
+};
+
+const PRIME: u64 = 5;
+
+/// One choice of the secret and the masks, with all that follows from it.
+struct World {
+    ticket: Ticket,
+    /// By server, and then by query.
+    sent: Vec<Vec<Query>>,
+    answers: Vec<Vec<Response>>,
+}
+
+/// The numbers below PRIME^`len`, as lists of digits.
+fn all_lists(len: usize) -> impl Iterator<Item = Vec<u64>> + Clone {
+    let digits =
+        move |number: u64| (0..len as u32).map(|place| number / PRIME.pow(place) % PRIME).collect();
+    (0..PRIME.pow(len as u32)).map(digits)
+}
+
+/// A 1×1 product on exactly P servers, with a check of one secret.
+fn all_worlds(strategy: Strategy, servers: usize, stored: bool) -> Vec<World> {
+    let matrix = |entry: i64| [("only", Array::from_rows(&[[entry]]).unwrap())];
+    let storing = StoreOptions { prime: PRIME, modular: true, ..StoreOptions::new(servers, 1) };
+    let (library, shards) = Store::new(storing).unwrap().in_memory(&matrix(3)).unwrap();
+    let (left, left_shards) = Store::left_of(&library).unwrap().in_memory(&matrix(2)).unwrap();
+    let server = |(left, right)| {
+        let table = Precompute::new(&left, &right).unwrap().in_memory().unwrap();
+        Server::new([left, right]).with_table(table)
+    };
+    let all = Vec::from_iter(left_shards.into_iter().zip(shards).map(server));
+    let left: Option<&Library> = stored.then_some(&left);
+    let mut request = library.request(0, Options::default().strategy(strategy));
+    request.masking = Masking::Given(Vec::new(), vec![vec![0]]);
+    let parts = request.workload(left, 1).unwrap().spec.parts();
+    let (queries, len) = (1 + usize::from(stored), parts.iter().map(Part::len).sum::<usize>());
+
+    let world = |digits: Vec<u64>| {
+        let (secret, mut rest) = (digits[0], &digits[1..]);
+        let mut masks = || -> GivenMasks {
+            parts.iter().map(|part| vec![rest.split_off(..part.len()).unwrap().to_vec()]).collect()
+        };
+        request.masking = Masking::Given(masks(), vec![vec![secret]]);
+        let made =
+            left.map_or_else(|| request.own(&matrix(2)[0].1), |left| request.stored(left, 0));
+        let mut made = made.unwrap();
+        made.masks[1..]
+            .iter_mut()
+            .for_each(|further| *further = crate::client::Masks::Given(masks()));
+        let every = made.to_vec().unwrap();
+        let sent = Vec::from_iter(
+            (0..servers)
+                .map(|index| Vec::from_iter(every[index..].iter().step_by(servers).cloned())),
+        );
+        let answer = |(server, own): (&Server, &Vec<Query>)| {
+            own.iter().map(|it| server.answer(it).unwrap()).collect()
+        };
+        World {
+            ticket: made.ticket().clone(),
+            answers: all.iter().zip(&sent).map(answer).collect(),
+            sent,
+        }
+    };
+    all_lists(1 + queries * len).map(world).collect()
+}
+
+impl World {
+    /// Whether a wrong product passes when a server adds `lie` to the two values that it sends.
+    fn is_fooled(&self, liar: usize, lie: &[u64]) -> bool {
+        let (mut responses, mut lie) = (self.ticket.responses(), lie.iter());
+        for (server, answers) in self.answers.iter().enumerate() {
+            for answer in answers {
+                let shift = |values: &mut [u64]| {
+                    values.iter_mut().for_each(|it| *it = (*it + lie.next().unwrap()) % PRIME)
+                };
+                responses
+                    .add(if server == liar { altered(answer, shift) } else { answer.clone() })
+                    .unwrap();
+            }
+        }
+        responses.verdict().is_ok_and(|it| it.product().unwrap().array().to_rows() != [[1.0]])
+    }
+}
+
+/// The chance of the best strategy: for each view that the coalition can have, the lie that passes
+/// most often. Errors add up in the product, so one member's lie reaches all that several could.
+fn best_chance(worlds: &[World], coalition: &[usize]) -> f64 {
+    let lies = Vec::from_iter(all_lists(2));
+    let mut wins: HashMap<Vec<u64>, Vec<usize>> = HashMap::new();
+    for world in worlds {
+        let seen = coalition.iter().flat_map(|&server| &world.sent[server]);
+        let view = seen.flat_map(|query| query.0.elements()).copied().collect();
+        let counts = wins.entry(view).or_insert(vec![0; lies.len()]);
+        counts
+            .iter_mut()
+            .zip(&lies)
+            .for_each(|(count, lie)| *count += usize::from(world.is_fooled(coalition[0], lie)));
+    }
+    wins.values().map(|counts| counts.iter().max().unwrap()).sum::<usize>() as f64
+        / worlds.len() as f64
+}
+
+#[test]
+fn no_lie_within_the_level_beats_the_bound_and_one_more_server_always_wins() {
+    for (strategy, servers, stored) in [
+        (Strategy::Compact, 3, false),
+        (Strategy::Wide, 2, false),
+        (Strategy::Compact, 3, true),
+        (Strategy::Lookup, 2, true),
+    ] {
+        let worlds = all_worlds(strategy, servers, stored);
+        for server in 0..servers {
+            assert_eq!(best_chance(&worlds, &[server]), 1.0 / PRIME as f64, "{strategy}, {server}");
+        }
+        assert_eq!(best_chance(&worlds, &[0, 1]), 1.0, "{strategy}");
+    }
+}
+
+#[test]
+fn the_secrets_cover_every_subset_that_may_be_tried() {
+    let needed =
+        |prime, servers, threshold| secrets_needed(Field::new(prime).unwrap(), servers, threshold);
+    // 7^15 > 2^40 > 7^14, and 7^16 > 20·2^40 > 7^15.
+    assert_eq!([needed(7, 3, 3), needed(7, 6, 3)], [15, 16]);
+    // 924 subsets leave 40 of 50 bits, and 1716 do not.
+    assert_eq!([needed(DEFAULT_PRIME, 12, 6), needed(DEFAULT_PRIME, 13, 6)], [1, 2]);
+    assert_eq!(needed(DEFAULT_PRIME, 4096, 2000), 2);
+    assert_eq!([searchable(8, 6), searchable(100, 40), searchable(4096, 4000)], [8, 42, 4000]);
+}
