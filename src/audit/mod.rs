@@ -6,6 +6,7 @@ mod queries;
 mod report;
 mod responses;
 mod shards;
+mod ties;
 
 use Outcome::{Fault, Note, Passed, Unchecked};
 
@@ -24,6 +25,7 @@ use report::{Check, Exposure};
 pub struct Audit {
     /// With the names of their files; one that is trusted is first.
     manifests: Vec<(String, Library)>,
+    has_trusted: bool,
     shards: Vec<Frame>,
     tables: Vec<Frame>,
     queries: Vec<Frame>,
@@ -36,6 +38,7 @@ impl Audit {
     /// Holds the shards and queries to this manifest. `name` is what the report calls it.
     pub fn trust(&mut self, name: &str, library: Library) {
         self.manifests.insert(0, (name.to_owned(), library));
+        self.has_trusted = true;
     }
 
     /// Holds the queries and responses to this ticket.
@@ -84,9 +87,11 @@ impl Audit {
             report.check("format").add(Passed, format!("{} {detail}", counted(sound, "frame")));
         }
         let manifests = shards::check(&self, &mut report, progress);
-        responses::check_work(&self, &mut report, progress)?;
+        let proofs = responses::check_work(&self, &mut report, progress)?;
         queries::check(&self, &manifests, &mut report, progress);
-        responses::check_with_tickets(self, &mut report);
+        ties::check(&self, &mut report);
+        responses::tell_exposure(&self, &mut report);
+        responses::check_with_tickets(self, &proofs, &mut report);
         Ok(report.finished())
     }
 }

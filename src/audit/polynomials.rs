@@ -67,7 +67,8 @@ pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
         // Where the masks cancel, only the picked matrix's share or selectors are left.
         let free =
             Solution::new(kernel.field, &points, &part.masks.clone().collect::<Vec<_>>()).checks;
-        let single = picks_one(part, &families, &free);
+        let multiple = if part.role == Role::LeftSelectors { Some(1) } else { group.multiple };
+        let single = picks_one(part, &families, &free, multiple);
         let mut check = report.check("polynomials").about(&name).blaming(group.files());
         if !families.iter().all(Family::is_consistent) || single == Some(false) {
             check.add(Fault, "the values do not lie on polynomials of the declared form");
@@ -99,15 +100,21 @@ pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
     samples.add(group, kernel.field, masks);
 }
 
-/// Whether the part singles out one library matrix, where the values can tell.
-fn picks_one(part: &Part, families: &[Family], free: &[Vec<u64>]) -> Option<bool> {
+/// Whether the part singles out one library matrix, with this `multiple` or else any,
+/// where the values can tell.
+fn picks_one(
+    part: &Part,
+    families: &[Family],
+    free: &[Vec<u64>],
+    multiple: Option<u64>,
+) -> Option<bool> {
     let mut picks = BTreeSet::new();
     match part.role {
         Role::Share => return None,
         Role::Shares => {
             let share = part.len() / part.dimensions[0];
             free.iter().for_each(|weights| {
-                families[0].non_zero(weights, |index, _| picks.extend([index / share]))
+                families[0].non_zero(weights, |index, _| picks.extend([(index / share, 1)]))
             });
             // Only a pick can be ruled out so; the shape of the one share left needs more queries.
             return (picks.len() > 1).then_some(false);
@@ -119,10 +126,13 @@ fn picks_one(part: &Part, families: &[Family], free: &[Vec<u64>]) -> Option<bool
         family.non_zero(family.solution.coefficients.last()?.as_ref()?, |index, value| {
             entries.push((index, value))
         });
-        let [(index, 1)] = entries[..] else { return Some(false) };
-        picks.insert(index);
+        match entries[..] {
+            [] => picks.insert((0, 0)),
+            [only] => picks.insert(only),
+            _ => return Some(false),
+        };
     }
-    Some(picks.len() == 1)
+    Some(picks.len() == 1 && picks.iter().all(|&(_, found)| multiple.is_none_or(|it| it == found)))
 }
 
 fn tell_exposure(group: &Group, part: &Part, leaks: bool, whole: bool, report: &mut Report) {

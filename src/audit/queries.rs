@@ -19,6 +19,9 @@ pub struct Group<'a> {
     /// What reports call the query.
     pub name: String,
     pub members: Vec<(&'a QueryHeader, &'a Frame)>,
+    /// What the pick's selectors must hold: 1, or in a further query of the hidden check its secret
+    /// multiple. That is unknown without the ticket.
+    pub multiple: Option<u64>,
 }
 
 impl Group<'_> {
@@ -45,7 +48,8 @@ pub fn check(audit: &Audit, manifests: &[Library], report: &mut Report, progress
     progress.stage("solving", by_id.len());
     let mut samples = Samples::default();
     for (id, members) in by_id {
-        for group in separate(id, members, report) {
+        for mut group in separate(id, members, report) {
+            group.multiple = multiple_in(group.header(), audit);
             check_source(&group, report);
             if check_blindness(&group, manifests, report) {
                 polynomials::check(&group, &mut samples, report);
@@ -54,6 +58,18 @@ pub fn check(audit: &Audit, manifests: &[Library], report: &mut Report, progress
         progress.advance(1);
     }
     samples.judge(report);
+}
+
+/// A further query of the hidden check follows the product's query, and has the same token.
+fn multiple_in(query: &QueryHeader, audit: &Audit) -> Option<u64> {
+    for ticket in &audit.tickets {
+        if let Some(index) = ticket.ids().position(|id| id == query.id) {
+            let further = index.checked_sub(1).zip(ticket.check.as_ref());
+            return Some(further.map_or(1, |(index, check)| check.secrets[index][0]));
+        }
+    }
+    let first = audit.queries.iter().filter_map(Frame::query).find(|it| it.token == query.token);
+    (query.left_library.is_none() || first.is_none_or(|first| first.id == query.id)).then_some(1)
 }
 
 /// The files with one id should make one group. Those that cannot are reported, and set apart.
@@ -86,7 +102,7 @@ fn separate<'a>(
             check.add(Fault, format!("{file} has the id of {name}, {detail}"));
             name += &format!(" (as in {file})");
         }
-        groups.push(Group { name, members: vec![member] });
+        groups.push(Group { name, members: vec![member], multiple: None });
     }
     groups
 }
@@ -134,22 +150,31 @@ fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) ->
         (manifest.code.field().prime(), manifest.code.servers()) != (field.prime(), header.servers)
             || group.members.iter().any(stray)
     };
-    let dependence = manifest
-        .and_then(|library| Dependence::find(library, setting.problem, None, header.spec.levels()));
+    let (left, levels) =
+        (manifests.iter().find(|it| Some(it.id) == header.left_library), header.spec.levels());
+    let dependence = manifest.and_then(|it| Dependence::find(it, setting.problem, left, levels));
     let other = manifests.iter().find(|other| other.side == Side::Right && manifest.is_none());
     if let Some(other) = other {
         check.add(Fault, format!("it is for library {}, not for {}", header.library, other.id));
     } else if manifest.is_some_and(differs) {
         check.add(Fault, "its points or shapes are not those of its library");
     } else if let Some(reason) = dependence {
-        let servers = setting.secrecy + 1;
-        check.add(Fault, format!("{reason}, so {servers} servers could tell the pick"));
+        let (servers, told) = match levels {
+            [secrecy, privacy] if secrecy < privacy => (secrecy + 1, "the pick"),
+            [_, privacy] => (privacy + 1, "something of the left factor"),
+        };
+        check.add(Fault, format!("{reason}, so {servers} servers could tell {told}"));
     } else {
         let levels = header.spec.parts().into_iter().map(|part| {
             format!("`{}` from any {}", part.role.key(), counted(part.mask_count(), "server"))
         });
         let levels = joined(levels, " and ");
         check.add(Passed, format!("its exponents decode, and with its points they hide {levels}"));
+    }
+    let lacks_manifest = manifest.is_none() || (header.left_library.is_some() && left.is_none());
+    if levels[0] != levels[1] && lacks_manifest && dependence.is_none() {
+        let detail = "whether one secret tells the other, so that only the lower level holds";
+        check.add(Unchecked, detail).next_step = Some(NextStep::GiveManifest);
     }
     if manifest.or(other).is_none() && count < header.servers {
         let detail =

@@ -27,7 +27,9 @@ pub fn check(audit: &Audit, report: &mut Report, progress: &dyn Progress) -> Vec
         if let Err(failure) = &recovery {
             check.add(Fault, failure).next_step = Some(NextStep::Mend(failure.clone().into()));
         } else if let (Ok(recovery), None) = (&recovery, first) {
-            let detail = "none was given, so the copy in most of the shards stands in";
+            let side = if audit.manifests.is_empty() { "" } else { " for this side" };
+            let detail =
+                format!("none was given{side}, so the copy in most of the shards stands in");
             check.add(Unchecked, format!("{detail}: library {}", recovery.library().id));
             libraries.push(recovery.library().clone());
         }
