@@ -1,6 +1,7 @@
 //! The `privmul` command, used as its users use it: from a shell.
 
 mod audit;
+mod checking;
 mod clinic;
 mod compatibility;
 mod conventions;
@@ -17,4 +18,5 @@ mod running;
 mod sandbox;
 mod ssh;
 mod storage;
+mod trust;
 mod vectors;
