@@ -3,8 +3,16 @@
 from statistics import median
 
 import numpy as np
-
-from harness import command, duration, gaussian, header, remove, require_product, row, sh
+from harness import (
+    command,
+    duration,
+    gaussian,
+    header,
+    remove,
+    require_product,
+    row,
+    sh,
+)
 
 ROUNDS: int = 9
 
