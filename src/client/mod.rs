@@ -16,17 +16,19 @@ mod subsets;
 pub mod tests;
 mod ticket;
 mod verdict;
+mod workload;
 
 pub use authenticate::{Authentic, ResponseError, authenticate, next_response, read_responses};
 pub use encoder::GivenMasks;
 pub use guarantee::{Dependence, Guarantee};
 pub use masks::Masking;
-pub use options::{Alternative, Options, Split, TooFewServers, Workload};
+pub use options::{Options, Split};
 pub use queries::Queries;
 pub use request::Request;
 pub use responses::{Admission, ResponseSet};
 pub use ticket::Ticket;
 pub use verdict::{Verdict, VerdictError};
+pub use workload::{Alternative, TooFewServers, Workload};
 
 use check::{CERTAINTY_BITS, HiddenCheck};
 use decoder::{Answers, Decoder};
