@@ -49,6 +49,9 @@ impl Dependence {
         left: Option<&Library>,
         [secrecy, privacy]: [usize; 2],
     ) -> Option<Self> {
+        if secrecy == privacy {
+            return None;
+        }
         let either = |test: &dyn Fn(&Library) -> bool| left.into_iter().chain([right]).any(test);
         let widths_differ = either(&|it| differ(it, |entry| it.inner((entry.rows, entry.cols))));
         let names_differ = either(&|it| {
@@ -60,7 +63,6 @@ impl Dependence {
             Dequantizer::new(right.quantizer(), left.numbers, (1, 1), [&a, &b]).is_err()
         };
         let reasons: &[(bool, Self)] = match problem {
-            _ if secrecy == privacy => &[],
             // Whoever can read the share sees how the matrix was fitted to the pick.
             Problem::Own if secrecy < privacy => &[
                 (widths_differ, Self::Padding),
