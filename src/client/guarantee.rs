@@ -57,6 +57,9 @@ impl Dependence {
         let names_differ = either(&|it| {
             differ(it, |entry| names::names(&entry.labels, it.side).map(BTreeSet::from_iter))
         });
+        // By position, two stored matrices meet only if their places were reordered alike.
+        let orders_differ =
+            problem == Problem::Stored && either(&|it| differ(it, |entry| &entry.order));
         let may_overflow = |left: &Library| {
             let [a, b] =
                 [left, right].map(|it| Scaling::worst(it.matrices.iter().map(|it| &it.scaling)));
@@ -71,7 +74,7 @@ impl Dependence {
             ],
             _ => &[
                 (widths_differ, Self::Width),
-                (names_differ, Self::Names),
+                (names_differ || orders_differ, Self::Names),
                 (left.is_some_and(may_overflow), Self::Range),
             ],
         };
