@@ -4,6 +4,7 @@ use std::io::{self, Read};
 
 use chacha20::ChaCha20Rng;
 use chacha20::rand_core::{Rng, SeedableRng};
+use memchr::memmem;
 
 use super::Field;
 
@@ -24,19 +25,19 @@ pub enum NoRandomness {
 
 /// Uniform elements from a generator's own bytes, with no cipher in between.
 ///
-/// It notices a generator that is stuck. No test can show that one is sound.
+/// It notices a generator that is stuck on a short pattern. No test can show that one is sound.
 pub fn read_elements(
     source: &mut dyn Read,
     field: Field,
     elements: &mut [u64],
 ) -> Result<(), NoRandomness> {
-    /// Chance gives so many equal bytes in a row, or so many rejected elements, once in 2¹²⁰.
+    /// Chance hardly ever repeats so many bytes, or rejects so many elements in a row.
     const RUN: usize = 16;
     const REJECTIONS: usize = 120;
     let width = field.bits().div_ceil(8) as usize;
     let (mut filled, mut rejections, mut bytes) = (0, 0, Vec::new());
     while filled < elements.len() {
-        bytes.resize(width * (elements.len() - filled).clamp(RUN.div_ceil(width), 1 << 13), 0);
+        bytes.resize(width * (elements.len() - filled).clamp(4 * RUN / width, 1 << 13), 0);
         source.read_exact(&mut bytes).map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof => NoRandomness::TooFewBytes,
             _ => NoRandomness::Unreadable(error),
@@ -48,8 +49,9 @@ pub fn read_elements(
             (filled, rejections) =
                 if is_element { (filled + 1, 0) } else { (filled, rejections + 1) };
         }
-        let has_run = bytes.chunks_exact(RUN).any(|run| run == [run[0]; RUN]);
-        if has_run || rejections >= REJECTIONS {
+        let repeats =
+            memmem::find(&bytes[..bytes.len() - 1], &bytes[bytes.len() - RUN..]).is_some();
+        if repeats || rejections >= REJECTIONS {
             return Err(NoRandomness::Stuck);
         }
     }

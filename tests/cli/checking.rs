@@ -284,6 +284,8 @@ fn a_random_source_gives_every_mask_and_secret() {
         ("- < bytes", "used twice"),
         ("<(head -c 30 bytes)", "ended"),
         ("/dev/zero", "stuck"),
+        ("<(yes ABCDEF)", "stuck"),
+        ("<(yes 0123456789abcdefghijklmnopqrstu)", "stuck"),
     ] {
         sandbox
             .fails(1, &format!("ask --pick 2 --matrix a.csv --random-source {source}"))
