@@ -13,10 +13,9 @@ const SNAPSHOT: &str = "find . -type f -exec cksum {} + | sort";
 #[test]
 fn no_output_replaces_an_input() {
     let sandbox = Sandbox::answered(3, 1, "");
-    sandbox.ok(
-        "cp -r lib $'\\xff'; ln a.csv hard.csv; ln -s a.csv soft.csv; echo 2 > pick
-        cp a.csv q/server-4.query; mkdir d; cp a.csv d/library.json; privmul inspect --json r1 > j",
-    );
+    sandbox.ok("cp -r lib $'\\xff'; ln a.csv hard.csv; ln -s a.csv soft.csv; echo 2 > pick
+        cp a.csv q/server-4.query; mkdir -p d e/.privmul-staging; cp a.csv d/library.json
+        cp a.csv e/.privmul-staging; privmul inspect --json r1 > j");
     let before = sandbox.ok(SNAPSHOT).out;
     for script in [
         "privmul plan --library lib/library.json --svg lib/library.json",
@@ -35,6 +34,8 @@ fn no_output_replaces_an_input() {
         "ask --pick 2 --matrix q/server-4.query",
         "privmul query --library lib --pick 2 --matrix a.csv --ticket q/server-1.query -o q",
         "privmul store d/library.json -n 3 -k 1 -o d --force",
+        "privmul store e/.privmul-staging/a.csv -n 3 -k 1 -o e",
+        &format!("{RUN} --matrix a.csv -o /proc/self/cwd/a.csv"),
     ] {
         sandbox.fails(1, script).says("another of this command's files");
         assert_eq!(sandbox.ok(SNAPSHOT).out, before, "{script}");
@@ -114,6 +115,7 @@ fn a_replaced_file_is_treated_as_cp_would() {
     sandbox
         .ok(&format!("touch open; chmod 666 open; {decode} open; stat -c %a open"))
         .prints("600\n");
+    sandbox.ok(&format!("echo old > open; {decode} /proc/self/cwd/open; cat open")).prints(PRODUCT);
 
     sandbox.fails(1, &format!("ln -s nowhere dangling; {decode} dangling")).says("link to nothing");
     sandbox

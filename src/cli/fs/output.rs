@@ -47,8 +47,7 @@ impl Kind {
         for _ in 0..MOST_LINKS {
             if is_standard(name) || at == Path::new("/dev/stdout") {
                 return Ok(Self::StandardOutput);
-            } else if ["/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| at.starts_with(start))
-            {
+            } else if is_descriptor(&at) {
                 return Ok(Self::Stream);
             }
             let Ok(next) = fs::read_link(&at) else { break };
@@ -65,6 +64,14 @@ impl Kind {
             _ => Ok(Self::File(at)),
         }
     }
+}
+
+/// Whether a path stands for an open descriptor, whose file must be added to and not replaced.
+fn is_descriptor(path: &Path) -> bool {
+    let folder = folder_of(path);
+    let is_listed =
+        folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd"));
+    is_listed || path == Path::new("/dev/stderr")
 }
 
 impl Destination {

@@ -4,7 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{Appender, OrExplain, Temporary, check_output, cleanup, sync_folder};
+use super::{Appender, OrExplain, Temporary, check_output, cleanup, list, sync_folder};
 
 const STAGE: &str = ".privmul-staging";
 
@@ -28,6 +28,8 @@ impl Staging {
             return Err(io::Error::other(busy + "; wait for it to end"));
         }
         let path = folder.join(STAGE);
+        let mut left_over = [list(&path), list(&path.join("old"))].into_iter().flatten().flatten();
+        left_over.try_for_each(|file| check_output(&file))?;
         let made = Temporary::make(|| {
             // With the lock held, a stage can only be what a killed process left.
             if path.exists() {
