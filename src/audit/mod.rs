@@ -65,14 +65,26 @@ impl Audit {
     }
 
     fn add_frames(&mut self, mut reader: FrameReader) -> Result<()> {
+        let (mut tickets, responses) = (Vec::new(), self.responses.len());
         while let Some(frame) = reader.frame()? {
             match frame.head.header.kind() {
-                FrameKind::Ticket => self.tickets.push(Ticket::from_frame(&frame)?),
+                FrameKind::Ticket => tickets.push(Ticket::from_frame(&frame)?),
                 FrameKind::Shard => self.shards.push(frame),
                 FrameKind::Table => frame.check().map(|()| self.tables.push(frame))?,
                 FrameKind::Query => frame.check().map(|()| self.queries.push(frame))?,
                 FrameKind::Response => frame.check().map(|()| self.responses.push(frame))?,
             }
+        }
+        if self.responses.len() == responses {
+            self.tickets.extend(tickets);
+        } else if !tickets.is_empty() {
+            let detail =
+                "a server may have written a ticket that comes with responses, so it is not used";
+            let mut check = self.report.check("ticket").about(&reader.input);
+            check.add(Unchecked, detail).next_step = Some(NextStep::GiveTicket);
+            tickets
+                .iter()
+                .for_each(|it| self.report.reveals.raise_for_ticket(it.left_pick.is_some()));
         }
         Ok(())
     }

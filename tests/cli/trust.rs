@@ -10,6 +10,7 @@ fn where_one_pick_tells_the_other_both_get_the_higher_level() {
     for (name, rights, lefts) in [
         ("width", ["1\n2\n", "1\n2\n3\n"], ["1,2\n", "1,2,3\n"]),
         ("names", ["f,y\na,1\nb,2\n", "f,y\nc,1\nd,2\n"], ["a,b\n1,2\n", "c,d\n1,2\n"]),
+        ("names", ["f,y\na,1\nb,2\n", "f,y\nb,1\na,2\n"], ["a,b\n1,2\n", "b,a\n1,2\n"]),
         ("large", ["1\n", "1000000000\n"], ["1\n", "1000000000\n"]),
     ] {
         for index in 0..2 {
@@ -109,6 +110,26 @@ fn audit_never_blames_a_server_that_it_has_found_honest() {
     };
     assert_eq!(liars("lib"), json!([7, 8]));
     assert_eq!(liars("lib/server-6.shard"), json!([]));
+}
+
+#[test]
+fn a_liar_cannot_bring_its_own_evidence_to_an_audit() {
+    let sandbox = Sandbox::answered(4, 1, "--check");
+    for (from, to) in [("q/server-1.query", "framing.query"), ("r1", "framing")] {
+        sandbox.forge(from, to, |it| it["server"] = 3.into());
+    }
+    sandbox.forge("framing.query", "framing.query", |it| it["point"] = 3.into());
+    sandbox.ok("cat r1 framing.query framing > planted");
+    for files in ["planted r3 q lib --ticket t", "planted r3 lib --ticket t", "planted lib"] {
+        let report = sandbox.fails(4, &format!("privmul audit --json {files}")).json();
+        assert_eq!(report["liars"], json!([]), "{files}");
+    }
+
+    sandbox.ok("cp q/server-1.query easy");
+    sandbox.shift("easy", "/share/0/0", 1);
+    sandbox.ok("privmul serve-compute lib/server-1.shard < easy | cat easy - > planted");
+    assert!(!sandbox.ok("privmul audit planted lib").out.contains("answered honestly"));
+    assert_eq!(sandbox.fails(4, "privmul audit --json planted q lib").json()["liars"], json!([1]));
 }
 
 #[test]
