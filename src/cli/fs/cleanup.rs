@@ -98,6 +98,12 @@ impl Temporary {
         Ok((made, Self(path)))
     }
 
+    /// Gives it up, so that it stays.
+    pub fn keep(&mut self) -> PathBuf {
+        registry().paths.remove(&self.0);
+        std::mem::take(&mut self.0)
+    }
+
     pub fn path(&self) -> &Path {
         &self.0
     }

@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 
 use super::{
-    Appender, Input, OrExplain, Patient, Temporary, claims, folder_of, is_standard, sync_folder,
-    system,
+    Appender, Input, OrExplain, Patient, Temporary, claims, cleanup, folder_of, is_standard,
+    sync_folder, system,
 };
 use crate::parallel;
 
@@ -157,11 +157,13 @@ impl Output {
         };
         let finished: Vec<_> =
             parallel::map(outputs.into_iter(), finish).into_iter().collect::<Result<_, _>>()?;
-        let mut folders = BTreeSet::new();
-        for (name, temporary, target, access) in finished.iter().flatten() {
-            fs::rename(temporary.path(), target).or_explain("write", name)?;
-            folders.extend((*access == Access::Durable).then_some(folder_of(target)));
-        }
+        cleanup::uninterrupted(|| {
+            finished.iter().flatten().try_for_each(|(name, temporary, target, _)| {
+                fs::rename(temporary.path(), target).or_explain("write", name)
+            })
+        })?;
+        let durable = finished.iter().flatten().filter(|(.., access)| *access == Access::Durable);
+        let folders = BTreeSet::from_iter(durable.map(|(_, _, target, _)| folder_of(target)));
         folders.into_iter().for_each(sync_folder);
         claims::finish_outputs(finished.len());
         Ok(())

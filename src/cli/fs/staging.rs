@@ -53,23 +53,37 @@ impl Staging {
     }
 
     /// Moves `old` out of the folder and then `new` into it, each in order. Whichever file marks
-    /// a complete set goes first in `old` and last in `new`. A failure puts everything back.
-    pub fn commit(self, old: &[String], new: &[String]) -> io::Result<()> {
+    /// a complete set goes first in `old` and last in `new`. A failure puts everything back, or
+    /// says where the rest is.
+    pub fn commit(mut self, old: &[String], new: &[String]) -> io::Result<()> {
         old.iter().chain(new).try_for_each(|name| check_output(&self.folder.join(name)))?;
         let leaving = old.iter().map(|name| (self.folder.join(name), self.path("old").join(name)));
         let arriving = new.iter().map(|name| (self.path(name), self.folder.join(name)));
         let moves: Vec<(PathBuf, PathBuf)> = leaving.chain(arriving).collect();
+        let mut is_undone = true;
         let moved = cleanup::uninterrupted(|| {
             for (done, (from, to)) in moves.iter().enumerate() {
                 if let Err(error) = fs::rename(from, to) {
-                    moves[..done].iter().rev().try_for_each(|(from, to)| fs::rename(to, from))?;
+                    moves[..done]
+                        .iter()
+                        .rev()
+                        .for_each(|(from, to)| is_undone &= fs::rename(to, from).is_ok());
                     return Err(error);
                 }
             }
             sync_folder(&self.folder);
             Ok(())
         });
-        moved.or_explain("write", &self.folder)
+        let moved = moved.or_explain("write", &self.folder);
+        if let (Err(error), false) = (&moved, is_undone) {
+            let kept = self.stage.keep().join("old");
+            let rescue = format!(
+                "old files are left in {}; move them back before the next store",
+                kept.display()
+            );
+            return Err(io::Error::other(format!("{error}; {rescue}")));
+        }
+        moved
     }
 }
 
