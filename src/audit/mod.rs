@@ -102,7 +102,7 @@ impl Audit {
         let proofs = responses::check_work(&self, &mut report, progress)?;
         queries::check(&self, &manifests, &mut report, progress);
         ties::check(&self, &mut report);
-        responses::tell_exposure(&self, &mut report);
+        responses::tell_exposure(&self, &manifests, &mut report);
         responses::check_with_tickets(self, &proofs, &mut report);
         Ok(report.finished())
     }

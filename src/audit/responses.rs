@@ -7,9 +7,9 @@ use super::{Audit, Check, Exposure, Fault, NextStep, Note, Passed, Report, Unche
 use crate::client::Authentic;
 use crate::display::{self, counted};
 use crate::field::{Seed, View};
-use crate::strategy::{Problem, Secret};
+use crate::strategy::{Problem, QuerySpec, Secret};
 use crate::wire::{Frame, Id, QueryHeader};
-use crate::{ErrorKind, Progress, ResponseSet, Result, Server};
+use crate::{ErrorKind, Guarantee, Library, Progress, ResponseSet, Result, Server};
 
 /// What Freivalds' check has settled.
 #[derive(Default)]
@@ -81,28 +81,39 @@ pub fn check_work(audit: &Audit, report: &mut Report, progress: &dyn Progress) -
 
 /// What responses give away. A response tells no more than its server's query does. But P of them
 /// give the product, which with the public library may tell the left factor and the picks.
-pub fn tell_exposure(audit: &Audit, report: &mut Report) {
+pub fn tell_exposure(audit: &Audit, manifests: &[Library], report: &mut Report) {
     let mut servers: BTreeMap<Id, BTreeSet<usize>> = BTreeMap::new();
     for response in audit.responses.iter().filter_map(Frame::response) {
         servers.entry(response.id).or_default().insert(response.server);
     }
-    for (id, responded) in servers {
+    for (id, mut seen) in servers {
         let queries =
             Vec::from_iter(audit.queries.iter().filter_map(Frame::query).filter(|it| it.id == id));
         let ticket = audit.tickets.iter().find(|ticket| ticket.ids().any(|own| own == id));
         let spec = queries.first().map(|query| &query.spec).or(ticket.map(|ticket| &ticket.spec));
-        let seen =
-            responded.len() + queries.iter().filter(|it| !responded.contains(&it.server)).count();
+        seen.extend(queries.iter().map(|query| query.server));
+        let seen = seen.len();
+        let libraries = queries
+            .first()
+            .map(|it| (it.library, it.left_library))
+            .or(ticket.map(|it| (it.library, it.left_library)));
+        let manifest = |id: Option<Id>| manifests.iter().find(|it| Some(it.id) == id);
+        let (right, left) =
+            libraries.map_or((None, None), |(right, left)| (manifest(Some(right)), manifest(left)));
+        let levels_of = |spec: &QuerySpec| {
+            let guarantee = right.map(|right| Guarantee::new(spec, right, left, true));
+            guarantee.map_or(spec.levels(), |it| [it.secrecy, it.privacy])
+        };
         // Without a query or a ticket, the least threshold and level of any scheme must be assumed.
         let (threshold, levels) =
-            spec.map_or((2, [1; 2]), |it| (it.scheme.threshold(), it.levels()));
+            spec.map_or((2, [1; 2]), |it| (it.scheme.threshold(), levels_of(it)));
         let (exposure, verdict) = match spec {
             _ if seen <= levels[0].min(levels[1]) => continue,
-            None => (Exposure::All, "which may be enough to give the product, and so to reveal"),
+            None => (Exposure::All, "may be enough to give the product, and so to reveal"),
             _ if seen >= threshold => {
-                (Exposure::All, "enough to give the product, and so to reveal")
+                (Exposure::All, "is enough to give the product, and so to reveal")
             }
-            _ => (Exposure::Part, "more than the collusion level, which may reveal part of"),
+            _ => (Exposure::Part, "is above the collusion level, and may reveal part of"),
         };
         let problem = spec.map(|spec| spec.scheme.setting.problem);
         for (secret, applies, level) in [
@@ -115,8 +126,8 @@ pub fn tell_exposure(audit: &Audit, report: &mut Report) {
                 .raise(secret, if applies && seen > level { exposure } else { Exposure::Nothing });
         }
         let detail = format!(
-            "with responses or queries of {seen} servers at hand, {verdict} the secrets; whoever \
-             reads a response can also answer for its server"
+            "the responses or queries of {seen} servers are at hand, which {verdict} the secrets; \
+             whoever reads a response can also answer for its server"
         );
         report.check("exposure").about(&query_name(id)).add(Note, detail);
     }
@@ -135,7 +146,7 @@ pub fn check_with_tickets(audit: Audit, proofs: &Proofs, report: &mut Report) {
             let same = ticket.response_header(query.server, query.id) == Some(query.response())
                 && (&ticket.spec, ticket.library, ticket.code.points[query.server - 1])
                     == (&query.spec, query.library, query.point);
-            if is_own(query.id) && !same {
+            if is_own(query.id) && !(same && ticket.left_library == query.left_library) {
                 let detail = "it is not the query that the ticket describes";
                 report.check("ticket").of_file(&frame.input).add(Fault, detail);
             }

@@ -1,16 +1,22 @@
 //! Whether each file belongs to the manifests that were given.
 
+use super::queries::query_name;
 use super::{Audit, Fault, Report};
+use crate::Library;
+use crate::display::joined;
 use crate::reed_solomon::Side;
 use crate::wire::{Frame, Header, Id};
 
 /// The left-hand and the right-hand library that a file names, where it does.
 type Libraries = [Option<Id>; 2];
 
+fn only(side: Side, library: Id) -> Libraries {
+    [Side::Left, Side::Right].map(|place| (place == side).then_some(library))
+}
+
 fn libraries_of(frame: &Frame) -> Libraries {
     match &frame.head.header {
-        Header::Shard(shard) if shard.side == Side::Left => [Some(shard.library), None],
-        Header::Shard(shard) => [None, Some(shard.library)],
+        Header::Shard(shard) => only(shard.side, shard.library),
         Header::Query(query) => [query.left_library, Some(query.library)],
         Header::Table(table) => [Some(table.left.library), Some(table.right.library)],
         Header::Response(_) | Header::Ticket => [None, None],
@@ -27,8 +33,7 @@ pub fn check(audit: &Audit, report: &mut Report) {
     {
         known[usize::from(library.side == Side::Right)].get_or_insert(library.id);
     }
-    let embedded =
-        audit.shards.iter().filter_map(|it| crate::Library::from_annex(it.annex().ok()?).ok());
+    let embedded = audit.shards.iter().filter_map(|it| Library::from_annex(it.annex().ok()?).ok());
     let described = audit.manifests.iter().map(|(_, library)| library.clone());
     let lefts =
         described.chain(embedded.filter(|_| known[0].is_none())).filter(|it| it.side == Side::Left);
@@ -46,14 +51,15 @@ pub fn check(audit: &Audit, report: &mut Report) {
 
     let frames = audit.shards.iter().chain(&audit.tables).chain(&audit.queries);
     let frames = frames.map(|frame| (frame.input.clone(), libraries_of(frame)));
-    let tickets = audit
-        .tickets
-        .iter()
-        .map(|it| ("the ticket".to_owned(), [it.left_library, Some(it.library)]));
-    let strays = Vec::from_iter(frames.chain(tickets).filter(|(_, named)| !is_tied(named)));
+    let tickets = audit.tickets.iter().map(|it| {
+        (format!("the ticket of {}", query_name(it.id)), [it.left_library, Some(it.library)])
+    });
+    let manifests = audit.manifests.iter().map(|(name, it)| (name.clone(), only(it.side, it.id)));
+    let strays =
+        Vec::from_iter(frames.chain(tickets).chain(manifests).filter(|(_, named)| !is_tied(named)));
     for (file, named) in strays {
         if !report.bad_files.contains(&file) {
-            let id = crate::display::joined(named.iter().flatten(), " and ");
+            let id = joined(named.iter().flatten(), " and ");
             let detail = format!(
                 "it is of library {id}, which is not tied to {name} (library {})",
                 given.id

@@ -71,6 +71,7 @@ fn responses_are_secret() {
         json!({"matrix": "all", "pick": "all", "left_pick": "nothing"})
     );
     assert_eq!(reveals("r[12] q/server-1.query")["pick"], "part");
+    assert_eq!(reveals(&format!("r1 {}", "q/server-2.query ".repeat(6)))["pick"], "part");
     assert_eq!(reveals("r1 q/server-1.query")["pick"], "nothing");
     sandbox
         .ok("umask 0; privmul serve-compute lib/server-1.shard --query q/server-1.query -o one
@@ -84,9 +85,15 @@ fn a_file_that_is_not_tied_to_the_manifest_is_a_fault() {
     sandbox.ok("privmul store first.csv -n 3 -k 1 -o third; privmul store a.csv --left-of third -o other
         privmul store a.csv --left-of lib -o own; privmul precompute other/server-3.shard third/server-3.shard -o table
         privmul query --library third --pick 1 --matrix a.csv --ticket t -o q");
-    for foreign in
-        ["other/server-3.shard", "other", "table", "q/server-1.query", "t", "third/server-3.shard"]
-    {
+    for foreign in [
+        "other/server-3.shard",
+        "other",
+        "other/library.json",
+        "table",
+        "q/server-1.query",
+        "t",
+        "third/server-3.shard",
+    ] {
         sandbox.fails(4, &format!("privmul audit {foreign} --library lib"));
         sandbox.fails(4, &format!("privmul audit {foreign} --library own"));
         sandbox.ok(&format!("privmul audit {foreign} --library third"));
