@@ -39,7 +39,10 @@
 //! | Answer them | [`Server`], [`Precompute`] | `serve-compute`, `precompute` |
 //! | Get the product | [`Ticket::responses`] | `decode` |
 //! | Rebuild matrices or a shard | [`Recovery`] | `restore`, `repair` |
-//! | Check, price, follow or edit | [`audit`], [`plan`], [`explain`], [`inspect`] | the same |
+//! | Check files offline | [`audit`] | `audit` |
+//! | Compare strategies | [`plan`] | `plan` |
+//! | Work a small case | [`explain`] | `explain` |
+//! | Turn messages into JSON and back | [`inspect`] | `inspect`, `pack` |
 //! | Try it on small integers | [`Library::store`] | |
 //!
 //! Every [`Message`] has the bytes of the command's file. Picks are indices from 0. Servers are

@@ -1,4 +1,5 @@
-//! Sharing a loop between threads, which take its items in order. An item should be worth a lock.
+//! Sharing a loop between threads. They take its items in order, each under a lock, so an item
+//! should be a sizeable piece of work.
 //!
 //! Every parallel loop comes here, so rayon's generic code is compiled once and not for each.
 

@@ -52,7 +52,8 @@ impl Options {
         Self { secrecy: servers, ..self }
     }
 
-    /// The same for the pick alone.
+    /// The same for the pick alone. Where one secret would tell the other, the lower level is
+    /// raised to the higher; [`Queries::guarantee`](crate::Queries::guarantee) gives the result.
     #[must_use]
     pub fn privacy(self, servers: usize) -> Self {
         Self { privacy: servers, ..self }
@@ -66,8 +67,9 @@ impl Options {
         Self { check, ..self }
     }
 
-    /// Reserves servers only to notice liars, for [`ResponseSet::detect_only`](crate::ResponseSet).
-    /// Without the hidden check, that is one at least.
+    /// Reserves one server for each liar: enough to notice lies, but not to correct them. Without
+    /// the hidden check it reserves at least one. Decode with
+    /// [`ResponseSet::detect_only`](crate::ResponseSet::detect_only).
     #[must_use]
     pub fn detect_only(self, detect_only: bool) -> Self {
         Self { detect_only, ..self }

@@ -1,7 +1,8 @@
 //! The ways to ask servers for a product: one file each, and the rules that each must state.
 //!
 //! To add a strategy, write a file that implements [`Rules`], and add a line to `strategies!`
-//! below. No other module asks which strategy it has. They work from the [`Part`]s of a query.
+//! below. It also needs a name in a new format version. No other module asks which strategy it
+//! has: they work from the [`Part`]s of a query.
 
 mod compact;
 pub mod cost;
