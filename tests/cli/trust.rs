@@ -121,7 +121,7 @@ fn audit_never_blames_a_server_that_it_has_found_honest() {
 
 #[test]
 fn a_liar_cannot_bring_its_own_evidence_to_an_audit() {
-    let sandbox = Sandbox::answered(4, 1, "--check");
+    let sandbox = Sandbox::answered(7, 2, "--check");
     for (from, to) in [("q/server-1.query", "framing.query"), ("r1", "framing")] {
         sandbox.forge(from, to, |it| it["server"] = 3.into());
     }
