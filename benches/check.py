@@ -14,7 +14,7 @@ from harness import (
     sh,
 )
 
-ROUNDS: int = 9
+ROUNDS: int = 21
 
 
 def compare(work: str, flags: str, exact: np.ndarray) -> None:
