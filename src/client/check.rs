@@ -11,8 +11,6 @@ use crate::strategy::Problem;
 use crate::wire::{FormatError, Id, require};
 use crate::{Result, parallel};
 
-/// A lie passes with a chance of at most 2 to the minus this, over all that a client tries.
-pub const CERTAINTY_BITS: i32 = 40;
 /// One search tries at most this many subsets of the responses, and fewer if they are so large that
 /// their weights would take more than `MOST_WORK` multiplications.
 const MOST_SUBSETS: usize = 1 << 12;
@@ -53,8 +51,7 @@ pub fn secrets_needed(field: Field, servers: usize, threshold: usize) -> usize {
     // Each response can join the set and leave it once. Each such set gets one decoding and one
     // search, and whatever those try is a subset of the servers.
     let tried = 2.0 * servers as f64 * (most_subsets(threshold) + 1.0);
-    let bits = f64::from(CERTAINTY_BITS) + subsets(servers, threshold).min(tried).log2();
-    (bits / (field.prime() as f64).log2()).ceil() as usize
+    field.checks_for_certainty(subsets(servers, threshold).min(tried))
 }
 
 /// Σ `weights[row]`·row, over as many rows as have a weight.

@@ -30,7 +30,7 @@ pub use ticket::Ticket;
 pub use verdict::{Verdict, VerdictError};
 pub use workload::{Alternative, TooFewServers, Workload};
 
-use check::{CERTAINTY_BITS, HiddenCheck};
+use check::HiddenCheck;
 use decoder::{Answers, Decoder};
 use encoder::{Encoder, Left, Masks, Scratch, Secrets, Stripe};
 use left_factor::{LeftFactor, Pairing};

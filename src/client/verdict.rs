@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use super::check::searchable;
 use super::subsets::search;
-use super::{Answers, CERTAINTY_BITS, Decoder, Finding, HiddenCheck, ResponseSet, Ticket};
+use super::{Answers, Decoder, Finding, HiddenCheck, ResponseSet, Ticket};
 use crate::display::{self, counted};
+use crate::field::CERTAINTY_BITS;
 use crate::quantize::Decoded;
 use crate::reed_solomon::Evaluations;
 use crate::wire::Frame;

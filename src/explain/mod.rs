@@ -194,10 +194,8 @@ impl WorkedCase {
 /// Masks that are the same on every run.
 fn fixed_masks(field: Field, spec: &QuerySpec) -> GivenMasks {
     let mut random = Seed::insecure(0).stream(0);
-    let of_part = |part: &Part| {
-        let mask = |_| (0..part.len()).map(|_| random.element(field)).collect();
-        (0..part.mask_count()).map(mask).collect()
-    };
+    let of_part =
+        |part: &Part| (0..part.mask_count()).map(|_| random.elements(field, part.len())).collect();
     spec.parts().iter().map(of_part).collect()
 }
 

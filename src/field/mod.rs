@@ -11,6 +11,9 @@ pub use random::{NoRandomness, Random, Seed, read_elements};
 /// 2⁵⁰ − 27: the sum of two residues fits the 52 bits that IFMA multiplies.
 pub const DEFAULT_PRIME: u64 = (1 << 50) - 27;
 
+/// A random check lets a lie pass with a chance of at most 2 to the minus this.
+pub const CERTAINTY_BITS: i32 = 40;
+
 /// A modulus that cannot serve as the field's.
 #[derive(Debug, thiserror::Error)]
 #[error("{0} is not a prime below 2^63")]
@@ -147,9 +150,10 @@ impl Field {
         a as i64 - if a > self.half() { self.prime as i64 } else { 0 }
     }
 
-    /// How many independent checks that each miss with chance 1/p bring a miss under 2⁻⁴⁰.
-    pub fn checks_for_certainty(self) -> usize {
-        (40.0 / (self.prime as f64).log2()).ceil() as usize
+    /// How many independent checks that each miss with chance 1/p bring a miss under 2⁻⁴⁰, over so
+    /// many `tries`.
+    pub fn checks_for_certainty(self, tries: f64) -> usize {
+        ((f64::from(CERTAINTY_BITS) + tries.log2()) / (self.prime as f64).log2()).ceil() as usize
     }
 }
 

@@ -39,7 +39,7 @@ impl Computation<'_> {
     /// costs one pass over the shards, and passes a wrong response with a chance below 2⁻⁴⁰.
     pub fn vouches_for(&self, response: View, random: &mut Random) -> Result<bool, Error> {
         let field = self.kernel.field;
-        let mut probe = Matrix::zeros(field.checks_for_certainty(), response.rows)?;
+        let mut probe = Matrix::zeros(field.checks_for_certainty(1.0), response.rows)?;
         random.fill(field, &mut probe.data);
         Ok(*self.product(Some(probe.view()))?.data == *self.times(probe.view(), response)?.data)
     }
