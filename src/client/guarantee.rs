@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Options;
-use crate::library::{Entry, Library, names};
+use crate::library::{Entry, Library};
 use crate::quantize::{Dequantizer, Scaling};
 use crate::strategy::{Problem, QuerySpec};
 
@@ -54,9 +54,9 @@ impl Dependence {
         }
         let either = |test: &dyn Fn(&Library) -> bool| left.into_iter().chain([right]).any(test);
         let widths_differ = either(&|it| differ(it, |entry| it.inner((entry.rows, entry.cols))));
-        let names_differ = either(&|it| {
-            differ(it, |entry| names::names(&entry.labels, it.side).map(BTreeSet::from_iter))
-        });
+        // Labels that only count up matter too: they are matched by name to others of their kind.
+        let names_differ =
+            either(&|it| differ(it, |entry| entry.labels.inner(it.side).map(BTreeSet::from_iter)));
         // By position, two stored matrices meet only if their places were reordered alike.
         let orders_differ =
             problem == Problem::Stored && either(&|it| differ(it, |entry| &entry.order));
@@ -70,7 +70,7 @@ impl Dependence {
             Problem::Own if secrecy < privacy => &[
                 (widths_differ, Self::Padding),
                 (differ(right, |entry| &entry.scaling.balance), Self::Balance),
-                (differ(right, |entry| names::names(&entry.labels, right.side)), Self::Order),
+                (differ(right, |entry| &entry.labels.rows), Self::Order),
             ],
             _ => &[
                 (widths_differ, Self::Width),

@@ -30,10 +30,19 @@ impl Pairing<'_> {
     /// Leaves spare rows below the matrix for the hidden check.
     pub fn own(&self, matrix: &Array, work: &Workload) -> Result<LeftFactor> {
         let (library, picked, (rows, cols)) = (self.library, self.picked, matrix.shape());
+        let chosen = match self.by_position {
+            true => picked.require_width(matrix.labels(), (rows, cols)).map(|()| None)?,
+            false => picked.columns_of(matrix)?,
+        };
+        // Another order needs no copy. Columns that are left out must not count for anything.
+        let order = chosen.as_ref().and_then(|chosen| names::as_permutation(chosen, cols));
+        let narrowed =
+            chosen.filter(|_| order.is_none()).map(|chosen| matrix.with_columns(&chosen));
+        let (matrix, order) = (narrowed.as_ref().unwrap_or(matrix), self.stored_order(order));
         if library.numbers == NumberKind::Modular {
             matrix.require_integers()?;
         }
-        let order = self.order(matrix.labels(), cols)?;
+
         let kind = library.kind_of_left(matrix.is_integer());
         // The matrix may be scaled to suit the pick only if whoever can read it knows the pick anyway.
         let [secrecy, privacy] = work.spec.levels();
@@ -59,7 +68,13 @@ impl Pairing<'_> {
 
     pub fn stored(&self, left: &Library, pick: usize) -> Result<LeftFactor> {
         let entry = left.entry(pick)?;
-        if self.order(&entry.labels, entry.cols)? != entry.order {
+        let order = match self.by_position {
+            true => {
+                self.picked.require_width(&entry.labels, (entry.rows, entry.cols)).map(|()| None)?
+            }
+            false => self.picked.stored_columns_of(entry)?,
+        };
+        if self.stored_order(order) != entry.order {
             return Err(MatchError::StoredOrder.into());
         }
         let dequantizer = self.dequantizer(left.numbers, entry.rows, &entry.scaling)?;
@@ -82,12 +97,10 @@ impl Pairing<'_> {
         Labels { cols: self.picked.labels.cols.clone(), ..left.clone() }
     }
 
-    /// The column of the left factor that meets each stored row of the picked matrix.
-    fn order(&self, labels: &Labels, cols: usize) -> Result<Option<Vec<usize>>, MatchError> {
-        match (names::names(labels, Side::Left), names::stored_names(self.picked, Side::Right)) {
-            (Some(columns), Some(rows)) if !self.by_position => names::order(&rows, columns),
-            _ if cols == self.picked.rows => Ok(self.picked.order.clone()),
-            _ => Err(MatchError::Width { cols, rows: self.picked.rows }),
-        }
+    /// The column that meets each stored row of the picked matrix, given the one that meets each
+    /// row of its file. `None` is the columns' own order.
+    fn stored_order(&self, order: Option<Vec<usize>>) -> Option<Vec<usize>> {
+        let Some(order) = order else { return self.picked.order.clone() };
+        Some(self.picked.in_stored_order(&order)).filter(|order| !order.is_sorted())
     }
 }

@@ -72,6 +72,14 @@ pub struct Entry {
     pub scaling: Scaling,
 }
 
+impl Entry {
+    /// Puts one item for each place of the inner dimension from the file's order into the shards'.
+    pub(crate) fn in_stored_order<T: Clone>(&self, items: &[T]) -> Vec<T> {
+        let reorder = |order: &Vec<usize>| order.iter().map(|&at| items[at].clone()).collect();
+        self.order.as_ref().map_or_else(|| items.to_vec(), reorder)
+    }
+}
+
 convert! {
     v1::Entry => Entry: |it| with_fields!(Entry: it.{name, rows, cols, labels, order, scaling});
     Entry => v1::Entry: |it| with_fields!(v1::Entry: it.{name, rows, cols, labels, order, scaling});

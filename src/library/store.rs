@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 use std::io::{Cursor, Seek, Write};
 
 use super::manifest::safe_name;
-use super::{Conventions, Entry, Library, LibraryError, ShardWriter, names};
+use super::{Conventions, Entry, Library, LibraryError, ShardWriter};
 use crate::field::{DEFAULT_PRIME, Field};
 use crate::quantize::{Array, Limbs, NumberKind, Precision, Profile, Scaling};
 use crate::reed_solomon::{Code, CodeError, Side};
@@ -101,7 +101,9 @@ impl<'a> Store<'a> {
         let mut store = Self::empty(right.code.clone(), right.numbers);
         for entry in &right.matrices {
             store.seen.inner_sizes.insert(entry.rows);
-            names::stored_names(entry, Side::Right).map(|it| store.seen.conventions.order_for(&it));
+            if let Some(labels) = &entry.labels.rows {
+                store.seen.conventions.order_for(&entry.in_stored_order(labels));
+            }
         }
         let library = &mut store.library;
         (library.side, library.left_of, library.cols) = (Side::Left, Some(right.id), right.rows);
@@ -171,8 +173,7 @@ impl<'a> Store<'a> {
             self.seen.has_fractions = self.seen.has_fractions || !matrix.is_integer();
         }
         let labels = matrix.labels().clone();
-        let order = names::names(&labels, library.side)
-            .and_then(|names| self.seen.conventions.order_for(names));
+        let order = labels.inner(library.side).and_then(|it| self.seen.conventions.order_for(it));
         if self.right.is_none() && !is_modular {
             self.seen.profiles.push(Profile::of(&matrix.entries(Side::Right, order.as_deref())));
         }

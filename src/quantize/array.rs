@@ -136,7 +136,8 @@ impl<'a> Array<'a> {
         Self::new(rows.len(), cols, entries)
     }
 
-    /// Labels the matrix. Where both factors name the inner dimension, it is matched by name.
+    /// Labels the matrix. Where both factors name the inner dimension, it is matched by name:
+    /// columns that the picked matrix does not name are left out, and its intercept gets ones.
     pub fn with_labels(self, labels: Labels) -> Result<Self> {
         let suits = labels.suit(self.rows, self.cols);
         if suits { Ok(Self { labels, ..self }) } else { Err(ArrayError::Labels.into()) }
@@ -175,6 +176,36 @@ impl<'a> Array<'a> {
             |value: f64| value.abs() > (1u64 << 53) as f64 || value as i64 as f64 != value;
         let Some((at, _)) = self.values.find_real(inexact) else { return Ok(()) };
         Err(ArrayError::NotInteger { row: at / self.cols + 1, col: at % self.cols + 1 })
+    }
+
+    pub(crate) fn is_all_ones(&self, col: usize) -> bool {
+        fn are_ones<T: PartialEq + From<u8>>(values: &[T], step: usize) -> bool {
+            values.iter().step_by(step).all(|value| *value == 1.into())
+        }
+        for_any_type!(&self.values, values => are_ones(&values[col..], self.cols))
+    }
+
+    /// A copy with these columns, in this order. `None` gives a column of ones, with a blank label.
+    pub(crate) fn with_columns(&self, chosen: &[Option<usize>]) -> Array<'static> {
+        fn gather<T: Copy + From<u8>>(
+            values: &[T],
+            cols: usize,
+            chosen: &[Option<usize>],
+        ) -> Vec<T> {
+            let mut gathered = Vec::with_capacity(values.len() / cols * chosen.len());
+            for row in values.chunks_exact(cols) {
+                gathered.extend(chosen.iter().map(|at| at.map_or(1.into(), |at| row[at])));
+            }
+            gathered
+        }
+        let values =
+            for_any_type!(&self.values, values => gather(values, self.cols, chosen).into());
+        let labels_of = |all: &Vec<String>| {
+            chosen.iter().map(|at| at.map(|at| all[at].clone()).unwrap_or_default()).collect()
+        };
+        let labels =
+            Labels { cols: self.labels.cols.as_ref().map(labels_of), ..self.labels.clone() };
+        Array { rows: self.rows, cols: chosen.len(), values, labels }
     }
 
     /// The entries, with the places along each line taken in `order`.

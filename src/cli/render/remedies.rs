@@ -61,7 +61,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
         },
         ErrorKind::Library(error) => match error {
             Library::PointCount { .. } => "give one for each",
-            Library::SameName { .. } => "rename one of them",
+            Library::SameName { .. } => "give one another name, as NAME=MATRIX",
             Library::NoPartner { .. } => "check the file, or --transpose it",
             Library::NoSharedBalance =>
                 "store it again with --balance shared (and --precision double to keep its \
@@ -83,11 +83,22 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Recovery::WrongDigest { .. } => "store the library again",
         },
         ErrorKind::Match(error) => match error {
-            MatchError::Width { .. } =>
-                "check the pick, or how the file was read (--row-labels, --transpose)",
-            MatchError::Names { .. } | MatchError::RepeatedName =>
-                "correct the columns, check how the file was read (--row-labels, --transpose), or \
-                 give --by-position to ignore the names",
+            MatchError::Width { fits_transposed: true, .. } =>
+                "check the pick; if rows and columns are swapped, give --transpose, or drop it",
+            MatchError::Width { cols, rows, .. } if cols > rows =>
+                "check the pick, or name the columns that are not features with --drop",
+            MatchError::Width { .. } => "check the pick, and that no column is missing",
+            MatchError::Names { are_unrelated: true, .. } =>
+                "check the pick, and rename the columns; if they are its rows under other names, \
+                 in the same order, --by-position will do",
+            MatchError::Names { missing, .. } if missing.is_empty() =>
+                "check the pick, or leave it out with --drop",
+            MatchError::Names { .. } => "check the pick, and add or rename what is missing",
+            MatchError::RepeatedName { .. } => "give each its own name",
+            MatchError::Misplaced { .. } => "if the two are one feature, name both sides alike",
+            MatchError::LeftIsTransposed => "give --transpose, or drop it if it was given",
+            MatchError::PickIsTransposed =>
+                "store the library again with --transpose, or without it if it was given",
             MatchError::StoredOrder => "name both alike, and store them again",
         },
         ErrorKind::Scheme(error) => match error {

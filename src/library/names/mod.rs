@@ -1,103 +1,203 @@
-//! Matching A's columns to B's rows by name.
+//! Matching A's columns to B's rows: by name where the names decide, and otherwise by position.
 
+mod error;
 mod numbering;
+mod spelling;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::Entry;
-use crate::display::{counted, some_of};
-use crate::quantize::Labels;
-use crate::reed_solomon::Side;
+use crate::quantize::{Array, Labels};
+pub use error::MatchError;
 pub use numbering::are_names;
+use numbering::default_stem;
+pub use spelling::{Found, find_all, is_intercept};
+use spelling::{as_in_r, loose};
 
-/// Why a left factor's columns do not meet the picked matrix's rows.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-#[allow(missing_docs, reason = "the names and messages say it")]
-pub enum MatchError {
-    #[error("it has {}, and the picked matrix has {}", counted(*cols, "column"), counted(*rows, "row"))]
-    Width { cols: usize, rows: usize },
-    #[error("{}", mismatch(missing, extra))]
-    Names { missing: Vec<String>, extra: Vec<String> },
-    #[error("a name is repeated, so its columns cannot be matched to the picked matrix's rows")]
-    RepeatedName,
-    #[error("its columns are stored in another order than the picked matrix's rows")]
-    StoredOrder,
+/// For each of B's rows, in the order of its file, the column of A that meets it. `None` stands for
+/// the ones that an intercept gets.
+pub type Columns = Vec<Option<usize>>;
+
+/// The columns that B's `rows` name, or `None` if these labels leave the matter to position.
+pub fn by_name(rows: &[String], columns: &[String]) -> Result<Option<Columns>, MatchError> {
+    if rows == columns {
+        return Ok(Some((0..rows.len()).map(Some).collect()));
+    }
+    let found = find_all(rows, columns);
+    if !names_decide(rows, columns, &found) {
+        return Ok(None);
+    } else if let Some(at) = found.iter().position(|&it| it == Found::Ambiguous) {
+        return Err(MatchError::RepeatedName { name: rows[at].clone() });
+    }
+    let chosen: Columns = found.into_iter().map(Found::place).collect();
+    let missing = missing_rows(rows, &chosen);
+    let only_an_intercept = matches!(&missing[..], [name] if is_intercept(name)) && rows.len() > 1;
+    // Labels that merely count cannot say which columns are left out.
+    let may_leave_out = are_names(rows) || are_names(columns);
+    if (missing.is_empty() || only_an_intercept) && (may_leave_out || rows.len() == columns.len()) {
+        return Ok(Some(chosen));
+    }
+    Err(mismatch(rows, columns, &chosen))
 }
 
-fn mismatch(missing: &[String], extra: &[String]) -> String {
-    let [lacks, has] =
-        [missing, extra].map(|names| some_of(names.iter().map(|name| format!("{name:?}"))));
-    match (missing, extra) {
-        (_, []) => format!("it has no column {lacks}, which the picked matrix has as a row"),
-        ([], _) => format!("its column {has} is no row of the picked matrix"),
-        _ => {
-            format!("it has no column {lacks}, and its column {has} is no row of the picked matrix")
+/// Names decide between two sets of chosen names. Labels that count up, as `V1,V2,V3` do, are
+/// matched by name only to labels of their own kind.
+fn names_decide(rows: &[String], columns: &[String], found: &[Found]) -> bool {
+    let is_same_set = rows.len() == columns.len() && found.iter().all(|it| it.place().is_some());
+    let [of_rows, of_columns] =
+        [rows, columns].map(|all| all.first().and_then(|it| default_stem(it)));
+    let are_numbered_as = |labels: &[String], stem: Option<&str>| {
+        let mut features = labels.iter().filter(|label| !is_intercept(label));
+        // Plain numbers may be years or identifiers, unless the two sides share some.
+        let is_related = stem != Some("") || found.iter().any(|it| *it != Found::Missing);
+        stem.is_some() && is_related && features.all(|label| default_stem(label) == stem)
+    };
+    match (are_names(rows), are_names(columns)) {
+        (true, true) => true,
+        (true, false) => is_same_set || are_numbered_as(rows, of_columns),
+        (false, true) => {
+            let is_there =
+                |it: &Found| it.place().is_some_and(|at| default_stem(&columns[at]) == of_rows);
+            is_same_set
+                || found.iter().all(is_there) && of_rows.is_some()
+                || are_numbered_as(columns, of_rows)
+        }
+        (false, false) => rows.len() != columns.len() && of_rows.is_some() && of_rows == of_columns,
+    }
+}
+
+fn missing_rows(rows: &[String], chosen: &Columns) -> Vec<String> {
+    rows.iter().zip(chosen).filter(|(_, at)| at.is_none()).map(|(row, _)| row.clone()).collect()
+}
+
+/// The indices of the columns that meet no row.
+pub fn left_out(chosen: &Columns, cols: usize) -> Vec<usize> {
+    let used: HashSet<usize> = chosen.iter().flatten().copied().collect();
+    (0..cols).filter(|at| !used.contains(at)).collect()
+}
+
+fn mismatch(rows: &[String], columns: &[String], chosen: &Columns) -> MatchError {
+    let mut missing = missing_rows(rows, chosen);
+    let is_numbered = rows.iter().chain(columns).all(|name| default_stem(name).is_some());
+    let are_unrelated = missing.len() == rows.len() && rows.len() == columns.len() && !is_numbered;
+    // An intercept is not what is lacking, as long as something else is.
+    if missing.iter().any(|name| !is_intercept(name)) {
+        missing.retain(|name| !is_intercept(name));
+    }
+    let extra = left_out(chosen, columns.len()).into_iter().map(|at| columns[at].clone()).collect();
+    MatchError::Names { missing, extra, are_unrelated }
+}
+
+/// The order that the columns are taken in, if each is taken once and nothing is added.
+pub fn as_permutation(chosen: &Columns, cols: usize) -> Option<Vec<usize>> {
+    chosen.iter().copied().collect::<Option<Vec<usize>>>().filter(|order| order.len() == cols)
+}
+
+impl Entry {
+    /// The columns of the client's own matrix that meet this one's rows; `None` if they meet by
+    /// position, as they are.
+    pub(crate) fn columns_of(&self, left: &Array) -> Result<Option<Columns>, MatchError> {
+        let (labels, (_, cols)) = (left.labels(), left.shape());
+        let rows = self.labels.rows.as_deref().unwrap_or_default();
+        let intercepts = Vec::from_iter((0..rows.len()).filter(|&at| is_intercept(&rows[at])));
+        // Where A's columns have no names, only its values can show that it has the ones already.
+        if let ([intercept], false) =
+            (&intercepts[..], labels.cols.as_deref().is_some_and(are_names))
+        {
+            let features = [&rows[..*intercept], &rows[intercept + 1..]].concat();
+            if cols == self.rows && !are_names(&features) && left.is_all_ones(*intercept) {
+                return Ok(None);
+            }
+            let has_ones = || (0..cols).any(|col| left.is_all_ones(col));
+            if cols + 1 == self.rows && self.named_columns(labels)?.is_none() && !has_ones() {
+                let mut chosen: Columns = (0..cols).map(Some).collect();
+                chosen.insert(*intercept, None);
+                return Ok(Some(chosen));
+            }
+        }
+        let chosen = self.named_columns(labels)?;
+        if chosen.is_none() {
+            self.require_width(labels, left.shape())?;
+        }
+        Ok(chosen)
+    }
+
+    /// The same for a stored left factor, which can only be put in another order.
+    pub(crate) fn stored_columns_of(&self, left: &Entry) -> Result<Option<Vec<usize>>, MatchError> {
+        let (Some(rows), Some(columns)) = (&self.labels.rows, &left.labels.cols) else {
+            return self.require_width(&left.labels, (left.rows, left.cols)).map(|()| None);
+        };
+        let Some(chosen) = self.named_columns(&left.labels)? else {
+            return self.require_width(&left.labels, (left.rows, left.cols)).map(|()| None);
+        };
+        match as_permutation(&chosen, left.cols) {
+            // Columns that are only numbered may hold the intercept's ones under another number.
+            None if !are_names(columns) && left.cols == self.rows && chosen.contains(&None) => {
+                Ok(None)
+            }
+            None => Err(mismatch(rows, columns, &chosen)),
+            order => Ok(order),
         }
     }
-}
 
-/// The labels of the inner dimension, unless they are mere numbering.
-pub fn names(labels: &Labels, side: Side) -> Option<&[String]> {
-    labels.inner(side).filter(|labels| are_names(labels))
-}
-
-/// A library matrix's inner names in the order in which it is stored.
-pub fn stored_names(entry: &Entry, side: Side) -> Option<Vec<String>> {
-    let names = names(&entry.labels, side)?;
-    Some(entry.order.as_ref().map_or_else(
-        || names.to_vec(),
-        |order| order.iter().map(|&at| names[at].clone()).collect(),
-    ))
-}
-
-/// A name less what programs change in passing: its case, R's dots for spaces, and the `# ` that
-/// makes a header look like a comment.
-fn loose(name: &str) -> String {
-    name.trim_start_matches("# ").replace(['\u{a0}', '.', '_'], " ").to_lowercase()
-}
-
-/// For each of B's `rows`, the index of that name among A's `columns`; `None` if already in order.
-/// Names are compared exactly, and only if that fails, loosely.
-pub fn order(rows: &[String], columns: &[String]) -> Result<Option<Vec<usize>>, MatchError> {
-    if rows == columns {
-        return Ok(None);
+    fn named_columns(&self, left: &Labels) -> Result<Option<Columns>, MatchError> {
+        let (Some(rows), Some(columns)) = (&self.labels.rows, &left.cols) else { return Ok(None) };
+        by_name(rows, columns).map_err(|error| self.transposition(left).unwrap_or(error))
     }
-    order_by(str::to_owned, rows, columns).or_else(|_| order_by(loose, rows, columns))
-}
 
-fn order_by(
-    key: fn(&str) -> String,
-    rows: &[String],
-    columns: &[String],
-) -> Result<Option<Vec<usize>>, MatchError> {
-    let [of_rows, of_columns] = [rows, columns].map(|names| {
-        names.iter().map(|name| key(name)).zip(0..).collect::<HashMap<String, usize>>()
-    });
-    let absent = |names: &[String], from: &HashMap<String, usize>| -> Vec<String> {
-        names.iter().filter(|name| !from.contains_key(&key(name))).cloned().collect()
-    };
-    let (missing, extra) = (absent(rows, &of_columns), absent(columns, &of_rows));
-    if !missing.is_empty() || !extra.is_empty() {
-        return Err(MatchError::Names { missing, extra });
-    } else if of_rows.len() < rows.len() || of_columns.len() < columns.len() {
-        return Err(MatchError::RepeatedName);
+    pub(crate) fn require_width(
+        &self,
+        left: &Labels,
+        (rows, cols): (usize, usize),
+    ) -> Result<(), MatchError> {
+        let error = MatchError::Width { cols, rows: self.rows, fits_transposed: rows == self.rows };
+        if cols == self.rows { Ok(()) } else { Err(self.transposition(left).unwrap_or(error)) }
     }
-    let order: Vec<usize> = rows.iter().map(|name| of_columns[&key(name)]).collect();
-    Ok((!order.is_sorted()).then_some(order))
+
+    /// Which of the two factors has its names along the wrong side, if one has.
+    fn transposition(&self, left: &Labels) -> Option<MatchError> {
+        let fit = |wanted: &Option<Vec<String>>, given: &Option<Vec<String>>| {
+            let (Some(wanted), Some(given)) = (wanted, given) else { return false };
+            are_names(wanted) && matches!(by_name(wanted, given), Ok(Some(_)))
+        };
+        if fit(&self.labels.rows, &left.rows) {
+            Some(MatchError::LeftIsTransposed)
+        } else {
+            fit(&self.labels.cols, &left.cols).then_some(MatchError::PickIsTransposed)
+        }
+    }
+
+    /// What in the labels speaks against a match by position.
+    pub(crate) fn doubt_about_position(&self, left: &Labels) -> Option<MatchError> {
+        let misplaced = || {
+            let (rows, columns) = (self.labels.rows.as_ref()?, left.cols.as_ref()?);
+            let places: HashMap<String, usize> = rows.iter().map(|it| loose(it)).zip(0..).collect();
+            let is_misplaced = |(at, name): &(usize, &String)| {
+                let key = loose(name);
+                places.contains_key(&key) && rows.get(*at).is_none_or(|row| loose(row) != key)
+            };
+            let (_, name) = columns.iter().enumerate().find(is_misplaced)?;
+            Some(MatchError::Misplaced { name: name.clone() })
+        };
+        self.transposition(left).or_else(misplaced)
+    }
 }
 
-/// The first order in which each set of names was seen. Storing every matrix in that order lets
+/// The first order in which each set of labels was seen. Storing every matrix in that order lets
 /// two stored matrices meet by name, and lets one balance serve them all.
 #[derive(Default)]
 pub struct Conventions(HashMap<Vec<String>, Vec<String>>);
 
 impl Conventions {
-    pub fn order_for(&mut self, names: &[String]) -> Option<Vec<usize>> {
-        let mut set: Vec<String> = names.iter().map(|name| loose(name)).collect();
+    /// The index among these labels of each place in that order; `None` if they are in it.
+    pub fn order_for(&mut self, labels: &[String]) -> Option<Vec<usize>> {
+        let mut set: Vec<String> =
+            labels.iter().map(|name| as_in_r(name.trim_start_matches("# "))).collect();
         set.sort_unstable();
-        order(self.0.entry(set).or_insert_with(|| names.to_vec()), names).ok().flatten()
+        let chosen =
+            by_name(self.0.entry(set).or_insert_with(|| labels.to_vec()), labels).ok()??;
+        as_permutation(&chosen, labels.len()).filter(|order| !order.is_sorted())
     }
 }

@@ -16,9 +16,15 @@ pub fn are_names(labels: &[String]) -> bool {
     // R calls the columns V2, V3… when V1 has become the row labels.
     let latest_start = if stem.eq_ignore_ascii_case("v") { 2 } else { 1 };
     let is_default = start <= latest_start
-        && STEMS.iter().any(|known| stem.eq_ignore_ascii_case(known))
+        && default_stem(&labels[0]).is_some()
         && (labels.iter().zip(start..)).all(|(label, at)| numbered(label) == Some((stem, at)));
     !is_default
+}
+
+/// The word before the number, if the label is one that a program would make up.
+pub fn default_stem(label: &str) -> Option<&'static str> {
+    let (stem, _) = numbered(label)?;
+    STEMS.into_iter().find(|known| stem.eq_ignore_ascii_case(known))
 }
 
 /// Splits a label such as `Unnamed: 3` or `[,3]` into its word and its number.

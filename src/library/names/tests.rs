@@ -48,3 +48,50 @@ fn chosen_labels_are_names() {
         assert!(named(labels), "{labels}");
     }
 }
+
+/// B's rows against A's columns: the column that meets each row from 1, with 0 for ones.
+fn matched(rows: &str, columns: &str) -> String {
+    let [rows, columns] = [rows, columns].map(|it| Vec::from_iter(it.split('|').map(String::from)));
+    match super::by_name(&rows, &columns) {
+        Ok(Some(chosen)) => chosen.iter().map(|at| at.map_or(0, |at| at + 1).to_string()).collect(),
+        Ok(None) => "by position".into(),
+        Err(_) => "refused".into(),
+    }
+}
+
+#[test]
+fn names_decide_where_they_can() {
+    for (rows, columns, expected) in [
+        ("V3|V1|V2", "V1|V2|V3", "312"),
+        ("x1|x2|x3", "x3|x1|x2", "231"),
+        ("2|0|1", "0|1|2", "312"),
+        ("X2|X0|X1", "0|1|2", "312"),
+        ("(Intercept)|V1|V2", "V1|V2|V3", "012"),
+        ("x1|x2", "y|x2|x1", "32"),
+        ("const|b|a", "id|a|b|target", "032"),
+        ("Intercept|a", "a|intercept", "21"),
+        ("HLA-A|5HT|% fat|next", "X..fat|X5HT|next.|HLA.A", "4213"),
+        ("`mean radius`|CD4.", "CD4+|mean radius", "21"),
+        ("a", "b|a|b", "2"),
+        ("V1|V2|V7", "V1|V2|V3", "refused"),
+        ("V1|V2|V3", "V1|V2|V7", "refused"),
+        ("V7|V8|V9", "V1|V2|V3", "refused"),
+        ("0|1|7", "0|1|2", "refused"),
+        ("V1|V2", "V1|V2|V3", "refused"),
+        ("const|bias|a", "a", "refused"),
+        ("bias", "a", "refused"),
+        ("a|b", "a|b|a", "refused"),
+        ("CD4+|CD4-", "CD4.|CD4..1", "refused"),
+        ("a+b|c", "a-b|c", "refused"),
+        ("a|b|c", "V1|V2|V3", "by position"),
+        ("x0|x1", "V1|V2", "by position"),
+        ("x0|x1", "x1|x2", "by position"),
+        ("x2|x1", "0|1|2", "by position"),
+        ("2019|2020", "0|1", "by position"),
+        ("Time|V1|V2", "V1|V2|V3", "by position"),
+        ("V1|V2|V3", "Time|V1|V2", "by position"),
+        ("|", "a|b", "by position"),
+    ] {
+        assert_eq!(matched(rows, columns), expected, "{rows} against {columns}");
+    }
+}
