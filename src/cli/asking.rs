@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
+use super::matrix_io::Partner;
 use super::options::even_out_levels;
 use super::{Console, Input, LibraryFile, Protection, ReadingFlags, Source, fs, usage, values};
 use crate::client::Split;
@@ -91,7 +92,8 @@ impl Inquiry<'_> {
     pub fn queries(&self, console: &Console) -> Result<(Queries, usize)> {
         let (Self { flags, right, left, .. }, left_library) =
             (self, self.left.as_ref().map(|it| &it.library));
-        let request = self.request(console)?;
+        let pick = right.pick(&which(&flags.pick, &flags.pick_file)?, console)?;
+        let request = self.request(pick, console)?;
         // Refuse what cannot fit before a large matrix is read.
         let scheme = right.blame(request.scheme(left_library))?;
         let needed = request.options(left_library).servers_needed(&scheme);
@@ -112,7 +114,10 @@ impl Inquiry<'_> {
         } else {
             console.stage("reading", 0);
             let source = Source::new(flags.matrix.as_ref().expect("clap requires a left factor"));
-            source.read_one(&flags.reading.options(Side::Left), |matrix| {
+            let partner =
+                || Partner { entry: right.library.matrices[pick].clone(), must_match: true };
+            let options = flags.reading.options(Side::Left, (!flags.by_position).then(partner));
+            source.read_one(&options, |matrix| {
                 matrix.tell(console);
                 Ok(request.own(&matrix.array).map_err(|error| blame(error, matrix.origin))?)
             })?
@@ -122,10 +127,9 @@ impl Inquiry<'_> {
         Ok((queries, needed))
     }
 
-    fn request(&self, console: &Console) -> Result<Request<'_>> {
+    fn request(&self, pick: usize, console: &Console) -> Result<Request<'_>> {
         let (Self { flags, right, .. }, left) = (self, self.left.as_ref().map(|it| &it.library));
-        let (pick, mut options) =
-            (right.pick(&which(&flags.pick, &flags.pick_file)?, console)?, self.options);
+        let mut options = self.options;
         even_out_levels(&mut options, &right.library, Problem::with_left(left), left, console);
         let request = right.library.request(pick, options);
         let request = request.degrees(flags.degrees.clone()).by_position(flags.by_position);

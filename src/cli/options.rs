@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::matrix_io::{Partner, Selection};
 use super::{Console, Delivery, Destination, Format, ReadOptions, Vector, fs, usage, values};
 use crate::client::Split;
 use crate::reed_solomon::{MAX_SERVERS, Side};
@@ -35,15 +36,44 @@ pub struct ReadingFlags {
     /// The decimal mark: . or ,
     #[arg(long, value_name = "CHAR", value_parser = values::decimal)]
     decimal: Option<u8>,
+    /// Pass over this many lines at the top of a text file
+    #[arg(long, value_name = "COUNT", default_value_t = 0, hide_default_value = true)]
+    #[arg(value_parser = values::count(0..=1 << 32))]
+    skip_lines: usize,
+    /// Label the rows with this column: its name, or its number from 1
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["row_labels", "no_row_labels"])]
+    id_column: Option<String>,
+    /// Read only these columns as values, in this order
+    #[arg(long, value_name = "NAME,…")]
+    columns: Vec<String>,
+    /// Leave out these columns, whatever they hold
+    #[arg(long, value_name = "NAME,…")]
+    drop: Vec<String>,
 }
 
 impl ReadingFlags {
-    pub fn options(&self, side: Side) -> ReadOptions {
+    /// `partner` is the matrix that a left factor will multiply, if names may be matched to it.
+    pub fn options(&self, side: Side, partner: Option<Partner>) -> ReadOptions {
         let header = (self.header || self.no_header).then_some(self.header);
         let row_labels = (self.row_labels || self.no_row_labels).then_some(self.row_labels);
         let vector = if side == Side::Left { Vector::Row } else { Vector::Column };
-        let Self { delimiter, decimal, transpose, .. } = *self;
-        ReadOptions { header, row_labels, delimiter, decimal, transpose, vector }
+        let Self { delimiter, decimal, transpose, skip_lines, .. } = *self;
+        let selection = Selection {
+            id: self.id_column.clone(),
+            keep: self.columns.clone(),
+            drop: self.drop.clone(),
+        };
+        ReadOptions {
+            skip_lines,
+            header,
+            row_labels,
+            delimiter,
+            decimal,
+            transpose,
+            vector,
+            selection,
+            partner,
+        }
     }
 }
 

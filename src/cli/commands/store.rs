@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 
 use crate::cli::fs::{self, Appender};
-use crate::cli::matrix_io::{ReadOptions, Source};
+use crate::cli::matrix_io::{Partner, ReadOptions, Source};
 use crate::cli::render::bytes;
 use crate::cli::{Console, LibraryFile, LibraryFolder, ReadingFlags, usage, values};
 use crate::display::counted;
@@ -98,7 +98,10 @@ impl Args {
         folder.files_to_replace()?;
 
         let sources = Source::all(&self.matrices, console)?;
-        let options = self.reading.options(if right.is_some() { Side::Left } else { Side::Right });
+        let options = match &right {
+            Some(right) => self.reading.options(Side::Left, common_partner(&right.library)),
+            None => self.reading.options(Side::Right, None),
+        };
         scan_inputs(&mut store, &sources, &options, console)?;
 
         let (staging, shards) = folder.stage(store.servers())?;
@@ -129,6 +132,17 @@ impl Args {
         }
         Ok(StoreOptions { servers, k, prime, points, modular, precision, balance })
     }
+}
+
+/// A matrix that stands for all of a library's, if they all have the same row labels.
+fn common_partner(right: &Library) -> Option<Partner> {
+    let mut sets = right
+        .matrices
+        .iter()
+        .map(|entry| entry.labels.rows.as_ref().map(HashSet::<&String>::from_iter));
+    let first = sets.next()??;
+    let entry = right.matrices[0].clone();
+    sets.all(|set| set.as_ref() == Some(&first)).then_some(Partner { entry, must_match: false })
 }
 
 /// The first pass over the inputs, which tells how each was read.

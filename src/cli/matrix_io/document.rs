@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 
 use super::npz::{self, Npz};
 use super::safetensors::{self, Safetensors};
-use super::{Member, ReadOptions, Reading, foreign, mtx, npy, text};
+use super::{Member, ReadOptions, Reading, Selection, foreign, mtx, npy, text};
 use crate::Array;
 
 /// A file that holds one matrix, or an archive of several.
@@ -49,33 +49,54 @@ impl<'a> Document<'a> {
             ensure!(member < count, "no member {member} among {count}");
             is_matrix = members[member].dimensions == 2;
         }
-        let of_format = |(table, format): (Array<'a>, String)| (table, Reading::of(format));
-        let (table, reading) = match &mut self.0 {
+        // Columns are chosen as the file has them, so transposing must then wait.
+        let (selection, turns) =
+            (&options.selection, options.transpose && !options.selection.is_empty());
+        let upright = turns.then(|| ReadOptions { transpose: false, ..options.clone() });
+        let how = upright.as_ref().unwrap_or(options);
+        let whole =
+            |(table, format): (Array<'a>, String)| select(table, Reading::of(format), selection);
+        let (mut table, mut reading) = match &mut self.0 {
             Content::Text(bytes) => read_text(bytes, options)?,
             Content::Npy(bytes) => {
                 is_matrix = !options.transpose || npy::dimensions(bytes)? == 2;
-                of_format(npy::read(bytes, options)?)
+                whole(npy::read(bytes, how)?)?
             }
-            Content::Npz(archive) => of_format(archive.read(member, options)?),
-            Content::Safetensors(archive) => of_format(archive.read(member, options)?),
+            Content::Npz(archive) => whole(archive.read(member, how)?)?,
+            Content::Safetensors(archive) => whole(archive.read(member, how)?)?,
         };
+        if options.transpose && is_matrix && (turns || matches!(self.0, Content::Text(_))) {
+            table = table.transposed();
+        }
         let turned = if options.transpose && is_matrix { " after transposing" } else { "" };
-        let shape = format!("{}×{}{turned}", table.rows, table.cols);
-        Ok((table, Reading { shape, ..reading }))
+        reading.shape = format!("{}×{}{turned}", table.rows, table.cols);
+        Ok((table, reading))
     }
+}
+
+/// Applies the selection to a format that is read whole.
+fn select<'a>(
+    table: Array<'a>,
+    reading: Reading,
+    selection: &Selection,
+) -> Result<(Array<'a>, Reading)> {
+    if selection.is_empty() {
+        return Ok((table, reading));
+    }
+    let (table, left_out) = selection.apply(table)?;
+    Ok((table, Reading { left_out, ..reading }))
 }
 
 fn read_text(bytes: &[u8], options: &ReadOptions) -> Result<(Array<'static>, Reading)> {
     let (content, encoding) = text::decode(bytes)?;
-    let (mut table, mut how) = match mtx::has_banner(&content) {
-        true => mtx::read(&content).map(|(table, format)| (table, Reading::of(format)))?,
-        false => text::read(&content, options)?,
+    let (table, mut how) = if mtx::has_banner(&content) {
+        let (table, format) = mtx::read(&content)?;
+        select(table, Reading::of(format), &options.selection)?
+    } else {
+        text::read(&content, options)?
     };
     if let Some(encoding) = encoding {
         how.remark(encoding);
-    }
-    if options.transpose {
-        table = table.transposed();
     }
     Ok((table, how))
 }

@@ -13,6 +13,22 @@ pub(super) fn is_identifier(name: &str) -> bool {
             .is_some_and(|rest| rest.ends_with(char::is_lowercase))
 }
 
+/// The same with less certainty: enough for a warning, but not to refuse a file.
+pub(super) fn may_be_identifier(name: &str) -> bool {
+    const ENDINGS: [&str; 9] =
+        ["no", "nr", "code", "key", "index", "zip", "mrn", "seqn", "participant"];
+    const WORDS_IN_ID: [&str; 12] = [
+        "acid", "grid", "lipid", "liquid", "fluid", "solid", "valid", "paid", "humid", "hybrid",
+        "oid", "mid",
+    ];
+    let lower = name.to_lowercase();
+    let last = lower.trim_end_matches('.').rsplit([' ', '_', '.', '-']).next().unwrap_or_default();
+    // A `label` among the values is a target more often than not.
+    is_identifier(name) && lower != "label"
+        || ENDINGS.contains(&last) && (last != "index" || lower == last)
+        || last.ends_with("id") && !WORDS_IN_ID.iter().any(|word| last.ends_with(word))
+}
+
 /// Whether this is what a header holds above an index: nothing, or the name that pandas or readr
 /// gave to that nothing on an earlier reading.
 pub(super) fn is_unnamed(name: &str) -> bool {

@@ -12,7 +12,9 @@ mod npy;
 mod npz;
 mod number;
 mod output;
+mod partner;
 mod safetensors;
+mod selection;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -24,8 +26,11 @@ use std::fmt;
 
 pub use document::Document;
 pub use output::{Format, write};
+pub use partner::Partner;
+pub use selection::Selection;
 pub use source::Source;
 
+use crate::display::{joined, some_of};
 use crate::quantize::for_any_type;
 use crate::{Labels, Values};
 
@@ -40,8 +45,10 @@ pub enum Vector {
 }
 
 /// What the user has said about a file. `None` leaves the matter to the file's content.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct ReadOptions {
+    /// The lines at the top of a text that are passed over unread.
+    pub skip_lines: usize,
     /// Whether the first row holds column labels.
     pub header: Option<bool>,
     /// Whether the first column holds row labels.
@@ -54,6 +61,10 @@ pub struct ReadOptions {
     pub transpose: bool,
     /// What a 1-D array becomes.
     pub vector: Vector,
+    /// The file's columns that are wanted, before any transposing.
+    pub selection: Selection,
+    /// The matrix that this one will multiply.
+    pub partner: Option<Partner>,
 }
 
 /// One array of an archive.
@@ -70,13 +81,16 @@ pub struct Reading {
     shape: String,
     /// The format, and then anything notable.
     remarks: Vec<String>,
+    /// The columns that a flag or the partner left out.
+    left_out: Vec<String>,
     /// Whether something was passed over or is in doubt.
     pub has_caveats: bool,
 }
 
 impl Reading {
     fn of(format: impl Into<String>) -> Self {
-        Self { shape: String::new(), remarks: vec![format.into()], has_caveats: false }
+        let (shape, left_out) = Default::default();
+        Self { shape, remarks: vec![format.into()], left_out, has_caveats: false }
     }
 
     fn remark(&mut self, text: impl Into<String>) {
@@ -90,7 +104,9 @@ impl Reading {
 
     /// All but the shape, which files that were saved alike have in common.
     pub fn manner(&self) -> String {
-        self.remarks.join("; ")
+        let left_out = format!("left out {}", some_of(self.left_out.iter()));
+        let left_out = (!self.left_out.is_empty()).then_some(&left_out);
+        joined(self.remarks[..1].iter().chain(left_out).chain(&self.remarks[1..]), "; ")
     }
 }
 

@@ -128,6 +128,10 @@ impl Source {
                 reading.caveat(format!("skipped {arrays} of other than two dimensions"));
             }
             array.labels.make_printable();
+            if let Some(partner) = &options.partner {
+                let context = format!("{origin} ({reading})");
+                array = partner.fit(array, &mut reading).context(context)?;
+            }
             made.push(each(NamedMatrix { name, origin, reading, array })?);
         }
         Ok(made)

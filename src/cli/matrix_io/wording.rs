@@ -15,3 +15,16 @@ pub(super) fn excerpt(text: &str) -> String {
     }
     shown
 }
+
+/// A list of names as it would be typed after a flag.
+pub(super) fn as_argument(names: &[String]) -> String {
+    let item = |name: &String| match name.contains([',', '"']) && names.len() > 1 {
+        true => format!("\"{}\"", name.replace('"', "\"\"")),
+        false => name.clone(),
+    };
+    let list = crate::display::joined(names.iter().map(item), ",");
+    match list.chars().all(|c| c.is_alphanumeric() || "_.,-".contains(c)) {
+        true => list,
+        false => format!("'{}'", list.replace('\'', r"'\''")),
+    }
+}

@@ -31,7 +31,12 @@ pub(super) fn needs_guard(label: &str) -> bool {
         || (bare.contains(',') && kind(bare) != CellKind::Word)
 }
 
-impl Cell<'_> {
+impl<'t> Cell<'t> {
+    /// In aligned text, names that have spaces in them stand two or more spaces apart.
+    pub fn aligned(line: &'t str) -> Vec<Self> {
+        let texts = line.split("  ").map(str::trim).filter(|text| !text.is_empty());
+        texts.map(|text| Cell { text, quoted: false }).collect()
+    }
     pub fn label(self) -> String {
         let text = match self.text.strip_prefix('\'') {
             Some(guarded) if needs_guard(guarded) => guarded,
@@ -49,11 +54,16 @@ pub(super) fn kind(text: &str) -> CellKind {
         CellKind::Empty
     } else if is_number(text) {
         CellKind::Number
-    } else if is_placeholder(text) || is_decorated(text) {
+    } else if is_placeholder(text) || is_hashes(text) || is_decorated(text) {
         CellKind::Broken
     } else {
         CellKind::Word
     }
+}
+
+/// What a spreadsheet shows for a number that is too wide for its column.
+pub(super) fn is_hashes(text: &str) -> bool {
+    text.len() > 2 && text.bytes().all(|byte| byte == b'#')
 }
 
 fn is_number(text: &str) -> bool {

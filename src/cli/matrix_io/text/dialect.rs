@@ -1,7 +1,5 @@
 //! Works out a text table's delimiter and decimal mark.
 
-use std::ops::Range;
-
 use anyhow::{Result, bail, ensure};
 
 use super::super::ReadOptions;
@@ -10,7 +8,7 @@ use super::cell::{Cell, CellKind, Mark, Notation, kind};
 use super::records::{Records, lines};
 
 /// In order of precedence: `a;1,5` has a semicolon between two cells, not a comma.
-const DELIMITERS: [u8; 5] = [b'\t', b';', b',', b'|', b' '];
+pub(super) const DELIMITERS: [u8; 5] = [b'\t', b';', b',', b'|', b' '];
 
 /// Gives a cursor at the start of the table, past any `sep=` line.
 pub(super) fn records<'t>(text: &'t str, options: &ReadOptions) -> Result<Records<'t>> {
@@ -23,9 +21,10 @@ pub(super) fn records<'t>(text: &'t str, options: &ReadOptions) -> Result<Record
         }
         _ => None,
     };
-    let mut start = Records::new(text, b',', 1);
+    let first_line = options.skip_lines + 1;
+    let mut start = Records::new(text, b',', first_line);
     if declared.is_some() {
-        start = Records::new(&text[first.len()..], b',', 1);
+        start = Records::new(&text[first.len()..], b',', first_line);
         start.split(&mut Vec::new());
     }
     start.delimiter = match options.delimiter.or(declared) {
@@ -109,7 +108,7 @@ fn is_miscut(cell: &Cell) -> bool {
 /// Finds the decimal mark from the first value that can be read in only one way.
 pub(super) fn decimal_mark(
     mut records: Records,
-    columns: Range<usize>,
+    columns: &[usize],
     given: Option<u8>,
 ) -> Result<Mark> {
     match given {
@@ -133,7 +132,7 @@ pub(super) fn decimal_mark(
     let (mut point, mut comma) = (Notation::new(Mark::Point), Notation::new(Mark::Comma));
     let (mut cells, mut doubtful, mut marked) = (Vec::new(), None, false);
     while let Some(line) = records.next_into(&mut cells) {
-        for (at, cell) in (cells.iter().enumerate()).take(columns.end).skip(columns.start) {
+        for (at, cell) in columns.iter().filter_map(|&at| Some((at, cells.get(at)?))) {
             if !cell.text.contains(['.', ',']) {
                 continue;
             }

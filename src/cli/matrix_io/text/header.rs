@@ -92,12 +92,20 @@ fn check_titles(text: &[Row], width: usize) -> Result<()> {
     let full = if width > 3 { width - 1 } else { width };
     let is_prose = |row: &Row| row.start.delimiter == b' ' && row.filled() > width;
     for pair in text.windows(2).rev().take_while(|pair| !pair[1].follows_blank) {
-        ensure!(
-            pair[0].filled() < full || is_prose(&pair[0]),
-            "line {} looks like a header, but line {} has text or empty cells in place of \
-             numbers; correct it, or start the line that does not belong with #",
-            pair[0].line,
-            pair[1].line
+        if pair[0].filled() < full || is_prose(&pair[0]) {
+            continue;
+        }
+        let [upper, lower] = [pair[0].line, pair[1].line];
+        let are_all_names = (1..width).all(|at| pair[1].kind(at) == CellKind::Word);
+        let remedy = match are_all_names
+            && (pair[1].kind(0) == CellKind::Empty || pair[0].repeats_a_name())
+        {
+            true => format!("if both are headers, keep the second with --skip-lines {}", lower - 1),
+            false => "correct it, or start the line that does not belong with #".into(),
+        };
+        bail!(
+            "line {upper} looks like a header, but line {lower} has text or empty cells in place \
+             of numbers; {remedy}"
         );
     }
     Ok(())
@@ -170,19 +178,19 @@ fn names_in<'t>(
     Ok(None)
 }
 
-/// In aligned text, names that have spaces in them stand two or more spaces apart.
 fn aligned_names<'t>(row: &Row<'t>, width: usize) -> Option<Vec<Cell<'t>>> {
     let line = Some(row.source()).filter(|line| line.contains("  ") && !line.contains('"'))?;
-    let names: Vec<Cell> = (line.split("  ").map(str::trim))
-        .filter(|text| !text.is_empty())
-        .map(|text| Cell { text, quoted: false })
-        .collect();
+    let names = Cell::aligned(line);
     (width - 1..=width).contains(&names.len()).then_some(names)
 }
 
 /// `numpy.savetxt` writes its header as a comment. Unless a header is `promised`, prose is told
 /// from it by its spaces.
-fn commented_names<'t>(row: &Row<'t>, width: usize, promised: bool) -> Option<Vec<Cell<'t>>> {
+pub(super) fn commented_names<'t>(
+    row: &Row<'t>,
+    width: usize,
+    promised: bool,
+) -> Option<Vec<Cell<'t>>> {
     let delimiter = row.start.delimiter;
     let comment = row.comment?;
     let line = comment.strip_prefix("# ").unwrap_or(comment);

@@ -1,43 +1,64 @@
 //! Decides which column of a text table, if any, labels its rows.
 
+use std::collections::HashSet;
+
 use anyhow::{Result, bail, ensure};
 
 use super::super::labels::{is_identifier, is_unnamed};
-use super::super::wording::excerpt;
+use super::super::wording::{as_argument, excerpt};
 use super::cell::CellKind;
-use super::header::Top;
+use super::layout::Layout;
 use super::sample::{Row, Sample, counts_from};
 
 /// Values seldom count up through this many rows by chance.
 const LONG_COUNT: usize = 8;
 
-/// Whether the labels are in the last column: it is named and holds text throughout.
-pub(super) fn has_labels_last(sample: &Sample, top: &Top) -> bool {
-    let (body, last) = (&sample.rows[top.first..], top.width - 1);
-    let name = top.names.as_ref().and_then(|names| names.get(last));
-    last > 0
-        && name.is_some_and(|name| body.len() > 1 || is_identifier(name.text))
-        && (body.iter())
-            .all(|row| row.kind(last) == CellKind::Word && row.kind(0) == CellKind::Number)
+/// Among the `open` columns, the one with the row labels, and one with row numbers that pandas or R
+/// has put before it. Those that are `claimed` are known to hold values, and the others not to.
+pub(super) fn find_labels(
+    layout: &Layout,
+    open: &[usize],
+    claimed: Option<&[usize]>,
+    given: Option<bool>,
+) -> Result<(Option<usize>, Option<usize>)> {
+    let is_free = |at: usize| claimed.is_none_or(|claimed| !claimed.contains(&at));
+    let lead = match given.is_some() || is_free(open[0]) {
+        true => leading_labels(layout, open, claimed.is_some(), given)?,
+        false => 0,
+    };
+    let last = open[open.len() - 1];
+    Ok(match lead {
+        2 if is_free(open[1]) => (Some(open[1]), Some(open[0])),
+        1.. => (Some(open[0]), None),
+        0 => (
+            Some(last)
+                .filter(|&at| given.is_none() && is_free(at) && has_labels_last(layout, open)),
+            None,
+        ),
+    })
 }
 
-/// The number of columns before the values. The last of them holds the row labels; there are two
-/// when pandas or R has put row numbers before a column of names.
-pub(super) fn label_columns(
-    sample: &Sample,
-    top: &Top,
+/// Whether the labels are in the last column: it is named and holds text throughout.
+fn has_labels_last(layout: &Layout, open: &[usize]) -> bool {
+    let [first, .., last] = *open else { return false };
+    let (first, last) = (layout.column(first), layout.column(last));
+    last.name.is_some_and(|name| last.body.len() > 1 || is_identifier(name))
+        && last.is_all(CellKind::Word)
+        && first.is_all(CellKind::Number)
+}
+
+/// The number of columns before the values: the last of them holds the row labels. Where the values
+/// `are_known`, a column that may be labels or data is labels.
+fn leading_labels(
+    layout: &Layout,
+    open: &[usize],
+    are_known: bool,
     given: Option<bool>,
-    notes: &mut Vec<String>,
 ) -> Result<usize> {
-    let body = &sample.rows[top.first..];
-    let names = top.names.as_deref();
-    let is_short = names.is_some_and(|names| names.len() < top.width);
-    let name = |at: usize| match at.checked_sub(usize::from(is_short)) {
-        Some(at) => names.map(|names| names[at].text),
-        None => Some(""),
-    };
-    let column = |at: usize| Column { sample, body, at, name: name(at) };
-    let first = column(0);
+    let first = layout.column(open[0]);
+    let is_short =
+        first.at == 0 && layout.top.names.as_ref().is_some_and(|it| it.len() < layout.top.width);
+    let beside_reals = || open[1..].iter().all(|&at| layout.column(at).is_real());
 
     match given {
         Some(false) if is_short => bail!(
@@ -46,44 +67,42 @@ pub(super) fn label_columns(
         ),
         Some(false) => return Ok(0),
         Some(true) => ensure!(
-            top.width > 1,
+            open.len() > 1,
             "the only column cannot be the row labels; leave out --row-labels, or name the \
              character between cells with --delimiter"
         ),
-        None if top.width == 1 => return Ok(0),
+        None if open.len() == 1 => return Ok(0),
         None if first.is_text() => {}
-        None if is_short => check_short_header(&first, top.width)?,
+        None if is_short => check_short_header(&first, layout.top.width)?,
         None if first.name.is_some_and(is_unnamed) => ensure!(
-            !body.iter().all(|row| row.is_real(0)),
+            are_known || !first.is_real(),
             "column 1 has no name and may be row labels or data; say which with --row-labels or \
              --no-row-labels"
         ),
-        None => {
-            ensure!(
-                !first.may_be_index(top.width),
-                "column {} may be row labels or data, since it seems to number the rows; say \
-                 which with --row-labels or --no-row-labels",
-                first.title()
-            );
-            if body.len() > 2 && matches!(first.counts_from(), Some(0 | 1)) {
-                notes.push("the first column counts up and is read as data".into());
-            }
-            return Ok(0);
-        }
+        None if !first.may_be_index(beside_reals) => return Ok(0),
+        None => ensure!(
+            are_known,
+            "column {} may be row labels or data, since it seems to number the rows; say which \
+             with --row-labels or --no-row-labels, or leave it out with --drop {}",
+            excerpt(&layout.title(open[0])),
+            as_argument(&[layout.title(open[0])])
+        ),
     }
 
-    if top.width > 2 && first.name.is_some_and(is_unnamed) && first.is_integral() {
-        let second = column(1);
+    if open.len() > 2 && first.name.is_some_and(is_unnamed) && first.is_integral() {
+        let second = layout.column(open[1]);
         if second.is_text() || second.name == Some("Unnamed: 0") {
-            notes.push("skipped the row numbers before the labels".into());
+            return Ok(2);
+        } else if given.is_none() && second.is_named_index() {
+            ensure!(
+                are_known,
+                "column {} seems to number the rows a second time; give --id-column {}, or \
+                 --row-labels to read it as data",
+                excerpt(&layout.title(open[1])),
+                as_argument(&[layout.title(open[1])])
+            );
             return Ok(2);
         }
-        ensure!(
-            given.is_some() || !second.is_named_index(),
-            "column {} seems to number the rows a second time; remove it or the first column, or \
-             pass --row-labels to read it as data",
-            second.title()
-        );
     }
     Ok(1)
 }
@@ -108,20 +127,22 @@ fn check_short_header(first: &Column, width: usize) -> Result<()> {
     Ok(())
 }
 
-struct Column<'s, 't> {
-    sample: &'s Sample<'t>,
-    body: &'s [Row<'t>],
-    at: usize,
-    name: Option<&'t str>,
+/// One column of the sampled rows.
+pub(super) struct Column<'s, 't> {
+    pub sample: &'s Sample<'t>,
+    pub body: &'s [Row<'t>],
+    /// Its place in those rows, which have no margin.
+    pub at: usize,
+    pub name: Option<&'s str>,
 }
 
-impl Column<'_, '_> {
-    fn title(&self) -> String {
-        self.name.map_or((self.at + 1).to_string(), excerpt)
+impl<'t> Column<'_, 't> {
+    pub fn texts(&self) -> impl Iterator<Item = &'t str> {
+        self.body.iter().map(|row| row.text(self.at))
     }
 
     /// A few words among numbers are flaws in a column of values.
-    fn is_text(&self) -> bool {
+    pub fn is_text(&self) -> bool {
         let (mut texts, mut numbers) = (0, 0);
         for row in self.body {
             if self.sample.is_text(row, self.at) {
@@ -133,28 +154,36 @@ impl Column<'_, '_> {
         texts > numbers
     }
 
-    fn is_integral(&self) -> bool {
+    pub fn is_all(&self, kind: CellKind) -> bool {
+        self.body.iter().all(|row| row.kind(self.at) == kind)
+    }
+
+    pub fn is_integral(&self) -> bool {
         self.body.iter().all(|row| row.integer(self.at).is_some())
     }
 
-    fn counts_from(&self) -> Option<i64> {
+    pub fn is_real(&self) -> bool {
+        self.body.iter().all(|row| row.is_real(self.at))
+    }
+
+    pub fn counts_from(&self) -> Option<i64> {
         counts_from(self.body.iter().map(|row| row.integer(self.at)))
+    }
+
+    /// The number of different cells.
+    pub fn distinct(&self) -> usize {
+        self.texts().collect::<HashSet<_>>().len()
     }
 
     /// Whether the name is like `id` and the values are integers that mostly differ.
     fn is_named_index(&self) -> bool {
-        if !self.name.is_some_and(is_identifier) || !self.is_integral() {
-            return false;
-        }
-        let mut values: Vec<&str> = self.body.iter().map(|row| row.text(self.at)).collect();
-        values.sort_unstable();
-        values.dedup();
-        2 * values.len() > self.body.len()
+        self.name.is_some_and(is_identifier)
+            && self.is_integral()
+            && 2 * self.distinct() > self.body.len()
     }
 
-    fn may_be_index(&self, width: usize) -> bool {
+    fn may_be_index(&self, beside_reals: impl Fn() -> bool) -> bool {
         let rows = self.body.len();
-        let beside_reals = || (self.body.iter()).all(|row| (1..width).all(|at| row.is_real(at)));
         self.is_named_index()
             || match self.counts_from() {
                 Some(_) if rows >= LONG_COUNT && self.name.is_some() => true,

@@ -3,7 +3,9 @@
 //! The `csv` crate does not fit: the layout of a table depends on which cells were quoted, cells
 //! may be parted by runs of spaces or padded outside their quotes, and blank lines are counted.
 
-use super::cell::{Cell, CellKind, kind};
+use std::rc::Rc;
+
+use super::cell::{Cell, CellKind, is_hashes, kind};
 
 /// The lines of a text, whichever of LF, CRLF and CR ends them.
 pub fn lines(mut text: &str) -> impl Iterator<Item = &str> {
@@ -15,6 +17,21 @@ pub fn lines(mut text: &str) -> impl Iterator<Item = &str> {
             line
         })
     })
+}
+
+/// What follows the first `count` lines.
+pub(super) fn after_lines(mut text: &str, count: usize) -> &str {
+    for _ in 0..count.min(text.len()) {
+        text = after_break(&text[line_end(text)..]);
+    }
+    text
+}
+
+/// The names in a flag's list, which is written as a line of CSV.
+pub fn split_list(list: &str) -> Vec<String> {
+    let mut cells = Vec::new();
+    Records::new(list, b',', 0).split(&mut cells);
+    cells.into_iter().map(Cell::label).collect()
 }
 
 fn line_end(text: &str) -> usize {
@@ -43,12 +60,14 @@ pub(super) struct Records<'t> {
     /// The comment line just above the latest record.
     pub comment: Option<&'t str>,
     pub next_line: usize,
+    /// The cells that hold no values, and so do not tell a row from a comment.
+    pub ignored: Rc<[usize]>,
 }
 
 impl<'t> Records<'t> {
     pub fn new(text: &'t str, delimiter: u8, first_line: usize) -> Self {
-        let skipped = Skipped::default();
-        Records { rest: text, delimiter, skipped, comment: None, next_line: first_line }
+        let (skipped, ignored) = Default::default();
+        Records { rest: text, delimiter, skipped, comment: None, next_line: first_line, ignored }
     }
 
     /// Fills `cells` with the next record, which has at least one, and gives its line number.
@@ -87,11 +106,16 @@ impl<'t> Records<'t> {
         Records::new(line, self.delimiter, 0).split(cells);
         let first = cells[0].text;
         let unmarked = first.trim_start_matches(['#', '%', ' ']);
-        let others = || cells[1..].iter().map(|cell| kind(cell.text));
+        let others = || {
+            let counted = (1..cells.len()).filter(|at| !self.ignored.contains(at));
+            counted.map(|at| kind(cells[at].text))
+        };
         let is_label = kind(unmarked) == CellKind::Word
             || (first.strip_prefix(['#', '%'])).is_some_and(|rank| rank.parse::<u64>().is_ok())
-            || (first.is_empty() && self.delimiter == b'\t');
-        let is_row = (first.len() > 1 && first.starts_with('#') && kind(first) == CellKind::Broken)
+            || (first.is_empty() && self.delimiter == b'\t')
+            || (is_hashes(first) && self.delimiter != b' ');
+        let is_error_code = first.len() > 1 && first.starts_with('#') && !is_hashes(first);
+        let is_row = (is_error_code && kind(first) == CellKind::Broken)
             || (is_label
                 && others().all(|kind| kind != CellKind::Word)
                 && others().any(|kind| kind != CellKind::Empty));

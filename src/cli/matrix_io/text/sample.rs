@@ -29,7 +29,26 @@ pub(super) struct Sample<'t> {
 }
 
 impl<'t> Sample<'t> {
-    pub fn take(mut records: Records<'t>) -> Self {
+    /// Takes the rows, less their margin.
+    pub fn take(records: Records<'t>) -> Self {
+        let mut sample = Self::take_whole(records);
+        let is_void = |cell: &&Cell| cell.text.is_empty() && !cell.quoted;
+        let indent = |row: &Row| {
+            let voids = row.cells.iter().take_while(is_void).count();
+            voids.min(row.cells.len() - 1)
+        };
+        // In a lone row, an empty cell is more likely a missing value.
+        if sample.rows.len() > 1 {
+            sample.margin = sample.rows.iter().map(indent).min().unwrap_or(0);
+        }
+        for row in &mut sample.rows {
+            row.cells.drain(..sample.margin);
+            row.kinds.drain(..sample.margin);
+        }
+        sample
+    }
+
+    pub fn take_whole(mut records: Records<'t>) -> Self {
         let (mut rows, mut total) = (Vec::<Row>::new(), 0);
         while rows.len() < MOST_ROWS && (rows.len() < FEWEST_ROWS || total < MOST_CELLS) {
             let start = records.clone();
@@ -47,21 +66,7 @@ impl<'t> Sample<'t> {
                 start,
             });
         }
-        let is_void = |cell: &&Cell| cell.text.is_empty() && !cell.quoted;
-        let indent = |row: &Row| {
-            let voids = row.cells.iter().take_while(is_void).count();
-            voids.min(row.cells.len() - 1)
-        };
-        // In a lone row, an empty cell is more likely a missing value.
-        let margin = match rows.len() {
-            1 => 0,
-            _ => rows.iter().map(indent).min().unwrap_or(0),
-        };
-        for row in &mut rows {
-            row.cells.drain(..margin);
-            row.kinds.drain(..margin);
-        }
-        Sample { quotes_matter: rows.iter().any(Row::has_bare_number), rows, margin }
+        Sample { quotes_matter: rows.iter().any(Row::has_bare_number), rows, margin: 0 }
     }
 
     /// Whether a cell is text, by its content or by quotes that nothing in it called for.
@@ -112,6 +117,11 @@ impl<'t> Row<'t> {
 
     pub fn has(&self, kind: CellKind) -> bool {
         self.kinds.contains(&kind)
+    }
+
+    /// Whether two neighbours have the same text, as in the upper of two header rows.
+    pub fn repeats_a_name(&self) -> bool {
+        self.cells.windows(2).any(|pair| pair[0].text == pair[1].text && !pair[0].text.is_empty())
     }
 
     fn has_bare_number(&self) -> bool {
