@@ -61,7 +61,44 @@ pub(super) fn parse(text: &str) -> Result<Number, NumberError> {
         }
         Ok(value) if value.is_finite() => Ok(Number::Real(value)),
         Ok(_) if !digits.starts_with(char::is_alphabetic) => Err(NumberError::Overflow),
-        _ => Err(NumberError::NotANumber),
+        _ => parse_dialects(text),
+    }
+}
+
+/// `True` and `False` in any case, as 1 and 0.
+pub(super) fn boolean(text: &str) -> Option<i128> {
+    [("false", 0), ("true", 1)]
+        .into_iter()
+        .find(|(word, _)| text.eq_ignore_ascii_case(word))
+        .map(|it| it.1)
+}
+
+/// Booleans, and Fortran's exponents: `1.5D+00`, and `2.0000-104`, where a third digit has taken the
+/// letter's place. Labels such as `1D2` and `2.5-100` are not of that form.
+#[cold]
+fn parse_dialects(text: &str) -> Result<Number, NumberError> {
+    if let Some(value) = boolean(text) {
+        return Ok(Number::Integer(value));
+    }
+    let digits = text.strip_prefix(['-', '+']).unwrap_or(text);
+    let end =
+        digits.find(|c: char| !c.is_ascii_digit() && c != '.').ok_or(NumberError::NotANumber)?;
+    let (mantissa, rest) = text.split_at(text.len() - digits.len() + end);
+    let point = digits[..end].find('.');
+    let exponent = match rest.strip_prefix(['D', 'd', 'Q']) {
+        Some(exponent) if point.is_some() || exponent.starts_with(['+', '-']) => exponent,
+        None if rest.len() == 4
+            && rest.starts_with(['+', '-'])
+            && point.is_some_and(|at| at <= 1 && end - at > 3) =>
+        {
+            rest
+        }
+        _ => return Err(NumberError::NotANumber),
+    };
+    match format!("{mantissa}e{exponent}").parse::<f64>() {
+        Ok(value) if value.is_finite() => Ok(Number::Real(value)),
+        Ok(_) => Err(NumberError::Overflow),
+        Err(_) => Err(NumberError::NotANumber),
     }
 }
 

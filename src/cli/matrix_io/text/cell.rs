@@ -15,6 +15,7 @@ pub(super) enum CellKind {
     /// A number with either decimal mark.
     Number,
     /// What stands where a number was meant: `NA`, `#DIV/0!`, `$5`. It is no sign of a label.
+    /// `True` and `False` count here too: they can be read, but are no sure sign of values.
     Broken,
     Word,
 }

@@ -3,6 +3,7 @@
 use anyhow::{Result, bail, ensure};
 
 use super::super::ReadOptions;
+use super::super::number::boolean;
 use super::super::wording::excerpt;
 use super::cell::{Cell, CellKind, Mark, Notation, kind};
 use super::records::{Records, lines};
@@ -78,7 +79,8 @@ fn sniff(start: &Records, decimal: Option<u8>) -> u8 {
             }
             let leading = &cells[..cells.len().min(MOST_CELLS)];
             let kinds = || leading.iter().map(|cell| kind(cell.text));
-            let found = kinds().filter(|&kind| kind == CellKind::Number).count();
+            let booleans = leading.iter().filter_map(|cell| boolean(cell.text)).count();
+            let found = kinds().filter(|&kind| kind == CellKind::Number).count() + booleans;
             any_miscut |= leading.iter().any(is_miscut);
             is_row = found > 0 && kinds().skip(1).all(|kind| kind != CellKind::Word);
             rows += usize::from(is_row);
@@ -159,7 +161,7 @@ pub(super) fn decimal_mark(
 /// Refuses the files of Octave's `save` whose numbers are not simply one matrix, row by row.
 pub(super) fn check_octave(text: &str) -> Result<()> {
     const REMEDY: &str = "save one full matrix with csvwrite or save -ascii";
-    const PLAIN: [&str; 2] = ["matrix", "scalar"];
+    const PLAIN: [&str; 4] = ["matrix", "scalar", "bool matrix", "bool"];
     if !text.starts_with('#') || !text.contains("# name: ") {
         return Ok(());
     }

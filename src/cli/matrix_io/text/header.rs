@@ -224,6 +224,18 @@ fn is_numeric_header(
     let index_start = counts_from(below.iter().map(|row| row.integer(0)));
     let counts = |from: usize| counts_from((from..width).map(|at| row.integer(at)));
 
+    // A table of counts may have `False` and `True` as the names of its columns.
+    let is_name = |at: usize| row.is_boolean(at) && below.iter().all(|row| !row.is_boolean(at));
+    if width > 1 && row.kind(0) == CellKind::Empty && (1..width).all(is_name) {
+        return Ok(true);
+    }
+    ensure!(
+        !(0..width).any(is_name),
+        "line {}: True and False above numbers may be a header or data; say which with --header \
+         or --no-header",
+        row.line
+    );
+
     // pandas leaves the corner above its index empty; in aligned text the corner is just missing.
     if width > 1 && row.kind(0) == CellKind::Empty {
         let is_indexed =

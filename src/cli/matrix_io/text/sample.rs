@@ -1,5 +1,6 @@
 //! The first rows of a text table, with each cell's kind: the evidence for its layout.
 
+use super::super::number::boolean;
 use super::cell::{Cell, CellKind, kind};
 use super::records::{Records, lines};
 
@@ -113,6 +114,10 @@ impl<'t> Row<'t> {
     /// Whether a cell is a number written with a fraction or an exponent.
     pub fn is_real(&self, at: usize) -> bool {
         self.kind(at) == CellKind::Number && self.text(at).contains(['.', ',', 'e', 'E'])
+    }
+
+    pub fn is_boolean(&self, at: usize) -> bool {
+        boolean(self.text(at)).is_some()
     }
 
     pub fn has(&self, kind: CellKind) -> bool {
