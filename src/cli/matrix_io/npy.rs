@@ -22,7 +22,7 @@ const LONGEST_HEADER: usize = 65_535;
 
 pub(super) struct NpyHeader {
     /// A type string such as `<f8`, or the list of a record array's fields.
-    descr: String,
+    pub descr: String,
     fortran_order: bool,
     pub shape: Vec<usize>,
 }
@@ -72,18 +72,20 @@ impl NpyHeader {
     pub fn array(&self) -> Result<PackedArray<'_>> {
         let code = self.descr.trim_start_matches(['<', '>', '|', '=']);
         let element = match code {
-            "b1" | "?" => Element::Bool,
-            "i1" => Element::I8,
-            "i2" => Element::I16,
-            "i4" => Element::I32,
-            "i8" => Element::I64,
-            "u1" => Element::U8,
-            "u2" => Element::U16,
-            "u4" => Element::U32,
-            "u8" => Element::U64,
-            "f2" => Element::F16,
-            "f4" => Element::F32,
-            "f8" => Element::F64,
+            // NumPy writes the first form, and reads the others too.
+            "b1" | "?" | "bool" => Element::Bool,
+            "i1" | "b" | "int8" => Element::I8,
+            "i2" | "h" | "int16" => Element::I16,
+            "i4" | "i" | "int32" => Element::I32,
+            "i8" | "q" | "int64" => Element::I64,
+            "u1" | "B" | "uint8" => Element::U8,
+            "u2" | "H" | "uint16" => Element::U16,
+            "u4" | "I" | "uint32" => Element::U32,
+            "u8" | "Q" | "uint64" => Element::U64,
+            "f2" | "e" | "float16" | "half" => Element::F16,
+            "f4" | "f" | "float32" | "single" => Element::F32,
+            "f8" | "d" | "float64" | "double" | "float" => Element::F64,
+            "bfloat16" => Element::Bf16,
             _ => bail!("the array holds {}", unsupported(code)),
         };
         Ok(PackedArray {
@@ -111,7 +113,9 @@ fn unsupported(code: &str) -> String {
         Some('O') => "Python objects",
         Some('S' | 'U') => "strings",
         Some('M' | 'm') => "dates or durations",
-        Some('f') => "extended-precision reals",
+        Some('V') if code == "V2" => "raw pairs of bytes, which is how NumPy saves bfloat16",
+        _ if ["V1", "f1"].contains(&code) => "raw bytes, which is how NumPy saves 8-bit floats",
+        Some('f' | 'g') => "extended-precision reals",
         _ => &format!("values of type {}", excerpt(code)),
     };
     format!("{what}; convert it with .astype(float) before saving")
@@ -119,9 +123,10 @@ fn unsupported(code: &str) -> String {
 
 /// Splits at the first comma outside brackets and strings.
 fn split_value(text: &str) -> Option<(&str, &str)> {
-    let (mut depth, mut quote) = (0_usize, None);
-    for (at, byte) in text.bytes().enumerate() {
+    let (mut depth, mut quote, mut bytes) = (0_usize, None, text.bytes().enumerate());
+    while let Some((at, byte)) = bytes.next() {
         match (quote, byte) {
+            (Some(_), b'\\') => drop(bytes.next()),
             (Some(open), _) if byte == open => quote = None,
             (None, b'\'' | b'"') => quote = Some(byte),
             (None, b'(' | b'[') => depth += 1,

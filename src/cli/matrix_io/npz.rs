@@ -7,7 +7,7 @@ use zip::{CompressionMethod, ZipArchive};
 
 use super::array::check_expansion;
 use super::npy::NpyHeader;
-use super::wording::excerpt;
+
 use super::{Member, ReadOptions, foreign};
 use crate::Array;
 
@@ -27,24 +27,38 @@ pub(super) struct Npz<'a> {
 impl<'a> Npz<'a> {
     pub fn open(bytes: &'a [u8]) -> Result<Self> {
         let mut zip = ZipArchive::new(Cursor::new(bytes)).context(DAMAGED)?;
-        let (mut files, mut members) = (Vec::new(), Vec::new());
+        let (mut files, mut members, mut others) = (Vec::new(), Vec::new(), Vec::new());
+        let mut names_a_format = false;
         for index in 0..zip.len() {
             let mut file = zip.by_index(index).context(DAMAGED)?;
             let path = String::from_utf8_lossy(file.name_raw()).into_owned();
-            foreign::refuse_zip_entry(&path)?;
-            if let Some(name) = path.strip_suffix(".npy") {
-                let header = NpyHeader::read(&mut file)
-                    .with_context(|| format!("array {}", excerpt(name)))?;
-                files.push(index);
-                members.push(Member { name: name.to_owned(), dimensions: header.shape.len() });
-            }
+            // macOS keeps each file's attributes in a twin.
+            let is_twin = path.starts_with("__MACOSX/");
+            let Some(name) = path.strip_suffix(".npy").filter(|_| !is_twin) else {
+                others.push(path);
+                continue;
+            };
+            // An unreadable array may be a matrix. It is refused when it is wanted, and only then.
+            let header = NpyHeader::read(&mut file).ok();
+            names_a_format |=
+                name == "format" && header.as_ref().is_some_and(|it| it.descr.ends_with('3'));
+            files.push(index);
+            members.push(Member {
+                name: name.to_owned(),
+                dimensions: header.map_or(2, |it| it.shape.len()),
+            });
+        }
+        if members.is_empty() {
+            others.iter().try_for_each(|path| foreign::refuse_zip_entry(path))?;
         }
         ensure!(
             !members.is_empty(),
             "this zip archive holds no NumPy arrays; unpack it and name the files inside"
         );
         let holds = |name: &str| members.iter().any(|member| member.name == name);
-        if ["format", "shape", "data"].into_iter().all(holds) {
+        // SciPy's `format` is three letters, such as `csr`.
+        let has_places = ["indices", "row", "coords", "offsets"].into_iter().any(holds);
+        if names_a_format && has_places && holds("shape") && holds("data") {
             bail!(
                 "this is a SciPy sparse matrix, which is not supported as .npz; save it with \
                  scipy.io.mmwrite, or save its .toarray() with numpy.save"
