@@ -113,7 +113,7 @@ impl Inquiry<'_> {
             request.stored(&left.library, pick).map_err(|error| blame(error, name))?
         } else {
             console.stage("reading", 0);
-            let source = Source::new(flags.matrix.as_ref().expect("clap requires a left factor"));
+            let source = Source::new(flags.matrix.as_ref().expect("clap requires a left factor"))?;
             let partner =
                 || Partner { entry: right.library.matrices[pick].clone(), must_match: true };
             let options = flags.reading.options(Side::Left, (!flags.by_position).then(partner));

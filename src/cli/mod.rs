@@ -5,6 +5,7 @@ mod commands;
 pub mod console;
 mod delivery;
 pub mod fs;
+mod inputs;
 mod intake;
 mod library_file;
 mod library_folder;

@@ -3,6 +3,7 @@
 //! The first pass, here, learns the shapes and the kind of numbers, and so settles how all the
 //! matrices are stored. The second is in [`ShardWriter`].
 
+use std::collections::hash_map::Entry::Vacant;
 use std::collections::{HashMap, HashSet};
 use std::io::{Cursor, Seek, Write};
 
@@ -182,6 +183,20 @@ impl<'a> Store<'a> {
         let scaling = Scaling::default();
         library.matrices.push(Entry { name, rows, cols, labels, order, scaling });
         Ok(())
+    }
+
+    /// The index of the scanned matrix with this name.
+    pub(crate) fn find(&self, name: &str) -> Option<usize> {
+        self.seen.indices.get(&safe_name(name)).copied()
+    }
+
+    /// Gives a scanned matrix another name, and says whether that was free.
+    pub(crate) fn rename(&mut self, index: usize, name: &str) -> bool {
+        let Vacant(place) = self.seen.indices.entry(safe_name(name)) else { return false };
+        let old = std::mem::replace(&mut self.library.matrices[index].name, place.key().clone());
+        place.insert(index);
+        self.seen.indices.remove(&old);
+        true
     }
 
     /// Ends the first pass. `outputs` get the shards, in the order of the servers.

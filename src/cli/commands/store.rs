@@ -6,19 +6,15 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 
 use crate::cli::fs::{self, Appender};
-use crate::cli::matrix_io::{Partner, ReadOptions, Source};
+use crate::cli::matrix_io::{Partner, Source};
 use crate::cli::render::bytes;
-use crate::cli::{Console, LibraryFile, LibraryFolder, ReadingFlags, usage, values};
+use crate::cli::{Console, LibraryFile, LibraryFolder, ReadingFlags, inputs, usage, values};
 use crate::display::counted;
 use crate::field::DEFAULT_PRIME;
-use crate::library::LibraryError;
 use crate::quantize::NumberKind;
 use crate::reed_solomon::Side;
 use crate::strategy::{Problem, Scheme, Setting};
-use crate::{
-    BalanceChoice, Error, ErrorKind, Library, Precision, Progress, ShardWriter, Store,
-    StoreOptions, Strategy,
-};
+use crate::{BalanceChoice, Library, Precision, ShardWriter, Store, StoreOptions, Strategy};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -102,7 +98,7 @@ impl Args {
             Some(right) => self.reading.options(Side::Left, common_partner(&right.library)),
             None => self.reading.options(Side::Right, None),
         };
-        scan_inputs(&mut store, &sources, &options, console)?;
+        inputs::scan(&mut store, &sources, &options, console)?;
 
         let (staging, shards) = folder.stage(store.servers())?;
         let mut writer = store.with_progress(console).start_writing(shards)?;
@@ -143,40 +139,6 @@ fn common_partner(right: &Library) -> Option<Partner> {
     let first = sets.next()??;
     let entry = right.matrices[0].clone();
     sets.all(|set| set.as_ref() == Some(&first)).then_some(Partner { entry, must_match: false })
-}
-
-/// The first pass over the inputs, which tells how each was read.
-fn scan_inputs(
-    store: &mut Store,
-    sources: &[Source],
-    options: &ReadOptions,
-    console: &Console,
-) -> Result<()> {
-    /// After this many, a file's reading is told only if it has caveats or is unlike all before.
-    const READINGS_TOLD: usize = 12;
-    console.stage("reading", sources.len());
-    let (mut origins, mut manners) = (Vec::new(), HashSet::new());
-    for source in sources {
-        source.read(options, |matrix| {
-            let is_new = manners.insert(matrix.reading.manner());
-            if is_new || matrix.reading.has_caveats || origins.len() < READINGS_TOLD {
-                matrix.tell(console);
-            }
-            let culprit = |error: &Error| match error.kind() {
-                ErrorKind::Library(LibraryError::SameName { first, .. }) => {
-                    format!("{} and {}", origins[*first], matrix.origin)
-                }
-                _ => matrix.origin.clone(),
-            };
-            store
-                .scan(&matrix.name, &matrix.array)
-                .map_err(|it| it.clone().about(&culprit(&it)))?;
-            origins.push(matrix.origin);
-            Ok(())
-        })?;
-        console.advance(1);
-    }
-    Ok(())
 }
 
 fn tell_balance(writer: &ShardWriter<Appender>, console: &Console) {

@@ -131,12 +131,15 @@ fn open_file(path: &Path) -> io::Result<File> {
     }
 }
 
-/// Whether a file starts as a frame, `.npy` or `.npz` does, or with safetensors' 64-bit length.
+/// Whether a file starts as a frame, `.npy` or `.npz` does, or with a length, as safetensors and
+/// `.fvecs` do.
 fn is_binary(file: &File, at: u64) -> bool {
     let mut start = [0; 8];
     let magics: [&[u8]; 3] = [&MAGIC[..4], b"\x93NUMPY", b"PK\x03\x04"];
     file.read_exact_at(&mut start, at).is_ok()
-        && (magics.iter().any(|magic| start.starts_with(magic)) || start[4..] == [0; 4])
+        && (magics.iter().any(|magic| start.starts_with(magic))
+            || start[4..] == [0; 4]
+            || start[2..4] == [0; 2])
 }
 
 /// A small file of text, without a byte order mark.

@@ -4,7 +4,8 @@ use anyhow::{Result, ensure};
 
 use super::npz::{self, Npz};
 use super::safetensors::{self, Safetensors};
-use super::{Member, ReadOptions, Reading, Selection, foreign, mtx, npy, text};
+use super::vecs::Vecs;
+use super::{Member, ReadOptions, Reading, foreign, mtx, npy, text};
 use crate::Array;
 
 /// A file that holds one matrix, or an archive of several.
@@ -15,6 +16,7 @@ enum Content<'a> {
     Npy(&'a [u8]),
     Npz(Npz<'a>),
     Safetensors(Safetensors<'a>),
+    Vecs(Vecs<'a>),
 }
 
 impl<'a> Document<'a> {
@@ -25,7 +27,11 @@ impl<'a> Document<'a> {
         } else if npz::is_zip(bytes) {
             Content::Npz(Npz::open(bytes)?)
         } else if let Some(length) = safetensors::header_length(bytes) {
-            Content::Safetensors(Safetensors::open(bytes, length)?)
+            // A vector that starts with zeros can look like the start of a header.
+            let archive = Safetensors::open(bytes, length).map(Content::Safetensors);
+            archive.or_else(|error| Vecs::recognise(bytes).map(Content::Vecs).ok_or(error))?
+        } else if let Some(vecs) = Vecs::recognise(bytes) {
+            Content::Vecs(vecs)
         } else {
             foreign::refuse(bytes)?;
             Content::Text(bytes)
@@ -37,7 +43,7 @@ impl<'a> Document<'a> {
         match &self.0 {
             Content::Npz(archive) => Some(&archive.members),
             Content::Safetensors(archive) => Some(&archive.members),
-            Content::Text(_) | Content::Npy(_) => None,
+            Content::Text(_) | Content::Npy(_) | Content::Vecs(_) => None,
         }
     }
 
@@ -55,13 +61,14 @@ impl<'a> Document<'a> {
         let upright = turns.then(|| ReadOptions { transpose: false, ..options.clone() });
         let how = upright.as_ref().unwrap_or(options);
         let whole =
-            |(table, format): (Array<'a>, String)| select(table, Reading::of(format), selection);
+            |(table, format): (Array<'a>, String)| selection.apply(table, Reading::of(format));
         let (mut table, mut reading) = match &mut self.0 {
             Content::Text(bytes) => read_text(bytes, options)?,
             Content::Npy(bytes) => {
                 is_matrix = !options.transpose || npy::dimensions(bytes)? == 2;
                 whole(npy::read(bytes, how)?)?
             }
+            Content::Vecs(vecs) => whole(vecs.read(how)?)?,
             Content::Npz(archive) => whole(archive.read(member, how)?)?,
             Content::Safetensors(archive) => whole(archive.read(member, how)?)?,
         };
@@ -74,24 +81,11 @@ impl<'a> Document<'a> {
     }
 }
 
-/// Applies the selection to a format that is read whole.
-fn select<'a>(
-    table: Array<'a>,
-    reading: Reading,
-    selection: &Selection,
-) -> Result<(Array<'a>, Reading)> {
-    if selection.is_empty() {
-        return Ok((table, reading));
-    }
-    let (table, left_out) = selection.apply(table)?;
-    Ok((table, Reading { left_out, ..reading }))
-}
-
 fn read_text(bytes: &[u8], options: &ReadOptions) -> Result<(Array<'static>, Reading)> {
     let (content, encoding) = text::decode(bytes)?;
     let (table, mut how) = if mtx::has_banner(&content) {
         let (table, format) = mtx::read(&content)?;
-        select(table, Reading::of(format), &options.selection)?
+        options.selection.apply(table, Reading::of(format))?
     } else {
         text::read(&content, options)?
     };

@@ -1,11 +1,14 @@
-//! Users' matrix files: CSV and its kin, `.npy`, `.npz`, safetensors and Matrix Market.
+//! Users' matrix files: CSV and its kin, `.npy`, `.npz`, safetensors, Matrix Market, and the
+//! formats of word and search vectors.
 //!
 //! A matrix may be secret, so nothing here implements `Debug` over values, and a message quotes a
 //! cell only when it is not a number.
 
+mod arguments;
 mod array;
 mod document;
 mod foreign;
+mod gzip;
 mod labels;
 mod mtx;
 mod npy;
@@ -20,6 +23,7 @@ mod source;
 mod tests;
 mod text;
 mod transpose;
+mod vecs;
 mod wording;
 
 use std::fmt;
@@ -28,7 +32,7 @@ pub use document::Document;
 pub use output::{Format, write};
 pub use partner::Partner;
 pub use selection::Selection;
-pub use source::Source;
+pub use source::{NamedMatrix, Source};
 
 use crate::display::{joined, some_of};
 use crate::quantize::for_any_type;

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, bail, ensure};
 
+use super::Reading;
 use super::text::split_list;
 use crate::display::{counted, some_of};
 use crate::library::names::{Found, find_all};
@@ -53,8 +54,15 @@ impl Selection {
         Ok(Selected { id, values: (!self.keep.is_empty()).then_some(values), dropped })
     }
 
-    /// For the formats that are read whole. Gives the array, and the columns that were left out.
-    pub(super) fn apply<'a>(&self, array: Array<'a>) -> Result<(Array<'a>, Vec<String>)> {
+    /// For the formats that are read whole.
+    pub(super) fn apply<'a>(
+        &self,
+        array: Array<'a>,
+        reading: Reading,
+    ) -> Result<(Array<'a>, Reading)> {
+        if self.is_empty() {
+            return Ok((array, reading));
+        }
         let names = array.labels.cols.clone().unwrap_or(vec![String::new(); array.cols]);
         let Selected { id, values, dropped } = self.resolve(&names)?;
         let others = || (0..array.cols).filter(|&at| Some(at) != id);
@@ -66,7 +74,8 @@ impl Selection {
                 all[id..].iter().step_by(array.cols).map(ToString::to_string).collect()
             }));
         }
-        Ok((narrowed, titles(others().filter(|at| !values.contains(at)), &names)))
+        let left_out = titles(others().filter(|at| !values.contains(at)), &names);
+        Ok((narrowed, Reading { left_out, ..reading }))
     }
 }
 

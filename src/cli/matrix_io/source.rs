@@ -1,26 +1,29 @@
-//! From a MATRIX argument (a file, `-`, a folder or `FILE:NAME`) to named matrices.
+//! From the files of a MATRIX argument to named matrices.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
 
-use super::{Document, Member, ReadOptions, Reading};
+use super::{Document, Member, ReadOptions, Reading, gzip, vecs};
 use crate::Array;
 use crate::cli::Console;
 use crate::cli::fs::{self, Bytes, Input};
 use crate::display::{counted, some_of};
 
-/// The files that a folder is searched for.
-const EXTENSIONS: [&str; 7] = ["csv", "tsv", "txt", "npy", "npz", "safetensors", "mtx"];
-
-/// A file of one matrix or several, which can be read again and again.
+/// One matrix or several, which can be read again and again.
 pub struct Source {
+    /// What the user calls its one matrix.
+    pub(super) name: Option<String>,
+    /// At least one. Several are read as one archive.
+    pub(super) files: Vec<File>,
+    /// The name or glob that chooses among an archive's members.
+    pub(super) pattern: Option<String>,
+}
+
+pub(super) struct File {
     pub path: PathBuf,
-    pattern: Option<String>,
     /// The content of a pipe, which gives it only once.
     held: OnceLock<Bytes>,
     /// The size and time of a file at its first reading.
@@ -30,58 +33,22 @@ pub struct Source {
 /// One matrix as its file gave it.
 pub struct NamedMatrix<'a> {
     pub name: String,
+    /// For a member of an archive: its name with the file's before it.
+    pub full_name: Option<String>,
     /// What messages call it.
     pub origin: String,
     pub reading: Reading,
     pub array: Array<'a>,
 }
 
+/// A matrix that is to be read: the index of its file, and which member it is if that is an archive.
+type Choice = (usize, Option<(usize, String)>);
+
 /// A function of one matrix.
 pub trait Visit<T>: FnMut(NamedMatrix) -> Result<T> {}
 impl<T, F: FnMut(NamedMatrix) -> Result<T>> Visit<T> for F {}
 
 impl Source {
-    /// A path that exists is taken as it is; any other is cut at a colon that follows a file.
-    pub fn new(argument: &Path) -> Self {
-        let bytes = argument.as_os_str().as_bytes();
-        let cut = |at: usize| {
-            (Path::new(OsStr::from_bytes(&bytes[..at])), String::from_utf8_lossy(&bytes[at + 1..]))
-        };
-        let mut cuts = memchr::memrchr_iter(b':', bytes).filter(|_| !argument.exists()).map(cut);
-        let found = cuts.find(|(file, _)| file.exists() || fs::is_standard(file));
-        let (path, pattern) =
-            found.map_or((argument, None), |(file, pattern)| (file, Some(pattern.into_owned())));
-        Self { path: path.into(), pattern, held: OnceLock::new(), stamp: OnceLock::new() }
-    }
-
-    /// The sources of `store`'s arguments; a folder gives its matrix files, sorted by name.
-    pub fn all(arguments: &[PathBuf], console: &Console) -> Result<Vec<Self>> {
-        let mut sources = Vec::new();
-        for argument in arguments {
-            if !argument.is_dir() {
-                sources.push(Self::new(argument));
-                continue;
-            }
-            let known = |path: &PathBuf| {
-                let found = path.extension().unwrap_or_default();
-                EXTENSIONS.iter().any(|known| found.eq_ignore_ascii_case(known))
-            };
-            let (wanted, others): (Vec<_>, Vec<_>) =
-                fs::list(argument)?.into_iter().partition(known);
-            let (folder, extensions) = (argument.display(), EXTENSIONS.join(", ."));
-            ensure!(
-                !wanted.is_empty(),
-                "{folder} holds no file that ends in .{extensions}; name the files themselves"
-            );
-            if !others.is_empty() {
-                let others = some_of(others.iter().map(|path| path.display()));
-                console.note(&format!("not taken for matrices: {others}"));
-            }
-            sources.extend(wanted.iter().map(|path| Self::new(path)));
-        }
-        Ok(sources)
-    }
-
     /// What `each` makes of the one matrix that is wanted.
     pub fn read_one<T>(&self, options: &ReadOptions, each: impl Visit<T>) -> Result<T> {
         Ok(self.read_up_to(1, options, each)?.remove(0))
@@ -89,76 +56,107 @@ impl Source {
 
     /// What `each` makes of the matrices, which are held one at a time.
     pub fn read<T>(&self, options: &ReadOptions, each: impl Visit<T>) -> Result<Vec<T>> {
-        self.read_up_to(usize::MAX, options, each)
+        self.read_up_to(if self.name.is_some() { 1 } else { usize::MAX }, options, each)
     }
 
     fn read_up_to<T, F>(&self, most: usize, options: &ReadOptions, mut each: F) -> Result<Vec<T>>
     where
         F: FnMut(NamedMatrix) -> Result<T>,
     {
-        let (file, mut made) = (fs::name_of(&self.path), Vec::new());
-        let fresh = self.open()?;
-        let bytes = fresh.as_ref().or(self.held.get()).expect("either read now or held");
-        let mut document = Document::open(bytes).with_context(|| file.clone())?;
-        let chosen = match document.members() {
-            Some(members) => self.choose(members).with_context(|| file.clone())?,
-            None => {
-                ensure!(
-                    self.pattern.is_none(),
-                    "{file} holds one matrix, not named arrays; drop what follows the colon"
-                );
-                let stem = self.path.file_stem().filter(|_| !fs::is_standard(&self.path));
-                vec![(None, stem.map_or("stdin".into(), |stem| stem.display().to_string()))]
-            }
-        };
-        let (names, several) = (chosen.iter().map(|(_, name)| name), "holds several matrices");
-        ensure!(
-            names.len() <= most,
-            "{file} {several}; give {file}:NAME with one of: {}",
-            some_of(names)
-        );
-        let archive = document.members().filter(|_| self.pattern.is_none());
-        let mut left_out = archive.map_or(0, |all| all.len() - chosen.len());
-        for (member, name) in chosen {
-            let origin = member.map_or(file.clone(), |_| format!("{file}:{name}"));
-            let (mut array, mut reading) =
-                document.read(member.unwrap_or(0), options).with_context(|| origin.clone())?;
-            if left_out > 0 {
-                let arrays = counted(std::mem::take(&mut left_out), "array");
-                reading.caveat(format!("skipped {arrays} of other than two dimensions"));
-            }
+        let contents: Vec<_> = self.files.iter().map(File::open).collect::<Result<_>>()?;
+        let mut documents = Vec::new();
+        for (file, fresh) in self.files.iter().zip(&contents) {
+            let bytes = fresh.as_ref().or(file.held.get()).expect("either read now or held");
+            documents.push(Document::open(bytes).with_context(|| fs::name_of(&file.path))?);
+        }
+        let (chosen, mut caveat) = self.choose(&documents, most)?;
+        let mut made = Vec::new();
+        for (index, member) in chosen {
+            let (path, array_name) = (&self.files[index].path, member.as_ref().map(|it| &it.1));
+            let file = fs::name_of(path);
+            let origin = array_name.map_or(file.clone(), |name| format!("{file}:{name}"));
+            let read = documents[index].read(member.as_ref().map_or(0, |it| it.0), options);
+            let (mut array, mut reading) = read.with_context(|| origin.clone())?;
+            caveat.take().into_iter().for_each(|caveat| reading.caveat(caveat));
             array.labels.make_printable();
             if let Some(partner) = &options.partner {
                 let context = format!("{origin} ({reading})");
                 array = partner.fit(array, &mut reading).context(context)?;
             }
-            made.push(each(NamedMatrix { name, origin, reading, array })?);
+            let name = self.name.as_ref().or(array_name).cloned().unwrap_or_else(|| stem(path));
+            let full_name = array_name
+                .filter(|_| self.name.is_none())
+                .map(|name| format!("{}.{name}", stem(path)));
+            made.push(each(NamedMatrix { name, full_name, origin, reading, array })?);
         }
         Ok(made)
     }
 
-    /// The content, unless it is held.
-    fn open(&self) -> Result<Option<Bytes>> {
-        if self.held.get().is_some() {
-            return Ok(None);
+    /// The matrices to read, and what the user may not have expected of that choice.
+    fn choose(&self, documents: &[Document], most: usize) -> Result<(Vec<Choice>, Option<String>)> {
+        let mut members = Vec::new();
+        for (file, document) in documents.iter().enumerate() {
+            let Some(listed) = document.members() else {
+                let name = fs::name_of(&self.files[file].path);
+                ensure!(
+                    self.pattern.is_none() && documents.len() == 1,
+                    "{name} holds one matrix, not named arrays; drop what follows the colon"
+                );
+                return Ok((vec![(0, None)], None));
+            };
+            members.extend(listed.iter().enumerate().map(|(index, member)| (file, index, member)));
         }
-        let bytes = Input::read(&self.path)?;
-        let is_named = !fs::is_standard(&self.path) && !self.path.starts_with("/dev/fd");
-        let Some(found) = self.path.metadata().ok().filter(|found| found.is_file() && is_named)
-        else {
-            return Ok(self.held.set(bytes).err());
+        let paths = Vec::from_iter(self.files.iter().map(|file| fs::name_of(&file.path)));
+        let (all, file) = (Vec::from_iter(members.iter().map(|it| it.2)), some_of(paths.iter()));
+        let is_wanted = self.filter(&all).with_context(|| file.clone())?;
+        members.retain(|it| is_wanted(it.2));
+        let names = || members.iter().map(|it| &it.2.name);
+        ensure!(
+            !members.is_empty(),
+            "{file}: no array matches {:?}; name one of: {}",
+            self.pattern.as_deref().unwrap_or("*"),
+            some_of(all.iter().map(|member| &member.name))
+        );
+        let argument = if paths.len() == 1 { &file } else { "FILE" };
+        ensure!(
+            members.len() <= most,
+            "{file} holds several matrices; give {argument}:NAME with one of: {}",
+            some_of(names())
+        );
+        let vectors =
+            Vec::from_iter(members.iter().filter(|it| it.2.dimensions == 1).map(|it| &it.2.name));
+        let unused =
+            Vec::from_iter((0..paths.len()).filter(|&at| members.iter().all(|it| it.0 != at)));
+        let caveat = match self.pattern {
+            None if members.len() < all.len() => Some(format!(
+                "skipped {} of other than two dimensions",
+                counted(all.len() - members.len(), "array")
+            )),
+            Some(_) if !vectors.is_empty() && vectors.len() < members.len() => Some(format!(
+                "the pattern also takes {}, {}; narrow it if they are not wanted",
+                counted(vectors.len(), "1-D array"),
+                some_of(vectors.iter())
+            )),
+            // Most shards of a checkpoint lack any one tensor, but other archives should not.
+            _ => unused
+                .iter()
+                .map(|&at| &paths[at])
+                .find(|it| it.ends_with(".npz"))
+                .map(|it| format!("nothing in {it} matches")),
         };
-        let (stamp, path) = ((found.len(), found.modified().ok()), self.path.display());
-        let same = *self.stamp.get_or_init(|| stamp) == stamp;
-        ensure!(same, "{path} changed while it was being read; run the command again");
-        Ok(Some(bytes))
+        Ok((
+            members
+                .iter()
+                .map(|&(file, at, member)| (file, Some((at, member.name.clone()))))
+                .collect(),
+            caveat,
+        ))
     }
 
-    /// The members that the pattern names. Without one, the matrices; or all, if there are none.
-    fn choose(&self, members: &[Member]) -> Result<Vec<(Option<usize>, String)>> {
-        let any = |test: &dyn Fn(&Member) -> bool| members.iter().any(test);
-        let wanted: Box<dyn Fn(&Member) -> bool> = match &self.pattern {
-            Some(name) if any(&|member| member.name == *name) => {
+    /// Takes the members that the pattern names. Without one, the matrices; or all, if there are none.
+    fn filter(&self, members: &[&Member]) -> Result<Box<dyn Fn(&Member) -> bool + '_>> {
+        Ok(match &self.pattern {
+            Some(name) if members.iter().any(|member| member.name == *name) => {
                 Box::new(move |member| member.name == *name)
             }
             Some(pattern) => {
@@ -166,16 +164,51 @@ impl Source {
                 let glob = glob::Pattern::new(pattern).context(refusal)?;
                 Box::new(move |member| glob.matches(&member.name))
             }
-            None if any(&|it| it.dimensions == 2) => Box::new(|it| it.dimensions == 2),
+            None if members.iter().any(|it| it.dimensions == 2) => {
+                Box::new(|it| it.dimensions == 2)
+            }
             None => Box::new(|_| true),
+        })
+    }
+}
+
+/// A file's name without its extension, or the two that a compressed file has.
+fn stem(path: &Path) -> String {
+    let is_gz = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("gz"));
+    let plain = if is_gz { path.with_extension("") } else { path.into() };
+    plain
+        .file_stem()
+        .filter(|_| !fs::is_standard(path))
+        .map_or("stdin".into(), |stem| stem.display().to_string())
+}
+
+impl File {
+    pub fn new(path: PathBuf) -> Self {
+        Self { path, held: OnceLock::new(), stamp: OnceLock::new() }
+    }
+
+    /// The content, unless it is held.
+    fn open(&self) -> Result<Option<Bytes>> {
+        if self.held.get().is_some() {
+            return Ok(None);
+        }
+        let (mut bytes, name) = (Input::read(&self.path)?, fs::name_of(&self.path));
+        if gzip::is_gzip(&bytes) {
+            bytes = Bytes::Read(gzip::expand(&bytes).with_context(|| name.clone())?.into());
+        }
+        // Nothing in such a file tells its larger integers from reals.
+        let is_ivecs = name.trim_end_matches(".gz").ends_with(".ivecs")
+            && vecs::Vecs::recognise(&bytes).is_some();
+        ensure!(!is_ivecs, "{name}: {}", vecs::IVECS);
+        let is_named = !fs::is_standard(&self.path) && !self.path.starts_with("/dev/fd");
+        let Some(found) = self.path.metadata().ok().filter(|found| found.is_file() && is_named)
+        else {
+            return Ok(self.held.set(bytes).err());
         };
-        let chosen = members.iter().enumerate().filter(|(_, member)| wanted(member));
-        let chosen: Vec<_> =
-            chosen.map(|(index, member)| (Some(index), member.name.clone())).collect();
-        let pattern = self.pattern.as_deref().unwrap_or("*");
-        let names = some_of(members.iter().map(|member| &member.name));
-        ensure!(!chosen.is_empty(), "no array matches {pattern:?}; name one of: {names}");
-        Ok(chosen)
+        let stamp = (found.len(), found.modified().ok());
+        let same = *self.stamp.get_or_init(|| stamp) == stamp;
+        ensure!(same, "{name} changed while it was being read; run the command again");
+        Ok(Some(bytes))
     }
 }
 

@@ -68,6 +68,46 @@ fn later_versions_and_other_spellings_of_the_header_are_read() {
 }
 
 #[test]
+fn types_are_read_under_numpys_other_names() {
+    for descr in ["'float64'", "'<d'", "'double'"] {
+        assert_eq!(outline(&table(&npy(descr, "False", "(1,)", &1.5_f64.to_le_bytes()))), "1.5");
+    }
+    assert_eq!(outline(&table(&npy("'>h'", "False", "(1,)", &[0xff, 0xfe]))), "-2");
+    assert_eq!(outline(&table(&npy("'b'", "False", "(1,)", &[0xfe]))), "-2");
+}
+
+#[test]
+fn vectors_are_recognised_by_their_lengths() {
+    let fvecs = |rows: &[[f32; 2]]| -> Vec<u8> {
+        rows.iter()
+            .flat_map(|row| [[2, 0, 0, 0], row[0].to_le_bytes(), row[1].to_le_bytes()].concat())
+            .collect()
+    };
+    let file = fvecs(&[[1.5, -2.0], [0.0, 4.0], [5.0, 6.0]]);
+    assert_eq!(outline(&table(&file)), "1.5 -2.0/0.0 4.0/5.0 6.0");
+    assert_eq!(outline(&table(&file[..12])), "1.5 -2.0");
+    assert_refused(&file[..30], "ends within a vector");
+    assert_refused(fvecs(&[[1.0, f32::NAN]]), "row 1, column 2");
+    assert_refused(fvecs(&[[f32::from_bits(7), f32::from_bits(9000)]]), ".ivecs");
+    assert_eq!(outline(&table(&[3, 0, 0, 0, 1, 2, 255, 3, 0, 0, 0, 4, 5, 6])), "1 2 255/4 5 6");
+    // It starts as a safetensors file does.
+    assert_eq!(outline(&table(&[5, 0, 0, 0, 0, 0, 0, 0, b'{'])), "0 0 0 0 123");
+}
+
+#[test]
+fn gzip_is_checked_for_size_and_damage() {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(b"1,2\n").unwrap();
+    let file = encoder.finish().unwrap();
+    let expand = |limit, file: &[u8]| {
+        super::super::gzip::expand_up_to(limit, file).map_err(|it| it.to_string())
+    };
+    assert_eq!(expand(8, &file.repeat(2)).unwrap(), b"1,2\n1,2\n");
+    assert!(expand(7, &file.repeat(2)).unwrap_err().contains("limit of 7 bytes"));
+    assert!(expand(8, &file[..file.len() - 1]).unwrap_err().contains("cut short"));
+}
+
+#[test]
 fn order_transpose_and_vector_orient_the_matrix() {
     for (fortran_order, shape, transpose, vector, expected) in [
         ("False", "(2, 3)", false, Vector::Column, "1 2 3/4 5 6"),
@@ -124,6 +164,7 @@ fn unfit_arrays_are_refused_by_name() {
     for (descr, shape, expected) in [
         ("'|O'", "(2,)", "Python objects"),
         ("'<U3'", "(2,)", "strings"),
+        ("'<V2'", "(1,)", "bfloat16"),
         ("[('a', '<f8'), ('b,)', '<i4')]", "(2,)", "structured type"),
         ("'|u1'", "(1, 1, 2)", "3-D array"),
         ("'|u1'", "(0, 2)", "no entries"),
@@ -191,7 +232,10 @@ fn other_formats_are_refused_by_name() {
     };
     assert_refused(archive(&["xl/workbook.xml"]), "Excel .xlsx");
     assert_refused(archive(&["model/data.pkl"]), "PyTorch");
-    assert_refused(archive(&["format.npy", "shape.npy", "data.npy"]), "SciPy sparse");
+    let format = npy("'|S3'", "False", "()", b"csr");
+    let sparse = ["indices.npy", "shape.npy", "data.npy"].map(|name| (name, &array[..]));
+    let sparse = [&sparse[..], &[("format.npy", &format[..])]].concat();
+    assert_refused(zip(&sparse, CompressionMethod::Stored), "SciPy sparse");
     assert_refused(archive(&["a.csv"]), "no NumPy arrays");
     assert_refused(b"\x1f\x8b\x08\0", "gzip");
     assert_refused(b"\x80\x04\x95", "pickle");

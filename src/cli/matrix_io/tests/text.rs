@@ -255,3 +255,37 @@ fn no_row_is_lost_to_a_comment_and_no_header_is_taken_for_a_row() {
         assert_eq!(with_flags(text, &["--header"]).unwrap(), "[a|b] 5 2/3 4");
     }
 }
+
+#[test]
+fn booleans_and_fortran_exponents_are_numbers_and_labels_like_them_are_not() {
+    assert_reads(&[
+        ("a\tb\nTRUE\tfalse\nfAlse\tTrue", "[a|b] 1 0/0 1"),
+        ("True,2.5\nFalse,3", "1.0 2.5/0.0 3.0"),
+        (",False,True\nr,4,5", "[False|True](r) 4 5"),
+        ("1.5d0 -.25D+01 1D-1 -1.000+100", "1.5 -2.5 0.1 -1e100"),
+        ("1D2,5\n3d4,6", "(1D2|3d4) 5/6"),
+        ("2.5-100,5\n0.5-200,6", "(2.5-100|0.5-200) 5/6"),
+    ]);
+    assert_refuses(&[
+        ("False,True\n4,5", "--header or --no-header"),
+        ("1.0D+999", "beyond the range"),
+    ]);
+}
+
+#[test]
+fn word_vectors_keep_every_word() {
+    assert_reads(&[
+        (
+            "the 1.5 2\n, 3 4\n\" 5 6\nof 7 8\n. . . 9 1\nto 2 3\n2008 4 5",
+            "(the|,|\"|of|. . .|to|2008) 1.5 2.0/3.0 4.0/5.0 6.0/7.0 8.0/9.0 1.0/2.0 3.0/4.0 5.0",
+        ),
+        ("2 2\n7 1 2 \n# 3 4 \n", "(7|#) 1 2/3 4"),
+        ("2 1\n5 6\n7 8", "2 1/5 6/7 8"),
+        ("\"a\" 1.5\n\"b\" 2.5", "(a|b) 1.5/2.5"),
+        ("a 1.5 2\n# b 3 4\nc 5 6", "(a|c) 1.5 2.0/5.0 6.0"),
+    ]);
+    assert_refuses(&[
+        ("3 2\na 1 2\nb 3 4", "declares 3 words"),
+        ("a 1.5 2\nb 3 4 5", "line 2 has 3 values"),
+    ]);
+}

@@ -16,6 +16,7 @@ mod read;
 mod records;
 mod refusal;
 mod sample;
+mod word_vectors;
 mod write;
 
 pub(super) use encoding::decode;

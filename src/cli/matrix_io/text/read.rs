@@ -7,14 +7,17 @@ use super::super::{ReadOptions, Reading};
 use super::cell::{Cell, Mark, Notation};
 use super::layout::Layout;
 use super::records::{Records, after_lines};
-use super::{dialect, doubts, refusal};
+use super::{dialect, doubts, refusal, word_vectors};
 use crate::display::counted;
 use crate::quantize::{Array, Labels};
 
 pub fn read(text: &str, options: &ReadOptions) -> Result<(Array<'static>, Reading)> {
     let (rest, skipped) = (after_lines(text, options.skip_lines), options.skip_lines);
     ensure!(skipped == 0 || !rest.is_empty(), "--skip-lines {skipped} leaves nothing; skip fewer");
-    let (table, mut reading) = read_table(rest, options)?;
+    let (table, mut reading) = match word_vectors::read(rest, options)? {
+        Some((table, reading)) => options.selection.apply(table, reading)?,
+        None => read_table(rest, options)?,
+    };
     if table.labels.rows.as_ref().and_then(|all| all.last()).is_some_and(|label| is_total(label)) {
         reading.caveat("the last row looks like totals and is read as data");
     }

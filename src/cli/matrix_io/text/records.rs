@@ -8,7 +8,7 @@ use std::rc::Rc;
 use super::cell::{Cell, CellKind, is_hashes, kind};
 
 /// The lines of a text, whichever of LF, CRLF and CR ends them.
-pub fn lines(mut text: &str) -> impl Iterator<Item = &str> {
+pub fn lines(mut text: &str) -> impl Iterator<Item = &str> + Clone {
     std::iter::from_fn(move || {
         (!text.is_empty()).then(|| {
             let end = line_end(text);

@@ -1,0 +1,96 @@
+//! The first pass over the matrices of a library: what each is called, and how it was read.
+
+use std::collections::HashSet;
+
+use anyhow::Result;
+
+use super::Console;
+use super::matrix_io::{NamedMatrix, ReadOptions, Source};
+use crate::display::{joined, some_of};
+use crate::library::LibraryError;
+use crate::{Error, ErrorKind, Progress, Store};
+
+/// After this many, a file's reading is told only if it has caveats or is unlike all before.
+const READINGS_TOLD: usize = 12;
+
+/// A matrix that was scanned.
+struct Scanned {
+    name: String,
+    full_name: Option<String>,
+    origin: String,
+}
+
+/// Gives every matrix to `store`, and tells how each was read.
+pub fn scan(
+    store: &mut Store,
+    sources: &[Source],
+    options: &ReadOptions,
+    console: &Console,
+) -> Result<()> {
+    console.stage("reading", sources.len());
+    let (mut scanned, mut manners, mut clashes) = (Vec::new(), HashSet::new(), HashSet::new());
+    for source in sources {
+        source.read(options, |matrix| {
+            let is_new = manners.insert(matrix.reading.manner());
+            if is_new || matrix.reading.has_caveats || scanned.len() < READINGS_TOLD {
+                matrix.tell(console);
+            }
+            scan_one(store, matrix, &mut scanned, &mut clashes)
+        })?;
+        console.advance(1);
+    }
+    let renamed =
+        Vec::from_iter(scanned.iter().filter(|it| it.full_name.as_ref() == Some(&it.name)));
+    if !renamed.is_empty() {
+        let names = some_of(renamed.iter().map(|it| &it.name));
+        console.note(&format!("arrays that share a name are named by file and array: {names}; NAME=MATRIX gives another"));
+    }
+    tell_order(&Vec::from_iter(scanned.iter().map(|it| it.name.as_str())), console);
+    Ok(())
+}
+
+/// Arrays with a name in `clashes`, which several matrices have, get their files' names too.
+fn scan_one(
+    store: &mut Store,
+    matrix: NamedMatrix,
+    scanned: &mut Vec<Scanned>,
+    clashes: &mut HashSet<String>,
+) -> Result<()> {
+    let NamedMatrix { mut name, full_name, origin, array, .. } = matrix;
+    if let Some(first) = store.find(&name) {
+        clashes.insert(name.clone());
+        let earlier = &mut scanned[first];
+        if let Some(full) = earlier.full_name.clone().filter(|full| store.rename(first, full)) {
+            earlier.name = full;
+        }
+    }
+    name = full_name.clone().filter(|_| clashes.contains(&name)).unwrap_or(name);
+    let culprit = |error: &Error| match error.kind() {
+        ErrorKind::Library(LibraryError::SameName { first, .. }) => {
+            format!("{} and {origin}", scanned[*first].origin)
+        }
+        _ => origin.clone(),
+    };
+    store.scan(&name, &array).map_err(|it| it.clone().about(&culprit(&it)))?;
+    scanned.push(Scanned { name, full_name, origin });
+    Ok(())
+}
+
+/// Files and arrays come in the order of their letters, in which layer 10 is before layer 2.
+fn tell_order(names: &[&str], console: &Console) {
+    let is_inverted = |pair: &[&str]| {
+        let same = pair[0].bytes().zip(pair[1].bytes()).take_while(|(a, b)| a == b).count();
+        let digits = |name: &str| {
+            name.as_bytes()[same..].iter().take_while(|it| it.is_ascii_digit()).count()
+        };
+        pair[0] < pair[1] && digits(pair[0]) > digits(pair[1]) && digits(pair[1]) > 0
+    };
+    if let Some(at) = names.windows(2).position(is_inverted) {
+        let shown = (at.saturating_sub(1)..at + 2).map(|at| format!("{} is {}", at + 1, names[at]));
+        console.note(&format!(
+            "the matrices are numbered in the order of their letters, so {}; pick by name, as in --pick {}",
+            joined(shown, ", "),
+            names[at + 1]
+        ));
+    }
+}

@@ -1,0 +1,151 @@
+//! What a MATRIX argument stands for: a file, `-`, a folder, `FILE:NAME`, `NAME=MATRIX`, or the
+//! files of a sharded checkpoint. A path that exists is always taken as it is.
+
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+
+use super::source::{File, Source};
+use crate::cli::Console;
+use crate::cli::fs::{self, Input};
+use crate::display::some_of;
+
+/// The files that a folder is searched for. The second list counts only where the first finds none,
+/// so that a compressed copy beside a file is not stored with it.
+const EXTENSIONS: [&[&str]; 2] =
+    [&["csv", "tsv", "txt", "npy", "npz", "safetensors", "mtx"], &["gz", "fvecs", "bvecs", "vec"]];
+
+impl Source {
+    pub fn new(argument: &Path) -> Result<Self> {
+        let (files, pattern) = locate(argument).unwrap_or((vec![argument.into()], None));
+        let files = match &files[..] {
+            [index] if index.extension().is_some_and(|it| it == "json") => shards_of(index)?,
+            _ => None,
+        }
+        .unwrap_or(files);
+        Ok(Self { name: None, files: files.into_iter().map(File::new).collect(), pattern })
+    }
+
+    /// The sources of `store`'s arguments; a folder gives its matrix files, sorted by name.
+    pub fn all(arguments: &[PathBuf], console: &Console) -> Result<Vec<Self>> {
+        let mut sources: Vec<Self> = Vec::new();
+        for argument in arguments {
+            let (name, argument) = split_name(argument);
+            if argument.is_dir() {
+                let folder = argument.display();
+                ensure!(
+                    name.is_none(),
+                    "{folder} is a folder, and NAME= names one matrix; name a file"
+                );
+                for path in matrices_in(argument, console)? {
+                    sources.push(Self::new(&path)?);
+                }
+                continue;
+            }
+            let source = Self { name, ..Self::new(argument)? };
+            match sources.last_mut().filter(|last| last.continues_in(&source)) {
+                Some(last) => last.files.extend(source.files),
+                None => sources.push(source),
+            }
+        }
+        Ok(sources)
+    }
+
+    /// Whether both are shards of a checkpoint under one pattern, so that not each need match it.
+    fn continues_in(&self, next: &Self) -> bool {
+        let is_shard = |source: &Self| {
+            let (path, pattern) =
+                (&source.files[0].path, source.pattern.as_deref().unwrap_or_default());
+            let is_part =
+                pattern.contains(['*', '?', '[']) || path.to_string_lossy().contains("-of-");
+            source.name.is_none()
+                && is_part
+                && path.extension().is_some_and(|it| it == "safetensors")
+        };
+        self.pattern.is_some() && self.pattern == next.pattern && is_shard(self) && is_shard(next)
+    }
+}
+
+/// What stands before and after each such character, from the last.
+fn cuts(argument: &Path, separator: u8) -> impl DoubleEndedIterator<Item = (&Path, &Path)> + Clone {
+    let (bytes, path) =
+        (argument.as_os_str().as_bytes(), |bytes| Path::new(OsStr::from_bytes(bytes)));
+    memchr::memchr_iter(separator, bytes)
+        .rev()
+        .map(move |at| (path(&bytes[..at]), path(&bytes[at + 1..])))
+}
+
+/// The files of an argument and the pattern after them, if there are any such files.
+fn locate(argument: &Path) -> Option<(Vec<PathBuf>, Option<String>)> {
+    let with_pattern =
+        cuts(argument, b':').map(|(file, pattern)| (file, Some(pattern.display().to_string())));
+    let mut readings = [(argument, None)].into_iter().chain(with_pattern);
+    let plain = readings.clone().find(|(file, _)| file.exists() || fs::is_standard(file));
+    plain.map(|(file, pattern)| (vec![file.into()], pattern)).or_else(|| {
+        // The shell cannot expand a glob that has a pattern after it.
+        readings.find_map(|(glob, pattern)| {
+            let glob =
+                glob.to_str().filter(|glob| pattern.is_some() || glob.ends_with(".safetensors"))?;
+            let files = Vec::from_iter(glob::glob(glob).ok()?.flatten());
+            (!files.is_empty()).then_some((files, pattern))
+        })
+    })
+}
+
+/// Takes `NAME=` off an argument that stands for no file as it is.
+fn split_name(argument: &Path) -> (Option<String>, &Path) {
+    let is_name =
+        |name: &Path| !name.as_os_str().is_empty() && !name.as_os_str().as_bytes().contains(&b'/');
+    let mut named =
+        cuts(argument, b'=').rev().filter(|(name, _)| is_name(name) && locate(argument).is_none());
+    let found = named.clone().find(|(_, rest)| locate(rest).is_some()).or_else(|| named.next());
+    found.map_or((None, argument), |(name, rest)| (Some(name.display().to_string()), rest))
+}
+
+/// The files that a checkpoint's index lists; `None` if this is other JSON.
+fn shards_of(index: &Path) -> Result<Option<Vec<PathBuf>>> {
+    #[derive(serde::Deserialize)]
+    struct Index {
+        weight_map: BTreeMap<String, String>,
+    }
+    // A pipe could not be read again as a matrix.
+    let bytes = index.is_file().then(|| Input::read(index)).transpose()?;
+    let Some(Index { weight_map }) = bytes.and_then(|it| serde_json::from_slice(&it).ok()) else {
+        return Ok(None);
+    };
+    let mut names = Vec::from_iter(weight_map.into_values());
+    names.sort_unstable();
+    names.dedup();
+    let beside = |name: &String| {
+        let path =
+            Some(index.with_file_name(name)).filter(|path| !name.contains('/') && path.is_file());
+        path.with_context(|| {
+            format!("{} lists {name:?}, which is not beside it; fetch every shard", index.display())
+        })
+    };
+    ensure!(!names.is_empty(), "{} lists no tensors; name the safetensors files", index.display());
+    names.iter().map(beside).collect::<Result<_>>().map(Some)
+}
+
+fn matrices_in(folder: &Path, console: &Console) -> Result<Vec<PathBuf>> {
+    let has_one_of = |path: &PathBuf, known: &[&str]| {
+        known.iter().any(|known| path.extension().unwrap_or_default().eq_ignore_ascii_case(known))
+    };
+    let paths = fs::list(folder)?;
+    let known =
+        EXTENSIONS.into_iter().find(|known| paths.iter().any(|path| has_one_of(path, known)));
+    let known = known.with_context(|| {
+        let (folder, extensions) = (folder.display(), EXTENSIONS.concat().join(", ."));
+        format!("{folder} holds no file that ends in .{extensions}; name the files themselves")
+    })?;
+    let (wanted, others): (Vec<_>, Vec<_>) =
+        paths.into_iter().partition(|path| has_one_of(path, known));
+    if !others.is_empty() {
+        let others = some_of(others.iter().map(|path| path.display()));
+        console.note(&format!("not taken for matrices: {others}; name any that should be"));
+    }
+    Ok(wanted)
+}

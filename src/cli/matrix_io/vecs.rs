@@ -1,0 +1,66 @@
+//! `.fvecs` and `.bvecs`, the formats of nearest-neighbour benchmarks: each vector is its length,
+//! as a 32-bit integer, and then so many 32-bit reals or bytes.
+
+use anyhow::{Result, bail, ensure};
+
+use super::ReadOptions;
+use super::array::{Element, PackedArray};
+use crate::Array;
+
+/// No text starts with so small a 32-bit number.
+const LONGEST_VECTOR: usize = 1 << 16;
+const HEAD: usize = size_of::<u32>();
+
+pub(super) const IVECS: &str =
+    "this is an .ivecs file, which is not supported; save the matrix as .npy";
+
+pub(super) struct Vecs<'a> {
+    bytes: &'a [u8],
+    length: usize,
+    /// The bytes of one entry.
+    size: usize,
+}
+
+impl<'a> Vecs<'a> {
+    /// The formats have no magic number, but all their vectors start alike.
+    pub fn recognise(bytes: &'a [u8]) -> Option<Self> {
+        let head = bytes.first_chunk::<HEAD>()?;
+        let length = Some(u32::from_le_bytes(*head) as usize)
+            .filter(|it| (1..=LONGEST_VECTOR).contains(it))?;
+        [4, 1].into_iter().map(|size| Self { bytes, length, size }).find(|vecs| {
+            let mut vectors = bytes.chunks(vecs.stride()).filter(|vector| vector.len() >= HEAD);
+            (bytes.len() == vecs.stride() || vectors.clone().count() > 1)
+                && vectors.all(|it| it.starts_with(head))
+        })
+    }
+
+    fn stride(&self) -> usize {
+        HEAD + self.length * self.size
+    }
+
+    pub fn read(&self, options: &ReadOptions) -> Result<(Array<'static>, String)> {
+        let (element, format) =
+            if self.size == 1 { (Element::U8, ".bvecs") } else { (Element::F32, ".fvecs") };
+        let vectors = self.bytes.chunks_exact(self.stride());
+        ensure!(
+            vectors.remainder().is_empty(),
+            "the {format} file ends within a vector; copy it again"
+        );
+        let shape = [vectors.len(), self.length];
+        let data = Vec::from_iter(vectors.map(|vector| &vector[HEAD..])).concat();
+        // Integers of up to 23 bits would pass for reals below 10⁻³⁸.
+        let words = || data.as_chunks().0.iter().map(|&word| i32::from_le_bytes(word));
+        if self.size == 4
+            && words().all(|word| word.unsigned_abs() < 1 << 23)
+            && words().any(|word| word != 0)
+        {
+            bail!(IVECS);
+        }
+        let packed = PackedArray { element, shape: &shape, big_endian: false, column_major: false };
+        let (table, element) = packed.read(&data, options)?;
+        Ok((
+            Array::unlabelled(table.rows, table.cols, table.values.detached()),
+            format!("{format} of {element}"),
+        ))
+    }
+}
