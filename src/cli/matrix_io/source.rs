@@ -44,6 +44,8 @@ pub struct NamedMatrix<'a> {
 /// A matrix that is to be read: the index of its file, and which member it is if that is an archive.
 type Choice = (usize, Option<(usize, String)>);
 
+type Filter<'a> = Box<dyn Fn(&Member) -> bool + 'a>;
+
 /// A function of one matrix.
 pub trait Visit<T>: FnMut(NamedMatrix) -> Result<T> {}
 impl<T, F: FnMut(NamedMatrix) -> Result<T>> Visit<T> for F {}
@@ -154,7 +156,7 @@ impl Source {
     }
 
     /// Takes the members that the pattern names. Without one, the matrices; or all, if there are none.
-    fn filter(&self, members: &[&Member]) -> Result<Box<dyn Fn(&Member) -> bool + '_>> {
+    fn filter(&self, members: &[&Member]) -> Result<Filter<'_>> {
         Ok(match &self.pattern {
             Some(name) if members.iter().any(|member| member.name == *name) => {
                 Box::new(move |member| member.name == *name)

@@ -53,7 +53,8 @@ impl<'t> Layout<'t> {
 
     /// A cursor at the first row of values.
     pub fn records(&self) -> Records<'t> {
-        Records { ignored: self.left_out[..].into(), ..self.body()[0].start.clone() }
+        let width_with_text = (!self.left_out.is_empty()).then_some(self.names.len());
+        Records { width_with_text, ..self.body()[0].start.clone() }
     }
 
     pub fn column(&self, at: usize) -> Column<'_, 't> {

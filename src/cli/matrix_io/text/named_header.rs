@@ -123,7 +123,7 @@ fn rows_under<'t>(
     let others = DELIMITERS.into_iter().filter(|_| options.delimiter.is_none());
     let mut cells = Vec::new();
     [below.delimiter].into_iter().chain(others).find_map(|delimiter| {
-        let records = Records { delimiter, ..below.clone() };
+        let records = Records { delimiter, width_with_text: Some(names.len()), ..below.clone() };
         records.clone().next_into(&mut cells)?;
         let extent = cells.iter().rposition(|cell| !cell.text.is_empty())? + 1;
         let width = extent.max(names.len());

@@ -3,8 +3,6 @@
 //! The `csv` crate does not fit: the layout of a table depends on which cells were quoted, cells
 //! may be parted by runs of spaces or padded outside their quotes, and blank lines are counted.
 
-use std::rc::Rc;
-
 use super::cell::{Cell, CellKind, is_hashes, kind};
 
 /// The lines of a text, whichever of LF, CRLF and CR ends them.
@@ -60,14 +58,21 @@ pub(super) struct Records<'t> {
     /// The comment line just above the latest record.
     pub comment: Option<&'t str>,
     pub next_line: usize,
-    /// The cells that hold no values, and so do not tell a row from a comment.
-    pub ignored: Rc<[usize]>,
+    /// The cells in a row, where rows may hold text, which then does not tell a comment from them.
+    pub width_with_text: Option<usize>,
 }
 
 impl<'t> Records<'t> {
     pub fn new(text: &'t str, delimiter: u8, first_line: usize) -> Self {
-        let (skipped, ignored) = Default::default();
-        Records { rest: text, delimiter, skipped, comment: None, next_line: first_line, ignored }
+        let (skipped, width_with_text) = Default::default();
+        Records {
+            rest: text,
+            delimiter,
+            skipped,
+            comment: None,
+            next_line: first_line,
+            width_with_text,
+        }
     }
 
     /// Fills `cells` with the next record, which has at least one, and gives its line number.
@@ -106,20 +111,20 @@ impl<'t> Records<'t> {
         Records::new(line, self.delimiter, 0).split(cells);
         let first = cells[0].text;
         let unmarked = first.trim_start_matches(['#', '%', ' ']);
-        let others = || {
-            let counted = (1..cells.len()).filter(|at| !self.ignored.contains(at));
-            counted.map(|at| kind(cells[at].text))
-        };
+        let others = || cells[1..].iter().map(|cell| kind(cell.text));
         let is_label = kind(unmarked) == CellKind::Word
             || (first.strip_prefix(['#', '%'])).is_some_and(|rank| rank.parse::<u64>().is_ok())
             || (first.is_empty() && self.delimiter == b'\t')
             || (is_hashes(first) && self.delimiter != b' ');
         let is_error_code = first.len() > 1 && first.starts_with('#') && !is_hashes(first);
-        let is_row = (is_error_code && kind(first) == CellKind::Broken)
-            || (is_label
-                && others().all(|kind| kind != CellKind::Word)
-                && others().any(|kind| kind != CellKind::Empty));
-        if is_row {
+        let has_values = match self.width_with_text == Some(cells.len()) {
+            true => others().any(|kind| kind == CellKind::Number),
+            false => {
+                others().all(|kind| kind != CellKind::Word)
+                    && others().any(|kind| kind != CellKind::Empty)
+            }
+        };
+        if (is_error_code && kind(first) == CellKind::Broken) || (is_label && has_values) {
             return false;
         }
         self.comment = Some(line);
