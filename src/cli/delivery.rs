@@ -24,6 +24,8 @@ pub struct Delivery<'a> {
     pub output: Destination,
     pub format: Format,
     pub labels: bool,
+    /// How many entries of each row are wanted, if not all.
+    pub top: Option<usize>,
     pub detect_only: bool,
     pub report: Option<Destination>,
     pub console: &'a Console,
@@ -103,7 +105,13 @@ impl Delivery<'_> {
             product.labels = Labels::default();
         }
         let mut output = self.output.open(Access::Secret, 1)?;
-        match matrix_io::write(&product.array(), self.format, &mut output) {
+        let written = match self.top.zip(self.format.delimiter()) {
+            Some((count, delimiter)) => {
+                matrix_io::write_top(&product.array(), count, delimiter, &mut output)
+            }
+            None => matrix_io::write(&product.array(), self.format, &mut output),
+        };
+        match written {
             Ok(()) => outputs.push(output),
             // A reader that takes only the first lines has not made the report any less true.
             Err(error) if fs::is_closed_pipe(&error) => {}

@@ -10,6 +10,7 @@ use crate::client::Split;
 use crate::reed_solomon::{MAX_SERVERS, Side};
 use crate::strategy::Problem;
 use crate::strategy::cost::Resources;
+use crate::wire::MAX_DIMENSION;
 use crate::{Library, Options, Strategy};
 
 #[derive(clap::Args)]
@@ -81,23 +82,23 @@ impl ReadingFlags {
 #[command(next_help_heading = "Privacy and faults")]
 pub struct Protection {
     /// How many servers may pool what they see and still learn nothing
-    #[arg(long, value_name = "C", default_value_t = 1, value_parser = values::servers())]
+    #[arg(long, value_name = "COUNT", default_value_t = 1, value_parser = values::servers())]
     collude: usize,
-    /// The same for your own matrix alone [default: C]
-    #[arg(long, value_name = "S", value_parser = values::servers())]
+    /// The same for your own matrix alone [default: as --collude]
+    #[arg(long, value_name = "COUNT", value_parser = values::servers())]
     secrecy: Option<usize>,
-    /// The same for the pick alone [default: C]
-    #[arg(long, value_name = "T", value_parser = values::servers())]
+    /// The same for the pick alone [default: as --collude]
+    #[arg(long, value_name = "COUNT", value_parser = values::servers())]
     privacy: Option<usize>,
-    /// The same for the left pick alone [default: C]
-    #[arg(long, value_name = "T_A", value_parser = values::servers())]
+    /// The same for the left pick alone [default: as --collude]
+    #[arg(long, value_name = "COUNT", value_parser = values::servers())]
     left_privacy: Option<usize>,
     /// Survive this many lying servers; each takes two more servers, or one with the hidden check
-    #[arg(long, value_name = "E", default_value_t = 0)]
+    #[arg(long, value_name = "COUNT", default_value_t = 0)]
     #[arg(value_parser = values::count(0..=MAX_SERVERS))]
     liars: usize,
     /// Survive this many slow or dead servers; each takes one more
-    #[arg(long, value_name = "X", default_value_t = 0)]
+    #[arg(long, value_name = "COUNT", default_value_t = 0)]
     #[arg(value_parser = values::count(0..=MAX_SERVERS))]
     stragglers: usize,
 
@@ -109,9 +110,9 @@ pub struct Protection {
     #[arg(long)]
     no_check: bool,
 
-    /// Cut the product into L×M blocks: less for each server to do, but more servers needed. auto
-    /// takes the least estimated time
-    #[arg(long, value_name = "LxM|auto", value_parser = values::split, help_heading = "Strategy")]
+    /// Cut the product into so many blocks down and across, as in 2x3: less for each server to do,
+    /// but more servers needed. auto takes the least estimated time
+    #[arg(long, value_name = "ROWSxCOLS|auto", value_parser = values::split, help_heading = "Strategy")]
     split: Option<Split>,
     /// How the servers are asked
     #[arg(long, help_heading = "Strategy")]
@@ -185,6 +186,9 @@ pub struct Decoding {
     /// The product's format [default: by the extension, or else csv]
     #[arg(long)]
     format: Option<Format>,
+    /// Give only each row's largest entries, as lines of row,rank,column,value
+    #[arg(long, value_name = "COUNT", value_parser = values::count(1..=MAX_DIMENSION))]
+    top: Option<usize>,
     /// Leave out the row and column labels
     #[arg(long)]
     no_labels: bool,
@@ -207,7 +211,12 @@ impl Decoding {
             ));
         }
         let (format, labels) = (format.unwrap_or(Format::Csv), !self.no_labels);
-        if format.is_binary() {
+        if self.top.is_some() && format.delimiter().is_none() {
+            let extension = format.extension();
+            return usage(format!(
+                "--top writes a table, which .{extension} cannot hold; write CSV or TSV"
+            ));
+        } else if format.is_binary() {
             fs::refuse_binary(&self.output)?;
         }
         if self.report.iter().chain([&self.output]).filter(|it| fs::is_standard_output(it)).count()
@@ -218,6 +227,7 @@ impl Decoding {
         }
         let output = Destination::claim(&self.output)?;
         let report = self.report.as_deref().map(Destination::claim).transpose()?;
-        Ok(Delivery { output, format, labels, detect_only: self.detect_only, report, console })
+        let Self { top, detect_only, .. } = *self;
+        Ok(Delivery { output, format, labels, top, detect_only, report, console })
     }
 }

@@ -1,6 +1,7 @@
 //! A user's matrix of numbers, before it enters the field or after it has left.
 
 use std::borrow::Cow;
+use std::cmp::Ordering;
 
 use crate::parallel;
 
@@ -166,6 +167,12 @@ impl<'a> Array<'a> {
         rows
     }
 
+    /// The columns of a row's `count` largest entries, from the largest. Of equal entries, the
+    /// earlier comes first.
+    pub(crate) fn largest_in_row(&self, row: usize, count: usize) -> Vec<usize> {
+        for_any_type!(&self.values, values => largest(&values[row * self.cols..][..self.cols], count))
+    }
+
     pub(crate) fn is_integer(&self) -> bool {
         self.require_integers().is_ok()
     }
@@ -213,6 +220,20 @@ impl<'a> Array<'a> {
         let (rows, cols) = if side == Side::Right { (order, None) } else { (None, order) };
         Reordered { matrix: self, rows, cols }
     }
+}
+
+/// The indices of the `count` largest of some finite values.
+pub fn largest<T: PartialOrd>(values: &[T], count: usize) -> Vec<usize> {
+    let order = |a: &usize, b: &usize| {
+        values[*b].partial_cmp(&values[*a]).unwrap_or(Ordering::Equal).then(a.cmp(b))
+    };
+    let mut indices = Vec::from_iter(0..values.len());
+    if count < indices.len() {
+        indices.select_nth_unstable_by(count, order);
+        indices.truncate(count);
+    }
+    indices.sort_unstable_by(order);
+    indices
 }
 
 /// A product or a restored matrix, as it comes out of the field.

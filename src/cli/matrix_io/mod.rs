@@ -29,7 +29,7 @@ mod wording;
 use std::fmt;
 
 pub use document::Document;
-pub use output::{Format, write};
+pub use output::{Format, write, write_top};
 pub use partner::Partner;
 pub use selection::Selection;
 pub use source::{NamedMatrix, Source};

@@ -40,6 +40,15 @@ impl Format {
         }
     }
 
+    /// The character between cells, for a table of text.
+    pub fn delimiter(self) -> Option<u8> {
+        match self {
+            Format::Csv => Some(b','),
+            Format::Tsv => Some(b'\t'),
+            Format::Npy | Format::Mtx => None,
+        }
+    }
+
     /// Whether the output is unfit for a terminal.
     pub fn is_binary(self) -> bool {
         self == Format::Npy
@@ -56,5 +65,11 @@ pub fn write(table: &Array, format: Format, out: &mut dyn Write) -> Result<()> {
         Format::Npy => npy::write(table, out)?,
         Format::Mtx => mtx::write(table, out)?,
     }
+    Ok(out.flush()?)
+}
+
+/// Writes the `count` largest entries of each row, a line for each, and flushes `out`.
+pub fn write_top(table: &Array, count: usize, delimiter: u8, out: &mut dyn Write) -> Result<()> {
+    text::write_top(table, count, delimiter, out)?;
     Ok(out.flush()?)
 }

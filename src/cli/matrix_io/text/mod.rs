@@ -22,4 +22,4 @@ mod write;
 pub(super) use encoding::decode;
 pub(super) use read::read;
 pub(super) use records::{lines, split_list};
-pub(super) use write::write;
+pub(super) use write::{write, write_top};

@@ -30,6 +30,29 @@ pub fn write(table: &Array, delimiter: u8, out: &mut dyn Write) -> io::Result<()
     printer.finish()
 }
 
+pub fn write_top(
+    table: &Array,
+    count: usize,
+    delimiter: u8,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    fn name(labels: &Option<Vec<String>>, at: usize) -> Cow<'_, str> {
+        labels.as_ref().map_or_else(|| (at + 1).to_string().into(), |labels| spell(&labels[at]))
+    }
+    let mut printer = Printer::new(out);
+    ["row", "rank", "column"].iter().try_for_each(|word| printer.text(word, delimiter))?;
+    printer.text("value", b'\n')?;
+    for row in 0..table.rows {
+        for (index, col) in table.largest_in_row(row, count).into_iter().enumerate() {
+            printer.text(&name(&table.labels.rows, row), delimiter)?;
+            printer.text(&(index + 1).to_string(), delimiter)?;
+            printer.text(&name(&table.labels.cols, col), delimiter)?;
+            printer.value(&table.values, row * table.cols + col, b'\n')?;
+        }
+    }
+    printer.finish()
+}
+
 /// Quotes a label that could pass for a number, a comment, several cells or a `sep=` line.
 fn spell(label: &str) -> Cow<'_, str> {
     let is_plain = label.starts_with(|c: char| c.is_alphanumeric() || c == '_')
