@@ -61,7 +61,15 @@ pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
         };
         let families: Vec<Family> = secrets.iter().enumerate().map(family).collect();
         let name = format!("{}, `{}`", group.name, part.role.key());
-        let enough = format!("with {} at hand; it takes at least", counted(points.len(), "query"));
+        // With gaps between the exponents, enough points may still give too few equations.
+        let lack = |needed: usize, what: &str| match counted(points.len(), "query") {
+            at_hand if points.len() < needed => {
+                format!("with {at_hand} at hand; it takes at least {needed} to determine {what}")
+            }
+            at_hand => format!(
+                "the points of these {at_hand} do not determine {what}; give another server's query"
+            ),
+        };
         let unknowns = part.mask_count() + secrets[0].len();
 
         // Where the masks cancel, only the picked matrix's share or selectors are left.
@@ -75,15 +83,14 @@ pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
         } else if single.is_some() || families.iter().all(|it| !it.solution.checks.is_empty()) {
             check.add(Passed, "the values lie on polynomials of the declared form");
         } else {
-            check.add(Unchecked, format!("{enough} {}", unknowns + usize::from(is_share)));
+            check.add(Unchecked, lack(unknowns + usize::from(is_share), "the form"));
         }
 
         let solved = |family: &Family| family.solution.coefficients.iter().all(Option::is_some);
         let whole = families.iter().all(solved);
         tell_exposure(group, part, !free.is_empty(), whole, report);
         if !whole {
-            let detail = format!("{enough} {unknowns} to solve for the masks");
-            report.check("masks").about(&name).add(Unchecked, detail);
+            report.check("masks").about(&name).add(Unchecked, lack(unknowns, "the masks"));
             continue;
         }
         for mask in 0..part.mask_count() {

@@ -104,7 +104,10 @@ impl Library {
         struct Versioned {
             version: u64,
         }
-        if bytes.starts_with(&MAGIC) {
+        // A manifest that is cut short, or is all zeros after a crash, is still one to be rebuilt.
+        let is_other_text =
+            bytes.iter().find(|byte| byte.is_ascii_graphic()).is_some_and(|&first| first != b'{');
+        if bytes.starts_with(&MAGIC) || is_other_text {
             return Err(FormatError::NotManifest);
         }
         within("the size of the manifest", bytes.len(), 8 * MAX_ANNEX_BYTES)?;

@@ -31,7 +31,7 @@ pub enum FormatError {
     Malformed(String),
     #[error("not a sound manifest: {0}")]
     Manifest(String),
-    #[error("this is a shard or another binary artifact, not a manifest")]
+    #[error("this is not a library's manifest")]
     NotManifest,
 }
 

@@ -73,6 +73,7 @@ fn a_terminal_gets_progress_and_no_binary() {
     for command in [
         "serve-compute lib/server-1.shard --query q/server-1.query",
         "decode --ticket t r1 r2 r3 --format npy",
+        "decode --ticket t",
         "query --library lib --pick 1 --matrix a.csv --ticket u -o -",
     ] {
         let outcome = on_terminal(&format!("privmul {command}"));

@@ -1,16 +1,19 @@
 //! `privmul decode`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::cli::process::gather;
-use crate::cli::{Console, Decoding, fs};
+use crate::cli::{CommandError, Console, Decoding, fs};
 
 const EXAMPLES: &str = "\
 Examples:
   # Cross-check all the responses, and write the product
   privmul decode --ticket t *.response -o scores.csv
+
+  # Each row's best class
+  privmul decode --ticket t responses/ --top 1
 
   # See who lied
   privmul decode --ticket t *.response -o scores.npy --report report.json
@@ -20,20 +23,20 @@ Examples:
 
 /// Turn responses into the product
 ///
-/// Any P responses give the product, in any order. Of R responses, up to (R-P)/2 wrong ones are
-/// corrected and their servers named. With c corrected, the product is right unless more than
-/// R-P-c servers lied; with exactly P, nothing can be checked.
+/// query says how many responses are needed. Any so many give the product, in any order. Each spare
+/// response beyond them exposes one more liar, and every two correct one and name its server. With
+/// no spare, nothing can be checked.
 ///
-/// A query made with --check is also proof against as many liars as its collusion level, from any P
-/// responses; where the check fails, further responses single out the liars. A query made with
-/// --liars E gives a product only if it is proof against E.
+/// A query made with --check is also proof against as many liars as its collusion level, with no
+/// spare; where the check fails, further responses single out the liars. A query made with --liars
+/// gives a product only if it is proof against so many.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The ticket that query wrote
     #[arg(long, value_name = "FILE")]
     ticket: PathBuf,
-    /// Files, FIFOs or -, each with any number of responses
+    /// Files, FIFOs or -, each with any number of responses; or folders of .response files
     #[arg(value_name = "RESPONSE", default_value = "-")]
     responses: Vec<PathBuf>,
     /// End as soon as enough responses agree, without waiting for the other inputs
@@ -45,9 +48,24 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
+        let mut inputs = Vec::new();
+        for path in self.responses {
+            fs::refuse_terminal(&path)?;
+            inputs.extend(if path.is_dir() { responses_in(&path)? } else { vec![path] });
+        }
         // Some may never be opened, or not exist yet.
-        self.responses.iter().chain([&self.ticket]).try_for_each(|path| fs::claim_input(path))?;
+        inputs.iter().chain([&self.ticket]).try_for_each(|path| fs::claim_input(path))?;
         let delivery = self.decoding.delivery(console)?;
-        gather(&self.ticket, &self.responses, self.fastest, &delivery)
+        gather(&self.ticket, &inputs, self.fastest, &delivery)
     }
+}
+
+fn responses_in(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut found = fs::list(folder)?;
+    found.retain(|path| path.extension().is_some_and(|it| it == "response"));
+    // Its status is that of any other input with no response in it.
+    let lack =
+        format!("{} holds no .response file; name the responses themselves", folder.display());
+    ensure!(!found.is_empty(), CommandError::TooFew(lack));
+    Ok(found)
 }

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, anyhow, bail};
 
 use crate::cli::fs::{self, Input};
-use crate::cli::render::{Style, narrate};
+use crate::cli::render::{Style, narrate, with_case_remedy};
 use crate::cli::{CommandError, print};
 use crate::explain::{EXAMPLE, WorkedCase};
 
@@ -47,7 +47,7 @@ impl Args {
         let case = self.case.as_deref().map(Input::read).transpose()?;
         let name = self.case.as_deref().map_or("the built-in example".to_owned(), fs::name_of);
         let worked = WorkedCase::with_check(case.as_deref().unwrap_or(EXAMPLE), self.check);
-        let worked = worked.with_context(|| name.clone())?;
+        let worked = worked.map_err(|error| anyhow!("{name}: {}", with_case_remedy(&error)))?;
         let mismatches = worked.mismatches();
         let printed = print(narrate(&worked, &mismatches).render(self.format));
         if !mismatches.is_empty() {

@@ -74,10 +74,7 @@ impl Input {
 
     /// As [`Input::open`], for binary data, which nobody types.
     pub fn open_binary(path: &Path) -> io::Result<Self> {
-        if is_standard(path) && io::stdin().is_terminal() {
-            Err(io::Error::other("standard input is a terminal; name a file, or pipe one in"))?;
-        }
-        Self::open(path)
+        refuse_terminal(path).and_then(|()| Self::open(path))
     }
 
     /// The whole content of a file or a stream.
@@ -121,6 +118,13 @@ impl Input {
         }
         let mut bytes = Buffer::zeros(len as usize).map_err(|_| io::ErrorKind::OutOfMemory)?;
         file.read_exact(&mut bytes).map(|()| Self::Whole(Bytes::Read(bytes)))
+    }
+}
+
+pub fn refuse_terminal(path: &Path) -> io::Result<()> {
+    match is_standard(path) && io::stdin().is_terminal() {
+        true => Err(io::Error::other("standard input is a terminal; name a file, or pipe one in")),
+        false => Ok(()),
     }
 }
 

@@ -18,6 +18,7 @@ pub use appender::Appender;
 pub use claims::{check_output, claim_input, release_input, unfinished_outputs};
 pub use input::{
     Bytes, Input, frames, is_standard, name_of, open_frames, open_generator, read_text,
+    refuse_terminal,
 };
 pub use output::{Access, Destination, Output, is_standard_output, refuse_binary};
 pub use staging::Staging;

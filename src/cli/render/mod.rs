@@ -16,7 +16,7 @@ pub use audit::{add_next_steps, report_text};
 pub use explanation::narrate;
 pub use figures::Picture;
 pub use page::Style;
-pub use remedies::{describe, with_remedy};
+pub use remedies::{describe, with_case_remedy, with_remedy};
 pub use text::{bound, bytes, printable};
 
 use chart::{Chart, ChartAxis, Panel, Series};

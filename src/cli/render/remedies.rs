@@ -20,6 +20,26 @@ pub fn with_remedy(error: &Error) -> String {
     remedy(error.kind()).map_or_else(|| error.to_string(), |remedy| format!("{error}; {remedy}"))
 }
 
+/// The same for a case file, which has keys where the other commands have flags.
+pub fn with_case_remedy(error: &Error) -> String {
+    let remedy = match error.kind() {
+        ErrorKind::Scheme(error) => match error {
+            SchemeError::OutOfRange => return error.to_string(),
+            SchemeError::Unsupported { .. } => "change `strategy`, or the kind of left factor",
+            SchemeError::Split { .. } => "change `split`",
+            SchemeError::StrayDegrees => "remove `degrees`",
+            SchemeError::DegreeCount { .. } => "correct `degrees` or `split`",
+            SchemeError::Collision { .. } => {
+                "change `degrees`, or remove it for exponents that work"
+            }
+        },
+        ErrorKind::Code(CodeError::Size { .. }) => "change `servers` or `k`",
+        ErrorKind::TooFewServers(_) => "raise `servers`",
+        _ => return with_remedy(error),
+    };
+    format!("{error}; {remedy}")
+}
+
 /// Every cause is listed, so that a new one does not compile until it has a remedy or none.
 #[rustfmt::skip]
 pub fn remedy(kind: &ErrorKind) -> Option<String> {
