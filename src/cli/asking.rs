@@ -16,8 +16,8 @@ use crate::{Degrees, Error, ErrorKind, Guarantee, Library, Options, Progress, Qu
 
 #[derive(clap::Args)]
 pub struct Asking {
-    /// The right-hand library: its manifest, or its folder
-    #[arg(long)]
+    /// The library's folder, or its library.json
+    #[arg(long, value_name = "DIR")]
     library: PathBuf,
     /// The matrix to multiply by: its name, or its number from 1
     #[arg(long, value_name = "WHICH", required_unless_present = "pick_file")]
@@ -25,7 +25,7 @@ pub struct Asking {
     /// Read the pick from this file, so that it does not show in the process list
     #[arg(long, value_name = "FILE", conflicts_with = "pick")]
     pick_file: Option<PathBuf>,
-    /// Your secret matrix: a file, -, or FILE:NAME inside an archive
+    /// Your secret matrix: a file, -, or ARCHIVE:ARRAY
     #[arg(long, required_unless_present = "left_library")]
     #[arg(conflicts_with_all = ["left_library", "left_choice"])]
     matrix: Option<PathBuf>,
@@ -51,8 +51,9 @@ pub struct Asking {
     #[command(flatten)]
     reading: ReadingFlags,
 
-    /// Your own exponents for compact: where each band starts, and then the mask
-    #[arg(long, value_name = "B,…/D,…", value_parser = values::degrees)]
+    /// Your own exponents for compact, for the left factor and then the right: where each band
+    /// starts, and last the mask, as in 0,7,11/0,2,4
+    #[arg(long, value_name = "LEFT,…/RIGHT,…", value_parser = values::degrees)]
     #[arg(help_heading = "Work by hand")]
     degrees: Option<Degrees>,
     /// Take the masks from a case file, or from its `masks` object. Not private
@@ -60,7 +61,7 @@ pub struct Asking {
     #[arg(help_heading = "Work by hand")]
     masks: Option<PathBuf>,
     /// Derive the masks, the id and the tokens from a number. Not private
-    #[arg(long, value_name = "N", help_heading = "Work by hand")]
+    #[arg(long, value_name = "NUMBER", help_heading = "Work by hand")]
     insecure_seed: Option<u64>,
 }
 

@@ -5,6 +5,7 @@ mod commands;
 pub mod console;
 mod delivery;
 pub mod fs;
+mod help;
 mod inputs;
 mod intake;
 mod library_file;
@@ -90,7 +91,7 @@ enum Command {
 
 /// Runs the `privmul` command. This is for the binary, and is no part of the API.
 pub fn command_line() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = help::parse();
     let console = Console::new(cli.quiet);
     let outcome = execute(cli, &console);
     console.finish();

@@ -29,11 +29,11 @@ const EXAMPLES: &str = r"Examples:
   privmul plan -n 100 -k 6 --shape 10000x10000x10000 --matrices 50 \
     --split 3x3 --view collusion --svg levels.svg";
 
-/// List the strategies and splits that fit, with their costs, and recommend one
+/// Price the strategies that fit, and recommend one
 ///
 /// The table shows the options that no other beats. The recommendation has the least estimated
 /// time; query --split auto makes the same estimate. --strategy and --split narrow the list. When
-/// nothing fits, the status is 1 and the message gives the least N that would.
+/// nothing fits, the status is 1 and the message gives the fewest servers that would.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -45,18 +45,18 @@ pub struct Args {
     #[arg(short, value_name = "K", required_unless_present = "library")]
     #[arg(value_parser = values::servers())]
     k: Option<usize>,
-    /// The sizes of the product
-    #[arg(long, value_name = "ROWSxINNERxCOLS", required_unless_present = "library")]
+    /// The product's rows, inner size and columns, as in 64x384x1536
+    #[arg(long, value_name = "SIZES", required_unless_present = "library")]
     #[arg(value_parser = values::shape)]
     shape: Option<[usize; 3]>,
     /// The number of matrices in the library
-    #[arg(long, value_name = "V", required_unless_present = "library")]
+    #[arg(long, value_name = "COUNT", required_unless_present = "library")]
     #[arg(conflicts_with = "library", value_parser = values::count(1..=MAX_MATRICES))]
     matrices: Option<usize>,
     /// The number of matrices in a left-hand library, if the left factor is stored
-    #[arg(long, value_name = "R", value_parser = values::count(1..=MAX_MATRICES))]
+    #[arg(long, value_name = "COUNT", value_parser = values::count(1..=MAX_MATRICES))]
     left_matrices: Option<usize>,
-    /// Take N, K and the sizes from this library
+    /// Take the servers and the sizes from this library
     #[arg(long)]
     library: Option<PathBuf>,
     /// With --library: the rows of the left factor [default: those of --shape, or 1]
@@ -67,8 +67,8 @@ pub struct Args {
     #[arg(long, value_name = "LIBRARY", requires = "library")]
     #[arg(conflicts_with_all = ["rows", "shape", "left_matrices"])]
     left_library: Option<PathBuf>,
-    /// Allow no threshold above this
-    #[arg(long, value_name = "P", value_parser = values::servers())]
+    /// Allow no option that needs more responses than this
+    #[arg(long, value_name = "COUNT", value_parser = values::servers())]
     threshold: Option<usize>,
     /// Print every option as JSON
     #[arg(long)]

@@ -17,7 +17,7 @@ const EXAMPLES: &str = r"Examples:
     -o lib/server-3.table
   privmul serve-compute lib/server-3.table < q/server-3.query > 3.response";
 
-/// Make a server's table of pairwise products, for --strategy lookup
+/// Make a server's table of products, for --strategy lookup
 ///
 /// The table holds the product of every left-hand block with every right-hand one, so it can be far
 /// larger than the shards. Its size is said before the work starts.

@@ -25,8 +25,8 @@ const EXAMPLES: &str = r"Examples:
 
 /// Mask a matrix and a pick into one query for each server
 ///
-/// Writes the ticket, which is secret and which decode needs, and then DIR/server-1.query to
-/// DIR/server-N.query. Send each server its own query and no other: whoever sees more of them than
+/// Writes the ticket, which is secret and which decode needs, and then a query for each server:
+/// DIR/server-1.query and so on. Send each server its own query and no other: whoever sees more of them than
 /// the collusion level may learn the secrets. Every server sees how many rows the matrix has.
 ///
 /// Give --check unless you mean to recompute the shares by hand: without it, exactly enough

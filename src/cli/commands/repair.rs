@@ -17,9 +17,9 @@ Examples:
   # Mend a damaged shard in place
   privmul repair lib/*.shard --server 3 -o lib/server-3.shard";
 
-/// Rebuild one shard, byte for byte, from any K others
+/// Rebuild one shard, byte for byte, from the others
 ///
-/// Damaged and forged shards are named, and passed over as far as the others allow. The new shard
+/// It takes as many sound shards as store's -k gave. Damaged and forged shards are named, and passed over as far as the others allow. The new shard
 /// is checked against the manifest's digest before it appears.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]

@@ -22,9 +22,10 @@ Examples:
   # As NumPy files, getting past whatever shards are bad
   privmul restore lib/*.shard --format npy -o restored";
 
-/// Rebuild a library's matrices and manifest from any K shards
+/// Rebuild a library's matrices and manifest from its shards
 ///
-/// Writes DIR/NAME.csv for each matrix, and DIR/library.json. Integers come back exactly, and reals
+/// It takes as many sound shards as store's -k gave. Writes DIR/NAME.csv for each matrix, and
+/// DIR/library.json. Integers come back exactly, and reals
 /// within the bound that is stated. Damaged and forged shards are named, and passed over as far as
 /// the others allow.
 #[derive(clap::Args)]

@@ -23,7 +23,7 @@ const EXAMPLES: &str = r"Examples:
   # Try it on this machine, with no privacy
   privmul run --library lib --pick logistic --matrix patients.csv";
 
-/// Do a whole query: ask every server, and decode from the fastest
+/// Do a whole query: ask the servers, and decode
 ///
 /// Starts every server's command, streams it its own query, decodes as soon as enough responses
 /// agree, and ends the other commands. No share touches the disk.
@@ -36,7 +36,7 @@ const EXAMPLES: &str = r"Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The servers file [default: serve the shards beside the manifest, here]
+    /// The servers file [default: serve the library's shards here, with no privacy]
     #[arg(long, value_name = "FILE")]
     servers: Option<PathBuf>,
     /// Give up if too few responses agree this long after the start

@@ -27,18 +27,22 @@ Examples:
   # Some layers of a model, stored as out×in
   privmul store 'model.safetensors:*.weight' --transpose -n 7 -k 2 -o layers
 
+  # Under names of your own, without a column of text
+  privmul store old=2025.csv new=2026.csv --drop note -n 4 -k 1 -o models
+
   # Residues, for work by hand
   privmul store b1.csv b2.csv -n 4 -k 1 --prime 7 --modular -o toy";
 
-/// Code a library of public matrices into one shard for each server
+/// Code public matrices into one shard for each server
 ///
-/// Writes DIR/library.json, which is public, and DIR/server-1.shard to DIR/server-N.shard. Each
-/// shard is 1/K of the library, and any K of them restore it. A query needs at least 3K servers,
-/// or 2K with --strategy wide. The same input always gives the same bytes.
+/// Writes DIR/library.json, which is public, and a shard for each server: DIR/server-1.shard and so
+/// on. Any K of the shards restore the library, where K is what -k gives, and each is 1/K of it. A
+/// query needs at least 3K servers, or 2K with --strategy wide. The same input always gives the same
+/// bytes.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// Files (CSV, .npy, .npz, safetensors, Matrix Market), folders of them, -, or FILE:NAME
+    /// CSV, .npy and other files, folders of them, -, ARCHIVE:ARRAY, or NAME=MATRIX
     #[arg(value_name = "MATRIX", required = true)]
     matrices: Vec<PathBuf>,
     /// The folder to write
@@ -52,13 +56,13 @@ pub struct Args {
     #[arg(short, value_name = "K", required_unless_present = "left_of")]
     #[arg(value_parser = values::servers())]
     k: Option<usize>,
-    /// The field's prime, above N and below 2^63
-    #[arg(long, value_name = "P", default_value_t = DEFAULT_PRIME)]
+    /// The field's prime, above the number of servers and below 2^63
+    #[arg(long, value_name = "PRIME", default_value_t = DEFAULT_PRIME)]
     prime: u64,
     /// Each server's point [default: 1,2,…,N]
-    #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
+    #[arg(long, value_name = "POINT,…", value_delimiter = ',')]
     points: Option<Vec<u64>>,
-    /// Take the entries as residues, and give products mod P
+    /// Take the entries as residues, and give products modulo the prime
     #[arg(long, conflicts_with_all = ["precision", "balance"])]
     modular: bool,
     /// How many digits products keep

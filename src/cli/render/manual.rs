@@ -10,6 +10,9 @@ use crate::display::joined;
 const FORMATS: &str = include_str!("../../../docs/formats.md");
 const SOURCE: &str = concat!("privmul ", env!("CARGO_PKG_VERSION"));
 
+/// When the pages last changed in substance. A clock's date would make each build differ.
+const DATE: &str = "2026-12-20";
+
 /// Each status, what it means, and the subcommands that can give it, if not all.
 const STATUSES: [(u8, &str, &[&str]); 5] = [
     (0, "Done, or the reader of the main output closed the pipe and no other is missing.", &[]),
@@ -29,13 +32,14 @@ pub fn pages(command: Command) -> io::Result<Vec<(String, Vec<u8>)>> {
     command.build();
     let commands = [&command].into_iter().chain(command.get_subcommands());
     let mut pages = commands.map(page).collect::<io::Result<Vec<_>>>()?;
-    pages.push(("privmul-formats.5".to_owned(), formats().into()));
+    pages.push(("privmul-formats.5".to_owned(), tidy(formats().lines())));
     Ok(pages)
 }
 
 fn page(command: &Command) -> io::Result<(String, Vec<u8>)> {
-    let (man, mut out) = (Man::new(command.clone()).source(SOURCE), Vec::new());
-    man.render_title(&mut out)?;
+    let (man, mut out) = (Man::new(command.clone()), Vec::new());
+    let name = command.get_display_name().unwrap_or(command.get_name());
+    writeln!(out, "{}", title(name, 1))?;
     man.render_name_section(&mut out)?;
     let usage = command.clone().render_usage().to_string();
     writeln!(out, ".SH SYNOPSIS\n.B {}", escape(usage.trim_start_matches("Usage: ")))?;
@@ -60,11 +64,38 @@ fn page(command: &Command) -> io::Result<(String, Vec<u8>)> {
     }
     let main = if command.has_subcommands() { "" } else { ".BR privmul (1),\n" };
     writeln!(out, ".SH \"SEE ALSO\"\n{main}.BR privmul\\-formats (5)")?;
-    // Every section starts with the same two lines of set-up, which a page needs once.
-    let text = String::from_utf8_lossy(&out);
+    // Every section starts with two lines that define an apostrophe, for which roff has a name.
+    let text =
+        String::from_utf8_lossy(&out).replace("\\*(Aq", "\\(aq").replace(".br\n\n.br\n", ".sp\n");
     let is_setup = |line: &str| line.starts_with(".ie \\n(.g") || line.starts_with(".el .ds");
-    let lines = text.lines().enumerate().filter(|(index, line)| *index < 2 || !is_setup(line));
-    Ok((man.get_filename(), (joined(lines.map(|(_, line)| ascii(line)), "\n") + "\n").into()))
+    Ok((man.get_filename(), tidy(text.lines().filter(|line| !is_setup(line)))))
+}
+
+fn title(name: &str, section: u8) -> String {
+    format!(".TH {} {section} {DATE} \"{SOURCE}\"", name.to_uppercase())
+}
+
+/// The lines in ASCII, with prose folded at 80 bytes as `mandoc -T lint` asks.
+fn tidy<'a>(lines: impl Iterator<Item = &'a str>) -> Vec<u8> {
+    let (mut page, mut is_example, mut is_tag) = (String::new(), false, false);
+    for line in lines.map(|line| ascii(line.trim_end())) {
+        is_example = line == ".EX" || is_example && line != ".EE";
+        let mut rest = line.as_str();
+        while rest.len() > 80 && !is_example && !is_tag && !line.starts_with('.') {
+            // A line that starts with a dot or an apostrophe would be a request.
+            let may_fold = |at: &usize| {
+                !rest[at + 1..].starts_with(['.', '\'', ' ']) && !rest[..*at].ends_with(' ')
+            };
+            let Some(at) = rest[..80].rmatch_indices(' ').map(|it| it.0).find(may_fold) else {
+                break;
+            };
+            page += &format!("{}\n", &rest[..at]);
+            rest = &rest[at + 1..];
+        }
+        page += &format!("{rest}\n");
+        is_tag = line.starts_with(".TP");
+    }
+    page.into()
 }
 
 /// A line that roff will print as it is.
@@ -92,7 +123,7 @@ fn prose(line: &str) -> String {
 /// row becomes a paragraph, tagged with all but its last cell.
 fn formats() -> String {
     let mut page = vec![
-        format!(".TH privmul-formats 5 \"\" \"{SOURCE}\""),
+        title("privmul-formats", 5),
         ".SH NAME\nprivmul\\-formats \\- the files of privmul, to the byte\n.SH DESCRIPTION"
             .to_owned(),
     ];
@@ -122,5 +153,5 @@ fn formats() -> String {
             page.push(".PP".to_owned());
         }
     }
-    ascii(&(page.join("\n") + "\n.SH \"SEE ALSO\"\n.BR privmul (1)\n"))
+    page.join("\n") + "\n.SH \"SEE ALSO\"\n.BR privmul (1)\n"
 }
