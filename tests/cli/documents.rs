@@ -2,23 +2,60 @@
 
 use crate::sandbox::{ROOT, Sandbox};
 
+/// Runs a page's blocks of Python and R, and holds its transcripts to what their commands print.
+/// Gives the number of programs and commands.
+fn follow(page: &str) -> usize {
+    let (sandbox, mut count) = (Sandbox::new(), 0);
+    let page = sandbox.text(&format!("{ROOT}/docs/{page}"));
+    for block in page.split("\n```").skip(1).step_by(2) {
+        let (language, code) = block.split_once('\n').unwrap();
+        if let Some((_, program)) =
+            [("python", "python3"), ("r", "Rscript")].iter().find(|it| it.0 == language)
+        {
+            sandbox.write("program", code);
+            sandbox.ok(&format!("{program} program"));
+            count += 1;
+        }
+        for step in format!("\n{code}").split("\n$ ").skip(1).filter(|_| language == "console") {
+            let step = step.replace("\\\n> ", "").replace("\n> ", " ") + "\n";
+            let (command, shown) = step.split_once('\n').unwrap();
+            sandbox.sh(&format!("exec 2>&1; {command}")).prints(shown);
+            count += 1;
+        }
+    }
+    count
+}
+
 #[test]
 fn the_tutorials_commands_print_what_it_shows() {
+    assert!(follow("tutorial.md") >= 10);
+}
+
+#[test]
+#[ignore = "needs R, and Python with pandas, safetensors and scikit-learn"]
+fn the_recipes_work() {
+    assert!(follow("recipes.md") >= 12);
+}
+
+#[test]
+#[ignore = "needs mandoc"]
+fn the_man_pages_are_clean() {
+    Sandbox::new().ok(&format!("mandoc -T lint {ROOT}/man/*")).prints("");
+}
+
+#[test]
+fn short_help_fits_one_screen_and_uses_no_bare_letter() {
     let sandbox = Sandbox::new();
-    let tutorial = sandbox.text(&format!("{ROOT}/docs/tutorial.md"));
-    let transcripts = tutorial
-        .split("```console\n")
-        .skip(1)
-        .map(|block| format!("\n{}", block.split("\n```").next().unwrap()));
-    let steps: Vec<String> = transcripts
-        .flat_map(|text| text.split("\n$ ").skip(1).map(str::to_owned).collect::<Vec<_>>())
-        .collect();
-    assert!(steps.len() >= 10);
-    for step in steps {
-        let step = step.replace("\n> ", " ") + "\n";
-        let (command, shown) = step.split_once('\n').unwrap();
-        sandbox.sh(&format!("exec 2>&1; {command}")).prints(shown);
+    let commands = sandbox.ok("privmul -h | awk '/^  [a-z]/ { print $1 }'").out;
+    assert!(commands.lines().count() >= 14);
+    for command in commands.lines().chain([""]) {
+        let help = sandbox.ok(&format!("privmul {command} -h")).out;
+        let fits = help.lines().count() <= 24 && help.lines().all(|it| it.chars().count() <= 80);
+        assert!(fits, "{help}");
+        let mut words = help.split(|c: char| !c.is_alphanumeric() && !"<>".contains(c));
+        assert!(!words.any(|word| matches!(word.as_bytes(), [b'B'..=b'Z'])), "{help}");
     }
+    assert!(sandbox.ok("privmul run --help").out.contains("--degrees"));
 }
 
 #[test]
