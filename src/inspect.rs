@@ -109,7 +109,7 @@ impl<'a> Described<'a> {
         let fields = Box::new(Fields {
             header: header.clone().convert(),
             version: frame.head.version,
-            prime: ticket.is_none().then_some(frame.head.field.prime()),
+            prime: ticket.is_none().then_some(frame.head.field.modulus()),
             threshold,
             ticket,
             check: check.flatten(),

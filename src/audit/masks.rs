@@ -67,7 +67,7 @@ impl Samples {
     /// Adds the masks of one query.
     pub fn add(&mut self, group: &Group, field: Field, masks: Vec<Mask>) {
         self.queries += usize::from(!masks.is_empty());
-        let bits_each = (field.prime() as f64).log2();
+        let bits_each = (field.modulus() as f64).log2();
         // Masks that are each too short to judge may be long enough together.
         let is_short = |mask: &Mask| mask.len() as f64 * bits_each < 1.5 * CERTAINTY_BITS;
         let (short, mut masks): (Vec<Mask>, Vec<Mask>) = masks.into_iter().partition(is_short);

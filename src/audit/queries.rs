@@ -147,7 +147,8 @@ fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) ->
         let stray = |(header, _): &(&QueryHeader, _)| {
             header.shard(Side::Right) != manifest.shard_header(header.server)
         };
-        (manifest.code.field().prime(), manifest.code.servers()) != (field.prime(), header.servers)
+        (manifest.code.field().modulus(), manifest.code.servers())
+            != (field.modulus(), header.servers)
             || group.members.iter().any(stray)
     };
     let (left, levels) =

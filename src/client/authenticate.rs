@@ -55,8 +55,8 @@ pub fn authenticate(ticket: &Ticket, head: &Head) -> Result<(usize, usize), Resp
         Some(due) if due == *header && head.field == field => Ok((server, query)),
         Some(due) if due.token == header.token => Err(ResponseError::WrongShape {
             server,
-            sent: (header.rows, header.cols, head.field.prime()),
-            due: (due.rows, due.cols, field.prime()),
+            sent: (header.rows, header.cols, head.field.modulus()),
+            due: (due.rows, due.cols, field.modulus()),
         }),
         _ => Err(ResponseError::NoToken { server }),
     }

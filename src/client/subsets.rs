@@ -72,7 +72,7 @@ pub fn search(ticket: &Ticket, check: &HiddenCheck, answers: &Answers) -> Findin
     let tokens = Vec::from_iter(ticket.tokens.iter().flat_map(|token| token.0[0]));
     let mut random = Seed::from_secret(&tokens).stream(0);
     // A projection has three random factors, each of which misses with a chance of 1/p.
-    let count = (PROJECTION_BITS / (field.prime() as f64 / 3.0).log2()).ceil() as usize;
+    let count = (PROJECTION_BITS / (field.modulus() as f64 / 3.0).log2()).ceil() as usize;
     let (mut tests, mut fingerprints) = (Vec::new(), Vec::new());
     for _ in 0..count {
         let zero_if_right = vanishing_rows(ticket, check, &mut random);

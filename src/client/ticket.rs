@@ -80,7 +80,7 @@ impl Ticket {
             |HiddenCheck { secrets, queries, awaited }| v2::Check { secrets, queries, awaited };
         let ticket = with_fields!(v1::Ticket:
             from.{id, library, left_library, pick, left_pick, liars, tokens, labels},
-            prime: from.code.field().prime(), points: from.code.points,
+            prime: from.code.field().modulus(), points: from.code.points,
             form: from.spec.convert(), readout: from.dequantizer.convert());
         (ticket, from.check.map(check))
     }

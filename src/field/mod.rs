@@ -22,7 +22,7 @@ pub struct NotPrime(pub u64);
 /// The integers modulo a prime p < 2⁶³. Its elements are `u64` values in 0…p−1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Field {
-    prime: u64,
+    modulus: u64,
     /// ⌊(2¹²⁸ − 1)/d⌋ − 2⁶⁴, where d is the prime shifted up to the top bit.
     reciprocal: u64,
 }
@@ -34,47 +34,47 @@ impl Field {
         }
         let divisor = u128::from(prime << prime.leading_zeros());
         let reciprocal = (u128::MAX / divisor) as u64;
-        let field = Self { prime, reciprocal };
+        let field = Self { modulus: prime, reciprocal };
         field.is_prime().then_some(field).ok_or(NotPrime(prime))
     }
 
     /// Miller–Rabin; these twelve bases decide every 64-bit number.
     fn is_prime(self) -> bool {
-        let minus_one = self.prime - 1;
+        let minus_one = self.modulus - 1;
         let twos = minus_one.trailing_zeros();
         [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37].into_iter().all(|base: u64| {
-            if base.is_multiple_of(self.prime) {
-                return base == self.prime;
+            if base.is_multiple_of(self.modulus) {
+                return base == self.modulus;
             }
-            let start = self.pow(base % self.prime, minus_one >> twos);
+            let start = self.pow(base % self.modulus, minus_one >> twos);
             let squares = std::iter::successors(Some(start), |&x| Some(self.mul(x, x)));
             start == 1 || squares.take(twos as usize).any(|x| x == minus_one)
         })
     }
 
-    pub fn prime(self) -> u64 {
-        self.prime
+    pub fn modulus(self) -> u64 {
+        self.modulus
     }
 
     /// The number of bits in the largest element.
     pub fn bits(self) -> u32 {
-        (self.prime - 1).ilog2() + 1
+        (self.modulus - 1).ilog2() + 1
     }
 
     /// The largest magnitude that survives the trip through a residue with either sign.
     pub fn half(self) -> u64 {
-        (self.prime - 1) / 2
+        (self.modulus - 1) / 2
     }
 
     /// Maps −p < x < p into the field, without a branch so that loops over it vectorise.
     #[inline(always)]
     pub fn lift(self, x: i64) -> u64 {
-        (x as u64).wrapping_add(self.prime & (x >> 63) as u64)
+        (x as u64).wrapping_add(self.modulus & (x >> 63) as u64)
     }
 
     #[inline(always)]
     pub fn add(self, a: u64, b: u64) -> u64 {
-        self.lift((a + b).wrapping_sub(self.prime) as i64)
+        self.lift((a + b).wrapping_sub(self.modulus) as i64)
     }
 
     #[inline(always)]
@@ -91,7 +91,7 @@ impl Field {
     #[inline]
     pub fn reduce(self, x: u128) -> u64 {
         let high = (x >> 64) as u64;
-        if high < self.prime {
+        if high < self.modulus {
             return self.reduce_narrow(x);
         }
         let high = self.reduce_narrow(high.into());
@@ -101,8 +101,8 @@ impl Field {
     /// x mod p for x < p·2⁶⁴, by Möller and Granlund's division with a reciprocal.
     #[inline]
     fn reduce_narrow(self, x: u128) -> u64 {
-        let shift = self.prime.leading_zeros() % 64;
-        let (divisor, x) = (self.prime << shift, x << shift);
+        let shift = self.modulus.leading_zeros() % 64;
+        let (divisor, x) = (self.modulus << shift, x << shift);
         let estimate = (u128::from(self.reciprocal) * (x >> 64)).wrapping_add(x);
         let quotient = ((estimate >> 64) as u64).wrapping_add(1);
         let mut rest = (x as u64).wrapping_sub(quotient.wrapping_mul(divisor));
@@ -127,7 +127,7 @@ impl Field {
     /// The inverse of a non-zero element.
     pub fn inv(self, a: u64) -> u64 {
         debug_assert_ne!(a, 0);
-        self.pow(a, self.prime - 2)
+        self.pow(a, self.modulus - 2)
     }
 
     pub fn dot(self, a: &[u64], b: &[u64]) -> u64 {
@@ -137,23 +137,23 @@ impl Field {
     /// The residue of any integer.
     #[inline]
     pub fn residue(self, x: i128) -> u64 {
-        if x.unsigned_abs() < self.prime.into() {
+        if x.unsigned_abs() < self.modulus.into() {
             self.lift(x as i64)
         } else {
-            x.rem_euclid(self.prime.into()) as u64
+            x.rem_euclid(self.modulus.into()) as u64
         }
     }
 
     /// The integer of least magnitude with this residue.
     #[inline(always)]
     pub fn signed(self, a: u64) -> i64 {
-        a as i64 - if a > self.half() { self.prime as i64 } else { 0 }
+        a as i64 - if a > self.half() { self.modulus as i64 } else { 0 }
     }
 
     /// How many independent checks that each miss with chance 1/p bring a miss under 2⁻⁴⁰, over so
     /// many `tries`.
     pub fn checks_for_certainty(self, tries: f64) -> usize {
-        ((f64::from(CERTAINTY_BITS) + tries.log2()) / (self.prime as f64).log2()).ceil() as usize
+        ((f64::from(CERTAINTY_BITS) + tries.log2()) / (self.modulus as f64).log2()).ceil() as usize
     }
 }
 
@@ -185,8 +185,8 @@ pub(crate) mod tests {
     fn arithmetic_matches_wide_integers() {
         let mut random = Seed::insecure(1).stream(0);
         for field in edge_fields() {
-            let p = u128::from(field.prime());
-            let mut values = vec![0, 1, field.half(), field.prime() - 1];
+            let p = u128::from(field.modulus());
+            let mut values = vec![0, 1, field.half(), field.modulus() - 1];
             values.extend((0..30).map(|_| random.element(field)));
             for &a in &values {
                 for &b in &values {

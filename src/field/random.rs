@@ -45,7 +45,7 @@ pub fn read_elements(
         for chunk in bytes.chunks(width).take(elements.len() - filled) {
             let number = chunk.iter().rev().fold(0, |high, &byte| high << 8 | u64::from(byte));
             elements[filled] = number & u64::MAX >> (64 - field.bits());
-            let is_element = elements[filled] < field.prime();
+            let is_element = elements[filled] < field.modulus();
             (filled, rejections) =
                 if is_element { (filled + 1, 0) } else { (filled, rejections + 1) };
         }
@@ -103,7 +103,7 @@ impl Random {
     pub fn element(&mut self, field: Field) -> u64 {
         loop {
             let candidate = self.0.next_u64() >> (64 - field.bits());
-            if candidate < field.prime() {
+            if candidate < field.modulus() {
                 return candidate;
             }
         }
@@ -118,7 +118,7 @@ impl Random {
         let surplus = 64 - field.bits();
         for element in elements {
             *element >>= surplus;
-            if *element >= field.prime() {
+            if *element >= field.modulus() {
                 *element = self.element(field);
             }
         }

@@ -114,7 +114,7 @@ fn combine_group(field: Field, weights: &[u64], inputs: &[&[u64]], out: &mut [u6
 #[inline]
 #[target_feature(enable = "avx2")]
 fn reduce(field: Field, width: u32, low: __m256i, high: __m256i) -> __m256i {
-    let prime = field.prime();
+    let prime = field.modulus();
     let wrapped = _mm256_add_epi64(low, _mm256_sllv_epi64(high, splat(width.into())));
     let dropped = (3 * width + 6).saturating_sub(52);
     let top = match dropped.checked_sub(width) {

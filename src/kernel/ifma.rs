@@ -99,8 +99,8 @@ impl Sums {
     #[inline]
     #[target_feature(enable = "avx512f,avx512dq")]
     fn reduce(self, field: Field) -> __m512i {
-        let prime = _mm512_set1_epi64(field.prime() as i64);
-        let inverse = _mm512_set1_pd(1.0 / field.prime() as f64);
+        let prime = _mm512_set1_epi64(field.modulus() as i64);
+        let inverse = _mm512_set1_pd(1.0 / field.modulus() as f64);
         let less_multiple = |wrapped: __m512i, estimate: __m512d| {
             let quotient = _mm512_cvtpd_epi64(_mm512_mul_pd(estimate, inverse));
             _mm512_sub_epi64(wrapped, _mm512_mullo_epi64(quotient, prime))

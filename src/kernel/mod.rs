@@ -116,7 +116,7 @@ impl Kernel {
 
     /// Whether every word is an element of the field.
     pub fn holds(self, words: &[u64]) -> bool {
-        let largest = self.field.prime() - 1;
+        let largest = self.field.modulus() - 1;
         // A word is too large if it, or its distance below the largest element, has the top bit.
         let signs = self.vectorised(
             #[inline(always)]

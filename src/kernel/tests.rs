@@ -6,7 +6,7 @@ use crate::field::{DEFAULT_PRIME, Matrix, Random, Seed};
 
 /// The reference: slow and obviously right.
 pub fn schoolbook(field: Field, a: View, b: View) -> Matrix {
-    let prime = u128::from(field.prime());
+    let prime = u128::from(field.modulus());
     let entry = |row: usize, col: usize| {
         let term = |k: usize| u128::from(a.row(row)[k]) * u128::from(b.row(k)[col]) % prime;
         ((0..a.cols).map(term).sum::<u128>() % prime) as u64
@@ -26,7 +26,7 @@ fn check(
         let [a, b, start] = [(rows, inner), (inner, cols), (rows, cols)].map(|(rows, cols)| {
             let mut matrix = random.matrix(field, rows, cols);
             if extreme {
-                matrix.data.fill(field.prime() - 1);
+                matrix.data.fill(field.modulus() - 1);
             }
             matrix
         });

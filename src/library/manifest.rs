@@ -150,7 +150,7 @@ impl Library {
         let (from, code) = (self.clone(), &self.code);
         with_fields!(v1::Manifest:
             from.{id, side, left_of, numbers, limbs, rows, cols, balance, matrices, digests},
-            kind: v1::ManifestTag::Manifest, version: v1::VERSION, prime: code.field().prime(),
+            kind: v1::ManifestTag::Manifest, version: v1::VERSION, prime: code.field().modulus(),
             servers: code.servers(), k: code.k, points: from.code.points)
     }
 

@@ -34,7 +34,7 @@ pub fn encode(quantizer: Quantizer, lines: Lines, entries: &dyn Entries) -> Enco
                     out[lines.slot(limbs.count, col, index)] = field.lift(limb as i64);
                 });
                 if !fits {
-                    let (row, col, prime) = (row + 1, col + 1, field.prime());
+                    let (row, col, prime) = (row + 1, col + 1, field.modulus());
                     return Err(QuantizeError::Entry { row, col, prime });
                 }
             }
@@ -75,9 +75,9 @@ fn measure(Quantizer { field, limbs }: Quantizer, lines: Lines, matrix: &Matrix)
             let length = limb.squares.sqrt() * SUM_SLACK;
             norm += length * limbs.weight(index);
             scaling.largest = scaling.largest.max(limb.largest);
-            scaling.sum = scaling.sum.max(limb.sum.min(field.prime()));
+            scaling.sum = scaling.sum.max(limb.sum.min(field.modulus()));
             scaling.length =
-                scaling.length.max((length.ceil() as u64).min(limb.sum).min(field.prime()));
+                scaling.length.max((length.ceil() as u64).min(limb.sum).min(field.modulus()));
         }
         scaling.norm = scaling.norm.max(norm);
     }

@@ -29,7 +29,7 @@ impl Limbs {
     /// The widest limbs of which `inner` products still sum to at most (p−1)/2. Reals take two;
     /// integers take enough for 32 bits, or for their `largest` if that has more.
     pub fn double(field: Field, inner: usize, largest: Option<u128>) -> crate::Result<Self> {
-        let refusal = || QuantizeError::TooManyLimbs { prime: field.prime(), terms: inner };
+        let refusal = || QuantizeError::TooManyLimbs { prime: field.modulus(), terms: inner };
         let most = (field.half() / inner as u64).isqrt();
         let bits = most.checked_ilog2().filter(|&log| log > 0).ok_or_else(refusal)? + 1;
         // One bit for the sign, and one since signed digits reach a little less far upward.

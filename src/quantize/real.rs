@@ -108,7 +108,7 @@ impl Real<'_> {
         let added = (inner as f64).sqrt();
         let top = (budget.limb / SUM_SLACK - added) / SUM_SLACK;
         if top.min(budget.whole) < SMALLEST_NORM.max(2.0 * added) {
-            return Err(QuantizeError::TooFewDigits { prime: field.prime(), terms: inner }.into());
+            return Err(QuantizeError::TooFewDigits { prime: field.modulus(), terms: inner }.into());
         }
         let target = (top * limbs.weight(limbs.count - 1)).min(budget.whole).min(LARGEST);
 

@@ -125,7 +125,7 @@ mod tests {
         let mut random = Seed::insecure(2).stream(0);
         for round in 0..3000 {
             let field = Field::new([7, 13, DEFAULT_PRIME][round % 3]).unwrap();
-            let count = random.within(1..=12.min(field.prime() as usize - 1));
+            let count = random.within(1..=12.min(field.modulus() as usize - 1));
             let dimension = random.within(1..=count);
             let coefficients = random.matrix(field, 1, dimension).data.to_vec();
             let points: Vec<u64> = (1..=count as u64).collect();

@@ -95,7 +95,7 @@ impl Code {
     }
 
     pub fn new(field: Field, points: Vec<u64>, k: usize) -> Result<Self, CodeError> {
-        let (servers, prime) = (points.len(), field.prime());
+        let (servers, prime) = (points.len(), field.modulus());
         if k == 0 || k > servers || servers > MAX_SERVERS {
             return Err(CodeError::Size { servers, k });
         }

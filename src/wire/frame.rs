@@ -94,8 +94,8 @@ impl Frame {
         } else if Kernel::new(field).holds(chunk) {
             return Ok(());
         }
-        let sound = chunk.iter().take_while(|&&word| word < field.prime()).count();
-        Err(FormatError::Element { position: index * CHUNK + sound + 1, prime: field.prime() })
+        let sound = chunk.iter().take_while(|&&word| word < field.modulus()).count();
+        Err(FormatError::Element { position: index * CHUNK + sound + 1, prime: field.modulus() })
     }
 
     /// Checks every byte, on all threads.

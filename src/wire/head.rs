@@ -103,7 +103,7 @@ impl Head {
         let mut bytes = MAGIC.to_vec();
         bytes.extend([self.version, kind].map(u16::to_le_bytes).as_flattened());
         bytes.extend((header.len() as u32).to_le_bytes());
-        let numbers = [self.field.prime(), self.elements as u64, self.annex_len as u64];
+        let numbers = [self.field.modulus(), self.elements as u64, self.annex_len as u64];
         bytes.extend(numbers.map(u64::to_le_bytes).as_flattened());
         bytes.extend(header);
         bytes.extend(seal(0, &bytes));

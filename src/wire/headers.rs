@@ -166,7 +166,10 @@ fn check_server(server: usize, servers: usize) -> Result<(), FormatError> {
 }
 
 fn check_point(point: u64, field: Field) -> Result<(), FormatError> {
-    require((1..field.prime()).contains(&point), "the server's point is zero or outside the field")
+    require(
+        (1..field.modulus()).contains(&point),
+        "the server's point is zero or outside the field",
+    )
 }
 
 /// After this, no size that the spec derives can overflow.

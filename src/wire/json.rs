@@ -73,8 +73,8 @@ pub fn flatten(
         let is_whole = |x: &f64| x.fract() == 0.0 && (0.0..=9e15).contains(x);
         let float = || value.as_f64().filter(is_whole).map(|x| x as u64);
         let element = value.as_u64().or_else(float).or_else(|| value.as_str()?.parse().ok());
-        let element = element.filter(|&element| element < field.prime());
-        let outside = || JsonError::OutsideField { path: key.into(), prime: field.prime() };
+        let element = element.filter(|&element| element < field.modulus());
+        let outside = || JsonError::OutsideField { path: key.into(), prime: field.modulus() };
         elements.push(element.ok_or_else(outside)?);
         return Ok(());
     };

@@ -65,7 +65,8 @@ impl Steps<'_> {
         let WorkedCase { ticket: Ticket { code, spec, .. }, factors, guarantee, .. } = self.worked;
         let Factors { left, right, picks, .. } = factors;
         let (Scheme { strategy, split: [l, m], .. }, k) = (&spec.scheme, code.k);
-        let (prime, n, points) = (code.field().prime(), code.servers(), joined(&code.points, ", "));
+        let (prime, n, points) =
+            (code.field().modulus(), code.servers(), joined(&code.points, ", "));
         let [secrecy, privacy] =
             [guarantee.secrecy, guarantee.privacy].map(|it| counted(it, "server"));
         self.page.heading("The setting");
@@ -127,7 +128,7 @@ impl Steps<'_> {
              {}. This case has {}; a real query takes {}, which keeps the chance within one in a \
              trillion over all the subsets of responses that may be tried.",
             counted(ticket.check_level(), "lying server"),
-            field.prime(),
+            field.modulus(),
             counted(count, "secret"),
             secrets_needed(field, ticket.servers(), ticket.threshold()),
         ));

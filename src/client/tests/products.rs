@@ -75,7 +75,7 @@ impl Trial {
         let (mut random, servers) = (Seed::insecure(seed).stream(0), scheme.threshold() + spare);
         let least = [servers as u64 + 1, DEFAULT_PRIME, (1 << 63) - 25][random.within(0..=2)];
         let field = (least..).find_map(|p| Field::new(p).ok()).unwrap();
-        let mut points: Vec<u64> = (1..field.prime()).rev().take(servers + 9).collect();
+        let mut points: Vec<u64> = (1..field.modulus()).rev().take(servers + 9).collect();
         random.shuffle(&mut points);
         let mut library = |cols: Option<usize>| {
             let any = |_| {
@@ -97,7 +97,7 @@ impl Trial {
             [&left, &right].map(|all| Vec::from_iter(all.iter().zip(1..).map(named)));
 
         let Scheme { strategy, setting, split, degrees } = scheme;
-        let (prime, points) = (field.prime(), Some(points[..servers].to_vec()));
+        let (prime, points) = (field.modulus(), Some(points[..servers].to_vec()));
         let storing =
             StoreOptions { prime, points, modular: true, ..StoreOptions::new(servers, setting.k) };
         let (library, shards) = Store::new(storing).unwrap().in_memory(&rights).unwrap();
@@ -202,7 +202,7 @@ proptest! {
             None => prop_assert_eq!(spare, 0),
             Some(named) => {
                 prop_assert!(trial.decodes(&trial.responses));
-                let must_name = spare > 1 || trial.ticket.code.field().prime() > 1000;
+                let must_name = spare > 1 || trial.ticket.code.field().modulus() > 1000;
                 let liar = spoilt % trial.servers.len();
                 prop_assert!(named == [liar] || (named.is_empty() && !(must_name && spare > 0)));
             }

@@ -88,7 +88,7 @@ pub fn examine<'a>(
     let (body, server) = (frame, frame.shard().map_or(0, |shard| shard.server));
     let expected = library
         .shard_header(server)
-        .filter(|_| body.head.field.prime() == library.code.field().prime());
+        .filter(|_| body.head.field.modulus() == library.code.field().modulus());
     if expected.is_none() || expected.as_ref() != frame.shard() {
         return (None, vec![Damage::Foreign { library: library.id.to_string() }]);
     }
