@@ -33,6 +33,7 @@ macro_rules! causes {
 
 causes! {
     Format(FormatError): "Bytes are not a sound manifest, shard, table, query, response or ticket.",
+    Field(FieldError): "The primes, or the width of the elements, make no field.",
     Code(CodeError): "The prime, the points, N and K make no Reed–Solomon code.",
     Array(ArrayError): "Numbers do not make a usable matrix.",
     Quantize(QuantizeError): "The field cannot carry the numbers, or their product.",

@@ -7,8 +7,9 @@ use crate::cli::render::{Style, narrate};
 use crate::explain::WorkedCase;
 use crate::explain::case::CaseError;
 use crate::inspect::Described;
+use crate::wire::FrameReader;
 use crate::wire::json::outlined;
-use crate::wire::{FrameReader, v1};
+use crate::wire::versions::Manifest;
 use crate::{ErrorKind, Library};
 
 /// Whatever frame is accepted must come back from its JSON as the same bytes.
@@ -58,7 +59,7 @@ fn reseal(bytes: &mut [u8]) -> Option<()> {
 
 /// The manifest's two readers: an accepted manifest is usable, and survives both forms.
 pub fn manifest(bytes: &[u8]) {
-    let sealed = serde_json::from_slice(bytes).ok().map(|mut manifest: v1::Manifest| {
+    let sealed = Manifest::from_json(bytes).ok().map(|mut manifest| {
         manifest.seal();
         outlined(&manifest)
     });

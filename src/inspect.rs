@@ -6,12 +6,11 @@ use serde::de::DeserializeOwned;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 
-use crate::field::Field;
-use crate::reed_solomon::CodeError;
-use crate::wire::json::{self, JsonError, Nested, flatten, outlined};
+use crate::field::{Elements, Field};
+use crate::wire::json::{self, JsonError, Nested, flatten, outlined, spelled_out};
+use crate::wire::versions::{self, Manifest, Versioned};
 use crate::wire::{
-    Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, UNNAMED, VERSION, codec, v1,
-    v2, write_frame,
+    Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, UNNAMED, v1, v2, write_frame,
 };
 use crate::{Library, Message, Result, Ticket};
 
@@ -46,7 +45,7 @@ pub(crate) fn describe_all(
 #[derive(Serialize)]
 #[serde(untagged)]
 pub(crate) enum Described<'a> {
-    Manifest(v1::Manifest),
+    Manifest(Manifest),
     Frame {
         #[serde(flatten)]
         fields: Box<Fields>,
@@ -59,31 +58,31 @@ pub(crate) enum Described<'a> {
 #[derive(Serialize)]
 pub(crate) struct Fields {
     #[serde(flatten)]
-    header: v1::Header,
+    header: Versioned<v1::Header, v2::Header>,
     version: u16,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    prime: Option<u64>,
+    /// The modulus, and in version 2 the width of an element. A ticket has its own.
+    #[serde(flatten)]
+    arithmetic: Option<Map<String, Value>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     threshold: Option<usize>,
     #[serde(flatten)]
-    ticket: Option<v1::Ticket>,
+    ticket: Option<versions::Ticket>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    check: Option<v2::Check>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    manifest: Option<v1::Manifest>,
+    manifest: Option<Manifest>,
 }
 
 /// An array's key, dimensions and elements.
-pub(crate) type NamedArray<'a> = (&'static str, Vec<usize>, &'a [u64]);
+pub(crate) type NamedArray<'a> = (&'static str, Vec<usize>, Elements<'a>);
 
 pub(crate) struct Arrays<'a>(pub Vec<NamedArray<'a>>);
 
 impl<'a> Arrays<'a> {
     pub fn of(frame: &'a Frame) -> Self {
-        let mut rest = frame.elements();
+        let mut end = 0;
         let take = |(key, dimensions): (&'static str, Vec<usize>)| {
-            let elements = rest.split_off(..dimensions.iter().product());
-            (key, dimensions, elements.expect("a frame has the elements of its header"))
+            let start = end;
+            end += dimensions.iter().product::<usize>();
+            (key, dimensions, frame.stored().slice(start..end))
         };
         Self(json::arrays(&frame.head.header).into_iter().map(take).collect())
     }
@@ -91,7 +90,7 @@ impl<'a> Arrays<'a> {
 
 impl Serialize for Arrays<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let nested = self.0.iter().map(|(key, sizes, elements)| (key, Nested(sizes, elements)));
+        let nested = self.0.iter().map(|(key, sizes, elements)| (key, Nested(sizes, *elements)));
         serializer.collect_map(nested)
     }
 }
@@ -102,17 +101,23 @@ impl<'a> Described<'a> {
         let header = &frame.head.header;
         let ticket = (*header == Header::Ticket).then(|| Ticket::from_frame(frame)).transpose()?;
         // A shard's manifest is shown even if it no longer matches its id: that is for an audit.
-        let library = frame.shard().map(|_| Library::from_wire(codec::decode(frame.annex()?)?));
+        let library =
+            frame.shard().map(|_| Library::from_wire(Manifest::from_annex(frame.annex()?)?));
         let library = library.transpose().map_err(|error| frame.error(error))?;
         let threshold = ticket.as_ref().map(Ticket::threshold);
-        let (ticket, check) = ticket.as_ref().map(Ticket::to_wire).unzip();
+        let Head { version, field, .. } = frame.head;
+        let mut arithmetic =
+            spelled_out(&v2::Arithmetic { primes: field.primes(), element_bytes: field.width() });
+        arithmetic.retain(|key, _| version > v1::VERSION || key == "prime");
         let fields = Box::new(Fields {
-            header: header.clone().convert(),
-            version: frame.head.version,
-            prime: ticket.is_none().then_some(frame.head.field.modulus()),
+            header: match version {
+                v1::VERSION => Versioned::V1(header.clone().convert()),
+                _ => Versioned::V2(header.clone().convert()),
+            },
+            version,
+            arithmetic: ticket.is_none().then_some(arithmetic),
             threshold,
-            ticket,
-            check: check.flatten(),
+            ticket: ticket.as_ref().map(Ticket::to_wire),
             manifest: library.as_ref().map(Library::to_wire),
         });
         let arrays = if with_values { Arrays::of(frame) } else { Arrays(Vec::new()) };
@@ -122,43 +127,45 @@ impl<'a> Described<'a> {
 
 /// The bytes of the artifact that one object of [`to_json`] describes, with its checksums computed.
 pub fn from_json(object: &[u8]) -> Result<Vec<u8>> {
-    pack(serde_json::from_slice(object).map_err(|error| JsonError::Syntax(error.to_string()))?)
+    pack(serde_json::from_slice(object).map_err(syntax)?)
 }
 
 pub(crate) fn pack(value: Value) -> Result<Vec<u8>> {
     let mut object: Map<String, Value> = parse(value)?;
-    let is_ticket = object.get("kind").is_some_and(|kind| kind == "ticket");
-    let newest = if is_ticket { v2::VERSION } else { VERSION };
-    match object.get("version").cloned().map(parse).transpose()? {
-        Some(version) if !(1..=newest.into()).contains(&version) => {
-            Err(FormatError::Version(version))?
-        }
-        _ if object.get("kind").is_some_and(|kind| kind == "manifest") => {
-            let mut manifest: v1::Manifest = parse(object)?;
-            manifest.seal();
-            return Ok(outlined(&manifest));
-        }
-        _ => object.remove("version"),
-    };
+    let (version, is) =
+        (version_of(&object)?, |kind: &str| object.get("kind").is_some_and(|it| it == kind));
+    let is_ticket = is("ticket");
+    if is("manifest") {
+        let mut manifest = Manifest::from_value(version, object.into()).map_err(syntax)?;
+        manifest.seal();
+        return Ok(outlined(&manifest));
+    }
+    object.remove("version");
     let mut frame = Vec::new();
     if is_ticket {
-        let check = object.remove("check").map(parse).transpose()?;
         let threshold = object.remove("threshold");
         object.remove("kind");
-        let ticket = Ticket::from_wire((parse(object)?, check))?;
+        let ticket =
+            Ticket::from_wire(Versioned::from_value(version, object.into()).map_err(syntax)?)?;
         if threshold.is_some_and(|given| given != ticket.threshold()) {
             return Err(JsonError::Threshold { actual: ticket.threshold() }.into());
         }
         return ticket.write_to(&mut frame).map(|()| frame);
     }
-    let prime = object.remove("prime").and_then(|prime| prime.as_u64());
-    let field = Field::new(prime.ok_or(JsonError::Missing("prime"))?).map_err(CodeError::from)?;
-    let manifest = object.remove("manifest").map(parse::<v1::Manifest>).transpose()?;
-    let annex = manifest.map(|manifest| codec::encode(&manifest)).unwrap_or_default();
+    let field = take_field(&mut object, version)?;
+    let copy = |it: Map<String, Value>| -> Result<Manifest> {
+        Ok(Manifest::from_value(version_of(&it)?, it.into()).map_err(syntax)?)
+    };
+    let manifest = object.remove("manifest").map(parse).transpose()?.map(copy).transpose()?;
+    let annex = manifest.as_ref().map(Manifest::encode).unwrap_or_default();
     let keys = ["blocks", "products", "values", "share", "shares", "selectors", "left_selectors"];
     let mut data: Map<String, Value> =
         keys.into_iter().filter_map(|key| object.remove_entry(key)).collect();
-    let head = Head::new(field, parse::<v1::Header>(object)?.convert(), annex.len())?;
+    let header = match version {
+        v1::VERSION => parse::<v1::Header>(object)?.convert(),
+        _ => parse::<v2::Header>(object)?.convert(),
+    };
+    let head = Head::new(field, header, annex.len())?.at_least(version);
     let (kind, mut elements) = (head.header.kind(), Vec::new());
     if annex.is_empty() && kind == FrameKind::Shard {
         return Err(JsonError::Missing("manifest").into());
@@ -174,6 +181,26 @@ pub(crate) fn pack(value: Value) -> Result<Vec<u8>> {
     Ok(frame)
 }
 
+fn version_of(object: &Map<String, Value>) -> Result<u16> {
+    match object.get("version").cloned().map(parse).transpose()?.unwrap_or(1) {
+        version @ 1..=2 => Ok(version as u16),
+        version => Err(FormatError::Version(version).into()),
+    }
+}
+
+/// Removes the keys that give the field.
+fn take_field(object: &mut Map<String, Value>, version: u16) -> Result<Field> {
+    let mut newer = |key| object.remove_entry(key).filter(|_| version > v1::VERSION).map(|it| it.1);
+    let (_, several, width) = (newer("modulus"), newer("primes"), newer("element_bytes"));
+    let one = object.remove("prime").and_then(|prime| Some(vec![prime.as_u64()?]));
+    let primes = several.map(parse).transpose()?.or(one).ok_or(JsonError::Missing("prime"))?;
+    Ok(Field::of_primes(&primes, width.map(parse).transpose()?.unwrap_or(8))?)
+}
+
+fn syntax(error: serde_json::Error) -> JsonError {
+    JsonError::Syntax(error.to_string())
+}
+
 fn parse<T: DeserializeOwned>(value: impl Into<Value>) -> Result<T, JsonError> {
-    serde_json::from_value(value.into()).map_err(|error| JsonError::Syntax(error.to_string()))
+    serde_json::from_value(value.into()).map_err(syntax)
 }

@@ -80,8 +80,11 @@ mod wire;
 pub use cli::command_line;
 pub use client::{Admission, Guarantee, Options, Queries, Request, ResponseSet, Ticket, Verdict};
 pub use error::{Error, ErrorKind, Result};
+pub use field::FAST_PRIMES;
 pub use integers::Product;
-pub use library::{BalanceChoice, Defect, Library, Recovery, ShardWriter, Store, StoreOptions};
+pub use library::{
+    BalanceChoice, Defect, Item, Library, Recovery, ShardWriter, Store, StoreOptions,
+};
 pub use progress::Progress;
 pub use quantize::{Array, Decoded, Labels, Precision, Values};
 pub use server::{Limit, Precompute, Server};
@@ -92,7 +95,7 @@ pub use wire::{LookupTable, Message, Query, Response, Shard, SharedBuffer};
 pub mod errors {
     pub use crate::client::{Alternative, ResponseError, TooFewServers, VerdictError};
     pub use crate::explain::case::CaseError;
-    pub use crate::field::{NoRandomness, OutOfMemory};
+    pub use crate::field::{FieldError, NoRandomness, OutOfMemory};
     pub use crate::library::names::MatchError;
     pub use crate::library::{Damage, LibraryError, RecoveryError};
     pub use crate::quantize::{ArrayError, QuantizeError};
@@ -113,6 +116,17 @@ macro_rules! opaque_debug {
         }
     )*};
 }
-opaque_debug!(Library, Shard, LookupTable, Query, Queries, Response, Ticket, Product, Decoded);
+opaque_debug!(
+    Library,
+    Shard,
+    LookupTable,
+    Query,
+    Queries,
+    Response,
+    Ticket,
+    Product,
+    Decoded,
+    Item
+);
 opaque_debug!(Labels, Array<'_>, Values<'_>, Request<'_>, ResponseSet<'_>, Verdict<'_>);
 opaque_debug!(Store<'_>, Server<'_>, Precompute<'_>, Recovery<'_>);

@@ -65,6 +65,8 @@ pub struct Question {
     pub servers: usize,
     /// K.
     pub k: usize,
+    /// n, which divides K.
+    pub column_bands: usize,
     /// The collusion levels and the faults. A strategy or a split in these narrows the list.
     pub options: Options,
     /// A limit on the threshold, below what the servers allow.
@@ -79,26 +81,42 @@ impl Question {
     pub fn new(servers: usize, k: usize, [rows, inner, cols]: [usize; 3], matrices: usize) -> Self {
         let shape = Shape { rows, inner, cols, matrices, left_matrices: 0 };
         let field = Field::new(DEFAULT_PRIME).expect("it is a prime");
-        Self { servers, k, options: Options::default(), threshold: None, shape, field }
+        Self {
+            servers,
+            k,
+            column_bands: 1,
+            options: Options::default(),
+            threshold: None,
+            shape,
+            field,
+        }
     }
 
     /// For a stored library, times `rows` rows or else a matrix of the left-hand library `left`.
     pub fn for_library(library: &Library, rows: usize, left: Option<&Library>) -> Self {
         let (servers, k, shape) = (library.servers(), library.k(), library.query_shape(rows, left));
-        let field = library.code.field();
-        Self { servers, k, options: Options::default(), threshold: None, shape, field }
+        let (field, column_bands) = (library.code.field(), library.code.column_bands);
+        Self {
+            servers,
+            k,
+            column_bands,
+            options: Options::default(),
+            threshold: None,
+            shape,
+            field,
+        }
     }
 }
 
 impl Plan {
     /// Prices every option. If none fits, there is no recommendation.
     pub fn new(question: &Question) -> Result<Self> {
-        let Question { servers, k, shape, field, ref options, .. } = *question;
+        let Question { servers, k, column_bands, shape, field, ref options, .. } = *question;
         within("the number of servers", servers, MAX_SERVERS)?;
         within("the number of matrices", shape.matrices.max(shape.left_matrices), MAX_MATRICES)?;
         within("a dimension", shape.rows.max(shape.inner).max(shape.cols), 8 * MAX_DIMENSION)?;
         let problem = if shape.left_matrices > 0 { Problem::Stored } else { Problem::Own };
-        let setting = options.setting(problem, k);
+        let setting = options.setting(problem, [k, column_bands]);
         let supported = Strategy::ALL.iter().copied().filter(|any| any.rules().supports(problem));
         let strategies = options.strategy.map_or(supported.collect(), |strategy| vec![strategy]);
         let split = options.fixed_split();

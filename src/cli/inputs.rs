@@ -1,14 +1,16 @@
-//! The first pass over the matrices of a library: what each is called, and how it was read.
+//! The matrices or records that go into a library: what each is called, and how it was read.
 
 use std::collections::HashSet;
 
-use anyhow::Result;
+use std::path::PathBuf;
 
-use super::Console;
-use super::matrix_io::{NamedMatrix, ReadOptions, Source};
+use anyhow::{Context, Result};
+
+use super::matrix_io::{NamedMatrix, ReadOptions, Record, Source};
+use super::{Appender, Console};
 use crate::display::{joined, some_of};
 use crate::library::LibraryError;
-use crate::{Error, ErrorKind, Progress, Store};
+use crate::{Error, ErrorKind, Progress, ShardWriter, Store};
 
 /// After this many, a file's reading is told only if it has caveats or is unlike all before.
 const READINGS_TOLD: usize = 12;
@@ -20,8 +22,53 @@ struct Scanned {
     origin: String,
 }
 
+/// Files that are read twice: to scan them, and to write them.
+pub enum Inputs {
+    Matrices(Vec<Source>, Box<ReadOptions>),
+    Records(Vec<Record>),
+}
+
+impl Inputs {
+    pub fn matrices(
+        arguments: &[PathBuf],
+        options: ReadOptions,
+        console: &Console,
+    ) -> Result<Self> {
+        Ok(Self::Matrices(Source::all(arguments, console)?, options.into()))
+    }
+
+    pub fn records(arguments: &[PathBuf]) -> Result<Self> {
+        Ok(Self::Records(Record::all(arguments)?))
+    }
+
+    pub fn scan(&self, store: &mut Store, console: &Console) -> Result<()> {
+        match self {
+            Self::Matrices(sources, options) => scan_matrices(store, sources, options, console),
+            Self::Records(records) => {
+                for record in records {
+                    let len = record.len()?;
+                    store.scan_record(&record.name, len).with_context(|| record.origin())?;
+                }
+                tell_order(&Vec::from_iter(records.iter().map(|it| it.name.as_str())), console);
+                Ok(())
+            }
+        }
+    }
+
+    pub fn write(&self, writer: &mut ShardWriter<Appender>) -> Result<()> {
+        match self {
+            Self::Matrices(sources, options) => sources.iter().try_for_each(|source| {
+                source.read(options, |it| writer.write(&it.array).context(it.origin)).map(drop)
+            }),
+            Self::Records(records) => records.iter().try_for_each(|record| {
+                record.read(|bytes| writer.write_record(bytes).with_context(|| record.origin()))
+            }),
+        }
+    }
+}
+
 /// Gives every matrix to `store`, and tells how each was read.
-pub fn scan(
+fn scan_matrices(
     store: &mut Store,
     sources: &[Source],
     options: &ReadOptions,
@@ -88,7 +135,7 @@ fn tell_order(names: &[&str], console: &Console) {
     if let Some(at) = names.windows(2).position(is_inverted) {
         let shown = (at.saturating_sub(1)..at + 2).map(|at| format!("{} is {}", at + 1, names[at]));
         console.note(&format!(
-            "the matrices are numbered in the order of their letters, so {}; pick by name, as in --pick {}",
+            "they are numbered in the order of their letters, so {}; pick by name, as in --pick {}",
             joined(shown, ", "),
             names[at + 1]
         ));

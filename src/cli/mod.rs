@@ -28,6 +28,7 @@ use asking::{Asking, Inquiry};
 use console::{Console, print};
 use delivery::Delivery;
 use fs::{Access, Appender, Destination, Input, Output, Patient, Staging};
+use inputs::Inputs;
 use intake::{Rejects, Unusable};
 use library_file::LibraryFile;
 use library_folder::LibraryFolder;

@@ -9,7 +9,7 @@ use clap::builder::{PossibleValue, RangedU64ValueParser};
 use crate::client::Split;
 use crate::reed_solomon::MAX_SERVERS;
 use crate::wire::MAX_DIMENSION;
-use crate::{Degrees, Strategy};
+use crate::{Degrees, FAST_PRIMES, Strategy};
 
 pub fn count(range: RangeInclusive<usize>) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(*range.start() as u64..=*range.end() as u64)
@@ -41,6 +41,8 @@ macro_rules! value_enum {
 }
 
 value_enum!(crate::quantize::Precision {
+    Quarter = "quarter": "Elements of 2 bytes, and about two digits",
+    Half = "half": "Elements of 4 bytes, about four digits, and exact products of 8-bit integers",
     Single = "single": "About the accuracy of float32; integer products up to half the prime",
     Double = "double": "Errors near 1e-11 and exact products of 32-bit integers, for about four \
                         times the work",
@@ -64,6 +66,16 @@ fn numbers(text: &str, separators: &[char], range: RangeInclusive<usize>) -> Opt
 
 fn sides<const COUNT: usize>(text: &str, most: usize) -> Option<[usize; COUNT]> {
     numbers(text, &['x', 'X', '×'], 1..=most)?.try_into().ok()
+}
+
+/// The primes whose product is the modulus.
+#[derive(Clone, Default)]
+pub struct Primes(pub Vec<u64>);
+
+pub fn primes(text: &str) -> Result<Primes, &'static str> {
+    let listed = || text.split(',').map(|prime| prime.trim().parse().ok()).collect();
+    let primes = if text == "fast" { Some(FAST_PRIMES.to_vec()) } else { listed() };
+    primes.map(Primes).ok_or("expected a prime, several with commas between them, or fast")
 }
 
 pub fn split(text: &str) -> Result<Split, &'static str> {

@@ -90,7 +90,7 @@ impl HiddenCheck {
             sum.iter().all(|&element| element == 0)
         };
         let ([_, col_bands], (height, _)) =
-            (ticket.spec.scheme.split, ticket.spec.response_shape());
+            (ticket.spec.scheme.product_grid(), ticket.spec.response_shape());
         if ticket.spec.scheme.setting.problem == Problem::Own {
             // Weighing the rows of each response first spares decoding the product twice.
             return self.row_weights(field).all(|weights| {

@@ -27,7 +27,13 @@ impl<'a> Decoder<'a> {
         let (points, answers): (Vec<u64>, _) =
             first.map(|(server, values)| (code.points[server - 1], values.clone())).unzip();
         let weights = scheme.strategy.rules().decoding_weights(scheme, kernel.field, &points);
-        Self { kernel, answers, weights, col_bands: scheme.split[1], block: spec.response_shape() }
+        Self {
+            kernel,
+            answers,
+            weights,
+            col_bands: scheme.product_grid()[1],
+            block: spec.response_shape(),
+        }
     }
 
     /// Each response to one of the ticket's queries. Query 0 asks for the product.

@@ -120,9 +120,9 @@ impl<'a> Encoder<'a> {
             }
         }
         if let (Role::Share | Role::Shares, Left::Matrix(matrix)) = (part.role, self.secret.left) {
-            let k = self.spec.scheme.setting.k;
+            let across = self.spec.scheme.setting.inner_bands();
             for (index, scratch) in for_blocks.iter_mut().enumerate() {
-                let block = matrix.block((index / k, index % k), shape);
+                let block = matrix.block((index / across, index % across), shape);
                 terms.push(block.flat(shape.1, range.clone(), scratch));
             }
         }

@@ -107,8 +107,8 @@ impl Options {
         Self { split: Some(Split::Auto), resources: Resources { bandwidth, speed }, ..self }
     }
 
-    pub(crate) fn setting(&self, problem: Problem, k: usize) -> Setting {
-        Setting { problem, k, secrecy: self.secrecy, privacy: self.privacy }
+    pub(crate) fn setting(&self, problem: Problem, [k, column_bands]: [usize; 2]) -> Setting {
+        Setting { problem, k, column_bands, secrecy: self.secrecy, privacy: self.privacy }
     }
 
     pub(crate) fn fixed_split(&self) -> Option<[usize; 2]> {

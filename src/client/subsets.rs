@@ -37,7 +37,7 @@ impl Projection {
     fn new(ticket: &Ticket, answers: &Answers, rows: &[Vec<u64>], random: &mut Random) -> Self {
         let (kernel, field) = (ticket.code.kernel, ticket.code.field());
         let ([row_bands, col_bands], (height, width)) =
-            (ticket.spec.scheme.split, ticket.spec.response_shape());
+            (ticket.spec.scheme.product_grid(), ticket.spec.response_shape());
         let cols = random.elements(field, width);
         let value = |band: usize, frames: &Vec<&[u64]>| {
             rows.iter().zip(frames).fold(0, |sum, (weights, values)| {
@@ -72,7 +72,8 @@ pub fn search(ticket: &Ticket, check: &HiddenCheck, answers: &Answers) -> Findin
     let tokens = Vec::from_iter(ticket.tokens.iter().flat_map(|token| token.0[0]));
     let mut random = Seed::from_secret(&tokens).stream(0);
     // A projection has three random factors, each of which misses with a chance of 1/p.
-    let count = (PROJECTION_BITS / (field.modulus() as f64 / 3.0).log2()).ceil() as usize;
+    let count =
+        (PROJECTION_BITS / (field.least_prime().max(5) as f64 / 3.0).log2()).ceil() as usize;
     let (mut tests, mut fingerprints) = (Vec::new(), Vec::new());
     for _ in 0..count {
         let zero_if_right = vanishing_rows(ticket, check, &mut random);

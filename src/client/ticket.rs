@@ -8,9 +8,10 @@ use crate::quantize::{Dequantizer, Labels};
 use crate::reed_solomon::{Code, Codeword};
 use crate::strategy::QuerySpec;
 use crate::wire::convert::with_fields;
+use crate::wire::json::JsonOnly;
 use crate::wire::{
     Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, Hex, Id, Message,
-    ResponseHeader, UNNAMED, check_code, check_labels, check_spec, codec, require, v1, v2,
+    ResponseHeader, UNNAMED, check_code, check_labels, check_spec, require, v2, versions,
     write_frame,
 };
 
@@ -42,11 +43,9 @@ impl Message for Ticket {
     }
 
     fn write_to(&self, out: impl Write) -> Result<()> {
-        let (version, annex) = match self.to_wire() {
-            (ticket, None) => (v1::VERSION, codec::encode(&ticket)),
-            ticket => (v2::VERSION, codec::encode(&ticket)),
-        };
-        let head = Head { version, ..Head::new(self.code.field(), Header::Ticket, annex.len())? };
+        let ticket = self.to_wire();
+        let (version, annex) = (ticket.version(), ticket.encode());
+        let head = Head::new(self.code.field(), Header::Ticket, annex.len())?.at_least(version);
         Ok(write_frame(out, &head, &[], &annex)?)
     }
 }
@@ -64,33 +63,36 @@ impl Ticket {
 
     pub(crate) fn from_frame(frame: &Frame) -> Result<Self> {
         let read = || {
-            let ticket = Self::from_wire(match frame.head.version {
-                v1::VERSION => (codec::decode(frame.annex()?)?, None),
-                _ => codec::decode(frame.annex()?)?,
-            })?;
+            let ticket =
+                Self::from_wire(versions::Ticket::decode(frame.head.version, frame.annex()?)?)?;
             let same_prime = ticket.code.field() == frame.head.field;
             require(same_prime, "the ticket and its frame differ in their prime").map(|()| ticket)
         };
         read().map_err(|error| frame.error(error))
     }
 
-    pub(crate) fn to_wire(&self) -> v2::Ticket {
-        let from = self.clone();
+    pub(crate) fn to_wire(&self) -> versions::Ticket {
+        let (from, field) = (self.clone(), self.code.field());
         let check =
             |HiddenCheck { secrets, queries, awaited }| v2::Check { secrets, queries, awaited };
-        let ticket = with_fields!(v1::Ticket:
-            from.{id, library, left_library, pick, left_pick, liars, tokens, labels},
-            prime: from.code.field().modulus(), points: from.code.points,
-            form: from.spec.convert(), readout: from.dequantizer.convert());
-        (ticket, from.check.map(check))
+        let ticket = with_fields!(v2::Ticket:
+            from.{id, library, left_library, left_pick, liars, tokens, labels},
+            primes: field.primes(), modulus: JsonOnly, element_bytes: field.width(),
+            picks: vec![from.pick], points: from.code.points, form: from.spec.convert(),
+            readouts: vec![from.dequantizer.convert()], check: from.check.map(check));
+        versions::Ticket::lowest(ticket, &self.spec)
     }
 
-    pub(crate) fn from_wire((ticket, check): v2::Ticket) -> Result<Self, FormatError> {
+    pub(crate) fn from_wire(ticket: versions::Ticket) -> Result<Self, FormatError> {
+        let mut ticket = ticket.latest();
+        require(ticket.picks.len() == 1 && ticket.readouts.len() == 1, "there must be one pick")?;
+        let field = v2::Arithmetic { primes: ticket.primes, element_bytes: ticket.element_bytes };
+        let v2::Setting { k, column_bands, .. } = ticket.form.scheme.setting;
         let read = with_fields!(Self:
-            ticket.{id, library, left_library, pick, left_pick, liars, tokens, labels},
-            code: check_code(ticket.prime, ticket.points, ticket.form.scheme.setting.k)?,
-            spec: ticket.form.convert(), dequantizer: ticket.readout.convert(),
-            check: check.map(|it| with_fields!(HiddenCheck: it.{secrets, queries, awaited})));
+            ticket.{id, library, left_library, left_pick, liars, tokens, labels},
+            code: check_code(field, ticket.points, [k, column_bands])?, pick: ticket.picks[0],
+            spec: ticket.form.convert(), dequantizer: ticket.readouts.remove(0).convert(),
+            check: ticket.check.map(|it| with_fields!(HiddenCheck: it.{secrets, queries, awaited})));
         read.validate().map(|()| read)
     }
 

@@ -6,7 +6,7 @@ use super::check::searchable;
 use super::subsets::search;
 use super::{Answers, Decoder, Finding, HiddenCheck, ResponseSet, Ticket};
 use crate::display::{self, counted};
-use crate::field::CERTAINTY_BITS;
+use crate::field::{CERTAINTY_BITS, Elements};
 use crate::quantize::Decoded;
 use crate::reed_solomon::Evaluations;
 use crate::wire::Frame;
@@ -106,7 +106,7 @@ impl<'t> ResponseSet<'t> {
             let servers = Vec::from_iter(basis.keys().copied());
             let values = Vec::from_iter(basis.iter().map(|(server, frames)| Evaluations {
                 point: ticket.code.points[server - 1],
-                values: frames[query].elements(),
+                values: Elements::Whole(frames[query].elements()),
             }));
             let wrong = ticket.codeword().find_wrong(&values, correctable - liars.len());
             let wrong = wrong.ok_or(match self.detect_only {

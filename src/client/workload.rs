@@ -133,7 +133,7 @@ impl Options {
     ) -> Result<Scheme> {
         let split = self.fixed_split().or(degrees.map(Degrees::split)).unwrap_or([1, 1]);
         let (strategy, setting) =
-            (self.strategy.unwrap_or_default(), self.setting(problem, code.k));
+            (self.strategy.unwrap_or_default(), self.setting(problem, [code.k, code.column_bands]));
         let scheme = Scheme::new(strategy, setting, split, degrees.cloned())?;
         let (servers, threshold, stragglers) =
             (code.servers(), scheme.threshold(), self.stragglers);

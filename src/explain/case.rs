@@ -5,6 +5,7 @@ use serde_json::{Map, Value};
 
 use crate::field::{Field, Matrix};
 use crate::strategy::Problem;
+use crate::wire::json::one_or_many;
 use crate::{Degrees, Options, Result, Strategy};
 
 /// More numbers than this, over all servers, make nothing that a person could read.
@@ -41,9 +42,11 @@ pub(super) type Rows = Vec<Vec<i64>>;
 #[serde(deny_unknown_fields)]
 pub(super) struct Case {
     pub title: Option<String>,
-    pub prime: u64,
+    #[serde(alias = "primes", deserialize_with = "one_or_many")]
+    pub prime: Vec<u64>,
     pub servers: usize,
     pub k: usize,
+    pub column_bands: Option<usize>,
     pub points: Option<Vec<u64>>,
     #[serde(default)]
     strategy: Strategy,

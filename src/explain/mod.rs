@@ -7,7 +7,6 @@ use serde_json::{Map, Value, json};
 use crate::client::{GivenMasks, Masking, TooFewServers, Workload, masks};
 use crate::field::{Field, Matrix, Seed};
 use crate::inspect::Arrays;
-use crate::reed_solomon::CodeError;
 
 use crate::strategy::{Part, Problem, QuerySpec};
 use crate::wire::Frame;
@@ -79,10 +78,11 @@ impl WorkedCase {
     pub fn with_check(json: &[u8], check: bool) -> Result<Self> {
         let mut case: Case =
             serde_json::from_slice(json).map_err(|error| CaseError::Syntax(error.to_string()))?;
-        let (servers, prime, points) = (case.servers, case.prime, case.points.clone());
-        let options =
-            StoreOptions { prime, points, modular: true, ..StoreOptions::new(servers, case.k) };
-        let (storing, field) = (Store::new(options)?, Field::new(prime).map_err(CodeError::from)?);
+        let (servers, primes, points) = (case.servers, case.prime.clone(), case.points.clone());
+        let (field, column_bands) = (Field::of_primes(&primes, 8)?, case.column_bands.unwrap_or(1));
+        let usual = StoreOptions::new(servers, case.k);
+        let storing =
+            Store::new(StoreOptions { primes, points, column_bands, modular: true, ..usual })?;
         let factors = case.factors(field)?;
         let Factors { left, right, picks: [left_pick, pick], problem } = &factors;
         let ((rows, _), (inner, cols)) = (padded_shape(left), padded_shape(right));
@@ -106,7 +106,7 @@ impl WorkedCase {
             }
             _ => error,
         })?;
-        let (split, shape) = (scheme.split, library.query_shape(rows, left_library));
+        let (split, shape) = (scheme.product_grid(), library.query_shape(rows, left_library));
         let work = Workload::new(scheme, shape, secrets.len());
         let (cost, spec, decoded) =
             (work.cost(servers), &work.spec, work.spec.response_len() + split[0] * split[1]);

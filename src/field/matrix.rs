@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::{Buffer, OutOfMemory};
+use super::{Buffer, OutOfMemory, Word};
 
 /// An owned matrix. It may be a secret, so `Debug` shows the shape alone.
 pub struct Matrix {
@@ -44,22 +44,32 @@ impl fmt::Debug for Matrix {
 /// A rectangle of some matrix. Everything below it and to its right counts as zero, which is how
 /// the protocol pads without copying.
 #[derive(Clone, Copy)]
-pub struct View<'a> {
+pub struct View<'a, W = u64> {
     pub rows: usize,
     pub cols: usize,
     stride: usize,
-    data: &'a [u64],
+    data: &'a [W],
 }
 
-impl<'a> View<'a> {
-    pub fn new(rows: usize, cols: usize, data: &'a [u64]) -> Self {
+impl<'a, W: Word> View<'a, W> {
+    pub fn new(rows: usize, cols: usize, data: &'a [W]) -> Self {
         assert_eq!(data.len(), rows * cols);
         Self { rows, cols, stride: cols, data }
     }
 
+    /// Rows that start `stride` words apart.
+    pub fn strided(rows: usize, cols: usize, stride: usize, data: &'a [W]) -> Self {
+        Self { rows, cols, stride, data }
+    }
+
+    /// The same view, if its words are 64 bits wide.
+    pub fn as_wide(self) -> Option<View<'a>> {
+        W::as_wide(self.data).map(|data| View::strided(self.rows, self.cols, self.stride, data))
+    }
+
     /// Row `index`, or nothing for a row of padding.
     #[inline(always)]
-    pub fn row(self, index: usize) -> &'a [u64] {
+    pub fn row(self, index: usize) -> &'a [W] {
         if index < self.rows { &self.data[index * self.stride..][..self.cols] } else { &[] }
     }
 
@@ -81,7 +91,7 @@ impl<'a> View<'a> {
 
     /// The entries in `range` of this view, padded to `width` columns and read row by row. They
     /// are borrowed where they lie side by side, and gathered into `scratch` otherwise.
-    pub fn flat<'s>(self, width: usize, range: Range<usize>, scratch: &'s mut Vec<u64>) -> &'s [u64]
+    pub fn flat<'s>(self, width: usize, range: Range<usize>, scratch: &'s mut Vec<W>) -> &'s [W]
     where
         'a: 's,
     {
@@ -95,12 +105,12 @@ impl<'a> View<'a> {
             let row = self.row(index);
             let filled = scratch.len() + end - start;
             scratch.extend_from_slice(&row[start.min(row.len())..end.min(row.len())]);
-            scratch.resize(filled, 0);
+            scratch.resize(filled, W::zeroed());
         }
         scratch
     }
 
-    pub fn to_rows(self) -> Vec<Vec<u64>> {
+    pub fn to_rows(self) -> Vec<Vec<W>> {
         (0..self.rows).map(|index| self.row(index).to_vec()).collect()
     }
 }

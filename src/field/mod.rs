@@ -1,41 +1,127 @@
-//! Arithmetic modulo a prime, uniform sampling, and matrices of residues.
+//! Arithmetic modulo a prime or a product of primes, uniform sampling, and matrices of residues.
 
 mod buffer;
+mod elements;
 mod matrix;
 mod random;
 
 pub use buffer::{Buffer, OutOfMemory};
+pub(crate) use elements::for_any_width;
+pub use elements::{Elements, Word};
 pub use matrix::{Matrix, View};
 pub use random::{NoRandomness, Random, Seed, read_elements};
 
 /// 2⁵⁰ − 27: the sum of two residues fits the 52 bits that IFMA multiplies.
 pub const DEFAULT_PRIME: u64 = (1 << 50) - 27;
 
+/// The least four primes of equal size whose product is above the default prime. Residues modulo
+/// each fit 16-bit arithmetic.
+pub const FAST_PRIMES: [u64; 4] = [5783, 5791, 5801, 5807];
+
+/// No more distinct primes have a product below 2⁶³.
+const MOST_PRIMES: usize = 15;
+
 /// A random check lets a lie pass with a chance of at most 2 to the minus this.
 pub const CERTAINTY_BITS: i32 = 40;
 
 /// A modulus that cannot serve as the field's.
 #[derive(Debug, thiserror::Error)]
-#[error("{0} is not a prime below 2^63")]
-pub struct NotPrime(pub u64);
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names and messages say it")]
+pub enum FieldError {
+    #[error("{0} is not a prime below 2^63")]
+    NotPrime(u64),
+    #[error("the primes must differ, and their product must be below 2^63")]
+    Product,
+    #[error("elements of {width} bytes cannot hold the residues modulo {modulus}")]
+    Width { width: usize, modulus: u64 },
+}
 
-/// The integers modulo a prime p < 2⁶³. Its elements are `u64` values in 0…p−1.
+/// The integers modulo p < 2⁶³. Its elements are `u64` values in 0…p−1.
+///
+/// p is a prime, or a product of distinct primes. In the second case this is several fields side by
+/// side, and only what is non-zero in each has an inverse.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Field {
     modulus: u64,
-    /// ⌊(2¹²⁸ − 1)/d⌋ − 2⁶⁴, where d is the prime shifted up to the top bit.
+    /// ⌊(2¹²⁸ − 1)/d⌋ − 2⁶⁴, where d is the modulus shifted up to the top bit.
     reciprocal: u64,
+    /// All the primes but the largest, from the least, and then zeros.
+    lesser_primes: [u32; MOST_PRIMES - 1],
+    /// The bytes that an element takes in a file.
+    width: u8,
 }
 
 impl Field {
-    pub fn new(prime: u64) -> Result<Self, NotPrime> {
-        if !(2..1 << 63).contains(&prime) {
-            return Err(NotPrime(prime));
+    pub fn new(prime: u64) -> Result<Self, FieldError> {
+        let field = (2..1 << 63).contains(&prime).then(|| Self::modulo(prime));
+        field.filter(|field| field.is_prime()).ok_or(FieldError::NotPrime(prime))
+    }
+
+    /// Modulo the product of these primes, with elements of `width` bytes.
+    pub fn of_primes(primes: &[u64], width: usize) -> Result<Self, FieldError> {
+        let mut modulus: u64 = 1;
+        for &prime in primes {
+            Self::new(prime)?;
+            let product = modulus.checked_mul(prime).filter(|_| !modulus.is_multiple_of(prime));
+            modulus = product.filter(|&it| it < 1 << 63).ok_or(FieldError::Product)?;
         }
-        let divisor = u128::from(prime << prime.leading_zeros());
-        let reciprocal = (u128::MAX / divisor) as u64;
-        let field = Self { modulus: prime, reciprocal };
-        field.is_prime().then_some(field).ok_or(NotPrime(prime))
+        if primes.is_empty() {
+            return Err(FieldError::Product);
+        } else if ![2, 4, 8].contains(&width) || modulus.ilog2() as usize >= 8 * width {
+            return Err(FieldError::Width { width, modulus });
+        }
+        let (mut field, mut sorted) =
+            (Self { width: width as u8, ..Self::modulo(modulus) }, primes.to_vec());
+        sorted.sort_unstable();
+        sorted.pop();
+        // Each is below a larger one, and so below the square root of 2⁶³.
+        field.lesser_primes.iter_mut().zip(sorted).for_each(|(place, prime)| *place = prime as u32);
+        Ok(field)
+    }
+
+    fn modulo(modulus: u64) -> Self {
+        let reciprocal = (u128::MAX / u128::from(modulus << modulus.leading_zeros())) as u64;
+        Self { modulus, reciprocal, lesser_primes: Default::default(), width: 8 }
+    }
+
+    /// The primes, from the least.
+    pub fn primes(self) -> Vec<u64> {
+        let mut primes =
+            Vec::from_iter(self.lesser_primes.map(u64::from).into_iter().take_while(|&it| it > 0));
+        primes.push(self.modulus / primes.iter().product::<u64>());
+        primes
+    }
+
+    /// A random check misses with a chance of one in this.
+    pub fn least_prime(self) -> u64 {
+        if self.lesser_primes[0] > 0 { self.lesser_primes[0].into() } else { self.modulus }
+    }
+
+    /// The field of each prime.
+    pub fn parts(self) -> Vec<Self> {
+        self.primes().into_iter().map(Self::modulo).collect()
+    }
+
+    /// The element that is 1 modulo this part's prime, and 0 modulo the others.
+    pub fn unit_of(self, part: Self) -> u64 {
+        let others = self.modulus / part.modulus;
+        others * part.inv(others % part.modulus)
+    }
+
+    /// The bytes that an element takes in a file: 2, 4 or 8.
+    pub fn width(self) -> usize {
+        self.width.into()
+    }
+
+    /// Whether it has one prime and elements of 8 bytes, as format version 1 needs.
+    pub fn is_plain(self) -> bool {
+        self.width == 8 && self.lesser_primes[0] == 0
+    }
+
+    /// Whether a number is non-zero modulo each prime.
+    pub fn is_invertible(self, a: u64) -> bool {
+        self.primes().into_iter().all(|prime| !a.is_multiple_of(prime))
     }
 
     /// Miller–Rabin; these twelve bases decide every 64-bit number.
@@ -124,10 +210,16 @@ impl Field {
         power
     }
 
-    /// The inverse of a non-zero element.
+    /// The inverse of an element that has one, by Euclid's algorithm.
     pub fn inv(self, a: u64) -> u64 {
-        debug_assert_ne!(a, 0);
-        self.pow(a, self.modulus - 2)
+        // Each remainder is its factor times `a`. No factor is larger than the modulus.
+        let ([mut last, mut rest], [mut last_factor, mut factor]) = ([self.modulus, a], [0_i64, 1]);
+        while rest > 1 {
+            (last_factor, factor) = (factor, last_factor - (last / rest) as i64 * factor);
+            (last, rest) = (rest, last % rest);
+        }
+        debug_assert_eq!(rest, 1);
+        self.lift(factor)
     }
 
     pub fn dot(self, a: &[u64], b: &[u64]) -> u64 {
@@ -150,10 +242,11 @@ impl Field {
         a as i64 - if a > self.half() { self.modulus as i64 } else { 0 }
     }
 
-    /// How many independent checks that each miss with chance 1/p bring a miss under 2⁻⁴⁰, over so
-    /// many `tries`.
+    /// How many independent checks that each miss with one chance in the least prime bring a miss
+    /// under 2⁻⁴⁰, over so many `tries`.
     pub fn checks_for_certainty(self, tries: f64) -> usize {
-        ((f64::from(CERTAINTY_BITS) + tries.log2()) / (self.modulus as f64).log2()).ceil() as usize
+        ((f64::from(CERTAINTY_BITS) + tries.log2()) / (self.least_prime() as f64).log2()).ceil()
+            as usize
     }
 }
 
@@ -178,6 +271,24 @@ pub(crate) mod tests {
         }
         for n in [3215031751, 341550071728321, 3825123056546413051, u64::MAX - 58] {
             assert!(Field::new(n).is_err(), "{n}");
+        }
+    }
+
+    #[test]
+    fn several_primes_are_fields_side_by_side() {
+        let field = Field::of_primes(&[7, 3, 5], 2).unwrap();
+        assert_eq!((field.primes(), field.least_prime()), (vec![3, 5, 7], 3));
+        assert_eq!(
+            Vec::from_iter(field.parts().into_iter().map(|it| field.unit_of(it))),
+            [70, 21, 15]
+        );
+        let invertible = Vec::from_iter((0..105).filter(|&a| field.is_invertible(a)));
+        assert!(invertible.len() == 48 && invertible.iter().all(|&a| a * field.inv(a) % 105 == 1));
+        assert!(Field::of_primes(&FAST_PRIMES, 8).unwrap().modulus() >= DEFAULT_PRIME);
+        for (primes, width) in
+            [(&[3, 3][..], 8), (&[3, 4], 8), (&[], 8), (&[65537], 2), (&[DEFAULT_PRIME, 65537], 8)]
+        {
+            assert!(Field::of_primes(primes, width).is_err(), "{primes:?}");
         }
     }
 

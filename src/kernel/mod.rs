@@ -21,7 +21,7 @@ use std::sync::LazyLock;
 use driver::Job;
 pub use driver::pieces;
 
-use crate::field::{Field, Matrix, OutOfMemory, View};
+use crate::field::{Elements, Field, Matrix, OutOfMemory, View, Word};
 use crate::parallel;
 
 /// Up to this many rows, packing the right factor would cost more than it saves.
@@ -115,14 +115,29 @@ impl Kernel {
     }
 
     /// Whether every word is an element of the field.
-    pub fn holds(self, words: &[u64]) -> bool {
+    pub fn holds<W: Word>(self, words: &[W]) -> bool {
         let largest = self.field.modulus() - 1;
-        // A word is too large if it, or its distance below the largest element, has the top bit.
-        let signs = self.vectorised(
+        self.vectorised(
             #[inline(always)]
-            || words.iter().fold(0, |signs, &word| signs | word | largest.wrapping_sub(word)),
-        );
-        signs >> 63 == 0
+            || match W::as_wide(words) {
+                // A word is too large if it, or its distance below the largest, has the top bit.
+                Some(words) => {
+                    words.iter().fold(0, |signs, &it| signs | it | largest.wrapping_sub(it)) >> 63
+                        == 0
+                }
+                None => {
+                    words.iter().fold(W::zeroed(), |most, &word| most.max(word)).into() <= largest
+                }
+            },
+        )
+    }
+
+    /// `out` = Σ `weights[i]`·`inputs[i]`, for inputs as files hold them.
+    pub fn combine_stored(self, weights: &[u64], inputs: &[Elements], out: &mut [u64]) {
+        let mut scratch = vec![Vec::new(); inputs.len()];
+        let widened =
+            inputs.iter().zip(&mut scratch).map(|(input, scratch)| input.widened(scratch));
+        self.combine(weights, &Vec::from_iter(widened), out);
     }
 
     /// `out` = Σ `weights[i]`·`inputs[i]`, on the calling thread.

@@ -116,9 +116,10 @@ fn every_strassen_depth_on_shapes_that_do_not_halve() {
 fn holds_finds_any_word_outside_the_field() {
     for isa in Isa::available() {
         let kernel = Kernel { field: Field::new(7).unwrap(), isa };
-        assert!(kernel.holds(&[6; 70]));
+        assert!(kernel.holds(&[6_u64; 70]) && kernel.holds(&[6_u16; 70]));
+        assert!(!kernel.holds(&[6, 7, 6_u16]) && !kernel.holds(&[0, u32::MAX]));
         for (index, word) in [(0, 7), (33, 1 << 63), (69, u64::MAX), (5, (1 << 63) + 7)] {
-            let mut words = [0; 70];
+            let mut words = [0_u64; 70];
             words[index] = word;
             assert!(!kernel.holds(&words));
         }

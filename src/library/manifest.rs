@@ -3,17 +3,16 @@
 use std::collections::HashSet;
 use std::io::{Read, Write};
 
-use serde::Deserialize;
-
 use super::LibraryError;
 use crate::Result;
-use crate::quantize::{Balance, Labels, Limbs, NumberKind, Scaling};
+use crate::quantize::{Balance, Labels, Limbs, NumberKind, Scaling, records};
 use crate::reed_solomon::{Code, Side};
 use crate::wire::convert::{convert, with_fields};
-use crate::wire::json::outlined;
+use crate::wire::json::{JsonOnly, outlined};
+use crate::wire::versions::Manifest;
 use crate::wire::{
     Digest, FormatError, Head, Header, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, Message,
-    ShardHeader, VERSION, check_code, check_labels, check_sizes, codec, require, v1, within,
+    ShardHeader, check_code, check_labels, check_sizes, require, v1, v2, within,
 };
 
 pub const MANIFEST_FILE: &str = "library.json";
@@ -59,6 +58,7 @@ pub struct Library {
     pub(crate) digests: Vec<Digest>,
 }
 
+/// A matrix; or a record, as one row with a column for each byte.
 #[derive(Clone, PartialEq)]
 pub struct Entry {
     pub name: String,
@@ -73,6 +73,10 @@ pub struct Entry {
 }
 
 impl Entry {
+    pub(crate) fn record(name: String, bytes: usize) -> Self {
+        let (labels, order, scaling) = Default::default();
+        Self { name, rows: 1, cols: bytes, labels, order, scaling }
+    }
     /// Puts one item for each place of the inner dimension from the file's order into the shards'.
     pub(crate) fn in_stored_order<T: Clone>(&self, items: &[T]) -> Vec<T> {
         let reorder = |order: &Vec<usize>| order.iter().map(|&at| items[at].clone()).collect();
@@ -100,10 +104,6 @@ impl Message for Library {
 impl Library {
     /// Reads `library.json`, and checks it.
     pub(crate) fn from_json(bytes: &[u8]) -> Result<Self, FormatError> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            version: u64,
-        }
         // A manifest that is cut short, or is all zeros after a crash, is still one to be rebuilt.
         let is_other_text =
             bytes.iter().find(|byte| byte.is_ascii_graphic()).is_some_and(|&first| first != b'{');
@@ -111,14 +111,7 @@ impl Library {
             return Err(FormatError::NotManifest);
         }
         within("the size of the manifest", bytes.len(), 8 * MAX_ANNEX_BYTES)?;
-        let manifest: v1::Manifest =
-            serde_json::from_slice(bytes).map_err(|error| match serde_json::from_slice(bytes) {
-                Ok(Versioned { version }) if version != u64::from(VERSION) => {
-                    FormatError::Version(version)
-                }
-                _ => FormatError::Manifest(error.to_string()),
-            })?;
-        Self::from_sealed(manifest).map_err(|error| match error {
+        Self::from_sealed(Manifest::from_json(bytes)?).map_err(|error| match error {
             FormatError::Malformed(cause) => FormatError::Manifest(cause),
             other => other,
         })
@@ -131,55 +124,80 @@ impl Library {
 
     /// Reads a shard's copy, and checks it.
     pub(crate) fn from_annex(bytes: &[u8]) -> Result<Self, FormatError> {
-        Self::from_sealed(codec::decode(bytes)?)
+        Self::from_sealed(Manifest::from_annex(bytes)?)
     }
 
     pub(crate) fn to_annex(&self) -> Vec<u8> {
-        codec::encode(&self.to_wire())
+        self.to_wire().encode()
     }
 
     /// Sets the id from the other fields, and gives the copy that shards hold.
     pub(crate) fn seal(&mut self) -> Vec<u8> {
         let mut manifest = self.to_wire();
-        manifest.seal();
-        self.id = manifest.id;
-        codec::encode(&manifest)
+        [_, self.id] = manifest.seal();
+        manifest.encode()
     }
 
-    pub(crate) fn to_wire(&self) -> v1::Manifest {
-        let (from, code) = (self.clone(), &self.code);
-        with_fields!(v1::Manifest:
+    pub(crate) fn to_wire(&self) -> Manifest {
+        Manifest::lowest(self.to_latest())
+    }
+
+    pub(crate) fn to_latest(&self) -> v2::Manifest {
+        let (mut from, code) = (self.clone(), &self.code);
+        let records = from.matrices.extract_if(.., |_| self.holds_records());
+        let records =
+            records.map(|entry| v2::Record { name: entry.name, bytes: entry.cols }).collect();
+        with_fields!(v2::Manifest:
             from.{id, side, left_of, numbers, limbs, rows, cols, balance, matrices, digests},
-            kind: v1::ManifestTag::Manifest, version: v1::VERSION, prime: code.field().modulus(),
-            servers: code.servers(), k: code.k, points: from.code.points)
+            kind: v1::ManifestTag::Manifest, version: v2::VERSION, records,
+            primes: code.field().primes(), modulus: JsonOnly, element_bytes: code.field().width(),
+            servers: code.servers(), k: code.k, column_bands: code.column_bands, points: from.code.points)
     }
 
-    fn from_sealed(mut manifest: v1::Manifest) -> Result<Self, FormatError> {
-        let declared = manifest.id;
-        manifest.seal();
+    fn from_sealed(mut manifest: Manifest) -> Result<Self, FormatError> {
+        let [declared, actual] = manifest.seal();
         let checked = Self::from_wire(manifest)?;
-        require(checked.id == declared, "the manifest was altered, and no longer matches its id")?;
+        require(actual == declared, "the manifest was altered, and no longer matches its id")?;
         Ok(checked)
     }
 
     /// Checks all but the id.
-    pub(crate) fn from_wire(manifest: v1::Manifest) -> Result<Self, FormatError> {
-        if manifest.version != v1::VERSION {
-            return Err(FormatError::Version(manifest.version.into()));
-        }
+    pub(crate) fn from_wire(manifest: Manifest) -> Result<Self, FormatError> {
+        let (read, mut names) = (Self::from_latest(manifest.latest()?)?, HashSet::new());
+        require(read.names().all(|name| names.insert(name)), "a matrix's name is repeated")?;
+        Ok(read)
+    }
+
+    /// Checks all but the id, and that names differ.
+    pub(crate) fn from_latest(manifest: v2::Manifest) -> Result<Self, FormatError> {
         let counts = [manifest.points.len(), manifest.digests.len()];
         require(counts == [manifest.servers; 2], "the points or digests do not match N")?;
-        let read = with_fields!(Self:
+        let field =
+            v2::Arithmetic { primes: manifest.primes, element_bytes: manifest.element_bytes };
+        let mut read = with_fields!(Self:
             manifest.{id, side, left_of, numbers, limbs, rows, cols, balance, matrices, digests},
-            code: check_code(manifest.prime, manifest.points, manifest.k)?);
+            code: check_code(field, manifest.points, [manifest.k, manifest.column_bands])?);
+        let others =
+            if read.holds_records() { read.matrices.len() } else { manifest.records.len() };
+        require(others == 0, "records and matrices are mixed")?;
+        read.matrices
+            .extend(manifest.records.into_iter().map(|it| Entry::record(it.name, it.bytes)));
         read.check().map(|()| read)
     }
 
     /// After this, nothing in the manifest can index out of bounds or leave a folder.
     fn check(&self) -> Result<(), FormatError> {
         let Self { limbs, numbers, rows, cols, .. } = *self;
-        let sound = limbs.is_valid() && (numbers != NumberKind::Modular || limbs.count == 1);
-        require(sound, "the limbs are out of range")?;
+        let may_have_limbs = matches!(numbers, NumberKind::Integer | NumberKind::Real);
+        require(
+            limbs.is_valid() && (may_have_limbs || limbs.count == 1),
+            "the limbs are out of range",
+        )?;
+        let has_plain_layout = self.side == Side::Left || self.holds_records();
+        require(
+            !has_plain_layout || self.code.column_bands == 1,
+            "such a library has no column bands",
+        )?;
         within("the number of matrices", self.matrices.len(), MAX_MATRICES)?;
         check_sizes(self.matrices.len(), self.rows, self.cols)?;
         let fits = |balance: &Option<Balance>, inner: usize| {
@@ -187,10 +205,13 @@ impl Library {
         };
         let balanced = fits(&self.balance, self.inner((rows, cols)));
         require(balanced, "the balance does not match the shape")?;
-        let mut names = HashSet::new();
+        let room = records::bytes_in(self.code.field(), rows * cols);
         for Entry { name, rows, cols, labels, order, scaling } in &self.matrices {
-            let named = *name == safe_name(name) && names.insert(name);
-            require(named, "a matrix's name is repeated, or unsafe as a file's")?;
+            require(*name == safe_name(name), "a matrix's name is unsafe as a file's")?;
+            if self.holds_records() {
+                require(*cols <= room, "a record does not fit the library's shape")?;
+                continue;
+            }
             let inside = (1..=self.rows).contains(rows) && (1..=self.cols).contains(cols);
             require(inside, "a matrix does not fit the library's shape")?;
             check_labels(labels, *rows, *cols)?;
@@ -220,7 +241,7 @@ impl Library {
     }
 
     pub(crate) fn block_shape(&self) -> (usize, usize) {
-        self.side.block_shape(self.stacked((self.rows, self.cols)), self.code.k)
+        self.code.grid(self.side).block_shape(self.stacked((self.rows, self.cols)))
     }
 
     /// The balance that a matrix with this scaling was stored with.
@@ -233,7 +254,8 @@ impl Library {
         let header = self.shard_header(server);
         let header =
             header.ok_or(LibraryError::NoSuchServer { server, servers: self.servers() })?;
-        Ok(Head::new(self.code.field(), Header::Shard(header), annex_len)?)
+        let least = if self.holds_records() { v2::VERSION } else { v1::VERSION };
+        Ok(Head::new(self.code.field(), Header::Shard(header), annex_len)?.at_least(least))
     }
 
     /// The header of a server's shard; servers count from 1.
@@ -241,6 +263,7 @@ impl Library {
         let (point, (rows, cols)) =
             (*self.code.points.get(server.checked_sub(1)?)?, self.block_shape());
         let (library, side, k, matrices) = (self.id, self.side, self.code.k, self.matrices.len());
-        Some(ShardHeader { library, server, point, side, k, matrices, rows, cols })
+        let column_bands = self.code.column_bands;
+        Some(ShardHeader { library, server, point, side, k, column_bands, matrices, rows, cols })
     }
 }

@@ -1,11 +1,13 @@
 //! A library of matrices: its public description, and storing, restoring and repairing it.
 
+mod item;
 mod manifest;
 pub mod names;
 mod recover;
 mod shard_writer;
 mod store;
 
+pub use item::Item;
 pub use manifest::{Entry, Library, MANIFEST_FILE, safe_name, shard_file, shard_number};
 pub use recover::{Damage, Defect, Recovery, RecoveryError};
 pub use shard_writer::ShardWriter;
@@ -42,6 +44,14 @@ pub enum LibraryError {
     IsRight,
     #[error("it was stored for another right-hand library")]
     OtherPartner,
+    #[error("it is cut into {column_bands} bands of columns, and a left-hand library needs 1")]
+    HasColumnBands { column_bands: usize },
+    #[error("it holds records of bytes, not matrices")]
+    HoldsRecords,
+    #[error("it holds matrices, not records of bytes")]
+    HoldsMatrices,
+    #[error("records of bytes take no column bands, residues, balance or double precision")]
+    RecordOptions,
     #[error("the pick is {index}, and the library's indices end at {}", matrices - 1)]
     NoSuchMatrix { index: usize, matrices: usize },
     #[error("the library has no server {server}")]

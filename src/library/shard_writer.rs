@@ -1,16 +1,14 @@
 //! The second pass of storing: writing all the shards side by side, a stripe at a time.
 
-use std::io::{self, Seek, SeekFrom, Write};
-
-use blake3::Hasher;
+use std::io::{self, Cursor, Seek, SeekFrom, Write};
 
 use crate::parallel;
 
 use super::{Library, LibraryError};
-use crate::field::View;
+use crate::field::{Matrix, View};
 use crate::kernel::pieces;
-use crate::quantize::{Array, Method, NumberKind};
-use crate::wire::FrameWriter;
+use crate::quantize::{Array, Method, NumberKind, records};
+use crate::wire::{FrameWriter, Shard};
 use crate::{Progress, Result};
 
 /// Elements of one server's shard that are made, hashed and written at a time, unless that would
@@ -35,7 +33,6 @@ struct GrowingShard<W> {
     /// The weight of each band at this server's point.
     weights: Vec<u64>,
     buffer: Vec<u64>,
-    digest: Hasher,
     /// Where the shard starts in its output.
     start: u64,
     writer: FrameWriter<W>,
@@ -43,7 +40,6 @@ struct GrowingShard<W> {
 
 impl<W: Write> GrowingShard<W> {
     fn flush(&mut self) -> io::Result<()> {
-        self.digest.update(bytemuck::cast_slice(&self.buffer));
         self.writer.write(&self.buffer)?;
         self.buffer.clear();
         Ok(())
@@ -67,7 +63,7 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
             let (start, weights) =
                 (out.stream_position()?, library.code.weights(library.side, server - 1));
             let writer = FrameWriter::begin(out, &library.shard_head(server, 0)?)?;
-            Ok(GrowingShard { weights, buffer: Vec::new(), digest: Hasher::new(), start, writer })
+            Ok(GrowingShard { weights, buffer: Vec::new(), start, writer: writer.with_digest() })
         };
         let shards = outputs.into_iter().zip(1..).map(begin).collect::<Result<_>>()?;
         let stripe = STRIPE.min((ALL_BUFFERS / servers).next_power_of_two());
@@ -92,6 +88,7 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         let library = &self.library;
         let entry = library.matrices.get(self.written).filter(|entry| {
             (entry.rows, entry.cols) == matrix.shape()
+                && !library.holds_records()
                 && (library.numbers == NumberKind::Real || matrix.is_integer())
         });
         let entry = entry.ok_or(LibraryError::Changed)?;
@@ -104,6 +101,18 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         let kept = &mut self.library.matrices[self.written].scaling;
         scaling.balance = scaling.balance.or(kept.balance.take());
         *kept = scaling;
+        self.append(stored.view())?;
+        self.written += 1;
+        Ok(())
+    }
+
+    /// Adds the next record, which must be as long as the one that was scanned in its place.
+    pub fn write_record(&mut self, bytes: &[u8]) -> Result<()> {
+        let library = &self.library;
+        let entry = library.matrices.get(self.written).filter(|_| library.holds_records());
+        entry.filter(|entry| entry.cols == bytes.len()).ok_or(LibraryError::Changed)?;
+        let mut stored = Matrix::zeros(library.rows, library.cols)?;
+        records::pack(library.code.field(), bytes, &mut stored.data);
         self.append(stored.view())?;
         self.written += 1;
         Ok(())
@@ -136,7 +145,7 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
             return Err(LibraryError::Changed.into());
         }
         parallel::try_each(self.shards.iter_mut(), GrowingShard::flush)?;
-        library.digests = self.shards.iter().map(|shard| shard.digest.finalize().into()).collect();
+        library.digests = self.shards.iter().map(|shard| shard.writer.digest()).collect();
         let annex = library.seal();
         let end = |(index, shard): (usize, GrowingShard<W>)| {
             let (mut out, head) =
@@ -149,5 +158,13 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         };
         let outputs = parallel::map(self.shards.into_iter().enumerate(), end);
         Ok((library, outputs.into_iter().collect::<Result<_>>()?))
+    }
+}
+
+impl ShardWriter<'_, Cursor<Vec<u8>>> {
+    pub(crate) fn into_shards(self) -> Result<(Library, Vec<Shard>)> {
+        let (library, outputs) = self.finish()?;
+        let shards = outputs.into_iter().map(|bytes| Shard::in_place(bytes.into_inner()));
+        Ok((library, shards.collect::<Result<_>>()?))
     }
 }

@@ -9,9 +9,9 @@ use std::io::{Cursor, Seek, Write};
 
 use super::manifest::safe_name;
 use super::{Conventions, Entry, Library, LibraryError, ShardWriter};
-use crate::field::{DEFAULT_PRIME, Field};
-use crate::quantize::{Array, Limbs, NumberKind, Precision, Profile, Scaling};
-use crate::reed_solomon::{Code, CodeError, Side};
+
+use crate::quantize::{Array, Limbs, NumberKind, Precision, Profile, Scaling, records};
+use crate::reed_solomon::{Code, Side};
 use crate::wire::{Digest, Id, Shard};
 use crate::{Progress, Result};
 
@@ -33,8 +33,13 @@ pub struct StoreOptions {
     pub servers: usize,
     /// The number of shards that restore the library: K.
     pub k: usize,
-    /// The field's prime, above N and below 2⁶³.
-    pub prime: u64,
+    /// n: so many of a matrix's K blocks lie side by side. It divides K.
+    pub column_bands: usize,
+    /// The arithmetic is modulo their product, which is below 2⁶³. Each is above N. Without any,
+    /// the precision chooses one; [`FAST_PRIMES`](crate::FAST_PRIMES) are another choice.
+    pub primes: Vec<u64>,
+    /// Whether the library holds records of bytes, and not matrices.
+    pub records: bool,
     /// Each server's point; by default 1 to N.
     pub points: Option<Vec<u64>>,
     /// Whether entries are residues, and products are taken modulo the prime.
@@ -48,8 +53,13 @@ pub struct StoreOptions {
 impl StoreOptions {
     /// The defaults for `servers` shards, any `k` of which restore the library.
     pub fn new(servers: usize, k: usize) -> Self {
-        let (prime, precision) = (DEFAULT_PRIME, Precision::Single);
-        Self { servers, k, prime, points: None, modular: false, precision, balance: None }
+        let (primes, records, points, modular, precision, balance) = Default::default();
+        Self { servers, k, column_bands: 1, primes, records, points, modular, precision, balance }
+    }
+
+    /// The same for records of bytes, which take the least room in [`Precision::Quarter`].
+    pub fn for_records(servers: usize, k: usize) -> Self {
+        Self { records: true, precision: Precision::Quarter, ..Self::new(servers, k) }
     }
 }
 
@@ -57,6 +67,7 @@ impl StoreOptions {
 ///
 /// For matrices that fit in memory, call [`Store::in_memory`]. Otherwise give each matrix to
 /// [`Store::scan`], and then each again to the [`ShardWriter`] from [`Store::start_writing`].
+/// Records of bytes have methods of their own beside those.
 pub struct Store<'a> {
     /// All that is known so far.
     library: Library,
@@ -82,21 +93,46 @@ struct Seen {
 impl<'a> Store<'a> {
     /// Starts a library of right-hand factors.
     pub fn new(options: StoreOptions) -> Result<Self> {
-        let StoreOptions { servers, k, prime, points, modular, precision, balance } = options;
-        let field = Field::new(prime).map_err(CodeError::from)?;
+        let StoreOptions {
+            servers,
+            k,
+            column_bands,
+            primes,
+            records,
+            points,
+            modular,
+            precision,
+            balance,
+        } = options;
+        let field = precision.field(&primes)?;
         let code = match points {
             Some(points) if points.len() == servers => Code::new(field, points, k)?,
             Some(points) => Err(LibraryError::PointCount { points: points.len(), servers })?,
             None => Code::standard(field, servers, k)?,
         };
-        let numbers = if modular { NumberKind::Modular } else { NumberKind::Integer };
-        Ok(Self { precision, balance, ..Self::empty(code, numbers) })
+        let suits_records =
+            column_bands == 1 && balance.is_none() && precision != Precision::Double;
+        let numbers = match (records, modular) {
+            (true, false) if suits_records => NumberKind::Bytes,
+            (true, _) => Err(LibraryError::RecordOptions)?,
+            (false, true) => NumberKind::Modular,
+            (false, false) => NumberKind::Integer,
+        };
+        Ok(Self {
+            precision,
+            balance,
+            ..Self::empty(code.with_column_bands(column_bands)?, numbers)
+        })
     }
 
     /// Starts a library of left-hand factors for `right`, with its servers and settings.
     pub fn left_of(right: &'a Library) -> Result<Self> {
         right.require_side(Side::Right)?;
-        if right.numbers == NumberKind::Real && right.balance.is_none() {
+        if right.holds_records() {
+            return Err(LibraryError::HoldsRecords.into());
+        } else if let column_bands @ 2.. = right.code.column_bands {
+            return Err(LibraryError::HasColumnBands { column_bands }.into());
+        } else if right.numbers == NumberKind::Real && right.balance.is_none() {
             return Err(LibraryError::NoSharedBalance.into());
         }
         let mut store = Self::empty(right.code.clone(), right.numbers);
@@ -149,21 +185,56 @@ impl<'a> Store<'a> {
         for (name, matrix) in matrices {
             self.scan(name.as_ref(), matrix).map_err(|error| error.about(name.as_ref()))?;
         }
-        let outputs = vec![Cursor::new(Vec::new()); self.servers()];
-        let mut writer = self.start_writing(outputs)?;
+        let mut writer = self.start_in_memory()?;
         for (name, matrix) in matrices {
             writer.write(matrix).map_err(|error| error.about(name.as_ref()))?;
         }
-        let (library, outputs) = writer.finish()?;
-        let shards = outputs.into_iter().map(|bytes| Shard::in_place(bytes.into_inner()));
-        Ok((library, shards.collect::<Result<_>>()?))
+        writer.into_shards()
+    }
+
+    /// The same for named records.
+    pub fn records_in_memory(
+        mut self,
+        records: &[(impl AsRef<str>, impl AsRef<[u8]>)],
+    ) -> Result<(Library, Vec<Shard>)> {
+        for (name, bytes) in records {
+            self.scan_record(name.as_ref(), bytes.as_ref().len())
+                .map_err(|it| it.about(name.as_ref()))?;
+        }
+        let mut writer = self.start_in_memory()?;
+        records.iter().try_for_each(|(_, bytes)| writer.write_record(bytes.as_ref()))?;
+        writer.into_shards()
+    }
+
+    fn start_in_memory(self) -> Result<ShardWriter<'a, Cursor<Vec<u8>>>> {
+        let outputs = vec![Cursor::new(Vec::new()); self.servers()];
+        self.start_writing(outputs)
+    }
+
+    /// Takes note of the next record, which has `len` bytes. Its name is kept as a matrix's is.
+    pub fn scan_record(&mut self, name: &str, len: usize) -> Result<()> {
+        let (name, library) = (self.unused(name)?, &mut self.library);
+        if !library.holds_records() {
+            return Err(LibraryError::HoldsMatrices.into());
+        }
+        let width = records::elements_for(library.code.field(), len).div_ceil(library.k());
+        (library.rows, library.cols) = (library.k(), library.cols.max(width).max(1));
+        self.seen.indices.insert(name.clone(), library.matrices.len());
+        library.matrices.push(Entry::record(name, len));
+        Ok(())
+    }
+
+    fn unused(&self, name: &str) -> Result<String, LibraryError> {
+        let name = safe_name(name);
+        self.find(&name)
+            .map_or(Ok(name.clone()), |first| Err(LibraryError::SameName { name, first }))
     }
 
     /// Takes note of the next matrix. Characters that no file's name can hold become `_`.
     pub fn scan(&mut self, name: &str, matrix: &Array) -> Result<()> {
-        let (library, name, (rows, cols)) = (&mut self.library, safe_name(name), matrix.shape());
-        if let Some(&first) = self.seen.indices.get(&name) {
-            return Err(LibraryError::SameName { name, first }.into());
+        let (name, library, (rows, cols)) = (self.unused(name)?, &mut self.library, matrix.shape());
+        if library.holds_records() {
+            return Err(LibraryError::HoldsRecords.into());
         } else if self.right.is_some() && !self.seen.inner_sizes.contains(&cols) {
             return Err(LibraryError::NoPartner { cols }.into());
         }

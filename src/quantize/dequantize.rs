@@ -145,7 +145,9 @@ impl Dequantizer {
             limbs.join(|a| limbs.join(|b| field.signed(entry(a, b)).into()))
         };
         Ok(match (self.kind, limbs.count) {
-            (NumberKind::Modular, _) => Numbers::Integer(self.map(&row, |it, col| it[col] as i64)?),
+            (NumberKind::Modular | NumberKind::Bytes, _) => {
+                Numbers::Integer(self.map(&row, |it, col| it[col] as i64)?)
+            }
             (NumberKind::Integer, 1) => {
                 Numbers::Integer(self.map(&row, |it, col| field.signed(it[col]))?)
             }
@@ -251,7 +253,7 @@ pub fn restore(
         })
     });
     match kind {
-        NumberKind::Modular => {
+        NumberKind::Modular | NumberKind::Bytes => {
             (Numbers::Integer(bytemuck::cast_slice(&stored.data).to_vec().into()), 0.0)
         }
         NumberKind::Integer => (Numbers::Wide(Vec::from_iter(integers).into()), 0.0),

@@ -1,7 +1,7 @@
 //! Splitting numbers into signed digits, so that one field carries twice the precision.
 
 use super::QuantizeError;
-use crate::field::Field;
+use crate::field::{DEFAULT_PRIME, Field, FieldError};
 
 const MOST_LIMBS: usize = 8;
 
@@ -14,6 +14,31 @@ pub enum Precision {
     Single,
     /// Errors near 1e-11 and exact products of 32-bit integers, for about four times the work
     Double,
+    /// Elements of 4 bytes: about four digits, and exact products of 8-bit integers
+    Half,
+    /// Elements of 2 bytes: about two digits
+    Quarter,
+}
+
+impl Precision {
+    /// The bytes that an element takes in shards, queries and responses.
+    pub fn element_bytes(self) -> usize {
+        match self {
+            Self::Single | Self::Double => 8,
+            Self::Half => 4,
+            Self::Quarter => 2,
+        }
+    }
+
+    /// The field modulo these primes; or, without any, modulo the usual one.
+    pub(crate) fn field(self, primes: &[u64]) -> Result<Field, FieldError> {
+        let usual = match self {
+            Self::Single | Self::Double => [DEFAULT_PRIME],
+            Self::Half => [(1 << 32) - 5],
+            Self::Quarter => [(1 << 16) - 15],
+        };
+        Field::of_primes(if primes.is_empty() { &usual } else { primes }, self.element_bytes())
+    }
 }
 
 /// A number is Σ limb·2^(`bits`·i). All limbs but the last are within ±2^(`bits`−1).

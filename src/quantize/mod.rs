@@ -11,6 +11,7 @@ mod labels;
 mod limbs;
 mod lines;
 mod real;
+pub mod records;
 #[cfg(test)]
 mod tests;
 
@@ -42,6 +43,8 @@ pub enum NumberKind {
     Modular,
     Integer,
     Real,
+    /// Records, which are not numbers.
+    Bytes,
 }
 
 /// A matrix in the field with what is known of it, or why it cannot be there.

@@ -7,6 +7,7 @@ use crate::parallel;
 
 use super::locate::locate_errors;
 use super::{Interpolator, power};
+use crate::field::Elements;
 use crate::kernel::Kernel;
 
 /// Elements of all the servers together that are checked at a time, within L2.
@@ -16,7 +17,7 @@ const STRIPE_ELEMENTS: usize = 1 << 16;
 #[derive(Clone, Copy)]
 pub struct Evaluations<'a> {
     pub point: u64,
-    pub values: &'a [u64],
+    pub values: Elements<'a>,
 }
 
 /// Evaluations that lie on polynomials of `dimension` coefficients, once each is multiplied by its
@@ -44,7 +45,7 @@ impl Codeword {
             };
             position = found;
             let lifted = |server: &Evaluations| {
-                field.mul(server.values[found], field.pow(server.point, lift as u64))
+                field.mul(server.values.get(found), field.pow(server.point, lift as u64))
             };
             let (points, values): (Vec<u64>, Vec<u64>) =
                 others.iter().map(|server| (server.point, lifted(server))).unzip();
@@ -74,14 +75,17 @@ impl Codeword {
         let predictors: Vec<Vec<u64>> = rest.iter().map(predictor).collect();
         let size = (STRIPE_ELEMENTS / dimension).next_multiple_of(256);
 
-        let check = |predicted: &mut Vec<u64>, stripe: usize| {
+        let check = |[predicted, wide]: &mut [Vec<u64>; 2], stripe: usize| {
             let range = stripe * size..len.min((stripe + 1) * size);
-            let inputs: Vec<&[u64]> =
-                base.iter().map(|server| &server.values[range.clone()]).collect();
+            let mut scratch = vec![Vec::new(); dimension];
+            let inputs = base.iter().zip(&mut scratch);
+            let inputs = Vec::from_iter(
+                inputs.map(|(it, room)| it.values.slice(range.clone()).widened(room)),
+            );
             predicted.resize(range.len(), 0);
             rest.iter().zip(&predictors).try_for_each(|(server, weights)| {
                 kernel.combine(weights, &inputs, predicted);
-                let actual = &server.values[range.clone()];
+                let actual = server.values.slice(range.clone()).widened(wide);
                 let agreeing = || predicted.iter().zip(actual).take_while(|(a, b)| a == b).count();
                 if predicted[..] == *actual { Ok(()) } else { Err(range.start + agreeing()) }
             })

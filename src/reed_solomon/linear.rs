@@ -13,8 +13,30 @@ pub struct Solution {
 }
 
 impl Solution {
-    /// Gauss–Jordan elimination on the matrix of powers, with the identity carried beside it.
+    /// With several primes, a coefficient is determined only if it is modulo each.
     pub fn new(field: Field, points: &[u64], exponents: &[i64]) -> Self {
+        let mut all = Self {
+            checks: Vec::new(),
+            coefficients: vec![Some(vec![0; points.len()]); exponents.len()],
+        };
+        for part in field.parts() {
+            let (unit, points) =
+                (field.unit_of(part), Vec::from_iter(points.iter().map(|it| it % part.modulus())));
+            let own = Self::modulo_prime(part, &points, exponents);
+            let lifted = |row: Vec<u64>| row.into_iter().map(move |weight| field.mul(weight, unit));
+            all.checks.extend(own.checks.into_iter().map(|row| lifted(row).collect()));
+            for (sum, row) in all.coefficients.iter_mut().zip(own.coefficients) {
+                let add = |(sum, row): (Vec<u64>, _)| {
+                    lifted(row).zip(sum).map(|(a, b)| field.add(a, b)).collect()
+                };
+                *sum = sum.take().zip(row).map(add);
+            }
+        }
+        all
+    }
+
+    /// Gauss–Jordan elimination on the matrix of powers, with the identity carried beside it.
+    fn modulo_prime(field: Field, points: &[u64], exponents: &[i64]) -> Self {
         let unknowns = exponents.len();
         let equation = |(index, &point): (usize, &u64)| {
             let powers = exponents.iter().map(|&exponent| power(field, point, exponent));

@@ -1,11 +1,29 @@
 //! Finding the wrong values among the evaluations of one polynomial.
 
+use std::collections::BTreeSet;
+
 use super::Interpolator;
 use crate::field::Field;
 
 /// The positions at which `values` differ from a polynomial with `dimension` coefficients, if
-/// some polynomial leaves at most ⌊(n − dimension)/2⌋ of them. The points must be non-zero.
+/// some polynomial leaves at most ⌊(n − dimension)/2⌋ of them. The points must be non-zero. With
+/// several primes that is so for each, and a value that is wrong modulo any of them is wrong.
 pub fn locate_errors(
+    field: Field,
+    points: &[u64],
+    values: &[u64],
+    dimension: usize,
+) -> Option<Vec<usize>> {
+    let mut wrong = BTreeSet::new();
+    for part in field.parts() {
+        let [points, values] =
+            [points, values].map(|all| Vec::from_iter(all.iter().map(|it| it % part.modulus())));
+        wrong.extend(locate_modulo_prime(part, &points, &values, dimension)?);
+    }
+    (2 * wrong.len() <= points.len() - dimension).then(|| Vec::from_iter(wrong))
+}
+
+fn locate_modulo_prime(
     field: Field,
     points: &[u64],
     values: &[u64],

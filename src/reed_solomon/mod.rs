@@ -10,7 +10,7 @@ mod storage;
 
 pub use agree::{Codeword, Evaluations};
 pub use linear::Solution;
-pub use storage::{Code, CodeError, Side};
+pub use storage::{Code, CodeError, Grid, Side};
 
 use crate::field::Field;
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::MAX_SERVERS;
-use crate::field::{Field, NotPrime, View};
+use crate::field::{Field, View};
 use crate::kernel::Kernel;
 
 /// Which factor of a product a library's matrices are.
@@ -15,29 +15,48 @@ pub enum Side {
 }
 
 impl Side {
-    /// The shape of a stored block: the inner dimension is cut into `k` bands.
-    pub fn block_shape(self, (rows, cols): (usize, usize), k: usize) -> (usize, usize) {
-        match self {
-            Self::Right => (rows.div_ceil(k), cols),
-            Self::Left => (rows, cols.div_ceil(k)),
-        }
-    }
-
-    /// Where a band lies in the grid of blocks.
+    /// Where a band of the inner dimension lies in the grid of blocks.
     pub fn place(self, band: usize) -> (usize, usize) {
         match self {
             Self::Right => (band, 0),
             Self::Left => (0, band),
         }
     }
+}
 
-    /// The two sides run in opposite directions, so that matching bands meet at x^(K−1): the
+/// How a matrix is cut into the K blocks that are the coefficients of its polynomial.
+#[derive(Clone, Copy)]
+pub struct Grid {
+    side: Side,
+    /// The blocks down and across.
+    pub rows: usize,
+    pub cols: usize,
+}
+
+impl Grid {
+    /// A left-hand matrix is cut into bands of columns. A right-hand one is cut into
+    /// `column_bands` of those, and as many bands of rows as make K blocks.
+    pub fn new(side: Side, k: usize, column_bands: usize) -> Self {
+        let cols = if side == Side::Left { k } else { column_bands };
+        Self { side, rows: k / cols, cols }
+    }
+
+    pub fn block_shape(self, (rows, cols): (usize, usize)) -> (usize, usize) {
+        (rows.div_ceil(self.rows), cols.div_ceil(self.cols))
+    }
+
+    /// The row and column of each block in reading order, with its exponent.
+    ///
+    /// The two sides run in opposite directions, so that matching bands meet at one power of x: the
     /// paper's equations (7) and (31).
-    pub fn exponent(self, band: usize, k: usize) -> usize {
-        match self {
-            Self::Right => k - 1 - band,
-            Self::Left => band,
-        }
+    pub fn blocks(self) -> impl Iterator<Item = ((usize, usize), usize)> + Clone {
+        (0..self.rows * self.cols).map(move |index| {
+            let (row, col) = (index / self.cols, index % self.cols);
+            (
+                (row, col),
+                if self.side == Side::Left { col } else { (col + 1) * self.rows - 1 - row },
+            )
+        })
     }
 }
 
@@ -46,20 +65,16 @@ impl Side {
 #[non_exhaustive]
 #[allow(missing_docs, reason = "the names and messages say it")]
 pub enum CodeError {
-    #[error("{0} is not a prime below 2^63")]
-    NotPrime(u64),
+    #[error("{column_bands} column bands do not divide K = {k}")]
+    ColumnBands { column_bands: usize, k: usize },
     #[error("N = {servers} and K = {k}, but storage needs 1 ≤ K ≤ N ≤ {MAX_SERVERS}")]
     Size { servers: usize, k: usize },
     #[error("{servers} servers need a prime above {servers}, and {prime} is not")]
     SmallPrime { servers: usize, prime: u64 },
     #[error("the point {point} is zero, repeated or not below the prime {prime}")]
     Point { point: u64, prime: u64 },
-}
-
-impl From<NotPrime> for CodeError {
-    fn from(NotPrime(number): NotPrime) -> Self {
-        Self::NotPrime(number)
-    }
+    #[error("modulo the prime {prime}, the point {point} is zero or repeats another")]
+    PointModulo { point: u64, prime: u64 },
 }
 
 /// An (N, K) code: any `k` of the servers' blocks give a matrix back.
@@ -67,13 +82,16 @@ impl From<NotPrime> for CodeError {
 pub struct Code {
     pub kernel: Kernel,
     pub k: usize,
+    /// n: of the K blocks of a right-hand matrix, so many lie side by side.
+    pub column_bands: usize,
     /// The point α of each server.
     pub points: Vec<u64>,
 }
 
 impl PartialEq for Code {
     fn eq(&self, other: &Self) -> bool {
-        (self.field(), self.k, &self.points) == (other.field(), other.k, &other.points)
+        (self.field(), self.k, self.column_bands, &self.points)
+            == (other.field(), other.k, other.column_bands, &other.points)
     }
 }
 
@@ -95,28 +113,42 @@ impl Code {
     }
 
     pub fn new(field: Field, points: Vec<u64>, k: usize) -> Result<Self, CodeError> {
-        let (servers, prime) = (points.len(), field.modulus());
+        let (servers, prime) = (points.len(), field.least_prime());
         if k == 0 || k > servers || servers > MAX_SERVERS {
             return Err(CodeError::Size { servers, k });
         }
         if servers as u64 >= prime {
             return Err(CodeError::SmallPrime { servers, prime });
         }
-        let mut seen = HashSet::new();
-        match points.iter().find(|&&point| !(1..prime).contains(&point) || !seen.insert(point)) {
-            Some(&point) => Err(CodeError::Point { point, prime }),
-            None => Ok(Self { kernel: Kernel::new(field), k, points }),
+        for prime in [field.modulus()].into_iter().chain(field.primes()) {
+            let (mut seen, is_whole) = (HashSet::from([0]), prime == field.modulus());
+            match points.iter().find(|&&it| (is_whole && it >= prime) || !seen.insert(it % prime)) {
+                Some(&point) if is_whole => return Err(CodeError::Point { point, prime }),
+                Some(&point) => return Err(CodeError::PointModulo { point, prime }),
+                None => {}
+            }
+        }
+        Ok(Self { kernel: Kernel::new(field), k, column_bands: 1, points })
+    }
+
+    pub fn with_column_bands(self, column_bands: usize) -> Result<Self, CodeError> {
+        match self.k.checked_rem(column_bands) {
+            Some(0) => Ok(Self { column_bands, ..self }),
+            _ => Err(CodeError::ColumnBands { column_bands, k: self.k }),
         }
     }
 
-    /// The weight of each band in the block of a server, counted from 0.
-    pub fn weights(&self, side: Side, server: usize) -> Vec<u64> {
-        let power =
-            |band| self.kernel.field.pow(self.points[server], side.exponent(band, self.k) as u64);
-        (0..self.k).map(power).collect()
+    pub fn grid(&self, side: Side) -> Grid {
+        Grid::new(side, self.k, self.column_bands)
     }
 
-    /// The entries in `range` of each band of a matrix, padded to the library's `block` shape.
+    /// The weight of each block in what a server keeps. Servers count from 0 here.
+    pub fn weights(&self, side: Side, server: usize) -> Vec<u64> {
+        let power = |(_, exponent)| self.field().pow(self.points[server], exponent as u64);
+        self.grid(side).blocks().map(power).collect()
+    }
+
+    /// The entries in `range` of each block of a matrix, padded to the library's `block` shape.
     pub fn bands<'a>(
         &self,
         side: Side,
@@ -126,9 +158,30 @@ impl Code {
         scratch: &'a mut Vec<Vec<u64>>,
     ) -> Vec<&'a [u64]> {
         scratch.resize(self.k, Vec::new());
-        let flat = |(band, scratch)| {
-            matrix.block(side.place(band), block).flat(block.1, range.clone(), scratch)
+        let flat = |((place, _), scratch)| {
+            matrix.block(place, block).flat(block.1, range.clone(), scratch)
         };
-        scratch.iter_mut().enumerate().map(flat).collect()
+        self.grid(side).blocks().zip(scratch).map(flat).collect()
+    }
+
+    /// The first `count` of 0, −1, −2, … that differ from every server's point and from each other,
+    /// modulo each prime; or as many as there are.
+    pub fn anchors(&self, count: usize) -> Vec<u64> {
+        let field = self.field();
+        let residues = |prime: u64| {
+            (prime, HashSet::<u64>::from_iter(self.points.iter().map(|it| it % prime)))
+        };
+        let (mut taken, mut anchors) =
+            (Vec::from_iter(field.primes().into_iter().map(residues)), Vec::new());
+        for candidate in (0..field.modulus()).map(|step| field.sub(0, step)) {
+            if anchors.len() == count || taken.iter().any(|(prime, all)| all.len() as u64 == *prime)
+            {
+                break;
+            } else if taken.iter().all(|(prime, all)| !all.contains(&(candidate % prime))) {
+                taken.iter_mut().for_each(|(prime, all)| _ = all.insert(candidate % *prime));
+                anchors.push(candidate);
+            }
+        }
+        anchors
     }
 }

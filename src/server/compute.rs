@@ -82,7 +82,11 @@ impl Computation<'_> {
             let probed = probe.map(|probe| self.times(probe, left)).transpose()?;
             let left = probed.as_ref().map_or(left, Matrix::view);
             if first.role == Role::Shares {
-                self.kernel.multiply_add(left, right.block(index)?, &mut out.data)?;
+                self.kernel.multiply_add(
+                    left,
+                    right.block(index, &mut Vec::new())?,
+                    &mut out.data,
+                )?;
             } else {
                 self.multiply_by_fold(left, &self.fold(right, Side::Right, parts[1].1), &mut out)?;
             }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::parallel;
 
 use crate::Error;
-use crate::field::View;
+use crate::field::{Elements, View, Word, for_any_width};
 use crate::kernel::{Kernel, pieces};
 use crate::reed_solomon::Side;
 
@@ -23,7 +23,7 @@ pub type Check<'a> = &'a (dyn Fn(Range<usize>) -> Result<(), Error> + Sync);
 #[derive(Clone, Copy)]
 pub struct Blocks<'a> {
     pub shape: (usize, usize),
-    pub elements: &'a [u64],
+    pub elements: Elements<'a>,
     pub check: Check<'a>,
 }
 
@@ -36,16 +36,19 @@ impl<'a> Blocks<'a> {
         self.elements.len() / self.block_len()
     }
 
-    fn unchecked(self, index: usize) -> View<'a> {
-        let ((rows, cols), len) = (self.shape, self.block_len());
-        View::new(rows, cols, &self.elements[index * len..][..len])
-    }
-
-    pub fn block(self, index: usize) -> Result<View<'a>, Error> {
+    /// One block, checked. Narrow elements are copied into `scratch`.
+    pub fn block<'s>(self, index: usize, scratch: &'s mut Vec<u64>) -> Result<View<'s>, Error>
+    where
+        'a: 's,
+    {
         let (len, start) = (self.block_len(), index * self.block_len());
         let ranges = pieces(len, SPLIT_FROM).map(|range| start + range.start..start + range.end);
         parallel::try_each(ranges, self.check)?;
-        Ok(self.unchecked(index))
+        Ok(View::new(
+            self.shape.0,
+            self.shape.1,
+            self.elements.slice(start..start + len).widened(scratch),
+        ))
     }
 }
 
@@ -109,7 +112,7 @@ impl Fold<'_> {
         if self.bands == 1 {
             let range = term * len + range.start..term * len + range.end;
             (blocks.check)(range.clone())?;
-            return Ok(&blocks.elements[range]);
+            return Ok(blocks.elements.slice(range).widened(scratch));
         }
         let (index, band, shape) = (term / self.bands, term % self.bands, self.shape());
         let (col, row) = self.side.place(band);
@@ -120,6 +123,10 @@ impl Fold<'_> {
         };
         let end = (stored(range.end - 1) + 1).min((index + 1) * len);
         (blocks.check)(stored(range.start)..end)?;
-        Ok(blocks.unchecked(index).block((row, col), shape).flat(shape.1, range, scratch))
+        for_any_width!(blocks.elements.slice(index * len..(index + 1) * len), words => {
+            let band = View::new(blocks.shape.0, blocks.shape.1, words).block((row, col), shape);
+            *scratch = Word::elements(band.flat(shape.1, range, &mut Vec::new())).widened(&mut Vec::new()).to_vec();
+        });
+        Ok(scratch)
     }
 }

@@ -1,9 +1,13 @@
 //! The shards and tables that a server holds, and which of them a query is answered from.
 
+use std::ops::Range;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::{Blocks, ServeError};
 use crate::field::Field;
 use crate::reed_solomon::Side;
-use crate::wire::{Frame, Header, QueryHeader, ShardHeader, TableHeader};
+use crate::wire::{CHUNK, Frame, Header, QueryHeader, ShardHeader, TableHeader};
 use crate::{Progress, Result};
 
 /// Frames of shards and tables.
@@ -40,21 +44,22 @@ impl Holdings {
     }
 }
 
-/// Lends the blocks of a shard or a table. Each chunk is checked as it is first used, and then
-/// counts as a step of progress.
+/// Lends the blocks of a shard or a table. Each chunk is checked when it is first used, and each
+/// use of so many elements counts as a step of progress.
 pub fn with_blocks<T>(frame: &Frame, progress: &dyn Progress, work: impl FnOnce(Blocks) -> T) -> T {
     let shape = match &frame.head.header {
         Header::Shard(shard) => (shard.rows, shard.cols),
         Header::Table(table) => (table.left.rows, table.right.cols),
         _ => unreachable!("a server holds only shards and tables"),
     };
-    let checker = frame.checker();
-    let check = &|range| {
-        let new_chunks = checker(range).map_err(|error| frame.error(error))?;
-        if new_chunks > 0 {
-            progress.advance(new_chunks);
+    let seen = AtomicUsize::new(0);
+    let check = &|range: Range<usize>| {
+        let (before, len) = (seen.fetch_add(range.len(), Relaxed), range.len());
+        frame.check_once(range).map_err(|error| frame.error(error))?;
+        if let steps @ 1.. = (before + len) / CHUNK - before / CHUNK {
+            progress.advance(steps);
         }
         Ok(())
     };
-    work(Blocks { shape, elements: frame.elements(), check })
+    work(Blocks { shape, elements: frame.stored(), check })
 }

@@ -45,7 +45,10 @@ impl<'a> Precompute<'a> {
                 let mut pairs =
                     (0..left.count()).flat_map(|a| (0..right.count()).map(move |b| (a, b)));
                 pairs.try_for_each(|(a, b)| -> Result<()> {
-                    let product = kernel.multiply(left.block(a)?, right.block(b)?)?;
+                    let product = kernel.multiply(
+                        left.block(a, &mut Vec::new())?,
+                        right.block(b, &mut Vec::new())?,
+                    )?;
                     progress.advance(product.data.len());
                     Ok(writer.write(&product.data)?)
                 })

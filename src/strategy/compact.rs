@@ -59,7 +59,7 @@ impl Rules for Compact {
         };
         let (Degrees { left, right }, shape) = (degrees_of(&spec.scheme), spec.shape);
         let (role, dimensions, band_len) = match setting.problem {
-            Problem::Own => (Role::Share, spec.share_shape().into(), setting.k),
+            Problem::Own => (Role::Share, spec.share_shape().into(), setting.inner_bands()),
             Problem::Stored => (Role::LeftSelectors, [shape.left_matrices, row_bands], 1),
         };
         vec![
@@ -77,7 +77,7 @@ impl Rules for Compact {
     }
 
     fn decoding_weights(&self, scheme: &Scheme, field: Field, points: &[u64]) -> Vec<Vec<u64>> {
-        let wanted = degrees_of(scheme).wanted(scheme.setting.k);
+        let wanted = degrees_of(scheme).wanted(scheme.setting);
         Interpolator::new(field, points.to_vec()).coefficient_weights(&wanted)
     }
 
@@ -97,7 +97,7 @@ impl Rules for Compact {
     fn walkthrough(&self, scheme: &Scheme) -> Walkthrough {
         Walkthrough {
             runs: degrees_of(scheme).runs(scheme.setting),
-            wanted: degrees_of(scheme).wanted(scheme.setting.k),
+            wanted: degrees_of(scheme).wanted(scheme.setting),
             polynomials: "A server's response is the value of a product of two polynomials: one \
                 with the blocks a and a mask, and the selectors times the stored polynomials, \
                 which has the blocks b and a mask. The rows are the first one's exponents and the \
@@ -155,23 +155,28 @@ impl Degrees {
         ]
     }
 
-    /// The family with the least threshold, and the first on a tie.
+    /// The family with the least threshold, and the first on a tie. Column bands take the third.
     pub(super) fn best(setting: Setting, split: [usize; 2]) -> Self {
-        let families = Self::families(setting, split).into_iter();
+        let families = Self::families(setting, split)
+            .into_iter()
+            .skip(if setting.column_bands > 1 { 2 } else { 0 });
         families.min_by_key(|family| family.threshold(setting)).expect("three families")
     }
 
     /// The runs of the left and of the right polynomial.
     fn runs(&self, setting: Setting) -> [Vec<ExponentRun>; 2] {
-        let runs = |starts: &[usize], mask: usize| {
+        let runs = |starts: &[usize], len: usize, mask: usize| {
             let run = |(index, &first): (usize, &usize)| {
                 let band = (index + 1 < starts.len()).then_some(index);
-                ExponentRun::new(band, first, band.map_or(mask, |_| setting.k))
+                ExponentRun::new(band, first, band.map_or(mask, |_| len))
             };
             starts.iter().enumerate().map(run).collect()
         };
         let [left_mask, right_mask] = mask_widths(setting);
-        [runs(&self.left, left_mask), runs(&self.right, right_mask)]
+        [
+            runs(&self.left, setting.inner_bands(), left_mask),
+            runs(&self.right, setting.k, right_mask),
+        ]
     }
 
     /// One more than the degree δ of the product polynomial, equation (15).
@@ -180,11 +185,13 @@ impl Degrees {
         self.runs(setting).iter().map(degree).sum::<usize>() + 1
     }
 
-    /// The coefficient that holds each block of the product, row by row: K − 1 + b + d.
-    fn wanted(&self, k: usize) -> Vec<usize> {
+    /// The coefficient that holds each block of the product, row by row: K − 1 + b + d, or with
+    /// column bands jr − 1 + b + d.
+    fn wanted(&self, setting: Setting) -> Vec<usize> {
         let (left, right) =
             (&self.left[..self.left.len() - 1], &self.right[..self.right.len() - 1]);
-        left.iter().flat_map(|b| right.iter().map(move |d| k - 1 + b + d)).collect()
+        let sums = left.iter().flat_map(|b| right.iter().map(move |d| b + d));
+        sums.flat_map(|sum| setting.meeting_exponents().map(move |at| sum + at)).collect()
     }
 
     /// Checks both conditions of the paper's Lemma 1, (26) and (27): no other term lands on a
@@ -204,12 +211,13 @@ impl Degrees {
             landings[a.last + b.last + 1] -= 1;
         }
         (1..landings.len()).for_each(|exponent| landings[exponent] += landings[exponent - 1]);
-        let wanted = self.wanted(setting.k).into_iter().enumerate();
+        let wanted = self.wanted(setting).into_iter().enumerate();
         for (index, wanted) in wanted.filter(|&(_, wanted)| landings[wanted] > 1) {
-            let (row, col) = (index / col_bands, index % col_bands);
+            let across = col_bands * setting.column_bands;
+            let (row, col) = (index / across, index % across);
             let mut pairs = left.iter().flat_map(|a| right.iter().map(move |b| (a, b)));
             let collision = pairs.find(|(a, b)| {
-                (a.band, b.band) != (Some(row), Some(col))
+                (a.band, b.band) != (Some(row), Some(col / setting.column_bands))
                     && (a.first + b.first..=a.last + b.last).contains(&wanted)
             });
             if let Some((a, b)) = collision {

@@ -63,7 +63,7 @@ impl Cost {
         let download = times(&[scheme.threshold(), rows, cols]);
         let (upload, serve) =
             (times(&[servers, spec.query_len()]), folding.saturating_add(product));
-        let decode = download * times(&scheme.split);
+        let decode = download * times(&scheme.product_grid());
         Self { storage, upload, download, encode, serve, decode, product, mask_elements }
     }
 

@@ -28,6 +28,8 @@ impl Problem {
 pub struct Setting {
     pub problem: Problem,
     pub k: usize,
+    /// n: so many of the K blocks of a library matrix lie side by side.
+    pub column_bands: usize,
     /// How many servers together must learn nothing of the left factor: S, or T_A if it is stored.
     pub secrecy: usize,
     /// How many servers together must learn nothing of the pick: T.
@@ -35,6 +37,16 @@ pub struct Setting {
 }
 
 impl Setting {
+    /// r: the bands that the inner dimension is cut into.
+    pub fn inner_bands(self) -> usize {
+        self.k / self.column_bands
+    }
+    /// For each band of columns, the exponent at which the bands of a left factor, rising from x⁰,
+    /// meet their own bands of a stored matrix.
+    pub fn meeting_exponents(self) -> impl Iterator<Item = usize> {
+        (1..=self.column_bands).map(move |band| band * self.inner_bands() - 1)
+    }
+
     /// The level of a strategy that hides both factors behind one mask.
     pub fn joint_level(self) -> usize {
         self.secrecy.max(self.privacy)
@@ -69,6 +81,11 @@ pub enum SchemeError {
     Unsupported { strategy: Strategy, problem: Problem },
     #[error("the {strategy} strategy cannot make that split")]
     Split { strategy: Strategy, possible: &'static str },
+    #[error("the {strategy} strategy cannot {} a library with {column_bands} column bands", match problem {
+        Problem::Stored => "multiply a stored factor by",
+        _ => "multiply by",
+    })]
+    ColumnBands { strategy: Strategy, problem: Problem, column_bands: usize },
     #[error("exponents belong to the compact strategy, and to it alone")]
     StrayDegrees,
     #[error(
@@ -116,12 +133,19 @@ impl Scheme {
     }
 
     fn check_setting(&self) -> Result<(), SchemeError> {
-        let Self { strategy, setting: Setting { problem, k, secrecy, privacy }, split, .. } = *self;
+        let Self { strategy, setting, split, .. } = *self;
+        let Setting { problem, k, column_bands, secrecy, privacy } = setting;
         let counts = [k, secrecy, privacy, split[0].saturating_mul(split[1])];
-        if !counts.iter().all(|count| (1..=MAX_SERVERS).contains(count)) {
+        if !counts.iter().all(|count| (1..=MAX_SERVERS).contains(count))
+            || !k.is_multiple_of(column_bands)
+        {
             Err(SchemeError::OutOfRange)
         } else if !strategy.rules().supports(problem) {
             Err(SchemeError::Unsupported { strategy, problem })
+        } else if column_bands > 1 && problem == Problem::Stored {
+            Err(SchemeError::ColumnBands { strategy, problem, column_bands })
+        } else if column_bands > 1 && split[1] > 1 {
+            Err(SchemeError::Split { strategy, possible: "Lx1" })
         } else {
             Ok(())
         }
@@ -139,6 +163,11 @@ impl Scheme {
     /// See [`Rules::threshold`](super::Rules::threshold).
     pub fn threshold(&self) -> usize {
         self.strategy.rules().threshold(self)
+    }
+
+    /// The blocks of the product, down and across.
+    pub fn product_grid(&self) -> [usize; 2] {
+        [self.split[0], self.split[1] * self.setting.column_bands]
     }
 
     /// How many servers together know nothing of the hidden check's secrets. Those travel in the

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::Scheme;
 use super::cost::times;
-use crate::reed_solomon::Side;
+use crate::reed_solomon::{Grid, Side};
 
 /// The sizes of a product, with each library padded to its largest shape.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -110,11 +110,11 @@ pub struct QuerySpec {
 impl QuerySpec {
     pub fn share_shape(&self) -> (usize, usize) {
         let Self { scheme, shape } = self;
-        (shape.rows.div_ceil(scheme.split[0]), shape.inner.div_ceil(scheme.setting.k))
+        (shape.rows.div_ceil(scheme.split[0]), shape.inner.div_ceil(scheme.setting.inner_bands()))
     }
 
     pub fn response_shape(&self) -> (usize, usize) {
-        (self.share_shape().0, self.shape.cols.div_ceil(self.scheme.split[1]))
+        (self.share_shape().0, self.shape.cols.div_ceil(self.scheme.product_grid()[1]))
     }
 
     pub fn response_len(&self) -> usize {
@@ -129,7 +129,11 @@ impl QuerySpec {
             Side::Right => (matrices, (inner, cols)),
             Side::Left => (left_matrices, (rows, inner)),
         };
-        (count, side.block_shape(shape, self.scheme.setting.k))
+        (count, self.grid(side).block_shape(shape))
+    }
+
+    pub fn grid(&self, side: Side) -> Grid {
+        Grid::new(side, self.scheme.setting.k, self.scheme.setting.column_bands)
     }
 
     /// The elements in one server's shards.

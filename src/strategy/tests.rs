@@ -4,7 +4,7 @@ use super::*;
 use crate::field::Seed;
 
 pub fn setting(problem: Problem, k: usize, secrecy: usize, privacy: usize) -> Setting {
-    Setting { problem, k, secrecy, privacy }
+    Setting { problem, k, column_bands: 1, secrecy, privacy }
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! `wide`: one share for every library matrix, of which only the picked one's holds A.
 //!
-//! With C = max(S, T), share v is Σ Z_{v,t}·x^(t−1) + [v = θ]·Σ A_{l,k}·x^(C+(l−1)K+k−1). A server
+//! With C = max(S, T), share v is Σ Z_{v,t}·x^(t−1) + [v = θ]·Σ A_{l,k}·x^(a+(l−1)K+k−1), where
+//! a = C + K − r. A server
 //! responds with the sum of each share times its stored block. It is not in the paper, but at
 //! C = 1 it has the costs that the paper's Table II lists for Li and Hollanti's strategy.
 
@@ -14,10 +15,19 @@ use crate::reed_solomon::Interpolator;
 
 pub struct Wide;
 
-/// The coefficient that holds each band of the product's rows.
+/// The exponent at which each band of A's rows starts.
+fn starts(scheme: &Scheme) -> impl Iterator<Item = usize> {
+    let setting = scheme.setting;
+    (setting.joint_level() + setting.k - setting.inner_bands()..)
+        .step_by(setting.k)
+        .take(scheme.split[0])
+}
+
+/// The coefficient that holds each block of the product.
 fn wanted(scheme: &Scheme) -> Vec<usize> {
-    let (level, k) = (scheme.setting.joint_level(), scheme.setting.k);
-    (1..=scheme.split[0]).map(|band| level + band * k - 1).collect()
+    starts(scheme)
+        .flat_map(|start| scheme.setting.meeting_exponents().map(move |at| start + at))
+        .collect()
 }
 
 impl Rules for Wide {
@@ -38,10 +48,12 @@ impl Rules for Wide {
     }
 
     fn parts(&self, spec: &QuerySpec) -> Vec<Part> {
-        let (Scheme { setting, split, .. }, (rows, cols)) = (&spec.scheme, spec.share_shape());
+        let (Scheme { setting, .. }, (rows, cols)) = (&spec.scheme, spec.share_shape());
         let (level, dimensions) =
             (setting.joint_level() as i64, vec![spec.shape.matrices, rows, cols]);
-        let secret = (level..).take(split[0] * setting.k).collect();
+        let secret = starts(&spec.scheme)
+            .flat_map(|start| (start as i64..).take(setting.inner_bands()))
+            .collect();
         vec![Part { role: Role::Shares, dimensions, secret, masks: 0..level }]
     }
 
@@ -69,8 +81,9 @@ impl Rules for Wide {
 
     fn walkthrough(&self, scheme: &Scheme) -> Walkthrough {
         let (level, k) = (scheme.setting.joint_level(), scheme.setting.k);
-        let bands =
-            (0..scheme.split[0]).map(|band| ExponentRun::new(Some(band), level + band * k, k));
+        let band =
+            |(band, start)| ExponentRun::new(Some(band), start, scheme.setting.inner_bands());
+        let bands = starts(scheme).enumerate().map(band);
         let shares = bands.chain([ExponentRun::new(None, 0, level)]).collect();
         Walkthrough {
             runs: [shares, vec![ExponentRun::new(Some(0), 0, k)]],

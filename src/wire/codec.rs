@@ -15,6 +15,13 @@ pub fn decode_small<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, FormatError>
     decode_with(bytes, config::legacy().with_limit::<0x10_0000>())
 }
 
+/// Decodes the start of a header, and gives the rest.
+pub fn decode_start<T: DeserializeOwned>(bytes: &[u8]) -> Result<(T, &[u8]), FormatError> {
+    let config = config::legacy().with_limit::<0x10_0000>();
+    let (value, used) = bincode::serde::decode_from_slice(bytes, config).map_err(malformed)?;
+    Ok((value, &bytes[used..]))
+}
+
 /// Decodes all of `bytes`. bincode reserves memory for a length before it reads the content, and
 /// takes its limit as a constant; so the limit is the least of a few that holds the input.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, FormatError> {

@@ -3,15 +3,17 @@
 use std::io::{self, Write};
 use std::ops::Range;
 use std::panic::RefUnwindSafe;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::{Arc, OnceLock};
 
 use super::head::seal;
 use super::{FormatError, Head, Header, QueryHeader, ResponseHeader, ShardHeader};
+use crate::field::{Elements, for_any_width};
 use crate::kernel::{Kernel, pieces};
 use crate::{Error, parallel};
 
-/// Elements under one checksum: 32 KiB, which stays in L1 or L2 between its check and its use.
+/// Elements under one checksum: at most 32 KiB, which stays in L1 or L2 between its check and its use.
 pub const CHUNK: usize = 4096;
 
 /// Bytes that messages can lie in with no copy, such as a `Vec<u8>` or a mapped file.
@@ -29,9 +31,23 @@ pub struct Frame {
     pub head: Head,
     /// What follows the head is this range of these bytes. It is aligned for words.
     pub(super) body: (SharedBytes, Range<usize>),
+    memo: Arc<Memo>,
+}
+
+/// What is worked out about a frame at most once.
+#[derive(Default)]
+struct Memo {
+    /// Narrow elements as 64-bit words.
+    widened: OnceLock<Vec<u64>>,
+    /// A bit for each chunk that has passed its checks, and the number of those.
+    passed: OnceLock<Vec<AtomicU64>>,
+    passed_count: AtomicUsize,
 }
 
 impl Frame {
+    pub(super) fn new(input: String, head: Head, body: (SharedBytes, Range<usize>)) -> Self {
+        Self { input, head, body, memo: Arc::default() }
+    }
     pub(super) fn bytes(&self) -> &[u8] {
         &(*self.body.0).as_ref()[self.body.1.clone()]
     }
@@ -69,12 +85,26 @@ impl Frame {
         cause.into().about(&self.input)
     }
 
-    pub fn elements(&self) -> &[u64] {
-        bytemuck::cast_slice(&self.bytes()[..8 * self.head.elements])
+    /// The elements as they lie in the frame.
+    pub fn stored(&self) -> Elements<'_> {
+        Elements::from_bytes(&self.bytes()[..self.head.element_bytes()], self.head.field.width())
     }
 
-    pub fn chunk(&self, index: usize) -> &[u64] {
-        &self.elements()[index * CHUNK..self.head.elements.min((index + 1) * CHUNK)]
+    /// The elements as 64-bit words. Narrow ones are copied, so this is not for shards.
+    pub fn elements(&self) -> &[u64] {
+        if let Elements::Whole(words) = self.stored() {
+            return words;
+        }
+        self.memo.widened.get_or_init(|| {
+            let mut words = Vec::new();
+            self.stored().widened(&mut words);
+            words
+        })
+    }
+
+    /// Whether each of these elements is in the field.
+    pub fn holds(&self, elements: Elements) -> bool {
+        for_any_width!(elements, words => Kernel::new(self.head.field).holds(words))
     }
 
     /// The manifest of a shard or the content of a ticket, checked.
@@ -86,16 +116,19 @@ impl Frame {
 
     /// Checks a chunk's checksum, and that it holds only elements of the field.
     pub fn check_chunk(&self, index: usize) -> Result<(), FormatError> {
-        let (chunk, field) = (self.chunk(index), self.head.field);
-        let stored = &self.bytes()[8 * self.head.elements + 4 * index..][..4];
-        if crc32fast::hash(bytemuck::cast_slice(chunk)).to_le_bytes() != stored {
+        let chunk = self.stored().slice(index * CHUNK..self.head.elements.min((index + 1) * CHUNK));
+        let (stored, prime) = (
+            &self.bytes()[self.head.element_bytes() + 4 * index..][..4],
+            self.head.field.modulus(),
+        );
+        if crc32fast::hash(chunk.bytes()).to_le_bytes() != stored {
             let chunks = self.head.chunks();
             return Err(FormatError::ChunkChecksum { chunk: index + 1, chunks });
-        } else if Kernel::new(field).holds(chunk) {
+        } else if self.holds(chunk) {
             return Ok(());
         }
-        let sound = chunk.iter().take_while(|&&word| word < field.modulus()).count();
-        Err(FormatError::Element { position: index * CHUNK + sound + 1, prime: field.modulus() })
+        let sound = (0..chunk.len()).take_while(|&at| chunk.get(at) < prime).count();
+        Err(FormatError::Element { position: index * CHUNK + sound + 1, prime })
     }
 
     /// Checks every byte, on all threads.
@@ -105,21 +138,27 @@ impl Frame {
         self.annex().map(|_| ())
     }
 
-    /// A function that checks the chunks under any range of elements, each only once, and returns
-    /// how many were new. It lets a reader check each chunk just before it uses it.
-    pub fn checker(&self) -> impl Fn(Range<usize>) -> Result<usize, FormatError> + Sync {
-        let passed: Vec<AtomicU64> =
-            (0..self.head.chunks().div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
-        move |range| {
-            let mut new = 0;
-            for index in range.start / CHUNK..range.end.div_ceil(CHUNK) {
-                let (word, bit) = (&passed[index / 64], 1 << (index % 64));
-                if word.load(Ordering::Relaxed) & bit == 0 {
-                    self.check_chunk(index)?;
-                    new += usize::from(word.fetch_or(bit, Ordering::Relaxed) & bit == 0);
-                }
-            }
-            Ok(new)
+    /// Checks the chunks under a range of elements, unless they have passed before. It lets a
+    /// reader check each chunk just before it first uses it.
+    pub fn check_once(&self, range: Range<usize>) -> Result<(), FormatError> {
+        if self.is_checked() {
+            return Ok(());
         }
+        let zeros = || (0..self.head.chunks().div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
+        let passed = self.memo.passed.get_or_init(zeros);
+        for index in range.start / CHUNK..range.end.div_ceil(CHUNK) {
+            let (word, bit) = (&passed[index / 64], 1 << (index % 64));
+            if word.load(Relaxed) & bit == 0 {
+                self.check_chunk(index)?;
+                let is_new = word.fetch_or(bit, Relaxed) & bit == 0;
+                self.memo.passed_count.fetch_add(is_new.into(), Relaxed);
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether every chunk has passed [`Frame::check_once`].
+    pub fn is_checked(&self) -> bool {
+        self.memo.passed_count.load(Relaxed) == self.head.chunks()
     }
 }

@@ -1,8 +1,9 @@
 //! The start of a frame, and the sizes that follow from it.
 
 use super::error::{malformed, require, within};
+use super::versions::fits;
 use super::{
-    CHUNK, Convert, FormatError, FrameKind, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, VERSION, v1,
+    CHUNK, Convert, FormatError, FrameKind, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, codec, v1,
     v2,
 };
 use crate::Result;
@@ -11,7 +12,7 @@ use crate::field::Field;
 /// As a word this is above 2⁶³, so it is never an element.
 pub const MAGIC: [u8; 8] = *b"PRIVMUL\xF1";
 
-/// The bytes before the header: magic, version, kind, header length, prime, elements, annex length.
+/// The bytes before the header: magic, version, kind, header length, modulus, elements, annex length.
 pub const PREFIX: usize = 40;
 /// Heads and whole frames are multiples of this, so elements stay aligned when frames are joined.
 const ALIGNMENT: usize = 64;
@@ -47,19 +48,51 @@ fn number(bytes: &[u8], at: std::ops::Range<usize>) -> usize {
     bytes[at].iter().rev().fold(0, |high, &byte| high << 8 | usize::from(byte))
 }
 
-/// The number of a frame's kind, and its header's bytes.
-fn encode(header: &Header) -> (u16, Vec<u8>) {
-    Convert::<v1::Header>::convert(header.clone()).encode()
+fn encode(version: u16, field: Field, header: &Header) -> Vec<u8> {
+    if version == v1::VERSION {
+        return Convert::<v1::Header>::convert(header.clone()).encode();
+    }
+    let arithmetic = v2::Arithmetic { primes: field.primes(), element_bytes: field.width() };
+    [codec::encode(&arithmetic), Convert::<v2::Header>::convert(header.clone()).encode()].concat()
+}
+
+fn decode(
+    version: u16,
+    modulus: u64,
+    kind: FrameKind,
+    bytes: &[u8],
+) -> Result<(Field, Header), FormatError> {
+    if version == v1::VERSION {
+        return Ok((
+            Field::new(modulus).map_err(malformed)?,
+            v1::Header::decode(kind, bytes)?.convert(),
+        ));
+    }
+    let (v2::Arithmetic { primes, element_bytes }, rest) = codec::decode_start(bytes)?;
+    let field = Field::of_primes(&primes, element_bytes).map_err(malformed)?;
+    require(
+        field.modulus() == modulus && primes.is_sorted(),
+        "the primes do not match the modulus",
+    )?;
+    Ok((field, v2::Header::decode(kind, rest)?.convert()))
 }
 
 impl Head {
+    /// In the lowest version that holds the header.
     pub fn new(field: Field, header: Header, annex_len: usize) -> Result<Self, FormatError> {
         let elements = header.check(field)?;
         let has_annex = matches!(header, Header::Shard(_) | Header::Ticket);
         let most = if has_annex { MAX_ANNEX_BYTES } else { 0 };
         within("the size of the manifest or ticket", annex_len, most)?;
-        let header_len = encode(&header).1.len();
-        Ok(Self { version: VERSION, field, elements, annex_len, header_len, header })
+        let is_first = field.is_plain() && fits::<v1::Header, _>(&header);
+        let head = Self { version: v1::VERSION, field, elements, annex_len, header_len: 0, header };
+        Ok(head.at_least(if is_first { v1::VERSION } else { v2::VERSION }))
+    }
+
+    /// Raises the version to that of the annex.
+    pub fn at_least(self, version: u16) -> Self {
+        let version = version.max(self.version);
+        Self { version, header_len: encode(version, self.field, &self.header).len(), ..self }
     }
 
     /// The kind that a whole prefix declares.
@@ -75,7 +108,7 @@ impl Head {
             return Ok(PREFIX);
         }
         match (number(start, 8..10) as u16, Self::kind_from(start)) {
-            (VERSION, _) | (v2::VERSION, Some(FrameKind::Ticket)) => {}
+            (v1::VERSION, _) | (v2::VERSION, Some(_)) => {}
             (version, _) => return Err(FormatError::Version(version.into())),
         }
         within("the size of the header", number(start, 12..16), MAX_HEADER_BYTES)?;
@@ -89,17 +122,23 @@ impl Head {
         if end != seal(0, content) {
             return Err(FormatError::HeaderChecksum.into());
         }
-        Self::kind_from(bytes).map_or(Ok(()), admit)?;
-        let field = Field::new(number(bytes, 16..24) as u64).map_err(malformed)?;
-        let header = v1::Header::decode(number(bytes, 10..12) as u16, &content[PREFIX..])?;
-        let head = Self::new(field, header.convert(), number(bytes, 32..40))?;
+        let unknown =
+            || malformed(format!("kind {} is unknown to this privmul", number(bytes, 10..12)));
+        let (kind, version) =
+            (Self::kind_from(bytes).ok_or_else(unknown)?, number(bytes, 8..10) as u16);
+        admit(kind)?;
+        let (field, header) =
+            decode(version, number(bytes, 16..24) as u64, kind, &content[PREFIX..])?;
+        let head = Self::new(field, header, number(bytes, 32..40))?;
         let counted = head.elements == number(bytes, 24..32);
         require(counted, "the number of elements does not match the header")?;
-        Ok(Self { version: number(bytes, 8..10) as u16, ..head })
+        Ok(head.at_least(version))
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let (kind, header) = encode(&self.header);
+        let header = encode(self.version, self.field, &self.header);
+        let kind =
+            1 + v1::KINDS.iter().take_while(|&&kind| kind != self.header.kind()).count() as u16;
         let mut bytes = MAGIC.to_vec();
         bytes.extend([self.version, kind].map(u16::to_le_bytes).as_flattened());
         bytes.extend((header.len() as u32).to_le_bytes());
@@ -122,9 +161,13 @@ impl Head {
         self.elements.div_ceil(CHUNK)
     }
 
+    pub fn element_bytes(&self) -> usize {
+        self.field.width() * self.elements
+    }
+
     /// Where the annex starts after the head: past the elements and their checksums.
     pub fn annex_start(&self) -> usize {
-        8 * self.elements + 4 * self.chunks()
+        self.element_bytes() + 4 * self.chunks()
     }
 
     pub fn body_len(&self) -> usize {

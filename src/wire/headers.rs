@@ -6,7 +6,7 @@ use super::error::{malformed, require, within};
 use super::{FormatError, Id, MAX_ELEMENTS, MAX_MATRICES, check_sizes};
 use crate::field::Field;
 use crate::reed_solomon::{MAX_SERVERS, Side};
-use crate::strategy::{Problem, QuerySpec};
+use crate::strategy::{Problem, QuerySpec, Setting};
 
 /// In every header, `server` counts from 1.
 #[derive(Clone, PartialEq, Eq)]
@@ -26,6 +26,7 @@ pub struct ShardHeader {
     pub point: u64,
     pub side: Side,
     pub k: usize,
+    pub column_bands: usize,
     /// The number of blocks, and the shape of each.
     pub matrices: usize,
     pub rows: usize,
@@ -138,6 +139,7 @@ impl ShardHeader {
     /// Whether this is a left-hand shard whose blocks multiply those of `right`.
     pub fn pairs_with(&self, right: &Self) -> bool {
         (self.side, right.side) == (Side::Left, Side::Right)
+            && right.column_bands == 1
             && (self.server, self.point, self.k, self.cols)
                 == (right.server, right.point, right.k, right.rows)
     }
@@ -148,8 +150,9 @@ impl QueryHeader {
     pub fn shard(&self, side: Side) -> Option<ShardHeader> {
         let library = if side == Side::Right { self.library } else { self.left_library? };
         let (matrices, (rows, cols)) = self.spec.stored(side);
-        let (server, point, k) = (self.server, self.point, self.spec.scheme.setting.k);
-        Some(ShardHeader { library, server, point, side, k, matrices, rows, cols })
+        let (&Self { server, point, .. }, Setting { k, column_bands, .. }) =
+            (self, self.spec.scheme.setting);
+        Some(ShardHeader { library, server, point, side, k, column_bands, matrices, rows, cols })
     }
 
     /// The header of the answer.
@@ -167,7 +170,7 @@ fn check_server(server: usize, servers: usize) -> Result<(), FormatError> {
 
 fn check_point(point: u64, field: Field) -> Result<(), FormatError> {
     require(
-        (1..field.modulus()).contains(&point),
+        point < field.modulus() && field.is_invertible(point),
         "the server's point is zero or outside the field",
     )
 }

@@ -2,12 +2,14 @@
 
 use std::io::{self, Write};
 
-use serde::{Serialize, Serializer};
-use serde_json::Value;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::ser::Formatter;
+use serde_json::{Map, Value};
 
 use super::{FrameKind, Header, TableHeader};
-use crate::field::Field;
+use crate::field::{Elements, Field};
+use crate::kernel::pieces;
 
 /// Why JSON does not describe an artifact, or masks.
 #[derive(Debug, thiserror::Error)]
@@ -48,15 +50,15 @@ pub fn arrays(header: &Header) -> Vec<(&'static str, Vec<usize>)> {
 }
 
 /// Elements as nested lists.
-pub struct Nested<'a>(pub &'a [usize], pub &'a [u64]);
+pub struct Nested<'a>(pub &'a [usize], pub Elements<'a>);
 
 impl Serialize for Nested<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Self([len, inner @ ..], elements) = *self else {
-            return serializer.serialize_u64(self.1[0]);
+            return serializer.serialize_u64(self.1.get(0));
         };
-        serializer
-            .collect_seq(elements.chunks(elements.len() / len).map(|part| Nested(inner, part)))
+        let parts = pieces(elements.len(), elements.len() / len);
+        serializer.collect_seq(parts.map(|part| Nested(inner, elements.slice(part))))
     }
 }
 
@@ -92,6 +94,61 @@ pub fn flatten(
         })?;
     }
     Ok(())
+}
+
+/// A key that JSON has for its readers' sake. It takes no bytes in binary, and is ignored when read.
+#[derive(Default, Serialize)]
+pub struct JsonOnly;
+
+impl<'de> Deserialize<'de> for JsonOnly {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        if deserializer.is_human_readable() {
+            IgnoredAny::deserialize(deserializer).map(|_| Self)
+        } else {
+            Ok(Self)
+        }
+    }
+}
+
+/// Reads a list, for which JSON may have its one item.
+pub fn one_or_many<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    from: D,
+) -> Result<Vec<T>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected a whole number, or a list of them")]
+    enum Either<T> {
+        One(T),
+        Many(Vec<T>),
+    }
+    if !from.is_human_readable() {
+        return Vec::deserialize(from);
+    }
+    Ok(match Either::deserialize(from)? {
+        Either::One(item) => vec![item],
+        Either::Many(items) => items,
+    })
+}
+
+/// An object of version 2 with the keys of version 1 where they serve: `prime` and `pick` for lists
+/// of one. Several `primes` have their `modulus` beside them.
+pub fn spelled_out(object: &impl Serialize) -> Map<String, Value> {
+    let Ok(Value::Object(fields)) = serde_json::to_value(object) else {
+        unreachable!("it is a struct")
+    };
+    let mut spelled = Map::new();
+    for (key, value) in fields.into_iter().filter(|(key, _)| key != "modulus") {
+        match (key.as_str(), value.as_array().map(Vec::as_slice)) {
+            ("primes" | "picks", Some([only])) => {
+                spelled.extend([(key.trim_end_matches('s').into(), only.clone())])
+            }
+            ("primes", Some(primes)) => {
+                let modulus = primes.iter().filter_map(Value::as_u64).fold(1, u64::saturating_mul);
+                spelled.extend([(key, value), ("modulus".into(), modulus.into())]);
+            }
+            _ => spelled.extend([(key, value)]),
+        }
+    }
+    spelled
 }
 
 /// JSON with a line for each field, and for each object in a list.

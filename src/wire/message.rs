@@ -73,6 +73,7 @@ pub const UNNAMED: &str = "the input";
 
 /// The next frame, named for its server so that errors can tell it from its like.
 fn read(mut reader: FrameReader, kind: FrameKind) -> Result<Frame> {
-    let frame = reader.expect(kind)?;
-    Ok(Frame { input: format!("server {}'s {kind}", frame.server().unwrap_or(0)), ..frame })
+    let mut frame = reader.expect(kind)?;
+    frame.input = format!("server {}'s {kind}", frame.server().unwrap_or(0));
+    Ok(frame)
 }

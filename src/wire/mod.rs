@@ -16,6 +16,7 @@ mod message;
 mod reader;
 pub mod v1;
 pub mod v2;
+pub mod versions;
 mod writer;
 
 pub use convert::Convert;
@@ -29,7 +30,7 @@ pub use headers::{
 pub use id::{Digest, Hex, Id};
 pub use message::{LookupTable, Message, Query, Response, Shard, UNNAMED};
 pub use reader::FrameReader;
-pub use v1::VERSION;
+
 pub use writer::{FrameWriter, write_frame};
 
 use crate::field::Field;
@@ -62,8 +63,15 @@ pub fn check_sizes(count: usize, rows: usize, cols: usize) -> Result<usize, Form
 }
 
 /// The code that a manifest or a ticket declares.
-pub fn check_code(prime: u64, points: Vec<u64>, k: usize) -> Result<Code, FormatError> {
-    Code::new(Field::new(prime).map_err(malformed)?, points, k).map_err(malformed)
+pub fn check_code(
+    field: v2::Arithmetic,
+    points: Vec<u64>,
+    [k, column_bands]: [usize; 2],
+) -> Result<Code, FormatError> {
+    let field = Field::of_primes(&field.primes, field.element_bytes).map_err(malformed)?;
+    Code::new(field, points, k)
+        .and_then(|code| code.with_column_bands(column_bands))
+        .map_err(malformed)
 }
 
 pub fn check_labels(labels: &Labels, rows: usize, cols: usize) -> Result<(), FormatError> {

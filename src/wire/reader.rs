@@ -113,7 +113,7 @@ impl<'a> FrameReader<'a> {
     /// The rest of the frame. Memory is taken only as the bytes arrive.
     pub fn body(&mut self, head: Head) -> Result<Frame> {
         let body = self.read_body(&head).map_err(|error| self.error(error))?;
-        Ok(Frame { input: self.input.clone(), head, body })
+        Ok(Frame::new(self.input.clone(), head, body))
     }
 
     fn read_body(&mut self, head: &Head) -> Result<(SharedBytes, Range<usize>)> {

@@ -5,27 +5,18 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::convert::{convert, mirror};
-use super::error::{FormatError, malformed};
-use super::{Digest, FrameKind, Id, codec};
+use super::convert::{convert, frame_header, mirror};
+use super::{Digest, FrameKind, Id};
 use crate::{quantize, reed_solomon, strategy};
 
 pub const VERSION: u16 = 1;
 
-#[derive(Serialize, Deserialize)]
-#[serde(tag = "kind", rename_all = "lowercase")]
-pub enum Header {
-    Shard(ShardHeader),
-    Query(QueryHeader),
-    Response(ResponseHeader),
-    Ticket,
-    Table(TableHeader),
-}
+frame_header!();
 
 mirror! { struct ShardHeader = super::ShardHeader {
     library: Id, server: usize, point: u64, side: Side, k: usize,
     matrices: usize, rows: usize, cols: usize
-} }
+} lacking { column_bands: 1 } }
 mirror! { struct QueryHeader = super::QueryHeader {
     id: Id, token: Id, server: usize, point: u64, servers: usize,
     library: Id, left_library: Option<Id>, masks: MaskSource, #[serde(rename = "form")] spec: Form
@@ -43,7 +34,7 @@ mirror! { struct Scheme = strategy::Scheme {
 } }
 mirror! { struct Setting = strategy::Setting {
     problem: Problem, k: usize, secrecy: usize, privacy: usize
-} }
+} lacking { column_bands: 1 } }
 mirror! { struct Degrees = strategy::Degrees { left: Vec<usize>, right: Vec<usize> } }
 mirror! { struct Shape = strategy::Shape {
     rows: usize, inner: usize, cols: usize, matrices: usize, left_matrices: usize
@@ -53,7 +44,7 @@ mirror! { enum Side = reed_solomon::Side { Right, Left } }
 mirror! { enum MaskSource = super::MaskSource { Fresh, Given, InsecureSeed } }
 mirror! { enum Strategy = strategy::Strategy { Compact, Wide, Lookup } }
 mirror! { enum Problem = strategy::Problem { Own, Stored } }
-mirror! { enum NumberKind = quantize::NumberKind { Modular, Integer, Real } }
+mirror! { enum NumberKind = quantize::NumberKind { Modular, Integer, Real } lacking { Bytes: Modular } }
 
 /// The annex of a ticket's frame. Picks count from 1.
 #[derive(Serialize, Deserialize)]
@@ -127,58 +118,12 @@ mirror! { struct Scaling = quantize::Scaling {
 } }
 
 convert! {
-    i16 => quantize::Scale: quantize::Scale;
-    quantize::Scale => i16: |scale| scale.0;
-    Vec<Option<i16>> => quantize::Balance: quantize::Balance;
-    quantize::Balance => Vec<Option<i16>>: |balance| balance.0;
-    Header => super::Header: |header| match header {
-        Header::Shard(shard) => super::Header::Shard(shard.convert()),
-        Header::Query(query) => super::Header::Query(query.convert()),
-        Header::Response(response) => super::Header::Response(response.convert()),
-        Header::Ticket => super::Header::Ticket,
-        Header::Table(table) => super::Header::Table(table.convert()),
-    };
-    super::Header => Header: |header| match header {
-        super::Header::Shard(shard) => Header::Shard(shard.convert()),
-        super::Header::Query(query) => Header::Query(query.convert()),
-        super::Header::Response(response) => Header::Response(response.convert()),
-        super::Header::Ticket => Header::Ticket,
-        super::Header::Table(table) => Header::Table(table.convert()),
-    };
+i16 => quantize::Scale: quantize::Scale;
+quantize::Scale => i16: |scale| scale.0;
+Vec<Option<i16>> => quantize::Balance: quantize::Balance;
+quantize::Balance => Vec<Option<i16>>: |balance| balance.0;
 }
 
 /// The kinds of frame, which a frame's prefix numbers from 1.
 pub const KINDS: [FrameKind; 5] =
     [FrameKind::Shard, FrameKind::Query, FrameKind::Response, FrameKind::Ticket, FrameKind::Table];
-
-impl Header {
-    /// The number of the frame's kind, and the header's bytes.
-    pub(super) fn encode(&self) -> (u16, Vec<u8>) {
-        match self {
-            Self::Shard(header) => (1, codec::encode(header)),
-            Self::Query(header) => (2, codec::encode(header)),
-            Self::Response(header) => (3, codec::encode(header)),
-            Self::Ticket => (4, Vec::new()),
-            Self::Table(header) => (5, codec::encode(header)),
-        }
-    }
-
-    pub(super) fn decode(kind: u16, bytes: &[u8]) -> Result<Self, FormatError> {
-        match kind {
-            1 => codec::decode_small(bytes).map(Self::Shard),
-            2 => codec::decode_small(bytes).map(Self::Query),
-            3 => codec::decode_small(bytes).map(Self::Response),
-            4 => codec::decode_small(bytes).map(|()| Self::Ticket),
-            5 => codec::decode_small(bytes).map(Self::Table),
-            _ => Err(malformed(format!("kind {kind} is unknown to this privmul"))),
-        }
-    }
-}
-
-impl Manifest {
-    /// Sets the id, which is a hash of all the other fields.
-    pub fn seal(&mut self) {
-        self.id = Id::default();
-        blake3::Hasher::new().update(&codec::encode(self)).finalize_xof().fill(&mut self.id.0[0]);
-    }
-}

@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 
 use super::head::seal;
-use super::{CHUNK, Head};
+use super::{CHUNK, Digest, Head};
+use crate::field::Elements;
 
 pub struct FrameWriter<W> {
     out: W,
@@ -11,35 +12,51 @@ pub struct FrameWriter<W> {
     written: usize,
     chunk: crc32fast::Hasher,
     checksums: Vec<u8>,
+    width: usize,
+    scratch: Vec<u32>,
+    digest: Option<Box<blake3::Hasher>>,
 }
 
 impl<W: Write> FrameWriter<W> {
     pub fn begin(mut out: W, head: &Head) -> io::Result<Self> {
         out.write_all(&head.to_bytes())?;
         let (chunk, checksums) = (crc32fast::Hasher::new(), Vec::new());
-        Ok(Self { out, expected: head.elements, written: 0, chunk, checksums })
+        let (expected, width, scratch) = (head.elements, head.field.width(), Vec::new());
+        Ok(Self { out, expected, written: 0, chunk, checksums, width, scratch, digest: None })
+    }
+
+    /// Also hashes the elements, for [`FrameWriter::digest`].
+    pub fn with_digest(self) -> Self {
+        Self { digest: Some(Box::default()), ..self }
+    }
+
+    pub fn digest(&self) -> Digest {
+        self.digest.as_ref().expect("a writer with a digest").finalize().into()
     }
 
     pub fn write(&mut self, elements: &[u64]) -> io::Result<()> {
         // In pieces, so that the copy finds in cache what the checksum has just read.
         for piece in elements.chunks(32 * CHUNK) {
-            let mut rest = piece;
+            let bytes = Elements::narrowed(piece, self.width, &mut self.scratch).bytes();
+            let mut rest = bytes;
             while !rest.is_empty() {
-                let (part, later) = rest.split_at(rest.len().min(CHUNK - self.written % CHUNK));
-                self.chunk.update(bytemuck::cast_slice(part));
-                (self.written, rest) = (self.written + part.len(), later);
+                let room = self.width * (CHUNK - self.written % CHUNK);
+                let (part, later) = rest.split_at(rest.len().min(room));
+                self.chunk.update(part);
+                (self.written, rest) = (self.written + part.len() / self.width, later);
                 if self.written.is_multiple_of(CHUNK) || self.written == self.expected {
                     self.checksums.extend(std::mem::take(&mut self.chunk).finalize().to_le_bytes());
                 }
             }
-            self.out.write_all(bytemuck::cast_slice(piece))?;
+            self.digest.iter_mut().for_each(|digest| _ = digest.update(bytes));
+            self.out.write_all(bytes)?;
         }
         Ok(())
     }
 
     pub fn finish(mut self, annex: &[u8]) -> io::Result<W> {
         assert_eq!(self.written, self.expected, "a frame must get the elements that it declares");
-        let end = seal(8 * self.written + self.checksums.len(), annex);
+        let end = seal(self.width * self.written + self.checksums.len(), annex);
         for part in [&self.checksums, annex, &end] {
             self.out.write_all(part)?;
         }

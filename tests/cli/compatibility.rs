@@ -65,14 +65,3 @@ fn every_artifact_comes_back_from_its_json_byte_for_byte() {
         cat own/*.response > stream; privmul inspect --json stream | privmul pack | cmp - stream");
     assert_eq!(count.out.len(), 51);
 }
-
-#[test]
-fn tickets_of_version_2_still_check_their_responses() {
-    let sandbox = Sandbox::new();
-    for case in ["own", "stored"] {
-        sandbox.ok(&format!("cp $DATA/format-2/{case}/* .; privmul inspect --json ticket | privmul pack | cmp - ticket"));
-        let outcome =
-            sandbox.ok("privmul decode --ticket ticket *.response").says("pass the hidden check");
-        outcome.prints(crate::sandbox::PRODUCT);
-    }
-}

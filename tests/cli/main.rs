@@ -9,6 +9,7 @@ mod decoding;
 mod documents;
 mod files;
 mod hostile;
+mod layouts;
 mod library;
 mod messages;
 mod numbers;

@@ -153,7 +153,7 @@ impl Sandbox {
     /// Adds to the element at a JSON pointer.
     pub fn shift(&self, name: &str, pointer: &str, by: u64) {
         self.forge(name, name, |value| {
-            let prime = value["prime"].as_u64().unwrap();
+            let prime = value.get("modulus").unwrap_or(&value["prime"]).as_u64().unwrap();
             let element = value.pointer_mut(pointer).unwrap();
             *element = ((element.as_u64().unwrap() + by) % prime).into();
         });

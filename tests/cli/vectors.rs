@@ -22,8 +22,14 @@ fn check(name: &str) {
         }
     }
     sandbox.ok(&format!(
-        "privmul store library -n {} -k {} --prime {} --modular -o lib",
-        case["servers"], case["k"], case["prime"]
+        "privmul store library -n {} -k {} --prime {} --column-bands {} {} --modular -o lib",
+        case["servers"],
+        case["k"],
+        case["prime"],
+        case.get("column_bands").unwrap_or(&json!(1)),
+        case.get("points")
+            .map(|points| format!("--points {}", list(points, ",")))
+            .unwrap_or_default()
     ));
     let mut flags = format!(
         "--pick {} --privacy {} --strategy {} --split {}",
@@ -110,6 +116,8 @@ cases! {
     two_libraries: "two-libraries",
     wide: "wide",
     lookup: "lookup",
+    grid_compact: "grid-compact",
+    grid_wide: "grid-wide",
 }
 
 #[test]

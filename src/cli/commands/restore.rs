@@ -5,7 +5,6 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::Progress;
 use crate::cli::Console;
 use crate::cli::fs::{Access, Destination, OrExplain, Output};
 use crate::cli::matrix_io::{self, Format};
@@ -13,6 +12,7 @@ use crate::cli::render::bound;
 use crate::cli::shard_files::{open_shards, recover};
 use crate::display::counted;
 use crate::library::MANIFEST_FILE;
+use crate::{Item, Progress};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -24,7 +24,7 @@ Examples:
 
 /// Rebuild a library's matrices and manifest from its shards
 ///
-/// It takes as many sound shards as store's -k gave. Writes DIR/NAME.csv for each matrix, and
+/// It takes as many sound shards as store's -k gave. Writes DIR/NAME.csv for each matrix, or DIR/NAME for each record, and
 /// DIR/library.json. Integers come back exactly, and reals
 /// within the bound that is stated. Damaged and forged shards are named, and passed over as far as
 /// the others allow.
@@ -68,20 +68,27 @@ impl Args {
             anyhow::Ok(())
         };
         console.stage("restoring", count);
-        let mut worst: f64 = 0.0;
+        let (mut worst, mut has_manifests_name) = (0.0_f64, false);
         for (index, name) in recovery.library().names().enumerate() {
-            let (matrix, name) =
-                (recovery.restore(index)?, format!("{name}.{}", self.format.extension()));
-
+            let item = recovery.item(index)?;
+            // A record may have the manifest's name.
+            let name = self.format.file_name(name, &item);
+            has_manifests_name |= name == MANIFEST_FILE;
             stage(&name, &|out| {
-                matrix_io::write(&matrix.array(), self.format, out).with_context(|| name.clone())
+                matrix_io::write_item(&item, self.format, out).with_context(|| name.clone())
             })?;
-            worst = worst.max(matrix.error_bound());
+            if let Item::Matrix(matrix) = item {
+                worst = worst.max(matrix.error_bound());
+            }
             console.advance(1);
         }
         // A manifest that is there already may be the one that was given.
         let (manifest, place) = (recovery.library().to_json(), folder.join(MANIFEST_FILE));
-        if !(place.is_file() && std::fs::read(place).is_ok_and(|found| found == manifest)) {
+        if has_manifests_name {
+            console.warn(&format!(
+                "a record is named {MANIFEST_FILE}, so the manifest is not written"
+            ));
+        } else if !(place.is_file() && std::fs::read(place).is_ok_and(|found| found == manifest)) {
             stage(MANIFEST_FILE, &|out| Ok(out.write_all(&manifest)?))?;
         }
         Output::commit_all(staged)?;
@@ -89,7 +96,7 @@ impl Args {
             0.0 => "exactly".to_owned(),
             _ => format!("every entry within {} of the original", bound(worst)),
         };
-        let matrices = counted(count, "matrix");
+        let matrices = counted(count, recovery.library().noun());
         console.note(&format!("restored {matrices} to {}, {accuracy}", folder.display()));
         Ok(())
     }

@@ -3,18 +3,19 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use crate::cli::fs::{self, Appender};
-use crate::cli::matrix_io::{Partner, Source};
+use crate::cli::matrix_io::Partner;
 use crate::cli::render::bytes;
-use crate::cli::{Console, LibraryFile, LibraryFolder, ReadingFlags, inputs, usage, values};
+use crate::cli::{Console, Inputs, LibraryFile, LibraryFolder, ReadingFlags, usage, values};
 use crate::display::counted;
-use crate::field::DEFAULT_PRIME;
 use crate::quantize::NumberKind;
 use crate::reed_solomon::Side;
-use crate::strategy::{Problem, Scheme, Setting};
-use crate::{BalanceChoice, Library, Precision, ShardWriter, Store, StoreOptions, Strategy};
+use crate::strategy::{Problem, Scheme};
+use crate::{
+    BalanceChoice, Library, Options, Precision, ShardWriter, Store, StoreOptions, Strategy,
+};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -56,25 +57,34 @@ pub struct Args {
     #[arg(short, value_name = "K", required_unless_present = "left_of")]
     #[arg(value_parser = values::servers())]
     k: Option<usize>,
-    /// The field's prime, above the number of servers and below 2^63
-    #[arg(long, value_name = "PRIME", default_value_t = DEFAULT_PRIME)]
-    prime: u64,
+    /// Cut each matrix into this many bands of columns, a divisor of K: responses are so many times
+    /// smaller, and shares so many times larger
+    #[arg(long, value_name = "COUNT", default_value_t = 1, value_parser = values::servers())]
+    column_bands: usize,
+    /// The prime to compute modulo, above the number of servers and below 2^63; or several, for their
+    /// product. fast is four small ones that suit 16-bit arithmetic [default: 1125899906842597, or
+    /// the largest that fits a lower precision]
+    #[arg(long, value_name = "PRIME,…|fast", value_parser = values::primes)]
+    prime: Option<values::Primes>,
     /// Each server's point [default: 1,2,…,N]
     #[arg(long, value_name = "POINT,…", value_delimiter = ',')]
     points: Option<Vec<u64>>,
     /// Take the entries as residues, and give products modulo the prime
-    #[arg(long, conflicts_with_all = ["precision", "balance"])]
+    #[arg(long, conflicts_with = "balance")]
     modular: bool,
-    /// How many digits products keep
-    #[arg(long, default_value = "single")]
-    precision: Precision,
+    /// Store each file as a record of bytes, for --fetch
+    #[arg(long, conflicts_with_all = ["modular", "balance", "column_bands", "ReadingFlags"])]
+    bytes: bool,
+    /// How many digits products keep [default: single, or quarter with --bytes]
+    #[arg(long)]
+    precision: Option<Precision>,
     /// How the rows of real matrices are evened out [default: shared, unless that costs accuracy]
     #[arg(long)]
     balance: Option<BalanceChoice>,
     /// Store left-hand factors for this library, with its servers and settings
     #[arg(long, value_name = "LIBRARY")]
     #[arg(conflicts_with_all = ["servers", "k", "prime", "points"])]
-    #[arg(conflicts_with_all = ["modular", "precision", "balance"])]
+    #[arg(conflicts_with_all = ["modular", "precision", "balance", "bytes", "column_bands"])]
     left_of: Option<PathBuf>,
     /// Replace a library that the folder holds
     #[arg(long)]
@@ -97,26 +107,31 @@ impl Args {
         let folder = LibraryFolder { path: &self.output, force: self.force, console };
         folder.files_to_replace()?;
 
-        let sources = Source::all(&self.matrices, console)?;
-        let options = match &right {
-            Some(right) => self.reading.options(Side::Left, common_partner(&right.library)),
-            None => self.reading.options(Side::Right, None),
+        let inputs = match &right {
+            _ if self.bytes => Inputs::records(&self.matrices)?,
+            Some(right) => {
+                let options = self.reading.options(Side::Left, common_partner(&right.library));
+                Inputs::matrices(&self.matrices, options, console)?
+            }
+            None => {
+                Inputs::matrices(&self.matrices, self.reading.options(Side::Right, None), console)?
+            }
         };
-        inputs::scan(&mut store, &sources, &options, console)?;
+        inputs.scan(&mut store, console)?;
 
         let (staging, shards) = folder.stage(store.servers())?;
         let mut writer = store.with_progress(console).start_writing(shards)?;
         tell_balance(&writer, console);
-        for source in &sources {
-            source.read(&options, |matrix| writer.write(&matrix.array).context(matrix.origin))?;
-        }
+        inputs.write(&mut writer)?;
         let (library, mut shards) = writer.finish()?;
         folder.commit(staging, &library, &mut shards)?;
-        let (matrices, size) = (counted(library.names().len(), "matrix"), shards[0].position());
+        let (matrices, size) =
+            (counted(library.names().len(), library.noun()), shards[0].position());
         let shards = format!("{} of {}", counted(library.servers(), "shard"), bytes(size as f64));
         let enough = format!("any {} of them can restore the library", library.k());
         console
             .note(&format!("stored {matrices} in {}: {shards}; {enough}", self.output.display()));
+        tell_padding(&library, console);
         warn_if_too_few_servers(&library, console);
         let is_real = library.numbers == NumberKind::Real;
         right.iter().filter(|_| is_real).for_each(|it| warn_of_neighbours(&it.library, console));
@@ -124,13 +139,19 @@ impl Args {
     }
 
     fn store_options(&self) -> Result<StoreOptions> {
-        let Self { prime, modular, precision, balance, .. } = *self;
+        let Self { column_bands, modular, bytes: records, balance, .. } = *self;
+        if modular && self.precision.is_some_and(|it| it.element_bytes() == 8) {
+            usage("--modular keeps every residue, and takes --precision only as half or quarter")?
+        }
         let (servers, k) = self.servers.zip(self.k).expect("clap requires them without --left-of");
         let points = self.points.clone();
         if let Some(count) = points.as_ref().map(Vec::len).filter(|&count| count != servers) {
             usage(format!("--points has {count} points for {servers} servers; give one for each"))?
         }
-        Ok(StoreOptions { servers, k, prime, points, modular, precision, balance })
+        let usual = if records { StoreOptions::for_records } else { StoreOptions::new }(servers, k);
+        let (precision, primes) =
+            (self.precision.unwrap_or(usual.precision), self.prime.clone().unwrap_or_default().0);
+        Ok(StoreOptions { column_bands, primes, points, modular, precision, balance, ..usual })
     }
 }
 
@@ -161,6 +182,34 @@ fn tell_balance(writer: &ShardWriter<Appender>, console: &Console) {
     }
 }
 
+fn tell_padding(library: &Library, console: &Console) {
+    let (share, Library { rows, cols, matrices, .. }) = (library.padding(), library);
+    let Some(largest) = matrices.iter().max_by_key(|it| it.rows * it.cols).filter(|_| share > 0.25)
+    else {
+        return;
+    };
+    let (name, grid, size) =
+        (&largest.name, library.code.grid(library.side), bytes(largest.cols as f64));
+    let apart =
+        "a library for each size would be smaller, but would show servers which size is picked";
+    let cause = match matrices.iter().all(|it| (it.rows, it.cols) == (largest.rows, largest.cols)) {
+        true if library.holds_records() => {
+            "the records are too short to cut into K parts".to_owned()
+        }
+        true => format!(
+            "{rows}×{cols} is rounded up to be cut into {}×{} blocks; another -k or --column-bands may fit better",
+            grid.rows, grid.cols
+        ),
+        false if library.holds_records() => {
+            format!("every record is padded to the {size} of {name}; {apart}")
+        }
+        false => {
+            format!("every matrix is padded to {rows}×{cols}, and {name} is the largest; {apart}")
+        }
+    };
+    console.note(&format!("{:.0}% of each shard is padding: {cause}", 100.0 * share));
+}
+
 /// A left-hand library of reals is scaled once for all the picks, which can cost some of them digits.
 fn warn_of_neighbours(right: &Library, console: &Console) {
     if let Some(name) = right.dwarfed_matrix() {
@@ -172,7 +221,8 @@ fn warn_of_neighbours(right: &Library, console: &Console) {
 }
 
 fn warn_if_too_few_servers(library: &Library, console: &Console) {
-    let setting = Setting { problem: Problem::Own, k: library.k(), secrecy: 1, privacy: 1 };
+    let setting =
+        Options::default().setting(Problem::Own, [library.k(), library.code.column_bands]);
     let needs = |&strategy: &Strategy| {
         Some((Scheme::new(strategy, setting, [1, 1], None).ok()?.threshold(), strategy))
     };

@@ -96,7 +96,7 @@ fn locate(argument: &Path) -> Option<(Vec<PathBuf>, Option<String>)> {
 }
 
 /// Takes `NAME=` off an argument that stands for no file as it is.
-fn split_name(argument: &Path) -> (Option<String>, &Path) {
+pub(super) fn split_name(argument: &Path) -> (Option<String>, &Path) {
     let is_name =
         |name: &Path| !name.as_os_str().is_empty() && !name.as_os_str().as_bytes().contains(&b'/');
     let mut named =

@@ -16,6 +16,7 @@ mod npz;
 mod number;
 mod output;
 mod partner;
+mod record;
 mod safetensors;
 mod selection;
 mod source;
@@ -29,8 +30,9 @@ mod wording;
 use std::fmt;
 
 pub use document::Document;
-pub use output::{Format, write, write_top};
+pub use output::{Format, write, write_item, write_top};
 pub use partner::Partner;
+pub use record::Record;
 pub use selection::Selection;
 pub use source::{NamedMatrix, Source};
 

@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::ValueEnum;
 
 use super::{mtx, npy, text};
-use crate::Array;
+use crate::{Array, Item};
 
 /// A format for output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -40,6 +40,14 @@ impl Format {
         }
     }
 
+    /// The name of the file for a library's matrix or record. A record's name has its extension.
+    pub fn file_name(self, name: &str, item: &Item) -> String {
+        match item {
+            Item::Matrix(_) => format!("{name}.{}", self.extension()),
+            Item::Record(_) => name.to_owned(),
+        }
+    }
+
     /// The character between cells, for a table of text.
     pub fn delimiter(self) -> Option<u8> {
         match self {
@@ -66,6 +74,14 @@ pub fn write(table: &Array, format: Format, out: &mut dyn Write) -> Result<()> {
         Format::Mtx => mtx::write(table, out)?,
     }
     Ok(out.flush()?)
+}
+
+/// The same for a library's matrix; a record is written as it is.
+pub fn write_item(item: &Item, format: Format, out: &mut dyn Write) -> Result<()> {
+    match item {
+        Item::Matrix(matrix) => write(&matrix.array(), format, out),
+        Item::Record(bytes) => Ok(out.write_all(bytes)?),
+    }
 }
 
 /// Writes the `count` largest entries of each row, a line for each, and flushes `out`.

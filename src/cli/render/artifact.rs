@@ -37,11 +37,16 @@ fn show_fields(object: &Value, indent: usize, out: &mut impl Write) -> io::Resul
             Value::Array(entries) if entries.first().is_some_and(Value::is_object) => {
                 writeln!(out, "{start}")?;
                 for (entry, number) in entries.iter().zip(1..) {
-                    let (name, rows, cols) =
-                        (brief(&entry["name"]), &entry["rows"], &entry["cols"]);
-                    writeln!(out, "{:indent$}  {number}. {name} ({rows}×{cols})", "")?;
+                    let size = match entry.get("bytes") {
+                        Some(bytes) => format!("{bytes} bytes"),
+                        None => format!("{}×{}", entry["rows"], entry["cols"]),
+                    };
+                    let name = entry.get("name").map(|name| brief(name) + " ").unwrap_or_default();
+                    writeln!(out, "{:indent$}  {number}. {name}({size})", "")?;
                 }
             }
+            Value::Array(items)
+                if items.is_empty() && ["matrices", "records"].contains(&key.as_str()) => {}
             _ => writeln!(out, "{start} {}", brief(value))?,
         }
     }
@@ -68,8 +73,10 @@ fn brief(value: &Value) -> String {
 fn show_array((key, dimensions, elements): &NamedArray, out: &mut impl Write) -> io::Result<()> {
     writeln!(out, "{key}: {}", joined(dimensions, "×"))?;
     let (rows, cols) = (dimensions[dimensions.len() - 2], dimensions[dimensions.len() - 1]);
-    let shown = || elements.chunks(cols).take(SHOWN);
-    let largest = shown().flat_map(|row| row.iter().take(SHOWN)).max();
+    let start_of =
+        |row: usize| Vec::from_iter((0..cols.min(SHOWN)).map(|col| elements.get(row * cols + col)));
+    let shown = || (0..elements.len() / cols).take(SHOWN).map(start_of);
+    let largest = shown().flatten().max();
     let width = largest.map_or(1, |largest| largest.to_string().len());
     let across = SHOWN.min(76 / (width + 1));
     for (index, row) in shown().enumerate() {

@@ -8,6 +8,7 @@ use crate::explain::WorkedCase;
 use crate::explain::case::Factors;
 use crate::field::{Matrix, View};
 use crate::inspect::Arrays;
+use crate::kernel::pieces;
 use crate::reed_solomon::Side;
 use crate::strategy::{ExponentRun, Part, Problem, Role, Scheme, Walkthrough};
 use crate::wire::Frame;
@@ -42,7 +43,8 @@ fn padded(view: View, (rows, cols): (usize, usize)) -> Math {
 fn blocks(frame: &Frame, array: usize) -> Math {
     let (_, dimensions, elements) = Arrays::of(frame).0.swap_remove(array);
     let (rows, cols) = (dimensions[dimensions.len() - 2], dimensions[dimensions.len() - 1]);
-    Math::list(elements.chunks(rows * cols).map(|block| Math::matrix(cols, block)), ", ")
+    let block = |range| Math::matrix(cols, elements.slice(range).widened(&mut Vec::new()));
+    Math::list(pieces(elements.len(), rows * cols).map(block), ", ")
 }
 
 fn polynomial(name: Math, terms: impl IntoIterator<Item = (Math, i64)>) -> Math {
@@ -160,7 +162,6 @@ impl Steps<'_> {
         let WorkedCase { ticket: Ticket { spec, .. }, factors, masks, masks_given, .. } =
             self.worked;
         let Factors { left, right, .. } = factors;
-        let k = spec.scheme.setting.k;
         self.page.heading("The polynomials");
         self.page.prose(
             "Each library matrix is cut into K bands, which are the coefficients of a polynomial. \
@@ -169,12 +170,14 @@ impl Steps<'_> {
         let sides = [("e", Side::Right, right), ("g", Side::Left, left)];
         for (letter, side, library) in sides.into_iter().take(1 + usize::from(self.stored())) {
             let shape = spec.stored(side).1;
-            let term = |matrix: &Matrix, band| {
-                let block = matrix.view().block(side.place(band), shape);
-                (padded(block, shape), side.exponent(band, k) as i64)
+            let term = |matrix: &Matrix, (place, exponent)| {
+                (padded(matrix.view().block(place, shape), shape), exponent as i64)
             };
             let stored = |(index, matrix)| {
-                polynomial(Math::indexed(letter, &[index]), (0..k).map(|band| term(matrix, band)))
+                polynomial(
+                    Math::indexed(letter, &[index]),
+                    spec.grid(side).blocks().map(|it| term(matrix, it)),
+                )
             };
             self.page.formulas(library.iter().enumerate().map(stored));
         }

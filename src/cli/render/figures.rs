@@ -70,7 +70,7 @@ impl Plan {
             }
         };
         let Shape { rows, inner, cols, matrices, left_matrices } = self.shape;
-        let (Setting { problem, k, secrecy, privacy }, servers) = (self.setting, self.servers);
+        let (Setting { problem, k, secrecy, privacy, .. }, servers) = (self.setting, self.servers);
         let levels = match problem {
             Problem::Own => format!("S = {secrecy}, T = {privacy}"),
             Problem::Stored => format!("R = {left_matrices}, T_A = {secrecy}, T_B = {privacy}"),

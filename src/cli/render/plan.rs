@@ -72,7 +72,7 @@ impl Plan {
     pub(crate) fn write_table(&self, f: &mut impl fmt::Write) -> fmt::Result {
         let Some(best) = &self.recommended else { return Ok(()) };
         let Shape { rows, inner, cols, matrices, left_matrices } = self.shape;
-        let (Setting { problem, k, secrecy, privacy }, servers) = (self.setting, self.servers);
+        let (Setting { problem, k, secrecy, privacy, .. }, servers) = (self.setting, self.servers);
         let (left, [s, t]) = match problem {
             Problem::Own => ("your".to_owned(), ["S", "T"]),
             Problem::Stored => (format!("one of {left_matrices}"), ["T_A", "T_B"]),

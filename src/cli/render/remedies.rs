@@ -5,8 +5,8 @@ use crate::errors::*;
 use crate::field::DEFAULT_PRIME;
 use crate::{Error, ErrorKind, Limit};
 
-const MORE_ROOM: &str = "store the library with --precision double, or with a larger --prime if \
-                         there is one below 2^63";
+const MORE_ROOM: &str = "store the library with more precision, up to --precision double, or with a \
+                         larger --prime if there is one below 2^63";
 
 /// An error with all its causes, and the remedy.
 pub fn describe(error: &anyhow::Error) -> String {
@@ -27,6 +27,7 @@ pub fn with_case_remedy(error: &Error) -> String {
             SchemeError::OutOfRange => return error.to_string(),
             SchemeError::Unsupported { .. } => "change `strategy`, or the kind of left factor",
             SchemeError::Split { .. } => "change `split`",
+            SchemeError::ColumnBands { .. } => "change `column_bands` or `strategy`",
             SchemeError::StrayDegrees => "remove `degrees`",
             SchemeError::DegreeCount { .. } => "correct `degrees` or `split`",
             SchemeError::Collision { .. } => {
@@ -64,8 +65,14 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Format::Manifest(_) => "`privmul restore` rebuilds it from the shards",
             Format::NotManifest => "name library.json or its folder",
         },
+        ErrorKind::Field(error) => match error {
+            FieldError::NotPrime(_) => &format!("the default prime is {DEFAULT_PRIME}"),
+            FieldError::Product => "give each prime once, or fewer of them",
+            FieldError::Width { .. } => "give a smaller --prime, or more --precision",
+        },
         ErrorKind::Code(error) => match error {
-            CodeError::NotPrime(_) => &format!("the default prime is {DEFAULT_PRIME}"),
+            CodeError::ColumnBands { .. } => "give --column-bands a divisor of K",
+            CodeError::PointModulo { .. } => "give points that differ modulo each prime",
             CodeError::Size { .. } => "change N or K",
             CodeError::SmallPrime { .. } => "choose a larger prime",
             CodeError::Point { .. } => "give distinct points from 1 to p−1",
@@ -86,6 +93,10 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Library::NoSharedBalance =>
                 "store it again with --balance shared (and --precision double to keep its \
                  accuracy)",
+            Library::HasColumnBands { .. } => "store it again without --column-bands",
+            Library::HoldsRecords => "give --fetch, and no left factor",
+            Library::HoldsMatrices => "drop --bytes",
+            Library::RecordOptions => "drop that flag, or --bytes",
             Library::Changed => "run the command again",
             Library::IsLeft => "here name the one that it was stored --left-of",
             Library::IsRight => "store the left factors with --left-of",
@@ -127,6 +138,10 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
                 "give --left-library, or another --strategy",
             SchemeError::Unsupported { .. } => "give --matrix, or another --strategy",
             SchemeError::Split { possible, .. } => &format!("use --split {possible}"),
+            SchemeError::ColumnBands { problem: Problem::Stored, .. } =>
+                "store the library without --column-bands",
+            SchemeError::ColumnBands { .. } =>
+                "give --strategy compact or wide, or store the library with --column-bands 1 or K",
             SchemeError::StrayDegrees => "drop --degrees",
             SchemeError::DegreeCount { .. } => "correct --degrees or --split",
             SchemeError::Collision { .. } => "change --degrees, or drop it for exponents that work",

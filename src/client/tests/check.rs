@@ -33,7 +33,8 @@ fn all_lists(len: usize) -> impl Iterator<Item = Vec<u64>> + Clone {
 /// A 1×1 product on exactly P servers, with a check of one secret.
 fn all_worlds(strategy: Strategy, servers: usize, stored: bool) -> Vec<World> {
     let matrix = |entry: i64| [("only", Array::from_rows(&[[entry]]).unwrap())];
-    let storing = StoreOptions { prime: PRIME, modular: true, ..StoreOptions::new(servers, 1) };
+    let storing =
+        StoreOptions { primes: vec![PRIME], modular: true, ..StoreOptions::new(servers, 1) };
     let (library, shards) = Store::new(storing).unwrap().in_memory(&matrix(3)).unwrap();
     let (left, left_shards) = Store::left_of(&library).unwrap().in_memory(&matrix(2)).unwrap();
     let server = |(left, right)| {

@@ -97,9 +97,9 @@ impl Trial {
             [&left, &right].map(|all| Vec::from_iter(all.iter().zip(1..).map(named)));
 
         let Scheme { strategy, setting, split, degrees } = scheme;
-        let (prime, points) = (field.modulus(), Some(points[..servers].to_vec()));
+        let (primes, points) = (field.primes(), Some(points[..servers].to_vec()));
         let storing =
-            StoreOptions { prime, points, modular: true, ..StoreOptions::new(servers, setting.k) };
+            StoreOptions { primes, points, modular: true, ..StoreOptions::new(servers, setting.k) };
         let (library, shards) = Store::new(storing).unwrap().in_memory(&rights).unwrap();
         let (left_library, left_shards) =
             Store::left_of(&library).unwrap().in_memory(&lefts).unwrap();

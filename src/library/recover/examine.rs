@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::Progress;
 use crate::display::some_of;
-use crate::kernel::{Kernel, pieces};
+use crate::kernel::pieces;
 use crate::library::manifest::{Library, shard_number};
 use crate::wire::{CHUNK, Digest, FormatError, Frame};
 
@@ -86,9 +86,7 @@ pub fn examine<'a>(
     progress: &dyn Progress,
 ) -> (Option<CheckedShard<'a>>, Vec<Damage>) {
     let (body, server) = (frame, frame.shard().map_or(0, |shard| shard.server));
-    let expected = library
-        .shard_header(server)
-        .filter(|_| body.head.field.modulus() == library.code.field().modulus());
+    let expected = library.shard_header(server).filter(|_| body.head.field == library.code.field());
     if expected.is_none() || expected.as_ref() != frame.shard() {
         return (None, vec![Damage::Foreign { library: library.id.to_string() }]);
     }
@@ -98,7 +96,7 @@ pub fn examine<'a>(
         (true, true) => Standing::Sound,
         (false, true) => Standing::Forged,
         // Only the checksums themselves were hit.
-        (true, false) if Kernel::new(body.head.field).holds(body.elements()) => Standing::Sound,
+        (true, false) if body.holds(body.stored()) => Standing::Sound,
         _ => Standing::Damaged,
     };
     let mut bad_chunks: Vec<usize> = flaws.iter().map(|(index, _)| *index).collect();
@@ -129,7 +127,7 @@ fn scan(body: &Frame, progress: &dyn Progress) -> (Digest, Vec<(usize, FormatErr
         let error = |index: usize| Some((index, body.check_chunk(index).err()?));
         flaws.extend(chunks.clone().filter_map(error));
         let end = body.head.elements.min(chunks.end * CHUNK);
-        digest.update(bytemuck::cast_slice(&body.elements()[chunks.start * CHUNK..end]));
+        digest.update(body.stored().slice(chunks.start * CHUNK..end).bytes());
         progress.advance(chunks.len());
     }
     (digest.finalize().into(), flaws)

@@ -136,7 +136,7 @@ impl<'a> Recovery<'a> {
     fn evaluations(&self, shards: &[&CheckedShard<'a>], at: Range<usize>) -> Vec<Evaluations<'a>> {
         let of_shard = |shard: &&CheckedShard<'a>| Evaluations {
             point: self.library.code.points[shard.server - 1],
-            values: &shard.frame.elements()[at.clone()],
+            values: shard.frame.stored().slice(at.clone()),
         };
         shards.iter().map(of_shard).collect()
     }
@@ -170,7 +170,9 @@ impl<'a> Recovery<'a> {
             }
             let right = self.evaluations(&candidates[..k], 0..len);
             self.progress.advance(range.len());
-            let is_same = |(a, b): (&Evaluations, &Evaluations)| std::ptr::eq(a.values, b.values);
+            let is_same = |(a, b): (&Evaluations, &Evaluations)| {
+                std::ptr::eq(a.values.bytes(), b.values.bytes())
+            };
             match runs.last_mut() {
                 Some((run, last)) if last.iter().zip(&right).all(is_same) => run.end = range.end,
                 _ => runs.push((range, right)),
@@ -179,8 +181,7 @@ impl<'a> Recovery<'a> {
         self.defects.extend(blamed.into_values());
         // K digests fix the whole codeword.
         let confirmed = |server: usize| {
-            let digest = rebuild::shard(&self.library.code, &runs, server, |_| Ok(()));
-            digest.is_ok_and(|digest| digest == self.library.digests[server - 1])
+            rebuild::shard(&self.library, &runs, server, std::io::sink(), &()).is_ok()
         };
         let is_confirmed = whole || !parallel::map(1..=k, confirmed).contains(&false);
         if is_confirmed { Ok(runs) } else { Err(RecoveryError::Contradiction { k }) }

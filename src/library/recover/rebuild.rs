@@ -1,16 +1,17 @@
 //! Reading the matrices, or any server's shard, off shards that are known to be right.
 
-use std::io::{self, Write};
+use std::io::Write;
 
 use crate::parallel;
 
 use super::{Recovery, RecoveryError, SoundRun};
-use crate::Result;
 use crate::field::Matrix;
 use crate::kernel::{Kernel, pieces};
-use crate::quantize::{self, Decoded};
-use crate::reed_solomon::{Code, Interpolator, Side};
-use crate::wire::{CHUNK, Digest, FrameWriter};
+use crate::library::{Item, Library, LibraryError};
+use crate::quantize::Decoded;
+use crate::reed_solomon::Interpolator;
+use crate::wire::{CHUNK, FrameWriter};
+use crate::{Progress, Result};
 
 /// Elements that are rebuilt at a time.
 const STRIPE: usize = 16 * CHUNK;
@@ -18,72 +19,70 @@ const STRIPE: usize = 16 * CHUNK;
 impl Recovery<'_> {
     /// The matrix with this index, from 0: exact if it held integers, and else within a bound.
     pub fn restore(&self, index: usize) -> Result<Decoded> {
-        let (library, entry) = (&self.library, self.library.entry(index)?);
-        let (stored, balance) = (self.stored_matrix(index)?, library.balance_of(&entry.scaling));
-        let (quantizer, kind) = (library.quantizer(), (library.numbers, library.side));
-        let (mut numbers, error_bound) =
-            quantize::restore(quantizer, kind, &entry.scaling, balance, &stored);
-        entry.order.iter().for_each(|order| numbers.unorder(library.side, entry.cols, order));
-        let (shape, labels) = ((entry.rows, entry.cols), entry.labels.clone());
-        Ok(Decoded { numbers, shape, labels, error_bound })
+        match self.item(index)? {
+            Item::Matrix(matrix) => Ok(matrix),
+            Item::Record(_) => Err(LibraryError::HoldsRecords.into()),
+        }
+    }
+
+    /// The matrix or the record with this index, from 0.
+    pub fn item(&self, index: usize) -> Result<Item> {
+        let entry = self.library.entry(index)?;
+        Ok(self.library.item(entry, &self.stored_matrix(index)?))
     }
 
     /// Writes the shard of a server, from 1, byte for byte as it was stored. If its elements turn
     /// out not to have the manifest's digest, it is left cut short.
     pub fn repair(&self, server: usize, out: impl Write) -> Result<()> {
-        let (runs, annex) = (self.runs.as_ref().map_err(Clone::clone)?, self.library.to_annex());
-        let head = self.library.shard_head(server, annex.len())?;
-        let mut writer = FrameWriter::begin(out, &head)?;
-        self.progress.stage("repairing", head.elements);
-        let write =
-            |stripe: &[u64]| writer.write(stripe).inspect(|()| self.progress.advance(stripe.len()));
-        if shard(&self.library.code, runs, server, write)? != self.library.digests[server - 1] {
-            return Err(RecoveryError::WrongDigest { server }.into());
-        }
-        Ok(writer.finish(&annex).map(drop)?)
+        shard(&self.library, self.runs.as_ref().map_err(Clone::clone)?, server, out, self.progress)
     }
 
     /// A matrix in the field as it was encoded, without its padding.
     fn stored_matrix(&self, index: usize) -> Result<Matrix> {
         let (library, runs) = (&self.library, self.runs.as_ref().map_err(Clone::clone)?);
-        let (side, k, (height, width)) = (library.side, library.k(), library.block_shape());
-        let exponents: Vec<usize> = (0..k).map(|band| side.exponent(band, k)).collect();
-        let mut bands = Matrix::zeros(k * height, width)?;
-        let mut outs: Vec<&mut [u64]> = bands.data.chunks_mut(height * width).collect();
+        let (grid, (height, width)) = (library.code.grid(library.side), library.block_shape());
+        let exponents: Vec<usize> = grid.blocks().map(|(_, exponent)| exponent).collect();
+        let mut blocks = Matrix::zeros(library.k() * height, width)?;
+        let mut outs: Vec<&mut [u64]> = blocks.data.chunks_mut(height * width).collect();
         let weights = |interpolator: &Interpolator| interpolator.coefficient_weights(&exponents);
         combine(library.code.kernel, runs, weights, index * height * width, &mut outs);
 
-        let entry = &library.matrices[index];
-        let (rows, cols) = library.stacked((entry.rows, entry.cols));
-        let (bands, mut matrix) = (bands.view(), Matrix::zeros(rows, cols)?);
+        let (rows, cols) = library.stored_shape(&library.matrices[index]);
+        let (blocks, mut matrix) = (blocks.view(), Matrix::zeros(rows, cols)?);
         for (row, out) in matrix.data.chunks_mut(cols).enumerate() {
-            // Right-hand bands lie one below the other already; left-hand ones go side by side.
-            let step = if side == Side::Left { height } else { 0 };
-            for (band, out) in out.chunks_mut(width).enumerate() {
-                out.copy_from_slice(&bands.row(band * step + row)[..out.len()]);
+            for (block, out) in (row / height * grid.cols..).zip(out.chunks_mut(width)) {
+                out.copy_from_slice(&blocks.row(block * height + row % height)[..out.len()]);
             }
         }
         Ok(matrix)
     }
 }
 
-/// Passes the elements of a server's shard to `sink` in order, and returns their digest.
+/// Writes a server's shard, but for its end if its elements lack the manifest's digest.
 pub(super) fn shard(
-    code: &Code,
+    library: &Library,
     runs: &[SoundRun],
     server: usize,
-    mut sink: impl FnMut(&[u64]) -> io::Result<()>,
-) -> io::Result<Digest> {
-    let (point, len) = (code.points[server - 1], runs.last().map_or(0, |(run, _)| run.end));
-    let (mut digest, mut buffer) = (blake3::Hasher::new(), vec![0; STRIPE.min(len)]);
+    out: impl Write,
+    progress: &dyn Progress,
+) -> Result<()> {
+    let (annex, code) = (library.to_annex(), &library.code);
+    let head = library.shard_head(server, annex.len())?;
+    let (point, len) = (code.points[server - 1], head.elements);
+    let (mut writer, mut buffer) =
+        (FrameWriter::begin(out, &head)?.with_digest(), vec![0; STRIPE.min(len)]);
+    progress.stage("repairing", len);
     for range in pieces(len, STRIPE) {
         let stripe = &mut buffer[..range.len()];
         let weights = |interpolator: &Interpolator| vec![interpolator.value_weights(point)];
         combine(code.kernel, runs, weights, range.start, &mut [stripe]);
-        digest.update(bytemuck::cast_slice(stripe));
-        sink(stripe)?;
+        writer.write(stripe)?;
+        progress.advance(stripe.len());
     }
-    Ok(digest.finalize().into())
+    if writer.digest() != library.digests[server - 1] {
+        return Err(RecoveryError::WrongDigest { server }.into());
+    }
+    Ok(writer.finish(&annex).map(drop)?)
 }
 
 /// Fills each of `outs` with the shards' elements from `start` on, combined by its row of `weights`.
@@ -104,9 +103,8 @@ fn combine(
             let stripes = out[range.start - start..range.end - start].chunks_mut(CHUNK);
             parallel::each(stripes.enumerate(), |(index, out)| {
                 let at = range.start + index * CHUNK;
-                let inputs: Vec<&[u64]> =
-                    shards.iter().map(|shard| &shard.values[at..][..out.len()]).collect();
-                kernel.combine(weights, &inputs, out);
+                let inputs = shards.iter().map(|shard| shard.values.slice(at..at + out.len()));
+                kernel.combine_stored(weights, &Vec::from_iter(inputs), out);
             });
         }
     }

@@ -1,0 +1,105 @@
+//! Elements as files hold them: in words of 2, 4 or 8 bytes.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, cast_slice};
+
+/// An unsigned integer that holds one element.
+pub trait Word: Pod + Ord + Into<u64> + Send + Sync {
+    fn elements(words: &[Self]) -> Elements<'_>;
+
+    /// The words themselves, if they are 64 bits wide.
+    fn as_wide(words: &[Self]) -> Option<&[u64]> {
+        (size_of::<Self>() == 8).then(|| cast_slice(words))
+    }
+}
+
+macro_rules! words {
+    ($($word:ty: $variant:ident),*) => {$(
+        impl Word for $word {
+            fn elements(words: &[Self]) -> Elements<'_> {
+                Elements::$variant(words)
+            }
+        }
+    )*};
+}
+words!(u16: Quarter, u32: Half, u64: Whole);
+
+/// A run of elements, used where they lie.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Elements<'a> {
+    Quarter(&'a [u16]),
+    Half(&'a [u32]),
+    Whole(&'a [u64]),
+}
+
+/// Evaluates one expression on the words of [`Elements`], whatever their width.
+macro_rules! for_any_width {
+    ($elements:expr, $words:ident => $expression:expr) => {
+        match $elements {
+            $crate::field::Elements::Quarter($words) => $expression,
+            $crate::field::Elements::Half($words) => $expression,
+            $crate::field::Elements::Whole($words) => $expression,
+        }
+    };
+}
+pub(crate) use for_any_width;
+
+impl<'a> Elements<'a> {
+    /// `bytes` must be aligned for words of that width.
+    pub fn from_bytes(bytes: &'a [u8], width: usize) -> Self {
+        match width {
+            2 => Self::Quarter(cast_slice(bytes)),
+            4 => Self::Half(cast_slice(bytes)),
+            _ => Self::Whole(cast_slice(bytes)),
+        }
+    }
+
+    pub fn bytes(self) -> &'a [u8] {
+        for_any_width!(self, words => cast_slice(words))
+    }
+
+    pub fn len(self) -> usize {
+        for_any_width!(self, words => words.len())
+    }
+
+    pub fn get(self, index: usize) -> u64 {
+        fn get<W: Word>(words: &[W], index: usize) -> u64 {
+            words[index].into()
+        }
+        for_any_width!(self, words => get(words, index))
+    }
+
+    pub fn slice(self, range: Range<usize>) -> Self {
+        for_any_width!(self, words => Word::elements(&words[range]))
+    }
+
+    /// The elements as 64-bit words: borrowed if they are, and otherwise copied into `scratch`.
+    pub fn widened<'s>(self, scratch: &'s mut Vec<u64>) -> &'s [u64]
+    where
+        'a: 's,
+    {
+        scratch.clear();
+        match self {
+            Self::Quarter(words) => scratch.extend(words.iter().copied().map(u64::from)),
+            Self::Half(words) => scratch.extend(words.iter().copied().map(u64::from)),
+            Self::Whole(words) => return words,
+        }
+        scratch
+    }
+
+    /// The opposite, for elements that fit `width` bytes.
+    pub fn narrowed(elements: &'a [u64], width: usize, scratch: &'a mut Vec<u32>) -> Self {
+        if width == 8 {
+            return Self::Whole(elements);
+        }
+        scratch.resize(elements.len(), 0);
+        if width == 4 {
+            scratch.iter_mut().zip(elements).for_each(|(word, &element)| *word = element as u32);
+            return Self::Half(scratch);
+        }
+        let words: &mut [u16] = &mut bytemuck::cast_slice_mut(scratch)[..elements.len()];
+        words.iter_mut().zip(elements).for_each(|(word, &element)| *word = element as u16);
+        Self::Quarter(words)
+    }
+}

@@ -1,0 +1,62 @@
+//! What a library holds, read back out of the field: by `restore`, or by a private fetch.
+
+use super::{Entry, Library};
+use crate::field::Matrix;
+use crate::quantize::{self, Decoded, NumberKind, records};
+
+/// One thing that a library holds.
+#[non_exhaustive]
+pub enum Item {
+    /// A matrix: exact if it held integers, and else within a bound.
+    Matrix(Decoded),
+    /// The bytes of a record.
+    Record(Vec<u8>),
+}
+
+impl Library {
+    /// Whether it holds records of bytes, which can be fetched but not multiplied.
+    pub fn holds_records(&self) -> bool {
+        self.numbers == NumberKind::Bytes
+    }
+
+    /// What messages call the things that it holds.
+    pub(crate) fn noun(&self) -> &'static str {
+        if self.holds_records() { "record" } else { "matrix" }
+    }
+
+    /// The shape that an entry has in the field, before it is padded. A record is laid out in K
+    /// rows of the library's full width.
+    pub(crate) fn stored_shape(&self, entry: &Entry) -> (usize, usize) {
+        if self.holds_records() {
+            (self.rows, self.cols)
+        } else {
+            self.stacked((entry.rows, entry.cols))
+        }
+    }
+
+    /// Reads an entry off a matrix of its stored shape. No values can make this fail.
+    pub(crate) fn item(&self, entry: &Entry, stored: &Matrix) -> Item {
+        if self.holds_records() {
+            return Item::Record(records::unpack(self.code.field(), &stored.data, entry.cols));
+        }
+        let (kind, balance) = ((self.numbers, self.side), self.balance_of(&entry.scaling));
+        let (mut numbers, error_bound) =
+            quantize::restore(self.quantizer(), kind, &entry.scaling, balance, stored);
+        entry.order.iter().for_each(|order| numbers.unorder(self.side, entry.cols, order));
+        let (shape, labels) = ((entry.rows, entry.cols), entry.labels.clone());
+        Item::Matrix(Decoded { numbers, shape, labels, error_bound })
+    }
+
+    /// The share of a shard that is padding, from 0 to 1.
+    pub(crate) fn padding(&self) -> f64 {
+        let used = |entry: &Entry| match self.stored_shape(entry) {
+            _ if self.holds_records() => {
+                records::elements_for(self.code.field(), entry.cols) as f64
+            }
+            (rows, cols) => rows as f64 * cols as f64,
+        };
+        let (rows, cols) = self.block_shape();
+        let all = [self.matrices.len(), self.k(), rows, cols].map(|size| size as f64);
+        1.0 - self.matrices.iter().map(used).sum::<f64>() / all.iter().product::<f64>()
+    }
+}
