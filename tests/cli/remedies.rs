@@ -45,6 +45,9 @@ fn a_remedy_that_is_offered_gives_the_right_product() {
 fn no_remedy_is_offered_that_would_hide_a_flaw() {
     for (model, table, cause) in [
         (",w\na,1\nb,10\nc,100\nbias,5\n", "a,b,see,target\n1,2,3,4\n", "no column \"c\""),
+        (",w\na,1\nbias,5\n", "p,target\n1,2\n", "no column \"a\""),
+        (MODEL, "id a b c t when\np 1 2 3 0 2024-01-01 10:00:00\n", "one cell more"),
+        (MODEL, "a,b,c,t,city\n1,2,3,0,Austin, TX\n", "one cell more"),
         (",w\nV1,1\nV2,10\n", "V7,V9\n1,2\n", "no column \"V1\""),
         (MODEL, "# c a x\n3 1 2\n", "no column \"b\""),
         ("1\n10\n", "1,2x\n3,4\n", "2x is not a number"),

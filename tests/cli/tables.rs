@@ -99,11 +99,36 @@ fn the_models_names_find_the_header_and_leave_out_the_rest() {
     ] {
         pair(MODEL, table).ok(SCORE).prints(product);
     }
-    pair(",w\n2019,1\n2020,10\n", "2020,2019\n2,1\n").ok(SCORE).prints("w\n21\n");
+
     pair(MODEL, "s,a,b,c\n0.5,1,2,3\n").ok(SCORE).prints("w\n321\n").says("left out s");
     pair(MODEL, "k,x\nc,3\nextra,0.5\nb,2\na,1\n")
         .ok(&format!("{SCORE} --transpose"))
         .prints("k,w\nx,321\n");
+}
+
+#[test]
+fn the_picks_names_never_decide_whether_a_line_is_a_row() {
+    let numbered = ",w\nx1,1\nx2,10\nx3,100\n";
+    for table in ["3,1,2\n4,5,6\n", "a,b,c\n3,1,2\n4,5,6\n"] {
+        pair(numbered, table).ok(SCORE).prints("w\n213\n654\n");
+    }
+    let years = pair(",w\n2019,1\n2020,10\n", "2020,2019\n2,1\n");
+    years.ok(SCORE).prints("w\n22210\n12\n").says("if that row is a header, give --header");
+    years.ok(&format!("{SCORE} --header")).prints("w\n21\n");
+}
+
+#[test]
+fn a_match_by_position_is_warned_of_where_anything_speaks_against_it() {
+    let numbered = ",w\nV1,1\nV2,10\nV3,100\n";
+    for (model, table, doubt) in [
+        (numbered, "V1,V2,Class\n1,2,7\n", "\"Class\" is no row"),
+        (numbered, "V1,V2,w\n1,2,7\n", "\"w\" is no row"),
+        (numbered, "X3,X1,X2\n1,2,7\n", "do not count up"),
+        (numbered, "V2,V3,V4\n1,2,7\n", "in another place"),
+        (",w\na,1\nb,10\nbias,100\n", "1,2,7\n", "bias is not all ones"),
+    ] {
+        pair(model, table).ok(SCORE).prints("w\n721\n").says("warning: a.csv").says(doubt);
+    }
 }
 
 #[test]

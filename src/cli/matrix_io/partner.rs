@@ -34,7 +34,7 @@ impl Partner {
         let found = self.entry.columns_of(&array);
         let is_settled = found.is_ok();
         let Some(chosen) = self.judge(found)? else {
-            if let Some(doubt) = self.entry.doubt_about_position(labels).filter(|_| is_settled) {
+            if let Some(doubt) = self.entry.doubt_about_position(&array).filter(|_| is_settled) {
                 reading.caveat(format!("matched by position, but {}", with_remedy(&doubt.into())));
             } else if are_names(rows) && is_settled {
                 reading.remark("matched by position");
@@ -48,9 +48,12 @@ impl Partner {
         reading.left_out.extend(left_out.filter_map(|at| Some(labels.cols.as_ref()?[at].clone())));
         if let Some((name, _)) = rows.iter().zip(&chosen).find(|(_, at)| at.is_none()) {
             let is_named = |columns| matches!(names::by_name(rows, columns), Ok(Some(_)));
-            match labels.cols.as_deref().is_some_and(is_named) {
-                true => reading.remark(format!("added ones for {name}")),
-                false => reading
+            // As many numbered columns as rows may have been meant by position.
+            let is_certain = |columns: &[String]| are_names(columns) || columns.len() != rows.len();
+            match labels.cols.as_deref().filter(|it| is_named(it)).map(is_certain) {
+                Some(false) => reading.caveat(format!("added ones for {name}")),
+                Some(true) => reading.remark(format!("added ones for {name}")),
+                None => reading
                     .caveat(format!("added ones for {name}, and matched the rest by position")),
             }
         }

@@ -27,7 +27,8 @@ impl<'a> Vecs<'a> {
         let head = bytes.first_chunk::<HEAD>()?;
         let length = Some(u32::from_le_bytes(*head) as usize)
             .filter(|it| (1..=LONGEST_VECTOR).contains(it))?;
-        [4, 1].into_iter().map(|size| Self { bytes, length, size }).find(|vecs| {
+        // Every third start of a short byte vector can be that of a real one, but not the reverse.
+        [1, 4].into_iter().map(|size| Self { bytes, length, size }).find(|vecs| {
             let mut vectors = bytes.chunks(vecs.stride()).filter(|vector| vector.len() >= HEAD);
             (bytes.len() == vecs.stride() || vectors.clone().count() > 1)
                 && vectors.all(|it| it.starts_with(head))

@@ -127,6 +127,10 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             MatchError::Names { .. } => "check the pick, and add or rename what is missing",
             MatchError::RepeatedName { .. } => "give each its own name",
             MatchError::Misplaced { .. } => "if the two are one feature, name both sides alike",
+            MatchError::Unmatched { .. } | MatchError::Shuffled =>
+                "check that each column meets its own row, and name both sides alike",
+            MatchError::NoOnes { .. } => "name the columns as the rows are named, and ones are added",
+            MatchError::NamesInFirstRow => "if that row is a header, give --header",
             MatchError::LeftIsTransposed => "give --transpose, or drop it if it was given",
             MatchError::PickIsTransposed =>
                 "store the library again with --transpose, or without it if it was given",

@@ -17,6 +17,14 @@ pub enum MatchError {
     RepeatedName { name: String },
     #[error("its column {name:?} is in another place than the picked matrix's row of that name")]
     Misplaced { name: String },
+    #[error("its column {name:?} is no row of the picked matrix, though others are")]
+    Unmatched { name: String },
+    #[error("the numbers in one side's names do not count up")]
+    Shuffled,
+    #[error("the column that meets the picked matrix's {name} is not all ones")]
+    NoOnes { name: String },
+    #[error("its first row has the names of the picked matrix's rows")]
+    NamesInFirstRow,
     #[error("its rows, and not its columns, have the names of the picked matrix's rows")]
     LeftIsTransposed,
     #[error("its columns have the names of the picked matrix's columns, and not of its rows")]

@@ -9,7 +9,8 @@ mod tests;
 use std::collections::{HashMap, HashSet};
 
 use super::Entry;
-use crate::quantize::{Array, Labels};
+use crate::quantize::{Array, Entries, Labels};
+use crate::reed_solomon::Side;
 pub use error::MatchError;
 pub use numbering::are_names;
 use numbering::default_stem;
@@ -81,7 +82,11 @@ pub fn left_out(chosen: &Columns, cols: usize) -> Vec<usize> {
 fn mismatch(rows: &[String], columns: &[String], chosen: &Columns) -> MatchError {
     let mut missing = missing_rows(rows, chosen);
     let is_numbered = rows.iter().chain(columns).all(|name| default_stem(name).is_some());
-    let are_unrelated = missing.len() == rows.len() && rows.len() == columns.len() && !is_numbered;
+    // By position, an intercept would meet whichever column is in its place.
+    let are_unrelated = missing.len() == rows.len()
+        && rows.len() == columns.len()
+        && !is_numbered
+        && !rows.iter().any(|it| is_intercept(it));
     // An intercept is not what is lacking, as long as something else is.
     if missing.iter().any(|name| !is_intercept(name)) {
         missing.retain(|name| !is_intercept(name));
@@ -160,7 +165,10 @@ impl Entry {
     fn transposition(&self, left: &Labels) -> Option<MatchError> {
         let fit = |wanted: &Option<Vec<String>>, given: &Option<Vec<String>>| {
             let (Some(wanted), Some(given)) = (wanted, given) else { return false };
-            are_names(wanted) && matches!(by_name(wanted, given), Ok(Some(_)))
+            // One name alone may well be a target's.
+            (wanted.len() > 1 || given.len() == 1)
+                && are_names(wanted)
+                && matches!(by_name(wanted, given), Ok(Some(_)))
         };
         if fit(&self.labels.rows, &left.rows) {
             Some(MatchError::LeftIsTransposed)
@@ -169,20 +177,59 @@ impl Entry {
         }
     }
 
-    /// What in the labels speaks against a match by position.
-    pub(crate) fn doubt_about_position(&self, left: &Labels) -> Option<MatchError> {
-        let misplaced = || {
-            let (rows, columns) = (self.labels.rows.as_ref()?, left.cols.as_ref()?);
-            let places: HashMap<String, usize> = rows.iter().map(|it| loose(it)).zip(0..).collect();
-            let is_misplaced = |(at, name): &(usize, &String)| {
-                let key = loose(name);
-                places.contains_key(&key) && rows.get(*at).is_none_or(|row| loose(row) != key)
-            };
-            let (_, name) = columns.iter().enumerate().find(is_misplaced)?;
-            Some(MatchError::Misplaced { name: name.clone() })
+    /// What speaks against a match by position.
+    pub(crate) fn doubt_about_position(&self, left: &Array) -> Option<MatchError> {
+        let rows = self.labels.rows.as_deref().unwrap_or_default();
+        let lacks_ones = || {
+            let at = rows
+                .iter()
+                .position(|name| is_intercept(name))
+                .filter(|&at| !left.is_all_ones(at))?;
+            Some(MatchError::NoOnes { name: rows[at].clone() })
         };
-        self.transposition(left).or_else(misplaced)
+        let of_names = match &left.labels().cols {
+            Some(columns) => doubt_about_names(rows, columns),
+            None => has_names_in_first_row(rows, left).then_some(MatchError::NamesInFirstRow),
+        };
+        of_names.or_else(|| self.transposition(left.labels())).or_else(lacks_ones)
     }
+}
+
+/// For as many rows as columns, which are matched by position.
+fn doubt_about_names(rows: &[String], columns: &[String]) -> Option<MatchError> {
+    let places: HashMap<String, usize> = rows.iter().map(|it| loose(it)).zip(0..).collect();
+    let pairs = || rows.iter().zip(columns).filter(|(row, column)| loose(row) != loose(column));
+    let is_shuffled = |all: &[String]| {
+        let mut features = all.iter().filter(|name| !is_intercept(name)).cloned().peekable();
+        let stem =
+            features.peek().and_then(|name| default_stem(name)).filter(|stem| !stem.is_empty());
+        let features = Vec::from_iter(features);
+        stem.is_some()
+            && features.iter().all(|name| default_stem(name) == stem)
+            && are_names(&features)
+    };
+    if let Some((_, name)) = pairs().find(|(_, name)| places.contains_key(&loose(name))) {
+        Some(MatchError::Misplaced { name: name.clone() })
+    } else if let Some((_, name)) =
+        pairs().find(|(row, _)| !is_intercept(row)).filter(|_| pairs().count() < rows.len())
+    {
+        Some(MatchError::Unmatched { name: name.clone() })
+    } else {
+        (!rows.is_empty() && (is_shuffled(rows) || is_shuffled(columns)))
+            .then_some(MatchError::Shuffled)
+    }
+}
+
+/// Names such as years may have been read as a row of values.
+fn has_names_in_first_row(rows: &[String], left: &Array) -> bool {
+    let Ok(mut names) = rows.iter().map(|name| name.parse()).collect::<Result<Vec<f64>, _>>()
+    else {
+        return false;
+    };
+    let mut first = vec![0.0; left.cols];
+    left.entries(Side::Left, None).reals(0, &mut first);
+    [&mut names, &mut first].into_iter().for_each(|all| all.sort_by(f64::total_cmp));
+    names == first && are_names(rows)
 }
 
 /// The first order in which each set of labels was seen. Storing every matrix in that order lets

@@ -90,6 +90,8 @@ fn vectors_are_recognised_by_their_lengths() {
     assert_refused(fvecs(&[[1.0, f32::NAN]]), "row 1, column 2");
     assert_refused(fvecs(&[[f32::from_bits(7), f32::from_bits(9000)]]), ".ivecs");
     assert_eq!(outline(&table(&[3, 0, 0, 0, 1, 2, 255, 3, 0, 0, 0, 4, 5, 6])), "1 2 255/4 5 6");
+    let short = [2, 0, 0, 0, 1, 2, 2, 0, 0, 0, 3, 4];
+    assert_eq!(outline(&table(&short)), "1 2/3 4");
     // It starts as a safetensors file does.
     assert_eq!(outline(&table(&[5, 0, 0, 0, 0, 0, 0, 0, b'{'])), "0 0 0 0 123");
 }

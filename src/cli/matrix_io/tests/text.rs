@@ -262,6 +262,7 @@ fn booleans_and_fortran_exponents_are_numbers_and_labels_like_them_are_not() {
         ("a\tb\nTRUE\tfalse\nfAlse\tTrue", "[a|b] 1 0/0 1"),
         ("True,2.5\nFalse,3", "1.0 2.5/0.0 3.0"),
         (",False,True\nr,4,5", "[False|True](r) 4 5"),
+        (",False,True,All\nr,4,5,9\ns,1,2,3", "[False|True|All](r|s) 4 5 9/1 2 3"),
         ("1.5d0 -.25D+01 1D-1 -1.000+100", "1.5 -2.5 0.1 -1e100"),
         ("1D2,5\n3d4,6", "(1D2|3d4) 5/6"),
         ("2.5-100,5\n0.5-200,6", "(2.5-100|0.5-200) 5/6"),

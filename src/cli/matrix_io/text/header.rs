@@ -226,7 +226,7 @@ fn is_numeric_header(
 
     // A table of counts may have `False` and `True` as the names of its columns.
     let is_name = |at: usize| row.is_boolean(at) && below.iter().all(|row| !row.is_boolean(at));
-    if width > 1 && row.kind(0) == CellKind::Empty && (1..width).all(is_name) {
+    if row.kind(0) == CellKind::Empty && (1..width).any(is_name) {
         return Ok(true);
     }
     ensure!(

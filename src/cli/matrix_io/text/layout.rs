@@ -1,10 +1,11 @@
 //! Settles where a text table's parts are: its header, its row labels and its columns of values.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::super::ReadOptions;
 use super::super::labels::is_unnamed;
 use super::super::selection::{NOTHING_LEFT, Selected, title, titles};
+use super::cell::CellKind;
 use super::header::{self, Top};
 use super::index::{self, Column};
 use super::named_header::{self, Expected};
@@ -35,6 +36,7 @@ impl<'t> Layout<'t> {
     pub fn find(start: Records<'t>, options: &ReadOptions) -> Result<Self> {
         let mut notes = Vec::new();
         let (sample, top) = find_header(start, options, &mut notes)?;
+        check_short_header(&sample, &top)?;
         // Names are matched from the right, since the leftmost may be missing.
         let given = top.names.as_deref().unwrap_or_default();
         let mut names = vec![String::new(); sample.margin + top.width - given.len()];
@@ -53,7 +55,11 @@ impl<'t> Layout<'t> {
 
     /// A cursor at the first row of values.
     pub fn records(&self) -> Records<'t> {
-        let width_with_text = (!self.left_out.is_empty()).then_some(self.names.len());
+        // This decides which lines are rows, so it must not depend on the columns that are wanted.
+        let mut plain =
+            self.body().iter().filter(|row| !row.text(0).starts_with(['#', '%'])).peekable();
+        let has_text = plain.peek().is_none() || plain.any(Row::has_text);
+        let width_with_text = has_text.then_some(self.names.len());
         Records { width_with_text, ..self.body()[0].start.clone() }
     }
 
@@ -131,6 +137,23 @@ impl<'t> Layout<'t> {
     }
 }
 
+/// A header that is one name short leaves the first column to the row labels. But the extra cell may
+/// as well be half of some text that has the delimiter in it.
+fn check_short_header(sample: &Sample, top: &Top) -> Result<()> {
+    let is_loose = |row: &&Row| {
+        let is_word = |at: usize| row.kind(at) == CellKind::Word && !row.cells[at].quoted;
+        row.start.delimiter != b'\t' && (1..row.cells.len()).any(is_word)
+    };
+    match sample.rows[top.first..].iter().all(|row| is_loose(&row)) {
+        true if top.names.as_ref().is_some_and(|names| names.len() < top.width) => bail!(
+            "line {} has one cell more than the header has names; put quotes around text that has \
+             spaces or commas in it, or give the first column a name",
+            sample.rows[top.first].line
+        ),
+        _ => Ok(()),
+    }
+}
+
 /// The header that the first rows suggest, unless another line has more of the expected names.
 fn find_header<'t>(
     start: Records<'t>,
@@ -142,10 +165,14 @@ fn find_header<'t>(
     let names = guess.as_ref().ok().and_then(|top| top.names.as_deref());
     let score =
         names.filter(|_| expected.best_score() > 0).map_or(0, |names| expected.score(names));
+    // A table that can be read without the pick's names must have the same rows with them.
+    let settled = guess.as_ref().ok().map(|top| &sample.rows[top.first..]);
+    let settled = settled.filter(|body| !expected.has_flags() && !body.iter().any(Row::has_text));
     if score < expected.best_score()
         && options.header != Some(false)
         && let Some((better, sample, top)) = named_header::find(&start, &expected, options)
         && better > score
+        && settled.is_none_or(|body| body[0].line == sample.rows[0].line)
     {
         notes.clear();
         return Ok((sample, top));

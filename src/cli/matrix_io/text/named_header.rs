@@ -1,6 +1,7 @@
 //! Finds a text table's header by names that it is known to have, however it is written.
 
 use super::super::ReadOptions;
+use super::super::number::boolean;
 use super::cell::{Cell, CellKind, kind};
 use super::dialect::DELIMITERS;
 use super::header::Top;
@@ -23,14 +24,11 @@ impl Expected {
         let rows = options.partner.as_ref().filter(|_| !options.transpose).and_then(|it| it.rows());
         let mut features = rows.unwrap_or_default().to_vec();
         features.retain(|name| !is_intercept(name));
-        // A row of values could have a few small numbers by chance.
-        let is_small = |name: &String| name.parse::<f64>().is_ok_and(|it| it.abs() < 100.0);
-        if features.iter().all(is_small)
-            || matches!(&features[..], [one] if kind(one) != CellKind::Word)
-        {
-            features.clear();
-        }
         Self { flagged: options.selection.names(), features }
+    }
+
+    pub fn has_flags(&self) -> bool {
+        !self.flagged.is_empty()
     }
 
     /// How many of the names a line has; 0 if they are too few to know it by.
@@ -39,7 +37,10 @@ impl Expected {
         let count = |names: &[String]| {
             find_all(names, &labels).into_iter().filter(|it| *it != Found::Missing).count()
         };
-        let features = count(&self.features);
+        // Servers see the number of rows, so the pick must have no say on a line that could be one.
+        let may_be_row =
+            cells.iter().any(|it| kind(it.text) == CellKind::Number || boolean(it.text).is_some());
+        let features = if may_be_row { 0 } else { count(&self.features) };
         count(&self.flagged) + if 2 * features > self.features.len() { features } else { 0 }
     }
 

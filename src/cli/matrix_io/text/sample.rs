@@ -124,6 +124,11 @@ impl<'t> Row<'t> {
         self.kinds.contains(&kind)
     }
 
+    /// Whether it has text beyond what could be its label.
+    pub fn has_text(&self) -> bool {
+        self.kinds.iter().skip(1).any(|&kind| kind == CellKind::Word)
+    }
+
     /// Whether two neighbours have the same text, as in the upper of two header rows.
     pub fn repeats_a_name(&self) -> bool {
         self.cells.windows(2).any(|pair| pair[0].text == pair[1].text && !pair[0].text.is_empty())
