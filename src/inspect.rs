@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 
 use crate::field::{Elements, Field};
-use crate::wire::json::{self, JsonError, Nested, flatten, outlined, spelled_out};
+use crate::wire::json::{self, ArrayPlace, JsonError, Nested, flatten, outlined, spelled_out};
 use crate::wire::versions::{self, Manifest, Versioned};
 use crate::wire::{
     Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, UNNAMED, v1, v2, write_frame,
@@ -71,27 +71,37 @@ pub(crate) struct Fields {
     manifest: Option<Manifest>,
 }
 
-/// An array's key, dimensions and elements.
-pub(crate) type NamedArray<'a> = (&'static str, Vec<usize>, Elements<'a>);
-
-pub(crate) struct Arrays<'a>(pub Vec<NamedArray<'a>>);
+pub(crate) struct Arrays<'a>(pub Vec<(ArrayPlace, Elements<'a>)>);
 
 impl<'a> Arrays<'a> {
     pub fn of(frame: &'a Frame) -> Self {
         let mut end = 0;
-        let take = |(key, dimensions): (&'static str, Vec<usize>)| {
+        let take = |place: ArrayPlace| {
             let start = end;
-            end += dimensions.iter().product::<usize>();
-            (key, dimensions, frame.stored().slice(start..end))
+            end += place.dimensions.iter().product::<usize>();
+            (place, frame.stored().slice(start..end))
         };
-        Self(json::arrays(&frame.head.header).into_iter().map(take).collect())
+        let mut all = Vec::from_iter(json::arrays(&frame.head.header).into_iter().map(take));
+        all.sort_by_key(|(place, _)| place.slot);
+        Self(all)
     }
 }
 
 impl Serialize for Arrays<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let nested = self.0.iter().map(|(key, sizes, elements)| (key, Nested(sizes, *elements)));
-        serializer.collect_map(nested)
+        struct Object<'a>(&'a [(ArrayPlace, Elements<'a>)]);
+        impl Serialize for Object<'_> {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_map(
+                    self.0.iter().map(|(place, it)| (place.key, Nested(&place.dimensions, *it))),
+                )
+            }
+        }
+        if self.0.first().is_none_or(|(place, _)| place.slot.is_none()) {
+            return Object(&self.0).serialize(serializer);
+        }
+        let slots = self.0.chunk_by(|a, b| a.0.slot == b.0.slot).map(Object);
+        serializer.collect_map([("slots", Vec::from_iter(slots))])
     }
 }
 
@@ -158,7 +168,8 @@ pub(crate) fn pack(value: Value) -> Result<Vec<u8>> {
     };
     let manifest = object.remove("manifest").map(parse).transpose()?.map(copy).transpose()?;
     let annex = manifest.as_ref().map(Manifest::encode).unwrap_or_default();
-    let keys = ["blocks", "products", "values", "share", "shares", "selectors", "left_selectors"];
+    let keys =
+        ["slots", "blocks", "products", "values", "share", "shares", "selectors", "left_selectors"];
     let mut data: Map<String, Value> =
         keys.into_iter().filter_map(|key| object.remove_entry(key)).collect();
     let header = match version {
@@ -168,13 +179,20 @@ pub(crate) fn pack(value: Value) -> Result<Vec<u8>> {
     let head = Head::new(field, header, annex.len())?.at_least(version);
     let (kind, mut elements) = (head.header.kind(), Vec::new());
     if annex.is_empty() && kind == FrameKind::Shard {
-        return Err(JsonError::Missing("manifest").into());
+        return Err(JsonError::Missing("manifest".into()).into());
     }
-    for (key, dimensions) in json::arrays(&head.header) {
-        let array = data.remove(key).ok_or(JsonError::Missing(key))?;
-        flatten(field, key, &dimensions, &array, &mut elements)?;
+    let places = json::arrays(&head.header);
+    let slots =
+        places.iter().any(|place| place.slot.is_some()).then(|| data.remove("slots")).flatten();
+    let mut slots: Vec<Map<String, Value>> = slots.map(parse).transpose()?.unwrap_or_default();
+    for ArrayPlace { slot, key, dimensions } in places {
+        let path = slot.map_or(key.into(), |slot| format!("slots[{slot}].{key}"));
+        let object = slot.map_or(Some(&mut data), |slot| slots.get_mut(slot));
+        let array =
+            object.and_then(|it| it.remove(key)).ok_or_else(|| JsonError::Missing(path.clone()))?;
+        flatten(field, &path, &dimensions, &array, &mut elements)?;
     }
-    if let Some((key, _)) = data.into_iter().next() {
+    if let Some((key, _)) = data.into_iter().chain(slots.into_iter().flatten()).next() {
         return Err(JsonError::Stray { key, kind }.into());
     }
     write_frame(&mut frame, &head, &elements, &annex)?;
@@ -193,7 +211,8 @@ fn take_field(object: &mut Map<String, Value>, version: u16) -> Result<Field> {
     let mut newer = |key| object.remove_entry(key).filter(|_| version > v1::VERSION).map(|it| it.1);
     let (_, several, width) = (newer("modulus"), newer("primes"), newer("element_bytes"));
     let one = object.remove("prime").and_then(|prime| Some(vec![prime.as_u64()?]));
-    let primes = several.map(parse).transpose()?.or(one).ok_or(JsonError::Missing("prime"))?;
+    let primes =
+        several.map(parse).transpose()?.or(one).ok_or(JsonError::Missing("prime".into()))?;
     Ok(Field::of_primes(&primes, width.map(parse).transpose()?.unwrap_or(8))?)
 }
 

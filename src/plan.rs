@@ -2,23 +2,28 @@
 
 use serde::Serialize;
 
-use crate::client::Workload;
+use crate::client::{Sizes, Workload};
 use crate::field::{DEFAULT_PRIME, Field};
-use crate::reed_solomon::MAX_SERVERS;
+use crate::reed_solomon::{CodeError, MAX_SERVERS};
 use crate::strategy::cost::{self, Asymptotic, Cost, Earlier, Resources};
-use crate::strategy::{Problem, QuerySpec, Scheme, Setting, Shape};
+use crate::strategy::{Problem, QuerySpec, Scheme, Setting, Shape, Slots};
 use crate::wire::{MAX_DIMENSION, MAX_MATRICES, within};
-use crate::{Library, Options, Result, Strategy};
+use crate::{Degrees, Library, Options, Precision, Result, Strategy};
 
 /// A way to run the query that fits the servers.
 #[derive(Clone, Serialize)]
 pub(crate) struct Priced {
     pub strategy: Strategy,
     pub split: [usize; 2],
+    /// The exponents, and which of the paper's families they are, for a strategy that has a choice.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub degrees: Option<Degrees>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub family: Option<usize>,
     pub threshold: usize,
     /// Servers beyond the threshold and the reserve for liars and stragglers.
     pub spare: usize,
-    /// The rows or further queries that the hidden check adds.
+    /// The rows or selections that the hidden check adds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub checks: Option<usize>,
     #[serde(flatten)]
@@ -39,12 +44,17 @@ pub struct Plan {
     #[serde(skip)]
     pub(crate) least_threshold: usize,
     pub(crate) shape: Shape,
+    pub(crate) element_bytes: usize,
     #[serde(flatten)]
     pub(crate) resources: Resources,
     /// The fewest servers with which some strategy would work.
     pub(crate) least_servers: usize,
     pub(crate) options: Vec<Priced>,
     pub(crate) recommended: Option<Priced>,
+    /// The strategy that needs the fewest servers among those that were not asked for, with that
+    /// number, and its options that fit.
+    #[serde(skip)]
+    pub(crate) unlisted: Option<(Strategy, usize, Vec<Priced>)>,
     pub(crate) models: Vec<Earlier>,
     /// For one split of `compact`, the largest privacy at secrecy 1, 2, … within the threshold.
     pub(crate) collusion: Frontier,
@@ -69,6 +79,8 @@ pub struct Question {
     pub column_bands: usize,
     /// The collusion levels and the faults. A strategy or a split in these narrows the list.
     pub options: Options,
+    /// Exponents for [`Strategy::Compact`], which is then priced with these alone.
+    pub degrees: Option<Degrees>,
     /// A limit on the threshold, below what the servers allow.
     pub threshold: Option<usize>,
     pub(crate) shape: Shape,
@@ -86,10 +98,21 @@ impl Question {
             k,
             column_bands: 1,
             options: Options::default(),
+            degrees: None,
             threshold: None,
             shape,
             field,
         }
+    }
+
+    /// For a library that will be stored with this precision. Double precision counts as two limbs.
+    #[must_use]
+    pub fn precision(mut self, precision: Precision) -> Self {
+        let limbs = if precision == Precision::Double { 2 } else { 1 };
+        [&mut self.shape.rows, &mut self.shape.cols]
+            .into_iter()
+            .for_each(|len| *len = len.saturating_mul(limbs));
+        Self { field: precision.field(&[]).expect("each has its prime"), ..self }
     }
 
     /// For a stored library, times `rows` rows or else a matrix of the left-hand library `left`.
@@ -101,6 +124,7 @@ impl Question {
             k,
             column_bands,
             options: Options::default(),
+            degrees: None,
             threshold: None,
             shape,
             field,
@@ -115,35 +139,75 @@ impl Plan {
         within("the number of servers", servers, MAX_SERVERS)?;
         within("the number of matrices", shape.matrices.max(shape.left_matrices), MAX_MATRICES)?;
         within("a dimension", shape.rows.max(shape.inner).max(shape.cols), 8 * MAX_DIMENSION)?;
+        if !k.is_multiple_of(column_bands) {
+            return Err(CodeError::ColumnBands { column_bands, k }.into());
+        }
         let problem = if shape.left_matrices > 0 { Problem::Stored } else { Problem::Own };
         let setting = options.setting(problem, [k, column_bands]);
-        let supported = Strategy::ALL.iter().copied().filter(|any| any.rules().supports(problem));
-        let strategies = options.strategy.map_or(supported.collect(), |strategy| vec![strategy]);
-        let split = options.fixed_split();
+        let (sizes, degrees) =
+            (Sizes { shape, slots: Slots::ONE, servers, field }, &question.degrees);
+        let is_listed = |it: &Strategy| options.is_auto || it.rules().is_planned_by_default();
+        let (strategies, unlisted): (Vec<_>, Vec<_>) =
+            match options.strategy.or(degrees.as_ref().map(|_| Strategy::default())) {
+                Some(strategy) => (vec![strategy], Vec::new()),
+                None => Strategy::supporting(problem).partition(is_listed),
+            };
+        let split = options.fixed_split().or(degrees.as_ref().map(Degrees::split));
 
-        let simplest = |&strategy| Scheme::new(strategy, setting, split.unwrap_or([1, 1]), None);
+        let simplest = |&strategy: &Strategy| {
+            Scheme::new(strategy, setting, split.unwrap_or([1, 1]), degrees.clone())
+        };
         let needs = |scheme: Scheme| (options.servers_needed(&scheme), scheme.threshold());
         let least = strategies.iter().map(|strategy| simplest(strategy).map(needs));
         let least = least.min_by_key(|found| found.as_ref().map_or(usize::MAX, |it| it.0));
         let (least_servers, least_threshold) = least.expect("a strategy was tried")?;
         let limit = question.threshold.unwrap_or(MAX_SERVERS);
         let most = servers.saturating_sub(least_servers - least_threshold).min(limit);
-        let schemes = strategies.iter().flat_map(|&it| options.feasible(it, setting, servers));
-        let schemes = schemes
-            .filter(|it| it.threshold() <= limit && split.is_none_or(|split| it.split == split));
-        let all = Vec::from_iter(schemes.map(|it| options.workload(it, shape, servers, field)));
+        let fitting = |strategy: &Strategy| {
+            let schemes = match split {
+                Some(_) => Vec::from_iter(simplest(strategy)),
+                None => options.feasible(*strategy, setting, servers),
+            };
+            let fits = |it: &Scheme| {
+                let has_anchors = it.anchor_count() == 0
+                    || (servers + it.anchor_count()) as u64 <= field.least_prime();
+                it.threshold() <= limit && options.servers_needed(it) <= servers && has_anchors
+            };
+            Vec::from_iter(schemes.into_iter().filter(fits).map(|it| options.workload(it, sizes)))
+        };
+        let all = Vec::from_iter(strategies.iter().flat_map(fitting));
         let price = |work: &Workload| {
             let (scheme, cost) = (&work.spec.scheme, work.cost(servers));
-            let paper = Asymptotic::new(&QuerySpec { scheme: scheme.clone(), shape }, servers);
+            let paper = Asymptotic::new(
+                &QuerySpec { scheme: scheme.clone(), shape, slots: Slots::ONE },
+                servers,
+            );
             let (Scheme { strategy, split, .. }, threshold) = (scheme, scheme.threshold());
             let (spare, checks) =
                 (servers - options.servers_needed(scheme), options.check.then_some(work.checks));
-            let (strategy, split, seconds) = (*strategy, *split, cost.seconds(options.resources));
-            Priced { strategy, split, threshold, spare, checks, cost, seconds, paper }
+            let (strategy, split, seconds) =
+                (*strategy, *split, cost.seconds(options.resources, field.width()));
+            let (degrees, family) =
+                (scheme.degrees.clone(), scheme.degrees.as_ref().and_then(|it| it.family(setting)));
+            Priced {
+                strategy,
+                split,
+                degrees,
+                family,
+                threshold,
+                spare,
+                checks,
+                cost,
+                seconds,
+                paper,
+            }
+        };
+        let other = |it: &Strategy| {
+            Some((*it, needs(simplest(it).ok()?).0, fitting(it).iter().map(price).collect()))
         };
         // The earlier strategy knows neither collusion nor a second library.
         let comparable = problem == Problem::Own && setting.joint_level() == 1;
-        let earlier = if comparable { Earlier::all(&shape, servers, k, most) } else { Vec::new() };
+        let earlier = if comparable { Earlier::all(shape, servers, k, most) } else { Vec::new() };
         let split = split.unwrap_or([1, 1]);
         let largest_privacy = cost::collusion_frontier(setting, split, most);
         Ok(Self {
@@ -153,10 +217,12 @@ impl Plan {
             stragglers: options.stragglers,
             least_threshold,
             shape,
+            element_bytes: field.width(),
             resources: options.resources,
             least_servers,
             options: all.iter().map(price).collect(),
-            recommended: options.fastest(&all, servers).map(price),
+            recommended: options.fastest(&all, sizes).map(price),
+            unlisted: unlisted.iter().filter_map(other).min_by_key(|it| it.1),
             models: earlier,
             collusion: Frontier { split, threshold: most, largest_privacy },
         })

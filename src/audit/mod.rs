@@ -1,11 +1,13 @@
 //! Everything that can be checked offline about the shards, queries and responses at hand.
 
+mod exposure;
+mod honesty;
 mod masks;
 mod polynomials;
 mod queries;
 mod report;
-mod responses;
 mod shards;
+mod tickets;
 mod ties;
 
 use Outcome::{Fault, Note, Passed, Unchecked};
@@ -82,9 +84,7 @@ impl Audit {
                 "a server may have written a ticket that comes with responses, so it is not used";
             let mut check = self.report.check("ticket").about(&reader.input);
             check.add(Unchecked, detail).next_step = Some(NextStep::GiveTicket);
-            tickets
-                .iter()
-                .for_each(|it| self.report.reveals.raise_for_ticket(it.left_pick.is_some()));
+            tickets.iter().for_each(|it| self.report.reveals.raise_for_ticket(&it.spec));
         }
         Ok(())
     }
@@ -99,11 +99,11 @@ impl Audit {
             report.check("format").add(Passed, format!("{} {detail}", counted(sound, "frame")));
         }
         let manifests = shards::check(&self, &mut report, progress);
-        let proofs = responses::check_work(&self, &mut report, progress)?;
+        let proofs = honesty::check_work(&self, &mut report, progress)?;
         queries::check(&self, &manifests, &mut report, progress);
         ties::check(&self, &mut report);
-        responses::tell_exposure(&self, &manifests, &mut report);
-        responses::check_with_tickets(self, &proofs, &mut report);
+        exposure::tell_exposure(&self, &manifests, &mut report);
+        tickets::check_with_tickets(self, &proofs, &mut report);
         Ok(report.finished())
     }
 }

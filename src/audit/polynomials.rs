@@ -15,7 +15,7 @@ const STRIPE: usize = 1 << 12;
 struct Family<'a> {
     kernel: Kernel,
     /// The masks' coefficients come first, then the secret's.
-    solution: Solution,
+    solution: &'a Solution,
     /// Each server's values.
     values: Vec<Cow<'a, [u64]>>,
 }
@@ -40,60 +40,107 @@ impl Family<'_> {
     }
 }
 
+/// What the values of all a part's instances show.
+#[derive(Default)]
+struct Evidence {
+    is_faulty: bool,
+    /// Whether some instance has too few values to be tested.
+    is_untested: bool,
+    /// Whether in some instance the masks can be cancelled.
+    leaks: bool,
+    is_unsolved: bool,
+}
+
 pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
-    let (spec, kernel) = (&group.header().spec, Kernel::new(group.members[0].1.head.field));
-    let points: Vec<u64> = group.members.iter().map(|(header, _)| header.point).collect();
+    let (spec, count, mut masks) = (&group.header().spec, group.members.len(), Vec::new());
     let queries: Vec<_> =
         group.members.iter().map(|(_, frame)| spec.cut(frame.elements())).collect();
-    let mut masks = Vec::new();
     for (index, part) in spec.parts().iter().enumerate() {
-        let is_share = part.role.is_share();
-        let secrets: Vec<&[i64]> =
-            part.secret.chunks(if is_share { part.secret.len() } else { 1 }).collect();
-        let family = |(column, secret): (usize, &&[i64])| {
-            let exponents: Vec<i64> = part.masks.clone().chain(secret.iter().copied()).collect();
-            let values = queries.iter().map(|query| match secrets.len() {
-                1 => Cow::Borrowed(query[index].1),
-                columns => query[index].1[column..].iter().step_by(columns).copied().collect(),
-            });
-            let solution = Solution::new(kernel.field, &points, &exponents);
-            Family { kernel, solution, values: values.collect() }
-        };
-        let families: Vec<Family> = secrets.iter().enumerate().map(family).collect();
-        let name = format!("{}, `{}`", group.name, part.role.key());
+        let (name, mut evidence) =
+            (format!("{}, `{}`", group.name, part.role.key()), Evidence::default());
+        let values = Vec::from_iter(queries.iter().map(|query| query[index].1));
+        for round in 0..spec.scheme.rounds() {
+            examine(group, part, round, &values, &mut evidence, &mut masks);
+        }
         // With gaps between the exponents, enough points may still give too few equations.
-        let lack = |needed: usize, what: &str| match counted(points.len(), "query") {
-            at_hand if points.len() < needed => {
+        let lack = |needed: usize, what: &str| match counted(count, "query") {
+            at_hand if count < needed => {
                 format!("with {at_hand} at hand; it takes at least {needed} to determine {what}")
             }
             at_hand => format!(
                 "the points of these {at_hand} do not determine {what}; give another server's query"
             ),
         };
-        let unknowns = part.mask_count() + secrets[0].len();
-
-        // Where the masks cancel, only the picked matrix's share or selectors are left.
-        let free =
-            Solution::new(kernel.field, &points, &part.masks.clone().collect::<Vec<_>>()).checks;
-        let multiple = if part.role == Role::LeftSelectors { Some(1) } else { group.multiple };
-        let single = picks_one(part, &families, &free, multiple);
+        let is_share = part.role.is_share();
+        let unknowns = part.mask_count() + if is_share { part.secret.len() } else { 1 };
         let mut check = report.check("polynomials").about(&name).blaming(group.files());
-        if !families.iter().all(Family::is_consistent) || single == Some(false) {
+        if evidence.is_faulty {
             check.add(Fault, "the values do not lie on polynomials of the declared form");
-        } else if single.is_some() || families.iter().all(|it| !it.solution.checks.is_empty()) {
-            check.add(Passed, "the values lie on polynomials of the declared form");
+        } else if evidence.is_untested {
+            check.add(
+                Unchecked,
+                lack(unknowns + usize::from(is_share || count >= unknowns), "the form"),
+            );
         } else {
-            check.add(Unchecked, lack(unknowns + usize::from(is_share), "the form"));
+            check.add(Passed, "the values lie on polynomials of the declared form");
         }
-
-        let solved = |family: &Family| family.solution.coefficients.iter().all(Option::is_some);
-        let whole = families.iter().all(solved);
-        tell_exposure(group, part, !free.is_empty(), whole, report);
-        if !whole {
+        tell_exposure(group, part, evidence.leaks, !evidence.is_unsolved, report);
+        if evidence.is_unsolved {
             report.check("masks").about(&name).add(Unchecked, lack(unknowns, "the masks"));
-            continue;
         }
-        for mask in 0..part.mask_count() {
+    }
+    samples.add(group, group.members[0].1.head.field, masks);
+}
+
+/// Looks at the instances of a part in one round. `values` has each server's elements of the part.
+fn examine(
+    group: &Group,
+    part: &Part,
+    round: usize,
+    values: &[&[u64]],
+    evidence: &mut Evidence,
+    masks: &mut Vec<Mask>,
+) {
+    let (header, kernel) = (group.header(), Kernel::new(group.members[0].1.head.field));
+    let (spec, anchor) = (&header.spec, header.anchors.get(round).copied().unwrap_or(0));
+    let points =
+        Vec::from_iter(group.members.iter().map(|(it, _)| kernel.field.sub(it.point, anchor)));
+    let solve = |secret: &[i64]| {
+        Solution::new(
+            kernel.field,
+            &points,
+            &Vec::from_iter(part.masks.clone().chain(secret.iter().copied())),
+        )
+    };
+    let width = if part.role.is_share() { part.secret.len() } else { 1 };
+    let solutions = Vec::from_iter(part.secret.chunks(width).map(solve));
+    // Where the masks cancel, only the picked matrix's share or selectors are left.
+    let free = solve(&[]).checks;
+    let is_solved = solutions.iter().all(|it| it.coefficients.iter().all(Option::is_some));
+    evidence.leaks |= !free.is_empty();
+    evidence.is_unsolved |= !is_solved;
+
+    for instance in (round..part.instances).step_by(spec.scheme.rounds()) {
+        let family = |(column, solution)| {
+            let own = values.iter().map(|all| &all[instance * part.len()..][..part.len()]);
+            let own = own.map(|all| match solutions.len() {
+                1 => Cow::Borrowed(all),
+                columns => all.iter().skip(column).step_by(columns).copied().collect(),
+            });
+            Family { kernel, solution, values: own.collect() }
+        };
+        let (families, slot) = (
+            Vec::from_iter(solutions.iter().enumerate().map(family)),
+            spec.first_slot(part, instance),
+        );
+        let single = match part.role {
+            Role::LeftSelectors => picks_one(part, &families, &free, Some(1)),
+            _ if slot / spec.scheme.rounds() >= group.single_selections => None,
+            _ => picks_one(part, &families, &free, group.multiple),
+        };
+        evidence.is_faulty |= !families.iter().all(Family::is_consistent) || single == Some(false);
+        evidence.is_untested |= single.is_none() && solutions.iter().any(|it| it.checks.is_empty());
+        for mask in (0..part.mask_count()).filter(|_| is_solved) {
             let element = |at: usize| {
                 let family = &families[at % families.len()];
                 let values: Vec<u64> =
@@ -101,10 +148,12 @@ pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
                 let weights = family.solution.coefficients[mask].as_deref().unwrap_or_default();
                 kernel.field.dot(weights, &values)
             };
-            masks.push(Mask::sample(format!("mask {} of {name}", mask + 1), part, element));
+            let place =
+                if spec.has_slots() { format!(" in slot {}", slot + 1) } else { String::new() };
+            let name = format!("mask {} of {}, `{}`{place}", mask + 1, group.name, part.role.key());
+            masks.push(Mask::sample(name, part, element));
         }
     }
-    samples.add(group, kernel.field, masks);
 }
 
 /// Whether the part singles out one library matrix, with this `multiple` or else any,

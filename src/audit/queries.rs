@@ -6,6 +6,7 @@ use super::{Audit, Check, Fault, NextStep, Passed, Report, Samples, Unchecked, p
 use crate::client::Dependence;
 use crate::display::{counted, joined};
 use crate::reed_solomon::Side;
+use crate::strategy::Problem;
 use crate::wire::{Frame, Id, MaskSource, QueryHeader};
 use crate::{Library, Progress};
 
@@ -19,7 +20,9 @@ pub struct Group<'a> {
     /// What reports call the query.
     pub name: String,
     pub members: Vec<(&'a QueryHeader, &'a Frame)>,
-    /// What the pick's selectors must hold: 1, or in a further query of the hidden check its secret
+    /// The first selections each single out one matrix; any others may be the hidden check's.
+    pub single_selections: usize,
+    /// What their selectors must hold: 1, or in a further query of the hidden check its secret
     /// multiple. That is unknown without the ticket.
     pub multiple: Option<u64>,
 }
@@ -50,6 +53,7 @@ pub fn check(audit: &Audit, manifests: &[Library], report: &mut Report, progress
     for (id, members) in by_id {
         for mut group in separate(id, members, report) {
             group.multiple = multiple_in(group.header(), audit);
+            group.single_selections = single_selections(group.header(), audit);
             check_source(&group, report);
             if check_blindness(&group, manifests, report) {
                 polynomials::check(&group, &mut samples, report);
@@ -58,6 +62,13 @@ pub fn check(audit: &Audit, manifests: &[Library], report: &mut Report, progress
         progress.advance(1);
     }
     samples.judge(report);
+}
+
+fn single_selections(query: &QueryHeader, audit: &Audit) -> usize {
+    match audit.tickets.iter().find(|ticket| ticket.id == query.id) {
+        _ if query.spec.scheme.setting.problem == Problem::Own => query.spec.slots.selections,
+        ticket => ticket.map_or(1, |ticket| ticket.picks.len()),
+    }
 }
 
 /// A further query of the hidden check follows the product's query, and has the same token.
@@ -102,7 +113,7 @@ fn separate<'a>(
             check.add(Fault, format!("{file} has the id of {name}, {detail}"));
             name += &format!(" (as in {file})");
         }
-        groups.push(Group { name, members: vec![member], multiple: None });
+        groups.push(Group { name, members: vec![member], single_selections: 1, multiple: None });
     }
     groups
 }
@@ -119,12 +130,13 @@ fn check_source(group: &Group, report: &mut Report) {
     let detail =
         format!("it was made with {source}, so whoever knows the masks can read any one file");
     group.check(report, "mask source").add(Fault, detail);
-    report.reveals.raise_for_ticket(group.header().left_library.is_some());
+    report.reveals.raise_for_ticket(&group.header().spec);
 }
 
 /// A coalition is blind when its rows of mask powers are independent. For consecutive exponents
 /// they are a Vandermonde matrix times a diagonal one, so distinct non-zero points are all it
-/// takes. Reading a header has checked the exponents and refused a zero point.
+/// takes. Reading a header has checked the exponents and refused a zero point. In a slot with an
+/// anchor, it is the anchor that a point must differ from.
 ///
 /// Returns whether the points are distinct.
 fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) -> bool {
@@ -137,18 +149,33 @@ fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) ->
         group.check(report, "headers").add(Fault, detail);
     }
     let mut check = group.check(report, "blindness");
-    if !distinct(&|header| (header.point, header.id)) {
+    let (setting, field) = (header.spec.scheme.setting, group.members[0].1.head.field);
+    if !field
+        .primes()
+        .into_iter()
+        .all(|prime| distinct(&|header| (header.point % prime, header.id)))
+    {
         check.add(Fault, "two servers have the same point");
         return false;
     }
+    let is_exposed = |(member, _): &&(&QueryHeader, _)| {
+        header.anchors.iter().any(|&anchor| !field.is_invertible(field.sub(member.point, anchor)))
+    };
+    if let Some((member, _)) = group.members.iter().find(is_exposed) {
+        check.add(
+            Fault,
+            format!("server {}'s point is an anchor, so it can read the secrets", member.server),
+        );
+        report.reveals.raise_for_ticket(&header.spec);
+        return false;
+    }
     let manifest = manifests.iter().find(|manifest| manifest.id == header.library);
-    let (setting, field) = (header.spec.scheme.setting, group.members[0].1.head.field);
     let differs = |manifest: &Library| {
         let stray = |(header, _): &(&QueryHeader, _)| {
             header.shard(Side::Right) != manifest.shard_header(header.server)
         };
-        (manifest.code.field().modulus(), manifest.code.servers())
-            != (field.modulus(), header.servers)
+        (manifest.code.field(), manifest.code.servers()) != (field, header.servers)
+            || manifest.code.anchors(header.anchors.len()) != header.anchors
             || group.members.iter().any(stray)
     };
     let (left, levels) =

@@ -6,7 +6,7 @@ use std::fmt::Display;
 use serde::Serialize;
 
 use crate::Error;
-use crate::strategy::Secret;
+use crate::strategy::{Problem, QuerySpec, Secret};
 
 /// What came of one check.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -67,10 +67,11 @@ pub struct Reveals {
 impl Reveals {
     /// Notes what a ticket shows at least, as do masks that are known: the picks, and something of
     /// the client's own matrix.
-    pub(super) fn raise_for_ticket(&mut self, left_is_stored: bool) {
-        match left_is_stored {
-            true => self.raise(Secret::LeftPick, Exposure::All),
-            false => self.raise(Secret::Matrix, Exposure::Part),
+    pub(super) fn raise_for_ticket(&mut self, spec: &QuerySpec) {
+        match spec.scheme.setting.problem {
+            Problem::Stored => self.raise(Secret::LeftPick, Exposure::All),
+            Problem::Own => self.raise(Secret::Matrix, Exposure::Part),
+            Problem::Fetch => {}
         }
         self.raise(Secret::Pick, Exposure::All);
     }

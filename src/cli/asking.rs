@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 
 use super::matrix_io::Partner;
 use super::options::even_out_levels;
-use super::{Console, Input, LibraryFile, Protection, ReadingFlags, Source, fs, usage, values};
-use crate::client::Split;
+use super::{Console, Input, LibraryFile, Protection, ReadingFlags, Source, fs, values};
+use crate::client::LeftKind;
 use crate::display::counted;
 use crate::quantize::NumberKind;
 use crate::reed_solomon::Side;
@@ -19,16 +19,19 @@ pub struct Asking {
     /// The library's folder, or its library.json
     #[arg(long, value_name = "DIR")]
     library: PathBuf,
-    /// The matrix to multiply by: its name, or its number from 1
+    /// The matrix to multiply by: its name, or its number from 1. May be repeated
     #[arg(long, value_name = "WHICH", required_unless_present = "pick_file")]
-    pick: Option<String>,
-    /// Read the pick from this file, so that it does not show in the process list
+    pick: Vec<String>,
+    /// Read the picks from this file, one a line, so that they do not show in the process list
     #[arg(long, value_name = "FILE", conflicts_with = "pick")]
     pick_file: Option<PathBuf>,
     /// Your secret matrix: a file, -, or ARCHIVE:ARRAY
-    #[arg(long, required_unless_present = "left_library")]
+    #[arg(long, required_unless_present_any = ["left_library", "fetch"])]
     #[arg(conflicts_with_all = ["left_library", "left_choice"])]
     matrix: Option<PathBuf>,
+    /// Multiply by nothing: retrieve the picked matrix or record itself
+    #[arg(long, conflicts_with_all = ["matrix", "left_library", "left_choice", "by_position", "ReadingFlags"])]
+    fetch: bool,
     /// Take the left factor from this library, stored with --left-of
     #[arg(long, value_name = "LIBRARY", requires = "left_choice", conflicts_with = "ReadingFlags")]
     left_library: Option<PathBuf>,
@@ -76,10 +79,12 @@ pub struct Inquiry<'a> {
 impl Asking {
     /// `defaults` has what the command settles, or its own flags.
     pub fn open(&self, defaults: Options) -> Result<Inquiry<'_>> {
-        let options = self.protection.options(self.matrix.is_none(), defaults)?;
-        if self.degrees.is_some() && matches!(options.split, Some(Split::Auto)) {
-            return usage("--degrees fixes the split; drop it, or --split auto");
-        }
+        let problem = match (&self.matrix, self.fetch) {
+            (Some(_), _) => Problem::Own,
+            (_, true) => Problem::Fetch,
+            _ => Problem::Stored,
+        };
+        let options = self.protection.options(problem, self.degrees.as_ref(), defaults)?;
         let right = LibraryFile::open_side(&self.library, Side::Right)?;
         let left =
             self.left_library.as_deref().map(|path| LibraryFile::open_side(path, Side::Left));
@@ -91,13 +96,18 @@ impl Inquiry<'_> {
     /// Reads the left factor, makes the queries, and says what they hide. It also gives the servers
     /// that it takes to survive the liars and stragglers.
     pub fn queries(&self, console: &Console) -> Result<(Queries, usize)> {
-        let (Self { flags, right, left, .. }, left_library) =
-            (self, self.left.as_ref().map(|it| &it.library));
-        let pick = right.pick(&which(&flags.pick, &flags.pick_file)?, console)?;
-        let request = self.request(pick, console)?;
+        let Self { flags, right, left, .. } = self;
+        let picks =
+            which(&flags.pick, &flags.pick_file)?.into_iter().map(|it| right.pick(&it, console));
+        let picks: Vec<usize> = picks.collect::<Result<_>>()?;
+        let kind = match left {
+            Some(left) => LeftKind::Stored(&left.library),
+            None if flags.fetch => LeftKind::Nothing,
+            None => LeftKind::Own { rows: 1 },
+        };
+        let request = self.request(&picks, kind, console)?;
         // Refuse what cannot fit before a large matrix is read.
-        let scheme = right.blame(request.scheme(left_library))?;
-        let needed = request.options(left_library).servers_needed(&scheme);
+        right.blame(request.scheme(kind))?;
         let blame = |error: Error, factor: String| {
             let culprit = match error.kind() {
                 ErrorKind::Json(_) => flags.masks.as_deref(),
@@ -108,31 +118,46 @@ impl Inquiry<'_> {
         };
         let queries = if let Some(left) = left {
             left.blame(right.library.accept_left(&left.library))?;
-            let pick = left.pick(&which(&flags.left_pick, &flags.left_pick_file)?, console)?;
+            let pick = match &which(flags.left_pick.as_slice(), &flags.left_pick_file)?[..] {
+                [only] => left.pick(only, console)?,
+                all => bail!(
+                    "--left-pick-file has {}; write one name or number",
+                    counted(all.len(), "pick")
+                ),
+            };
             let name =
                 format!("{}, matrix {}", left.path.display(), left.library.matrices[pick].name);
             request.stored(&left.library, pick).map_err(|error| blame(error, name))?
+        } else if flags.fetch {
+            request.fetch().map_err(|error| blame(error, right.path.display().to_string()))?
         } else {
             console.stage("reading", 0);
             let source = Source::new(flags.matrix.as_ref().expect("clap requires a left factor"))?;
-            let partner =
-                || Partner { entry: right.library.matrices[pick].clone(), must_match: true };
-            let options = flags.reading.options(Side::Left, (!flags.by_position).then(partner));
-            source.read_one(&options, |matrix| {
+            let picked = Vec::from_iter(
+                picks
+                    .iter()
+                    .map(|&pick| &right.library.matrices[pick])
+                    .filter(|_| !flags.by_position),
+            );
+            let options = flags.reading.options(Side::Left, Partner::for_all(&picked));
+            source.read_one(&options, |mut matrix| {
+                if options.partner.is_none() {
+                    Partner::describe_each(&picked, &mut matrix)?;
+                }
                 matrix.tell(console);
                 Ok(request.own(&matrix.array).map_err(|error| blame(error, matrix.origin))?)
             })?
         };
         warn_of_uneven_levels(&queries, &right.library, console);
         console.note(&statement(&queries));
+        let needed = request.options(kind).servers_needed(&queries.ticket().spec.scheme);
         Ok((queries, needed))
     }
 
-    fn request(&self, pick: usize, console: &Console) -> Result<Request<'_>> {
-        let (Self { flags, right, .. }, left) = (self, self.left.as_ref().map(|it| &it.library));
-        let mut options = self.options;
-        even_out_levels(&mut options, &right.library, Problem::with_left(left), left, console);
-        let request = right.library.request(pick, options);
+    fn request(&self, picks: &[usize], left: LeftKind, console: &Console) -> Result<Request<'_>> {
+        let (Self { flags, right, .. }, mut options) = (self, self.options);
+        even_out_levels(&mut options, &right.library, left.problem(), left.library(), console);
+        let request = right.library.request_several(picks, options);
         let request = request.degrees(flags.degrees.clone()).by_position(flags.by_position);
         let unchecked = if options.check { ", and has no hidden check" } else { "" };
         let warn =
@@ -151,17 +176,15 @@ impl Inquiry<'_> {
     }
 }
 
-/// A pick, from its flag or else from its file.
-fn which(given: &Option<String>, file: &Option<PathBuf>) -> Result<String> {
-    let Some(path) = file else { return Ok(given.clone().expect("clap requires one of the two")) };
+/// Picks, from their flags or else from their file.
+fn which(given: &[String], file: &Option<PathBuf>) -> Result<Vec<String>> {
+    let Some(path) = file else { return Ok(given.to_vec()) };
     let (text, name) = (fs::read_text(path)?, fs::name_of(path));
-    match Vec::from_iter(text.lines().map(str::trim).filter(|line| !line.is_empty()))[..] {
-        [only] => Ok(only.to_owned()),
-        ref all => bail!(
-            "{name} has {}; write one matrix's name or number on one line",
-            counted(all.len(), "pick")
-        ),
-    }
+    let picks = Vec::from_iter(
+        text.lines().map(str::trim).filter(|line| !line.is_empty()).map(String::from),
+    );
+    ensure!(!picks.is_empty(), "{name} has 0 picks; write a name or a number on each line");
+    Ok(picks)
 }
 
 /// Says what it has cost this query that its two collusion levels differ.
@@ -175,7 +198,7 @@ fn warn_of_uneven_levels(queries: &Queries, library: &Library, console: &Console
              something of the other, and the lower level holds for both; {remedy}"
         ));
     }
-    let is_own_real = ticket.left_pick.is_none() && ticket.dequantizer.kind == NumberKind::Real;
+    let is_own_real = ticket.is_own() && ticket.readout.dequantizers()[0].kind == NumberKind::Real;
     if let Some(name) = library.dwarfed_matrix().filter(|_| is_own_real && secrecy < privacy) {
         console.warn(&format!(
             "with --secrecy below --privacy the matrix is scaled for the library's largest \
@@ -187,18 +210,27 @@ fn warn_of_uneven_levels(queries: &Queries, library: &Library, console: &Console
 /// Who may collude and how many responses are needed, in one line.
 fn statement(queries: &Queries) -> String {
     let (ticket, Guarantee { secrecy, privacy }) = (queries.ticket(), queries.guarantee());
-    let left = match ticket.left_pick {
-        None => format!("the matrix (but for its {})", counted(ticket.dequantizer.rows, "row")),
-        Some(_) => "the left pick".to_owned(),
+    let left = match (ticket.left_pick, ticket.readout.dequantizers().first()) {
+        (None, Some(it)) => Some(format!("the matrix (but for its {})", counted(it.rows, "row"))),
+        (pick, _) => pick.map(|_| "the left pick".to_owned()),
+    };
+    let (pick, verb) = match ticket.picks.len() {
+        1 => ("the pick".to_owned(), "is"),
+        count => (format!("the picks (but that they are {count})"), "are"),
     };
     let any = |level: usize| match level {
         1 => "any 1 server".to_owned(),
         _ => format!("any {level} colluding servers"),
     };
-    let hidden = match secrecy {
-        0 => "nothing is hidden from a server that knows the masks".to_owned(),
-        _ if secrecy == privacy => format!("{left} and the pick are hidden from {}", any(privacy)),
-        _ => format!("{left} is hidden from {}, and the pick from {}", any(secrecy), any(privacy)),
+    let hidden = match left {
+        _ if secrecy == 0 => "nothing is hidden from a server that knows the masks".to_owned(),
+        None => format!("{pick} {verb} hidden from {}", any(privacy)),
+        Some(left) if secrecy == privacy => {
+            format!("{left} and {pick} are hidden from {}", any(privacy))
+        }
+        Some(left) => {
+            format!("{left} is hidden from {}, and {pick} from {}", any(secrecy), any(privacy))
+        }
     };
     let mut needed = format!("{} of {} responses are needed", ticket.quorum(), ticket.servers());
     if ticket.liars > 0 {
@@ -207,5 +239,10 @@ fn statement(queries: &Queries) -> String {
     }
     let Scheme { strategy, split: [row_bands, col_bands], .. } = ticket.spec.scheme;
     let check = if ticket.check.is_some() { ", hidden check" } else { "" };
-    format!("{hidden}; {needed} ({strategy}, split {row_bands}x{col_bands}{check})")
+    let slots = if ticket.spec.has_slots() {
+        format!(", {}", counted(ticket.spec.slot_count(), "slot"))
+    } else {
+        String::new()
+    };
+    format!("{hidden}; {needed} ({strategy}, split {row_bands}x{col_bands}{slots}{check})")
 }

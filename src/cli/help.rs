@@ -7,24 +7,11 @@ use super::Cli;
 
 /// The flags that `-h` shows. A command that is not listed has so few that it shows them all.
 const COMMON_FLAGS: [(&str, &[&str]); 6] = [
-    ("store", &["output", "servers", "k", "precision", "transpose", "force"]),
-    ("query", &["library", "pick", "matrix", "ticket", "output", "collude", "check", "id_column"]),
+    ("store", &["output", "servers", "k", "precision", "bytes", "transpose", "force"]),
+    ("query", &["library", "pick", "matrix", "ticket", "output", "collude", "check", "fetch"]),
     ("serve-compute", &["query", "output"]),
     ("decode", &["ticket", "output", "top", "report", "fastest"]),
-    (
-        "run",
-        &[
-            "servers",
-            "library",
-            "pick",
-            "matrix",
-            "output",
-            "top",
-            "collude",
-            "id_column",
-            "timeout",
-        ],
-    ),
+    ("run", &["servers", "library", "pick", "matrix", "output", "top", "collude", "fetch"]),
     ("plan", &["servers", "k", "shape", "matrices", "library", "rows", "collude", "stragglers"]),
 ];
 

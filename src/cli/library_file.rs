@@ -61,7 +61,8 @@ impl LibraryFile {
         named.or(numbered).with_context(|| {
             let (path, names) = (self.path.display(), some_of(self.library.names()));
             let choices = format!("a number from 1 to {}, or one of: {names}", matrices.len());
-            format!("{path} has no matrix {which:?}; pick {choices}")
+            let noun = self.library.noun();
+            format!("{path} has no {noun} {which:?}; pick {choices}")
         })
     }
 }

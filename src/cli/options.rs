@@ -11,7 +11,7 @@ use crate::reed_solomon::{MAX_SERVERS, Side};
 use crate::strategy::Problem;
 use crate::strategy::cost::Resources;
 use crate::wire::MAX_DIMENSION;
-use crate::{Library, Options, Strategy};
+use crate::{Degrees, Library, Options};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading matrices")]
@@ -116,7 +116,7 @@ pub struct Protection {
     split: Option<Split>,
     /// How the servers are asked
     #[arg(long, help_heading = "Strategy")]
-    strategy: Option<Strategy>,
+    strategy: Option<values::StrategyChoice>,
     /// For estimates of time: bytes a second on the client's link, as in 125M or 1Gbit
     #[arg(long, value_name = "RATE", default_value = "125M")]
     #[arg(value_parser = values::quantity, help_heading = "Strategy")]
@@ -128,18 +128,33 @@ pub struct Protection {
 }
 
 impl Protection {
-    /// `stored` says whether the left factor is. `defaults` has what other flags have settled.
-    pub fn options(&self, stored: bool, defaults: Options) -> Result<Options> {
-        let secrecy = match (stored, self.secrecy, self.left_privacy) {
-            (false, level, None) | (true, None, level) => level,
-            (false, ..) => usage(
+    /// `defaults` has what other flags have settled.
+    pub fn options(
+        &self,
+        problem: Problem,
+        degrees: Option<&Degrees>,
+        defaults: Options,
+    ) -> Result<Options> {
+        let (strategy, is_auto) = self.strategy.map_or((None, false), |it| (it.0, it.0.is_none()));
+        if degrees.is_some() && matches!(self.split, Some(Split::Auto)) {
+            return usage("--degrees fixes the split; drop it, or --split auto");
+        } else if degrees.is_some() && is_auto {
+            return usage("--degrees fixes the strategy; drop it, or --strategy auto");
+        }
+        let secrecy = match (problem, self.secrecy, self.left_privacy) {
+            (Problem::Own, level, None) | (Problem::Stored, None, level) => level,
+            (Problem::Fetch, None, None) => self.privacy,
+            (Problem::Fetch, ..) => {
+                usage("--fetch has no left factor to hide; give --privacy or --collude")?
+            }
+            (Problem::Own, ..) => usage(
                 "--left-privacy is for a left-hand library; for your own matrix give --secrecy",
             )?,
-            (true, ..) => usage(
+            (Problem::Stored, ..) => usage(
                 "--secrecy is for your own matrix; for a left-hand library give --left-privacy",
             )?,
         };
-        let Self { collude, liars, stragglers, strategy, split, bandwidth, speed, .. } = *self;
+        let Self { collude, liars, stragglers, split, bandwidth, speed, .. } = *self;
         let (secrecy, privacy) = (secrecy.unwrap_or(collude), self.privacy.unwrap_or(collude));
         let resources = Resources { bandwidth, speed };
         let check = self.check || (defaults.check && !self.no_check);
@@ -149,6 +164,7 @@ impl Protection {
             liars,
             stragglers,
             strategy,
+            is_auto,
             split,
             resources,
             check,
@@ -169,7 +185,7 @@ pub fn even_out_levels(
     let Some(reason) = options.even_out_levels(right, problem, left) else { return };
     let (flag, leak) = match (problem, secrecy < privacy) {
         (Problem::Own, true) => ("secrecy", "read the share could tell the pick"),
-        (Problem::Stored, true) => ("left-privacy", "read the left pick could tell the pick"),
+        (_, true) => ("left-privacy", "read the left pick could tell the pick"),
         (_, false) => ("privacy", "read the pick could tell something of the left factor"),
     };
     let (from, to) = (secrecy.min(privacy), secrecy.max(privacy));
@@ -180,18 +196,18 @@ pub fn even_out_levels(
 #[derive(clap::Args)]
 #[command(next_help_heading = "The product")]
 pub struct Decoding {
-    /// Write the product here
+    /// Write the product here; a folder, for --fetch with several picks
     #[arg(short, long, value_name = "FILE", default_value = "-")]
-    output: PathBuf,
+    pub output: PathBuf,
     /// The product's format [default: by the extension, or else csv]
     #[arg(long)]
-    format: Option<Format>,
+    pub format: Option<Format>,
     /// Give only each row's largest entries, as lines of row,rank,column,value
     #[arg(long, value_name = "COUNT", value_parser = values::count(1..=MAX_DIMENSION))]
-    top: Option<usize>,
+    pub top: Option<usize>,
     /// Leave out the row and column labels
     #[arg(long)]
-    no_labels: bool,
+    pub no_labels: bool,
     /// Correct nothing: give status 4 on any sign of a lie
     #[arg(long)]
     pub detect_only: bool,
@@ -202,15 +218,8 @@ pub struct Decoding {
 
 impl Decoding {
     /// Refuses outputs that cannot work, before any response is waited for.
-    pub fn delivery<'a>(&self, console: &'a Console) -> Result<Delivery<'a>> {
-        let format = self.format.or(Format::of_path(&self.output));
-        if format.is_none() && self.output.extension().is_some() {
-            let name = self.output.display();
-            console.warn(&format!(
-                "{name} gets CSV, since its extension names no format; see --format"
-            ));
-        }
-        let (format, labels) = (format.unwrap_or(Format::Csv), !self.no_labels);
+    pub fn delivery<'a>(&'a self, console: &'a Console) -> Result<Delivery<'a>> {
+        let format = self.format.or(Format::of_path(&self.output)).unwrap_or(Format::Csv);
         if self.top.is_some() && format.delimiter().is_none() {
             let extension = format.extension();
             return usage(format!(
@@ -225,9 +234,9 @@ impl Decoding {
             let clash = "the report and the product cannot share standard output";
             return usage(format!("{clash}; name a file for one"));
         }
-        let output = Destination::claim(&self.output)?;
+        // Whether a folder is wanted shows only in the ticket.
+        let file = (!self.output.is_dir()).then(|| Destination::claim(&self.output)).transpose()?;
         let report = self.report.as_deref().map(Destination::claim).transpose()?;
-        let Self { top, detect_only, .. } = *self;
-        Ok(Delivery { output, format, labels, top, detect_only, report, console })
+        Ok(Delivery { flags: self, format, file, files: Vec::new(), report, console })
     }
 }

@@ -1,6 +1,7 @@
 //! Parsers for the values of flags.
 
 use std::ops::RangeInclusive;
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use clap::ValueEnum;
@@ -15,13 +16,23 @@ pub fn count(range: RangeInclusive<usize>) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(*range.start() as u64..=*range.end() as u64)
 }
 
-impl ValueEnum for Strategy {
+/// A strategy, or `None` for `auto`.
+#[derive(Clone, Copy)]
+pub struct StrategyChoice(pub Option<Strategy>);
+
+impl ValueEnum for StrategyChoice {
     fn value_variants<'a>() -> &'a [Self] {
-        Self::ALL
+        static ALL: LazyLock<Vec<StrategyChoice>> = LazyLock::new(|| {
+            Strategy::ALL.iter().copied().map(Some).chain([None]).map(StrategyChoice).collect()
+        });
+        &ALL
     }
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.name()).help(self.rules().summary()))
+        let auto =
+            ("auto", "The least estimated time, with the best split unless --split gives one");
+        let (name, help) = self.0.map_or(auto, |it| (it.name(), it.rules().summary()));
+        Some(PossibleValue::new(name).help(help))
     }
 }
 

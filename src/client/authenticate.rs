@@ -55,8 +55,8 @@ pub fn authenticate(ticket: &Ticket, head: &Head) -> Result<(usize, usize), Resp
         Some(due) if due == *header && head.field == field => Ok((server, query)),
         Some(due) if due.token == header.token => Err(ResponseError::WrongShape {
             server,
-            sent: (header.rows, header.cols, head.field.modulus()),
-            due: (due.rows, due.cols, field.modulus()),
+            sent: (header.rows * header.slot_count.unwrap_or(1), header.cols, head.field.modulus()),
+            due: (due.rows * due.slot_count.unwrap_or(1), due.cols, field.modulus()),
         }),
         _ => Err(ResponseError::NoToken { server }),
     }

@@ -7,7 +7,7 @@
 use super::{Decoder, Ticket};
 use crate::field::{Field, Matrix, OutOfMemory, View};
 use crate::kernel::{Kernel, pieces};
-use crate::strategy::Problem;
+
 use crate::wire::{FormatError, Id, require};
 use crate::{Result, parallel};
 
@@ -21,10 +21,10 @@ const STRIPE: usize = 1 << 13;
 /// What a ticket keeps for the check.
 #[derive(Clone)]
 pub struct HiddenCheck {
-    /// For the client's own matrix A, the rows of U: the rows U·A are shared below A. For a stored
-    /// left factor, each has one element u: a further query asks for u times the pick.
+    /// For the client's own matrix A, the rows of U: the rows U·A are shared below A. Otherwise
+    /// each has a multiple of every pick, and a further selection asks for their sum.
     pub secrets: Vec<Vec<u64>>,
-    /// The ids of those further queries.
+    /// Where those selections are queries of their own, and not slots, their ids.
     pub queries: Vec<Id>,
     /// How many agreeing responses are waited for, as long as more may come.
     pub awaited: usize,
@@ -89,54 +89,63 @@ impl HiddenCheck {
             kernel.combine_add(weights, inputs, &mut sum);
             sum.iter().all(|&element| element == 0)
         };
-        let ([_, col_bands], (height, _)) =
+        let ([_, col_bands], (height, width)) =
             (ticket.spec.scheme.product_grid(), ticket.spec.response_shape());
-        if ticket.spec.scheme.setting.problem == Problem::Own {
+        let picks = ticket.picks.len();
+        if ticket.is_own() {
             // Weighing the rows of each response first spares decoding the product twice.
-            return self.row_weights(field).all(|weights| {
+            let passes = |weights: &[u64], pick: usize| {
                 let pairs = weights
                     .chunks(height)
-                    .flat_map(|band| decoder.blocks(0).map(move |it| (band, it)));
+                    .flat_map(|band| decoder.blocks(pick).map(move |it| (band, it)));
                 let sums = parallel::map(pairs, |(band, block)| weigh_rows(kernel, band, block));
                 let sums = Vec::from_iter(sums.iter().map(Vec::as_slice));
                 (0..col_bands).all(|band| {
                     let weights = decoder.weights[band..].iter().step_by(col_bands).flatten();
                     is_zero(&Vec::from_iter(weights.copied().take(sums.len())), &sums)
                 })
-            });
+            };
+            return self
+                .row_weights(field)
+                .all(|weights| (0..picks).all(|pick| passes(&weights, pick)));
         }
-        let is_multiple = |query: usize, multiple: u64, weights: &[u64]| {
-            let taken_away =
-                weights.iter().map(|&weight| field.sub(0, field.mul(multiple, weight)));
-            let weights = Vec::from_iter(weights.iter().copied().chain(taken_away));
+        let is_their_sum = |selection: usize, multiples: &[u64], weights: &[u64]| {
+            let factors = multiples.iter().copied().chain([field.sub(0, 1)]);
+            let weights = Vec::from_iter(
+                factors.flat_map(|by| weights.iter().map(move |&it| field.mul(by, it))),
+            );
             let compare = |range: std::ops::Range<usize>| {
-                let both = decoder.values(query).chain(decoder.values(0));
-                let inputs = Vec::from_iter(both.map(|values| &values[range.clone()]));
+                let all = (0..picks).chain([selection]).flat_map(|it| decoder.values(it));
+                let inputs = Vec::from_iter(all.map(|values| &values[range.clone()]));
                 is_zero(&weights, &inputs).then_some(()).ok_or(())
             };
-            parallel::try_each(pieces(ticket.spec.response_len(), STRIPE), compare).is_ok()
+            parallel::try_each(pieces(height * width, STRIPE), compare).is_ok()
         };
-        let mut further = (1..).zip(&self.secrets);
-        further
-            .all(|(query, u)| decoder.weights.iter().all(|block| is_multiple(query, u[0], block)))
+        let mut further = (picks..).zip(&self.secrets);
+        further.all(|(selection, u)| {
+            decoder.weights.iter().all(|block| is_their_sum(selection, u, block))
+        })
     }
 
     /// Refuses a check, read from a file, that does not suit its ticket.
     pub fn validate(&self, ticket: &Ticket) -> Result<(), FormatError> {
         let (field, servers, threshold) =
             (ticket.code.field(), ticket.servers(), ticket.threshold());
-        let (count, rows) =
-            (self.secrets.len(), ticket.dequantizer.rows * ticket.dequantizer.limbs.count);
-        let (len, queries, has_room) = match ticket.spec.scheme.setting.problem {
-            Problem::Own => (rows, 0, rows + count == ticket.spec.shape.rows),
-            Problem::Stored => (1, count, true),
-        };
+        let count = self.secrets.len();
+        let (len, has_room) =
+            match ticket.readout.dequantizers().first().filter(|_| ticket.is_own()) {
+                Some(it) => (
+                    it.rows * it.limbs.count,
+                    it.rows * it.limbs.count + count == ticket.spec.shape.rows,
+                ),
+                None => (ticket.picks.len(), true),
+            };
         let suits = |secret: &Vec<u64>| secret.len() == len && ticket.code.kernel.holds(secret);
         let ids = std::collections::BTreeSet::from_iter(ticket.ids());
         let sound = has_room
             && count >= secrets_needed(field, servers, threshold)
             && self.secrets.iter().all(suits)
-            && (self.queries.len(), ids.len()) == (queries, queries + 1)
+            && ids.len() == self.queries.len() + 1
             && (threshold..=servers).contains(&self.awaited);
         require(sound, "the hidden check does not match the query")
     }

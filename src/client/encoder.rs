@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::field::{Seed, View};
+use crate::field::{Matrix, Seed};
 use crate::kernel::{Kernel, pieces};
 use crate::reed_solomon::power;
 use crate::strategy::{Part, QuerySpec, Role};
@@ -14,7 +14,8 @@ const SHORTEST_STRIPE: usize = 1 << 11;
 /// The left factor of the product.
 #[derive(Clone, Copy)]
 pub enum Left<'a> {
-    Matrix(View<'a>),
+    /// What is shared: for each left factor, and perhaps for each round. A fetch has none.
+    Matrices(&'a [Matrix]),
     /// An index into the left-hand library, from 0.
     Pick(usize),
 }
@@ -23,13 +24,12 @@ pub enum Left<'a> {
 #[derive(Clone, Copy)]
 pub struct Secrets<'a> {
     pub left: Left<'a>,
-    /// An index into the right-hand library, from 0: θ.
-    pub pick: usize,
-    /// What the pick's selectors hold: 1, but in a query for the hidden check a secret multiple.
-    pub multiple: u64,
+    /// For each selection, indices into the right-hand library, each with what its selectors hold.
+    /// That is 1 for the one pick θ; the hidden check has a secret multiple of every pick.
+    pub selections: &'a [Vec<(usize, u64)>],
 }
 
-/// By part, then by mask, the part's elements in order.
+/// By part, then by mask, the elements of all the part's instances in order.
 pub type GivenMasks = Vec<Vec<Vec<u64>>>;
 
 pub enum Masks {
@@ -47,11 +47,12 @@ pub struct Encoder<'a> {
     masks: &'a Masks,
 }
 
-/// A run of a query's elements that lies within one part, and in `wide` within one share.
+/// A run of a query's elements that lies within one instance of a part, and in `wide` within one share.
 pub struct Stripe {
     number: u64,
     part: usize,
-    /// The library matrix that this share is for; 0 outside `wide`.
+    instance: usize,
+    /// The place in the slot's subset of the matrix that this share is for; 0 outside `wide`.
     copy: usize,
     pub range: Range<usize>,
 }
@@ -66,8 +67,9 @@ pub struct Coefficients<'a> {
     terms: Vec<&'a [u64]>,
 }
 
-/// One server's point, raised to the exponents of each part: the masks', then the secret's.
-pub struct Powers(Vec<Vec<u64>>);
+/// By round and part, one server's point less the round's anchor, raised to the exponents: the
+/// masks', then the secret's.
+pub struct Powers(Vec<Vec<Vec<u64>>>);
 
 impl<'a> Encoder<'a> {
     pub fn new(kernel: Kernel, spec: &'a QuerySpec, secret: Secrets<'a>, masks: &'a Masks) -> Self {
@@ -81,18 +83,32 @@ impl<'a> Encoder<'a> {
             let size =
                 (STRIPE_ELEMENTS / (part.secret.len() + part.mask_count())).next_multiple_of(64);
             let ranges = pieces(part.len() / copies, size.max(SHORTEST_STRIPE));
-            (0..copies).flat_map(move |copy| ranges.clone().map(move |range| (index, copy, range)))
+            let of_array = move |at: usize| {
+                ranges.clone().map(move |range| (index, at / copies, at % copies, range))
+            };
+            (0..part.instances * copies).flat_map(of_array)
         };
         let places = self.parts.iter().enumerate().flat_map(of_part);
-        places.zip(0..).map(|((part, copy, range), number)| Stripe { number, part, copy, range })
+        places.zip(0..).map(|((part, instance, copy, range), number)| Stripe {
+            number,
+            part,
+            instance,
+            copy,
+            range,
+        })
     }
 
-    pub fn powers(&self, point: u64) -> Powers {
-        let of_part = |part: &Part| {
-            let exponents = part.masks.clone().chain(part.secret.iter().copied());
-            exponents.map(|exponent| power(self.kernel.field, point, exponent)).collect()
+    pub fn powers(&self, point: u64, anchors: &[u64]) -> Powers {
+        let field = self.kernel.field;
+        let of_round = |round: usize| {
+            let base = field.sub(point, anchors.get(round).copied().unwrap_or(0));
+            let of_part = |part: &Part| {
+                let exponents = part.masks.clone().chain(part.secret.iter().copied());
+                exponents.map(|exponent| power(field, base, exponent)).collect()
+            };
+            self.parts.iter().map(of_part).collect()
         };
-        Powers(self.parts.iter().map(of_part).collect())
+        Powers((0..self.spec.scheme.rounds()).map(of_round).collect())
     }
 
     pub fn coefficients<'s>(
@@ -115,11 +131,17 @@ impl<'a> Encoder<'a> {
                 }
             }
             Masks::Given(masks) => {
-                let start = stripe.copy * shape.0 * shape.1 + range.start;
+                let start =
+                    stripe.instance * part.len() + stripe.copy * shape.0 * shape.1 + range.start;
                 terms.extend(masks[stripe.part].iter().map(|mask| &mask[start..][..range.len()]));
             }
         }
-        if let (Role::Share | Role::Shares, Left::Matrix(matrix)) = (part.role, self.secret.left) {
+        if let (Role::Share | Role::Shares, Left::Matrices(all)) = (part.role, self.secret.left) {
+            let instance = self.spec.left_instance(self.spec.first_slot(part, stripe.instance));
+            let has_rounds = all.len() > self.spec.slots.left_factors;
+            let matrix = all
+                [if has_rounds { instance } else { instance / self.spec.scheme.rounds() }]
+            .view();
             let across = self.spec.scheme.setting.inner_bands();
             for (index, scratch) in for_blocks.iter_mut().enumerate() {
                 let block = matrix.block((index / across, index % across), shape);
@@ -132,32 +154,37 @@ impl<'a> Encoder<'a> {
     /// Appends a stripe of the query for the server with these powers.
     pub fn evaluate(&self, coefficients: &Coefficients, powers: &Powers, query: &mut Vec<u64>) {
         let Coefficients { stripe, terms } = coefficients;
-        let (part, powers) = (&self.parts[stripe.part], &powers.0[stripe.part]);
+        let (part, rounds, stride) =
+            (&self.parts[stripe.part], powers.0.len(), self.spec.slots.stride);
+        let powers = &powers.0[stripe.instance % rounds][stripe.part];
+        let selection =
+            &self.secret.selections[self.spec.first_slot(part, stripe.instance) / rounds];
         let start = query.len();
         query.resize(start + stripe.range.len(), 0);
         let out = &mut query[start..];
 
         // The shares for other matrices take the same steps as the picked one's, with weight 0.
-        let present = u64::from(part.role != Role::Shares || stripe.copy == self.secret.pick);
+        let present =
+            u64::from(part.role != Role::Shares || stripe.copy == selection[0].0 / stride);
         let mut weights = powers[..terms.len()].to_vec();
         weights[part.mask_count()..].iter_mut().for_each(|weight| *weight *= present);
         self.kernel.combine_add(&weights, terms, out);
 
-        let picked = match (part.role, self.secret.left) {
-            (Role::Share | Role::Shares, _) => return,
-            (Role::LeftSelectors, Left::Pick(left)) => left,
-            (Role::PairSelectors, Left::Pick(left)) => {
-                left * self.spec.shape.matrices + self.secret.pick
-            }
-            _ => self.secret.pick,
-        };
         let field = self.kernel.field;
-        let multiple = if part.role == Role::LeftSelectors { 1 } else { self.secret.multiple };
-        for (index, &power) in (picked * part.secret.len()..).zip(&powers[part.mask_count()..]) {
-            if stripe.range.contains(&index) {
-                let selector = &mut out[index - stripe.range.start];
-                *selector = field.add(*selector, field.mul(multiple, power));
+        let mut select = |place: usize, multiple: u64| {
+            for (index, &power) in (place * part.secret.len()..).zip(&powers[part.mask_count()..]) {
+                if stripe.range.contains(&index) {
+                    let selector = &mut out[index - stripe.range.start];
+                    *selector = field.add(*selector, field.mul(multiple, power));
+                }
             }
-        }
+        };
+        let offset = match (part.role, self.secret.left) {
+            (Role::Share | Role::Shares, _) => return,
+            (Role::LeftSelectors, Left::Pick(left)) => return select(left, 1),
+            (Role::PairSelectors, Left::Pick(left)) => left * self.spec.shape.matrices,
+            _ => 0,
+        };
+        selection.iter().for_each(|&(pick, multiple)| select(offset + pick / stride, multiple));
     }
 }

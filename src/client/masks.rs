@@ -37,7 +37,7 @@ impl Masking {
 
     /// The masks of one query. Each call gives new ones, unless they are insecure.
     pub(super) fn masks(&self, field: Field, spec: &QuerySpec) -> Result<Masks> {
-        let of_part = |part: &Part| self.secrets(field, part.mask_count(), part.len());
+        let of_part = |part: &Part| self.secrets(field, part.mask_count(), part.total_len());
         Ok(match self {
             Self::Fresh => Masks::Drawn(Seed::fresh()?),
             Self::Source(_) => {
@@ -87,9 +87,21 @@ pub fn from_value(masks: &Value, field: Field, spec: &QuerySpec) -> Result<Given
         let (key, mut dimensions, mut elements) =
             (part.role.key(), part.dimensions.clone(), Vec::new());
         dimensions.insert(axis, part.mask_count());
-        let lacking = || JsonError::NoMasks { key, dimensions: dimensions.clone() };
-        let given = masks.get(key).ok_or_else(lacking)?;
-        flatten(field, &format!("masks.{key}"), &dimensions, given, &mut elements)?;
+        for slot in (0..part.instances).map(|instance| spec.first_slot(part, instance)) {
+            let (object, path) = match spec.has_slots() {
+                true => (&masks["slots"][slot], format!("slots[{slot}].{key}")),
+                false => (masks, key.to_owned()),
+            };
+            let lacking =
+                || JsonError::NoMasks { key: path.clone(), dimensions: dimensions.clone() };
+            flatten(
+                field,
+                &format!("masks.{path}"),
+                &dimensions,
+                object.get(key).ok_or_else(lacking)?,
+                &mut elements,
+            )?;
+        }
         let runs = elements.chunks(part.dimensions[axis..].iter().product());
         let mask = |index: usize| {
             runs.clone().skip(index).step_by(part.mask_count()).flatten().copied().collect()

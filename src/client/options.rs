@@ -10,12 +10,6 @@ pub enum Split {
     Auto,
 }
 
-impl Split {
-    pub fn is_fixed(&self) -> bool {
-        matches!(self, Self::Fixed(_))
-    }
-}
-
 /// How a query is made. The default hides it from any single server, with no split.
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -24,6 +18,8 @@ pub struct Options {
     pub(crate) liars: usize,
     pub(crate) stragglers: usize,
     pub(crate) strategy: Option<Strategy>,
+    /// Whether the strategy is chosen by its estimated time.
+    pub(crate) is_auto: bool,
     pub(crate) split: Option<Split>,
     pub(crate) resources: Resources,
     pub(crate) check: bool,
@@ -35,7 +31,18 @@ impl Default for Options {
         let resources = Resources { bandwidth: 125e6, speed: 20e9 };
         let (secrecy, privacy, liars, stragglers) = (1, 1, 0, 0);
         let (strategy, split, check, detect_only) = (None, None, false, false);
-        Self { secrecy, privacy, liars, stragglers, strategy, split, resources, check, detect_only }
+        Self {
+            secrecy,
+            privacy,
+            liars,
+            stragglers,
+            strategy,
+            is_auto: false,
+            split,
+            resources,
+            check,
+            detect_only,
+        }
     }
 }
 
@@ -91,7 +98,15 @@ impl Options {
     /// How the servers are asked.
     #[must_use]
     pub fn strategy(self, strategy: Strategy) -> Self {
-        Self { strategy: Some(strategy), ..self }
+        Self { strategy: Some(strategy), is_auto: false, ..self }
+    }
+
+    /// Takes the strategy with the least estimated time, and the split too unless one is set. The
+    /// rates are as for [`Options::auto_split`]. It takes [`Strategy::Lookup`], whose tables the
+    /// servers may lack, only if no other fits.
+    #[must_use]
+    pub fn auto_strategy(self, bandwidth: f64, speed: f64) -> Self {
+        Self { strategy: None, is_auto: true, resources: Resources { bandwidth, speed }, ..self }
     }
 
     /// Cuts the product into `rows`×`cols` blocks: less work for each server, but more servers.

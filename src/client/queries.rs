@@ -5,7 +5,8 @@ use std::io::Write;
 use crate::parallel;
 
 use super::{Encoder, Guarantee, Left, Masks, Scratch, Secrets, Stripe, Ticket};
-use crate::field::Matrix;
+use crate::field::{Matrix, View};
+use crate::kernel::Kernel;
 use crate::library::LibraryError;
 use crate::wire::{FrameWriter, Head, Header, Id, MaskSource, Query, QueryHeader};
 use crate::{Progress, Result};
@@ -21,14 +22,45 @@ const MOST_STRIPES: usize = 256;
 pub struct Queries {
     pub(super) ticket: Ticket,
     pub(super) guarantee: Guarantee,
-    /// The client's own matrix in the field, unless the left factor is stored.
-    pub(super) matrix: Option<Matrix>,
+    /// What is shared of the client's own matrix: for each left factor, and if it differs between
+    /// them, for each round.
+    pub(crate) matrices: Vec<Matrix>,
     /// For each of the ticket's queries.
     pub(super) masks: Vec<Masks>,
     pub(super) source: MaskSource,
 }
 
 impl Queries {
+    /// `own` has the client's matrix in the field, for each left factor.
+    pub(super) fn new(
+        ticket: Ticket,
+        guarantee: Guarantee,
+        own: Vec<Matrix>,
+        masks: Vec<Masks>,
+        source: MaskSource,
+    ) -> Result<Self> {
+        let Ticket { spec, code, anchors, .. } = &ticket;
+        let matrices = match spec.scheme.strategy.rules().mixing_weights(
+            spec.scheme.setting,
+            code.field(),
+            anchors,
+        ) {
+            Some(rounds) => {
+                let pairs = own
+                    .iter()
+                    .flat_map(|matrix| rounds.iter().map(move |weights| (matrix, weights)));
+                pairs
+                    .map(|(matrix, weights)| {
+                        mixed(code.kernel, matrix.view(), weights, spec.share_shape())
+                    })
+                    .collect::<Result<_>>()?
+            }
+            None => own,
+        };
+        let queries = Self { ticket, guarantee, matrices, masks, source };
+        // Whatever the format cannot hold is refused now, before anything is sent.
+        queries.head(queries.ticket.id, 1).map(|_| queries)
+    }
     /// What the client keeps.
     pub fn ticket(&self) -> &Ticket {
         &self.ticket
@@ -41,7 +73,8 @@ impl Queries {
 
     /// Every query in memory, in the order of the servers.
     ///
-    /// The hidden check on a stored left factor takes further queries. They follow, again in the
+    /// Where a query has no slots, the hidden check on a stored left factor takes further queries.
+    /// They follow, again in the
     /// order of the servers; [`Query::server`] says where each goes.
     pub fn to_vec(&self) -> Result<Vec<Query>> {
         let mut queries = vec![Vec::new(); self.masks.len() * self.ticket.servers()];
@@ -49,11 +82,6 @@ impl Queries {
             self.write_one(index, &mut Vec::from_iter((1..).zip(outputs)), &())?;
         }
         queries.into_iter().map(Query::in_place).collect()
-    }
-
-    /// The client's own matrix in the field, with the hidden check's rows below it.
-    pub(crate) fn shared_matrix(&self) -> Option<&Matrix> {
-        self.matrix.as_ref()
     }
 
     /// The elements that each server is sent.
@@ -66,9 +94,19 @@ impl Queries {
         let place = ticket.tokens.iter().zip(&ticket.code.points).nth(server.wrapping_sub(1));
         let (&token, &point) = place.ok_or(LibraryError::NoSuchServer { server, servers })?;
         let Ticket { library, left_library, .. } = *ticket;
-        let (masks, spec) = (self.source, ticket.spec.clone());
-        let header =
-            QueryHeader { id, token, server, point, servers, library, left_library, masks, spec };
+        let (masks, spec, anchors) = (self.source, ticket.spec.clone(), ticket.anchors.clone());
+        let header = QueryHeader {
+            id,
+            token,
+            server,
+            point,
+            servers,
+            library,
+            left_library,
+            masks,
+            spec,
+            anchors,
+        };
         Ok(Head::new(ticket.code.field(), Header::Query(header), 0)?)
     }
 
@@ -96,21 +134,18 @@ impl Queries {
         // A caller outside the pool has a thread for each output, and so needs no help.
         let alone = outputs.len() == 1 && rayon::current_thread_index().is_none();
         let threads = if alone { 1 } else { rayon::current_num_threads() };
-        let left = match (&self.matrix, self.ticket.left_pick) {
-            (Some(matrix), _) => Left::Matrix(matrix.view()),
-            (None, pick) => Left::Pick(pick.expect("a left factor") - 1),
-        };
-        let (id, multiple) = match (query.checked_sub(1), &self.ticket.check) {
-            (Some(further), Some(check)) => (check.queries[further], check.secrets[further][0]),
-            _ => (self.ticket.id, 1),
-        };
-        let (secret, masks) =
-            (Secrets { left, pick: self.ticket.pick - 1, multiple }, &self.masks[query]);
-        let encoder = Encoder::new(self.ticket.code.kernel, &self.ticket.spec, secret, masks);
+        let (ticket, selected) = (&self.ticket, self.ticket.selected());
+        let left =
+            ticket.left_pick.map_or(Left::Matrices(&self.matrices), |pick| Left::Pick(pick - 1));
+        let id = ticket.ids().nth(query).expect("an id for each set of masks");
+        let secret =
+            Secrets { left, selections: &selected[query * ticket.spec.slots.selections..] };
+        let encoder = Encoder::new(ticket.code.kernel, &ticket.spec, secret, &self.masks[query]);
         let mut writers = Vec::new();
         for (server, out) in outputs {
             let writer = FrameWriter::begin(out, &self.head(id, *server)?)?;
-            writers.push((encoder.powers(self.ticket.code.points[*server - 1]), writer));
+            writers
+                .push((encoder.powers(ticket.code.points[*server - 1], &ticket.anchors), writer));
         }
         let mut scratch: Vec<Scratch> = (0..MOST_STRIPES).map(|_| Scratch::default()).collect();
         let mut stripes = encoder.stripes().peekable();
@@ -147,4 +182,18 @@ impl Queries {
         }
         writers.into_iter().try_for_each(|(_, writer)| Ok(writer.finish(&[]).map(drop)?))
     }
+}
+
+/// The sum of a matrix's bands of columns under these weights. Each band has this shape.
+fn mixed(kernel: Kernel, matrix: View, weights: &[u64], shape: (usize, usize)) -> Result<Matrix> {
+    let mut sum = Matrix::zeros(shape.0, shape.1)?;
+    parallel::each(sum.data.chunks_mut(BATCH_ELEMENTS / 8).enumerate(), |(index, out)| {
+        let (start, mut scratch) = (index * BATCH_ELEMENTS / 8, vec![Vec::new(); weights.len()]);
+        let bands = scratch.iter_mut().enumerate();
+        let bands = bands.map(|(band, room)| {
+            matrix.block((0, band), shape).flat(shape.1, start..start + out.len(), room)
+        });
+        kernel.combine_add(weights, &Vec::from_iter(bands), out);
+    });
+    Ok(sum)
 }

@@ -28,25 +28,29 @@ pub enum Finding {
 struct Projection {
     /// The weight of each band of columns.
     col_bands: Vec<u64>,
-    /// By band of rows and then by response, the function's value if that were the band's block.
-    values: Vec<Vec<u64>>,
+    /// By band of rows, round and server, the function's value if that answer were the band's block.
+    values: Vec<Vec<Vec<u64>>>,
 }
 
 impl Projection {
-    /// `rows` has, for each query, the weights of its product's rows.
+    /// `rows` has, for each selection, the weights of its product's rows.
     fn new(ticket: &Ticket, answers: &Answers, rows: &[Vec<u64>], random: &mut Random) -> Self {
         let (kernel, field) = (ticket.code.kernel, ticket.code.field());
         let ([row_bands, col_bands], (height, width)) =
             (ticket.spec.scheme.product_grid(), ticket.spec.response_shape());
         let cols = random.elements(field, width);
-        let value = |band: usize, frames: &Vec<&[u64]>| {
-            rows.iter().zip(frames).fold(0, |sum, (weights, values)| {
+        let rounds = ticket.spec.scheme.rounds();
+        let value = |band: usize, slots: &[&[u64]]| {
+            rows.iter().zip(slots.iter().step_by(rounds)).fold(0, |sum, (weights, values)| {
                 let weights = weights.get(band * height..).unwrap_or_default();
                 let row = weigh_rows(kernel, weights, View::new(height, width, values));
                 field.add(sum, field.dot(&row, &cols))
             })
         };
-        let of_band = |band| answers.values().map(|frames| value(band, frames)).collect();
+        let of_round = |band, round: usize| {
+            answers.values().map(|slots| value(band, &slots[round..])).collect()
+        };
+        let of_band = |band| (0..rounds).map(|round| of_round(band, round)).collect();
         Self {
             values: (0..row_bands).map(of_band).collect(),
             col_bands: random.elements(field, col_bands),
@@ -59,7 +63,9 @@ impl Projection {
         let blocks =
             self.values.iter().flat_map(|row| self.col_bands.iter().map(move |it| (row, it)));
         blocks.zip(weights).fold(0, |sum, ((values, &by), weights)| {
-            let chosen = Vec::from_iter(subset.iter().map(|&index| values[index]));
+            let chosen = Vec::from_iter(
+                values.iter().flat_map(|round| subset.iter().map(|&index| round[index])),
+            );
             field.add(sum, field.mul(by, field.dot(weights, &chosen)))
         })
     }
@@ -67,18 +73,19 @@ impl Projection {
 
 /// Tries every subset of `answers`, which must be few enough.
 pub fn search(ticket: &Ticket, check: &HiddenCheck, answers: &Answers) -> Finding {
-    let (field, scheme, rows) = (ticket.code.field(), &ticket.spec.scheme, ticket.spec.shape.rows);
+    let (field, rows) = (ticket.code.field(), padded_rows(ticket));
     // No coalition without an honest server knows all the tokens.
     let tokens = Vec::from_iter(ticket.tokens.iter().flat_map(|token| token.0[0]));
     let mut random = Seed::from_secret(&tokens).stream(0);
     // A projection has three random factors, each of which misses with a chance of 1/p.
+    let miss = 1.0 / field.least_prime() as f64;
     let count =
-        (PROJECTION_BITS / (field.least_prime().max(5) as f64 / 3.0).log2()).ceil() as usize;
+        (PROJECTION_BITS / -(miss * (3.0 - 3.0 * miss + miss * miss)).log2()).ceil() as usize;
     let (mut tests, mut fingerprints) = (Vec::new(), Vec::new());
     for _ in 0..count {
         let zero_if_right = vanishing_rows(ticket, check, &mut random);
         tests.push(Projection::new(ticket, answers, &zero_if_right, &mut random));
-        let any_rows = [random.elements(field, rows)];
+        let any_rows = Vec::from_iter(ticket.picks.iter().map(|_| random.elements(field, rows)));
         fingerprints.push(Projection::new(ticket, answers, &any_rows, &mut random));
     }
 
@@ -86,8 +93,7 @@ pub fn search(ticket: &Ticket, check: &HiddenCheck, answers: &Answers) -> Findin
     let (mut first, mut cleared) = (None, BTreeSet::new());
     for subset in subsets(servers.len(), ticket.threshold()) {
         let members = Vec::from_iter(subset.iter().map(|&index| servers[index]));
-        let points = Vec::from_iter(members.iter().map(|server| ticket.code.points[server - 1]));
-        let weights = scheme.strategy.rules().decoding_weights(scheme, field, &points);
+        let weights = ticket.decoding_weights(&members);
         let value = |projection: &Projection| projection.of(ticket, &subset, &weights);
         if tests.iter().map(value).all(|value| value == 0) {
             let product = Vec::from_iter(fingerprints.iter().map(value));
@@ -100,20 +106,28 @@ pub fn search(ticket: &Ticket, check: &HiddenCheck, answers: &Answers) -> Findin
     first.map_or(Finding::NonePasses, |(first, _)| Finding::OneProduct { first, cleared })
 }
 
-/// Random weights for the rows of each query's product, under which right products add up to zero.
+fn padded_rows(ticket: &Ticket) -> usize {
+    ticket.spec.response_shape().0 * ticket.spec.scheme.product_grid()[0]
+}
+
+/// Random weights for the rows of each selection's product, under which right products add up to zero.
 fn vanishing_rows(ticket: &Ticket, check: &HiddenCheck, random: &mut Random) -> Vec<Vec<u64>> {
-    let (kernel, field) = (ticket.code.kernel, ticket.code.field());
-    let rows = ticket.spec.response_shape().0 * ticket.spec.scheme.split[0];
-    let mut all = vec![vec![0; rows]];
-    if check.queries.is_empty() {
+    let (kernel, field, rows) = (ticket.code.kernel, ticket.code.field(), padded_rows(ticket));
+    let mut all = vec![vec![0; rows]; ticket.picks.len()];
+    if ticket.is_own() {
         for weights in check.row_weights(field) {
-            kernel.combine_add(&[random.element(field)], &[&weights], &mut all[0][..weights.len()]);
+            all.iter_mut().for_each(|sum| {
+                kernel.combine_add(&[random.element(field)], &[&weights], &mut sum[..weights.len()])
+            });
         }
         return all;
     }
-    for multiple in &check.secrets {
+    for multiples in &check.secrets {
         let weights = random.elements(field, rows);
-        kernel.combine_add(&[field.sub(0, multiple[0])], &[&weights], &mut all[0]);
+        multiples
+            .iter()
+            .zip(&mut all)
+            .for_each(|(&by, sum)| kernel.combine_add(&[field.sub(0, by)], &[&weights], sum));
         all.push(weights);
     }
     all

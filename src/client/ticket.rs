@@ -2,18 +2,16 @@
 
 use std::io::{Read, Write};
 
-use super::HiddenCheck;
-use crate::Result;
-use crate::quantize::{Dequantizer, Labels};
-use crate::reed_solomon::{Code, Codeword};
-use crate::strategy::QuerySpec;
+use super::{HiddenCheck, Readout};
+use crate::reed_solomon::{Code, Codeword, Side};
+use crate::strategy::{Problem, QuerySpec};
 use crate::wire::convert::with_fields;
 use crate::wire::json::JsonOnly;
 use crate::wire::{
     Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, Hex, Id, Message,
-    ResponseHeader, UNNAMED, check_code, check_labels, check_spec, require, v2, versions,
-    write_frame,
+    ResponseHeader, UNNAMED, check_code, check_spec, require, v2, versions, write_frame,
 };
+use crate::{Labels, Library, Result};
 
 /// What the client keeps to decode the responses to one query.
 ///
@@ -25,15 +23,15 @@ pub struct Ticket {
     pub(crate) library: Id,
     pub(crate) left_library: Option<Id>,
     /// The numbers of the picked matrices, from 1.
-    pub(crate) pick: usize,
+    pub(crate) picks: Vec<usize>,
     pub(crate) left_pick: Option<usize>,
     pub(crate) spec: QuerySpec,
+    /// They follow from the code and the spec.
+    pub(crate) anchors: Vec<u64>,
     /// E: a product is accepted only when it is proof against this many liars.
     pub(crate) liars: usize,
     pub(crate) tokens: Vec<Id>,
-    pub(crate) dequantizer: Dequantizer,
-    /// The labels of the product.
-    pub(crate) labels: Labels,
+    pub(crate) readout: Readout,
     pub(crate) check: Option<HiddenCheck>,
 }
 
@@ -75,38 +73,86 @@ impl Ticket {
         let (from, field) = (self.clone(), self.code.field());
         let check =
             |HiddenCheck { secrets, queries, awaited }| v2::Check { secrets, queries, awaited };
+        let (readouts, labels, fetched) = match from.readout {
+            Readout::Products(all, labels) => (all.convert(), labels.convert(), None),
+            Readout::Items(library) => {
+                (Vec::new(), Labels::default().convert(), Some(library.to_latest()))
+            }
+        };
         let ticket = with_fields!(v2::Ticket:
-            from.{id, library, left_library, left_pick, liars, tokens, labels},
+            from.{id, library, left_library, picks, left_pick, liars, tokens},
             primes: field.primes(), modulus: JsonOnly, element_bytes: field.width(),
-            picks: vec![from.pick], points: from.code.points, form: from.spec.convert(),
-            readouts: vec![from.dequantizer.convert()], check: from.check.map(check));
+            points: from.code.points, form: from.spec.convert(), readouts, labels, fetched,
+            check: from.check.map(check));
         versions::Ticket::lowest(ticket, &self.spec)
     }
 
     pub(crate) fn from_wire(ticket: versions::Ticket) -> Result<Self, FormatError> {
-        let mut ticket = ticket.latest();
-        require(ticket.picks.len() == 1 && ticket.readouts.len() == 1, "there must be one pick")?;
-        let field = v2::Arithmetic { primes: ticket.primes, element_bytes: ticket.element_bytes };
-        let v2::Setting { k, column_bands, .. } = ticket.form.scheme.setting;
+        let ticket = ticket.latest();
+        let (field, spec): (_, QuerySpec) = (
+            v2::Arithmetic { primes: ticket.primes, element_bytes: ticket.element_bytes },
+            ticket.form.convert(),
+        );
+        let code = check_code(
+            field,
+            ticket.points,
+            [spec.scheme.setting.k, spec.scheme.setting.column_bands],
+        )?;
+        check_spec(&spec, code.servers())?;
+        let readout = match ticket.fetched.map(Library::from_latest).transpose()? {
+            Some(library) => {
+                require(
+                    library.code == code && library.side == Side::Right,
+                    "what is fetched has another code",
+                )?;
+                Readout::Items(library.into())
+            }
+            None => Readout::Products(ticket.readouts.convert(), ticket.labels.convert()),
+        };
+        let anchors = spec
+            .scheme
+            .anchors(&code)
+            .map_err(|error| FormatError::Malformed(error.to_string()))?;
         let read = with_fields!(Self:
-            ticket.{id, library, left_library, left_pick, liars, tokens, labels},
-            code: check_code(field, ticket.points, [k, column_bands])?, pick: ticket.picks[0],
-            spec: ticket.form.convert(), dequantizer: ticket.readouts.remove(0).convert(),
+            ticket.{id, library, left_library, picks, left_pick, liars, tokens}, code, spec, anchors, readout,
             check: ticket.check.map(|it| with_fields!(HiddenCheck: it.{secrets, queries, awaited})));
         read.validate().map(|()| read)
     }
 
     fn validate(&self) -> Result<(), FormatError> {
-        let (servers, Dequantizer { rows, cols, limbs, .. }) = (self.servers(), &self.dequantizer);
-        check_spec(&self.spec, servers)?;
-        let counted = self.tokens.len() == servers && self.liars < servers;
+        let counted = self.tokens.len() == self.servers() && self.liars < self.servers();
         require(counted, "the tokens or liars do not match N")?;
-        let fits = |len: usize, padded: usize| len.saturating_mul(limbs.count) <= padded;
-        let sized = fits(*rows, self.spec.shape.rows) && fits(*cols, self.spec.shape.cols);
-        let sound = self.dequantizer.is_valid() && sized;
-        require(sound, "the product's shape or scales do not match the query")?;
-        self.check.iter().try_for_each(|check| check.validate(self))?;
-        check_labels(&self.labels, *rows, *cols)
+        let checks =
+            self.check.as_ref().filter(|_| !self.is_own()).map_or(0, |it| it.secrets.len());
+        let are_counted = !self.picks.is_empty() && self.picks.len() + checks == self.selections();
+        require(are_counted, "the picks and the hidden check do not match the slots")?;
+        self.readout.validate(&self.spec, self.picks.len())?;
+        self.check.iter().try_for_each(|check| check.validate(self))
+    }
+
+    /// Whether the left factor is the client's own matrix.
+    pub(crate) fn is_own(&self) -> bool {
+        self.spec.scheme.setting.problem == Problem::Own
+    }
+
+    /// The selections of all that a server is sent: one for each pick, and then any for the check.
+    pub(crate) fn selections(&self) -> usize {
+        self.ids().count() * self.spec.slots.selections
+    }
+
+    /// For each selection, the indices of the matrices in it, each with its multiple.
+    pub(crate) fn selected(&self) -> Vec<Vec<(usize, u64)>> {
+        let picks = || self.picks.iter().map(|pick| pick.wrapping_sub(1));
+        let secrets = self.check.iter().filter(|_| !self.is_own()).flat_map(|check| &check.secrets);
+        let further = secrets.map(|multiples| picks().zip(multiples.iter().copied()).collect());
+        picks().map(|pick| vec![(pick, 1)]).chain(further).collect()
+    }
+
+    /// For each block of a product, the weights of the responses of these P servers, round by round.
+    pub(crate) fn decoding_weights(&self, servers: &[usize]) -> Vec<Vec<u64>> {
+        let (scheme, points) =
+            (&self.spec.scheme, Vec::from_iter(servers.iter().map(|it| self.code.points[it - 1])));
+        scheme.strategy.rules().decoding_weights(scheme, self.code.field(), &points, &self.anchors)
     }
 
     /// The code that honest responses are a codeword of.
@@ -147,8 +193,6 @@ impl Ticket {
 
     /// The header that a server's response to the query `id` must have; servers count from 1.
     pub(crate) fn response_header(&self, server: usize, id: Id) -> Option<ResponseHeader> {
-        let (token, (rows, cols)) =
-            (*self.tokens.get(server.checked_sub(1)?)?, self.spec.response_shape());
-        Some(ResponseHeader { id, token, server, rows, cols })
+        Some(ResponseHeader::new(id, *self.tokens.get(server.checked_sub(1)?)?, server, &self.spec))
     }
 }

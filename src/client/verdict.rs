@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use super::check::searchable;
 use super::subsets::search;
-use super::{Answers, Decoder, Finding, HiddenCheck, ResponseSet, Ticket};
+use super::{Answers, Decoder, Finding, HiddenCheck, Readout, ResponseSet, Ticket};
 use crate::display::{self, counted};
 use crate::field::{CERTAINTY_BITS, Elements};
-use crate::quantize::Decoded;
+use crate::quantize::{ArrayError, Decoded};
 use crate::reed_solomon::Evaluations;
 use crate::wire::Frame;
-use crate::{Progress, Result};
+use crate::{Item, Progress, Result};
 
 /// Why responses give no product.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -60,8 +60,12 @@ pub struct Verdict<'t> {
     was_searched: bool,
 }
 
-fn answers(responses: &BTreeMap<usize, Vec<Frame>>) -> Answers<'_> {
-    let values = responses.values().map(|frames| frames.iter().map(Frame::elements).collect());
+fn answers<'a>(ticket: &Ticket, responses: &'a BTreeMap<usize, Vec<Frame>>) -> Answers<'a> {
+    let (rows, cols) = ticket.spec.response_shape();
+    let slots = |frames: &'a Vec<Frame>| {
+        frames.iter().flat_map(|it| it.elements().chunks(rows * cols)).collect()
+    };
+    let values = responses.values().map(slots);
     responses.keys().copied().zip(values).collect()
 }
 
@@ -130,7 +134,7 @@ impl<'t> ResponseSet<'t> {
         let (ticket, failure) = (self.ticket, VerdictError::FailedCheck { responses: all.len() });
         let count = searchable(all.len(), ticket.threshold());
         let mut basis = BTreeMap::from_iter(all.into_iter().take(count));
-        let (first, cleared) = match search(ticket, check, &answers(&basis)) {
+        let (first, cleared) = match search(ticket, check, &answers(ticket, &basis)) {
             Finding::OneProduct { first, cleared } => (first, cleared),
             Finding::Ambiguous => Err(VerdictError::Ambiguous { level: ticket.check_level() })?,
             Finding::NonePasses => Err(failure.clone())?,
@@ -191,24 +195,35 @@ impl Verdict<'_> {
         self.spare.max(self.ticket.check_level())
     }
 
-    /// The product, with the left factor's row labels and the picked matrix's column labels.
+    /// The product, with the left factor's row labels and the picked matrix's column labels. Those
+    /// of several picks are side by side.
     pub fn product(&self) -> Result<Decoded> {
         self.product_with(&())
     }
 
     pub(crate) fn product_with(&self, progress: &dyn Progress) -> Result<Decoded> {
-        let (Ticket { code, dequantizer, labels, .. }, decoder) = (self.ticket, self.decoder());
-        progress.stage("decoding", dequantizer.rows * dequantizer.limbs.count);
-        let numbers = dequantizer.read(code.field(), |row, out| {
-            decoder.row(0, row, out);
-            progress.advance(1);
-        })?;
-        let (shape, error_bound) =
-            ((dequantizer.rows, dequantizer.cols), dequantizer.error_bound());
-        Ok(Decoded { numbers, shape, labels: labels.clone(), error_bound })
+        let Readout::Products(all, labels) = &self.ticket.readout else {
+            return Err(ArrayError::NoProduct.into());
+        };
+        progress.stage("decoding", all.len() * all[0].rows * all[0].limbs.count);
+        let matrix = |item| if let Item::Matrix(matrix) = item { Some(matrix) } else { None };
+        Decoded::side_by_side(
+            self.items_with(progress)?.into_iter().filter_map(matrix).collect(),
+            labels.clone(),
+        )
+    }
+
+    /// For each pick in turn, the matrix or record that was fetched, or else its product with no labels.
+    pub fn items(&self) -> Result<Vec<Item>> {
+        self.items_with(&())
+    }
+
+    fn items_with(&self, progress: &dyn Progress) -> Result<Vec<Item>> {
+        let (Ticket { code, picks, readout, .. }, decoder) = (self.ticket, self.decoder());
+        (0..picks.len()).map(|pick| readout.item(code.field(), &decoder, pick, progress)).collect()
     }
 
     pub(crate) fn decoder(&self) -> Decoder<'_> {
-        Decoder::new(self.ticket, &answers(&self.basis))
+        Decoder::new(self.ticket, &answers(self.ticket, &self.basis))
     }
 }

@@ -7,25 +7,47 @@ use crate::display::counted;
 use crate::field::Field;
 use crate::reed_solomon::Code;
 use crate::strategy::cost::{self, Cost};
-use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
+use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Setting, Shape, Slots, Strategy};
 
 /// What each server is asked to do.
 #[derive(Clone)]
 pub struct Workload {
-    /// Its rows include the hidden check's, if the left factor is the client's own.
+    /// It includes the hidden check's rows or slots.
     pub spec: QuerySpec,
-    /// The rows or further queries that the hidden check adds: c.
+    /// The hidden check's secrets: c.
     pub checks: usize,
+    /// The queries of that spec that each server gets.
+    pub copies: usize,
 }
 
 impl Workload {
-    pub fn new(scheme: Scheme, mut shape: Shape, checks: usize) -> Self {
-        shape.rows += if scheme.setting.problem == Problem::Own { checks } else { 0 };
-        Self { spec: QuerySpec { scheme, shape }, checks }
-    }
-
     pub fn cost(&self, servers: usize) -> Cost {
-        Cost::with_check(&self.spec, servers, self.checks)
+        Cost::with_check(&self.spec, servers, self.checks, self.copies)
+    }
+}
+
+/// All that is public of a query, but for its scheme and its check.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub shape: Shape,
+    pub slots: Slots,
+    pub servers: usize,
+    pub field: Field,
+}
+
+impl Sizes {
+    pub fn workload(self, scheme: Scheme, checks: usize) -> Workload {
+        let (mut spec, mut copies) =
+            (QuerySpec { scheme, shape: self.shape, slots: self.slots }, 1);
+        if spec.scheme.setting.problem == Problem::Own {
+            spec.shape.rows += checks;
+        } else if spec.has_slots() || !self.field.is_plain() {
+            spec.slots.selections += checks;
+        } else {
+            // As queries of their own they fit format version 1, which every server reads.
+            copies += checks;
+        }
+        Workload { spec, checks, copies }
     }
 }
 
@@ -106,25 +128,37 @@ impl Options {
         schemes
     }
 
-    pub(crate) fn workload(
-        &self,
-        scheme: Scheme,
-        shape: Shape,
-        servers: usize,
-        field: Field,
-    ) -> Workload {
-        let checks =
-            if self.check { secrets_needed(field, servers, scheme.threshold()) } else { 0 };
-        Workload::new(scheme, shape, checks)
+    pub(crate) fn workload(&self, scheme: Scheme, sizes: Sizes) -> Workload {
+        let checks = if self.check {
+            secrets_needed(sizes.field, sizes.servers, scheme.threshold())
+        } else {
+            0
+        };
+        sizes.workload(scheme, checks)
     }
 
-    /// The one with the least estimated time, and the first on a tie.
-    pub(crate) fn fastest<'a>(&self, all: &'a [Workload], servers: usize) -> Option<&'a Workload> {
-        let timed = all.iter().map(|work| (work.cost(servers).seconds(self.resources), work));
-        timed.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, work)| work)
+    /// The one with the least estimated time, and the first on a tie. Where the strategy is chosen
+    /// for the user, one that needs tables comes last.
+    pub(crate) fn fastest<'a>(&self, all: &'a [Workload], sizes: Sizes) -> Option<&'a Workload> {
+        let rank = |work: &Workload| {
+            (
+                self.is_auto && work.spec.scheme.needs_table(),
+                work.cost(sizes.servers).seconds(self.resources, sizes.field.width()),
+            )
+        };
+        let ranked = all.iter().map(|work| (rank(work), work));
+        ranked
+            .min_by(|(a, _), (b, _)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)))
+            .map(|(_, work)| work)
     }
 
-    /// The scheme with the split that was asked for, or else with none, if it fits the servers.
+    /// The strategies that may be used.
+    fn strategies(&self, problem: Problem) -> Vec<Strategy> {
+        let usual = Strategy::supporting(problem).take(if self.is_auto { usize::MAX } else { 1 });
+        self.strategy.map_or(usual.collect(), |strategy| vec![strategy])
+    }
+
+    /// A scheme with the split that was asked for, or else with none, if one fits the servers.
     pub(super) fn fitting_scheme(
         &self,
         problem: Problem,
@@ -132,34 +166,46 @@ impl Options {
         degrees: Option<&Degrees>,
     ) -> Result<Scheme> {
         let split = self.fixed_split().or(degrees.map(Degrees::split)).unwrap_or([1, 1]);
-        let (strategy, setting) =
-            (self.strategy.unwrap_or_default(), self.setting(problem, [code.k, code.column_bands]));
-        let scheme = Scheme::new(strategy, setting, split, degrees.cloned())?;
+        let setting = self.setting(problem, [code.k, code.column_bands]);
+        let checked = |strategy| {
+            let scheme = Scheme::new(strategy, setting, split, degrees.cloned())?;
+            scheme.anchors(code).map(|_| scheme)
+        };
+        let all = self.strategies(problem).into_iter().map(checked);
+        let least =
+            all.min_by_key(|it| it.as_ref().map_or(usize::MAX, |it| self.servers_needed(it)));
+        let scheme = least.expect("every problem has a strategy")?;
         let (servers, threshold, stragglers) =
             (code.servers(), scheme.threshold(), self.stragglers);
         let needed = self.servers_needed(&scheme);
         if needed <= servers {
             return Ok(scheme);
         }
-        let mut alternatives = self.alternatives(&scheme, servers);
+        let mut alternatives = self.alternatives(&scheme, code);
         alternatives.push(Alternative::StoreAgain { servers: needed, or_smaller_k: code.k > 1 });
         Err(TooFewServers { servers, needed, threshold, stragglers, alternatives }.into())
     }
 
-    /// A fitting scheme, or the fastest split of it where that was asked for, applied to a shape.
-    pub(super) fn choose(&self, scheme: Scheme, shape: Shape, code: &Code) -> Workload {
-        let work = |scheme| self.workload(scheme, shape, code.servers(), code.field());
-        let Some(Split::Auto) = self.split else { return work(scheme) };
-        let schemes = self.feasible(scheme.strategy, scheme.setting, code.servers());
-        let all = Vec::from_iter(schemes.into_iter().map(work));
-        self.fastest(&all, code.servers()).expect("one scheme is known to fit").clone()
+    /// A fitting scheme applied to the sizes; or the fastest one, where the choice was left open.
+    pub(super) fn choose(&self, scheme: Scheme, sizes: Sizes, code: &Code) -> Workload {
+        if !self.is_auto && !matches!(self.split, Some(Split::Auto)) {
+            return self.workload(scheme, sizes);
+        }
+        let strategies = self.strategies(scheme.setting.problem).into_iter();
+        let schemes = strategies.flat_map(|it| self.feasible(it, scheme.setting, sizes.servers));
+        let is_allowed = |it: &Scheme| {
+            self.fixed_split().is_none_or(|split| it.split == split) && it.anchors(code).is_ok()
+        };
+        let all = Vec::from_iter(schemes.filter(is_allowed).map(|it| self.workload(it, sizes)));
+        self.fastest(&all, sizes).expect("one scheme is known to fit").clone()
     }
 
-    fn alternatives(&self, refused: &Scheme, servers: usize) -> Vec<Alternative> {
-        let Scheme { strategy, setting, split, .. } = *refused;
+    fn alternatives(&self, refused: &Scheme, code: &Code) -> Vec<Alternative> {
+        let (&Scheme { strategy, setting, split, .. }, servers) = (refused, code.servers());
         let fits = |strategy, setting, split| {
-            Scheme::new(strategy, setting, split, None)
-                .is_ok_and(|scheme| self.servers_needed(&scheme) <= servers)
+            Scheme::new(strategy, setting, split, None).is_ok_and(|scheme| {
+                self.servers_needed(&scheme) <= servers && scheme.anchors(code).is_ok()
+            })
         };
         let mut found = Vec::new();
         if self.check(true).servers_needed(refused) <= servers {

@@ -4,12 +4,12 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use crate::field::{Field, Matrix};
-use crate::strategy::Problem;
+use crate::strategy::{Problem, Scheme, SchemeError};
 use crate::wire::json::one_or_many;
 use crate::{Degrees, Options, Result, Strategy};
 
 /// More numbers than this, over all servers, make nothing that a person could read.
-pub(super) const MOST_NUMBERS: u128 = 1 << 20;
+const MOST_NUMBERS: u128 = 1 << 20;
 
 /// Why a case cannot be worked.
 #[derive(Debug, thiserror::Error)]
@@ -18,7 +18,7 @@ pub(super) const MOST_NUMBERS: u128 = 1 << 20;
 pub enum CaseError {
     #[error("not a case file: {0}")]
     Syntax(String),
-    #[error("the case needs either `matrix`, or `left_library` and `left_pick`")]
+    #[error("the case needs either `matrix`, or `left_library` and `left_pick`, or `fetch`")]
     LeftFactor,
     #[error("`{key}` has an empty or ragged matrix")]
     Ragged { key: &'static str },
@@ -48,8 +48,9 @@ pub(super) struct Case {
     pub k: usize,
     pub column_bands: Option<usize>,
     pub points: Option<Vec<u64>>,
+    strategy: Option<Strategy>,
     #[serde(default)]
-    strategy: Strategy,
+    fetch: bool,
     split: Option<[usize; 2]>,
     privacy: Option<usize>,
     library: Vec<Rows>,
@@ -69,7 +70,7 @@ pub(super) struct Case {
 /// A case's matrices in the field.
 pub(crate) struct Factors {
     pub problem: Problem,
-    /// The left-hand library, or the client's matrix alone.
+    /// The left-hand library, or the client's matrix alone. A fetch has the identity matrix.
     pub left: Vec<Matrix>,
     pub right: Vec<Matrix>,
     /// Indices from 0 into `left` and `right`.
@@ -80,8 +81,22 @@ impl Case {
     pub fn options(&self) -> Options {
         let secrecy = if self.matrix.is_some() { self.secrecy } else { self.left_privacy };
         let [rows, cols] = self.split.unwrap_or([1, 1]);
-        let options = Options::default().strategy(self.strategy).split(rows, cols);
+        let options = Options { strategy: self.strategy, ..Options::default() }.split(rows, cols);
         options.secrecy(secrecy.unwrap_or(1)).privacy(self.privacy.unwrap_or(1))
+    }
+
+    /// The scheme with the case's own exponents, if they collide.
+    pub fn colliding_scheme(&self) -> Option<Scheme> {
+        let (options, degrees) = (self.options(), self.degrees.clone());
+        let problem = if self.matrix.is_some() { Problem::Own } else { Problem::Stored };
+        let setting = options.setting(problem, [self.k, self.column_bands.unwrap_or(1)]);
+        let scheme = Scheme {
+            strategy: self.strategy.unwrap_or_default(),
+            setting,
+            split: options.fixed_split()?,
+            degrees,
+        };
+        matches!(scheme.check(), Err(SchemeError::Collision { .. })).then_some(scheme)
     }
 
     /// The secrets of the case's hidden check. Where one is `wanted` and it has none, it gets one.
@@ -111,6 +126,13 @@ impl Case {
             all.iter().map(matrix).collect::<Option<Vec<_>>>().ok_or(CaseError::Ragged { key })
         };
         let (problem, left, left_pick) = match (&self.matrix, &self.left_library, self.left_pick) {
+            (None, None, None) if self.fetch => {
+                let rows = self.library.get(self.pick.wrapping_sub(1)).map_or(1, Vec::len);
+                limit((rows * rows) as u128)?;
+                let entries = (0..rows * rows).map(|at| u64::from(at % (rows + 1) == 0));
+                (Problem::Fetch, vec![Matrix::new(rows, rows, entries.collect())], 1)
+            }
+            _ if self.fetch => return Err(CaseError::LeftFactor),
             (Some(matrix), None, None) => {
                 (Problem::Own, matrices("matrix", std::slice::from_ref(matrix))?, 1)
             }
@@ -131,6 +153,10 @@ impl Case {
             && padded_shape(&factors.left).1 <= padded_shape(&factors.right).0;
         if fits { Ok(factors) } else { Err(CaseError::Mismatch) }
     }
+}
+
+pub(super) fn limit(numbers: u128) -> Result<(), CaseError> {
+    if numbers > MOST_NUMBERS { Err(CaseError::TooLarge { numbers }) } else { Ok(()) }
 }
 
 /// The least shape that holds each of the matrices.

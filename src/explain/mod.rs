@@ -4,17 +4,18 @@ pub(crate) mod case;
 
 use serde_json::{Map, Value, json};
 
-use crate::client::{GivenMasks, Masking, TooFewServers, Workload, masks};
+use crate::client::{GivenMasks, LeftKind, Masking, TooFewServers, masks};
 use crate::field::{Field, Matrix, Seed};
 use crate::inspect::Arrays;
 
-use crate::strategy::{Part, Problem, QuerySpec};
+use crate::reed_solomon::Interpolator;
+use crate::strategy::{Part, Problem, QuerySpec, Scheme};
 use crate::wire::Frame;
 use crate::{
     Array, ErrorKind, Guarantee, Precompute, Query, ResponseSet, Result, Server, Shard, Store,
     StoreOptions, Ticket,
 };
-use case::{Case, CaseError, Factors, MOST_NUMBERS, padded_shape};
+use case::{Case, CaseError, Factors, limit, padded_shape};
 
 /// The paper's Example 1, mod 23, as a case file.
 pub const EXAMPLE: &[u8] = include_bytes!("../../testdata/vectors/example-1.json");
@@ -36,7 +37,11 @@ pub struct WorkedCase {
     pub(crate) product: Matrix,
     /// The left factor as it is shared, with any rows of the hidden check below it.
     pub(crate) left_factor: Matrix,
-    /// What each further query of the hidden check gave, with its padding cut off.
+    /// What is shared of it in each round, where that differs.
+    pub(crate) mixed: Vec<Matrix>,
+    /// For each round, the coefficients of the polynomial that the responses lie on, about its anchor.
+    pub(crate) coefficients: Vec<Vec<Matrix>>,
+    /// What each further selection of the hidden check gave, with its padding cut off.
     pub(crate) further_products: Vec<Matrix>,
     pub(crate) expect: Option<Map<String, Value>>,
 }
@@ -63,8 +68,13 @@ fn named(all: &[Matrix], cols: impl Fn(usize) -> usize) -> Result<Vec<(String, A
     (0..all.len()).map(|index| Ok((index.to_string(), array(&all[index], cols(index))?))).collect()
 }
 
-fn limit(numbers: u128) -> Result<(), CaseError> {
-    if numbers > MOST_NUMBERS { Err(CaseError::TooLarge { numbers }) } else { Ok(()) }
+/// The scheme of a case whose exponents collide, if its table of sums is small enough to show.
+pub(crate) fn colliding_scheme(json: &[u8]) -> Option<Scheme> {
+    let scheme = serde_json::from_slice::<Case>(json).ok()?.colliding_scheme()?;
+    let sides = scheme.strategy.rules().walkthrough(&scheme).runs;
+    let lens =
+        sides.map(|runs| runs.iter().map(|run| (run.last + 1 - run.first) as u128).sum::<u128>());
+    limit(lens[0] * lens[1]).ok().map(|()| scheme)
 }
 
 impl WorkedCase {
@@ -100,25 +110,31 @@ impl WorkedCase {
             (stored_left.as_ref().map(|it| &it.0), case.check_secrets(field, check)?);
         let mut request = library.request(*pick, case.options()).degrees(case.degrees);
         request.keeps_levels = true;
-        let scheme = request.scheme(left_library).map_err(|error| match *error.kind() {
+        let kind = match (left_library, problem) {
+            (Some(left), _) => LeftKind::Stored(left),
+            (_, Problem::Own) => LeftKind::Own { rows },
+            _ => LeftKind::Nothing,
+        };
+        let scheme = request.scheme(kind).map_err(|error| match *error.kind() {
             ErrorKind::TooFewServers(TooFewServers { needed, .. }) => {
                 CaseError::TooFewServers { needed, servers }.into()
             }
             _ => error,
         })?;
-        let (split, shape) = (scheme.product_grid(), library.query_shape(rows, left_library));
-        let work = Workload::new(scheme, shape, secrets.len());
+        request.masking = Masking::Given(Vec::new(), secrets.clone());
+        let (split, work) = (scheme.product_grid(), request.workload(kind)?);
         let (cost, spec, decoded) =
             (work.cost(servers), &work.spec, work.spec.response_len() + split[0] * split[1]);
-        let responses = (decoded * (1 + secrets.len())) as u128;
+        let responses = (decoded * (1 + work.copies) + scheme.rounds().pow(2)) as u128;
         limit(stored_numbers + cost.upload + servers as u128 * (cost.storage + responses))?;
 
         let given = case.masks.as_ref().map(|given| masks::from_value(given, field, spec));
         let masks = given.unwrap_or_else(|| Ok(fixed_masks(field, spec)))?;
         request.masking = Masking::Given(masks.clone(), secrets);
-        let queries = match &stored_left {
-            Some((left, _)) => request.stored(left, *left_pick)?,
-            None => request.own(&array(&left[0], left[0].cols)?)?,
+        let queries = match kind {
+            LeftKind::Stored(left) => request.stored(left, *left_pick)?,
+            LeftKind::Own { .. } => request.own(&array(&left[0], left[0].cols)?)?,
+            LeftKind::Nothing => request.fetch()?,
         };
         let guarantee = Guarantee::new(spec, &library, left_library, true);
         let mut left_shards = stored_left.into_iter().flat_map(|(_, shards)| shards);
@@ -144,10 +160,19 @@ impl WorkedCase {
         }
         let padded_product = decoded(0, height * split[0], width * split[1])?;
         let further =
-            (1..ticket.ids().count()).map(|query| decoded(query, product.rows, product.cols));
-        let shared = queries.shared_matrix().unwrap_or(&left[*left_pick]);
+            (1..ticket.selections()).map(|query| decoded(query, product.rows, product.cols));
+        let (own, check) = (&left[*left_pick], ticket.check.as_ref().filter(|_| ticket.is_own()));
+        let mut left_factor =
+            Matrix::zeros(own.rows + check.map_or(0, |it| it.secrets.len()), own.cols)?;
+        left_factor.data[..own.data.len()].copy_from_slice(&own.data);
+        check.map_or(Ok(()), |check| check.fill_rows(ticket.code.kernel, &mut left_factor))?;
+        let mixed = queries.matrices.iter().filter(|_| queries.matrices.len() > 1);
         Ok(Self {
-            left_factor: Matrix::new(shared.rows, shared.cols, shared.data.to_vec()),
+            left_factor,
+            mixed: mixed.map(|it| Matrix::new(it.rows, it.cols, it.data.to_vec())).collect(),
+            coefficients: (0..scheme.rounds())
+                .map(|round| coefficients(ticket, &servers, round))
+                .collect(),
             further_products: further.collect::<Result<_>>()?,
             title: case.title.unwrap_or("A worked example".to_owned()),
             ticket: ticket.clone(),
@@ -165,12 +190,13 @@ impl WorkedCase {
 
     /// The threshold, the product and every server's numbers, under the keys of a case's `expect`.
     pub fn answers(&self) -> Value {
+        let array = |arrays: &Value, key: &str| match arrays["slots"].as_array() {
+            Some(slots) => slots.iter().map(|slot| slot[key].clone()).collect(),
+            None => arrays[key].clone(),
+        };
         let by_server = |frame: fn(&WorkedServer) -> Option<&Frame>, key: Option<&str>| {
-            let arrays =
-                self.servers.iter().filter_map(frame).map(|frame| json!(Arrays::of(frame)));
-            Value::from_iter(
-                arrays.map(|mut arrays| key.map(|key| arrays[key].take()).unwrap_or(arrays)),
-            )
+            let all = self.servers.iter().filter_map(frame).map(|frame| json!(Arrays::of(frame)));
+            Value::from_iter(all.map(|arrays| key.map(|key| array(&arrays, key)).unwrap_or(arrays)))
         };
         json!({
             "threshold": self.ticket.threshold(),
@@ -191,11 +217,36 @@ impl WorkedCase {
     }
 }
 
+/// Interpolates the first P answers to one slot.
+fn coefficients(ticket: &Ticket, servers: &[WorkedServer], slot: usize) -> Vec<Matrix> {
+    let (Ticket { code, spec, anchors, .. }, threshold) = (ticket, ticket.threshold());
+    let ((rows, cols), anchor) = (spec.response_shape(), anchors.get(slot).copied().unwrap_or(0));
+    let points = code.points[..threshold].iter().map(|&point| code.field().sub(point, anchor));
+    let interpolator = Interpolator::new(code.field(), points.collect());
+    let answers = Vec::from_iter(
+        servers[..threshold]
+            .iter()
+            .map(|it| &it.response.elements()[slot * rows * cols..][..rows * cols]),
+    );
+    let coefficient = |mut weights: Vec<u64>| {
+        let mut sum = vec![0; rows * cols];
+        interpolator.lift(&mut weights, spec.scheme.lift());
+        code.kernel.combine_add(&weights, &answers, &mut sum);
+        Matrix::new(rows, cols, sum)
+    };
+    interpolator
+        .coefficient_weights(&Vec::from_iter(0..threshold))
+        .into_iter()
+        .map(coefficient)
+        .collect()
+}
+
 /// Masks that are the same on every run.
 fn fixed_masks(field: Field, spec: &QuerySpec) -> GivenMasks {
     let mut random = Seed::insecure(0).stream(0);
-    let of_part =
-        |part: &Part| (0..part.mask_count()).map(|_| random.elements(field, part.len())).collect();
+    let of_part = |part: &Part| {
+        (0..part.mask_count()).map(|_| random.elements(field, part.total_len())).collect()
+    };
     spec.parts().iter().map(of_part).collect()
 }
 
@@ -209,7 +260,7 @@ impl WorkedServer {
     ) -> Result<Self> {
         let query = queries[0].clone();
         let header = query.0.query().expect("a Query holds one");
-        let needed = left_shard.as_ref().filter(|_| header.spec.needs_table());
+        let needed = left_shard.as_ref().filter(|_| header.spec.scheme.needs_table());
         let table = needed.map(|left| Precompute::new(left, &shard)?.in_memory()).transpose()?;
         let (shard, left_shard, table) =
             (shard.0, left_shard.map(|left| left.0), table.map(|table| table.0));

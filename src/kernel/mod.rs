@@ -162,6 +162,18 @@ impl Kernel {
         portable::combine_add(field, weights, inputs, out, done);
     }
 
+    /// Adds to each of `outs` the rows of `inputs`, under its own `weights`. It runs on the calling
+    /// thread, and is for inputs that fit the cache.
+    pub fn fold<W: Word>(self, weights: &[&[u64]], inputs: View<W>, outs: &mut [&mut [u64]]) {
+        let mut scratch = vec![Vec::new(); inputs.rows];
+        let rows = scratch
+            .iter_mut()
+            .enumerate()
+            .map(|(row, room)| W::elements(inputs.row(row)).widened(room));
+        let rows = Vec::from_iter(rows);
+        weights.iter().zip(outs).for_each(|(weights, out)| self.combine_add(weights, &rows, out));
+    }
+
     /// `out` += `a`·`b`, on all threads where that pays. `out` is `a.rows`×`b.cols`.
     pub fn multiply_add(self, a: View, b: View, out: &mut [u64]) -> Result<(), OutOfMemory> {
         assert!(a.cols == b.rows && out.len() == a.rows * b.cols);

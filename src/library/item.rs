@@ -44,7 +44,7 @@ impl Library {
             quantize::restore(self.quantizer(), kind, &entry.scaling, balance, stored);
         entry.order.iter().for_each(|order| numbers.unorder(self.side, entry.cols, order));
         let (shape, labels) = ((entry.rows, entry.cols), entry.labels.clone());
-        Item::Matrix(Decoded { numbers, shape, labels, error_bound })
+        Item::Matrix(Decoded { numbers, shape, labels, error_bound, is_doubtful: false })
     }
 
     /// The share of a shard that is padding, from 0 to 1.

@@ -54,6 +54,8 @@ pub enum LibraryError {
     RecordOptions,
     #[error("the pick is {index}, and the library's indices end at {}", matrices - 1)]
     NoSuchMatrix { index: usize, matrices: usize },
+    #[error("a query needs at least one pick")]
+    NoPicks,
     #[error("the library has no server {server}")]
     NoSuchServer { server: usize, servers: usize },
 }
@@ -127,6 +129,25 @@ impl Library {
         (is_harmful && largest / 1000 >= smallest.scaling.length).then_some(&smallest.name)
     }
 
+    /// Whether a left factor enters the field alike for every pick, at no cost in accuracy, so that
+    /// several picks can use one share. It rests on the library alone, since servers see the answer.
+    pub(crate) fn takes_one_share(&self) -> bool {
+        let are_alike = |[a, b]: &[Entry; 2]| {
+            (&a.labels.rows, &a.order, &a.scaling.balance)
+                == (&b.labels.rows, &b.order, &b.scaling.balance)
+        };
+        self.matrices.array_windows().all(are_alike) && self.dwarfed_matrix().is_none()
+    }
+
+    /// The same library with only these matrices or records, in this order.
+    pub(crate) fn excerpt(&self, entries: &[&Entry]) -> Self {
+        let Self { id, side, left_of, numbers, limbs, rows, cols, .. } = *self;
+        let (code, balance, digests) =
+            (self.code.clone(), self.balance.clone(), self.digests.clone());
+        let matrices = entries.iter().copied().cloned().collect();
+        Self { id, side, left_of, code, numbers, limbs, rows, cols, balance, matrices, digests }
+    }
+
     /// What a left factor counts as, and so its product with this right-hand library.
     pub(crate) fn kind_of_left(&self, is_integer: bool) -> NumberKind {
         match self.numbers {
@@ -136,17 +157,17 @@ impl Library {
     }
 
     /// How a factor of that kind enters the field, if it may meet any of `partners`.
-    pub(crate) fn method<'a>(
+    pub(crate) fn method<'a, 'p>(
         &self,
         kind: NumberKind,
         balance: Option<&'a Balance>,
-        partners: &[Entry],
+        partners: impl IntoIterator<Item = &'p Entry>,
     ) -> Method<'a> {
         let budget = match (kind, self.numbers) {
             (NumberKind::Modular, _) => return Method::Modular,
             (NumberKind::Integer, _) => return Method::Integer,
             (_, NumberKind::Real) => self.quantizer().even_budget(),
-            _ => self.quantizer().budget_beside(partners.iter().map(|entry| &entry.scaling)),
+            _ => self.quantizer().budget_beside(partners.into_iter().map(|entry| &entry.scaling)),
         };
         Method::Real { balance, budget, keep_unused: false }
     }

@@ -3,6 +3,9 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
+use bytemuck::Pod;
+
+use crate::field::Buffer;
 use crate::parallel;
 
 use super::{Entries, Labels, Numbers};
@@ -91,6 +94,8 @@ pub enum ArrayError {
         "row {row}, column {col} is not an exact integer, and a modular library works on residues"
     )]
     NotInteger { row: usize, col: usize },
+    #[error("the query fetches, so it gives items and no product")]
+    NoProduct,
     #[error("the product holds reals or wide integers, and not the 64-bit integers asked for")]
     OtherNumbers,
 }
@@ -242,9 +247,42 @@ pub struct Decoded {
     pub(crate) shape: (usize, usize),
     pub(crate) labels: Labels,
     pub(crate) error_bound: f64,
+    /// Whether that bound is large against the values.
+    pub(crate) is_doubtful: bool,
 }
 
 impl Decoded {
+    /// Matrices with the same rows and the same kind of numbers, side by side.
+    pub(crate) fn side_by_side(mut parts: Vec<Self>, labels: Labels) -> Result<Self> {
+        fn join<'a, T: Pod>(
+            parts: &'a [Decoded],
+            entries: impl Fn(&'a Numbers) -> &'a [T],
+        ) -> Result<Buffer<T>> {
+            let (rows, cols) = (parts[0].shape.0, parts.iter().map(|it| it.shape.1).sum::<usize>());
+            let (mut all, mut start) = (Buffer::zeros(rows * cols)?, 0);
+            for Decoded { numbers, shape: (_, width), .. } in parts {
+                let pairs = all.chunks_mut(cols).zip(entries(numbers).chunks(*width));
+                pairs.for_each(|(out, row)| out[start..][..*width].copy_from_slice(row));
+                start += width;
+            }
+            Ok(all)
+        }
+        let numbers = match parts[0].numbers {
+            _ if parts.len() == 1 => return Ok(Self { labels, ..parts.remove(0) }),
+            Numbers::Integer(_) => Numbers::Integer(join(&parts, Numbers::entries)?),
+            Numbers::Wide(_) => Numbers::Wide(join(&parts, Numbers::entries)?),
+            Numbers::Real(_) => Numbers::Real(join(&parts, Numbers::entries)?),
+        };
+        let shape = (parts[0].shape.0, parts.iter().map(|it| it.shape.1).sum());
+        let error_bound = parts.iter().map(Self::error_bound).fold(0.0, f64::max);
+        Ok(Self {
+            numbers,
+            shape,
+            labels,
+            error_bound,
+            is_doubtful: parts.iter().any(|it| it.is_doubtful),
+        })
+    }
     /// The numbers, with their labels.
     pub fn array(&self) -> Array<'_> {
         let values = match &self.numbers {

@@ -33,6 +33,14 @@ pub enum Numbers {
 }
 
 impl Numbers {
+    /// The entries, for a caller that knows their type.
+    pub fn entries<T: Pod>(&self) -> &[T] {
+        match self {
+            Self::Integer(values) => bytemuck::cast_slice(values),
+            Self::Wide(values) => bytemuck::cast_slice(values),
+            Self::Real(values) => bytemuck::cast_slice(values),
+        }
+    }
     /// Moves place i of every line to place `order[i]`, in a matrix of `cols` columns.
     pub fn unorder(&mut self, side: Side, cols: usize, order: &[usize]) {
         fn scatter<T: Copy>(values: &mut [T], side: Side, cols: usize, order: &[usize]) {

@@ -1,23 +1,21 @@
-//! Folding a shard: the weighted sum of all its blocks' bands, in one pass over it.
+//! Folding a shard: for each slot the weighted sum of its blocks' bands, all in one pass over it.
 
 use std::ops::Range;
 
-use crate::parallel;
-
-use crate::Error;
 use crate::field::{Elements, View, Word, for_any_width};
 use crate::kernel::{Kernel, pieces};
 use crate::reed_solomon::Side;
+use crate::{Result, parallel};
 
-/// Elements of the sum that are made at a time.
-const STRIPE: usize = 1 << 13;
-/// Stored elements that are checked and then combined, while they are still in L2.
-const GROUP: usize = 1 << 15;
+/// Elements of the sums that are made at a time.
+const STRIPE: usize = 1 << 12;
+/// Stored bytes that are checked and then combined, while they are still in L2.
+const GROUP_BYTES: usize = 1 << 19;
 /// Stored elements from which the work on one stripe is shared between threads.
 const SPLIT_FROM: usize = 1 << 21;
 
 /// Vouches for a range of stored elements before they are used.
-pub type Check<'a> = &'a (dyn Fn(Range<usize>) -> Result<(), Error> + Sync);
+pub type Check<'a> = &'a (dyn Fn(Range<usize>) -> Result<()> + Sync);
 
 /// The blocks that one server keeps, one after another.
 #[derive(Clone, Copy)]
@@ -36,16 +34,22 @@ impl<'a> Blocks<'a> {
         self.elements.len() / self.block_len()
     }
 
-    /// One block, checked. Narrow elements are copied into `scratch`.
-    pub fn block<'s>(self, index: usize, scratch: &'s mut Vec<u64>) -> Result<View<'s>, Error>
+    /// Some rows of one block, checked. Narrow elements are copied into `scratch`.
+    pub fn rows<'s>(
+        self,
+        index: usize,
+        rows: Range<usize>,
+        scratch: &'s mut Vec<u64>,
+    ) -> Result<View<'s>>
     where
         'a: 's,
     {
-        let (len, start) = (self.block_len(), index * self.block_len());
+        let (len, start) =
+            (rows.len() * self.shape.1, index * self.block_len() + rows.start * self.shape.1);
         let ranges = pieces(len, SPLIT_FROM).map(|range| start + range.start..start + range.end);
         parallel::try_each(ranges, self.check)?;
         Ok(View::new(
-            self.shape.0,
+            rows.len(),
             self.shape.1,
             self.elements.slice(start..start + len).widened(scratch),
         ))
@@ -59,7 +63,11 @@ pub struct Fold<'a> {
     pub blocks: Blocks<'a>,
     pub side: Side,
     pub bands: usize,
-    pub weights: &'a [u64],
+    /// The blocks that take part: the first, and every `step`-th after it.
+    pub first: usize,
+    pub step: usize,
+    /// For each sum, the weight of each band of each of those blocks.
+    pub weights: Vec<&'a [u64]>,
 }
 
 impl Fold<'_> {
@@ -71,62 +79,98 @@ impl Fold<'_> {
         }
     }
 
-    /// Fills `out` with the sum's elements from `start` on, row by row.
-    pub fn fill(&self, start: usize, out: &mut [u64]) -> Result<(), Error> {
-        let stripe = |(index, out)| self.stripe(0..self.weights.len(), start + index * STRIPE, out);
-        parallel::try_each(out.chunks_mut(STRIPE).enumerate(), stripe)
+    /// Fills each of `outs` with its sum's elements from `start` on, row by row.
+    pub fn fill<'o>(&self, start: usize, outs: impl Iterator<Item = &'o mut [u64]>) -> Result<()> {
+        let terms = (self.blocks.count() - self.first).div_ceil(self.step) * self.bands;
+        let mut sums = Vec::from_iter(outs.map(|out| out.chunks_mut(STRIPE)));
+        let count = sums[0].len();
+        let stripes = (0..count)
+            .map(|index| (index, Vec::from_iter(sums.iter_mut().flat_map(Iterator::next))));
+        parallel::try_each(
+            stripes,
+            |(index, mut outs)| for_any_width!(self.blocks.elements, words => self.stripe(words, 0..terms, start + index * STRIPE, &mut outs)),
+        )
     }
 
-    /// One stripe of the sum over some of the terms, numbered as the weights are.
-    fn stripe(&self, terms: Range<usize>, start: usize, out: &mut [u64]) -> Result<(), Error> {
-        if terms.len() * out.len() > SPLIT_FROM {
-            let (middle, mut other) = (terms.start + terms.len() / 2, vec![0; out.len()]);
+    /// One stripe of the sums over some of the terms, numbered as the weights are.
+    fn stripe<W: Word>(
+        &self,
+        words: &[W],
+        terms: Range<usize>,
+        start: usize,
+        outs: &mut [&mut [u64]],
+    ) -> Result<()> {
+        let len = outs[0].len();
+        if terms.len() * len > SPLIT_FROM && rayon::current_num_threads() > 1 {
+            let (middle, mut others) = (terms.start + terms.len() / 2, vec![0; outs.len() * len]);
             let (first, second) = rayon::join(
-                || self.stripe(terms.start..middle, start, out),
-                || self.stripe(middle..terms.end, start, &mut other),
+                || self.stripe(words, terms.start..middle, start, outs),
+                || {
+                    self.stripe(
+                        words,
+                        middle..terms.end,
+                        start,
+                        &mut Vec::from_iter(others.chunks_mut(len)),
+                    )
+                },
             );
             first.and(second)?;
-            self.kernel.combine_add(&[1], &[&other], out);
+            outs.iter_mut()
+                .zip(others.chunks(len))
+                .for_each(|(out, other)| self.kernel.combine_add(&[1], &[other], out));
             return Ok(());
         }
-        out.fill(0);
-        let group = (GROUP / out.len()).min(terms.len());
-        let mut scratch = vec![Vec::new(); group];
+        outs.iter_mut().for_each(|out| out.fill(0));
+        let (group, mut scratch) = (GROUP_BYTES / size_of::<W>() / len, Vec::new());
         for first in terms.clone().step_by(group) {
             let some = first..terms.end.min(first + group);
-            let input = |(term, scratch)| self.input(term, start..start + out.len(), scratch);
-            let inputs: Result<Vec<_>, _> = some.clone().zip(&mut scratch).map(input).collect();
-            self.kernel.combine_add(&self.weights[some], &inputs?, out);
+            let weights = Vec::from_iter(self.weights.iter().map(|weights| &weights[some.clone()]));
+            self.kernel.fold(
+                &weights,
+                self.inputs(words, some, start..start + len, &mut scratch)?,
+                outs,
+            );
         }
         Ok(())
     }
 
-    /// A range of one band of one block, checked.
-    fn input<'s>(
-        &'s self,
-        term: usize,
+    /// A row for each term, with a range of its band, checked.
+    fn inputs<'s, W: Word>(
+        &self,
+        words: &'s [W],
+        terms: Range<usize>,
         range: Range<usize>,
-        scratch: &'s mut Vec<u64>,
-    ) -> Result<&'s [u64], Error> {
-        let (blocks, len) = (self.blocks, self.blocks.block_len());
+        scratch: &'s mut Vec<W>,
+    ) -> Result<View<'s, W>> {
+        let (blocks, len, shape) = (self.blocks, self.blocks.block_len(), self.shape());
+        let start_of = |term: usize| (self.first + term / self.bands * self.step) * len;
         if self.bands == 1 {
-            let range = term * len + range.start..term * len + range.end;
-            (blocks.check)(range.clone())?;
-            return Ok(blocks.elements.slice(range).widened(scratch));
+            let place = |term| start_of(term) + range.start..start_of(term) + range.end;
+            match range.len() == len && self.step == 1 {
+                true => (blocks.check)(place(terms.start).start..place(terms.end - 1).end)?,
+                false => terms.clone().map(place).try_for_each(blocks.check)?,
+            }
+            return Ok(View::strided(
+                terms.len(),
+                range.len(),
+                self.step * len,
+                &words[place(terms.start).start..],
+            ));
         }
-        let (index, band, shape) = (term / self.bands, term % self.bands, self.shape());
-        let (col, row) = self.side.place(band);
-        // Where an element of the band lies in the shard; padding maps to what follows it.
-        let stored = |at: usize| {
-            let (row, col) = (row * shape.0 + at / shape.1, col * shape.1 + at % shape.1);
-            index * len + len.min(row * blocks.shape.1 + col.min(blocks.shape.1))
-        };
-        let end = (stored(range.end - 1) + 1).min((index + 1) * len);
-        (blocks.check)(stored(range.start)..end)?;
-        for_any_width!(blocks.elements.slice(index * len..(index + 1) * len), words => {
-            let band = View::new(blocks.shape.0, blocks.shape.1, words).block((row, col), shape);
-            *scratch = Word::elements(band.flat(shape.1, range, &mut Vec::new())).widened(&mut Vec::new()).to_vec();
-        });
-        Ok(scratch)
+        let mut gathered = Vec::new();
+        scratch.clear();
+        for term in terms.clone() {
+            let ((col, row), start) = (self.side.place(term % self.bands), start_of(term));
+            // Where an element of the band lies in the shard; padding maps to what follows it.
+            let stored = |at: usize| {
+                let (row, col) = (row * shape.0 + at / shape.1, col * shape.1 + at % shape.1);
+                start + len.min(row * blocks.shape.1 + col.min(blocks.shape.1))
+            };
+            (blocks.check)(stored(range.start)..(stored(range.end - 1) + 1).min(start + len))?;
+            let band = View::new(blocks.shape.0, blocks.shape.1, &words[start..][..len])
+                .block((row, col), shape);
+            scratch.extend_from_slice(band.flat(shape.1, range.clone(), &mut gathered));
+        }
+        Ok(View::new(terms.len(), range.len(), scratch))
     }
 }

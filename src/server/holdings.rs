@@ -25,7 +25,7 @@ impl Holdings {
         let find = |header| own().find(|it| it.head.field == field && it.head.header == header);
         let right = query.shard(Side::Right).expect("every query has one");
         let left = query.shard(Side::Left);
-        if let Some(left) = left.clone().filter(|_| query.spec.needs_table()) {
+        if let Some(left) = left.clone().filter(|_| query.spec.scheme.needs_table()) {
             let table = find(Header::Table(TableHeader { server, left, right }));
             return Ok((table.ok_or(ServeError::NoTable { server, strategy, held })?, None));
         }

@@ -170,7 +170,7 @@ impl<'a> Server<'a> {
         progress.stage(&format!("server {}", header.server), chunks);
         let work = |stored: StoredBlocks| work(Computation { kernel, stored, spec, query });
         with_blocks(main, progress, |right| match left {
-            _ if spec.needs_table() => work(StoredBlocks::Table(right)),
+            _ if spec.scheme.needs_table() => work(StoredBlocks::Table(right)),
             None => work(StoredBlocks::Shards { right, left: None }),
             Some(left) => with_blocks(left, progress, |left| {
                 work(StoredBlocks::Shards { right, left: Some(left) })

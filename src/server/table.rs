@@ -46,8 +46,8 @@ impl<'a> Precompute<'a> {
                     (0..left.count()).flat_map(|a| (0..right.count()).map(move |b| (a, b)));
                 pairs.try_for_each(|(a, b)| -> Result<()> {
                     let product = kernel.multiply(
-                        left.block(a, &mut Vec::new())?,
-                        right.block(b, &mut Vec::new())?,
+                        left.rows(a, 0..left.shape.0, &mut Vec::new())?,
+                        right.rows(b, 0..right.shape.0, &mut Vec::new())?,
                     )?;
                     progress.advance(product.data.len());
                     Ok(writer.write(&product.data)?)

@@ -3,13 +3,15 @@
 //! A server gets one share of A, or selectors that fold its left-hand shard into one, and
 //! selectors that fold its right-hand shard into one block. It responds with their product.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 
-use super::cost::times;
 use super::{
-    ExponentRun, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme, SchemeError,
-    ServerCost, Setting, Walkthrough,
+    ExponentRun, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme, SchemeError, Setting,
+    Walkthrough,
 };
+use crate::display::joined;
 use crate::field::Field;
 use crate::reed_solomon::{Interpolator, MAX_SERVERS};
 
@@ -35,8 +37,20 @@ impl Rules for Compact {
         "The paper's strategy: one share and a few selectors a server"
     }
 
-    fn supports(&self, _: Problem) -> bool {
+    fn supports(&self, problem: Problem) -> bool {
+        problem != Problem::Fetch
+    }
+
+    fn is_planned_by_default(&self) -> bool {
         true
+    }
+
+    fn anchor_count(&self, _: Setting) -> usize {
+        0
+    }
+
+    fn mixing_weights(&self, _: Setting, _: Field, _: &[u64]) -> Option<Vec<Vec<u64>>> {
+        None
     }
 
     fn check(&self, scheme: &Scheme) -> Result<(), SchemeError> {
@@ -55,16 +69,16 @@ impl Rules for Compact {
             let (&mask, bands) = starts.split_last().expect("a start for the mask");
             let secret = bands.iter().flat_map(|&start| (start as i64..).take(band_len));
             let masks = mask as i64..(mask + level) as i64;
-            Part { role, dimensions: dimensions.into(), secret: secret.collect(), masks }
+            Part::new(role, dimensions.into(), secret.collect(), masks)
         };
         let (Degrees { left, right }, shape) = (degrees_of(&spec.scheme), spec.shape);
         let (role, dimensions, band_len) = match setting.problem {
             Problem::Own => (Role::Share, spec.share_shape().into(), setting.inner_bands()),
-            Problem::Stored => (Role::LeftSelectors, [shape.left_matrices, row_bands], 1),
+            _ => (Role::LeftSelectors, [shape.left_matrices, row_bands], 1),
         };
         vec![
             part(role, dimensions, left, band_len, setting.secrecy),
-            part(Role::Selectors, [shape.matrices, col_bands], right, 1, setting.privacy),
+            part(Role::Selectors, [spec.subset_len(), col_bands], right, 1, setting.privacy),
         ]
     }
 
@@ -76,17 +90,15 @@ impl Rules for Compact {
         0
     }
 
-    fn decoding_weights(&self, scheme: &Scheme, field: Field, points: &[u64]) -> Vec<Vec<u64>> {
+    fn decoding_weights(
+        &self,
+        scheme: &Scheme,
+        field: Field,
+        points: &[u64],
+        _: &[u64],
+    ) -> Vec<Vec<u64>> {
         let wanted = degrees_of(scheme).wanted(scheme.setting);
         Interpolator::new(field, points.to_vec()).coefficient_weights(&wanted)
-    }
-
-    fn server_cost(&self, spec: &QuerySpec) -> ServerCost {
-        let ((rows, inner), (_, cols)) = (spec.share_shape(), spec.response_shape());
-        let right = times(&[spec.shape.matrices, spec.scheme.split[1], inner, cols]);
-        let left = times(&[spec.shape.left_matrices, spec.scheme.split[0], rows, inner]);
-        let product = times(&[rows, inner, cols]);
-        ServerCost { storage: spec.shard_elements(), folding: right + left, product }
     }
 
     /// The paper's Theorems 2 and 4.
@@ -107,7 +119,7 @@ impl Rules for Compact {
                     "It folds its shard into one block, weighting each band of each stored block \
                      by its selector, and responds with its share times that."
                 }
-                Problem::Stored => {
+                _ => {
                     "It folds each shard into one block, weighting each band of each stored block \
                      by its selector, and responds with their product."
                 }
@@ -122,6 +134,13 @@ fn mask_widths(setting: Setting) -> [usize; 2] {
     let widening = setting.k - 1;
     let left = if setting.problem == Problem::Stored { widening } else { 0 };
     [setting.secrecy + left, setting.privacy + widening]
+}
+
+/// As `--degrees` takes them.
+impl fmt::Display for Degrees {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", joined(&self.left, ","), joined(&self.right, ","))
+    }
 }
 
 impl Degrees {
@@ -161,6 +180,14 @@ impl Degrees {
             .into_iter()
             .skip(if setting.column_bands > 1 { 2 } else { 0 });
         families.min_by_key(|family| family.threshold(setting)).expect("three families")
+    }
+
+    /// Which of the paper's families these are, from 1.
+    pub(crate) fn family(&self, setting: Setting) -> Option<usize> {
+        let mut families = (1..4).zip(Self::families(setting, self.split()));
+        let is_own = |(_, family): &(usize, Self)| family == self;
+        if setting.column_bands > 1 { families.rfind(is_own) } else { families.find(is_own) }
+            .map(|it| it.0)
     }
 
     /// The runs of the left and of the right polynomial.

@@ -2,10 +2,12 @@
 
 use serde::Serialize;
 
-use super::{Problem, QuerySpec, Scheme, Setting, Shape, Strategy};
+use super::{Problem, QuerySpec, Role, Scheme, Setting, Shape, Slots, Strategy};
 
 /// A multiply-add of `combine` waits for memory, and takes as long as this many of `multiply`.
 const STREAMING: f64 = 6.0;
+/// Further slots fold what the first has brought into the cache.
+const CACHED: f64 = 2.0;
 /// Drawing one mask element takes as long as this many multiply-adds of `multiply`.
 const DRAWING: f64 = 90.0;
 
@@ -36,13 +38,9 @@ pub struct Cost {
     product: u128,
     #[serde(skip)]
     mask_elements: u128,
-}
-
-/// What one server stores, in field elements, and its two kinds of work, in multiply-adds.
-pub struct ServerCost {
-    pub storage: u128,
-    pub folding: u128,
-    pub product: u128,
+    /// The share of `serve` that folds for slots after the first.
+    #[serde(skip)]
+    cached: u128,
 }
 
 /// A product of sizes. It saturates, so that a limit can refuse a hostile query.
@@ -52,45 +50,74 @@ pub(super) fn times(factors: &[usize]) -> u128 {
 
 impl Cost {
     pub fn new(spec: &QuerySpec, servers: usize) -> Self {
-        let (scheme, (rows, cols)) = (&spec.scheme, spec.response_shape());
-        let ServerCost { storage, folding, product } = scheme.strategy.rules().server_cost(spec);
-        let (mut encode, mut mask_elements) = (0, 0);
+        let (scheme, (rows, inner), (height, cols)) =
+            (&spec.scheme, spec.share_shape(), spec.response_shape());
+        let [mut encode, mut mask_elements, mut folding, mut cached, mut product] = [0_u128; 5];
+        let (mut storage, slots) = (spec.shard_elements(), spec.slot_count());
         for part in spec.parts() {
             let blocks = if part.role.is_share() { part.secret.len() } else { 0 };
-            encode += times(&[servers, part.len(), part.mask_count() + blocks]);
-            mask_elements += times(&[part.len(), part.mask_count()]);
+            encode += times(&[servers, part.total_len(), part.mask_count() + blocks]);
+            mask_elements += times(&[part.total_len(), part.mask_count()]);
+            let folded = match part.role {
+                Role::Selectors => times(&[part.len(), inner, cols]),
+                Role::LeftSelectors => times(&[part.len(), rows, inner]),
+                Role::PairSelectors => times(&[part.len(), rows, cols]),
+                Role::Share | Role::Shares => 0,
+            };
+            storage = if part.role == Role::PairSelectors { folded } else { storage };
+            folding = folding.saturating_add(folded.saturating_mul(part.instances as u128));
+            let passes = if part.role == Role::Selectors { spec.slots.stride } else { 1 };
+            cached = cached.saturating_add(
+                folded.saturating_mul(part.instances.saturating_sub(passes) as u128),
+            );
+            if part.role.is_share() || part.role.is_left_factor() {
+                product = times(&[slots, part.copies(), rows, inner, cols]);
+            }
         }
-        let download = times(&[scheme.threshold(), rows, cols]);
+        if scheme.setting.problem == Problem::Own
+            && scheme.anchor_count() > 0
+            && scheme.setting.inner_bands() > 1
+        {
+            encode += times(&[spec.slots.left_factors, scheme.rounds(), rows, spec.shape.inner]);
+        }
+        let download = times(&[scheme.threshold(), slots, height, cols]);
         let (upload, serve) =
             (times(&[servers, spec.query_len()]), folding.saturating_add(product));
-        let decode = download * times(&scheme.product_grid());
-        Self { storage, upload, download, encode, serve, decode, product, mask_elements }
+        let decode = download.saturating_mul(times(&scheme.product_grid()));
+        Self { storage, upload, download, encode, serve, decode, product, mask_elements, cached }
     }
 
-    /// With a hidden check of `checks` rows, which the spec includes, or so many further queries.
-    pub fn with_check(spec: &QuerySpec, servers: usize, checks: usize) -> Self {
+    /// With a hidden check of `checks` secrets, whose rows or slots the spec includes. Each server
+    /// gets `copies` queries of that spec.
+    pub fn with_check(spec: &QuerySpec, servers: usize, checks: usize, copies: usize) -> Self {
         let (mut cost, Shape { rows, inner, .. }) = (Self::new(spec, servers), spec.shape);
         if spec.scheme.setting.problem == Problem::Own {
-            cost.encode += times(&[checks, rows - checks, inner]);
+            cost.encode += times(&[spec.slots.left_factors, checks, rows - checks, inner]);
             cost.decode += cost.download * times(&[checks, spec.scheme.split[0]]);
             return cost;
         }
-        let Self { upload, download, encode, serve, decode, product, mask_elements, .. } =
-            &mut cost;
+        // Each further selection is decoded, and compared with the picks' own.
+        let picks = copies * spec.slots.selections - checks;
+        let each = cost.decode / spec.slots.selections as u128;
+        cost.decode = each.saturating_mul((picks + checks * (1 + picks)) as u128);
+        let Self { upload, download, encode, serve, product, mask_elements, .. } = &mut cost;
         for count in [upload, download, encode, serve, product, mask_elements] {
-            *count = count.saturating_mul(1 + checks as u128);
+            *count = count.saturating_mul(copies as u128);
         }
-        // Each further query is decoded, and compared with the first.
-        *decode = decode.saturating_mul(1 + 2 * checks as u128);
         cost
     }
 
     /// The time of the paper's Remark 1, (U + D)/s₁ + (C_A + C_s + C_d)/s₂, with each kind of work
     /// at its own rate.
-    pub fn seconds(&self, resources: Resources) -> f64 {
-        let streamed = (self.encode + (self.serve - self.product) + self.decode) as f64;
-        let work = self.product as f64 + STREAMING * streamed + DRAWING * self.mask_elements as f64;
-        8.0 * (self.upload + self.download) as f64 / resources.bandwidth + work / resources.speed
+    pub fn seconds(&self, resources: Resources, element_bytes: usize) -> f64 {
+        let streamed =
+            (self.encode + (self.serve - self.product - self.cached) + self.decode) as f64;
+        let work = self.product as f64
+            + STREAMING * streamed
+            + CACHED * self.cached as f64
+            + DRAWING * self.mask_elements as f64;
+        element_bytes as f64 * (self.upload + self.download) as f64 / resources.bandwidth
+            + work / resources.speed
     }
 }
 
@@ -140,18 +167,21 @@ fn fast_polynomial(points: usize) -> f64 {
 impl Asymptotic {
     /// Download, encoding and decoding are as in the paper's Theorem 2, for every strategy.
     pub fn new(spec: &QuerySpec, servers: usize) -> Self {
-        let QuerySpec { scheme, shape } = spec;
+        let QuerySpec { scheme, shape, .. } = spec;
         let [rows, inner, cols, matrices, left_matrices] = sizes(shape);
-        let [row_bands, col_bands, k] =
-            [scheme.split[0], scheme.split[1], scheme.setting.k].map(|n| n as f64);
+        let Setting { k, column_bands, .. } = scheme.setting;
+        let [row_bands, col_bands, k, column_bands, rounds] =
+            [scheme.split[0], scheme.split[1], k, column_bands, scheme.rounds()].map(|n| n as f64);
         let own = f64::from(scheme.setting.problem == Problem::Own);
-        let shares = own * servers as f64 * rows * inner / (row_bands * k);
+        let shares = own * servers as f64 * rows * inner * column_bands / (row_bands * k);
         let shards = (left_matrices * rows * inner + matrices * inner * cols) / k;
         let product = rows * inner * cols / (row_bands * k * col_bands);
         let table = left_matrices * matrices * rows * cols;
         let terms = PaperTerms { matrices, shares, shards, table, product };
         let [storage, upload, serve] = scheme.strategy.rules().paper_cost(&terms);
-        let download = scheme.threshold() as f64 * rows * cols / (row_bands * col_bands);
+        let [upload, serve, shares] = [upload, serve, shares].map(|each| rounds * each);
+        let download = rounds * scheme.threshold() as f64 * rows * cols
+            / (row_bands * col_bands * column_bands);
         let decode = download * fast_polynomial(scheme.threshold());
         Self { storage, upload, download, encode: shares * fast_polynomial(servers), serve, decode }
     }
@@ -170,12 +200,12 @@ fn sizes(shape: &Shape) -> [f64; 5] {
         .map(|size| size as f64)
 }
 
-/// The earlier strategy of Li and Hollanti, as the paper's Table II prices it. It is a
-/// model only, for S = T = 1, and its letters are the table's: K = p·n.
+/// The earlier strategy of Li and Hollanti, for S = T = 1, in the letters of the paper's Table II:
+/// K = p·n. It runs as `wide` with the split L×1, on a library with n column bands.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Earlier {
     strategy: &'static str,
-    /// Always false: privmul prices this strategy, and cannot run it.
+
     runnable: bool,
     pub l: usize,
     pub p: usize,
@@ -186,22 +216,22 @@ pub struct Earlier {
 }
 
 impl Earlier {
-    /// Every L, p and n with a threshold of at most `most`.
-    pub fn all(shape: &Shape, servers: usize, k: usize, most: usize) -> Vec<Self> {
-        let [rows, inner, cols, matrices, _] = sizes(shape);
+    /// Every L, p and n with a threshold of at most `most`. The sizes and a server's work are exact
+    /// counts, and encoding and decoding are the table's.
+    pub fn all(shape: Shape, servers: usize, k: usize, most: usize) -> Vec<Self> {
         let price = |l: usize, p: usize| {
-            let (n, threshold) = (k / p, l * k + k);
-            let shares = rows * inner * servers as f64 / (l * p) as f64;
-            let download = rows * cols * threshold as f64 / (l * n) as f64;
-            let cost = Asymptotic {
-                storage: matrices * inner * cols / k as f64,
-                upload: matrices * shares,
-                download,
-                encode: shares * fast_polynomial(servers),
-                serve: matrices * rows * inner * cols / (l * k) as f64,
-                decode: download * fast_polynomial(threshold),
-            };
-            Self { strategy: "li-hollanti", runnable: false, l, p, n, threshold, cost }
+            let setting =
+                Setting { problem: Problem::Own, k, column_bands: k / p, secrecy: 1, privacy: 1 };
+            let scheme =
+                Scheme::new(Strategy::Wide, setting, [l, 1], None).expect("it fits the servers");
+            let (n, threshold, spec) =
+                (k / p, scheme.threshold(), QuerySpec { scheme, shape, slots: Slots::ONE });
+            let exact = Cost::new(&spec, servers);
+            let [storage, upload, download, serve] =
+                [exact.storage, exact.upload, exact.download, exact.serve].map(|it| it as f64);
+            let cost =
+                Asymptotic { storage, upload, download, serve, ..Asymptotic::new(&spec, servers) };
+            Self { strategy: "li-hollanti", runnable: true, l, p, n, threshold, cost }
         };
         let divisors = || (1..=k).filter(|&p| k.is_multiple_of(p));
         (1..most / k).flat_map(|l| divisors().map(move |p| price(l, p))).collect()

@@ -3,10 +3,9 @@
 //! Each server multiplies every pair of its blocks beforehand. A query has one selector for each
 //! pair, and the response is the sum of the products, each weighted by its selector.
 
-use super::cost::times;
 use super::{
     Degrees, ExponentRun, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme, SchemeError,
-    ServerCost, Setting, Walkthrough,
+    Setting, Walkthrough,
 };
 use crate::field::Field;
 use crate::reed_solomon::Interpolator;
@@ -22,6 +21,18 @@ impl Rules for Lookup {
         problem == Problem::Stored
     }
 
+    fn is_planned_by_default(&self) -> bool {
+        true
+    }
+
+    fn anchor_count(&self, _: Setting) -> usize {
+        0
+    }
+
+    fn mixing_weights(&self, _: Setting, _: Field, _: &[u64]) -> Option<Vec<Vec<u64>>> {
+        None
+    }
+
     fn check(&self, scheme: &Scheme) -> Result<(), SchemeError> {
         scheme.check_fixed(scheme.split == [1, 1], "1x1")
     }
@@ -31,10 +42,13 @@ impl Rules for Lookup {
     }
 
     /// Equation (53): only the picked pair's selector has the term x^(−K).
-    fn parts(&self, QuerySpec { scheme: Scheme { setting, .. }, shape }: &QuerySpec) -> Vec<Part> {
+    fn parts(
+        &self,
+        QuerySpec { scheme: Scheme { setting, .. }, shape, .. }: &QuerySpec,
+    ) -> Vec<Part> {
         let dimensions = vec![shape.left_matrices, shape.matrices];
         let (secret, masks) = (vec![-(setting.k as i64)], 0..setting.joint_level() as i64);
-        vec![Part { role: Role::PairSelectors, dimensions, secret, masks }]
+        vec![Part::new(Role::PairSelectors, dimensions, secret, masks)]
     }
 
     fn threshold(&self, scheme: &Scheme) -> usize {
@@ -47,16 +61,17 @@ impl Rules for Lookup {
     }
 
     /// Once equation (54) is lifted, the product is its coefficient of x^(K−1).
-    fn decoding_weights(&self, scheme: &Scheme, field: Field, points: &[u64]) -> Vec<Vec<u64>> {
+    fn decoding_weights(
+        &self,
+        scheme: &Scheme,
+        field: Field,
+        points: &[u64],
+        _: &[u64],
+    ) -> Vec<Vec<u64>> {
         let interpolator = Interpolator::new(field, points.to_vec());
         let mut weights = interpolator.coefficient_weights(&[scheme.setting.k - 1]);
         interpolator.lift(&mut weights[0], self.lift(scheme));
         weights
-    }
-
-    fn server_cost(&self, QuerySpec { shape, .. }: &QuerySpec) -> ServerCost {
-        let table = times(&[shape.left_matrices, shape.matrices, shape.rows, shape.cols]);
-        ServerCost { storage: table, folding: table, product: 0 }
     }
 
     /// The paper's Table III.

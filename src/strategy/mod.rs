@@ -6,6 +6,7 @@
 
 mod compact;
 pub mod cost;
+mod lean;
 mod lookup;
 mod scheme;
 mod spec;
@@ -19,10 +20,10 @@ use serde::{Deserialize, Serialize};
 
 pub use compact::Degrees;
 pub use scheme::{Problem, Scheme, SchemeError, Setting};
-pub use spec::{Part, QuerySpec, Role, Secret, Shape};
+pub use spec::{Part, QuerySpec, Role, Secret, Shape, Slots};
 
 use crate::field::Field;
-use cost::{PaperTerms, ServerCost};
+use cost::PaperTerms;
 
 /// Makes the enum, the list and the dispatch from one table, so that none can miss a strategy.
 macro_rules! strategies {
@@ -58,6 +59,15 @@ strategies! {
     Wide = "wide" in wide,
     /// Retrieves a product of two stored matrices from tables that the servers made beforehand.
     Lookup = "lookup" in lookup,
+    /// Needs the fewest servers, and can fetch; but each server does about K times as much.
+    Lean = "lean" in lean,
+}
+
+impl Strategy {
+    /// Those that can solve a problem, with its default first.
+    pub(crate) fn supporting(problem: Problem) -> impl Iterator<Item = Self> {
+        Self::ALL.iter().copied().filter(move |it| it.rules().supports(problem))
+    }
 }
 
 impl fmt::Display for Strategy {
@@ -74,13 +84,29 @@ pub trait Rules {
 
     fn supports(&self, problem: Problem) -> bool;
 
+    /// Whether a plan lists it without being asked to.
+    fn is_planned_by_default(&self) -> bool;
+
     /// Refuses a split or exponents with which the product would not decode.
     fn check(&self, scheme: &Scheme) -> Result<(), SchemeError>;
 
     /// The exponents to use when none are given, if the strategy has a choice of them.
     fn best_degrees(&self, setting: Setting, split: [usize; 2]) -> Option<Degrees>;
 
-    /// The polynomials of a query, in the order of its elements. They say what a server computes,
+    /// J: the anchors at which it reads the stored polynomials, in one slot each. A strategy that
+    /// reads coefficients has none, and one slot.
+    fn anchor_count(&self, setting: Setting) -> usize;
+
+    /// For each anchor, the weights with which the bands of the client's matrix are added up to be
+    /// shared in its slot. Without any, the matrix is shared as it is.
+    fn mixing_weights(
+        &self,
+        setting: Setting,
+        field: Field,
+        anchors: &[u64],
+    ) -> Option<Vec<Vec<u64>>>;
+
+    /// The polynomials of one slot, in the order of a query's elements. They say what a server computes,
     /// and their masks say how many servers stay blind: see [`QuerySpec::levels`].
     fn parts(&self, spec: &QuerySpec) -> Vec<Part>;
 
@@ -91,13 +117,17 @@ pub trait Rules {
     /// power of its server's point.
     fn lift(&self, scheme: &Scheme) -> usize;
 
-    /// For each block of the product, row by row, the weights of the responses from P `points`.
-    fn decoding_weights(&self, scheme: &Scheme, field: Field, points: &[u64]) -> Vec<Vec<u64>>;
+    /// For each block of the product, row by row, the weights of the responses from P `points`: for
+    /// the first anchor's slot, then the second's, and so on.
+    fn decoding_weights(
+        &self,
+        scheme: &Scheme,
+        field: Field,
+        points: &[u64],
+        anchors: &[u64],
+    ) -> Vec<Vec<u64>>;
 
-    /// What one server stores and does, counted exactly.
-    fn server_cost(&self, spec: &QuerySpec) -> ServerCost;
-
-    /// Storage, upload and one server's work, by the paper's formulas.
+    /// Storage, and for one slot the upload and one server's work, by the paper's formulas.
     fn paper_cost(&self, terms: &PaperTerms) -> [f64; 3];
 
     /// How a worked example presents the strategy.

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::{Degrees, QuerySpec, Shape, Strategy};
-use crate::reed_solomon::MAX_SERVERS;
+use super::{Degrees, QuerySpec, Role, Shape, Slots, Strategy};
+use crate::reed_solomon::{Code, MAX_SERVERS};
 
 /// Where the left factor comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -14,13 +14,8 @@ pub enum Problem {
     Own,
     /// A matrix of a second library: the paper's FPMM.
     Stored,
-}
-
-impl Problem {
-    /// The problem that a left-hand library, or the lack of one, poses.
-    pub(crate) fn with_left<T>(left: Option<T>) -> Self {
-        if left.is_some() { Self::Stored } else { Self::Own }
-    }
+    /// There is none: the picked matrix or record itself is wanted.
+    Fetch,
 }
 
 /// What the client wants protected, on storage with `k` bands.
@@ -75,6 +70,7 @@ pub enum SchemeError {
     )]
     OutOfRange,
     #[error("the {strategy} strategy {}", match problem {
+        Problem::Fetch => "cannot fetch",
         Problem::Stored => "multiplies your own matrix only",
         Problem::Own => "needs two libraries",
     })]
@@ -86,6 +82,12 @@ pub enum SchemeError {
         _ => "multiply by",
     })]
     ColumnBands { strategy: Strategy, problem: Problem, column_bands: usize },
+    #[error("the {strategy} strategy would take too long to decode {blocks} blocks")]
+    TooManyBlocks { strategy: Strategy, blocks: usize },
+    #[error(
+        "the {strategy} strategy needs {anchors} points beside the servers' own, and modulo {prime} there are too few"
+    )]
+    TooFewAnchors { strategy: Strategy, anchors: usize, prime: u64 },
     #[error("exponents belong to the compact strategy, and to it alone")]
     StrayDegrees,
     #[error(
@@ -167,14 +169,48 @@ impl Scheme {
 
     /// The blocks of the product, down and across.
     pub fn product_grid(&self) -> [usize; 2] {
-        [self.split[0], self.split[1] * self.setting.column_bands]
+        let down = if self.setting.problem == Problem::Fetch {
+            self.setting.inner_bands()
+        } else {
+            self.split[0]
+        };
+        [down, self.split[1] * self.setting.column_bands]
+    }
+
+    /// See [`Rules::anchor_count`](super::Rules::anchor_count).
+    pub fn anchor_count(&self) -> usize {
+        self.strategy.rules().anchor_count(self.setting)
+    }
+
+    /// The slots that one selection takes.
+    pub fn rounds(&self) -> usize {
+        self.anchor_count().max(1)
+    }
+
+    /// The anchors, for servers with the points of this code.
+    pub fn anchors(&self, code: &Code) -> Result<Vec<u64>, SchemeError> {
+        let (strategy, anchors, prime) =
+            (self.strategy, self.anchor_count(), code.field().least_prime());
+        Some(code.anchors(anchors))
+            .filter(|found| found.len() == anchors)
+            .ok_or(SchemeError::TooFewAnchors { strategy, anchors, prime })
+    }
+
+    /// The scheme applied to the least sizes, for what does not depend on them.
+    fn smallest(&self) -> QuerySpec {
+        let shape = Shape { rows: 1, inner: 1, cols: 1, matrices: 1, left_matrices: 1 };
+        QuerySpec { scheme: self.clone(), shape, slots: Slots::ONE }
+    }
+
+    /// Whether a server answers from a table of products, and not from its shards.
+    pub fn needs_table(&self) -> bool {
+        self.smallest().parts().iter().any(|part| part.role == Role::PairSelectors)
     }
 
     /// How many servers together know nothing of the hidden check's secrets. Those travel in the
     /// share of the client's own matrix, or else in the pick's selectors.
     pub fn check_level(&self) -> usize {
-        let shape = Shape { rows: 1, inner: 1, cols: 1, matrices: 1, left_matrices: 1 };
-        let [secrecy, privacy] = QuerySpec { scheme: self.clone(), shape }.levels();
+        let [secrecy, privacy] = self.smallest().levels();
         if self.setting.problem == Problem::Own { secrecy } else { privacy }
     }
 

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use serde::Serialize;
 
-use super::Scheme;
 use super::cost::times;
+use super::{Problem, Scheme};
 use crate::reed_solomon::{Grid, Side};
 
 /// The sizes of a product, with each library padded to its largest shape.
@@ -19,6 +19,28 @@ pub struct Shape {
     pub matrices: usize,
     /// R: the size of the left-hand library, or 0 without one.
     pub left_matrices: usize,
+}
+
+/// How a query's slots are made up. A server answers them all in one pass over its shard.
+///
+/// A *selection* is one hidden choice of matrix, and takes a slot for each of the scheme's rounds.
+/// The slots are numbered by selection, and then by round.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Slots {
+    pub selections: usize,
+    /// G: selection s chooses among the matrices whose index is s modulo this.
+    pub stride: usize,
+    /// The selections fall into so many equal runs, each of which has one left factor.
+    pub left_factors: usize,
+}
+
+impl Slots {
+    pub const ONE: Self = Self { selections: 1, stride: 1, left_factors: 1 };
+
+    /// The selections that have one left factor.
+    pub fn run(self) -> usize {
+        self.selections / self.left_factors
+    }
 }
 
 /// Something that a query hides.
@@ -66,6 +88,11 @@ impl Role {
         }
     }
 
+    /// Whether the part makes a left factor, which several slots may use.
+    pub fn is_left_factor(self) -> bool {
+        matches!(self, Self::Share | Self::LeftSelectors)
+    }
+
     /// Whether the part holds blocks of the client's matrix.
     pub fn is_share(self) -> bool {
         self.secrets().contains(&Secret::Matrix)
@@ -83,14 +110,25 @@ pub struct Part {
     /// The exponents of the masks. Being consecutive, they hide the secret from as many servers
     /// as there are of them, at any distinct non-zero points: the paper's Lemma 3.
     pub masks: Range<i64>,
+    /// How many such arrays a query has, each with masks of its own: one for each slot, or for each
+    /// left factor and round.
+    pub instances: usize,
 }
 
 impl Part {
+    pub fn new(role: Role, dimensions: Vec<usize>, secret: Vec<i64>, masks: Range<i64>) -> Self {
+        Self { role, dimensions, secret, masks, instances: 1 }
+    }
+
+    /// The elements of all its instances. Saturates, like [`Part::len`].
+    pub fn total_len(&self) -> usize {
+        self.len().saturating_mul(self.instances)
+    }
     /// The number of shares in the part, or 1 for selectors.
     pub fn copies(&self) -> usize {
         if self.role == Role::Shares { self.dimensions[0] } else { 1 }
     }
-    /// Saturates, so that a limit can refuse a hostile size.
+    /// The elements of one instance. Saturates, so that a limit can refuse a hostile size.
     pub fn len(&self) -> usize {
         self.dimensions.iter().fold(1, |len, &dimension| len.saturating_mul(dimension))
     }
@@ -105,21 +143,55 @@ impl Part {
 pub struct QuerySpec {
     pub scheme: Scheme,
     pub shape: Shape,
+    pub slots: Slots,
 }
 
 impl QuerySpec {
+    pub fn slot_count(&self) -> usize {
+        self.slots.selections.saturating_mul(self.scheme.rounds())
+    }
+
+    /// Whether files show its arrays slot by slot. Otherwise it has one slot, over the whole library.
+    pub fn has_slots(&self) -> bool {
+        self.slots != Slots::ONE || self.scheme.anchor_count() > 0
+    }
+
+    /// The matrices that one slot chooses among. The last may lie past the library, and is zero.
+    pub fn subset_len(&self) -> usize {
+        self.shape.matrices.div_ceil(self.slots.stride)
+    }
+
+    /// The left factor and round of a slot, as one number.
+    pub fn left_instance(&self, slot: usize) -> usize {
+        let rounds = self.scheme.rounds();
+        slot / rounds / self.slots.run() * rounds + slot % rounds
+    }
+
+    /// The first slot that uses an instance of a part.
+    pub fn first_slot(&self, part: &Part, instance: usize) -> usize {
+        let (rounds, run) =
+            (self.scheme.rounds(), if part.role.is_left_factor() { self.slots.run() } else { 1 });
+        instance / rounds * run * rounds + instance % rounds
+    }
+
     pub fn share_shape(&self) -> (usize, usize) {
-        let Self { scheme, shape } = self;
+        let Self { scheme, shape, .. } = self;
         (shape.rows.div_ceil(scheme.split[0]), shape.inner.div_ceil(scheme.setting.inner_bands()))
     }
 
+    /// The shape of the answer to one slot.
     pub fn response_shape(&self) -> (usize, usize) {
-        (self.share_shape().0, self.shape.cols.div_ceil(self.scheme.product_grid()[1]))
+        let (rows, inner) = self.share_shape();
+        (
+            if self.scheme.setting.problem == Problem::Fetch { inner } else { rows },
+            self.shape.cols.div_ceil(self.scheme.product_grid()[1]),
+        )
     }
 
+    /// The elements in one server's response. Saturates, like [`Part::len`].
     pub fn response_len(&self) -> usize {
         let (rows, cols) = self.response_shape();
-        rows.saturating_mul(cols)
+        rows.saturating_mul(cols).saturating_mul(self.slot_count())
     }
 
     /// The number and the shape of the blocks in the shard of one side.
@@ -144,12 +216,15 @@ impl QuerySpec {
 
     /// The parts, in the order of a query's elements.
     pub fn parts(&self) -> Vec<Part> {
-        self.scheme.strategy.rules().parts(self)
-    }
-
-    /// Whether a server answers from a table of products, and not from its shards.
-    pub fn needs_table(&self) -> bool {
-        self.parts().iter().any(|part| part.role == Role::PairSelectors)
+        let counted = |part: Part| {
+            let each = if part.role.is_left_factor() {
+                self.slots.left_factors
+            } else {
+                self.slots.selections
+            };
+            Part { instances: each.saturating_mul(self.scheme.rounds()), ..part }
+        };
+        self.scheme.strategy.rules().parts(self).into_iter().map(counted).collect()
     }
 
     /// How many servers together learn nothing of the left factor, and nothing of the pick: the
@@ -159,19 +234,24 @@ impl QuerySpec {
         [&[Secret::Matrix, Secret::LeftPick][..], &[Secret::Pick]].map(|secrets| {
             let holds =
                 |part: &&Part| part.role.secrets().iter().any(|held| secrets.contains(held));
-            parts.iter().filter(holds).map(Part::mask_count).min().expect("a part for each secret")
+            parts
+                .iter()
+                .filter(holds)
+                .map(Part::mask_count)
+                .min()
+                .unwrap_or(self.scheme.setting.privacy)
         })
     }
 
     /// The elements in one server's query. Saturates, like [`Part::len`].
     pub fn query_len(&self) -> usize {
-        self.parts().iter().fold(0, |len, part| len.saturating_add(part.len()))
+        self.parts().iter().fold(0, |len, part| len.saturating_add(part.total_len()))
     }
 
-    /// Cuts a query's elements into its parts.
+    /// Cuts a query's elements into its parts, each with all its instances.
     pub fn cut<'a>(&self, mut query: &'a [u64]) -> Vec<(Part, &'a [u64])> {
         let take = |part: Part| {
-            let elements = query.split_off(..part.len()).expect("a query of this spec");
+            let elements = query.split_off(..part.total_len()).expect("a query of this spec");
             (part, elements)
         };
         self.parts().into_iter().map(take).collect()

@@ -5,10 +5,9 @@
 //! responds with the sum of each share times its stored block. It is not in the paper, but at
 //! C = 1 it has the costs that the paper's Table II lists for Li and Hollanti's strategy.
 
-use super::cost::times;
 use super::{
     Degrees, ExponentRun, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme, SchemeError,
-    ServerCost, Setting, Walkthrough,
+    Setting, Walkthrough,
 };
 use crate::field::Field;
 use crate::reed_solomon::Interpolator;
@@ -39,6 +38,18 @@ impl Rules for Wide {
         problem == Problem::Own
     }
 
+    fn is_planned_by_default(&self) -> bool {
+        true
+    }
+
+    fn anchor_count(&self, _: Setting) -> usize {
+        0
+    }
+
+    fn mixing_weights(&self, _: Setting, _: Field, _: &[u64]) -> Option<Vec<Vec<u64>>> {
+        None
+    }
+
     fn check(&self, scheme: &Scheme) -> Result<(), SchemeError> {
         scheme.check_fixed(scheme.split[1] == 1, "Lx1")
     }
@@ -50,11 +61,11 @@ impl Rules for Wide {
     fn parts(&self, spec: &QuerySpec) -> Vec<Part> {
         let (Scheme { setting, .. }, (rows, cols)) = (&spec.scheme, spec.share_shape());
         let (level, dimensions) =
-            (setting.joint_level() as i64, vec![spec.shape.matrices, rows, cols]);
+            (setting.joint_level() as i64, vec![spec.subset_len(), rows, cols]);
         let secret = starts(&spec.scheme)
             .flat_map(|start| (start as i64..).take(setting.inner_bands()))
             .collect();
-        vec![Part { role: Role::Shares, dimensions, secret, masks: 0..level }]
+        vec![Part::new(Role::Shares, dimensions, secret, 0..level)]
     }
 
     fn threshold(&self, Scheme { setting, split, .. }: &Scheme) -> usize {
@@ -65,14 +76,14 @@ impl Rules for Wide {
         0
     }
 
-    fn decoding_weights(&self, scheme: &Scheme, field: Field, points: &[u64]) -> Vec<Vec<u64>> {
+    fn decoding_weights(
+        &self,
+        scheme: &Scheme,
+        field: Field,
+        points: &[u64],
+        _: &[u64],
+    ) -> Vec<Vec<u64>> {
         Interpolator::new(field, points.to_vec()).coefficient_weights(&wanted(scheme))
-    }
-
-    fn server_cost(&self, spec: &QuerySpec) -> ServerCost {
-        let ((rows, inner), (_, cols)) = (spec.share_shape(), spec.response_shape());
-        let product = times(&[spec.shape.matrices, rows, inner, cols]);
-        ServerCost { storage: spec.shard_elements(), folding: 0, product }
     }
 
     fn paper_cost(&self, terms: &PaperTerms) -> [f64; 3] {

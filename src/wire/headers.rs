@@ -3,10 +3,10 @@
 use std::fmt;
 
 use super::error::{malformed, require, within};
-use super::{FormatError, Id, MAX_ELEMENTS, MAX_MATRICES, check_sizes};
+use super::{FormatError, Id, MAX_ELEMENTS, MAX_MATRICES, MAX_SLOTS, check_sizes};
 use crate::field::Field;
 use crate::reed_solomon::{MAX_SERVERS, Side};
-use crate::strategy::{Problem, QuerySpec, Setting};
+use crate::strategy::{Problem, QuerySpec, Setting, Slots};
 
 /// In every header, `server` counts from 1.
 #[derive(Clone, PartialEq, Eq)]
@@ -61,6 +61,8 @@ pub struct QueryHeader {
     pub left_library: Option<Id>,
     pub masks: MaskSource,
     pub spec: QuerySpec,
+    /// The anchor of each round, if the strategy has any. An audit needs them, and a server does not.
+    pub anchors: Vec<u64>,
 }
 
 #[derive(Clone, PartialEq, Eq)]
@@ -68,8 +70,11 @@ pub struct ResponseHeader {
     pub id: Id,
     pub token: Id,
     pub server: usize,
+    /// The shape of the answer to one slot.
     pub rows: usize,
     pub cols: usize,
+    /// The number of slots, if the query shows its slots; otherwise there is one.
+    pub slot_count: Option<usize>,
 }
 
 /// What a frame holds.
@@ -111,11 +116,16 @@ impl Header {
                 let agrees = query.left_library.is_some() == (query.spec.shape.left_matrices > 0);
                 require(agrees, "the left library does not match the problem")?;
                 check_spec(&query.spec, query.servers)?;
+                let are_elements = query.anchors.iter().all(|&anchor| anchor < field.modulus());
+                let are_sound =
+                    are_elements && query.anchors.len() == query.spec.scheme.anchor_count();
+                require(are_sound, "the anchors do not match the strategy")?;
                 Ok(query.spec.query_len())
             }
             Self::Response(response) => {
                 check_server(response.server, MAX_SERVERS)?;
-                check_sizes(1, response.rows, response.cols)
+                within("the number of slots", response.slot_count.unwrap_or(1), MAX_SLOTS)?;
+                check_sizes(response.slot_count.unwrap_or(1), response.rows, response.cols)
             }
             Self::Ticket => Ok(0),
             Self::Table(TableHeader { server, left, right }) => {
@@ -157,8 +167,21 @@ impl QueryHeader {
 
     /// The header of the answer.
     pub fn response(&self) -> ResponseHeader {
-        let (rows, cols) = self.spec.response_shape();
-        ResponseHeader { id: self.id, token: self.token, server: self.server, rows, cols }
+        ResponseHeader::new(self.id, self.token, self.server, &self.spec)
+    }
+}
+
+impl ResponseHeader {
+    pub fn new(id: Id, token: Id, server: usize, spec: &QuerySpec) -> Self {
+        let (rows, cols) = spec.response_shape();
+        Self {
+            id,
+            token,
+            server,
+            rows,
+            cols,
+            slot_count: spec.has_slots().then(|| spec.slot_count()),
+        }
     }
 }
 
@@ -177,7 +200,7 @@ fn check_point(point: u64, field: Field) -> Result<(), FormatError> {
 
 /// After this, no size that the spec derives can overflow.
 pub fn check_spec(spec: &QuerySpec, servers: usize) -> Result<(), FormatError> {
-    let QuerySpec { scheme, shape } = spec;
+    let QuerySpec { scheme, shape, slots: Slots { selections, stride, left_factors } } = spec;
     scheme.check().map_err(malformed)?;
     require(scheme.threshold() <= servers, "the threshold is above the number of servers")?;
     let stored = scheme.setting.problem == Problem::Stored;
@@ -185,5 +208,13 @@ pub fn check_spec(spec: &QuerySpec, servers: usize) -> Result<(), FormatError> {
     within("the number of matrices", shape.matrices.max(shape.left_matrices), MAX_MATRICES)?;
     check_sizes(shape.matrices, shape.inner, 1)?;
     check_sizes(1, shape.rows, shape.cols)?;
+    within("the number of slots", spec.slot_count(), MAX_SLOTS)?;
+    let is_own = scheme.setting.problem == Problem::Own;
+    let are_even = *selections > 0
+        && selections.is_multiple_of(*left_factors)
+        && selections.is_multiple_of(*stride);
+    let suit = *stride <= shape.matrices && (is_own || (*stride, *left_factors) == (1, 1));
+    require(are_even && suit, "the slots do not match the left factors or the library")?;
+    within("the number of elements", spec.response_len(), MAX_ELEMENTS)?;
     within("the number of elements", spec.query_len(), MAX_ELEMENTS)
 }

@@ -7,9 +7,10 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::ser::Formatter;
 use serde_json::{Map, Value};
 
-use super::{FrameKind, Header, TableHeader};
+use super::{FrameKind, Header, QueryHeader, ResponseHeader, TableHeader};
 use crate::field::{Elements, Field};
 use crate::kernel::pieces;
+use crate::strategy::Part;
 
 /// Why JSON does not describe an artifact, or masks.
 #[derive(Debug, thiserror::Error)]
@@ -19,7 +20,7 @@ pub enum JsonError {
     #[error("{0}")]
     Syntax(String),
     #[error("`{0}` is missing")]
-    Missing(&'static str),
+    Missing(String),
     #[error("`{key}` does not belong in this {kind}")]
     Stray { key: String, kind: FrameKind },
     #[error("`threshold` follows from `form`, which gives {actual}")]
@@ -31,20 +32,43 @@ pub enum JsonError {
     #[error("expected a case file or its `masks` object: {0}")]
     NotMasks(String),
     #[error("the masks lack `{key}`")]
-    NoMasks { key: &'static str, dimensions: Vec<usize> },
+    NoMasks { key: String, dimensions: Vec<usize> },
 }
 
-/// The arrays that a frame's elements make up, in order: each one's key and dimensions.
-pub fn arrays(header: &Header) -> Vec<(&'static str, Vec<usize>)> {
+/// One of the arrays that a frame's elements make up.
+pub struct ArrayPlace {
+    /// Its slot from 0, in a frame that shows its slots.
+    pub slot: Option<usize>,
+    pub key: &'static str,
+    pub dimensions: Vec<usize>,
+}
+
+/// The arrays in the order of the elements. A left factor is in the first slot that uses it.
+pub fn arrays(header: &Header) -> Vec<ArrayPlace> {
+    let whole = |key, dimensions| vec![ArrayPlace { slot: None, key, dimensions }];
     match header {
-        Header::Shard(shard) => vec![("blocks", vec![shard.matrices, shard.rows, shard.cols])],
-        Header::Query(query) => {
-            query.spec.parts().into_iter().map(|part| (part.role.key(), part.dimensions)).collect()
+        Header::Shard(shard) => whole("blocks", vec![shard.matrices, shard.rows, shard.cols]),
+        Header::Query(QueryHeader { spec, .. }) => {
+            let of_part = |part: Part| {
+                (0..part.instances).map(move |instance| ArrayPlace {
+                    slot: spec.has_slots().then(|| spec.first_slot(&part, instance)),
+                    key: part.role.key(),
+                    dimensions: part.dimensions.clone(),
+                })
+            };
+            spec.parts().into_iter().flat_map(of_part).collect()
         }
-        Header::Response(response) => vec![("values", vec![response.rows, response.cols])],
+        &Header::Response(ResponseHeader { rows, cols, slot_count, .. }) => {
+            let of_slot = |slot| ArrayPlace {
+                slot: slot_count.and(Some(slot)),
+                key: "values",
+                dimensions: vec![rows, cols],
+            };
+            (0..slot_count.unwrap_or(1)).map(of_slot).collect()
+        }
         Header::Ticket => vec![],
         Header::Table(TableHeader { left, right, .. }) => {
-            vec![("products", vec![left.matrices, right.matrices, left.rows, right.cols])]
+            whole("products", vec![left.matrices, right.matrices, left.rows, right.cols])
         }
     }
 }

@@ -50,6 +50,8 @@ pub const MAX_ANNEX_BYTES: usize = 1 << 30;
 pub const MAX_DIMENSION: usize = 1 << 32;
 /// The most matrices in a library.
 pub const MAX_MATRICES: usize = 1 << 24;
+/// The most slots in a query.
+pub const MAX_SLOTS: usize = 1 << 16;
 /// The most field elements in a frame.
 pub const MAX_ELEMENTS: usize = 1 << 44;
 

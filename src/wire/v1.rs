@@ -20,15 +20,15 @@ mirror! { struct ShardHeader = super::ShardHeader {
 mirror! { struct QueryHeader = super::QueryHeader {
     id: Id, token: Id, server: usize, point: u64, servers: usize,
     library: Id, left_library: Option<Id>, masks: MaskSource, #[serde(rename = "form")] spec: Form
-} }
+} lacking { anchors: Vec::new() } }
 mirror! { struct ResponseHeader = super::ResponseHeader {
     id: Id, token: Id, server: usize, rows: usize, cols: usize
-} }
+} lacking { slot_count: None } }
 mirror! { struct TableHeader = super::TableHeader {
     server: usize, left: ShardHeader, right: ShardHeader
 } }
 
-mirror! { struct Form = strategy::QuerySpec { scheme: Scheme, shape: Shape } }
+mirror! { struct Form = strategy::QuerySpec { scheme: Scheme, shape: Shape } lacking { slots: strategy::Slots::ONE } }
 mirror! { struct Scheme = strategy::Scheme {
     strategy: Strategy, setting: Setting, split: [usize; 2], degrees: Option<Degrees>
 } }
@@ -42,8 +42,8 @@ mirror! { struct Shape = strategy::Shape {
 
 mirror! { enum Side = reed_solomon::Side { Right, Left } }
 mirror! { enum MaskSource = super::MaskSource { Fresh, Given, InsecureSeed } }
-mirror! { enum Strategy = strategy::Strategy { Compact, Wide, Lookup } }
-mirror! { enum Problem = strategy::Problem { Own, Stored } }
+mirror! { enum Strategy = strategy::Strategy { Compact, Wide, Lookup } lacking { Lean: Compact } }
+mirror! { enum Problem = strategy::Problem { Own, Stored } lacking { Fetch: Own } }
 mirror! { enum NumberKind = quantize::NumberKind { Modular, Integer, Real } lacking { Bytes: Modular } }
 
 /// The annex of a ticket's frame. Picks count from 1.

@@ -27,16 +27,18 @@ mirror! { struct ShardHeader = super::ShardHeader {
 } }
 mirror! { struct QueryHeader = super::QueryHeader {
     id: Id, token: Id, server: usize, point: u64, servers: usize,
-    library: Id, left_library: Option<Id>, masks: MaskSource, #[serde(rename = "form")] spec: Form
+    library: Id, left_library: Option<Id>, masks: MaskSource, #[serde(rename = "form")] spec: Form,
+    anchors: Vec<u64>
 } }
 mirror! { struct ResponseHeader = super::ResponseHeader {
-    id: Id, token: Id, server: usize, rows: usize, cols: usize
+    id: Id, token: Id, server: usize, rows: usize, cols: usize, slot_count: Option<usize>
 } }
 mirror! { struct TableHeader = super::TableHeader {
     server: usize, left: ShardHeader, right: ShardHeader
 } }
 
-mirror! { struct Form = strategy::QuerySpec { scheme: Scheme, shape: Shape } }
+mirror! { struct Form = strategy::QuerySpec { scheme: Scheme, shape: Shape, slots: Slots } }
+mirror! { struct Slots = strategy::Slots { selections: usize, stride: usize, left_factors: usize } }
 mirror! { struct Scheme = strategy::Scheme {
     strategy: Strategy, setting: Setting, split: [usize; 2], degrees: Option<Degrees>
 } }
@@ -44,8 +46,8 @@ mirror! { struct Setting = strategy::Setting {
     problem: Problem, k: usize, column_bands: usize, secrecy: usize, privacy: usize
 } }
 
-mirror! { enum Strategy = strategy::Strategy { Compact, Wide, Lookup } }
-mirror! { enum Problem = strategy::Problem { Own, Stored } }
+mirror! { enum Strategy = strategy::Strategy { Compact, Wide, Lookup, Lean } }
+mirror! { enum Problem = strategy::Problem { Own, Stored, Fetch } }
 mirror! { enum NumberKind = quantize::NumberKind { Modular, Integer, Real, Bytes } }
 
 /// The annex of a ticket's frame. Picks count from 1.
@@ -69,6 +71,8 @@ pub struct Ticket {
     pub tokens: Vec<Id>,
     pub readouts: Vec<Readout>,
     pub labels: Labels,
+    /// For a fetch, in place of the readouts: the library with only the picks in it.
+    pub fetched: Option<Manifest>,
     pub check: Option<Check>,
 }
 

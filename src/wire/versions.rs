@@ -166,7 +166,7 @@ impl Ticket {
             Self::V1(it) => {
                 moved!(v2::Ticket: it.{id, library, left_library, left_pick, liars, points, tokens, labels},
                 primes: vec![it.prime], modulus: JsonOnly, element_bytes: 8, picks: vec![it.pick],
-                form: recast::<QuerySpec, _>(it.form), readouts: vec![it.readout], check: None)
+                form: recast::<QuerySpec, _>(it.form), readouts: vec![it.readout], fetched: None, check: None)
             }
             Self::V2(ticket) => ticket,
         }

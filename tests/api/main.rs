@@ -36,7 +36,9 @@ fn lie(response: &Response) -> Response {
     let mut json = Vec::new();
     inspect::to_json(&response.to_bytes()[..], &mut json).unwrap();
     let mut json: serde_json::Value = serde_json::from_slice(&json).unwrap();
-    let value = &mut json["values"][0][0];
+    let has_slots = json.get("slots").is_some();
+    let slot = if has_slots { &mut json["slots"][0] } else { &mut json };
+    let value = &mut slot["values"][0][0];
     *value = value.as_u64().unwrap().checked_sub(1).unwrap_or(1).into();
     Response::in_place(inspect::from_json(json.to_string().as_bytes()).unwrap()).unwrap()
 }

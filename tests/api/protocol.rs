@@ -5,7 +5,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use privmul::errors::{FormatError, QuantizeError, ResponseError, ServeError, VerdictError};
 use privmul::{
-    Admission, Array, Error, ErrorKind, Labels, Library, Limit, Message, Options, Precompute,
+    Admission, Array, Error, ErrorKind, Item, Labels, Library, Limit, Message, Options, Precompute,
     Product, Queries, Query, Recovery, Response, Server, Shard, Store, StoreOptions, Strategy,
     Ticket,
 };
@@ -62,7 +62,43 @@ fn every_strategy_solves_its_problems_on_reals_and_on_integers() {
                 queries.iter().for_each(|it| assert_survives_a_liar(&servers, it, &exact));
             }
         }
-        assert_eq!(solved, [true, true, true, false, false, true]);
+        assert_eq!(solved, [true, true, true, false, false, true, true, true]);
+    }
+}
+
+/// What the servers' honest responses give for each pick.
+fn items(shards: &[Shard], queries: &Queries) -> Vec<Item> {
+    let mut responses = queries.ticket().responses();
+    exchange(&each_alone(shards), queries).into_iter().for_each(|it| _ = responses.add(it));
+    responses.verdict().unwrap().items().unwrap()
+}
+
+#[test]
+fn several_picks_are_multiplied_or_fetched_in_one_query() {
+    let (rights, a) = ([("a", scattered(1, 5, 2)), ("b", scattered(2, 5, 3))], scattered(3, 4, 5));
+    let (library, shards) = store(6, &rights);
+    let request = library.request_several(&[1, 0], Options::default().check(true));
+    let rows = |item: &Item| match item {
+        Item::Matrix(matrix) => matrix.array().to_rows(),
+        _ => panic!("not a matrix"),
+    };
+    let products = items(&shards, &request.own(&a).unwrap());
+    assert_eq!(
+        Vec::from_iter(products.iter().map(rows)),
+        [1, 0].map(|it| times(&a, &rights[it].1))
+    );
+    let fetched = items(&shards, &request.fetch().unwrap());
+    assert_eq!(Vec::from_iter(fetched.iter().map(rows)), [1, 0].map(|it| rights[it].1.to_rows()));
+}
+
+#[test]
+fn records_come_back_whole_from_k_plus_one_servers() {
+    let records = [("empty", vec![]), ("bytes", Vec::from_iter(0..=255))];
+    let storing = Store::new(StoreOptions::for_records(3, 2)).unwrap();
+    let (library, shards) = storing.records_in_memory(&records).unwrap();
+    for (pick, (_, bytes)) in records.iter().enumerate() {
+        let queries = library.request(pick, Options::default().check(true)).fetch().unwrap();
+        assert!(matches!(&items(&shards, &queries)[..], [Item::Record(found)] if found == bytes));
     }
 }
 

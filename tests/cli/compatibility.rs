@@ -65,3 +65,26 @@ fn every_artifact_comes_back_from_its_json_byte_for_byte() {
         cat own/*.response > stream; privmul inspect --json stream | privmul pack | cmp - stream");
     assert_eq!(count.out.len(), 51);
 }
+
+#[test]
+fn files_of_version_2_are_answered_decoded_restored_and_packed_alike() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("cp -r $DATA/format-2/* .");
+    let cases = [
+        ("checked", "plain"),
+        ("stored", "plain left"),
+        ("lean", "bands"),
+        ("picks", "primes"),
+        ("fetch", "records"),
+    ];
+    for (case, libraries) in cases {
+        sandbox.ok(&format!(
+            "privmul serve-compute $(for it in {libraries}; do echo $it/server-1.shard; done) < {case}/server-1.query | cmp - {case}/server-1.response
+             privmul decode --ticket {case}/ticket {case} | cmp - {case}/expected"
+        ));
+    }
+    sandbox.ok("for library in bands primes records; do privmul restore $library -o out-$library; cmp {out-,}$library/library.json; done
+                cmp out-records/note.txt fetch/expected; cmp out-{bands,primes}/second.csv
+                for file in */*.{json,shard,query,response} */ticket; do privmul inspect --json $file | privmul pack | cmp - $file; done");
+    assert_eq!(sandbox.text("lean/expected"), crate::sandbox::PRODUCT);
+}

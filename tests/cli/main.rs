@@ -18,6 +18,7 @@ mod privacy;
 mod remedies;
 mod running;
 mod sandbox;
+mod slots;
 mod ssh;
 mod storage;
 mod tables;

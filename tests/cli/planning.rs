@@ -15,6 +15,7 @@ fn elements(sandbox: &Sandbox, files: &str) -> usize {
     frames
         .lines()
         .map(|line| serde_json::from_str(line).unwrap())
+        .flat_map(|frame: Value| frame["slots"].as_array().cloned().unwrap_or(vec![frame]))
         .map(|frame: Value| keys.map(|key| count(&frame[key])).iter().sum::<usize>())
         .sum()
 }
@@ -31,6 +32,8 @@ fn predicted_sizes_are_those_of_the_real_artifacts() {
                 left/server-$i.table; done");
     for (planned, asked, count) in [
         ("--rows 5", "--matrix a.csv", 13),
+        ("--rows 5 --strategy lean", "--matrix a.csv", 1),
+        ("--left-library left --strategy lean", "--left-library left --left-pick 2", 1),
         ("--left-library left", "--left-library left --left-pick 2", 6),
     ] {
         let plan = sandbox.ok(&format!("privmul plan --library lib {planned} --json")).json();
@@ -92,7 +95,7 @@ fn the_earlier_strategy_is_priced_by_the_papers_table() {
     let model = models.iter().find(|model| model["l"] == 2 && model["p"] == 3).unwrap();
     let found =
         ["runnable", "threshold", "upload", "download", "serve", "storage"].map(|key| &model[key]);
-    assert_eq!(json!(found), json!([false, 18, 1.5e8, 1.62e6, 9e8, 3e6]));
+    assert_eq!(json!(found), json!([true, 18, 1.5e8, 1.62e6, 9e8, 3e6]));
 }
 
 #[test]
@@ -116,4 +119,66 @@ fn wide_needs_only_two_servers_and_precompute_says_its_size() {
     sandbox
         .fails(1, "privmul precompute left/server-1.shard lib/server-2.shard -o other")
         .says("one server's");
+}
+
+#[test]
+fn the_earlier_strategy_runs_with_the_counts_of_its_model() {
+    let sandbox = Sandbox::new();
+    sandbox.matrix("b.csv", 7, 5, scattered);
+    sandbox.matrix("a.csv", 5, 7, scattered);
+    let plan = sandbox.ok("privmul plan -n 13 -k 4 --shape 5x7x5 --matrices 2 --json").json();
+    assert_eq!(plan["models"].as_array().unwrap().len(), 6);
+    for model in plan["models"].as_array().unwrap() {
+        sandbox.ok(&format!(
+            "privmul store b.csv c=b.csv -n 13 -k 4 --column-bands {} -o lib --force
+             ask --pick 1 --matrix a.csv --strategy wide --split {}x1; rm -f r*; serve $(seq {}); privmul decode --ticket t r*",
+            model["n"], model["l"], model["threshold"]
+        ));
+        let real =
+            ["q/*", "r*", "lib/server-1.shard"].map(|files| elements(&sandbox, files) as f64);
+        assert_eq!(
+            json!(real),
+            json!([model["upload"], model["download"], model["storage"]]),
+            "{model}"
+        );
+    }
+}
+
+#[test]
+fn lean_is_hinted_at_and_auto_takes_what_plan_recommends() {
+    let sandbox = Sandbox::toy("-n 9 -k 3");
+    let plan = "privmul plan --library lib --rows 2";
+    assert!(sandbox.ok(plan).out.contains("Not listed: --strategy lean, which needs 5 servers"));
+    sandbox.fails(1, &format!("{plan} --stragglers 4")).says("--strategy lean");
+    sandbox.fails(1, "ask --pick 2 --matrix a.csv --stragglers 4").says("--strategy lean");
+    let mut chosen = Vec::new();
+    for flags in ["", "--stragglers 4"] {
+        let best =
+            sandbox.ok(&format!("{plan} --strategy auto {flags} --json")).json()["recommended"]
+                .take();
+        sandbox
+            .ok(&format!("product --pick 2 --matrix a.csv --strategy auto {flags}"))
+            .prints(crate::sandbox::PRODUCT);
+        let scheme = &sandbox.inspect("t")["form"]["scheme"];
+        assert_eq!([&scheme["strategy"], &scheme["split"]], [&best["strategy"], &best["split"]]);
+        chosen.push(best["strategy"].clone());
+    }
+    assert!(chosen[0] != "lean" && chosen[1] == "lean", "{chosen:?}");
+    sandbox
+        .fails(1, "ask --pick 2 --matrix a.csv --strategy auto --stragglers 5")
+        .says("needs 10 servers");
+}
+
+#[test]
+fn plan_shows_families_and_takes_exponents() {
+    let (sandbox, plan) =
+        (Sandbox::new(), "privmul plan -n 20 -k 2 --shape 4x4x4 --matrices 2 --collude 2");
+    let options =
+        sandbox.ok(&format!("{plan} --degrees 0,7,11/0,2,4 --json")).json()["options"].take();
+    assert_eq!(
+        json!([options[0]["family"], options[0]["threshold"], options[1]]),
+        json!([1, 19, null])
+    );
+    assert!(sandbox.ok(&format!("{plan} --split 2x2")).out.contains("0,2,4/0,6,10"));
+    sandbox.fails(1, &format!("{plan} --degrees 0,1/0,2")).says("collide");
 }

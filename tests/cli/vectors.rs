@@ -44,6 +44,8 @@ fn check(name: &str) {
             " --left-library left --left-pick {} --left-privacy {}",
             case["left_pick"], case["left_privacy"]
         );
+    } else if case["fetch"] == true {
+        flags += " --fetch";
     } else {
         sandbox.write("a.csv", csv(&case["matrix"]));
         flags += &format!(" --matrix a.csv --secrecy {}", case["secrecy"]);
@@ -71,7 +73,7 @@ fn check(name: &str) {
             held = "table".into();
         }
         let query = sandbox.inspect(&format!("q/server-{server}.query"));
-        for key in ["share", "shares", "selectors", "left_selectors"] {
+        for key in ["share", "shares", "selectors", "left_selectors", "slots"] {
             assert_eq!(query[key], expect["queries"][index][key], "{key} of server {server}");
         }
         let response = sandbox
@@ -80,8 +82,11 @@ fn check(name: &str) {
                  inspect --json"
             ))
             .json();
+        let by_slot = response["slots"]
+            .as_array()
+            .map(|all| all.iter().map(|it| it["values"].clone()).collect());
         assert_eq!(
-            (&response["values"], &response["server"]),
+            (&by_slot.unwrap_or(response["values"].clone()), &response["server"]),
             (&expect["responses"][index], &json!(server))
         );
     }
@@ -118,6 +123,12 @@ cases! {
     lookup: "lookup",
     grid_compact: "grid-compact",
     grid_wide: "grid-wide",
+    lean_smallest: "lean-smallest",
+    lean_own: "lean-own",
+    lean_columns: "lean-columns",
+    lean_fetch: "lean-fetch",
+    lean_skipped_anchor: "lean-skipped-anchor",
+    lean_two_libraries: "lean-two-libraries",
 }
 
 #[test]
@@ -151,4 +162,19 @@ fn explain_shows_example_1_in_every_form() {
     assert!(
         sandbox.ok("privmul explain case.json --format latex").out.contains("{MaxMatrixCols}{12}")
     );
+}
+
+#[test]
+fn explain_prints_exponents_and_coefficients_and_marks_a_collision() {
+    let sandbox = Sandbox::new();
+    let page = sandbox.ok("privmul explain").out;
+    assert!(page.contains("the paper's family 1") && page.contains("b = 0, 7, 11"), "{page}");
+    assert!(page.contains("h(x) = "), "{page}");
+    let page = sandbox.ok("privmul explain --check $DATA/vectors/lean-two-libraries.json").out;
+    assert!(page.contains("In slot 3, with y = x - 99") && page.contains("h(y) = "), "{page}");
+    let mut case = sandbox.json(&format!("{ROOT}/testdata/vectors/example-1.json"));
+    case["degrees"] = json!({"left": [0, 2, 11], "right": [0, 2, 4]});
+    sandbox.write("case.json", case.to_string());
+    let page = sandbox.fails(1, "privmul explain case.json").says("collide").out;
+    assert!(page.contains("3*!") && page.contains(" 1* "), "{page}");
 }

@@ -56,7 +56,7 @@ impl Args {
         // Some may never be opened, or not exist yet.
         inputs.iter().chain([&self.ticket]).try_for_each(|path| fs::claim_input(path))?;
         let delivery = self.decoding.delivery(console)?;
-        gather(&self.ticket, &inputs, self.fastest, &delivery)
+        gather(&self.ticket, &inputs, self.fastest, delivery)
     }
 }
 

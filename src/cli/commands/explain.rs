@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use anyhow::{Result, anyhow, bail};
 
 use crate::cli::fs::{self, Input};
-use crate::cli::render::{Style, narrate, with_case_remedy};
+use crate::cli::render::{Style, collision, narrate, with_case_remedy};
 use crate::cli::{CommandError, print};
-use crate::explain::{EXAMPLE, WorkedCase};
+use crate::explain::{EXAMPLE, WorkedCase, colliding_scheme};
 
 const EXAMPLES: &str = r#"Examples:
   # The paper's Example 1
@@ -25,10 +25,10 @@ const EXAMPLES: &str = r#"Examples:
 /// Prints the partition, the polynomials, the exponent sums, each server's numbers and the
 /// interpolation, all computed by the code that the other commands use.
 ///
-/// A case file is a JSON object with prime, servers, k, library and pick, and either matrix or
-/// left_library and left_pick. It may have title, points, strategy, split, privacy, secrecy,
+/// A case file is a JSON object with prime, servers, k, library and pick, and either matrix, or
+/// left_library and left_pick, or fetch. It may have title, points, column_bands, strategy, split, privacy, secrecy,
 /// left_privacy, degrees, masks, check and expect. If the result differs from expect, the status
-/// is 4.
+/// is 4. For exponents that collide it shows their table of sums, and the status is 1.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -46,6 +46,10 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let case = self.case.as_deref().map(Input::read).transpose()?;
         let name = self.case.as_deref().map_or("the built-in example".to_owned(), fs::name_of);
+        if let Some(scheme) = case.as_deref().and_then(colliding_scheme) {
+            // The error follows, whether or not anyone reads this.
+            let _ = print(collision(&scheme).render(self.format));
+        }
         let worked = WorkedCase::with_check(case.as_deref().unwrap_or(EXAMPLE), self.check);
         let worked = worked.map_err(|error| anyhow!("{name}: {}", with_case_remedy(&error)))?;
         let mismatches = worked.mismatches();

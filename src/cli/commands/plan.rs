@@ -2,9 +2,8 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 
-use crate::Options;
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::options::even_out_levels;
 use crate::cli::render::Picture;
@@ -14,6 +13,7 @@ use crate::reed_solomon::Side;
 use crate::strategy::Problem;
 use crate::wire::json::outlined;
 use crate::wire::{MAX_DIMENSION, MAX_MATRICES};
+use crate::{Degrees, Options, Precision};
 
 const EXAMPLES: &str = r"Examples:
   # Before storing: 20 servers, 50 matrices, two colluders and one straggler
@@ -32,7 +32,8 @@ const EXAMPLES: &str = r"Examples:
 /// Price the strategies that fit, and recommend one
 ///
 /// The table shows the options that no other beats. The recommendation has the least estimated
-/// time; query --split auto makes the same estimate. --strategy and --split narrow the list. When
+/// time; query --split auto makes the same estimate. --strategy and --split narrow the list, and
+/// --strategy auto adds lean to it. When
 /// nothing fits, the status is 1 and the message gives the fewest servers that would.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -56,6 +57,12 @@ pub struct Args {
     /// The number of matrices in a left-hand library, if the left factor is stored
     #[arg(long, value_name = "COUNT", value_parser = values::count(1..=MAX_MATRICES))]
     left_matrices: Option<usize>,
+    /// The bands of columns that the library is stored with
+    #[arg(long, value_name = "COUNT", conflicts_with = "library", value_parser = values::servers())]
+    column_bands: Option<usize>,
+    /// The precision that the library is stored with
+    #[arg(long, conflicts_with = "library")]
+    precision: Option<Precision>,
     /// Take the servers and the sizes from this library
     #[arg(long)]
     library: Option<PathBuf>,
@@ -70,6 +77,9 @@ pub struct Args {
     /// Allow no option that needs more responses than this
     #[arg(long, value_name = "COUNT", value_parser = values::servers())]
     threshold: Option<usize>,
+    /// Price compact with these exponents, given as to query
+    #[arg(long, value_name = "LEFT,…/RIGHT,…", value_parser = values::degrees)]
+    degrees: Option<Degrees>,
     /// Print every option as JSON
     #[arg(long)]
     json: bool,
@@ -104,21 +114,30 @@ impl Args {
 
     fn question(&self, console: &Console) -> Result<Question> {
         let stored = self.left_matrices.is_some() || self.left_library.is_some();
-        let mut options =
-            self.protection.options(stored, Options::default().detect_only(self.detect_only))?;
+        let (problem, degrees) =
+            (if stored { Problem::Stored } else { Problem::Own }, self.degrees.clone());
+        let defaults = Options::default().detect_only(self.detect_only);
+        let mut options = self.protection.options(problem, degrees.as_ref(), defaults)?;
         let shape = self.shape.unwrap_or([self.rows.unwrap_or(1), 0, 0]);
-        let mut question = Question::new(0, 0, shape, self.matrices.unwrap_or(0));
+        let mut question = Question::new(0, 0, shape, self.matrices.unwrap_or(0))
+            .precision(self.precision.unwrap_or_default());
+        question.column_bands = self.column_bands.unwrap_or(1);
         if let Some(path) = &self.library {
             let right = LibraryFile::open_side(path, Side::Right)?.library;
+            ensure!(
+                !right.holds_records(),
+                "{} holds records, which only --strategy lean can fetch; there is nothing to plan",
+                path.display()
+            );
             let left = self.left_library.as_deref().map(LibraryFile::open).transpose()?;
             left.iter().try_for_each(|left| left.blame(right.accept_left(&left.library)))?;
             let left = left.as_ref().map(|left| &left.library);
             question = Question::for_library(&right, shape[0], left);
-            let problem = if stored { Problem::Stored } else { Problem::Own };
+
             even_out_levels(&mut options, &right, problem, left, console);
         }
         question.shape.left_matrices += self.left_matrices.unwrap_or(0);
         let (servers, k) = (self.servers.unwrap_or(question.servers), self.k.unwrap_or(question.k));
-        Ok(Question { servers, k, options, threshold: self.threshold, ..question })
+        Ok(Question { servers, k, options, degrees, threshold: self.threshold, ..question })
     }
 }

@@ -1,7 +1,5 @@
 //! `privmul query`
 
-use std::fs::DirBuilder;
-use std::os::unix::fs::DirBuilderExt;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -18,6 +16,10 @@ const EXAMPLES: &str = r"Examples:
   # Two stored matrices, with both picks hidden
   privmul query --library lib --pick ridge --left-library wards-lib \
     --left-pick east --check --ticket t -o q
+
+  # Two files of a library stored with --bytes
+  privmul query --library docs --fetch --pick a.pdf --pick b.pdf --check \
+    --ticket t -o q
 
   # With a dozen servers: two may collude, one may lie, and the split is chosen
   privmul query --library lib --pick 1 --matrix a.npy --collude 2 --liars 1 \
@@ -62,11 +64,7 @@ impl Args {
     fn save(&self, queries: &Queries, console: &Console) -> Result<()> {
         let (folder, servers) = (&self.output, queries.ticket().servers());
         if !fs::is_standard(folder) {
-            DirBuilder::new()
-                .recursive(true)
-                .mode(0o700)
-                .create(folder)
-                .or_explain("write", folder)?;
+            fs::create_secret_folder(folder)?;
         }
         let mut ticket = Output::create(&self.ticket, Access::Secret)?;
         queries.ticket().write_to(&mut ticket)?;

@@ -19,8 +19,9 @@ Examples:
 
 /// Rebuild one shard, byte for byte, from the others
 ///
-/// It takes as many sound shards as store's -k gave. Damaged and forged shards are named, and passed over as far as the others allow. The new shard
-/// is checked against the manifest's digest before it appears.
+/// It takes as many sound shards as store's -k gave. Damaged and forged shards are named, and passed
+/// over as far as the others allow. The new shard is checked against the manifest's digest before
+/// it appears.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -28,7 +29,7 @@ pub struct Args {
     #[arg(value_name = "SHARD", required = true)]
     shards: Vec<PathBuf>,
     /// The server whose shard is wanted
-    #[arg(long, value_name = "I", value_parser = values::servers())]
+    #[arg(long, value_name = "NUMBER", value_parser = values::servers())]
     server: usize,
     /// Write the shard here
     #[arg(short, long, value_name = "FILE")]

@@ -72,7 +72,7 @@ impl Args {
         for (index, name) in recovery.library().names().enumerate() {
             let item = recovery.item(index)?;
             // A record may have the manifest's name.
-            let name = self.format.file_name(name, &item);
+            let name = self.format.file_name(name, recovery.library());
             has_manifests_name |= name == MANIFEST_FILE;
             stage(&name, &|out| {
                 matrix_io::write_item(&item, self.format, out).with_context(|| name.clone())

@@ -20,6 +20,9 @@ const EXAMPLES: &str = r"Examples:
   privmul run --servers servers.txt --library lib --pick 1 --matrix a.npy \
     --liars 1 --timeout 60 --report r.json
 
+  # Retrieve a file, and hide which
+  privmul run --servers servers.txt --library docs --fetch --pick a.pdf -o a.pdf
+
   # Try it on this machine, with no privacy
   privmul run --library lib --pick logistic --matrix patients.csv";
 
@@ -55,14 +58,15 @@ impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         let defaults = Options::default().check(true).detect_only(self.decoding.detect_only);
         let (started, inquiry) = (Instant::now(), self.asking.open(defaults)?);
-        let delivery = self.decoding.delivery(console)?;
+        let mut delivery = self.decoding.delivery(console)?;
         let server_list = match &self.servers {
             Some(path) => read_server_list(path, inquiry.right.library.servers(), console)?,
             None => local_servers(&inquiry, console)?,
         };
         let (queries, wanted) = within(self.timeout, console, || inquiry.queries(console))?;
+        delivery.suit(queries.ticket())?;
         let (listed, needed) = (server_list.len(), queries.ticket().quorum());
-        if let Some(path) = self.servers.filter(|_| listed < needed) {
+        if let Some(path) = self.servers.as_ref().filter(|_| listed < needed) {
             let (path, more, listed) = (path.display(), needed - listed, counted(listed, "server"));
             let lack = format!("{path} lists {listed}, but {needed} responses are needed");
             bail!(CommandError::TooFew(format!("{lack}; add {more} more")));

@@ -31,6 +31,9 @@ Examples:
   # Under names of your own, without a column of text
   privmul store old=2025.csv new=2026.csv --drop note -n 4 -k 1 -o models
 
+  # Files of any kind, for private retrieval from three servers
+  privmul store --bytes papers/ -n 3 -k 2 -o docs
+
   # Residues, for work by hand
   privmul store b1.csv b2.csv -n 4 -k 1 --prime 7 --modular -o toy";
 
@@ -38,7 +41,7 @@ Examples:
 ///
 /// Writes DIR/library.json, which is public, and a shard for each server: DIR/server-1.shard and so
 /// on. Any K of the shards restore the library, where K is what -k gives, and each is 1/K of it. A
-/// query needs at least 3K servers, or 2K with --strategy wide. The same input always gives the same
+/// query needs at least 3K servers, or K + 2 with --strategy lean. The same input always gives the same
 /// bytes.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -221,19 +224,23 @@ fn warn_of_neighbours(right: &Library, console: &Console) {
 }
 
 fn warn_if_too_few_servers(library: &Library, console: &Console) {
-    let setting =
-        Options::default().setting(Problem::Own, [library.k(), library.code.column_bands]);
-    let needs = |&strategy: &Strategy| {
-        Some((Scheme::new(strategy, setting, [1, 1], None).ok()?.threshold(), strategy))
-    };
-    let least = Strategy::ALL.iter().filter_map(needs).min_by_key(|(servers, _)| *servers);
-    if let Some(((usual, _), (least, strategy))) = needs(&Strategy::default()).zip(least)
+    let problem = if library.holds_records() { Problem::Fetch } else { Problem::Own };
+    let setting = Options::default().setting(problem, [library.k(), library.code.column_bands]);
+    let needs =
+        |strategy| Some((Scheme::new(strategy, setting, [1, 1], None).ok()?.threshold(), strategy));
+    let all = Vec::from_iter(Strategy::supporting(problem).filter_map(needs));
+    if let Some((&(usual, first), &(least, strategy))) =
+        all.first().zip(all.iter().min_by_key(|it| it.0))
         && library.servers() < least
     {
+        let (k, mut fewer) = (library.k(), String::new());
+        if strategy != first {
+            fewer = format!(", or {least} with --strategy {strategy}");
+        }
+        let can_fetch = problem == Problem::Own && library.servers() > k;
+        let but = if can_fetch { " except --fetch" } else { "" };
         console.warn(&format!(
-            "no query can run on it: with K = {}, one takes {usual} servers, or {least} with \
-             --strategy {strategy}",
-            library.k()
+            "no query can run on it{but}: with K = {k}, one takes {usual} servers{fewer}"
         ));
     }
 }

@@ -8,8 +8,9 @@ mod output;
 mod staging;
 mod system;
 
-use std::fs::File;
+use std::fs::{DirBuilder, File};
 use std::io;
+use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -75,6 +76,11 @@ pub fn widen_pipe(pipe: impl std::os::fd::AsFd) {
     let _ = rustix::pipe::fcntl_setpipe_size(pipe, 1 << 20);
     #[cfg(not(target_os = "linux"))]
     let _ = pipe;
+}
+
+/// Makes a folder that only its owner can enter, unless it is there already.
+pub fn create_secret_folder(path: &Path) -> io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(path).or_explain("write", path)
 }
 
 /// The entries of a folder that are not hidden, sorted by name.

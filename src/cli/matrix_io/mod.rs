@@ -30,7 +30,9 @@ mod wording;
 use std::fmt;
 
 pub use document::Document;
-pub use output::{Format, write, write_item, write_top};
+#[cfg(any(test, fuzzing))]
+pub use output::write;
+pub use output::{Format, write_item, write_top};
 pub use partner::Partner;
 pub use record::Record;
 pub use selection::Selection;

@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::ValueEnum;
 
 use super::{mtx, npy, text};
-use crate::{Array, Item};
+use crate::{Array, Item, Library};
 
 /// A format for output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -41,10 +41,11 @@ impl Format {
     }
 
     /// The name of the file for a library's matrix or record. A record's name has its extension.
-    pub fn file_name(self, name: &str, item: &Item) -> String {
-        match item {
-            Item::Matrix(_) => format!("{name}.{}", self.extension()),
-            Item::Record(_) => name.to_owned(),
+    pub fn file_name(self, name: &str, library: &Library) -> String {
+        if library.holds_records() {
+            name.to_owned()
+        } else {
+            format!("{name}.{}", self.extension())
         }
     }
 

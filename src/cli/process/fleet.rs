@@ -67,7 +67,7 @@ pub fn ask_servers(queries: Queries, list: ServerList, clock: Clock, to: &Delive
     };
     console.stage("responses", queries.ticket().awaited());
     let (mut responses, mut started_all) = (queries.ticket().responses(), Ok(()));
-    responses = responses.detect_only(to.detect_only);
+    responses = responses.detect_only(to.flags.detect_only);
     let verdict = responses.collect(|responses, wait| {
         if started_all.is_ok() {
             started_all = fleet.start_waiting();
@@ -90,10 +90,11 @@ pub fn ask_servers(queries: Queries, list: ServerList, clock: Clock, to: &Delive
     let (late, mut logs) = (late.unwrap_or_default(), format!("\n  {}", joined(&servers, "\n  ")));
     let check = queries.ticket().check.as_ref().filter(|check| check.queries.is_empty());
     if let Some(check) = check.filter(|_| servers.iter().any(Log::has_refused)) {
+        let unit = if queries.ticket().is_own() { "row" } else { "pick" };
         logs += &format!(
             "\n  if a server's limit on size or work refused the query: the hidden check adds {}; \
-         send fewer rows, or give --no-check and do without it",
-            counted(check.secrets.len(), "row")
+             send fewer {unit}s, or give --no-check and do without it",
+            counted(check.secrets.len(), unit)
         );
     }
     let verdict = verdict.map_err(|error| fleet.rejects.failure(error, &late, &logs));

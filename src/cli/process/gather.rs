@@ -35,7 +35,12 @@ impl LateTicket {
 type Arrival = Option<(usize, Result<Authentic, String>)>;
 
 /// Reads the responses and delivers the outcome. With `fastest` it ends once enough agree.
-pub fn gather(ticket: &Path, inputs: &[PathBuf], fastest: bool, delivery: &Delivery) -> Result<()> {
+pub fn gather(
+    ticket: &Path,
+    inputs: &[PathBuf],
+    fastest: bool,
+    mut delivery: Delivery,
+) -> Result<()> {
     let console = delivery.console;
     let ticket = Arc::new(LateTicket { path: ticket.into(), opened: OnceLock::new() });
     let events = start_readers(&ticket, inputs)?;
@@ -46,8 +51,9 @@ pub fn gather(ticket: &Path, inputs: &[PathBuf], fastest: bool, delivery: &Deliv
         early.push(event);
     }
     let (ticket, mut rejects) = (ticket.get()?, Rejects::default());
+    delivery.suit(ticket)?;
     let (mut responses, mut early) =
-        (ticket.responses().detect_only(delivery.detect_only), early.into_iter());
+        (ticket.responses().detect_only(delivery.flags.detect_only), early.into_iter());
     let mut receive = |responses: &mut ResponseSet, wait: bool| {
         let later = || if wait { events.recv().ok() } else { events.try_recv().ok() };
         let Some(Some((index, arrival))) = early.next().or_else(later) else { return false };

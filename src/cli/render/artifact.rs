@@ -6,7 +6,9 @@ use serde_json::Value;
 
 use super::text::printable;
 use crate::display::joined;
-use crate::inspect::{Described, NamedArray};
+use crate::field::Elements;
+use crate::inspect::Described;
+use crate::wire::json::ArrayPlace;
 
 /// This many items of a list are shown, and this many rows and columns of an array.
 const SHOWN: usize = 12;
@@ -70,8 +72,10 @@ fn brief(value: &Value) -> String {
     }
 }
 
-fn show_array((key, dimensions, elements): &NamedArray, out: &mut impl Write) -> io::Result<()> {
-    writeln!(out, "{key}: {}", joined(dimensions, "×"))?;
+fn show_array((place, elements): &(ArrayPlace, Elements), out: &mut impl Write) -> io::Result<()> {
+    let ArrayPlace { slot, key, dimensions } = place;
+    let slot = slot.map(|slot| format!("slot {}, ", slot + 1)).unwrap_or_default();
+    writeln!(out, "{slot}{key}: {}", joined(dimensions, "×"))?;
     let (rows, cols) = (dimensions[dimensions.len() - 2], dimensions[dimensions.len() - 1]);
     let start_of =
         |row: usize| Vec::from_iter((0..cols.min(SHOWN)).map(|col| elements.get(row * cols + col)));

@@ -3,8 +3,13 @@
 use crate::display::joined;
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers; dashes say the same again.
-const STYLES: [(&str, &str); 4] =
-    [("#0072b2", "none"), ("#009e73", "2 4"), ("#cc79a7", "2 4"), ("#d55e00", "8 4")];
+const STYLES: [(&str, &str); 5] = [
+    ("#0072b2", "none"),
+    ("#009e73", "2 4"),
+    ("#cc79a7", "2 4"),
+    ("#000000", "none"),
+    ("#d55e00", "8 4"),
+];
 const INK: &str = "#1f2328";
 const GRID: &str = "#d8dee4";
 
@@ -17,6 +22,12 @@ const BOTTOM: f64 = 350.0;
 const HEIGHT: f64 = 440.0;
 /// A straight edge is a curve on a logarithmic axis, and is drawn in this many pieces.
 const PIECES: u32 = 12;
+
+/// The height of a point's label, and at least the width of each of its characters.
+const LABEL: [f64; 2] = [9.0, 5.4];
+
+/// The left, top, right and bottom of something that is drawn.
+type Extent = [f64; 4];
 
 pub struct Chart {
     pub title: String,
@@ -40,6 +51,8 @@ pub struct Series {
     pub name: String,
     pub style: usize,
     pub points: Vec<(f64, f64)>,
+    /// One for each point, or none.
+    pub labels: Vec<String>,
 }
 
 /// An axis laid between two positions, from its first tick to its last.
@@ -94,6 +107,46 @@ fn line(points: impl IntoIterator<Item = (f64, f64)>, attributes: &str) -> Strin
     format!(r#"<polyline points="{points}" fill="none" {attributes}/>"#)
 }
 
+/// A place beside a point for its label, within `bounds` and clear of all that is `taken`.
+fn free_place((x, y): (f64, f64), label: &str, bounds: Extent, taken: &[Extent]) -> Option<Extent> {
+    let (height, width) = (LABEL[0], LABEL[1] * label.len() as f64);
+    let (above, below, level) = (-5.0 - height, 5.0, -height / 2.0);
+    let (after, before, centred) = (5.0, -5.0 - width, -width / 2.0);
+    let corners = [
+        (after, above),
+        (before, below),
+        (centred, above),
+        (centred, below),
+        (after, level),
+        (before, level),
+        (after, below),
+        (before, above),
+    ];
+    let overlaps =
+        |a: &Extent, b: &Extent| a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
+    let is_inside = |it: &Extent| {
+        bounds[0] <= it[0] && bounds[1] <= it[1] && it[2] <= bounds[2] && it[3] <= bounds[3]
+    };
+    let mut places = corners
+        .into_iter()
+        .map(|(right, down)| [x + right, y + down, x + right + width, y + down + height]);
+    places.find(|place| is_inside(place) && !taken.iter().any(|other| overlaps(place, other)))
+}
+
+/// Small squares that cover a path.
+fn covering(path: &[(f64, f64)]) -> impl Iterator<Item = Extent> {
+    path.windows(2).flat_map(|edge| {
+        let ((x, y), (to_x, to_y)) = (edge[0], edge[1]);
+        let steps = ((to_x - x).hypot(to_y - y) / 2.0).ceil();
+        let along = move |share: f64| (x + share * (to_x - x), y + share * (to_y - y));
+        (0..steps as u32).map(move |step| around(along(f64::from(step) / steps), 1.5))
+    })
+}
+
+fn around((x, y): (f64, f64), margin: f64) -> Extent {
+    [x - margin, y - margin, x + margin, y + margin]
+}
+
 impl Series {
     fn stroke(&self) -> String {
         let (colour, dashes) = STYLES[self.style];
@@ -130,6 +183,7 @@ impl Panel {
         let axes = [(left, TOP), (left, BOTTOM), (right, BOTTOM)];
         parts.push(line(axes, &format!(r#"stroke="{INK}""#)));
         let place = |(a, b): (f64, f64)| (x.at(a), y.at(b));
+        let mut taken = Vec::from_iter(points().map(|&point| around(place(point), 3.5)));
         for series in self.series.iter().rev() {
             let count = if y.logarithmic && series.points.len() < 16 { PIECES } else { 1 };
             let edges = series.points.windows(2).flat_map(|edge| {
@@ -137,9 +191,27 @@ impl Panel {
                 let along = move |share: f64| (x + share * (to_x - x), y + share * (to_y - y));
                 (0..count).map(move |step| along(f64::from(step) / f64::from(count)))
             });
-            let path = edges.chain(series.points.last().copied()).map(place);
+            let path = Vec::from_iter(edges.chain(series.points.last().copied()).map(place));
+            taken.extend(covering(&path));
             parts.push(line(path, &series.stroke()));
             parts.extend(series.points.iter().map(|&point| series.marker(place(point))));
+        }
+        // A label with no room is left out. The shortest series go first, since each of theirs says more.
+        let mut by_length = Vec::from_iter(&self.series);
+        by_length.sort_by_key(|series| series.points.len());
+        for series in by_length {
+            let style = format!(r#"font-size="{}" fill="{}""#, LABEL[0], STYLES[series.style].0);
+            for (&point, label) in series.points.iter().zip(&series.labels) {
+                if let Some(free @ [x, top, end, y]) = free_place(
+                    place(point),
+                    label,
+                    [left + 2.0, TOP - 10.0, right + 20.0, BOTTOM - 2.0],
+                    &taken,
+                ) {
+                    parts.push(text(x, y - 1.0, &style, label));
+                    taken.push([free[0] - 4.0, top - 1.0, end + 4.0, y + 1.0]);
+                }
+            }
         }
         parts
     }

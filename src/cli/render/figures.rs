@@ -15,8 +15,8 @@ pub enum Picture {
     Collusion,
 }
 
-/// A strategy's name, and the threshold and costs of each of its options.
-type Curve = (String, Vec<(usize, Asymptotic)>);
+/// A strategy's name, and the threshold, costs and split of each of its options.
+type Curve = (String, Vec<(usize, Asymptotic, String)>);
 
 /// The corners of the lower convex hull, from left to right.
 fn lower_hull(mut points: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
@@ -46,18 +46,35 @@ impl Plan {
     fn tradeoff(&self) -> Chart {
         let mut curves: Vec<Curve> = Vec::new();
         for &strategy in Strategy::ALL {
-            let options = self.options.iter().filter(|option| option.strategy == strategy);
-            let costs = options.map(|option| (option.threshold, option.paper));
+            let all = self.options.iter().chain(self.unlisted.iter().flat_map(|it| &it.2));
+            let options = all.filter(|option| option.strategy == strategy);
+            let costs = options
+                .map(|it| (it.threshold, it.paper, format!("{}x{}", it.split[0], it.split[1])));
             curves.push((strategy.to_string(), costs.collect()));
         }
-        let earlier = self.models.iter().map(|model| (model.threshold, model.cost));
-        curves.push(("Li and Hollanti (a model; not run)".to_owned(), earlier.collect()));
+        let earlier = self
+            .models
+            .iter()
+            .map(|model| (model.threshold, model.cost, format!("{}x1, n={}", model.l, model.n)));
+        // That strategy is `wide` with every n, so the one curve would hide the other.
+        if !self.models.is_empty() {
+            curves
+                .iter_mut()
+                .filter(|curve| curve.0 == Strategy::Wide.name())
+                .for_each(|curve| curve.1.clear());
+        }
+        curves.push(("wide with n column bands (Li and Hollanti)".to_owned(), earlier.collect()));
         let panel = |title: &str, unit: &str, measure: fn(&Asymptotic) -> f64| {
             let series = |(style, (name, costs)): (usize, &Curve)| {
-                let points =
-                    costs.iter().map(|(threshold, cost)| (*threshold as f64, measure(cost)));
-                let (name, points) = (name.clone(), lower_hull(points.collect()));
-                (!costs.is_empty()).then_some(Series { name, style, points })
+                let point = |(threshold, cost, _): &(usize, Asymptotic, String)| {
+                    (*threshold as f64, measure(cost))
+                };
+                let (name, points) = (name.clone(), lower_hull(costs.iter().map(point).collect()));
+                let label = |at: &(f64, f64)| {
+                    costs.iter().find(|it| point(it) == *at).map(|it| it.2.clone())
+                };
+                let labels = points.iter().filter_map(label).collect();
+                (!costs.is_empty()).then_some(Series { name, style, points, labels })
             };
             Panel {
                 title: title.to_owned(),
@@ -73,9 +90,9 @@ impl Plan {
         let (Setting { problem, k, secrecy, privacy, .. }, servers) = (self.setting, self.servers);
         let levels = match problem {
             Problem::Own => format!("S = {secrecy}, T = {privacy}"),
-            Problem::Stored => format!("R = {left_matrices}, T_A = {secrecy}, T_B = {privacy}"),
+            _ => format!("R = {left_matrices}, T_A = {secrecy}, T_B = {privacy}"),
         };
-        let method = "lower convex hulls of the paper's cost formulas";
+        let method = "lower convex hulls of the paper's cost formulas, with their splits";
         let sent =
             panel("Total communication", "field elements (log scale)", Asymptotic::communication);
         let work =
@@ -93,9 +110,7 @@ impl Plan {
         let (frontier, [row_bands, col_bands]) = (&self.collusion, self.collusion.split);
         let (title, left, right) = match self.setting.problem {
             Problem::Own => ("Your own matrix", ("S", "the matrix"), ("T", "the pick")),
-            Problem::Stored => {
-                ("Two libraries", ("T_A", "the left pick"), ("T_B", "the right pick"))
-            }
+            _ => ("Two libraries", ("T_A", "the left pick"), ("T_B", "the right pick")),
         };
         let axis = |start: &str, (level, secret): (&str, &str)| {
             let label = format!("{start}{level}: servers blind to {secret}");
@@ -103,7 +118,12 @@ impl Plan {
         };
         let levels = (1u32..).zip(&frontier.largest_privacy);
         let points = levels.map(|(secrecy, &privacy)| (secrecy.into(), privacy as f64)).collect();
-        let series = vec![Series { name: Strategy::default().to_string(), style: 0, points }];
+        let series = vec![Series {
+            name: Strategy::default().to_string(),
+            style: 0,
+            points,
+            labels: Vec::new(),
+        }];
         let (x, y, k) = (axis("", left), axis("largest ", right), self.setting.k);
         let reading = "every pair on or below the curve fits";
         Chart {

@@ -64,12 +64,15 @@ impl Math {
         }
     }
 
-    /// This coefficient times a power of x.
-    pub fn term(self, exponent: i64) -> Self {
+    /// This coefficient times a power of the variable.
+    pub fn term(self, variable: char, exponent: i64) -> Self {
         let power = match exponent {
             0 => return self,
-            1 => Self::new("x"),
-            _ => Self { plain: format!("x^{exponent}"), latex: format!("x^{{{exponent}}}") },
+            1 => Self::new(variable),
+            _ => Self {
+                plain: format!("{variable}^{exponent}"),
+                latex: format!("{variable}^{{{exponent}}}"),
+            },
         };
         if self.plain == "1" { power } else { self.times(power) }
     }

@@ -26,8 +26,8 @@ fn time(seconds: f64) -> String {
 }
 
 /// Storage, upload and download in bytes; then the three kinds of work.
-fn cells(costs: [f64; 6]) -> impl Iterator<Item = String> {
-    let sizes = (0..3).map(move |index| bytes(8.0 * costs[index]));
+fn cells(costs: [f64; 6], element_bytes: usize) -> impl Iterator<Item = String> {
+    let sizes = (0..3).map(move |index| bytes(element_bytes as f64 * costs[index]));
     sizes.chain((3..6).map(move |index| prefixed(costs[index]).trim_end().to_owned()))
 }
 
@@ -38,21 +38,30 @@ fn table(start: &[&str], end: &[&str], rows: impl Iterator<Item = Vec<String>>) 
     aligned(&Vec::from_iter([header].into_iter().chain(rows)))
 }
 
-fn option_row(option: &Priced, best: &Priced) -> Vec<String> {
+fn option_row(option: &Priced, best: &Priced, element_bytes: usize) -> Vec<String> {
     let Priced { strategy, split: split @ [rows, cols], threshold, spare, .. } = *option;
     let Cost { storage, upload, download, encode, serve, decode, .. } = option.cost;
     let mark = if (strategy, split) == (best.strategy, best.split) { "*" } else { "" };
     let mut row = vec![format!("{strategy}{mark}"), format!("{rows}x{cols}")];
     row.extend([threshold, spare].map(|count| count.to_string()));
-    row.extend(cells([storage, upload, download, encode, serve, decode].map(|count| count as f64)));
+    row.extend(cells(
+        [storage, upload, download, encode, serve, decode].map(|count| count as f64),
+        element_bytes,
+    ));
     row.push(time(option.seconds));
     row
 }
 
-fn model_row(&Earlier { l, p, n, threshold, cost, .. }: &Earlier) -> Vec<String> {
+fn model_row(
+    &Earlier { l, p, n, threshold, cost, .. }: &Earlier,
+    element_bytes: usize,
+) -> Vec<String> {
     let Asymptotic { storage, upload, download, encode, serve, decode } = cost;
     let start = [l, p, n, threshold].map(|count| count.to_string());
-    start.into_iter().chain(cells([storage, upload, download, encode, serve, decode])).collect()
+    start
+        .into_iter()
+        .chain(cells([storage, upload, download, encode, serve, decode], element_bytes))
+        .collect()
 }
 
 impl Plan {
@@ -66,7 +75,17 @@ impl Plan {
             ),
             false => format!("the least threshold is {}; raise --threshold", self.least_threshold),
         };
-        self.options.is_empty().then(|| format!("nothing fits N = {}: {remedy}", self.servers))
+        let hint = self.hint().map(|hint| format!("; or see {hint}")).unwrap_or_default();
+        self.options
+            .is_empty()
+            .then(|| format!("nothing fits N = {}: {remedy}{hint}", self.servers))
+    }
+
+    /// A strategy that is not listed, where it needs fewer servers than those that are.
+    fn hint(&self) -> Option<String> {
+        let (strategy, servers, _) =
+            self.unlisted.as_ref().filter(|it| it.1 <= self.least_servers)?;
+        Some(format!("--strategy {strategy}, which needs {}", counted(*servers, "server")))
     }
 
     pub(crate) fn write_table(&self, f: &mut impl fmt::Write) -> fmt::Result {
@@ -75,7 +94,7 @@ impl Plan {
         let (Setting { problem, k, secrecy, privacy, .. }, servers) = (self.setting, self.servers);
         let (left, [s, t]) = match problem {
             Problem::Own => ("your".to_owned(), ["S", "T"]),
-            Problem::Stored => (format!("one of {left_matrices}"), ["T_A", "T_B"]),
+            _ => (format!("one of {left_matrices}"), ["T_A", "T_B"]),
         };
         let faults =
             [counted(self.liars, "liar"), counted(self.stragglers, "straggler")].join(", ");
@@ -87,12 +106,28 @@ impl Plan {
                 [cost.storage, cost.upload, cost.download, cost.serve].map(|count| count as f64);
             [threshold as f64, storage, upload, download, serve, seconds]
         });
-        let lines = shown.iter().map(|option| option_row(option, best));
+        let lines = shown.iter().map(|option| option_row(option, best, self.element_bytes));
         writeln!(f, "{}\n", table(&["strategy", "split", "threshold", "spare"], &["time"], lines))?;
         let (strategy, [row_bands, col_bands]) = (best.strategy, best.split);
         writeln!(f, "* Recommended: --strategy {strategy} --split {row_bands}x{col_bands}\n")?;
+        if let Some(hint) = self.hint() {
+            writeln!(f, "Not listed: {hint}. --strategy auto lists it too.\n")?;
+        }
+        let exponents = |it: &&Priced| {
+            let (split, family) = (
+                format!("{}x{}", it.split[0], it.split[1]),
+                it.family.map_or("none".into(), |it| it.to_string()),
+            );
+            Some(vec![it.strategy.to_string(), split, family, it.degrees.as_ref()?.to_string()])
+        };
+        let header =
+            ["strategy", "split", "family", "exponents, for --degrees"].map(String::from).to_vec();
+        let rows = Vec::from_iter([header].into_iter().chain(shown.iter().filter_map(exponents)));
+        if rows.len() > 1 {
+            writeln!(f, "{}\n", aligned(&rows))?;
+        }
         if let Some(checks) = best.checks {
-            let unit = if problem == Problem::Own { "row" } else { "query" };
+            let unit = if problem == Problem::Own { "row" } else { "pick" };
             writeln!(
                 f,
                 "The costs include the hidden check, which adds {} to it.\n",
@@ -114,9 +149,11 @@ impl Plan {
             [model.threshold as f64, model.cost.communication(), model.cost.computation()]
         });
         if !shown.is_empty() {
-            let title =
-                "Li and Hollanti's earlier strategy, by the paper's table (a model; not run)";
-            let lines = shown.into_iter().map(model_row);
+            let title = wrapped(
+                "Li and Hollanti's earlier strategy, which runs as --strategy wide --split Lx1 on a \
+                 library stored with --column-bands n",
+            );
+            let lines = shown.into_iter().map(|model| model_row(model, self.element_bytes));
             writeln!(f, "\n{title}:\n\n{}", table(&["L", "p", "n", "threshold"], &[], lines))?;
         }
         Ok(())

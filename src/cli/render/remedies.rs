@@ -27,6 +27,8 @@ pub fn with_case_remedy(error: &Error) -> String {
             SchemeError::OutOfRange => return error.to_string(),
             SchemeError::Unsupported { .. } => "change `strategy`, or the kind of left factor",
             SchemeError::Split { .. } => "change `split`",
+            SchemeError::TooManyBlocks { .. } => "lower `k`",
+            SchemeError::TooFewAnchors { .. } => "raise `prime`",
             SchemeError::ColumnBands { .. } => "change `column_bands` or `strategy`",
             SchemeError::StrayDegrees => "remove `degrees`",
             SchemeError::DegreeCount { .. } => "correct `degrees` or `split`",
@@ -102,7 +104,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Library::IsRight => "store the left factors with --left-of",
             Library::OtherPartner => "store it again with --left-of the one that --library names",
             Library::NoSuchServer { servers, .. } => &format!("give --server from 1 to {servers}"),
-            Library::NoMatrices | Library::OutputCount { .. } | Library::NoSuchMatrix { .. } =>
+            Library::NoMatrices | Library::NoPicks | Library::OutputCount { .. } | Library::NoSuchMatrix { .. } =>
                 None?,
         },
         ErrorKind::Recovery(error) => match error {
@@ -140,6 +142,9 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             SchemeError::OutOfRange => None?,
             SchemeError::Unsupported { problem: Problem::Own, .. } =>
                 "give --left-library, or another --strategy",
+            SchemeError::Unsupported { problem: Problem::Fetch, .. } => "drop --strategy",
+            SchemeError::TooManyBlocks { .. } => "store the library with a smaller -k",
+            SchemeError::TooFewAnchors { .. } => "store the library with a larger --prime",
             SchemeError::Unsupported { .. } => "give --matrix, or another --strategy",
             SchemeError::Split { possible, .. } => &format!("use --split {possible}"),
             SchemeError::ColumnBands { problem: Problem::Stored, .. } =>
@@ -207,7 +212,8 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
 }
 
 fn for_limit(limit: Limit) -> String {
-    let fewer_rows = "send fewer rows at a time (a hidden check adds some, unless --no-check); ";
+    let fewer_rows =
+        "send fewer rows or picks at a time (a hidden check adds some, unless --no-check); ";
     let (own_remedy, flag) = match limit {
         Limit::HeaderBytes => ("", "header-bytes"),
         Limit::Dimension => (fewer_rows, "dimension"),

@@ -5,11 +5,11 @@ use std::collections::HashMap;
 
 use super::altered;
 use crate::client::check::{searchable, secrets_needed};
-use crate::client::{GivenMasks, Masking};
+use crate::client::{GivenMasks, LeftKind, Masking};
 use crate::field::{DEFAULT_PRIME, Field};
-use crate::strategy::Part;
+use crate::strategy::Problem;
 use crate::{
-    Array, Library, Options, Precompute, Query, Response, Server, Store, StoreOptions, Strategy,
+    Array, Item, Options, Precompute, Query, Response, Server, Store, StoreOptions, Strategy,
     Ticket,
 };
 
@@ -31,7 +31,7 @@ fn all_lists(len: usize) -> impl Iterator<Item = Vec<u64>> + Clone {
 }
 
 /// A 1×1 product on exactly P servers, with a check of one secret.
-fn all_worlds(strategy: Strategy, servers: usize, stored: bool) -> Vec<World> {
+fn all_worlds(strategy: Strategy, servers: usize, problem: Problem) -> Vec<World> {
     let matrix = |entry: i64| [("only", Array::from_rows(&[[entry]]).unwrap())];
     let storing =
         StoreOptions { primes: vec![PRIME], modular: true, ..StoreOptions::new(servers, 1) };
@@ -42,20 +42,30 @@ fn all_worlds(strategy: Strategy, servers: usize, stored: bool) -> Vec<World> {
         Server::new([left, right]).with_table(table)
     };
     let all = Vec::from_iter(left_shards.into_iter().zip(shards).map(server));
-    let left: Option<&Library> = stored.then_some(&left);
+    let kind = match problem {
+        Problem::Own => LeftKind::Own { rows: 1 },
+        Problem::Stored => LeftKind::Stored(&left),
+        Problem::Fetch => LeftKind::Nothing,
+    };
     let mut request = library.request(0, Options::default().strategy(strategy));
     request.masking = Masking::Given(Vec::new(), vec![vec![0]]);
-    let parts = request.workload(left, 1).unwrap().spec.parts();
-    let (queries, len) = (1 + usize::from(stored), parts.iter().map(Part::len).sum::<usize>());
+    let work = request.workload(kind).unwrap();
+    let (parts, queries, len) = (work.spec.parts(), work.copies, work.spec.query_len());
 
     let world = |digits: Vec<u64>| {
         let (secret, mut rest) = (digits[0], &digits[1..]);
         let mut masks = || -> GivenMasks {
-            parts.iter().map(|part| vec![rest.split_off(..part.len()).unwrap().to_vec()]).collect()
+            parts
+                .iter()
+                .map(|part| vec![rest.split_off(..part.total_len()).unwrap().to_vec()])
+                .collect()
         };
         request.masking = Masking::Given(masks(), vec![vec![secret]]);
-        let made =
-            left.map_or_else(|| request.own(&matrix(2)[0].1), |left| request.stored(left, 0));
+        let made = match kind {
+            LeftKind::Own { .. } => request.own(&matrix(2)[0].1),
+            LeftKind::Stored(left) => request.stored(left, 0),
+            LeftKind::Nothing => request.fetch(),
+        };
         let mut made = made.unwrap();
         made.masks[1..]
             .iter_mut()
@@ -91,7 +101,11 @@ impl World {
                     .unwrap();
             }
         }
-        responses.verdict().is_ok_and(|it| it.product().unwrap().array().to_rows() != [[1.0]])
+        let right =
+            if self.ticket.spec.scheme.setting.problem == Problem::Fetch { 3.0 } else { 1.0 };
+        let is_wrong =
+            |item: &Item| matches!(item, Item::Matrix(it) if it.array().to_rows() != [[right]]);
+        responses.verdict().is_ok_and(|it| is_wrong(&it.items().unwrap()[0]))
     }
 }
 
@@ -115,13 +129,16 @@ fn best_chance(worlds: &[World], coalition: &[usize]) -> f64 {
 
 #[test]
 fn no_lie_within_the_level_beats_the_bound_and_one_more_server_always_wins() {
-    for (strategy, servers, stored) in [
-        (Strategy::Compact, 3, false),
-        (Strategy::Wide, 2, false),
-        (Strategy::Compact, 3, true),
-        (Strategy::Lookup, 2, true),
+    for (strategy, servers, problem) in [
+        (Strategy::Compact, 3, Problem::Own),
+        (Strategy::Wide, 2, Problem::Own),
+        (Strategy::Lean, 3, Problem::Own),
+        (Strategy::Compact, 3, Problem::Stored),
+        (Strategy::Lookup, 2, Problem::Stored),
+        (Strategy::Lean, 3, Problem::Stored),
+        (Strategy::Lean, 2, Problem::Fetch),
     ] {
-        let worlds = all_worlds(strategy, servers, stored);
+        let worlds = all_worlds(strategy, servers, problem);
         for server in 0..servers {
             assert_eq!(best_chance(&worlds, &[server]), 1.0 / PRIME as f64, "{strategy}, {server}");
         }

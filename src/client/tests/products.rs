@@ -6,15 +6,15 @@ use std::sync::Mutex;
 use proptest::prelude::{Strategy as Generator, *};
 use proptest::test_runner::RngSeed;
 
-use crate::field::{DEFAULT_PRIME, Field, Matrix, Random, Seed, View};
+use crate::field::{DEFAULT_PRIME, FAST_PRIMES, Field, Matrix, Random, Seed};
 use crate::kernel::tests::schoolbook;
 use crate::server::compute::{Computation, StoredBlocks};
 use crate::server::fold::Blocks;
 use crate::strategy::tests::setting;
-use crate::strategy::{Problem, Scheme};
+use crate::strategy::{Problem, Scheme, Setting};
 use crate::{
-    Array, Degrees, Options, Precompute, Query, Response, Result, Server, Store, StoreOptions,
-    Strategy, Ticket,
+    Array, Degrees, Item, Options, Precision, Precompute, Query, Response, Result, Server, Store,
+    StoreOptions, Strategy, Ticket, Verdict,
 };
 
 /// The same cases on every run.
@@ -25,12 +25,19 @@ fn cases(cases: u32) -> ProptestConfig {
 
 /// Every strategy, on each problem that it supports, with each family of exponents.
 fn any_scheme() -> impl Generator<Value = Scheme> {
-    let choices = (0..Strategy::ALL.len(), any::<bool>(), 0..3usize, [const { 1..=3usize }; 5]);
-    choices.prop_map(|(strategy, own, family, [k, l, m, s, t])| {
+    let choices = (0..Strategy::ALL.len(), [const { 0..3usize }; 3], [const { 1..=3usize }; 5]);
+    choices.prop_map(|(strategy, [problem, family, bands], [k, l, m, s, t])| {
         let strategy = Strategy::ALL[strategy];
-        let problem = [Problem::Own, Problem::Stored].into_iter().cycle().skip(own.into());
-        let setting =
-            setting(problem.take(2).find(|&any| strategy.rules().supports(any)).unwrap(), k, s, t);
+        let mut problems =
+            [Problem::Own, Problem::Stored, Problem::Fetch].into_iter().cycle().skip(problem);
+        let problem = problems.find(|&any| strategy.rules().supports(any)).unwrap();
+        let plain = setting(problem, k, if problem == Problem::Fetch { t } else { s }, t);
+        let banded = Setting { k: k * bands.max(1), column_bands: k, ..plain };
+        let setting = if bands > 0 && Scheme::new(strategy, banded, [1, 1], None).is_ok() {
+            banded
+        } else {
+            plain
+        };
         let with_split = |split| {
             let own = Degrees::families(setting, split)[family].clone();
             [Some(own), None]
@@ -73,9 +80,20 @@ impl Trial {
 
     fn with_check(seed: u64, scheme: Scheme, [spare, largest]: [usize; 2], check: bool) -> Self {
         let (mut random, servers) = (Seed::insecure(seed).stream(0), scheme.threshold() + spare);
-        let least = [servers as u64 + 1, DEFAULT_PRIME, (1 << 63) - 25][random.within(0..=2)];
-        let field = (least..).find_map(|p| Field::new(p).ok()).unwrap();
-        let mut points: Vec<u64> = (1..field.modulus()).rev().take(servers + 9).collect();
+        let from = |least: u64| (least..).find(|&p| Field::new(p).is_ok()).unwrap();
+        let small = from((servers + scheme.rounds()) as u64);
+        let (primes, precision) = [
+            (vec![small], Precision::Single),
+            (vec![DEFAULT_PRIME], Precision::Single),
+            (vec![(1 << 63) - 25], Precision::Single),
+            (FAST_PRIMES.to_vec(), Precision::Single),
+            (vec![small, from(small + 1)], Precision::Quarter),
+            (vec![], Precision::Quarter),
+            (vec![], Precision::Half),
+        ][random.within(0..=6)]
+        .clone();
+        let field = precision.field(&primes).unwrap();
+        let mut points: Vec<u64> = (1..field.least_prime()).rev().take(servers + 9).collect();
         random.shuffle(&mut points);
         let mut library = |cols: Option<usize>| {
             let any = |_| {
@@ -97,15 +115,25 @@ impl Trial {
             [&left, &right].map(|all| Vec::from_iter(all.iter().zip(1..).map(named)));
 
         let Scheme { strategy, setting, split, degrees } = scheme;
-        let (primes, points) = (field.primes(), Some(points[..servers].to_vec()));
-        let storing =
-            StoreOptions { primes, points, modular: true, ..StoreOptions::new(servers, setting.k) };
+        let (points, column_bands) = (Some(points[..servers].to_vec()), setting.column_bands);
+        let storing = StoreOptions {
+            primes,
+            precision,
+            points,
+            column_bands,
+            modular: true,
+            ..StoreOptions::new(servers, setting.k)
+        };
         let (library, shards) = Store::new(storing).unwrap().in_memory(&rights).unwrap();
-        let (left_library, left_shards) =
-            Store::left_of(&library).unwrap().in_memory(&lefts).unwrap();
+        let stored = (setting.problem == Problem::Stored)
+            .then(|| Store::left_of(&library).unwrap().in_memory(&lefts).unwrap());
+        let fits = |&at: &usize| right[at].rows == right[pick].rows;
+        let picks = Vec::from_iter(
+            (0..right.len()).filter(fits).cycle().take(random.within(0..=4).max(2) - 1),
+        );
         let options = Options::default().strategy(strategy).split(split[0], split[1]).check(check);
-        let request =
-            library.request(pick, options.secrecy(setting.secrecy).privacy(setting.privacy));
+        let request = library
+            .request_several(&picks, options.secrecy(setting.secrecy).privacy(setting.privacy));
         let mut request = request.degrees(degrees);
         request = if check {
             request.random_source(SeededBytes(Seed::insecure(seed).stream(1)))
@@ -115,19 +143,24 @@ impl Trial {
         request.keeps_levels = true;
         let queries = match setting.problem {
             Problem::Own => request.own(&lefts[left_pick].1).unwrap(),
-            Problem::Stored => request.stored(&left_library, left_pick).unwrap(),
+            Problem::Stored => request.stored(&stored.as_ref().unwrap().0, left_pick).unwrap(),
+            Problem::Fetch => request.fetch().unwrap(),
         };
         let (ticket, queries) = (queries.ticket().clone(), queries.to_vec().unwrap());
-        let server = |(left, right)| match ticket.spec.needs_table() {
-            true => Server::new([])
+        let mut left_shards = stored.into_iter().flat_map(|it| it.1);
+        let server = |right| match left_shards.next() {
+            Some(left) if ticket.spec.scheme.needs_table() => Server::new([])
                 .with_table(Precompute::new(&left, &right).unwrap().in_memory().unwrap()),
-            false => Server::new([left, right]),
+            left => Server::new(left.into_iter().chain([right])),
         };
-        let servers: Vec<_> = left_shards.into_iter().zip(shards).map(server).collect();
+        let servers: Vec<_> = shards.into_iter().map(server).collect();
         let answer = |(server, query): (&Server, _)| server.answer(query).unwrap();
         let responses = servers.iter().cycle().zip(&queries).map(answer).collect();
-        let expected = schoolbook(field, left[left_pick].view(), right[pick].view());
-        let expected = bytemuck::cast_slice(&expected.data).to_vec();
+        let result = |&pick: &usize| match setting.problem {
+            Problem::Fetch => right[pick].data.to_vec(),
+            _ => schoolbook(field, left[left_pick].view(), right[pick].view()).data.to_vec(),
+        };
+        let expected = picks.iter().flat_map(result).map(|it| it as i64).collect();
         Self { random, ticket, servers, queries, responses, expected }
     }
 
@@ -136,11 +169,27 @@ impl Trial {
     }
 
     fn wrong(&self) -> Option<Vec<usize>> {
-        self.ticket.decode(&self.responses).ok().map(|product| product.liars)
+        Some(self.verdict(&self.responses)?.liars().iter().map(|number| number - 1).collect())
+    }
+
+    fn verdict(&self, responses: &[Response]) -> Option<Verdict<'_>> {
+        let mut set = self.ticket.responses();
+        responses.iter().for_each(|response| _ = set.add(response.clone()).unwrap());
+        set.verdict().ok()
     }
 
     fn decodes(&self, responses: &[Response]) -> bool {
-        self.ticket.decode(responses).unwrap().rows.concat() == self.expected
+        let entries = |item| match item {
+            Item::Matrix(matrix) => matrix.numbers.entries::<i64>().to_vec(),
+            Item::Record(_) => unreachable!(),
+        };
+        self.verdict(responses)
+            .unwrap()
+            .items()
+            .unwrap()
+            .into_iter()
+            .flat_map(entries)
+            .eq(self.expected.clone())
     }
 
     fn spoil(&mut self, server: usize) {
@@ -151,8 +200,7 @@ impl Trial {
     }
 
     fn is_vouched_for(&self, server: usize) -> bool {
-        let (rows, cols) = self.ticket.spec.response_shape();
-        let response = View::new(rows, cols, self.responses[server].0.elements());
+        let response = self.responses[server].0.elements();
         self.with_computation(server, |work| {
             work.vouches_for(response, &mut Seed::insecure(1).stream(0))
         })
@@ -202,7 +250,7 @@ proptest! {
             None => prop_assert_eq!(spare, 0),
             Some(named) => {
                 prop_assert!(trial.decodes(&trial.responses));
-                let must_name = spare > 1 || trial.ticket.code.field().modulus() > 1000;
+                let must_name = spare > 1 || trial.ticket.code.field().least_prime() > 1 << 30;
                 let liar = spoilt % trial.servers.len();
                 prop_assert!(named == [liar] || (named.is_empty() && !(must_name && spare > 0)));
             }

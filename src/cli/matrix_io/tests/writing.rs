@@ -1,9 +1,9 @@
 //! What is written, and that it reads back the same.
 
+use crate::cli::matrix_io::write;
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::super::write;
 use super::{outline, table};
 use crate::cli::matrix_io::output::Format;
 use crate::{Array, Labels, Values};
