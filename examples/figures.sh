@@ -7,7 +7,7 @@ folder=${1:-$root/docs/figures}
 mkdir -p "$folder"
 
 draw() {
-  privmul plan --shape 10000x10000x10000 --strategy compact --svg "$folder/$1.svg" "${@:2}" > /dev/null
+  privmul plan --shape 10000x10000x10000 --svg "$folder/$1.svg" "${@:2}" > /dev/null
   echo "$folder/$1.svg"
 }
 
