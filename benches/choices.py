@@ -1,4 +1,4 @@
-"""How good `--split auto` is, and what the three strategies cost on one workload."""
+"""How good `--split auto` is, and what the strategies cost."""
 
 import json
 from dataclasses import dataclass
@@ -44,6 +44,10 @@ def measure(flags: str, held: str, exact: np.ndarray) -> Measured:
     return Measured(size_of("q/*"), size_of("r/*"), query, serve, decode)
 
 
+def in_bytes(size: int) -> str:
+    return f"{size / 1e9:.3g} GB" if size > 1e9 else f"{size / 1e6:.3g} MB" if size > 1e6 else f"{size / 1e3:.3g} kB"
+
+
 def splits() -> None:
     header("shape", *(f"at {link}B/s: auto, best, ratio" for link in LINKS))
     for rows, inner, cols in SHAPES:
@@ -79,11 +83,25 @@ def strategies() -> None:
         found = measure(f"{flags} --strategy {strategy}", " ".join(held), left[0].astype(float) @ right[1])
         sizes = (size_of(*(name.replace("$i", "1") for name in held)), found.upload, found.download)
         row("own" if flags == own else "stored", f"`{strategy}`", ticket()["threshold"],
-            *(f"{size / 1e6:.3g} MB" if size > 1e6 else f"{size / 1e3:.3g} kB" for size in sizes),
-            *map(duration, (found.query, found.serve, found.decode)))
+            *map(in_bytes, sizes), *map(duration, (found.query, found.serve, found.decode)))
     print(f"\nOne server's `precompute` takes {duration(making)}.")
+
+
+def lean() -> None:
+    """`lean` against `compact` at the same K, and on the same servers. Each has two to spare."""
+    remove("m")
+    right = [gaussian(f"m/{index:02}.npy", 2000, 1000, np.float32) for index in range(40)]
+    header("rows", "strategy", "N, K", "P", "all shards", "upload", "download", "`query`", "one server", "`decode`")
+    for rows in (1, 512):
+        a = gaussian("a.npy", rows, 2000)
+        for strategy, servers, k, bands in (("compact", 32, 10, 1), ("compact", 14, 4, 1), ("lean", 14, 10, 1), ("lean", 14, 10, 10)):
+            sh(f"privmul store m -n {servers} -k {k} --column-bands {bands} -o lib --force")
+            found = measure(f"--matrix a.npy --strategy {strategy}", "lib/server-$i.shard", a @ right[1])
+            row(rows, f"`{strategy}`" + (f", {bands} column bands" if bands > 1 else ""), f"{servers}, {k}", ticket()["threshold"],
+                *map(in_bytes, (size_of("lib/*.shard"), found.upload, found.download)), *map(duration, (found.query, found.serve, found.decode)))
 
 
 def main() -> None:
     splits()
     strategies()
+    lean()
