@@ -17,11 +17,16 @@ mod parallel;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use field::{DEFAULT_PRIME, Field, Seed};
+use field::{DEFAULT_PRIME, FAST_PRIMES, Field, Seed};
 use kernel::{Isa, Kernel};
 
-const PRIMES: [(&str, u64); 3] =
-    [("2^50-27", DEFAULT_PRIME), ("2^31-1", (1 << 31) - 1), ("2^61-1", (1 << 61) - 1)];
+const PRIMES: [(&str, &[u64]); 5] = [
+    ("2^50-27", &[DEFAULT_PRIME]),
+    ("fast", &FAST_PRIMES),
+    ("65521", &[65521]),
+    ("2^31-1", &[(1 << 31) - 1]),
+    ("2^61-1", &[(1 << 61) - 1]),
+];
 /// Each row is repeated for this long, and at least `LEAST_ROUNDS` times.
 const TIME_FOR_A_ROW: Duration = Duration::from_millis(150);
 const LEAST_ROUNDS: usize = 3;
@@ -34,10 +39,10 @@ fn main() {
         .expect("a first pool");
     println!("{:<48} {:>10} {:>22}", "kernel", "median ms", "G multiply-adds a second");
     for isa in Isa::available() {
-        for (prime_name, prime) in PRIMES {
-            let kernel = Kernel { field: Field::new(prime).expect("a prime"), isa };
+        for (prime_name, primes) in PRIMES {
+            let kernel = Kernel { field: Field::of_primes(primes, 8).expect("primes"), isa };
             let setting = format!("{} {prime_name}", isa.name());
-            for shape in [[512, 512, 512], [1, 2048, 2048]] {
+            for shape in [[256, 256, 256], [1024, 1024, 1024], [1, 2048, 2048], [16, 2048, 2048]] {
                 time_multiply(kernel, &setting, shape);
             }
             // One that stays in cache, and one that comes from memory.

@@ -8,22 +8,38 @@ use bytemuck::{Pod, cast_slice};
 pub trait Word: Pod + Ord + Into<u64> + Send + Sync {
     fn elements(words: &[Self]) -> Elements<'_>;
 
+    /// The runs themselves, if their words are 16 bits wide.
+    fn as_quarters<'a, 'b>(_runs: &'a [&'b [Self]]) -> Option<&'a [&'b [u16]]> {
+        None
+    }
+
     /// The words themselves, if they are 64 bits wide.
     fn as_wide(words: &[Self]) -> Option<&[u64]> {
         (size_of::<Self>() == 8).then(|| cast_slice(words))
     }
 }
 
-macro_rules! words {
-    ($($word:ty: $variant:ident),*) => {$(
-        impl Word for $word {
-            fn elements(words: &[Self]) -> Elements<'_> {
-                Elements::$variant(words)
-            }
-        }
-    )*};
+impl Word for u16 {
+    fn elements(words: &[Self]) -> Elements<'_> {
+        Elements::Quarter(words)
+    }
+
+    fn as_quarters<'a, 'b>(runs: &'a [&'b [Self]]) -> Option<&'a [&'b [u16]]> {
+        Some(runs)
+    }
 }
-words!(u16: Quarter, u32: Half, u64: Whole);
+
+impl Word for u32 {
+    fn elements(words: &[Self]) -> Elements<'_> {
+        Elements::Half(words)
+    }
+}
+
+impl Word for u64 {
+    fn elements(words: &[Self]) -> Elements<'_> {
+        Elements::Whole(words)
+    }
+}
 
 /// A run of elements, used where they lie.
 #[derive(Clone, Copy, PartialEq)]

@@ -62,9 +62,9 @@ impl<'a, W: Word> View<'a, W> {
         Self { rows, cols, stride, data }
     }
 
-    /// The same view, if its words are 64 bits wide.
-    pub fn as_wide(self) -> Option<View<'a>> {
-        W::as_wide(self.data).map(|data| View::strided(self.rows, self.cols, self.stride, data))
+    /// The same view, with its words seen as another type of their size.
+    pub fn map<V: Word>(self, cast: impl Fn(&'a [W]) -> &'a [V]) -> View<'a, V> {
+        View::strided(self.rows, self.cols, self.stride, cast(self.data))
     }
 
     /// Row `index`, or nothing for a row of padding.

@@ -1,27 +1,16 @@
 //! Sizing for the caches, and fetching into them ahead of need.
 
-use super::driver::LANES;
-#[cfg(target_arch = "x86_64")]
-use super::driver::ROWS;
+use bytemuck::Pod;
 
-/// Words in a packed block of the right factor: half of an L2 of 1 or 2 MiB.
-pub fn block_words() -> usize {
-    #[cfg(target_arch = "x86_64")]
-    {
-        // Asked once, since a virtual machine traps the instruction. The top half is L2 in KiB.
-        static LARGE_L2: std::sync::LazyLock<bool> =
-            std::sync::LazyLock::new(|| std::arch::x86_64::__cpuid(0x8000_0006).ecx >> 16 >= 2048);
-        if *LARGE_L2 {
-            return 1 << 17;
-        }
-    }
-    1 << 16
-}
+/// Bytes in a cache line.
+const LINE: usize = 64;
 
-/// The words from the first cache line's start on.
-pub fn aligned(words: &mut [u64]) -> &mut [u64] {
-    let skipped = words.as_ptr().addr().wrapping_neg() / 8 % LANES;
-    &mut words[skipped..]
+/// `len` words of a vector, which grows to hold them from the start of a cache line on.
+#[inline(always)]
+pub fn aligned<T: Pod>(words: &mut Vec<T>, len: usize) -> &mut [T] {
+    words.resize(words.len().max(len + LINE / size_of::<T>()), T::zeroed());
+    let skipped = words.as_ptr().addr().wrapping_neg() % LINE / size_of::<T>();
+    &mut words[skipped..][..len]
 }
 
 /// The address of a cache line that will be needed soon.
@@ -43,49 +32,52 @@ impl Hint {
     }
 }
 
-/// Adds a hint for each cache line of `words`.
+/// A hint for each cache line of `words`.
 #[inline(always)]
-pub fn hint(words: &[u64], hints: &mut Vec<Hint>) {
+pub fn hints<T>(words: &[T]) -> impl Iterator<Item = Hint> + use<T> {
     let start = words.as_ptr().addr();
-    hints.extend((0..words.len().div_ceil(LANES)).map(|line| Hint(start + 8 * LANES * line)));
+    (0..size_of_val(words).div_ceil(LINE)).map(move |line| Hint(start + LINE * line))
 }
 
-/// The loop of a vector micro-kernel: calls `step` with the next `SPAN` words of each line and as
-/// many rows of the panel, while it draws the panel into L1 and the `hints` into L2.
-#[cfg(target_arch = "x86_64")]
 #[inline(always)]
-pub fn each_step<const SPAN: usize, const COLS: usize>(
-    lines: [&[u64]; ROWS],
-    panel: &[u64],
-    hints: &[Hint],
-    mut step: impl FnMut([&[u64; SPAN]; ROWS], &[[u64; COLS]; SPAN]),
-) {
-    use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-    /// Rows between two hints. Any denser, and they would hold up the panel on its way from L2.
-    const RUN: usize = 4;
-    /// How far ahead the panel is fetched, in words.
-    const AHEAD: usize = 256;
+pub fn fetch_all<T>(words: &[T]) {
+    hints(words).for_each(Hint::fetch);
+}
 
-    let [a, b, c, d] = lines.map(|line| line.as_chunks::<RUN>().0);
-    let runs = a.iter().zip(b).zip(c).zip(d).zip(panel.as_chunks::<COLS>().0.as_chunks::<RUN>().0);
-    for (index, ((((a, b), c), d), rows)) in runs.enumerate() {
-        if let Some(hint) = hints.get(index) {
-            hint.fetch();
-        }
-        for (at, rows) in rows.as_chunks::<SPAN>().0.iter().enumerate() {
-            for words in rows.as_flattened().chunks(LANES) {
-                // SAFETY: every x86-64 has this instruction, and no address makes it fault.
-                unsafe { _mm_prefetch::<_MM_HINT_T0>(words.as_ptr().wrapping_add(AHEAD).cast()) };
-            }
-            step(
-                [
-                    &a.as_chunks().0[at],
-                    &b.as_chunks().0[at],
-                    &c.as_chunks().0[at],
-                    &d.as_chunks().0[at],
-                ],
-                rows,
-            );
-        }
+/// Equally long inputs that are read side by side, and those that will be read next. A CPU foresees
+/// only a few such streams by itself, and none across a page.
+#[derive(Clone, Copy)]
+pub struct Streams<'a, W> {
+    now: &'a [&'a [W]],
+    next: &'a [&'a [W]],
+}
+
+impl<'a, W> Streams<'a, W> {
+    /// How far ahead each is fetched, in words.
+    const AHEAD: usize = 2048 / size_of::<W>();
+
+    pub fn groups(inputs: &'a [&'a [W]], size: usize) -> impl Iterator<Item = Self> {
+        let next =
+            move |index: usize| inputs.get((index + 1) * size..(index + 2) * size).unwrap_or(&[]);
+        inputs.chunks(size).enumerate().map(move |(index, now)| Self { now, next: next(index) })
+    }
+
+    /// `RUN` words of each input, from `at` on.
+    #[inline(always)]
+    pub fn runs<const RUN: usize>(self, at: usize) -> impl Iterator<Item = &'a [W; RUN]> {
+        let len = self.now[0].len();
+        let (later, ahead) = match (at + Self::AHEAD.min(len)).checked_sub(len) {
+            Some(beyond) if !self.next.is_empty() => (self.next, beyond),
+            _ => (self.now, at + Self::AHEAD),
+        };
+        self.now.iter().zip(later).map(
+            #[inline(always)]
+            move |(input, later)| {
+                for line in 0..(RUN * size_of::<W>()).div_ceil(LINE) {
+                    Hint(later.as_ptr().addr() + ahead * size_of::<W>() + line * LINE).fetch();
+                }
+                input[at..].first_chunk().expect("a whole run")
+            },
+        )
     }
 }

@@ -1,4 +1,4 @@
-//! The one blocking driver: Strassen's products, cache blocks and threads around a micro-kernel.
+//! The product on whole 64-bit words: Strassen's products, cache blocks and threads around a micro-kernel.
 //!
 //! Tasks write disjoint rectangles of the output, the same in each of Strassen's blocks, so they
 //! need no locks. For each product and each span of the inner dimension, a task keeps a packed
@@ -11,9 +11,9 @@ use std::ops::Range;
 
 use crate::parallel;
 
-use super::Kernel;
-use super::cache::{self, Hint, aligned, hint};
+use super::cache::{self, Hint, aligned};
 use super::strassen::{self, BlockProduct, Term};
+use super::{Kernel, pieces};
 use crate::field::{Buffer, Field, OutOfMemory, View};
 
 /// Every tile has this many rows.
@@ -35,9 +35,8 @@ pub type Tile = [[u64; MAX_COLS]; ROWS];
 
 /// The innermost product: `ROWS` packed lines of A by one packed panel of B.
 ///
-/// A line is `planes` runs of `depth + LANES` words. A panel is `planes` runs of `depth + 1` rows
-/// of `COLS` words. The driver puts residues at the start of the first run; the rest is the
-/// micro-kernel's to fill.
+/// A line has `depth + LANES` words, and a panel `depth + 1` rows of `COLS` words. The driver puts
+/// residues at the start; the rest is the micro-kernel's to fill.
 pub trait Micro: Sync {
     const COLS: usize;
     /// The greatest depth of one call, which the overflow arguments rest on.
@@ -47,9 +46,6 @@ pub trait Micro: Sync {
     const LEAF: usize;
     const LEVELS: u32;
 
-    fn planes(&self) -> usize {
-        1
-    }
     fn prepare_line(&self, _line: &mut [u64], _depth: usize) {}
     fn prepare_panel(&self, _panel: &mut [u64], _depth: usize) {}
     /// It should fetch the `hints` a few at a time as it goes.
@@ -102,14 +98,14 @@ impl Job<'_> {
         let side = 1 << levels;
         let leaf @ [rows, inner, cols] = [(a.rows, ROWS), (a.cols, LANES), (b.cols, M::COLS)]
             .map(|(len, unit)| len.div_ceil(side).next_multiple_of(unit));
-        let block = cache::block_words();
+        let block = block_words();
         let depth = even_piece(inner, inner.div_ceil(M::DEPTH.min(block / BLOCK_COLS)), LANES);
         let plan =
             Blocking { job: self, micro, products: strassen::products(levels), side, leaf, depth };
 
         let small = out.len().saturating_mul(a.cols) < PARALLEL_FROM;
         let threads = if small { 1 } else { rayon::current_num_threads() };
-        let across = cols.div_ceil(block / (micro.planes() * depth.max(M::DEPTH / 4)));
+        let across = cols.div_ceil(block / depth.max(M::DEPTH / 4));
         // More pieces, first across and then down, until the threads have equal shares.
         let across = if across > threads { across.next_multiple_of(threads) } else { across };
         let down = rows.div_ceil(TASK_ROWS).next_multiple_of(threads.div_ceil(across));
@@ -135,11 +131,11 @@ impl Job<'_> {
 
 impl<M: Micro> Blocking<'_, M> {
     fn line_len(&self, depth: usize) -> usize {
-        self.micro.planes() * (depth + LANES)
+        depth + LANES
     }
 
     fn panel_len(&self, depth: usize) -> usize {
-        self.micro.planes() * (depth + 1) * M::COLS
+        (depth + 1) * M::COLS
     }
 
     /// Deals the output, whose rows are `stride` long, out to tasks of the given size.
@@ -188,13 +184,9 @@ impl<M: Micro> Blocking<'_, M> {
     fn work(&self, task: &mut Task, blocks: &mut [u64]) {
         let (field, width) = (self.job.kernel.field, task.cols.len());
         let (mut block, mut next_block) = blocks.split_at_mut(blocks.len() / 2);
-        let (mut lines, mut strip, mut hints) = (
-            vec![0; ROWS * self.line_len(self.depth) + LANES],
-            vec![0; ROWS * width + LANES],
-            Vec::new(),
-        );
-        let (lines, strip, mut tile) =
-            (aligned(&mut lines), aligned(&mut strip), [[0; MAX_COLS]; ROWS]);
+        let (mut lines, mut strip, mut hints) = (Vec::new(), Vec::new(), Vec::new());
+        let lines = aligned(&mut lines, ROWS * self.line_len(self.depth));
+        let (strip, mut tile) = (aligned(&mut strip, ROWS * width), [[0; MAX_COLS]; ROWS]);
         let mut steps = self.steps(task.rows.clone(), task.cols.clone()).peekable();
         if let Some(first) = steps.peek() {
             self.pack_right(first, 0..first.depth, &mut strip[..width], block);
@@ -218,7 +210,7 @@ impl<M: Micro> Blocking<'_, M> {
                 let slice = share(rows.start)..share(rows.end);
 
                 hints.clear();
-                self.places(task, &step, &rows, |out, _, _| hint(out, &mut hints));
+                self.places(task, &step, &rows, |out, _, _| hints.extend(cache::hints(out)));
                 step.left.hint(rows.end..rows.end + ROWS, &mut hints);
                 next.iter().for_each(|next| next.right.hint(slice.clone(), &mut hints));
                 let mut hints = hints.chunks(hints.len().div_ceil(width / M::COLS).max(1));
@@ -310,7 +302,7 @@ impl<'a> Sum<'a> {
     #[inline(always)]
     fn hint(&self, rows: Range<usize>, hints: &mut Vec<Hint>) {
         for (block, _) in &self.0 {
-            rows.clone().for_each(|index| hint(block.row(index), hints));
+            rows.clone().for_each(|index| hints.extend(cache::hints(block.row(index))));
         }
     }
 }
@@ -334,7 +326,16 @@ fn even_piece(len: usize, count: usize, unit: usize) -> usize {
     len.div_ceil(count.max(1)).max(1).next_multiple_of(unit)
 }
 
-/// 0…`len` in pieces of `size`, the last one shorter.
-pub fn pieces(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> + Clone {
-    (0..len).step_by(size).map(move |start| start..len.min(start + size))
+/// Words in a packed block of the right factor: half of an L2 of 1 or 2 MiB.
+fn block_words() -> usize {
+    #[cfg(target_arch = "x86_64")]
+    {
+        // Asked once, since a virtual machine traps the instruction. The top half is L2 in KiB.
+        static LARGE_L2: std::sync::LazyLock<bool> =
+            std::sync::LazyLock::new(|| std::arch::x86_64::__cpuid(0x8000_0006).ecx >> 16 >= 2048);
+        if *LARGE_L2 {
+            return 1 << 17;
+        }
+    }
+    1 << 16
 }

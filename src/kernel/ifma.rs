@@ -4,15 +4,15 @@ use std::arch::x86_64::*;
 
 use bytemuck::{cast, cast_slice, pod_read_unaligned};
 
-use super::cache::{Hint, each_step};
+use super::cache::{Hint, Streams};
 use super::driver::{LANES, Micro, ROWS, Tile};
-use super::limbs::Dot;
-use crate::field::Field;
+
+use crate::field::{Field, Word};
 
 /// The widest prime for which the sum of two residues is still a 52-bit factor.
 const NARROW_BITS: u32 = 51;
 /// Inputs that `combine_add` sums between reductions.
-const GROUP: usize = 32;
+const GROUP: usize = 16;
 /// Vectors across a tile.
 const VECTORS: usize = 2;
 
@@ -28,41 +28,38 @@ impl Ifma {
         found.then_some(Self(()))
     }
 
-    #[inline(always)]
-    pub fn vectorised<R>(self, work: impl FnOnce() -> R) -> R {
-        #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
-        fn inside<R>(work: impl FnOnce() -> R) -> R {
-            work()
-        }
-        // SAFETY: `self` proves the features.
-        unsafe { inside(work) }
-    }
-
     /// Combines a prefix of `out`, and returns its length.
-    pub fn combine_add(
+    pub fn combine_add<W: Word>(
         self,
         field: Field,
         weights: &[u64],
-        inputs: &[&[u64]],
+        inputs: &[&[W]],
         out: &mut [u64],
     ) -> usize {
         if field.bits() > NARROW_BITS {
             return 0;
         }
-        for (weights, inputs) in weights.chunks(GROUP).zip(inputs.chunks(GROUP)) {
+        for (weights, inputs) in weights.chunks(GROUP).zip(Streams::groups(inputs, GROUP)) {
             // SAFETY: `self` proves the features.
             unsafe {
-                let done = combine_runs::<4>(field, weights, inputs, out, 0);
-                combine_runs::<1>(field, weights, inputs, out, done);
+                let done = combine_runs::<4, { 4 * LANES }, W>(field, weights, inputs, out, 0);
+                combine_runs::<1, LANES, W>(field, weights, inputs, out, done);
             }
         }
         out.len() / LANES * LANES
     }
 }
 
-#[inline(always)]
-fn load(words: &[u64], vector: usize) -> __m512i {
-    pod_read_unaligned(cast_slice(&words[vector * LANES..][..LANES]))
+/// One of the vectors in a run of words, widened.
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn load<W: Word>(words: &[W], vector: usize) -> __m512i {
+    let bytes: &[u8] = cast_slice(&words[vector * LANES..][..LANES]);
+    match size_of::<W>() {
+        2 => _mm512_cvtepu16_epi64(pod_read_unaligned(bytes)),
+        4 => _mm512_cvtepu32_epi64(pod_read_unaligned(bytes)),
+        _ => pod_read_unaligned(bytes),
+    }
 }
 
 #[inline(always)]
@@ -114,22 +111,23 @@ impl Sums {
     }
 }
 
-/// Combines whole runs of `RUN` vectors, and returns where it stopped. A sum is below 33p².
+/// Combines whole runs of `COUNT` vectors, which have `RUN` words, and returns where it stopped.
+/// A sum is below 17p².
 #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
-fn combine_runs<const RUN: usize>(
+fn combine_runs<const COUNT: usize, const RUN: usize, W: Word>(
     field: Field,
     weights: &[u64],
-    inputs: &[&[u64]],
+    inputs: Streams<W>,
     out: &mut [u64],
     mut at: usize,
 ) -> usize {
-    for out in out[at..].chunks_exact_mut(RUN * LANES) {
-        let mut sums = [Sums::new(_mm512_setzero_si512()); RUN];
+    for out in out[at..].chunks_exact_mut(RUN) {
+        let mut sums = [Sums::new(_mm512_setzero_si512()); COUNT];
         for (vector, sum) in sums.iter_mut().enumerate() {
             sum.low = load(out, vector);
         }
-        for (&weight, input) in weights.iter().zip(inputs) {
-            let (weight, run) = (_mm512_set1_epi64(weight as i64), &input[at..at + RUN * LANES]);
+        for (run, &weight) in inputs.runs::<RUN>(at).zip(weights) {
+            let weight = _mm512_set1_epi64(weight as i64);
             for (vector, sum) in sums.iter_mut().enumerate() {
                 sum.add(weight, load(run, vector));
             }
@@ -137,7 +135,7 @@ fn combine_runs<const RUN: usize>(
         for (vector, sum) in sums.into_iter().enumerate() {
             store(out, vector, sum.reduce(field));
         }
-        at += RUN * LANES;
+        at += RUN;
     }
     at
 }
@@ -248,32 +246,40 @@ impl Micro for Paired {
     }
 }
 
-impl Dot for Ifma {
-    const COLS: usize = VECTORS * LANES;
-    /// Sums of two limbs have 26 bits, so the low half of a product is all of it.
-    const LIMB_BITS: u32 = 25;
+/// The loop of a vector micro-kernel: calls `step` with the next `SPAN` words of each line and as
+/// many rows of the panel, while it draws the panel into L1 and the `hints` into L2.
+#[inline(always)]
+fn each_step<const SPAN: usize, const COLS: usize>(
+    lines: [&[u64]; ROWS],
+    panel: &[u64],
+    hints: &[Hint],
+    mut step: impl FnMut([&[u64; SPAN]; ROWS], &[[u64; COLS]; SPAN]),
+) {
+    /// Rows between two hints. Any denser, and they would hold up the panel on its way from L2.
+    const RUN: usize = 4;
+    /// How far ahead the panel is fetched, in words.
+    const AHEAD: usize = 256;
 
-    #[inline(always)]
-    fn vectorised<R>(self, work: impl FnOnce() -> R) -> R {
-        Ifma::vectorised(self, work)
-    }
-
-    fn dot(self, lines: [&[u64]; ROWS], panel: &[u64], hints: &[Hint], tile: &mut Tile) {
-        // SAFETY: `self` proves the features.
-        unsafe { dot(lines, panel, hints, tile) }
-    }
-}
-
-#[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
-fn dot(lines: [&[u64]; ROWS], panel: &[u64], hints: &[Hint], tile: &mut Tile) {
-    let mut sums = [[_mm512_setzero_si512(); VECTORS]; ROWS];
-    each_step::<1, { VECTORS * LANES }>(lines, panel, hints, |column, [b]| {
-        for (&[a], sums) in column.into_iter().zip(&mut sums) {
-            let a = _mm512_set1_epi64(a as i64);
-            for (vector, sum) in sums.iter_mut().enumerate() {
-                *sum = _mm512_madd52lo_epu64(*sum, a, load(b, vector));
-            }
+    let [a, b, c, d] = lines.map(|line| line.as_chunks::<RUN>().0);
+    let runs = a.iter().zip(b).zip(c).zip(d).zip(panel.as_chunks::<COLS>().0.as_chunks::<RUN>().0);
+    for (index, ((((a, b), c), d), rows)) in runs.enumerate() {
+        if let Some(hint) = hints.get(index) {
+            hint.fetch();
         }
-    });
-    *tile = cast(sums);
+        for (at, rows) in rows.as_chunks::<SPAN>().0.iter().enumerate() {
+            for words in rows.as_flattened().chunks(LANES) {
+                // SAFETY: every x86-64 has this instruction, and no address makes it fault.
+                unsafe { _mm_prefetch::<_MM_HINT_T0>(words.as_ptr().wrapping_add(AHEAD).cast()) };
+            }
+            step(
+                [
+                    &a.as_chunks().0[at],
+                    &b.as_chunks().0[at],
+                    &c.as_chunks().0[at],
+                    &d.as_chunks().0[at],
+                ],
+                rows,
+            );
+        }
+    }
 }

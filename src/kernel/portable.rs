@@ -1,8 +1,12 @@
 //! Kernels in plain Rust, for any CPU and any prime.
 
+use bytemuck::cast_slice;
+
 use super::cache::Hint;
 use super::driver::{LANES, Micro, Tile};
-use crate::field::Field;
+use super::plane::Tiles;
+use super::small::Small;
+use crate::field::{Field, Word};
 
 /// A sum of products of residues. Each is below 2¹²⁶, so `carries` holds 2⁶⁶ of them.
 ///
@@ -36,7 +40,13 @@ impl<const WIDE: bool> Accumulator<WIDE> {
 }
 
 /// `out[from..]` += Σ `weights[i]`·`inputs[i][from..]`.
-pub fn combine_add(field: Field, weights: &[u64], inputs: &[&[u64]], out: &mut [u64], from: usize) {
+pub fn combine_add<W: Word>(
+    field: Field,
+    weights: &[u64],
+    inputs: &[&[W]],
+    out: &mut [u64],
+    from: usize,
+) {
     for (weights, inputs) in weights.chunks(GROUP).zip(inputs.chunks(GROUP)) {
         if field.bits() <= NARROW_BITS {
             let done = combine_runs::<false, 4>(field, weights, inputs, out, from);
@@ -52,7 +62,7 @@ pub fn combine_add(field: Field, weights: &[u64], inputs: &[&[u64]], out: &mut [
 fn combine_runs<const WIDE: bool, const RUN: usize>(
     field: Field,
     weights: &[u64],
-    inputs: &[&[u64]],
+    inputs: &[&[impl Word]],
     out: &mut [u64],
     mut at: usize,
 ) -> usize {
@@ -60,7 +70,7 @@ fn combine_runs<const WIDE: bool, const RUN: usize>(
         let mut sums = [Accumulator::<WIDE>::default(); RUN];
         for (&weight, input) in weights.iter().zip(inputs) {
             for (sum, &value) in sums.iter_mut().zip(&input[at..at + RUN]) {
-                sum.add(weight, value);
+                sum.add(weight, value.into());
             }
         }
         for (out, sum) in out.iter_mut().zip(sums) {
@@ -70,7 +80,6 @@ fn combine_runs<const WIDE: bool, const RUN: usize>(
     }
     at
 }
-
 /// The micro-kernel of 64×64→128-bit multiplications.
 pub struct Scalar(pub Field);
 
@@ -112,5 +121,37 @@ impl Micro for Scalar {
                 self.row::<true, 2>(&line[..depth], panel, out);
             }
         }
+    }
+}
+
+/// Tiles of 16-bit dot products, which the compiler turns into whatever vector instructions every
+/// such CPU has.
+#[derive(Clone, Copy)]
+pub struct Plain;
+
+impl Tiles for Plain {
+    const ROWS: usize = 8;
+    const COLS: usize = 1;
+
+    #[inline(always)]
+    fn vectorised<R>(self, work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
+    fn tile(self, small: Small, lines: &[i32], column: &[i32], out: &mut [i32], stride: usize) {
+        let (lines, column): (&[i16], &[i16]) = (cast_slice(lines), cast_slice(column));
+        let mut sums = [0_i32; Self::ROWS];
+        for (index, part) in column.chunks(2 * small.steps).enumerate() {
+            let line =
+                |row: usize| &lines[row * column.len() + index * 2 * small.steps..][..part.len()];
+            let lines: [_; Self::ROWS] = std::array::from_fn(line);
+            for (at, &b) in part.iter().enumerate() {
+                for (sum, line) in sums.iter_mut().zip(lines) {
+                    *sum = sum.wrapping_add(i32::from(line[at]) * i32::from(b));
+                }
+            }
+            sums = sums.map(|sum| small.shrunk(sum));
+        }
+        out.iter_mut().step_by(stride).zip(sums).for_each(|(out, sum)| *out = sum);
     }
 }

@@ -1,8 +1,11 @@
 //! One suite for every kernel that this CPU runs, against the schoolbook product.
 
+use super::driver::Job;
+use super::planes::{DEEPEST, Planes};
+use super::small::Small;
 use super::*;
 use crate::field::tests::edge_fields;
-use crate::field::{DEFAULT_PRIME, Matrix, Random, Seed};
+use crate::field::{DEFAULT_PRIME, FAST_PRIMES, Matrix, Random, Seed, View};
 
 /// The reference: slow and obviously right.
 pub fn schoolbook(field: Field, a: View, b: View) -> Matrix {
@@ -15,48 +18,199 @@ pub fn schoolbook(field: Field, a: View, b: View) -> Matrix {
     Matrix::new(a.rows, b.cols, entries.collect())
 }
 
+type Compute<'a> = &'a dyn Fn(Kernel, View, View, &mut [u64]);
+
 /// Checks `out += a·b` in every kernel, on random entries and on all-(p−1) ones.
 fn check(
     field: Field,
     random: &mut Random,
     (rows, inner, cols): (usize, usize, usize),
-    compute: impl Fn(Kernel, View, View, &mut [u64]),
+    compute: Compute,
 ) {
-    for extreme in [false, true] {
-        let [a, b, start] = [(rows, inner), (inner, cols), (rows, cols)].map(|(rows, cols)| {
-            let mut matrix = random.matrix(field, rows, cols);
-            if extreme {
-                matrix.data.fill(field.modulus() - 1);
-            }
-            matrix
-        });
-        let product = schoolbook(field, a.view(), b.view());
-        let sums = product.data.iter().zip(&*start.data).map(|(&x, &y)| field.add(x, y));
-        let expected: Vec<u64> = sums.collect();
-        for isa in Isa::available() {
-            let mut out = start.data.to_vec();
-            compute(Kernel { field, isa }, a.view(), b.view(), &mut out);
-            assert!(out == expected, "{isa:?} {field:?} {rows}×{inner}×{cols} extreme={extreme}");
-        }
+    let [a, b, start] = [(rows, inner), (inner, cols), (rows, cols)]
+        .map(|(rows, cols)| random.matrix(field, rows, cols));
+    check_on(field, [&a, &b, &start], &schoolbook(field, a.view(), b.view()).data, compute);
+    check_constant(field, [field.modulus() - 1; 2], (rows, inner, cols), compute);
+}
+
+/// The same where each factor has one value throughout, so that no terms cancel.
+fn check_constant(
+    field: Field,
+    [x, y]: [u64; 2],
+    (rows, inner, cols): (usize, usize, usize),
+    compute: Compute,
+) {
+    let (filled, p) = (
+        |rows, cols, value| Matrix::new(rows, cols, vec![value; rows * cols]),
+        u128::from(field.modulus()),
+    );
+    let entry = (u128::from(x) * u128::from(y) % p * inner as u128 % p) as u64;
+    let matrices = [
+        &filled(rows, inner, x),
+        &filled(inner, cols, y),
+        &filled(rows, cols, field.modulus() - 1),
+    ];
+    check_on(field, matrices, &vec![entry; rows * cols], compute);
+}
+
+fn check_on(field: Field, [a, b, start]: [&Matrix; 3], product: &[u64], compute: Compute) {
+    let expected = Vec::from_iter(product.iter().zip(&*start.data).map(|(&x, &y)| field.add(x, y)));
+    for isa in Isa::available() {
+        let mut out = start.data.to_vec();
+        compute(Kernel { field, isa }, a.view(), b.view(), &mut out);
+        assert!(
+            out == expected,
+            "{} {:?} {a:?} {b:?} from {}, {}",
+            isa.name(),
+            field.primes(),
+            a.data[0],
+            b.data[0]
+        );
     }
+}
+
+/// Evaluates an expression on a matrix in the narrowest words that hold its field.
+macro_rules! narrowed {
+    ($kernel:ident, $b:ident => $expression:expr) => {{
+        let (all, mut scratch) = ($b.to_rows().concat(), Vec::new());
+        let width = [2, 4, 8].into_iter().find(|width| $kernel.field.modulus().ilog2() < 8 * width);
+        for_any_width!(Elements::narrowed(&all, width.unwrap() as usize, &mut scratch), words => {
+            let $b = View::new($b.rows, $b.cols, words);
+            $expression
+        })
+    }};
 }
 
 fn multiply(kernel: Kernel, a: View, b: View, out: &mut [u64]) {
     kernel.multiply_add(a, b, out).unwrap();
 }
 
-fn combine(kernel: Kernel, a: View, b: View, out: &mut [u64]) {
+fn by_planes(levels: u32) -> impl Fn(Kernel, View, View, &mut [u64]) {
+    move |kernel, a, b, out| {
+        let (mut out, mut workspace) =
+            (Vec::from_iter(out.chunks_mut(b.cols)), Workspace::default());
+        narrowed!(kernel, b => workspace.multiply_add(kernel, (a, b), Some(levels), &mut out))
+            .unwrap();
+    }
+}
+
+/// Instructions without a product on whole words take the usual way.
+fn on_whole_words(levels: u32) -> impl Fn(Kernel, View, View, &mut [u64]) + Sync {
+    move |kernel, a, b, out| {
+        if !(Job { kernel, a, b, levels: Some(levels) }).try_multiply_add(out).unwrap() {
+            multiply(kernel, a, b, out);
+        }
+    }
+}
+
+fn combine(kernel: Kernel, a: View, b: View<impl Word>, out: &mut [u64]) {
     let inputs: Vec<_> = (0..b.rows).map(|index| b.row(index)).collect();
     kernel.combine_add(a.row(0), &inputs, out);
+}
+
+const COMBINES: [Compute; 2] = [
+    &|kernel, a, b, out| combine(kernel, a, b, out),
+    &|kernel, a, b, out| narrowed!(kernel, b => combine(kernel, a, b, out)),
+];
+
+/// A field for each way of making planes: its own, whole or cut into bytes; several; and others.
+fn plane_fields() -> Vec<Field> {
+    let own: [&[u64]; 9] = [
+        &[2],
+        &[2, 3, 5],
+        &[16381],
+        &[16411],
+        &[65521],
+        &FAST_PRIMES,
+        &[2, 40009],
+        &[65519, 65521, 3],
+        &[7, 65537],
+    ];
+    let others =
+        [65537, (1 << 31) - 1, (1 << 32) - 5, DEFAULT_PRIME, (1 << 61) - 1, (1 << 63) - 25];
+    let others = others.into_iter().map(|prime| Field::new(prime).unwrap());
+    own.into_iter().map(|primes| Field::of_primes(primes, 8).unwrap()).chain(others).collect()
+}
+
+#[test]
+fn small_moduli_reduce_exactly_at_their_limits() {
+    for modulus in [2, 3, 30, 257, 5807, 8191, 16384, 16385, 40009, 65521, 65535] {
+        let (small, most) = (Small::new(modulus), (modulus << 20).min(i32::MAX as u64) as i32);
+        for x in [-most, -70_000, most - 140_000].into_iter().flat_map(|from| from..=from + 140_000)
+        {
+            assert_eq!(
+                i32::from(small.reduce(x)),
+                x.rem_euclid(modulus as i32),
+                "{x} mod {modulus}"
+            );
+        }
+        for x in [0, 1 << 32, 1 << 52, u64::MAX - 70_000]
+            .into_iter()
+            .flat_map(|from| from..=from + 70_000)
+        {
+            assert_eq!(u64::from(small.residue(x)), x % modulus);
+        }
+    }
+}
+
+#[test]
+fn planes_hold_their_largest_positive_and_negative_sums() {
+    for field in plane_fields() {
+        // Each plane in turn, and where they are the field's own, all of them at once.
+        let halves =
+            Planes::new(field, DEEPEST).moduli().map(|modulus| modulus / 2).collect::<Vec<_>>();
+        for half in halves.into_iter().chain([field.half()]) {
+            let [up, down] = [half, field.add(half, 1)];
+            for values in [
+                [up, up],
+                [up, down],
+                [down, down],
+                [up, 0xfeff % field.modulus()],
+                [down, 0xfeff % field.modulus()],
+            ] {
+                check_constant(field, values, (1, DEEPEST, 2), &by_planes(0));
+                COMBINES.into_iter().for_each(|it| check_constant(field, values, (1, 33, 32), it));
+            }
+        }
+    }
+}
+
+#[test]
+fn planes_cover_the_largest_exact_sum_at_every_depth() {
+    for field in plane_fields() {
+        let counts = Vec::from_iter((1..=DEEPEST).map(|depth| Planes::new(field, depth).count()));
+        let last_depths =
+            (1..=DEEPEST).filter(|&depth| counts.get(depth) != Some(&counts[depth - 1]));
+        for (depth, value) in
+            last_depths.flat_map(|depth| [(depth, 0), (depth, 1), (depth, field.modulus() - 1)])
+        {
+            check_constant(field, [value; 2], (1, depth, 9), &by_planes(0));
+        }
+    }
+}
+
+#[test]
+fn planes_around_every_tile_block_and_strassen_level() {
+    let mut random = Seed::insecure(7).stream(0);
+    for field in plane_fields() {
+        for shape in [(1, 1, 1), (7, 513, 33), (9, 255, 17), (5, 3, 545), (2, 300, 290)] {
+            check(field, &mut random, shape, &by_planes(0));
+        }
+        for (levels, shape) in
+            [(1, (37, 71, 33)), (2, (32, 16, 64)), (3, (67, 9, 20)), (2, (1, 1, 1))]
+        {
+            check(field, &mut random, shape, &by_planes(levels));
+        }
+    }
 }
 
 #[test]
 fn combine_around_every_group_and_run() {
     let mut random = Seed::insecure(1).stream(0);
-    for field in edge_fields() {
+    for field in edge_fields().into_iter().chain(plane_fields()) {
         for inputs in [1, 2, 15, 16, 17, 31, 32, 33, 65, 4097] {
             for len in [1, 3, 7, 8, 9, 31, 32, 33, 47] {
-                check(field, &mut random, (1, inputs, len), combine);
+                COMBINES.into_iter().for_each(|it| check(field, &mut random, (1, inputs, len), it));
             }
         }
     }
@@ -69,8 +223,9 @@ fn every_width_of_prime() {
         let below = (0..1u64 << bits).rev().find_map(|p| Field::new(p).ok());
         let above = (1u64 << (bits - 1)..).find_map(|p| Field::new(p).ok());
         for field in [below.unwrap(), above.unwrap()] {
-            check(field, &mut random, (1, 32, 400), combine);
-            check(field, &mut random, (4, 512, 16), multiply);
+            COMBINES.into_iter().for_each(|it| check(field, &mut random, (1, 32, 400), it));
+            check(field, &mut random, (4, 512, 16), &on_whole_words(0));
+            check(field, &mut random, (4, 512, 16), &by_planes(0));
         }
     }
 }
@@ -81,7 +236,7 @@ fn multiply_around_every_tile_and_depth() {
     for field in edge_fields() {
         for inner in [1, 7, 8, 9, 255, 256, 257, 511, 512, 513, 4097] {
             for (rows, cols) in [(3, 5), (4, 16), (5, 17), (7, 15), (9, 1)] {
-                check(field, &mut random, (rows, inner, cols), multiply);
+                check(field, &mut random, (rows, inner, cols), &multiply);
             }
         }
     }
@@ -90,10 +245,11 @@ fn multiply_around_every_tile_and_depth() {
 #[test]
 fn multiply_across_blocks_slabs_and_threads() {
     let mut random = Seed::insecure(4).stream(0);
-    for (prime, threads) in [(DEFAULT_PRIME, 1), (DEFAULT_PRIME, 3), ((1 << 61) - 1, 2)] {
+    for (prime, threads) in [(DEFAULT_PRIME, 1), (DEFAULT_PRIME, 3), ((1 << 61) - 1, 2), (65521, 3)]
+    {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        for shape in [(259, 512, 35), (5, 512, 2101)] {
-            pool.install(|| check(Field::new(prime).unwrap(), &mut random, shape, multiply));
+        for shape in [(259, 512, 35), (5, 512, 2101), (65, 4099, 33), (4100, 33, 33)] {
+            pool.install(|| check(Field::new(prime).unwrap(), &mut random, shape, &multiply));
         }
     }
 }
@@ -104,9 +260,7 @@ fn every_strassen_depth_on_shapes_that_do_not_halve() {
     for prime in [2, 7, DEFAULT_PRIME, (1 << 63) - 25] {
         for levels in 1..=3 {
             for shape in [(1, 1, 1), (32, 64, 128), (37, 71, 133), (67, 9, 20)] {
-                check(Field::new(prime).unwrap(), &mut random, shape, |kernel, a, b, out| {
-                    Job { kernel, a, b, levels: Some(levels) }.multiply_add(out).unwrap();
-                });
+                check(Field::new(prime).unwrap(), &mut random, shape, &on_whole_words(levels));
             }
         }
     }
@@ -131,9 +285,8 @@ fn strassen_across_spans_and_uneven_tasks() {
     let mut random = Seed::insecure(6).stream(0);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(5).build().unwrap();
     for (levels, shape) in [(1, (21, 1031, 531)), (2, (37, 2057, 131))] {
-        let multiply = |kernel: Kernel, a: View, b: View, out: &mut [u64]| {
-            pool.install(|| Job { kernel, a, b, levels: Some(levels) }.multiply_add(out)).unwrap();
-        };
-        check(Field::new(DEFAULT_PRIME).unwrap(), &mut random, shape, multiply);
+        pool.install(|| {
+            check(Field::new(DEFAULT_PRIME).unwrap(), &mut random, shape, &on_whole_words(levels))
+        });
     }
 }

@@ -103,10 +103,8 @@ impl Computation<'_> {
                     answers,
                 );
             }
-            let weights = answers
-                .iter()
-                .map(|(slot, _)| &selectors[slot * last.len()..][..last.len()])
-                .collect();
+            let of_slot = |(slot, _): &Answer| &selectors[slot * last.len()..][..last.len()];
+            let weights = Vec::from_iter(answers.iter().map(of_slot)).concat();
             let fold = Fold {
                 first: start,
                 step: spec.slots.stride,
@@ -179,14 +177,9 @@ impl Computation<'_> {
         Ok(())
     }
 
-    fn fold<'a>(
-        &self,
-        blocks: Blocks<'a>,
-        side: Side,
-        part: &Part,
-        weights: Vec<&'a [u64]>,
-    ) -> Fold<'a> {
+    fn fold<'a>(&self, blocks: Blocks<'a>, side: Side, part: &Part, weights: Vec<u64>) -> Fold<'a> {
         let bands = if part.role == Role::PairSelectors { 1 } else { part.dimensions[1] };
+        let weights = Matrix::new(weights.len() / part.len(), part.len(), weights);
         Fold { kernel: self.kernel, blocks, side, bands, first: 0, step: 1, weights }
     }
 
@@ -198,7 +191,7 @@ impl Computation<'_> {
         part: &Part,
         selectors: &[u64],
     ) -> Result<Matrix> {
-        let fold = self.fold(blocks, side, part, selectors.chunks(part.len()).collect());
+        let fold = self.fold(blocks, side, part, selectors.to_vec());
         let (rows, cols) = fold.shape();
         let mut sums = Matrix::zeros(part.instances * rows, cols)?;
         fold.fill(0, sums.data.chunks_mut(rows * cols))?;

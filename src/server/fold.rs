@@ -2,15 +2,17 @@
 
 use std::ops::Range;
 
-use crate::field::{Elements, View, Word, for_any_width};
-use crate::kernel::{Kernel, pieces};
+use crate::field::{Elements, Matrix, View, Word, for_any_width};
+use crate::kernel::{Kernel, Workspace, pieces};
 use crate::reed_solomon::Side;
 use crate::{Result, parallel};
 
-/// Elements of the sums that are made at a time.
-const STRIPE: usize = 1 << 12;
 /// Stored bytes that are checked and then combined, while they are still in L2.
 const GROUP_BYTES: usize = 1 << 19;
+/// Elements of all the sums together that are made at a time, and the least of each. One sum is best
+/// made from long runs of few blocks, and many sums from short runs of many.
+const STRIPES: usize = 1 << 14;
+const SHORTEST_STRIPE: usize = 1 << 9;
 /// Stored elements from which the work on one stripe is shared between threads.
 const SPLIT_FROM: usize = 1 << 21;
 
@@ -66,8 +68,8 @@ pub struct Fold<'a> {
     /// The blocks that take part: the first, and every `step`-th after it.
     pub first: usize,
     pub step: usize,
-    /// For each sum, the weight of each band of each of those blocks.
-    pub weights: Vec<&'a [u64]>,
+    /// A row for each sum, with the weight of each band of each of those blocks.
+    pub weights: Matrix,
 }
 
 impl Fold<'_> {
@@ -82,14 +84,17 @@ impl Fold<'_> {
     /// Fills each of `outs` with its sum's elements from `start` on, row by row.
     pub fn fill<'o>(&self, start: usize, outs: impl Iterator<Item = &'o mut [u64]>) -> Result<()> {
         let terms = (self.blocks.count() - self.first).div_ceil(self.step) * self.bands;
-        let mut sums = Vec::from_iter(outs.map(|out| out.chunks_mut(STRIPE)));
+        let stripe = (STRIPES * 2 / self.kernel.field.width() / self.weights.rows)
+            .next_power_of_two()
+            .max(SHORTEST_STRIPE);
+        let mut sums = Vec::from_iter(outs.map(|out| out.chunks_mut(stripe)));
         let count = sums[0].len();
         let stripes = (0..count)
             .map(|index| (index, Vec::from_iter(sums.iter_mut().flat_map(Iterator::next))));
-        parallel::try_each(
-            stripes,
-            |(index, mut outs)| for_any_width!(self.blocks.elements, words => self.stripe(words, 0..terms, start + index * STRIPE, &mut outs)),
-        )
+        parallel::try_with_scratch(stripes, |workspace, (index, mut outs)| {
+            let start = start + index * stripe;
+            for_any_width!(self.blocks.elements, words => self.stripe(words, 0..terms, start, &mut outs, workspace))
+        })
     }
 
     /// One stripe of the sums over some of the terms, numbered as the weights are.
@@ -99,18 +104,20 @@ impl Fold<'_> {
         terms: Range<usize>,
         start: usize,
         outs: &mut [&mut [u64]],
+        workspace: &mut Workspace,
     ) -> Result<()> {
         let len = outs[0].len();
         if terms.len() * len > SPLIT_FROM && rayon::current_num_threads() > 1 {
             let (middle, mut others) = (terms.start + terms.len() / 2, vec![0; outs.len() * len]);
             let (first, second) = rayon::join(
-                || self.stripe(words, terms.start..middle, start, outs),
+                || self.stripe(words, terms.start..middle, start, outs, workspace),
                 || {
                     self.stripe(
                         words,
                         middle..terms.end,
                         start,
                         &mut Vec::from_iter(others.chunks_mut(len)),
+                        &mut Workspace::default(),
                     )
                 },
             );
@@ -124,12 +131,9 @@ impl Fold<'_> {
         let (group, mut scratch) = (GROUP_BYTES / size_of::<W>() / len, Vec::new());
         for first in terms.clone().step_by(group) {
             let some = first..terms.end.min(first + group);
-            let weights = Vec::from_iter(self.weights.iter().map(|weights| &weights[some.clone()]));
-            self.kernel.fold(
-                &weights,
-                self.inputs(words, some, start..start + len, &mut scratch)?,
-                outs,
-            );
+            let weights = self.weights.view().window(0..outs.len(), some.clone());
+            let inputs = self.inputs(words, some, start..start + len, &mut scratch)?;
+            self.kernel.multiply_rows(weights, inputs, outs, workspace)?;
         }
         Ok(())
     }
