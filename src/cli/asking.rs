@@ -150,7 +150,14 @@ impl Inquiry<'_> {
         };
         warn_of_uneven_levels(&queries, &right.library, console);
         console.note(&statement(&queries));
-        let needed = request.options(kind).servers_needed(&queries.ticket().spec.scheme);
+        let scheme = &queries.ticket().spec.scheme;
+        if self.options.is_auto && scheme.needs_table() {
+            console.warn(&format!(
+                "only {} fits these servers, so each needs its table from `privmul precompute`",
+                scheme.strategy
+            ));
+        }
+        let needed = request.options(kind).servers_needed(scheme);
         Ok((queries, needed))
     }
 

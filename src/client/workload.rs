@@ -90,7 +90,7 @@ pub enum Alternative {
     Strategy { strategy: Strategy, without_split: bool },
     Collude { servers: usize },
     Faults { liars: usize, stragglers: usize },
-    StoreAgain { servers: usize, or_smaller_k: bool },
+    StoreAgain { servers: usize, or_smaller_k: bool, and_larger_prime: bool },
 }
 
 impl Options {
@@ -182,7 +182,13 @@ impl Options {
             return Ok(scheme);
         }
         let mut alternatives = self.alternatives(&scheme, code);
-        alternatives.push(Alternative::StoreAgain { servers: needed, or_smaller_k: code.k > 1 });
+        let uncoded = Scheme::new(scheme.strategy, self.setting(problem, [1, 1]), split, None);
+        alternatives.push(Alternative::StoreAgain {
+            servers: needed,
+            or_smaller_k: code.k > 1 && uncoded.is_ok_and(|it| self.servers_needed(&it) <= servers),
+            and_larger_prime: (needed + scheme.anchor_count().max(1)) as u64
+                > code.field().least_prime(),
+        });
         Err(TooFewServers { servers, needed, threshold, stragglers, alternatives }.into())
     }
 

@@ -71,7 +71,7 @@ pub enum CodeError {
     Size { servers: usize, k: usize },
     #[error("{servers} servers need a prime above {servers}, and {prime} is not")]
     SmallPrime { servers: usize, prime: u64 },
-    #[error("the point {point} is zero, repeated or not below the prime {prime}")]
+    #[error("the point {point} is zero, repeated or not below {prime}")]
     Point { point: u64, prime: u64 },
     #[error("modulo the prime {prime}, the point {point} is zero or repeats another")]
     PointModulo { point: u64, prime: u64 },

@@ -47,7 +47,7 @@ fn degrees(setting: Setting) -> [usize; 2] {
 
 impl Rules for Lean {
     fn summary(&self) -> &'static str {
-        "The fewest servers, for about K times the work and traffic of each"
+        "Needs only K + 2 servers, for about K times the work and traffic of each"
     }
 
     fn supports(&self, _: Problem) -> bool {

@@ -180,3 +180,18 @@ fn audit_faults_a_server_on_an_anchor_and_a_mask_that_two_slots_share() {
     }
     assert!(sandbox.fails(4, "privmul audit q").out.contains("in slot 3 repeats"));
 }
+
+#[test]
+fn remedies_allow_for_the_prime_and_for_the_least_k() {
+    let sandbox = Sandbox::toy("-n 4 -k 2");
+    sandbox.ok("privmul store --bytes a.csv -n 4 -k 2 --prime 5 -o tight").says("a larger --prime");
+    let refusal = sandbox.fails(1, "ask --fetch --pick 1 --collude 4");
+    assert!(refusal.err.trim_end().ends_with("a library stored with -n 6"), "{}", refusal.err);
+    sandbox.ok("privmul store a.csv -n 6 -k 2 --prime 7 --modular -o small");
+    sandbox.fails(1, "privmul plan --library small --strategy lean").says("a larger --prime");
+    sandbox
+        .fails(1, "privmul run --library small --pick 1 --matrix a.csv --stragglers 1")
+        .says("-n 7 and a larger --prime");
+    sandbox.ok("privmul store --bytes a.csv -n 3 -k 2 --prime fast -o wide");
+    sandbox.ok("privmul run --library wide --fetch --pick 1 | cmp - a.csv");
+}

@@ -41,8 +41,8 @@ Examples:
 ///
 /// Writes DIR/library.json, which is public, and a shard for each server: DIR/server-1.shard and so
 /// on. Any K of the shards restore the library, where K is what -k gives, and each is 1/K of it. A
-/// query needs at least 3K servers, or K + 2 with --strategy lean. The same input always gives the same
-/// bytes.
+/// query takes 3K servers by default, K + 2 with --strategy lean, and K + 1 to --fetch. The same input
+/// always gives the same bytes.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -78,7 +78,7 @@ pub struct Args {
     /// Store each file as a record of bytes, for --fetch
     #[arg(long, conflicts_with_all = ["modular", "balance", "column_bands", "ReadingFlags"])]
     bytes: bool,
-    /// How many digits products keep [default: single, or quarter with --bytes]
+    /// How many digits products keep [default: single; with --bytes, the least that holds the prime]
     #[arg(long)]
     precision: Option<Precision>,
     /// How the rows of real matrices are evened out [default: shared, unless that costs accuracy]
@@ -151,10 +151,21 @@ impl Args {
         if let Some(count) = points.as_ref().map(Vec::len).filter(|&count| count != servers) {
             usage(format!("--points has {count} points for {servers} servers; give one for each"))?
         }
-        let usual = if records { StoreOptions::for_records } else { StoreOptions::new }(servers, k);
-        let (precision, primes) =
-            (self.precision.unwrap_or(usual.precision), self.prime.clone().unwrap_or_default().0);
-        Ok(StoreOptions { column_bands, primes, points, modular, precision, balance, ..usual })
+        let (usual, primes) =
+            (StoreOptions::new(servers, k), self.prime.clone().unwrap_or_default().0);
+        let mut narrow = [Precision::Quarter, Precision::Half].into_iter();
+        let for_records = narrow.find(|it| records && it.field(&primes).is_ok());
+        let precision = self.precision.or(for_records).unwrap_or(usual.precision);
+        Ok(StoreOptions {
+            column_bands,
+            primes,
+            records,
+            points,
+            modular,
+            precision,
+            balance,
+            ..usual
+        })
     }
 }
 
@@ -225,22 +236,24 @@ fn warn_of_neighbours(right: &Library, console: &Console) {
 
 fn warn_if_too_few_servers(library: &Library, console: &Console) {
     let problem = if library.holds_records() { Problem::Fetch } else { Problem::Own };
-    let setting = Options::default().setting(problem, [library.k(), library.code.column_bands]);
-    let needs =
-        |strategy| Some((Scheme::new(strategy, setting, [1, 1], None).ok()?.threshold(), strategy));
-    let all = Vec::from_iter(Strategy::supporting(problem).filter_map(needs));
-    if let Some((&(usual, first), &(least, strategy))) =
-        all.first().zip(all.iter().min_by_key(|it| it.0))
-        && library.servers() < least
-    {
-        let (k, mut fewer) = (library.k(), String::new());
-        if strategy != first {
-            fewer = format!(", or {least} with --strategy {strategy}");
-        }
-        let can_fetch = problem == Problem::Own && library.servers() > k;
-        let but = if can_fetch { " except --fetch" } else { "" };
-        console.warn(&format!(
-            "no query can run on it{but}: with K = {k}, one takes {usual} servers{fewer}"
-        ));
+    let (code, k) = (&library.code, library.k());
+    let schemes = |problem| {
+        let setting = Options::default().setting(problem, [k, code.column_bands]);
+        Strategy::supporting(problem)
+            .filter_map(move |it| Scheme::new(it, setting, [1, 1], None).ok())
+    };
+    let runs = |problem| {
+        schemes(problem).any(|it| it.threshold() <= code.servers() && it.anchors(code).is_ok())
+    };
+    let (usual, least) = (schemes(problem).next(), schemes(problem).min_by_key(Scheme::threshold));
+    let Some((usual, least)) = usual.zip(least).filter(|_| !runs(problem)) else { return };
+    let but = if runs(Problem::Fetch) { " except --fetch" } else { "" };
+    let mut needs = format!("{} servers", usual.threshold());
+    if least.strategy != usual.strategy {
+        needs += &format!(", or {} with --strategy {}", least.threshold(), least.strategy);
     }
+    if least.anchors(code).is_err() {
+        needs += " and a larger --prime";
+    }
+    console.warn(&format!("no query can run on it{but}: with K = {k}, one takes {needs}"));
 }

@@ -73,6 +73,9 @@ impl Plan {
                  --liars or --stragglers",
                 self.least_servers
             ),
+            false if self.least_threshold <= self.collusion.threshold => {
+                "the prime leaves too few points beside the servers' own; store with a larger --prime".to_owned()
+            }
             false => format!("the least threshold is {}; raise --threshold", self.least_threshold),
         };
         let hint = self.hint().map(|hint| format!("; or see {hint}")).unwrap_or_default();

@@ -62,6 +62,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Format::HeaderChecksum | Format::ChunkChecksum { .. } | Format::AnnexChecksum
             | Format::Element { .. } | Format::Malformed(_) =>
                 "get a new copy (`privmul repair` rebuilds a shard)",
+            Format::TooLarge { what: "the number of slots", .. } => "ask for fewer picks at a time",
             Format::TooLarge { .. } =>
                 "split the work into smaller parts, or get a new copy if the file is damaged",
             Format::Manifest(_) => "`privmul restore` rebuilds it from the shards",
@@ -70,7 +71,8 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
         ErrorKind::Field(error) => match error {
             FieldError::NotPrime(_) => &format!("the default prime is {DEFAULT_PRIME}"),
             FieldError::Product => "give each prime once, or fewer of them",
-            FieldError::Width { .. } => "give a smaller --prime, or more --precision",
+            FieldError::Width { modulus: ..0x1_0000_0000, .. } => "give a smaller --prime, or --precision half",
+            FieldError::Width { .. } => "give a smaller --prime, or --precision single",
         },
         ErrorKind::Code(error) => match error {
             CodeError::ColumnBands { .. } => "give --column-bands a divisor of K",
@@ -96,7 +98,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
                 "store it again with --balance shared (and --precision double to keep its \
                  accuracy)",
             Library::HasColumnBands { .. } => "store it again without --column-bands",
-            Library::HoldsRecords => "give --fetch, and no left factor",
+            Library::HoldsRecords => "it takes no left factor, and `query --fetch` retrieves its records",
             Library::HoldsMatrices => "drop --bytes",
             Library::RecordOptions => "drop that flag, or --bytes",
             Library::Changed => "run the command again",
@@ -235,9 +237,10 @@ fn as_flags(alternative: &Alternative) -> String {
         Strategy { strategy, .. } => format!("--strategy {strategy} --split 1x1"),
         Collude { servers } => format!("--collude {servers}, with no higher level beside it"),
         Faults { liars, stragglers } => format!("--liars {liars} --stragglers {stragglers}"),
-        StoreAgain { servers, or_smaller_k: false } => {
-            format!("a library stored with -n {servers}")
+        StoreAgain { servers, or_smaller_k, and_larger_prime } => {
+            let prime = if and_larger_prime { " and a larger --prime" } else { "" };
+            let or = if or_smaller_k { " or a smaller -k" } else { "" };
+            format!("a library stored with -n {servers}{prime}{or}")
         }
-        StoreAgain { servers, .. } => format!("a library stored with -n {servers} or a smaller -k"),
     }
 }
