@@ -13,8 +13,10 @@ mod library_folder;
 pub mod matrix_io;
 mod options;
 mod process;
+mod query_log;
 pub mod render;
 mod shard_files;
+mod shelf;
 mod values;
 
 use std::process::ExitCode;

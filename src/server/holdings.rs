@@ -22,7 +22,10 @@ impl Holdings {
         let (server, strategy) = (query.server, query.spec.scheme.strategy);
         let own = || self.0.iter().filter(|frame| frame.server() == Some(server));
         let held = own().next().ok_or_else(|| self.not_for(vec![server]))?.input.clone();
-        let find = |header| own().find(|it| it.head.field == field && it.head.header == header);
+        let find = |header| {
+            let copies = own().filter(|it| it.head.field == field && it.head.header == header);
+            copies.min_by_key(|it| it.is_damaged())
+        };
         let right = query.shard(Side::Right).expect("every query has one");
         let left = query.shard(Side::Left);
         if let Some(left) = left.clone().filter(|_| query.spec.scheme.needs_table()) {

@@ -4,22 +4,22 @@ pub mod compute;
 pub mod fold;
 mod holdings;
 mod limits;
+mod stream;
 mod table;
 
-use std::collections::BTreeSet;
-use std::io::{Read, Write};
+use std::io::Write;
 
 pub use holdings::Holdings;
 pub use limits::Limit;
+pub use stream::{Keeper, Outcome};
 pub use table::Precompute;
 
 use crate::kernel::Kernel;
 use crate::strategy::Strategy;
 use crate::wire::{
-    Frame, FrameKind, FrameReader, Head, Header, LookupTable, Query, QueryHeader, Response, Shard,
-    UNNAMED, write_frame,
+    Frame, Head, Header, LookupTable, Query, QueryHeader, Response, Shard, write_frame,
 };
-use crate::{Error, ErrorKind, Progress, Result, display};
+use crate::{ErrorKind, Progress, Result, display};
 use compute::{Computation, StoredBlocks};
 use fold::{Blocks, Fold};
 use holdings::{Selection, with_blocks};
@@ -99,55 +99,6 @@ impl<'a> Server<'a> {
         Response::in_place(response)
     }
 
-    /// Answers each query of a stream as soon as it has arrived, until the stream ends.
-    ///
-    /// Queries for other servers are passed over. So are those that its shards are wrong or too
-    /// damaged for, and `skipped` hears why. It fails if it can answer none, and stops at a query
-    /// that is malformed or past a limit.
-    pub fn serve(&self, input: impl Read, out: impl Write, skipped: impl Fn(Error)) -> Result<()> {
-        self.serve_frames(FrameReader::new(UNNAMED, input), out, skipped)
-    }
-
-    pub(crate) fn serve_frames(
-        &self,
-        mut reader: FrameReader,
-        mut out: impl Write,
-        skipped: impl Fn(Error),
-    ) -> Result<()> {
-        let (mut has_answered, mut others) = (false, BTreeSet::<usize>::new());
-        // The latest reason for not answering is held back, to be the error if nothing is answered.
-        let mut obstacle: Option<Error> = None;
-        while let Some(head) = reader.head()? {
-            head.expect(FrameKind::Query, &reader.input)?;
-            let outcome = match self.select(&head) {
-                Ok(_) => {
-                    let query = reader.body(head)?;
-                    query.check().map_err(|error| query.error(error))?;
-                    self.write_response(&query, &mut out)
-                }
-                Err(error @ ServeError::OverLimit { .. }) => return Err(reader.error(error)),
-                Err(lack) => reader.skip(&head).map(|()| Err(reader.error(lack)))?,
-            };
-            match outcome.as_ref().map_err(|error| (error, error.kind())) {
-                Ok(()) => has_answered = true,
-                Err((_, ErrorKind::Serve(ServeError::OtherServers { servers, .. }))) => {
-                    others.extend(servers)
-                }
-                Err((error, ErrorKind::Serve(_) | ErrorKind::Format(_))) => {
-                    obstacle.replace(error.clone()).into_iter().for_each(&skipped);
-                }
-                Err((error, _)) => return Err(error.clone()),
-            }
-            obstacle.take_if(|_| has_answered).into_iter().for_each(&skipped);
-        }
-        match obstacle {
-            _ if has_answered => Ok(()),
-            Some(error) => Err(error),
-            None if others.is_empty() => Err(reader.error(ServeError::NoQuery)),
-            None => Err(reader.error(self.holdings.not_for(Vec::from_iter(others)))),
-        }
-    }
-
     /// What a query is answered from, if it is within the limits.
     fn select<'h>(&self, head: &'h Head) -> Result<(&'h QueryHeader, Selection<'_>), ServeError> {
         let Header::Query(header) = &head.header else { unreachable!("only queries come here") };
@@ -179,7 +130,19 @@ impl<'a> Server<'a> {
     }
 
     fn write_response(&self, query: &Frame, out: impl Write) -> Result<()> {
-        let response = self.compute(query, |work| work.respond())?;
+        // Where a shard turns out to be damaged, another copy of it may serve.
+        let is_sound = || {
+            let selection = self.select(&query.head);
+            selection.is_ok_and(|(_, (main, left))| {
+                !main.is_damaged() && left.is_none_or(|it| !it.is_damaged())
+            })
+        };
+        let response = loop {
+            match self.compute(query, |work| work.respond()) {
+                Err(error) if matches!(error.kind(), ErrorKind::Format(_)) && is_sound() => {}
+                outcome => break outcome?,
+            }
+        };
         let header = Header::Response(query.query().expect("it was just answered").response());
         Ok(write_frame(out, &Head::new(query.head.field, header, 0)?, &response.data, &[])?)
     }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::panic::RefUnwindSafe;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 
 use super::head::seal;
@@ -42,6 +42,7 @@ struct Memo {
     /// A bit for each chunk that has passed its checks, and the number of those.
     passed: OnceLock<Vec<AtomicU64>>,
     passed_count: AtomicUsize,
+    has_failed: AtomicBool,
 }
 
 impl Frame {
@@ -149,12 +150,18 @@ impl Frame {
         for index in range.start / CHUNK..range.end.div_ceil(CHUNK) {
             let (word, bit) = (&passed[index / 64], 1 << (index % 64));
             if word.load(Relaxed) & bit == 0 {
-                self.check_chunk(index)?;
+                self.check_chunk(index)
+                    .inspect_err(|_| self.memo.has_failed.store(true, Relaxed))?;
                 let is_new = word.fetch_or(bit, Relaxed) & bit == 0;
                 self.memo.passed_count.fetch_add(is_new.into(), Relaxed);
             }
         }
         Ok(())
+    }
+
+    /// Whether some chunk has failed [`Frame::check_once`].
+    pub fn is_damaged(&self) -> bool {
+        self.memo.has_failed.load(Relaxed)
     }
 
     /// Whether every chunk has passed [`Frame::check_once`].

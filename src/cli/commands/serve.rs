@@ -1,14 +1,18 @@
 //! `privmul serve-compute`
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::Result;
 
-use crate::cli::Console;
-use crate::cli::fs::{self, Access, Output, open_frames};
+use crate::cli::fs::{self, Access, Output};
+use crate::cli::query_log::QueryLog;
 use crate::cli::render::{describe, with_remedy};
+use crate::cli::shelf::Shelf;
 use crate::cli::values::quantity;
-use crate::wire::FrameKind;
+use crate::cli::{Console, usage};
+use crate::server::{Keeper, Outcome};
+use crate::wire::{Frame, Head};
 use crate::{Error, Limit, Server};
 
 const EXAMPLES: &str = r"Examples:
@@ -19,18 +23,21 @@ const EXAMPLES: &str = r"Examples:
   privmul serve-compute lib/server-3.shard wards-lib/server-3.shard \
     --query q/server-3.query -o 3.response
 
-  # For strangers, with lower limits
-  privmul serve-compute server-3.shard --max-query-bytes 64Mi \
+  # Every version in a folder, for strangers, with a log and lower limits
+  privmul serve-compute /srv/privmul --log queries.log --max-query-bytes 64Mi \
     --max-response-bytes 64Mi --max-work 100G";
 
 /// Answer queries from a server's shards
 ///
 /// Reads a stream of queries, and answers each one that the shards suffice for as soon as it has
 /// arrived. It fails if it can answer none, and stops at a query that is malformed or past a limit.
+///
+/// A folder gives every file in it that is named *.shard or *.table. Before each query, files that
+/// are new or have changed are opened, and those that have left a folder are dropped.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// Shards, or tables from precompute
+    /// Shards, tables from precompute, or folders of them
     #[arg(value_name = "SHARD", required = true)]
     shards: Vec<PathBuf>,
     /// Read the queries from here
@@ -39,6 +46,9 @@ pub struct Args {
     /// Write the responses here
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
+    /// Append a line of JSON for each query: its time, library, sizes and outcome
+    #[arg(long, value_name = "FILE")]
+    log: Option<PathBuf>,
     #[command(flatten)]
     limits: LimitFlags,
 }
@@ -70,8 +80,12 @@ impl Args {
     pub fn run(&self, console: &Console) -> Result<()> {
         fs::refuse_binary(&self.output)?;
 
-        let (flags, server) = (&self.limits, open_server(&self.shards, console)?);
-        let server = server
+        if self.log.as_deref().is_some_and(fs::is_standard) {
+            return usage("--log takes a file; for standard error, give /dev/stderr");
+        }
+        let shelf = Shelf::open(&self.shards, |error| console.warn(&describe(error)))?;
+        let flags = &self.limits;
+        let server = Server::from_frames(shelf.frames())
             .with_progress(console)
             .with_limit(Limit::HeaderBytes, flags.max_header_bytes as u128)
             .with_limit(Limit::Dimension, flags.max_dimension as u128)
@@ -81,21 +95,42 @@ impl Args {
             .with_limit(Limit::Work, flags.max_work as u128);
         let (queries, mut out) =
             (fs::frames(&self.query)?, Output::create(&self.output, Access::Secret)?);
-        server.serve_frames(queries, &mut out, |error| console.warn(&with_remedy(&error)))?;
+        let (log, reads_stdin) =
+            (self.log.as_deref().map(QueryLog::open).transpose()?, fs::is_standard(&self.query));
+        server.serve_frames(
+            queries,
+            &mut out,
+            &mut Operator { shelf, log, reads_stdin, console },
+        )?;
         Ok(out.commit()?)
     }
 }
 
-/// Opens a server's files. One that cannot be read is passed over if another can.
-fn open_server(paths: &[PathBuf], console: &Console) -> Result<Server<'static>> {
-    let (mut frames, mut errors) = (Vec::new(), Vec::new());
-    for path in paths {
-        open_frames(path).map_or_else(|error| errors.push(error), |read| frames.extend(read));
+struct Operator<'a> {
+    shelf: Shelf,
+    log: Option<QueryLog<'a>>,
+    reads_stdin: bool,
+    console: &'a Console,
+}
+
+impl Keeper for Operator<'_> {
+    fn skipped(&self, error: Error) {
+        self.console.warn(&with_remedy(&error));
     }
-    let fatal = if frames.is_empty() { errors.pop() } else { None };
-    for frame in frames.iter().filter(|frame| frame.head.header.kind() != FrameKind::Table) {
-        frame.head.expect(FrameKind::Shard, &frame.input).map_err(Error::from)?;
+
+    fn frames(&mut self) -> Option<Vec<Frame>> {
+        self.shelf.refresh().iter().for_each(|error| self.console.warn(&describe(error)));
+        Some(self.shelf.frames())
     }
-    errors.iter().for_each(|error| console.warn(&describe(error)));
-    fatal.map_or(Ok(Server::from_frames(frames)), Err)
+
+    fn is_idle(&self) -> bool {
+        self.reads_stdin && fs::is_input_idle()
+    }
+
+    /// A log that cannot be written costs no client its answer.
+    fn served(&self, head: Option<&Head>, time: Duration, outcome: Outcome) {
+        if let Some(Err(error)) = self.log.as_ref().map(|log| log.add(head, time, outcome)) {
+            self.console.warn(&error.to_string());
+        }
+    }
 }

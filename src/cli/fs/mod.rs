@@ -23,7 +23,7 @@ pub use input::{
 };
 pub use output::{Access, Destination, Output, is_standard_output, refuse_binary};
 pub use staging::Staging;
-pub use system::Patient;
+pub use system::{Patient, is_input_idle};
 
 use crate::{Error, ErrorKind};
 use cleanup::Temporary;

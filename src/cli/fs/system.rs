@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, IntoRawFd};
 
-use rustix::event::{PollFd, PollFlags, poll};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 /// A stream that waits where it would block. Whoever shares a pipe or a terminal can make it
 /// non-blocking, and may rely on its staying so.
@@ -43,6 +43,12 @@ impl<F: AsFd + Write> Write for Patient<F> {
     fn flush(&mut self) -> io::Result<()> {
         self.0.flush()
     }
+}
+
+/// Whether nothing comes on standard input for half a second, not even its end.
+pub fn is_input_idle() -> bool {
+    let wait = Timespec { tv_sec: 0, tv_nsec: 500_000_000 };
+    poll(&mut [PollFd::new(&io::stdin(), PollFlags::IN)], Some(&wait)) == Ok(0)
 }
 
 /// Closes a file. A network file system may report a full quota only now.
