@@ -8,10 +8,7 @@ use bytemuck::{Pod, cast_slice};
 pub trait Word: Pod + Ord + Into<u64> + Send + Sync {
     fn elements(words: &[Self]) -> Elements<'_>;
 
-    /// The runs themselves, if their words are 16 bits wide.
-    fn as_quarters<'a, 'b>(_runs: &'a [&'b [Self]]) -> Option<&'a [&'b [u16]]> {
-        None
-    }
+    fn runs<'a>(runs: &'a [&'a [Self]]) -> Runs<'a>;
 
     /// The words themselves, if they are 64 bits wide.
     fn as_wide(words: &[Self]) -> Option<&[u64]> {
@@ -19,26 +16,27 @@ pub trait Word: Pod + Ord + Into<u64> + Send + Sync {
     }
 }
 
-impl Word for u16 {
-    fn elements(words: &[Self]) -> Elements<'_> {
-        Elements::Quarter(words)
-    }
+macro_rules! words {
+    ($($word:ty: $variant:ident),*) => {$(
+        impl Word for $word {
+            fn elements(words: &[Self]) -> Elements<'_> {
+                Elements::$variant(words)
+            }
 
-    fn as_quarters<'a, 'b>(runs: &'a [&'b [Self]]) -> Option<&'a [&'b [u16]]> {
-        Some(runs)
-    }
+            fn runs<'a>(runs: &'a [&'a [Self]]) -> Runs<'a> {
+                Runs::$variant(runs)
+            }
+        }
+    )*};
 }
+words!(u16: Quarter, u32: Half, u64: Whole);
 
-impl Word for u32 {
-    fn elements(words: &[Self]) -> Elements<'_> {
-        Elements::Half(words)
-    }
-}
-
-impl Word for u64 {
-    fn elements(words: &[Self]) -> Elements<'_> {
-        Elements::Whole(words)
-    }
+/// Runs of words, told apart by their width.
+#[allow(dead_code, reason = "which widths get code of their own depends on the CPU")]
+pub enum Runs<'a> {
+    Quarter(&'a [&'a [u16]]),
+    Half(&'a [&'a [u32]]),
+    Whole(&'a [&'a [u64]]),
 }
 
 /// A run of elements, used where they lie.

@@ -7,7 +7,7 @@ mod random;
 
 pub use buffer::{Buffer, OutOfMemory};
 pub(crate) use elements::for_any_width;
-pub use elements::{Elements, Word};
+pub use elements::{Elements, Runs, Word};
 pub use matrix::{Matrix, View};
 pub use random::{NoRandomness, Random, Seed, read_elements};
 

@@ -16,7 +16,7 @@ const NARROW_BITS: u32 = 52;
 /// Inputs that `combine_add` sums between reductions.
 const GROUP: usize = 16;
 /// Vectors in a run of `combine_add`.
-const VECTORS: usize = 2;
+const VECTORS: usize = 4;
 const RUN: usize = VECTORS * LANES;
 
 /// Proof that this CPU has AVX2.
@@ -75,8 +75,25 @@ fn splat(word: u64) -> __m256i {
     cast([word; LANES])
 }
 
+/// In each lane, the product of the low 32 bits. Around the intrinsic, the compiler clears the high
+/// bits first, which the instruction ignores.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn low_product(a: __m256i, b: __m256i) -> __m256i {
+    let product;
+    // SAFETY: the instruction is enabled here, and touches only these registers.
+    unsafe {
+        std::arch::asm!(
+            "vpmuludq {}, {}, {}",
+            lateout(ymm_reg) product, in(ymm_reg) a, in(ymm_reg) b,
+            options(pure, nomem, nostack, preserves_flags),
+        );
+    }
+    product
+}
+
 /// A weight c is cut into two limbs of w ≤ 26 bits, so a sum is `low` + `high`·2ʷ. An input x of more
-/// than 32 bits is `CUT` too: c·x ≡ c·x₀ + c′·x₁, where c′ = c·2ʷ mod p.
+/// than 32 bits is `CUT` too: c·x ≡ c·x₀ + c′·x₁, where c′ = c·2³² mod p.
 ///
 /// Either way, sixteen inputs and the old value keep `low` and `high` below 2⁶³, and the sum below
 /// 2³⁷·p.
@@ -88,25 +105,26 @@ fn combine_group<const CUT: bool, W: Word>(
     out: &mut [[u64; RUN]],
 ) {
     let width = field.bits().div_ceil(2);
-    let mask = (1 << width) - 1;
     let mut limbs = [[0; 4]; GROUP];
     for (limbs, &weight) in limbs.iter_mut().zip(weights) {
-        let shifted = if CUT { field.reduce(u128::from(weight) << width) } else { 0 };
+        let (shifted, mask) =
+            (if CUT { field.reduce(u128::from(weight) << 32) } else { 0 }, (1 << width) - 1);
         *limbs = [weight & mask, shifted & mask, weight >> width, shifted >> width];
     }
     for (index, out) in out.iter_mut().enumerate() {
-        let mut sums = [(load(out, 0), splat(0)), (load(out, 1), splat(0))];
+        let mut sums = [(splat(0), splat(0)); VECTORS];
+        for (vector, (low, _)) in sums.iter_mut().enumerate() {
+            *low = load(out, vector);
+        }
         for (run, limbs) in inputs.runs::<RUN>(index * RUN).zip(&limbs) {
             for (vector, (low, high)) in sums.iter_mut().enumerate() {
                 let x = load(run, vector);
-                let (x0, x1) =
-                    (_mm256_and_si256(x, splat(mask)), _mm256_srlv_epi64(x, splat(width.into())));
                 let times = |c0: u64, c1: u64| match CUT {
                     true => _mm256_add_epi64(
-                        _mm256_mul_epu32(x0, splat(c0)),
-                        _mm256_mul_epu32(x1, splat(c1)),
+                        low_product(x, splat(c0)),
+                        low_product(_mm256_srli_epi64::<32>(x), splat(c1)),
                     ),
-                    false => _mm256_mul_epu32(x, splat(c0)),
+                    false => low_product(x, splat(c0)),
                 };
                 *low = _mm256_add_epi64(*low, times(limbs[0], limbs[1]));
                 *high = _mm256_add_epi64(*high, times(limbs[2], limbs[3]));

@@ -50,6 +50,7 @@ pub fn fetch_all<T>(words: &[T]) {
 pub struct Streams<'a, W> {
     now: &'a [&'a [W]],
     next: &'a [&'a [W]],
+    are_joined: bool,
 }
 
 impl<'a, W> Streams<'a, W> {
@@ -57,17 +58,26 @@ impl<'a, W> Streams<'a, W> {
     const AHEAD: usize = 2048 / size_of::<W>();
 
     pub fn groups(inputs: &'a [&'a [W]], size: usize) -> impl Iterator<Item = Self> {
+        assert!(inputs.iter().all(|input| input.len() == inputs[0].len()));
         let next =
             move |index: usize| inputs.get((index + 1) * size..(index + 2) * size).unwrap_or(&[]);
-        inputs.chunks(size).enumerate().map(move |(index, now)| Self { now, next: next(index) })
+        let are_joined = matches!(inputs, [a, b, ..] if a.as_ptr_range().end == b.as_ptr());
+        inputs.chunks(size).enumerate().map(move |(index, now)| Self {
+            now,
+            next: next(index),
+            are_joined,
+        })
     }
 
     /// `RUN` words of each input, from `at` on.
     #[inline(always)]
     pub fn runs<const RUN: usize>(self, at: usize) -> impl Iterator<Item = &'a [W; RUN]> {
         let len = self.now[0].len();
+        assert!(at + RUN <= len);
         let (later, ahead) = match (at + Self::AHEAD.min(len)).checked_sub(len) {
             Some(beyond) if !self.next.is_empty() => (self.next, beyond),
+            // Inputs that lie end to end are likely to go on so.
+            Some(beyond) if self.are_joined => (self.now, self.now.len() * len + beyond),
             _ => (self.now, at + Self::AHEAD),
         };
         self.now.iter().zip(later).map(
@@ -76,7 +86,8 @@ impl<'a, W> Streams<'a, W> {
                 for line in 0..(RUN * size_of::<W>()).div_ceil(LINE) {
                     Hint(later.as_ptr().addr() + ahead * size_of::<W>() + line * LINE).fetch();
                 }
-                input[at..].first_chunk().expect("a whole run")
+                // SAFETY: every input has `len` words, and the run ends within that.
+                unsafe { &*input.as_ptr().add(at).cast() }
             },
         )
     }

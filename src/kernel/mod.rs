@@ -12,6 +12,8 @@ mod ifma;
 mod isa;
 #[cfg(target_arch = "x86_64")]
 mod lanes;
+#[cfg(target_arch = "x86_64")]
+mod narrow;
 mod plane;
 mod planes;
 mod portable;
@@ -95,20 +97,18 @@ impl Kernel {
         assert!(inputs.iter().all(|input| input.len() == out.len()));
         let field = self.field;
         // Vectors take what they can, and the portable code finishes.
-        let done = match (W::as_quarters(inputs).filter(|_| field.modulus() < 1 << 16), self.isa) {
-            (_, Isa::Portable) => 0,
+        let done = match self.isa {
+            Isa::Portable => 0,
             #[cfg(target_arch = "x86_64")]
-            (Some(inputs), Isa::Vnni(_, isa) | Isa::Ifma(_, Some(isa), _)) => {
-                lanes::combine_add::<_, 2>(isa, field, weights, inputs, out)
-            }
+            Isa::Avx2(isa) => narrow::combine_add(isa, field, weights, inputs, out)
+                .unwrap_or_else(|| isa.combine_add(field, weights, inputs, out)),
             #[cfg(target_arch = "x86_64")]
-            (Some(inputs), Isa::Avx2(isa)) => {
-                lanes::combine_add::<_, 4>(isa, field, weights, inputs, out)
-            }
+            Isa::Vnni(isa, vnni) => narrow::combine_add(vnni, field, weights, inputs, out)
+                .unwrap_or_else(|| isa.combine_add(field, weights, inputs, out)),
             #[cfg(target_arch = "x86_64")]
-            (_, Isa::Avx2(isa) | Isa::Vnni(isa, _)) => isa.combine_add(field, weights, inputs, out),
-            #[cfg(target_arch = "x86_64")]
-            (_, Isa::Ifma(.., isa)) => isa.combine_add(field, weights, inputs, out),
+            Isa::Ifma(_, vnni, isa) => vnni
+                .and_then(|vnni| narrow::combine_add(vnni, field, weights, inputs, out))
+                .unwrap_or_else(|| isa.combine_add(field, weights, inputs, out)),
         };
         portable::combine_add(field, weights, inputs, out, done);
     }

@@ -201,7 +201,7 @@ impl<T: Tiles> Plane<'_, T> {
             for span in pieces(inner, depth) {
                 let steps = span.len().div_ceil(per_step);
                 let (lines, block) =
-                    (aligned(lines, T::ROWS * steps), aligned(block, steps * width));
+                    (aligned(lines, T::ROWS * steps), aligned(block, (steps + 1) * width));
                 Self::pack_right(small, b.window(span.clone(), cols.clone()), steps, block);
                 let (kept, left) =
                     (if span.start == 0 { 0 } else { u16::MAX }, a.window(0..a.rows, span));
@@ -209,12 +209,18 @@ impl<T: Tiles> Plane<'_, T> {
                     for (index, line) in (rows.start..).zip(lines.chunks_mut(steps)) {
                         pack_line(small, left.row(index), line);
                     }
-                    for (index, panel) in block.chunks(steps * T::COLS).enumerate() {
+                    for (index, panel) in block.chunks((steps + 1) * T::COLS).enumerate() {
                         if index < rows.len() {
                             fetch_all(left.row(rows.end + index));
                             fetch_all(&out.at((rows.start + index, cols.start)).data[..cols.len()]);
                         }
-                        isa.tile(small, lines, panel, &mut strip[index * T::COLS..], width);
+                        isa.tile(
+                            small,
+                            lines,
+                            &panel[..steps * T::COLS],
+                            &mut strip[index * T::COLS..],
+                            width,
+                        );
                     }
                     for (index, sums) in rows.zip(strip.chunks(width)) {
                         for (out, &sum) in
@@ -228,30 +234,43 @@ impl<T: Tiles> Plane<'_, T> {
         }
     }
 
-    /// Packs panels of `COLS` columns, each with a row of pairs for each step.
+    /// Packs panels of `COLS` columns, each with a row of pairs for each step. A spare row keeps
+    /// the panels out of each other's places in the cache.
     #[inline(always)]
     fn pack_right(small: Small, b: View<u16>, steps: usize, block: &mut [i32]) {
         const AHEAD: usize = 8;
-        let (mut pairs, width) = ([0; 2 * BLOCK_COLS], block.len() / steps);
         for step in 0..steps {
-            let first = if small.cuts_bytes() { step } else { 2 * step };
-            fetch_all(b.row(first + AHEAD));
-            if small.cuts_bytes() {
-                for (out, &x) in pairs.iter_mut().zip(b.row(first)) {
-                    *out = pair(x & 0xff, x >> 8);
-                }
+            // A last row alone is paired with itself, and meets a zero of the left factor.
+            let (first, second) = if small.cuts_bytes() {
+                (step, step)
             } else {
-                fetch_all(b.row(first + 1 + AHEAD));
-                // A last row alone is paired with itself, and meets a zero of the left factor.
-                for ((out, &x), &y) in
-                    pairs.iter_mut().zip(b.row(first)).zip(b.row((first + 1).min(b.rows - 1)))
-                {
-                    *out = pair(small.centred(x), small.centred(y));
+                (2 * step, (2 * step + 1).min(b.rows - 1))
+            };
+            (first..=second).for_each(|row| fetch_all(b.row(row + AHEAD)));
+            let pack = |out: &mut [i32], first: &[u16], second: &[u16]| {
+                let places = out.iter_mut().zip(first).zip(second);
+                match small.cuts_bytes() {
+                    true => {
+                        for ((out, &x), _) in places {
+                            *out = pair(x & 0xff, x >> 8)
+                        }
+                    }
+                    false => {
+                        for ((out, &x), &y) in places {
+                            *out = pair(small.centred(x), small.centred(y))
+                        }
+                    }
                 }
+            };
+            let (mut panels, [first, second]) = (
+                block.chunks_mut((steps + 1) * T::COLS),
+                [first, second].map(|row| b.row(row).chunks_exact(T::COLS)),
+            );
+            let rests = [first.remainder(), second.remainder()];
+            for ((first, second), panel) in first.zip(second).zip(&mut panels) {
+                pack(&mut panel[step * T::COLS..][..T::COLS], first, second);
             }
-            for (panel, pairs) in pairs[..width].chunks_exact(T::COLS).enumerate() {
-                block[(panel * steps + step) * T::COLS..][..T::COLS].copy_from_slice(pairs);
-            }
+            panels.for_each(|panel| pack(&mut panel[step * T::COLS..], rests[0], rests[1]));
         }
     }
 }

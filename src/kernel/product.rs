@@ -95,13 +95,14 @@ impl Kernel {
         let (slowness, combining) = match self.isa {
             Isa::Portable => (3.0, if is_own_plane { 0.6 } else { 1.5 }),
             _ if is_own_plane => (1.0, 0.15),
+            _ if size_of::<W>() == 4 => (1.0, 0.3),
             #[cfg(target_arch = "x86_64")]
             Isa::Ifma(..) if bits <= 51 => (1.0, 0.3),
             _ if bits <= 32 => (1.0, 0.5),
-            _ if bits <= 52 => (1.0, 0.9),
+            _ if bits <= 52 => (1.0, 0.7),
             _ => (1.0, 2.5),
         };
-        let splitting = if is_own_plane { 0.0 } else { 0.7 * planes.count() as f64 };
+        let splitting = if is_own_plane { 0.0 } else { 1.3 * planes.count() as f64 };
         let multiplying = planes.passes() as f64 * (0.1 + rows / 30.0);
         let recombining = planes.count() as f64 * (0.5 + combining) * rows / a.cols as f64;
         slowness * (splitting + multiplying) + recombining < combining * rows

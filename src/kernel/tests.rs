@@ -176,6 +176,27 @@ fn planes_hold_their_largest_positive_and_negative_sums() {
 }
 
 #[test]
+fn words_of_four_bytes_hold_their_largest_sums() {
+    let mut random = Seed::insecure(8).stream(0);
+    for field in [65537, (1 << 31) - 1, (1 << 32) - 5].map(|prime| Field::new(prime).unwrap()) {
+        // The largest weights of either sign, those with the largest limbs, and those that are so once shifted.
+        let weights = [
+            field.half(),
+            field.half() + 1,
+            field.residue(-(1 << 10) - (1 << 21)),
+            field.residue((1 << 21) - 1025),
+        ];
+        let unshifted = weights.map(|it| field.mul(it, field.inv(1 << 16)));
+        for weight in weights.into_iter().chain(unshifted) {
+            for word in [0, 0xffff, field.modulus() - 1] {
+                check_constant(field, [weight, word], (1, 4096, 17), COMBINES[1]);
+            }
+        }
+        check(field, &mut random, (1, 4096, 48), COMBINES[1]);
+    }
+}
+
+#[test]
 fn planes_cover_the_largest_exact_sum_at_every_depth() {
     for field in plane_fields() {
         let counts = Vec::from_iter((1..=DEEPEST).map(|depth| Planes::new(field, depth).count()));
