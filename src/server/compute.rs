@@ -14,6 +14,9 @@ const SHALLOWEST_SLAB: usize = 512;
 /// Left factors with fewer rows than this gain nothing from a deep slab, and more from a cached one.
 const THIN_ROWS: usize = 16;
 
+/// Narrower blocks are multiplied too slowly to be multiplied before they are folded.
+const WIDE_BLOCK: usize = 256;
+
 /// What a server answers from: its shards, or a table of the products of all pairs of their blocks.
 /// The shapes must be the ones that the query's spec states.
 #[derive(Clone, Copy)]
@@ -89,6 +92,10 @@ impl Computation<'_> {
             |index: usize| View::new(rows, inner, &lefts[index * rows * inner..][..rows * inner]);
 
         let mut out = Matrix::zeros(spec.slot_count() * rows, cols)?;
+        let lefts = View::new(lefts.len() / inner, inner, lefts);
+        if first.role != Role::Shares && self.pays_to_multiply_first(right, lefts.rows, rows) {
+            return self.fold_products(right, lefts, selectors, &mut out).map(|()| out);
+        }
         // Slots that choose among the same matrices are answered together.
         let mut subsets = Vec::from_iter((0..spec.slots.stride).map(|_| Vec::new()));
         for answer @ (slot, _) in out.data.chunks_mut(rows * cols).enumerate() {
@@ -113,6 +120,54 @@ impl Computation<'_> {
             self.multiply_by_fold(&fold, |slot| left(spec.left_instance(slot)), answers, slab)
         })?;
         Ok(out)
+    }
+
+    /// Whether it is less work to multiply every block by all the left factors, which have `all_rows`
+    /// together, and fold the products. So it is with many picks and few rows.
+    fn pays_to_multiply_first(&self, blocks: Blocks, all_rows: usize, rows: usize) -> bool {
+        let (spec, (inner, cols)) = (self.spec, blocks.shape);
+        let [count, slots, inner, all_rows, rows] =
+            [blocks.count(), spec.slot_count(), inner, all_rows, rows].map(|it| it as f64);
+        let is_possible = spec.slots.stride == 1 && spec.scheme.split[1] == 1 && cols >= WIDE_BLOCK;
+        let has_work_for_all = blocks.count() >= rayon::current_num_threads();
+        is_possible
+            && has_work_for_all
+            && all_rows < THIN_ROWS as f64
+            && count * (all_rows * inner + slots * rows) <= slots * inner * (count + rows)
+    }
+
+    fn fold_products(
+        &self,
+        blocks: Blocks,
+        lefts: View,
+        selectors: &[u64],
+        out: &mut Matrix,
+    ) -> Result<()> {
+        let (len, each) = (lefts.rows * out.cols, out.data.len() / self.spec.slot_count());
+        let batch =
+            SLAB_ELEMENTS[0].div_ceil(len).max(rayon::current_num_threads()).min(blocks.count());
+        let mut products = Buffer::zeros(batch * len)?;
+        for some in pieces(blocks.count(), batch) {
+            parallel::try_with_scratch(
+                some.clone().zip(products.chunks_mut(len)),
+                |workspace, (index, product)| {
+                    product.fill(0);
+                    blocks.multiply_add(self.kernel, lefts, index, product, workspace)
+                },
+            )?;
+            let slots = out.data.chunks_mut(each).zip(selectors.chunks(blocks.count()));
+            parallel::each(slots.enumerate(), |(slot, (out, weights))| {
+                let own = products
+                    .chunks(len)
+                    .map(|all| &all[self.spec.left_instance(slot) * each..][..each]);
+                self.kernel.combine_add(
+                    &weights[some.clone()],
+                    &Vec::from_iter(own.take(some.len())),
+                    out,
+                );
+            });
+        }
+        Ok(())
     }
 
     /// Adds each block of a subset, times the slot's share for its place in the subset.

@@ -9,6 +9,8 @@ use crate::{Result, parallel};
 
 /// Stored bytes that are checked and then combined, while they are still in L2.
 const GROUP_BYTES: usize = 1 << 19;
+/// However long a block's rows are, so many are multiplied at a time.
+const SHALLOWEST_GROUP: usize = 16;
 /// Elements of all the sums together that are made at a time, and the least of each. One sum is best
 /// made from long runs of few blocks, and many sums from short runs of many.
 const STRIPES: usize = 1 << 14;
@@ -34,6 +36,27 @@ impl<'a> Blocks<'a> {
 
     pub fn count(self) -> usize {
         self.elements.len() / self.block_len()
+    }
+
+    /// Adds `left` times one block to `out`, on the calling thread.
+    pub fn multiply_add(
+        self,
+        kernel: Kernel,
+        left: View,
+        index: usize,
+        out: &mut [u64],
+        workspace: &mut Workspace,
+    ) -> Result<()> {
+        let ((rows, cols), width) = (self.shape, kernel.field.width());
+        let mut out = Vec::from_iter(out.chunks_mut(cols));
+        pieces(rows, (GROUP_BYTES / width / cols).max(SHALLOWEST_GROUP)).try_for_each(|span| {
+            let range = (index * rows + span.start) * cols..(index * rows + span.end) * cols;
+            (self.check)(range.clone())?;
+            let left = left.window(0..left.rows, span.clone());
+            for_any_width!(self.elements.slice(range), words => {
+                Ok(kernel.multiply_rows(left, View::new(span.len(), cols, words), &mut out, workspace)?)
+            })
+        })
     }
 
     /// Some rows of one block, checked. Narrow elements are copied into `scratch`.
