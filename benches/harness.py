@@ -4,6 +4,7 @@ import contextlib
 import os
 import platform
 import shutil
+import statistics
 import subprocess
 import tempfile
 import time
@@ -15,6 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 DEFAULT_PRIME: int = 2**50 - 27
+FIRST_RELEASE: str = "4c71ba4df9986b9cb3f53fb00919335f94df9f73"
 RANDOM: np.random.Generator = np.random.default_rng(1)
 
 Work = Callable[[], float]
@@ -77,6 +79,20 @@ def race(*works: Work, rounds: int = 5) -> list[float]:
     return [min(times) for times in zip(*([work() for work in works] for _ in range(rounds)))]
 
 
+def medians(*works: Work, rounds: int = 5) -> list[float]:
+    """The median time of each, taken in turns."""
+    return [statistics.median(times) for times in zip(*([work() for work in works] for _ in range(rounds)))]
+
+
+def release() -> str:
+    """The first release's binary, built from the history beside this one."""
+    folder = Path(shutil.which("privmul") or "").parent.parent / "first-release"
+    if not (folder / "Cargo.toml").exists():
+        sh(f"mkdir -p {folder}; git -C {Path(__file__).parent.parent} archive {FIRST_RELEASE} | tar -x -C {folder}")
+    sh(f"cd {folder}; cargo build --release --locked --quiet --target-dir target")
+    return str(folder / "target/release/privmul")
+
+
 def size_of(*patterns: str) -> int:
     return sum(path.stat().st_size for pattern in patterns for path in Path().glob(pattern))
 
@@ -116,6 +132,16 @@ def header(*cells: str) -> None:
 
 def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def compare(work: str, ours: float, peer: str, theirs: float, as_time: bool = False) -> None:
+    ratio = ours / theirs if as_time else theirs / ours
+    shown = f"{ratio:.2f}" if ratio < 100 else f"{ratio:.0f}"
+    row(work, duration(ours), f"{peer}: {duration(theirs)}", f"{shown}× the {'time' if as_time else 'speed'}")
+
+
+def comparison_header() -> None:
+    header("work", "privmul", "peer", "ratio")
 
 
 def against(work: str, ours: float, peer: str, theirs: float, at_least: float = 0, at_most: float = 0) -> None:
