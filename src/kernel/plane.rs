@@ -7,14 +7,15 @@ use super::small::{Small, pair};
 
 use crate::field::View;
 
-/// Strassen's halving stops before a side falls below this.
-pub const LEAF: usize = 256;
 /// Pairs along the inner dimension of a packed block.
 const BLOCK_STEPS: usize = 256;
 /// Pairs in a packed block of the right factor, which stays in L2.
 const BLOCK_PAIRS: usize = 1 << 16;
 /// No block is wider than this, so that a strip of sums stays in L1.
 const BLOCK_COLS: usize = 512;
+
+/// How many residues ahead a matrix is fetched.
+const AHEAD: usize = 1024;
 
 /// Instructions that multiply 16-bit numbers. A value is proof that this CPU has them.
 ///
@@ -23,6 +24,13 @@ const BLOCK_COLS: usize = 512;
 pub trait Tiles: Copy {
     const ROWS: usize;
     const COLS: usize;
+    /// Strassen's halving stops before a side falls below this.
+    const LEAF: usize = 256;
+
+    /// How often a product whose shortest side is this long is halved.
+    fn levels(self, side: usize) -> u32 {
+        (side / Self::LEAF).max(1).ilog2()
+    }
 
     /// Runs `work` with these instructions switched on. Mark the closure `#[inline(always)]`.
     fn vectorised<R>(self, work: impl FnOnce() -> R) -> R;
@@ -55,14 +63,27 @@ impl Rows<'_> {
                 for (index, (upper, lower)) in rows.enumerate() {
                     let ((c11, c12), (c21, c22)) =
                         (upper.split_at_mut(other.cols), lower.split_at_mut(other.cols));
-                    for ((((c11, c12), c21), c22), &other) in
-                        c11.iter_mut().zip(c12).zip(c21).zip(c22).zip(other.row(index))
-                    {
-                        each([c11, c12, c21, c22], other);
-                    }
+                    each_in_rows(c11, c12, c21, c22, next_row(other, index), &each);
                 }
             },
         );
+    }
+}
+
+/// As parameters, the rows are known not to overlap, so the loop vectorises.
+#[inline(always)]
+fn each_in_rows(
+    a: &mut [u16],
+    b: &mut [u16],
+    c: &mut [u16],
+    d: &mut [u16],
+    other: &[u16],
+    each: impl Fn([&mut u16; 4], u16),
+) {
+    let len = other.len();
+    let (a, b, c, d) = (&mut a[..len], &mut b[..len], &mut c[..len], &mut d[..len]);
+    for at in 0..len {
+        each([&mut a[at], &mut b[at], &mut c[at], &mut d[at]], other[at]);
     }
 }
 
@@ -80,7 +101,9 @@ fn mix<'a>(
         #[inline(always)]
         move || {
             for (index, row) in rows.enumerate() {
-                for ((out, &p), &q) in row.iter_mut().zip(p.row(index)).zip(q.row(index)) {
+                for ((out, &p), &q) in
+                    row.iter_mut().zip(next_row(p, index)).zip(next_row(q, index))
+                {
                     *out = function(*out, p, q);
                 }
             }
@@ -238,41 +261,34 @@ impl<T: Tiles> Plane<'_, T> {
     /// the panels out of each other's places in the cache.
     #[inline(always)]
     fn pack_right(small: Small, b: View<u16>, steps: usize, block: &mut [i32]) {
-        const AHEAD: usize = 8;
+        let mut pairs = [0; 2 * BLOCK_COLS];
         for step in 0..steps {
-            // A last row alone is paired with itself, and meets a zero of the left factor.
-            let (first, second) = if small.cuts_bytes() {
-                (step, step)
-            } else {
-                (2 * step, (2 * step + 1).min(b.rows - 1))
-            };
-            (first..=second).for_each(|row| fetch_all(b.row(row + AHEAD)));
-            let pack = |out: &mut [i32], first: &[u16], second: &[u16]| {
-                let places = out.iter_mut().zip(first).zip(second);
-                match small.cuts_bytes() {
-                    true => {
-                        for ((out, &x), _) in places {
-                            *out = pair(x & 0xff, x >> 8)
-                        }
-                    }
-                    false => {
-                        for ((out, &x), &y) in places {
-                            *out = pair(small.centred(x), small.centred(y))
-                        }
-                    }
+            if small.cuts_bytes() {
+                for (out, &x) in pairs.iter_mut().zip(next_row(b, step)) {
+                    *out = pair(x & 0xff, x >> 8);
                 }
-            };
-            let (mut panels, [first, second]) = (
-                block.chunks_mut((steps + 1) * T::COLS),
-                [first, second].map(|row| b.row(row).chunks_exact(T::COLS)),
-            );
-            let rests = [first.remainder(), second.remainder()];
-            for ((first, second), panel) in first.zip(second).zip(&mut panels) {
-                pack(&mut panel[step * T::COLS..][..T::COLS], first, second);
+            } else {
+                // A last row alone is paired with itself, and meets a zero of the left factor.
+                let (first, second) =
+                    (next_row(b, 2 * step), next_row(b, (2 * step + 1).min(b.rows - 1)));
+                for ((out, &x), &y) in pairs.iter_mut().zip(first).zip(second) {
+                    *out = pair(small.centred(x), small.centred(y));
+                }
             }
-            panels.for_each(|panel| pack(&mut panel[step * T::COLS..], rests[0], rests[1]));
+            for (panel, pairs) in
+                block.chunks_mut((steps + 1) * T::COLS).zip(pairs.chunks_exact(T::COLS))
+            {
+                panel[step * T::COLS..][..T::COLS].copy_from_slice(pairs);
+            }
         }
     }
+}
+
+/// A row of a matrix that is read in order. One further on is fetched meanwhile.
+#[inline(always)]
+fn next_row(matrix: View<'_, u16>, index: usize) -> &[u16] {
+    fetch_all(matrix.row(index + AHEAD.div_ceil(matrix.cols)));
+    matrix.row(index)
 }
 
 /// Packs a row of the left factor as pairs, padded with zeros.

@@ -9,7 +9,7 @@ use bytemuck::cast_slice;
 use super::isa::for_tiles;
 use super::{Isa, Kernel};
 
-use super::plane::{LEAF, Packed, Plane, Rows, spare_len};
+use super::plane::{Packed, Plane, Rows, Tiles, spare_len};
 use super::small::Small;
 use crate::field::{Buffer, Field, OutOfMemory, View, Word};
 
@@ -149,7 +149,8 @@ impl Workspace {
     ) -> Result<(), OutOfMemory> {
         self.planes(kernel.field, a.cols);
         let planes = &self.planes.as_ref().expect("they were just made").2;
-        let levels = levels.unwrap_or((a.rows.min(a.cols).min(b.cols) / LEAF).max(1).ilog2());
+        let levels = levels
+            .unwrap_or(for_tiles!(kernel.isa, isa => isa.levels(a.rows.min(a.cols).min(b.cols))));
         let shape @ [rows, inner, cols] =
             [a.rows, a.cols, b.cols].map(|side| side.next_multiple_of(1 << levels));
         let lens =

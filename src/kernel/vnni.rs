@@ -26,6 +26,7 @@ impl Vnni {
 impl Tiles for Vnni {
     const ROWS: usize = 8;
     const COLS: usize = 32;
+    const LEAF: usize = 512;
 
     #[inline(always)]
     fn tile(self, small: Small, lines: &[i32], panel: &[i32], out: &mut [i32], stride: usize) {
