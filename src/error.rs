@@ -38,6 +38,7 @@ causes! {
     Array(ArrayError): "Numbers do not make a usable matrix.",
     Quantize(QuantizeError): "The field cannot carry the numbers, or their product.",
     Library(LibraryError): "A library cannot be made from these matrices, or used in this way.",
+    Update(UpdateError): "A library cannot take this change.",
     Recovery(RecoveryError): "The shards do not suffice to rebuild their library.",
     Match(MatchError): "A left factor's columns do not meet the picked matrix's rows.",
     Scheme(SchemeError): "The strategy, levels, split and exponents make no working scheme.",

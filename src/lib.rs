@@ -35,6 +35,7 @@
 //! | to do this | start with | the command |
 //! |---|---|---|
 //! | Code matrices into shards | [`Store`] | `store` |
+//! | Make a library's next version | [`Update`] | `update` |
 //! | Make queries | [`Library::request`] | `query` |
 //! | Answer them | [`Server`], [`Precompute`] | `serve-compute`, `precompute` |
 //! | Get the product | [`Ticket::responses`] | `decode` |
@@ -83,7 +84,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use field::FAST_PRIMES;
 pub use integers::Product;
 pub use library::{
-    BalanceChoice, Defect, Item, Library, Recovery, ShardWriter, Store, StoreOptions,
+    BalanceChoice, Defect, Item, Library, Recovery, ShardWriter, Store, StoreOptions, Update,
 };
 pub use progress::Progress;
 pub use quantize::{Array, Decoded, Labels, Precision, Values};
@@ -97,7 +98,7 @@ pub mod errors {
     pub use crate::explain::case::CaseError;
     pub use crate::field::{FieldError, NoRandomness, OutOfMemory};
     pub use crate::library::names::MatchError;
-    pub use crate::library::{Damage, LibraryError, RecoveryError};
+    pub use crate::library::{Damage, LibraryError, RecoveryError, UpdateError};
     pub use crate::quantize::{ArrayError, QuantizeError};
     pub use crate::reed_solomon::CodeError;
     pub use crate::server::ServeError;
@@ -129,4 +130,4 @@ opaque_debug!(
     Item
 );
 opaque_debug!(Labels, Array<'_>, Values<'_>, Request<'_>, ResponseSet<'_>, Verdict<'_>);
-opaque_debug!(Store<'_>, Server<'_>, Precompute<'_>, Recovery<'_>);
+opaque_debug!(Store<'_>, Server<'_>, Precompute<'_>, Recovery<'_>, Update<'_>);

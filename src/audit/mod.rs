@@ -89,6 +89,13 @@ impl Audit {
         Ok(())
     }
 
+    /// Whether it has one shard, and beside that only manifests.
+    pub(crate) fn is_of_one_shard(&self) -> bool {
+        let others =
+            self.tables.len() + self.queries.len() + self.responses.len() + self.tickets.len();
+        (self.shards.len(), others) == (1, 0)
+    }
+
     /// Makes every check that the files allow, and lists those that they do not.
     pub fn run(mut self, progress: &dyn Progress) -> Result<Report> {
         let mut report = std::mem::take(&mut self.report);

@@ -66,6 +66,10 @@ fn check_library(recovery: &Recovery, count: usize, report: &mut Report) -> bool
     } else if recovery.defects().iter().all(|defect| defect.damage != Damage::OffCodeword) {
         check.add(Passed, format!("the {sound} sound shards form one codeword"));
     }
+    // One server's sound shard is not meant to be enough.
+    if (count, sound) == (1, 1) && outcome.is_err() {
+        return false;
+    }
     let detail = match &outcome {
         Ok(()) => "repairable: these shards are enough for `restore` and `repair`".to_owned(),
         Err(failure) => format!("not repairable from these alone: {failure}"),

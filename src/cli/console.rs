@@ -23,7 +23,7 @@ pub fn print(text: impl AsRef<[u8]>) -> anyhow::Result<()> {
 }
 
 pub struct Console {
-    quiet: bool,
+    pub quiet: bool,
     bars: Option<Arc<Bars>>,
 }
 
@@ -78,10 +78,19 @@ impl Console {
     pub fn server(&self, server: usize, state: &str) {
         let Some(bars) = &self.bars else { return };
         if let Some(servers) = &mut *bars.servers() {
-            let new_line = || bars.all.add(ProgressBar::no_length().with_style(style("{msg}")));
+            let new_line =
+                || bars.all.add(ProgressBar::no_length().with_style(style("{wide_msg}")));
             let line = servers.entry(server).or_insert_with(new_line);
             line.set_message(format!("  server {server}: {state}"));
         }
+    }
+
+    /// Begins a stage whose steps are few enough to be counted.
+    pub fn counting(&self, name: &str, needed: usize) {
+        self.stage(name, needed);
+        self.bars.iter().for_each(|bars| {
+            bars.stage.set_style(style("{spinner} {msg}: {pos} of {len} needed {elapsed}"))
+        });
     }
 
     /// Shows no more progress, so that data can go to the same terminal.

@@ -6,10 +6,11 @@ use clap::{Command, CommandFactory, Parser};
 use super::Cli;
 
 /// The flags that `-h` shows. A command that is not listed has so few that it shows them all.
-const COMMON_FLAGS: [(&str, &[&str]); 6] = [
+const COMMON_FLAGS: [(&str, &[&str]); 7] = [
+    ("update", &["output", "add", "replace", "remove", "servers", "left_of", "force"]),
     ("store", &["output", "servers", "k", "precision", "bytes", "transpose", "force"]),
     ("query", &["library", "pick", "matrix", "ticket", "output", "collude", "check", "fetch"]),
-    ("serve-compute", &["query", "output"]),
+    ("serve-compute", &["query", "output", "log"]),
     ("decode", &["ticket", "output", "top", "report", "fastest"]),
     ("run", &["servers", "library", "pick", "matrix", "output", "top", "collude", "fetch"]),
     ("plan", &["servers", "k", "shape", "matrices", "library", "rows", "collude", "stragglers"]),

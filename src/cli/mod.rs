@@ -17,6 +17,7 @@ mod query_log;
 pub mod render;
 mod shard_files;
 mod shelf;
+mod storing;
 mod values;
 
 use std::process::ExitCode;
@@ -26,7 +27,7 @@ use clap::{Parser, Subcommand};
 
 use crate::kernel::Isa;
 use crate::{Error, ErrorKind};
-use asking::{Asking, Inquiry};
+use asking::Asking;
 use console::{Console, print};
 use delivery::Delivery;
 use fs::{Access, Appender, Destination, Input, Output, Patient, Staging};
@@ -77,6 +78,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Store(commands::store::Args),
+    Update(commands::update::Args),
     Query(commands::query::Args),
     ServeCompute(commands::serve::Args),
     Decode(commands::decode::Args),
@@ -146,6 +148,7 @@ fn execute(cli: Cli, console: &Console) -> Result<()> {
     let in_pool = |run: &(dyn Fn() -> Result<()> + Sync)| rayon::scope(|_| run());
     match cli.command {
         Command::Store(args) => in_pool(&|| args.run(console)),
+        Command::Update(args) => in_pool(&|| args.run(console)),
         Command::Query(args) => in_pool(&|| args.run(console)),
         Command::ServeCompute(args) => in_pool(&|| args.run(console)),
         Command::Precompute(args) => in_pool(&|| args.run(console)),

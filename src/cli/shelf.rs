@@ -87,13 +87,21 @@ impl Shelf {
                         let was_replaced = |old: &Held| {
                             !is_folder && old.stamp.map(|it| it.inode) != stamp.map(|it| it.inode)
                         };
+                        let has_changed = old.is_some() && !is_folder;
+                        let explain = |error: Error| {
+                            if has_changed {
+                                error.context("a file changed while it was in use")
+                            } else {
+                                error
+                            }
+                        };
                         if let Some(old) = old.filter(was_replaced) {
                             self.replaced.entry(path.clone()).or_insert(old.frames);
                         }
                         Held {
                             stamp,
                             frames: open(&path, is_folder)
-                                .map_err(|error| errors.push(error))
+                                .map_err(|error| errors.push(explain(error)))
                                 .unwrap_or_default(),
                         }
                     }

@@ -6,14 +6,16 @@ pub mod names;
 mod recover;
 mod shard_writer;
 mod store;
+mod update;
 
 pub use item::Item;
 pub use manifest::{Entry, Library, MANIFEST_FILE, safe_name, shard_file, shard_number};
 pub use recover::{Damage, Defect, Recovery, RecoveryError};
 pub use shard_writer::ShardWriter;
 pub use store::{BalanceChoice, Store, StoreOptions};
+pub use update::{Update, UpdateError};
 
-use crate::quantize::{Balance, Method, NumberKind, Quantizer};
+use crate::quantize::{Balance, Budget, Method, NumberKind, Quantizer};
 use crate::reed_solomon::Side;
 use crate::strategy::Shape;
 use names::Conventions;
@@ -163,12 +165,18 @@ impl Library {
         balance: Option<&'a Balance>,
         partners: impl IntoIterator<Item = &'p Entry>,
     ) -> Method<'a> {
-        let budget = match (kind, self.numbers) {
-            (NumberKind::Modular, _) => return Method::Modular,
-            (NumberKind::Integer, _) => return Method::Integer,
-            (_, NumberKind::Real) => self.quantizer().even_budget(),
+        match kind {
+            NumberKind::Modular => Method::Modular,
+            NumberKind::Integer => Method::Integer,
+            _ => Method::Real { balance, budget: self.budget(partners), keep_unused: false },
+        }
+    }
+
+    /// What a real factor may take of the field, if it may meet any of `partners`.
+    fn budget<'p>(&self, partners: impl IntoIterator<Item = &'p Entry>) -> Budget {
+        match self.numbers {
+            NumberKind::Real => self.quantizer().even_budget(),
             _ => self.quantizer().budget_beside(partners.into_iter().map(|entry| &entry.scaling)),
-        };
-        Method::Real { balance, budget, keep_unused: false }
+        }
     }
 }

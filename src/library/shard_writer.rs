@@ -4,7 +4,7 @@ use std::io::{self, Cursor, Seek, SeekFrom, Write};
 
 use crate::parallel;
 
-use super::{Library, LibraryError};
+use super::{Item, Library, LibraryError, Recovery};
 use crate::field::{Matrix, View};
 use crate::kernel::pieces;
 use crate::quantize::{Array, Method, NumberKind, records};
@@ -22,6 +22,8 @@ pub struct ShardWriter<'a, W> {
     /// How the matrices of a left-hand library enter the field.
     left_method: Option<Method<'a>>,
     at_risk: Option<usize>,
+    /// In an update, the old library, and the index there of each matrix that stays.
+    old: Option<(&'a Recovery<'a>, Vec<Option<usize>>)>,
     written: usize,
     stripe: usize,
     shards: Vec<GrowingShard<W>>,
@@ -74,7 +76,44 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
             *keep_unused = true;
         }
         let (written, scratch) = (0, Vec::new());
-        Ok(Self { library, left_method, at_risk, written, stripe, shards, scratch, progress })
+        Ok(Self {
+            library,
+            left_method,
+            at_risk,
+            old: None,
+            written,
+            stripe,
+            shards,
+            scratch,
+            progress,
+        })
+    }
+
+    pub(super) fn keeping(self, old: &'a Recovery<'a>, indices: Vec<Option<usize>>) -> Self {
+        Self { old: Some((old, indices)), ..self }
+    }
+
+    /// The name of the matrix or record that must be written next, if any is left.
+    pub fn next_name(&self) -> Option<&str> {
+        let is_new =
+            |index: &usize| self.old.as_ref().is_none_or(|(_, indices)| indices[*index].is_none());
+        (self.written..self.library.matrices.len())
+            .find(is_new)
+            .map(|index| self.library.matrices[index].name.as_str())
+    }
+
+    /// Writes what stays from the old library, up to the next that is new.
+    fn copy_kept(&mut self) -> Result<()> {
+        while let Some((old, indices)) = &self.old
+            && let Some(&Some(index)) = indices.get(self.written)
+        {
+            // A record's layout depends on the longest one.
+            match old.library().holds_records().then(|| old.item(index)).transpose()? {
+                Some(Item::Record(bytes)) => self.append_record(&bytes)?,
+                _ => self.append(old.stored_matrix(index)?.view())?,
+            }
+        }
+        Ok(())
     }
 
     /// The name of a real matrix that one balance for the whole library could cost its accuracy.
@@ -85,6 +124,7 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
 
     /// Adds the next matrix, which must be the one that was scanned in its place.
     pub fn write(&mut self, matrix: &Array) -> Result<()> {
+        self.copy_kept()?;
         let library = &self.library;
         let entry = library.matrices.get(self.written).filter(|entry| {
             (entry.rows, entry.cols) == matrix.shape()
@@ -101,21 +141,21 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         let kept = &mut self.library.matrices[self.written].scaling;
         scaling.balance = scaling.balance.or(kept.balance.take());
         *kept = scaling;
-        self.append(stored.view())?;
-        self.written += 1;
-        Ok(())
+        Ok(self.append(stored.view())?)
     }
 
     /// Adds the next record, which must be as long as the one that was scanned in its place.
     pub fn write_record(&mut self, bytes: &[u8]) -> Result<()> {
+        self.copy_kept().and_then(|()| self.append_record(bytes))
+    }
+
+    fn append_record(&mut self, bytes: &[u8]) -> Result<()> {
         let library = &self.library;
         let entry = library.matrices.get(self.written).filter(|_| library.holds_records());
         entry.filter(|entry| entry.cols == bytes.len()).ok_or(LibraryError::Changed)?;
         let mut stored = Matrix::zeros(library.rows, library.cols)?;
         records::pack(library.code.field(), bytes, &mut stored.data);
-        self.append(stored.view())?;
-        self.written += 1;
-        Ok(())
+        Ok(self.append(stored.view())?)
     }
 
     /// Appends each server's block of a matrix: the paper's equation (8).
@@ -135,11 +175,13 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
             parallel::try_each(groups, |group| group.iter_mut().try_for_each(extend))?;
             self.progress.advance(1);
         }
+        self.written += 1;
         Ok(())
     }
 
     /// Completes the shards, and gives the library with the outputs.
     pub fn finish(mut self) -> Result<(Library, Vec<W>)> {
+        self.copy_kept()?;
         let mut library = self.library;
         if self.written != library.matrices.len() {
             return Err(LibraryError::Changed.into());

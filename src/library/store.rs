@@ -70,23 +70,23 @@ impl StoreOptions {
 /// Records of bytes have methods of their own beside those.
 pub struct Store<'a> {
     /// All that is known so far.
-    library: Library,
+    pub(super) library: Library,
     /// The library that a left-hand one is stored for.
-    right: Option<&'a Library>,
+    pub(super) right: Option<&'a Library>,
     precision: Precision,
-    balance: Option<BalanceChoice>,
-    seen: Seen,
-    progress: &'a dyn Progress,
+    pub(super) balance: Option<BalanceChoice>,
+    pub(super) seen: Seen,
+    pub(super) progress: &'a dyn Progress,
 }
 
 /// What the first pass learns, beyond the manifest.
 #[derive(Default)]
-struct Seen {
+pub(super) struct Seen {
     /// The numbers of rows in the right-hand library, for a left-hand one.
     inner_sizes: HashSet<usize>,
-    conventions: Conventions,
+    pub conventions: Conventions,
     indices: HashMap<String, usize>,
-    profiles: Vec<Profile>,
+    pub profiles: Vec<Profile>,
     has_fractions: bool,
 }
 
@@ -138,9 +138,7 @@ impl<'a> Store<'a> {
         let mut store = Self::empty(right.code.clone(), right.numbers);
         for entry in &right.matrices {
             store.seen.inner_sizes.insert(entry.rows);
-            if let Some(labels) = &entry.labels.rows {
-                store.seen.conventions.order_for(&entry.in_stored_order(labels));
-            }
+            store.seen.conventions.adopt(entry, Side::Right);
         }
         let library = &mut store.library;
         (library.side, library.left_of, library.cols) = (Side::Left, Some(right.id), right.rows);
@@ -148,7 +146,7 @@ impl<'a> Store<'a> {
         Ok(Self { right: Some(right), ..store })
     }
 
-    fn empty(code: Code, numbers: NumberKind) -> Self {
+    pub(super) fn empty(code: Code, numbers: NumberKind) -> Self {
         let library = Library {
             id: Id::default(),
             side: Side::Right,

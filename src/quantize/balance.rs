@@ -46,6 +46,34 @@ impl Profile {
         Self { logs: shared, cols }
     }
 
+    /// The profile that a balance evens out.
+    pub fn like(balance: &Balance) -> Self {
+        Self {
+            logs: balance
+                .0
+                .iter()
+                .map(|shift| shift.map_or(f32::NEG_INFINITY, f32::from))
+                .collect(),
+            cols: 0,
+        }
+    }
+
+    /// Gives a library's balance a shift for each row that this matrix is the first to use.
+    pub fn extend(&self, shared: &mut Balance) {
+        shared.0.resize(shared.0.len().max(self.logs.len()), None);
+        let gaps = Vec::from_iter(
+            self.live().filter_map(|(row, log)| Some(f64::from(shared.0[row]?) - log)),
+        );
+        let gap = if gaps.is_empty() {
+            -mean(self.live().map(|(_, log)| log))
+        } else {
+            mean(gaps.into_iter())
+        };
+        for (row, log) in self.live() {
+            shared.0[row].get_or_insert((log + gap).round() as i16);
+        }
+    }
+
     /// The largest magnitude in the matrix, to about four digits.
     pub fn largest(&self) -> f64 {
         self.live().map(|(_, log)| libm::exp2(log)).fold(0.0, f64::max)

@@ -101,17 +101,28 @@ impl<'a> Reader<'a> {
     }
 }
 
-impl Real<'_> {
-    pub fn encode(&self, balance: Option<&Balance>, budget: Budget, keep_unused: bool) -> Encoded {
-        let (Quantizer { field, limbs }, inner) = (self.quantizer, self.lines.inner());
+impl Quantizer {
+    /// The norm that a line of `inner` reals is scaled to, at most.
+    fn target(self, budget: Budget, inner: usize) -> Result<f64, QuantizeError> {
         // Rounding adds at most √n/2 to a line's norm, and cutting off low limbs as much again.
         let added = (inner as f64).sqrt();
         let top = (budget.limb / SUM_SLACK - added) / SUM_SLACK;
         if top.min(budget.whole) < SMALLEST_NORM.max(2.0 * added) {
-            return Err(QuantizeError::TooFewDigits { prime: field.modulus(), terms: inner }.into());
+            return Err(QuantizeError::TooFewDigits { prime: self.field.modulus(), terms: inner });
         }
-        let target = (top * limbs.weight(limbs.count - 1)).min(budget.whole).min(LARGEST);
+        Ok((top * self.limbs.weight(self.limbs.count - 1)).min(budget.whole).min(LARGEST))
+    }
 
+    /// A bound on the norm of such a line once it is rounded.
+    pub fn largest_norm(self, budget: Budget, inner: usize) -> Result<f64, QuantizeError> {
+        Ok(self.target(budget, inner)? * SUM_SLACK + (inner as f64).sqrt())
+    }
+}
+
+impl Real<'_> {
+    pub fn encode(&self, balance: Option<&Balance>, budget: Budget, keep_unused: bool) -> Encoded {
+        let inner = self.lines.inner();
+        let target = self.quantizer.target(budget, inner)?;
         let mut shifts = shifts(self.lines.side, balance, inner);
         let scales = self.scales(&shifts, target);
         let least = Scale::least(&scales);
@@ -123,7 +134,7 @@ impl Real<'_> {
                 Some(Balance(shifts.iter().map(|shift| shift.map(|shift| shift as i16)).collect()));
         }
         let (matrix, lost) = self.round(&Reader::new(self, &shifts, &applied))?;
-        let norm = target * SUM_SLACK + added;
+        let norm = self.quantizer.largest_norm(budget, inner)?;
         let rounding = lost * SUM_SLACK + norm * FLOAT_SLACK;
         Ok((matrix, Scaling { scales, balance: own_balance, norm, rounding, ..Scaling::default() }))
     }

@@ -131,6 +131,17 @@ impl Code {
         Ok(Self { kernel: Kernel::new(field), k, column_bands: 1, points })
     }
 
+    /// The same code on more servers. Each new one gets the least point that is free modulo every prime.
+    pub fn extended(&self, servers: usize) -> Result<Self, CodeError> {
+        let field = self.field();
+        Self::standard(field, servers, self.k)?;
+        let zero_and_points = [&[0], &self.points[..]].concat();
+        let more =
+            free_points(field, &zero_and_points, 1..field.modulus(), servers - self.servers());
+        Self::new(field, [&self.points[..], &more].concat(), self.k)?
+            .with_column_bands(self.column_bands)
+    }
+
     pub fn with_column_bands(self, column_bands: usize) -> Result<Self, CodeError> {
         match self.k.checked_rem(column_bands) {
             Some(0) => Ok(Self { column_bands, ..self }),
@@ -168,20 +179,29 @@ impl Code {
     /// modulo each prime; or as many as there are.
     pub fn anchors(&self, count: usize) -> Vec<u64> {
         let field = self.field();
-        let residues = |prime: u64| {
-            (prime, HashSet::<u64>::from_iter(self.points.iter().map(|it| it % prime)))
-        };
-        let (mut taken, mut anchors) =
-            (Vec::from_iter(field.primes().into_iter().map(residues)), Vec::new());
-        for candidate in (0..field.modulus()).map(|step| field.sub(0, step)) {
-            if anchors.len() == count || taken.iter().any(|(prime, all)| all.len() as u64 == *prime)
-            {
-                break;
-            } else if taken.iter().all(|(prime, all)| !all.contains(&(candidate % prime))) {
-                taken.iter_mut().for_each(|(prime, all)| _ = all.insert(candidate % *prime));
-                anchors.push(candidate);
-            }
-        }
-        anchors
+        free_points(field, &self.points, (0..field.modulus()).map(|step| field.sub(0, step)), count)
     }
+}
+
+/// The first `count` candidates that differ from the `used` points and from each other, modulo each
+/// prime; or as many as there are.
+fn free_points(
+    field: Field,
+    used: &[u64],
+    candidates: impl Iterator<Item = u64>,
+    count: usize,
+) -> Vec<u64> {
+    let residues =
+        |prime: u64| (prime, HashSet::<u64>::from_iter(used.iter().map(|it| it % prime)));
+    let (mut taken, mut found) =
+        (Vec::from_iter(field.primes().into_iter().map(residues)), Vec::new());
+    for candidate in candidates {
+        if found.len() == count || taken.iter().any(|(prime, all)| all.len() as u64 == *prime) {
+            break;
+        } else if taken.iter().all(|(prime, all)| !all.contains(&(candidate % prime))) {
+            taken.iter_mut().for_each(|(prime, all)| _ = all.insert(candidate % *prime));
+            found.push(candidate);
+        }
+    }
+    found
 }

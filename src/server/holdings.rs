@@ -42,8 +42,9 @@ impl Holdings {
 
     /// The error for queries to these other servers.
     pub(super) fn not_for(&self, servers: Vec<usize>) -> ServeError {
-        let held = self.0.first().map_or("this server's data", |frame| &frame.input).to_owned();
-        ServeError::OtherServers { servers, held }
+        let for_first =
+            |frame: &Frame| ServeError::OtherServers { servers, held: frame.input.clone() };
+        self.0.first().map_or(ServeError::NothingHeld, for_first)
     }
 }
 

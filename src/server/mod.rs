@@ -31,6 +31,8 @@ use holdings::{Selection, with_blocks};
 pub enum ServeError {
     #[error("{limit} is {found}, above the limit of {most}")]
     OverLimit { limit: Limit, found: u128, most: u128 },
+    #[error("this server has no shard left to answer from")]
+    NothingHeld,
     #[error("it holds no query")]
     NoQuery,
     /// Here and below, `held` is what one of the server's own inputs is called.

@@ -93,8 +93,22 @@ fn a_terminal_gets_progress_and_no_binary() {
         on_terminal("privmul run --library lib --pick 2 --matrix a.csv --servers servers").out;
     assert!(
         screen.contains("server 1: answered")
-            && screen.contains("server 3: has its query")
+            && screen.contains("server 3: computing")
+            && screen.contains("responses: 0 of 3 needed")
             && screen.ends_with("6,2\r\n"),
+        "{screen}"
+    );
+    sandbox.write(
+        "servers",
+        "1 echo no such host >&2; sleep 0.1\n2 sleep 1\n3 read answer < /dev/tty\n",
+    );
+    let screen = on_terminal(
+        "timeout 20 privmul run --library lib --pick 2 --matrix a.csv --servers servers",
+    )
+    .out;
+    assert!(
+        screen.contains("server 1: failed: no such host")
+            && screen.contains("server 3: failed after"),
         "{screen}"
     );
 }

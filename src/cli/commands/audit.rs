@@ -32,7 +32,8 @@ Examples:
 /// Makes every check that the files allow, and lists those that they do not. Shards are held to
 /// their checksums, their digests and each other. A response is held to its shard and query by
 /// Freivalds' check. Queries are held to their declared form, and their masks are solved for where
-/// there are enough of them. The status is 4 if there is a fault.
+/// there are enough of them. The status is 4 if there is a fault. With --quiet, one shard that is
+/// sound gives no output, as cron wants.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -64,9 +65,13 @@ impl Args {
                 audit.add(&fs::name_of(&path), Input::open_binary(&path)?.into_bytes()?);
             }
         }
+        let is_routine = console.quiet && !self.json && audit.is_of_one_shard();
         let mut report = audit.run(console)?;
         add_next_steps(&mut report);
         console.finish();
+        if is_routine && report.ok {
+            return Ok(());
+        }
         let printed =
             print(if self.json { outlined(&report) } else { report_text(&report).into() });
         if !report.ok {

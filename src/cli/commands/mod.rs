@@ -14,3 +14,4 @@ pub mod restore;
 pub mod run;
 pub mod serve;
 pub mod store;
+pub mod update;

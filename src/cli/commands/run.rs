@@ -1,15 +1,16 @@
 //! `privmul run`
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, bail};
+use anyhow::Result;
+use serde::Serialize;
 
 use crate::Options;
-use crate::cli::process::{Clock, ask_servers, local_servers, read_server_list};
-use crate::cli::{Asking, CommandError, Console, Decoding, values};
-use crate::display::counted;
+use crate::cli::process::{Fleet, Log, ServerOutcome, Waiting, require_enough, server_list};
+use crate::cli::{Asking, Console, Decoding, values};
 
 const EXAMPLES: &str = r"Examples:
   # servers.txt has lines such as: 3 ssh clinic-c
@@ -19,6 +20,10 @@ const EXAMPLES: &str = r"Examples:
   # Survive a liar, give up after a minute, and keep a report
   privmul run --servers servers.txt --library lib --pick 1 --matrix a.npy \
     --liars 1 --timeout 60 --report r.json
+
+  # Which servers are sound, and how fast?
+  privmul run --servers servers.txt --library lib --pick 1 --matrix a.npy \
+    --wait-all --timeout 20 -o /dev/null
 
   # Retrieve a file, and hide which
   privmul run --servers servers.txt --library docs --fetch --pick a.pdf -o a.pdf
@@ -45,6 +50,9 @@ pub struct Args {
     /// Give up if too few responses agree this long after the start
     #[arg(long, value_name = "SECONDS", value_parser = values::seconds)]
     timeout: Option<Duration>,
+    /// Hear from every server, up to --timeout, and report on each: a health check
+    #[arg(long)]
+    wait_all: bool,
     /// Accepted as decode takes it; run always decodes from the fastest
     #[arg(long, hide = true)]
     fastest: bool,
@@ -54,31 +62,43 @@ pub struct Args {
     decoding: Decoding,
 }
 
+/// What `--report` adds.
+#[derive(Serialize)]
+struct Timings {
+    seconds: f64,
+    servers: Vec<Log>,
+}
+
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         let defaults = Options::default().check(true).detect_only(self.decoding.detect_only);
         let (started, inquiry) = (Instant::now(), self.asking.open(defaults)?);
         let mut delivery = self.decoding.delivery(console)?;
-        let server_list = match &self.servers {
-            Some(path) => read_server_list(path, inquiry.right.library.servers(), console)?,
-            None => local_servers(&inquiry, console)?,
-        };
+        let list =
+            server_list(self.servers.as_deref(), &inquiry.right, inquiry.left.as_ref(), console)?;
         let (queries, wanted) = within(self.timeout, console, || inquiry.queries(console))?;
-        delivery.suit(queries.ticket())?;
-        let (listed, needed) = (server_list.len(), queries.ticket().quorum());
-        if let Some(path) = self.servers.as_ref().filter(|_| listed < needed) {
-            let (path, more, listed) = (path.display(), needed - listed, counted(listed, "server"));
-            let lack = format!("{path} lists {listed}, but {needed} responses are needed");
-            bail!(CommandError::TooFew(format!("{lack}; add {more} more")));
-        }
+        let queries = Arc::new(queries);
+        let ticket = queries.ticket();
+        delivery.suit(ticket)?;
+        require_enough(self.servers.as_deref(), &list, [ticket.quorum(), wanted], console)?;
 
-        if listed < wanted {
-            console.warn(&format!(
-                "only {listed} servers are listed, and surviving the --liars and --stragglers \
-                 takes {wanted}"
-            ));
+        let waiting = Waiting { timeout: self.timeout, for_all: self.wait_all, keeps_open: false };
+        let mut fleet = Fleet::new(list, waiting, console);
+        let mut responses = ticket.responses().detect_only(self.decoding.detect_only);
+        let verdict = fleet.ask(&queries, &mut responses, started)?;
+        let servers = fleet.end(verdict.is_ok());
+        for log in servers.iter().filter(|_| verdict.is_ok()) {
+            match log.outcome {
+                ServerOutcome::Answered if self.wait_all => console.note(&log.to_string()),
+                outcome if self.wait_all || outcome == ServerOutcome::Failed => {
+                    console.warn(&log.to_string())
+                }
+                _ => {}
+            }
         }
-        ask_servers(queries, server_list, Clock { started, timeout: self.timeout }, &delivery)
+        let verdict = verdict.map_err(|error| fleet.failure(error, ticket, &servers));
+        let timings = Timings { seconds: started.elapsed().as_secs_f64(), servers };
+        delivery.deliver(&responses, &fleet.rejects, verdict, timings)
     }
 }
 

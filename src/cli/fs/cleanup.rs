@@ -123,7 +123,12 @@ pub struct ProcessGroup(pub Child);
 impl ProcessGroup {
     pub fn spawn(command: &mut Command) -> io::Result<Self> {
         let mut registry = registry();
-        let child = command.process_group(0).spawn()?;
+        // In the terminal's session, a command that prompts would be stopped, and hang in silence.
+        match fs::File::open("/dev/tty") {
+            Ok(_) => super::system::start_in_own_session(command),
+            Err(_) => _ = command.process_group(0),
+        }
+        let child = command.spawn()?;
         registry.groups.push(Pid::from_child(&child));
         Ok(Self(child))
     }
@@ -132,6 +137,10 @@ impl ProcessGroup {
         for signal in [Signal::TERM, Signal::CONT] {
             signal_group(Pid::from_child(&self.0), signal);
         }
+    }
+
+    pub fn kill(&self) {
+        signal_group(Pid::from_child(&self.0), Signal::KILL);
     }
 
     /// The child's status if it ends by `deadline`.
@@ -148,7 +157,7 @@ impl ProcessGroup {
 impl Drop for ProcessGroup {
     fn drop(&mut self) {
         let group = Pid::from_child(&self.0);
-        signal_group(group, Signal::KILL);
+        self.kill();
         registry().groups.retain(|&other| other != group);
         // A process that is stuck in the kernel must not hold up the result.
         self.wait_until(Instant::now() + Duration::from_secs(1));

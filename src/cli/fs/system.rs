@@ -5,6 +5,8 @@
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, IntoRawFd};
+use std::os::unix::process::CommandExt;
+use std::process::Command;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
@@ -49,6 +51,13 @@ impl<F: AsFd + Write> Write for Patient<F> {
 pub fn is_input_idle() -> bool {
     let wait = Timespec { tv_sec: 0, tv_nsec: 500_000_000 };
     poll(&mut [PollFd::new(&io::stdin(), PollFlags::IN)], Some(&wait)) == Ok(0)
+}
+
+/// Has a command lead a session and a process group of its own, with no terminal.
+pub fn start_in_own_session(command: &mut Command) {
+    // SAFETY: between fork and exec this makes one system call, and allocates nothing. It fails only
+    // where it was made before, for a command that is started again.
+    unsafe { command.pre_exec(|| Ok(_ = rustix::process::setsid())) };
 }
 
 /// Closes a file. A network file system may report a full quota only now.

@@ -10,8 +10,8 @@ use anyhow::{Result, anyhow};
 use crate::cli::delivery::open_ticket;
 use crate::cli::intake::admit;
 use crate::cli::render::{describe, with_remedy};
-use crate::cli::{Delivery, Rejects, fs};
-use crate::client::{Authentic, read_responses};
+use crate::cli::{CommandError, Delivery, Rejects, fs};
+use crate::client::{Authentic, ResponseError, read_responses};
 use crate::{Progress, ResponseSet, Ticket};
 
 /// A reader needs little stack, and there may be thousands.
@@ -36,13 +36,13 @@ type Arrival = Option<(usize, Result<Authentic, String>)>;
 
 /// Reads the responses and delivers the outcome. With `fastest` it ends once enough agree.
 pub fn gather(
-    ticket: &Path,
+    path: &Path,
     inputs: &[PathBuf],
     fastest: bool,
     mut delivery: Delivery,
 ) -> Result<()> {
     let console = delivery.console;
-    let ticket = Arc::new(LateTicket { path: ticket.into(), opened: OnceLock::new() });
+    let ticket = Arc::new(LateTicket { path: path.into(), opened: OnceLock::new() });
     let events = start_readers(&ticket, inputs)?;
     // An input that is missing or empty is no sign that the ticket is there yet.
     let mut early = Vec::new();
@@ -54,17 +54,30 @@ pub fn gather(
     delivery.suit(ticket)?;
     let (mut responses, mut early) =
         (ticket.responses().detect_only(delivery.flags.detect_only), early.into_iter());
+    // Responses to another query are told of only once one is to this ticket's. If none is, the
+    // ticket is at fault.
+    let (other_query, mut untold, mut is_right_ticket) =
+        (ResponseError::OtherQuery.to_string(), Vec::new(), false);
     let mut receive = |responses: &mut ResponseSet, wait: bool| {
         let later = || if wait { events.recv().ok() } else { events.try_recv().ok() };
         let Some(Some((index, arrival))) = early.next().or_else(later) else { return false };
         let source = fs::name_of(&inputs[index]);
         match arrival {
-            Ok(response) => admit(responses, &source, response, console),
+            Ok(response) => {
+                is_right_ticket = true;
+                admit(responses, &source, response, console)
+            }
             Err(reason) if rejects.add(index, &source, &reason) => {
-                console.warn(&format!("{source}: unusable: {reason}"))
+                let warning = format!("{source}: unusable: {reason}");
+                if reason.ends_with(&other_query) {
+                    untold.push(warning)
+                } else {
+                    console.warn(&warning)
+                }
             }
             Err(_) => {}
         }
+        untold.extract_if(.., |_| is_right_ticket).for_each(|warning| console.warn(&warning));
         true
     };
     console.stage("receiving", if fastest { ticket.awaited() } else { ticket.servers() });
@@ -81,7 +94,14 @@ pub fn gather(
         rejects.add(inputs.len() + server, &source, &reason);
         console.warn(&format!("{source}: unusable: {reason}"));
     }
-    let verdict = verdict.map_err(|error| rejects.failure(error, "", ""));
+    let failure = |error| match untold.is_empty() {
+        true => rejects.failure(error, "", ""),
+        false => CommandError::TooFew(format!(
+            "{}: this ticket is for another query than the responses; give the ticket that was written with their queries",
+            fs::name_of(path)
+        )),
+    };
+    let verdict = verdict.map_err(failure);
     delivery.deliver(&responses, &rejects, verdict, ())
 }
 

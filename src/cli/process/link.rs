@@ -1,16 +1,15 @@
 //! One server's command, with a thread on each of its three pipes.
 
-use std::fmt;
 use std::io::{self, Read, Write};
 use std::process::{Command, Stdio};
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::Sender;
+use std::sync::mpsc::{self, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use serde::Serialize;
+use super::{Log, ServerOutcome};
 
 use crate::cli::fs::cleanup::ProcessGroup;
 use crate::cli::fs::widen_pipe;
@@ -30,68 +29,23 @@ const PROGRESS_STEP: usize = 1 << 20;
 /// A server's response to each of the ticket's queries, or why one is missing.
 pub type Arrival = Result<Vec<Authentic>, String>;
 
-pub enum Event {
-    State(usize, String),
-    Done(usize, Arrival),
-}
-
-#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum ServerOutcome {
-    Answered,
-    Lied,
-    Failed,
-    /// It was still at work when the verdict came, or the time ran out.
-    #[default]
-    Stopped,
-    #[serde(rename = "not started")]
-    NotStarted,
-}
-
-/// What happened at one server.
-#[derive(Default, Serialize)]
-pub struct Log {
+/// Which server's command something came from, and which start of that command.
+#[derive(Clone, Copy, PartialEq)]
+pub struct LinkId {
     pub server: usize,
-    pub outcome: ServerOutcome,
-    problem: Option<String>,
-    /// From the command's start to its response, its failure, or its being stopped.
-    seconds: f64,
-    bytes_sent: usize,
-    bytes_received: usize,
-    exit_status: Option<i32>,
-    last_error_line: Option<String>,
+    pub start: usize,
 }
 
-impl Log {
-    pub fn new(server: usize, outcome: ServerOutcome) -> Self {
-        Self { server, outcome, ..Self::default() }
-    }
-
-    /// Whether its command ended as `serve-compute` does when it refuses a query.
-    pub fn has_refused(&self) -> bool {
-        self.outcome == ServerOutcome::Failed && self.exit_status == Some(1)
-    }
+pub enum Event {
+    /// What the server is doing, for people.
+    State(String),
+    /// The outcome of the oldest query that it had not answered.
+    Done(Arrival),
+    /// `serve-compute` has warned, as it does when it passes over a query.
+    Warned,
 }
 
-impl fmt::Display for Log {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (sent, received) = (bytes(self.bytes_sent as f64), bytes(self.bytes_received as f64));
-        let outcome = match self.outcome {
-            ServerOutcome::Answered => "answered",
-            ServerOutcome::Lied => "lied",
-            ServerOutcome::Failed => "failed",
-            ServerOutcome::Stopped => "no response yet",
-            ServerOutcome::NotStarted => "not started",
-        };
-        let Self { server, seconds, .. } = self;
-        write!(f, "server {server}: {outcome} after {seconds:.2} s")?;
-        write!(f, " ({sent} sent, {received} received)")?;
-        self.problem.iter().try_for_each(|problem| write!(f, ": {problem}"))?;
-        let failure = self.exit_status.filter(|&status| status != 0);
-        failure.iter().try_for_each(|status| write!(f, "; exit status {status}"))?;
-        self.last_error_line.iter().try_for_each(|line| write!(f, "; it said: {line}"))
-    }
-}
+pub type Events = Sender<(LinkId, Event)>;
 
 #[derive(Default)]
 struct Traffic {
@@ -101,11 +55,12 @@ struct Traffic {
 }
 
 pub struct Link {
+    pub id: LinkId,
     group: ProcessGroup,
-    started: Instant,
+    /// To the threads that write queries and read responses, as long as more may be asked.
+    queues: Option<[Sender<Arc<Queries>>; 2]>,
     traffic: Arc<Traffic>,
     listener: JoinHandle<()>,
-    log: Log,
 }
 
 /// A pipe that reports the bytes that pass through it.
@@ -128,13 +83,7 @@ impl<P: Write, F: Fn(usize)> Write for Counted<P, F> {
 }
 
 impl Link {
-    pub fn start(
-        server: usize,
-        command: &mut Command,
-        queries: &Arc<Queries>,
-        events: &Sender<Event>,
-    ) -> io::Result<Self> {
-        let started = Instant::now();
+    pub fn start(id: LinkId, command: &mut Command, events: &Events) -> io::Result<Self> {
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut group = ProcessGroup::spawn(command)?;
         let (Some(input), Some(output), Some(errors)) =
@@ -146,76 +95,92 @@ impl Link {
         widen_pipe(&output);
         let traffic = Arc::new(Traffic::default());
         let thread = || thread::Builder::new().stack_size(STACK);
-        let context = || (queries.clone(), traffic.clone(), events.clone());
-
         // Once the verdict is in, nobody listens; so failing to send an event is no error.
-        let (query, counts, sender) = context();
+        let context = || {
+            let events = events.clone();
+            (traffic.clone(), move |event| _ = events.send((id, event)))
+        };
+
+        let ((counts, tell), (to_writer, queue)) = (context(), mpsc::channel::<Arc<Queries>>());
         thread().spawn(move || {
-            let input =
-                Counted(input, |count| report(server, "sent", &counts.sent, count, &sender));
+            let mut input = Counted(input, |count| report("sent", &counts.sent, count, &tell));
             // A server that stops reading shows as a missing response.
-            if query.write([(server, input)], &()).is_ok() {
-                let _ = sender.send(Event::State(server, "has its query".to_owned()));
+            while queue
+                .recv()
+                .is_ok_and(|queries| queries.write([(id.server, &mut input)], &()).is_ok())
+            {
+                tell(Event::State("computing".to_owned()));
             }
         })?;
-        let (query, counts, sender) = context();
+        let ((counts, tell), (to_reader, queue)) = (context(), mpsc::channel::<Arc<Queries>>());
         thread().spawn(move || {
-            let count = |count| report(server, "received", &counts.received, count, &sender);
-            let arrival = receive(server, Counted(output, count), query.ticket());
-            let _ = sender.send(Event::Done(server, arrival));
+            let mut output =
+                Counted(output, |count| report("received", &counts.received, count, &tell));
+            for queries in queue {
+                let arrival = receive(id.server, &mut output, queries.ticket());
+                let has_failed = arrival.is_err();
+                tell(Event::Done(arrival));
+                if has_failed {
+                    break;
+                }
+            }
         })?;
-        let kept = traffic.clone();
-        let listener = thread().spawn(move || listen(errors, &kept.last_words))?;
-        let log = Log::new(server, ServerOutcome::Stopped);
-        Ok(Self { group, started, traffic, listener, log })
+        let (kept, tell) = context();
+        let listener = thread().spawn(move || listen(errors, &kept.last_words, tell))?;
+        Ok(Self { id, group, queues: Some([to_writer, to_reader]), traffic, listener })
     }
 
-    /// Notes that the response came, or why it will not.
-    pub fn settle(&mut self, problem: Option<String>) {
-        self.log.outcome =
-            if problem.is_some() { ServerOutcome::Failed } else { ServerOutcome::Answered };
-        (self.log.problem, self.log.seconds) = (problem, self.started.elapsed().as_secs_f64());
+    /// Whether more may be asked.
+    pub fn is_open(&self) -> bool {
+        self.queues.is_some()
     }
 
-    pub fn is_settled(&self) -> bool {
-        self.log.outcome != ServerOutcome::Stopped
+    pub fn ask(&self, queries: &Arc<Queries>) {
+        // A thread that has gone has told why, or the other will.
+        self.queues.iter().flatten().for_each(|queue| _ = queue.send(queries.clone()));
     }
 
-    /// If the command has failed, it may end by itself until `patience` runs out.
+    /// Closes the command's input after the queries that it was asked.
+    pub fn hang_up(&mut self) {
+        self.queues = None;
+    }
+
+    /// The command may end by itself until `patience` runs out.
     pub fn ask_to_end(&mut self, patience: Instant) {
-        if !self.is_settled() {
-            self.log.seconds = self.started.elapsed().as_secs_f64();
-        } else if self.log.problem.is_some() {
-            self.group.wait_until(patience);
-        }
+        self.hang_up();
+        self.group.wait_until(patience);
         self.group.ask_to_end();
     }
 
-    /// Kills whatever is left of the command at `deadline`.
-    pub fn close(mut self, deadline: Instant) -> Log {
-        let status = self.group.wait_until(deadline).filter(|_| self.is_settled());
-        drop(self.group);
+    /// The last line of its error output so far.
+    pub fn last_line(&self) -> Option<String> {
+        let words = self.traffic.last_words.lock().unwrap_or_else(PoisonError::into_inner);
+        String::from_utf8_lossy(&words)
+            .lines()
+            .map(str::trim)
+            .rfind(|line| !line.is_empty())
+            .map(printable)
+    }
+
+    /// Kills whatever is left of the command at `deadline`, and adds what it did to `log`.
+    pub fn close(mut self, deadline: Instant, log: &mut Log) {
+        let status =
+            self.group.wait_until(deadline).filter(|_| log.outcome != ServerOutcome::Stopped);
+        self.group.kill();
         while !self.listener.is_finished() && Instant::now() < deadline {
             thread::sleep(Duration::from_micros(100));
         }
-        let words = self.traffic.last_words.lock().unwrap_or_else(PoisonError::into_inner);
-        let words = String::from_utf8_lossy(&words);
-        let last_line = words.lines().map(str::trim).rfind(|line| !line.is_empty());
-        Log {
-            bytes_sent: self.traffic.sent.load(Relaxed),
-            bytes_received: self.traffic.received.load(Relaxed),
-            exit_status: status.and_then(|status| status.code()),
-            last_error_line: last_line.map(printable),
-            ..self.log
-        }
+        log.bytes_sent += self.traffic.sent.load(Relaxed);
+        log.bytes_received += self.traffic.received.load(Relaxed);
+        (log.exit_status, log.last_error_line) =
+            (status.and_then(|status| status.code()), self.last_line());
     }
 }
 
-fn report(server: usize, verb: &str, total: &AtomicUsize, count: usize, events: &Sender<Event>) {
+fn report(verb: &str, total: &AtomicUsize, count: usize, tell: impl Fn(Event)) {
     let before = total.fetch_add(count, Relaxed);
     if before / PROGRESS_STEP != (before + count) / PROGRESS_STEP {
-        let _ =
-            events.send(Event::State(server, format!("{} {verb}", bytes((before + count) as f64))));
+        tell(Event::State(format!("{} {verb}", bytes((before + count) as f64))));
     }
 }
 
@@ -238,13 +203,17 @@ fn receive(server: usize, output: impl Read, ticket: &Ticket) -> Arrival {
     (0..ticket.ids().count()).map(&mut one).collect()
 }
 
-fn listen(mut errors: impl Read, last_words: &Mutex<Vec<u8>>) {
-    let (mut buffer, mut total) = (vec![0; 1 << 16], 0);
+fn listen(mut errors: impl Read, last_words: &Mutex<Vec<u8>>, tell: impl Fn(Event)) {
+    let (mut buffer, mut total, mut has_warned) = (vec![0; 1 << 16], 0, false);
     while let Ok(count @ 1..) = errors.read(&mut buffer) {
         let mut kept = last_words.lock().unwrap_or_else(PoisonError::into_inner);
         kept.extend(&buffer[count.saturating_sub(LAST_WORDS)..count]);
         let surplus = kept.len().saturating_sub(LAST_WORDS);
         kept.drain(..surplus);
+        if !has_warned && memchr::memmem::find(&kept, b"privmul: warning:").is_some() {
+            has_warned = true;
+            tell(Event::Warned);
+        }
         drop(kept);
         total += count;
         if total > CHATTY_FROM {

@@ -1,13 +1,15 @@
-//! Waiting on other processes: the commands that stand for servers, and pipes of responses.
+//! Other processes and their pipes: the servers' commands, and the inputs of `decode`.
 
 mod fleet;
 mod gather;
 mod link;
+mod log;
 mod server_list;
 
-pub use fleet::{Clock, ask_servers};
+pub use fleet::{Fleet, Waiting};
 pub use gather::gather;
-pub use server_list::{local_servers, read_server_list};
+pub use log::{Log, ServerOutcome};
+pub use server_list::{require_enough, server_list};
 
-use link::{Arrival, Event, Link, Log, ServerOutcome};
+use link::{Arrival, Event, Events, Link, LinkId};
 use server_list::ServerList;

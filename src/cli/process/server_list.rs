@@ -6,15 +6,48 @@ use std::process::Command;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::cli::{Console, Inquiry, LibraryFile, fs};
+use crate::cli::{CommandError, Console, LibraryFile, fs};
 use crate::display::counted;
 use crate::library::shard_file;
 
 /// Server numbers with their commands.
 pub type ServerList = Vec<(usize, Command)>;
 
+/// The commands of a servers file, or without one, servers on this machine.
+pub fn server_list(
+    file: Option<&Path>,
+    right: &LibraryFile,
+    left: Option<&LibraryFile>,
+    console: &Console,
+) -> Result<ServerList> {
+    match file {
+        Some(path) => read_server_list(path, right.library.servers(), console),
+        None => local_servers(right, left, console),
+    }
+}
+
+/// Refuses a list with fewer servers than are `needed`, and warns of fewer than survive the faults.
+pub fn require_enough(
+    file: Option<&Path>,
+    list: &ServerList,
+    [needed, wanted]: [usize; 2],
+    console: &Console,
+) -> Result<()> {
+    let listed = list.len();
+    if let Some(path) = file.filter(|_| listed < needed) {
+        let (path, more, listed) = (path.display(), needed - listed, counted(listed, "server"));
+        let lack = format!("{path} lists {listed}, but {needed} responses are needed");
+        bail!(CommandError::TooFew(format!("{lack}; add {more} more")));
+    } else if listed < wanted {
+        console.warn(&format!(
+            "only {listed} servers are listed, and surviving the --liars and --stragglers takes {wanted}"
+        ));
+    }
+    Ok(())
+}
+
 /// Reads a servers file. Its lines are the only text that ever reaches a shell.
-pub fn read_server_list(path: &Path, servers: usize, console: &Console) -> Result<ServerList> {
+fn read_server_list(path: &Path, servers: usize, console: &Console) -> Result<ServerList> {
     let (text, name) = (fs::read_text(path)?, path.display());
     let mut commands = BTreeMap::new();
     for (line, number) in text.lines().map(str::trim).zip(1..) {
@@ -53,8 +86,11 @@ pub fn read_server_list(path: &Path, servers: usize, console: &Console) -> Resul
 }
 
 /// This program as every server, on the files beside the manifests. No shell is involved.
-pub fn local_servers(inquiry: &Inquiry, console: &Console) -> Result<ServerList> {
-    let Inquiry { right, left, .. } = inquiry;
+fn local_servers(
+    right: &LibraryFile,
+    left: Option<&LibraryFile>,
+    console: &Console,
+) -> Result<ServerList> {
     let (first, servers) = (right.beside(&shard_file(1)), right.library.servers());
     ensure!(
         (1..=servers).any(|server| right.beside(&shard_file(server)).exists()),

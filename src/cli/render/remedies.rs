@@ -98,7 +98,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
                 "store it again with --balance shared (and --precision double to keep its \
                  accuracy)",
             Library::HasColumnBands { .. } => "store it again without --column-bands",
-            Library::HoldsRecords => "it takes no left factor, and `query --fetch` retrieves its records",
+            Library::HoldsRecords => "they take no left factor; to retrieve one, give --fetch to query or run",
             Library::HoldsMatrices => "drop --bytes",
             Library::RecordOptions => "drop that flag, or --bytes",
             Library::Changed => "run the command again",
@@ -108,6 +108,19 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Library::NoSuchServer { servers, .. } => &format!("give --server from 1 to {servers}"),
             Library::NoMatrices | Library::NoPicks | Library::OutputCount { .. } | Library::NoSuchMatrix { .. } =>
                 None?,
+        },
+        ErrorKind::Update(error) => match error {
+            UpdateError::Present { .. } => "give it to --replace, or give it another name as NAME=MATRIX",
+            UpdateError::Absent { .. } => "give it to --add, or name the one to replace as NAME=MATRIX",
+            UpdateError::Removed { .. } => "drop it from --remove",
+            UpdateError::FewerServers { .. } => "raise -n; a server that is not wanted need not be asked",
+            UpdateError::Fractions =>
+                "`privmul restore` gives them back exactly, to `privmul store` with this one as reals",
+            UpdateError::OtherLimbs => "store the library again with this matrix in it",
+            UpdateError::OwnBalances => "drop --balance, or store the library again from its sources",
+            UpdateError::Unsuited { .. } =>
+                "give its source to --replace, or --remove it, or store them all again with --left-of",
+            UpdateError::OtherCode => "name a version of the one that it was stored for, or store it again with --left-of",
         },
         ErrorKind::Recovery(error) => match error {
             Recovery::NoManifest => "give more shards, or the manifest with --library",
@@ -161,6 +174,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             &format!("what would fit: {}", joined(alternatives.iter().map(as_flags), "; or ")),
         ErrorKind::Serve(error) => match error {
             Serve::OverLimit { limit, .. } => &for_limit(*limit),
+            Serve::NothingHeld => "copy its shard there again",
             Serve::NoQuery => "send one that `privmul query` wrote",
             Serve::OtherServers { .. } => "give each query to its own server's shard",
             Serve::NoShard { .. } =>

@@ -238,6 +238,12 @@ fn has_names_in_first_row(rows: &[String], left: &Array) -> bool {
 pub struct Conventions(HashMap<Vec<String>, Vec<String>>);
 
 impl Conventions {
+    /// Takes the order of a matrix that is stored already.
+    pub fn adopt(&mut self, entry: &Entry, side: Side) {
+        if let Some(labels) = entry.labels.inner(side) {
+            self.order_for(&entry.in_stored_order(labels));
+        }
+    }
     /// The index among these labels of each place in that order; `None` if they are in it.
     pub fn order_for(&mut self, labels: &[String]) -> Option<Vec<usize>> {
         let mut set: Vec<String> =

@@ -38,7 +38,7 @@ impl Recovery<'_> {
     }
 
     /// A matrix in the field as it was encoded, without its padding.
-    fn stored_matrix(&self, index: usize) -> Result<Matrix> {
+    pub(in crate::library) fn stored_matrix(&self, index: usize) -> Result<Matrix> {
         let (library, runs) = (&self.library, self.runs.as_ref().map_err(Clone::clone)?);
         let (grid, (height, width)) = (library.code.grid(library.side), library.block_shape());
         let exponents: Vec<usize> = grid.blocks().map(|(_, exponent)| exponent).collect();
