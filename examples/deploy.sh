@@ -1,15 +1,110 @@
 #!/usr/bin/env bash
-# Copies each shard to its host, and puts it in place only if it matches the manifest there.
-# Usage: deploy.sh LIBRARY HOSTS FOLDER, where a line of HOSTS is a server's number and its host.
-# $SSH is the command that reaches a host, and $PRIVMUL the tool's path on the hosts.
+# Rolls a library's version out to its hosts, or retires an old one.
+#
+#   deploy.sh LIBRARY HOSTS FOLDER
+#   deploy.sh --retire LIBRARY HOSTS FOLDER     LIBRARY is the old version's folder, or its id
+#
+# A line of HOSTS is a server's number and its host. On that host, FOLDER gets server-I.ID.shard for each
+# version. The newest is also server-I.shard, beside its library.json. `privmul serve-compute FOLDER`
+# serves them all. A shard appears only once it has passed `privmul audit` there.
+#
+# $SSH is the command that reaches a host, and $PRIVMUL the tool's path on the hosts. Both ends need rsync.
 set -euo pipefail
-library=$1 hosts=$2 folder=$(printf %q "$3")
 
-while read -r server host; do
-  case $server in '' | '#'*) continue ;; esac
-  shard=server-$((server)).shard
-  tar -C "$library" -cf - library.json "$shard" | ${SSH:-ssh} "$host" "
-    set -e; mkdir -p $folder/incoming; cd $folder/incoming; tar -xof -
-    ${PRIVMUL:-privmul} audit $shard --library library.json
-    mv $shard library.json ..; cd ..; rmdir incoming"
+fail() { echo "deploy.sh: $*" >&2; exit 1; }
+
+action=roll_out
+if [ "${1:-}" = --retire ]; then action=retire && shift; fi
+[ $# = 3 ] || { echo "usage: deploy.sh [--retire] LIBRARY HOSTS FOLDER" >&2; exit 2; }
+library=${1%/library.json} hosts=$2 folder=$3
+ssh=${SSH:-ssh}
+
+# This runs here and on the hosts.
+id_of() { grep -o '"id": *"[0-9a-f]*"' "$1" | head -n 1 | grep -o '[0-9a-f]\{32\}'; }
+
+if [ $action = retire ] && [[ $library =~ ^[0-9a-f]{32}$ ]]; then
+  id=$library
+else
+  id=$(id_of "$library/library.json") || fail "$library has no library.json with an id; name a library's folder"
+fi
+
+# Every line is checked before any host is touched.
+[ -r "$hosts" ] || fail "cannot read $hosts; check the path"
+declare -A host_of=()
+servers=() number=0
+while IFS= read -r line || [ -n "$line" ]; do
+  number=$((number + 1)) line=${line#$'\xef\xbb\xbf'}
+  line=${line%$'\r'}
+  read -r server host rest <<< "${line%%#*}"
+  [ -n "$server" ] || continue
+  place="$hosts, line $number"
+  [[ $server =~ ^[0-9]{1,9}$ && $host == [!-]* && -z $rest ]] || fail "$place: write a server's number and its host, as in: 3 admin@clinic-c"
+  server=$((10#$server))
+  [ -z "${host_of[$server]:-}" ] || fail "$place: server $server is listed twice; keep one line for it"
+  [ $action = retire ] || [ -f "$library/server-$server.shard" ] || fail "$place: there is no $library/server-$server.shard; check the number"
+  host_of[$server]=$host servers+=("$server")
 done < "$hosts"
+[ ${#servers[@]} -gt 0 ] || fail "$hosts lists no host; write lines such as: 3 admin@clinic-c"
+
+# Runs the script on standard input in `sh` on the host, whatever its login shell is.
+on_host() {
+  local quote="'\\''"
+  {
+    echo "set -eu; folder='${folder//\'/"$quote"}' name=server-$server id=$id"
+    echo "privmul() { command ${PRIVMUL:-privmul} \"\$@\"; }"
+    declare -f id_of
+    cat
+  } | $ssh "$host" sh
+}
+
+roll_out() {
+  on_host << 'END' || return
+    mkdir -p "$folder/.incoming-$name"; cd "$folder"
+    if [ -f "$name.shard" ]; then
+      # The present version stays under its id, and is what rsync sends the differences from.
+      if old=$(id_of library.json); then [ -e "$name.$old.shard" ] || ln "$name.shard" "$name.$old.shard"; fi
+      [ -e ".incoming-$name/$name.shard" ] || ln "$name.shard" ".incoming-$name/"
+    fi
+END
+  # An IPv6 address goes in brackets here, and not for ssh.
+  local address=$host
+  if [[ $host == *:* ]]; then address=${host%"${host##*@}"}[${host##*@}]; fi
+  rsync --rsh "$ssh" --protect-args --ignore-times --no-whole-file --copy-links ${RSYNC_FLAGS:+"$RSYNC_FLAGS"} \
+    "$(realpath -s "$library")"/{library.json,"server-$server.shard"} "$address:$folder/.incoming-server-$server/" || return
+  on_host << 'END'
+    cd "$folder/.incoming-$name"
+    trap 'cd ..; rm -r ".incoming-$name"' EXIT
+    privmul --quiet audit "$name.shard" --library library.json < /dev/null
+    sync "$name.shard" library.json
+    ln "$name.shard" copy; mv -f copy "../$name.$id.shard"
+    mv -f "$name.shard" library.json ..
+END
+}
+
+retire() {
+  on_host << 'END'
+    cd "$folder"
+    if [ "$(id_of library.json)" = "$id" ]; then
+      echo "version $id is the newest here; roll out another first" >&2; exit 1
+    fi
+    [ -e "$name.$id.shard" ] || echo "version $id was not here" >&2
+    rm -f "$name.$id.shard"
+END
+}
+
+act() { if [ $action = retire ]; then retire; else roll_out; fi; }
+
+# One host's failure holds up no other.
+failed=() status=0
+for server in "${servers[@]}"; do
+  host=${host_of[$server]}
+  if act; then
+    echo "server $server ($host): ${action/_/ } $id: done"
+  else
+    status=$? && failed+=("$server ($host)")
+  fi
+done
+if [ "$status" != 0 ]; then
+  echo "deploy.sh: FAILED on server ${failed[*]}; what they served is unchanged. Mend that, and run this again" >&2
+fi
+exit "$status"

@@ -33,10 +33,15 @@ impl Cluster {
         );
         let line = guide.lines().find_map(|line| line.strip_prefix("command=\"")).unwrap();
         let (forced, options) = line.split_once(" ssh-ed25519").unwrap().0.split_once('"').unwrap();
+        sandbox.ok(&format!(
+            "ln -s {ROOT}/examples .; for i in $(seq 8); do mkdir -p srv/$i; cp lib/{{library.json,server-$i.shard}} srv/$i; done"
+        ));
         let authorize = |server: usize| {
             let command = forced
+                .replace("at-most.sh", "examples/at-most.sh")
                 .replace("privmul serve", &format!("{PRIVMUL} serve"))
-                .replace("/srv/privmul/server-3", &format!("lib/server-{server}"));
+                .replace("$HOME/", &format!("home-{server}/"))
+                .replace("/srv/privmul", &format!("srv/{server}"));
             format!(
                 "command=\"cd {home}; {}\"{options} {}",
                 wrap(server, command),
@@ -64,7 +69,7 @@ impl Cluster {
         sandbox.write(
             "config",
             format!(
-                "Host *\nHostName 127.0.0.1\nPort {}\nIdentityFile {home}/key-%n\nIdentitiesOnly \
+                "Host *\nKexAlgorithms curve25519-sha256\nHostName 127.0.0.1\nPort {}\nIdentityFile {home}/key-%n\nIdentitiesOnly \
                  yes\nBatchMode yes\nUserKnownHostsFile {home}/known_hosts\n",
                 address.port()
             ),
@@ -141,8 +146,133 @@ fn the_forced_command_allows_queries_within_its_limits_and_nothing_else() {
     sandbox.fails(3, RUN).says("--max-dimension");
 }
 
+/// `deploy` is the script, with a folder for each host.
+const DEPLOY: &str = r#"
+deploy() {
+  for i in $(seq 8); do
+    SSH='ssh -F config' PRIVMUL=$(command -v privmul) examples/deploy.sh "$@" <(echo $i admin) "$PWD/srv/$i"
+  done
+}
+"#;
+
+#[test]
+#[ignore = "needs OpenSSH's server and rsync"]
+fn a_new_version_is_rolled_out_while_old_and_new_clients_query() {
+    let cluster = Cluster::start(|_, command| command);
+    let sandbox = &cluster.sandbox;
+    sandbox.write("better.csv", "1,0\n0,1\n1,1\n");
+    sandbox.write("lib.expected", PRODUCT);
+    sandbox.write("lib2.expected", "1,2\n4,2\n");
+    // With five colluders, a query needs every server. The new clients start once three have the new
+    // version, which is as many as one colluder takes. One connection is open throughout.
+    sandbox.ok(&format!(r#"{DEPLOY}
+        privmul update lib -o lib2 --replace second=better.csv
+        client() {{
+          until [ -e over ] && [ -s $1.count ]; do
+            privmul -q run --library $1 --pick second --matrix a.csv --servers servers --timeout 100 "${{@:2}}" | cmp - $1.expected
+            echo >> $1.count
+          done
+        }}
+        trap 'touch over; exec 5>&-' EXIT
+        mkfifo open; ssh -T -F config 8 < open > answers & exec 5> open
+        ask --pick second --matrix a.csv; serve 8; cat q/server-8.query >&5
+        client lib --secrecy 5 --privacy 2 5>&- & old=$!
+        {{ until [ -e over ] || cmp -s {{lib2,srv/3}}/library.json; do sleep 0.01; done; client lib2; }} 5>&- & new=$!
+        deploy lib2
+        touch over; wait $old; wait $new
+        cat q/server-8.query >&5
+        privmul query --library lib2 --pick second --matrix a.csv --ticket t2 -o q2; cat q2/server-8.query >&5
+        exec 5>&-; wait
+        privmul serve-compute lib2/server-8.shard < q2/server-8.query | cat r8 r8 - | cmp - answers"#));
+    assert!(sandbox.text("lib.count").len() > 1 && sandbox.text("lib2.count").len() > 1);
+    let log = sandbox.text("home-1/queries.log");
+    assert!(
+        log.lines().all(|line| line.ends_with(r#""answered"}"#)
+            || line.contains("failed")
+            || line.contains("malformed")),
+        "{log}"
+    );
+
+    sandbox.fails(1, &format!("{DEPLOY} deploy --retire lib2")).says("is the newest");
+    sandbox.ok(&format!("{DEPLOY} deploy --retire lib"));
+    let stale = sandbox.fails(3, RUN).says("the manifest is out of date");
+    assert_eq!(stale.err.lines().filter(|line| line.contains("shard")).count(), 1, "{}", stale.err);
+    sandbox.ok(&RUN.replace("--library lib", "--library lib2")).prints("1,2\n4,2\n");
+}
+
+#[test]
+#[ignore = "needs OpenSSH's server and rsync"]
+fn a_hosts_file_may_be_saved_any_way_and_no_host_is_passed_over_in_silence() {
+    let cluster = Cluster::start(|_, command| command);
+    let sandbox = &cluster.sandbox;
+    // This login shell takes one simple command, as fish takes no sh.
+    sandbox.write("ssh", "#!/bin/sh\n[ $1 != dead ] || exit 255\nshift\ncase \"$*\" in sh | 'rsync --server'*) exec ssh -F config admin \"$@\" ;; esac\nexit 9\n");
+    let deploy = format!(
+        "chmod +x ssh; SSH=./ssh PRIVMUL={PRIVMUL} examples/deploy.sh lib hosts \"$PWD/it's here\""
+    );
+    sandbox.write("hosts", "\u{feff}# ours\r\n3 a # first\r\n\r\n2 dead\r\n08 b");
+    sandbox.fails(255, &deploy).says("FAILED on server 2 (dead)");
+    sandbox.ok("cmp {lib,it*here}/server-3.shard; cmp {lib,it*here}/server-8.shard; ! ls -A it*here | grep incoming");
+    for bad in ["1 a\n9 b\n", "1 a\n1 b\n", "1 a\n2\n", "1 a\nx b\n", "1 a\n2 -oProxyCommand=x\n"] {
+        sandbox.write("hosts", bad);
+        sandbox.fails(1, &deploy).says("hosts, line 2");
+    }
+    assert!(!sandbox.path("it's here/server-1.shard").exists());
+}
+
 #[test]
 #[ignore = "needs OpenSSH's server"]
+fn no_more_connections_work_at_once_than_the_guide_allows() {
+    let cluster = Cluster::start(|_, command| format!("PATIENCE=1 {command}"));
+    cluster.sandbox.ok(r#"
+        ask --pick 2 --matrix a.csv; serve 1
+        trap 'touch over' EXIT
+        for i in 1 2 3 4; do
+          { cat q/server-1.query; until [ -e over ]; do sleep 0.02; done; } | ssh -T -F config 1 > held-$i &
+          until cmp -s r1 held-$i; do sleep 0.02; done
+        done
+        if ssh -T -F config 1 < q/server-1.query > fifth 2> said; then exit 1; fi
+        grep busy said; test ! -s fifth
+        touch over; wait
+        ssh -T -F config 1 < q/server-1.query | cmp - r1"#);
+}
+
+#[test]
+#[ignore = "needs OpenSSH's server, and util-linux's `script` for a terminal"]
+fn an_unknown_host_key_fails_at_once_on_a_terminal() {
+    let cluster = Cluster::start(|_, command| command);
+    let script = format!(
+        "sed -i /BatchMode/d config; : > known_hosts; env -u DISPLAY script -qec '{RUN}' /dev/null"
+    );
+    let screen = cluster.sandbox.fails(3, &script).out;
+    assert!(
+        screen.contains("Host key verification failed") && !screen.contains("timed out"),
+        "{screen}"
+    );
+}
+
+#[test]
+#[ignore = "needs OpenSSH's server"]
+fn connections_opened_as_the_guide_says_outlast_a_run_behind_a_jump_host_and_to_a_slow_server() {
+    let cluster = Cluster::start(|server, command| {
+        format!("sleep {}; {command}", if server == 4 { 3 } else { 0 })
+    });
+    let (sandbox, guide) =
+        (&cluster.sandbox, cluster.sandbox.text(&format!("{ROOT}/docs/deployment.md")));
+    let recipe = guide.lines().find(|line| line.starts_with("ssh -O check")).unwrap();
+    let recipe = recipe.replace("clinic-c", "$i").replace("ssh ", "ssh -F config ");
+    sandbox.ok(&format!(
+        r#"
+        printf 'Host ?\nProxyJump admin\nControlPath master-%%n\n' >> config; sed -i 4q servers
+        trap 'for i in 1 2 3 4; do ssh -F config -O exit $i; done' EXIT
+        for i in 1 2 3 4; do {{ {recipe}; }} > /dev/null 2>&1; done
+        rm key-admin key-[1-4]; {RUN}; {RUN}
+        for i in 1 2 3 4; do ssh -F config -O check $i; done"#
+    ));
+}
+
+#[test]
+#[ignore = "needs OpenSSH's server and rsync"]
 fn a_shard_is_copied_to_its_host_and_checked_there() {
     let cluster = Cluster::start(|_, command| command);
     let (sandbox, script) = (&cluster.sandbox, format!("{ROOT}/examples/deploy.sh"));
