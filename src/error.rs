@@ -46,6 +46,7 @@ causes! {
     Serve(ServeError): "A server cannot or will not answer.",
     Response(ResponseError): "Something that arrived is not a usable response.",
     Verdict(VerdictError): "The responses give no product.",
+    Search(SearchError): "An index cannot be made from this, or searched with it.",
     Json(JsonError): "JSON does not describe an artifact, or masks.",
     Case(CaseError): "A case file cannot be worked.",
     NoRandomness(NoRandomness): "The operating system gave no randomness.",

@@ -40,6 +40,7 @@
 //! | Answer them | [`Server`], [`Precompute`] | `serve-compute`, `precompute` |
 //! | Get the product | [`Ticket::responses`] | `decode` |
 //! | Rebuild matrices or a shard | [`Recovery`] | `restore`, `repair` |
+//! | Search vectors privately | [`search`] | `index`, `search` |
 //! | Check files offline | [`audit`] | `audit` |
 //! | Compare strategies | [`plan`] | `plan` |
 //! | Work a small case | [`explain`] | `explain` |
@@ -72,6 +73,7 @@ pub mod plan;
 mod progress;
 mod quantize;
 mod reed_solomon;
+pub mod search;
 mod server;
 mod strategy;
 mod wire;
@@ -101,6 +103,7 @@ pub mod errors {
     pub use crate::library::{Damage, LibraryError, RecoveryError, UpdateError};
     pub use crate::quantize::{ArrayError, QuantizeError};
     pub use crate::reed_solomon::CodeError;
+    pub use crate::search::SearchError;
     pub use crate::server::ServeError;
     pub use crate::strategy::{Problem, SchemeError};
     pub use crate::wire::json::JsonError;
@@ -130,4 +133,6 @@ opaque_debug!(
     Item
 );
 opaque_debug!(Labels, Array<'_>, Values<'_>, Request<'_>, ResponseSet<'_>, Verdict<'_>);
+use search::{Hit, Index, Search};
+opaque_debug!(Hit, Index, Search<'_>);
 opaque_debug!(Store<'_>, Server<'_>, Precompute<'_>, Recovery<'_>, Update<'_>);

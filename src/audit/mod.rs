@@ -93,7 +93,12 @@ impl Audit {
     pub(crate) fn is_of_one_shard(&self) -> bool {
         let others =
             self.tables.len() + self.queries.len() + self.responses.len() + self.tickets.len();
-        (self.shards.len(), others) == (1, 0)
+        others == 0
+            && self.shards.first().is_some_and(|first| {
+                self.shards
+                    .iter()
+                    .all(|it| (&it.input, it.server()) == (&first.input, first.server()))
+            })
     }
 
     /// Makes every check that the files allow, and lists those that they do not.

@@ -33,18 +33,20 @@ pub fn check(audit: &Audit, report: &mut Report, progress: &dyn Progress) -> Vec
             check.add(Unchecked, format!("{detail}: library {}", recovery.library().id));
             libraries.push(recovery.library().clone());
         }
-        let repairable = recovery.is_ok_and(|found| check_library(&found, shards.len(), report));
+        let repairable = recovery.is_ok_and(|found| check_library(&found, &shards, report));
         report.repairable = Some(repairable && report.repairable.unwrap_or(true));
     }
     for table in &audit.tables {
         let detail = "its products are taken on trust; `precompute` gives the same bytes again";
         report.check("table").about(&table.input).add(Unchecked, detail);
     }
+    libraries.extend(Vec::from_iter(libraries.iter().filter_map(Library::pages)));
     libraries
 }
 
-/// Returns whether the `count` shards suffice to rebuild the library.
-fn check_library(recovery: &Recovery, count: usize, report: &mut Report) -> bool {
+/// Returns whether the shards suffice to rebuild the library.
+fn check_library(recovery: &Recovery, frames: &[&Frame], report: &mut Report) -> bool {
+    let count = frames.len().div_ceil(1 + usize::from(recovery.library().index.is_some()));
     let (id, k, sound) = (recovery.library().id, recovery.library().k(), recovery.sound());
     let (absent, mut check) = (recovery.absent(), report.check("digests"));
     if sound > 0 {

@@ -6,7 +6,9 @@ use clap::{Command, CommandFactory, Parser};
 use super::Cli;
 
 /// The flags that `-h` shows. A command that is not listed has so few that it shows them all.
-const COMMON_FLAGS: [(&str, &[&str]); 7] = [
+const COMMON_FLAGS: [(&str, &[&str]); 9] = [
+    ("index", &["output", "servers", "k", "records", "metric", "force"]),
+    ("search", &["library", "matrix", "stream", "servers", "top", "probes", "output", "collude"]),
     ("update", &["output", "add", "replace", "remove", "servers", "left_of", "force"]),
     ("store", &["output", "servers", "k", "precision", "bytes", "transpose", "force"]),
     ("query", &["library", "pick", "matrix", "ticket", "output", "collude", "check", "fetch"]),

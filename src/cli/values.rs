@@ -55,13 +55,18 @@ value_enum!(crate::quantize::Precision {
     Quarter = "quarter": "Elements of 2 bytes, and about two digits",
     Half = "half": "Elements of 4 bytes, about four digits, and exact products of 8-bit integers",
     Single = "single": "About the accuracy of float32; integer products up to half the prime",
-    Double = "double": "Errors near 1e-11 and exact products of 32-bit integers, for about four \
+    Double = "double": "About eleven digits, and exact products of 32-bit integers, for about four \
                         times the work",
 });
 
 value_enum!(crate::library::BalanceChoice {
     Shared = "shared": "One balance for the library, which --left-of needs",
     Each = "each": "One for each matrix, for matrices whose rows differ widely in scale",
+});
+
+value_enum!(crate::search::Metric {
+    Cosine = "cosine": "The cosine of the angle between two vectors",
+    Dot = "dot": "Their dot product",
 });
 
 /// A number of servers, at least one.

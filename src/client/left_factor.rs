@@ -69,7 +69,7 @@ impl Pairing<'_> {
             }
             factor.matrices.push(encoded);
         }
-        Ok(LeftFactor { labels: self.labels(own[0].labels()), ..factor })
+        Ok(factor)
     }
 
     /// The matrices of a run are alike but perhaps in their number of rows.
@@ -128,7 +128,7 @@ impl Pairing<'_> {
     }
 
     /// With several picks a column is `NAME:label`, or `NAME:number` where it has no label.
-    fn labels(&self, left: &Labels) -> Labels {
+    pub fn labels(&self, left: &Labels) -> Labels {
         let prefixed = |entry: &&Entry| {
             let label = |col: usize| {
                 entry.labels.cols.as_ref().map_or((col + 1).to_string(), |all| all[col].clone())

@@ -106,7 +106,11 @@ impl Request<'_> {
     pub fn own(&self, matrix: &Array) -> Result<Queries> {
         let left = LeftKind::Own { rows: matrix.rows };
         let work = self.workload(left)?;
-        let factor = self.pairing()?.own(&[matrix], &work)?;
+        let pairing = self.pairing()?;
+        let factor = LeftFactor {
+            labels: pairing.labels(matrix.labels()),
+            ..pairing.own(&[matrix], &work)?
+        };
         self.build(work, left, factor)
     }
 

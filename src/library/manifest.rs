@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::io::{Read, Write};
+use std::sync::Arc;
 
 use super::LibraryError;
 use crate::Result;
@@ -56,6 +57,8 @@ pub struct Library {
     pub(crate) balance: Option<Balance>,
     pub(crate) matrices: Vec<Entry>,
     pub(crate) digests: Vec<Digest>,
+    /// If the matrices are the clusters of a search index, the rest of that.
+    pub(crate) index: Option<Arc<v2::Index>>,
 }
 
 /// A matrix; or a record, as one row with a column for each byte.
@@ -149,7 +152,7 @@ impl Library {
             records.map(|entry| v2::Record { name: entry.name, bytes: entry.cols }).collect();
         with_fields!(v2::Manifest:
             from.{id, side, left_of, numbers, limbs, rows, cols, balance, matrices, digests},
-            kind: v1::ManifestTag::Manifest, version: v2::VERSION, records,
+            kind: v1::ManifestTag::Manifest, version: v2::VERSION, records, index: self.index.as_deref().cloned(),
             primes: code.field().primes(), modulus: JsonOnly, element_bytes: code.field().width(),
             servers: code.servers(), k: code.k, column_bands: code.column_bands, points: from.code.points)
     }
@@ -176,6 +179,7 @@ impl Library {
             v2::Arithmetic { primes: manifest.primes, element_bytes: manifest.element_bytes };
         let mut read = with_fields!(Self:
             manifest.{id, side, left_of, numbers, limbs, rows, cols, balance, matrices, digests},
+            index: manifest.index.map(Arc::new),
             code: check_code(field, manifest.points, [manifest.k, manifest.column_bands])?);
         let others =
             if read.holds_records() { read.matrices.len() } else { manifest.records.len() };
@@ -186,7 +190,7 @@ impl Library {
     }
 
     /// After this, nothing in the manifest can index out of bounds or leave a folder.
-    fn check(&self) -> Result<(), FormatError> {
+    pub(super) fn check(&self) -> Result<(), FormatError> {
         let Self { limbs, numbers, rows, cols, .. } = *self;
         let may_have_limbs = matches!(numbers, NumberKind::Integer | NumberKind::Real);
         require(
@@ -226,7 +230,7 @@ impl Library {
                 require(order.into_iter().eq(0..inner), "a matrix's order is not a permutation")?;
             }
         }
-        Ok(())
+        self.index.iter().try_for_each(|index| self.check_index(index))
     }
 
     /// The dimension of a shape that a product sums over.
@@ -254,7 +258,8 @@ impl Library {
         let header = self.shard_header(server);
         let header =
             header.ok_or(LibraryError::NoSuchServer { server, servers: self.servers() })?;
-        let least = if self.holds_records() { v2::VERSION } else { v1::VERSION };
+        let least =
+            if self.holds_records() || self.index.is_some() { v2::VERSION } else { v1::VERSION };
         Ok(Head::new(self.code.field(), Header::Shard(header), annex_len)?.at_least(least))
     }
 

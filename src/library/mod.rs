@@ -1,5 +1,6 @@
 //! A library of matrices: its public description, and storing, restoring and repairing it.
 
+mod index;
 mod item;
 mod manifest;
 pub mod names;
@@ -8,6 +9,7 @@ mod shard_writer;
 mod store;
 mod update;
 
+pub use index::page_name;
 pub use item::Item;
 pub use manifest::{Entry, Library, MANIFEST_FILE, safe_name, shard_file, shard_number};
 pub use recover::{Damage, Defect, Recovery, RecoveryError};
@@ -147,7 +149,20 @@ impl Library {
         let (code, balance, digests) =
             (self.code.clone(), self.balance.clone(), self.digests.clone());
         let matrices = entries.iter().copied().cloned().collect();
-        Self { id, side, left_of, code, numbers, limbs, rows, cols, balance, matrices, digests }
+        Self {
+            id,
+            side,
+            left_of,
+            code,
+            numbers,
+            limbs,
+            rows,
+            cols,
+            balance,
+            matrices,
+            digests,
+            index: None,
+        }
     }
 
     /// What a left factor counts as, and so its product with this right-hand library.

@@ -12,7 +12,7 @@ use super::{Conventions, Entry, Library, LibraryError, ShardWriter};
 
 use crate::quantize::{Array, Limbs, NumberKind, Precision, Profile, Scaling, records};
 use crate::reed_solomon::{Code, Side};
-use crate::wire::{Digest, Id, Shard};
+use crate::wire::{Digest, Id, Shard, v2};
 use crate::{Progress, Result};
 
 /// How the rows of real matrices are evened out before they are rounded.
@@ -158,6 +158,7 @@ impl<'a> Store<'a> {
             balance: None,
             matrices: Vec::new(),
             digests: vec![Digest::default(); code.servers()],
+            index: None,
             code,
         };
         let (precision, seen) = (Precision::Single, Seen::default());
@@ -168,6 +169,12 @@ impl<'a> Store<'a> {
     #[must_use]
     pub fn with_progress(self, progress: &'a dyn Progress) -> Self {
         Self { progress, ..self }
+    }
+
+    /// Makes the matrices the clusters of an index.
+    pub(crate) fn with_index(mut self, index: v2::Index) -> Self {
+        self.library.index = Some(index.into());
+        self
     }
 
     /// The number of shards that will be written.

@@ -24,6 +24,8 @@ pub enum UpdateError {
     Removed { name: String },
     #[error("the library has {servers} servers, and an update cannot take any away")]
     FewerServers { servers: usize },
+    #[error("it is a search index, whose clusters and pages depend on all its vectors")]
+    IsIndex,
     #[error("it has fractions, and the library holds exact integers")]
     Fractions,
     #[error("it has more rows or larger integers than the library's double precision was cut for")]
@@ -61,6 +63,9 @@ impl<'a> Update<'a> {
     pub fn new(old: &'a Recovery<'a>) -> Result<Self> {
         let library = old.library();
         library.require_side(Side::Right)?;
+        if library.index.is_some() {
+            return Err(UpdateError::IsIndex.into());
+        }
         Self::with(old, Store::empty(library.code.clone(), library.numbers))
     }
 

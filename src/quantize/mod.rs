@@ -16,18 +16,18 @@ pub mod records;
 mod tests;
 
 pub(crate) use array::for_any_type;
-pub use array::{Array, ArrayError, Decoded, Values};
+pub use array::{Array, ArrayError, Decoded, Values, largest};
 pub use balance::{Balance, Profile};
 pub use dequantize::{Dequantizer, Numbers, restore};
 pub use labels::Labels;
 pub use limbs::{Limbs, Precision};
-pub use real::Scale;
+pub use real::{SUM_SLACK, Scale};
 
 use crate::Error;
 use crate::field::{Field, Matrix};
 use crate::reed_solomon::Side;
 use lines::Lines;
-use real::{SUM_SLACK, TAME};
+use real::TAME;
 
 /// A user's matrix, read row by row.
 pub trait Entries: Sync {

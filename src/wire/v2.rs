@@ -110,6 +110,31 @@ pub struct Manifest {
     pub matrices: Vec<Entry>,
     pub records: Vec<Record>,
     pub digests: Vec<Digest>,
+    pub index: Option<Index>,
+}
+
+/// What a library of clusters needs to be searched. Its pages are a second library, of records.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Index {
+    pub metric: Metric,
+    /// What a stored 1 stands for.
+    pub unit: f64,
+    /// The names of a vector's entries.
+    pub features: Option<Vec<String>>,
+    pub centroids: Vec<Vec<i16>>,
+    pub has_records: bool,
+    pub page_bytes: usize,
+    /// With the clusters' vectors counted in order from 0, the first on each page.
+    pub page_starts: Vec<usize>,
+    pub page_digests: Vec<Digest>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Metric {
+    Cosine,
+    Dot,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -78,7 +78,7 @@ impl<A: Serialize, B: Serialize> Serialize for Versioned<A, B> {
 impl Manifest {
     pub fn lowest(it: v2::Manifest) -> Self {
         let is_plain = (it.primes.len(), it.element_bytes, it.column_bands) == (1, 8, 1);
-        if !is_plain || matches!(it.numbers, v2::NumberKind::Bytes) {
+        if !is_plain || it.index.is_some() || matches!(it.numbers, v2::NumberKind::Bytes) {
             return Self::V2(it);
         }
         Self::V1(moved!(v1::Manifest:
@@ -92,7 +92,7 @@ impl Manifest {
             Self::V1(it) if it.version == v1::VERSION => Ok(moved!(v2::Manifest:
                 it.{kind, id, side, left_of, servers, k, points, limbs, rows, cols, balance, matrices, digests},
                 version: v2::VERSION, primes: vec![it.prime], modulus: JsonOnly, element_bytes: 8,
-                column_bands: 1, numbers: recast::<NumberKind, _>(it.numbers), records: Vec::new())),
+                column_bands: 1, numbers: recast::<NumberKind, _>(it.numbers), records: Vec::new(), index: None)),
             Self::V1(v1::Manifest { version, .. }) => Err(FormatError::Version(version.into())),
             Self::V2(it) => {
                 require(

@@ -87,4 +87,5 @@ fn files_of_version_2_are_answered_decoded_restored_and_packed_alike() {
                 cmp out-records/note.txt fetch/expected; cmp out-{bands,primes}/second.csv
                 for file in */*.{json,shard,query,response} */ticket; do privmul inspect --json $file | privmul pack | cmp - $file; done");
     assert_eq!(sandbox.text("lean/expected"), crate::sandbox::PRODUCT);
+    sandbox.ok("privmul search --library index --matrix index/query.csv | cmp - index/expected");
 }

@@ -18,6 +18,7 @@ mod privacy;
 mod remedies;
 mod running;
 mod sandbox;
+mod searching;
 mod serving;
 mod slots;
 mod ssh;

@@ -82,7 +82,7 @@ impl Cluster {
         );
         let sshd = sandbox
             .command("/usr/sbin/sshd")
-            .args(["-D", "-f", "sshd_config", "-E", "sshd.log"])
+            .args(["-D", "-f", "sshd_config", "-E", &format!("{home}/sshd.log")])
             .stdout(Stdio::null())
             .spawn()
             .unwrap();

@@ -80,7 +80,7 @@ impl Args {
         let queries = Arc::new(queries);
         let ticket = queries.ticket();
         delivery.suit(ticket)?;
-        require_enough(self.servers.as_deref(), &list, [ticket.quorum(), wanted], console)?;
+        require_enough(self.servers.as_deref(), list.len(), [ticket.quorum(), wanted], console)?;
 
         let waiting = Waiting { timeout: self.timeout, for_all: self.wait_all, keeps_open: false };
         let mut fleet = Fleet::new(list, waiting, console);

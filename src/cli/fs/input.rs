@@ -69,7 +69,7 @@ impl Input {
     }
 
     pub(super) fn unclaimed(path: &Path) -> io::Result<Self> {
-        Self::from_path(path).or_explain("read", Path::new(&name_of(path)))
+        Self::from_path(path, false).or_explain("read", Path::new(&name_of(path)))
     }
 
     /// As [`Input::open`], for binary data, which nobody types.
@@ -80,6 +80,14 @@ impl Input {
     /// The whole content of a file or a stream.
     pub fn read(path: &Path) -> io::Result<Bytes> {
         Self::open(path)?.into_bytes().or_explain("read", path)
+    }
+
+    /// The same for a file that may be larger than memory, and is mapped even if it is text.
+    pub fn map(path: &Path) -> io::Result<Bytes> {
+        claim_input(path)?;
+        Self::from_path(path, true)
+            .and_then(Self::into_bytes)
+            .or_explain("read", Path::new(&name_of(path)))
     }
 
     pub fn into_bytes(self) -> io::Result<Bytes> {
@@ -93,7 +101,7 @@ impl Input {
         }
     }
 
-    fn from_path(path: &Path) -> io::Result<Self> {
+    fn from_path(path: &Path, maps_text: bool) -> io::Result<Self> {
         let mut file = open_file(path)?;
         let metadata = file.metadata()?;
         if metadata.is_dir() {
@@ -106,7 +114,7 @@ impl Input {
         let len = metadata.len().saturating_sub(start);
         if len < MAPPED_FROM {
             return Self::Stream(Patient(file)).into_bytes().map(Self::Whole);
-        } else if is_binary(&file, start) {
+        } else if maps_text || is_binary(&file, start) {
             cleanup::watch_mapping(&name_of(path));
             #[allow(unsafe_code)]
             // SAFETY: the map is read-only, and privmul replaces files by renaming, never in place.

@@ -6,6 +6,7 @@ use anyhow::{Result, bail, ensure};
 use bytemuck::Pod;
 use half::{bf16, f16};
 
+use super::rows::PackedRows;
 use super::{ReadOptions, Vector};
 use crate::{Array, Values};
 
@@ -134,7 +135,18 @@ impl PackedArray<'_> {
         Ok((if swap { stored.transposed() } else { stored }, name))
     }
 
-    fn values<'a>(&self, data: &'a [u8]) -> Values<'a> {
+    /// Its rows, if it is a sound matrix that lies row by row.
+    pub fn rows<'a>(&self, data: &'a [u8]) -> Option<PackedRows<'a>> {
+        let (&Self { element, big_endian, .. }, shape) = (self, self.matrix_shape().ok()?);
+        (!self.column_major && data.len() == self.byte_length()).then_some(PackedRows {
+            element,
+            big_endian,
+            shape,
+            data,
+        })
+    }
+
+    pub fn values<'a>(&self, data: &'a [u8]) -> Values<'a> {
         match self.element {
             Element::Bool => Values::Integer(self.map(data, |x: u8| i64::from(x != 0))),
             Element::I8 => Values::Integer(self.map::<i8, _>(data, i64::from)),

@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 
 use super::npz::{self, Npz};
+use super::rows::PackedRows;
 use super::safetensors::{self, Safetensors};
 use super::vecs::Vecs;
 use super::{Member, ReadOptions, Reading, foreign, mtx, npy, text};
@@ -44,6 +45,17 @@ impl<'a> Document<'a> {
             Content::Npz(archive) => Some(&archive.members),
             Content::Safetensors(archive) => Some(&archive.members),
             Content::Text(_) | Content::Npy(_) | Content::Vecs(_) => None,
+        }
+    }
+
+    /// The matrix where it lies, if it is a sound one that can be read so.
+    pub(super) fn rows(&self) -> Option<PackedRows<'a>> {
+        match &self.0 {
+            &Content::Npy(mut bytes) => {
+                npy::NpyHeader::read(&mut bytes).ok()?.array().ok()?.rows(bytes)
+            }
+            Content::Vecs(vecs) => vecs.rows().ok(),
+            _ => None,
         }
     }
 

@@ -17,6 +17,7 @@ mod number;
 mod output;
 mod partner;
 mod record;
+mod rows;
 mod safetensors;
 mod selection;
 mod source;

@@ -11,6 +11,8 @@ use crate::Array;
 use crate::cli::Console;
 use crate::cli::fs::{self, Bytes, Input};
 use crate::display::{counted, some_of};
+use crate::quantize::Entries;
+use crate::reed_solomon::Side;
 
 /// One matrix or several, which can be read again and again.
 pub struct Source {
@@ -59,6 +61,36 @@ impl Source {
     /// What `each` makes of the matrices, which are held one at a time.
     pub fn read<T>(&self, options: &ReadOptions, each: impl Visit<T>) -> Result<Vec<T>> {
         self.read_up_to(if self.name.is_some() { 1 } else { usize::MAX }, options, each)
+    }
+
+    /// What `each` makes of the one matrix, its column names, and what messages call it. A packed
+    /// matrix is not brought into memory, and so is not checked for numbers that are not finite.
+    pub fn read_rows<T>(
+        &self,
+        options: &ReadOptions,
+        console: &Console,
+        each: impl FnOnce(&dyn Entries, Option<Vec<String>>, &str) -> Result<T>,
+    ) -> Result<T> {
+        if let ([file], None, false) =
+            (&self.files[..], &self.pattern, options.transpose || !options.selection.is_empty())
+        {
+            let (fresh, origin) = (file.open()?, fs::name_of(&file.path));
+            let bytes = fresh.as_ref().or(file.held.get()).expect("either read now or held");
+            if let Some(rows) = Document::open(bytes).ok().and_then(|document| document.rows()) {
+                console.note(&format!("{origin}: {}×{}", rows.shape.0, rows.shape.1));
+                return each(&rows, None, &origin);
+            }
+        }
+        let mut each = Some(each);
+        self.read_one(options, |matrix| {
+            matrix.tell(console);
+            let each = each.take().expect("there is one matrix");
+            each(
+                &matrix.array.entries(Side::Left, None),
+                matrix.array.labels.cols.clone(),
+                &matrix.origin,
+            )
+        })
     }
 
     fn read_up_to<T, F>(&self, most: usize, options: &ReadOptions, mut each: F) -> Result<Vec<T>>

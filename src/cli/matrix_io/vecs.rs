@@ -5,6 +5,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::ReadOptions;
 use super::array::{Element, PackedArray};
+use super::rows::PackedRows;
 use crate::Array;
 
 /// No text starts with so small a 32-bit number.
@@ -39,24 +40,43 @@ impl<'a> Vecs<'a> {
         HEAD + self.length * self.size
     }
 
-    pub fn read(&self, options: &ReadOptions) -> Result<(Array<'static>, String)> {
-        let (element, format) =
-            if self.size == 1 { (Element::U8, ".bvecs") } else { (Element::F32, ".fvecs") };
-        let vectors = self.bytes.chunks_exact(self.stride());
+    fn element_and_format(&self) -> (Element, &'static str) {
+        if self.size == 1 { (Element::U8, ".bvecs") } else { (Element::F32, ".fvecs") }
+    }
+
+    pub fn rows(&self) -> Result<PackedRows<'a>> {
+        let ((element, format), vectors) =
+            (self.element_and_format(), self.bytes.chunks_exact(self.stride()));
         ensure!(
             vectors.remainder().is_empty(),
             "the {format} file ends within a vector; copy it again"
         );
-        let shape = [vectors.len(), self.length];
-        let data = Vec::from_iter(vectors.map(|vector| &vector[HEAD..])).concat();
         // Integers of up to 23 bits would pass for reals below 10⁻³⁸.
-        let words = || data.as_chunks().0.iter().map(|&word| i32::from_le_bytes(word));
+        let words = || {
+            vectors
+                .clone()
+                .flat_map(|vector| vector[HEAD..].as_chunks().0)
+                .map(|&word| i32::from_le_bytes(word))
+        };
         if self.size == 4
             && words().all(|word| word.unsigned_abs() < 1 << 23)
             && words().any(|word| word != 0)
         {
             bail!(IVECS);
         }
+        Ok(PackedRows {
+            element,
+            big_endian: false,
+            shape: (vectors.len(), self.length),
+            data: self.bytes,
+        })
+    }
+
+    pub fn read(&self, options: &ReadOptions) -> Result<(Array<'static>, String)> {
+        let ((element, format), shape) =
+            (self.element_and_format(), <[usize; 2]>::from(self.rows()?.shape));
+        let data =
+            Vec::from_iter(self.bytes.chunks(self.stride()).map(|vector| &vector[HEAD..])).concat();
         let packed = PackedArray { element, shape: &shape, big_endian: false, column_major: false };
         let (table, element) = packed.read(&data, options)?;
         Ok((

@@ -235,7 +235,13 @@ impl<'a> Fleet<'a> {
                     return;
                 }
                 member.log.outcome = ServerOutcome::Answered;
-                all.into_iter().for_each(|it| admit(responses, &source, it, self.console));
+                // Where there are many queries, progress is counted in those.
+                match self.waiting.keeps_open {
+                    true => all.into_iter().for_each(|it| _ = responses.admit(it)),
+                    false => {
+                        all.into_iter().for_each(|it| admit(responses, &source, it, self.console))
+                    }
+                }
                 "answered".to_owned()
             }
             // A connection that has worked may just have run out. The same query goes to a new one.

@@ -29,11 +29,10 @@ pub fn server_list(
 /// Refuses a list with fewer servers than are `needed`, and warns of fewer than survive the faults.
 pub fn require_enough(
     file: Option<&Path>,
-    list: &ServerList,
+    listed: usize,
     [needed, wanted]: [usize; 2],
     console: &Console,
 ) -> Result<()> {
-    let listed = list.len();
     if let Some(path) = file.filter(|_| listed < needed) {
         let (path, more, listed) = (path.display(), needed - listed, counted(listed, "server"));
         let lack = format!("{path} lists {listed}, but {needed} responses are needed");

@@ -116,6 +116,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             UpdateError::FewerServers { .. } => "raise -n; a server that is not wanted need not be asked",
             UpdateError::Fractions =>
                 "`privmul restore` gives them back exactly, to `privmul store` with this one as reals",
+            UpdateError::IsIndex => "make the next version with `privmul index`",
             UpdateError::OtherLimbs => "store the library again with this matrix in it",
             UpdateError::OwnBalances => "drop --balance, or store the library again from its sources",
             UpdateError::Unsuited { .. } =>
@@ -191,6 +192,12 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             | VerdictError::Ambiguous { .. } =>
                 "get responses from more servers, or find the liars with `privmul audit`",
             VerdictError::TooFewAgree { .. } => "get responses from more servers",
+        },
+        ErrorKind::Search(error) => match error {
+            SearchError::RecordCount { .. } => "give one line for each vector, with no header",
+            SearchError::NoIndex => "name a folder that `privmul index` wrote",
+            SearchError::Width { .. } => "embed it as they were, with one query to a row",
+            SearchError::OtherItems => None?,
         },
         ErrorKind::Json(error) => match error {
             Json::Syntax(_) => "compare with what `privmul inspect --json` prints",

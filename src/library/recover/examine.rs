@@ -38,6 +38,8 @@ pub enum Damage {
     BadChunks(Vec<usize>),
     #[error("damaged: its copy of the manifest fails its checksum")]
     BadManifest,
+    #[error("damaged: it has only one of the two parts of an index's shard")]
+    MissingPart,
     #[error("forged: its checksums are valid, but not its digest")]
     ForgedElements,
     #[error("forged: its copy of the manifest was altered")]

@@ -62,6 +62,8 @@ pub struct Recovery<'a> {
     /// Best first.
     shards: Vec<CheckedShard<'a>>,
     runs: Result<Vec<SoundRun<'a>>, RecoveryError>,
+    /// For an index, the other part of its shards.
+    pages: Option<Box<Recovery<'a>>>,
     progress: &'a dyn Progress,
 }
 
@@ -83,6 +85,26 @@ impl<'a> Recovery<'a> {
         progress: &'a dyn Progress,
     ) -> Result<Self, RecoveryError> {
         let library = library.map_or_else(|| agreed_library(frames), Ok)?;
+        let Some(pages) = library.pages() else {
+            return Ok(Self::of_one(frames, library, progress));
+        };
+        let is_of_pages =
+            |frame: &&Frame| frame.shard().is_some_and(|shard| shard.library == pages.id);
+        let parts @ [of_pages, of_clusters] =
+            &<[Vec<&Frame>; 2]>::from(frames.iter().copied().partition(is_of_pages));
+        let (mut whole, mut pages) =
+            (Self::of_one(of_clusters, library, progress), Self::of_one(of_pages, pages, progress));
+        let inputs =
+            parts.each_ref().map(|part| BTreeSet::from_iter(part.iter().map(|frame| &frame.input)));
+        let known =
+            [&whole, &pages].into_iter().flat_map(|part| &part.shards).map(|shard| shard.frame);
+        let halves = known.filter(|frame| !inputs.iter().all(|part| part.contains(&frame.input)));
+        let halves = Vec::from_iter(halves.map(|frame| Defect::new(frame, Damage::MissingPart)));
+        whole.defects.extend(halves.into_iter().chain(pages.defects.drain(..)));
+        Ok(Self { pages: Some(pages.into()), ..whole })
+    }
+
+    fn of_one(frames: &[&'a Frame], library: Library, progress: &'a dyn Progress) -> Self {
         let annex = library.to_annex();
         progress.stage("checking", frames.iter().map(|frame| frame.head.chunks()).sum());
         let examined = parallel::map(frames.iter(), |it| examine(it, &library, &annex, progress));
@@ -93,9 +115,10 @@ impl<'a> Recovery<'a> {
         }
         defects.dedup_by(|a, b| (&a.input, &a.damage) == (&b.input, &b.damage));
         shards.sort_by_key(|shard| (shard.standing, shard.server));
-        let mut recovery = Self { library, defects, shards, runs: Ok(Vec::new()), progress };
+        let mut recovery =
+            Self { library, defects, shards, runs: Ok(Vec::new()), pages: None, progress };
         recovery.runs = recovery.find_sound_runs();
-        Ok(recovery)
+        recovery
     }
 
     /// The library that the shards belong to.
@@ -110,12 +133,14 @@ impl<'a> Recovery<'a> {
 
     /// Refuses shards that do not suffice.
     pub fn check(&self) -> Result<(), RecoveryError> {
-        self.runs.as_ref().map(drop).map_err(Clone::clone)
+        self.runs.as_ref().map_err(Clone::clone)?;
+        self.pages.iter().try_for_each(|pages| pages.check())
     }
 
     /// How many servers' shards have the manifest's digest.
     pub(crate) fn sound(&self) -> usize {
-        self.candidates(Standing::Sound, 0).len()
+        let own = self.candidates(Standing::Sound, 0).len();
+        self.pages.as_ref().map_or(own, |pages| own.min(pages.sound()))
     }
 
     /// The servers of which no shard is at hand.

@@ -33,8 +33,16 @@ impl Recovery<'_> {
 
     /// Writes the shard of a server, from 1, byte for byte as it was stored. If its elements turn
     /// out not to have the manifest's digest, it is left cut short.
-    pub fn repair(&self, server: usize, out: impl Write) -> Result<()> {
-        shard(&self.library, self.runs.as_ref().map_err(Clone::clone)?, server, out, self.progress)
+    pub fn repair(&self, server: usize, mut out: impl Write) -> Result<()> {
+        self.pages.as_deref().into_iter().chain([self]).try_for_each(|part| {
+            shard(
+                &part.library,
+                part.runs.as_ref().map_err(Clone::clone)?,
+                server,
+                &mut out,
+                part.progress,
+            )
+        })
     }
 
     /// A matrix in the field as it was encoded, without its padding.

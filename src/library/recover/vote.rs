@@ -23,6 +23,11 @@ pub fn agreed_library(shards: &[&Frame]) -> Result<Library, RecoveryError> {
         Some((votes, library, frames[0].input.clone()))
     };
     let mut candidates: Vec<_> = groups.into_iter().filter_map(candidate).collect();
+    // An index's pages are part of it, and no rival.
+    let parts = BTreeSet::from_iter(
+        candidates.iter().filter_map(|(_, library, _)| Some(library.pages()?.id)),
+    );
+    candidates.retain(|(_, library, _)| !parts.contains(&library.id));
     candidates.sort_by_key(|(votes, ..)| *votes);
     match (candidates.pop(), candidates.pop()) {
         (Some((votes, _, a)), Some((rival, _, b))) if votes == rival => {

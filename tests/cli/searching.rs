@@ -1,0 +1,327 @@
+//! `index` and `search`.
+
+use serde_json::{Value, json};
+
+use crate::sandbox::{Outcome, Sandbox, numbers, scattered};
+
+/// 400 vectors around 20 directions, their records, and three queries.
+fn indexed(flags: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let near = |centre: usize, own: usize, col: usize| {
+        (scattered(centre % 20, col) * 2 + scattered(own + 100, col)) as f64 / 700.0
+    };
+    sandbox.matrix("v.csv", 400, 24, |row, col| near(row, row, col));
+    sandbox.matrix("q.csv", 3, 24, |row, col| near(row, row + 1000, col));
+    sandbox.write(
+        "r.txt",
+        (1..=400).map(|row| format!("record {row}{}\n", "!".repeat(row % 50))).collect::<String>(),
+    );
+    sandbox.ok(&format!("privmul index v.csv --records r.txt {flags} -o idx"));
+    sandbox
+}
+
+fn hits(outcome: &Outcome) -> Vec<Vec<Value>> {
+    let of_line = |(line, number): (&str, usize)| {
+        let line: Value = serde_json::from_str(line).unwrap();
+        assert_eq!(line["query"], number);
+        line["hits"].as_array().unwrap().clone()
+    };
+    outcome.out.lines().zip(1..).map(of_line).collect()
+}
+
+/// `wrap` gives each server's line from its usual command.
+fn list_servers(sandbox: &Sandbox, count: usize, wrap: impl Fn(usize, String) -> String) {
+    let line = |server| {
+        format!(
+            "{server} {}\n",
+            wrap(server, format!("privmul serve-compute idx/server-{server}.shard"))
+        )
+    };
+    sandbox.write("servers", (1..=count).map(line).collect::<String>());
+}
+
+const SEARCH: &str = "privmul search --library idx --matrix q.csv";
+
+#[test]
+fn the_best_rows_come_with_their_scores_and_records_on_every_layout() {
+    let layouts = [
+        ("-n 2 -k 1", 0.012),
+        ("-n 3 -k 1 --metric dot", 0.012),
+        ("-n 6 -k 4", 0.012),
+        ("-n 6 -k 2 --precision half", 1e-4),
+        ("-n 3 -k 1 --precision single", 1e-6),
+        ("-n 4 -k 2 --precision double --metric dot", 1e-8),
+    ];
+    for (flags, tolerance) in layouts {
+        let (sandbox, is_dot) = (indexed(flags), flags.contains("dot"));
+        let ([vectors, queries], records) =
+            (["v.csv", "q.csv"].map(|name| numbers(&sandbox.text(name))), sandbox.text("r.txt"));
+        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+        for probes in ["all", "8"] {
+            let found = hits(&sandbox.ok(&format!("{SEARCH} --top 5 --probes {probes}")));
+            assert_eq!(Vec::from_iter(found.iter().map(Vec::len)), [5; 3]);
+            for (query, hits) in queries.iter().zip(found) {
+                let score = |vector: &Vec<f64>| {
+                    dot(query, vector)
+                        / if is_dot {
+                            1.0
+                        } else {
+                            (dot(query, query) * dot(vector, vector)).sqrt()
+                        }
+                };
+                let mut sorted = Vec::from_iter(vectors.iter().map(score));
+                sorted.sort_by(|a, b| b.total_cmp(a));
+                for (hit, best) in hits.iter().zip(&sorted) {
+                    let (row, found) =
+                        (hit["row"].as_u64().unwrap() as usize, hit["score"].as_f64().unwrap());
+                    assert!(
+                        (found - score(&vectors[row - 1])).abs() < tolerance * sorted[0],
+                        "{flags}: {hit}"
+                    );
+                    assert!(
+                        found
+                            > if probes == "all" {
+                                best - tolerance * sorted[0]
+                            } else {
+                                sorted[19]
+                            },
+                        "{flags}: {hit}"
+                    );
+                    assert_eq!(hit["record"], records.lines().nth(row - 1).unwrap());
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn every_search_looks_the_same_to_a_server() {
+    for (flags, servers) in [("-n 2 -k 1", 2), ("-n 3 -k 1", 3), ("-n 6 -k 4", 6)] {
+        let sandbox = indexed(flags);
+        list_servers(&sandbox, servers, |server, serve| format!("tee seen-{server} | {serve}"));
+        sandbox.matrix("zeros.csv", 3, 24, |_, _| 0);
+        sandbox.matrix("same.csv", 3, 24, |_, col| if col == 0 { 1e300 } else { 1e-300 });
+        let views = ["q", "zeros", "same"].map(|name| {
+            // One probe finds fewer than thirty hits, and on few pages.
+            sandbox.ok(&format!("privmul search --library idx --matrix {name}.csv --servers servers --top 30 --probes 1"));
+            let hidden = r#"s/"(id|token)":"[0-9a-f]*"//g"#;
+            sandbox.ok(&format!("wc -c seen-*; cat seen-* | privmul inspect --json --no-values | sed -E '{hidden}'")).out
+        });
+        assert_eq!(views[0].matches(r#""kind":"query""#).count(), 2 * servers);
+        assert!(views.iter().all(|view| *view == views[0]), "{views:?}");
+        sandbox.ok("privmul audit seen-* --library idx");
+    }
+}
+
+#[test]
+fn both_rounds_take_the_higher_level() {
+    let sandbox = indexed("-n 5 -k 1");
+    list_servers(&sandbox, 5, |server, serve| format!("tee seen-{server} | {serve}"));
+    sandbox.ok(&format!("{SEARCH} --servers servers --secrecy 2")).says("any 2 servers");
+    let seen = sandbox.ok("privmul inspect --json --no-values seen-1").out;
+    assert_eq!(seen.matches(r#""secrecy":2,"privacy":2"#).count(), 2, "{seen}");
+}
+
+#[test]
+fn odd_vectors_and_records_work() {
+    let sandbox = Sandbox::new();
+    sandbox.write("v.csv", "0,0\n1,0\n1,0\n0,-2\n3,4\n");
+    let long = "x".repeat(100_000);
+    sandbox.write(
+        "r.txt",
+        [b"\xef\xbb\xbfzero\r\n\n\xff\xfe\n", long.as_bytes(), b"\n\"last\""].concat(),
+    );
+    sandbox.write("q.csv", "1,0\n");
+    let found = hits(
+        &sandbox
+            .ok(&format!("privmul index v.csv --records r.txt -n 3 -k 1 -o idx; {SEARCH} --top 9")),
+    )
+    .remove(0);
+    let column = |key: &str| Value::from_iter(found.iter().map(|hit| hit[key].clone()));
+    assert_eq!(column("row"), json!([2, 3, 5, 1, 4]));
+    assert_eq!(column("record"), json!(["", "\u{fffd}\u{fffd}", "\"last\"", "zero", long]));
+    assert_eq!(column("record_hex"), json!([null, "fffe", null, null, null]));
+
+    for (rows, entry) in [(1, 5), (3, 0), (900, 1)] {
+        sandbox.matrix("v.csv", rows, 2, |_, _| entry);
+        let found = hits(&sandbox.ok(&format!(
+            "privmul index v.csv --no-header -n 3 -k 1 -o idx --force; {SEARCH} --top 1000"
+        )))
+        .remove(0);
+        assert!(
+            found.iter().map(|hit| hit["row"].as_u64().unwrap()).eq(1..=rows as u64)
+                && found[0].get("record").is_none()
+        );
+        let sizes = sandbox.json("idx/library.json")["cols"].as_u64().unwrap();
+        assert!(sizes <= 33, "{sizes}");
+    }
+}
+
+#[test]
+fn the_same_vectors_give_the_same_bytes_from_any_format_on_any_threads() {
+    let sandbox = Sandbox::new();
+    let entry = |row, col| (scattered(row, col) + 500) as u8;
+    sandbox.matrix("v.csv", 700, 6, entry);
+    let row = |row| (0..6).map(move |col| entry(row, col));
+    sandbox.write(
+        "v.bvecs",
+        Vec::from_iter((0..700).flat_map(|at| 6_u32.to_le_bytes().into_iter().chain(row(at)))),
+    );
+    let reals = |at| row(at).flat_map(|it| f32::from(it).to_le_bytes());
+    sandbox.write(
+        "v.fvecs",
+        Vec::from_iter((0..700).flat_map(|at| 6_u32.to_le_bytes().into_iter().chain(reals(at)))),
+    );
+    sandbox.ok("privmul store v.csv -n 1 -k 1 -o lib; privmul restore lib --format npy -o .
+        privmul --threads 1 index v.csv -n 3 -k 1 -o idx
+        for file in v.{bvecs,fvecs,npy}; do privmul --threads 3 index $file -n 3 -k 1 -o again --force; diff -r idx again; done");
+}
+
+#[test]
+fn queries_meet_the_vectors_by_name() {
+    let sandbox = Sandbox::new();
+    sandbox.write("v.csv", "warm,wet\n1,0\n0,1\n");
+    sandbox.write("q.csv", "wet,warm\n1,0\n");
+    assert_eq!(
+        hits(&sandbox.ok(&format!("privmul index v.csv -n 3 -k 1 -o idx; {SEARCH}")))[0][0]["row"],
+        2
+    );
+}
+
+#[test]
+fn bad_input_is_refused_and_leaves_nothing() {
+    let sandbox = indexed("-n 3 -k 1");
+    sandbox
+        .fails(
+            1,
+            "sed 1d r.txt > short.txt; privmul index v.csv --records short.txt -n 3 -k 1 -o new",
+        )
+        .says("short.txt and v.csv: there are 399 records for 400 vectors");
+    sandbox.write(
+        "nan.fvecs",
+        [1_u32.to_le_bytes(), 1_f32.to_le_bytes(), 1_u32.to_le_bytes(), f32::NAN.to_le_bytes()]
+            .concat(),
+    );
+    sandbox.fails(1, "privmul index nan.fvecs -n 3 -k 1 -o new").says("nan.fvecs: row 2, column 1");
+    sandbox
+        .fails(1, "echo 1,2 > w.csv; privmul search --library idx --matrix w.csv -o new")
+        .says("w.csv");
+    sandbox
+        .fails(1, "(head -1 q.csv; echo 1 x) | privmul search --library idx --stream -o new")
+        .says("line 2: item 2");
+    sandbox
+        .fails(
+            1,
+            "privmul store w.csv -n 3 -k 1 -o lib; privmul search --library lib --matrix q.csv",
+        )
+        .says("no search index");
+    sandbox.fails(1, "privmul update idx --remove 1 -o new").says("privmul index");
+    sandbox.fails(1, &format!("{SEARCH} --collude 3 -o new")).says("what would fit");
+    assert!(!sandbox.path("new").exists());
+    sandbox.ok("privmul index v.csv -n 3 -k 2 -o few").says("no search can run on it");
+}
+
+#[test]
+fn a_stream_is_answered_line_by_line_over_connections_that_stay_open() {
+    let sandbox = indexed("-n 3 -k 1");
+    // Server 3's connection runs out after each search.
+    list_servers(&sandbox, 3, |server, serve| match server {
+        3 => format!("echo $$ > pid; exec {serve}"),
+        _ => format!("echo >> starts; {serve}"),
+    });
+    sandbox.ok(&format!(r#"
+        coproc privmul search --library idx --servers servers --stream --report report --timeout 60
+        exec 5>&${{COPROC[1]}} 6<&${{COPROC[0]}} {{COPROC[1]}}>&-; searching=$COPROC_PID
+        for line in $(cat q.csv); do echo "[$line]" >&5; read -r answer <&6; echo "$answer"; kill $(cat pid); done > streamed
+        exec 5>&-; wait $searching
+        {SEARCH} | cmp - streamed"#));
+    let report = sandbox.json("report");
+    assert_eq!(
+        (sandbox.text("starts").len(), &report["passes"], &report["hidden_check"]),
+        (2, &json!(6), &json!(true))
+    );
+}
+
+#[test]
+fn many_queries_share_passes_and_the_report_counts_every_byte() {
+    let sandbox = indexed("-n 2 -k 1");
+    list_servers(&sandbox, 2, |server, serve| {
+        format!("tee up-{server} | {serve} | tee down-{server}")
+    });
+    sandbox.ok(&format!("{SEARCH} --servers servers --report report"));
+    let (report, size) = (sandbox.json("report"), |way: &str| {
+        [1, 2].map(|server| sandbox.read(&format!("{way}-{server}")).len()).iter().sum::<usize>()
+    });
+    assert_eq!(
+        json!([
+            report["queries"],
+            report["passes"],
+            report["bytes_sent"],
+            report["bytes_received"]
+        ]),
+        json!([3, 2, size("up"), size("down")])
+    );
+}
+
+#[test]
+fn dead_hung_and_lying_servers_are_survived_or_refused() {
+    let sandbox = indexed("-n 6 -k 1");
+    let expected = sandbox.ok(SEARCH).out;
+    // Server 1 has sound checksums over a wrong shard of the clusters, or of the pages.
+    for part in [0, 1] {
+        let mut parts: Vec<Value> = sandbox
+            .ok("privmul inspect --json idx/server-1.shard")
+            .out
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect();
+        let element = &mut parts[part]["blocks"][0][0][0];
+        *element = ((element.as_u64().unwrap() + 1) % 65521).into();
+        sandbox.write("forged.json", format!("{}\n{}\n", parts[0], parts[1]));
+        sandbox.ok("privmul pack forged.json -o forged");
+        let line = |server, serve| match server {
+            1 => "privmul serve-compute forged".to_owned(),
+            2 => "exit 7".to_owned(),
+            3 => "sleep 100".to_owned(),
+            _ => serve,
+        };
+        list_servers(&sandbox, 6, line);
+        sandbox
+            .ok(&format!("{SEARCH} --servers servers --liars 1 --stragglers 2 --timeout 2"))
+            .prints(&expected)
+            .says("server 2: failed");
+        if part == 0 {
+            sandbox
+                .fails(
+                    4,
+                    &format!(
+                        "sed -i '2,3d; 6d' servers; {SEARCH} --strategy compact --servers servers --report report"
+                    ),
+                )
+                .prints("");
+            assert!(sandbox.json("report")["error"].as_str().unwrap().contains("lied"));
+        }
+    }
+    sandbox.ok("privmul index v.csv -n 6 -k 1 -o other");
+    list_servers(&sandbox, 6, |_, serve| serve.replace("idx", "other"));
+    sandbox.fails(3, &format!("{SEARCH} --servers servers")).says("the manifest is out of date");
+    list_servers(&sandbox, 6, |server, _| {
+        format!("privmul serve-compute idx/server-{}.shard", server % 6 + 1)
+    });
+    sandbox.fails(3, &format!("{SEARCH} --servers servers")).says("its own server's shard");
+}
+
+#[test]
+fn an_index_is_audited_repaired_and_restored_in_both_its_parts() {
+    let sandbox = indexed("-n 6 -k 4");
+    sandbox.ok(
+        "privmul audit idx; privmul -q audit idx/server-2.shard --library idx; cp -r idx whole",
+    );
+    sandbox.flip("idx/server-2.shard", 300);
+    sandbox.ok("privmul inspect --json whole/server-3.shard | sed 1d | privmul pack > idx/server-3.shard; rm idx/library.json");
+    for server in [2, 3] {
+        sandbox.fails(4, &format!("privmul audit idx/server-{server}.shard --library whole"));
+        sandbox.ok(&format!("privmul repair idx --server {server} -o idx/server-{server}.shard"));
+    }
+    sandbox.ok("privmul restore idx -o out; mv out/library.json idx; diff -r idx whole");
+}
