@@ -27,6 +27,10 @@ pub trait Tiles: Copy {
     /// Strassen's halving stops before a side falls below this.
     const LEAF: usize = 256;
 
+    fn rows(self) -> usize {
+        Self::ROWS
+    }
+
     /// How often a product whose shortest side is this long is halved.
     fn levels(self, side: usize) -> u32 {
         (side / Self::LEAF).max(1).ilog2()

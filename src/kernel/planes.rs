@@ -4,6 +4,8 @@
 //! Otherwise they are modulo enough other primes to fix the product as an exact integer. Either way
 //! the Chinese remainder theorem gives it as a weighted sum of the planes.
 
+use std::cell::Cell;
+
 use bytemuck::cast_slice;
 
 use super::isa::for_tiles;
@@ -20,6 +22,9 @@ pub const DEEPEST: usize = 4096;
 /// The planes' product is above the exact sum by at least this part of itself.
 const MARGIN: f64 = 1.0 / 1024.0;
 
+/// A thread keeps room for no more residues than this between products.
+const KEPT_RESIDUES: usize = 1 << 20;
+
 /// The planes for one modulus and depth.
 pub struct Planes {
     smalls: Vec<Small>,
@@ -31,12 +36,33 @@ pub struct Planes {
     fractions: Vec<f64>,
 }
 
-/// Memory that one thread keeps from one product to the next.
-#[derive(Default)]
+/// Memory for a run of products on one thread. What is small stays with the thread afterwards, since
+/// fresh pages would cost a small product more than its arithmetic.
 pub struct Workspace {
+    pub(super) room: Room,
+    planes: Option<(Field, usize, Planes)>,
+}
+
+#[derive(Default)]
+pub(super) struct Room {
     residues: Option<Buffer<u16>>,
     packed: Packed,
-    planes: Option<(Field, usize, Planes)>,
+    pub narrowed: Vec<u16>,
+}
+
+thread_local!(static KEPT: Cell<Room> = Cell::default());
+
+impl Default for Workspace {
+    fn default() -> Self {
+        Self { room: KEPT.take(), planes: None }
+    }
+}
+
+impl Drop for Workspace {
+    fn drop(&mut self) {
+        self.room.residues.take_if(|residues| residues.len() > KEPT_RESIDUES);
+        KEPT.set(std::mem::take(&mut self.room));
+    }
 }
 
 impl Planes {
@@ -156,14 +182,15 @@ impl Workspace {
         let lens =
             [rows * inner, inner * cols, planes.count() * rows * cols, spare_len(shape, levels)];
         let total = lens.iter().sum();
-        let kept = self.residues.take().filter(|kept| kept.len() >= total);
-        let mut room = &mut **self.residues.insert(kept.map_or_else(|| Buffer::zeros(total), Ok)?);
+        let Room { residues: place, packed, .. } = &mut self.room;
+        let kept = place.take().filter(|kept| kept.len() >= total);
+        let mut room = &mut **place.insert(kept.map_or_else(|| Buffer::zeros(total), Ok)?);
         let [for_a, for_b, products, spare] =
             lens.map(|len| room.split_off_mut(..len).expect("it has their sum"));
         for (&small, product) in planes.smalls.iter().zip(products.chunks_mut(rows * cols)) {
             let a = residues(kernel, small, a, (rows, inner), for_a);
             let b = residues(kernel, small, b, (inner, cols), for_b);
-            let (packed, out) = (&mut self.packed, Rows { data: product, stride: cols });
+            let out = Rows { data: product, stride: cols };
             for_tiles!(kernel.isa, isa => Plane { isa, small, packed }.multiply(a, b, out, levels, spare));
         }
         let mut wraps = Default::default();
@@ -176,7 +203,7 @@ impl Workspace {
 }
 
 /// One plane of a matrix, padded to a shape. It is made in `room`, unless it is the matrix itself.
-fn residues<'a, W: Word>(
+pub fn residues<'a, W: Word>(
     kernel: Kernel,
     small: Small,
     matrix: View<'a, W>,

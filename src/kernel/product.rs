@@ -1,7 +1,11 @@
 //! A matrix product: the choice of method, and its sharing between threads.
 
+use super::cache::aligned;
 use super::driver::Job;
-use super::planes::{DEEPEST, Planes};
+use super::isa::for_tiles;
+use super::plane::Tiles;
+use super::planes::{DEEPEST, Planes, residues};
+use super::small::Small;
 use super::{Isa, Kernel, Workspace, pieces};
 use crate::field::{Matrix, OutOfMemory, View, Word};
 use crate::parallel;
@@ -12,6 +16,8 @@ const PARALLEL_FROM: usize = 1 << 22;
 const LONGEST_SIDE: usize = 4096;
 /// Up to this many rows, no packing of the right factor can pay.
 const THIN_ROWS: usize = 3;
+/// Packing it as whole words pays from this many.
+const WHOLE_WORDS_FROM: usize = 8;
 /// Columns of a product without packing that one thread takes at a time.
 const THIN_COLS: usize = 1024;
 /// Bytes of the right factor that stay in L2 while each row of such a product meets them.
@@ -30,7 +36,7 @@ impl Kernel {
         let planes = planes.filter(|planes| self.planes_pay::<u64>(planes, a));
         // Whole words take as long as four passes over planes, but cost less to pack.
         let is_slower = |planes: &Planes| planes.passes() > 4 || a.rows < 64 * planes.count();
-        if a.rows > THIN_ROWS
+        if a.rows >= WHOLE_WORDS_FROM
             && planes.as_ref().is_none_or(is_slower)
             && (Job { kernel: self, a, b, levels: None }).try_multiply_add(out)?
         {
@@ -69,6 +75,21 @@ impl Kernel {
         out: &mut [&mut [u64]],
         workspace: &mut Workspace,
     ) -> Result<(), OutOfMemory> {
+        // A few rows repay copying small residues into narrow words, which combine much faster.
+        if (2..WHOLE_WORDS_FROM).contains(&a.rows) && size_of::<W>() > 2 && self.field.bits() <= 16
+        {
+            let (small, depth) =
+                (Small::new(self.field.modulus()), (THIN_BYTES / 2 / b.cols).max(16));
+            let mut words = std::mem::take(&mut workspace.room.narrowed);
+            for span in pieces(a.cols, depth) {
+                let (wide, room) =
+                    (b.window(span.clone(), 0..b.cols), aligned(&mut words, span.len() * b.cols));
+                let narrow = residues(self, small, wide, (wide.rows, wide.cols), room);
+                self.multiply_rows(a.window(0..a.rows, span), narrow, out, workspace)?;
+            }
+            workspace.room.narrowed = words;
+            return Ok(());
+        }
         let depth = a.cols.div_ceil(a.cols.div_ceil(DEEPEST));
         if a.rows > THIN_ROWS && self.planes_pay::<W>(workspace.planes(self.field, depth), a) {
             return pieces(a.cols, depth).try_for_each(|span| {
@@ -103,7 +124,8 @@ impl Kernel {
             _ => (1.0, 2.5),
         };
         let splitting = if is_own_plane { 0.0 } else { 1.3 * planes.count() as f64 };
-        let multiplying = planes.passes() as f64 * (0.1 + rows / 30.0);
+        let padded = a.rows.next_multiple_of(for_tiles!(self.isa, isa => isa.rows())) as f64;
+        let multiplying = planes.passes() as f64 * (0.1 + padded / 30.0);
         let recombining = planes.count() as f64 * (0.5 + combining) * rows / a.cols as f64;
         slowness * (splitting + multiplying) + recombining < combining * rows
     }
