@@ -32,7 +32,7 @@ pub(crate) fn describe_all(
 ) -> Result<()> {
     if let Some(text) = reader.json()? {
         let library = Library::from_json(&text).map_err(|error| reader.error(error))?;
-        return each(&Described::Manifest(library.to_wire()));
+        return each(&Described::Manifest(Box::new(library.to_wire())));
     }
     let mut outcome = Err(reader.error(FormatError::Empty));
     while let Some(frame) = reader.frame()? {
@@ -45,7 +45,7 @@ pub(crate) fn describe_all(
 #[derive(Serialize)]
 #[serde(untagged)]
 pub(crate) enum Described<'a> {
-    Manifest(Manifest),
+    Manifest(Box<Manifest>),
     Frame {
         #[serde(flatten)]
         fields: Box<Fields>,
