@@ -140,7 +140,11 @@ impl Search<'_> {
         mut ask: impl FnMut(Queries) -> Result<Vec<Item>, E>,
     ) -> Result<Vec<Vec<Hit>>, E> {
         let mut all = Vec::new();
-        self.run_each(vectors, &mut ask, &mut |hits| Ok(all.extend(hits))).map(|()| all)
+        self.run_each(vectors, &mut ask, &mut |hits| {
+            all.extend(hits);
+            Ok(())
+        })?;
+        Ok(all)
     }
 
     /// The same, handing on the hits of each batch as they are found.
