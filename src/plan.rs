@@ -45,6 +45,8 @@ pub struct Plan {
     pub(crate) least_threshold: usize,
     pub(crate) shape: Shape,
     pub(crate) element_bytes: usize,
+    #[serde(skip)]
+    has_default_prime: bool,
     #[serde(flatten)]
     pub(crate) resources: Resources,
     /// The fewest servers with which some strategy would work.
@@ -218,6 +220,7 @@ impl Plan {
             least_threshold,
             shape,
             element_bytes: field.width(),
+            has_default_prime: field.modulus() == DEFAULT_PRIME,
             resources: options.resources,
             least_servers,
             options: all.iter().map(price).collect(),
@@ -226,6 +229,16 @@ impl Plan {
             models: earlier,
             collusion: Frontier { split, threshold: most, largest_privacy },
         })
+    }
+
+    /// Whether [`FAST_PRIMES`](crate::FAST_PRIMES) would speed up most of a server's work. They do so
+    /// only for a product with enough rows to repay cutting its factors into planes.
+    pub(crate) fn suits_fast_primes(&self) -> bool {
+        const TALL: usize = 256;
+        self.has_default_prime
+            && self.recommended.as_ref().is_some_and(|Priced { split, cost, .. }| {
+                self.shape.rows / split[0] >= TALL && cost.product >= cost.serve / 2
+            })
     }
 
     /// The strategy and the split with the least estimated time, if any fits.

@@ -35,7 +35,7 @@ pub struct Cost {
     pub decode: u128,
     /// The share of `serve` that is a matrix product.
     #[serde(skip)]
-    product: u128,
+    pub product: u128,
     #[serde(skip)]
     mask_elements: u128,
     /// The share of `serve` that folds for slots after the first.

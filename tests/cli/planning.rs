@@ -182,3 +182,17 @@ fn plan_shows_families_and_takes_exponents() {
     assert!(sandbox.ok(&format!("{plan} --split 2x2")).out.contains("0,2,4/0,6,10"));
     sandbox.fails(1, &format!("{plan} --degrees 0,1/0,2")).says("collide");
 }
+
+#[test]
+fn the_fast_primes_are_advised_only_for_tall_products_modulo_the_default_prime() {
+    let sandbox = Sandbox::new();
+    for (flags, is_advised) in [
+        ("2048x2048x2048 --matrices 4", true),
+        ("1x2048x2048 --matrices 4", false),
+        ("2048x2048x2048 --matrices 100000", false),
+        ("2048x2048x2048 --matrices 4 --precision quarter", false),
+    ] {
+        let table = sandbox.ok(&format!("privmul plan -n 3 -k 1 --shape {flags}")).out;
+        assert_eq!(table.contains("store --prime fast"), is_advised, "{flags}");
+    }
+}

@@ -33,8 +33,8 @@ const EXAMPLES: &str = r"Examples:
 ///
 /// The table shows the options that no other beats. The recommendation has the least estimated
 /// time; query --split auto makes the same estimate. --strategy and --split narrow the list, and
-/// --strategy auto adds lean to it. When
-/// nothing fits, the status is 1 and the message gives the fewest servers that would.
+/// --strategy auto adds lean to it. When nothing fits, the status is 1 and the message gives the
+/// fewest servers that would.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {

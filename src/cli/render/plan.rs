@@ -116,6 +116,11 @@ impl Plan {
         if let Some(hint) = self.hint() {
             writeln!(f, "Not listed: {hint}. --strategy auto lists it too.\n")?;
         }
+        if self.suits_fast_primes() {
+            let advice = "Most of a server's work here is a tall product. Where servers lack AVX-512 \
+                          IFMA, store --prime fast about halves its time, with the same accuracy.";
+            writeln!(f, "{}\n", wrapped(advice))?;
+        }
         let exponents = |it: &&Priced| {
             let (split, family) = (
                 format!("{}x{}", it.split[0], it.split[1]),
