@@ -12,6 +12,8 @@ use crate::wire::json::ArrayPlace;
 
 /// This many items of a list are shown, and this many rows and columns of an array.
 const SHOWN: usize = 12;
+/// So many matrices are always listed.
+const LISTED: usize = 100;
 
 /// An artifact's fields one a line, with long lists and arrays cut short.
 pub fn show_artifact(artifact: &Described, out: &mut impl Write) -> io::Result<()> {
@@ -38,13 +40,20 @@ fn show_fields(object: &Value, indent: usize, out: &mut impl Write) -> io::Resul
             // A library's matrices.
             Value::Array(entries) if entries.first().is_some_and(Value::is_object) => {
                 writeln!(out, "{start}")?;
-                for (entry, number) in entries.iter().zip(1..) {
+                // Nobody picks an index's clusters, or looks for names in a shard's manifest.
+                let is_cut = entries.len() > LISTED && (indent > 0 || object["index"].is_object());
+                for (entry, number) in
+                    entries.iter().zip(1..=if is_cut { SHOWN } else { usize::MAX })
+                {
                     let size = match entry.get("bytes") {
                         Some(bytes) => format!("{bytes} bytes"),
                         None => format!("{}×{}", entry["rows"], entry["cols"]),
                     };
                     let name = entry.get("name").map(|name| brief(name) + " ").unwrap_or_default();
                     writeln!(out, "{:indent$}  {number}. {name}({size})", "")?;
+                }
+                if is_cut {
+                    writeln!(out, "{:indent$}  … {} in all", "", entries.len())?;
                 }
             }
             Value::Array(items)
