@@ -7,7 +7,7 @@ use privmul::errors::{FormatError, QuantizeError, ResponseError, ServeError, Ver
 use privmul::{
     Admission, Array, Error, ErrorKind, Item, Labels, Library, Limit, Message, Options, Precompute,
     Product, Queries, Query, Recovery, Response, Server, Shard, Store, StoreOptions, Strategy,
-    Ticket,
+    Ticket, Update,
 };
 
 use crate::{exchange, lie, scattered, times};
@@ -163,6 +163,30 @@ fn a_damaged_shard_is_named_and_the_rest_restore_and_repair() {
     recovery.repair(1, &mut repaired).unwrap();
     assert_eq!(repaired, shards[0].to_bytes());
     assert!(Recovery::new(&given[..2], None, &()).unwrap().check().is_err());
+}
+
+#[test]
+fn an_update_from_k_shards_keeps_replaces_adds_and_removes() {
+    let [kept, replaced, removed, newer, added] = [1, 2, 3, 4, 5].map(|seed| scattered(seed, 6, 3));
+    let (_, shards) =
+        store(4, &[("removed", removed), ("kept", kept.clone()), ("replaced", replaced)]);
+    let old = Recovery::new(&shards[2..], None, &()).unwrap();
+    let mut update = Update::new(&old).unwrap().with_servers(6).unwrap();
+    update.remove(0).unwrap();
+    update.replace("replaced", &newer).unwrap();
+    update.add("added", &added).unwrap();
+    let mut writer = update.start_writing(vec![std::io::Cursor::new(Vec::new()); 6]).unwrap();
+    while let Some(name) = writer.next_name() {
+        writer.write(if name == "added" { &added } else { &newer }).unwrap();
+    }
+    let (library, files) = writer.finish().unwrap();
+    assert_eq!(Vec::from_iter(library.names()), ["kept", "replaced", "added"]);
+    let shards =
+        Vec::from_iter(files.into_iter().map(|it| Shard::in_place(it.into_inner()).unwrap()));
+    let new = Recovery::new(&shards[4..], Some(library), &()).unwrap();
+    for (index, matrix) in [kept, newer, added].iter().enumerate() {
+        assert_eq!(new.restore(index).unwrap().array().to_rows(), matrix.to_rows());
+    }
 }
 
 #[test]
