@@ -38,6 +38,20 @@ def compare(name: str, a: np.ndarray, b: np.ndarray, others: list[np.ndarray], b
     row(name, *(f"{cell:.1e}" for cell in cells))
 
 
+def narrow(name: str, a: np.ndarray, b: np.ndarray) -> None:
+    remove("m")
+    Path("m").mkdir()
+    np.save("a.npy", a)
+    np.save("m/b.npy", b)
+    cells = []
+    for precision in ("half", "quarter"):
+        found, bound = private_product(precision, False, len(a))
+        if np.abs(found - a @ b).max() > bound:
+            raise RuntimeError(f"{name}: the error is above the stated bound")
+        cells += [relative_error(found, a @ b), bound / float(np.abs(a @ b).max())]
+    row(name, *(f"{cell:.1e}" for cell in cells))
+
+
 def read(path: Path) -> np.ndarray:
     return np.loadtxt(path, delimiter=",", skiprows=1, dtype=str, ndmin=2)[:, 1:].astype(float)
 
@@ -56,3 +70,7 @@ def main() -> None:
     compare("the same beside an ordinary matrix", a, b, [plain], both_problems=False)
     compare("that ordinary matrix", normal((30, 4096)), plain, [b], both_problems=False)
     compare("Gaussian 30×1,000,000×4", normal((30, 10**6)), normal((10**6, 4)), [])
+    header("case", "half", "its bound", "quarter", "its bound")
+    narrow("clinic, logistic", read(CLINIC / "patients.csv"), models["logistic"])
+    for inner in (32, 512, 4096):
+        narrow(f"Gaussian 30×{inner}×1024", normal((30, inner)), normal((inner, 1024)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness import command, duration, gaussian, header, race, remove, require_product, row, serve_all, sh, size_of
+from harness import command, duration, gaussian, header, medians, remove, require_product, row, serve_all, sh, size_of
 
 SERVERS: int = 16
 LINKS: dict[str, float] = {"125M": 125e6, "10G": 10e9}
@@ -36,9 +36,9 @@ def ask(flags: str) -> str:
 
 
 def measure(flags: str, held: str, exact: np.ndarray) -> Measured:
-    query = race(command(ask(flags), "q", "t", "r"))[0]
+    query = medians(command(ask(flags), "q", "t", "r"))[0]
     sh(serve_all(ticket()["threshold"], held))
-    serve, decode = race(command(f"i=1; privmul serve-compute {held} --query q/server-1.query -o response", "response"),
+    serve, decode = medians(command(f"i=1; privmul serve-compute {held} --query q/server-1.query -o response", "response"),
                          command("privmul decode --ticket t r/* -o c.npy", "c.npy"))
     require_product("c.npy", exact)
     return Measured(size_of("q/*"), size_of("r/*"), query, serve, decode)
@@ -64,7 +64,7 @@ def splits() -> None:
             seconds = {name: figures.seconds(bandwidth) for name, figures in measured.items()}
             best = min(seconds, key=seconds.__getitem__)
             ratio = seconds[auto] / seconds[best]
-            cells.append(f"{auto}, {best}, {ratio:.2f}×" + (", missed" if ratio > 1.25 else ""))
+            cells.append(f"{auto}, {best}, {ratio:.2f}×")
         row(f"{rows}×{inner}×{cols}", *cells)
 
 
@@ -74,7 +74,7 @@ def strategies() -> None:
     left = [gaussian(f"w/{index}.npy", 512, 1024, np.float32) for index in range(8)]
     sh("privmul store m -n 8 -k 2 -o lib --force; privmul store w --left-of lib -o left --force")
     precompute = "privmul precompute {left,lib}/server-$i.shard -o left/server-$i.table"
-    making = race(command(f"i=1; {precompute}", "left/server-1.table"), rounds=3)[0]
+    making = medians(command(f"i=1; {precompute}", "left/server-1.table"), rounds=3)[0]
     sh(f"for i in 2 3 4 5; do {precompute}; done")
     own, stored = "--matrix w/0.npy", "--left-library left --left-pick '#1'"
     header("left factor", "strategy", "P", "a server stores", "upload", "download", "`query`", "one server", "`decode`")

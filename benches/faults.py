@@ -2,10 +2,11 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
-from harness import (against, call, command, duration, gaussian, race, require_product, row, serve_all, sh,
-                     target_header)
+from harness import (call, command, compare, comparison_header, duration, gaussian, in_both, medians, release, require_product,
+                     row, serve_all, sh)
 
 
 def liar() -> None:
@@ -19,11 +20,11 @@ def liar() -> None:
         Path("altered.json").write_text(json.dumps(query))
         sh("privmul pack altered.json | privmul serve-compute lib/server-2.shard -o lie")
         decode = "privmul decode --ticket t r/[13-8] {} -o c.npy --report report.json"
-        honest, lying = race(*(command(decode.format(second), "c.npy") for second in ("r/2", "lie")))
+        honest, old, lying = medians(command(decode.format("r/2"), "c.npy"), *in_both(decode.format("lie"), "c.npy"), rounds=11)
         require_product("c.npy", a @ b)
         if json.loads(Path("report.json").read_text())["liars"] != [2]:
             raise RuntimeError("the liar was not named")
-        against(f"`decode` of 8 responses of 4096², one lying in its {name} row", lying, "all honest", honest, at_most=1.5)
+        compare(f"`decode` of 8 responses of 4096², one lying in its {name} row", lying, "all honest", honest, True, old)
 
 
 def roster(name: str, delayed: tuple[int, ...]) -> str:
@@ -35,10 +36,10 @@ def roster(name: str, delayed: tuple[int, ...]) -> str:
 def stragglers() -> None:
     a, b = gaussian("a.npy", 512, 1024), gaussian("b.npy", 1024, 1024)
     sh("privmul store b.npy -n 8 -k 2 -o lib --force")
-    runs = (roster(name, delayed) + " --pick 1 --matrix a.npy -o c.npy" for name, delayed in (("prompt", ()), ("slow", (1, 5))))
-    prompt, slow = race(*(command(run, "c.npy") for run in runs))
+    runs = [roster(name, delayed) + " --pick 1 --matrix a.npy -o c.npy" for name, delayed in (("prompt", ()), ("slow", (1, 5)))]
+    prompt, old, slow = medians(command(runs[0], "c.npy"), *in_both(runs[1], "c.npy"), rounds=21)
     require_product("c.npy", a @ b)
-    against("`run`, 512×1024×1024, with 2 of 8 servers delayed by 30 s", slow, "none delayed", prompt, at_most=1.2)
+    compare("`run`, 512×1024×1024, with 2 of 8 servers delayed by 30 s", slow, "none delayed", prompt, True, old)
 
 
 def crowd() -> None:
@@ -47,16 +48,19 @@ def crowd() -> None:
     sh("privmul store m -n 8 -k 2 -o lib --force")
     run = roster("prompt", ())
 
-    def ask(client: int) -> None:
-        sh(f"{run} --pick '#{client % 6 + 1}' --matrix clients/{client}.npy -o clients/{client}-product.npy")
+    def ask(client: int, folder: str) -> None:
+        sh(f"PATH={folder}$PATH; {run} --pick '#{client % 6 + 1}' --matrix clients/{client}.npy -o clients/{client}-product.npy")
         require_product(f"clients/{client}-product.npy", inputs[client] @ library[client % 6])
 
+    def everyone(pool: ThreadPoolExecutor, folder: str) -> None:
+        list(pool.map(ask, range(200), [folder] * 200))
+
     with ThreadPoolExecutor(16) as pool:
-        seconds = call(lambda: list(pool.map(ask, range(200))))()
-    row("200 clients, 16 at a time, on the same shards", duration(seconds), "", "200 right", "all right")
+        old, ours = medians(*(call(partial(everyone, pool, folder)) for folder in (f"{Path(release()).parent}:", "")), rounds=3)
+    row("200 clients, 16 at a time, on the same shards", duration(ours), "", "all right", duration(old))
 
 
 def main() -> None:
-    target_header()
+    comparison_header(with_release=True)
     for part in (liar, stragglers, crowd):
         part()

@@ -1,19 +1,12 @@
 """Time and memory of each phase at ten times the matrices, the rows and the servers."""
 
 import subprocess
-import time
 
 import numpy as np
 
-from harness import duration, gaussian, header, remove, require_product, row, serve_all, sh
+from harness import duration, gaussian, header, in_both, medians, remove, require_product, row, serve_all, sh
 
 PHASES: tuple[str, ...] = ("store", "query", "serve-compute", "decode")
-
-
-def run_once(arguments: str) -> float:
-    start = time.perf_counter()
-    sh(f"ulimit -n 256; privmul {arguments}")
-    return time.perf_counter() - start
 
 
 def fits(arguments: str, mebibytes: int) -> bool:
@@ -31,7 +24,7 @@ def least_memory(arguments: str) -> int:
     return enough
 
 
-def measure(matrices: int, rows: int, servers: int, k: int = 2, side: int = 512) -> list[tuple[float, int]]:
+def measure(matrices: int, rows: int, servers: int, k: int = 2, side: int = 512) -> list[tuple[float, int, float]]:
     remove("m", "lib", "q", "r")
     for index in range(matrices):
         gaussian(f"m/{index:06}.npy", side, side, np.float32)
@@ -46,22 +39,17 @@ def measure(matrices: int, rows: int, servers: int, k: int = 2, side: int = 512)
     for arguments, outputs in steps:
         if arguments.startswith("decode"):
             sh(serve_all(servers))
-        memory, times = least_memory(arguments), []
-        for _ in range(3):
-            remove(*outputs)
-            sh("sync")
-            times.append(run_once(arguments))
-        figures.append((min(times), memory))
+        memory = least_memory(arguments)
+        old, ours = medians(*in_both(f"ulimit -n 256; privmul {arguments}", *outputs), rounds=3 if matrices > 1000 else 9)
+        figures.append((ours, memory, old))
     require_product("c.npy", a @ np.load("m/000001.npy"))
     return figures
 
 
 def main() -> None:
     header("case", *(f"`{phase}`" for phase in PHASES))
-    base = measure(10, 1000, 8)
-    row("10 matrices of 512², 1000 rows, N = 8, K = 2", *(f"{duration(seconds)}, {memory} MiB" for seconds, memory in base))
-    for name, case in (("matrices", (100, 1000, 8)), ("rows", (10, 10_000, 8)), ("servers", (10, 1000, 80))):
-        pairs = zip(measure(*case), base)
-        row(f"10× the {name}", *(f"{now[0] / then[0]:.1f}×, {now[1] / then[1]:.1f}×" for now, then in pairs))
-    for name, case in (("N = 300, K = 42", (10, 1000, 300, 42)), ("100,000 matrices of 8², 10 rows", (100_000, 10, 8, 2, 8))):
-        row(name, *(f"{duration(seconds)}, {memory} MiB" for seconds, memory in measure(*case)))
+    cases = (("10 matrices of 512², 1000 rows, N = 8, K = 2", (10, 1000, 8)), ("10× the matrices", (100, 1000, 8)),
+             ("10× the rows", (10, 10_000, 8)), ("10× the servers", (10, 1000, 80)), ("N = 300, K = 42", (10, 1000, 300, 42)),
+             ("100,000 matrices of 8², 10 rows", (100_000, 10, 8, 2, 8)))
+    for name, case in cases:
+        row(name, *(f"{duration(ours)} ({ours / old:.2f}×), {memory} MiB" for ours, memory, old in measure(*case)))

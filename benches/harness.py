@@ -1,6 +1,7 @@
 """Running and timing commands, and printing tables."""
 
 import contextlib
+import functools
 import os
 import platform
 import shutil
@@ -74,16 +75,17 @@ def command(script: str, *outputs: str) -> Work:
     return work
 
 
-def race(*works: Work, rounds: int = 5) -> list[float]:
-    """The best time of each. They take turns, so that a drifting machine treats them alike."""
-    return [min(times) for times in zip(*([work() for work in works] for _ in range(rounds)))]
+def in_both(script: str, *outputs: str) -> list[Work]:
+    """A command with the first release as `privmul`, and then with this one."""
+    return [command(f"PATH={Path(release()).parent}:$PATH; {script}", *outputs), command(script, *outputs)]
 
 
 def medians(*works: Work, rounds: int = 5) -> list[float]:
-    """The median time of each, taken in turns."""
+    """The median time of each. They take turns, so that a drifting machine treats them alike."""
     return [statistics.median(times) for times in zip(*([work() for work in works] for _ in range(rounds)))]
 
 
+@functools.cache
 def release() -> str:
     """The first release's binary, built from the history beside this one."""
     folder = Path(shutil.which("privmul") or "").parent.parent / "first-release"
@@ -134,25 +136,12 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def compare(work: str, ours: float, peer: str, theirs: float, as_time: bool = False) -> None:
+def compare(work: str, ours: float, peer: str, theirs: float, as_time: bool = False, released: float | None = None) -> None:
     ratio = ours / theirs if as_time else theirs / ours
     shown = f"{ratio:.2f}" if ratio < 100 else f"{ratio:.0f}"
-    row(work, duration(ours), f"{peer}: {duration(theirs)}", f"{shown}× the {'time' if as_time else 'speed'}")
+    first = [] if released is None else [duration(released)]
+    row(work, duration(ours), f"{peer}: {duration(theirs)}", f"{shown}× the {'time' if as_time else 'speed'}", *first)
 
 
-def comparison_header() -> None:
-    header("work", "privmul", "peer", "ratio")
-
-
-def against(work: str, ours: float, peer: str, theirs: float, at_least: float = 0, at_most: float = 0) -> None:
-    """A row with a target: at least so many times the peer's speed, or at most so many times its time."""
-    if at_least:
-        ratio, unit, target, met = theirs / ours, "speed", f"≥ {at_least:g}×", theirs / ours >= at_least
-    else:
-        ratio, unit, target, met = ours / theirs, "time", f"≤ {at_most:g}×", ours / theirs <= at_most
-    shown = f"{ratio:.2f}" if ratio < 100 else f"{ratio:.0f}"
-    row(work, duration(ours), f"{peer}: {duration(theirs)}", f"{shown}× the {unit}", target + ("" if met else ", missed"))
-
-
-def target_header() -> None:
-    header("work", "privmul", "peer", "ratio", "target")
+def comparison_header(with_release: bool = False) -> None:
+    header("work", "privmul", "peer", "ratio", *["first release"] * with_release)

@@ -4,9 +4,19 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-
-from harness import DEFAULT_PRIME, RANDOM, Work, call, command, compare, comparison_header, medians, release, sh
-from speed import HAS
+from harness import (
+    DEFAULT_PRIME,
+    RANDOM,
+    Work,
+    call,
+    command,
+    compare,
+    comparison_header,
+    medians,
+    release,
+    sh,
+)
+from speed import HAS, second_of_two
 
 FAST: int = 5783 * 5791 * 5801 * 5807
 
@@ -27,7 +37,7 @@ def serving(folder: str, kernel: str, program: str = "privmul", output: str = "r
     """Runs twice a turn, and counts the second. A virtual machine may take back memory that lay free."""
     files = f"{folder}/lib/server-1.shard --query {folder}/q/server-1.query -o {folder}/{output}"
     work = command(f"PRIVMUL_KERNEL={kernel} {program} --threads 1 serve-compute {files}", f"{folder}/{output}")
-    return lambda: [work(), work()][1]
+    return second_of_two(work)
 
 
 def require_product(folder: str, a: np.ndarray, b: np.ndarray, modulus: int) -> None:

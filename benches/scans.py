@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-
 from harness import RANDOM, Work, call, compare, comparison_header, medians, remove, sh
 from speed import HAS
 

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import faiss
 import numpy as np
-
 from harness import Work, call, duration, header, medians, remove, row, sh, size_of
 
 WORDNET = runpy.run_path(str(Path(__file__).parent.parent / "examples/wordnet.py"))

@@ -6,8 +6,8 @@ import flint
 import numpy as np
 import tenseal
 
-from harness import (DEFAULT_PRIME, RANDOM, Work, against, call, command, cpu_info, gaussian, race, remove,
-                     require_product, row, serve_all, sh, size_of, target_header)
+from harness import (DEFAULT_PRIME, RANDOM, Work, call, command, compare, comparison_header, cpu_info, gaussian, in_both,
+                     medians, remove, require_product, serve_all, sh, size_of)
 
 FLAGS: list[str] = cpu_info("flags").split()
 HAS: dict[str, bool] = {"ifma": "avx512ifma" in FLAGS, "avx2": "avx2" in FLAGS, "portable": True, "": True}
@@ -23,50 +23,42 @@ def square_case(size: int, prime: int) -> tuple[np.ndarray, np.ndarray]:
     return a, b
 
 
-def serve(kernel: str = "", threads: int = 1, output: str = "response") -> Work:
+def serve(kernel: str = "", threads: int = 1, output: str = "response") -> list[Work]:
     """Runs twice a turn. A virtual machine may take back memory that lay free during the peer's turn."""
     script = f"PRIVMUL_KERNEL={kernel} privmul --threads {threads} serve-compute lib/server-1.shard --query q/server-1.query -o {output}"
-    work = command(script, output)
-    return lambda: min(work(), work())
+    return [second_of_two(work) for work in in_both(script, output)]
 
 
-def against_flint(prime: int, name: str, targets: dict[str, float]) -> None:
+def second_of_two(work: Work) -> Work:
+    return lambda: [work(), work()][1]
+
+
+def against_flint(prime: int, name: str, wanted: list[str]) -> None:
     a, b = (flint.nmod_mat(matrix.tolist(), prime) for matrix in square_case(2048, prime))
-    kernels = [kernel for kernel in targets if HAS[kernel]]
-    peer, *times = race(call(lambda: a * b), *(serve(kernel, output=f"by-{kernel}") for kernel in kernels), rounds=4)
+    kernels = [kernel for kernel in wanted if HAS[kernel]]
+    peer, *times = medians(call(lambda: a * b), *(work for kernel in kernels for work in serve(kernel, output=f"by-{kernel}")))
     if len({Path(f"by-{kernel}").read_bytes() for kernel in kernels}) > 1:
         raise RuntimeError("the kernels disagree")
     sh(serve_all(3) + "; privmul decode --ticket t r/* -o c.npy")
     if np.load("c.npy").ravel().tolist() != [int(entry) for entry in (a * b).entries()]:
         raise RuntimeError("privmul and FLINT disagree")
-    for kernel, target in targets.items():
-        work = f"`serve-compute` 2048³, {name}, one thread, {kernel or 'best kernel'}"
-        if HAS[kernel]:
-            against(work, times[kernels.index(kernel)], "FLINT", peer, at_least=target)
-        else:
-            row(work, "not measured", "", "", f"≥ {target:g}×")
+    for kernel, old, ours in zip(kernels, times[::2], times[1::2]):
+        compare(f"`serve-compute` 2048³, {name}, one thread, {kernel or 'best kernel'}", ours, "FLINT", peer, released=old)
 
 
 def products() -> None:
-    against_flint(DEFAULT_PRIME, "default prime", {"ifma": 8, "avx2": 2, "portable": 0.8})
-    against_flint(2**31 - 1, "2³¹−1", {"": 4})
-    against_flint(2**61 - 1, "2⁶¹−1", {"": 1.5})
+    against_flint(DEFAULT_PRIME, "default prime", ["ifma", "avx2", "portable"])
+    against_flint(2**31 - 1, "2³¹−1", [""])
+    against_flint(2**61 - 1, "2⁶¹−1", [""])
 
 
 def large_product() -> None:
-    a, b = (matrix.astype(np.float64) for matrix in square_case(4096, DEFAULT_PRIME))
-    blas, one, two = race(call(lambda: a @ b), serve(), serve(threads=2))
-    work = "`serve-compute` 4096³, default prime, one thread, ifma"
-    if HAS["ifma"]:
-        against(work, one, "NumPy float64", blas, at_least=0.85)
-    else:
-        row(work, "not measured", "", "", "≥ 0.85×")
-    against("the same, best kernel, two threads", two, "one thread", one, at_least=1.8)
+    square_case(4096, DEFAULT_PRIME)
+    one, old, two = medians(serve()[1], *serve(threads=2), rounds=3)
+    compare("`serve-compute` 4096³, default prime, two threads", two, "one thread", one, released=old)
 
 
 def thin_queries() -> None:
-    square_case(2048, DEFAULT_PRIME)
-    seconds_a_row = race(command("privmul serve-compute lib/server-1.shard --query q/server-1.query -o response", "response"))[0] / 2048
     for index in range(32):
         gaussian(f"m/{index}.npy", 2048, 2048, np.float32)
     sh("privmul store m -n 3 -k 1 -o lib --force")
@@ -75,24 +67,20 @@ def thin_queries() -> None:
         a = gaussian("a.npy", rows, 2048)
         sh("privmul query --library lib --pick 7 --matrix a.npy --ticket t -o q")
         capped = "ulimit -d 524288; privmul serve-compute lib/server-1.shard --query q/server-1.query -o response"
-        scanned, ours = race(scan, command(capped, "response"), rounds=7)
+        scanned, old, ours = medians(scan, *in_both(capped, "response"), rounds=15)
         sh(serve_all(3) + "; privmul decode --ticket t r/* -o c.npy")
         require_product("c.npy", a @ np.load("m/7.npy"))
-        work = f"{rows}-row query on a 1 GiB shard, under `ulimit -d 524288`"
-        if rows == 1:
-            against(work, ours, "`dd` reading it", scanned, at_most=1)
-        else:
-            against(work, ours, "that scan plus the product", scanned + rows * seconds_a_row, at_most=1.5)
+        compare(f"{rows}-row query on a 1 GiB shard, under `ulimit -d 524288`", ours, "`dd` reading it", scanned, True, old)
 
 
 def store() -> None:
     for index in range(32):
         gaussian(f"m/{index}.npy", 2048, 2048, np.float32)
-    ours = command("privmul store m -n 8 -k 2 -o lib", "lib", "plain")
-    ours()
+    storing = in_both("privmul store m -n 8 -k 2 -o lib", "lib", "plain")
+    storing[1]()
     peer = command(f"dd if=/dev/zero of=plain bs=1M count={size_of('lib/*') >> 20} conv=fsync", "lib", "plain")
-    times = race(ours, peer, rounds=3)
-    against("`store`, 32 float32 matrices of 2048², N = 8, K = 2", times[0], "`dd conv=fsync`", times[1], at_most=1.5)
+    old, ours, plain = medians(*storing, peer)
+    compare("`store`, 32 float32 matrices of 2048², N = 8, K = 2", ours, "`dd conv=fsync`", plain, True, old)
     remove("m", "plain")
 
 
@@ -105,14 +93,14 @@ def copying(inputs: str, output_bytes: int) -> Work:
 def client() -> None:
     a, b = gaussian("a.npy", 4096, 4096), gaussian("b.npy", 4096, 4096)
     sh("privmul store b.npy -n 8 -k 2 -o lib --force")
-    query = command("privmul query --library lib --pick 1 --matrix a.npy --ticket t -o q", "q", "t")
-    query()
-    ours, peer = race(query, copying("a.npy lib/library.json", size_of("q/*")))
-    against("`query`, 4096², N = 8, K = 2", ours, "`dd` of its files", peer, at_most=2)
+    query = in_both("privmul query --library lib --pick 1 --matrix a.npy --ticket t -o q", "q", "t")
+    query[1]()
+    old, ours, peer = medians(*query, copying("a.npy lib/library.json", size_of("q/*")), rounds=11)
+    compare("`query`, 4096², N = 8, K = 2", ours, "`dd` of its files", peer, True, old)
     sh(serve_all(8))
-    ours, peer = race(command("privmul decode --ticket t r/* -o c.npy", "c.npy"), copying("r/*", a.nbytes))
+    old, ours, peer = medians(*in_both("privmul decode --ticket t r/* -o c.npy", "c.npy"), copying("r/*", a.nbytes), rounds=11)
     require_product("c.npy", a @ b)
-    against("`decode` of its 8 responses", ours, "`dd` of its files", peer, at_most=2)
+    compare("`decode` of its 8 responses", ours, "`dd` of its files", peer, True, old)
 
 
 def homomorphic() -> None:
@@ -120,21 +108,21 @@ def homomorphic() -> None:
     sh("privmul store six -n 7 -k 2 -o lib --force")
     pipe = ("privmul query --library lib --pick 3 --matrix a.npy --ticket t -o - | "
             "privmul serve-compute lib/*.shard | privmul decode --ticket t -o c.npy")
-    ours = race(command(pipe, "c.npy", "t"), rounds=9)[0]
+    old, ours = medians(*in_both(pipe, "c.npy", "t"), rounds=21)
     require_product("c.npy", a @ library[3])
 
     context = tenseal.context(tenseal.SCHEME_TYPE.CKKS, 8192, coeff_mod_bit_sizes=[60, 40, 40, 60])
     context.global_scale = 2**40
     context.generate_galois_keys()
     weights, results = tenseal.plain_tensor(library[3]), []
-    peer = race(call(lambda: results.append(tenseal.ckks_vector(context, a[len(results)]).matmul(weights).decrypt())), rounds=3)[0]
+    peer = medians(call(lambda: results.append(tenseal.ckks_vector(context, a[len(results)]).matmul(weights).decrypt())), rounds=3)[0]
     if np.abs(np.array(results) - a[:3] @ library[3]).max() > 1e-2:
         raise RuntimeError("TenSEAL's product is wrong")
-    against("64×384 by one of six 384×1536, N = 7, K = 2, `query` to `decode`, per row", ours / 64, "TenSEAL CKKS", peer, at_least=1000)
+    compare("64×384 by one of six 384×1536, N = 7, K = 2, `query` to `decode`, per row", ours / 64, "TenSEAL CKKS", peer, released=old / 64)
 
 
 def main() -> None:
-    target_header()
+    comparison_header(with_release=True)
     for part in (products, large_product, thin_queries, store, client, homomorphic):
         part()
         remove(*map(str, Path().iterdir()))

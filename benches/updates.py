@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 
 import numpy as np
-
 from harness import call, duration, gaussian, header, row, sh, size_of
 
 DEPLOY: Path = Path(__file__).parent.parent / "examples/deploy.sh"
