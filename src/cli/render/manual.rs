@@ -49,7 +49,7 @@ fn page(command: &Command) -> io::Result<(String, Vec<u8>)> {
         man.render_subcommands_section(&mut out)?;
         writeln!(
             out,
-            ".SH ENVIRONMENT\n.TP\n.B PRIVMUL_KERNEL\nForces a kernel: portable, avx2 or ifma. \
+            ".SH ENVIRONMENT\n.TP\n.B PRIVMUL_KERNEL\nForces a kernel: portable, avx2, vnni or ifma. \
              All give the same results."
         )?;
     }
