@@ -24,7 +24,7 @@ fn libraries_of(frame: &Frame) -> Libraries {
 }
 
 /// A file is tied to the first manifest if it names that library, or the one that is paired with it.
-/// Two libraries are paired if one was stored for the other or suits it, or a query at hand multiplies them.
+/// Two libraries are paired if one was stored for the other, or a query at hand multiplies them.
 pub fn check(audit: &Audit, report: &mut Report) {
     let Some((name, given)) = audit.manifests.first() else { return };
     let mut known: Libraries = [None; 2];
@@ -37,14 +37,7 @@ pub fn check(audit: &Audit, report: &mut Report) {
     let described = audit.manifests.iter().map(|(_, library)| library.clone());
     let lefts =
         described.chain(embedded.filter(|_| known[0].is_none())).filter(|it| it.side == Side::Left);
-    let partner = |left: &Library| {
-        if given.accept_left(left).is_ok() && given.side == Side::Right {
-            Some(given.id)
-        } else {
-            left.left_of
-        }
-    };
-    let mut pairs = Vec::from_iter(lefts.map(|left| [Some(left.id), partner(&left)]));
+    let mut pairs = Vec::from_iter(lefts.map(|left| [Some(left.id), left.left_of]));
     pairs.extend(audit.queries.iter().map(libraries_of));
     let agrees = |named: &Libraries| {
         (0..2).all(|side| named[side].zip(known[side]).is_none_or(|(a, b)| a == b))
