@@ -4,7 +4,7 @@ use std::io::{Cursor, Seek, Write};
 
 use super::clusters::{self, Cluster};
 use super::pages::{self, Records};
-use super::vectors::{direction, longest, nearest};
+use super::vectors::{direction, longest, rounded};
 use super::{Index, SearchError};
 use crate::library::page_name;
 use crate::quantize::Entries;
@@ -151,11 +151,8 @@ impl Index {
             for (col, &row) in rows.iter().enumerate() {
                 let own = direction(vectors, row, &mut vector);
                 let scale = if is_dot { length * (own / longest) } else { length };
-                columns[col..]
-                    .iter_mut()
-                    .step_by(rows.len())
-                    .zip(&vector)
-                    .for_each(|(out, x)| *out = nearest(x * scale) as i64);
+                let places = columns[col..].iter_mut().step_by(rows.len());
+                places.zip(rounded(&vector, scale, 0)).for_each(|(out, entry)| *out = entry);
             }
             writer.write(&Array::new(width, rows.len(), columns)?)?;
         }

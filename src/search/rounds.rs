@@ -24,7 +24,7 @@ const MOST_CHECKS: usize = 5;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct SearchOptions {
-    /// How many hits a query gets; by default 10.
+    /// How many hits a query gets, if the scored clusters have so many vectors; by default 10.
     pub top: usize,
     /// How many clusters are scored, or all if there are no more; by default 64.
     pub probes: usize,
@@ -63,8 +63,13 @@ pub struct Search<'a> {
     starts: Vec<usize>,
 }
 
-/// A vector's place when those of all clusters are counted in order, and its score.
-type Scored = (usize, f64);
+struct Scored {
+    /// The vector's place when those of all clusters are counted in order.
+    place: usize,
+    /// Its product with the query as integers, which orders scores even beyond the range of floats.
+    product: f64,
+    score: f64,
+}
 
 impl Index {
     /// Refuses options that do not fit the servers.
@@ -216,7 +221,7 @@ impl Search<'_> {
             };
             picks.extend((0..self.probes).filter_map(nearest));
             let (integers, scale) = as_integers(&vector, most);
-            units.push(if facts.metric == v2::Metric::Dot { length } else { 1.0 } / scale);
+            units.push((scale, if facts.metric == v2::Metric::Dot { length } else { 1.0 }));
             shares.push(Array::new(1, clusters.rows, integers)?);
         }
         let request = self.request(clusters, &picks, self.scoring);
@@ -231,16 +236,17 @@ impl Search<'_> {
         let scores = scores
             .filter(|all| all.len() == picks.len())
             .ok_or(Error::from(SearchError::OtherItems))?;
-        let best = |((picks, scores), unit): ((&[usize], &[Vec<f64>]), f64)| {
+        let best = |((picks, scores), (scale, length)): ((&[usize], &[Vec<f64>]), (f64, f64))| {
             let places = picks.iter().flat_map(|&pick| {
                 self.starts[pick]..self.starts[pick] + clusters.matrices[pick].cols
             });
             let (places, scores) = (Vec::from_iter(places), scores.concat());
-            let unscaled = |score: f64| (score * unit * facts.unit).clamp(f64::MIN, f64::MAX);
-            largest(&scores, self.top)
-                .into_iter()
-                .map(|at| (places[at], unscaled(scores[at])))
-                .collect()
+            let scored = |at: usize| Scored {
+                place: places[at],
+                product: scores[at],
+                score: (scores[at] / scale * facts.unit * length).clamp(f64::MIN, f64::MAX),
+            };
+            largest(&scores, self.top).into_iter().map(scored).collect()
         };
         Ok(picks.chunks(self.probes).zip(scores.chunks(self.probes)).zip(units).map(best).collect())
     }
@@ -267,7 +273,7 @@ impl Search<'_> {
         let page_of = |place: usize| facts.page_starts.partition_point(|&start| start <= place) - 1;
         let wanted = best
             .iter()
-            .flat_map(|scored| (0..self.top).map(|rank| scored.get(rank).map_or(0, |it| it.0)));
+            .flat_map(|scored| (0..self.top).map(|rank| scored.get(rank).map_or(0, |it| it.place)));
         let mut entries = Vec::new();
         for places in Vec::from_iter(wanted).chunks(self.pages_at_once()) {
             let picks = Vec::from_iter(places.iter().map(|&place| page_of(place)));
@@ -283,14 +289,14 @@ impl Search<'_> {
         let mut entries = entries.into_iter();
         let hits = |scored: Vec<Scored>| {
             let own = Vec::from_iter(entries.by_ref().take(self.top));
-            let hit = |((_, score), (index, record)): (Scored, (usize, _))| Hit {
+            let mut found = Vec::from_iter(scored.into_iter().zip(own));
+            found.sort_by(|(a, x), (b, y)| b.product.total_cmp(&a.product).then(x.0.cmp(&y.0)));
+            let hit = |(Scored { score, .. }, (index, record)): (_, (usize, _))| Hit {
                 index: index.min(last),
                 score,
                 record,
             };
-            let mut hits = Vec::from_iter(scored.into_iter().zip(own).map(hit));
-            hits.sort_by(|a, b| b.score.total_cmp(&a.score).then(a.index.cmp(&b.index)));
-            hits
+            found.into_iter().map(hit).collect()
         };
         Ok(best.into_iter().map(hits).collect())
     }

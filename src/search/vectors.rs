@@ -1,5 +1,6 @@
 //! Vectors as a direction and a length, whatever their size.
 
+use crate::field::Seed;
 use crate::quantize::{ArrayError, Entries};
 
 /// Scales a vector to length 1, and gives the length that it had. Zeros stay zeros.
@@ -45,14 +46,42 @@ pub fn longest(vectors: &dyn Entries) -> Result<f64, ArrayError> {
     all.into_iter().try_fold(0.0, |most: f64, length| Ok(most.max(length?)))
 }
 
-/// A direction as integers whose length is near to `most` and not above it, and what it was scaled by.
+/// A direction times `scale`, as integers that reach as far along it.
+///
+/// Entries of one size all round the same way, which would stretch every score. Then those that are
+/// nearest to a half go the other way instead. Among equals `salt` decides, so that a query's errors
+/// do not line up with a stored vector's.
+pub fn rounded(direction: &[f64], scale: f64, salt: u64) -> Vec<i64> {
+    let mut all = Vec::from_iter(direction.iter().map(|x| nearest(x * scale) as i64));
+    let errors = Vec::from_iter(all.iter().zip(direction).map(|(&it, x)| it as f64 - x * scale));
+    let excess: f64 = errors.iter().zip(direction).map(|(error, x)| error * x).sum();
+    if excess.abs() <= 1.0 {
+        return all;
+    }
+    let mut culprits =
+        Vec::from_iter((0..all.len()).filter(|&at| errors[at] * direction[at] * excess > 0.0));
+    let cost = |at: usize| (0.5 - errors[at].abs()) / direction[at].abs();
+    let mut lots = Seed::insecure(salt).stream(0);
+    let lots = Vec::from_iter(all.iter().map(|_| u32::from_le_bytes(lots.bytes())));
+    culprits.sort_by(|&a, &b| cost(a).total_cmp(&cost(b)).then(lots[a].cmp(&lots[b])));
+    let mut left = excess.abs();
+    for at in culprits {
+        if direction[at].abs() < 2.0 * left {
+            all[at] -= errors[at].signum() as i64;
+            left -= direction[at].abs();
+        }
+    }
+    all
+}
+
+/// A query's direction as integers whose length is near to `most` and not above it, and its scale.
 pub fn as_integers(direction: &[f64], most: f64) -> (Vec<i64>, f64) {
     let mut scale = most;
     loop {
-        let rounded = Vec::from_iter(direction.iter().map(|x| nearest(x * scale)));
-        let length = rounded.iter().map(|x| x * x).sum::<f64>().sqrt();
+        let integers = rounded(direction, scale, u64::MAX);
+        let length = integers.iter().map(|&x| (x as f64).powi(2)).sum::<f64>().sqrt();
         if length <= most {
-            return (rounded.into_iter().map(|x| x as i64).collect(), scale);
+            return (integers, scale);
         }
         scale *= (most / length).min(0.999);
     }
