@@ -240,6 +240,8 @@ fn a_stream_is_answered_line_by_line_over_connections_that_stay_open() {
         (sandbox.text("starts").len(), &report["passes"], &report["hidden_check"]),
         (2, &json!(6), &json!(true))
     );
+    assert_eq!(report["servers"][0]["starts"], 1);
+    assert!(report["servers"][2]["starts"].as_u64() > Some(1));
 }
 
 #[test]
@@ -267,7 +269,7 @@ fn many_queries_share_passes_and_the_report_counts_every_byte() {
 fn dead_hung_and_lying_servers_are_survived_or_refused() {
     let sandbox = indexed("-n 6 -k 1");
     let expected = sandbox.ok(SEARCH).out;
-    // Server 1 has sound checksums over a wrong shard of the clusters, or of the pages.
+    // Server 1 has sound checksums over a wrong shard of the pages, or of the clusters.
     for part in [0, 1] {
         let mut parts: Vec<Value> = sandbox
             .ok("privmul inspect --json idx/server-1.shard")
@@ -290,7 +292,7 @@ fn dead_hung_and_lying_servers_are_survived_or_refused() {
             .ok(&format!("{SEARCH} --servers servers --liars 1 --stragglers 2 --timeout 2"))
             .prints(&expected)
             .says("server 2: failed");
-        if part == 0 {
+        if part == 1 {
             sandbox
                 .fails(
                     4,
@@ -324,4 +326,58 @@ fn an_index_is_audited_repaired_and_restored_in_both_its_parts() {
         sandbox.ok(&format!("privmul repair idx --server {server} -o idx/server-{server}.shard"));
     }
     sandbox.ok("privmul restore idx -o out; mv out/library.json idx; diff -r idx whole");
+}
+
+#[test]
+fn wide_vectors_whose_entries_have_one_size_are_scored_without_bias() {
+    let sandbox = Sandbox::new();
+    for width in [768, 1536, 4096] {
+        let sign = |col| if scattered(0, col) < 0 { -1.0 } else { 1.0 };
+        let noise = |row, col| (row * scattered(1, col).rem_euclid(101) - row * 50) as f64 / 80.0;
+        sandbox.matrix("v.csv", 2, width, |row, col| sign(col) + noise(row as i64, col));
+        let vectors = numbers(&sandbox.text("v.csv"));
+        let dot = |a: usize, b: usize| {
+            vectors[a].iter().zip(&vectors[b]).map(|(a, b)| a * b).sum::<f64>()
+        };
+        let search = "privmul index v.csv -n 2 -k 1 -o idx --force; privmul search --library idx --matrix v.csv";
+        for (query, hits) in hits(&sandbox.ok(search)).iter().enumerate() {
+            assert_eq!(hits[0]["row"], query + 1, "{width}");
+            let cosine = dot(0, 1) / (dot(0, 0) * dot(1, 1)).sqrt();
+            for (hit, exact) in hits.iter().zip([1.0, cosine]) {
+                assert!(
+                    (hit["score"].as_f64().unwrap() - exact).abs() < 0.015,
+                    "{width}: {hit} for {exact}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn huge_dot_products_keep_their_values_and_their_order() {
+    let sandbox = Sandbox::new();
+    for (size, scores) in
+        [("1", [2e300, 1e300]), ("1e-200", [2e100, 1e100]), ("1e200", [f64::MAX; 2])]
+    {
+        let found = hits(&sandbox.ok(&format!(
+            "printf '{size},0\\n0,{size}\\n' | privmul index - -n 2 -k 1 --metric dot --precision double -o idx --force
+             echo 1e300 2e300 | privmul search --library idx --stream"
+        )));
+        for ((hit, row), score) in found[0].iter().zip([2, 1]).zip(scores) {
+            assert_eq!(hit["row"], row);
+            assert!((hit["score"].as_f64().unwrap() / score - 1.0).abs() < 1e-8, "{hit}");
+        }
+    }
+}
+
+#[test]
+fn what_an_index_drops_and_a_search_cannot_use_is_said() {
+    let sandbox = Sandbox::new();
+    sandbox.write("v.csv", "word,x,y\neast,1,0\nnorth,0,1\n");
+    sandbox.ok("privmul index v.csv -n 3 -k 1 -o idx").says("--records");
+    sandbox.matrix("wide.csv", 2, 4097, scattered);
+    sandbox.ok("privmul index wide.csv -n 2 -k 1 -o wide").says("--precision half");
+    sandbox
+        .fails(2, "privmul search --library idx --matrix v.csv --strategy lookup")
+        .says("drop --strategy");
 }

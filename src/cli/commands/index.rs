@@ -11,6 +11,9 @@ use crate::reed_solomon::Side;
 use crate::search::{Index, IndexOptions, Metric, SearchError, SearchOptions};
 use crate::{ErrorKind, Precision, Progress};
 
+/// Rounding adds about 1% to the score of such a vector with itself, and more to a wider one's.
+const WIDEST_QUARTER: usize = 4096;
+
 const EXAMPLES: &str = "\
 Examples:
   # Three servers, each with the whole index
@@ -44,8 +47,8 @@ pub struct Args {
     /// How nearness is scored
     #[arg(long, default_value = "cosine")]
     metric: Metric,
-    /// How many digits scores keep
-    #[arg(long, default_value = "quarter")]
+    /// Digits of a score: quarter keeps about 2, half 4, single 7 and double 9
+    #[arg(long, default_value = "quarter", hide_possible_values = true)]
     precision: Precision,
     /// Replace an index or a library that the folder holds
     #[arg(long)]
@@ -81,11 +84,14 @@ impl Args {
         let (index, size) = source.read_rows(
             &self.reading.options(Side::Left, None),
             console,
-            |vectors, features, origin| {
+            |vectors, labels, origin| {
+                if labels.rows.is_some() && records.is_none() {
+                    console.warn(&format!("hits will have only row numbers; for the row labels of {origin}, give them one a line in --records"));
+                }
                 let (staging, shards) = folder.stage(servers)?;
                 let built = Index::build_from(
                     options,
-                    (vectors, features),
+                    (vectors, labels.cols.clone()),
                     records.as_deref(),
                     shards,
                     console,
@@ -111,6 +117,11 @@ impl Args {
             bytes(size as f64),
             bytes(index.library().to_json().len() as f64)
         ));
+        if precision == Precision::Quarter && index.shape().1 > WIDEST_QUARTER {
+            console.warn(
+                "vectors this wide keep fewer than two digits of a score; give --precision half",
+            );
+        }
         if let Err(ErrorKind::TooFewServers(few)) =
             index.search(SearchOptions::default()).as_ref().map_err(|error| error.kind())
         {

@@ -54,7 +54,7 @@ pub struct Args {
     /// The servers file [default: serve the index's shards here, with no privacy]
     #[arg(long, value_name = "FILE")]
     servers: Option<PathBuf>,
-    /// How many hits each query gets
+    /// The most hits for each query
     #[arg(long, value_name = "COUNT", default_value_t = SearchOptions::default().top)]
     #[arg(value_parser = values::count(1..=MAX_DIMENSION))]
     top: usize,
@@ -62,7 +62,7 @@ pub struct Args {
     #[arg(long, value_name = "COUNT|all", default_value_t = SearchOptions::default().probes)]
     #[arg(value_parser = probes)]
     probes: usize,
-    /// Write the hits here
+    /// Write the hits here; a file appears only at the end
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
     /// Write a JSON report: the bytes sent and received, and who failed or lied
@@ -144,6 +144,9 @@ impl Args {
             None,
             options.queries.detect_only(self.detect_only),
         )?;
+        if options.queries.strategy.is_some_and(|it| !it.rules().supports(Problem::Own)) {
+            return usage("that strategy is for two stored libraries; drop --strategy");
+        }
         let mut search = file.blame(index.search(SearchOptions {
             top: self.top,
             probes: self.probes,

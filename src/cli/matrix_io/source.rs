@@ -7,12 +7,12 @@ use std::time::SystemTime;
 use anyhow::{Context, Result, ensure};
 
 use super::{Document, Member, ReadOptions, Reading, gzip, vecs};
-use crate::Array;
 use crate::cli::Console;
 use crate::cli::fs::{self, Bytes, Input};
 use crate::display::{counted, some_of};
 use crate::quantize::Entries;
 use crate::reed_solomon::Side;
+use crate::{Array, Labels};
 
 /// One matrix or several, which can be read again and again.
 pub struct Source {
@@ -63,13 +63,13 @@ impl Source {
         self.read_up_to(if self.name.is_some() { 1 } else { usize::MAX }, options, each)
     }
 
-    /// What `each` makes of the one matrix, its column names, and what messages call it. A packed
+    /// What `each` makes of the one matrix, its labels, and what messages call it. A packed
     /// matrix is not brought into memory, and so is not checked for numbers that are not finite.
     pub fn read_rows<T>(
         &self,
         options: &ReadOptions,
         console: &Console,
-        each: impl FnOnce(&dyn Entries, Option<Vec<String>>, &str) -> Result<T>,
+        each: impl FnOnce(&dyn Entries, &Labels, &str) -> Result<T>,
     ) -> Result<T> {
         if let ([file], None, false) =
             (&self.files[..], &self.pattern, options.transpose || !options.selection.is_empty())
@@ -78,18 +78,14 @@ impl Source {
             let bytes = fresh.as_ref().or(file.held.get()).expect("either read now or held");
             if let Some(rows) = Document::open(bytes).ok().and_then(|document| document.rows()) {
                 console.note(&format!("{origin}: {}×{}", rows.shape.0, rows.shape.1));
-                return each(&rows, None, &origin);
+                return each(&rows, &Labels::default(), &origin);
             }
         }
         let mut each = Some(each);
         self.read_one(options, |matrix| {
             matrix.tell(console);
             let each = each.take().expect("there is one matrix");
-            each(
-                &matrix.array.entries(Side::Left, None),
-                matrix.array.labels.cols.clone(),
-                &matrix.origin,
-            )
+            each(&matrix.array.entries(Side::Left, None), &matrix.array.labels, &matrix.origin)
         })
     }
 

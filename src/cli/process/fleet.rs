@@ -38,7 +38,6 @@ pub struct Waiting {
 struct Member {
     command: Command,
     link: Option<Link>,
-    starts: usize,
     /// The link's queries that are unanswered, and whether it has answered any.
     behind: usize,
     has_answered: bool,
@@ -82,7 +81,6 @@ impl<'a> Fleet<'a> {
                 Member {
                     command,
                     link: None,
-                    starts: 0,
                     behind: 0,
                     has_answered: false,
                     asked_at,
@@ -180,9 +178,8 @@ impl<'a> Fleet<'a> {
             return Ok(true);
         }
         member.close(Instant::now() + GRACE);
-        member.starts += 1;
         match Link::start(
-            LinkId { server, start: member.starts },
+            LinkId { server, start: member.log.starts },
             &mut member.command,
             &self.sender,
         ) {
@@ -191,7 +188,8 @@ impl<'a> Fleet<'a> {
             }
             link => {
                 member.link =
-                    Some(link.with_context(|| format!("cannot start server {server}'s command"))?)
+                    Some(link.with_context(|| format!("cannot start server {server}'s command"))?);
+                member.log.starts += 1;
             }
         }
         Ok(true)

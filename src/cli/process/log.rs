@@ -19,7 +19,7 @@ pub enum ServerOutcome {
     NotStarted,
 }
 
-/// The bytes are of all the queries that it was sent, and the rest is of the last.
+/// The bytes and `starts` are of all the queries that it was sent, and the rest is of the last.
 #[derive(Clone, Default, Serialize)]
 pub struct Log {
     pub server: usize,
@@ -29,6 +29,8 @@ pub struct Log {
     pub seconds: f64,
     pub bytes_sent: usize,
     pub bytes_received: usize,
+    /// How often its command was started.
+    pub starts: usize,
     pub exit_status: Option<i32>,
     pub last_error_line: Option<String>,
 }
