@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::{Holdings, ServeError, Server};
-use crate::wire::{Frame, FrameKind, FrameReader, Head, UNNAMED, v1};
+use crate::wire::{FormatError, Frame, FrameKind, FrameReader, Head, UNNAMED, v1};
 use crate::{Error, ErrorKind, Result};
 
 /// Whoever keeps a server open.
@@ -38,6 +38,8 @@ pub enum Outcome {
     NoShard,
     DamagedShard,
     OverLimit,
+    /// The stream ended within it, as when a client has its verdict from other servers.
+    Cut,
     Malformed,
     /// The connection broke, or memory ran out.
     Failed,
@@ -55,6 +57,7 @@ impl Outcome {
             ErrorKind::Serve(ServeError::OverLimit { .. }) => Self::OverLimit,
             ErrorKind::Serve(_) => Self::NoShard,
             ErrorKind::Format(_) if was_skipped => Self::DamagedShard,
+            ErrorKind::Format(FormatError::Cut { .. }) => Self::Cut,
             ErrorKind::Format(_) => Self::Malformed,
             _ => Self::Failed,
         }

@@ -107,12 +107,13 @@ fn the_log_has_a_line_for_each_query_and_nothing_secret() {
     sandbox.ok(&format!("cat q/server-[12].query | {serve}"));
     sandbox.fails(1, &format!("{serve} --max-work 1 < q/server-1.query"));
     sandbox.fails(1, &format!(r#"printf '\n{{"outcome":"answered"}}\n' | {serve}"#));
+    sandbox.fails(1, &format!("head -c -9 q/server-1.query | {serve}"));
     let (text, query) = (sandbox.text("log"), sandbox.inspect("q/server-1.query"));
     let lines =
         Vec::from_iter(text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()));
     assert_eq!(
         Vec::from_iter(lines.iter().map(|line| &line["outcome"])),
-        ["answered", "other_server", "over_limit", "malformed"]
+        ["answered", "other_server", "over_limit", "malformed", "cut"]
     );
     let sizes = ["q/server-1.query", "r1"].map(|name| sandbox.read(name).len());
     assert_eq!(
