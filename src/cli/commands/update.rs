@@ -81,7 +81,10 @@ impl Args {
             .map(|path| LibraryFile::open_side(path, Side::Right))
             .transpose()?;
         let update = match (&right, old.library.side) {
-            (Some(right), Side::Left) => old.blame(Update::left_of(&recovery, &right.library))?,
+            (Some(right), Side::Left) => {
+                right.blame(crate::Store::left_of(&right.library))?;
+                old.blame(Update::left_of(&recovery, &right.library))?
+            }
             (None, Side::Right) => old.blame(Update::new(&recovery))?,
             (None, _) => {
                 usage("it is a left-hand library; name its right-hand one with --left-of")?

@@ -83,6 +83,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
         },
         ErrorKind::Array(ArrayError::NotInteger { .. }) =>
             "give integers, or store without --modular",
+        ErrorKind::Array(ArrayError::NotFinite { .. }) => "replace it with a number, or remove its row",
         ErrorKind::Quantize(error) => match error {
             Number::Entry { .. } | Number::Overflow { .. } => MORE_ROOM,
             Number::TooFewDigits { .. } => &format!("{MORE_ROOM}, or with --modular for residues"),
@@ -179,7 +180,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Serve::NoQuery => "send one that `privmul query` wrote",
             Serve::OtherServers { .. } => "give each query to its own server's shard",
             Serve::NoShard { .. } =>
-                "give the shards, not tables, of the libraries that the query was made for",
+                "serve the shards (not tables) of the library versions that the query was made for",
             Serve::NoTable { .. } =>
                 "make it with `privmul precompute`, and give it in place of the shards",
             Serve::Unpaired { .. } => "give the --left-of library's first, then the other's",
