@@ -17,7 +17,8 @@ action=roll_out
 if [ "${1:-}" = --retire ]; then action=retire && shift; fi
 [ $# = 3 ] || { echo "usage: deploy.sh [--retire] LIBRARY HOSTS FOLDER" >&2; exit 2; }
 library=${1%/library.json} hosts=$2 folder=$3
-ssh=${SSH:-ssh}
+# A host that does not answer fails, so that the others get their turn.
+ssh=${SSH:-ssh -o ConnectTimeout=20 -o ServerAliveInterval=20}
 
 # This runs here and on the hosts.
 id_of() { grep -o '"id": *"[0-9a-f]*"' "$1" | head -n 1 | grep -o '[0-9a-f]\{32\}'; }
@@ -30,7 +31,7 @@ fi
 
 # Every line is checked before any host is touched.
 [ -r "$hosts" ] || fail "cannot read $hosts; check the path"
-declare -A host_of=()
+declare -A host_of=() server_on=()
 servers=() number=0
 while IFS= read -r line || [ -n "$line" ]; do
   number=$((number + 1)) line=${line#$'\xef\xbb\xbf'}
@@ -42,7 +43,9 @@ while IFS= read -r line || [ -n "$line" ]; do
   server=$((10#$server))
   [ -z "${host_of[$server]:-}" ] || fail "$place: server $server is listed twice; keep one line for it"
   [ $action = retire ] || [ -f "$library/server-$server.shard" ] || fail "$place: there is no $library/server-$server.shard; check the number"
-  host_of[$server]=$host servers+=("$server")
+  [ -z "${server_on[${host##*@}]:-}" ] ||
+    echo "deploy.sh: warning: $place: this host is also server ${server_on[${host##*@}]}, and counts against --collude for each" >&2
+  host_of[$server]=$host server_on[${host##*@}]=$server servers+=("$server")
 done < "$hosts"
 [ ${#servers[@]} -gt 0 ] || fail "$hosts lists no host; write lines such as: 3 admin@clinic-c"
 
@@ -50,7 +53,7 @@ done < "$hosts"
 on_host() {
   local quote="'\\''"
   {
-    echo "set -eu; folder='${folder//\'/"$quote"}' name=server-$server id=$id"
+    echo "set -eu; umask 022; folder='${folder//\'/"$quote"}' name=server-$server id=$id"
     echo "privmul() { command ${PRIVMUL:-privmul} \"\$@\"; }"
     declare -f id_of
     cat
@@ -69,12 +72,16 @@ END
   # An IPv6 address goes in brackets here, and not for ssh.
   local address=$host
   if [[ $host == *:* ]]; then address=${host%"${host##*@}"}[${host##*@}]; fi
-  rsync --rsh "$ssh" --protect-args --ignore-times --no-whole-file --copy-links ${RSYNC_FLAGS:+"$RSYNC_FLAGS"} \
+  rsync --rsh "$ssh" --protect-args --ignore-times --no-whole-file --copy-links --perms --chmod=F644 ${RSYNC_FLAGS:+"$RSYNC_FLAGS"} \
     "$(realpath -s "$library")"/{library.json,"server-$server.shard"} "$address:$folder/.incoming-server-$server/" || return
   on_host << 'END'
     cd "$folder/.incoming-$name"
     trap 'cd ..; rm -r ".incoming-$name"' EXIT
     privmul --quiet audit "$name.shard" --library library.json < /dev/null
+    side_of() { grep -o '"side": *"[a-z]*"' "$1" | tr -d ' '; }
+    if [ -f ../library.json ] && old=$(side_of ../library.json) && [ -n "$old" ] && [ "$old" != "$(side_of library.json)" ]; then
+      echo "$folder has a library of the other side; give a left-hand library a folder of its own" >&2; exit 1
+    fi
     sync "$name.shard" library.json
     ln "$name.shard" copy; mv -f copy "../$name.$id.shard"
     mv -f "$name.shard" library.json ..
@@ -84,7 +91,8 @@ END
 retire() {
   on_host << 'END'
     cd "$folder"
-    if [ "$(id_of library.json)" = "$id" ]; then
+    newest=$(id_of library.json) || { echo "$folder has no sound library.json; roll out the newest version again" >&2; exit 1; }
+    if [ "$newest" = "$id" ]; then
       echo "version $id is the newest here; roll out another first" >&2; exit 1
     fi
     [ -e "$name.$id.shard" ] || echo "version $id was not here" >&2
@@ -94,7 +102,7 @@ END
 
 act() { if [ $action = retire ]; then retire; else roll_out; fi; }
 
-# One host's failure holds up no other.
+# One host's failure stops no other.
 failed=() status=0
 for server in "${servers[@]}"; do
   host=${host_of[$server]}

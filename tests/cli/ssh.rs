@@ -189,7 +189,7 @@ fn a_new_version_is_rolled_out_while_old_and_new_clients_query() {
     assert!(
         log.lines().all(|line| line.ends_with(r#""answered"}"#)
             || line.contains("failed")
-            || line.contains("malformed")),
+            || line.contains("cut")),
         "{log}"
     );
 
@@ -278,7 +278,16 @@ fn a_shard_is_copied_to_its_host_and_checked_there() {
     let (sandbox, script) = (&cluster.sandbox, format!("{ROOT}/examples/deploy.sh"));
     sandbox.write("hosts", "3 admin\n4 admin\n");
     let deploy = format!("SSH='ssh -F config' PRIVMUL={PRIVMUL} {script} lib hosts $PWD/remote");
-    sandbox.ok(&format!("{deploy}; cmp {{lib,remote}}/server-4.shard; cp lib/server-4.shard good"));
+    sandbox
+        .ok(&format!("chmod 600 lib/*; {deploy}; cmp {{lib,remote}}/server-4.shard; cp lib/server-4.shard good"))
+        .says("this host is also server 3");
+    sandbox.ok("stat -c %a remote/* | sort -u").prints("644\n");
+    let left = deploy.replace(" lib ", " left ");
+    sandbox
+        .fails(1, &format!("privmul store a.csv --left-of lib -o left; {left}"))
+        .says("other side");
+    let retire = deploy.replace(" lib ", " --retire lib ");
+    sandbox.fails(1, &format!("rm remote/library.json; {retire}")).says("no sound library.json");
     sandbox.shift("lib/server-4.shard", "/blocks/0/0/0", 1);
     assert!(sandbox.fails(4, &deploy).out.contains("forged"));
     sandbox.ok("cmp good remote/server-4.shard");
