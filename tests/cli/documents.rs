@@ -6,6 +6,7 @@ use crate::sandbox::{ROOT, Sandbox};
 /// Gives the number of programs and commands.
 fn follow(page: &str) -> usize {
     let (sandbox, mut count) = (Sandbox::new(), 0);
+    sandbox.ok("ln -s $DATA testdata");
     let page = sandbox.text(&format!("{ROOT}/docs/{page}"));
     for block in page.split("\n```").skip(1).step_by(2) {
         let (language, code) = block.split_once('\n').unwrap();
@@ -29,6 +30,11 @@ fn follow(page: &str) -> usize {
 #[test]
 fn the_tutorials_commands_print_what_it_shows() {
     assert!(follow("tutorial.md") >= 10);
+}
+
+#[test]
+fn the_readmes_and_the_search_pages_commands_print_what_they_show() {
+    assert!(follow("../README.md") >= 4 && follow("search.md") >= 5);
 }
 
 #[test]
