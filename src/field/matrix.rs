@@ -99,15 +99,20 @@ impl<'a, W: Word> View<'a, W> {
             return &self.data[range];
         }
         scratch.clear();
+        self.append_flat(width, range, scratch);
+        scratch
+    }
+
+    /// Appends the entries that [`View::flat`] gives.
+    pub fn append_flat(self, width: usize, range: Range<usize>, out: &mut Vec<W>) {
         for index in range.start / width..range.end.div_ceil(width) {
             let start = range.start.saturating_sub(index * width);
             let end = (range.end - index * width).min(width);
             let row = self.row(index);
-            let filled = scratch.len() + end - start;
-            scratch.extend_from_slice(&row[start.min(row.len())..end.min(row.len())]);
-            scratch.resize(filled, W::zeroed());
+            let filled = out.len() + end - start;
+            out.extend_from_slice(&row[start.min(row.len())..end.min(row.len())]);
+            out.resize(filled, W::zeroed());
         }
-        scratch
     }
 
     pub fn to_rows(self) -> Vec<Vec<W>> {

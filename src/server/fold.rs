@@ -151,7 +151,9 @@ impl Fold<'_> {
             return Ok(());
         }
         outs.iter_mut().for_each(|out| out.fill(0));
-        let (group, mut scratch) = (GROUP_BYTES / size_of::<W>() / len, Vec::new());
+        // Bands are copied, and the copies must fit in the cache beside what they came from.
+        let bytes = if self.bands == 1 { GROUP_BYTES } else { GROUP_BYTES / 2 };
+        let (group, mut scratch) = (bytes / size_of::<W>() / len, Vec::new());
         for first in terms.clone().step_by(group) {
             let some = first..terms.end.min(first + group);
             let weights = self.weights.view().window(0..outs.len(), some.clone());
@@ -184,8 +186,8 @@ impl Fold<'_> {
                 &words[place(terms.start).start..],
             ));
         }
-        let mut gathered = Vec::new();
         scratch.clear();
+        scratch.reserve(terms.len() * range.len());
         for term in terms.clone() {
             let ((col, row), start) = (self.side.place(term % self.bands), start_of(term));
             // Where an element of the band lies in the shard; padding maps to what follows it.
@@ -196,7 +198,7 @@ impl Fold<'_> {
             (blocks.check)(stored(range.start)..(stored(range.end - 1) + 1).min(start + len))?;
             let band = View::new(blocks.shape.0, blocks.shape.1, &words[start..][..len])
                 .block((row, col), shape);
-            scratch.extend_from_slice(band.flat(shape.1, range.clone(), &mut gathered));
+            band.append_flat(shape.1, range.clone(), scratch);
         }
         Ok(View::new(terms.len(), range.len(), scratch))
     }
