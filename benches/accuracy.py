@@ -72,5 +72,5 @@ def main() -> None:
     compare("Gaussian 30×1,000,000×4", normal((30, 10**6)), normal((10**6, 4)), [])
     header("case", "half", "its bound", "quarter", "its bound")
     narrow("clinic, logistic", read(CLINIC / "patients.csv"), models["logistic"])
-    for inner in (32, 512, 4096):
+    for inner in (32, 512, 2048):
         narrow(f"Gaussian 30×{inner}×1024", normal((30, inner)), normal((inner, 1024)))
