@@ -23,7 +23,7 @@ pub fn is_standard(path: &Path) -> bool {
 
 /// What messages call an input.
 pub fn name_of(path: &Path) -> String {
-    if is_standard(path) { "standard input".to_owned() } else { path.display().to_string() }
+    if is_standard(path) { "standard input".to_owned() } else { path.to_string_lossy().into() }
 }
 
 /// The whole content of a file.
@@ -82,7 +82,12 @@ impl Input {
         Self::open(path)?.into_bytes().or_explain("read", path)
     }
 
-    /// The same for a file that may be larger than memory, and is mapped even if it is text.
+    /// The same for a file that was read before, and so is claimed already.
+    pub fn read_again(path: &Path) -> io::Result<Bytes> {
+        Self::unclaimed(path)?.into_bytes().or_explain("read", path)
+    }
+
+    /// The whole content of a file that may be larger than memory, and is mapped even if it is text.
     pub fn map(path: &Path) -> io::Result<Bytes> {
         claim_input(path)?;
         Self::from_path(path, true)
@@ -113,7 +118,10 @@ impl Input {
         let start = file.stream_position()?;
         let len = metadata.len().saturating_sub(start);
         if len < MAPPED_FROM {
-            return Self::Stream(Patient(file)).into_bytes().map(Self::Whole);
+            // With a byte to spare, one read gets it all. Files in /proc hold more than they state.
+            let mut bytes = Vec::with_capacity(len as usize + 1);
+            Patient(file).read_to_end(&mut bytes)?;
+            return Ok(Self::Whole(Bytes::Read(bytes.into())));
         } else if maps_text || is_binary(&file, start) {
             cleanup::watch_mapping(&name_of(path));
             #[allow(unsafe_code)]

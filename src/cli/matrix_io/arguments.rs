@@ -40,9 +40,12 @@ impl Source {
                     name.is_none(),
                     "{folder} is a folder, and NAME= names one matrix; name a file"
                 );
-                for path in matrices_in(argument, console)? {
-                    sources.push(Self::new(&path)?);
-                }
+                let paths = matrices_in(argument, console)?.into_iter();
+                sources.extend(paths.map(|path| Self {
+                    name: None,
+                    files: vec![File::new(path)],
+                    pattern: None,
+                }));
                 continue;
             }
             let source = Self { name, ..Self::new(argument)? };

@@ -205,11 +205,9 @@ impl Source {
 /// A file's name without its extension, or the two that a compressed file has.
 fn stem(path: &Path) -> String {
     let is_gz = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("gz"));
-    let plain = if is_gz { path.with_extension("") } else { path.into() };
-    plain
-        .file_stem()
-        .filter(|_| !fs::is_standard(path))
-        .map_or("stdin".into(), |stem| stem.display().to_string())
+    let stem = path.file_stem().filter(|_| !fs::is_standard(path));
+    let stem = if is_gz { stem.and_then(|plain| Path::new(plain).file_stem()) } else { stem };
+    stem.map_or("stdin".into(), |stem| stem.to_string_lossy().into())
 }
 
 impl File {
@@ -222,7 +220,8 @@ impl File {
         if self.held.get().is_some() {
             return Ok(None);
         }
-        let (mut bytes, name) = (Input::read(&self.path)?, fs::name_of(&self.path));
+        let read = if self.stamp.get().is_some() { Input::read_again } else { Input::read };
+        let (mut bytes, name) = (read(&self.path)?, fs::name_of(&self.path));
         if gzip::is_gzip(&bytes) {
             bytes = Bytes::Read(gzip::expand(&bytes).with_context(|| name.clone())?.into());
         }
