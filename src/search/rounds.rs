@@ -236,7 +236,7 @@ impl Search<'_> {
         let scores = scores
             .filter(|all| all.len() == picks.len())
             .ok_or(Error::from(SearchError::OtherItems))?;
-        let best = |((picks, scores), (scale, length)): ((&[usize], &[Vec<f64>]), (f64, f64))| {
+        let best = |picks: &[usize], scores: &[Vec<f64>], (scale, length): (f64, f64)| {
             let places = picks.iter().flat_map(|&pick| {
                 self.starts[pick]..self.starts[pick] + clusters.matrices[pick].cols
             });
@@ -248,7 +248,8 @@ impl Search<'_> {
             };
             largest(&scores, self.top).into_iter().map(scored).collect()
         };
-        Ok(picks.chunks(self.probes).zip(scores.chunks(self.probes)).zip(units).map(best).collect())
+        let queries = picks.chunks(self.probes).zip(scores.chunks(self.probes)).zip(units);
+        Ok(queries.map(|((picks, scores), unit)| best(picks, scores, unit)).collect())
     }
 
     /// The greatest length of a query whose score with no stored vector can wrap around.
