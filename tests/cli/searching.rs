@@ -381,3 +381,14 @@ fn what_an_index_drops_and_a_search_cannot_use_is_said() {
         .fails(2, "privmul search --library idx --matrix v.csv --strategy lookup")
         .says("drop --strategy");
 }
+
+#[test]
+fn a_record_puts_no_control_code_on_a_terminal() {
+    let (sandbox, record) = (Sandbox::new(), "é\u{1b}[2J\u{9b}2J\u{7f}");
+    sandbox.write("q.csv", "1,0\n");
+    sandbox.write("r.txt", record);
+    let found =
+        sandbox.ok(&format!("privmul index q.csv --records r.txt -n 3 -k 1 -o idx; {SEARCH}"));
+    assert!(!found.out.trim_end().contains(char::is_control), "{:?}", found.out);
+    assert_eq!(hits(&found)[0][0]["record"], record);
+}

@@ -96,6 +96,20 @@ struct Answer<'a> {
     hits: Vec<ShownHit<'a>>,
 }
 
+impl Answer<'_> {
+    /// JSON escapes only the control codes below the space, but a terminal obeys later ones too.
+    fn line(&self) -> Result<String> {
+        let mut line = String::new();
+        for c in serde_json::to_string(self)?.chars() {
+            match c.is_control() {
+                true => line += &format!("\\u{:04x}", u32::from(c)),
+                false => line.push(c),
+            }
+        }
+        Ok(line + "\n")
+    }
+}
+
 #[derive(Serialize)]
 struct ShownHit<'a> {
     row: usize,
@@ -253,17 +267,14 @@ impl Answering<'_> {
     fn answer(&mut self, vectors: &Array, origin: &str, console: &Console) -> Result<()> {
         let Self { search, session, out, queries } = self;
         let mut write = |batch: Vec<Vec<Hit>>| {
-            let mut lines = Vec::new();
+            let mut lines = String::new();
             for hits in &batch {
                 *queries += 1;
-                serde_json::to_writer(
-                    &mut lines,
-                    &Answer { query: *queries, hits: hits.iter().map(ShownHit::from).collect() },
-                )?;
-                lines.push(b'\n');
+                let hits = hits.iter().map(ShownHit::from).collect();
+                lines += &Answer { query: *queries, hits }.line()?;
             }
             console.advance(batch.len());
-            Ok(out.write_all(&lines).and_then(|()| out.flush())?)
+            Ok(out.write_all(lines.as_bytes()).and_then(|()| out.flush())?)
         };
         search.run_each(vectors, &mut |queries| session.ask(queries), &mut write).map_err(|error| {
             match error.downcast_ref().map(Error::kind) {
