@@ -325,7 +325,9 @@ fn an_index_is_audited_repaired_and_restored_in_both_its_parts() {
         sandbox.fails(4, &format!("privmul audit idx/server-{server}.shard --library whole"));
         sandbox.ok(&format!("privmul repair idx --server {server} -o idx/server-{server}.shard"));
     }
-    sandbox.ok("privmul restore idx -o out; mv out/library.json idx; diff -r idx whole");
+    sandbox
+        .ok("privmul restore idx -o out; mv out/library.json idx; diff -r idx whole")
+        .says("without the records");
 }
 
 #[test]

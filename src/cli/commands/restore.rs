@@ -92,6 +92,12 @@ impl Args {
             stage(MANIFEST_FILE, &|out| Ok(out.write_all(&manifest)?))?;
         }
         Output::commit_all(staged)?;
+        if recovery.library().index.is_some() {
+            console.warn(
+                "this is a search index, so these are its clusters as scaled integers, without \
+                 the records; repair rebuilds its shards whole",
+            );
+        }
         let accuracy = match worst {
             0.0 => "exactly".to_owned(),
             _ => format!("every entry within {} of the original", bound(worst)),
