@@ -45,7 +45,7 @@ const EXAMPLES: &str = r"Examples:
 
   # Multiply a secret matrix by one of its matrices, in one pipe
   privmul query --library lib --pick logistic --matrix patients.csv \
-    --ticket t -o - |
+    --check --ticket t -o - |
     privmul serve-compute lib/*.shard | privmul decode --ticket t
 
   # The same across real servers
@@ -56,8 +56,8 @@ const EXAMPLES: &str = r"Examples:
 ///
 /// A library of public matrices is coded into one shard for each server. A client multiplies its
 /// own secret matrix, or one from a second library, by the library matrix of its choice. Colluding
-/// servers, up to a stated number, learn nothing of the matrix or the choice. Slow, dead and lying
-/// servers are survived.
+/// servers, up to a stated number, learn nothing of the matrix or the choice. With spare
+/// servers, slow, dead and lying ones are survived.
 ///
 /// Data goes to standard output and all else to standard error. A file named - is standard input
 /// or output.

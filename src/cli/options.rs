@@ -93,7 +93,8 @@ pub struct Protection {
     /// The same for the left pick alone [default: as --collude]
     #[arg(long, value_name = "COUNT", value_parser = values::servers())]
     left_privacy: Option<usize>,
-    /// Survive this many lying servers; each takes two more servers, or one with the hidden check
+    /// Survive this many lying servers. Each takes two more servers, or as a rule one if the hidden
+    /// check is on and they are within the collusion level
     #[arg(long, value_name = "COUNT", default_value_t = 0)]
     #[arg(value_parser = values::count(0..=MAX_SERVERS))]
     liars: usize,
@@ -103,7 +104,7 @@ pub struct Protection {
     stragglers: usize,
 
     /// Add the hidden check, which catches liars within the collusion level with no spare server
-    /// [default: only in run]
+    /// [default: on in run and search]
     #[arg(long, overrides_with = "no_check")]
     pub check: bool,
     /// Leave out the hidden check

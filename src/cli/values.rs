@@ -52,8 +52,9 @@ macro_rules! value_enum {
 }
 
 value_enum!(crate::quantize::Precision {
-    Quarter = "quarter": "Elements of 2 bytes, and about two digits",
-    Half = "half": "Elements of 4 bytes, about four digits, and exact products of 8-bit integers",
+    Quarter = "quarter": "Elements of 2 bytes, for records and search scores; a long sum may keep no digit",
+    Half = "half": "Elements of 4 bytes, three or four digits, and exact sums of up to 131,000 products \
+                    of signed 8-bit integers",
     Single = "single": "About the accuracy of float32; integer products up to half the prime",
     Double = "double": "About eleven digits, and exact products of 32-bit integers, for about four \
                         times the work",

@@ -14,9 +14,9 @@ pub enum Precision {
     Single,
     /// Errors near 1e-11 and exact products of 32-bit integers, for about four times the work
     Double,
-    /// Elements of 4 bytes: about four digits, and exact products of 8-bit integers
+    /// Elements of 4 bytes: three or four digits, and exact products of signed 8-bit integers
     Half,
-    /// Elements of 2 bytes: about two digits
+    /// Elements of 2 bytes, for records and search scores; a long sum may keep no digit
     Quarter,
 }
 

@@ -34,7 +34,7 @@ fn degrees_of(scheme: &Scheme) -> &Degrees {
 
 impl Rules for Compact {
     fn summary(&self) -> &'static str {
-        "The paper's strategy: one share and a few selectors a server"
+        "Zhu, Li and Li's strategy: one share and a few selectors a server"
     }
 
     fn supports(&self, problem: Problem) -> bool {

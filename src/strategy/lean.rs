@@ -47,7 +47,8 @@ fn degrees(setting: Setting) -> [usize; 2] {
 
 impl Rules for Lean {
     fn summary(&self) -> &'static str {
-        "Needs only K + 2 servers, for about K times the work and traffic of each"
+        "Few servers (K + 2 for your own matrix at --collude 1), for about K times the work and \
+         traffic of each"
     }
 
     fn supports(&self, _: Problem) -> bool {

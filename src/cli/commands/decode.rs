@@ -23,9 +23,9 @@ Examples:
 
 /// Turn responses into the product
 ///
-/// query says how many responses are needed. Any so many give the product, in any order. Each spare
-/// response beyond them exposes one more liar, and every two correct one and name its server. With
-/// no spare, nothing can be checked.
+/// query says how many responses are needed; any that many give the product, in any order. Each
+/// spare response detects one liar, and two spares correct one and name its server. With no spare
+/// and no hidden check, nothing is checked.
 ///
 /// A query made with --check is also proof against as many liars as its collusion level, with no
 /// spare; where the check fails, further responses single out the liars. A query made with --liars

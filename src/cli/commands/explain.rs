@@ -32,7 +32,7 @@ const EXAMPLES: &str = r#"Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A case file, or - [default: the paper's Example 1]
+    /// A case file, or - [default: Example 1 of Zhu, Li and Li's paper]
     case: Option<PathBuf>,
     /// The form of the output
     #[arg(long, default_value = "text")]

@@ -25,8 +25,8 @@ Examples:
 /// Cluster vectors and code them into shards, for search
 ///
 /// Writes DIR/library.json, which is all that a client needs, and DIR/server-1.shard and so on, which
-/// serve-compute answers from. A search takes 2 servers with -k 1, and otherwise K + 2. The same input
-/// always gives the same bytes.
+/// serve-compute answers from. A search at --collude 1 takes 2 servers with -k 1, and otherwise
+/// K + 2. The same input always gives the same bytes.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {

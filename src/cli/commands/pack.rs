@@ -14,7 +14,7 @@ const EXAMPLES: &str = r"Examples:
   # The same bytes again
   privmul inspect --json 3.response | privmul pack | cmp - 3.response
 
-  # Make server 3 a liar
+  # Make server 3 a liar, in a response of one slot
   privmul inspect --json 3.response | jq '.values[0][0] = 0' | privmul pack \
     -o lie.response";
 

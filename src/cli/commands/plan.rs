@@ -80,7 +80,7 @@ pub struct Args {
     /// Price compact with these exponents, given as to query
     #[arg(long, value_name = "LEFT,…/RIGHT,…", value_parser = values::degrees)]
     degrees: Option<Degrees>,
-    /// Print every option as JSON
+    /// Print every option as JSON; lean is among them with --strategy auto or lean
     #[arg(long)]
     json: bool,
     /// Draw a picture into this file

@@ -23,7 +23,7 @@ const EXAMPLES: &str = r"Examples:
 
   # With a dozen servers: two may collude, one may lie, and the split is chosen
   privmul query --library lib --pick 1 --matrix a.npy --collude 2 --liars 1 \
-    --split auto --ticket t -o q";
+    --check --split auto --ticket t -o q";
 
 /// Mask a matrix and a pick into one query for each server
 ///
@@ -32,7 +32,8 @@ const EXAMPLES: &str = r"Examples:
 /// the collusion level may learn the secrets. Every server sees how many rows the matrix has.
 ///
 /// Give --check unless you mean to recompute the shares by hand: without it, exactly enough
-/// responses cannot be checked. The strategy defaults to compact and the split to 1x1.
+/// responses cannot be checked. The strategy defaults to compact, or to lean with --fetch, and the
+/// split to 1x1.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {

@@ -32,15 +32,21 @@ const EXAMPLES: &str = r"Examples:
   # Try it on this machine, with no privacy, and score every vector
   privmul search --library idx --matrix queries.csv --probes all";
 
+const ONE_LEVEL: &str =
+    "The higher of --secrecy and --privacy holds for the whole search [default: as --collude]";
+
 /// Find the nearest vectors in an index, privately
 ///
-/// Servers see how many queries there are, and the flags. They do not see the queries, which clusters
-/// are scored, or which records are read. The hidden check is on, and servers are reached as in run.
+/// Servers see how many queries there are, and what follows from --top, --probes and the privacy
+/// flags. They do not see the queries, which clusters are scored, or which records are read. The hidden
+/// check is on, and servers are reached as in run.
 ///
 /// Each query gives one line of JSON: its number as `query`, and `hits`, best first. A hit has its
 /// `row` among the indexed vectors from 1, its `score`, and any `record`.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(mut_arg("left_privacy", |arg| arg.hide(true)))]
+#[command(mut_arg("secrecy", |arg| arg.help(ONE_LEVEL)), mut_arg("privacy", |arg| arg.help(ONE_LEVEL)))]
 pub struct Args {
     /// The index's folder, or its library.json
     #[arg(long, value_name = "DIR")]

@@ -35,9 +35,9 @@ Examples:
 /// Code public matrices into one shard for each server
 ///
 /// Writes DIR/library.json, which is public, and a shard for each server: DIR/server-1.shard and so
-/// on. Any K of the shards restore the library, where K is what -k gives, and each is 1/K of it. A
-/// query takes 3K servers by default, K + 2 with --strategy lean, and K + 1 to --fetch. The same input
-/// always gives the same bytes.
+/// on. Any K of the shards restore the library, where K is what -k gives, and each holds 1/K of the
+/// entries, at 8 bytes each by default. A query at --collude 1 takes 3K servers by default, K + 2 with
+/// --strategy lean, and K + 1 to --fetch. The same input always gives the same bytes.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -55,8 +55,8 @@ pub struct Args {
     #[arg(short, value_name = "K", required_unless_present = "left_of")]
     #[arg(value_parser = values::servers())]
     k: Option<usize>,
-    /// Cut each matrix into this many bands of columns, a divisor of K: responses are so many times
-    /// smaller, and shares so many times larger
+    /// Cut each matrix into this many bands of columns, a divisor of K: responses are that many times
+    /// smaller, and shares that many times larger
     #[arg(long, value_name = "COUNT", default_value_t = 1, value_parser = values::servers())]
     column_bands: usize,
     /// The prime to compute modulo, above the number of servers and below 2^63; or several, for their
