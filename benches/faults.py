@@ -57,7 +57,7 @@ def crowd() -> None:
 
     with ThreadPoolExecutor(16) as pool:
         old, ours = medians(*(call(partial(everyone, pool, folder)) for folder in (f"{Path(release()).parent}:", "")), rounds=3)
-    row("200 clients, 16 at a time, on the same shards", duration(ours), "", "all right", duration(old))
+    row("200 clients, 16 at a time, on the same shards", duration(ours), "", "every product right", duration(old))
 
 
 def main() -> None:
