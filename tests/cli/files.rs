@@ -43,6 +43,26 @@ fn no_output_replaces_an_input() {
     sandbox.ok("privmul restore lib --library lib -o lib; privmul repair lib --library lib --server 2 -o lib/server-2.shard");
 }
 
+#[test]
+fn only_a_command_that_writes_shards_replaces_one() {
+    let sandbox = Sandbox::answered(3, 1, "");
+    sandbox.ok("cp -r lib other; ln -s other/server-2.shard link; cp a.csv no.shard");
+    let before = sandbox.ok(SNAPSHOT).out;
+    for script in [
+        "privmul serve-compute -o lib/*.shard < q/server-2.query",
+        "privmul decode --ticket t r? --report link",
+        &format!("{RUN} --matrix a.csv -o other/server-1.shard"),
+        "privmul plan --library lib --svg other/server-1.shard",
+    ] {
+        sandbox.fails(1, script).says("is a shard");
+        assert_eq!(sandbox.ok(SNAPSHOT).out, before, "{script}");
+    }
+    sandbox.ok("privmul decode --ticket t r? -o no.shard; cat no.shard").prints(PRODUCT);
+    sandbox.ok("privmul repair lib --server 3 -o other/server-1.shard
+        privmul inspect --json lib/server-3.shard | privmul pack -o other/server-2.shard
+        for i in 1 2; do cmp lib/server-3.shard other/server-$i.shard; done");
+}
+
 /// Runs a script whose descriptor 3 is a pipe that nobody reads.
 fn with_closed_pipe(script: &str) -> String {
     format!("rm -f gone; mkfifo gone; exec 4<> gone 3> gone 4<&-; {script}")

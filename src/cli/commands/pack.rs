@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
-use crate::cli::fs::{self, Access, Input, Output};
+use crate::cli::fs::{self, Access, Destination, Input};
 use crate::inspect::pack;
 
 const SOURCE: &str = "`privmul inspect --json`";
@@ -49,7 +49,7 @@ impl Args {
             frames.push(pack(object).with_context(|| format!("{name}, object {number}"))?);
         }
         ensure!(!frames.is_empty(), "{name} is empty; give it what {SOURCE} prints");
-        let mut output = Output::create(&self.output, access)?;
+        let mut output = Destination::claim_for_shard(&self.output)?.open(access, 1)?;
         frames.iter().try_for_each(|frame| output.write_all(frame))?;
         Ok(output.commit()?)
     }

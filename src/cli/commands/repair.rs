@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use crate::cli::fs::{self, Access, Output};
+use crate::cli::fs::{self, Access, Destination};
 use crate::cli::shard_files::{open_shards, recover};
 use crate::cli::{Console, values};
 use crate::wire::Frame;
@@ -48,7 +48,7 @@ impl Args {
         if holds_only(output, *server) {
             fs::release_input(output);
         }
-        let mut out = Output::create(output, Access::Durable)?;
+        let mut out = Destination::claim_for_shard(output)?.open(Access::Durable, 1)?;
         recovery.repair(*server, &mut out)?;
         out.commit()?;
         console.note(&format!("rebuilt server {server}'s shard; it has the manifest's digest"));

@@ -57,7 +57,7 @@ impl Args {
         let mut staged = Vec::new();
         let mut stage = |name: &str, write: &dyn Fn(&mut dyn Write) -> Result<()>| {
             let path = folder.join(name);
-            let mut pending = Destination::claim(&path)?.open(Access::Durable, count)?;
+            let mut pending = Destination::claim_for_shard(&path)?.open(Access::Durable, count)?;
             write(&mut pending)?;
             ensure!(
                 self.force || !pending.would_replace()?,

@@ -14,6 +14,7 @@ use super::{
     sync_folder, system,
 };
 use crate::parallel;
+use crate::wire::{FrameKind, FrameReader, UNNAMED};
 
 /// The most symbolic links in a row that are followed, as in Linux.
 const MOST_LINKS: usize = 40;
@@ -74,9 +75,29 @@ fn is_descriptor(path: &Path) -> bool {
     is_listed || path == Path::new("/dev/stderr")
 }
 
+/// Whether a file is a shard, both by its name and by its first frame.
+fn is_shard(path: &Path) -> bool {
+    let head = || FrameReader::new(UNNAMED, File::open(path).ok()?).head().ok()?;
+    path.extension().is_some_and(|it| it == "shard")
+        && head().is_some_and(|head| head.header.kind() == FrameKind::Shard)
+}
+
 impl Destination {
-    /// Refuses a place that holds one of the command's other files, or that is read-only.
+    /// Refuses a place that holds a shard or one of the command's other files, or that is read-only.
     pub fn claim(name: &Path) -> io::Result<Self> {
+        let claimed = Self::claim_for_shard(name)?;
+        // `-o lib/*.shard` would otherwise cost the first of them.
+        match &claimed.kind {
+            Kind::File(target) if is_shard(target) => Err(io::Error::other(format!(
+                "{} is a shard, and the output would replace it; choose another name for the output",
+                name.display()
+            ))),
+            _ => Ok(claimed),
+        }
+    }
+
+    /// The same for an output that may itself be a shard, and so may replace one.
+    pub fn claim_for_shard(name: &Path) -> io::Result<Self> {
         let kind = Kind::of(name).or_explain("write", name)?;
         claims::claim_output(name).map(|()| Self { name: name.into(), kind })
     }
