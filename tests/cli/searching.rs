@@ -209,6 +209,11 @@ fn bad_input_is_refused_and_leaves_nothing() {
     sandbox
         .fails(1, "(head -1 q.csv; echo 1 x) | privmul search --library idx --stream -o new")
         .says("line 2: item 2");
+    for (gap, item) in [("s/,/,,/", 2), ("s/,/; ;/", 2), ("s/^/[,/", 1)] {
+        sandbox
+            .fails(1, &format!("sed '{gap}' q.csv | privmul search --library idx --stream -o new"))
+            .says(&format!("line 1: item {item} "));
+    }
     sandbox
         .fails(
             1,

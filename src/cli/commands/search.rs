@@ -249,20 +249,30 @@ impl Args {
     }
 }
 
+/// A line's numbers. Two commas or semicolons in a row are a missing one, which would shift the rest.
+fn numbers_in(line: &str) -> Result<Vec<f64>> {
+    let line = line.replace(['[', ']', '\u{feff}'], " ");
+    let mut items = Vec::new();
+    for cell in line.trim().split_terminator([',', ';']) {
+        match cell.trim() {
+            "" => items.push(""),
+            cell => items.extend(cell.split_whitespace()),
+        }
+    }
+    let number = |(item, place): (&str, usize)| {
+        item.parse().ok().filter(|number: &f64| number.is_finite()).with_context(|| {
+            format!("item {place} is not a finite number; write a query's numbers on one line")
+        })
+    };
+    items.into_iter().zip(1..).map(number).collect()
+}
+
 impl Answering<'_> {
     fn answer_lines(&mut self, console: &Console) -> Result<()> {
         console.finish();
         for (line, number) in io::BufReader::new(Patient(io::stdin())).split(b'\n').zip(1..) {
             let (line, origin) = (line?, format!("standard input, line {number}"));
-            let line = String::from_utf8_lossy(&line);
-            let words = line
-                .split(|c: char| c.is_whitespace() || ",;[]\u{feff}".contains(c))
-                .filter(|word| !word.is_empty());
-            let number = |(word, place): (&str, usize)| {
-                let number = word.parse().ok().filter(|number: &f64| number.is_finite());
-                number.with_context(|| format!("{origin}: item {place} is not a finite number; write a query's numbers on one line"))
-            };
-            let vector: Vec<f64> = words.zip(1..).map(number).collect::<Result<_>>()?;
+            let vector = numbers_in(&String::from_utf8_lossy(&line)).context(origin.clone())?;
             if !vector.is_empty() {
                 self.answer(&Array::new(1, vector.len(), vector)?, &origin, console)?;
             }
