@@ -1,13 +1,14 @@
 //! `privmul repair`
 
+use std::io;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use crate::cli::fs::{self, Access, Destination};
+use crate::cli::fs::{self, Access, Destination, Input};
 use crate::cli::shard_files::{open_shards, recover};
 use crate::cli::{Console, values};
-use crate::wire::Frame;
+use crate::wire::{Frame, FrameReader, UNNAMED, is_json};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -45,9 +46,7 @@ impl Args {
         fs::refuse_binary(output)?;
         let frames = open_shards(&self.shards, console);
         let recovery = recover(&frames, self.library.as_deref(), console)?;
-        if holds_only(output, *server) {
-            fs::release_input(output);
-        }
+        allow_in_place(output, *server)?;
         let mut out = Destination::claim_for_shard(output)?.open(Access::Durable, 1)?;
         recovery.repair(*server, &mut out)?;
         out.commit()?;
@@ -56,12 +55,18 @@ impl Args {
     }
 }
 
-/// Whether a file is this server's shard, or a shard too damaged to tell whose. Such an input may be
-/// repaired in place, but no other may be lost.
-fn holds_only(path: &Path, server: usize) -> bool {
-    let is_own = |frame: &Frame| frame.shard().is_some_and(|shard| shard.server == server);
+/// Lets the output replace an input that is this server's shard, or a shard too damaged to tell
+/// whose. It may replace no other input, and no manifest.
+fn allow_in_place(path: &Path, server: usize) -> io::Result<()> {
+    let is_own = |frame: Frame| frame.shard().is_some_and(|shard| shard.server == server);
     let is_file = path.is_file() && !fs::is_standard(path);
-    let Some(Ok(mut reader)) = is_file.then(|| fs::frames(path)) else { return false };
-    let is_manifest = reader.json().is_ok_and(|json| json.is_some());
-    !is_manifest && std::iter::from_fn(|| reader.frame().ok()?).all(|frame| is_own(&frame))
+    let Some(Ok(bytes)) = is_file.then(|| Input::peek(path)) else { return Ok(()) };
+    if is_json(&bytes) {
+        return fs::claim_input(path);
+    }
+    let mut reader = FrameReader::in_place(UNNAMED, bytes);
+    if std::iter::from_fn(|| reader.frame().ok()?).all(is_own) {
+        fs::release_input(path);
+    }
+    Ok(())
 }

@@ -68,7 +68,7 @@ impl Input {
         claim_input(path).and_then(|()| Self::unclaimed(path))
     }
 
-    pub(super) fn unclaimed(path: &Path) -> io::Result<Self> {
+    fn unclaimed(path: &Path) -> io::Result<Self> {
         Self::from_path(path, false).or_explain("read", Path::new(&name_of(path)))
     }
 
@@ -82,8 +82,8 @@ impl Input {
         Self::open(path)?.into_bytes().or_explain("read", path)
     }
 
-    /// The same for a file that was read before, and so is claimed already.
-    pub fn read_again(path: &Path) -> io::Result<Bytes> {
+    /// The same without claiming the file: it is claimed already, or is about to be replaced.
+    pub fn peek(path: &Path) -> io::Result<Bytes> {
         Self::unclaimed(path)?.into_bytes().or_explain("read", path)
     }
 

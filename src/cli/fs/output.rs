@@ -158,8 +158,7 @@ impl Output {
     /// Whether committing would replace a file with other content.
     pub fn would_replace(&self) -> io::Result<bool> {
         let Sink::File { temporary, target, .. } = &self.sink else { return Ok(false) };
-        let content = |path| Input::unclaimed(path)?.into_bytes();
-        Ok(target.exists() && *content(target)? != *content(temporary.path())?)
+        Ok(target.exists() && *Input::peek(target)? != *Input::peek(temporary.path())?)
     }
 
     pub fn commit(self) -> io::Result<()> {

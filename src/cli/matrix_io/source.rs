@@ -220,7 +220,7 @@ impl File {
         if self.held.get().is_some() {
             return Ok(None);
         }
-        let read = if self.stamp.get().is_some() { Input::read_again } else { Input::read };
+        let read = if self.stamp.get().is_some() { Input::peek } else { Input::read };
         let (mut bytes, name) = (read(&self.path)?, fs::name_of(&self.path));
         if gzip::is_gzip(&bytes) {
             bytes = Bytes::Read(gzip::expand(&bytes).with_context(|| name.clone())?.into());
