@@ -5,10 +5,11 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use clap::ValueEnum;
-use clap::builder::{PossibleValue, RangedU64ValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 
 use crate::client::Split;
 use crate::reed_solomon::MAX_SERVERS;
+use crate::strategy::Problem;
 use crate::wire::MAX_DIMENSION;
 use crate::{Degrees, FAST_PRIMES, Strategy};
 
@@ -34,6 +35,14 @@ impl ValueEnum for StrategyChoice {
         let (name, help) = self.0.map_or(auto, |it| (it.name(), it.rules().summary()));
         Some(PossibleValue::new(name).help(help))
     }
+}
+
+/// Offers `auto`, and only the strategies that support this problem.
+pub fn strategy_for(problem: Problem) -> impl TypedValueParser<Value = StrategyChoice> {
+    let suits = |choice: &&StrategyChoice| choice.0.is_none_or(|it| it.rules().supports(problem));
+    let choices = StrategyChoice::value_variants().iter().filter(suits);
+    PossibleValuesParser::new(choices.filter_map(ValueEnum::to_possible_value))
+        .try_map(|name| StrategyChoice::from_str(&name, false))
 }
 
 /// Makes one of the library's enums the value of a flag: each variant's word, and its help.

@@ -386,7 +386,7 @@ fn what_an_index_drops_and_a_search_cannot_use_is_said() {
     sandbox.ok("privmul index wide.csv -n 2 -k 1 -o wide").says("--precision half");
     sandbox
         .fails(2, "privmul search --library idx --matrix v.csv --strategy lookup")
-        .says("drop --strategy");
+        .says("compact, wide, lean, auto");
 }
 
 #[test]

@@ -46,6 +46,7 @@ const ONE_LEVEL: &str =
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 #[command(mut_arg("left_privacy", |arg| arg.hide(true)))]
+#[command(mut_arg("strategy", |arg| arg.value_parser(values::strategy_for(Problem::Own))))]
 #[command(mut_arg("secrecy", |arg| arg.help(ONE_LEVEL)), mut_arg("privacy", |arg| arg.help(ONE_LEVEL)))]
 pub struct Args {
     /// The index's folder, or its library.json
@@ -164,9 +165,6 @@ impl Args {
             None,
             options.queries.detect_only(self.detect_only),
         )?;
-        if options.queries.strategy.is_some_and(|it| !it.rules().supports(Problem::Own)) {
-            return usage("that strategy is for two stored libraries; drop --strategy");
-        }
         let mut search = file.blame(index.search(SearchOptions {
             top: self.top,
             probes: self.probes,
