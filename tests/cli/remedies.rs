@@ -28,6 +28,13 @@ fn a_remedy_that_is_offered_gives_the_right_product() {
         (bare, ",u,u,v\n,p,q,p\nr,1,2,3\n", "--skip-lines 1", "r,321\n"),
         (bare, ",u,u,v\n,2019,2020,2019\nr,1,2,3\n", "--skip-lines 1 --header", "r,321\n"),
         (bare, "11 12 13\n7 1 2 3\n8 0 0 0\n", "--header --row-labels", "\"7\",321\n\"8\",0\n"),
+        (
+            "1\n10\n100\n1000\n",
+            "ill,p,q,r\nFalse,1,2,3\nTrue,0,0,0\n",
+            "--no-row-labels",
+            "3210\n1\n",
+        ),
+        (bare, "ill,p,q,r\nFalse,1,2,3\nTrue,0,0,0\n", "--row-labels", "\"False\",321\n"),
         ("4\n", "0,25\n0,05\n", "--decimal ,", "1.0\n0.1999999"),
     ] {
         let sandbox = pair(model, table);

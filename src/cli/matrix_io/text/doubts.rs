@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::super::ReadOptions;
 use super::super::labels::{is_identifier, may_be_identifier};
+use super::super::number::boolean;
 use super::super::wording::{as_argument, excerpt};
 use super::cell::{Cell, CellKind, kind};
 use super::header::commented_names;
@@ -16,6 +17,7 @@ pub(super) fn doubts(layout: &Layout, options: &ReadOptions) -> Vec<String> {
     if !layout.is_named {
         doubts.extend(decimal_commas(layout, options).or_else(|| identifiers(layout, options)));
         doubts.extend(category_as_labels(layout, options));
+        doubts.extend(booleans_as_values(layout, options));
     }
     doubts
 }
@@ -152,6 +154,20 @@ fn category_as_labels(layout: &Layout, options: &ReadOptions) -> Option<String> 
         format!(
             "column {name} is taken for the row labels; write it as 0 and 1 if it is a feature, or \
              give --drop {argument} or --id-column {argument}"
+        )
+    })
+}
+
+/// A table that is grouped by a yes-or-no column has just the rows `False` and `True`.
+fn booleans_as_values(layout: &Layout, options: &ReadOptions) -> Option<String> {
+    let [first, _, ..] = layout.columns[..] else { return None };
+    let column = layout.column(first);
+    let is_open = layout.label.is_none() && options.row_labels.is_none() && column.name.is_some();
+    (is_open && column.texts().map(boolean).eq([Some(0), Some(1)])).then(|| {
+        format!(
+            "column {} is read as 0 and 1; say whether it labels the rows with --row-labels or \
+             --no-row-labels",
+            excerpt(&layout.title(first))
         )
     })
 }
