@@ -81,6 +81,7 @@ fn a_transposed_library_or_a_needless_transpose_is_named() {
 fn the_advice_fits_a_wrong_kind_of_input() {
     let sandbox = Sandbox::answered(3, 1, "");
     sandbox.fails(3, "privmul decode --ticket t q").says("q holds no .response file");
+    sandbox.ok("privmul decode --ticket t q r?").prints(PRODUCT).says("q holds no .response file");
     sandbox
         .ok("for i in 1 2 3; do cp r$i q/$i.response; done; privmul decode --ticket t q")
         .prints(PRODUCT);

@@ -1,6 +1,6 @@
 //! `privmul decode`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 
@@ -48,11 +48,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
-        let mut inputs = Vec::new();
-        for path in self.responses {
-            fs::refuse_terminal(&path)?;
-            inputs.extend(if path.is_dir() { responses_in(&path)? } else { vec![path] });
-        }
+        let inputs = expand_folders(self.responses, console)?;
         // Some may never be opened, or not exist yet.
         inputs.iter().chain([&self.ticket]).try_for_each(|path| fs::claim_input(path))?;
         let delivery = self.decoding.delivery(console)?;
@@ -60,12 +56,24 @@ impl Args {
     }
 }
 
-fn responses_in(folder: &Path) -> Result<Vec<PathBuf>> {
-    let mut found = fs::list(folder)?;
-    found.retain(|path| path.extension().is_some_and(|it| it == "response"));
-    // Its status is that of any other input with no response in it.
-    let lack =
-        format!("{} holds no .response file; name the responses themselves", folder.display());
-    ensure!(!found.is_empty(), CommandError::TooFew(lack));
-    Ok(found)
+/// Puts each folder's responses in its place. One that has none is passed over, as a file would be.
+fn expand_folders(paths: Vec<PathBuf>, console: &Console) -> Result<Vec<PathBuf>> {
+    let (mut inputs, mut lacks) = (Vec::new(), Vec::new());
+    for path in paths {
+        fs::refuse_terminal(&path)?;
+        if !path.is_dir() {
+            inputs.push(path);
+            continue;
+        }
+        let mut found = fs::list(&path)?;
+        found.retain(|path| path.extension().is_some_and(|it| it == "response"));
+        if found.is_empty() {
+            lacks.push(format!("{} holds no .response file", path.display()));
+        }
+        inputs.extend(found);
+    }
+    let too_few = || format!("{}; name the responses themselves", lacks.join(", and "));
+    ensure!(!inputs.is_empty(), CommandError::TooFew(too_few()));
+    lacks.iter().for_each(|lack| console.warn(lack));
+    Ok(inputs)
 }
