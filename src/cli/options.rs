@@ -229,9 +229,7 @@ impl Decoding {
         } else if format.is_binary() {
             fs::refuse_binary(&self.output)?;
         }
-        if self.report.iter().chain([&self.output]).filter(|it| fs::is_standard_output(it)).count()
-            > 1
-        {
+        if self.report.as_deref().is_some_and(fs::is_standard) && fs::is_standard(&self.output) {
             let clash = "the report and the product cannot share standard output";
             return usage(format!("{clash}; name a file for one"));
         }

@@ -212,3 +212,17 @@ fn a_signal_that_the_caller_ignores_stays_ignored() {
         &format!("env --default-signal=HUP {RUN} --matrix a.csv --servers servers; exit $?"),
     );
 }
+
+#[test]
+fn a_report_on_standard_error_may_go_where_the_product_goes() {
+    let sandbox = Sandbox::answered(3, 1, "");
+    let report = sandbox.ok("privmul decode --ticket t r? -o p.csv --report -").out;
+    for redirection in ["2>&1 | cat > log", "> log 2>&1", ">> log 2>&1"] {
+        sandbox.ok(&format!(
+            "rm -f log; privmul decode --ticket t r? --report /dev/stderr {redirection}"
+        ));
+        let log = sandbox.text("log");
+        assert!(log.contains(PRODUCT) && log.contains(&report), "{redirection}: {log}");
+    }
+    sandbox.fails(1, "privmul decode --ticket t r? --report log > log").says("another of this");
+}

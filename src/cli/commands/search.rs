@@ -173,9 +173,7 @@ impl Args {
         if let Some(path) = &self.random_source {
             search = search.random_source(fs::open_generator(path)?);
         }
-        if self.report.iter().chain([&self.output]).filter(|it| fs::is_standard_output(it)).count()
-            > 1
-        {
+        if self.report.as_deref().is_some_and(fs::is_standard) && fs::is_standard(&self.output) {
             return usage(
                 "the report and the hits cannot share standard output; name a file for one",
             );

@@ -19,9 +19,17 @@ use super::{OrExplain, folder_of, is_standard};
 /// A regular file's device and inode; or those of a folder, with the name of a place in it.
 type Identity = (u64, u64, Option<OsString>);
 
+enum Claim {
+    Input,
+    /// A stream only adds to its file, so several may share one, as after `2>&1`.
+    Output {
+        name: PathBuf,
+        is_stream: bool,
+    },
+}
+
 struct Claims {
-    /// For an output, its name. An input has none.
-    files: BTreeMap<Identity, Option<PathBuf>>,
+    files: BTreeMap<Identity, Claim>,
     unfinished_outputs: usize,
 }
 
@@ -59,7 +67,9 @@ fn clash(output: &Path) -> io::Error {
 /// Protects an input, which need not exist yet. Opening it does this too.
 pub fn claim_input(path: &Path) -> io::Result<()> {
     for identity in identities(path, io::stdin().as_fd()) {
-        claims().files.entry(identity).or_default().as_deref().map(clash).map_or(Ok(()), Err)?;
+        if let Claim::Output { name, .. } = claims().files.entry(identity).or_insert(Claim::Input) {
+            return Err(clash(name));
+        }
     }
     Ok(())
 }
@@ -74,7 +84,15 @@ pub fn release_input(path: &Path) {
 
 /// Refuses to replace or remove a file that this command uses, or one that is read-only.
 pub fn check_output(path: &Path) -> io::Result<()> {
-    if identities(path, io::stdout().as_fd()).iter().any(|it| claims().files.contains_key(it)) {
+    check(path, false)
+}
+
+fn check(path: &Path, is_stream: bool) -> io::Result<()> {
+    let is_taken = |identity: &Identity| match claims().files.get(identity) {
+        Some(Claim::Output { is_stream: true, .. }) => !is_stream,
+        other => other.is_some(),
+    };
+    if identities(path, io::stdout().as_fd()).iter().any(is_taken) {
         return Err(clash(path));
     }
     // A rename would need no permission on the file itself.
@@ -87,10 +105,11 @@ pub fn check_output(path: &Path) -> io::Result<()> {
     may_write.then_some(()).ok_or(io::ErrorKind::PermissionDenied.into()).or_explain("write", path)
 }
 
-pub(super) fn claim_output(path: &Path) -> io::Result<()> {
-    check_output(path)?;
+pub(super) fn claim_output(path: &Path, is_stream: bool) -> io::Result<()> {
+    check(path, is_stream)?;
     let (identities, mut claims) = (identities(path, io::stdout().as_fd()), claims());
-    claims.files.extend(identities.into_iter().map(|identity| (identity, Some(path.into()))));
+    let claim = || Claim::Output { name: path.into(), is_stream };
+    claims.files.extend(identities.into_iter().map(|identity| (identity, claim())));
     claims.unfinished_outputs += 1;
     Ok(())
 }

@@ -36,6 +36,7 @@ pub struct Destination {
 
 enum Kind {
     StandardOutput,
+    StandardError,
     /// A pipe, a device or a descriptor.
     Stream,
     /// The file to replace. A link stays a link.
@@ -48,6 +49,8 @@ impl Kind {
         for _ in 0..MOST_LINKS {
             if is_standard(name) || at == Path::new("/dev/stdout") {
                 return Ok(Self::StandardOutput);
+            } else if at == Path::new("/dev/stderr") {
+                return Ok(Self::StandardError);
             } else if is_descriptor(&at) {
                 return Ok(Self::Stream);
             }
@@ -70,9 +73,7 @@ impl Kind {
 /// Whether a path stands for an open descriptor, whose file must be added to and not replaced.
 fn is_descriptor(path: &Path) -> bool {
     let folder = folder_of(path);
-    let is_listed =
-        folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd"));
-    is_listed || path == Path::new("/dev/stderr")
+    folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd"))
 }
 
 /// Whether a file is a shard, both by its name and by its first frame.
@@ -99,7 +100,8 @@ impl Destination {
     /// The same for an output that may itself be a shard, and so may replace one.
     pub fn claim_for_shard(name: &Path) -> io::Result<Self> {
         let kind = Kind::of(name).or_explain("write", name)?;
-        claims::claim_output(name).map(|()| Self { name: name.into(), kind })
+        claims::claim_output(name, !matches!(kind, Kind::File(_)))?;
+        Ok(Self { name: name.into(), kind })
     }
 
     /// Starts one of `set_size` outputs that are written side by side.
@@ -110,6 +112,10 @@ impl Destination {
                 let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
                 super::widen_pipe(&file);
                 Sink::Stream(Patient(file), "standard output".into())
+            }
+            // Opened anew it would have its own position, and later messages would overwrite it.
+            Kind::StandardError => {
+                Sink::Stream(Patient(io::stderr().as_fd().try_clone_to_owned()?.into()), name)
             }
             Kind::Stream => {
                 let file =
