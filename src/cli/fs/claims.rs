@@ -39,12 +39,20 @@ fn claims() -> MutexGuard<'static, Claims> {
     CLAIMS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// What a path may be known by. `standard` is what `-` stands for. Pipes and devices have no
-/// identity, since writing to one destroys nothing.
-fn identities(path: &Path, standard: BorrowedFd) -> Vec<Identity> {
-    let found = match is_standard(path) {
-        true => standard.try_clone_to_owned().and_then(|file| File::from(file).metadata()),
-        false => fs::metadata(path),
+#[derive(Clone, Copy, PartialEq)]
+enum Use {
+    Reading,
+    Writing,
+}
+
+/// What a path may be known by. Pipes and devices have no identity, since writing to one destroys
+/// nothing. An empty input has only its place: after `decode r/* > r/out`, the shell has emptied it.
+fn identities(path: &Path, usage: Use) -> Vec<Identity> {
+    let behind = |fd: BorrowedFd| File::from(fd.try_clone_to_owned()?).metadata();
+    let found = match (is_standard(path), usage) {
+        (true, Use::Reading) => behind(io::stdin().as_fd()),
+        (true, Use::Writing) => behind(io::stdout().as_fd()),
+        (false, _) => fs::metadata(path),
     };
     let file = found.as_ref().ok().filter(|found| found.is_file());
     let has_place = !is_standard(path) && (file.is_some() || found.is_err());
@@ -52,6 +60,7 @@ fn identities(path: &Path, standard: BorrowedFd) -> Vec<Identity> {
     let place = folder.map(|folder| {
         (folder.dev(), folder.ino(), Some(path.file_name().unwrap_or_default().into()))
     });
+    let file = file.filter(|file| usage == Use::Writing || file.len() > 0);
     file.map(|file| (file.dev(), file.ino(), None)).into_iter().chain(place).collect()
 }
 
@@ -66,7 +75,7 @@ fn clash(output: &Path) -> io::Error {
 
 /// Protects an input, which need not exist yet. Opening it does this too.
 pub fn claim_input(path: &Path) -> io::Result<()> {
-    for identity in identities(path, io::stdin().as_fd()) {
+    for identity in identities(path, Use::Reading) {
         if let Claim::Output { name, .. } = claims().files.entry(identity).or_insert(Claim::Input) {
             return Err(clash(name));
         }
@@ -77,7 +86,7 @@ pub fn claim_input(path: &Path) -> io::Result<()> {
 /// Lets an output replace an input, where that is the command's purpose.
 pub fn release_input(path: &Path) {
     let target = fs::canonicalize(path).unwrap_or(path.into());
-    for identity in [path, &target].map(|it| identities(it, io::stdin().as_fd())).concat() {
+    for identity in [path, &target].map(|it| identities(it, Use::Reading)).concat() {
         claims().files.remove(&identity);
     }
 }
@@ -92,7 +101,7 @@ fn check(path: &Path, is_stream: bool) -> io::Result<()> {
         Some(Claim::Output { is_stream: true, .. }) => !is_stream,
         other => other.is_some(),
     };
-    if identities(path, io::stdout().as_fd()).iter().any(is_taken) {
+    if identities(path, Use::Writing).iter().any(is_taken) {
         return Err(clash(path));
     }
     // A rename would need no permission on the file itself.
@@ -107,7 +116,7 @@ fn check(path: &Path, is_stream: bool) -> io::Result<()> {
 
 pub(super) fn claim_output(path: &Path, is_stream: bool) -> io::Result<()> {
     check(path, is_stream)?;
-    let (identities, mut claims) = (identities(path, io::stdout().as_fd()), claims());
+    let (identities, mut claims) = (identities(path, Use::Writing), claims());
     let claim = || Claim::Output { name: path.into(), is_stream };
     claims.files.extend(identities.into_iter().map(|identity| (identity, claim())));
     claims.unfinished_outputs += 1;
