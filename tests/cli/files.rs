@@ -236,3 +236,23 @@ fn an_input_that_the_shell_has_emptied_may_take_standard_output() {
         diff -r lib whole",
     );
 }
+
+#[test]
+fn repair_replaces_what_is_in_its_shards_place_and_no_shard_that_it_reads() {
+    let sandbox = Sandbox::toy("-n 4 -k 1");
+    sandbox.ok("cp -r lib whole");
+    let repair = |from: &str| {
+        format!("privmul repair {from} --library lib --server 3 -o lib/server-3.shard")
+    };
+    let (stray, json) =
+        ("cp lib/server-4.shard lib/server-3.shard", "echo '{}' > lib/server-3.shard");
+    for (harm, from) in [(stray, "lib/server-1.shard"), (json, "lib")] {
+        sandbox.ok(&format!("{harm}; {}; diff -r lib whole", repair(from)));
+    }
+    for harm in [stray, "head -c -8 lib/server-4.shard > lib/server-3.shard"] {
+        sandbox.fails(1, &format!("{harm}; {}", repair("lib"))).says("another of this");
+    }
+    sandbox
+        .fails(1, "privmul repair whole --server 3 -o whole/library.json")
+        .says("another of this");
+}

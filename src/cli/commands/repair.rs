@@ -5,10 +5,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use crate::cli::fs::{self, Access, Destination, Input};
+use crate::Library;
+use crate::cli::fs::{self, Access, Bytes, Destination, Input};
 use crate::cli::shard_files::{open_shards, recover};
 use crate::cli::{Console, values};
-use crate::wire::{Frame, FrameReader, UNNAMED, is_json};
+use crate::library::{MANIFEST_FILE, shard_file};
+use crate::wire::{FrameReader, Header, UNNAMED};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -45,8 +47,9 @@ impl Args {
         let Self { server, output, .. } = &self;
         fs::refuse_binary(output)?;
         let frames = open_shards(&self.shards, console);
+        let is_given = fs::is_claimed(output);
         let recovery = recover(&frames, self.library.as_deref(), console)?;
-        allow_in_place(output, *server)?;
+        allow_in_place(output, *server, is_given)?;
         let mut out = Destination::claim_for_shard(output)?.open(Access::Durable, 1)?;
         recovery.repair(*server, &mut out)?;
         out.commit()?;
@@ -55,18 +58,30 @@ impl Args {
     }
 }
 
-/// Lets the output replace an input that is this server's shard, or a shard too damaged to tell
-/// whose. It may replace no other input, and no manifest.
-fn allow_in_place(path: &Path, server: usize) -> io::Result<()> {
-    let is_own = |frame: Frame| frame.shard().is_some_and(|shard| shard.server == server);
+/// Lets the output replace the file that stands for this server's shard, though the command may have
+/// read it. `is_given` says that it is among the shards to rebuild from.
+fn allow_in_place(path: &Path, server: usize, is_given: bool) -> io::Result<()> {
     let is_file = path.is_file() && !fs::is_standard(path);
     let Some(Ok(bytes)) = is_file.then(|| Input::peek(path)) else { return Ok(()) };
-    if is_json(&bytes) {
+    if path.ends_with(MANIFEST_FILE) || Library::from_json(&bytes).is_ok() {
         return fs::claim_input(path);
     }
-    let mut reader = FrameReader::in_place(UNNAMED, bytes);
-    if std::iter::from_fn(|| reader.frame().ok()?).all(is_own) {
+    let is_stray = !is_given && path.ends_with(shard_file(server));
+    if is_stray || holds_only(bytes, server) {
         fs::release_input(path);
     }
     Ok(())
+}
+
+/// Whether a file is this server's shard, or is too damaged to tell whose.
+fn holds_only(bytes: Bytes, server: usize) -> bool {
+    let mut reader = FrameReader::in_place(UNNAMED, bytes);
+    while let Ok(Some(head)) = reader.head() {
+        if !matches!(&head.header, Header::Shard(shard) if shard.server == server) {
+            return false;
+        } else if reader.skip(&head).is_err() {
+            break;
+        }
+    }
+    true
 }

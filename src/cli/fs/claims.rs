@@ -83,6 +83,11 @@ pub fn claim_input(path: &Path) -> io::Result<()> {
     Ok(())
 }
 
+/// Whether the command has opened this file so far.
+pub fn is_claimed(path: &Path) -> bool {
+    identities(path, Use::Writing).iter().any(|it| claims().files.contains_key(it))
+}
+
 /// Lets an output replace an input, where that is the command's purpose.
 pub fn release_input(path: &Path) {
     let target = fs::canonicalize(path).unwrap_or(path.into());

@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 pub use appender::Appender;
-pub use claims::{check_output, claim_input, release_input, unfinished_outputs};
+pub use claims::{check_output, claim_input, is_claimed, release_input, unfinished_outputs};
 pub use input::{
     Bytes, Input, frames, is_standard, name_of, open_frames, open_generator, read_text,
     refuse_terminal,
