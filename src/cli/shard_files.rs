@@ -7,8 +7,8 @@ use anyhow::Result;
 use super::fs::{self, open_frames};
 use super::render::describe;
 use super::{Console, LibraryFile};
-use crate::wire::Frame;
-use crate::{Error, Recovery};
+use crate::wire::{FormatError, Frame};
+use crate::{Error, ErrorKind, Recovery};
 
 /// Every frame in the files, and in the folders' shards. What cannot be read gets a warning.
 pub fn open_shards(paths: &[PathBuf], console: &Console) -> Vec<Frame> {
@@ -16,8 +16,15 @@ pub fn open_shards(paths: &[PathBuf], console: &Console) -> Vec<Frame> {
     let expand = |path: &PathBuf| {
         fs::list(path).map_or(vec![path.clone()], |all| all.into_iter().filter(is_shard).collect())
     };
-    let read =
-        |path: PathBuf| open_frames(&path).inspect_err(|error| console.warn(&describe(error))).ok();
+    let pass_over = |path: &Path, error: &anyhow::Error| {
+        console.warn(&describe(error));
+        // `restore lib/* -o lib` is also given what it wrote there before.
+        let kind = error.downcast_ref().map(Error::kind);
+        if matches!(kind, Some(ErrorKind::Format(FormatError::Foreign))) {
+            fs::release_input(path);
+        }
+    };
+    let read = |path: PathBuf| open_frames(&path).inspect_err(|error| pass_over(&path, error)).ok();
     paths.iter().flat_map(expand).filter_map(read).flatten().collect()
 }
 

@@ -256,3 +256,10 @@ fn repair_replaces_what_is_in_its_shards_place_and_no_shard_that_it_reads() {
         .fails(1, "privmul repair whole --server 3 -o whole/library.json")
         .says("another of this");
 }
+
+#[test]
+fn restore_runs_again_over_what_it_wrote() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    sandbox.ok("privmul restore lib -o lib; cp -r lib whole; privmul restore lib/* -o lib --force
+        diff -r lib whole; echo >> lib/library.json; privmul restore lib --library lib -o lib --force");
+}

@@ -12,7 +12,7 @@ use crate::cli::render::bound;
 use crate::cli::shard_files::{open_shards, recover};
 use crate::display::counted;
 use crate::library::MANIFEST_FILE;
-use crate::{Item, Progress};
+use crate::{Item, Library, Progress};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -84,11 +84,14 @@ impl Args {
         }
         // A manifest that is there already may be the one that was given.
         let (manifest, place) = (recovery.library().to_json(), folder.join(MANIFEST_FILE));
+        let describes_it =
+            |found: Vec<u8>| Library::from_json(&found).is_ok_and(|it| it == *recovery.library());
+        let is_there = place.is_file() && std::fs::read(place).is_ok_and(describes_it);
         if has_manifests_name {
             console.warn(&format!(
                 "a record is named {MANIFEST_FILE}, so the manifest is not written"
             ));
-        } else if !(place.is_file() && std::fs::read(place).is_ok_and(|found| found == manifest)) {
+        } else if !is_there {
             stage(MANIFEST_FILE, &|out| Ok(out.write_all(&manifest)?))?;
         }
         Output::commit_all(staged)?;
