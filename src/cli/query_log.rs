@@ -35,9 +35,10 @@ struct Line {
 pub struct QueryLog<'a>(&'a Path);
 
 impl<'a> QueryLog<'a> {
-    /// Refuses a file that cannot be written, or that the command reads.
+    /// Refuses a shard, and a file that cannot be written or that the command reads.
     pub fn open(path: &'a Path) -> io::Result<Self> {
         fs::check_output(path)
+            .and_then(|()| fs::refuse_shard(path))
             .and_then(|()| Self(path).file())
             .and_then(|_| fs::claim_input(path))
             .map(|()| Self(path))

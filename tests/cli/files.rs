@@ -46,11 +46,15 @@ fn no_output_replaces_an_input() {
 #[test]
 fn only_a_command_that_writes_shards_replaces_one() {
     let sandbox = Sandbox::answered(3, 1, "");
-    sandbox.ok("cp -r lib other; ln -s other/server-2.shard link; cp a.csv no.shard");
+    sandbox.ok("cp -r lib other; ln -s other/server-2.shard link; cp a.csv no.shard
+        cp lib/server-1.shard bare; ln -s bare link.shard");
     let before = sandbox.ok(SNAPSHOT).out;
     for script in [
         "privmul serve-compute -o lib/*.shard < q/server-2.query",
+        "privmul serve-compute lib/server-1.shard --log other/server-1.shard < q/server-1.query",
         "privmul decode --ticket t r? --report link",
+        "privmul decode --ticket t r? -o link.shard",
+        "privmul inspect --json r1 | privmul pack -o other/server-1.shard",
         &format!("{RUN} --matrix a.csv -o other/server-1.shard"),
         "privmul plan --library lib --svg other/server-1.shard",
     ] {

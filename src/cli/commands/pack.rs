@@ -38,7 +38,7 @@ impl Args {
         fs::refuse_binary(&self.output)?;
 
         let (name, text) = (fs::name_of(&self.json), Input::read(&self.json)?);
-        let (mut frames, mut access) = (Vec::new(), Access::Public);
+        let (mut frames, mut access, mut has_shard) = (Vec::new(), Access::Public, false);
         for (object, number) in
             serde_json::Deserializer::from_slice(&text).into_iter::<Value>().zip(1..)
         {
@@ -46,10 +46,12 @@ impl Args {
             if ["query", "response", "ticket"].iter().any(|secret| object["kind"] == *secret) {
                 access = Access::Secret;
             }
+            has_shard |= object["kind"] == "shard";
             frames.push(pack(object).with_context(|| format!("{name}, object {number}"))?);
         }
         ensure!(!frames.is_empty(), "{name} is empty; give it what {SOURCE} prints");
-        let mut output = Destination::claim_for_shard(&self.output)?.open(access, 1)?;
+        let claim = if has_shard { Destination::claim_for_shard } else { Destination::claim };
+        let mut output = claim(&self.output)?.open(access, 1)?;
         frames.iter().try_for_each(|frame| output.write_all(frame))?;
         Ok(output.commit()?)
     }

@@ -21,7 +21,7 @@ pub use input::{
     Bytes, Input, frames, is_standard, name_of, open_frames, open_generator, read_text,
     refuse_terminal,
 };
-pub use output::{Access, Destination, Output, is_standard_output, refuse_binary};
+pub use output::{Access, Destination, Output, is_standard_output, refuse_binary, refuse_shard};
 pub use staging::Staging;
 pub use system::{Patient, is_input_idle};
 

@@ -76,25 +76,28 @@ fn is_descriptor(path: &Path) -> bool {
     folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd"))
 }
 
-/// Whether a file is a shard, both by its name and by its first frame.
-fn is_shard(path: &Path) -> bool {
+/// Refuses to write to a file that is a shard, both by its name and by its first frame.
+/// `-o lib/*.shard` would otherwise cost the first of them.
+pub fn refuse_shard(path: &Path) -> io::Result<()> {
+    let is_named = |path: &Path| path.extension().is_some_and(|it| it == "shard");
     let head = || FrameReader::new(UNNAMED, File::open(path).ok()?).head().ok()?;
-    path.extension().is_some_and(|it| it == "shard")
-        && head().is_some_and(|head| head.header.kind() == FrameKind::Shard)
+    let is_shard = path.is_file()
+        && (is_named(path) || fs::canonicalize(path).is_ok_and(|target| is_named(&target)))
+        && head().is_some_and(|head| head.header.kind() == FrameKind::Shard);
+    match is_shard {
+        true => Err(io::Error::other(format!(
+            "{} is a shard, which the output would destroy; choose another name for the output",
+            path.display()
+        ))),
+        false => Ok(()),
+    }
 }
 
 impl Destination {
     /// Refuses a place that holds a shard or one of the command's other files, or that is read-only.
     pub fn claim(name: &Path) -> io::Result<Self> {
         let claimed = Self::claim_for_shard(name)?;
-        // `-o lib/*.shard` would otherwise cost the first of them.
-        match &claimed.kind {
-            Kind::File(target) if is_shard(target) => Err(io::Error::other(format!(
-                "{} is a shard, and the output would replace it; choose another name for the output",
-                name.display()
-            ))),
-            _ => Ok(claimed),
-        }
+        refuse_shard(name).map(|()| claimed)
     }
 
     /// The same for an output that may itself be a shard, and so may replace one.
