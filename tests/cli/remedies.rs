@@ -19,6 +19,7 @@ fn a_remedy_that_is_offered_gives_the_right_product() {
             "--transpose",
             "k,w\nx1,321\nx2,0\nx3,0\n",
         ),
+        (",w\n0,1\n1,10\n2,100\n", ",2,0,1\nr,1,2,3\n", "--by-position", ",w\nr,321\n"),
         (bare, "1\n2\n3\n", "--transpose", "321\n"),
         (bare, "# p q r\n1 2 3\n", "--header", "321\n"),
         (bare, "x,5,6\n1,2,3\n", "--header", "321\n"),

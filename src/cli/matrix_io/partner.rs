@@ -84,7 +84,15 @@ impl Partner {
             }
             return Ok(None);
         };
-        if names::as_permutation(&chosen, array.cols).is_some() {
+        if let Some(order) = names::as_permutation(&chosen, array.cols) {
+            // pandas numbers the rows of any table that has no index, whichever columns they are for.
+            let only_count = !are_names(rows) && rows.iter().all(|it| it.parse::<usize>().is_ok());
+            if only_count && !order.is_sorted() {
+                reading.caveat(
+                    "the columns are put in the order of their numbers; if the pick's row numbers \
+                     are only positions, query with --by-position",
+                );
+            }
             return Ok(None);
         }
         let left_out = names::left_out(&chosen, array.cols).into_iter();
