@@ -228,7 +228,13 @@ fn a_report_on_standard_error_may_go_where_the_product_goes() {
         let log = sandbox.text("log");
         assert!(log.contains(PRODUCT) && log.contains(&report), "{redirection}: {log}");
     }
-    sandbox.fails(1, "privmul decode --ticket t r? --report log > log").says("another of this");
+    sandbox.ok("privmul decode --ticket t r? --report /dev/fd/2 2> log");
+    assert!(sandbox.text("log").contains(&report));
+    for outputs in ["log > log", "/dev/fd/1 > log", "/dev/fd/3 -o /dev/fd/4 3>> log 4>> log"] {
+        sandbox
+            .fails(1, &format!("privmul decode --ticket t r? --report {outputs}"))
+            .says("another of this");
+    }
 }
 
 #[test]

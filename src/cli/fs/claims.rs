@@ -19,13 +19,16 @@ use super::{OrExplain, folder_of, is_standard};
 /// A regular file's device and inode; or those of a folder, with the name of a place in it.
 type Identity = (u64, u64, Option<OsString>);
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Standard {
+    Output,
+    Error,
+}
+
 enum Claim {
     Input,
-    /// A stream only adds to its file, so several may share one, as after `2>&1`.
-    Output {
-        name: PathBuf,
-        is_stream: bool,
-    },
+    /// Its name, and which standard stream it is, if any.
+    Output(PathBuf, Option<Standard>),
 }
 
 struct Claims {
@@ -76,7 +79,7 @@ fn clash(output: &Path) -> io::Error {
 /// Protects an input, which need not exist yet. Opening it does this too.
 pub fn claim_input(path: &Path) -> io::Result<()> {
     for identity in identities(path, Use::Reading) {
-        if let Claim::Output { name, .. } = claims().files.entry(identity).or_insert(Claim::Input) {
+        if let Claim::Output(name, _) = claims().files.entry(identity).or_insert(Claim::Input) {
             return Err(clash(name));
         }
     }
@@ -98,12 +101,13 @@ pub fn release_input(path: &Path) {
 
 /// Refuses to replace or remove a file that this command uses, or one that is read-only.
 pub fn check_output(path: &Path) -> io::Result<()> {
-    check(path, false)
+    check(path, None)
 }
 
-fn check(path: &Path, is_stream: bool) -> io::Result<()> {
+fn check(path: &Path, stream: Option<Standard>) -> io::Result<()> {
     let is_taken = |identity: &Identity| match claims().files.get(identity) {
-        Some(Claim::Output { is_stream: true, .. }) => !is_stream,
+        // The two standard streams share a file after `2>&1`.
+        Some(Claim::Output(_, Some(other))) => stream.is_none_or(|it| it == *other),
         other => other.is_some(),
     };
     if identities(path, Use::Writing).iter().any(is_taken) {
@@ -119,10 +123,10 @@ fn check(path: &Path, is_stream: bool) -> io::Result<()> {
     may_write.then_some(()).ok_or(io::ErrorKind::PermissionDenied.into()).or_explain("write", path)
 }
 
-pub(super) fn claim_output(path: &Path, is_stream: bool) -> io::Result<()> {
-    check(path, is_stream)?;
+pub(super) fn claim_output(path: &Path, stream: Option<Standard>) -> io::Result<()> {
+    check(path, stream)?;
     let (identities, mut claims) = (identities(path, Use::Writing), claims());
-    let claim = || Claim::Output { name: path.into(), is_stream };
+    let claim = || Claim::Output(path.into(), stream);
     claims.files.extend(identities.into_iter().map(|identity| (identity, claim())));
     claims.unfinished_outputs += 1;
     Ok(())

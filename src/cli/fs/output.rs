@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
+use super::claims::Standard;
 use super::{
     Appender, Input, OrExplain, Patient, Temporary, claims, cleanup, folder_of, is_standard,
     sync_folder, system,
@@ -35,8 +36,8 @@ pub struct Destination {
 }
 
 enum Kind {
-    StandardOutput,
-    StandardError,
+    /// Opened anew, these would have their own position, and write over what else goes there.
+    Standard(Standard),
     /// A pipe, a device or a descriptor.
     Stream,
     /// The file to replace. A link stays a link.
@@ -47,10 +48,10 @@ impl Kind {
     fn of(name: &Path) -> io::Result<Self> {
         let (mut at, found) = (name.to_owned(), fs::metadata(name));
         for _ in 0..MOST_LINKS {
-            if is_standard(name) || at == Path::new("/dev/stdout") {
-                return Ok(Self::StandardOutput);
-            } else if at == Path::new("/dev/stderr") {
-                return Ok(Self::StandardError);
+            if is_standard(name) || is_own_descriptor(&at, "1") || at == Path::new("/dev/stdout") {
+                return Ok(Self::Standard(Standard::Output));
+            } else if is_own_descriptor(&at, "2") || at == Path::new("/dev/stderr") {
+                return Ok(Self::Standard(Standard::Error));
             } else if is_descriptor(&at) {
                 return Ok(Self::Stream);
             }
@@ -74,6 +75,12 @@ impl Kind {
 fn is_descriptor(path: &Path) -> bool {
     let folder = folder_of(path);
     folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd"))
+}
+
+fn is_own_descriptor(path: &Path, number: &str) -> bool {
+    let real = |folder: &Path| fs::canonicalize(folder).ok();
+    path.ends_with(number)
+        && real(Path::new("/dev/fd")).is_some_and(|own| Some(own) == real(folder_of(path)))
 }
 
 /// Refuses to write to a file that is a shard, both by its name and by its first frame.
@@ -103,7 +110,8 @@ impl Destination {
     /// The same for an output that may itself be a shard, and so may replace one.
     pub fn claim_for_shard(name: &Path) -> io::Result<Self> {
         let kind = Kind::of(name).or_explain("write", name)?;
-        claims::claim_output(name, !matches!(kind, Kind::File(_)))?;
+        let stream = if let Kind::Standard(stream) = kind { Some(stream) } else { None };
+        claims::claim_output(name, stream)?;
         Ok(Self { name: name.into(), kind })
     }
 
@@ -111,13 +119,12 @@ impl Destination {
     pub fn open(&self, access: Access, set_size: usize) -> io::Result<Output> {
         let name = self.name.clone();
         let sink = match &self.kind {
-            Kind::StandardOutput => {
+            Kind::Standard(Standard::Output) => {
                 let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
                 super::widen_pipe(&file);
                 Sink::Stream(Patient(file), "standard output".into())
             }
-            // Opened anew it would have its own position, and later messages would overwrite it.
-            Kind::StandardError => {
+            Kind::Standard(Standard::Error) => {
                 Sink::Stream(Patient(io::stderr().as_fd().try_clone_to_owned()?.into()), name)
             }
             Kind::Stream => {
