@@ -52,6 +52,8 @@ fn only_a_command_that_writes_shards_replaces_one() {
     for script in [
         "privmul serve-compute -o lib/*.shard < q/server-2.query",
         "privmul serve-compute lib/server-1.shard --log other/server-1.shard < q/server-1.query",
+        "privmul repair --server 3 -o lib/*.shard",
+        "privmul repair lib --server 3 -o link",
         "privmul decode --ticket t r? --report link",
         "privmul decode --ticket t r? -o link.shard",
         "privmul inspect --json r1 | privmul pack -o other/server-1.shard",
@@ -62,9 +64,10 @@ fn only_a_command_that_writes_shards_replaces_one() {
         assert_eq!(sandbox.ok(SNAPSHOT).out, before, "{script}");
     }
     sandbox.ok("privmul decode --ticket t r? -o no.shard; cat no.shard").prints(PRODUCT);
-    sandbox.ok("privmul repair lib --server 3 -o other/server-1.shard
-        privmul inspect --json lib/server-3.shard | privmul pack -o other/server-2.shard
-        for i in 1 2; do cmp lib/server-3.shard other/server-$i.shard; done");
+    sandbox.ok("for i in 2 3; do
+        privmul repair lib --server $i -o new.shard; cmp new.shard lib/server-$i.shard; done
+        privmul inspect --json lib/server-1.shard | privmul pack -o new.shard
+        cmp new.shard lib/server-1.shard");
 }
 
 /// Runs a script whose descriptor 3 is a pipe that nobody reads.

@@ -59,29 +59,32 @@ impl Args {
 }
 
 /// Lets the output replace the file that stands for this server's shard, though the command may have
-/// read it. `is_given` says that it is among the shards to rebuild from.
+/// read it. `is_given` says that it is among the shards to rebuild from. A manifest is protected, and
+/// so is another server's shard under that server's name.
 fn allow_in_place(path: &Path, server: usize, is_given: bool) -> io::Result<()> {
-    let is_file = path.is_file() && !fs::is_standard(path);
+    let is_file = path.is_file() && !fs::is_standard_output(path);
     let Some(Ok(bytes)) = is_file.then(|| Input::peek(path)) else { return Ok(()) };
     if path.ends_with(MANIFEST_FILE) || Library::from_json(&bytes).is_ok() {
         return fs::claim_input(path);
     }
-    let is_stray = !is_given && path.ends_with(shard_file(server));
-    if is_stray || holds_only(bytes, server) {
-        fs::release_input(path);
+    let target = path.canonicalize().unwrap_or(path.into());
+    match servers_in(bytes).into_iter().find(|&found| found != Some(server)) {
+        Some(_) if is_given => {}
+        Some(Some(other)) if target.ends_with(shard_file(other)) => return fs::refuse_shard(path),
+        Some(_) if !target.ends_with(shard_file(server)) => {}
+        _ => fs::release_input(path),
     }
     Ok(())
 }
 
-/// Whether a file is this server's shard, or is too damaged to tell whose.
-fn holds_only(bytes: Bytes, server: usize) -> bool {
-    let mut reader = FrameReader::in_place(UNNAMED, bytes);
+/// Whose shard each frame is, as far as the heads can be read. Other kinds of frame are nobody's.
+fn servers_in(bytes: Bytes) -> Vec<Option<usize>> {
+    let (mut reader, mut servers) = (FrameReader::in_place(UNNAMED, bytes), Vec::new());
     while let Ok(Some(head)) = reader.head() {
-        if !matches!(&head.header, Header::Shard(shard) if shard.server == server) {
-            return false;
-        } else if reader.skip(&head).is_err() {
+        servers.push(if let Header::Shard(it) = &head.header { Some(it.server) } else { None });
+        if reader.skip(&head).is_err() {
             break;
         }
     }
-    true
+    servers
 }
