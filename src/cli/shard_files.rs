@@ -20,7 +20,7 @@ pub fn open_shards(paths: &[PathBuf], console: &Console) -> Vec<Frame> {
         console.warn(&describe(error));
         // `restore lib/* -o lib` is also given what it wrote there before.
         let kind = error.downcast_ref().map(Error::kind);
-        if matches!(kind, Some(ErrorKind::Format(FormatError::Foreign))) {
+        if matches!(kind, Some(ErrorKind::Format(FormatError::Foreign | FormatError::Empty))) {
             fs::release_input(path);
         }
     };

@@ -274,5 +274,18 @@ fn repair_replaces_what_is_in_its_shards_place_and_no_shard_that_it_reads() {
 fn restore_runs_again_over_what_it_wrote() {
     let sandbox = Sandbox::toy("-n 3 -k 1");
     sandbox.ok("privmul restore lib -o lib; cp -r lib whole; privmul restore lib/* -o lib --force
-        diff -r lib whole; echo >> lib/library.json; privmul restore lib --library lib -o lib --force");
+        diff -r lib whole; echo >> lib/library.json; privmul restore lib --library lib -o lib --force
+        : > lib/library.json; privmul restore lib/* -o lib --force; diff -r lib whole");
+}
+
+#[test]
+fn no_restored_record_replaces_a_shard_or_the_manifest() {
+    for (record, cause) in [("server-1.shard", "is a shard"), ("library.json", "another of this")] {
+        let sandbox = Sandbox::new();
+        sandbox
+            .ok(&format!("echo text > {record}; privmul store --bytes {record} -n 3 -k 1 -o lib"));
+        let before = sandbox.ok(SNAPSHOT).out;
+        sandbox.fails(1, "privmul restore lib/server-2.shard -o lib --force").says(cause);
+        assert_eq!(sandbox.ok(SNAPSHOT).out, before);
+    }
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 
 use crate::cli::Console;
-use crate::cli::fs::{Access, Destination, OrExplain, Output};
+use crate::cli::fs::{Access, Destination, OrExplain, Output, claim_input};
 use crate::cli::matrix_io::{self, Format};
 use crate::cli::render::bound;
 use crate::cli::shard_files::{open_shards, recover};
@@ -54,10 +54,18 @@ impl Args {
         let recovery = recover(&frames, self.library.as_deref(), console)?;
         let count = recovery.library().names().len();
         std::fs::create_dir_all(folder).or_explain("write", folder)?;
+        // A manifest that is there already may be the one that was given. No record may replace it.
+        let place = folder.join(MANIFEST_FILE);
+        let describes_it =
+            |found: Vec<u8>| Library::from_json(&found).is_ok_and(|it| it == *recovery.library());
+        let is_there = place.is_file() && std::fs::read(&place).is_ok_and(describes_it);
+        if is_there {
+            claim_input(&place)?;
+        }
         let mut staged = Vec::new();
         let mut stage = |name: &str, write: &dyn Fn(&mut dyn Write) -> Result<()>| {
             let path = folder.join(name);
-            let mut pending = Destination::claim_for_shard(&path)?.open(Access::Durable, count)?;
+            let mut pending = Destination::claim(&path)?.open(Access::Durable, count)?;
             write(&mut pending)?;
             ensure!(
                 self.force || !pending.would_replace()?,
@@ -82,17 +90,12 @@ impl Args {
             }
             console.advance(1);
         }
-        // A manifest that is there already may be the one that was given.
-        let (manifest, place) = (recovery.library().to_json(), folder.join(MANIFEST_FILE));
-        let describes_it =
-            |found: Vec<u8>| Library::from_json(&found).is_ok_and(|it| it == *recovery.library());
-        let is_there = place.is_file() && std::fs::read(place).is_ok_and(describes_it);
         if has_manifests_name {
             console.warn(&format!(
                 "a record is named {MANIFEST_FILE}, so the manifest is not written"
             ));
         } else if !is_there {
-            stage(MANIFEST_FILE, &|out| Ok(out.write_all(&manifest)?))?;
+            stage(MANIFEST_FILE, &|out| Ok(out.write_all(&recovery.library().to_json())?))?;
         }
         Output::commit_all(staged)?;
         if recovery.library().index.is_some() {
