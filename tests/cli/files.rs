@@ -244,6 +244,8 @@ fn a_report_on_standard_error_may_go_where_the_product_goes() {
 fn an_input_that_the_shell_has_emptied_may_take_standard_output() {
     let sandbox = Sandbox::answered(3, 1, "");
     sandbox.ok("for i in 1 2; do privmul decode --ticket t r? > r9; done; cat r9").prints(PRODUCT);
+    sandbox.ok("mkdir r8; privmul decode --ticket t r? > r9 2>&1");
+    assert!(sandbox.text("r9").contains(PRODUCT));
     sandbox.ok(
         "cp -r lib whole; privmul repair lib --library lib --server 3 -o - > lib/server-3.shard
         diff -r lib whole",

@@ -49,14 +49,13 @@ pub struct Args {
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         let inputs = expand_folders(self.responses, console)?;
-        // Some may never be opened, or not exist yet.
-        inputs.iter().chain([&self.ticket]).try_for_each(|path| fs::claim_input(path))?;
+        fs::claim_input(&self.ticket)?;
         let delivery = self.decoding.delivery(console)?;
         gather(&self.ticket, &inputs, self.fastest, delivery)
     }
 }
 
-/// Puts each folder's responses in its place. One that has none is passed over, as a file would be.
+/// Claims the inputs, with each folder's responses in its place. A folder that has none is passed over, as a file would be.
 fn expand_folders(paths: Vec<PathBuf>, console: &Console) -> Result<Vec<PathBuf>> {
     let (mut inputs, mut lacks) = (Vec::new(), Vec::new());
     for path in paths {
@@ -74,6 +73,8 @@ fn expand_folders(paths: Vec<PathBuf>, console: &Console) -> Result<Vec<PathBuf>
     }
     let too_few = || format!("{}; name the responses themselves", lacks.join(", and "));
     ensure!(!inputs.is_empty(), CommandError::TooFew(too_few()));
+    // Some may never be opened, or not exist yet.
+    inputs.iter().try_for_each(|path| fs::claim_input(path))?;
     lacks.iter().for_each(|lack| console.warn(lack));
     Ok(inputs)
 }
