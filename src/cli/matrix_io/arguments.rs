@@ -26,7 +26,11 @@ impl Source {
             _ => None,
         }
         .unwrap_or(files);
-        Ok(Self { name: None, files: files.into_iter().map(File::new).collect(), pattern })
+        Ok(Self::of(files, pattern))
+    }
+
+    fn of(files: Vec<PathBuf>, pattern: Option<String>) -> Self {
+        Self { name: None, files: files.into_iter().map(File::new).collect(), pattern }
     }
 
     /// The sources of `store`'s arguments; a folder gives its matrix files, sorted by name.
@@ -41,11 +45,7 @@ impl Source {
                     "{folder} is a folder, and NAME= names one matrix; name a file"
                 );
                 let paths = matrices_in(argument, console)?.into_iter();
-                sources.extend(paths.map(|path| Self {
-                    name: None,
-                    files: vec![File::new(path)],
-                    pattern: None,
-                }));
+                sources.extend(paths.map(|path| Self::of(vec![path], None)));
                 continue;
             }
             let source = Self { name, ..Self::new(argument)? };
