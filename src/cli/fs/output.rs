@@ -46,12 +46,13 @@ enum Kind {
 
 impl Kind {
     fn of(name: &Path) -> io::Result<Self> {
+        if is_standard(name) {
+            return Ok(Self::Standard(Standard::Output));
+        }
         let (mut at, found) = (name.to_owned(), fs::metadata(name));
         for _ in 0..MOST_LINKS {
-            if is_standard(name) || is_own_descriptor(&at, "1") || at == Path::new("/dev/stdout") {
-                return Ok(Self::Standard(Standard::Output));
-            } else if is_own_descriptor(&at, "2") || at == Path::new("/dev/stderr") {
-                return Ok(Self::Standard(Standard::Error));
+            if let Some(stream) = standard_stream_at(&at) {
+                return Ok(Self::Standard(stream));
             } else if is_descriptor(&at) {
                 return Ok(Self::Stream);
             }
@@ -77,10 +78,18 @@ fn is_descriptor(path: &Path) -> bool {
     folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd"))
 }
 
-fn is_own_descriptor(path: &Path, number: &str) -> bool {
+/// Which of this process's two standard streams a path stands for, by its name or its number.
+fn standard_stream_at(path: &Path) -> Option<Standard> {
     let real = |folder: &Path| fs::canonicalize(folder).ok();
-    path.ends_with(number)
-        && real(Path::new("/dev/fd")).is_some_and(|own| Some(own) == real(folder_of(path)))
+    let is_among_own_descriptors =
+        || real(Path::new("/dev/fd")).is_some_and(|own| Some(own) == real(folder_of(path)));
+    let is = |name: &str, number: &str| {
+        path == Path::new(name) || (path.ends_with(number) && is_among_own_descriptors())
+    };
+    match is("/dev/stdout", "1") {
+        true => Some(Standard::Output),
+        false => is("/dev/stderr", "2").then_some(Standard::Error),
+    }
 }
 
 /// Refuses to write to a file that is a shard, both by its name and by its first frame.
