@@ -67,14 +67,20 @@ fn allow_in_place(path: &Path, server: usize, is_given: bool) -> io::Result<()> 
     if path.ends_with(MANIFEST_FILE) || Library::from_json(&bytes).is_ok() {
         return fs::claim_input(path);
     }
-    let target = path.canonicalize().unwrap_or(path.into());
-    match servers_in(bytes).into_iter().find(|&found| found != Some(server)) {
-        Some(_) if is_given => {}
-        Some(Some(other)) if target.ends_with(shard_file(other)) => return fs::refuse_shard(path),
-        Some(_) if !target.ends_with(shard_file(server)) => {}
-        _ => fs::release_input(path),
+    let Some(other) = servers_in(bytes).into_iter().find(|&found| found != Some(server)) else {
+        fs::release_input(path);
+        return Ok(());
+    };
+    // The file holds something else. As an input it is protected already; otherwise its name decides.
+    if is_given {
+        return Ok(());
     }
-    Ok(())
+    let target = path.canonicalize().unwrap_or(path.into());
+    let is_named_for = |server: usize| target.ends_with(shard_file(server));
+    if is_named_for(server) {
+        fs::release_input(path);
+    }
+    if other.is_some_and(is_named_for) { fs::refuse_shard(path) } else { Ok(()) }
 }
 
 /// Whose shard each frame is, as far as the heads can be read. Other kinds of frame are nobody's.
