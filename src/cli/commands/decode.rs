@@ -48,15 +48,16 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
-        let inputs = expand_folders(self.responses, console)?;
+        let inputs = claim_responses(self.responses, console)?;
         fs::claim_input(&self.ticket)?;
         let delivery = self.decoding.delivery(console)?;
         gather(&self.ticket, &inputs, self.fastest, delivery)
     }
 }
 
-/// Claims the inputs, with each folder's responses in its place. A folder that has none is passed over, as a file would be.
-fn expand_folders(paths: Vec<PathBuf>, console: &Console) -> Result<Vec<PathBuf>> {
+/// Claims the inputs, with each folder's responses in its place. A folder that has none is passed
+/// over with a warning, as a file would be.
+fn claim_responses(paths: Vec<PathBuf>, console: &Console) -> Result<Vec<PathBuf>> {
     let (mut inputs, mut lacks) = (Vec::new(), Vec::new());
     for path in paths {
         fs::refuse_terminal(&path)?;
