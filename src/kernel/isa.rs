@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 #[cfg(target_arch = "x86_64")]
-use super::{avx2::Avx2, ifma::Ifma, vnni::Vnni};
+use super::{avx_vnni::AvxVnni, avx2::Avx2, ifma::Ifma, vnni::Vnni};
 
 /// An instruction set that this CPU has. The payloads can only be made by detecting it.
 #[derive(Clone, Copy, Debug)]
@@ -11,6 +11,8 @@ pub enum Isa {
     Portable,
     #[cfg(target_arch = "x86_64")]
     Avx2(Avx2),
+    #[cfg(target_arch = "x86_64")]
+    AvxVnni(Avx2, AvxVnni),
     #[cfg(target_arch = "x86_64")]
     Vnni(Avx2, Vnni),
     /// All but the first CPUs with IFMA have VNNI too.
@@ -28,6 +30,8 @@ macro_rules! for_tiles {
             }
             #[cfg(target_arch = "x86_64")]
             Isa::Avx2($tiles) | Isa::Ifma($tiles, None, _) => $expression,
+            #[cfg(target_arch = "x86_64")]
+            Isa::AvxVnni(_, $tiles) => $expression,
             #[cfg(target_arch = "x86_64")]
             Isa::Vnni(_, $tiles) | Isa::Ifma(_, Some($tiles), _) => $expression,
         }
@@ -57,6 +61,8 @@ impl Isa {
             #[cfg(target_arch = "x86_64")]
             avx2.zip(vnni).map(|(avx2, vnni)| Self::Vnni(avx2, vnni)),
             #[cfg(target_arch = "x86_64")]
+            avx2.zip(AvxVnni::detect()).map(|(avx2, vnni)| Self::AvxVnni(avx2, vnni)),
+            #[cfg(target_arch = "x86_64")]
             avx2.map(Self::Avx2),
             Some(Self::Portable),
         ];
@@ -82,6 +88,8 @@ impl Isa {
             Self::Portable => "portable",
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Self::AvxVnni(..) => "avx-vnni",
             #[cfg(target_arch = "x86_64")]
             Self::Vnni(..) => "vnni",
             #[cfg(target_arch = "x86_64")]

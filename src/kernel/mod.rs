@@ -5,6 +5,8 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx_vnni;
 mod cache;
 mod driver;
 #[cfg(target_arch = "x86_64")]
@@ -101,6 +103,9 @@ impl Kernel {
             Isa::Portable => 0,
             #[cfg(target_arch = "x86_64")]
             Isa::Avx2(isa) => narrow::combine_add(isa, field, weights, inputs, out)
+                .unwrap_or_else(|| isa.combine_add(field, weights, inputs, out)),
+            #[cfg(target_arch = "x86_64")]
+            Isa::AvxVnni(isa, vnni) => narrow::combine_add(vnni, field, weights, inputs, out)
                 .unwrap_or_else(|| isa.combine_add(field, weights, inputs, out)),
             #[cfg(target_arch = "x86_64")]
             Isa::Vnni(isa, vnni) => narrow::combine_add(vnni, field, weights, inputs, out)

@@ -140,7 +140,7 @@ impl Job<'_> {
             #[cfg(target_arch = "x86_64")]
             Isa::Ifma(.., isa) => super::ifma::Paired::new(isa, field).map(|it| self.run(&it, out)),
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(_) | Isa::Vnni(..) => None,
+            Isa::Avx2(_) | Isa::AvxVnni(..) | Isa::Vnni(..) => None,
         };
         outcome.transpose().map(|done| done.is_some())
     }

@@ -38,11 +38,16 @@ fn the_same_input_gives_the_same_bytes_on_any_kernel_and_thread_count() {
     assert_eq!(reference.status, 0, "{}", reference.err);
     // The test finds out for itself what the CPU has, so that a kernel cannot go missing in silence.
     #[cfg(target_arch = "x86_64")]
-    let [has_avx2, has_ifma] =
-        [is_x86_feature_detected!("avx2"), is_x86_feature_detected!("avx512ifma")];
+    let has = [
+        is_x86_feature_detected!("avx2"),
+        is_x86_feature_detected!("avxvnni"),
+        is_x86_feature_detected!("avx512vnni"),
+        is_x86_feature_detected!("avx512ifma"),
+    ];
     #[cfg(not(target_arch = "x86_64"))]
-    let [has_avx2, has_ifma] = [false; 2];
-    for (kernel, threads, runs) in [("", 3, true), ("avx2", 2, has_avx2), ("ifma", 1, has_ifma)] {
+    let has = [false; 4];
+    let forced = [("avx2", 2), ("avx-vnni", 1), ("vnni", 2), ("ifma", 1)].into_iter().zip(has);
+    for ((kernel, threads), runs) in forced.chain([(("", 3), true)]) {
         let outcome = everything(&format!("PRIVMUL_KERNEL={kernel}"), threads);
         if runs {
             outcome.prints(&reference.out);

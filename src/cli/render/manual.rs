@@ -49,8 +49,8 @@ fn page(command: &Command) -> io::Result<(String, Vec<u8>)> {
         man.render_subcommands_section(&mut out)?;
         writeln!(
             out,
-            ".SH ENVIRONMENT\n.TP\n.B PRIVMUL_KERNEL\nForces a kernel: portable, avx2, vnni or ifma. \
-             All give the same results."
+            ".SH ENVIRONMENT\n.TP\n.B PRIVMUL_KERNEL\nForces a kernel: portable, avx2, avx-vnni, \
+             vnni or ifma. All give the same results."
         )?;
     }
     let examples = command.get_after_help().map(ToString::to_string).unwrap_or_default();
