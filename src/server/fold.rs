@@ -11,9 +11,10 @@ use crate::{Result, parallel};
 const GROUP_BYTES: usize = 1 << 19;
 /// However long a block's rows are, so many are multiplied at a time.
 const SHALLOWEST_GROUP: usize = 16;
-/// Elements of all the sums together that are made at a time, and the least of each. One sum is best
-/// made from long runs of few blocks, and many sums from short runs of many.
-const STRIPES: usize = 1 << 14;
+/// Stored bytes of each block that one sum takes at a time. Linux maps so many at a page fault, and
+/// threads with shorter stripes would fault on the same pages together.
+const STRIPE_BYTES: usize = 1 << 16;
+/// Many sums are best made from shorter runs of more blocks, down to this many elements.
 const SHORTEST_STRIPE: usize = 1 << 9;
 /// Stored elements from which the work on one stripe is shared between threads.
 const SPLIT_FROM: usize = 1 << 21;
@@ -107,7 +108,7 @@ impl Fold<'_> {
     /// Fills each of `outs` with its sum's elements from `start` on, row by row.
     pub fn fill<'o>(&self, start: usize, outs: impl Iterator<Item = &'o mut [u64]>) -> Result<()> {
         let terms = (self.blocks.count() - self.first).div_ceil(self.step) * self.bands;
-        let stripe = (STRIPES * 2 / self.kernel.field.width() / self.weights.rows)
+        let stripe = (STRIPE_BYTES / self.kernel.field.width() / self.weights.rows)
             .next_power_of_two()
             .max(SHORTEST_STRIPE);
         let mut sums = Vec::from_iter(outs.map(|out| out.chunks_mut(stripe)));
