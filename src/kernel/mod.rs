@@ -31,6 +31,7 @@ use std::ops::Range;
 
 pub use isa::Isa;
 pub use planes::Workspace;
+pub use product::WHOLE_WORDS_FROM;
 
 use crate::field::{Elements, Field, Word, for_any_width};
 use isa::for_tiles;

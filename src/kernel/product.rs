@@ -17,7 +17,7 @@ const LONGEST_SIDE: usize = 4096;
 /// Up to this many rows, no packing of the right factor can pay.
 const THIN_ROWS: usize = 3;
 /// Packing it as whole words pays from this many.
-const WHOLE_WORDS_FROM: usize = 8;
+pub const WHOLE_WORDS_FROM: usize = 8;
 /// Columns of a product without packing that one thread takes at a time.
 const THIN_COLS: usize = 1024;
 /// Bytes of the right factor that stay in L2 while each row of such a product meets them.

@@ -2,7 +2,7 @@
 
 use super::{Blocks, Fold};
 use crate::field::{Buffer, Matrix, Random, View};
-use crate::kernel::{Kernel, pieces};
+use crate::kernel::{Kernel, WHOLE_WORDS_FROM, pieces};
 use crate::reed_solomon::Side;
 use crate::strategy::{Part, QuerySpec, Role};
 use crate::{Result, parallel};
@@ -11,9 +11,12 @@ use crate::{Result, parallel};
 /// elements. A slab as deep as the left factor is tall keeps the product at full speed.
 const SLAB_ELEMENTS: [usize; 2] = [1 << 18, 1 << 24];
 const SHALLOWEST_SLAB: usize = 512;
-/// Left factors with fewer rows than this gain nothing from a deep slab, and more from a cached one.
-const THIN_ROWS: usize = 16;
+/// Below `WHOLE_WORDS_FROM` rows, a product gains more from a slab that stays in the cache.
+const SHALLOWEST_CACHED_SLAB: usize = 16;
 
+/// Left factors with fewer rows than this are too short to share between threads, and may multiply
+/// the blocks before they are folded.
+const THIN_ROWS: usize = 16;
 /// Narrower blocks are multiplied too slowly to be multiplied before they are folded.
 const WIDE_BLOCK: usize = 256;
 
@@ -204,8 +207,8 @@ impl Computation<'_> {
     ) -> Result<()> {
         let ((inner, cols), rows) = (fold.shape(), left(0).rows);
         let [least, most] = SLAB_ELEMENTS.map(|elements| elements.div_ceil(cols * answers.len()));
-        let depth = if rows < THIN_ROWS {
-            least.max(THIN_ROWS).min(most)
+        let depth = if rows < WHOLE_WORDS_FROM {
+            least.max(SHALLOWEST_CACHED_SLAB).min(most)
         } else {
             rows.max(SHALLOWEST_SLAB).clamp(least, most)
         };
