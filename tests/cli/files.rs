@@ -291,3 +291,24 @@ fn no_restored_record_replaces_a_shard_or_the_manifest() {
         assert_eq!(sandbox.ok(SNAPSHOT).out, before);
     }
 }
+
+#[test]
+fn an_input_is_read_from_where_it_stands_to_its_end() {
+    let sandbox = Sandbox::new();
+    let restored = "-n 3 -k 1 -o lib --force; privmul restore lib/*.shard -o out; cat out/b.csv";
+    // Short and long files are read in different ways.
+    for rows in [3, 20_000] {
+        let lines = String::from_iter((1..=rows).map(|row| format!("{row}\n")));
+        sandbox
+            .ok(&format!(
+                "rm -rf out; {{ echo 77; seq {rows}; }} > b.csv; exec < b.csv; read -r first
+                privmul store b=- {restored}"
+            ))
+            .prints(&lines);
+    }
+    // Its size is given as 0.
+    let path = "/proc/sys/kernel/pid_max";
+    if let Ok(number) = std::fs::read_to_string(path) {
+        sandbox.ok(&format!("rm -r out; privmul store b={path} {restored}")).prints(&number);
+    }
+}

@@ -25,6 +25,7 @@ impl<F: AsFd> Patient<F> {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
                     rustix::io::retry_on_intr(|| poll(&mut [PollFd::new(&self.0, ready)], None))?;
                 }
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 outcome => return outcome,
             }
         }
