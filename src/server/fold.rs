@@ -11,8 +11,8 @@ use crate::{Result, parallel};
 const GROUP_BYTES: usize = 1 << 19;
 /// However long a block's rows are, so many are multiplied at a time.
 const SHALLOWEST_GROUP: usize = 16;
-/// Stored bytes of each block that one sum takes at a time. Linux maps so many at a page fault, and
-/// threads with shorter stripes would fault on the same pages together.
+/// Stored bytes of each block that a lone sum takes at a time. By default Linux maps so many at a page
+/// fault, and threads with shorter stripes would fault on the same pages together.
 const STRIPE_BYTES: usize = 1 << 16;
 /// Many sums are best made from shorter runs of more blocks, down to this many elements.
 const SHORTEST_STRIPE: usize = 1 << 9;

@@ -149,8 +149,8 @@ fn open_file(path: &Path) -> io::Result<File> {
     }
 }
 
-/// The rest of a regular file, which is said to be `len` bytes. Files in /proc state no size, and some
-/// give only what the first read has room for.
+/// The rest of a regular file, at most `len` bytes by its stated size. Files in /proc state none, and
+/// some give only what the first read has room for.
 fn read_short(file: File, len: usize) -> io::Result<Vec<u8>> {
     let (mut file, mut bytes) = (Patient(file), vec![0; if len == 0 { 4096 } else { len + 1 }]);
     let count = file.read(&mut bytes)?;
