@@ -115,11 +115,13 @@ impl Input {
             super::widen_pipe(&file);
             return Ok(Self::Stream(Patient(file)));
         }
-        // Standard input may have been read in part, but a short file is read from wherever it stands.
-        let start = if metadata.len() < MAPPED_FROM { 0 } else { file.stream_position()? };
+        let start = file.stream_position()?;
         let len = metadata.len().saturating_sub(start);
         if len < MAPPED_FROM {
-            return Ok(Self::Whole(Bytes::Read(read_short(file, len as usize)?.into())));
+            // With a byte to spare, one read gets it all. Files in /proc hold more than they state.
+            let mut bytes = Vec::with_capacity(len as usize + 1);
+            Patient(file).read_to_end(&mut bytes)?;
+            return Ok(Self::Whole(Bytes::Read(bytes.into())));
         } else if maps_text || is_binary(&file, start) {
             cleanup::watch_mapping(&name_of(path));
             #[allow(unsafe_code)]
@@ -147,19 +149,6 @@ fn open_file(path: &Path) -> io::Result<File> {
         true => Ok(io::stdin().as_fd().try_clone_to_owned()?.into()),
         false => File::open(path),
     }
-}
-
-/// The rest of a regular file, at most `len` bytes by its stated size. Files in /proc state none, and
-/// some give only what the first read has room for.
-fn read_short(file: File, len: usize) -> io::Result<Vec<u8>> {
-    let (mut file, mut bytes) = (Patient(file), vec![0; if len == 0 { 4096 } else { len + 1 }]);
-    let count = file.read(&mut bytes)?;
-    bytes.truncate(count);
-    // A read that stops at the stated size, with room to spare, has met the end.
-    if count != len {
-        file.read_to_end(&mut bytes)?;
-    }
-    Ok(bytes)
 }
 
 /// Whether a file starts as a frame, `.npy` or `.npz` does, or with a length, as safetensors and

@@ -25,7 +25,6 @@ impl<F: AsFd> Patient<F> {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
                     rustix::io::retry_on_intr(|| poll(&mut [PollFd::new(&self.0, ready)], None))?;
                 }
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 outcome => return outcome,
             }
         }
