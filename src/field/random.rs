@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use chacha20::ChaCha20Rng;
 use chacha20::rand_core::{Rng, SeedableRng};
 use memchr::memmem;
+use zeroize::{ZeroizeOnDrop, Zeroizing};
 
 use super::Field;
 
@@ -60,37 +61,48 @@ pub fn read_elements(
 
 /// A secret key that stands for 2⁶⁴ independent streams. Drawing a stream again gives the same
 /// elements, so masks need not be kept in memory.
+///
+/// Dropping it wipes the key where it then lies. Copies that moves and calls leave on the stack or
+/// in registers are not wiped, and neither are the elements that were drawn.
 #[derive(Clone)]
-pub struct Seed([u8; 32]);
+pub struct Seed(Zeroizing<[u8; 32]>);
 
 impl Seed {
     pub fn fresh() -> Result<Self, NoRandomness> {
-        let mut key = [0; 32];
-        getrandom::fill(&mut key).map_err(|error| NoRandomness::System(error.to_string()))?;
+        let mut key = Zeroizing::new([0; 32]);
+        getrandom::fill(&mut *key).map_err(|error| NoRandomness::System(error.to_string()))?;
         Ok(Self(key))
     }
 
     /// A key that is as hard to guess as `secret`.
     pub fn from_secret(secret: &[u8]) -> Self {
-        Self(blake3::derive_key("privmul seed from a secret", secret))
+        Self(Zeroizing::new(blake3::derive_key("privmul seed from a secret", secret)))
     }
 
     /// A key that anyone can guess.
     pub fn insecure(number: u64) -> Self {
         let mut key = [0; 32];
         key[..8].copy_from_slice(&number.to_le_bytes());
-        Self(key)
+        Self(Zeroizing::new(key))
     }
 
     pub fn stream(&self, index: u64) -> Random {
-        let mut generator = ChaCha20Rng::from_seed(self.0);
+        let mut generator = ChaCha20Rng::from_seed(*self.0);
         generator.set_stream(index);
         Random(generator)
     }
 }
 
 /// One stream of a [`Seed`].
+///
+/// Dropping it wipes the generator's key and buffered output, within the same limits as a seed.
 pub struct Random(ChaCha20Rng);
+
+// This compiles only with chacha20's `zeroize` feature, which does that wiping.
+const _: () = {
+    const fn wipes_on_drop<T: ZeroizeOnDrop>() {}
+    wipes_on_drop::<ChaCha20Rng>();
+};
 
 impl Random {
     pub fn bytes<const LEN: usize>(&mut self) -> [u8; LEN] {
