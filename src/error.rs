@@ -65,13 +65,17 @@ impl Error {
         self.input.as_deref()
     }
 
-    /// Names the input that is at fault.
-    pub(crate) fn about(self, input: &str) -> Self {
+    /// Names the input that is at fault, in place of any name that the error had.
+    ///
+    /// The message then starts with `input` and a colon, and [`Error::input`] gives the name back.
+    #[must_use]
+    pub fn about(self, input: &str) -> Self {
         Self { input: Some(input.into()), ..self }
     }
 
-    /// Drops the input's name, for a caller that says it itself.
-    pub(crate) fn unnamed(self) -> Self {
+    /// Drops the input's name and keeps the cause, for a caller that shows the name in its own way.
+    #[must_use]
+    pub fn unnamed(self) -> Self {
         Self { input: None, ..self }
     }
 }
