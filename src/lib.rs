@@ -86,7 +86,8 @@ pub use error::{Error, ErrorKind, Result};
 pub use field::FAST_PRIMES;
 pub use integers::Product;
 pub use library::{
-    BalanceChoice, Defect, Item, Library, Recovery, ShardWriter, Store, StoreOptions, Update,
+    BalanceChoice, Defect, Item, Library, MANIFEST_FILE, Recovery, ShardWriter, Store,
+    StoreOptions, Update, shard_file,
 };
 pub use progress::Progress;
 pub use quantize::{Array, Decoded, Labels, Precision, Values};

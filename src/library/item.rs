@@ -2,7 +2,7 @@
 
 use super::{Entry, Library};
 use crate::field::Matrix;
-use crate::quantize::{self, Decoded, NumberKind, records};
+use crate::quantize::{self, Decoded, records};
 
 /// One thing that a library holds.
 #[non_exhaustive]
@@ -14,11 +14,6 @@ pub enum Item {
 }
 
 impl Library {
-    /// Whether it holds records of bytes, which can be fetched but not multiplied.
-    pub fn holds_records(&self) -> bool {
-        self.numbers == NumberKind::Bytes
-    }
-
     /// What messages call the things that it holds.
     pub(crate) fn noun(&self) -> &'static str {
         if self.holds_records() { "record" } else { "matrix" }

@@ -16,6 +16,7 @@ use crate::wire::{
     ShardHeader, check_code, check_labels, check_sizes, require, v1, v2, within,
 };
 
+/// The name of the manifest in a library's folder.
 pub const MANIFEST_FILE: &str = "library.json";
 /// The longest name, in bytes; with an extension it still fits a file name.
 const MAX_NAME: usize = 240;

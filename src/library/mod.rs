@@ -1,5 +1,6 @@
 //! A library of matrices: its public description, and storing, restoring and repairing it.
 
+mod description;
 mod index;
 mod item;
 mod manifest;
@@ -18,7 +19,6 @@ pub use store::{BalanceChoice, Store, StoreOptions};
 pub use update::{Update, UpdateError};
 
 use crate::quantize::{Balance, Budget, Method, NumberKind, Quantizer};
-use crate::reed_solomon::Side;
 use crate::strategy::Shape;
 use names::Conventions;
 
@@ -65,48 +65,9 @@ pub enum LibraryError {
 }
 
 impl Library {
-    /// The number of servers: N.
-    pub fn servers(&self) -> usize {
-        self.code.servers()
-    }
-
-    /// The number of shards that restore the library: K.
-    pub fn k(&self) -> usize {
-        self.code.k
-    }
-
-    /// The names of the matrices, in the order of their indices.
-    pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.matrices.iter().map(|entry| entry.name.as_str())
-    }
-
-    /// The index, from 0, of the matrix with this name.
-    pub fn find(&self, name: &str) -> Option<usize> {
-        let name = safe_name(name);
-        self.names().position(|stored| stored == name)
-    }
-
     pub(crate) fn entry(&self, index: usize) -> Result<&Entry, LibraryError> {
         let matrices = self.matrices.len();
         self.matrices.get(index).ok_or(LibraryError::NoSuchMatrix { index, matrices })
-    }
-
-    pub(crate) fn require_side(&self, side: Side) -> Result<(), LibraryError> {
-        match self.side {
-            found if found == side => Ok(()),
-            Side::Left => Err(LibraryError::IsLeft),
-            Side::Right => Err(LibraryError::IsRight),
-        }
-    }
-
-    /// Refuses a left-hand library whose numbers were not made to meet this one's.
-    pub(crate) fn accept_left(&self, left: &Self) -> Result<(), LibraryError> {
-        left.require_side(Side::Left)?;
-        let same_code = (&left.code, left.limbs, left.cols) == (&self.code, self.limbs, self.rows);
-        // Integers and residues are stored as they are, so they suit any library of their kind.
-        let unscaled = left.numbers == self.numbers && left.numbers != NumberKind::Real;
-        let suited = same_code && (left.left_of == Some(self.id) || unscaled);
-        if suited { Ok(()) } else { Err(LibraryError::OtherPartner) }
     }
 
     /// The sizes that servers see when this library multiplies `rows` rows, or a left-hand one.
@@ -119,18 +80,6 @@ impl Library {
 
     pub(crate) fn quantizer(&self) -> Quantizer {
         Quantizer { field: self.code.field(), limbs: self.limbs }
-    }
-
-    /// Among integer matrices, one whose products with reals lose three digits or more where those
-    /// reals must suit every matrix. That is so in a left-hand library, or with less secrecy than
-    /// privacy.
-    pub(crate) fn dwarfed_matrix(&self) -> Option<&str> {
-        let sizes = self.matrices.iter().filter(|entry| entry.scaling.length > 0);
-        let smallest = sizes.clone().min_by_key(|entry| entry.scaling.length)?;
-        let largest = sizes.map(|entry| entry.scaling.length).max()?;
-        // Below this, a real factor keeps at least as many digits as it does beside reals.
-        let is_harmful = largest as f64 > self.quantizer().even_length();
-        (is_harmful && largest / 1000 >= smallest.scaling.length).then_some(&smallest.name)
     }
 
     /// Whether a left factor enters the field alike for every pick, at no cost in accuracy, so that
