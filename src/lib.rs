@@ -91,7 +91,7 @@ pub use library::{
 };
 pub use progress::Progress;
 pub use quantize::{Array, Decoded, Labels, Precision, Values};
-pub use server::{Limit, Precompute, Server};
+pub use server::{Limit, Precompute, Refusal, Server};
 pub use strategy::{Degrees, Strategy};
 pub use wire::{LookupTable, Message, Query, Response, Shard, SharedBuffer};
 

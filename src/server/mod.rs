@@ -4,6 +4,7 @@ pub mod compute;
 pub mod fold;
 mod holdings;
 mod limits;
+mod refusal;
 mod stream;
 mod table;
 
@@ -11,6 +12,7 @@ use std::io::Write;
 
 pub use holdings::Holdings;
 pub use limits::Limit;
+pub use refusal::Refusal;
 pub use stream::{Keeper, Outcome};
 pub use table::Precompute;
 
@@ -50,6 +52,8 @@ pub enum ServeError {
     NoTable { server: usize, strategy: Strategy, held: String },
     #[error("{left} and {right} are not one server's left-hand and right-hand shard")]
     Unpaired { left: String, right: String },
+    #[error("the query was cancelled")]
+    Cancelled,
 }
 
 /// Answers queries from the shards and tables that it is given.

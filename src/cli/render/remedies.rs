@@ -184,6 +184,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Serve::NoTable { .. } =>
                 "make it with `privmul precompute`, and give it in place of the shards",
             Serve::Unpaired { .. } => "give the --left-of library's first, then the other's",
+            Serve::Cancelled => None?,
         },
         ErrorKind::Verdict(error) => match error {
             VerdictError::TooFew { usable, needed } => &format!("get {} more", needed - usable),

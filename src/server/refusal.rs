@@ -1,0 +1,96 @@
+//! Why a server did not answer a query, in terms that its client may be told.
+
+use std::fmt;
+
+use super::Limit;
+use crate::wire::Id;
+
+/// Why a server did not answer a query.
+///
+/// It names no file of the server's, so a client may be told all of it. A transport builds one from
+/// what its server says. That is only the server's word.
+#[derive(Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// The query was made for a server with another number.
+    OtherServer {
+        /// This server's own number, if all that it holds has the same one.
+        held: Option<usize>,
+    },
+    /// The server holds no shard or table at all.
+    NothingHeld,
+    /// The server lacks its shard of a library, in the shape that the query declares.
+    NoShard {
+        /// The version of the library that the query needs.
+        library: Id,
+    },
+    /// The query is answered from a table of products, which the server lacks.
+    NoTable,
+    /// Every copy of a shard or table that the query needs is damaged.
+    DamagedShard,
+    /// The query demands more than the server allows.
+    OverLimit {
+        /// What it demands too much of.
+        limit: Limit,
+        /// How much it demands.
+        found: u128,
+        /// How much is allowed.
+        most: u128,
+    },
+    /// The input ended within the query, as when a client has its verdict from other servers.
+    Cut,
+    /// The bytes are not a sound query.
+    Malformed,
+    /// The work was cancelled.
+    Cancelled,
+    /// The connection broke, or memory ran out.
+    Failed,
+}
+
+impl Refusal {
+    /// The `outcome` that a server's log gives for it, such as `no_shard`.
+    pub fn outcome(&self) -> &'static str {
+        match self {
+            Self::OtherServer { .. } => "other_server",
+            Self::NothingHeld | Self::NoShard { .. } | Self::NoTable => "no_shard",
+            Self::DamagedShard => "damaged_shard",
+            Self::OverLimit { .. } => "over_limit",
+            Self::Cut => "cut",
+            Self::Malformed => "malformed",
+            Self::Cancelled => "cancelled",
+            Self::Failed => "failed",
+        }
+    }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::OtherServer { held: Some(held) } => {
+                write!(f, "the query is for another server: this is server {held}")
+            }
+            Self::OtherServer { held: None } => f.write_str("the query is for another server"),
+            Self::NothingHeld => f.write_str("the server holds no shard"),
+            Self::NoShard { library } => {
+                write!(f, "the server holds no shard of library {library} that fits the query")
+            }
+            Self::NoTable => f.write_str("the server holds no table for the query"),
+            Self::DamagedShard => f.write_str("the server's shard is damaged"),
+            Self::OverLimit { limit, found, most } => {
+                write!(f, "{limit} is {found}, above the limit of {most}")
+            }
+            Self::Cut => f.write_str("the query was cut short"),
+            Self::Malformed => f.write_str("the query is malformed"),
+            Self::Cancelled => f.write_str("the query was cancelled"),
+            Self::Failed => f.write_str("the server failed while it answered"),
+        }
+    }
+}
+
+impl fmt::Debug for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Refusal({self})")
+    }
+}
+
+impl std::error::Error for Refusal {}
