@@ -7,9 +7,8 @@ use crate::cli::render::{Style, narrate};
 use crate::explain::WorkedCase;
 use crate::explain::case::CaseError;
 use crate::inspect::Described;
-use crate::wire::FrameReader;
 use crate::wire::json::outlined;
-use crate::wire::versions::Manifest;
+use crate::wire::{FrameReader, Manifest};
 use crate::{ErrorKind, Library};
 
 /// Whatever frame is accepted must come back from its JSON as the same bytes.

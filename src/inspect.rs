@@ -2,15 +2,15 @@
 
 use std::io::{self, Read, Write};
 
-use serde::de::DeserializeOwned;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 
 use crate::field::{Elements, Field};
-use crate::wire::json::{self, ArrayPlace, JsonError, Nested, flatten, outlined, spelled_out};
-use crate::wire::versions::{self, Manifest, Versioned};
+use crate::wire::json::{self, ArrayPlace, JsonError, Nested, flatten, outlined, parse};
+use crate::wire::versions::{self, Stored};
 use crate::wire::{
-    Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, UNNAMED, v1, v2, write_frame,
+    FormatError, Frame, FrameKind, FrameReader, Head, Header, Manifest, UNNAMED, latest,
+    write_frame,
 };
 use crate::{Library, Message, Result, Ticket};
 
@@ -58,15 +58,15 @@ pub(crate) enum Described<'a> {
 #[derive(Serialize)]
 pub(crate) struct Fields {
     #[serde(flatten)]
-    header: Versioned<v1::Header, v2::Header>,
+    header: Stored<latest::Header>,
     version: u16,
     /// The modulus, and in version 2 the width of an element. A ticket has its own.
     #[serde(flatten)]
-    arithmetic: Option<Map<String, Value>>,
+    arithmetic: Option<Stored<latest::Arithmetic>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     threshold: Option<usize>,
     #[serde(flatten)]
-    ticket: Option<versions::Ticket>,
+    ticket: Option<Stored<latest::Ticket>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     manifest: Option<Manifest>,
 }
@@ -116,18 +116,13 @@ impl<'a> Described<'a> {
         let library = library.transpose().map_err(|error| frame.error(error))?;
         let threshold = ticket.as_ref().map(Ticket::threshold);
         let Head { version, field, .. } = frame.head;
-        let mut arithmetic =
-            spelled_out(&v2::Arithmetic { primes: field.primes(), element_bytes: field.width() });
-        arithmetic.retain(|key, _| version > v1::VERSION || key == "prime");
+        let arithmetic = Stored::at_least(version, field.into());
         let fields = Box::new(Fields {
-            header: match version {
-                v1::VERSION => Versioned::V1(header.clone().convert()),
-                _ => Versioned::V2(header.clone().convert()),
-            },
+            header: Stored::at_least(version, header.clone().into()),
             version,
             arithmetic: ticket.is_none().then_some(arithmetic),
             threshold,
-            ticket: ticket.as_ref().map(Ticket::to_wire),
+            ticket: ticket.as_ref().map(|ticket| Stored::lowest(ticket.to_latest())),
             manifest: library.as_ref().map(Library::to_wire),
         });
         let arrays = if with_values { Arrays::of(frame) } else { Arrays(Vec::new()) };
@@ -137,7 +132,7 @@ impl<'a> Described<'a> {
 
 /// The bytes of the artifact that one object of [`to_json`] describes, with its checksums computed.
 pub fn from_json(object: &[u8]) -> Result<Vec<u8>> {
-    pack(serde_json::from_slice(object).map_err(syntax)?)
+    pack(serde_json::from_slice(object).map_err(JsonError::syntax)?)
 }
 
 pub(crate) fn pack(value: Value) -> Result<Vec<u8>> {
@@ -146,7 +141,7 @@ pub(crate) fn pack(value: Value) -> Result<Vec<u8>> {
         (version_of(&object)?, |kind: &str| object.get("kind").is_some_and(|it| it == kind));
     let is_ticket = is("ticket");
     if is("manifest") {
-        let mut manifest = Manifest::from_value(version, object.into()).map_err(syntax)?;
+        let mut manifest = parse_manifest(object)?;
         manifest.seal();
         return Ok(outlined(&manifest));
     }
@@ -155,28 +150,23 @@ pub(crate) fn pack(value: Value) -> Result<Vec<u8>> {
     if is_ticket {
         let threshold = object.remove("threshold");
         object.remove("kind");
-        let ticket =
-            Ticket::from_wire(Versioned::from_value(version, object.into()).map_err(syntax)?)?;
+        let ticket = Ticket::from_latest(versions::from_value(version, object.into())?)?;
         if threshold.is_some_and(|given| given != ticket.threshold()) {
             return Err(JsonError::Threshold { actual: ticket.threshold() }.into());
         }
         return ticket.write_to(&mut frame).map(|()| frame);
     }
-    let field = take_field(&mut object, version)?;
-    let copy = |it: Map<String, Value>| -> Result<Manifest> {
-        Ok(Manifest::from_value(version_of(&it)?, it.into()).map_err(syntax)?)
-    };
-    let manifest = object.remove("manifest").map(parse).transpose()?.map(copy).transpose()?;
+    let arithmetic = latest::Arithmetic::take_from(version, &mut object)?;
+    let field = Field::of_primes(&arithmetic.primes, arithmetic.element_bytes)?;
+    let manifest =
+        object.remove("manifest").map(parse).transpose()?.map(parse_manifest).transpose()?;
     let annex = manifest.as_ref().map(Manifest::encode).unwrap_or_default();
     let keys =
         ["slots", "blocks", "products", "values", "share", "shares", "selectors", "left_selectors"];
     let mut data: Map<String, Value> =
         keys.into_iter().filter_map(|key| object.remove_entry(key)).collect();
-    let header = match version {
-        v1::VERSION => parse::<v1::Header>(object)?.convert(),
-        _ => parse::<v2::Header>(object)?.convert(),
-    };
-    let head = Head::new(field, header, annex.len())?.at_least(version);
+    let header: latest::Header = versions::from_value(version, object.into())?;
+    let head = Head::new(field, header.into(), annex.len())?.at_least(version);
     let (kind, mut elements) = (head.header.kind(), Vec::new());
     if annex.is_empty() && kind == FrameKind::Shard {
         return Err(JsonError::Missing("manifest".into()).into());
@@ -199,27 +189,16 @@ pub(crate) fn pack(value: Value) -> Result<Vec<u8>> {
     Ok(frame)
 }
 
+/// The version that an object states, or else the first.
 fn version_of(object: &Map<String, Value>) -> Result<u16> {
-    match object.get("version").cloned().map(parse).transpose()?.unwrap_or(1) {
-        version @ 1..=2 => Ok(version as u16),
-        version => Err(FormatError::Version(version).into()),
+    match object.get("version") {
+        Some(stated) => Ok(versions::known(parse(stated.clone())?)?),
+        None => Ok(versions::FIRST),
     }
 }
 
-/// Removes the keys that give the field.
-fn take_field(object: &mut Map<String, Value>, version: u16) -> Result<Field> {
-    let mut newer = |key| object.remove_entry(key).filter(|_| version > v1::VERSION).map(|it| it.1);
-    let (_, several, width) = (newer("modulus"), newer("primes"), newer("element_bytes"));
-    let one = object.remove("prime").and_then(|prime| Some(vec![prime.as_u64()?]));
-    let primes =
-        several.map(parse).transpose()?.or(one).ok_or(JsonError::Missing("prime".into()))?;
-    Ok(Field::of_primes(&primes, width.map(parse).transpose()?.unwrap_or(8))?)
-}
-
-fn syntax(error: serde_json::Error) -> JsonError {
-    JsonError::Syntax(error.to_string())
-}
-
-fn parse<T: DeserializeOwned>(value: impl Into<Value>) -> Result<T, JsonError> {
-    serde_json::from_value(value.into()).map_err(syntax)
+/// A manifest in the version that it states, unchecked.
+fn parse_manifest(object: Map<String, Value>) -> Result<Manifest> {
+    let version = version_of(&object)?;
+    Ok(Manifest::at_least(version, versions::from_value(version, object.into())?))
 }

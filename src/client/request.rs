@@ -13,7 +13,7 @@ use crate::library::{Library, LibraryError};
 use crate::quantize::Array;
 use crate::reed_solomon::Side;
 use crate::strategy::{Degrees, Problem, Scheme, Slots};
-use crate::wire::{Hex, MaskSource, check_spec};
+use crate::wire::{Id, MaskSource, check_spec};
 
 /// A query that lacks only its left factor. [`Library::request`] makes one.
 #[derive(Clone)]
@@ -205,7 +205,7 @@ impl Request<'_> {
             Seed::fresh()?
         };
         let mut naming = naming.stream(u64::MAX);
-        let mut new_id = || Hex([naming.bytes()]);
+        let mut new_id = || Id::from_bytes(naming.bytes());
         let id = new_id();
         let token = |server| match source {
             MaskSource::InsecureSeed => Ticket::guessable_token(id, server),

@@ -75,7 +75,7 @@ impl Projection {
 pub fn search(ticket: &Ticket, check: &HiddenCheck, answers: &Answers) -> Finding {
     let (field, rows) = (ticket.code.field(), padded_rows(ticket));
     // No coalition without an honest server knows all the tokens.
-    let tokens = Vec::from_iter(ticket.tokens.iter().flat_map(|token| token.0[0]));
+    let tokens = Vec::from_iter(ticket.tokens.iter().flat_map(|token| token.to_bytes()));
     let mut random = Seed::from_secret(&tokens).stream(0);
     // A projection has three random factors, each of which misses with a chance of 1/p.
     let miss = 1.0 / field.least_prime() as f64;

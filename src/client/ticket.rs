@@ -5,13 +5,13 @@ use std::io::{Read, Write};
 use super::{HiddenCheck, Readout};
 use crate::reed_solomon::{Code, Codeword, Side};
 use crate::strategy::{Problem, QuerySpec};
-use crate::wire::convert::with_fields;
 use crate::wire::json::JsonOnly;
+use crate::wire::versions::{self, Stored};
 use crate::wire::{
-    Convert, FormatError, Frame, FrameKind, FrameReader, Head, Header, Hex, Id, Message,
-    ResponseHeader, UNNAMED, check_code, check_spec, require, v2, versions, write_frame,
+    FormatError, Frame, FrameKind, FrameReader, Head, Header, Id, Message, ResponseHeader, UNNAMED,
+    check_code, check_spec, latest, require, write_frame,
 };
-use crate::{Labels, Library, Result};
+use crate::{Library, Result};
 
 /// What the client keeps to decode the responses to one query.
 ///
@@ -41,7 +41,7 @@ impl Message for Ticket {
     }
 
     fn write_to(&self, out: impl Write) -> Result<()> {
-        let ticket = self.to_wire();
+        let ticket = Stored::lowest(self.to_latest());
         let (version, annex) = (ticket.version(), ticket.encode());
         let head = Head::new(self.code.field(), Header::Ticket, annex.len())?.at_least(version);
         Ok(write_frame(out, &head, &[], &annex)?)
@@ -61,62 +61,99 @@ impl Ticket {
 
     pub(crate) fn from_frame(frame: &Frame) -> Result<Self> {
         let read = || {
-            let ticket =
-                Self::from_wire(versions::Ticket::decode(frame.head.version, frame.annex()?)?)?;
+            let ticket = Self::from_latest(versions::decode(frame.head.version, frame.annex()?)?)?;
             let same_prime = ticket.code.field() == frame.head.field;
             require(same_prime, "the ticket and its frame differ in their prime").map(|()| ticket)
         };
         read().map_err(|error| frame.error(error))
     }
 
-    pub(crate) fn to_wire(&self) -> versions::Ticket {
-        let (from, field) = (self.clone(), self.code.field());
-        let check =
-            |HiddenCheck { secrets, queries, awaited }| v2::Check { secrets, queries, awaited };
-        let (readouts, labels, fetched) = match from.readout {
-            Readout::Products(all, labels) => (all.convert(), labels.convert(), None),
+    /// The ticket in the latest format version. [`Ticket::from_latest`] is its inverse.
+    pub(crate) fn to_latest(&self) -> latest::Ticket {
+        let (readouts, labels, fetched) = match &self.readout {
+            Readout::Products(dequantizers, labels) => {
+                let readouts = dequantizers.iter().cloned().map(Into::into).collect();
+                (readouts, labels.clone().into(), None)
+            }
             Readout::Items(library) => {
-                (Vec::new(), Labels::default().convert(), Some(library.to_latest()))
+                (Vec::new(), latest::Labels::default(), Some(library.to_latest()))
             }
         };
-        let ticket = with_fields!(v2::Ticket:
-            from.{id, library, left_library, picks, left_pick, liars, tokens},
-            primes: field.primes(), modulus: JsonOnly, element_bytes: field.width(),
-            points: from.code.points, form: from.spec.convert(), readouts, labels, fetched,
-            check: from.check.map(check));
-        versions::Ticket::lowest(ticket, &self.spec)
+        let check = self.check.clone().map(|check| latest::Check {
+            secrets: check.secrets,
+            queries: check.queries,
+            awaited: check.awaited,
+        });
+
+        latest::Ticket {
+            id: self.id,
+            primes: self.code.field().primes(),
+            modulus: JsonOnly,
+            element_bytes: self.code.field().width(),
+            library: self.library,
+            left_library: self.left_library,
+            picks: self.picks.clone(),
+            left_pick: self.left_pick,
+            form: self.spec.clone().into(),
+            liars: self.liars,
+            points: self.code.points.clone(),
+            tokens: self.tokens.clone(),
+            readouts,
+            labels,
+            fetched,
+            check,
+        }
     }
 
-    pub(crate) fn from_wire(ticket: versions::Ticket) -> Result<Self, FormatError> {
-        let ticket = ticket.latest();
-        let (field, spec): (_, QuerySpec) = (
-            v2::Arithmetic { primes: ticket.primes, element_bytes: ticket.element_bytes },
-            ticket.form.convert(),
-        );
-        let code = check_code(
-            field,
-            ticket.points,
-            [spec.scheme.setting.k, spec.scheme.setting.column_bands],
-        )?;
+    /// Checks a ticket that was read.
+    pub(crate) fn from_latest(stored: latest::Ticket) -> Result<Self, FormatError> {
+        let spec = QuerySpec::from(stored.form);
+        let setting = spec.scheme.setting;
+        let field =
+            latest::Arithmetic { primes: stored.primes, element_bytes: stored.element_bytes };
+        let code = check_code(field, stored.points, setting.k, setting.column_bands)?;
         check_spec(&spec, code.servers())?;
-        let readout = match ticket.fetched.map(Library::from_latest).transpose()? {
-            Some(library) => {
+
+        let readout = match stored.fetched {
+            Some(manifest) => {
+                let library = Library::from_latest(manifest)?;
                 require(
                     library.code == code && library.side == Side::Right,
                     "what is fetched has another code",
                 )?;
                 Readout::Items(library.into())
             }
-            None => Readout::Products(ticket.readouts.convert(), ticket.labels.convert()),
+            None => {
+                let dequantizers = stored.readouts.into_iter().map(Into::into).collect();
+                Readout::Products(dequantizers, stored.labels.into())
+            }
         };
         let anchors = spec
             .scheme
             .anchors(&code)
             .map_err(|error| FormatError::Malformed(error.to_string()))?;
-        let read = with_fields!(Self:
-            ticket.{id, library, left_library, picks, left_pick, liars, tokens}, code, spec, anchors, readout,
-            check: ticket.check.map(|it| with_fields!(HiddenCheck: it.{secrets, queries, awaited})));
-        read.validate().map(|()| read)
+        let check = stored.check.map(|check| HiddenCheck {
+            secrets: check.secrets,
+            queries: check.queries,
+            awaited: check.awaited,
+        });
+
+        let ticket = Self {
+            id: stored.id,
+            code,
+            library: stored.library,
+            left_library: stored.left_library,
+            picks: stored.picks,
+            left_pick: stored.left_pick,
+            spec,
+            anchors,
+            liars: stored.liars,
+            tokens: stored.tokens,
+            readout,
+            check,
+        };
+        ticket.validate()?;
+        Ok(ticket)
     }
 
     fn validate(&self) -> Result<(), FormatError> {
@@ -184,7 +221,7 @@ impl Ticket {
     /// The token that a server gets under an insecure seed. Any server could work out the others'
     /// from the seed. Tying them to the id lets the ticket tell that they prove nothing.
     pub(super) fn guessable_token(id: Id, server: usize) -> Id {
-        Hex([u128::from_le_bytes(id.0[0]).wrapping_add(server as u128).to_le_bytes()])
+        id.wrapping_add(server as u128)
     }
 
     pub(crate) fn has_guessable_tokens(&self) -> bool {

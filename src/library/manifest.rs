@@ -8,12 +8,10 @@ use super::LibraryError;
 use crate::Result;
 use crate::quantize::{Balance, Labels, Limbs, NumberKind, Scaling, records};
 use crate::reed_solomon::{Code, Side};
-use crate::wire::convert::{convert, with_fields};
 use crate::wire::json::{JsonOnly, outlined};
-use crate::wire::versions::Manifest;
 use crate::wire::{
-    Digest, FormatError, Head, Header, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, Message,
-    ShardHeader, check_code, check_labels, check_sizes, require, v1, v2, within,
+    Digest, FormatError, Head, Header, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, Manifest, Message,
+    ShardHeader, check_code, check_labels, check_sizes, latest, require, v1, v2, within,
 };
 
 /// The name of the manifest in a library's folder.
@@ -88,9 +86,18 @@ impl Entry {
     }
 }
 
-convert! {
-    v1::Entry => Entry: |it| with_fields!(Entry: it.{name, rows, cols, labels, order, scaling});
-    Entry => v1::Entry: |it| with_fields!(v1::Entry: it.{name, rows, cols, labels, order, scaling});
+impl From<latest::Entry> for Entry {
+    fn from(entry: latest::Entry) -> Self {
+        let latest::Entry { name, rows, cols, labels, order, scaling } = entry;
+        Self { name, rows, cols, labels: labels.into(), order, scaling: scaling.into() }
+    }
+}
+
+impl From<Entry> for latest::Entry {
+    fn from(entry: Entry) -> Self {
+        let Entry { name, rows, cols, labels, order, scaling } = entry;
+        Self { name, rows, cols, labels: labels.into(), order, scaling: scaling.into() }
+    }
 }
 
 impl Message for Library {
@@ -138,7 +145,7 @@ impl Library {
     /// Sets the id from the other fields, and gives the copy that shards hold.
     pub(crate) fn seal(&mut self) -> Vec<u8> {
         let mut manifest = self.to_wire();
-        [_, self.id] = manifest.seal();
+        self.id = manifest.seal();
         manifest.encode()
     }
 
@@ -146,20 +153,46 @@ impl Library {
         Manifest::lowest(self.to_latest())
     }
 
-    pub(crate) fn to_latest(&self) -> v2::Manifest {
-        let (mut from, code) = (self.clone(), &self.code);
-        let records = from.matrices.extract_if(.., |_| self.holds_records());
-        let records =
-            records.map(|entry| v2::Record { name: entry.name, bytes: entry.cols }).collect();
-        with_fields!(v2::Manifest:
-            from.{id, side, left_of, numbers, limbs, rows, cols, balance, matrices, digests},
-            kind: v1::ManifestTag::Manifest, version: v2::VERSION, records, index: self.index.as_deref().cloned(),
-            primes: code.field().primes(), modulus: JsonOnly, element_bytes: code.field().width(),
-            servers: code.servers(), k: code.k, column_bands: code.column_bands, points: from.code.points)
+    /// The manifest in the latest format version. [`Library::from_latest`] is its inverse.
+    pub(crate) fn to_latest(&self) -> latest::Manifest {
+        let mut matrices = Vec::new();
+        let mut records = Vec::new();
+        if self.holds_records() {
+            let record =
+                |entry: &Entry| latest::Record { name: entry.name.clone(), bytes: entry.cols };
+            records.extend(self.matrices.iter().map(record));
+        } else {
+            matrices.extend(self.matrices.iter().cloned().map(latest::Entry::from));
+        }
+
+        latest::Manifest {
+            kind: latest::ManifestTag::Manifest,
+            version: latest::VERSION,
+            id: self.id,
+            side: self.side.into(),
+            left_of: self.left_of,
+            primes: self.code.field().primes(),
+            modulus: JsonOnly,
+            element_bytes: self.code.field().width(),
+            servers: self.code.servers(),
+            k: self.code.k,
+            column_bands: self.code.column_bands,
+            points: self.code.points.clone(),
+            numbers: self.numbers.into(),
+            limbs: self.limbs.into(),
+            rows: self.rows,
+            cols: self.cols,
+            balance: self.balance.clone().map(|balance| balance.0),
+            matrices,
+            records,
+            digests: self.digests.clone(),
+            index: self.index.as_deref().cloned(),
+        }
     }
 
     fn from_sealed(mut manifest: Manifest) -> Result<Self, FormatError> {
-        let [declared, actual] = manifest.seal();
+        let declared = manifest.content.id;
+        let actual = manifest.seal();
         let checked = Self::from_wire(manifest)?;
         require(actual == declared, "the manifest was altered, and no longer matches its id")?;
         Ok(checked)
@@ -167,27 +200,47 @@ impl Library {
 
     /// Checks all but the id.
     pub(crate) fn from_wire(manifest: Manifest) -> Result<Self, FormatError> {
-        let (read, mut names) = (Self::from_latest(manifest.latest()?)?, HashSet::new());
+        let (read, mut names) = (Self::from_latest(manifest.into_latest()?)?, HashSet::new());
         require(read.names().all(|name| names.insert(name)), "a matrix's name is repeated")?;
         Ok(read)
     }
 
     /// Checks all but the id, and that names differ.
-    pub(crate) fn from_latest(manifest: v2::Manifest) -> Result<Self, FormatError> {
-        let counts = [manifest.points.len(), manifest.digests.len()];
-        require(counts == [manifest.servers; 2], "the points or digests do not match N")?;
+    pub(crate) fn from_latest(manifest: latest::Manifest) -> Result<Self, FormatError> {
+        require(
+            manifest.points.len() == manifest.servers && manifest.digests.len() == manifest.servers,
+            "the points or digests do not match N",
+        )?;
         let field =
-            v2::Arithmetic { primes: manifest.primes, element_bytes: manifest.element_bytes };
-        let mut read = with_fields!(Self:
-            manifest.{id, side, left_of, numbers, limbs, rows, cols, balance, matrices, digests},
+            latest::Arithmetic { primes: manifest.primes, element_bytes: manifest.element_bytes };
+        let code = check_code(field, manifest.points, manifest.k, manifest.column_bands)?;
+
+        let numbers = NumberKind::from(manifest.numbers);
+        let matrices = if numbers == NumberKind::Bytes {
+            require(manifest.matrices.is_empty(), "records and matrices are mixed")?;
+            let records = manifest.records.into_iter();
+            records.map(|record| Entry::record(record.name, record.bytes)).collect()
+        } else {
+            require(manifest.records.is_empty(), "records and matrices are mixed")?;
+            manifest.matrices.into_iter().map(Entry::from).collect()
+        };
+
+        let library = Self {
+            id: manifest.id,
+            side: manifest.side.into(),
+            left_of: manifest.left_of,
+            code,
+            numbers,
+            limbs: manifest.limbs.into(),
+            rows: manifest.rows,
+            cols: manifest.cols,
+            balance: manifest.balance.map(Balance),
+            matrices,
+            digests: manifest.digests,
             index: manifest.index.map(Arc::new),
-            code: check_code(field, manifest.points, [manifest.k, manifest.column_bands])?);
-        let others =
-            if read.holds_records() { read.matrices.len() } else { manifest.records.len() };
-        require(others == 0, "records and matrices are mixed")?;
-        read.matrices
-            .extend(manifest.records.into_iter().map(|it| Entry::record(it.name, it.bytes)));
-        read.check().map(|()| read)
+        };
+        library.check()?;
+        Ok(library)
     }
 
     /// After this, nothing in the manifest can index out of bounds or leave a folder.

@@ -11,7 +11,7 @@ pub fn encode(value: &impl Serialize) -> Vec<u8> {
     bincode::serde::encode_to_vec(value, config::legacy()).expect("plain data always encodes")
 }
 
-pub fn decode_small<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, FormatError> {
+fn decode_small<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, FormatError> {
     decode_with(bytes, config::legacy().with_limit::<0x10_0000>())
 }
 

@@ -1,148 +1,468 @@
-//! Copying between a format version's structs and the program's own.
+//! Conversions between the latest format version and the program's types.
+//!
+//! Those of a whole manifest and a whole ticket are beside `Library` and `Ticket`, which check them.
 
-/// Gives the same content as another type.
-pub trait Convert<T> {
-    fn convert(self) -> T;
-}
+use super::{Header, MaskSource, QueryHeader, ResponseHeader, ShardHeader, TableHeader, latest};
+use crate::field::Field;
+use crate::quantize::{Balance, Dequantizer, Labels, Limbs, NumberKind, Scale, Scaling};
+use crate::reed_solomon::Side;
+use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Setting, Shape, Slots, Strategy};
 
-impl<A: Convert<B>, B> Convert<Option<B>> for Option<A> {
-    fn convert(self) -> Option<B> {
-        self.map(A::convert)
+impl From<Field> for latest::Arithmetic {
+    fn from(field: Field) -> Self {
+        Self { primes: field.primes(), element_bytes: field.width() }
     }
 }
 
-impl<A: Convert<B>, B> Convert<Vec<B>> for Vec<A> {
-    fn convert(self) -> Vec<B> {
-        self.into_iter().map(A::convert).collect()
+impl From<latest::Header> for Header {
+    fn from(header: latest::Header) -> Self {
+        match header {
+            latest::Header::Shard(shard) => Self::Shard(shard.into()),
+            latest::Header::Query(query) => Self::Query(query.into()),
+            latest::Header::Response(response) => Self::Response(response.into()),
+            latest::Header::Ticket => Self::Ticket,
+            latest::Header::Table(table) => Self::Table(table.into()),
+        }
     }
 }
 
-/// Implements [`Convert`] by a function.
-macro_rules! convert {
-    ($($from:ty => $to:ty: $function:expr;)*) => {$(
-        impl $crate::wire::Convert<$to> for $from {
-            fn convert(self) -> $to {
-                ($function as fn($from) -> $to)(self)
-            }
+impl From<Header> for latest::Header {
+    fn from(header: Header) -> Self {
+        match header {
+            Header::Shard(shard) => Self::Shard(shard.into()),
+            Header::Query(query) => Self::Query(query.into()),
+            Header::Response(response) => Self::Response(response.into()),
+            Header::Ticket => Self::Ticket,
+            Header::Table(table) => Self::Table(table.into()),
         }
-    )*};
+    }
 }
 
-convert! {
-    u32 => u32: |same| same;
-    u64 => u64: |same| same;
-    usize => usize: |same| same;
-    f64 => f64: |same| same;
-    [usize; 2] => [usize; 2]: |same| same;
-    String => String: |same| same;
-    super::Id => super::Id: |same| same;
-    super::Digest => super::Digest: |same| same;
-}
-
-/// Builds a struct from the listed fields of another, converted, and then from further fields.
-macro_rules! with_fields {
-    ($($type:ident)::+: $from:ident.{$($field:ident),*} $(, $($further:tt)*)?) => {
-        $($type)::+ { $($field: $crate::wire::Convert::convert($from.$field),)* $($($further)*)? }
-    };
-}
-
-/// Declares a type of a format version, with conversions to and from one of the program's types
-/// that has the same fields or variants.
-///
-/// When the program's type gains a field or a variant, this stops compiling. List it after
-/// `lacking` then, with what stands in for it. A value that changes on its way to this version and
-/// back needs a later one.
-macro_rules! mirror {
-    (struct $name:ident = $own:path { $($(#[$meta:meta])* $field:ident: $type:ty),* }
-     $(lacking { $($new:ident: $default:expr),* })?) => {
-        #[derive(serde::Serialize, serde::Deserialize)]
-        #[serde(deny_unknown_fields)]
-        pub struct $name { $($(#[$meta])* pub $field: $type),* }
-
-        const _: () = {
-            use $own as Own;
-            $crate::wire::convert::convert! {
-                $name => Own: |from| Own { $($field: from.$field.convert(),)* $($($new: $default),*)? };
-                Own => $name: |Own { $($field,)* $($($new: _),*)? }| $name { $($field: $field.convert()),* };
-            }
-        };
-    };
-    (enum $name:ident = $own:path { $($variant:ident),* }
-     $(lacking { $($new:ident: $default:ident),* })?) => {
-        #[derive(serde::Serialize, serde::Deserialize)]
-        #[serde(rename_all = "snake_case")]
-        pub enum $name { $($variant),* }
-
-        const _: () = {
-            use $own as Own;
-            $crate::wire::convert::convert! {
-                $name => Own: |from| match from { $($name::$variant => Own::$variant),* };
-                Own => $name: |from| match from {
-                    $(Own::$variant => $name::$variant,)* $($(Own::$new => $name::$default),*)?
-                };
-            }
-        };
-    };
-}
-
-/// Declares a version's `Header` from its structs for each kind, with its bytes and conversions.
-macro_rules! frame_header {
-    () => {
-        #[derive(serde::Serialize, serde::Deserialize)]
-        #[serde(tag = "kind", rename_all = "lowercase")]
-        pub enum Header {
-            Shard(ShardHeader),
-            Query(QueryHeader),
-            Response(ResponseHeader),
-            Ticket,
-            Table(TableHeader),
+impl From<latest::ShardHeader> for ShardHeader {
+    fn from(shard: latest::ShardHeader) -> Self {
+        Self {
+            library: shard.library,
+            server: shard.server,
+            point: shard.point,
+            side: shard.side.into(),
+            k: shard.k,
+            column_bands: shard.column_bands,
+            matrices: shard.matrices,
+            rows: shard.rows,
+            cols: shard.cols,
         }
-
-        $crate::wire::convert::convert! {
-            Header => super::Header: |header| match header {
-                Header::Shard(shard) => super::Header::Shard(shard.convert()),
-                Header::Query(query) => super::Header::Query(query.convert()),
-                Header::Response(response) => super::Header::Response(response.convert()),
-                Header::Ticket => super::Header::Ticket,
-                Header::Table(table) => super::Header::Table(table.convert()),
-            };
-            super::Header => Header: |header| match header {
-                super::Header::Shard(shard) => Header::Shard(shard.convert()),
-                super::Header::Query(query) => Header::Query(query.convert()),
-                super::Header::Response(response) => Header::Response(response.convert()),
-                super::Header::Ticket => Header::Ticket,
-                super::Header::Table(table) => Header::Table(table.convert()),
-            };
-        }
-
-        impl Header {
-            pub(super) fn encode(&self) -> Vec<u8> {
-                use super::codec::encode;
-                match self {
-                    Self::Shard(header) => encode(header),
-                    Self::Query(header) => encode(header),
-                    Self::Response(header) => encode(header),
-                    Self::Ticket => Vec::new(),
-                    Self::Table(header) => encode(header),
-                }
-            }
-
-            pub(super) fn decode(
-                kind: super::FrameKind,
-                bytes: &[u8],
-            ) -> Result<Self, super::FormatError> {
-                use super::FrameKind;
-                use super::codec::decode_small;
-                match kind {
-                    FrameKind::Shard => decode_small(bytes).map(Self::Shard),
-                    FrameKind::Query => decode_small(bytes).map(Self::Query),
-                    FrameKind::Response => decode_small(bytes).map(Self::Response),
-                    FrameKind::Ticket => decode_small(bytes).map(|()| Self::Ticket),
-                    FrameKind::Table => decode_small(bytes).map(Self::Table),
-                }
-            }
-        }
-    };
+    }
 }
 
-pub(crate) use {convert, frame_header, mirror, with_fields};
+impl From<ShardHeader> for latest::ShardHeader {
+    fn from(shard: ShardHeader) -> Self {
+        Self {
+            library: shard.library,
+            server: shard.server,
+            point: shard.point,
+            side: shard.side.into(),
+            k: shard.k,
+            column_bands: shard.column_bands,
+            matrices: shard.matrices,
+            rows: shard.rows,
+            cols: shard.cols,
+        }
+    }
+}
+
+impl From<latest::QueryHeader> for QueryHeader {
+    fn from(query: latest::QueryHeader) -> Self {
+        Self {
+            id: query.id,
+            token: query.token,
+            server: query.server,
+            point: query.point,
+            servers: query.servers,
+            library: query.library,
+            left_library: query.left_library,
+            masks: query.masks.into(),
+            spec: query.form.into(),
+            anchors: query.anchors,
+        }
+    }
+}
+
+impl From<QueryHeader> for latest::QueryHeader {
+    fn from(query: QueryHeader) -> Self {
+        Self {
+            id: query.id,
+            token: query.token,
+            server: query.server,
+            point: query.point,
+            servers: query.servers,
+            library: query.library,
+            left_library: query.left_library,
+            masks: query.masks.into(),
+            form: query.spec.into(),
+            anchors: query.anchors,
+        }
+    }
+}
+
+impl From<latest::ResponseHeader> for ResponseHeader {
+    fn from(response: latest::ResponseHeader) -> Self {
+        Self {
+            id: response.id,
+            token: response.token,
+            server: response.server,
+            rows: response.rows,
+            cols: response.cols,
+            slot_count: response.slot_count,
+        }
+    }
+}
+
+impl From<ResponseHeader> for latest::ResponseHeader {
+    fn from(response: ResponseHeader) -> Self {
+        Self {
+            id: response.id,
+            token: response.token,
+            server: response.server,
+            rows: response.rows,
+            cols: response.cols,
+            slot_count: response.slot_count,
+        }
+    }
+}
+
+impl From<latest::TableHeader> for TableHeader {
+    fn from(table: latest::TableHeader) -> Self {
+        Self { server: table.server, left: table.left.into(), right: table.right.into() }
+    }
+}
+
+impl From<TableHeader> for latest::TableHeader {
+    fn from(table: TableHeader) -> Self {
+        Self { server: table.server, left: table.left.into(), right: table.right.into() }
+    }
+}
+
+impl From<latest::Form> for QuerySpec {
+    fn from(form: latest::Form) -> Self {
+        Self { scheme: form.scheme.into(), shape: form.shape.into(), slots: form.slots.into() }
+    }
+}
+
+impl From<QuerySpec> for latest::Form {
+    fn from(form: QuerySpec) -> Self {
+        Self { scheme: form.scheme.into(), shape: form.shape.into(), slots: form.slots.into() }
+    }
+}
+
+impl From<latest::Scheme> for Scheme {
+    fn from(scheme: latest::Scheme) -> Self {
+        Self {
+            strategy: scheme.strategy.into(),
+            setting: scheme.setting.into(),
+            split: scheme.split,
+            degrees: scheme.degrees.map(Into::into),
+        }
+    }
+}
+
+impl From<Scheme> for latest::Scheme {
+    fn from(scheme: Scheme) -> Self {
+        Self {
+            strategy: scheme.strategy.into(),
+            setting: scheme.setting.into(),
+            split: scheme.split,
+            degrees: scheme.degrees.map(Into::into),
+        }
+    }
+}
+
+impl From<latest::Setting> for Setting {
+    fn from(setting: latest::Setting) -> Self {
+        Self {
+            problem: setting.problem.into(),
+            k: setting.k,
+            column_bands: setting.column_bands,
+            secrecy: setting.secrecy,
+            privacy: setting.privacy,
+        }
+    }
+}
+
+impl From<Setting> for latest::Setting {
+    fn from(setting: Setting) -> Self {
+        Self {
+            problem: setting.problem.into(),
+            k: setting.k,
+            column_bands: setting.column_bands,
+            secrecy: setting.secrecy,
+            privacy: setting.privacy,
+        }
+    }
+}
+
+impl From<latest::Degrees> for Degrees {
+    fn from(degrees: latest::Degrees) -> Self {
+        Self { left: degrees.left, right: degrees.right }
+    }
+}
+
+impl From<Degrees> for latest::Degrees {
+    fn from(degrees: Degrees) -> Self {
+        Self { left: degrees.left, right: degrees.right }
+    }
+}
+
+impl From<latest::Shape> for Shape {
+    fn from(shape: latest::Shape) -> Self {
+        Self {
+            rows: shape.rows,
+            inner: shape.inner,
+            cols: shape.cols,
+            matrices: shape.matrices,
+            left_matrices: shape.left_matrices,
+        }
+    }
+}
+
+impl From<Shape> for latest::Shape {
+    fn from(shape: Shape) -> Self {
+        Self {
+            rows: shape.rows,
+            inner: shape.inner,
+            cols: shape.cols,
+            matrices: shape.matrices,
+            left_matrices: shape.left_matrices,
+        }
+    }
+}
+
+impl From<latest::Slots> for Slots {
+    fn from(slots: latest::Slots) -> Self {
+        Self {
+            selections: slots.selections,
+            stride: slots.stride,
+            left_factors: slots.left_factors,
+        }
+    }
+}
+
+impl From<Slots> for latest::Slots {
+    fn from(slots: Slots) -> Self {
+        Self {
+            selections: slots.selections,
+            stride: slots.stride,
+            left_factors: slots.left_factors,
+        }
+    }
+}
+
+impl From<latest::Side> for Side {
+    fn from(side: latest::Side) -> Self {
+        match side {
+            latest::Side::Right => Self::Right,
+            latest::Side::Left => Self::Left,
+        }
+    }
+}
+
+impl From<Side> for latest::Side {
+    fn from(side: Side) -> Self {
+        match side {
+            Side::Right => Self::Right,
+            Side::Left => Self::Left,
+        }
+    }
+}
+
+impl From<latest::MaskSource> for MaskSource {
+    fn from(masks: latest::MaskSource) -> Self {
+        match masks {
+            latest::MaskSource::Fresh => Self::Fresh,
+            latest::MaskSource::Given => Self::Given,
+            latest::MaskSource::InsecureSeed => Self::InsecureSeed,
+        }
+    }
+}
+
+impl From<MaskSource> for latest::MaskSource {
+    fn from(masks: MaskSource) -> Self {
+        match masks {
+            MaskSource::Fresh => Self::Fresh,
+            MaskSource::Given => Self::Given,
+            MaskSource::InsecureSeed => Self::InsecureSeed,
+        }
+    }
+}
+
+impl From<latest::Strategy> for Strategy {
+    fn from(strategy: latest::Strategy) -> Self {
+        match strategy {
+            latest::Strategy::Compact => Self::Compact,
+            latest::Strategy::Wide => Self::Wide,
+            latest::Strategy::Lookup => Self::Lookup,
+            latest::Strategy::Lean => Self::Lean,
+        }
+    }
+}
+
+impl From<Strategy> for latest::Strategy {
+    fn from(strategy: Strategy) -> Self {
+        match strategy {
+            Strategy::Compact => Self::Compact,
+            Strategy::Wide => Self::Wide,
+            Strategy::Lookup => Self::Lookup,
+            Strategy::Lean => Self::Lean,
+        }
+    }
+}
+
+impl From<latest::Problem> for Problem {
+    fn from(problem: latest::Problem) -> Self {
+        match problem {
+            latest::Problem::Own => Self::Own,
+            latest::Problem::Stored => Self::Stored,
+            latest::Problem::Fetch => Self::Fetch,
+        }
+    }
+}
+
+impl From<Problem> for latest::Problem {
+    fn from(problem: Problem) -> Self {
+        match problem {
+            Problem::Own => Self::Own,
+            Problem::Stored => Self::Stored,
+            Problem::Fetch => Self::Fetch,
+        }
+    }
+}
+
+impl From<latest::NumberKind> for NumberKind {
+    fn from(kind: latest::NumberKind) -> Self {
+        match kind {
+            latest::NumberKind::Modular => Self::Modular,
+            latest::NumberKind::Integer => Self::Integer,
+            latest::NumberKind::Real => Self::Real,
+            latest::NumberKind::Bytes => Self::Bytes,
+        }
+    }
+}
+
+impl From<NumberKind> for latest::NumberKind {
+    fn from(kind: NumberKind) -> Self {
+        match kind {
+            NumberKind::Modular => Self::Modular,
+            NumberKind::Integer => Self::Integer,
+            NumberKind::Real => Self::Real,
+            NumberKind::Bytes => Self::Bytes,
+        }
+    }
+}
+
+impl From<latest::ReadoutKind> for NumberKind {
+    fn from(kind: latest::ReadoutKind) -> Self {
+        match kind {
+            latest::ReadoutKind::Modular => Self::Modular,
+            latest::ReadoutKind::Integer => Self::Integer,
+            latest::ReadoutKind::Real => Self::Real,
+        }
+    }
+}
+
+impl From<NumberKind> for latest::ReadoutKind {
+    fn from(kind: NumberKind) -> Self {
+        match kind {
+            // No product is made of records, so a readout has no kind for them.
+            NumberKind::Modular | NumberKind::Bytes => Self::Modular,
+            NumberKind::Integer => Self::Integer,
+            NumberKind::Real => Self::Real,
+        }
+    }
+}
+
+impl From<latest::Readout> for Dequantizer {
+    fn from(readout: latest::Readout) -> Self {
+        Self {
+            kind: readout.kind.into(),
+            limbs: readout.limbs.into(),
+            rows: readout.rows,
+            cols: readout.cols,
+            row_scales: scales_from_wire(readout.row_scales),
+            col_scales: scales_from_wire(readout.col_scales),
+            scaled_error: readout.scaled_error,
+        }
+    }
+}
+
+impl From<Dequantizer> for latest::Readout {
+    fn from(readout: Dequantizer) -> Self {
+        Self {
+            kind: readout.kind.into(),
+            limbs: readout.limbs.into(),
+            rows: readout.rows,
+            cols: readout.cols,
+            row_scales: scales_to_wire(readout.row_scales),
+            col_scales: scales_to_wire(readout.col_scales),
+            scaled_error: readout.scaled_error,
+        }
+    }
+}
+
+impl From<latest::Limbs> for Limbs {
+    fn from(limbs: latest::Limbs) -> Self {
+        Self { count: limbs.count, bits: limbs.bits }
+    }
+}
+
+impl From<Limbs> for latest::Limbs {
+    fn from(limbs: Limbs) -> Self {
+        Self { count: limbs.count, bits: limbs.bits }
+    }
+}
+
+impl From<latest::Labels> for Labels {
+    fn from(labels: latest::Labels) -> Self {
+        Self { rows: labels.rows, cols: labels.cols, corner: labels.corner }
+    }
+}
+
+impl From<Labels> for latest::Labels {
+    fn from(labels: Labels) -> Self {
+        Self { rows: labels.rows, cols: labels.cols, corner: labels.corner }
+    }
+}
+
+impl From<latest::Scaling> for Scaling {
+    fn from(scaling: latest::Scaling) -> Self {
+        Self {
+            scales: scales_from_wire(scaling.scales),
+            balance: scaling.balance.map(Balance),
+            norm: scaling.norm,
+            rounding: scaling.rounding,
+            largest: scaling.largest,
+            sum: scaling.sum,
+            length: scaling.length,
+        }
+    }
+}
+
+impl From<Scaling> for latest::Scaling {
+    fn from(scaling: Scaling) -> Self {
+        Self {
+            scales: scales_to_wire(scaling.scales),
+            balance: scaling.balance.map(|balance| balance.0),
+            norm: scaling.norm,
+            rounding: scaling.rounding,
+            largest: scaling.largest,
+            sum: scaling.sum,
+            length: scaling.length,
+        }
+    }
+}
+
+fn scales_from_wire(scales: Vec<Option<i16>>) -> Vec<Option<Scale>> {
+    scales.into_iter().map(|scale| scale.map(Scale)).collect()
+}
+
+fn scales_to_wire(scales: Vec<Option<Scale>>) -> Vec<Option<i16>> {
+    scales.into_iter().map(|scale| scale.map(|Scale(steps)| steps)).collect()
+}

@@ -1,10 +1,9 @@
 //! The start of a frame, and the sizes that follow from it.
 
 use super::error::{malformed, require, within};
-use super::versions::fits;
 use super::{
-    CHUNK, Convert, FormatError, FrameKind, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, codec, v1,
-    v2,
+    CHUNK, FormatError, FrameKind, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, codec, latest,
+    versions,
 };
 use crate::Result;
 use crate::field::Field;
@@ -16,6 +15,10 @@ pub const MAGIC: [u8; 8] = *b"PRIVMUL\xF1";
 pub const PREFIX: usize = 40;
 /// Heads and whole frames are multiples of this, so elements stay aligned when frames are joined.
 const ALIGNMENT: usize = 64;
+
+/// The kinds of frame, which the prefix numbers from 1.
+const KINDS: [FrameKind; 5] =
+    [FrameKind::Shard, FrameKind::Query, FrameKind::Response, FrameKind::Ticket, FrameKind::Table];
 
 /// A checked header with what the prefix says beside it.
 #[derive(Clone)]
@@ -48,12 +51,24 @@ fn number(bytes: &[u8], at: std::ops::Range<usize>) -> usize {
     bytes[at].iter().rev().fold(0, |high, &byte| high << 8 | usize::from(byte))
 }
 
+/// The lowest version that holds a header.
+fn lowest_version(field: Field, header: &Header) -> u16 {
+    let arithmetic = latest::Arithmetic::from(field);
+    let header = latest::Header::from(header.clone());
+    versions::lowest(&arithmetic).max(versions::lowest(&header))
+}
+
+/// The bytes of a header, in a version that holds it.
 fn encode(version: u16, field: Field, header: &Header) -> Vec<u8> {
-    if version == v1::VERSION {
-        return Convert::<v1::Header>::convert(header.clone()).encode();
-    }
-    let arithmetic = v2::Arithmetic { primes: field.primes(), element_bytes: field.width() };
-    [codec::encode(&arithmetic), Convert::<v2::Header>::convert(header.clone()).encode()].concat()
+    let mut bytes = latest::Arithmetic::from(field).encode_start(version);
+    bytes.extend(match header.clone().into() {
+        latest::Header::Shard(shard) => versions::encode(version, &shard),
+        latest::Header::Query(query) => versions::encode(version, &query),
+        latest::Header::Response(response) => versions::encode(version, &response),
+        latest::Header::Ticket => Vec::new(),
+        latest::Header::Table(table) => versions::encode(version, &table),
+    });
+    bytes
 }
 
 fn decode(
@@ -62,19 +77,25 @@ fn decode(
     kind: FrameKind,
     bytes: &[u8],
 ) -> Result<(Field, Header), FormatError> {
-    if version == v1::VERSION {
-        return Ok((
-            Field::new(modulus).map_err(malformed)?,
-            v1::Header::decode(kind, bytes)?.convert(),
-        ));
-    }
-    let (v2::Arithmetic { primes, element_bytes }, rest) = codec::decode_start(bytes)?;
-    let field = Field::of_primes(&primes, element_bytes).map_err(malformed)?;
+    let (arithmetic, rest) = latest::Arithmetic::decode_start(version, modulus, bytes)?;
+    let field =
+        Field::of_primes(&arithmetic.primes, arithmetic.element_bytes).map_err(malformed)?;
     require(
-        field.modulus() == modulus && primes.is_sorted(),
+        field.modulus() == modulus && arithmetic.primes.is_sorted(),
         "the primes do not match the modulus",
     )?;
-    Ok((field, v2::Header::decode(kind, rest)?.convert()))
+
+    let header = match kind {
+        FrameKind::Shard => latest::Header::Shard(versions::decode(version, rest)?),
+        FrameKind::Query => latest::Header::Query(versions::decode(version, rest)?),
+        FrameKind::Response => latest::Header::Response(versions::decode(version, rest)?),
+        FrameKind::Ticket => {
+            codec::decode::<()>(rest)?;
+            latest::Header::Ticket
+        }
+        FrameKind::Table => latest::Header::Table(versions::decode(version, rest)?),
+    };
+    Ok((field, header.into()))
 }
 
 impl Head {
@@ -84,9 +105,9 @@ impl Head {
         let has_annex = matches!(header, Header::Shard(_) | Header::Ticket);
         let most = if has_annex { MAX_ANNEX_BYTES } else { 0 };
         within("the size of the manifest or ticket", annex_len, most)?;
-        let is_first = field.is_plain() && fits::<v1::Header, _>(&header);
-        let head = Self { version: v1::VERSION, field, elements, annex_len, header_len: 0, header };
-        Ok(head.at_least(if is_first { v1::VERSION } else { v2::VERSION }))
+        let version = lowest_version(field, &header);
+        let header_len = encode(version, field, &header).len();
+        Ok(Self { version, field, header, elements, annex_len, header_len })
     }
 
     /// Raises the version to that of the annex.
@@ -97,7 +118,7 @@ impl Head {
 
     /// The kind that a whole prefix declares.
     pub fn kind_from(prefix: &[u8]) -> Option<FrameKind> {
-        v1::KINDS.get(number(prefix, 10..12).wrapping_sub(1)).copied()
+        KINDS.get(number(prefix, 10..12).wrapping_sub(1)).copied()
     }
 
     /// The length of the head that starts with these bytes, or of its prefix if that is not whole.
@@ -107,10 +128,7 @@ impl Head {
         } else if start.len() < PREFIX {
             return Ok(PREFIX);
         }
-        match (number(start, 8..10) as u16, Self::kind_from(start)) {
-            (v1::VERSION, _) | (v2::VERSION, Some(_)) => {}
-            (version, _) => return Err(FormatError::Version(version.into())),
-        }
+        versions::check_prefix(number(start, 8..10) as u16, Self::kind_from(start).is_some())?;
         within("the size of the header", number(start, 12..16), MAX_HEADER_BYTES)?;
         Ok(sealed_len(PREFIX + number(start, 12..16)))
     }
@@ -137,8 +155,7 @@ impl Head {
 
     pub fn to_bytes(&self) -> Vec<u8> {
         let header = encode(self.version, self.field, &self.header);
-        let kind =
-            1 + v1::KINDS.iter().take_while(|&&kind| kind != self.header.kind()).count() as u16;
+        let kind = 1 + KINDS.iter().take_while(|&&kind| kind != self.header.kind()).count() as u16;
         let mut bytes = MAGIC.to_vec();
         bytes.extend([self.version, kind].map(u16::to_le_bytes).as_flattened());
         bytes.extend((header.len() as u32).to_le_bytes());

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use serde::de::IgnoredAny;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::ser::Formatter;
 use serde_json::{Map, Value};
@@ -33,6 +33,17 @@ pub enum JsonError {
     NotMasks(String),
     #[error("the masks lack `{key}`")]
     NoMasks { key: String, dimensions: Vec<usize> },
+}
+
+impl JsonError {
+    pub(crate) fn syntax(error: serde_json::Error) -> Self {
+        Self::Syntax(error.to_string())
+    }
+}
+
+/// Reads a JSON value as one of the program's types.
+pub fn parse<T: DeserializeOwned>(value: Value) -> Result<T, JsonError> {
+    serde_json::from_value(value).map_err(JsonError::syntax)
 }
 
 /// One of the arrays that a frame's elements make up.

@@ -5,13 +5,14 @@
 //! So the program's types can change without changing a stored byte or a library's id.
 
 pub mod codec;
-pub mod convert;
+mod convert;
 mod error;
 mod frame;
 mod head;
 mod headers;
 mod id;
 pub mod json;
+mod manifest;
 mod message;
 mod reader;
 pub mod v1;
@@ -19,7 +20,6 @@ pub mod v2;
 pub mod versions;
 mod writer;
 
-pub use convert::Convert;
 pub use error::{FormatError, require, within};
 pub use frame::{CHUNK, Frame, SharedBuffer};
 pub use head::{Head, MAGIC};
@@ -27,10 +27,11 @@ pub use headers::{
     FrameKind, Header, MaskSource, QueryHeader, ResponseHeader, ShardHeader, TableHeader,
     check_spec,
 };
-pub use id::{Digest, Hex, Id};
+pub use id::{Digest, Id};
+pub use manifest::Manifest;
 pub use message::{LookupTable, Message, Query, Response, Shard, UNNAMED};
 pub use reader::FrameReader;
-
+pub use v2 as latest;
 pub use writer::{FrameWriter, write_frame};
 
 use crate::field::Field;
@@ -66,9 +67,10 @@ pub fn check_sizes(count: usize, rows: usize, cols: usize) -> Result<usize, Form
 
 /// The code that a manifest or a ticket declares.
 pub fn check_code(
-    field: v2::Arithmetic,
+    field: latest::Arithmetic,
     points: Vec<u64>,
-    [k, column_bands]: [usize; 2],
+    k: usize,
+    column_bands: usize,
 ) -> Result<Code, FormatError> {
     let field = Field::of_primes(&field.primes, field.element_bytes).map_err(malformed)?;
     Code::new(field, points, k)

@@ -5,46 +5,164 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::convert::{convert, frame_header, mirror};
-use super::{Digest, FrameKind, Id};
-use crate::{quantize, reed_solomon, strategy};
+use super::versions::Original;
+use super::{Digest, Id};
 
 pub const VERSION: u16 = 1;
 
-frame_header!();
+/// The bytes of every element.
+pub const ELEMENT_BYTES: usize = 8;
 
-mirror! { struct ShardHeader = super::ShardHeader {
-    library: Id, server: usize, point: u64, side: Side, k: usize,
-    matrices: usize, rows: usize, cols: usize
-} lacking { column_bands: 1 } }
-mirror! { struct QueryHeader = super::QueryHeader {
-    id: Id, token: Id, server: usize, point: u64, servers: usize,
-    library: Id, left_library: Option<Id>, masks: MaskSource, #[serde(rename = "form")] spec: Form
-} lacking { anchors: Vec::new() } }
-mirror! { struct ResponseHeader = super::ResponseHeader {
-    id: Id, token: Id, server: usize, rows: usize, cols: usize
-} lacking { slot_count: None } }
-mirror! { struct TableHeader = super::TableHeader {
-    server: usize, left: ShardHeader, right: ShardHeader
-} }
+impl Original for Arithmetic {}
+impl Original for Header {}
+impl Original for ShardHeader {}
+impl Original for QueryHeader {}
+impl Original for ResponseHeader {}
+impl Original for TableHeader {}
+impl Original for Ticket {}
+impl Original for Manifest {}
 
-mirror! { struct Form = strategy::QuerySpec { scheme: Scheme, shape: Shape } lacking { slots: strategy::Slots::ONE } }
-mirror! { struct Scheme = strategy::Scheme {
-    strategy: Strategy, setting: Setting, split: [usize; 2], degrees: Option<Degrees>
-} }
-mirror! { struct Setting = strategy::Setting {
-    problem: Problem, k: usize, secrecy: usize, privacy: usize
-} lacking { column_bands: 1 } }
-mirror! { struct Degrees = strategy::Degrees { left: Vec<usize>, right: Vec<usize> } }
-mirror! { struct Shape = strategy::Shape {
-    rows: usize, inner: usize, cols: usize, matrices: usize, left_matrices: usize
-} }
+/// A frame's field. In binary it is only the modulus in the frame's prefix.
+#[derive(Serialize, Deserialize)]
+pub struct Arithmetic {
+    pub prime: u64,
+}
 
-mirror! { enum Side = reed_solomon::Side { Right, Left } }
-mirror! { enum MaskSource = super::MaskSource { Fresh, Given, InsecureSeed } }
-mirror! { enum Strategy = strategy::Strategy { Compact, Wide, Lookup } lacking { Lean: Compact } }
-mirror! { enum Problem = strategy::Problem { Own, Stored } lacking { Fetch: Own } }
-mirror! { enum NumberKind = quantize::NumberKind { Modular, Integer, Real } lacking { Bytes: Modular } }
+/// A header in JSON. In binary the kind is in the frame's prefix, and the content stands alone.
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub enum Header {
+    Shard(ShardHeader),
+    Query(QueryHeader),
+    Response(ResponseHeader),
+    Ticket,
+    Table(TableHeader),
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ShardHeader {
+    pub library: Id,
+    pub server: usize,
+    pub point: u64,
+    pub side: Side,
+    pub k: usize,
+    pub matrices: usize,
+    pub rows: usize,
+    pub cols: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct QueryHeader {
+    pub id: Id,
+    pub token: Id,
+    pub server: usize,
+    pub point: u64,
+    pub servers: usize,
+    pub library: Id,
+    pub left_library: Option<Id>,
+    pub masks: MaskSource,
+    pub form: Form,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ResponseHeader {
+    pub id: Id,
+    pub token: Id,
+    pub server: usize,
+    pub rows: usize,
+    pub cols: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TableHeader {
+    pub server: usize,
+    pub left: ShardHeader,
+    pub right: ShardHeader,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Form {
+    pub scheme: Scheme,
+    pub shape: Shape,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Scheme {
+    pub strategy: Strategy,
+    pub setting: Setting,
+    pub split: [usize; 2],
+    pub degrees: Option<Degrees>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Setting {
+    pub problem: Problem,
+    pub k: usize,
+    pub secrecy: usize,
+    pub privacy: usize,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Degrees {
+    pub left: Vec<usize>,
+    pub right: Vec<usize>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Shape {
+    pub rows: usize,
+    pub inner: usize,
+    pub cols: usize,
+    pub matrices: usize,
+    pub left_matrices: usize,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Side {
+    Right,
+    Left,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum MaskSource {
+    Fresh,
+    Given,
+    InsecureSeed,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Strategy {
+    Compact,
+    Wide,
+    Lookup,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Problem {
+    Own,
+    Stored,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum NumberKind {
+    Modular,
+    Integer,
+    Real,
+}
 
 /// The annex of a ticket's frame. Picks count from 1.
 #[derive(Serialize, Deserialize)]
@@ -64,14 +182,32 @@ pub struct Ticket {
     pub labels: Labels,
 }
 
-mirror! { struct Readout = quantize::Dequantizer {
-    kind: NumberKind, limbs: Limbs, rows: usize, cols: usize,
-    row_scales: Vec<Option<i16>>, col_scales: Vec<Option<i16>>, scaled_error: f64
-} }
-mirror! { struct Limbs = quantize::Limbs { count: usize, bits: u32 } }
-mirror! { struct Labels = quantize::Labels {
-    rows: Option<Vec<String>>, cols: Option<Vec<String>>, corner: Option<String>
-} }
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Readout {
+    pub kind: NumberKind,
+    pub limbs: Limbs,
+    pub rows: usize,
+    pub cols: usize,
+    pub row_scales: Vec<Option<i16>>,
+    pub col_scales: Vec<Option<i16>>,
+    pub scaled_error: f64,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Limbs {
+    pub count: usize,
+    pub bits: u32,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Labels {
+    pub rows: Option<Vec<String>>,
+    pub cols: Option<Vec<String>>,
+    pub corner: Option<String>,
+}
 
 /// `library.json`, and the annex of each of its shards.
 #[derive(Serialize, Deserialize)]
@@ -95,13 +231,13 @@ pub struct Manifest {
     pub digests: Vec<Digest>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum ManifestTag {
     Manifest,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Entry {
     pub name: String,
@@ -112,18 +248,14 @@ pub struct Entry {
     pub scaling: Scaling,
 }
 
-mirror! { struct Scaling = quantize::Scaling {
-    scales: Vec<Option<i16>>, balance: Option<Vec<Option<i16>>>, norm: f64, rounding: f64,
-    largest: u64, sum: u64, length: u64
-} }
-
-convert! {
-i16 => quantize::Scale: quantize::Scale;
-quantize::Scale => i16: |scale| scale.0;
-Vec<Option<i16>> => quantize::Balance: quantize::Balance;
-quantize::Balance => Vec<Option<i16>>: |balance| balance.0;
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Scaling {
+    pub scales: Vec<Option<i16>>,
+    pub balance: Option<Vec<Option<i16>>>,
+    pub norm: f64,
+    pub rounding: f64,
+    pub largest: u64,
+    pub sum: u64,
+    pub length: u64,
 }
-
-/// The kinds of frame, which a frame's prefix numbers from 1.
-pub const KINDS: [FrameKind; 5] =
-    [FrameKind::Shard, FrameKind::Query, FrameKind::Response, FrameKind::Ticket, FrameKind::Table];

@@ -1,174 +1,169 @@
-//! Manifests and tickets in whichever version holds them. The program works with the latest, and
-//! each is written in the lowest.
+//! Reading and writing in any format version, for a program that knows only the latest.
+//!
+//! Each version is a file of plain structs, which knows only the version before it. A reader
+//! decodes the version that a file states, and upgrades step by step. A writer goes down while it
+//! can, so that each file is in the lowest version that holds it.
+//!
+//! A new version is a new file, which `wire::latest` then names. It declares the types that change,
+//! implements [`Versioned`] for them, and re-exports the others.
 
-use serde::{Deserialize, Serialize, Serializer};
+use serde::de::DeserializeOwned;
+use serde::{Serialize, Serializer};
 use serde_json::Value;
 
-use super::error::require;
-use super::json::{JsonOnly, spelled_out};
-use super::{Convert, FormatError, Id, codec, v1, v2};
-use crate::quantize::NumberKind;
-use crate::strategy::QuerySpec;
+use super::json::{JsonError, parse};
+use super::{FormatError, codec, latest, v1};
 
-/// Whether a value comes back unchanged from a version's type `V`.
-pub(super) fn fits<V: Convert<T>, T: Convert<V> + Clone + PartialEq>(value: &T) -> bool {
-    Convert::<T>::convert(Convert::<V>::convert(value.clone())) == *value
+/// The lowest format version.
+pub const FIRST: u16 = v1::VERSION;
+
+/// A header, a manifest or a ticket, as one version lays it out.
+pub trait Versioned: Serialize + DeserializeOwned {
+    /// The version that brought this layout. It holds until a later one replaces it.
+    const VERSION: u16;
+
+    /// The layout that this one replaced.
+    type Previous: Versioned;
+
+    /// Loses nothing: [`Versioned::downgrade`] gives `old` back.
+    fn upgrade(old: Self::Previous) -> Self;
+
+    /// The same content in the previous layout, if that can hold it.
+    fn downgrade(&self) -> Option<Self::Previous>;
+
+    /// Its JSON, where that has other keys than its fields.
+    fn serialize_json<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.serialize(serializer)
+    }
 }
 
-/// The same content as another version's type, by way of the program's own type `T`.
-fn recast<T: Convert<B>, B>(value: impl Convert<T>) -> B {
-    value.convert().convert()
+/// A layout of the first version, at which every chain of [`Versioned::Previous`] ends.
+pub trait Original: Serialize + DeserializeOwned {}
+
+impl<T: Original> Versioned for T {
+    const VERSION: u16 = FIRST;
+    type Previous = Self;
+
+    fn upgrade(old: Self) -> Self {
+        old
+    }
+
+    fn downgrade(&self) -> Option<Self> {
+        None
+    }
 }
 
-/// Builds a struct from the listed fields of another, and then from further fields.
-macro_rules! moved {
-    ($($type:ident)::+: $from:ident.{$($field:ident),*}, $($further:tt)*) => {
-        $($type)::+ { $($field: $from.$field,)* $($further)* }
-    };
+/// Refuses a version that this release does not read.
+pub fn known(version: u64) -> Result<u16, FormatError> {
+    match u16::try_from(version) {
+        Ok(version @ FIRST..=latest::VERSION) => Ok(version),
+        _ => Err(FormatError::Version(version)),
+    }
 }
 
-pub enum Versioned<A, B> {
-    V1(A),
-    V2(B),
+/// Refuses a frame's prefix that only a later release can have written.
+pub fn check_prefix(version: u16, is_kind_known: bool) -> Result<(), FormatError> {
+    known(version.into())?;
+    // The first version gains no kinds, so there an unknown one is damage, and is reported as that.
+    if !is_kind_known && version != FIRST {
+        return Err(FormatError::Version(version.into()));
+    }
+    Ok(())
 }
 
-pub type Manifest = Versioned<v1::Manifest, v2::Manifest>;
-pub type Ticket = Versioned<v1::Ticket, v2::Ticket>;
+/// Whether a file of this version has a layout from before `T`.
+fn predates<T: Versioned>(version: u16) -> bool {
+    version.max(FIRST) < T::VERSION
+}
 
-impl<A: Serialize, B: Serialize> Versioned<A, B> {
+/// Reads the bytes of a [`known`] version.
+pub fn decode<T: Versioned>(version: u16, bytes: &[u8]) -> Result<T, FormatError> {
+    if predates::<T>(version) {
+        return decode(version, bytes).map(T::upgrade);
+    }
+    codec::decode(bytes)
+}
+
+/// Reads the JSON text of a [`known`] version.
+pub fn from_text<T: Versioned>(version: u16, text: &[u8]) -> serde_json::Result<T> {
+    if predates::<T>(version) {
+        return from_text(version, text).map(T::upgrade);
+    }
+    serde_json::from_slice(text)
+}
+
+/// Reads the JSON object of a [`known`] version.
+pub fn from_value<T: Versioned>(version: u16, value: Value) -> Result<T, JsonError> {
+    if predates::<T>(version) {
+        return from_value(version, value).map(T::upgrade);
+    }
+    parse(value)
+}
+
+/// The lowest version that holds `content`.
+pub fn lowest<T: Versioned>(content: &T) -> u16 {
+    match content.downgrade() {
+        Some(previous) => lowest(&previous),
+        None => T::VERSION,
+    }
+}
+
+/// One step down, if the previous layout holds `content` and version `least` allows it.
+fn step_down<T: Versioned>(least: u16, content: &T) -> Option<T::Previous> {
+    if predates::<T>(least) { content.downgrade() } else { None }
+}
+
+/// The bytes of `content` in the lowest version, from `least` on, that holds it.
+pub fn encode<T: Versioned>(least: u16, content: &T) -> Vec<u8> {
+    match step_down(least, content) {
+        Some(previous) => encode(least, &previous),
+        None => codec::encode(content),
+    }
+}
+
+/// As [`encode`], but in JSON.
+fn serialize_json<T: Versioned, S: Serializer>(
+    least: u16,
+    content: &T,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    match step_down(least, content) {
+        Some(previous) => serialize_json(least, &previous, serializer),
+        None => content.serialize_json(serializer),
+    }
+}
+
+/// Content in the latest layout, which serialises as the JSON of the version that it is stored in.
+pub struct Stored<T> {
+    /// It goes no lower than this. For content that was read, this is the version of its file.
+    pub least_version: u16,
+    pub content: T,
+}
+
+impl<T> Stored<T> {
+    /// In the lowest version that holds it.
+    pub fn lowest(content: T) -> Self {
+        Self::at_least(FIRST, content)
+    }
+
+    /// In the lowest version, from `least_version` on, that holds it.
+    pub fn at_least(least_version: u16, content: T) -> Self {
+        Self { least_version, content }
+    }
+}
+
+impl<T: Versioned> Stored<T> {
     pub fn version(&self) -> u16 {
-        if matches!(self, Self::V1(_)) { v1::VERSION } else { v2::VERSION }
+        lowest(&self.content).max(self.least_version)
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        match self {
-            Self::V1(content) => codec::encode(content),
-            Self::V2(content) => codec::encode(content),
-        }
+        encode(self.least_version, &self.content)
     }
 }
 
-impl<A: for<'a> Deserialize<'a>, B: for<'a> Deserialize<'a>> Versioned<A, B> {
-    pub fn decode(version: u16, bytes: &[u8]) -> Result<Self, FormatError> {
-        match version {
-            v1::VERSION => codec::decode(bytes).map(Self::V1),
-            v2::VERSION => codec::decode(bytes).map(Self::V2),
-            _ => Err(FormatError::Version(version.into())),
-        }
-    }
-
-    pub fn from_value(version: u16, value: Value) -> serde_json::Result<Self> {
-        match version {
-            v1::VERSION => serde_json::from_value(value).map(Self::V1),
-            _ => serde_json::from_value(value).map(Self::V2),
-        }
-    }
-}
-
-/// As JSON.
-impl<A: Serialize, B: Serialize> Serialize for Versioned<A, B> {
+impl<T: Versioned> Serialize for Stored<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self {
-            Self::V1(content) => content.serialize(serializer),
-            Self::V2(content) => spelled_out(content).serialize(serializer),
-        }
-    }
-}
-
-impl Manifest {
-    pub fn lowest(it: v2::Manifest) -> Self {
-        let is_plain = (it.primes.len(), it.element_bytes, it.column_bands) == (1, 8, 1);
-        if !is_plain || it.index.is_some() || matches!(it.numbers, v2::NumberKind::Bytes) {
-            return Self::V2(it);
-        }
-        Self::V1(moved!(v1::Manifest:
-            it.{kind, id, side, left_of, servers, k, points, limbs, rows, cols, balance, matrices, digests},
-            version: v1::VERSION, prime: it.primes[0], numbers: recast::<NumberKind, _>(it.numbers)))
-    }
-
-    /// Refuses one that a lower version could hold, since its id would change when it is written.
-    pub fn latest(self) -> Result<v2::Manifest, FormatError> {
-        match self {
-            Self::V1(it) if it.version == v1::VERSION => Ok(moved!(v2::Manifest:
-                it.{kind, id, side, left_of, servers, k, points, limbs, rows, cols, balance, matrices, digests},
-                version: v2::VERSION, primes: vec![it.prime], modulus: JsonOnly, element_bytes: 8,
-                column_bands: 1, numbers: recast::<NumberKind, _>(it.numbers), records: Vec::new(), index: None)),
-            Self::V1(v1::Manifest { version, .. }) => Err(FormatError::Version(version.into())),
-            Self::V2(it) => {
-                require(
-                    it.version == v2::VERSION && it.primes.is_sorted(),
-                    "the version or the order of the primes is wrong",
-                )?;
-                match Self::lowest(it) {
-                    Self::V2(it) => Ok(it),
-                    Self::V1(_) => {
-                        Err(super::malformed("it says version 2, and belongs in version 1"))
-                    }
-                }
-            }
-        }
-    }
-
-    /// Reads a shard's copy, whose version follows the four bytes of its kind.
-    pub fn from_annex(bytes: &[u8]) -> Result<Self, FormatError> {
-        let is_second = bytes.get(4..6) == Some(&v2::VERSION.to_le_bytes());
-        Self::decode(if is_second { v2::VERSION } else { v1::VERSION }, bytes)
-    }
-
-    pub fn from_json(bytes: &[u8]) -> Result<Self, FormatError> {
-        #[derive(Deserialize)]
-        struct Start {
-            version: u64,
-        }
-        let flawed = |error: serde_json::Error| FormatError::Manifest(error.to_string());
-        // A later version fails here at its first new key.
-        serde_json::from_slice(bytes).map(Self::V1).or_else(|first| {
-            serde_json::from_slice(bytes).map(Self::V2).map_err(|second| {
-                match serde_json::from_slice(bytes) {
-                    Ok(Start { version: 2 }) => flawed(second),
-                    Ok(Start { version: 1 }) | Err(_) => flawed(first),
-                    Ok(Start { version }) => FormatError::Version(version),
-                }
-            })
-        })
-    }
-
-    fn id(&mut self) -> &mut Id {
-        match self {
-            Self::V1(manifest) => &mut manifest.id,
-            Self::V2(manifest) => &mut manifest.id,
-        }
-    }
-
-    /// Sets the id, which is a hash of all the other fields. Gives the old id and the new.
-    pub fn seal(&mut self) -> [Id; 2] {
-        let (old, bytes) = (std::mem::take(self.id()), self.encode());
-        blake3::Hasher::new().update(&bytes).finalize_xof().fill(&mut self.id().0[0]);
-        [old, *self.id()]
-    }
-}
-
-impl Ticket {
-    /// `spec` is the ticket's form.
-    pub fn lowest(mut it: v2::Ticket, spec: &QuerySpec) -> Self {
-        let is_plain = (it.primes.len(), it.element_bytes, it.readouts.len()) == (1, 8, 1);
-        if !is_plain || it.check.is_some() || !fits::<v1::Form, _>(spec) {
-            return Self::V2(it);
-        }
-        Self::V1(
-            moved!(v1::Ticket: it.{id, library, left_library, left_pick, liars, points, tokens, labels},
-            prime: it.primes[0], pick: it.picks[0], form: spec.clone().convert(), readout: it.readouts.remove(0)),
-        )
-    }
-
-    pub fn latest(self) -> v2::Ticket {
-        match self {
-            Self::V1(it) => {
-                moved!(v2::Ticket: it.{id, library, left_library, left_pick, liars, points, tokens, labels},
-                primes: vec![it.prime], modulus: JsonOnly, element_bytes: 8, picks: vec![it.pick],
-                form: recast::<QuerySpec, _>(it.form), readouts: vec![it.readout], fetched: None, check: None)
-            }
-            Self::V2(ticket) => ticket,
-        }
+        serialize_json(self.least_version, &self.content, serializer)
     }
 }
