@@ -9,7 +9,6 @@ mod field;
 #[allow(unused, reason = "only some of the module is timed")]
 #[path = "../src/kernel/mod.rs"]
 mod kernel;
-
 #[allow(unused, reason = "only some of the module is timed")]
 #[path = "../src/parallel.rs"]
 mod parallel;
@@ -55,22 +54,27 @@ fn main() {
 
 fn time_multiply(kernel: Kernel, setting: &str, [rows, inner, cols]: [usize; 3]) {
     let name = format!("multiply {rows}x{inner}x{cols} {setting}");
-    if is_wanted(&name) {
-        let (a, b) = (random(kernel, rows, inner), random(kernel, inner, cols));
-        let mut out = vec![0; rows * cols];
-        report(&name, rows * inner * cols, || {
-            kernel.multiply_add(a.view(), b.view(), black_box(&mut out)).expect("enough memory")
-        });
+    if !is_wanted(&name) {
+        return;
     }
+    let a = random(kernel, rows, inner);
+    let b = random(kernel, inner, cols);
+    let mut out = vec![0; rows * cols];
+    report(&name, rows * inner * cols, || {
+        kernel.multiply_add(a.view(), b.view(), black_box(&mut out)).expect("enough memory")
+    });
 }
 
 fn time_combine(kernel: Kernel, setting: &str, [count, len]: [usize; 2]) {
     let name = format!("combine {count}x{len} {setting}");
-    if is_wanted(&name) {
-        let (weights, inputs) = (random(kernel, 1, count), random(kernel, count, len));
-        let (inputs, mut out) = (Vec::from_iter(inputs.data.chunks(len)), vec![0; len]);
-        report(&name, count * len, || kernel.combine(&weights.data, &inputs, black_box(&mut out)));
+    if !is_wanted(&name) {
+        return;
     }
+    let weights = random(kernel, 1, count);
+    let matrix = random(kernel, count, len);
+    let inputs: Vec<&[u64]> = matrix.data.chunks(len).collect();
+    let mut out = vec![0; len];
+    report(&name, count * len, || kernel.combine(&weights.data, &inputs, black_box(&mut out)));
 }
 
 fn random(kernel: Kernel, rows: usize, cols: usize) -> field::Matrix {
@@ -82,13 +86,17 @@ fn is_wanted(name: &str) -> bool {
 }
 
 fn report(name: &str, multiply_adds: usize, mut work: impl FnMut()) {
-    let (started, mut seconds) = (Instant::now(), Vec::new());
+    let started = Instant::now();
+    let mut seconds = Vec::new();
     while seconds.len() < LEAST_ROUNDS || started.elapsed() < TIME_FOR_A_ROW {
         let round = Instant::now();
         work();
         seconds.push(round.elapsed().as_secs_f64());
     }
+
     seconds.sort_by(f64::total_cmp);
     let median = seconds[seconds.len() / 2];
-    println!("{name:<48} {:>10.3} {:>22.2}", 1e3 * median, multiply_adds as f64 / median / 1e9);
+    let milliseconds = 1e3 * median;
+    let billions_a_second = multiply_adds as f64 / median / 1e9;
+    println!("{name:<48} {milliseconds:>10.3} {billions_a_second:>22.2}");
 }

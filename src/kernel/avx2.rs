@@ -43,9 +43,10 @@ impl Avx2 {
         for (weights, inputs) in weights.chunks(GROUP).zip(Streams::groups(inputs, GROUP)) {
             // SAFETY: `self` proves the feature.
             unsafe {
-                match size_of::<W>() == 8 && field.bits() > 32 {
-                    true => combine_group::<true, W>(field, weights, inputs, runs),
-                    false => combine_group::<false, W>(field, weights, inputs, runs),
+                if size_of::<W>() == 8 && field.bits() > 32 {
+                    combine_group::<true, W>(field, weights, inputs, runs);
+                } else {
+                    combine_group::<false, W>(field, weights, inputs, runs);
                 }
             }
         }
@@ -107,10 +108,11 @@ fn combine_group<const CUT: bool, W: Word>(
     let width = field.bits().div_ceil(2);
     let mut limbs = [[0; 4]; GROUP];
     for (limbs, &weight) in limbs.iter_mut().zip(weights) {
-        let (shifted, mask) =
-            (if CUT { field.reduce(u128::from(weight) << 32) } else { 0 }, (1 << width) - 1);
+        let shifted = if CUT { field.reduce(u128::from(weight) << 32) } else { 0 };
+        let mask = (1 << width) - 1;
         *limbs = [weight & mask, shifted & mask, weight >> width, shifted >> width];
     }
+
     for (index, out) in out.iter_mut().enumerate() {
         let mut sums = [(splat(0), splat(0)); VECTORS];
         for (vector, (low, _)) in sums.iter_mut().enumerate() {
@@ -119,12 +121,15 @@ fn combine_group<const CUT: bool, W: Word>(
         for (run, limbs) in inputs.runs::<RUN>(index * RUN).zip(&limbs) {
             for (vector, (low, high)) in sums.iter_mut().enumerate() {
                 let x = load(run, vector);
-                let times = |c0: u64, c1: u64| match CUT {
-                    true => _mm256_add_epi64(
-                        low_product(x, splat(c0)),
-                        low_product(_mm256_srli_epi64::<32>(x), splat(c1)),
-                    ),
-                    false => low_product(x, splat(c0)),
+                let times = |c0: u64, c1: u64| {
+                    if CUT {
+                        _mm256_add_epi64(
+                            low_product(x, splat(c0)),
+                            low_product(_mm256_srli_epi64::<32>(x), splat(c1)),
+                        )
+                    } else {
+                        low_product(x, splat(c0))
+                    }
                 };
                 *low = _mm256_add_epi64(*low, times(limbs[0], limbs[1]));
                 *high = _mm256_add_epi64(*high, times(limbs[2], limbs[3]));
@@ -146,6 +151,8 @@ fn combine_group<const CUT: bool, W: Word>(
 fn reduce(field: Field, width: u32, low: __m256i, high: __m256i) -> __m256i {
     let prime = field.modulus();
     let wrapped = _mm256_add_epi64(low, _mm256_sllv_epi64(high, splat(width.into())));
+
+    // The sum without its lowest bits.
     let dropped = field.bits().saturating_sub(15);
     let top = match dropped.checked_sub(width) {
         Some(more) => {
@@ -158,17 +165,22 @@ fn reduce(field: Field, width: u32, low: __m256i, high: __m256i) -> __m256i {
             _mm256_sllv_epi64(high, splat((width - dropped).into())),
         ),
     };
-    // The low bits of 2⁵² + n, as a double, are the integer n.
+
+    // The quotient, in floating point. The low bits of 2⁵² + n, as a double, are the integer n.
     let magic = _mm256_set1_pd((1u64 << 52) as f64);
     let top = _mm256_sub_pd(_mm256_or_pd(_mm256_castsi256_pd(top), magic), magic);
     let quotient = _mm256_mul_pd(top, _mm256_set1_pd((1u64 << dropped) as f64 / prime as f64));
     let quotient = _mm256_castpd_si256(_mm256_xor_pd(_mm256_add_pd(quotient, magic), magic));
+
+    // The quotient times p, mod 2⁶⁴, from products of their 32-bit halves.
     let across = _mm256_add_epi64(
         _mm256_mul_epu32(quotient, splat(prime >> 32)),
         _mm256_mul_epu32(_mm256_srli_epi64::<32>(quotient), splat(prime)),
     );
     let multiple =
         _mm256_add_epi64(_mm256_mul_epu32(quotient, splat(prime)), _mm256_slli_epi64::<32>(across));
+
+    // The remainder, with p added where it is negative.
     let rest = _mm256_sub_epi64(wrapped, multiple);
     _mm256_add_epi64(rest, _mm256_and_si256(_mm256_cmpgt_epi64(splat(0), rest), splat(prime)))
 }

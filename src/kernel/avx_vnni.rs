@@ -13,7 +13,8 @@ pub struct AvxVnni(Avx2);
 
 impl AvxVnni {
     pub fn detect() -> Option<Self> {
-        Avx2::detect().filter(|_| is_x86_feature_detected!("avxvnni")).map(Self)
+        let avx2 = Avx2::detect()?;
+        is_x86_feature_detected!("avxvnni").then_some(Self(avx2))
     }
 }
 

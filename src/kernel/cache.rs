@@ -41,7 +41,9 @@ pub fn hints<T>(words: &[T]) -> impl Iterator<Item = Hint> + use<T> {
 
 #[inline(always)]
 pub fn fetch_all<T>(words: &[T]) {
-    hints(words).for_each(Hint::fetch);
+    for hint in hints(words) {
+        hint.fetch();
+    }
 }
 
 /// Equally long inputs that are read side by side, and those that will be read next. A CPU foresees
@@ -50,6 +52,7 @@ pub fn fetch_all<T>(words: &[T]) {
 pub struct Streams<'a, W> {
     now: &'a [&'a [W]],
     next: &'a [&'a [W]],
+    /// Whether the first two inputs lie end to end in memory.
     are_joined: bool,
 }
 
@@ -57,6 +60,7 @@ impl<'a, W> Streams<'a, W> {
     /// How far ahead each is fetched, in words.
     const AHEAD: usize = 2048 / size_of::<W>();
 
+    /// The inputs, `size` at a time.
     pub fn groups(inputs: &'a [&'a [W]], size: usize) -> impl Iterator<Item = Self> {
         assert!(inputs.iter().all(|input| input.len() == inputs[0].len()));
         let next =
@@ -74,6 +78,8 @@ impl<'a, W> Streams<'a, W> {
     pub fn runs<const RUN: usize>(self, at: usize) -> impl Iterator<Item = &'a [W; RUN]> {
         let len = self.now[0].len();
         assert!(at + RUN <= len);
+
+        // Which inputs to fetch from meanwhile, and how many words after their starts.
         let (later, ahead) = match (at + Self::AHEAD.min(len)).checked_sub(len) {
             Some(beyond) if !self.next.is_empty() => (self.next, beyond),
             // Inputs that lie end to end are likely to go on so.

@@ -9,12 +9,11 @@
 
 use std::ops::Range;
 
-use crate::parallel;
-
 use super::cache::{self, Hint, aligned};
 use super::strassen::{self, BlockProduct, Term};
 use super::{Kernel, pieces};
 use crate::field::{Buffer, Field, OutOfMemory, View};
+use crate::parallel;
 
 /// Every tile has this many rows.
 pub const ROWS: usize = 4;
@@ -52,10 +51,12 @@ pub trait Micro: Sync {
     fn tile(&self, lines: &[u64], panel: &[u64], depth: usize, hints: &[Hint], tile: &mut Tile);
 }
 
+/// A product a·b.
 pub struct Job<'a> {
     pub kernel: Kernel,
     pub a: View<'a>,
     pub b: View<'a>,
+    /// The levels of Strassen's halving, unless the shape is to decide them.
     pub levels: Option<u32>,
 }
 
@@ -67,14 +68,22 @@ struct Task<'a> {
     out: Vec<Vec<&'a mut [u64]>>,
 }
 
-/// A sum of equal-sized blocks; `true` marks one that is subtracted.
-struct Sum<'a>(Vec<(View<'a>, bool)>);
+/// A sum of equal-sized blocks.
+struct Sum<'a> {
+    terms: Vec<SignedBlock<'a>>,
+}
+
+struct SignedBlock<'a> {
+    block: View<'a>,
+    negative: bool,
+}
 
 /// One span of one product, within a task's rectangle.
 struct Step<'a> {
     left: Sum<'a>,
     right: Sum<'a>,
     depth: usize,
+    /// The blocks of the output that the product is added to.
     places: &'a [Term],
 }
 
@@ -93,38 +102,58 @@ impl Job<'_> {
     /// `out` += a·b.
     pub fn run<M: Micro>(&self, micro: &M, out: &mut [u64]) -> Result<(), OutOfMemory> {
         let Self { a, b, .. } = *self;
+        let block_words = block_words();
+
+        // Cut the product into Strassen's blocks, and their inner dimension into spans.
         let shortest = a.rows.min(a.cols).min(b.cols);
         let levels = self.levels.unwrap_or((shortest / M::LEAF).max(1).ilog2().min(M::LEVELS));
         let side = 1 << levels;
-        let leaf @ [rows, inner, cols] = [(a.rows, ROWS), (a.cols, LANES), (b.cols, M::COLS)]
-            .map(|(len, unit)| len.div_ceil(side).next_multiple_of(unit));
-        let block = block_words();
-        let depth = even_piece(inner, inner.div_ceil(M::DEPTH.min(block / BLOCK_COLS)), LANES);
-        let plan =
-            Blocking { job: self, micro, products: strassen::products(levels), side, leaf, depth };
+        let rows = a.rows.div_ceil(side).next_multiple_of(ROWS);
+        let inner = a.cols.div_ceil(side).next_multiple_of(LANES);
+        let cols = b.cols.div_ceil(side).next_multiple_of(M::COLS);
+        let deepest = M::DEPTH.min(block_words / BLOCK_COLS);
+        let depth = even_piece(inner, inner.div_ceil(deepest), LANES);
+        let plan = Blocking {
+            job: self,
+            micro,
+            products: strassen::products(levels),
+            side,
+            leaf: [rows, inner, cols],
+            depth,
+        };
 
-        let small = out.len().saturating_mul(a.cols) < PARALLEL_FROM;
-        let threads = if small { 1 } else { rayon::current_num_threads() };
-        let across = cols.div_ceil(block / depth.max(M::DEPTH / 4));
+        // Cut each block of the output into tasks.
+        let is_small = out.len().saturating_mul(a.cols) < PARALLEL_FROM;
+        let threads = if is_small { 1 } else { rayon::current_num_threads() };
+        let widest = block_words / depth.max(M::DEPTH / 4);
+        let across = cols.div_ceil(widest);
         // More pieces, first across and then down, until the threads have equal shares.
         let across = if across > threads { across.next_multiple_of(threads) } else { across };
         let down = rows.div_ceil(TASK_ROWS).next_multiple_of(threads.div_ceil(across));
-        let (height, width) = (even_piece(rows, down, ROWS), even_piece(cols, across, M::COLS));
-
+        let height = even_piece(rows, down, ROWS);
+        let width = even_piece(cols, across, M::COLS);
         let mut tasks = plan.tasks(out, b.cols, (height, width));
-        let work = |blocks: &mut Option<Buffer>, task: &mut Task| {
-            let len = 2 * width / M::COLS * plan.panel_len(depth);
-            let kept = blocks.take().map_or_else(|| Buffer::zeros(len), Ok)?;
-            let blocks = blocks.insert(kept);
+
+        // Each thread keeps room for two packed blocks: the one in use, and the next.
+        let blocks_len = 2 * width / M::COLS * plan.panel_len(depth);
+        let work = |kept: &mut Option<Buffer>, task: &mut Task| {
+            let blocks = match kept {
+                Some(blocks) => blocks,
+                None => kept.insert(Buffer::zeros(blocks_len)?),
+            };
             self.kernel.vectorised(
                 #[inline(always)]
                 || plan.work(task, blocks),
             );
             Ok(())
         };
+        // As one group, all the tasks stay on the calling thread.
         let group = if threads == 1 { tasks.len() } else { 1 };
-        parallel::try_with_scratch(tasks.chunks_mut(group), |blocks, tasks| {
-            tasks.iter_mut().try_for_each(|task| work(blocks, task))
+        parallel::try_with_scratch(tasks.chunks_mut(group), |kept, tasks| {
+            for task in tasks {
+                work(kept, task)?;
+            }
+            Ok(())
         })
     }
 }
@@ -146,26 +175,27 @@ impl<M: Micro> Blocking<'_, M> {
         (height, width): (usize, usize),
     ) -> Vec<Task<'o>> {
         let [rows, _, cols] = self.leaf;
-        let task = |rows: &Range<usize>, cols| Task {
-            rows: rows.clone(),
-            cols,
-            out: (0..self.side.pow(2)).map(|_| Vec::new()).collect(),
-        };
-        let mut tasks: Vec<Task> = pieces(rows, height)
-            .flat_map(|rows| pieces(cols, width).map(move |cols| task(&rows, cols)))
-            .collect();
+        let mut tasks = Vec::new();
+        for task_rows in pieces(rows, height) {
+            for task_cols in pieces(cols, width) {
+                let out = (0..self.side.pow(2)).map(|_| Vec::new()).collect();
+                tasks.push(Task { rows: task_rows.clone(), cols: task_cols, out });
+            }
+        }
+
         for (index, row) in out.chunks_mut(stride).enumerate() {
-            let first = index % rows / height * cols.div_ceil(width);
-            for (block, part) in (index / rows * self.side..).zip(row.chunks_mut(cols)) {
-                tasks[first..]
-                    .iter_mut()
-                    .zip(part.chunks_mut(width))
-                    .for_each(|(task, piece)| task.out[block].push(piece));
+            let first_task = index % rows / height * cols.div_ceil(width);
+            let first_block = index / rows * self.side;
+            for (block, part) in (first_block..).zip(row.chunks_mut(cols)) {
+                for (task, piece) in tasks[first_task..].iter_mut().zip(part.chunks_mut(width)) {
+                    task.out[block].push(piece);
+                }
             }
         }
         tasks
     }
 
+    /// Every span of every product, for the task with these rows and columns.
     fn steps(&self, rows: Range<usize>, cols: Range<usize>) -> impl Iterator<Item = Step<'_>> {
         let [height, inner, width] = self.leaf;
         let spans = self
@@ -180,49 +210,57 @@ impl<M: Micro> Blocking<'_, M> {
         })
     }
 
+    /// Does one task. `blocks` is room for two packed blocks of the right factor.
     #[inline(always)]
     fn work(&self, task: &mut Task, blocks: &mut [u64]) {
-        let (field, width) = (self.job.kernel.field, task.cols.len());
+        let field = self.job.kernel.field;
+        let width = task.cols.len();
         let (mut block, mut next_block) = blocks.split_at_mut(blocks.len() / 2);
-        let (mut lines, mut strip, mut hints) = (Vec::new(), Vec::new(), Vec::new());
+        let mut lines = Vec::new();
+        let mut strip = Vec::new();
+        let mut hints = Vec::new();
         let lines = aligned(&mut lines, ROWS * self.line_len(self.depth));
-        let (strip, mut tile) = (aligned(&mut strip, ROWS * width), [[0; MAX_COLS]; ROWS]);
+        let strip = aligned(&mut strip, ROWS * width);
+        let mut tile = [[0; MAX_COLS]; ROWS];
+
         let mut steps = self.steps(task.rows.clone(), task.cols.clone()).peekable();
         if let Some(first) = steps.peek() {
             self.pack_right(first, 0..first.depth, &mut strip[..width], block);
         }
         while let Some(step) = steps.next() {
-            let (next, panel_len) = (steps.peek(), self.panel_len(step.depth));
-            let (lines, panels) = (
-                &mut lines[..ROWS * self.line_len(step.depth)],
-                &mut block[..width / M::COLS * panel_len],
-            );
+            let next = steps.peek();
+            let panel_len = self.panel_len(step.depth);
+            let lines = &mut lines[..ROWS * self.line_len(step.depth)];
+            let panels = &mut block[..width / M::COLS * panel_len];
             for panel in panels.chunks_mut(panel_len) {
                 self.micro.prepare_panel(panel, step.depth);
             }
+
             for rows in pieces(task.rows.len(), ROWS) {
+                // Pack a strip of the left factor.
                 for (index, line) in rows.clone().zip(lines.chunks_mut(self.line_len(step.depth))) {
                     step.left.row(field, index, &mut line[..step.depth]);
                     self.micro.prepare_line(line, step.depth);
                 }
+
                 // Each strip packs its share of the next block.
                 let share = |row: usize| next.map_or(0, |next| next.depth * row / task.rows.len());
                 let slice = share(rows.start)..share(rows.end);
 
+                // List what is needed after the arithmetic, and share it out among the tiles.
                 hints.clear();
                 self.places(task, &step, &rows, |out, _, _| hints.extend(cache::hints(out)));
                 step.left.hint(rows.end..rows.end + ROWS, &mut hints);
-                next.iter().for_each(|next| next.right.hint(slice.clone(), &mut hints));
-                let mut hints = hints.chunks(hints.len().div_ceil(width / M::COLS).max(1));
+                if let Some(next) = next {
+                    next.right.hint(slice.clone(), &mut hints);
+                }
+                let hints_per_tile = hints.len().div_ceil(width / M::COLS).max(1);
+                let mut hints = hints.chunks(hints_per_tile);
 
+                // Multiply the strip by each panel, and add the result to its places.
                 for (col, panel) in (0..).step_by(M::COLS).zip(panels.chunks(panel_len)) {
-                    self.micro.tile(
-                        lines,
-                        panel,
-                        step.depth,
-                        hints.next().unwrap_or(&[]),
-                        &mut tile,
-                    );
+                    let tile_hints = hints.next().unwrap_or(&[]);
+                    self.micro.tile(lines, panel, step.depth, tile_hints, &mut tile);
                     for (index, row) in tile.iter().enumerate() {
                         strip[index * width + col..][..M::COLS].copy_from_slice(&row[..M::COLS]);
                     }
@@ -236,6 +274,7 @@ impl<M: Micro> Blocking<'_, M> {
                         add_signed(field, out, &strip[index * width..], negative)
                     },
                 );
+
                 if let Some(next) = next {
                     self.pack_right(next, slice, &mut strip[..width], next_block);
                 }
@@ -249,9 +288,8 @@ impl<M: Micro> Blocking<'_, M> {
     fn pack_right(&self, step: &Step, rows: Range<usize>, row: &mut [u64], block: &mut [u64]) {
         for index in rows {
             step.right.row(self.job.kernel.field, index, row);
-            for (panel, piece) in
-                block.chunks_mut(self.panel_len(step.depth)).zip(row.chunks_exact(M::COLS))
-            {
+            let panels = block.chunks_mut(self.panel_len(step.depth));
+            for (panel, piece) in panels.zip(row.chunks_exact(M::COLS)) {
                 panel[index * M::COLS..][..M::COLS].copy_from_slice(piece);
             }
         }
@@ -268,7 +306,8 @@ impl<M: Micro> Blocking<'_, M> {
         mut each: impl FnMut(&mut [u64], usize, bool),
     ) {
         for place in step.places {
-            let out = task.out[place.at.0 * self.side + place.at.1].iter_mut();
+            let (row, col) = place.at;
+            let out = task.out[row * self.side + col].iter_mut();
             for (index, out) in out.skip(rows.start).take(ROWS).enumerate() {
                 each(out, index, place.negative);
             }
@@ -284,25 +323,31 @@ impl<'a> Sum<'a> {
         rows: &Range<usize>,
         cols: &Range<usize>,
     ) -> Self {
-        let part = |term: &Term| matrix.block(term.at, leaf).window(rows.clone(), cols.clone());
-        Self(terms.iter().map(|term| (part(term), term.negative)).collect())
+        let signed_block = |term: &Term| SignedBlock {
+            block: matrix.block(term.at, leaf).window(rows.clone(), cols.clone()),
+            negative: term.negative,
+        };
+        Self { terms: terms.iter().map(signed_block).collect() }
     }
 
-    /// The first term of a sum is never subtracted.
+    /// Writes one row of the sum to `out`, padded with zeros. The first term is never subtracted.
     #[inline(always)]
     fn row(&self, field: Field, index: usize, out: &mut [u64]) {
-        let first = self.0[0].0.row(index);
+        let first = self.terms[0].block.row(index);
         out[..first.len()].copy_from_slice(first);
         out[first.len()..].fill(0);
-        for (block, negative) in &self.0[1..] {
-            add_signed(field, out, block.row(index), *negative);
+        for term in &self.terms[1..] {
+            add_signed(field, out, term.block.row(index), term.negative);
         }
     }
 
+    /// Adds hints for these rows of every term.
     #[inline(always)]
     fn hint(&self, rows: Range<usize>, hints: &mut Vec<Hint>) {
-        for (block, _) in &self.0 {
-            rows.clone().for_each(|index| hints.extend(cache::hints(block.row(index))));
+        for term in &self.terms {
+            for index in rows.clone() {
+                hints.extend(cache::hints(term.block.row(index)));
+            }
         }
     }
 }

@@ -6,7 +6,6 @@ use bytemuck::{cast, cast_slice, pod_read_unaligned};
 
 use super::cache::{Hint, Streams};
 use super::driver::{LANES, Micro, ROWS, Tile};
-
 use crate::field::{Field, Word};
 
 /// The widest prime for which the sum of two residues is still a 52-bit factor.
@@ -102,7 +101,9 @@ impl Sums {
             let quotient = _mm512_cvtpd_epi64(_mm512_mul_pd(estimate, inverse));
             _mm512_sub_epi64(wrapped, _mm512_mullo_epi64(quotient, prime))
         };
-        let (low, high) = (_mm512_cvtepu64_pd(self.low), _mm512_cvtepu64_pd(self.high));
+
+        let low = _mm512_cvtepu64_pd(self.low);
+        let high = _mm512_cvtepu64_pd(self.high);
         let estimate = _mm512_fmadd_pd(high, _mm512_set1_pd((1u64 << 52) as f64), low);
         let wrapped = _mm512_add_epi64(self.low, _mm512_slli_epi64::<52>(self.high));
         let rest = less_multiple(wrapped, estimate);
@@ -148,11 +149,13 @@ fn combine_runs<const COUNT: usize, const RUN: usize, W: Word>(
 ///
 /// Factors are below 2p < 2⁵². At depth 512 a lane takes 256 products and two residues, so a sum
 /// is at most 256·(2p−2)² + 2p < 2⁶¹·p, as `Sums::reduce` requires.
-pub struct Paired(Field);
+pub struct Paired {
+    field: Field,
+}
 
 impl Paired {
     pub fn new(_proof: Ifma, field: Field) -> Option<Self> {
-        (field.bits() <= NARROW_BITS).then_some(Self(field))
+        (field.bits() <= NARROW_BITS).then_some(Self { field })
     }
 
     #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
@@ -163,8 +166,8 @@ impl Paired {
             sums.add(words, _mm512_shuffle_epi32::<_MM_PERM_BADC>(words));
         }
         // Both lanes of a pair hold its product; count the even ones.
-        let total = _mm512_mask_reduce_add_epi64(0x55, sums.reduce(self.0)) as u64;
-        line[depth] = self.0.sub(0, self.0.reduce(total.into()));
+        let total = _mm512_mask_reduce_add_epi64(0x55, sums.reduce(self.field)) as u64;
+        line[depth] = self.field.sub(0, self.field.reduce(total.into()));
     }
 
     #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
@@ -177,10 +180,10 @@ impl Paired {
             }
         }
         for (vector, sum) in sums.into_iter().enumerate() {
-            store(spare, vector, sum.reduce(self.0));
+            store(spare, vector, sum.reduce(self.field));
         }
         for word in spare {
-            *word = self.0.sub(0, *word);
+            *word = self.field.sub(0, *word);
         }
     }
 
@@ -196,18 +199,22 @@ impl Paired {
     ) {
         let (rows, spare) = panel.split_at(depth * Self::COLS);
         let line = |row: usize| lines[row * (depth + LANES)..].split_at(depth);
+
+        // Each sum starts from the corrections of its line and its column.
         let mut sums = [[Sums::new(_mm512_setzero_si512()); VECTORS]; ROWS];
         for (row, sums) in sums.iter_mut().enumerate() {
-            let correction = _mm512_set1_epi64(line(row).1[0] as i64);
+            let (_, line_spare) = line(row);
+            let correction = _mm512_set1_epi64(line_spare[0] as i64);
             for (vector, sum) in sums.iter_mut().enumerate() {
                 sum.low = _mm512_add_epi64(correction, load(spare, vector));
             }
         }
+
         let lines = [line(0).0, line(1).0, line(2).0, line(3).0];
         each_step::<2, { VECTORS * LANES }>(lines, rows, hints, |pairs, [b0, b1]| {
             for (pair, sums) in pairs.into_iter().zip(&mut sums) {
-                let (a0, a1) =
-                    (_mm512_set1_epi64(pair[0] as i64), _mm512_set1_epi64(pair[1] as i64));
+                let a0 = _mm512_set1_epi64(pair[0] as i64);
+                let a1 = _mm512_set1_epi64(pair[1] as i64);
                 for (vector, sum) in sums.iter_mut().enumerate() {
                     sum.add(
                         _mm512_add_epi64(a0, load(b1, vector)),
@@ -216,9 +223,10 @@ impl Paired {
                 }
             }
         });
+
         for (out, sums) in tile.iter_mut().zip(sums) {
             for (vector, sum) in sums.into_iter().enumerate() {
-                store(out, vector, sum.reduce(self.0));
+                store(out, vector, sum.reduce(self.field));
             }
         }
     }
@@ -261,25 +269,26 @@ fn each_step<const SPAN: usize, const COLS: usize>(
     const AHEAD: usize = 256;
 
     let [a, b, c, d] = lines.map(|line| line.as_chunks::<RUN>().0);
-    let runs = a.iter().zip(b).zip(c).zip(d).zip(panel.as_chunks::<COLS>().0.as_chunks::<RUN>().0);
+    let (panel_rows, _) = panel.as_chunks::<COLS>();
+    let (panel_runs, _) = panel_rows.as_chunks::<RUN>();
+    let runs = a.iter().zip(b).zip(c).zip(d).zip(panel_runs);
     for (index, ((((a, b), c), d), rows)) in runs.enumerate() {
         if let Some(hint) = hints.get(index) {
             hint.fetch();
         }
-        for (at, rows) in rows.as_chunks::<SPAN>().0.iter().enumerate() {
+        let (spans, _) = rows.as_chunks::<SPAN>();
+        for (at, rows) in spans.iter().enumerate() {
             for words in rows.as_flattened().chunks(LANES) {
                 // SAFETY: every x86-64 has this instruction, and no address makes it fault.
                 unsafe { _mm_prefetch::<_MM_HINT_T0>(words.as_ptr().wrapping_add(AHEAD).cast()) };
             }
-            step(
-                [
-                    &a.as_chunks().0[at],
-                    &b.as_chunks().0[at],
-                    &c.as_chunks().0[at],
-                    &d.as_chunks().0[at],
-                ],
-                rows,
-            );
+            let words = [
+                &a.as_chunks().0[at],
+                &b.as_chunks().0[at],
+                &c.as_chunks().0[at],
+                &d.as_chunks().0[at],
+            ];
+            step(words, rows);
         }
     }
 }

@@ -54,7 +54,9 @@ impl Isa {
     /// What this CPU runs, fastest first.
     pub fn available() -> Vec<Self> {
         #[cfg(target_arch = "x86_64")]
-        let (avx2, vnni) = (Avx2::detect(), Vnni::detect());
+        let avx2 = Avx2::detect();
+        #[cfg(target_arch = "x86_64")]
+        let vnni = Vnni::detect();
         let candidates = [
             #[cfg(target_arch = "x86_64")]
             avx2.zip(Ifma::detect()).map(|(avx2, ifma)| Self::Ifma(avx2, vnni, ifma)),
@@ -74,10 +76,13 @@ impl Isa {
         static CHOSEN: LazyLock<Result<Isa, NoSuchKernel>> = LazyLock::new(|| {
             let wanted = std::env::var_os("PRIVMUL_KERNEL").unwrap_or_default();
             let all = Isa::available();
-            let found = all.iter().find(|isa| wanted.is_empty() || wanted == isa.name());
-            found.copied().ok_or_else(|| NoSuchKernel {
+            if let Some(&isa) = all.iter().find(|isa| wanted.is_empty() || wanted == isa.name()) {
+                return Ok(isa);
+            }
+            let names: Vec<&str> = all.iter().map(|isa| isa.name()).collect();
+            Err(NoSuchKernel {
                 wanted: wanted.to_string_lossy().into_owned(),
-                available: all.iter().map(|isa| isa.name()).collect::<Vec<_>>().join(", "),
+                available: names.join(", "),
             })
         });
         CHOSEN.clone()

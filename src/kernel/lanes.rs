@@ -34,8 +34,11 @@ pub fn tile<L: Lanes, const ROWS: usize>(
     stride: usize,
 ) {
     let steps = lines.len() / ROWS;
-    let (bias, places) = (isa.splat(0x8000), isa.splat(small.place_values()));
+    let bias = isa.splat(0x8000);
+    let places = isa.splat(small.place_values());
     let mut sums = [[L::Vector::zeroed(); VECTORS]; ROWS];
+
+    // Take as many steps as a sum has room for, and then shrink it.
     let mut start = 0;
     for panel in panel.chunks(small.steps * VECTORS * L::LANES) {
         let count = panel.len() / (VECTORS * L::LANES);
@@ -58,6 +61,7 @@ pub fn tile<L: Lanes, const ROWS: usize>(
         }
         start += count;
     }
+
     for (row, sums) in sums.iter().enumerate() {
         let out = &mut out[row * stride..][..VECTORS * L::LANES];
         cast_slice_mut(out).copy_from_slice(bytes_of(sums));

@@ -70,11 +70,14 @@ impl Kernel {
             || match W::as_wide(words) {
                 // A word is too large if it, or its distance below the largest, has the top bit.
                 Some(words) => {
-                    words.iter().fold(0, |signs, &it| signs | it | largest.wrapping_sub(it)) >> 63
-                        == 0
+                    let signs = words
+                        .iter()
+                        .fold(0, |signs, &word| signs | word | largest.wrapping_sub(word));
+                    signs >> 63 == 0
                 }
                 None => {
-                    words.iter().fold(W::zeroed(), |most, &word| most.max(word)).into() <= largest
+                    let most = words.iter().fold(W::zeroed(), |most, &word| most.max(word));
+                    most.into() <= largest
                 }
             },
         )
@@ -82,6 +85,7 @@ impl Kernel {
 
     /// `out` = Σ `weights[i]`·`inputs[i]`, for inputs as files hold them.
     pub fn combine_stored(self, weights: &[u64], inputs: &[Elements], out: &mut [u64]) {
+        /// The inputs' words, which have the same type as those of `_like`.
         fn of_width<'a, W: Word>(_like: &[W], inputs: &[Elements<'a>]) -> Vec<&'a [W]> {
             inputs.iter().map(|input| bytemuck::cast_slice(input.bytes())).collect()
         }
@@ -99,6 +103,7 @@ impl Kernel {
         assert_eq!(weights.len(), inputs.len());
         assert!(inputs.iter().all(|input| input.len() == out.len()));
         let field = self.field;
+
         // Vectors take what they can, and the portable code finishes.
         let done = match self.isa {
             Isa::Portable => 0,

@@ -67,7 +67,8 @@ fn combine_runs<L: Lanes, const RUN: usize>(
     out: &mut [u64],
     mut at: usize,
 ) -> usize {
-    for out in out[at..].as_chunks_mut::<RUN>().0 {
+    let (runs, _) = out[at..].as_chunks_mut::<RUN>();
+    for out in runs {
         let mut sums = [L::Vector::zeroed(); LONG_RUN / 8];
         for (run, &pair) in inputs.runs::<RUN>(at).zip(pairs) {
             for (sum, words) in sums.iter_mut().zip(run.chunks_exact(L::LANES)) {
@@ -95,11 +96,17 @@ fn combine_halves<L: Lanes>(
     out: &mut [u64],
 ) -> usize {
     const LIMB_BITS: usize = 11;
-    let (modulus, (runs, _)) = (field.modulus(), out.as_chunks_mut::<SHORT_RUN>());
+    /// Adding this raises each limb by 2¹⁰, so that none is negative.
+    const LIMB_BIAS: i64 = (1 << 10) * (1 + (1 << LIMB_BITS) + (1 << (2 * LIMB_BITS)));
+    /// The low bits of this plus n, as a float, are the integer n.
+    const ROUNDER: f64 = (1_u64 << 52) as f64;
+
+    let modulus = field.modulus();
+    let (runs, _) = out.as_chunks_mut::<SHORT_RUN>();
     let limb = |weight: u64, index: usize| {
-        let raised =
-            field.signed(weight) + (1 << 10) * (1 + (1 << LIMB_BITS) + (1 << (2 * LIMB_BITS)));
-        ((raised >> (index * LIMB_BITS) & 0x7ff) - (1 << 10)) as u16
+        let raised = field.signed(weight) + LIMB_BIAS;
+        let raised_limb = (raised >> (index * LIMB_BITS)) & 0x7ff;
+        (raised_limb - (1 << 10)) as u16
     };
     isa.vectorised(
         #[inline(always)]
@@ -110,20 +117,21 @@ fn combine_halves<L: Lanes>(
                     let shifted = field.mul(weight, 1 << 16);
                     *pairs = [0, 1, 2].map(|index| pair(limb(weight, index), limb(shifted, index)));
                 }
+
                 for (index, out) in runs.iter_mut().enumerate() {
                     let mut sums = [[L::Vector::zeroed(); SHORT_RUN / 8]; 3];
                     for (run, pairs) in inputs.runs::<SHORT_RUN>(index * SHORT_RUN).zip(&pairs) {
                         for (vector, words) in run.chunks_exact(L::LANES).enumerate() {
-                            let halves = isa.xor(
-                                pod_read_unaligned(cast_slice(words)),
-                                isa.splat(pair(1 << 15, 1 << 15)),
-                            );
+                            let words = pod_read_unaligned(cast_slice(words));
+                            let halves = isa.xor(words, isa.splat(pair(1 << 15, 1 << 15)));
                             for (sums, &pair) in sums.iter_mut().zip(pairs) {
                                 sums[vector] =
                                     isa.multiply_add(sums[vector], isa.splat(pair), halves);
                             }
                         }
                     }
+
+                    // Join the sums of the three limbs.
                     let [low, middle, high] =
                         sums.each_ref().map(|sums| cast_slice::<_, i32>(sums));
                     for (at, out) in out.iter_mut().enumerate() {
@@ -132,19 +140,17 @@ fn combine_halves<L: Lanes>(
                     }
                 }
             }
+
             // What was taken off the words goes back, with a multiple of the modulus that makes all positive.
             let taken = field.reduce(u128::from(weights.iter().sum::<u64>()) * 0x8000_8000);
-            let (offset, inverse) = (taken + (modulus << 28), 1024.0 / modulus as f64);
+            let offset = taken + (modulus << 28);
+            let inverse = 1024.0 / modulus as f64;
             for out in runs.as_flattened_mut() {
-                /// The low bits of this plus n, as a float, are the integer n.
-                const ROUNDER: f64 = (1_u64 << 52) as f64;
                 let sum = out.wrapping_add(offset);
-                let quotient =
-                    (f64::from_bits(sum >> 10 | ROUNDER.to_bits()) - ROUNDER) * inverse + ROUNDER;
-                *out =
-                    field.lift(sum.wrapping_sub(
-                        u64::from(quotient.to_bits() as u32) * u64::from(modulus as u32),
-                    ) as i64);
+                let top = f64::from_bits(sum >> 10 | ROUNDER.to_bits()) - ROUNDER;
+                let quotient = (top * inverse + ROUNDER).to_bits() as u32;
+                let multiple = u64::from(quotient) * u64::from(modulus as u32);
+                *out = field.lift(sum.wrapping_sub(multiple) as i64);
             }
             runs.len() * SHORT_RUN
         },

@@ -1,10 +1,8 @@
 //! The product of two matrices modulo one small number: Strassen's recursion around cache blocks.
 
 use super::cache::{aligned, fetch_all};
-
 use super::pieces;
 use super::small::{Small, pair};
-
 use crate::field::View;
 
 /// Pairs along the inner dimension of a packed block.
@@ -65,8 +63,8 @@ impl Rows<'_> {
             #[inline(always)]
             move || {
                 for (index, (upper, lower)) in rows.enumerate() {
-                    let ((c11, c12), (c21, c22)) =
-                        (upper.split_at_mut(other.cols), lower.split_at_mut(other.cols));
+                    let (c11, c12) = upper.split_at_mut(other.cols);
+                    let (c21, c22) = lower.split_at_mut(other.cols);
                     each_in_rows(c11, c12, c21, c22, next_row(other, index), &each);
                 }
             },
@@ -85,7 +83,10 @@ fn each_in_rows(
     each: impl Fn([&mut u16; 4], u16),
 ) {
     let len = other.len();
-    let (a, b, c, d) = (&mut a[..len], &mut b[..len], &mut c[..len], &mut d[..len]);
+    let a = &mut a[..len];
+    let b = &mut b[..len];
+    let c = &mut c[..len];
+    let d = &mut d[..len];
     for at in 0..len {
         each([&mut a[at], &mut b[at], &mut c[at], &mut d[at]], other[at]);
     }
@@ -105,9 +106,8 @@ fn mix<'a>(
         #[inline(always)]
         move || {
             for (index, row) in rows.enumerate() {
-                for ((out, &p), &q) in
-                    row.iter_mut().zip(next_row(p, index)).zip(next_row(q, index))
-                {
+                let places = row.iter_mut().zip(next_row(p, index)).zip(next_row(q, index));
+                for ((out, &p), &q) in places {
                     *out = function(*out, p, q);
                 }
             }
@@ -154,34 +154,43 @@ impl<T: Tiles> Plane<'_, T> {
                 || self.blocked(a, b, out),
             );
         };
-        let ([rows, inner, cols], small) =
-            ([a.rows, a.cols, b.cols].map(|side| side / 2), self.small);
+
+        let isa = self.isa;
+        let small = self.small;
+        let rows = a.rows / 2;
+        let inner = a.cols / 2;
+        let cols = b.cols / 2;
         let corners = [(0, 0), (0, 1), (1, 0), (1, 1)];
         let [a11, a12, a21, a22] = corners.map(|at| a.block(at, (rows, inner)));
         let [b11, b12, b21, b22] = corners.map(|at| b.block(at, (inner, cols)));
         let [c11, c12, c21, c22] = corners.map(|(row, col)| (row * rows, col * cols));
+
+        // x holds each sum s of quadrants of a in turn, and y each sum t of quadrants of b.
         let (x, spare) = spare.split_at_mut(rows * inner.max(cols));
         let (y, spare) = spare.split_at_mut(inner * cols);
-        let isa = self.isa;
         let mut product =
             |a: View<u16>, b: View<u16>, out: Rows| self.multiply(a, b, out, levels, spare);
 
-        let (s, t) = (
-            mix(isa, x, [a11, a21], move |_, p, q| small.sub(p, q)),
-            mix(isa, y, [b22, b12], move |_, p, q| small.sub(p, q)),
-        );
+        // c21 = (a11 − a21)(b22 − b12)
+        let s = mix(isa, x, [a11, a21], move |_, p, q| small.sub(p, q));
+        let t = mix(isa, y, [b22, b12], move |_, p, q| small.sub(p, q));
         product(s, t, out.at(c21));
-        let (s, t) = (
-            mix(isa, x, [a21, a22], move |_, p, q| small.add(p, q)),
-            mix(isa, y, [b12, b11], move |_, p, q| small.sub(p, q)),
-        );
+
+        // c22 = (a21 + a22)(b12 − b11)
+        let s = mix(isa, x, [a21, a22], move |_, p, q| small.add(p, q));
+        let t = mix(isa, y, [b12, b11], move |_, p, q| small.sub(p, q));
         product(s, t, out.at(c22));
-        let (s, t) = (
-            mix(isa, x, [a11; 2], move |s, p, _| small.sub(s, p)),
-            mix(isa, y, [b22; 2], move |t, p, _| small.sub(p, t)),
-        );
+
+        // c12 = (s − a11)(b22 − t)
+        let s = mix(isa, x, [a11; 2], move |s, p, _| small.sub(s, p));
+        let t = mix(isa, y, [b22; 2], move |t, p, _| small.sub(p, t));
         product(s, t, out.at(c12));
-        product(mix(isa, x, [a12; 2], move |s, p, _| small.sub(p, s)), b22, out.at(c11));
+
+        // c11 = (a12 − s)·b22
+        let s = mix(isa, x, [a12; 2], move |s, p, _| small.sub(p, s));
+        product(s, b22, out.at(c11));
+
+        // a11·b11 goes to x. The five products so far finish c12 and c22.
         product(a11, b11, Rows { data: x, stride: cols });
         let first = View::new(rows, cols, &x[..rows * cols]);
         out.each_place(
@@ -195,13 +204,18 @@ impl<T: Tiles> Plane<'_, T> {
                 *c22 = small.add(*c21, *c22);
             },
         );
-        product(a22, mix(isa, y, [b21; 2], move |t, p, _| small.sub(t, p)), out.at(c11));
+
+        // Taking off a22·(t − b21) finishes c21.
+        let t = mix(isa, y, [b21; 2], move |t, p, _| small.sub(t, p));
+        product(a22, t, out.at(c11));
         out.each_place(
             isa,
             first,
             #[inline(always)]
             move |[c11, _, c21, _], _| *c21 = small.sub(*c21, *c11),
         );
+
+        // c11 = a12·b21 + a11·b11
         product(a12, b21, out.at(c11));
         out.each_place(
             isa,
@@ -214,46 +228,46 @@ impl<T: Tiles> Plane<'_, T> {
     /// Keeps a packed block of the right factor in L2, and passes strips of the left one across it.
     #[inline(always)]
     fn blocked(&mut self, a: View<u16>, b: View<u16>, mut out: Rows) {
-        let (isa, small, inner) = (self.isa, self.small, a.cols);
+        let isa = self.isa;
+        let small = self.small;
+        let inner = a.cols;
         let per_step = if small.cuts_bytes() { 1 } else { 2 };
-        let depth = inner
-            .div_ceil(inner.div_ceil(per_step * BLOCK_STEPS).max(1))
-            .max(1)
-            .next_multiple_of(2);
+        let spans = inner.div_ceil(per_step * BLOCK_STEPS).max(1);
+        let depth = inner.div_ceil(spans).max(1).next_multiple_of(2);
         let width = BLOCK_COLS.min(BLOCK_PAIRS * per_step / depth).next_multiple_of(T::COLS);
+
         let Packed { lines, block, strip } = self.packed;
         for cols in pieces(b.cols, width) {
             let width = cols.len().next_multiple_of(T::COLS);
             let strip = aligned(strip, T::ROWS * width);
             for span in pieces(inner, depth) {
                 let steps = span.len().div_ceil(per_step);
-                let (lines, block) =
-                    (aligned(lines, T::ROWS * steps), aligned(block, (steps + 1) * width));
+                let lines = aligned(lines, T::ROWS * steps);
+                let block = aligned(block, (steps + 1) * width);
                 Self::pack_right(small, b.window(span.clone(), cols.clone()), steps, block);
-                let (kept, left) =
-                    (if span.start == 0 { 0 } else { u16::MAX }, a.window(0..a.rows, span));
+
+                // The first span replaces what `out` holds, and the others add to it.
+                let kept_bits = if span.start == 0 { 0 } else { u16::MAX };
+                let left = a.window(0..a.rows, span);
                 for rows in pieces(a.rows, T::ROWS) {
                     for (index, line) in (rows.start..).zip(lines.chunks_mut(steps)) {
                         pack_line(small, left.row(index), line);
                     }
+
+                    // The first tiles each fetch a row of the next strip and one of the output.
                     for (index, panel) in block.chunks((steps + 1) * T::COLS).enumerate() {
                         if index < rows.len() {
                             fetch_all(left.row(rows.end + index));
                             fetch_all(&out.at((rows.start + index, cols.start)).data[..cols.len()]);
                         }
-                        isa.tile(
-                            small,
-                            lines,
-                            &panel[..steps * T::COLS],
-                            &mut strip[index * T::COLS..],
-                            width,
-                        );
+                        let panel = &panel[..steps * T::COLS];
+                        isa.tile(small, lines, panel, &mut strip[index * T::COLS..], width);
                     }
+
                     for (index, sums) in rows.zip(strip.chunks(width)) {
-                        for (out, &sum) in
-                            out.at((index, cols.start)).data[..cols.len()].iter_mut().zip(sums)
-                        {
-                            *out = small.reduce(sum + i32::from(*out & kept));
+                        let row = &mut out.at((index, cols.start)).data[..cols.len()];
+                        for (out, &sum) in row.iter_mut().zip(sums) {
+                            *out = small.reduce(sum + i32::from(*out & kept_bits));
                         }
                     }
                 }
@@ -273,15 +287,14 @@ impl<T: Tiles> Plane<'_, T> {
                 }
             } else {
                 // A last row alone is paired with itself, and meets a zero of the left factor.
-                let (first, second) =
-                    (next_row(b, 2 * step), next_row(b, (2 * step + 1).min(b.rows - 1)));
+                let first = next_row(b, 2 * step);
+                let second = next_row(b, (2 * step + 1).min(b.rows - 1));
                 for ((out, &x), &y) in pairs.iter_mut().zip(first).zip(second) {
                     *out = pair(small.centred(x), small.centred(y));
                 }
             }
-            for (panel, pairs) in
-                block.chunks_mut((steps + 1) * T::COLS).zip(pairs.chunks_exact(T::COLS))
-            {
+            let panels = block.chunks_mut((steps + 1) * T::COLS);
+            for (panel, pairs) in panels.zip(pairs.chunks_exact(T::COLS)) {
                 panel[step * T::COLS..][..T::COLS].copy_from_slice(pairs);
             }
         }

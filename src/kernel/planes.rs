@@ -9,10 +9,9 @@ use std::cell::Cell;
 use bytemuck::cast_slice;
 
 use super::isa::for_tiles;
-use super::{Isa, Kernel};
-
 use super::plane::{Packed, Plane, Rows, Tiles, spare_len};
 use super::small::Small;
+use super::{Isa, Kernel};
 use crate::field::{Buffer, Field, OutOfMemory, View, Word};
 
 /// The largest primes below 2¹³. Eleven cover any sum of `DEEPEST` products of 63-bit residues.
@@ -40,7 +39,33 @@ pub struct Planes {
 /// fresh pages would cost a small product more than its arithmetic.
 pub struct Workspace {
     pub(super) room: Room,
-    planes: Option<(Field, usize, Planes)>,
+    planes: PlanesCache,
+}
+
+/// The planes that were last asked for, with the field and the depth that they are for.
+#[derive(Default)]
+struct PlanesCache {
+    last: Option<(Field, usize, Planes)>,
+}
+
+impl PlanesCache {
+    fn get(&mut self, field: Field, depth: usize) -> &Planes {
+        if let Some((last_field, last_depth, _)) = &self.last
+            && (*last_field != field || *last_depth != depth)
+        {
+            self.last = None;
+        }
+        let (_, _, planes) =
+            self.last.get_or_insert_with(|| (field, depth, Planes::new(field, depth)));
+        planes
+    }
+}
+
+/// For each element of a row, how many times the planes' product must be taken off, in two halves.
+#[derive(Default)]
+struct Wraps {
+    low: Vec<u16>,
+    high: Vec<u16>,
 }
 
 #[derive(Default)]
@@ -54,50 +79,45 @@ thread_local!(static KEPT: Cell<Room> = Cell::default());
 
 impl Default for Workspace {
     fn default() -> Self {
-        Self { room: KEPT.take(), planes: None }
+        Self { room: KEPT.take(), planes: PlanesCache::default() }
     }
 }
 
 impl Drop for Workspace {
     fn drop(&mut self) {
-        self.room.residues.take_if(|residues| residues.len() > KEPT_RESIDUES);
+        if self.room.residues.as_ref().is_some_and(|residues| residues.len() > KEPT_RESIDUES) {
+            self.room.residues = None;
+        }
         KEPT.set(std::mem::take(&mut self.room));
     }
 }
 
 impl Planes {
     pub fn new(field: Field, depth: usize) -> Self {
-        let largest = depth.min(DEEPEST) as f64 * (field.modulus() as f64).powi(2);
-        let covers = |count: &usize| {
-            OTHER_PRIMES[..*count].iter().map(|&it| it as f64).product::<f64>() * (1.0 - MARGIN)
-                > largest
-        };
-        let others = &OTHER_PRIMES[..(1..).find(covers).expect("the last count covers all")];
+        // The field's own moduli serve if they are small, and take no more passes than others would.
+        let others = covering_primes(field, depth);
         let own = if field.modulus() < 1 << 16 { vec![field.modulus()] } else { field.primes() };
-        let are_own = own.iter().all(|&it| it < 1 << 16)
-            && passes(own.iter().map(|&it| Small::new(it))) <= others.len();
+        let are_own = own.iter().all(|&modulus| modulus < 1 << 16)
+            && passes(own.iter().map(|&modulus| Small::new(modulus))) <= others.len();
         let moduli = if are_own { &own } else { others };
-        let product_without = |left_out: u64, field: Field| {
-            let factors = moduli.iter().filter(|&&it| it != left_out);
-            factors.fold(1, |all, &it| field.reduce(u128::from(all) * u128::from(it)))
-        };
-        let inverse = |modulus: u64| match moduli.len() {
-            1 => 1,
-            _ => {
-                let part = Field::new(modulus).expect("each of several is a prime");
-                part.inv(product_without(modulus, part))
+
+        let mut weights = Vec::new();
+        let mut fractions = Vec::new();
+        for &modulus in moduli {
+            let cofactor = product(field, moduli.iter().filter(|&&other| other != modulus));
+            let inverse = inverse_of_cofactor(moduli, modulus);
+            weights.push(field.reduce(u128::from(inverse) * u128::from(cofactor)));
+            if !are_own {
+                fractions.push(inverse as f64 / modulus as f64);
             }
-        };
-        let unit = |&it: &u64| {
-            field.reduce(u128::from(inverse(it)) * u128::from(product_without(it, field)))
-        };
-        let (mut weights, mut fractions) = (Vec::from_iter(moduli.iter().map(unit)), Vec::new());
-        if !are_own {
-            let negated = field.sub(0, product_without(0, field));
-            weights.extend([negated, field.reduce(u128::from(negated) << 16)]);
-            fractions.extend(moduli.iter().map(|&it| inverse(it) as f64 / it as f64));
         }
-        Self { smalls: moduli.iter().map(|&it| Small::new(it)).collect(), weights, fractions }
+        if !are_own {
+            let negated = field.sub(0, product(field, moduli.iter()));
+            weights.extend([negated, field.reduce(u128::from(negated) << 16)]);
+        }
+
+        let smalls = moduli.iter().map(|&modulus| Small::new(modulus)).collect();
+        Self { smalls, weights, fractions }
     }
 
     #[cfg(test)]
@@ -115,28 +135,24 @@ impl Planes {
     }
 
     /// Adds one row of the product to `out`, given that row of each plane.
-    fn recombine(
-        &self,
-        kernel: Kernel,
-        rows: &[&[u16]],
-        wraps: &mut [Vec<u16>; 2],
-        out: &mut [u64],
-    ) {
-        if self.fractions.is_empty() {
-            return kernel.combine_add(&self.weights, rows, out);
-        }
+    fn recombine(&self, kernel: Kernel, rows: &[&[u16]], wraps: &mut Wraps, out: &mut [u64]) {
         /// The low bits of this plus x, as a float, are the integer nearest to x.
         const ROUNDER: f64 = (3_u64 << 51) as f64;
         const RUN: usize = 256;
-        let [low, high] = wraps;
+
+        if self.fractions.is_empty() {
+            kernel.combine_add(&self.weights, rows, out);
+            return;
+        }
+
+        let Wraps { low, high } = wraps;
         low.resize(out.len(), 0);
         high.resize(out.len(), 0);
         kernel.vectorised(
             #[inline(always)]
             || {
-                for (index, (low, high)) in
-                    low.chunks_mut(RUN).zip(high.chunks_mut(RUN)).enumerate()
-                {
+                let runs = low.chunks_mut(RUN).zip(high.chunks_mut(RUN));
+                for (index, (low, high)) in runs.enumerate() {
                     // The exact product over M lies in [0, 1 − MARGIN), so this rounds down.
                     let mut sums = [MARGIN / 2.0 - 0.5; RUN];
                     for (row, fraction) in rows.iter().zip(&self.fractions) {
@@ -146,7 +162,8 @@ impl Planes {
                     }
                     for ((low, high), sum) in low.iter_mut().zip(high).zip(sums) {
                         let count = (sum + ROUNDER).to_bits();
-                        (*low, *high) = (count as u16, (count >> 16) as u16);
+                        *low = count as u16;
+                        *high = (count >> 16) as u16;
                     }
                 }
             },
@@ -155,50 +172,97 @@ impl Planes {
     }
 }
 
+/// The fewest of `OTHER_PRIMES` whose product is above any sum of `depth` products of residues.
+fn covering_primes(field: Field, depth: usize) -> &'static [u64] {
+    let largest_sum = depth.min(DEEPEST) as f64 * (field.modulus() as f64).powi(2);
+    let mut product = 1.0;
+    for (index, &prime) in OTHER_PRIMES.iter().enumerate() {
+        product *= prime as f64;
+        if product * (1.0 - MARGIN) > largest_sum {
+            return &OTHER_PRIMES[..=index];
+        }
+    }
+    unreachable!("all the primes together cover any sum")
+}
+
+/// The product of some integers, in the field.
+fn product<'a>(field: Field, factors: impl Iterator<Item = &'a u64>) -> u64 {
+    factors.fold(1, |product, &factor| field.reduce(u128::from(product) * u128::from(factor)))
+}
+
+/// Modulo one of the moduli, the inverse of the product of all the others.
+fn inverse_of_cofactor(moduli: &[u64], modulus: u64) -> u64 {
+    if moduli.len() == 1 {
+        return 1;
+    }
+    let part = Field::new(modulus).expect("each of several is a prime");
+    part.inv(product(part, moduli.iter().filter(|&&other| other != modulus)))
+}
+
 fn passes(smalls: impl Iterator<Item = Small>) -> usize {
-    smalls.map(|small| 1 + usize::from(small.cuts_bytes())).sum()
+    smalls.map(|small| if small.cuts_bytes() { 2 } else { 1 }).sum()
 }
 
 impl Workspace {
     pub fn planes(&mut self, field: Field, depth: usize) -> &Planes {
-        self.planes.take_if(|kept| (kept.0, kept.1) != (field, depth));
-        &self.planes.get_or_insert_with(|| (field, depth, Planes::new(field, depth))).2
+        self.planes.get(field, depth)
     }
 
     /// Adds a·b to the rows `out`, on the calling thread. It is at most `DEEPEST` deep.
     pub fn multiply_add<W: Word>(
         &mut self,
         kernel: Kernel,
-        (a, b): (View, View<W>),
+        a: View,
+        b: View<W>,
         levels: Option<u32>,
         out: &mut [&mut [u64]],
     ) -> Result<(), OutOfMemory> {
-        self.planes(kernel.field, a.cols);
-        let planes = &self.planes.as_ref().expect("they were just made").2;
-        let levels = levels
-            .unwrap_or(for_tiles!(kernel.isa, isa => isa.levels(a.rows.min(a.cols).min(b.cols))));
-        let shape @ [rows, inner, cols] =
-            [a.rows, a.cols, b.cols].map(|side| side.next_multiple_of(1 << levels));
+        let planes = self.planes.get(kernel.field, a.cols);
+
+        // Pad each side so that it can be halved at every level.
+        let shortest = a.rows.min(a.cols).min(b.cols);
+        let levels = levels.unwrap_or(for_tiles!(kernel.isa, isa => isa.levels(shortest)));
+        let shape = [a.rows, a.cols, b.cols].map(|side| side.next_multiple_of(1 << levels));
+        let [rows, inner, cols] = shape;
+
+        // One buffer holds a plane of each factor, every plane of the product, and Strassen's sums.
         let lens =
             [rows * inner, inner * cols, planes.count() * rows * cols, spare_len(shape, levels)];
-        let total = lens.iter().sum();
-        let Room { residues: place, packed, .. } = &mut self.room;
-        let kept = place.take().filter(|kept| kept.len() >= total);
-        let mut room = &mut **place.insert(kept.map_or_else(|| Buffer::zeros(total), Ok)?);
+        let Room { residues: kept, packed, .. } = &mut self.room;
+        let mut room = at_least(kept, lens.iter().sum())?;
         let [for_a, for_b, products, spare] =
             lens.map(|len| room.split_off_mut(..len).expect("it has their sum"));
+
         for (&small, product) in planes.smalls.iter().zip(products.chunks_mut(rows * cols)) {
             let a = residues(kernel, small, a, (rows, inner), for_a);
             let b = residues(kernel, small, b, (inner, cols), for_b);
             let out = Rows { data: product, stride: cols };
-            for_tiles!(kernel.isa, isa => Plane { isa, small, packed }.multiply(a, b, out, levels, spare));
+            for_tiles!(kernel.isa, isa => {
+                Plane { isa, small, packed }.multiply(a, b, out, levels, spare)
+            });
         }
-        let mut wraps = Default::default();
+
+        let mut wraps = Wraps::default();
         for (index, out) in out.iter_mut().enumerate() {
-            let row = products.chunks(rows * cols).map(|plane| &plane[index * cols..][..b.cols]);
-            planes.recombine(kernel, &Vec::from_iter(row), &mut wraps, out);
+            let plane_rows: Vec<&[u16]> = products
+                .chunks(rows * cols)
+                .map(|plane| &plane[index * cols..][..b.cols])
+                .collect();
+            planes.recombine(kernel, &plane_rows, &mut wraps, out);
         }
         Ok(())
+    }
+}
+
+/// Room for at least `len` residues: the `kept` buffer, which is replaced if it is too short.
+fn at_least(kept: &mut Option<Buffer<u16>>, len: usize) -> Result<&mut [u16], OutOfMemory> {
+    // One that is too short is freed before the next is allocated.
+    if kept.as_ref().is_some_and(|buffer| buffer.len() < len) {
+        *kept = None;
+    }
+    match kept {
+        Some(buffer) => Ok(buffer),
+        None => Ok(kept.insert(Buffer::zeros(len)?)),
     }
 }
 
@@ -211,9 +275,10 @@ pub fn residues<'a, W: Word>(
     room: &'a mut [u16],
 ) -> View<'a, u16> {
     let is_whole = u64::from(small.modulus) == kernel.field.modulus();
-    if is_whole && size_of::<W>() == 2 && (rows, cols) == (matrix.rows, matrix.cols) {
+    if is_whole && size_of::<W>() == 2 && rows == matrix.rows && cols == matrix.cols {
         return matrix.map(cast_slice);
     }
+
     let outs = room.chunks_mut(cols);
     kernel.vectorised(
         #[inline(always)]
@@ -221,16 +286,13 @@ pub fn residues<'a, W: Word>(
             for (index, out) in outs.enumerate() {
                 let (out, padding) = out.split_at_mut(matrix.row(index).len());
                 let pairs = out.iter_mut().zip(matrix.row(index));
-                match is_whole {
-                    true => {
-                        for (out, &word) in pairs {
-                            *out = word.into() as u16
-                        }
+                if is_whole {
+                    for (out, &word) in pairs {
+                        *out = word.into() as u16;
                     }
-                    false => {
-                        for (out, &word) in pairs {
-                            *out = small.residue(word.into())
-                        }
+                } else {
+                    for (out, &word) in pairs {
+                        *out = small.residue(word.into());
                     }
                 }
                 padding.fill(0);

@@ -17,6 +17,7 @@ struct Accumulator<const WIDE: bool> {
     carries: u64,
 }
 
+/// The widest prime whose sums need no count of carries.
 const NARROW_BITS: u32 = 56;
 /// Inputs that `combine_add` reads side by side; more streams would defeat the prefetcher.
 const GROUP: usize = 32;
@@ -80,8 +81,11 @@ fn combine_runs<const WIDE: bool, const RUN: usize>(
     }
     at
 }
+
 /// The micro-kernel of 64×64→128-bit multiplications.
-pub struct Scalar(pub Field);
+pub struct Scalar {
+    pub field: Field,
+}
 
 impl Scalar {
     /// One row of a tile, `RUN` columns at a time: as many sums as the registers hold.
@@ -100,7 +104,7 @@ impl Scalar {
                 }
             }
             for (out, sum) in out[start..].iter_mut().zip(sums) {
-                *out = sum.reduce(self.0);
+                *out = sum.reduce(self.field);
             }
         }
     }
@@ -113,9 +117,11 @@ impl Micro for Scalar {
     const LEVELS: u32 = 3;
 
     fn tile(&self, lines: &[u64], panel: &[u64], depth: usize, hints: &[Hint], tile: &mut Tile) {
-        hints.iter().for_each(|hint| hint.fetch());
+        for hint in hints {
+            hint.fetch();
+        }
         for (line, out) in lines.chunks(depth + LANES).zip(tile) {
-            if self.0.bits() <= NARROW_BITS {
+            if self.field.bits() <= NARROW_BITS {
                 self.row::<false, 4>(&line[..depth], panel, out);
             } else {
                 self.row::<true, 2>(&line[..depth], panel, out);
@@ -139,7 +145,8 @@ impl Tiles for Plain {
     }
 
     fn tile(self, small: Small, lines: &[i32], column: &[i32], out: &mut [i32], stride: usize) {
-        let (lines, column): (&[i16], &[i16]) = (cast_slice(lines), cast_slice(column));
+        let lines: &[i16] = cast_slice(lines);
+        let column: &[i16] = cast_slice(column);
         let mut sums = [0_i32; Self::ROWS];
         for (index, part) in column.chunks(2 * small.steps).enumerate() {
             let line =
@@ -152,6 +159,8 @@ impl Tiles for Plain {
             }
             sums = sums.map(|sum| small.shrunk(sum));
         }
-        out.iter_mut().step_by(stride).zip(sums).for_each(|(out, sum)| *out = sum);
+        for (out, sum) in out.iter_mut().step_by(stride).zip(sums) {
+            *out = sum;
+        }
     }
 }

@@ -32,33 +32,46 @@ impl Kernel {
         }
         let is_small = out.len().saturating_mul(a.cols) < PARALLEL_FROM;
         let threads = if is_small { 1 } else { rayon::current_num_threads() };
-        let planes = (a.rows > THIN_ROWS).then(|| Planes::new(self.field, a.cols));
-        let planes = planes.filter(|planes| self.planes_pay::<u64>(planes, a));
+
+        let planes = self.paying_planes(a);
         // Whole words take as long as four passes over planes, but cost less to pack.
         let is_slower = |planes: &Planes| planes.passes() > 4 || a.rows < 64 * planes.count();
-        if a.rows >= WHOLE_WORDS_FROM
-            && planes.as_ref().is_none_or(is_slower)
-            && (Job { kernel: self, a, b, levels: None }).try_multiply_add(out)?
-        {
-            return Ok(());
+        if a.rows >= WHOLE_WORDS_FROM && planes.as_ref().is_none_or(is_slower) {
+            let job = Job { kernel: self, a, b, levels: None };
+            if job.try_multiply_add(out)? {
+                return Ok(());
+            }
         }
+
+        // Deal the output out to tasks, each a rectangle that is held as its rows.
         let [height, width] = match planes {
-            Some(_) => task_shape([a.rows, b.cols], threads),
+            Some(_) => task_shape(a.rows, b.cols, threads),
             None => [a.rows, THIN_COLS],
         };
+        let down = a.rows.div_ceil(height);
         let across = b.cols.div_ceil(width);
-        let mut tasks = Vec::from_iter((0..a.rows.div_ceil(height) * across).map(|_| Vec::new()));
+        let mut tasks: Vec<Vec<&mut [u64]>> = (0..down * across).map(|_| Vec::new()).collect();
         for (index, row) in out.chunks_mut(b.cols).enumerate() {
-            let tasks = &mut tasks[index / height * across..];
-            tasks.iter_mut().zip(row.chunks_mut(width)).for_each(|(task, piece)| task.push(piece));
+            let first_task = index / height * across;
+            for (task, piece) in tasks[first_task..].iter_mut().zip(row.chunks_mut(width)) {
+                task.push(piece);
+            }
         }
+
         parallel::try_with_scratch(tasks.iter_mut().enumerate(), |workspace, (index, out)| {
-            let (a, b) = (
-                a.block((index / across, 0), (height, a.cols)),
-                b.block((0, index % across), (b.rows, width)),
-            );
+            let a = a.block((index / across, 0), (height, a.cols));
+            let b = b.block((0, index % across), (b.rows, width));
             self.multiply_rows(a, b, out, workspace)
         })
+    }
+
+    /// The planes for multiplying `a` by 64-bit words, if they are faster than combining rows.
+    fn paying_planes(self, a: View) -> Option<Planes> {
+        if a.rows <= THIN_ROWS {
+            return None;
+        }
+        let planes = Planes::new(self.field, a.cols);
+        if self.planes_pay::<u64>(&planes, a) { Some(planes) } else { None }
     }
 
     pub fn multiply(self, a: View, b: View) -> Result<Matrix, OutOfMemory> {
@@ -76,81 +89,128 @@ impl Kernel {
         workspace: &mut Workspace,
     ) -> Result<(), OutOfMemory> {
         // A few rows repay copying small residues into narrow words, which combine much faster.
-        if (2..WHOLE_WORDS_FROM).contains(&a.rows) && size_of::<W>() > 2 && self.field.bits() <= 16
-        {
-            let (small, depth) =
-                (Small::new(self.field.modulus()), (THIN_BYTES / 2 / b.cols).max(16));
-            let mut words = std::mem::take(&mut workspace.room.narrowed);
-            for span in pieces(a.cols, depth) {
-                let (wide, room) =
-                    (b.window(span.clone(), 0..b.cols), aligned(&mut words, span.len() * b.cols));
-                let narrow = residues(self, small, wide, (wide.rows, wide.cols), room);
-                self.multiply_rows(a.window(0..a.rows, span), narrow, out, workspace)?;
-            }
-            workspace.room.narrowed = words;
-            return Ok(());
+        let has_few_rows = (2..WHOLE_WORDS_FROM).contains(&a.rows);
+        if has_few_rows && size_of::<W>() > 2 && self.field.bits() <= 16 {
+            return self.multiply_narrowed(a, b, out, workspace);
         }
-        let depth = a.cols.div_ceil(a.cols.div_ceil(DEEPEST));
+
+        let spans = a.cols.div_ceil(DEEPEST);
+        let depth = a.cols.div_ceil(spans);
         if a.rows > THIN_ROWS && self.planes_pay::<W>(workspace.planes(self.field, depth), a) {
-            return pieces(a.cols, depth).try_for_each(|span| {
-                let factors = (a.window(0..a.rows, span.clone()), b.window(span, 0..b.cols));
-                workspace.multiply_add(self, factors, None, out)
-            });
+            for span in pieces(a.cols, depth) {
+                let a = a.window(0..a.rows, span.clone());
+                let b = b.window(span, 0..b.cols);
+                workspace.multiply_add(self, a, b, None, out)?;
+            }
+        } else {
+            self.combine_rows(a, b, out);
         }
-        let depth =
-            if a.rows == 1 { DEEPEST } else { (THIN_BYTES / size_of::<W>() / b.cols).max(16) };
+        Ok(())
+    }
+
+    /// [`Kernel::multiply_rows`], by way of a copy of each span of `b` in words of 2 bytes.
+    fn multiply_narrowed<W: Word>(
+        self,
+        a: View,
+        b: View<W>,
+        out: &mut [&mut [u64]],
+        workspace: &mut Workspace,
+    ) -> Result<(), OutOfMemory> {
+        let small = Small::new(self.field.modulus());
+        let mut words = std::mem::take(&mut workspace.room.narrowed);
+        for span in pieces(a.cols, thin_depth::<u16>(b.cols)) {
+            let wide = b.window(span.clone(), 0..b.cols);
+            let room = aligned(&mut words, span.len() * b.cols);
+            let narrow = residues(self, small, wide, (wide.rows, wide.cols), room);
+            self.multiply_rows(a.window(0..a.rows, span), narrow, out, workspace)?;
+        }
+        workspace.room.narrowed = words;
+        Ok(())
+    }
+
+    /// [`Kernel::multiply_rows`] without packing: each row of `a` weights the rows of `b`.
+    fn combine_rows<W: Word>(self, a: View, b: View<W>, out: &mut [&mut [u64]]) {
+        let depth = if a.rows == 1 { DEEPEST } else { thin_depth::<W>(b.cols) };
         for span in pieces(a.cols, depth) {
-            let inputs = Vec::from_iter(span.clone().map(|index| b.row(index)));
+            let inputs: Vec<&[W]> = span.clone().map(|index| b.row(index)).collect();
             for (index, out) in out.iter_mut().enumerate() {
                 self.combine_add(&a.row(index)[span.clone()], &inputs, out);
             }
         }
-        Ok(())
     }
 
     /// Whether planes are faster than combining the right factor's rows once for each row of `a`.
     /// The estimates are of cycles for each element of the right factor.
     fn planes_pay<W: Word>(self, planes: &Planes, a: View) -> bool {
-        let (bits, rows) = (self.field.bits(), a.rows as f64);
         let is_own_plane = size_of::<W>() == 2 && planes.count() == 1;
-        let (slowness, combining) = match self.isa {
-            Isa::Portable => (3.0, if is_own_plane { 0.6 } else { 1.5 }),
-            _ if is_own_plane => (1.0, 0.15),
-            _ if size_of::<W>() == 4 => (1.0, 0.3),
-            #[cfg(target_arch = "x86_64")]
-            Isa::Ifma(..) if bits <= 51 => (1.0, 0.3),
-            _ if bits <= 32 => (1.0, 0.5),
-            _ if bits <= 52 => (1.0, 0.7),
-            _ => (1.0, 2.5),
-        };
+        let rows = a.rows as f64;
+        let slowness = if matches!(self.isa, Isa::Portable) { 3.0 } else { 1.0 };
+        let combining = self.combining_cycles::<W>(is_own_plane);
+
         let splitting = if is_own_plane { 0.0 } else { 1.3 * planes.count() as f64 };
         let padded = a.rows.next_multiple_of(for_tiles!(self.isa, isa => isa.rows())) as f64;
         let multiplying = planes.passes() as f64 * (0.1 + padded / 30.0);
         let recombining = planes.count() as f64 * (0.5 + combining) * rows / a.cols as f64;
         slowness * (splitting + multiplying) + recombining < combining * rows
     }
+
+    /// An estimate of the cycles that `combine_add` takes for each word of its inputs.
+    fn combining_cycles<W: Word>(self, is_own_plane: bool) -> f64 {
+        if matches!(self.isa, Isa::Portable) {
+            return if is_own_plane { 0.6 } else { 1.5 };
+        }
+        if is_own_plane {
+            return 0.15;
+        }
+        if size_of::<W>() == 4 {
+            return 0.3;
+        }
+        match (self.isa, self.field.bits()) {
+            #[cfg(target_arch = "x86_64")]
+            (Isa::Ifma(..), ..=51) => 0.3,
+            (_, ..=32) => 0.5,
+            (_, 33..=52) => 0.7,
+            _ => 2.5,
+        }
+    }
 }
 
 impl Job<'_> {
-    /// The product on whole words, if these instructions multiply such words fast. It says whether so.
+    /// Adds the product on whole words, if these instructions multiply such words fast. Returns
+    /// whether it did.
     pub(super) fn try_multiply_add(self, out: &mut [u64]) -> Result<bool, OutOfMemory> {
         let Kernel { field, isa } = self.kernel;
-        let outcome = match isa {
-            Isa::Portable => Some(self.run(&super::portable::Scalar(field), out)),
+        match isa {
+            Isa::Portable => self.run(&super::portable::Scalar { field }, out)?,
             #[cfg(target_arch = "x86_64")]
-            Isa::Ifma(.., isa) => super::ifma::Paired::new(isa, field).map(|it| self.run(&it, out)),
+            Isa::Ifma(.., ifma) => match super::ifma::Paired::new(ifma, field) {
+                Some(micro) => self.run(&micro, out)?,
+                None => return Ok(false),
+            },
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(_) | Isa::AvxVnni(..) | Isa::Vnni(..) => None,
-        };
-        outcome.transpose().map(|done| done.is_some())
+            Isa::Avx2(_) | Isa::AvxVnni(..) | Isa::Vnni(..) => return Ok(false),
+        }
+        Ok(true)
     }
 }
 
+/// How many rows of the right factor, each of `cols` words, a product without packing takes at a time.
+fn thin_depth<W>(cols: usize) -> usize {
+    (THIN_BYTES / size_of::<W>() / cols).max(16)
+}
+
 /// The rows and columns of a task: as near to a square as gives each thread an equal share.
-fn task_shape(shape: [usize; 2], threads: usize) -> [usize; 2] {
-    let mut counts = shape.map(|side| side.div_ceil(LONGEST_SIDE));
-    while !(counts[0] * counts[1]).is_multiple_of(threads) && counts[0] * counts[1] < 4 * threads {
-        counts[usize::from(shape[1] / counts[1] > shape[0] / counts[0])] += 1;
+fn task_shape(rows: usize, cols: usize, threads: usize) -> [usize; 2] {
+    let mut down = rows.div_ceil(LONGEST_SIDE);
+    let mut across = cols.div_ceil(LONGEST_SIDE);
+    while !(down * across).is_multiple_of(threads) && down * across < 4 * threads {
+        if cols / across > rows / down {
+            across += 1;
+        } else {
+            down += 1;
+        }
     }
-    [0, 1].map(|side| shape[side].div_ceil(counts[side]).next_multiple_of(32))
+    let height = rows.div_ceil(down).next_multiple_of(32);
+    let width = cols.div_ceil(across).next_multiple_of(32);
+    [height, width]
 }

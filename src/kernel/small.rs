@@ -3,6 +3,7 @@
 /// Above this modulus, two residues' products would fill a 32-bit sum too soon.
 const WIDEST_WHOLE: u16 = 1 << 14;
 
+/// A modulus below 2¹⁶, with the constants for reducing by it.
 #[derive(Clone, Copy)]
 pub struct Small {
     pub modulus: u16,
@@ -21,13 +22,16 @@ pub fn pair(low: u16, high: u16) -> i32 {
 
 impl Small {
     pub fn new(modulus: u64) -> Self {
-        let (wraps, half) = ([16, 32].map(|bits| ((1 << bits) % modulus) as u16), modulus / 2);
+        let wraps = [16, 32].map(|bits| ((1 << bits) % modulus) as u16);
+        let half = modulus / 2;
         let modulus = u16::try_from(modulus).expect("a small modulus");
         let small = Self { modulus, steps: 0, wraps, inverse: 1.0 / f64::from(modulus) };
+
         // Shrinking leaves at most 2¹⁶ from the low half and the bias, and 2¹⁵·half from the high.
         let room = i32::MAX as u64 - (1 << 16) - (half << 15);
-        let other = if small.cuts_bytes() { 255 } else { half };
-        Self { steps: (room / (2 * half * other)) as usize, ..small }
+        let largest_right = if small.cuts_bytes() { 255 } else { half };
+        let largest_step = 2 * half * largest_right;
+        Self { steps: (room / largest_step) as usize, ..small }
     }
 
     /// Whether a pair of the right factor is one residue's two bytes, and not two residues.
@@ -86,8 +90,8 @@ impl Small {
         /// The low bits of this plus n, as a float, are the integer n.
         const ROUNDER: f64 = (1_u64 << 52) as f64;
         let folded = (x >> 32) * u64::from(self.wraps[1]) + (x & 0xffff_ffff);
-        let rounded =
-            (f64::from_bits(folded | ROUNDER.to_bits()) - ROUNDER) * self.inverse + ROUNDER;
+        let as_float = f64::from_bits(folded | ROUNDER.to_bits()) - ROUNDER;
+        let rounded = as_float * self.inverse + ROUNDER;
         self.less_multiple(folded as u32, rounded.to_bits() as u32)
     }
 

@@ -45,13 +45,15 @@ pub fn products(levels: u32) -> Vec<BlockProduct> {
     all
 }
 
+/// The given quadrants of each term's block, as blocks of the next finer grid.
 fn refine(terms: &[Term], quadrants: &[i8]) -> Vec<Term> {
     let mut refined = Vec::new();
     for term in terms {
+        let (row, col) = term.at;
         refined.extend(quadrants.iter().map(|&quadrant| {
             let index = usize::from(quadrant.unsigned_abs() - 1);
             Term {
-                at: (2 * term.at.0 + index / 2, 2 * term.at.1 + index % 2),
+                at: (2 * row + index / 2, 2 * col + index % 2),
                 negative: term.negative != (quadrant < 0),
             }
         }));

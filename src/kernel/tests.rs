@@ -18,6 +18,7 @@ pub fn schoolbook(field: Field, a: View, b: View) -> Matrix {
     Matrix::new(a.rows, b.cols, entries.collect())
 }
 
+/// A way to do `out += a·b`.
 type Compute<'a> = &'a dyn Fn(Kernel, View, View, &mut [u64]);
 
 /// Checks `out += a·b` in every kernel, on random entries and on all-(p−1) ones.
@@ -27,9 +28,11 @@ fn check(
     (rows, inner, cols): (usize, usize, usize),
     compute: Compute,
 ) {
-    let [a, b, start] = [(rows, inner), (inner, cols), (rows, cols)]
-        .map(|(rows, cols)| random.matrix(field, rows, cols));
-    check_on(field, [&a, &b, &start], &schoolbook(field, a.view(), b.view()).data, compute);
+    let a = random.matrix(field, rows, inner);
+    let b = random.matrix(field, inner, cols);
+    let start = random.matrix(field, rows, cols);
+    let product = schoolbook(field, a.view(), b.view());
+    check_on(field, &a, &b, &start, &product.data, compute);
     check_constant(field, [field.modulus() - 1; 2], (rows, inner, cols), compute);
 }
 
@@ -40,21 +43,28 @@ fn check_constant(
     (rows, inner, cols): (usize, usize, usize),
     compute: Compute,
 ) {
-    let (filled, p) = (
-        |rows, cols, value| Matrix::new(rows, cols, vec![value; rows * cols]),
-        u128::from(field.modulus()),
-    );
-    let entry = (u128::from(x) * u128::from(y) % p * inner as u128 % p) as u64;
-    let matrices = [
-        &filled(rows, inner, x),
-        &filled(inner, cols, y),
-        &filled(rows, cols, field.modulus() - 1),
-    ];
-    check_on(field, matrices, &vec![entry; rows * cols], compute);
+    let filled = |rows, cols, value| Matrix::new(rows, cols, vec![value; rows * cols]);
+    let a = filled(rows, inner, x);
+    let b = filled(inner, cols, y);
+    let start = filled(rows, cols, field.modulus() - 1);
+
+    let modulus = u128::from(field.modulus());
+    let term = u128::from(x) * u128::from(y) % modulus;
+    let entry = (term * inner as u128 % modulus) as u64;
+    check_on(field, &a, &b, &start, &vec![entry; rows * cols], compute);
 }
 
-fn check_on(field: Field, [a, b, start]: [&Matrix; 3], product: &[u64], compute: Compute) {
-    let expected = Vec::from_iter(product.iter().zip(&*start.data).map(|(&x, &y)| field.add(x, y)));
+/// Checks that every kernel turns `start` into `start + product`.
+fn check_on(
+    field: Field,
+    a: &Matrix,
+    b: &Matrix,
+    start: &Matrix,
+    product: &[u64],
+    compute: Compute,
+) {
+    let expected: Vec<u64> =
+        product.iter().zip(start.data.iter()).map(|(&x, &y)| field.add(x, y)).collect();
     for isa in Isa::available() {
         let mut out = start.data.to_vec();
         compute(Kernel { field, isa }, a.view(), b.view(), &mut out);
@@ -72,7 +82,8 @@ fn check_on(field: Field, [a, b, start]: [&Matrix; 3], product: &[u64], compute:
 /// Evaluates an expression on a matrix in the narrowest words that hold its field.
 macro_rules! narrowed {
     ($kernel:ident, $b:ident => $expression:expr) => {{
-        let (all, mut scratch) = ($b.to_rows().concat(), Vec::new());
+        let all = $b.to_rows().concat();
+        let mut scratch = Vec::new();
         let width = [2, 4, 8].into_iter().find(|width| $kernel.field.modulus().ilog2() < 8 * width);
         for_any_width!(Elements::narrowed(&all, width.unwrap() as usize, &mut scratch), words => {
             let $b = View::new($b.rows, $b.cols, words);
@@ -87,9 +98,9 @@ fn multiply(kernel: Kernel, a: View, b: View, out: &mut [u64]) {
 
 fn by_planes(levels: u32) -> impl Fn(Kernel, View, View, &mut [u64]) {
     move |kernel, a, b, out| {
-        let (mut out, mut workspace) =
-            (Vec::from_iter(out.chunks_mut(b.cols)), Workspace::default());
-        narrowed!(kernel, b => workspace.multiply_add(kernel, (a, b), Some(levels), &mut out))
+        let mut out: Vec<&mut [u64]> = out.chunks_mut(b.cols).collect();
+        let mut workspace = Workspace::default();
+        narrowed!(kernel, b => workspace.multiply_add(kernel, a, b, Some(levels), &mut out))
             .unwrap();
     }
 }
@@ -97,7 +108,8 @@ fn by_planes(levels: u32) -> impl Fn(Kernel, View, View, &mut [u64]) {
 /// Instructions without a product on whole words take the usual way.
 fn on_whole_words(levels: u32) -> impl Fn(Kernel, View, View, &mut [u64]) + Sync {
     move |kernel, a, b, out| {
-        if !(Job { kernel, a, b, levels: Some(levels) }).try_multiply_add(out).unwrap() {
+        let job = Job { kernel, a, b, levels: Some(levels) };
+        if !job.try_multiply_add(out).unwrap() {
             multiply(kernel, a, b, out);
         }
     }
@@ -108,10 +120,15 @@ fn combine(kernel: Kernel, a: View, b: View<impl Word>, out: &mut [u64]) {
     kernel.combine_add(a.row(0), &inputs, out);
 }
 
-const COMBINES: [Compute; 2] = [
-    &|kernel, a, b, out| combine(kernel, a, b, out),
-    &|kernel, a, b, out| narrowed!(kernel, b => combine(kernel, a, b, out)),
-];
+fn combine_wide(kernel: Kernel, a: View, b: View, out: &mut [u64]) {
+    combine(kernel, a, b, out);
+}
+
+fn combine_narrow(kernel: Kernel, a: View, b: View, out: &mut [u64]) {
+    narrowed!(kernel, b => combine(kernel, a, b, out));
+}
+
+const COMBINES: [Compute; 2] = [&combine_wide, &combine_narrow];
 
 /// A field for each way of making planes: its own, whole or cut into bytes; several; and others.
 fn plane_fields() -> Vec<Field> {
@@ -135,20 +152,18 @@ fn plane_fields() -> Vec<Field> {
 #[test]
 fn small_moduli_reduce_exactly_at_their_limits() {
     for modulus in [2, 3, 30, 257, 5807, 8191, 16384, 16385, 40009, 65521, 65535] {
-        let (small, most) = (Small::new(modulus), (modulus << 20).min(i32::MAX as u64) as i32);
-        for x in [-most, -70_000, most - 140_000].into_iter().flat_map(|from| from..=from + 140_000)
-        {
-            assert_eq!(
-                i32::from(small.reduce(x)),
-                x.rem_euclid(modulus as i32),
-                "{x} mod {modulus}"
-            );
+        let small = Small::new(modulus);
+        let most = (modulus << 20).min(i32::MAX as u64) as i32;
+        for from in [-most, -70_000, most - 140_000] {
+            for x in from..=from + 140_000 {
+                let expected = x.rem_euclid(modulus as i32);
+                assert_eq!(i32::from(small.reduce(x)), expected, "{x} mod {modulus}");
+            }
         }
-        for x in [0, 1 << 32, 1 << 52, u64::MAX - 70_000]
-            .into_iter()
-            .flat_map(|from| from..=from + 70_000)
-        {
-            assert_eq!(u64::from(small.residue(x)), x % modulus);
+        for from in [0, 1 << 32, 1 << 52, u64::MAX - 70_000] {
+            for x in from..=from + 70_000 {
+                assert_eq!(u64::from(small.residue(x)), x % modulus);
+            }
         }
     }
 }
@@ -157,19 +172,18 @@ fn small_moduli_reduce_exactly_at_their_limits() {
 fn planes_hold_their_largest_positive_and_negative_sums() {
     for field in plane_fields() {
         // Each plane in turn, and where they are the field's own, all of them at once.
-        let halves =
-            Planes::new(field, DEEPEST).moduli().map(|modulus| modulus / 2).collect::<Vec<_>>();
-        for half in halves.into_iter().chain([field.half()]) {
-            let [up, down] = [half, field.add(half, 1)];
-            for values in [
-                [up, up],
-                [up, down],
-                [down, down],
-                [up, 0xfeff % field.modulus()],
-                [down, 0xfeff % field.modulus()],
-            ] {
+        let planes = Planes::new(field, DEEPEST);
+        let halves = planes.moduli().map(|modulus| modulus / 2);
+        for up in halves.chain([field.half()]) {
+            let down = field.add(up, 1);
+            let large_bytes = 0xfeff % field.modulus();
+            for values in
+                [[up, up], [up, down], [down, down], [up, large_bytes], [down, large_bytes]]
+            {
                 check_constant(field, values, (1, DEEPEST, 2), &by_planes(0));
-                COMBINES.into_iter().for_each(|it| check_constant(field, values, (1, 33, 32), it));
+                for compute in COMBINES {
+                    check_constant(field, values, (1, 33, 32), compute);
+                }
             }
         }
     }
@@ -186,26 +200,28 @@ fn words_of_four_bytes_hold_their_largest_sums() {
             field.residue(-(1 << 10) - (1 << 21)),
             field.residue((1 << 21) - 1025),
         ];
-        let unshifted = weights.map(|it| field.mul(it, field.inv(1 << 16)));
+        let unshifted = weights.map(|weight| field.mul(weight, field.inv(1 << 16)));
         for weight in weights.into_iter().chain(unshifted) {
             for word in [0, 0xffff, field.modulus() - 1] {
-                check_constant(field, [weight, word], (1, 4096, 17), COMBINES[1]);
+                check_constant(field, [weight, word], (1, 4096, 17), &combine_narrow);
             }
         }
-        check(field, &mut random, (1, 4096, 48), COMBINES[1]);
+        check(field, &mut random, (1, 4096, 48), &combine_narrow);
     }
 }
 
 #[test]
 fn planes_cover_the_largest_exact_sum_at_every_depth() {
     for field in plane_fields() {
-        let counts = Vec::from_iter((1..=DEEPEST).map(|depth| Planes::new(field, depth).count()));
+        let counts: Vec<usize> =
+            (1..=DEEPEST).map(|depth| Planes::new(field, depth).count()).collect();
+        // The greatest depth that each number of planes serves.
         let last_depths =
             (1..=DEEPEST).filter(|&depth| counts.get(depth) != Some(&counts[depth - 1]));
-        for (depth, value) in
-            last_depths.flat_map(|depth| [(depth, 0), (depth, 1), (depth, field.modulus() - 1)])
-        {
-            check_constant(field, [value; 2], (1, depth, 9), &by_planes(0));
+        for depth in last_depths {
+            for value in [0, 1, field.modulus() - 1] {
+                check_constant(field, [value; 2], (1, depth, 9), &by_planes(0));
+            }
         }
     }
 }
@@ -231,7 +247,9 @@ fn combine_around_every_group_and_run() {
     for field in edge_fields().into_iter().chain(plane_fields()) {
         for inputs in [1, 2, 15, 16, 17, 31, 32, 33, 65, 4097] {
             for len in [1, 3, 7, 8, 9, 31, 32, 33, 47] {
-                COMBINES.into_iter().for_each(|it| check(field, &mut random, (1, inputs, len), it));
+                for compute in COMBINES {
+                    check(field, &mut random, (1, inputs, len), compute);
+                }
             }
         }
     }
@@ -244,7 +262,9 @@ fn every_width_of_prime() {
         let below = (0..1u64 << bits).rev().find_map(|p| Field::new(p).ok());
         let above = (1u64 << (bits - 1)..).find_map(|p| Field::new(p).ok());
         for field in [below.unwrap(), above.unwrap()] {
-            COMBINES.into_iter().for_each(|it| check(field, &mut random, (1, 32, 400), it));
+            for compute in COMBINES {
+                check(field, &mut random, (1, 32, 400), compute);
+            }
             check(field, &mut random, (4, 512, 16), &on_whole_words(0));
             check(field, &mut random, (4, 512, 16), &by_planes(0));
         }
@@ -291,8 +311,10 @@ fn every_strassen_depth_on_shapes_that_do_not_halve() {
 fn holds_finds_any_word_outside_the_field() {
     for isa in Isa::available() {
         let kernel = Kernel { field: Field::new(7).unwrap(), isa };
-        assert!(kernel.holds(&[6_u64; 70]) && kernel.holds(&[6_u16; 70]));
-        assert!(!kernel.holds(&[6, 7, 6_u16]) && !kernel.holds(&[0, u32::MAX]));
+        assert!(kernel.holds(&[6_u64; 70]));
+        assert!(kernel.holds(&[6_u16; 70]));
+        assert!(!kernel.holds(&[6, 7, 6_u16]));
+        assert!(!kernel.holds(&[0, u32::MAX]));
         for (index, word) in [(0, 7), (33, 1 << 63), (69, u64::MAX), (5, (1 << 63) + 7)] {
             let mut words = [0_u64; 70];
             words[index] = word;
