@@ -12,19 +12,22 @@ pub fn counted(count: usize, noun: &str) -> String {
     }
 }
 
+/// The items, with `separator` between them.
 pub fn joined(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {
-    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
+    let texts: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
+    texts.join(separator)
 }
 
 /// The first few items, and how many more there are.
 pub fn some_of(items: impl ExactSizeIterator<Item = impl Display>) -> String {
     const SHOWN: usize = 8;
     let more = items.len().saturating_sub(SHOWN);
-    joined(items.take(SHOWN), ", ")
-        + &if more > 0 { format!(" and {more} more") } else { String::new() }
+    let shown = joined(items.take(SHOWN), ", ");
+    if more > 0 { format!("{shown} and {more} more") } else { shown }
 }
 
 /// "server 3", "servers 3, 5".
 pub fn servers(numbers: &[usize]) -> String {
-    format!("server{} {}", if numbers.len() == 1 { "" } else { "s" }, joined(numbers, ", "))
+    let noun = if numbers.len() == 1 { "server" } else { "servers" };
+    format!("{noun} {}", joined(numbers, ", "))
 }

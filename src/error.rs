@@ -19,39 +19,70 @@ pub struct Error {
     input: Option<Arc<str>>,
 }
 
-/// Declares [`ErrorKind`], each of whose variants wraps one type of cause and shows its message.
-macro_rules! causes {
-    ($($variant:ident($cause:ty): $doc:literal,)*) => {
-        /// The cause of an [`Error`].
-        #[derive(Debug, thiserror::Error)]
-        #[non_exhaustive]
-        pub enum ErrorKind {
-            $(#[doc = $doc] #[error(transparent)] $variant(#[from] $cause),)*
-        }
-    };
-}
-
-causes! {
-    Format(FormatError): "Bytes are not a sound manifest, shard, table, query, response or ticket.",
-    Field(FieldError): "The primes, or the width of the elements, make no field.",
-    Code(CodeError): "The prime, the points, N and K make no Reed–Solomon code.",
-    Array(ArrayError): "Numbers do not make a usable matrix.",
-    Quantize(QuantizeError): "The field cannot carry the numbers, or their product.",
-    Library(LibraryError): "A library cannot be made from these matrices, or used in this way.",
-    Update(UpdateError): "A library cannot take this change.",
-    Recovery(RecoveryError): "The shards do not suffice to rebuild their library.",
-    Match(MatchError): "A left factor's columns do not meet the picked matrix's rows.",
-    Scheme(SchemeError): "The strategy, levels, split and exponents make no working scheme.",
-    TooFewServers(TooFewServers): "A query needs more servers than its library has.",
-    Serve(ServeError): "A server cannot or will not answer.",
-    Response(ResponseError): "Something that arrived is not a usable response.",
-    Verdict(VerdictError): "The responses give no product.",
-    Search(SearchError): "An index cannot be made from this, or searched with it.",
-    Json(JsonError): "JSON does not describe an artifact, or masks.",
-    Case(CaseError): "A case file cannot be worked.",
-    NoRandomness(NoRandomness): "The operating system gave no randomness.",
-    OutOfMemory(OutOfMemory): "The system refused memory.",
-    Io(io::Error): "Reading or writing failed.",
+/// The cause of an [`Error`].
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// Bytes are not a sound manifest, shard, table, query, response or ticket.
+    #[error(transparent)]
+    Format(#[from] FormatError),
+    /// The primes, or the width of the elements, make no field.
+    #[error(transparent)]
+    Field(#[from] FieldError),
+    /// The prime, the points, N and K make no Reed–Solomon code.
+    #[error(transparent)]
+    Code(#[from] CodeError),
+    /// Numbers do not make a usable matrix.
+    #[error(transparent)]
+    Array(#[from] ArrayError),
+    /// The field cannot carry the numbers, or their product.
+    #[error(transparent)]
+    Quantize(#[from] QuantizeError),
+    /// A library cannot be made from these matrices, or used in this way.
+    #[error(transparent)]
+    Library(#[from] LibraryError),
+    /// A library cannot take this change.
+    #[error(transparent)]
+    Update(#[from] UpdateError),
+    /// The shards do not suffice to rebuild their library.
+    #[error(transparent)]
+    Recovery(#[from] RecoveryError),
+    /// A left factor's columns do not meet the picked matrix's rows.
+    #[error(transparent)]
+    Match(#[from] MatchError),
+    /// The strategy, levels, split and exponents make no working scheme.
+    #[error(transparent)]
+    Scheme(#[from] SchemeError),
+    /// A query needs more servers than its library has.
+    #[error(transparent)]
+    TooFewServers(#[from] TooFewServers),
+    /// A server cannot or will not answer.
+    #[error(transparent)]
+    Serve(#[from] ServeError),
+    /// Something that arrived is not a usable response.
+    #[error(transparent)]
+    Response(#[from] ResponseError),
+    /// The responses give no product.
+    #[error(transparent)]
+    Verdict(#[from] VerdictError),
+    /// An index cannot be made from this, or searched with it.
+    #[error(transparent)]
+    Search(#[from] SearchError),
+    /// JSON does not describe an artifact, or masks.
+    #[error(transparent)]
+    Json(#[from] JsonError),
+    /// A case file cannot be worked.
+    #[error(transparent)]
+    Case(#[from] CaseError),
+    /// The operating system gave no randomness.
+    #[error(transparent)]
+    NoRandomness(#[from] NoRandomness),
+    /// The system refused memory.
+    #[error(transparent)]
+    OutOfMemory(#[from] OutOfMemory),
+    /// Reading or writing failed.
+    #[error(transparent)]
+    Io(#[from] io::Error),
 }
 
 impl Error {
@@ -88,7 +119,9 @@ impl<E: Into<ErrorKind>> From<E> for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.input.iter().try_for_each(|input| write!(f, "{input}: "))?;
+        if let Some(input) = &self.input {
+            write!(f, "{input}: ")?;
+        }
         self.kind.fmt(f)
     }
 }

@@ -3,48 +3,94 @@
 //!
 //! Every parallel loop comes here, so rayon's generic code is compiled once and not for each.
 
+use std::convert::Infallible;
+use std::iter::Enumerate;
 use std::sync::{Mutex, PoisonError};
+
+/// What the threads of one loop share.
+struct Queue<I, E> {
+    items: Enumerate<I>,
+    /// Of the items that have failed so far, the index and the error of the first.
+    failure: Option<(usize, E)>,
+}
+
+impl<I: Iterator, E> Queue<I, E> {
+    /// The next item with its index, unless one has failed.
+    fn take_item(&mut self) -> Option<(usize, I::Item)> {
+        if self.failure.is_some() {
+            return None;
+        }
+        self.items.next()
+    }
+
+    fn record_failure(&mut self, index: usize, error: E) {
+        let is_first = self.failure.as_ref().is_none_or(|(other, _)| index < *other);
+        if is_first {
+            self.failure = Some((index, error));
+        }
+    }
+}
 
 /// Gives the error of the first item that fails. Each thread has a scratch value of its own.
 pub fn try_with_scratch<T, S: Default, E: Send>(
     items: impl Iterator<Item = T> + Send,
-    each: impl Fn(&mut S, T) -> Result<(), E> + Sync,
+    work: impl Fn(&mut S, T) -> Result<(), E> + Sync,
 ) -> Result<(), E> {
-    let threads = rayon::current_num_threads().min(items.size_hint().1.unwrap_or(usize::MAX));
-    let shared = Mutex::new((items.enumerate(), None::<(usize, E)>));
-    let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
-    let next = || Some(lock()).filter(|shared| shared.1.is_none())?.0.next();
+    let (_, most_items) = items.size_hint();
+    let threads = rayon::current_num_threads().min(most_items.unwrap_or(usize::MAX));
+
+    let queue = Mutex::new(Queue { items: items.enumerate(), failure: None });
+    let lock = || queue.lock().unwrap_or_else(PoisonError::into_inner);
+    // The lock is released when this returns, and so before the work on the item.
+    let take_item = || lock().take_item();
     run_on(threads, &|| {
         let mut scratch = S::default();
-        let mut work = |(index, item)| Some((index, each(&mut scratch, item).err()?));
-        if let Some(own) = std::iter::from_fn(next).find_map(&mut work) {
-            let first = &mut lock().1;
-            *first = first.take().filter(|other| other.0 < own.0).or(Some(own));
+        while let Some((index, item)) = take_item() {
+            if let Err(error) = work(&mut scratch, item) {
+                lock().record_failure(index, error);
+                break;
+            }
         }
     });
-    lock().1.take().map_or(Ok(()), |(_, error)| Err(error))
+
+    match lock().failure.take() {
+        Some((_, error)) => Err(error),
+        None => Ok(()),
+    }
 }
 
+/// Gives the error of the first item that fails.
 pub fn try_each<T, E: Send>(
     items: impl Iterator<Item = T> + Send,
-    each: impl Fn(T) -> Result<(), E> + Sync,
+    work: impl Fn(T) -> Result<(), E> + Sync,
 ) -> Result<(), E> {
-    try_with_scratch(items, |(), item| each(item))
+    try_with_scratch(items, |(), item| work(item))
 }
 
-pub fn each<T>(items: impl Iterator<Item = T> + Send, each: impl Fn(T) + Sync) {
-    let Ok(()) = try_each::<_, std::convert::Infallible>(items, |item| Ok(item).map(&each));
+pub fn each<T>(items: impl Iterator<Item = T> + Send, work: impl Fn(T) + Sync) {
+    let Ok(()) = try_each::<_, Infallible>(items, |item| {
+        work(item);
+        Ok(())
+    });
 }
 
-pub fn map<T: Send, R: Send>(items: impl Iterator<Item = T>, f: impl Fn(T) -> R + Sync) -> Vec<R> {
-    let mut places = Vec::from_iter(items.map(|item| (Some(item), None)));
-    each(places.iter_mut(), |(item, result)| *result = item.take().map(&f));
+/// The results, in the order of the items.
+pub fn map<T: Send, R: Send>(
+    items: impl Iterator<Item = T>,
+    work: impl Fn(T) -> R + Sync,
+) -> Vec<R> {
+    // Each place holds first an item, and then its result.
+    let mut places: Vec<(Option<T>, Option<R>)> = items.map(|item| (Some(item), None)).collect();
+    each(places.iter_mut(), |(item, result)| *result = item.take().map(&work));
     places.into_iter().filter_map(|(_, result)| result).collect()
 }
 
+/// Calls `work` once for each of so many threads, and at least once.
 fn run_on(threads: usize, work: &(dyn Fn() + Sync)) {
-    match threads / 2 {
-        0 => work(),
-        half => _ = rayon::join(|| run_on(half, work), || run_on(threads - half, work)),
+    if threads <= 1 {
+        work();
+    } else {
+        let half = threads / 2;
+        rayon::join(|| run_on(half, work), || run_on(threads - half, work));
     }
 }

@@ -21,7 +21,11 @@ pub struct Buffer<T: Pod = u64>(Storage<T>);
 
 enum Storage<T> {
     Heap(Vec<T>),
-    Mapped(MmapMut, usize),
+    /// The buffer is the first `bytes` of the map, which may be longer.
+    Mapped {
+        map: MmapMut,
+        bytes: usize,
+    },
 }
 
 impl<T: Pod> Buffer<T> {
@@ -31,13 +35,14 @@ impl<T: Pod> Buffer<T> {
         if bytes < MAPPED_FROM {
             return Ok(vec![T::zeroed(); len].into());
         }
+
         let unit = if bytes < HUGE_PAGE / 2 { 1 } else { HUGE_PAGE };
         let reserved = bytes.checked_next_multiple_of(unit).ok_or_else(refused)?;
         let map = MmapMut::map_anon(reserved).map_err(|_| refused())?;
         // Only advice: without huge pages the buffer works the same.
         #[cfg(target_os = "linux")]
         let _ = map.advise(memmap2::Advice::HugePage);
-        Ok(Self(Storage::Mapped(map, bytes)))
+        Ok(Self(Storage::Mapped { map, bytes }))
     }
 }
 
@@ -54,7 +59,7 @@ impl<T: Pod> Deref for Buffer<T> {
     fn deref(&self) -> &[T] {
         match &self.0 {
             Storage::Heap(values) => values,
-            Storage::Mapped(map, bytes) => bytemuck::cast_slice(&map[..*bytes]),
+            Storage::Mapped { map, bytes } => bytemuck::cast_slice(&map[..*bytes]),
         }
     }
 }
@@ -64,7 +69,7 @@ impl<T: Pod> DerefMut for Buffer<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         match &mut self.0 {
             Storage::Heap(values) => values,
-            Storage::Mapped(map, bytes) => bytemuck::cast_slice_mut(&mut map[..*bytes]),
+            Storage::Mapped { map, bytes } => bytemuck::cast_slice_mut(&mut map[..*bytes]),
         }
     }
 }

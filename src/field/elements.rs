@@ -12,24 +12,39 @@ pub trait Word: Pod + Ord + Into<u64> + Send + Sync {
 
     /// The words themselves, if they are 64 bits wide.
     fn as_wide(words: &[Self]) -> Option<&[u64]> {
-        (size_of::<Self>() == 8).then(|| cast_slice(words))
+        if size_of::<Self>() == 8 { Some(cast_slice(words)) } else { None }
     }
 }
 
-macro_rules! words {
-    ($($word:ty: $variant:ident),*) => {$(
-        impl Word for $word {
-            fn elements(words: &[Self]) -> Elements<'_> {
-                Elements::$variant(words)
-            }
+impl Word for u16 {
+    fn elements(words: &[Self]) -> Elements<'_> {
+        Elements::Quarter(words)
+    }
 
-            fn runs<'a>(runs: &'a [&'a [Self]]) -> Runs<'a> {
-                Runs::$variant(runs)
-            }
-        }
-    )*};
+    fn runs<'a>(runs: &'a [&'a [Self]]) -> Runs<'a> {
+        Runs::Quarter(runs)
+    }
 }
-words!(u16: Quarter, u32: Half, u64: Whole);
+
+impl Word for u32 {
+    fn elements(words: &[Self]) -> Elements<'_> {
+        Elements::Half(words)
+    }
+
+    fn runs<'a>(runs: &'a [&'a [Self]]) -> Runs<'a> {
+        Runs::Half(runs)
+    }
+}
+
+impl Word for u64 {
+    fn elements(words: &[Self]) -> Elements<'_> {
+        Elements::Whole(words)
+    }
+
+    fn runs<'a>(runs: &'a [&'a [Self]]) -> Runs<'a> {
+        Runs::Whole(runs)
+    }
+}
 
 /// Runs of words, told apart by their width.
 #[allow(dead_code, reason = "which widths get code of their own depends on the CPU")]
@@ -102,18 +117,25 @@ impl<'a> Elements<'a> {
         scratch
     }
 
-    /// The opposite, for elements that fit `width` bytes.
+    /// The elements as words of `width` bytes, which they must fit: borrowed if that is 8, and
+    /// otherwise copied into `scratch`.
     pub fn narrowed(elements: &'a [u64], width: usize, scratch: &'a mut Vec<u32>) -> Self {
         if width == 8 {
             return Self::Whole(elements);
         }
+
         scratch.resize(elements.len(), 0);
         if width == 4 {
-            scratch.iter_mut().zip(elements).for_each(|(word, &element)| *word = element as u32);
+            for (word, &element) in scratch.iter_mut().zip(elements) {
+                *word = element as u32;
+            }
             return Self::Half(scratch);
         }
+
         let words: &mut [u16] = &mut bytemuck::cast_slice_mut(scratch)[..elements.len()];
-        words.iter_mut().zip(elements).for_each(|(word, &element)| *word = element as u16);
+        for (word, &element) in words.iter_mut().zip(elements) {
+            *word = element as u16;
+        }
         Self::Quarter(words)
     }
 }

@@ -26,8 +26,10 @@ impl Matrix {
     /// `None` unless the rows are equally long and hold at least one entry.
     pub fn from_rows(rows: &[Vec<u64>]) -> Option<Self> {
         let cols = rows.first()?.len();
-        let even = cols > 0 && rows.iter().all(|row| row.len() == cols);
-        even.then(|| Self::new(rows.len(), cols, rows.concat()))
+        if cols == 0 || rows.iter().any(|row| row.len() != cols) {
+            return None;
+        }
+        Some(Self::new(rows.len(), cols, rows.concat()))
     }
 
     pub fn view(&self) -> View<'_> {

@@ -21,7 +21,7 @@ pub const FAST_PRIMES: [u64; 4] = [5783, 5791, 5801, 5807];
 /// No more distinct primes have a product below 2⁶³.
 const MOST_PRIMES: usize = 15;
 
-/// A random check lets a lie pass with a chance of at most 2 to the minus this.
+/// A random check lets a lie pass with probability at most 2 to the minus this.
 pub const CERTAINTY_BITS: i32 = 40;
 
 /// A modulus that cannot serve as the field's.
@@ -54,46 +54,63 @@ pub struct Field {
 
 impl Field {
     pub fn new(prime: u64) -> Result<Self, FieldError> {
-        let field = (2..1 << 63).contains(&prime).then(|| Self::modulo(prime));
-        field.filter(|field| field.is_prime()).ok_or(FieldError::NotPrime(prime))
+        if !(2..1 << 63).contains(&prime) {
+            return Err(FieldError::NotPrime(prime));
+        }
+        let field = Self::modulo(prime);
+        if !field.is_prime() {
+            return Err(FieldError::NotPrime(prime));
+        }
+        Ok(field)
     }
 
     /// Modulo the product of these primes, with elements of `width` bytes.
     pub fn of_primes(primes: &[u64], width: usize) -> Result<Self, FieldError> {
+        if primes.is_empty() {
+            return Err(FieldError::Product);
+        }
         let mut modulus: u64 = 1;
         for &prime in primes {
             Self::new(prime)?;
-            let product = modulus.checked_mul(prime).filter(|_| !modulus.is_multiple_of(prime));
-            modulus = product.filter(|&it| it < 1 << 63).ok_or(FieldError::Product)?;
+            let is_repeated = modulus.is_multiple_of(prime);
+            modulus = modulus.checked_mul(prime).ok_or(FieldError::Product)?;
+            if is_repeated || modulus >= 1 << 63 {
+                return Err(FieldError::Product);
+            }
         }
-        if primes.is_empty() {
-            return Err(FieldError::Product);
-        } else if ![2, 4, 8].contains(&width) || modulus.ilog2() as usize >= 8 * width {
+        if ![2, 4, 8].contains(&width) || modulus.ilog2() as usize >= 8 * width {
             return Err(FieldError::Width { width, modulus });
         }
-        let (mut field, mut sorted) =
-            (Self { width: width as u8, ..Self::modulo(modulus) }, primes.to_vec());
-        sorted.sort_unstable();
-        sorted.pop();
-        // Each is below a larger one, and so below the square root of 2⁶³.
-        field.lesser_primes.iter_mut().zip(sorted).for_each(|(place, prime)| *place = prime as u32);
+
+        let mut lesser_primes = primes.to_vec();
+        lesser_primes.sort_unstable();
+        lesser_primes.pop();
+
+        let mut field = Self { width: width as u8, ..Self::modulo(modulus) };
+        for (place, prime) in field.lesser_primes.iter_mut().zip(lesser_primes) {
+            // Each is below a larger one, and so below the square root of 2⁶³.
+            *place = prime as u32;
+        }
         Ok(field)
     }
 
+    /// Takes the modulus for a prime, without a test.
     fn modulo(modulus: u64) -> Self {
-        let reciprocal = (u128::MAX / u128::from(modulus << modulus.leading_zeros())) as u64;
+        let divisor = modulus << modulus.leading_zeros();
+        let reciprocal = (u128::MAX / u128::from(divisor)) as u64;
         Self { modulus, reciprocal, lesser_primes: Default::default(), width: 8 }
     }
 
     /// The primes, from the least.
     pub fn primes(self) -> Vec<u64> {
-        let mut primes =
-            Vec::from_iter(self.lesser_primes.map(u64::from).into_iter().take_while(|&it| it > 0));
-        primes.push(self.modulus / primes.iter().product::<u64>());
+        let lesser_primes = self.lesser_primes.into_iter().take_while(|&prime| prime > 0);
+        let mut primes: Vec<u64> = lesser_primes.map(u64::from).collect();
+        let largest = self.modulus / primes.iter().product::<u64>();
+        primes.push(largest);
         primes
     }
 
-    /// A random check misses with a chance of one in this.
+    /// A random check misses with probability one over this.
     pub fn least_prime(self) -> u64 {
         if self.lesser_primes[0] > 0 { self.lesser_primes[0].into() } else { self.modulus }
     }
@@ -126,16 +143,28 @@ impl Field {
 
     /// Miller–Rabin; these twelve bases decide every 64-bit number.
     fn is_prime(self) -> bool {
+        const BASES: [u64; 12] = [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37];
+        BASES.into_iter().all(|base| self.is_probable_prime(base))
+    }
+
+    /// One round of Miller–Rabin, to a base that is prime.
+    fn is_probable_prime(self, base: u64) -> bool {
+        if base.is_multiple_of(self.modulus) {
+            return base == self.modulus;
+        }
         let minus_one = self.modulus - 1;
         let twos = minus_one.trailing_zeros();
-        [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37].into_iter().all(|base: u64| {
-            if base.is_multiple_of(self.modulus) {
-                return base == self.modulus;
+        let mut power = self.pow(base % self.modulus, minus_one >> twos);
+        if power == 1 {
+            return true;
+        }
+        for _ in 0..twos {
+            if power == minus_one {
+                return true;
             }
-            let start = self.pow(base % self.modulus, minus_one >> twos);
-            let squares = std::iter::successors(Some(start), |&x| Some(self.mul(x, x)));
-            start == 1 || squares.take(twos as usize).any(|x| x == minus_one)
-        })
+            power = self.mul(power, power);
+        }
+        false
     }
 
     pub fn modulus(self) -> u64 {
@@ -188,7 +217,8 @@ impl Field {
     #[inline]
     fn reduce_narrow(self, x: u128) -> u64 {
         let shift = self.modulus.leading_zeros() % 64;
-        let (divisor, x) = (self.modulus << shift, x << shift);
+        let divisor = self.modulus << shift;
+        let x = x << shift;
         let estimate = (u128::from(self.reciprocal) * (x >> 64)).wrapping_add(x);
         let quotient = ((estimate >> 64) as u64).wrapping_add(1);
         let mut rest = (x as u64).wrapping_sub(quotient.wrapping_mul(divisor));
@@ -213,10 +243,17 @@ impl Field {
     /// The inverse of an element that has one, by Euclid's algorithm.
     pub fn inv(self, a: u64) -> u64 {
         // Each remainder is its factor times `a`. No factor is larger than the modulus.
-        let ([mut last, mut rest], [mut last_factor, mut factor]) = ([self.modulus, a], [0_i64, 1]);
+        let mut last = self.modulus;
+        let mut last_factor = 0_i64;
+        let mut rest = a;
+        let mut factor = 1;
         while rest > 1 {
-            (last_factor, factor) = (factor, last_factor - (last / rest) as i64 * factor);
-            (last, rest) = (rest, last % rest);
+            let next = last % rest;
+            let next_factor = last_factor - (last / rest) as i64 * factor;
+            last = rest;
+            last_factor = factor;
+            rest = next;
+            factor = next_factor;
         }
         debug_assert_eq!(rest, 1);
         self.lift(factor)
@@ -239,14 +276,16 @@ impl Field {
     /// The integer of least magnitude with this residue.
     #[inline(always)]
     pub fn signed(self, a: u64) -> i64 {
-        a as i64 - if a > self.half() { self.modulus as i64 } else { 0 }
+        let excess = if a > self.half() { self.modulus as i64 } else { 0 };
+        a as i64 - excess
     }
 
-    /// How many independent checks that each miss with one chance in the least prime bring a miss
-    /// under 2⁻⁴⁰, over so many `tries`.
+    /// How many independent checks, each of which misses with probability one over the least prime,
+    /// bring the probability of a miss in so many `tries` under 2⁻⁴⁰.
     pub fn checks_for_certainty(self, tries: f64) -> usize {
-        ((f64::from(CERTAINTY_BITS) + tries.log2()) / (self.least_prime() as f64).log2()).ceil()
-            as usize
+        let bits_needed = f64::from(CERTAINTY_BITS) + tries.log2();
+        let bits_per_check = (self.least_prime() as f64).log2();
+        (bits_needed / bits_per_check).ceil() as usize
     }
 }
 
@@ -277,17 +316,21 @@ pub(crate) mod tests {
     #[test]
     fn several_primes_are_fields_side_by_side() {
         let field = Field::of_primes(&[7, 3, 5], 2).unwrap();
-        assert_eq!((field.primes(), field.least_prime()), (vec![3, 5, 7], 3));
-        assert_eq!(
-            Vec::from_iter(field.parts().into_iter().map(|it| field.unit_of(it))),
-            [70, 21, 15]
-        );
-        let invertible = Vec::from_iter((0..105).filter(|&a| field.is_invertible(a)));
-        assert!(invertible.len() == 48 && invertible.iter().all(|&a| a * field.inv(a) % 105 == 1));
+        assert_eq!(field.primes(), [3, 5, 7]);
+        assert_eq!(field.least_prime(), 3);
+
+        let units: Vec<u64> = field.parts().into_iter().map(|part| field.unit_of(part)).collect();
+        assert_eq!(units, [70, 21, 15]);
+
+        let invertible: Vec<u64> = (0..105).filter(|&a| field.is_invertible(a)).collect();
+        assert_eq!(invertible.len(), 48);
+        assert!(invertible.iter().all(|&a| a * field.inv(a) % 105 == 1));
+
         assert!(Field::of_primes(&FAST_PRIMES, 8).unwrap().modulus() >= DEFAULT_PRIME);
-        for (primes, width) in
-            [(&[3, 3][..], 8), (&[3, 4], 8), (&[], 8), (&[65537], 2), (&[DEFAULT_PRIME, 65537], 8)]
-        {
+
+        let refused: [(&[u64], usize); 5] =
+            [(&[3, 3], 8), (&[3, 4], 8), (&[], 8), (&[65537], 2), (&[DEFAULT_PRIME, 65537], 8)];
+        for (primes, width) in refused {
             assert!(Field::of_primes(primes, width).is_err(), "{primes:?}");
         }
     }
@@ -301,7 +344,8 @@ pub(crate) mod tests {
             values.extend((0..30).map(|_| random.element(field)));
             for &a in &values {
                 for &b in &values {
-                    let (x, y) = (u128::from(a), u128::from(b));
+                    let x = u128::from(a);
+                    let y = u128::from(b);
                     assert_eq!(u128::from(field.add(a, b)), (x + y) % p);
                     assert_eq!(u128::from(field.sub(a, b)), (x + p - y) % p);
                     assert_eq!(u128::from(field.mul(a, b)), x * y % p);

@@ -32,31 +32,52 @@ pub fn read_elements(
     field: Field,
     elements: &mut [u64],
 ) -> Result<(), NoRandomness> {
-    /// Chance hardly ever repeats so many bytes, or rejects so many elements in a row.
+    /// Random bytes hardly ever repeat a run of this length.
     const RUN: usize = 16;
+    /// Nor are so many of their numbers rejected in a row.
     const REJECTIONS: usize = 120;
+    /// The most numbers that are read at a time.
+    const LONGEST_READ: usize = 1 << 13;
+
     let width = field.bits().div_ceil(8) as usize;
-    let (mut filled, mut rejections, mut bytes) = (0, 0, Vec::new());
+    let mask = u64::MAX >> (64 - field.bits());
+    // Every read is long enough to show a repeated run.
+    let shortest_read = 4 * RUN / width;
+
+    let mut bytes = Vec::new();
+    let mut filled = 0;
+    let mut rejections = 0;
     while filled < elements.len() {
-        bytes.resize(width * (elements.len() - filled).clamp(4 * RUN / width, 1 << 13), 0);
+        let missing = elements.len() - filled;
+        bytes.resize(width * missing.clamp(shortest_read, LONGEST_READ), 0);
         source.read_exact(&mut bytes).map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof => NoRandomness::TooFewBytes,
             _ => NoRandomness::Unreadable(error),
         })?;
-        for chunk in bytes.chunks(width).take(elements.len() - filled) {
-            let number = chunk.iter().rev().fold(0, |high, &byte| high << 8 | u64::from(byte));
-            elements[filled] = number & u64::MAX >> (64 - field.bits());
-            let is_element = elements[filled] < field.modulus();
-            (filled, rejections) =
-                if is_element { (filled + 1, 0) } else { (filled, rejections + 1) };
+
+        for chunk in bytes.chunks(width).take(missing) {
+            elements[filled] = little_endian(chunk) & mask;
+            if elements[filled] < field.modulus() {
+                filled += 1;
+                rejections = 0;
+            } else {
+                rejections += 1;
+            }
         }
-        let repeats =
-            memmem::find(&bytes[..bytes.len() - 1], &bytes[bytes.len() - RUN..]).is_some();
+
+        let last_run = &bytes[bytes.len() - RUN..];
+        let repeats = memmem::find(&bytes[..bytes.len() - 1], last_run).is_some();
         if repeats || rejections >= REJECTIONS {
             return Err(NoRandomness::Stuck);
         }
     }
     Ok(())
+}
+
+/// The number in at most eight bytes, the lowest first.
+#[inline]
+fn little_endian(bytes: &[u8]) -> u64 {
+    bytes.iter().rev().fold(0, |high, &byte| high << 8 | u64::from(byte))
 }
 
 /// A secret key that stands for 2⁶⁴ independent streams. Drawing a stream again gives the same

@@ -3,12 +3,11 @@
 //! Every element is checked, so no lie escapes by chance in however small a field. Only a
 //! position that fails goes through the costly search for wrong values.
 
-use crate::parallel;
-
 use super::locate::locate_errors;
 use super::{Interpolator, power};
 use crate::field::Elements;
 use crate::kernel::Kernel;
+use crate::parallel;
 
 /// Elements of all the servers together that are checked at a time, within L2.
 const STRIPE_ELEMENTS: usize = 1 << 16;
@@ -29,27 +28,31 @@ pub struct Codeword {
     pub lift: usize,
 }
 
+/// One thread's room for checking a stripe.
+#[derive(Default)]
+struct Scratch {
+    predicted: Vec<u64>,
+    actual: Vec<u64>,
+}
+
 impl Codeword {
     /// The indices, in order, of at most `tolerated` servers without which the rest form such a
     /// codeword. The set is unique if `tolerated` is at most half the servers beyond `dimension`.
     pub fn find_wrong(self, servers: &[Evaluations], tolerated: usize) -> Option<Vec<usize>> {
-        let (Self { dimension, lift, .. }, field) = (self, self.kernel.field);
-        let (mut kept, mut wrong) = (Vec::from_iter(0..servers.len()), Vec::new());
+        let mut kept: Vec<usize> = (0..servers.len()).collect();
+        let mut wrong = Vec::new();
         // Leaving servers out cannot spoil the positions that have passed already.
         let mut position = 0;
         loop {
-            let others: Vec<Evaluations> = kept.iter().map(|&index| servers[index]).collect();
-            let Some(found) = self.first_disagreement(&others, position) else {
+            let remaining: Vec<Evaluations> = kept.iter().map(|&index| servers[index]).collect();
+            let Some(disagreement) = self.first_disagreement(&remaining, position) else {
                 wrong.sort_unstable();
                 return Some(wrong);
             };
-            position = found;
-            let lifted = |server: &Evaluations| {
-                field.mul(server.values.get(found), field.pow(server.point, lift as u64))
-            };
-            let (points, values): (Vec<u64>, Vec<u64>) =
-                others.iter().map(|server| (server.point, lifted(server))).unzip();
-            for index in locate_errors(field, &points, &values, dimension)?.into_iter().rev() {
+            position = disagreement;
+
+            // From the last, so that each removal leaves the earlier indices as they are.
+            for index in self.wrong_at(&remaining, position)?.into_iter().rev() {
                 wrong.push(kept.remove(index));
             }
             if wrong.len() > tolerated {
@@ -58,38 +61,65 @@ impl Codeword {
         }
     }
 
+    /// The indices, in order, of the servers whose values at one position are wrong, if they are
+    /// few enough to locate.
+    fn wrong_at(self, servers: &[Evaluations], position: usize) -> Option<Vec<usize>> {
+        let field = self.kernel.field;
+        let lifted = |server: &Evaluations| {
+            field.mul(server.values.get(position), field.pow(server.point, self.lift as u64))
+        };
+        let points: Vec<u64> = servers.iter().map(|server| server.point).collect();
+        let values: Vec<u64> = servers.iter().map(lifted).collect();
+        locate_errors(field, &points, &values, self.dimension)
+    }
+
     /// A position, in the first stripe from `from` on that has one, where the values of the first
     /// `dimension` servers fail to predict another's.
     fn first_disagreement(self, servers: &[Evaluations], from: usize) -> Option<usize> {
-        let (Self { kernel, dimension, lift }, field) = (self, self.kernel.field);
-        let (base, rest) = servers.split_at(dimension);
+        let (base, rest) = servers.split_at(self.dimension);
         let len = rest.first()?.values.len();
-        let interpolator =
-            Interpolator::new(field, base.iter().map(|server| server.point).collect());
-        let predictor = |server: &Evaluations| {
-            let mut weights = interpolator.value_weights(server.point);
-            interpolator.lift(&mut weights, lift);
-            let lowered = power(field, server.point, -(lift as i64));
-            weights.into_iter().map(|weight| field.mul(weight, lowered)).collect()
-        };
-        let predictors: Vec<Vec<u64>> = rest.iter().map(predictor).collect();
-        let size = (STRIPE_ELEMENTS / dimension).next_multiple_of(256);
+        let base_points = base.iter().map(|server| server.point).collect();
+        let interpolator = Interpolator::new(self.kernel.field, base_points);
+        let predictors: Vec<Vec<u64>> =
+            rest.iter().map(|server| self.predictor(&interpolator, server.point)).collect();
+        let stripe_len = (STRIPE_ELEMENTS / self.dimension).next_multiple_of(256);
 
-        let check = |[predicted, wide]: &mut [Vec<u64>; 2], stripe: usize| {
-            let range = stripe * size..len.min((stripe + 1) * size);
-            let mut scratch = vec![Vec::new(); dimension];
-            let inputs = base.iter().zip(&mut scratch);
-            let inputs = Vec::from_iter(
-                inputs.map(|(it, room)| it.values.slice(range.clone()).widened(room)),
-            );
+        // Its error is the position of a disagreement.
+        let check_stripe = |scratch: &mut Scratch, stripe: usize| {
+            let range = stripe * stripe_len..len.min((stripe + 1) * stripe_len);
+            let mut rooms = vec![Vec::new(); self.dimension];
+            let inputs: Vec<&[u64]> = base
+                .iter()
+                .zip(&mut rooms)
+                .map(|(server, room)| server.values.slice(range.clone()).widened(room))
+                .collect();
+
+            let predicted = &mut scratch.predicted;
             predicted.resize(range.len(), 0);
-            rest.iter().zip(&predictors).try_for_each(|(server, weights)| {
-                kernel.combine(weights, &inputs, predicted);
-                let actual = server.values.slice(range.clone()).widened(wide);
-                let agreeing = || predicted.iter().zip(actual).take_while(|(a, b)| a == b).count();
-                if predicted[..] == *actual { Ok(()) } else { Err(range.start + agreeing()) }
-            })
+            for (server, weights) in rest.iter().zip(&predictors) {
+                self.kernel.combine(weights, &inputs, predicted);
+                let actual = server.values.slice(range.clone()).widened(&mut scratch.actual);
+                if predicted.as_slice() != actual {
+                    let agreeing = predicted.iter().zip(actual).take_while(|(a, b)| a == b).count();
+                    return Err(range.start + agreeing);
+                }
+            }
+            Ok(())
         };
-        parallel::try_with_scratch(from / size..len.div_ceil(size), check).err()
+        let stripes = from / stripe_len..len.div_ceil(stripe_len);
+        parallel::try_with_scratch(stripes, check_stripe).err()
+    }
+
+    /// The weights that turn the values at the interpolator's points into the value at `point`.
+    /// They take and give values that are not lifted.
+    fn predictor(self, interpolator: &Interpolator, point: u64) -> Vec<u64> {
+        let field = self.kernel.field;
+        let mut weights = interpolator.value_weights(point);
+        interpolator.lift(&mut weights, self.lift);
+        let lowering = power(field, point, -(self.lift as i64));
+        for weight in &mut weights {
+            *weight = field.mul(*weight, lowering);
+        }
+        weights
     }
 }

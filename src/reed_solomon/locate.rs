@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::Interpolator;
+use super::{Interpolator, residues};
 use crate::field::Field;
 
 /// The positions at which `values` differ from a polynomial with `dimension` coefficients, if
@@ -16,11 +16,14 @@ pub fn locate_errors(
 ) -> Option<Vec<usize>> {
     let mut wrong = BTreeSet::new();
     for part in field.parts() {
-        let [points, values] =
-            [points, values].map(|all| Vec::from_iter(all.iter().map(|it| it % part.modulus())));
+        let points = residues(part, points);
+        let values = residues(part, values);
         wrong.extend(locate_modulo_prime(part, &points, &values, dimension)?);
     }
-    (2 * wrong.len() <= points.len() - dimension).then(|| Vec::from_iter(wrong))
+    if 2 * wrong.len() > points.len() - dimension {
+        return None;
+    }
+    Some(wrong.into_iter().collect())
 }
 
 fn locate_modulo_prime(
@@ -29,7 +32,23 @@ fn locate_modulo_prime(
     values: &[u64],
     dimension: usize,
 ) -> Option<Vec<usize>> {
-    // The syndromes Σ wᵢyᵢαᵢʲ vanish on codewords, so they are power sums of the wrong points.
+    let syndromes = syndromes(field, points, values, dimension);
+
+    // The roots of the locator polynomial, whose highest coefficient is first, are the wrong points.
+    let locator = shortest_recurrence(field, &syndromes);
+    let locator_at = |x: u64| locator.iter().fold(0, |sum, &c| field.add(field.mul(sum, x), c));
+    let wrong: Vec<usize> =
+        (0..points.len()).filter(|&index| locator_at(points[index]) == 0).collect();
+
+    let degree = locator.len() - 1;
+    if wrong.len() != degree || 2 * degree > syndromes.len() {
+        return None;
+    }
+    Some(wrong)
+}
+
+/// The sums Σ wᵢyᵢαᵢʲ. They vanish on codewords, so they are power sums of the wrong points.
+fn syndromes(field: Field, points: &[u64], values: &[u64], dimension: usize) -> Vec<u64> {
     let weights = Interpolator::new(field, points.to_vec()).barycentric;
     let mut terms: Vec<u64> = weights.iter().zip(values).map(|(&w, &y)| field.mul(w, y)).collect();
     let mut syndromes = Vec::new();
@@ -39,36 +58,41 @@ fn locate_modulo_prime(
             *term = field.mul(*term, point);
         }
     }
-    let recurrence = shortest_recurrence(field, &syndromes);
-    let at = |x: u64| recurrence.iter().fold(0, |sum, &c| field.add(field.mul(sum, x), c));
-    let wrong: Vec<usize> = (0..points.len()).filter(|&index| at(points[index]) == 0).collect();
-    let degree = recurrence.len() - 1;
-    (wrong.len() == degree && 2 * degree <= syndromes.len()).then_some(wrong)
+    syndromes
 }
 
 /// Berlekamp–Massey: the shortest c with c₀ = 1 and Σ cᵢ·sₙ₋ᵢ = 0 throughout the sequence.
 fn shortest_recurrence(field: Field, sequence: &[u64]) -> Vec<u64> {
     let mut current = vec![1];
     // The recurrence before the last growth, how far it missed, and how long ago that was.
-    let (mut previous, mut previous_miss, mut age) = (vec![1], 1, 1);
+    let mut previous = vec![1];
+    let mut previous_discrepancy = 1;
+    let mut age = 1;
+
     for n in 0..sequence.len() {
         let recent = sequence[..=n].iter().rev();
-        let miss =
+        let discrepancy =
             current.iter().zip(recent).fold(0, |sum, (&c, &s)| field.add(sum, field.mul(c, s)));
-        if miss == 0 {
+        if discrepancy == 0 {
             age += 1;
             continue;
         }
-        let factor = field.mul(miss, field.inv(previous_miss));
+
+        // A multiple of the previous recurrence, shifted by its age, cancels the discrepancy.
+        let factor = field.mul(discrepancy, field.inv(previous_discrepancy));
         let mut next = current.clone();
         next.resize(current.len().max(previous.len() + age), 0);
         for (c, &old) in next[age..].iter_mut().zip(&previous) {
             *c = field.sub(*c, field.mul(factor, old));
         }
+
         if next.len() > current.len() {
-            (previous, previous_miss, age) = (current, miss, 0);
+            previous = current;
+            previous_discrepancy = discrepancy;
+            age = 0;
         }
-        (current, age) = (next, age + 1);
+        current = next;
+        age += 1;
     }
     current
 }

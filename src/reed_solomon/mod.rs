@@ -19,7 +19,13 @@ pub const MAX_SERVERS: usize = 4096;
 
 /// xᵉ for a non-zero x and any sign of e.
 pub fn power(field: Field, x: u64, exponent: i64) -> u64 {
-    field.pow(if exponent < 0 { field.inv(x) } else { x }, exponent.unsigned_abs())
+    let base = if exponent < 0 { field.inv(x) } else { x };
+    field.pow(base, exponent.unsigned_abs())
+}
+
+/// The elements of a field, modulo the prime of one of its parts.
+fn residues(part: Field, elements: &[u64]) -> Vec<u64> {
+    elements.iter().map(|element| element % part.modulus()).collect()
 }
 
 /// Lagrange interpolation through distinct points.
@@ -34,7 +40,8 @@ impl Interpolator {
     pub fn new(field: Field, points: Vec<u64>) -> Self {
         let weight = |&point: &u64| {
             let others = points.iter().filter(|&&other| other != point);
-            field.inv(others.fold(1, |product, &other| field.mul(product, field.sub(point, other))))
+            let differences = others.map(|&other| field.sub(point, other));
+            field.inv(differences.fold(1, |product, difference| field.mul(product, difference)))
         };
         let barycentric = points.iter().map(weight).collect();
         Self { field, points, barycentric }
@@ -44,14 +51,17 @@ impl Interpolator {
     pub fn value_weights(&self, x: u64) -> Vec<u64> {
         let field = self.field;
         let mut weights = self.barycentric.clone();
+
         // Weight i takes the factor x − αⱼ for all j before it, then for all j after it.
-        let count = weights.len();
-        for order in [(0..count).collect::<Vec<_>>(), (0..count).rev().collect()] {
-            let mut product = 1;
-            for index in order {
-                weights[index] = field.mul(weights[index], product);
-                product = field.mul(product, field.sub(x, self.points[index]));
-            }
+        let mut before = 1;
+        for (weight, &point) in weights.iter_mut().zip(&self.points) {
+            *weight = field.mul(*weight, before);
+            before = field.mul(before, field.sub(x, point));
+        }
+        let mut after = 1;
+        for (weight, &point) in weights.iter_mut().zip(&self.points).rev() {
+            *weight = field.mul(*weight, after);
+            after = field.mul(after, field.sub(x, point));
         }
         weights
     }
@@ -66,18 +76,14 @@ impl Interpolator {
     /// For each exponent, the weights that turn the values into that coefficient: a row of the
     /// inverse Vandermonde matrix.
     pub fn coefficient_weights(&self, exponents: &[usize]) -> Vec<Vec<u64>> {
-        let (field, count) = (self.field, self.points.len());
-        let mut vanishing = vec![1];
-        for &point in &self.points {
-            vanishing.insert(0, 0);
-            for index in 0..vanishing.len() - 1 {
-                vanishing[index] =
-                    field.sub(vanishing[index], field.mul(point, vanishing[index + 1]));
-            }
-        }
+        let field = self.field;
+        let count = self.points.len();
+        let vanishing = self.vanishing_polynomial();
+
         let mut rows = vec![Vec::with_capacity(count); exponents.len()];
         let mut quotient = vec![0; count + 1];
         for (&point, &weight) in self.points.iter().zip(&self.barycentric) {
+            // A point's Lagrange polynomial is its weight times the vanishing one over x − α.
             for index in (0..count).rev() {
                 quotient[index] =
                     field.add(vanishing[index + 1], field.mul(point, quotient[index + 1]));
@@ -87,6 +93,20 @@ impl Interpolator {
             }
         }
         rows
+    }
+
+    /// The coefficients of ∏(x − αᵢ), the lowest first.
+    fn vanishing_polynomial(&self) -> Vec<u64> {
+        let field = self.field;
+        let mut product = vec![1];
+        for &point in &self.points {
+            // Multiply by x, and take off α times what it was.
+            product.insert(0, 0);
+            for index in 0..product.len() - 1 {
+                product[index] = field.sub(product[index], field.mul(point, product[index + 1]));
+            }
+        }
+        product
     }
 }
 
@@ -131,6 +151,7 @@ mod tests {
             let points: Vec<u64> = (1..=count as u64).collect();
             let mut values: Vec<_> =
                 points.iter().map(|&x| evaluate(field, &coefficients, x)).collect();
+
             let mut wrong: Vec<usize> = (0..count).collect();
             random.shuffle(&mut wrong);
             wrong.truncate(random.within(0..=(count - dimension) / 2));

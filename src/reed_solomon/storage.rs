@@ -10,7 +10,9 @@ use crate::kernel::Kernel;
 /// Which factor of a product a library's matrices are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
+    /// B in the product A·B.
     Right,
+    /// A in the product A·B.
     Left,
 }
 
@@ -51,11 +53,13 @@ impl Grid {
     /// paper's equations (7) and (31).
     pub fn blocks(self) -> impl Iterator<Item = ((usize, usize), usize)> + Clone {
         (0..self.rows * self.cols).map(move |index| {
-            let (row, col) = (index / self.cols, index % self.cols);
-            (
-                (row, col),
-                if self.side == Side::Left { col } else { (col + 1) * self.rows - 1 - row },
-            )
+            let row = index / self.cols;
+            let col = index % self.cols;
+            let exponent = match self.side {
+                Side::Left => col,
+                Side::Right => (col + 1) * self.rows - 1 - row,
+            };
+            ((row, col), exponent)
         })
     }
 }
@@ -90,8 +94,10 @@ pub struct Code {
 
 impl PartialEq for Code {
     fn eq(&self, other: &Self) -> bool {
-        (self.field(), self.k, self.column_bands, &self.points)
-            == (other.field(), other.k, other.column_bands, &other.points)
+        self.field() == other.field()
+            && self.k == other.k
+            && self.column_bands == other.column_bands
+            && self.points == other.points
     }
 }
 
@@ -104,6 +110,7 @@ impl Code {
     pub fn servers(&self) -> usize {
         self.points.len()
     }
+
     /// The code whose points are 1…N.
     pub fn standard(field: Field, servers: usize, k: usize) -> Result<Self, CodeError> {
         if servers > MAX_SERVERS {
@@ -113,40 +120,36 @@ impl Code {
     }
 
     pub fn new(field: Field, points: Vec<u64>, k: usize) -> Result<Self, CodeError> {
-        let (servers, prime) = (points.len(), field.least_prime());
+        let servers = points.len();
         if k == 0 || k > servers || servers > MAX_SERVERS {
             return Err(CodeError::Size { servers, k });
         }
+        let prime = field.least_prime();
         if servers as u64 >= prime {
             return Err(CodeError::SmallPrime { servers, prime });
         }
-        for prime in [field.modulus()].into_iter().chain(field.primes()) {
-            let (mut seen, is_whole) = (HashSet::from([0]), prime == field.modulus());
-            match points.iter().find(|&&it| (is_whole && it >= prime) || !seen.insert(it % prime)) {
-                Some(&point) if is_whole => return Err(CodeError::Point { point, prime }),
-                Some(&point) => return Err(CodeError::PointModulo { point, prime }),
-                None => {}
-            }
-        }
+        check_points(field, &points)?;
         Ok(Self { kernel: Kernel::new(field), k, column_bands: 1, points })
     }
 
     /// The same code on more servers. Each new one gets the least point that is free modulo every prime.
     pub fn extended(&self, servers: usize) -> Result<Self, CodeError> {
         let field = self.field();
+        // Only to refuse a number of servers that no code in this field can have.
         Self::standard(field, servers, self.k)?;
+
         let zero_and_points = [&[0], &self.points[..]].concat();
-        let more =
-            free_points(field, &zero_and_points, 1..field.modulus(), servers - self.servers());
-        Self::new(field, [&self.points[..], &more].concat(), self.k)?
-            .with_column_bands(self.column_bands)
+        let added = servers - self.servers();
+        let new_points = free_points(field, &zero_and_points, 1..field.modulus(), added);
+        let points = [&self.points[..], &new_points].concat();
+        Self::new(field, points, self.k)?.with_column_bands(self.column_bands)
     }
 
     pub fn with_column_bands(self, column_bands: usize) -> Result<Self, CodeError> {
-        match self.k.checked_rem(column_bands) {
-            Some(0) => Ok(Self { column_bands, ..self }),
-            _ => Err(CodeError::ColumnBands { column_bands, k: self.k }),
+        if column_bands == 0 || !self.k.is_multiple_of(column_bands) {
+            return Err(CodeError::ColumnBands { column_bands, k: self.k });
         }
+        Ok(Self { column_bands, ..self })
     }
 
     pub fn grid(&self, side: Side) -> Grid {
@@ -169,9 +172,9 @@ impl Code {
         scratch: &'a mut Vec<Vec<u64>>,
     ) -> Vec<&'a [u64]> {
         scratch.resize(self.k, Vec::new());
-        let flat = |((place, _), scratch)| {
-            matrix.block(place, block).flat(block.1, range.clone(), scratch)
-        };
+        let (_, width) = block;
+        let flat =
+            |((place, _), scratch)| matrix.block(place, block).flat(width, range.clone(), scratch);
         self.grid(side).blocks().zip(scratch).map(flat).collect()
     }
 
@@ -179,7 +182,53 @@ impl Code {
     /// modulo each prime; or as many as there are.
     pub fn anchors(&self, count: usize) -> Vec<u64> {
         let field = self.field();
-        free_points(field, &self.points, (0..field.modulus()).map(|step| field.sub(0, step)), count)
+        let candidates = (0..field.modulus()).map(|step| field.sub(0, step));
+        free_points(field, &self.points, candidates, count)
+    }
+}
+
+/// Checks that the points are distinct, non-zero elements, and that they stay so modulo each prime.
+fn check_points(field: Field, points: &[u64]) -> Result<(), CodeError> {
+    let modulus = field.modulus();
+    let mut seen = HashSet::from([0]);
+    for &point in points {
+        if point >= modulus || !seen.insert(point) {
+            return Err(CodeError::Point { point, prime: modulus });
+        }
+    }
+
+    for prime in field.primes() {
+        let mut seen = HashSet::from([0]);
+        for &point in points {
+            if !seen.insert(point % prime) {
+                return Err(CodeError::PointModulo { point, prime });
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The residues that some points take up, modulo one prime.
+struct TakenResidues {
+    prime: u64,
+    residues: HashSet<u64>,
+}
+
+impl TakenResidues {
+    fn new(prime: u64, points: &[u64]) -> Self {
+        Self { prime, residues: points.iter().map(|point| point % prime).collect() }
+    }
+
+    fn is_full(&self) -> bool {
+        self.residues.len() as u64 == self.prime
+    }
+
+    fn is_free(&self, point: u64) -> bool {
+        !self.residues.contains(&(point % self.prime))
+    }
+
+    fn insert(&mut self, point: u64) {
+        self.residues.insert(point % self.prime);
     }
 }
 
@@ -191,15 +240,17 @@ fn free_points(
     candidates: impl Iterator<Item = u64>,
     count: usize,
 ) -> Vec<u64> {
-    let residues =
-        |prime: u64| (prime, HashSet::<u64>::from_iter(used.iter().map(|it| it % prime)));
-    let (mut taken, mut found) =
-        (Vec::from_iter(field.primes().into_iter().map(residues)), Vec::new());
+    let mut by_prime: Vec<TakenResidues> =
+        field.primes().into_iter().map(|prime| TakenResidues::new(prime, used)).collect();
+    let mut found = Vec::new();
     for candidate in candidates {
-        if found.len() == count || taken.iter().any(|(prime, all)| all.len() as u64 == *prime) {
+        if found.len() == count || by_prime.iter().any(TakenResidues::is_full) {
             break;
-        } else if taken.iter().all(|(prime, all)| !all.contains(&(candidate % prime))) {
-            taken.iter_mut().for_each(|(prime, all)| _ = all.insert(candidate % *prime));
+        }
+        if by_prime.iter().all(|taken| taken.is_free(candidate)) {
+            for taken in &mut by_prime {
+                taken.insert(candidate);
+            }
             found.push(candidate);
         }
     }
