@@ -5,8 +5,10 @@ use serde::Serialize;
 use crate::client::{Sizes, Workload};
 use crate::field::{DEFAULT_PRIME, Field};
 use crate::reed_solomon::{CodeError, MAX_SERVERS};
-use crate::strategy::cost::{self, Asymptotic, Cost, Earlier, Resources};
-use crate::strategy::{Problem, QuerySpec, Scheme, Setting, Shape, Slots};
+use crate::strategy::asymptotic::Asymptotic;
+use crate::strategy::cost::{self, Cost, Resources};
+use crate::strategy::earlier::Earlier;
+use crate::strategy::{Problem, Scheme, Setting, Shape, Slots};
 use crate::wire::{MAX_DIMENSION, MAX_MATRICES, within};
 use crate::{Degrees, Library, Options, Precision, Result, Strategy};
 
@@ -180,10 +182,7 @@ impl Plan {
         let all = Vec::from_iter(strategies.iter().flat_map(fitting));
         let price = |work: &Workload| {
             let (scheme, cost) = (&work.spec.scheme, work.cost(servers));
-            let paper = Asymptotic::new(
-                &QuerySpec { scheme: scheme.clone(), shape, slots: Slots::ONE },
-                servers,
-            );
+            let paper = Asymptotic::new(scheme, shape, servers);
             let (Scheme { strategy, split, .. }, threshold) = (scheme, scheme.threshold());
             let (spare, checks) =
                 (servers - options.servers_needed(scheme), options.check.then_some(work.checks));

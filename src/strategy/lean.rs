@@ -6,8 +6,8 @@
 //! of those: w_{j,e} is the coefficient of x^e in the Lagrange polynomial of β_j.
 
 use super::{
-    Degrees, ExponentRun, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme, SchemeError,
-    Setting, Walkthrough,
+    Degrees, ExponentRun, PaperCost, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme,
+    SchemeError, Setting, Walkthrough,
 };
 use crate::field::Field;
 use crate::reed_solomon::{Grid, Interpolator, Side};
@@ -15,19 +15,17 @@ use crate::reed_solomon::{Grid, Interpolator, Side};
 pub struct Lean;
 
 /// The most weights that decoding may take. They grow with K³ where every block is wanted.
-const MOST_WEIGHTS: usize = 1 << 27;
+const MAX_WEIGHTS: usize = 1 << 27;
 
 /// For each exponent e, the weight w_{j,e} of each anchor.
-fn anchor_weights(
-    field: Field,
-    anchors: &[u64],
-    exponents: impl Iterator<Item = usize>,
-) -> Vec<Vec<u64>> {
-    Interpolator::new(field, anchors.to_vec()).coefficient_weights(&Vec::from_iter(exponents))
+fn anchor_weights(field: Field, anchors: &[u64], exponents: &[usize]) -> Vec<Vec<u64>> {
+    Interpolator::new(field, anchors.to_vec()).coefficient_weights(exponents)
 }
 
-fn stored_exponents(setting: Setting) -> impl Iterator<Item = usize> {
-    Grid::new(Side::Right, setting.k, setting.column_bands).blocks().map(|(_, exponent)| exponent)
+/// The exponent of each block in the polynomial of a library matrix.
+fn stored_exponents(setting: Setting) -> Vec<usize> {
+    let grid = Grid::new(Side::Right, setting.k, setting.column_bands);
+    grid.blocks().map(|(_, exponent)| exponent).collect()
 }
 
 /// Whether the client weighs the bands of its matrix beforehand, so that the slots only add up.
@@ -42,7 +40,22 @@ fn degrees(setting: Setting) -> [usize; 2] {
         Problem::Stored => setting.k - 1 + setting.secrecy,
         Problem::Fetch => 0,
     };
-    [left, setting.k - 1 + setting.privacy]
+    let right = setting.k - 1 + setting.privacy;
+    [left, right]
+}
+
+/// Polynomials with the secret at y⁰, and `level` masks above it.
+fn shamir_part(role: Role, dimensions: Vec<usize>, level: usize) -> Part {
+    Part::new(role, dimensions, vec![0], 1..level as i64 + 1)
+}
+
+/// The runs of a polynomial in y: its value at the anchor, and then all the rest.
+fn runs_up_to(degree: usize) -> Vec<ExponentRun> {
+    let mut runs = vec![ExponentRun::of_band(0, 0, 1)];
+    if degree > 0 {
+        runs.push(ExponentRun::of_mask(1, degree));
+    }
+    runs
 }
 
 impl Rules for Lean {
@@ -60,17 +73,21 @@ impl Rules for Lean {
     }
 
     fn check(&self, scheme: &Scheme) -> Result<(), SchemeError> {
-        let Scheme { strategy, setting: setting @ Setting { problem, column_bands, .. }, .. } =
-            *scheme;
+        let Scheme { strategy, setting, .. } = *scheme;
+        let Setting { problem, column_bands, .. } = setting;
+
         scheme.check_fixed(scheme.split == [1, 1], "1x1")?;
-        let blocks: usize = scheme.product_grid().iter().product();
         if mixes(setting) && column_bands > 1 {
-            Err(SchemeError::ColumnBands { strategy, problem, column_bands })
-        } else if blocks * self.anchor_count(setting) * self.threshold(scheme) > MOST_WEIGHTS {
-            Err(SchemeError::TooManyBlocks { strategy, blocks })
-        } else {
-            Ok(())
+            return Err(SchemeError::ColumnBands { strategy, problem, column_bands });
         }
+
+        let [down, across] = scheme.product_grid();
+        let blocks = down * across;
+        let weights = blocks * self.anchor_count(setting) * self.threshold(scheme);
+        if weights > MAX_WEIGHTS {
+            return Err(SchemeError::TooManyBlocks { strategy, blocks });
+        }
+        Ok(())
     }
 
     fn best_degrees(&self, _: Setting, _: [usize; 2]) -> Option<Degrees> {
@@ -84,18 +101,20 @@ impl Rules for Lean {
 
     fn parts(&self, spec: &QuerySpec) -> Vec<Part> {
         let setting = spec.scheme.setting;
-        let part = |role, dimensions: [usize; 2], level: usize| {
-            Part::new(role, dimensions.into(), vec![0], 1..level as i64 + 1)
-        };
-        let left = match setting.problem {
-            Problem::Own => Some((Role::Share, spec.share_shape().into())),
-            Problem::Stored => Some((Role::LeftSelectors, [spec.shape.left_matrices, 1])),
-            Problem::Fetch => None,
-        };
-        let left = left.map(|(role, dimensions)| part(role, dimensions, setting.secrecy));
-        left.into_iter()
-            .chain([part(Role::Selectors, [spec.subset_len(), 1], setting.privacy)])
-            .collect()
+        let mut parts = Vec::with_capacity(2);
+        match setting.problem {
+            Problem::Own => {
+                let (rows, cols) = spec.share_shape();
+                parts.push(shamir_part(Role::Share, vec![rows, cols], setting.secrecy));
+            }
+            Problem::Stored => {
+                let dimensions = vec![spec.shape.left_matrices, 1];
+                parts.push(shamir_part(Role::LeftSelectors, dimensions, setting.secrecy));
+            }
+            Problem::Fetch => {}
+        }
+        parts.push(shamir_part(Role::Selectors, vec![spec.subset_len(), 1], setting.privacy));
+        parts
     }
 
     /// A′_j = Σ_k w_{j,K−k}·A_k.
@@ -105,17 +124,19 @@ impl Rules for Lean {
         field: Field,
         anchors: &[u64],
     ) -> Option<Vec<Vec<u64>>> {
-        let by_band =
-            mixes(setting).then(|| anchor_weights(field, anchors, stored_exponents(setting)))?;
-        Some(
-            (0..anchors.len())
-                .map(|slot| by_band.iter().map(|weights| weights[slot]).collect())
-                .collect(),
-        )
+        if !mixes(setting) {
+            return None;
+        }
+        let by_band = anchor_weights(field, anchors, &stored_exponents(setting));
+        let by_slot = (0..anchors.len())
+            .map(|slot| by_band.iter().map(|weights| weights[slot]).collect())
+            .collect();
+        Some(by_slot)
     }
 
     fn threshold(&self, scheme: &Scheme) -> usize {
-        degrees(scheme.setting).iter().sum::<usize>() + 1
+        let [left, right] = degrees(scheme.setting);
+        left + right + 1
     }
 
     fn lift(&self, _: &Scheme) -> usize {
@@ -129,47 +150,61 @@ impl Rules for Lean {
         points: &[u64],
         anchors: &[u64],
     ) -> Vec<Vec<u64>> {
-        let (setting, responses) = (scheme.setting, Interpolator::new(field, points.to_vec()));
-        let by_block = match setting.problem {
-            Problem::Own if mixes(setting) => vec![vec![1; anchors.len()]],
-            Problem::Stored => anchor_weights(field, anchors, [setting.k - 1].into_iter()),
-            Problem::Own | Problem::Fetch => {
-                anchor_weights(field, anchors, stored_exponents(setting))
+        let setting = scheme.setting;
+
+        // A slot's value at its anchor is a weighted sum of the responses.
+        let interpolator = Interpolator::new(field, points.to_vec());
+        let response_weights_by_slot: Vec<Vec<u64>> =
+            anchors.iter().map(|&anchor| interpolator.value_weights(anchor)).collect();
+
+        // A block of the product is a weighted sum of those values.
+        let slot_weights_by_block = if mixes(setting) {
+            vec![vec![1; anchors.len()]]
+        } else if setting.problem == Problem::Stored {
+            anchor_weights(field, anchors, &[setting.k - 1])
+        } else {
+            anchor_weights(field, anchors, &stored_exponents(setting))
+        };
+
+        // Both steps together are one weighted sum.
+        let mut weights_by_block = Vec::with_capacity(slot_weights_by_block.len());
+        for slot_weights in slot_weights_by_block {
+            let mut weights = Vec::with_capacity(anchors.len() * points.len());
+            for (&slot_weight, response_weights) in
+                slot_weights.iter().zip(&response_weights_by_slot)
+            {
+                weights
+                    .extend(response_weights.iter().map(|&weight| field.mul(slot_weight, weight)));
             }
-        };
-        let at_anchors =
-            Vec::from_iter(anchors.iter().map(|&anchor| responses.value_weights(anchor)));
-        let of_block = |by_slot: Vec<u64>| {
-            let slots = by_slot.into_iter().zip(&at_anchors);
-            slots
-                .flat_map(|(by, weights)| weights.iter().map(move |&it| field.mul(by, it)))
-                .collect()
-        };
-        by_block.into_iter().map(of_block).collect()
+            weights_by_block.push(weights);
+        }
+        weights_by_block
     }
 
     /// Each slot costs what an unsplit `compact` query does.
-    fn paper_cost(&self, terms: &PaperTerms) -> [f64; 3] {
-        [terms.shards, terms.shares, terms.shards + terms.product]
+    fn paper_cost(&self, terms: &PaperTerms) -> PaperCost {
+        PaperCost {
+            storage: terms.shards,
+            upload: terms.shares,
+            serve: terms.shards + terms.product,
+        }
     }
 
     fn walkthrough(&self, scheme: &Scheme) -> Walkthrough {
-        let runs = |degree: usize| {
-            let rest = (degree > 0).then(|| ExponentRun::new(None, 1, degree));
-            [ExponentRun::new(Some(0), 0, 1)].into_iter().chain(rest).collect()
-        };
         Walkthrough {
-            runs: degrees(scheme.setting).map(runs),
+            runs: degrees(scheme.setting).map(runs_up_to),
             wanted: vec![0],
             polynomials: "In each slot, a server's response is the value of a product of two \
                 polynomials in y: the left factor, and the selectors times the stored polynomials. \
                 The rows are the first one's exponents and the columns the second's.",
             server_work: match scheme.setting.problem {
                 Problem::Own => {
-                    "For each slot it folds its shard by the selectors, and responds with the share times that."
+                    "For each slot it folds its shard by the selectors, and responds with the \
+                     share times that."
                 }
                 Problem::Stored => {
-                    "For each slot it folds both shards by their selectors, and responds with the product."
+                    "For each slot it folds both shards by their selectors, and responds with \
+                     the product."
                 }
                 Problem::Fetch => {
                     "For each slot it folds its shard by the selectors, and responds with that."

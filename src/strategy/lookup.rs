@@ -4,8 +4,8 @@
 //! pair, and the response is the sum of the products, each weighted by its selector.
 
 use super::{
-    Degrees, ExponentRun, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme, SchemeError,
-    Setting, Walkthrough,
+    Degrees, ExponentRun, PaperCost, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme,
+    SchemeError, Setting, Walkthrough,
 };
 use crate::field::Field;
 use crate::reed_solomon::Interpolator;
@@ -42,12 +42,11 @@ impl Rules for Lookup {
     }
 
     /// Equation (53): only the picked pair's selector has the term x^(−K).
-    fn parts(
-        &self,
-        QuerySpec { scheme: Scheme { setting, .. }, shape, .. }: &QuerySpec,
-    ) -> Vec<Part> {
-        let dimensions = vec![shape.left_matrices, shape.matrices];
-        let (secret, masks) = (vec![-(setting.k as i64)], 0..setting.joint_level() as i64);
+    fn parts(&self, spec: &QuerySpec) -> Vec<Part> {
+        let setting = spec.scheme.setting;
+        let dimensions = vec![spec.shape.left_matrices, spec.shape.matrices];
+        let secret = vec![-(setting.k as i64)];
+        let masks = 0..setting.joint_level() as i64;
         vec![Part::new(Role::PairSelectors, dimensions, secret, masks)]
     }
 
@@ -75,15 +74,16 @@ impl Rules for Lookup {
     }
 
     /// The paper's Table III.
-    fn paper_cost(&self, terms: &PaperTerms) -> [f64; 3] {
-        [terms.table, 0.0, terms.table]
+    fn paper_cost(&self, terms: &PaperTerms) -> PaperCost {
+        PaperCost { storage: terms.table, upload: 0.0, serve: terms.table }
     }
 
     fn walkthrough(&self, scheme: &Scheme) -> Walkthrough {
-        let (level, k) = (scheme.setting.joint_level(), scheme.setting.k);
-        let blocks = ExponentRun::new(Some(0), 0, k);
+        let k = scheme.setting.k;
+        let blocks = ExponentRun::of_band(0, 0, k);
+        let mask = ExponentRun::of_mask(k, k + scheme.setting.joint_level() - 1);
         Walkthrough {
-            runs: [vec![blocks, ExponentRun::new(None, k, k + level - 1)], vec![blocks]],
+            runs: [vec![blocks, mask], vec![blocks]],
             wanted: vec![k - 1],
             polynomials: "A response times its point to the power K is a sum of products. The \
                 rows are the exponents of a selector times a left-hand polynomial, raised by K, \

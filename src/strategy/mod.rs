@@ -4,8 +4,11 @@
 //! below. It also needs a name in a new format version. No other module asks which strategy it
 //! has: they work from the [`Part`]s of a query.
 
+pub mod asymptotic;
 mod compact;
 pub mod cost;
+mod degrees;
+pub mod earlier;
 mod lean;
 mod lookup;
 mod scheme;
@@ -18,12 +21,12 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-pub use compact::Degrees;
+pub use degrees::Degrees;
 pub use scheme::{Problem, Scheme, SchemeError, Setting};
 pub use spec::{Part, QuerySpec, Role, Secret, Shape, Slots};
 
 use crate::field::Field;
-use cost::PaperTerms;
+use asymptotic::{PaperCost, PaperTerms};
 
 /// Makes the enum, the list and the dispatch from one table, so that none can miss a strategy.
 macro_rules! strategies {
@@ -66,7 +69,7 @@ strategies! {
 impl Strategy {
     /// Those that can solve a problem, with its default first.
     pub(crate) fn supporting(problem: Problem) -> impl Iterator<Item = Self> {
-        Self::ALL.iter().copied().filter(move |it| it.rules().supports(problem))
+        Self::ALL.iter().copied().filter(move |strategy| strategy.rules().supports(problem))
     }
 }
 
@@ -82,6 +85,7 @@ pub trait Rules {
     /// One line on when to choose it.
     fn summary(&self) -> &'static str;
 
+    /// Whether it can work with this kind of left factor.
     fn supports(&self, problem: Problem) -> bool;
 
     /// Whether a plan lists it without being asked to.
@@ -106,8 +110,8 @@ pub trait Rules {
         anchors: &[u64],
     ) -> Option<Vec<Vec<u64>>>;
 
-    /// The polynomials of one slot, in the order of a query's elements. They say what a server computes,
-    /// and their masks say how many servers stay blind: see [`QuerySpec::levels`].
+    /// The polynomials of one slot, in the order of a query's elements. They say what a server
+    /// computes, and their masks say how many servers stay blind: see [`QuerySpec::levels`].
     fn parts(&self, spec: &QuerySpec) -> Vec<Part>;
 
     /// The number of responses that determine the product: P.
@@ -128,7 +132,7 @@ pub trait Rules {
     ) -> Vec<Vec<u64>>;
 
     /// Storage, and for one slot the upload and one server's work, by the paper's formulas.
-    fn paper_cost(&self, terms: &PaperTerms) -> [f64; 3];
+    fn paper_cost(&self, terms: &PaperTerms) -> PaperCost;
 
     /// How a worked example presents the strategy.
     fn walkthrough(&self, scheme: &Scheme) -> Walkthrough;
@@ -144,8 +148,12 @@ pub struct ExponentRun {
 }
 
 impl ExponentRun {
-    fn new(band: Option<usize>, first: usize, len: usize) -> Self {
-        Self { band, first, last: first + len - 1 }
+    fn of_band(band: usize, first: usize, len: usize) -> Self {
+        Self { band: Some(band), first, last: first + len - 1 }
+    }
+
+    fn of_mask(first: usize, len: usize) -> Self {
+        Self { band: None, first, last: first + len - 1 }
     }
 }
 

@@ -22,6 +22,7 @@ pub enum Problem {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub struct Setting {
     pub problem: Problem,
+    /// K: the blocks that a library matrix is cut into.
     pub k: usize,
     /// n: so many of the K blocks of a library matrix lie side by side.
     pub column_bands: usize,
@@ -36,6 +37,7 @@ impl Setting {
     pub fn inner_bands(self) -> usize {
         self.k / self.column_bands
     }
+
     /// For each band of columns, the exponent at which the bands of a left factor, rising from x⁰,
     /// meet their own bands of a stored matrix.
     pub fn meeting_exponents(self) -> impl Iterator<Item = usize> {
@@ -69,23 +71,20 @@ pub enum SchemeError {
          {MAX_SERVERS}"
     )]
     OutOfRange,
-    #[error("the {strategy} strategy {}", match problem {
-        Problem::Fetch => "cannot fetch",
-        Problem::Stored => "multiplies your own matrix only",
-        Problem::Own => "needs two libraries",
-    })]
+    #[error("the {strategy} strategy {}", why_unsupported(*problem))]
     Unsupported { strategy: Strategy, problem: Problem },
     #[error("the {strategy} strategy cannot make that split")]
     Split { strategy: Strategy, possible: &'static str },
-    #[error("the {strategy} strategy cannot {} a library with {column_bands} column bands", match problem {
-        Problem::Stored => "multiply a stored factor by",
-        _ => "multiply by",
-    })]
+    #[error(
+        "the {strategy} strategy cannot {} a library with {column_bands} column bands",
+        multiplication(*problem)
+    )]
     ColumnBands { strategy: Strategy, problem: Problem, column_bands: usize },
     #[error("the {strategy} strategy would take too long to decode {blocks} blocks")]
     TooManyBlocks { strategy: Strategy, blocks: usize },
     #[error(
-        "the {strategy} strategy needs {anchors} points beside the servers' own, and modulo {prime} there are too few"
+        "the {strategy} strategy needs {anchors} points beside the servers' own, and modulo \
+         {prime} there are too few"
     )]
     TooFewAnchors { strategy: Strategy, anchors: usize, prime: u64 },
     #[error("exponents belong to the compact strategy, and to it alone")]
@@ -100,14 +99,31 @@ pub enum SchemeError {
     #[error(
         "the exponents collide: block ({},{}) of the product is the coefficient of x^{wanted}, \
          but {} times {} lands there too",
-        block.0, block.1, term('A', terms[0]), term('B', terms[1])
+        block.0, block.1, describe_term('A', terms[0]), describe_term('B', terms[1])
     )]
     Collision { block: (usize, usize), wanted: usize, terms: [(Option<usize>, usize); 2] },
 }
 
-fn term(factor: char, (band, exponent): (Option<usize>, usize)) -> String {
-    let part = band.map_or("mask".to_owned(), |band| format!("band {band}"));
-    format!("x^{exponent} of {factor}'s {part}")
+fn why_unsupported(problem: Problem) -> &'static str {
+    match problem {
+        Problem::Fetch => "cannot fetch",
+        Problem::Stored => "multiplies your own matrix only",
+        Problem::Own => "needs two libraries",
+    }
+}
+
+fn multiplication(problem: Problem) -> &'static str {
+    match problem {
+        Problem::Stored => "multiply a stored factor by",
+        Problem::Own | Problem::Fetch => "multiply by",
+    }
+}
+
+fn describe_term(factor: char, (band, exponent): (Option<usize>, usize)) -> String {
+    match band {
+        Some(band) => format!("x^{exponent} of {factor}'s band {band}"),
+        None => format!("x^{exponent} of {factor}'s mask"),
+    }
 }
 
 impl Scheme {
@@ -120,10 +136,15 @@ impl Scheme {
     ) -> Result<Self, SchemeError> {
         let mut scheme = Self { strategy, setting, split, degrees };
         scheme.check_setting()?;
-        // The strategy's own exponents need no check, which would be slow for a large split.
-        match strategy.rules().best_degrees(setting, split) {
-            Some(best) if scheme.degrees.is_none() => scheme.degrees = Some(best),
-            _ => strategy.rules().check(&scheme)?,
+
+        let rules = strategy.rules();
+        if scheme.degrees.is_none()
+            && let Some(best) = rules.best_degrees(setting, split)
+        {
+            // The strategy's own exponents need no check, which would be slow for a large split.
+            scheme.degrees = Some(best);
+        } else {
+            rules.check(&scheme)?;
         }
         Ok(scheme)
     }
@@ -134,32 +155,42 @@ impl Scheme {
         self.strategy.rules().check(self)
     }
 
+    /// The checks that are the same for every strategy.
     fn check_setting(&self) -> Result<(), SchemeError> {
-        let Self { strategy, setting, split, .. } = *self;
+        let Self { strategy, setting, split: [row_bands, col_bands], .. } = *self;
         let Setting { problem, k, column_bands, secrecy, privacy } = setting;
-        let counts = [k, secrecy, privacy, split[0].saturating_mul(split[1])];
-        if !counts.iter().all(|count| (1..=MAX_SERVERS).contains(count))
-            || !k.is_multiple_of(column_bands)
-        {
-            Err(SchemeError::OutOfRange)
-        } else if !strategy.rules().supports(problem) {
-            Err(SchemeError::Unsupported { strategy, problem })
-        } else if column_bands > 1 && problem == Problem::Stored {
-            Err(SchemeError::ColumnBands { strategy, problem, column_bands })
-        } else if column_bands > 1 && split[1] > 1 {
-            Err(SchemeError::Split { strategy, possible: "Lx1" })
-        } else {
-            Ok(())
+
+        let blocks = row_bands.saturating_mul(col_bands);
+        let counts = [k, secrecy, privacy, blocks];
+        let are_in_range = counts.iter().all(|count| (1..=MAX_SERVERS).contains(count));
+        if !are_in_range || !k.is_multiple_of(column_bands) {
+            return Err(SchemeError::OutOfRange);
         }
+        if !strategy.rules().supports(problem) {
+            return Err(SchemeError::Unsupported { strategy, problem });
+        }
+        if column_bands > 1 && problem == Problem::Stored {
+            return Err(SchemeError::ColumnBands { strategy, problem, column_bands });
+        }
+        if column_bands > 1 && col_bands > 1 {
+            return Err(SchemeError::Split { strategy, possible: "Lx1" });
+        }
+        Ok(())
     }
 
     /// The check of a strategy with fixed exponents, which can make only the `possible` splits.
-    pub fn check_fixed(&self, fits: bool, possible: &'static str) -> Result<(), SchemeError> {
-        match self.degrees {
-            _ if !fits => Err(SchemeError::Split { strategy: self.strategy, possible }),
-            Some(_) => Err(SchemeError::StrayDegrees),
-            None => Ok(()),
+    pub(super) fn check_fixed(
+        &self,
+        is_split_possible: bool,
+        possible: &'static str,
+    ) -> Result<(), SchemeError> {
+        if !is_split_possible {
+            return Err(SchemeError::Split { strategy: self.strategy, possible });
         }
+        if self.degrees.is_some() {
+            return Err(SchemeError::StrayDegrees);
+        }
+        Ok(())
     }
 
     /// See [`Rules::threshold`](super::Rules::threshold).
@@ -169,12 +200,13 @@ impl Scheme {
 
     /// The blocks of the product, down and across.
     pub fn product_grid(&self) -> [usize; 2] {
-        let down = if self.setting.problem == Problem::Fetch {
-            self.setting.inner_bands()
-        } else {
-            self.split[0]
+        let [row_bands, col_bands] = self.split;
+        let down = match self.setting.problem {
+            Problem::Fetch => self.setting.inner_bands(),
+            Problem::Own | Problem::Stored => row_bands,
         };
-        [down, self.split[1] * self.setting.column_bands]
+        let across = col_bands * self.setting.column_bands;
+        [down, across]
     }
 
     /// See [`Rules::anchor_count`](super::Rules::anchor_count).
@@ -189,28 +221,33 @@ impl Scheme {
 
     /// The anchors, for servers with the points of this code.
     pub fn anchors(&self, code: &Code) -> Result<Vec<u64>, SchemeError> {
-        let (strategy, anchors, prime) =
-            (self.strategy, self.anchor_count(), code.field().least_prime());
-        Some(code.anchors(anchors))
-            .filter(|found| found.len() == anchors)
-            .ok_or(SchemeError::TooFewAnchors { strategy, anchors, prime })
+        let needed = self.anchor_count();
+        let anchors = code.anchors(needed);
+        if anchors.len() != needed {
+            return Err(SchemeError::TooFewAnchors {
+                strategy: self.strategy,
+                anchors: needed,
+                prime: code.field().least_prime(),
+            });
+        }
+        Ok(anchors)
     }
 
     /// The scheme applied to the least sizes, for what does not depend on them.
-    fn smallest(&self) -> QuerySpec {
+    fn smallest_spec(&self) -> QuerySpec {
         let shape = Shape { rows: 1, inner: 1, cols: 1, matrices: 1, left_matrices: 1 };
         QuerySpec { scheme: self.clone(), shape, slots: Slots::ONE }
     }
 
     /// Whether a server answers from a table of products, and not from its shards.
     pub fn needs_table(&self) -> bool {
-        self.smallest().parts().iter().any(|part| part.role == Role::PairSelectors)
+        self.smallest_spec().parts().iter().any(|part| part.role == Role::PairSelectors)
     }
 
     /// How many servers together know nothing of the hidden check's secrets. Those travel in the
     /// share of the client's own matrix, or else in the pick's selectors.
     pub fn check_level(&self) -> usize {
-        let [secrecy, privacy] = self.smallest().levels();
+        let [secrecy, privacy] = self.smallest_spec().levels();
         if self.setting.problem == Problem::Own { secrecy } else { privacy }
     }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::Serialize;
 
-use super::cost::times;
+use super::cost::saturating_product;
 use super::{Problem, Scheme};
 use crate::reed_solomon::{Grid, Side};
 
@@ -124,15 +124,18 @@ impl Part {
     pub fn total_len(&self) -> usize {
         self.len().saturating_mul(self.instances)
     }
+
     /// The number of shares in the part, or 1 for selectors.
     pub fn copies(&self) -> usize {
         if self.role == Role::Shares { self.dimensions[0] } else { 1 }
     }
+
     /// The elements of one instance. Saturates, so that a limit can refuse a hostile size.
     pub fn len(&self) -> usize {
         self.dimensions.iter().fold(1, |len, &dimension| len.saturating_mul(dimension))
     }
 
+    /// The masks in each polynomial, and so the servers that it hides its secret from.
     pub fn mask_count(&self) -> usize {
         (self.masks.end - self.masks.start) as usize
     }
@@ -147,11 +150,13 @@ pub struct QuerySpec {
 }
 
 impl QuerySpec {
+    /// The slots of all selections. Saturates, like [`Part::len`].
     pub fn slot_count(&self) -> usize {
         self.slots.selections.saturating_mul(self.scheme.rounds())
     }
 
-    /// Whether files show its arrays slot by slot. Otherwise it has one slot, over the whole library.
+    /// Whether files show its arrays slot by slot. Otherwise it has one slot, over the whole
+    /// library.
     pub fn has_slots(&self) -> bool {
         self.slots != Slots::ONE || self.scheme.anchor_count() > 0
     }
@@ -164,28 +169,36 @@ impl QuerySpec {
     /// The left factor and round of a slot, as one number.
     pub fn left_instance(&self, slot: usize) -> usize {
         let rounds = self.scheme.rounds();
-        slot / rounds / self.slots.run() * rounds + slot % rounds
+        let selection = slot / rounds;
+        let round = slot % rounds;
+        let left_factor = selection / self.slots.run();
+        left_factor * rounds + round
     }
 
     /// The first slot that uses an instance of a part.
     pub fn first_slot(&self, part: &Part, instance: usize) -> usize {
-        let (rounds, run) =
-            (self.scheme.rounds(), if part.role.is_left_factor() { self.slots.run() } else { 1 });
-        instance / rounds * run * rounds + instance % rounds
+        let rounds = self.scheme.rounds();
+        let selections_per_instance = if part.role.is_left_factor() { self.slots.run() } else { 1 };
+        let selection = instance / rounds * selections_per_instance;
+        let round = instance % rounds;
+        selection * rounds + round
     }
 
+    /// The shape of one block of the left factor, and so of a share.
     pub fn share_shape(&self) -> (usize, usize) {
-        let Self { scheme, shape, .. } = self;
-        (shape.rows.div_ceil(scheme.split[0]), shape.inner.div_ceil(scheme.setting.inner_bands()))
+        let [row_bands, _] = self.scheme.split;
+        let rows = self.shape.rows.div_ceil(row_bands);
+        let cols = self.shape.inner.div_ceil(self.scheme.setting.inner_bands());
+        (rows, cols)
     }
 
     /// The shape of the answer to one slot.
     pub fn response_shape(&self) -> (usize, usize) {
-        let (rows, inner) = self.share_shape();
-        (
-            if self.scheme.setting.problem == Problem::Fetch { inner } else { rows },
-            self.shape.cols.div_ceil(self.scheme.product_grid()[1]),
-        )
+        let (share_rows, inner) = self.share_shape();
+        let [_, blocks_across] = self.scheme.product_grid();
+        let rows = if self.scheme.setting.problem == Problem::Fetch { inner } else { share_rows };
+        let cols = self.shape.cols.div_ceil(blocks_across);
+        (rows, cols)
     }
 
     /// The elements in one server's response. Saturates, like [`Part::len`].
@@ -204,43 +217,49 @@ impl QuerySpec {
         (count, self.grid(side).block_shape(shape))
     }
 
+    /// How a stored matrix of one side is cut into blocks.
     pub fn grid(&self, side: Side) -> Grid {
         Grid::new(side, self.scheme.setting.k, self.scheme.setting.column_bands)
     }
 
     /// The elements in one server's shards.
     pub fn shard_elements(&self) -> u128 {
-        let sides = [Side::Right, Side::Left].map(|side| self.stored(side));
-        sides.into_iter().map(|(count, (rows, cols))| times(&[count, rows, cols])).sum()
+        let elements = |side| {
+            let (count, (rows, cols)) = self.stored(side);
+            saturating_product(&[count, rows, cols])
+        };
+        elements(Side::Right) + elements(Side::Left)
     }
 
     /// The parts, in the order of a query's elements.
     pub fn parts(&self) -> Vec<Part> {
-        let counted = |part: Part| {
-            let each = if part.role.is_left_factor() {
+        let mut parts = self.scheme.strategy.rules().parts(self);
+        for part in &mut parts {
+            let per_round = if part.role.is_left_factor() {
                 self.slots.left_factors
             } else {
                 self.slots.selections
             };
-            Part { instances: each.saturating_mul(self.scheme.rounds()), ..part }
-        };
-        self.scheme.strategy.rules().parts(self).into_iter().map(counted).collect()
+            part.instances = per_round.saturating_mul(self.scheme.rounds());
+        }
+        parts
     }
 
     /// How many servers together learn nothing of the left factor, and nothing of the pick: the
     /// paper's Theorems 1 and 3. It is read off the masks, so it may exceed what was asked for.
     pub fn levels(&self) -> [usize; 2] {
         let parts = self.parts();
-        [&[Secret::Matrix, Secret::LeftPick][..], &[Secret::Pick]].map(|secrets| {
-            let holds =
-                |part: &&Part| part.role.secrets().iter().any(|held| secrets.contains(held));
+        let level_of = |secrets: &[Secret]| {
             parts
                 .iter()
-                .filter(holds)
+                .filter(|part| part.role.secrets().iter().any(|held| secrets.contains(held)))
                 .map(Part::mask_count)
                 .min()
                 .unwrap_or(self.scheme.setting.privacy)
-        })
+        };
+        let secrecy = level_of(&[Secret::Matrix, Secret::LeftPick]);
+        let privacy = level_of(&[Secret::Pick]);
+        [secrecy, privacy]
     }
 
     /// The elements in one server's query. Saturates, like [`Part::len`].
@@ -250,10 +269,12 @@ impl QuerySpec {
 
     /// Cuts a query's elements into its parts, each with all its instances.
     pub fn cut<'a>(&self, mut query: &'a [u64]) -> Vec<(Part, &'a [u64])> {
-        let take = |part: Part| {
+        let parts = self.parts();
+        let mut pieces = Vec::with_capacity(parts.len());
+        for part in parts {
             let elements = query.split_off(..part.total_len()).expect("a query of this spec");
-            (part, elements)
-        };
-        self.parts().into_iter().map(take).collect()
+            pieces.push((part, elements));
+        }
+        pieces
     }
 }

@@ -1,6 +1,4 @@
-use super::compact::Degrees;
-use super::scheme::{Problem, Setting};
-use super::*;
+use super::{Degrees, Problem, Setting, cost};
 use crate::field::Seed;
 
 pub fn setting(problem: Problem, k: usize, secrecy: usize, privacy: usize) -> Setting {
@@ -11,18 +9,29 @@ pub fn setting(problem: Problem, k: usize, secrecy: usize, privacy: usize) -> Se
 fn every_family_meets_the_lemma_with_the_papers_threshold() {
     let mut random = Seed::insecure(1).stream(0);
     for _ in 0..500 {
-        let [k, l, m, s, t] = [(); 5].map(|()| random.within(1..=5));
+        // The paper's K, L and M.
+        let k = random.within(1..=5);
+        let l = random.within(1..=5);
+        let m = random.within(1..=5);
+        let secrecy = random.within(1..=5);
+        let privacy = random.within(1..=5);
+
         for problem in [Problem::Own, Problem::Stored] {
-            let setting = setting(problem, k, s, t);
-            let s = if problem == Problem::Stored { k + s - 1 } else { s };
+            let setting = setting(problem, k, secrecy, privacy);
+
+            // Folding a left-hand shard widens its mask by K − 1.
+            let s = if problem == Problem::Stored { k + secrecy - 1 } else { secrecy };
+            let t = privacy;
             let expected = [
                 (l + 1) * (k * m + k + t - 1) + s - k - t,
                 (m + 1) * (l * k + s) + k + t - s - 2,
                 2 * l * k * m + k + s + t - 2,
             ];
+
             let families = Degrees::families(setting, [l, m]);
             assert!(families.iter().all(|family| family.check(setting, [l, m]).is_ok()));
             assert_eq!(families.map(|family| family.threshold(setting)), expected);
+
             let best = Degrees::best(setting, [l, m]).threshold(setting);
             assert_eq!(Some(best), expected.into_iter().min());
         }

@@ -1,13 +1,13 @@
 //! `wide`: one share for every library matrix, of which only the picked one's holds A.
 //!
 //! With C = max(S, T), share v is Σ Z_{v,t}·x^(t−1) + [v = θ]·Σ A_{l,k}·x^(a+(l−1)K+k−1), where
-//! a = C + K − r. A server
-//! responds with the sum of each share times its stored block. It is not in the paper, but at
-//! C = 1 it has the costs that the paper's Table II lists for Li and Hollanti's strategy.
+//! a = C + K − r. A server responds with the sum of each share times its stored block. It is not in
+//! the paper, but at C = 1 it has the costs that the paper's Table II lists for Li and Hollanti's
+//! strategy.
 
 use super::{
-    Degrees, ExponentRun, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme, SchemeError,
-    Setting, Walkthrough,
+    Degrees, ExponentRun, PaperCost, PaperTerms, Part, Problem, QuerySpec, Role, Rules, Scheme,
+    SchemeError, Setting, Walkthrough,
 };
 use crate::field::Field;
 use crate::reed_solomon::Interpolator;
@@ -15,18 +15,19 @@ use crate::reed_solomon::Interpolator;
 pub struct Wide;
 
 /// The exponent at which each band of A's rows starts.
-fn starts(scheme: &Scheme) -> impl Iterator<Item = usize> {
-    let setting = scheme.setting;
-    (setting.joint_level() + setting.k - setting.inner_bands()..)
-        .step_by(setting.k)
-        .take(scheme.split[0])
+fn band_starts(scheme: &Scheme) -> impl Iterator<Item = usize> {
+    let Scheme { setting, split: [row_bands, _], .. } = *scheme;
+    let first = setting.joint_level() + setting.k - setting.inner_bands();
+    (first..).step_by(setting.k).take(row_bands)
 }
 
 /// The coefficient that holds each block of the product.
 fn wanted(scheme: &Scheme) -> Vec<usize> {
-    starts(scheme)
-        .flat_map(|start| scheme.setting.meeting_exponents().map(move |at| start + at))
-        .collect()
+    let mut wanted = Vec::new();
+    for start in band_starts(scheme) {
+        wanted.extend(scheme.setting.meeting_exponents().map(|meeting| start + meeting));
+    }
+    wanted
 }
 
 impl Rules for Wide {
@@ -51,7 +52,8 @@ impl Rules for Wide {
     }
 
     fn check(&self, scheme: &Scheme) -> Result<(), SchemeError> {
-        scheme.check_fixed(scheme.split[1] == 1, "Lx1")
+        let [_, col_bands] = scheme.split;
+        scheme.check_fixed(col_bands == 1, "Lx1")
     }
 
     fn best_degrees(&self, _: Setting, _: [usize; 2]) -> Option<Degrees> {
@@ -59,17 +61,19 @@ impl Rules for Wide {
     }
 
     fn parts(&self, spec: &QuerySpec) -> Vec<Part> {
-        let (Scheme { setting, .. }, (rows, cols)) = (&spec.scheme, spec.share_shape());
-        let (level, dimensions) =
-            (setting.joint_level() as i64, vec![spec.subset_len(), rows, cols]);
-        let secret = starts(&spec.scheme)
+        let setting = spec.scheme.setting;
+        let (rows, cols) = spec.share_shape();
+        let dimensions = vec![spec.subset_len(), rows, cols];
+        let secret = band_starts(&spec.scheme)
             .flat_map(|start| (start as i64..).take(setting.inner_bands()))
             .collect();
-        vec![Part::new(Role::Shares, dimensions, secret, 0..level)]
+        let masks = 0..setting.joint_level() as i64;
+        vec![Part::new(Role::Shares, dimensions, secret, masks)]
     }
 
-    fn threshold(&self, Scheme { setting, split, .. }: &Scheme) -> usize {
-        split[0] * setting.k + setting.k + setting.joint_level() - 1
+    fn threshold(&self, scheme: &Scheme) -> usize {
+        let Scheme { setting, split: [row_bands, _], .. } = *scheme;
+        row_bands * setting.k + setting.k + setting.joint_level() - 1
     }
 
     fn lift(&self, _: &Scheme) -> usize {
@@ -86,18 +90,25 @@ impl Rules for Wide {
         Interpolator::new(field, points.to_vec()).coefficient_weights(&wanted(scheme))
     }
 
-    fn paper_cost(&self, terms: &PaperTerms) -> [f64; 3] {
-        [terms.shards, terms.matrices * terms.shares, terms.matrices * terms.product]
+    fn paper_cost(&self, terms: &PaperTerms) -> PaperCost {
+        PaperCost {
+            storage: terms.shards,
+            upload: terms.matrices * terms.shares,
+            serve: terms.matrices * terms.product,
+        }
     }
 
     fn walkthrough(&self, scheme: &Scheme) -> Walkthrough {
-        let (level, k) = (scheme.setting.joint_level(), scheme.setting.k);
-        let band =
-            |(band, start)| ExponentRun::new(Some(band), start, scheme.setting.inner_bands());
-        let bands = starts(scheme).enumerate().map(band);
-        let shares = bands.chain([ExponentRun::new(None, 0, level)]).collect();
+        let setting = scheme.setting;
+        let mut share_runs: Vec<ExponentRun> = band_starts(scheme)
+            .enumerate()
+            .map(|(band, start)| ExponentRun::of_band(band, start, setting.inner_bands()))
+            .collect();
+        share_runs.push(ExponentRun::of_mask(0, setting.joint_level()));
+        let stored_runs = vec![ExponentRun::of_band(0, 0, setting.k)];
+
         Walkthrough {
-            runs: [shares, vec![ExponentRun::new(Some(0), 0, k)]],
+            runs: [share_runs, stored_runs],
             wanted: wanted(scheme),
             polynomials: "A server's response is the sum of each share times its stored \
                 polynomial. The rows are the shares' exponents and the columns the stored ones'.",

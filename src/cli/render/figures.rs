@@ -3,7 +3,7 @@
 use super::{Chart, ChartAxis, Panel, Series};
 use crate::Strategy;
 use crate::plan::Plan;
-use crate::strategy::cost::Asymptotic;
+use crate::strategy::asymptotic::Asymptotic;
 use crate::strategy::{Problem, Setting, Shape};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]

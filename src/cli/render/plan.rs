@@ -5,7 +5,9 @@ use std::fmt;
 use super::text::{aligned, bytes, prefixed, wrapped};
 use crate::display::counted;
 use crate::plan::{Plan, Priced};
-use crate::strategy::cost::{Asymptotic, Cost, Earlier};
+use crate::strategy::asymptotic::Asymptotic;
+use crate::strategy::cost::Cost;
+use crate::strategy::earlier::Earlier;
 use crate::strategy::{Problem, Setting, Shape};
 
 /// The items that no other matches in every measure and betters in one.
