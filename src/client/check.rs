@@ -2,12 +2,14 @@
 //!
 //! The client adds secret multiples of what it asks for, and accepts only if they come back as the
 //! same multiples of the product. Liars within the collusion level know nothing of those secrets,
-//! so their error passes each one with a chance of 1/p. `docs/protocol.md` has the argument.
+//! so their error passes each one with probability 1/p. `docs/protocol.md` has the argument.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
 
 use super::{Decoder, Ticket};
 use crate::field::{Field, Matrix, OutOfMemory, View};
 use crate::kernel::{Kernel, pieces};
-
 use crate::wire::{FormatError, Id, require};
 use crate::{Result, parallel};
 
@@ -58,95 +60,118 @@ pub fn secrets_needed(field: Field, servers: usize, threshold: usize) -> usize {
 pub fn weigh_rows(kernel: Kernel, weights: &[u64], matrix: View) -> Vec<u64> {
     let mut sum = vec![0; matrix.cols];
     for rows in pieces(weights.len().min(matrix.rows), 1 << 10) {
-        let inputs = Vec::from_iter(rows.clone().map(|row| matrix.row(row)));
+        let inputs: Vec<&[u64]> = rows.clone().map(|row| matrix.row(row)).collect();
         kernel.combine_add(&weights[rows], &inputs, &mut sum);
     }
     sum
 }
 
+/// Whether Σ `weights[i]`·`inputs[i]` is zero in every place.
+fn adds_up_to_zero(kernel: Kernel, weights: &[u64], inputs: &[&[u64]]) -> bool {
+    let mut sum = vec![0; inputs[0].len()];
+    kernel.combine_add(weights, inputs, &mut sum);
+    sum.iter().all(|&element| element == 0)
+}
+
 impl HiddenCheck {
     /// Fills the last rows of the client's matrix, which were left spare, with U times the others.
     pub fn fill_rows(&self, kernel: Kernel, matrix: &mut Matrix) -> Result<(), OutOfMemory> {
-        let (count, rows, cols) = (self.secrets.len(), self.secrets[0].len(), matrix.cols);
-        let ((own, spare), u) = (matrix.data.split_at_mut(rows * cols), self.secrets.concat());
-        kernel.multiply_add(View::new(count, rows, &u), View::new(rows, cols, own), spare)
+        let rows = self.secrets[0].len();
+        let cols = matrix.cols;
+        let secrets = self.secrets.concat();
+        let u = View::new(self.secrets.len(), rows, &secrets);
+        let (own, spare) = matrix.data.split_at_mut(rows * cols);
+        kernel.multiply_add(u, View::new(rows, cols, own), spare)
     }
 
-    /// For each row of U, the weights under which the rows of a right product add up to zero.
+    /// For each row of U, the weights under which the rows of a right product add up to zero: that
+    /// row of U, and −1 for the spare row that it went into.
     pub fn row_weights(&self, field: Field) -> impl Iterator<Item = Vec<u64>> {
-        self.secrets
-            .iter()
-            .enumerate()
-            .map(move |(index, row)| [row, &vec![0; index][..], &[field.sub(0, 1)]].concat())
+        self.secrets.iter().enumerate().map(move |(index, secret)| {
+            let mut weights = secret.clone();
+            weights.resize(secret.len() + index, 0);
+            weights.push(field.sub(0, 1));
+            weights
+        })
     }
 
     /// Whether the product that these responses give passes. It is checked whole, padded columns
     /// included, so the outcome does not depend on the pick.
     pub fn passes(&self, ticket: &Ticket, decoder: &Decoder) -> bool {
-        let (kernel, field) = (ticket.code.kernel, ticket.code.field());
-        let is_zero = |weights: &[u64], inputs: &[&[u64]]| {
-            let mut sum = vec![0; inputs[0].len()];
-            kernel.combine_add(weights, inputs, &mut sum);
-            sum.iter().all(|&element| element == 0)
-        };
-        let ([_, col_bands], (height, width)) =
-            (ticket.spec.scheme.product_grid(), ticket.spec.response_shape());
         let picks = ticket.picks.len();
         if ticket.is_own() {
-            // Weighing the rows of each response first spares decoding the product twice.
-            let passes = |weights: &[u64], pick: usize| {
-                let pairs = weights
-                    .chunks(height)
-                    .flat_map(|band| decoder.blocks(pick).map(move |it| (band, it)));
-                let sums = parallel::map(pairs, |(band, block)| weigh_rows(kernel, band, block));
-                let sums = Vec::from_iter(sums.iter().map(Vec::as_slice));
-                (0..col_bands).all(|band| {
-                    let weights = decoder.weights[band..].iter().step_by(col_bands).flatten();
-                    is_zero(&Vec::from_iter(weights.copied().take(sums.len())), &sums)
-                })
-            };
-            return self
-                .row_weights(field)
-                .all(|weights| (0..picks).all(|pick| passes(&weights, pick)));
+            let mut all_weights = self.row_weights(ticket.code.field());
+            all_weights
+                .all(|weights| (0..picks).all(|pick| rows_cancel(ticket, decoder, pick, &weights)))
+        } else {
+            let mut further = (picks..).zip(&self.secrets);
+            further.all(|(selection, multiples)| is_sum(ticket, decoder, selection, multiples))
         }
-        let is_their_sum = |selection: usize, multiples: &[u64], weights: &[u64]| {
-            let factors = multiples.iter().copied().chain([field.sub(0, 1)]);
-            let weights = Vec::from_iter(
-                factors.flat_map(|by| weights.iter().map(move |&it| field.mul(by, it))),
-            );
-            let compare = |range: std::ops::Range<usize>| {
-                let all = (0..picks).chain([selection]).flat_map(|it| decoder.values(it));
-                let inputs = Vec::from_iter(all.map(|values| &values[range.clone()]));
-                is_zero(&weights, &inputs).then_some(()).ok_or(())
-            };
-            parallel::try_each(pieces(height * width, STRIPE), compare).is_ok()
-        };
-        let mut further = (picks..).zip(&self.secrets);
-        further.all(|(selection, u)| {
-            decoder.weights.iter().all(|block| is_their_sum(selection, u, block))
-        })
     }
 
     /// Refuses a check, read from a file, that does not suit its ticket.
     pub fn validate(&self, ticket: &Ticket) -> Result<(), FormatError> {
-        let (field, servers, threshold) =
-            (ticket.code.field(), ticket.servers(), ticket.threshold());
+        const MISMATCH: &str = "the hidden check does not match the query";
+        let servers = ticket.servers();
+        let threshold = ticket.threshold();
         let count = self.secrets.len();
-        let (len, has_room) =
-            match ticket.readout.dequantizers().first().filter(|_| ticket.is_own()) {
-                Some(it) => (
-                    it.rows * it.limbs.count,
-                    it.rows * it.limbs.count + count == ticket.spec.shape.rows,
-                ),
-                None => (ticket.picks.len(), true),
-            };
-        let suits = |secret: &Vec<u64>| secret.len() == len && ticket.code.kernel.holds(secret);
-        let ids = std::collections::BTreeSet::from_iter(ticket.ids());
-        let sound = has_room
-            && count >= secrets_needed(field, servers, threshold)
-            && self.secrets.iter().all(suits)
-            && ids.len() == self.queries.len() + 1
-            && (threshold..=servers).contains(&self.awaited);
-        require(sound, "the hidden check does not match the query")
+
+        // A secret has an element for each row of the client's matrix, or else for each pick.
+        let mut len = ticket.picks.len();
+        if ticket.is_own()
+            && let Some(dequantizer) = ticket.readout.dequantizers().first()
+        {
+            len = dequantizer.rows * dequantizer.limbs.count;
+            require(len + count == ticket.spec.shape.rows, MISMATCH)?;
+        }
+        for secret in &self.secrets {
+            require(secret.len() == len && ticket.code.kernel.holds(secret), MISMATCH)?;
+        }
+        require(count >= secrets_needed(ticket.code.field(), servers, threshold), MISMATCH)?;
+        let distinct_ids: BTreeSet<Id> = ticket.ids().collect();
+        require(distinct_ids.len() == self.queries.len() + 1, MISMATCH)?;
+        require((threshold..=servers).contains(&self.awaited), MISMATCH)
     }
+}
+
+/// Whether the rows of a pick's product add up to zero under these weights.
+fn rows_cancel(ticket: &Ticket, decoder: &Decoder, pick: usize, row_weights: &[u64]) -> bool {
+    let kernel = ticket.code.kernel;
+    let [_, col_bands] = ticket.spec.scheme.product_grid();
+    let (height, _) = ticket.spec.response_shape();
+
+    // Weighing the rows of each response first spares decoding the product twice.
+    let row_bands = row_weights.chunks(height);
+    let pairs = row_bands.flat_map(|band| decoder.blocks(pick).map(move |block| (band, block)));
+    let sums = parallel::map(pairs, |(band, block)| weigh_rows(kernel, band, block));
+    let sums: Vec<&[u64]> = sums.iter().map(Vec::as_slice).collect();
+
+    (0..col_bands).all(|col_band| {
+        let blocks = decoder.weights[col_band..].iter().step_by(col_bands);
+        let weights: Vec<u64> = blocks.flatten().copied().take(sums.len()).collect();
+        adds_up_to_zero(kernel, &weights, &sums)
+    })
+}
+
+/// Whether what a further selection gave is the sum of these multiples of what the picks gave.
+fn is_sum(ticket: &Ticket, decoder: &Decoder, selection: usize, multiples: &[u64]) -> bool {
+    let kernel = ticket.code.kernel;
+    let field = ticket.code.field();
+    let (height, width) = ticket.spec.response_shape();
+    let selections = (0..ticket.picks.len()).chain([selection]);
+    let answers: Vec<&[u64]> = selections.flat_map(|index| decoder.values(index)).collect();
+
+    decoder.weights.iter().all(|block| {
+        // These weights give the block of each pick times its multiple, less the selection's.
+        let mut weights = Vec::new();
+        for multiple in multiples.iter().copied().chain([field.sub(0, 1)]) {
+            weights.extend(block.iter().map(|&weight| field.mul(multiple, weight)));
+        }
+        let compare = |stripe: Range<usize>| {
+            let inputs: Vec<&[u64]> =
+                answers.iter().map(|values| &values[stripe.clone()]).collect();
+            if adds_up_to_zero(kernel, &weights, &inputs) { Ok(()) } else { Err(()) }
+        };
+        parallel::try_each(pieces(height * width, STRIPE), compare).is_ok()
+    })
 }

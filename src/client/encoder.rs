@@ -49,6 +49,7 @@ pub struct Encoder<'a> {
 
 /// A run of a query's elements that lies within one instance of a part, and in `wide` within one share.
 pub struct Stripe {
+    /// Which stream of the seed its masks are drawn from. No two stripes of a query have the same.
     number: u64,
     part: usize,
     instance: usize,
@@ -59,7 +60,9 @@ pub struct Stripe {
 
 /// Room for the coefficients of a stripe.
 #[derive(Default)]
-pub struct Scratch(Vec<Vec<u64>>);
+pub struct Scratch {
+    terms: Vec<Vec<u64>>,
+}
 
 /// The coefficients of a stripe's polynomials: the masks, then any blocks of the matrix.
 pub struct Coefficients<'a> {
@@ -69,7 +72,9 @@ pub struct Coefficients<'a> {
 
 /// By round and part, one server's point less the round's anchor, raised to the exponents: the
 /// masks', then the secret's.
-pub struct Powers(Vec<Vec<Vec<u64>>>);
+pub struct Powers {
+    by_round: Vec<Vec<Vec<u64>>>,
+}
 
 impl<'a> Encoder<'a> {
     pub fn new(kernel: Kernel, spec: &'a QuerySpec, secret: Secrets<'a>, masks: &'a Masks) -> Self {
@@ -80,35 +85,36 @@ impl<'a> Encoder<'a> {
     pub fn stripes(&self) -> impl Iterator<Item = Stripe> {
         let of_part = |(index, part): (usize, &Part)| {
             let copies = part.copies();
-            let size =
-                (STRIPE_ELEMENTS / (part.secret.len() + part.mask_count())).next_multiple_of(64);
-            let ranges = pieces(part.len() / copies, size.max(SHORTEST_STRIPE));
-            let of_array = move |at: usize| {
-                ranges.clone().map(move |range| (index, at / copies, at % copies, range))
-            };
-            (0..part.instances * copies).flat_map(of_array)
+            let terms = part.secret.len() + part.mask_count();
+            let len = (STRIPE_ELEMENTS / terms).next_multiple_of(64).max(SHORTEST_STRIPE);
+            let ranges = pieces(part.len() / copies, len);
+            (0..part.instances * copies).flat_map(move |array| {
+                ranges.clone().map(move |range| Stripe {
+                    number: 0,
+                    part: index,
+                    instance: array / copies,
+                    copy: array % copies,
+                    range,
+                })
+            })
         };
-        let places = self.parts.iter().enumerate().flat_map(of_part);
-        places.zip(0..).map(|((part, instance, copy, range), number)| Stripe {
-            number,
-            part,
-            instance,
-            copy,
-            range,
-        })
+        let unnumbered = self.parts.iter().enumerate().flat_map(of_part);
+        unnumbered.zip(0..).map(|(stripe, number)| Stripe { number, ..stripe })
     }
 
     pub fn powers(&self, point: u64, anchors: &[u64]) -> Powers {
         let field = self.kernel.field;
-        let of_round = |round: usize| {
-            let base = field.sub(point, anchors.get(round).copied().unwrap_or(0));
+        let mut by_round = Vec::new();
+        for round in 0..self.spec.scheme.rounds() {
+            let anchor = anchors.get(round).copied().unwrap_or(0);
+            let base = field.sub(point, anchor);
             let of_part = |part: &Part| {
                 let exponents = part.masks.clone().chain(part.secret.iter().copied());
                 exponents.map(|exponent| power(field, base, exponent)).collect()
             };
-            self.parts.iter().map(of_part).collect()
-        };
-        Powers((0..self.spec.scheme.rounds()).map(of_round).collect())
+            by_round.push(self.parts.iter().map(of_part).collect());
+        }
+        Powers { by_round }
     }
 
     pub fn coefficients<'s>(
@@ -116,75 +122,101 @@ impl<'a> Encoder<'a> {
         stripe: &'s Stripe,
         scratch: &'s mut Scratch,
     ) -> Coefficients<'s> {
-        let (part, range) = (&self.parts[stripe.part], &stripe.range);
-        let shape = self.spec.share_shape();
-        scratch.0.resize(part.mask_count() + part.secret.len(), Vec::new());
-        let (for_masks, for_blocks) = scratch.0.split_at_mut(part.mask_count());
-        let mut terms: Vec<&[u64]> = Vec::new();
-        match self.masks {
-            Masks::Drawn(seed) => {
-                let mut random = seed.stream(stripe.number);
-                for mask in for_masks {
-                    mask.resize(range.len(), 0);
-                    random.fill(self.kernel.field, mask);
-                    terms.push(mask);
-                }
-            }
-            Masks::Given(masks) => {
-                let start =
-                    stripe.instance * part.len() + stripe.copy * shape.0 * shape.1 + range.start;
-                terms.extend(masks[stripe.part].iter().map(|mask| &mask[start..][..range.len()]));
-            }
-        }
-        if let (Role::Share | Role::Shares, Left::Matrices(all)) = (part.role, self.secret.left) {
-            let instance = self.spec.left_instance(self.spec.first_slot(part, stripe.instance));
-            let has_rounds = all.len() > self.spec.slots.left_factors;
-            let matrix = all
-                [if has_rounds { instance } else { instance / self.spec.scheme.rounds() }]
-            .view();
+        let part = &self.parts[stripe.part];
+        scratch.terms.resize(part.mask_count() + part.secret.len(), Vec::new());
+        let (for_masks, for_blocks) = scratch.terms.split_at_mut(part.mask_count());
+        let mut terms = self.masks_of(stripe, for_masks);
+
+        if part.role.is_share()
+            && let Left::Matrices(matrices) = self.secret.left
+        {
+            let matrix = self.shared_matrix(matrices, stripe).view();
+            let shape @ (_, width) = self.spec.share_shape();
             let across = self.spec.scheme.setting.inner_bands();
-            for (index, scratch) in for_blocks.iter_mut().enumerate() {
+            for (index, room) in for_blocks.iter_mut().enumerate() {
                 let block = matrix.block((index / across, index % across), shape);
-                terms.push(block.flat(shape.1, range.clone(), scratch));
+                terms.push(block.flat(width, stripe.range.clone(), room));
             }
         }
         Coefficients { stripe, terms }
     }
 
+    /// A stripe of each of its part's masks. `room` has a list for each.
+    fn masks_of<'s>(&'s self, stripe: &Stripe, room: &'s mut [Vec<u64>]) -> Vec<&'s [u64]> {
+        let len = stripe.range.len();
+        match self.masks {
+            Masks::Drawn(seed) => {
+                let mut random = seed.stream(stripe.number);
+                for mask in room.iter_mut() {
+                    mask.resize(len, 0);
+                    random.fill(self.kernel.field, mask);
+                }
+                room.iter().map(Vec::as_slice).collect()
+            }
+            Masks::Given(masks) => {
+                let (rows, cols) = self.spec.share_shape();
+                let instance_start = stripe.instance * self.parts[stripe.part].len();
+                let start = instance_start + stripe.copy * rows * cols + stripe.range.start;
+                masks[stripe.part].iter().map(|mask| &mask[start..][..len]).collect()
+            }
+        }
+    }
+
+    /// The matrix that a stripe of a share hides.
+    fn shared_matrix<'m>(&self, matrices: &'m [Matrix], stripe: &Stripe) -> &'m Matrix {
+        let slot = self.spec.first_slot(&self.parts[stripe.part], stripe.instance);
+        let instance = self.spec.left_instance(slot);
+        let differs_by_round = matrices.len() > self.spec.slots.left_factors;
+        if differs_by_round {
+            &matrices[instance]
+        } else {
+            &matrices[instance / self.spec.scheme.rounds()]
+        }
+    }
+
     /// Appends a stripe of the query for the server with these powers.
     pub fn evaluate(&self, coefficients: &Coefficients, powers: &Powers, query: &mut Vec<u64>) {
         let Coefficients { stripe, terms } = coefficients;
-        let (part, rounds, stride) =
-            (&self.parts[stripe.part], powers.0.len(), self.spec.slots.stride);
-        let powers = &powers.0[stripe.instance % rounds][stripe.part];
-        let selection =
-            &self.secret.selections[self.spec.first_slot(part, stripe.instance) / rounds];
+        let part = &self.parts[stripe.part];
+        let rounds = powers.by_round.len();
+        let stride = self.spec.slots.stride;
+        let powers = &powers.by_round[stripe.instance % rounds][stripe.part];
+        let slot = self.spec.first_slot(part, stripe.instance);
+        let selection = &self.secret.selections[slot / rounds];
+
         let start = query.len();
         query.resize(start + stripe.range.len(), 0);
         let out = &mut query[start..];
 
-        // The shares for other matrices take the same steps as the picked one's, with weight 0.
-        let present =
-            u64::from(part.role != Role::Shares || stripe.copy == selection[0].0 / stride);
+        // The masks, and in a share the matrix. The shares for other matrices take the same steps
+        // as the picked one's, with weight 0.
+        let (first_pick, _) = selection[0];
+        let is_present = part.role != Role::Shares || stripe.copy == first_pick / stride;
         let mut weights = powers[..terms.len()].to_vec();
-        weights[part.mask_count()..].iter_mut().for_each(|weight| *weight *= present);
+        for weight in &mut weights[part.mask_count()..] {
+            *weight *= u64::from(is_present);
+        }
         self.kernel.combine_add(&weights, terms, out);
 
+        // In selectors, the secret is a power of the point in each column of the selected row.
         let field = self.kernel.field;
-        let mut select = |place: usize, multiple: u64| {
-            for (index, &power) in (place * part.secret.len()..).zip(&powers[part.mask_count()..]) {
+        let mut select = |row: usize, multiple: u64| {
+            let secret_powers = &powers[part.mask_count()..];
+            for (index, &power) in (row * part.secret.len()..).zip(secret_powers) {
                 if stripe.range.contains(&index) {
                     let selector = &mut out[index - stripe.range.start];
                     *selector = field.add(*selector, field.mul(multiple, power));
                 }
             }
         };
-        let offset = match (part.role, self.secret.left) {
+        let first_row = match (part.role, self.secret.left) {
             (Role::Share | Role::Shares, _) => return,
             (Role::LeftSelectors, Left::Pick(left)) => return select(left, 1),
             (Role::PairSelectors, Left::Pick(left)) => left * self.spec.shape.matrices,
             _ => 0,
         };
-        selection.iter().for_each(|&(pick, multiple)| select(offset + pick / stride, multiple));
+        for &(pick, multiple) in selection {
+            select(first_row + pick / stride, multiple);
+        }
     }
 }

@@ -35,11 +35,6 @@ pub enum Dependence {
     Range,
 }
 
-/// Whether the matrices of a library differ in something.
-fn differ<'a, T: PartialEq>(library: &'a Library, key: impl Fn(&'a Entry) -> T) -> bool {
-    library.matrices.windows(2).any(|pair| key(&pair[0]) != key(&pair[1]))
-}
-
 impl Dependence {
     /// Why the higher of two `levels` does not hold. The answer depends on the libraries alone, so
     /// acting on it shows nothing. Without the left-hand library of a stored factor, it may miss.
@@ -50,36 +45,71 @@ impl Dependence {
         [secrecy, privacy]: [usize; 2],
     ) -> Option<Self> {
         if secrecy == privacy {
-            return None;
+            None
+        } else if problem == Problem::Own && secrecy < privacy {
+            Self::in_the_share(right)
+        } else {
+            Self::in_what_fits(right, problem, left)
         }
-        let either = |test: &dyn Fn(&Library) -> bool| left.into_iter().chain([right]).any(test);
-        let widths_differ = either(&|it| differ(it, |entry| it.inner((entry.rows, entry.cols))));
-        // Labels that only count up matter too: they are matched by name to others of their kind.
-        let names_differ =
-            either(&|it| differ(it, |entry| entry.labels.inner(it.side).map(BTreeSet::from_iter)));
-        // By position, two stored matrices meet only if their places were reordered alike.
-        let orders_differ =
-            problem == Problem::Stored && either(&|it| differ(it, |entry| &entry.order));
-        let may_overflow = |left: &Library| {
-            let [a, b] =
-                [left, right].map(|it| Scaling::worst(it.matrices.iter().map(|it| &it.scaling)));
-            Dequantizer::new(right.quantizer(), left.numbers, (1, 1), [&a, &b]).is_err()
-        };
-        let reasons: &[(bool, Self)] = match problem {
-            // Whoever can read the share sees how the matrix was fitted to the pick.
-            Problem::Own if secrecy < privacy => &[
-                (widths_differ, Self::Padding),
-                (differ(right, |entry| &entry.scaling.balance), Self::Balance),
-                (differ(right, |entry| &entry.labels.rows), Self::Order),
-            ],
-            _ => &[
-                (widths_differ, Self::Width),
-                (names_differ || orders_differ, Self::Names),
-                (left.is_some_and(may_overflow), Self::Range),
-            ],
-        };
-        reasons.iter().find(|(holds, _)| *holds).map(|&(_, reason)| reason)
     }
+
+    /// Whoever can read the share of a client's matrix sees how it was fitted to the pick.
+    fn in_the_share(right: &Library) -> Option<Self> {
+        if widths_differ(right) {
+            Some(Self::Padding)
+        } else if differ(right, |entry| &entry.scaling.balance) {
+            Some(Self::Balance)
+        } else if differ(right, |entry| &entry.labels.rows) {
+            Some(Self::Order)
+        } else {
+            None
+        }
+    }
+
+    /// Whoever knows one factor can rule out whatever does not fit it.
+    fn in_what_fits(right: &Library, problem: Problem, left: Option<&Library>) -> Option<Self> {
+        let in_either = |test: fn(&Library) -> bool| test(right) || left.is_some_and(test);
+        // By position, two stored matrices meet only if their places were reordered alike.
+        let order_matters = problem == Problem::Stored && in_either(orders_differ);
+        if in_either(widths_differ) {
+            Some(Self::Width)
+        } else if in_either(names_differ) || order_matters {
+            Some(Self::Names)
+        } else if left.is_some_and(|left| may_overflow(left, right)) {
+            Some(Self::Range)
+        } else {
+            None
+        }
+    }
+}
+
+/// Whether the matrices of a library differ in something.
+fn differ<'a, T: PartialEq>(library: &'a Library, key: impl Fn(&'a Entry) -> T) -> bool {
+    library.matrices.windows(2).any(|pair| key(&pair[0]) != key(&pair[1]))
+}
+
+fn widths_differ(library: &Library) -> bool {
+    differ(library, |entry| library.inner((entry.rows, entry.cols)))
+}
+
+/// Labels that only count up matter too: they are matched by name to others of their kind.
+fn names_differ(library: &Library) -> bool {
+    differ(library, |entry| {
+        let names = entry.labels.inner(library.side)?;
+        Some(names.iter().collect::<BTreeSet<_>>())
+    })
+}
+
+fn orders_differ(library: &Library) -> bool {
+    differ(library, |entry| &entry.order)
+}
+
+/// Whether the product of some two matrices may be too large for the field.
+fn may_overflow(left: &Library, right: &Library) -> bool {
+    let worst =
+        |library: &Library| Scaling::worst(library.matrices.iter().map(|entry| &entry.scaling));
+    let scalings = [&worst(left), &worst(right)];
+    Dequantizer::new(right.quantizer(), left.numbers, (1, 1), scalings).is_err()
 }
 
 impl Guarantee {
@@ -91,12 +121,14 @@ impl Guarantee {
         left: Option<&Library>,
         fits_every_pick: bool,
     ) -> Self {
-        let levels @ [secrecy, privacy] = spec.levels();
-        let dependence = Dependence::find(right, spec.scheme.setting.problem, left, levels);
-        match dependence.is_none() && fits_every_pick {
-            true => Self { secrecy, privacy },
-            false => Self { secrecy: secrecy.min(privacy), privacy: secrecy.min(privacy) },
+        let [secrecy, privacy] = spec.levels();
+        let problem = spec.scheme.setting.problem;
+        let dependence = Dependence::find(right, problem, left, [secrecy, privacy]);
+        if dependence.is_none() && fits_every_pick {
+            return Self { secrecy, privacy };
         }
+        let lower = secrecy.min(privacy);
+        Self { secrecy: lower, privacy: lower }
     }
 }
 

@@ -37,35 +37,38 @@ impl Masking {
 
     /// The masks of one query. Each call gives new ones, unless they are insecure.
     pub(super) fn masks(&self, field: Field, spec: &QuerySpec) -> Result<Masks> {
-        let of_part = |part: &Part| self.secrets(field, part.mask_count(), part.total_len());
-        Ok(match self {
+        let masks = match self {
             Self::Fresh => Masks::Drawn(Seed::fresh()?),
             Self::Source(_) => {
+                let of_part =
+                    |part: &Part| self.secrets(field, part.mask_count(), part.total_len());
                 Masks::Given(spec.parts().iter().map(of_part).collect::<Result<_>>()?)
             }
-            &Self::InsecureSeed(number) => Masks::Drawn(Seed::insecure(number)),
+            Self::InsecureSeed(number) => Masks::Drawn(Seed::insecure(*number)),
             Self::Json(json) => Masks::Given(from_json(json, field, spec)?),
             Self::Given(masks, _) => Masks::Given(masks.clone()),
-        })
+        };
+        Ok(masks)
     }
 
     /// `count` new lists of `len` uniform elements each.
     pub(super) fn secrets(&self, field: Field, count: usize, len: usize) -> Result<Vec<Vec<u64>>> {
-        let list = |index: usize| -> Result<Vec<u64>> {
+        let mut lists = Vec::new();
+        for index in 0..count {
             let mut elements = Vec::new();
             elements.try_reserve_exact(len).map_err(|_| OutOfMemory(8 * len as u128))?;
             elements.resize(len, 0);
             match self {
                 Self::Source(source) => {
                     let mut source = source.lock().unwrap_or_else(PoisonError::into_inner);
-                    read_elements(&mut *source, field, &mut elements)?
+                    read_elements(&mut *source, field, &mut elements)?;
                 }
                 Self::Given(_, secrets) => elements.copy_from_slice(&secrets[index]),
                 _ => Seed::fresh()?.stream(0).fill(field, &mut elements),
             }
-            Ok(elements)
-        };
-        (0..count).map(list).collect()
+            lists.push(elements);
+        }
+        Ok(lists)
     }
 }
 
@@ -77,36 +80,46 @@ pub fn from_json(bytes: &[u8], field: Field, spec: &QuerySpec) -> Result<GivenMa
 }
 
 pub fn from_value(masks: &Value, field: Field, spec: &QuerySpec) -> Result<GivenMasks, JsonError> {
-    let of_part = |part: &Part| {
-        // Where the file puts the mask's index t among the part's own indices.
-        let axis = match part.role {
-            Role::Share => 0,
-            Role::Shares => 1,
-            Role::Selectors | Role::LeftSelectors | Role::PairSelectors => 2,
-        };
-        let (key, mut dimensions, mut elements) =
-            (part.role.key(), part.dimensions.clone(), Vec::new());
-        dimensions.insert(axis, part.mask_count());
-        for slot in (0..part.instances).map(|instance| spec.first_slot(part, instance)) {
-            let (object, path) = match spec.has_slots() {
-                true => (&masks["slots"][slot], format!("slots[{slot}].{key}")),
-                false => (masks, key.to_owned()),
-            };
-            let lacking =
-                || JsonError::NoMasks { key: path.clone(), dimensions: dimensions.clone() };
-            flatten(
-                field,
-                &format!("masks.{path}"),
-                &dimensions,
-                object.get(key).ok_or_else(lacking)?,
-                &mut elements,
-            )?;
-        }
-        let runs = elements.chunks(part.dimensions[axis..].iter().product());
-        let mask = |index: usize| {
-            runs.clone().skip(index).step_by(part.mask_count()).flatten().copied().collect()
-        };
-        Ok((0..part.mask_count()).map(mask).collect())
+    spec.parts().iter().map(|part| masks_of_part(masks, field, spec, part)).collect()
+}
+
+/// For each of a part's masks, the elements of all the part's instances in order.
+fn masks_of_part(
+    masks: &Value,
+    field: Field,
+    spec: &QuerySpec,
+    part: &Part,
+) -> Result<Vec<Vec<u64>>, JsonError> {
+    // Where the file puts the mask's index t among the part's own indices.
+    let axis = match part.role {
+        Role::Share => 0,
+        Role::Shares => 1,
+        Role::Selectors | Role::LeftSelectors | Role::PairSelectors => 2,
     };
-    spec.parts().iter().map(of_part).collect()
+    let mut dimensions = part.dimensions.clone();
+    dimensions.insert(axis, part.mask_count());
+
+    // Read every instance's array, in the file's order.
+    let key = part.role.key();
+    let mut elements = Vec::new();
+    for instance in 0..part.instances {
+        let slot = spec.first_slot(part, instance);
+        let (object, path) = if spec.has_slots() {
+            (&masks["slots"][slot], format!("slots[{slot}].{key}"))
+        } else {
+            (masks, key.to_owned())
+        };
+        let Some(array) = object.get(key) else {
+            return Err(JsonError::NoMasks { key: path, dimensions });
+        };
+        flatten(field, &format!("masks.{path}"), &dimensions, array, &mut elements)?;
+    }
+
+    // The masks take turns, in runs of everything past that axis.
+    let run_len = part.dimensions[axis..].iter().product();
+    let mut by_mask = vec![Vec::new(); part.mask_count()];
+    for (index, run) in elements.chunks(run_len).enumerate() {
+        by_mask[index % part.mask_count()].extend_from_slice(run);
+    }
+    Ok(by_mask)
 }

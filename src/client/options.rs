@@ -28,20 +28,17 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        let resources = Resources { bandwidth: 125e6, speed: 20e9 };
-        let (secrecy, privacy, liars, stragglers) = (1, 1, 0, 0);
-        let (strategy, split, check, detect_only) = (None, None, false, false);
         Self {
-            secrecy,
-            privacy,
-            liars,
-            stragglers,
-            strategy,
+            secrecy: 1,
+            privacy: 1,
+            liars: 0,
+            stragglers: 0,
+            strategy: None,
             is_auto: false,
-            split,
-            resources,
-            check,
-            detect_only,
+            split: None,
+            resources: Resources { bandwidth: 125e6, speed: 20e9 },
+            check: false,
+            detect_only: false,
         }
     }
 }

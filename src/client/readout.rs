@@ -6,7 +6,7 @@ use crate::library::{Item, Library};
 use crate::quantize::{Decoded, Dequantizer, Labels, Numbers};
 use crate::strategy::{Problem, QuerySpec};
 use crate::wire::{FormatError, check_labels, require};
-use crate::{Progress, Result};
+use crate::{Progress, Result, parallel};
 
 /// What a ticket keeps for that.
 #[derive(Clone)]
@@ -19,7 +19,10 @@ pub enum Readout {
 
 impl Readout {
     pub fn dequantizers(&self) -> &[Dequantizer] {
-        if let Self::Products(all, _) = self { all } else { &[] }
+        match self {
+            Self::Products(dequantizers, _) => dequantizers,
+            Self::Items(_) => &[],
+        }
     }
 
     /// No entry of a product is further than this from the exact one.
@@ -35,56 +38,62 @@ impl Readout {
         pick: usize,
         progress: &dyn Progress,
     ) -> Result<Item> {
-        let row = |row: usize, out: &mut [u64]| {
+        let decode_row = |row: usize, out: &mut [u64]| {
             decoder.row(pick, row, out);
             progress.advance(1);
         };
-        let dequantizer = match self {
-            Self::Products(all, _) => &all[pick],
-            Self::Items(library) => {
-                let (entry, (rows, cols)) =
-                    (&library.matrices[pick], library.stored_shape(&library.matrices[pick]));
-                let mut stored = Matrix::zeros(rows, cols)?;
-                crate::parallel::each(stored.data.chunks_mut(cols).enumerate(), |(index, out)| {
-                    row(index, out)
-                });
-                return Ok(library.item(entry, &stored));
+        match self {
+            Self::Products(dequantizers, _) => {
+                let dequantizer = &dequantizers[pick];
+                let numbers = dequantizer.read(field, decode_row)?;
+                let is_doubtful =
+                    matches!(&numbers, Numbers::Real(product) if dequantizer.is_doubtful(product));
+                Ok(Item::Matrix(Decoded {
+                    numbers,
+                    shape: (dequantizer.rows, dequantizer.cols),
+                    labels: Labels::default(),
+                    error_bound: dequantizer.error_bound(),
+                    is_doubtful,
+                }))
             }
-        };
-        let (numbers, shape) =
-            (dequantizer.read(field, row)?, (dequantizer.rows, dequantizer.cols));
-        let is_doubtful =
-            matches!(&numbers, Numbers::Real(product) if dequantizer.is_doubtful(product));
-        Ok(Item::Matrix(Decoded {
-            numbers,
-            shape,
-            labels: Labels::default(),
-            error_bound: dequantizer.error_bound(),
-            is_doubtful,
-        }))
+            Self::Items(library) => {
+                let entry = &library.matrices[pick];
+                let (rows, cols) = library.stored_shape(entry);
+                let mut stored = Matrix::zeros(rows, cols)?;
+                let rows = stored.data.chunks_mut(cols).enumerate();
+                parallel::each(rows, |(row, out)| decode_row(row, out));
+                Ok(library.item(entry, &stored))
+            }
+        }
     }
 
     /// Refuses one, read from a file, that does not suit its query.
     pub(super) fn validate(&self, spec: &QuerySpec, picks: usize) -> Result<(), FormatError> {
         const MISMATCH: &str = "the product's shape or scales do not match the query";
-        let (is_fetch, shape) = (spec.scheme.setting.problem == Problem::Fetch, spec.shape);
-        let (all, labels) = match self {
-            Self::Products(all, labels) => (all, labels),
-            Self::Items(library) => {
-                let own = library.query_shape(1, None);
-                let is_sized =
-                    (own.inner, own.cols, own.matrices) == (shape.inner, shape.cols, picks);
-                return require(is_fetch && is_sized, MISMATCH);
+        let is_fetch = spec.scheme.setting.problem == Problem::Fetch;
+        let shape = spec.shape;
+        match self {
+            Self::Products(dequantizers, labels) => {
+                require(!is_fetch && dequantizers.len() == picks, MISMATCH)?;
+                let first = &dequantizers[0];
+                for dequantizer in dequantizers {
+                    let Dequantizer { kind, limbs, rows, cols, .. } = *dequantizer;
+                    let is_like_first =
+                        (kind, limbs, rows) == (first.kind, first.limbs, first.rows);
+                    let fits = rows.saturating_mul(limbs.count) <= shape.rows
+                        && cols.saturating_mul(limbs.count) <= shape.cols;
+                    require(dequantizer.is_valid() && is_like_first && fits, MISMATCH)?;
+                }
+                let cols = dequantizers.iter().map(|dequantizer| dequantizer.cols).sum();
+                check_labels(labels, first.rows, cols)
             }
-        };
-        require(!is_fetch && all.len() == picks, MISMATCH)?;
-        let suits = |it: &Dequantizer| {
-            let fits = |len: usize, padded: usize| len.saturating_mul(it.limbs.count) <= padded;
-            let is_like_first =
-                (it.kind, it.limbs, it.rows) == (all[0].kind, all[0].limbs, all[0].rows);
-            it.is_valid() && is_like_first && fits(it.rows, shape.rows) && fits(it.cols, shape.cols)
-        };
-        require(all.iter().all(suits), MISMATCH)?;
-        check_labels(labels, all[0].rows, all.iter().map(|it| it.cols).sum())
+            Self::Items(library) => {
+                let fetched = library.query_shape(1, None);
+                let is_sized = fetched.inner == shape.inner
+                    && fetched.cols == shape.cols
+                    && fetched.matrices == picks;
+                require(is_fetch && is_sized, MISMATCH)
+            }
+        }
     }
 }

@@ -7,9 +7,9 @@ use std::collections::BTreeSet;
 
 use super::check::weigh_rows;
 use super::{Answers, HiddenCheck, Ticket};
-use crate::field::{Random, Seed, View};
+use crate::field::{Field, Random, Seed, View};
 
-/// All the projections together miss a difference with a chance below 2 to the minus this.
+/// All the projections together miss a difference with a probability below 2 to the minus this.
 const PROJECTION_BITS: f64 = 64.0;
 
 /// What the subsets say.
@@ -24,6 +24,55 @@ pub enum Finding {
     },
 }
 
+/// Tries every subset of `answers`, which must be few enough.
+pub fn search(ticket: &Ticket, check: &HiddenCheck, answers: &Answers) -> Finding {
+    let field = ticket.code.field();
+    // No coalition without an honest server knows all the tokens.
+    let tokens: Vec<u8> = ticket.tokens.iter().flat_map(|token| token.to_bytes()).collect();
+    let mut random = Seed::from_secret(&tokens).stream(0);
+
+    // A test is zero on a product that passes the check. Fingerprints tell products apart.
+    let mut tests = Vec::new();
+    let mut fingerprints = Vec::new();
+    for _ in 0..projections_needed(field) {
+        let zero_if_right = vanishing_rows(ticket, check, &mut random);
+        tests.push(Projection::new(ticket, answers, &zero_if_right, &mut random));
+        let any_rows: Vec<Vec<u64>> =
+            ticket.picks.iter().map(|_| random.elements(field, padded_rows(ticket))).collect();
+        fingerprints.push(Projection::new(ticket, answers, &any_rows, &mut random));
+    }
+
+    let servers: Vec<usize> = answers.keys().copied().collect();
+    let mut first_to_pass: Option<(Vec<usize>, Vec<u64>)> = None;
+    let mut cleared = BTreeSet::new();
+    for subset in subsets(servers.len(), ticket.threshold()) {
+        let members: Vec<usize> = subset.iter().map(|&index| servers[index]).collect();
+        let weights = ticket.decoding_weights(&members);
+        let value = |projection: &Projection| projection.value(field, &subset, &weights);
+        if tests.iter().any(|test| value(test) != 0) {
+            continue;
+        }
+        let product: Vec<u64> = fingerprints.iter().map(value).collect();
+        cleared.extend(&members);
+        match &first_to_pass {
+            None => first_to_pass = Some((members, product)),
+            Some((_, first_product)) if *first_product != product => return Finding::Ambiguous,
+            Some(_) => {}
+        }
+    }
+    match first_to_pass {
+        Some((first, _)) => Finding::OneProduct { first, cleared },
+        None => Finding::NonePasses,
+    }
+}
+
+fn projections_needed(field: Field) -> usize {
+    // A projection has three random factors, each of which misses with probability 1/p.
+    let one_misses = 1.0 / field.least_prime() as f64;
+    let any_misses = one_misses * (3.0 - 3.0 * one_misses + one_misses * one_misses);
+    (PROJECTION_BITS / -any_misses.log2()).ceil() as usize
+}
+
 /// One random linear function of the padded products, in terms of the responses.
 struct Projection {
     /// The weight of each band of columns.
@@ -35,108 +84,87 @@ struct Projection {
 impl Projection {
     /// `rows` has, for each selection, the weights of its product's rows.
     fn new(ticket: &Ticket, answers: &Answers, rows: &[Vec<u64>], random: &mut Random) -> Self {
-        let (kernel, field) = (ticket.code.kernel, ticket.code.field());
-        let ([row_bands, col_bands], (height, width)) =
-            (ticket.spec.scheme.product_grid(), ticket.spec.response_shape());
-        let cols = random.elements(field, width);
-        let rounds = ticket.spec.scheme.rounds();
-        let value = |band: usize, slots: &[&[u64]]| {
-            rows.iter().zip(slots.iter().step_by(rounds)).fold(0, |sum, (weights, values)| {
-                let weights = weights.get(band * height..).unwrap_or_default();
-                let row = weigh_rows(kernel, weights, View::new(height, width, values));
-                field.add(sum, field.dot(&row, &cols))
-            })
-        };
-        let of_round = |band, round: usize| {
-            answers.values().map(|slots| value(band, &slots[round..])).collect()
-        };
-        let of_band = |band| (0..rounds).map(|round| of_round(band, round)).collect();
-        Self {
-            values: (0..row_bands).map(of_band).collect(),
-            col_bands: random.elements(field, col_bands),
-        }
-    }
-
-    /// Its value on what a subset of the responses decodes to, given that subset's weights.
-    fn of(&self, ticket: &Ticket, subset: &[usize], weights: &[Vec<u64>]) -> u64 {
+        let kernel = ticket.code.kernel;
         let field = ticket.code.field();
-        let blocks =
-            self.values.iter().flat_map(|row| self.col_bands.iter().map(move |it| (row, it)));
-        blocks.zip(weights).fold(0, |sum, ((values, &by), weights)| {
-            let chosen = Vec::from_iter(
-                values.iter().flat_map(|round| subset.iter().map(|&index| round[index])),
-            );
-            field.add(sum, field.mul(by, field.dot(weights, &chosen)))
-        })
-    }
-}
+        let rounds = ticket.spec.scheme.rounds();
+        let [row_bands, col_bands] = ticket.spec.scheme.product_grid();
+        let (height, width) = ticket.spec.response_shape();
+        let col_weights = random.elements(field, width);
 
-/// Tries every subset of `answers`, which must be few enough.
-pub fn search(ticket: &Ticket, check: &HiddenCheck, answers: &Answers) -> Finding {
-    let (field, rows) = (ticket.code.field(), padded_rows(ticket));
-    // No coalition without an honest server knows all the tokens.
-    let tokens = Vec::from_iter(ticket.tokens.iter().flat_map(|token| token.to_bytes()));
-    let mut random = Seed::from_secret(&tokens).stream(0);
-    // A projection has three random factors, each of which misses with a chance of 1/p.
-    let miss = 1.0 / field.least_prime() as f64;
-    let count =
-        (PROJECTION_BITS / -(miss * (3.0 - 3.0 * miss + miss * miss)).log2()).ceil() as usize;
-    let (mut tests, mut fingerprints) = (Vec::new(), Vec::new());
-    for _ in 0..count {
-        let zero_if_right = vanishing_rows(ticket, check, &mut random);
-        tests.push(Projection::new(ticket, answers, &zero_if_right, &mut random));
-        let any_rows = Vec::from_iter(ticket.picks.iter().map(|_| random.elements(field, rows)));
-        fingerprints.push(Projection::new(ticket, answers, &any_rows, &mut random));
+        let value = |band: usize, round: usize, slots: &[&[u64]]| {
+            let selections = slots[round..].iter().step_by(rounds);
+            let mut sum = 0;
+            for (weights, answer) in rows.iter().zip(selections) {
+                let weights = weights.get(band * height..).unwrap_or_default();
+                let row = weigh_rows(kernel, weights, View::new(height, width, answer));
+                sum = field.add(sum, field.dot(&row, &col_weights));
+            }
+            sum
+        };
+        let mut values = Vec::new();
+        for band in 0..row_bands {
+            let by_server =
+                |round| answers.values().map(|slots| value(band, round, slots)).collect();
+            values.push((0..rounds).map(by_server).collect());
+        }
+        Self { values, col_bands: random.elements(field, col_bands) }
     }
 
-    let servers = Vec::from_iter(answers.keys().copied());
-    let (mut first, mut cleared) = (None, BTreeSet::new());
-    for subset in subsets(servers.len(), ticket.threshold()) {
-        let members = Vec::from_iter(subset.iter().map(|&index| servers[index]));
-        let weights = ticket.decoding_weights(&members);
-        let value = |projection: &Projection| projection.of(ticket, &subset, &weights);
-        if tests.iter().map(value).all(|value| value == 0) {
-            let product = Vec::from_iter(fingerprints.iter().map(value));
-            cleared.extend(&members);
-            if first.get_or_insert((members, product.clone())).1 != product {
-                return Finding::Ambiguous;
+    /// Its value on what a subset of the responses decodes to, given that subset's weights for each
+    /// block of the product.
+    fn value(&self, field: Field, subset: &[usize], weights: &[Vec<u64>]) -> u64 {
+        let mut sum = 0;
+        for (rounds, blocks) in self.values.iter().zip(weights.chunks(self.col_bands.len())) {
+            let chosen: Vec<u64> =
+                rounds.iter().flat_map(|round| subset.iter().map(|&index| round[index])).collect();
+            for (&band_weight, block) in self.col_bands.iter().zip(blocks) {
+                sum = field.add(sum, field.mul(band_weight, field.dot(block, &chosen)));
             }
         }
+        sum
     }
-    first.map_or(Finding::NonePasses, |(first, _)| Finding::OneProduct { first, cleared })
 }
 
 fn padded_rows(ticket: &Ticket) -> usize {
-    ticket.spec.response_shape().0 * ticket.spec.scheme.product_grid()[0]
+    let (height, _) = ticket.spec.response_shape();
+    let [row_bands, _] = ticket.spec.scheme.product_grid();
+    height * row_bands
 }
 
 /// Random weights for the rows of each selection's product, under which right products add up to zero.
 fn vanishing_rows(ticket: &Ticket, check: &HiddenCheck, random: &mut Random) -> Vec<Vec<u64>> {
-    let (kernel, field, rows) = (ticket.code.kernel, ticket.code.field(), padded_rows(ticket));
-    let mut all = vec![vec![0; rows]; ticket.picks.len()];
+    let kernel = ticket.code.kernel;
+    let field = ticket.code.field();
+    let rows = padded_rows(ticket);
+    let mut selections = vec![vec![0; rows]; ticket.picks.len()];
     if ticket.is_own() {
+        // Any mix of the check's own weights will do, in each product by itself.
         for weights in check.row_weights(field) {
-            all.iter_mut().for_each(|sum| {
-                kernel.combine_add(&[random.element(field)], &[&weights], &mut sum[..weights.len()])
-            });
+            for sum in &mut selections {
+                let multiple = random.element(field);
+                kernel.combine_add(&[multiple], &[&weights], &mut sum[..weights.len()]);
+            }
         }
-        return all;
+    } else {
+        // Whatever weighs a further selection is cancelled by multiples of it on the picks.
+        for multiples in &check.secrets {
+            let weights = random.elements(field, rows);
+            for (&multiple, sum) in multiples.iter().zip(&mut selections) {
+                kernel.combine_add(&[field.sub(0, multiple)], &[&weights], sum);
+            }
+            selections.push(weights);
+        }
     }
-    for multiples in &check.secrets {
-        let weights = random.elements(field, rows);
-        multiples
-            .iter()
-            .zip(&mut all)
-            .for_each(|(&by, sum)| kernel.combine_add(&[field.sub(0, by)], &[&weights], sum));
-        all.push(weights);
-    }
-    all
+    selections
 }
 
 /// Every way to choose `size` indices below `count`, in lexicographic order.
 fn subsets(count: usize, size: usize) -> impl Iterator<Item = Vec<usize>> {
-    std::iter::successors(Some(Vec::from_iter(0..size)), move |last| {
+    let first: Vec<usize> = (0..size).collect();
+    std::iter::successors(Some(first), move |last| {
+        // The last index that can still grow does so, and those after it follow on from it.
         let place = (0..size).rfind(|&place| last[place] < count - size + place)?;
-        Some(last[..place].iter().copied().chain(last[place] + 1..).take(size).collect())
+        let kept = last[..place].iter().copied();
+        Some(kept.chain(last[place] + 1..).take(size).collect())
     })
 }

@@ -37,8 +37,8 @@ pub struct Sizes {
 
 impl Sizes {
     pub fn workload(self, scheme: Scheme, checks: usize) -> Workload {
-        let (mut spec, mut copies) =
-            (QuerySpec { scheme, shape: self.shape, slots: self.slots }, 1);
+        let mut spec = QuerySpec { scheme, shape: self.shape, slots: self.slots };
+        let mut copies = 1;
         if spec.scheme.setting.problem == Problem::Own {
             spec.shape.rows += checks;
         } else if spec.has_slots() || !self.field.is_plain() {
@@ -73,9 +73,10 @@ impl TooFewServers {
     fn reserve(&self) -> String {
         let Self { threshold, stragglers, .. } = self;
         let liars = self.needed - threshold - stragglers;
-        let uses =
-            format!(" ({threshold} responses, {liars} for liars, {stragglers} for stragglers)");
-        if liars + stragglers > 0 { uses } else { String::new() }
+        if liars + stragglers == 0 {
+            return String::new();
+        }
+        format!(" ({threshold} responses, {liars} for liars, {stragglers} for stragglers)")
     }
 }
 
@@ -96,24 +97,31 @@ pub enum Alternative {
 impl Options {
     /// The liars that a product must be proof against.
     pub(crate) fn liars_to_prove(&self) -> usize {
-        self.liars.max(usize::from(self.detect_only && !self.check))
+        // Without the hidden check, noticing anything takes a spare response.
+        if self.detect_only && !self.check { self.liars.max(1) } else { self.liars }
     }
 
     /// The servers that a scheme needs: P + 2E + X, as in the paper's Remark 2, or P + E + X where
     /// liars need only be noticed or the hidden check can single them out.
     pub(crate) fn servers_needed(&self, scheme: &Scheme) -> usize {
-        let (threshold, liars) = (scheme.threshold(), self.liars_to_prove());
-        let is_searchable = || searchable(threshold + liars, threshold) == threshold + liars;
-        let are_caught = self.check && liars <= scheme.check_level() && is_searchable();
-        threshold + self.stragglers + if self.detect_only || are_caught { liars } else { 2 * liars }
+        let threshold = scheme.threshold();
+        let liars = self.liars_to_prove();
+        let are_caught = self.check
+            && liars <= scheme.check_level()
+            && searchable(threshold + liars, threshold) == threshold + liars;
+        let for_liars = if self.detect_only || are_caught { liars } else { 2 * liars };
+        threshold + self.stragglers + for_liars
     }
 
     /// How many agreeing responses are waited for: P + E, wherever the servers can be sure to give
     /// so many. They are proof against E liars whatever those know.
     pub(super) fn awaited(&self, scheme: &Scheme, servers: usize) -> usize {
-        let can_wait =
-            Self { check: false, detect_only: false, ..*self }.servers_needed(scheme) <= servers;
-        scheme.threshold() + if can_wait || self.detect_only { self.liars_to_prove() } else { 0 }
+        let correcting = self.check(false).detect_only(false);
+        if self.detect_only || correcting.servers_needed(scheme) <= servers {
+            scheme.threshold() + self.liars_to_prove()
+        } else {
+            scheme.threshold()
+        }
     }
 
     /// Every split of a strategy that fits so many servers.
@@ -140,22 +148,28 @@ impl Options {
     /// The one with the least estimated time, and the first on a tie. Where the strategy is chosen
     /// for the user, one that needs tables comes last.
     pub(crate) fn fastest<'a>(&self, all: &'a [Workload], sizes: Sizes) -> Option<&'a Workload> {
-        let rank = |work: &Workload| {
-            (
-                self.is_auto && work.spec.scheme.needs_table(),
-                work.cost(sizes.servers).seconds(self.resources, sizes.field.width()),
-            )
-        };
-        let ranked = all.iter().map(|work| (rank(work), work));
-        ranked
-            .min_by(|(a, _), (b, _)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)))
-            .map(|(_, work)| work)
+        struct Ranked<'a> {
+            comes_last: bool,
+            seconds: f64,
+            work: &'a Workload,
+        }
+        let ranked = all.iter().map(|work| Ranked {
+            comes_last: self.is_auto && work.spec.scheme.needs_table(),
+            seconds: work.cost(sizes.servers).seconds(self.resources, sizes.field.width()),
+            work,
+        });
+        let best = ranked
+            .min_by(|a, b| a.comes_last.cmp(&b.comes_last).then(a.seconds.total_cmp(&b.seconds)))?;
+        Some(best.work)
     }
 
     /// The strategies that may be used.
     fn strategies(&self, problem: Problem) -> Vec<Strategy> {
-        let usual = Strategy::supporting(problem).take(if self.is_auto { usize::MAX } else { 1 });
-        self.strategy.map_or(usual.collect(), |strategy| vec![strategy])
+        match self.strategy {
+            Some(strategy) => vec![strategy],
+            None if self.is_auto => Strategy::supporting(problem).collect(),
+            None => Strategy::supporting(problem).take(1).collect(),
+        }
     }
 
     /// A scheme with the split that was asked for, or else with none, if one fits the servers.
@@ -167,82 +181,115 @@ impl Options {
     ) -> Result<Scheme> {
         let split = self.fixed_split().or(degrees.map(Degrees::split)).unwrap_or([1, 1]);
         let setting = self.setting(problem, [code.k, code.column_bands]);
-        let checked = |strategy| {
+        let scheme_of = |strategy| -> Result<Scheme> {
             let scheme = Scheme::new(strategy, setting, split, degrees.cloned())?;
-            scheme.anchors(code).map(|_| scheme)
+            scheme.anchors(code)?;
+            Ok(scheme)
         };
-        let all = self.strategies(problem).into_iter().map(checked);
-        let least =
-            all.min_by_key(|it| it.as_ref().map_or(usize::MAX, |it| self.servers_needed(it)));
-        let scheme = least.expect("every problem has a strategy")?;
-        let (servers, threshold, stragglers) =
-            (code.servers(), scheme.threshold(), self.stragglers);
+        let servers_needed = |scheme: &Result<Scheme>| match scheme {
+            Ok(scheme) => self.servers_needed(scheme),
+            Err(_) => usize::MAX,
+        };
+        let schemes = self.strategies(problem).into_iter().map(scheme_of);
+        let scheme = schemes.min_by_key(servers_needed).expect("every problem has a strategy")?;
+
         let needed = self.servers_needed(&scheme);
-        if needed <= servers {
+        if needed <= code.servers() {
             return Ok(scheme);
         }
-        let mut alternatives = self.alternatives(&scheme, code);
-        let uncoded = Scheme::new(scheme.strategy, self.setting(problem, [1, 1]), split, None);
-        alternatives.push(Alternative::StoreAgain {
-            servers: needed,
-            or_smaller_k: code.k > 1 && uncoded.is_ok_and(|it| self.servers_needed(&it) <= servers),
-            and_larger_prime: (needed + scheme.anchor_count().max(1)) as u64
-                > code.field().least_prime(),
-        });
-        Err(TooFewServers { servers, needed, threshold, stragglers, alternatives }.into())
+        let error = TooFewServers {
+            servers: code.servers(),
+            needed,
+            threshold: scheme.threshold(),
+            stragglers: self.stragglers,
+            alternatives: self.alternatives(&scheme, code),
+        };
+        Err(error.into())
     }
 
     /// A fitting scheme applied to the sizes; or the fastest one, where the choice was left open.
-    pub(super) fn choose(&self, scheme: Scheme, sizes: Sizes, code: &Code) -> Workload {
+    pub(super) fn choose(&self, fitting: Scheme, sizes: Sizes, code: &Code) -> Workload {
         if !self.is_auto && !matches!(self.split, Some(Split::Auto)) {
-            return self.workload(scheme, sizes);
+            return self.workload(fitting, sizes);
         }
-        let strategies = self.strategies(scheme.setting.problem).into_iter();
-        let schemes = strategies.flat_map(|it| self.feasible(it, scheme.setting, sizes.servers));
-        let is_allowed = |it: &Scheme| {
-            self.fixed_split().is_none_or(|split| it.split == split) && it.anchors(code).is_ok()
-        };
-        let all = Vec::from_iter(schemes.filter(is_allowed).map(|it| self.workload(it, sizes)));
-        self.fastest(&all, sizes).expect("one scheme is known to fit").clone()
+        let mut candidates = Vec::new();
+        for strategy in self.strategies(fitting.setting.problem) {
+            for scheme in self.feasible(strategy, fitting.setting, sizes.servers) {
+                let has_the_split = self.fixed_split().is_none_or(|split| scheme.split == split);
+                if has_the_split && scheme.anchors(code).is_ok() {
+                    candidates.push(self.workload(scheme, sizes));
+                }
+            }
+        }
+        self.fastest(&candidates, sizes).expect("one scheme is known to fit").clone()
     }
 
+    /// The changes, each of which would let a query that needs too many servers fit.
     fn alternatives(&self, refused: &Scheme, code: &Code) -> Vec<Alternative> {
-        let (&Scheme { strategy, setting, split, .. }, servers) = (refused, code.servers());
+        let Scheme { strategy, setting, split, .. } = *refused;
+        let servers = code.servers();
         let fits = |strategy, setting, split| {
             Scheme::new(strategy, setting, split, None).is_ok_and(|scheme| {
                 self.servers_needed(&scheme) <= servers && scheme.anchors(code).is_ok()
             })
         };
         let mut found = Vec::new();
+
         if self.check(true).servers_needed(refused) <= servers {
             found.push(Alternative::Check);
         }
+
         // With the default exponents, the refused scheme itself does not fit.
         if fits(strategy, setting, split) {
             found.push(Alternative::DefaultDegrees);
         }
-        let smaller =
-            self.feasible(strategy, setting, servers).into_iter().map(|scheme| scheme.split);
-        let smaller =
-            smaller.filter(|other| other[0] <= split[0] && other[1] <= split[1] && *other != split);
-        if let Some([rows, cols]) = smaller.max_by_key(|split| split[0] * split[1]) {
+
+        // The largest of the smaller splits.
+        let is_smaller =
+            |other: &[usize; 2]| other[0] <= split[0] && other[1] <= split[1] && *other != split;
+        let feasible = self.feasible(strategy, setting, servers);
+        let smaller = feasible.iter().map(|scheme| scheme.split).filter(is_smaller);
+        if let Some([rows, cols]) = smaller.max_by_key(|[rows, cols]| rows * cols) {
             found.push(Alternative::Split { rows, cols });
         }
-        for &other in Strategy::ALL.iter().filter(|&&other| other != strategy) {
-            let without_split = !fits(other, setting, split);
-            if fits(other, setting, [1, 1]) {
+
+        for &other in Strategy::ALL {
+            if other != strategy && fits(other, setting, [1, 1]) {
+                let without_split = !fits(other, setting, split);
                 found.push(Alternative::Strategy { strategy: other, without_split });
             }
         }
-        let at_level = |&level: &usize| {
+
+        // The highest of the lower collusion levels.
+        let fits_at = |&level: &usize| {
             fits(strategy, Setting { secrecy: level, privacy: level, ..setting }, split)
         };
-        let level = (1..setting.joint_level()).take_while(at_level).last();
-        found.extend(level.map(|servers| Alternative::Collude { servers }));
-        let needs = |liars| Self { liars, stragglers: 0, ..*self }.servers_needed(refused);
-        if let Some(liars) = (0..=self.liars).rfind(|&liars| needs(liars) <= servers) {
-            found.push(Alternative::Faults { liars, stragglers: servers - needs(liars) });
+        if let Some(level) = (1..setting.joint_level()).take_while(fits_at).last() {
+            found.push(Alternative::Collude { servers: level });
         }
+
+        // The most liars that can be survived, and stragglers with the servers that are left.
+        let needed_for = |liars| self.liars(liars).stragglers(0).servers_needed(refused);
+        if let Some(liars) = (0..=self.liars).rfind(|&liars| needed_for(liars) <= servers) {
+            found.push(Alternative::Faults { liars, stragglers: servers - needed_for(liars) });
+        }
+
+        found.push(self.storing_again(refused, code));
         found
+    }
+
+    /// How the library would have to be stored for a refused scheme to fit.
+    fn storing_again(&self, refused: &Scheme, code: &Code) -> Alternative {
+        let needed = self.servers_needed(refused);
+        let uncoded_setting = self.setting(refused.setting.problem, [1, 1]);
+        let uncoded = Scheme::new(refused.strategy, uncoded_setting, refused.split, None);
+        let fits_uncoded =
+            uncoded.is_ok_and(|scheme| self.servers_needed(&scheme) <= code.servers());
+        let points = needed + refused.anchor_count().max(1);
+        Alternative::StoreAgain {
+            servers: needed,
+            or_smaller_k: code.k > 1 && fits_uncoded,
+            and_larger_prime: points as u64 > code.field().least_prime(),
+        }
     }
 }
