@@ -81,7 +81,9 @@ mod wire;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::command_line;
-pub use client::{Admission, Guarantee, Options, Queries, Request, ResponseSet, Ticket, Verdict};
+pub use client::{
+    Admission, Guarantee, Incoming, Options, Queries, Request, ResponseSet, Ticket, Verdict,
+};
 pub use error::{Error, ErrorKind, Result};
 pub use field::FAST_PRIMES;
 pub use integers::Product;
@@ -93,7 +95,7 @@ pub use progress::Progress;
 pub use quantize::{Array, Decoded, Labels, Precision, Values};
 pub use server::{Limit, Precompute, Refusal, Server};
 pub use strategy::{Degrees, Strategy};
-pub use wire::{LookupTable, Message, Query, Response, Shard, SharedBuffer};
+pub use wire::{FrameReader, Id, LookupTable, Message, Query, Response, Shard, SharedBuffer};
 
 /// The causes that an [`ErrorKind`] wraps, and the types of their fields.
 pub mod errors {

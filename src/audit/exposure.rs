@@ -18,7 +18,7 @@ pub fn tell_exposure(audit: &Audit, manifests: &[Library], report: &mut Report) 
     for (id, mut seen) in servers {
         let queries =
             Vec::from_iter(audit.queries.iter().filter_map(Frame::query).filter(|it| it.id == id));
-        let ticket = audit.tickets.iter().find(|ticket| ticket.ids().any(|own| own == id));
+        let ticket = audit.tickets.iter().find(|ticket| ticket.framing.ids().contains(&id));
         let spec = queries.first().map(|query| &query.spec).or(ticket.map(|ticket| &ticket.spec));
         seen.extend(queries.iter().map(|query| query.server));
         let seen = seen.len();

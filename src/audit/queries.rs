@@ -65,7 +65,7 @@ pub fn check(audit: &Audit, manifests: &[Library], report: &mut Report, progress
 }
 
 fn single_selections(query: &QueryHeader, audit: &Audit) -> usize {
-    match audit.tickets.iter().find(|ticket| ticket.id == query.id) {
+    match audit.tickets.iter().find(|ticket| ticket.id() == query.id) {
         _ if query.spec.scheme.setting.problem == Problem::Own => query.spec.slots.selections,
         ticket => ticket.map_or(1, |ticket| ticket.picks.len()),
     }
@@ -74,7 +74,7 @@ fn single_selections(query: &QueryHeader, audit: &Audit) -> usize {
 /// A further query of the hidden check follows the product's query, and has the same token.
 fn multiple_in(query: &QueryHeader, audit: &Audit) -> Option<u64> {
     for ticket in &audit.tickets {
-        if let Some(index) = ticket.ids().position(|id| id == query.id) {
+        if let Some(index) = ticket.framing.position(query.id) {
             let further = index.checked_sub(1).zip(ticket.check.as_ref());
             return Some(further.map_or(1, |(index, check)| check.secrets[index][0]));
         }

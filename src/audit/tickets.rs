@@ -3,58 +3,77 @@
 use super::honesty::Proofs;
 use super::queries::query_name;
 use super::{Audit, Check, Fault, NextStep, Note, Passed, Report, Unchecked};
-use crate::ResponseSet;
-use crate::client::Authentic;
+use crate::client::authenticate;
 use crate::display::{self, counted};
-use crate::wire::{Frame, Id};
+use crate::wire::{Frame, QueryHeader};
+use crate::{Response, ResponseSet, Ticket};
 
 /// Whether the queries and responses are a ticket's, and whether the responses agree.
 pub fn check_with_tickets(audit: Audit, proofs: &Proofs, report: &mut Report) {
     let Audit { tickets, queries, mut responses, .. } = audit;
     for ticket in &tickets {
-        let (name, is_own) = (query_name(ticket.id), |id: Id| ticket.ids().any(|own| own == id));
         let detail = "its ticket is at hand, which names the picks and holds the scales of the \
                       matrix's rows";
-        report.check("exposure").about(&name).add(Note, detail);
+        report.check("exposure").about(&query_name(ticket.id())).add(Note, detail);
         report.reveals.raise_for_ticket(&ticket.spec);
-        for (frame, query) in queries.iter().filter_map(|frame| Some((frame, frame.query()?))) {
-            let same = ticket.response_header(query.server, query.id) == Some(query.response())
-                && (&ticket.spec, ticket.library, ticket.code.points[query.server - 1])
-                    == (&query.spec, query.library, query.point);
-            if is_own(query.id)
-                && !(same
-                    && (ticket.left_library, &ticket.anchors)
-                        == (query.left_library, &query.anchors))
-            {
+
+        for frame in queries.iter().filter(|frame| belongs_to(ticket, frame)) {
+            if !frame.query().is_some_and(|query| describes(ticket, query)) {
                 let detail = "it is not the query that the ticket describes";
                 report.check("ticket").of_file(&frame.input).add(Fault, detail);
             }
         }
-        let own = |frame: &mut Frame| frame.response().is_some_and(|header| is_own(header.id));
-        let (mut set, mut sources) = (ticket.responses(), Vec::new());
-        for frame in responses.extract_if(.., own) {
-            let is_lie = |lie: &Frame| {
-                lie.response() == frame.response() && lie.elements() == frame.elements()
-            };
-            match Authentic::new(ticket, frame.clone()) {
-                // Proven lies have been reported, and could only steer the blame to an honest server.
-                Ok(_) if proofs.lies.iter().any(is_lie) => {}
-                Ok(response) => {
-                    _ = (sources.push((response.server, frame.input)), set.admit(response))
-                }
-                Err(reason) => _ = report.check("ticket").of_file(&frame.input).add(Fault, reason),
-            }
+        let own = responses.extract_if(.., |frame| belongs_to(ticket, frame)).collect();
+        check_responses(ticket, own, proofs, report);
+    }
+
+    if !tickets.is_empty() {
+        for frame in &responses {
+            let detail = "it answers another query than the ticket's";
+            report.check("ticket").of_file(&frame.input).add(Fault, detail);
         }
-        judge_agreement(&set, &sources, proofs, report.check("agreement").about(&name));
-    }
-    for frame in responses.iter().filter(|_| !tickets.is_empty()) {
-        let detail = "it answers another query than the ticket's";
-        report.check("ticket").of_file(&frame.input).add(Fault, detail);
-    }
-    if tickets.is_empty() && responses.len() > 1 {
+    } else if responses.len() > 1 {
         let detail = "whether the responses agree with each other";
         report.check("agreement").add(Unchecked, detail).next_step = Some(NextStep::GiveTicket);
     }
+}
+
+/// Whether a query or a response has one of the ticket's ids.
+fn belongs_to(ticket: &Ticket, frame: &Frame) -> bool {
+    frame.id().is_some_and(|id| ticket.framing.ids().contains(&id))
+}
+
+fn describes(ticket: &Ticket, query: &QueryHeader) -> bool {
+    ticket.response_header(query.server, query.id) == Some(query.response())
+        && ticket.code.points[query.server - 1] == query.point
+        && ticket.spec == query.spec
+        && ticket.anchors == query.anchors
+        && ticket.library == query.library
+        && ticket.left_library == query.left_library
+}
+
+/// Checks each response against the ticket, and then all of them against each other.
+fn check_responses(ticket: &Ticket, frames: Vec<Frame>, proofs: &Proofs, report: &mut Report) {
+    let mut responses = ticket.responses();
+    let mut sources = Vec::new();
+    for frame in frames {
+        let server = match authenticate(ticket, &frame.head) {
+            Ok(place) => place.server,
+            Err(reason) => {
+                report.check("ticket").of_file(&frame.input).add(Fault, reason);
+                continue;
+            }
+        };
+        // Proven lies have been reported, and could only steer the blame to an honest server.
+        let is_same =
+            |lie: &Frame| lie.response() == frame.response() && lie.elements() == frame.elements();
+        if !proofs.lies.iter().any(is_same) {
+            sources.push((server, frame.input.clone()));
+            responses.add(Response(vec![frame])).expect("it is authentic, and has been checked");
+        }
+    }
+    let check = report.check("agreement").about(&query_name(ticket.id()));
+    judge_agreement(&responses, &sources, proofs, check);
 }
 
 /// `sources` has the server and the file of each response.
@@ -64,12 +83,13 @@ fn judge_agreement(
     proofs: &Proofs,
     mut check: Check,
 ) {
-    let (ticket, verdict) = (responses.ticket, responses.verdict());
-    let (mut liars, equivocators) =
-        (responses.known_liars(verdict.as_ref().ok()), responses.known_liars(None));
+    let ticket = responses.ticket();
+    let verdict = responses.verdict();
+    let equivocators = responses.equivocators();
+    let mut liars = verdict.as_ref().map_or(equivocators.clone(), |found| found.liars().to_vec());
     let is_honest = |server: &usize| {
         !equivocators.contains(server)
-            && ticket.ids().all(|id| proofs.honest.contains(&(id, *server)))
+            && ticket.framing.ids().iter().all(|&id| proofs.honest.contains(&(id, *server)))
     };
     match verdict {
         Ok(_) if liars.iter().any(is_honest) => {

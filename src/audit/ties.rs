@@ -55,7 +55,7 @@ pub fn check(audit: &Audit, report: &mut Report) {
     let frames = audit.shards.iter().chain(&audit.tables).chain(&audit.queries);
     let frames = frames.map(|frame| (frame.input.clone(), libraries_of(frame)));
     let tickets = audit.tickets.iter().map(|it| {
-        (format!("the ticket of {}", query_name(it.id)), [it.left_library, Some(it.library)])
+        (format!("the ticket of {}", query_name(it.id())), [it.left_library, Some(it.library)])
     });
     let manifests = audit.manifests.iter().map(|(name, it)| (name.clone(), only(it.side, it.id)));
     let strays =

@@ -16,7 +16,7 @@ use crate::client::Readout;
 use crate::display::{self, counted};
 use crate::quantize::Numbers;
 use crate::wire::FrameKind;
-use crate::{Decoded, Item, Labels, Progress, ResponseSet, Ticket, Verdict};
+use crate::{Decoded, Item, Labels, Progress, Ticket, Verdict};
 
 pub fn open_ticket(path: &Path) -> Result<Ticket> {
     Ok(Ticket::from_frame(&fs::frames(path)?.expect(FrameKind::Ticket)?)?)
@@ -91,12 +91,13 @@ impl Delivery<'_> {
     /// Writes the product if there is a verdict, and the report, with `more` in it, either way.
     pub fn deliver(
         &self,
-        responses: &ResponseSet,
+        ticket: &Ticket,
+        equivocators: Vec<usize>,
         rejects: &Rejects,
         verdict: Result<Verdict, CommandError>,
         more: impl Serialize,
     ) -> Result<()> {
-        let (console, ticket, found) = (self.console, responses.ticket, verdict.as_ref().ok());
+        let (console, found) = (self.console, verdict.as_ref().ok());
         let proof_against = found.map_or(0, Verdict::proof_against);
         let items = found.map(|verdict| match ticket.readout {
             Readout::Products(..) => verdict.product_with(console).map(|it| vec![Item::Matrix(it)]),
@@ -105,7 +106,7 @@ impl Delivery<'_> {
         let items = items.transpose()?;
         let report = DecodeReport {
             used: found.map(Verdict::used).unwrap_or_default(),
-            liars: responses.known_liars(found),
+            liars: found.map_or(equivocators, |verdict| verdict.liars().to_vec()),
             unusable: rejects.0.values().flatten().collect(),
             cross_checked: proof_against > 0
                 && found.is_some_and(|it| it.used().len() > ticket.threshold()),

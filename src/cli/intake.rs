@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::render::with_remedy;
 use super::{CommandError, Console};
-use crate::client::{Authentic, VerdictError};
-use crate::{Admission, Progress, ResponseSet};
+use crate::errors::VerdictError;
+use crate::{Admission, Progress, Response, ResponseSet};
 
 /// Reasons that are kept for one input; a flood of garbage could give any number.
 const REASONS_KEPT: usize = 64;
@@ -43,16 +43,18 @@ impl Rejects {
     }
 }
 
-/// Adds a response to the set, and says so if it is not its server's first.
-pub fn admit(responses: &mut ResponseSet, source: &str, response: Authentic, console: &Console) {
-    let server = format!("server {}", response.server);
-    let duplicate = format!("{source}: a duplicate of {server}'s response, which counts once");
-    let conflict = format!("{source}: {server} sent two different responses, so neither counts");
-    let is_first = response.query == 0;
-    match responses.admit(response) {
-        Admission::New => console.advance(is_first.into()),
-        Admission::Duplicate => console.note(&duplicate),
-        Admission::Conflict => console.warn(&conflict),
-        Admission::Ignored => {}
+/// Adds a response that has been checked to the set, and says so if it is not its server's first.
+pub fn admit(responses: &mut ResponseSet, source: &str, response: Response, console: &Console) {
+    let server = response.server();
+    match responses.add(response) {
+        Ok(Admission::New) if responses.has(server) => console.advance(1),
+        Ok(Admission::Duplicate) => console.note(&format!(
+            "{source}: a duplicate of server {server}'s response, which counts once"
+        )),
+        Ok(Admission::Conflict) => console.warn(&format!(
+            "{source}: server {server} sent two different responses, so neither counts"
+        )),
+        Ok(_) => {}
+        Err(error) => console.warn(&format!("{source}: unusable: {}", with_remedy(&error))),
     }
 }

@@ -26,10 +26,6 @@ pub struct HiddenCheck {
     /// For the client's own matrix A, the rows of U: the rows U·A are shared below A. Otherwise
     /// each has a multiple of every pick, and a further selection asks for their sum.
     pub secrets: Vec<Vec<u64>>,
-    /// Where those selections are queries of their own, and not slots, their ids.
-    pub queries: Vec<Id>,
-    /// How many agreeing responses are waited for, as long as more may come.
-    pub awaited: usize,
 }
 
 /// The number of ways to choose `threshold` of the `responses`, which may be infinite.
@@ -128,9 +124,9 @@ impl HiddenCheck {
             require(secret.len() == len && ticket.code.kernel.holds(secret), MISMATCH)?;
         }
         require(count >= secrets_needed(ticket.code.field(), servers, threshold), MISMATCH)?;
-        let distinct_ids: BTreeSet<Id> = ticket.ids().collect();
-        require(distinct_ids.len() == self.queries.len() + 1, MISMATCH)?;
-        require((threshold..=servers).contains(&self.awaited), MISMATCH)
+        let distinct_ids: BTreeSet<&Id> = ticket.framing.ids().iter().collect();
+        require(distinct_ids.len() == ticket.frames(), MISMATCH)?;
+        require((threshold..=servers).contains(&ticket.awaited), MISMATCH)
     }
 }
 

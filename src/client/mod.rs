@@ -1,5 +1,6 @@
 //! The client's side: making queries, collecting responses, and the verdict on them.
 
+mod arrivals;
 mod authenticate;
 pub mod check;
 mod decoder;
@@ -19,7 +20,8 @@ mod ticket;
 mod verdict;
 mod workload;
 
-pub use authenticate::{Authentic, ResponseError, authenticate, next_response, read_responses};
+pub use arrivals::Incoming;
+pub use authenticate::{Place, ResponseError, authenticate, next_response};
 pub use encoder::GivenMasks;
 pub use guarantee::{Dependence, Guarantee};
 pub use masks::Masking;
@@ -37,3 +39,4 @@ use decoder::{Answers, Decoder};
 use encoder::{Encoder, Left, Masks, Scratch, Secrets, Stripe};
 use left_factor::{LeftFactor, Pairing};
 use subsets::Finding;
+use ticket::TicketRef;

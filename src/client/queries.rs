@@ -1,10 +1,13 @@
 //! The queries of one request, written a few stripes at a time.
 
 use std::io::Write;
+use std::sync::Arc;
 
 use crate::parallel;
 
-use super::{Encoder, Guarantee, Left, Masks, Scratch, Secrets, Stripe, Ticket};
+use super::{
+    Encoder, Guarantee, Left, Masks, ResponseSet, Scratch, Secrets, Stripe, Ticket, TicketRef,
+};
 use crate::field::{Matrix, View};
 use crate::kernel::Kernel;
 use crate::library::LibraryError;
@@ -20,12 +23,12 @@ const MOST_STRIPES: usize = 256;
 /// A query's elements are made as it is written, so a large one is never whole in memory. Send
 /// each server its own and no other.
 pub struct Queries {
-    pub(super) ticket: Ticket,
+    pub(super) ticket: Arc<Ticket>,
     pub(super) guarantee: Guarantee,
     /// What is shared of the client's own matrix: for each left factor, and if it differs between
     /// them, for each round.
     pub(crate) matrices: Vec<Matrix>,
-    /// For each of the ticket's queries.
+    /// For each frame.
     pub(super) masks: Vec<Masks>,
     pub(super) source: MaskSource,
 }
@@ -57,13 +60,18 @@ impl Queries {
             }
             None => own,
         };
-        let queries = Self { ticket, guarantee, matrices, masks, source };
+        let queries = Self { ticket: Arc::new(ticket), guarantee, matrices, masks, source };
         // Whatever the format cannot hold is refused now, before anything is sent.
-        queries.head(queries.ticket.id, 1).map(|_| queries)
+        queries.head(queries.ticket.id(), 1).map(|_| queries)
     }
     /// What the client keeps.
     pub fn ticket(&self) -> &Ticket {
         &self.ticket
+    }
+
+    /// An empty set for the responses. It borrows nothing, and nor does its verdict.
+    pub fn responses(&self) -> ResponseSet<'static> {
+        ResponseSet::new(TicketRef::Shared(self.ticket.clone()))
     }
 
     /// How many servers together learn nothing. It is 0 unless the masks are fresh.
@@ -71,16 +79,10 @@ impl Queries {
         self.guarantee
     }
 
-    /// Every query in memory, in the order of the servers.
-    ///
-    /// Where a query has no slots, the hidden check on a stored left factor takes further queries.
-    /// They follow, again in the
-    /// order of the servers; [`Query::server`] says where each goes.
+    /// Every query in memory: one for each server, in their order.
     pub fn to_vec(&self) -> Result<Vec<Query>> {
-        let mut queries = vec![Vec::new(); self.masks.len() * self.ticket.servers()];
-        for (index, outputs) in queries.chunks_mut(self.ticket.servers()).enumerate() {
-            self.write_one(index, &mut Vec::from_iter((1..).zip(outputs)), &())?;
-        }
+        let mut queries = vec![Vec::new(); self.ticket.servers()];
+        self.write((1..).zip(&mut queries), &())?;
         queries.into_iter().map(Query::in_place).collect()
     }
 
@@ -93,7 +95,7 @@ impl Queries {
         let (ticket, servers) = (&self.ticket, self.ticket.servers());
         let place = ticket.tokens.iter().zip(&ticket.code.points).nth(server.wrapping_sub(1));
         let (&token, &point) = place.ok_or(LibraryError::NoSuchServer { server, servers })?;
-        let Ticket { library, left_library, .. } = *ticket;
+        let Ticket { library, left_library, .. } = **ticket;
         let (masks, spec, anchors) = (self.source, ticket.spec.clone(), ticket.anchors.clone());
         let header = QueryHeader {
             id,
@@ -124,7 +126,7 @@ impl Queries {
         (0..self.masks.len()).try_for_each(|query| self.write_one(query, &mut outputs, progress))
     }
 
-    /// Writes the ticket's query with this index.
+    /// Writes each server's frame with this index.
     fn write_one<W: Write + Send>(
         &self,
         query: usize,
@@ -137,7 +139,7 @@ impl Queries {
         let (ticket, selected) = (&self.ticket, self.ticket.selected());
         let left =
             ticket.left_pick.map_or(Left::Matrices(&self.matrices), |pick| Left::Pick(pick - 1));
-        let id = ticket.ids().nth(query).expect("an id for each set of masks");
+        let id = ticket.framing.ids()[query];
         let secret =
             Secrets { left, selections: &selected[query * ticket.spec.slots.selections..] };
         let encoder = Encoder::new(ticket.code.kernel, &ticket.spec, secret, &self.masks[query]);

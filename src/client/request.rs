@@ -13,6 +13,7 @@ use crate::library::{Library, LibraryError};
 use crate::quantize::Array;
 use crate::reed_solomon::Side;
 use crate::strategy::{Degrees, Problem, Scheme, Slots};
+use crate::wire::framing::Framing;
 use crate::wire::{Id, MaskSource, check_spec};
 
 /// A query that lacks only its left factor. [`Library::request`] makes one.
@@ -195,7 +196,7 @@ impl Request<'_> {
 
     fn build(&self, work: Workload, left: LeftKind, factor: LeftFactor) -> Result<Queries> {
         let (Self { library, picks, masking, .. }, options) = (self, self.options(left));
-        let (Workload { spec, checks, copies }, field, source) =
+        let (Workload { spec, checks, frames }, field, source) =
             (work, library.code.field(), masking.source());
         let LeftFactor { mut matrices, dequantizers, labels, .. } = factor;
         // The id and the tokens take the last stream of their seed, and masks the first ones.
@@ -206,27 +207,23 @@ impl Request<'_> {
         };
         let mut naming = naming.stream(u64::MAX);
         let mut new_id = || Id::from_bytes(naming.bytes());
-        let id = new_id();
+        let framing = Framing::new(frames, &mut new_id);
         let token = |server| match source {
-            MaskSource::InsecureSeed => Ticket::guessable_token(id, server),
+            MaskSource::InsecureSeed => Ticket::guessable_token(framing.id(), server),
             _ => new_id(),
         };
         let tokens = (1..=library.servers()).map(token).collect();
 
         let len =
             if left.problem() == Problem::Own { spec.shape.rows - checks } else { picks.len() };
-        let check = HiddenCheck {
-            secrets: masking.secrets(field, checks, len)?,
-            queries: (1..copies).map(|_| new_id()).collect(),
-            awaited: options.awaited(&spec.scheme, library.servers()),
-        };
+        let check = HiddenCheck { secrets: masking.secrets(field, checks, len)? };
         let check = (checks > 0).then_some(check);
         if let Some(check) = &check {
             matrices
                 .iter_mut()
                 .try_for_each(|matrix| check.fill_rows(library.code.kernel, matrix))?;
         }
-        let masks = (0..copies).map(|_| masking.masks(field, &spec)).collect::<Result<_>>()?;
+        let masks = (0..frames).map(|_| masking.masks(field, &spec)).collect::<Result<_>>()?;
         let guarantee = match source {
             MaskSource::Fresh => {
                 Guarantee::new(&spec, library, left.library(), !factor.rules_out_a_pick)
@@ -238,7 +235,8 @@ impl Request<'_> {
             _ => Readout::Products(dequantizers, labels),
         };
         let ticket = Ticket {
-            id,
+            framing,
+            awaited: options.awaited(&spec.scheme, library.servers()),
             code: library.code.clone(),
             library: library.id,
             left_library: left.library().map(|left| left.id),

@@ -3,8 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
 
-use super::authenticate::read_responses;
-use super::{Authentic, Ticket, Verdict, VerdictError};
+use super::{Incoming, Place, Ticket, TicketRef, Verdict, VerdictError, authenticate};
 use crate::wire::{Frame, FrameReader, Response, UNNAMED};
 use crate::{Error, Result};
 
@@ -22,11 +21,12 @@ pub enum Admission {
     Ignored,
 }
 
-/// The responses to one query that have arrived so far. [`Ticket::responses`] makes one.
+/// The responses to one query that have arrived so far. [`Ticket::responses`] makes one that
+/// borrows the ticket, and [`Queries::responses`](crate::Queries::responses) one that shares it.
 pub struct ResponseSet<'t> {
-    pub(crate) ticket: &'t Ticket,
+    pub(super) ticket: TicketRef<'t>,
     pub(super) detect_only: bool,
-    /// By server, and then by the number of the ticket's query that it answers.
+    /// By server, and then by the frame's index.
     by_server: BTreeMap<usize, BTreeMap<usize, Frame>>,
     /// Servers that sent two different responses.
     equivocators: BTreeSet<usize>,
@@ -37,66 +37,103 @@ pub struct ResponseSet<'t> {
 impl Ticket {
     /// An empty set, to which responses can be added in any order.
     pub fn responses(&self) -> ResponseSet<'_> {
-        let (by_server, equivocators) = (BTreeMap::new(), BTreeSet::new());
-        ResponseSet { ticket: self, detect_only: false, by_server, equivocators, has_news: false }
+        ResponseSet::new(TicketRef::Borrowed(self))
     }
 }
 
 impl<'t> ResponseSet<'t> {
+    pub(super) fn new(ticket: TicketRef<'t>) -> Self {
+        Self {
+            ticket,
+            detect_only: false,
+            by_server: BTreeMap::new(),
+            equivocators: BTreeSet::new(),
+            has_news: false,
+        }
+    }
+
     /// Corrects nothing, so that any disagreement is an error. That is proof against more liars.
     #[must_use]
     pub fn detect_only(self, detect_only: bool) -> Self {
         Self { detect_only, ..self }
     }
 
+    /// The ticket of the query that they answer.
+    pub fn ticket(&self) -> &Ticket {
+        &self.ticket
+    }
+
     /// Adds a response. One that is damaged, or not this query's, is refused and does no harm.
     pub fn add(&mut self, response: Response) -> Result<Admission> {
-        Ok(self.admit(Authentic::new(self.ticket, response.0)?))
+        let mut places = Vec::new();
+        for frame in &response.0 {
+            places.push(authenticate(&self.ticket, &frame.head)?);
+            frame.check()?;
+        }
+
+        let mut admission = Admission::Duplicate;
+        for (place, frame) in places.into_iter().zip(response.0) {
+            match self.add_frame(place, frame) {
+                Admission::Duplicate => {}
+                Admission::New => admission = Admission::New,
+                of_a_liar => return Ok(of_a_liar),
+            }
+        }
+        Ok(admission)
+    }
+
+    fn add_frame(&mut self, place: Place, frame: Frame) -> Admission {
+        if self.equivocators.contains(&place.server) {
+            return Admission::Ignored;
+        }
+        let frames = self.by_server.entry(place.server).or_default();
+        let Some(first) = frames.get(&place.frame) else {
+            frames.insert(place.frame, frame);
+            self.has_news = true;
+            return Admission::New;
+        };
+        if first.elements() == frame.elements() {
+            return Admission::Duplicate;
+        }
+        self.by_server.remove(&place.server);
+        self.equivocators.insert(place.server);
+        self.has_news = true;
+        Admission::Conflict
     }
 
     /// Adds every response in a stream. `unusable` hears of whatever else the stream holds.
     pub fn read_from(&mut self, input: impl Read, mut unusable: impl FnMut(Error)) {
-        let (reader, ticket) = (FrameReader::new(UNNAMED, input), Some(self.ticket));
-        let take = |arrival: Result<Authentic>| {
-            arrival.map_or_else(&mut unusable, |response| _ = self.admit(response));
-            true
+        let incoming = match Incoming::wait(FrameReader::new(UNNAMED, input)) {
+            Ok(incoming) => incoming,
+            Err(error) => return unusable(error),
         };
-        read_responses(reader, || ticket, take);
+        let ticket = self.ticket.clone();
+        for arrival in incoming.responses(&ticket) {
+            if let Err(error) = arrival.and_then(|response| self.add(response)) {
+                unusable(error);
+            }
+        }
     }
 
-    /// The servers that are known to have lied, whether or not there is a product.
-    pub(crate) fn known_liars(&self, verdict: Option<&Verdict>) -> Vec<usize> {
-        verdict.map_or(self.equivocators.iter().copied().collect(), |found| found.liars().to_vec())
+    /// Whether a server's whole response is in the set.
+    pub fn has(&self, server: usize) -> bool {
+        self.by_server.get(&server).is_some_and(|frames| frames.len() == self.ticket.frames())
     }
 
-    /// The responses of the servers that have answered each of the ticket's queries.
+    /// The servers whose responses lack some of their [frames](Ticket::frames), and do not count.
+    pub fn incomplete(&self) -> Vec<usize> {
+        self.by_server.keys().copied().filter(|&server| !self.has(server)).collect()
+    }
+
+    /// The servers that sent two different responses. They lied, whether or not there is a verdict.
+    pub fn equivocators(&self) -> Vec<usize> {
+        self.equivocators.iter().copied().collect()
+    }
+
+    /// The frames of each whole response, by server.
     pub(super) fn complete(&self) -> BTreeMap<usize, Vec<Frame>> {
-        let whole = self.by_server.iter().filter(|(_, it)| it.len() == self.ticket.ids().count());
+        let whole = self.by_server.iter().filter(|&(&server, _)| self.has(server));
         whole.map(|(&server, frames)| (server, frames.values().cloned().collect())).collect()
-    }
-
-    /// The servers that have answered only some of them, and so do not count.
-    pub(crate) fn incomplete(&self) -> Vec<usize> {
-        let partial = self.by_server.iter().filter(|(_, it)| it.len() < self.ticket.ids().count());
-        partial.map(|(&server, _)| server).collect()
-    }
-
-    pub(crate) fn admit(&mut self, Authentic { server, query, frame }: Authentic) -> Admission {
-        let admission = match self.by_server.get(&server).and_then(|frames| frames.get(&query)) {
-            _ if self.equivocators.contains(&server) => return Admission::Ignored,
-            Some(first) if first.elements() == frame.elements() => return Admission::Duplicate,
-            Some(_) => {
-                self.by_server.remove(&server);
-                self.equivocators.insert(server);
-                Admission::Conflict
-            }
-            None => {
-                self.by_server.entry(server).or_default().insert(query, frame);
-                Admission::New
-            }
-        };
-        self.has_news = true;
-        admission
     }
 
     /// Takes responses as they arrive, until enough agree or no more will come.
@@ -107,21 +144,31 @@ impl<'t> ResponseSet<'t> {
         &mut self,
         mut receive: impl FnMut(&mut Self, bool) -> bool,
     ) -> Result<Verdict<'t>, VerdictError> {
-        let (ticket, detect_only, mut verdict) = (self.ticket, self.detect_only, self.verdict());
-        let is_open = |verdict: &Result<Verdict, VerdictError>| match verdict {
-            Ok(verdict) => verdict.used().len() < ticket.awaited(),
-            Err(error) => !(detect_only && error.is_contradiction()),
-        };
-        while is_open(&verdict) && receive(self, true) {
-            // Where liars are looked for, whatever else has arrived takes part too. There is a
-            // bound, since a flood would never let up.
-            let is_wary = ticket.liars > 0 || ticket.check.is_some();
-            let in_hand = if is_wary { 8 * ticket.servers() * ticket.ids().count() } else { 0 };
-            (0..in_hand).take_while(|_| receive(self, false)).for_each(drop);
+        // Where liars are looked for, whatever else has arrived takes part too. There is a bound,
+        // since a flood would never let up.
+        let looks_for_liars = self.ticket.liars > 0 || self.ticket.check.is_some();
+        let most_extra =
+            if looks_for_liars { 8 * self.ticket.servers() * self.ticket.frames() } else { 0 };
+
+        let mut verdict = self.verdict();
+        while self.wants_more(&verdict) && receive(self, true) {
+            for _ in 0..most_extra {
+                if !receive(self, false) {
+                    break;
+                }
+            }
             if std::mem::take(&mut self.has_news) {
                 verdict = self.verdict();
             }
         }
         verdict
+    }
+
+    /// Whether further responses are worth waiting for.
+    fn wants_more(&self, verdict: &Result<Verdict, VerdictError>) -> bool {
+        match verdict {
+            Ok(verdict) => verdict.used().len() < self.ticket.awaited,
+            Err(error) => !(self.detect_only && error.is_contradiction()),
+        }
     }
 }

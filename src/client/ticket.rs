@@ -1,10 +1,13 @@
 //! What the client keeps between `query` and `decode`.
 
 use std::io::{Read, Write};
+use std::ops::Deref;
+use std::sync::Arc;
 
 use super::{HiddenCheck, Readout};
 use crate::reed_solomon::{Code, Codeword, Side};
 use crate::strategy::{Problem, QuerySpec};
+use crate::wire::framing::Framing;
 use crate::wire::json::JsonOnly;
 use crate::wire::versions::{self, Stored};
 use crate::wire::{
@@ -18,7 +21,7 @@ use crate::{Library, Result};
 /// It is secret: it names the picks, and its scales tell the size of each row of the matrix.
 #[derive(Clone)]
 pub struct Ticket {
-    pub(crate) id: Id,
+    pub(crate) framing: Framing,
     pub(crate) code: Code,
     pub(crate) library: Id,
     pub(crate) left_library: Option<Id>,
@@ -30,9 +33,29 @@ pub struct Ticket {
     pub(crate) anchors: Vec<u64>,
     /// E: a product is accepted only when it is proof against this many liars.
     pub(crate) liars: usize,
+    /// How many agreeing responses are waited for, as long as more may come.
+    pub(crate) awaited: usize,
     pub(crate) tokens: Vec<Id>,
     pub(crate) readout: Readout,
     pub(crate) check: Option<HiddenCheck>,
+}
+
+/// A ticket that is borrowed, or else shared with whatever else needs it.
+#[derive(Clone)]
+pub(super) enum TicketRef<'t> {
+    Borrowed(&'t Ticket),
+    Shared(Arc<Ticket>),
+}
+
+impl Deref for TicketRef<'_> {
+    type Target = Ticket;
+
+    fn deref(&self) -> &Ticket {
+        match self {
+            Self::Borrowed(ticket) => ticket,
+            Self::Shared(ticket) => ticket,
+        }
+    }
 }
 
 impl Message for Ticket {
@@ -81,12 +104,12 @@ impl Ticket {
         };
         let check = self.check.clone().map(|check| latest::Check {
             secrets: check.secrets,
-            queries: check.queries,
-            awaited: check.awaited,
+            queries: self.framing.ids()[1..].to_vec(),
+            awaited: self.awaited,
         });
 
         latest::Ticket {
-            id: self.id,
+            id: self.id(),
             primes: self.code.field().primes(),
             modulus: JsonOnly,
             element_bytes: self.code.field().width(),
@@ -132,14 +155,16 @@ impl Ticket {
             .scheme
             .anchors(&code)
             .map_err(|error| FormatError::Malformed(error.to_string()))?;
-        let check = stored.check.map(|check| HiddenCheck {
-            secrets: check.secrets,
-            queries: check.queries,
-            awaited: check.awaited,
-        });
+        let further_ids = stored.check.as_ref().map_or(&[][..], |check| &check.queries);
+        let framing = Framing::from_ids(stored.id, further_ids);
+        let awaited = match &stored.check {
+            Some(check) => check.awaited,
+            None => spec.scheme.threshold().saturating_add(stored.liars),
+        };
+        let check = stored.check.map(|check| HiddenCheck { secrets: check.secrets });
 
         let ticket = Self {
-            id: stored.id,
+            framing,
             code,
             library: stored.library,
             left_library: stored.left_library,
@@ -148,6 +173,7 @@ impl Ticket {
             spec,
             anchors,
             liars: stored.liars,
+            awaited,
             tokens: stored.tokens,
             readout,
             check,
@@ -174,7 +200,7 @@ impl Ticket {
 
     /// The selections of all that a server is sent: one for each pick, and then any for the check.
     pub(crate) fn selections(&self) -> usize {
-        self.ids().count() * self.spec.slots.selections
+        self.frames() * self.spec.slots.selections
     }
 
     /// For each selection, the indices of the matrices in it, each with its multiple.
@@ -198,9 +224,15 @@ impl Ticket {
         Codeword { kernel: self.code.kernel, dimension, lift }
     }
 
-    /// The ids of the queries that each server gets: the product's, and then any for the check.
-    pub(crate) fn ids(&self) -> impl Iterator<Item = Id> {
-        std::iter::once(self.id).chain(self.check.iter().flat_map(|it| it.queries.iter().copied()))
+    /// The id of the query, which tells nothing of its secrets.
+    pub fn id(&self) -> Id {
+        self.framing.id()
+    }
+
+    /// How many frames make up each server's query, and its response. It is 1, unless the hidden
+    /// check is on for one pick and a stored left factor.
+    pub fn frames(&self) -> usize {
+        self.framing.ids().len()
     }
 
     /// The liars that the hidden check catches, or 0 without one.
@@ -214,8 +246,8 @@ impl Ticket {
     }
 
     /// How many agreeing responses are waited for, as long as more may come.
-    pub(crate) fn awaited(&self) -> usize {
-        self.check.as_ref().map_or(self.quorum(), |check| check.awaited)
+    pub fn awaited(&self) -> usize {
+        self.awaited
     }
 
     /// The token that a server gets under an insecure seed. Any server could work out the others'
@@ -225,10 +257,10 @@ impl Ticket {
     }
 
     pub(crate) fn has_guessable_tokens(&self) -> bool {
-        self.tokens[0] == Self::guessable_token(self.id, 1)
+        self.tokens[0] == Self::guessable_token(self.id(), 1)
     }
 
-    /// The header that a server's response to the query `id` must have; servers count from 1.
+    /// The header that a server's response to the frame `id` must have; servers count from 1.
     pub(crate) fn response_header(&self, server: usize, id: Id) -> Option<ResponseHeader> {
         Some(ResponseHeader::new(id, *self.tokens.get(server.checked_sub(1)?)?, server, &self.spec))
     }

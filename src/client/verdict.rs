@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::check::searchable;
 use super::subsets::search;
-use super::{Answers, Decoder, Finding, HiddenCheck, Readout, ResponseSet, Ticket};
+use super::{Answers, Decoder, Finding, HiddenCheck, Readout, ResponseSet, Ticket, TicketRef};
 use crate::display::{self, counted};
 use crate::field::{CERTAINTY_BITS, Elements};
 use crate::quantize::{ArrayError, Decoded};
@@ -48,7 +48,7 @@ impl VerdictError {
 
 /// Responses that agree on a product.
 pub struct Verdict<'t> {
-    ticket: &'t Ticket,
+    ticket: TicketRef<'t>,
     /// By server, responses that lie on one polynomial.
     basis: BTreeMap<usize, Vec<Frame>>,
     used: Vec<usize>,
@@ -60,13 +60,15 @@ pub struct Verdict<'t> {
     was_searched: bool,
 }
 
+/// Cuts each server's frames into its answers to the slots.
 fn answers<'a>(ticket: &Ticket, responses: &'a BTreeMap<usize, Vec<Frame>>) -> Answers<'a> {
     let (rows, cols) = ticket.spec.response_shape();
-    let slots = |frames: &'a Vec<Frame>| {
-        frames.iter().flat_map(|it| it.elements().chunks(rows * cols)).collect()
-    };
-    let values = responses.values().map(slots);
-    responses.keys().copied().zip(values).collect()
+    let mut answers = Answers::new();
+    for (&server, frames) in responses {
+        let slots = frames.iter().flat_map(|frame| frame.elements().chunks(rows * cols));
+        answers.insert(server, slots.collect());
+    }
+    answers
 }
 
 impl<'t> ResponseSet<'t> {
@@ -75,25 +77,21 @@ impl<'t> ResponseSet<'t> {
     /// They are checked whole, padding included, so that the outcome tells a liar nothing about
     /// which part of its response mattered.
     pub fn verdict(&self) -> Result<Verdict<'t>, VerdictError> {
-        let (ticket, all, equivocators) = (self.ticket, self.complete(), self.known_liars(None));
-        let (responses, needed) = (all.len(), ticket.quorum());
+        let equivocators = self.equivocators();
         if self.detect_only && !equivocators.is_empty() {
             return Err(VerdictError::Equivocation { servers: equivocators });
-        } else if responses < needed {
+        }
+        let all = self.complete();
+        let responses = all.len();
+        let needed = self.ticket.quorum();
+        if responses < needed {
             return Err(VerdictError::TooFew { usable: responses, needed });
         }
-        // The code comes first: it also corrects liars who have read the check's secrets.
-        let mut verdict = match (self.correct(all.clone()), &ticket.check) {
-            (corrected, None) => corrected?,
-            (Ok(found), Some(check)) if check.passes(ticket, &found.decoder()) => found,
-            (Ok(found), _) if found.liars.is_empty() => {
-                Err(VerdictError::FailedCheck { responses })?
-            }
-            (Err(error), _) if self.detect_only => Err(error)?,
-            (_, Some(check)) => self.try_subsets(check, all)?,
-        };
-        if verdict.strength() < ticket.liars {
-            let (agreeing, liars) = (verdict.used.len(), ticket.liars);
+
+        let mut verdict = self.find_product(all)?;
+        let liars = self.ticket.liars;
+        if verdict.strength() < liars {
+            let agreeing = verdict.used.len();
             return Err(VerdictError::TooFewAgree { agreeing, responses, liars, needed });
         }
         verdict.liars.extend(equivocators);
@@ -101,27 +99,53 @@ impl<'t> ResponseSet<'t> {
         Ok(verdict)
     }
 
+    /// Finds responses that agree, and that pass the hidden check if there is one.
+    fn find_product(&self, all: BTreeMap<usize, Vec<Frame>>) -> Result<Verdict<'t>, VerdictError> {
+        // The code comes first: it also corrects liars who have read the check's secrets.
+        let corrected = self.correct(all.clone());
+        let Some(check) = &self.ticket.check else { return corrected };
+        match corrected {
+            Ok(found) if check.passes(&self.ticket, &found.decoder()) => Ok(found),
+            // They all lie on one polynomial, so every subset gives the same wrong product.
+            Ok(found) if found.liars.is_empty() => {
+                Err(VerdictError::FailedCheck { responses: all.len() })
+            }
+            Err(error) if self.detect_only => Err(error),
+            _ => self.try_subsets(check, all),
+        }
+    }
+
     /// Drops the responses that keep the rest from being a Reed–Solomon codeword: the paper's
     /// Remark 2.
     fn correct(&self, mut basis: BTreeMap<usize, Vec<Frame>>) -> Result<Verdict<'t>, VerdictError> {
-        let (ticket, responses, mut liars) = (self.ticket, basis.len(), Vec::new());
+        let ticket = &self.ticket;
+        let responses = basis.len();
         let correctable = if self.detect_only { 0 } else { (responses - ticket.threshold()) / 2 };
-        for query in 0..ticket.ids().count() {
-            let servers = Vec::from_iter(basis.keys().copied());
-            let values = Vec::from_iter(basis.iter().map(|(server, frames)| Evaluations {
-                point: ticket.code.points[server - 1],
-                values: Elements::Whole(frames[query].elements()),
-            }));
-            let wrong = ticket.codeword().find_wrong(&values, correctable - liars.len());
-            let wrong = wrong.ok_or(match self.detect_only {
-                true => VerdictError::Detected { responses },
-                false => VerdictError::Uncorrectable { responses, correctable },
-            })?;
+        let mut liars = Vec::new();
+        for frame in 0..ticket.frames() {
+            let servers: Vec<usize> = basis.keys().copied().collect();
+            let mut values = Vec::new();
+            for (server, frames) in &basis {
+                let point = ticket.code.points[server - 1];
+                values
+                    .push(Evaluations { point, values: Elements::Whole(frames[frame].elements()) });
+            }
+            let wrong = match ticket.codeword().find_wrong(&values, correctable - liars.len()) {
+                Some(wrong) => wrong,
+                None if self.detect_only => return Err(VerdictError::Detected { responses }),
+                None => return Err(VerdictError::Uncorrectable { responses, correctable }),
+            };
             liars.extend(wrong.iter().map(|&index| servers[index]));
             basis.retain(|server, _| !liars.contains(server));
         }
-        let (used, spare) = (basis.keys().copied().collect(), basis.len() - ticket.threshold());
-        Ok(Verdict { ticket, basis, used, liars, spare, was_searched: false })
+        Ok(Verdict {
+            ticket: ticket.clone(),
+            used: basis.keys().copied().collect(),
+            spare: basis.len() - ticket.threshold(),
+            basis,
+            liars,
+            was_searched: false,
+        })
     }
 
     /// Unless more servers lied than there are spare responses, one subset is all honest. It passes
@@ -131,23 +155,38 @@ impl<'t> ResponseSet<'t> {
         check: &HiddenCheck,
         all: BTreeMap<usize, Vec<Frame>>,
     ) -> Result<Verdict<'t>, VerdictError> {
-        let (ticket, failure) = (self.ticket, VerdictError::FailedCheck { responses: all.len() });
+        let ticket = &self.ticket;
+        let failure = VerdictError::FailedCheck { responses: all.len() };
         let count = searchable(all.len(), ticket.threshold());
-        let mut basis = BTreeMap::from_iter(all.into_iter().take(count));
+        let mut basis: BTreeMap<usize, Vec<Frame>> = all.into_iter().take(count).collect();
         let (first, cleared) = match search(ticket, check, &answers(ticket, &basis)) {
             Finding::OneProduct { first, cleared } => (first, cleared),
-            Finding::Ambiguous => Err(VerdictError::Ambiguous { level: ticket.check_level() })?,
-            Finding::NonePasses => Err(failure.clone())?,
+            Finding::Ambiguous => {
+                return Err(VerdictError::Ambiguous { level: ticket.check_level() });
+            }
+            Finding::NonePasses => return Err(failure),
         };
         let (used, liars) = basis.keys().partition(|server| cleared.contains(server));
         basis.retain(|server, _| first.contains(server));
-        let spare = count - ticket.threshold();
-        let verdict = Verdict { ticket, basis, used, liars, spare, was_searched: true };
+        let verdict = Verdict {
+            ticket: ticket.clone(),
+            basis,
+            used,
+            liars,
+            spare: count - ticket.threshold(),
+            was_searched: true,
+        };
+        // The search looked only at projections, so the whole product is checked once more.
         if check.passes(ticket, &verdict.decoder()) { Ok(verdict) } else { Err(failure) }
     }
 }
 
 impl Verdict<'_> {
+    /// The ticket of the query that it settles.
+    pub fn ticket(&self) -> &Ticket {
+        &self.ticket
+    }
+
     /// The numbers, from 1 and sorted, of the servers whose responses give the product.
     pub fn used(&self) -> Vec<usize> {
         self.used.clone()
@@ -187,7 +226,7 @@ impl Verdict<'_> {
     }
 
     /// Whether some server lied although none is named.
-    pub(crate) fn has_unnamed_liars(&self) -> bool {
+    pub fn has_unnamed_liars(&self) -> bool {
         self.was_searched && self.liars.is_empty()
     }
 
@@ -201,16 +240,20 @@ impl Verdict<'_> {
         self.product_with(&())
     }
 
-    pub(crate) fn product_with(&self, progress: &dyn Progress) -> Result<Decoded> {
-        let Readout::Products(all, labels) = &self.ticket.readout else {
+    /// As [`Verdict::product`], and reports how far it has come.
+    pub fn product_with(&self, progress: &dyn Progress) -> Result<Decoded> {
+        let Readout::Products(dequantizers, labels) = &self.ticket.readout else {
             return Err(ArrayError::NoProduct.into());
         };
-        progress.stage("decoding", all.len() * all[0].rows * all[0].limbs.count);
-        let matrix = |item| if let Item::Matrix(matrix) = item { Some(matrix) } else { None };
-        Decoded::side_by_side(
-            self.items_with(progress)?.into_iter().filter_map(matrix).collect(),
-            labels.clone(),
-        )
+        let rows_of_each = dequantizers[0].rows * dequantizers[0].limbs.count;
+        progress.stage("decoding", dequantizers.len() * rows_of_each);
+        let mut products = Vec::new();
+        for item in self.items_with(progress)? {
+            if let Item::Matrix(product) = item {
+                products.push(product);
+            }
+        }
+        Decoded::side_by_side(products, labels.clone())
     }
 
     /// For each pick in turn, the matrix or record that was fetched, or else its product with no labels.
@@ -219,11 +262,12 @@ impl Verdict<'_> {
     }
 
     fn items_with(&self, progress: &dyn Progress) -> Result<Vec<Item>> {
-        let (Ticket { code, picks, readout, .. }, decoder) = (self.ticket, self.decoder());
+        let Ticket { code, picks, readout, .. } = self.ticket();
+        let decoder = self.decoder();
         (0..picks.len()).map(|pick| readout.item(code.field(), &decoder, pick, progress)).collect()
     }
 
     pub(crate) fn decoder(&self) -> Decoder<'_> {
-        Decoder::new(self.ticket, &answers(self.ticket, &self.basis))
+        Decoder::new(&self.ticket, &answers(&self.ticket, &self.basis))
     }
 }

@@ -8,6 +8,7 @@ use crate::field::Field;
 use crate::reed_solomon::Code;
 use crate::strategy::cost::{self, Cost};
 use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Setting, Shape, Slots, Strategy};
+use crate::wire::framing;
 
 /// What each server is asked to do.
 #[derive(Clone)]
@@ -16,13 +17,13 @@ pub struct Workload {
     pub spec: QuerySpec,
     /// The hidden check's secrets: c.
     pub checks: usize,
-    /// The queries of that spec that each server gets.
-    pub copies: usize,
+    /// The frames of that spec that each server gets.
+    pub frames: usize,
 }
 
 impl Workload {
     pub fn cost(&self, servers: usize) -> Cost {
-        Cost::with_check(&self.spec, servers, self.checks, self.copies)
+        Cost::with_check(&self.spec, servers, self.checks, self.frames)
     }
 }
 
@@ -38,16 +39,13 @@ pub struct Sizes {
 impl Sizes {
     pub fn workload(self, scheme: Scheme, checks: usize) -> Workload {
         let mut spec = QuerySpec { scheme, shape: self.shape, slots: self.slots };
-        let mut copies = 1;
-        if spec.scheme.setting.problem == Problem::Own {
+        let frames = if spec.scheme.setting.problem == Problem::Own {
             spec.shape.rows += checks;
-        } else if spec.has_slots() || !self.field.is_plain() {
-            spec.slots.selections += checks;
+            1
         } else {
-            // As queries of their own they fit format version 1, which every server reads.
-            copies += checks;
-        }
-        Workload { spec, checks, copies }
+            framing::add_selections(&mut spec, self.field, checks)
+        };
+        Workload { spec, checks, frames }
     }
 }
 

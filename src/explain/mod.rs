@@ -125,7 +125,7 @@ impl WorkedCase {
         let (split, work) = (scheme.product_grid(), request.workload(kind)?);
         let (cost, spec, decoded) =
             (work.cost(servers), &work.spec, work.spec.response_len() + split[0] * split[1]);
-        let responses = (decoded * (1 + work.copies) + scheme.rounds().pow(2)) as u128;
+        let responses = (decoded * (1 + work.frames) + scheme.rounds().pow(2)) as u128;
         limit(stored_numbers + cost.upload + servers as u128 * (cost.storage + responses))?;
 
         let given = case.masks.as_ref().map(|given| masks::from_value(given, field, spec));
@@ -141,8 +141,7 @@ impl WorkedCase {
         let (ticket, sent) = (queries.ticket(), queries.to_vec()?);
         let mut responses = ticket.responses().detect_only(true);
         let work = |(index, shard): (usize, Shard)| {
-            let own = Vec::from_iter(sent[index..].iter().step_by(servers));
-            WorkedServer::new(shard, left_shards.next(), &own, &mut responses)
+            WorkedServer::new(shard, left_shards.next(), &sent[index], &mut responses)
         };
         let servers = shards.into_iter().enumerate().map(work).collect::<Result<Vec<_>>>()?;
 
@@ -251,15 +250,15 @@ fn fixed_masks(field: Field, spec: &QuerySpec) -> GivenMasks {
 }
 
 impl WorkedServer {
-    /// Answers all of a server's `queries`, and keeps the numbers of the first.
+    /// Answers a server's query, and keeps the numbers of its first frame.
     fn new(
         shard: Shard,
         left_shard: Option<Shard>,
-        queries: &[&Query],
+        query: &Query,
         responses: &mut ResponseSet,
     ) -> Result<Self> {
-        let query = queries[0].clone();
-        let header = query.0.query().expect("a Query holds one");
+        let first = query.0[0].clone();
+        let header = first.query().expect("a Query holds one");
         let needed = left_shard.as_ref().filter(|_| header.spec.scheme.needs_table());
         let table = needed.map(|left| Precompute::new(left, &shard)?.in_memory()).transpose()?;
         let (shard, left_shard, table) =
@@ -267,9 +266,10 @@ impl WorkedServer {
         let held = [&shard].into_iter().chain(&left_shard).chain(&table);
         let server = Server::from_frames(held.cloned().collect());
         let (folded_left, folded_right) =
-            server.compute(&query.0, |work| Ok((work.folded_left()?, work.folded_right()?)))?;
-        queries.iter().try_for_each(|query| responses.add(server.answer(query)?).map(drop))?;
-        let response = server.answer(&query)?.0;
-        Ok(Self { shard, left_shard, table, query: query.0, folded_left, folded_right, response })
+            server.compute(&first, |work| Ok((work.folded_left()?, work.folded_right()?)))?;
+        let answer = server.answer(query)?;
+        let response = answer.0[0].clone();
+        responses.add(answer)?;
+        Ok(Self { shard, left_shard, table, query: first, folded_left, folded_right, response })
     }
 }

@@ -99,9 +99,11 @@ impl<'a> Server<'a> {
 
     /// The response to one query.
     pub fn answer(&self, query: &Query) -> Result<Response> {
-        let (Query(query), mut response) = (query, Vec::new());
-        query.check().map_err(|error| query.error(error))?;
-        self.write_response(query, &mut response)?;
+        let mut response = Vec::new();
+        for frame in &query.0 {
+            frame.check().map_err(|error| frame.error(error))?;
+            self.write_response(frame, &mut response)?;
+        }
         Response::in_place(response)
     }
 

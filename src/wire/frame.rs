@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 
 use super::head::seal;
-use super::{FormatError, Head, Header, QueryHeader, ResponseHeader, ShardHeader};
+use super::{FormatError, Head, Header, Id, QueryHeader, ResponseHeader, ShardHeader};
 use crate::field::{Elements, for_any_width};
 use crate::kernel::{Kernel, pieces};
 use crate::{Error, parallel};
@@ -43,6 +43,8 @@ struct Memo {
     passed: OnceLock<Vec<AtomicU64>>,
     passed_count: AtomicUsize,
     has_failed: AtomicBool,
+    /// Whether it has passed [`Frame::check`].
+    is_sound: AtomicBool,
 }
 
 impl Frame {
@@ -66,6 +68,15 @@ impl Frame {
             Header::Response(response) => Some(response.server),
             Header::Table(table) => Some(table.server),
             Header::Ticket => None,
+        }
+    }
+
+    /// The id of a query or a response.
+    pub fn id(&self) -> Option<Id> {
+        match &self.head.header {
+            Header::Query(query) => Some(query.id),
+            Header::Response(response) => Some(response.id),
+            _ => None,
         }
     }
 
@@ -132,11 +143,16 @@ impl Frame {
         Err(FormatError::Element { position: index * CHUNK + sound + 1, prime })
     }
 
-    /// Checks every byte, on all threads.
+    /// Checks every byte, on all threads, unless it has passed this before.
     pub fn check(&self) -> Result<(), FormatError> {
+        if self.memo.is_sound.load(Relaxed) {
+            return Ok(());
+        }
         let check = |mut some: Range<usize>| some.try_for_each(|index| self.check_chunk(index));
         parallel::try_each(pieces(self.head.chunks(), 16), check)?;
-        self.annex().map(|_| ())
+        self.annex()?;
+        self.memo.is_sound.store(true, Relaxed);
+        Ok(())
     }
 
     /// Checks the chunks under a range of elements, unless they have passed before. It lets a

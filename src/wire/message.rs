@@ -2,7 +2,7 @@
 
 use std::io::{Read, Write};
 
-use super::{Frame, FrameKind, FrameReader, SharedBuffer};
+use super::{Frame, FrameKind, FrameReader, SharedBuffer, framing, require};
 use crate::Result;
 
 /// Something that crosses a network or rests on a disk. Its bytes are those of the command line's
@@ -27,7 +27,8 @@ pub trait Message: Sized {
     }
 }
 
-macro_rules! frame_types {
+/// Defines types that are one frame each.
+macro_rules! stored_types {
     ($($(#[$doc:meta])* $name:ident: $kind:ident,)*) => {$(
         $(#[$doc])*
         #[derive(Clone)]
@@ -36,7 +37,7 @@ macro_rules! frame_types {
         impl $name {
             /// Uses `bytes` where they lie, such as a mapped file, with no copy.
             pub fn in_place(bytes: impl SharedBuffer) -> Result<Self> {
-                read(FrameReader::in_place(UNNAMED, bytes), FrameKind::$kind).map(Self)
+                read_frame(&mut FrameReader::in_place(UNNAMED, bytes), FrameKind::$kind).map(Self)
             }
 
             /// The number of the server that it belongs to, from 1.
@@ -47,7 +48,7 @@ macro_rules! frame_types {
 
         impl Message for $name {
             fn read_from(input: impl Read) -> Result<Self> {
-                read(FrameReader::new(UNNAMED, input), FrameKind::$kind).map(Self)
+                read_frame(&mut FrameReader::new(UNNAMED, input), FrameKind::$kind).map(Self)
             }
 
             fn write_to(&self, out: impl Write) -> Result<()> {
@@ -57,23 +58,81 @@ macro_rules! frame_types {
     )*};
 }
 
-frame_types! {
+stored_types! {
     /// What one server keeps of a library. Its checksums are verified as it is used.
     Shard: Shard,
     /// One server's products of all pairs of its blocks, for [`Strategy::Lookup`](crate::Strategy).
     LookupTable: Table,
-    /// What one server is sent. More of them together than the collusion level reveal the secrets.
-    Query: Query,
+}
+
+/// Defines types that are one frame or more, all of one server, as [`framing`] lays them out.
+macro_rules! exchanged_types {
+    ($($(#[$doc:meta])* $name:ident,)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone)]
+        pub struct $name(pub(crate) Vec<Frame>);
+
+        impl $name {
+            /// Uses `bytes` where they lie, such as a mapped file, with no copy.
+            pub fn in_place(bytes: impl SharedBuffer) -> Result<Self> {
+                read_frames(FrameReader::in_place(UNNAMED, bytes), FrameKind::$name).map(Self)
+            }
+
+            /// The number of the server that it belongs to, from 1.
+            pub fn server(&self) -> usize {
+                self.0[0].server().expect("only a ticket has no server")
+            }
+        }
+
+        impl Message for $name {
+            fn read_from(input: impl Read) -> Result<Self> {
+                read_frames(FrameReader::new(UNNAMED, input), FrameKind::$name).map(Self)
+            }
+
+            fn write_to(&self, mut out: impl Write) -> Result<()> {
+                for frame in &self.0 {
+                    frame.write_to(&mut out)?;
+                }
+                Ok(())
+            }
+        }
+    )*};
+}
+
+exchanged_types! {
+    /// All that one server is sent. More of them together than the collusion level reveal the
+    /// secrets.
+    Query,
     /// One server's answer.
-    Response: Response,
+    Response,
 }
 
 /// What errors call bytes that came with no name.
 pub const UNNAMED: &str = "the input";
 
-/// The next frame, named for its server so that errors can tell it from its like.
-fn read(mut reader: FrameReader, kind: FrameKind) -> Result<Frame> {
-    let mut frame = reader.expect(kind)?;
+fn read_frame(reader: &mut FrameReader, kind: FrameKind) -> Result<Frame> {
+    reader.expect(kind).map(named_for_its_server)
+}
+
+/// Reads a frame, and those that continue it.
+fn read_frames(mut reader: FrameReader, kind: FrameKind) -> Result<Vec<Frame>> {
+    let mut frames = vec![read_frame(&mut reader, kind)?];
+    while frames.last().and_then(Frame::id).is_some_and(framing::is_continued) {
+        // Each frame is whole by itself, so a program may pass them on one at a time.
+        let Some(head) = reader.head()? else { break };
+        head.expect(kind, &reader.input)?;
+        let frame = reader.body(head)?;
+        let has_same_server = frame.server() == frames[0].server();
+        require(has_same_server, "its frames are for different servers")
+            .map_err(|error| reader.error(error))?;
+        frames.push(named_for_its_server(frame));
+    }
+    Ok(frames)
+}
+
+/// Names a frame so that errors can tell it from its like.
+fn named_for_its_server(mut frame: Frame) -> Frame {
+    let kind = frame.head.header.kind();
     frame.input = format!("server {}'s {kind}", frame.server().unwrap_or(0));
-    Ok(frame)
+    frame
 }

@@ -8,6 +8,7 @@ pub mod codec;
 mod convert;
 mod error;
 mod frame;
+pub mod framing;
 mod head;
 mod headers;
 mod id;

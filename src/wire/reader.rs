@@ -14,10 +14,12 @@ use crate::{Error, Result};
 /// Bytes that are read at a time while skipping, and the first size of a growing body.
 const STEP: usize = 1 << 16;
 
-/// After [`FrameReader::head`] gives a head, take its body, skip it, or search for the next frame.
+/// A named input of frames: a file or a pipe with shards, queries, responses or a ticket.
+//
+// After `head` gives a head, take its body, skip it, or search for the next frame.
 pub struct FrameReader<'a> {
     /// What errors call the input.
-    pub input: String,
+    pub(crate) input: String,
     origin: Origin<'a>,
 }
 
@@ -39,6 +41,7 @@ impl AsRef<[u8]> for Words {
 }
 
 impl<'a> FrameReader<'a> {
+    /// Reads a stream, and no byte of it before it is needed. `input` is what errors call it.
     pub fn new(input: &str, stream: impl Read + 'a) -> Self {
         let origin = Origin::Stream { stream: Box::new(stream), returned: VecDeque::new() };
         Self { input: input.into(), origin }
@@ -50,26 +53,26 @@ impl<'a> FrameReader<'a> {
     }
 
     /// An error that names the input.
-    pub fn error(&self, cause: impl Into<Error>) -> Error {
+    pub(crate) fn error(&self, cause: impl Into<Error>) -> Error {
         cause.into().about(&self.input)
     }
 
     /// Every frame that is left, of which there must be one at least.
-    pub fn frames(mut self) -> Result<Vec<Frame>> {
+    pub(crate) fn frames(mut self) -> Result<Vec<Frame>> {
         let frames: Vec<Frame> =
             std::iter::from_fn(|| self.frame().transpose()).collect::<Result<_>>()?;
         if frames.is_empty() { Err(self.error(FormatError::Empty)) } else { Ok(frames) }
     }
 
     /// The next frame, which must be of this kind.
-    pub fn expect(&mut self, kind: FrameKind) -> Result<Frame> {
+    pub(crate) fn expect(&mut self, kind: FrameKind) -> Result<Frame> {
         let head = self.head()?.ok_or_else(|| self.error(FormatError::Empty))?;
         head.expect(kind, &self.input)?;
         self.body(head)
     }
 
     /// All the rest, if it starts as a manifest does and so is no frame.
-    pub fn json(&mut self) -> io::Result<Option<Vec<u8>>> {
+    pub(crate) fn json(&mut self) -> io::Result<Option<Vec<u8>>> {
         let mut bytes = Vec::new();
         self.take(MAGIC.len() as u64).read_to_end(&mut bytes)?;
         if !is_json(&bytes) {
@@ -81,12 +84,12 @@ impl<'a> FrameReader<'a> {
     }
 
     /// The next head, or `None` at a clean end. Nothing beyond the head is waited for.
-    pub fn head(&mut self) -> Result<Option<Head>> {
+    pub(crate) fn head(&mut self) -> Result<Option<Head>> {
         self.head_if(&|_| Ok(()))
     }
 
     /// As [`FrameReader::head`], but `admit` may refuse a kind before its header is parsed.
-    pub fn head_if(&mut self, admit: Admit) -> Result<Option<Head>> {
+    pub(crate) fn head_if(&mut self, admit: Admit) -> Result<Option<Head>> {
         let mut bytes = Vec::new();
         let head = self.read_head(&mut bytes, admit);
         if head.is_err() && !bytes.is_empty() {
@@ -111,7 +114,7 @@ impl<'a> FrameReader<'a> {
     }
 
     /// The rest of the frame. Memory is taken only as the bytes arrive.
-    pub fn body(&mut self, head: Head) -> Result<Frame> {
+    pub(crate) fn body(&mut self, head: Head) -> Result<Frame> {
         let body = self.read_body(&head).map_err(|error| self.error(error))?;
         Ok(Frame::new(self.input.clone(), head, body))
     }
@@ -147,11 +150,11 @@ impl<'a> FrameReader<'a> {
     }
 
     /// The next whole frame, unchecked.
-    pub fn frame(&mut self) -> Result<Option<Frame>> {
+    pub(crate) fn frame(&mut self) -> Result<Option<Frame>> {
         self.head()?.map(|head| self.body(head)).transpose()
     }
 
-    pub fn skip(&mut self, head: &Head) -> Result<()> {
+    pub(crate) fn skip(&mut self, head: &Head) -> Result<()> {
         let len = head.body_len();
         let skipped = match &mut self.origin {
             Origin::Whole { bytes, at } => {
@@ -169,13 +172,13 @@ impl<'a> FrameReader<'a> {
 
     /// Returns the body just read, which failed its checks: it may have been cut short, and so
     /// have swallowed the start of the next frame.
-    pub fn put_back(&mut self, body: Frame) {
+    pub(crate) fn put_back(&mut self, body: Frame) {
         self.unread(body.bytes());
     }
 
     /// Moves to the next magic number, and says whether there is one. On a stream, every byte
     /// passed over uses up `patience`, so that an endless one is given up.
-    pub fn find_frame(&mut self, patience: &mut usize) -> io::Result<bool> {
+    pub(crate) fn find_frame(&mut self, patience: &mut usize) -> io::Result<bool> {
         if let Origin::Whole { bytes, at } = &mut self.origin {
             let rest = rest(bytes, *at);
             let found = memmem::find(rest, &MAGIC);

@@ -190,6 +190,34 @@ fn an_update_from_k_shards_keeps_replaces_adds_and_removes() {
 }
 
 #[test]
+fn a_checked_stored_factor_takes_one_query_and_one_response_for_each_server() {
+    let (a, b) = (scattered(1, 2, 6), scattered(2, 6, 3));
+    let (library, shards) = store(7, &[("b", b.clone())]);
+    let storing = Store::left_of(&library).unwrap();
+    let (left, left_shards) = storing.in_memory(&[("a", a.clone())]).unwrap();
+    let pairs = left_shards.into_iter().zip(shards);
+    let servers: Vec<Server> = pairs.map(|(left, right)| Server::new([left, right])).collect();
+
+    let queries = library.request(0, Options::default().check(true)).stored(&left, 0).unwrap();
+    assert_eq!(queries.ticket().frames(), 2);
+    assert_eq!(queries.to_vec().unwrap().len(), 7);
+    let mut responses = queries.responses();
+    let answers = exchange(&servers, &queries);
+    drop(queries);
+    // Responses that follow each other in a stream are read one whole response at a time.
+    let stream: Vec<u8> = answers.iter().flat_map(Message::to_bytes).collect();
+    let mut rest = &stream[..];
+    for server in 1..=7 {
+        responses.add(Response::read_from(&mut rest).unwrap()).unwrap();
+        assert!(responses.has(server));
+    }
+    assert!(rest.is_empty());
+    let verdict = responses.verdict().unwrap();
+    assert!(verdict.is_checked());
+    assert_eq!(verdict.product().unwrap().array().to_rows(), times(&a, &b));
+}
+
+#[test]
 fn errors_carry_their_numbers_and_name_no_flag() {
     let (library, shards) = store(6, &[("b", Array::from_rows(&[[1_i64 << 40]]).unwrap())]);
     let ask = |options, entry: i64| library.request(0, options).own(&Array::from_rows(&[[entry]])?);

@@ -98,7 +98,7 @@ impl Args {
         }
         let verdict = verdict.map_err(|error| fleet.failure(error, ticket, &servers));
         let timings = Timings { seconds: started.elapsed().as_secs_f64(), servers };
-        delivery.deliver(&responses, &fleet.rejects, verdict, timings)
+        delivery.deliver(ticket, responses.equivocators(), &fleet.rejects, verdict, timings)
     }
 }
 

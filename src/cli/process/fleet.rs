@@ -132,7 +132,7 @@ impl<'a> Fleet<'a> {
         };
         while for_all && receive(responses, true) {}
         let verdict = responses.collect(receive);
-        for server in responses.known_liars(verdict.as_ref().ok()) {
+        for &server in verdict.iter().flat_map(Verdict::liars) {
             self.members.entry(server).and_modify(|member| member.has_lied = true);
         }
         sent.map(|()| verdict)
@@ -235,10 +235,8 @@ impl<'a> Fleet<'a> {
                 member.log.outcome = ServerOutcome::Answered;
                 // Where there are many queries, progress is counted in those.
                 match self.waiting.keeps_open {
-                    true => all.into_iter().for_each(|it| _ = responses.admit(it)),
-                    false => {
-                        all.into_iter().for_each(|it| admit(responses, &source, it, self.console))
-                    }
+                    true => _ = responses.add(all),
+                    false => admit(responses, &source, all, self.console),
                 }
                 "answered".to_owned()
             }
@@ -325,7 +323,7 @@ impl<'a> Fleet<'a> {
         let late = self.waiting.timeout.filter(|_| self.timed_out);
         let late = late.map(|timeout| format!("timed out after {timeout:?} (see --timeout): "));
         let mut after = format!("\n  {}", joined(logs, "\n  "));
-        let check = ticket.check.as_ref().filter(|check| check.queries.is_empty());
+        let check = ticket.check.as_ref().filter(|_| ticket.frames() == 1);
         if let Some(check) = check.filter(|_| logs.iter().any(Log::has_refused)) {
             let unit = if ticket.is_own() { "row" } else { "pick" };
             after += &format!(

@@ -1,7 +1,8 @@
 //! Reading files, FIFOs and standard input at once.
 
+use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::sync::mpsc::{self, Receiver, SendError, SyncSender};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
 
@@ -10,9 +11,9 @@ use anyhow::{Result, anyhow};
 use crate::cli::delivery::open_ticket;
 use crate::cli::intake::admit;
 use crate::cli::render::{describe, with_remedy};
-use crate::cli::{CommandError, Delivery, Rejects, fs};
-use crate::client::{Authentic, ResponseError, read_responses};
-use crate::{Progress, ResponseSet, Ticket};
+use crate::cli::{CommandError, Console, Delivery, Rejects, fs};
+use crate::errors::{ResponseError, VerdictError};
+use crate::{Error, ErrorKind, Incoming, Progress, Response, ResponseSet, Ticket};
 
 /// A reader needs little stack, and there may be thousands.
 const READER_STACK: usize = 256 << 10;
@@ -31,108 +32,183 @@ impl LateTicket {
     }
 }
 
-/// What arrived and from which input; `None` says that the ticket cannot be opened.
-type Arrival = Option<(usize, Result<Authentic, String>)>;
+/// What a reading thread has to tell.
+enum Event {
+    /// Something has come from the input with this index.
+    Arrived { input: usize, response: Result<Response, Error> },
+    /// The ticket cannot be opened.
+    NoTicket,
+}
+
+/// Inputs that are yet to be read, each with its index.
+type Queue = Mutex<VecDeque<(usize, PathBuf)>>;
+
+/// Takes in what the reading threads find.
+struct Intake<'a> {
+    inputs: &'a [PathBuf],
+    /// What came before the ticket was opened.
+    early: VecDeque<Event>,
+    events: Receiver<Event>,
+    rejects: Rejects,
+    /// Warnings of responses to another query. They are given only once some response is to this
+    /// ticket's query. If none is, the ticket is at fault.
+    held_back: Vec<String>,
+    is_right_ticket: bool,
+    console: &'a Console,
+}
 
 /// Reads the responses and delivers the outcome. With `fastest` it ends once enough agree.
 pub fn gather(
-    path: &Path,
+    ticket_path: &Path,
     inputs: &[PathBuf],
     fastest: bool,
     mut delivery: Delivery,
 ) -> Result<()> {
     let console = delivery.console;
-    let ticket = Arc::new(LateTicket { path: path.into(), opened: OnceLock::new() });
+    let ticket = Arc::new(LateTicket { path: ticket_path.into(), opened: OnceLock::new() });
     let events = start_readers(&ticket, inputs)?;
     // An input that is missing or empty is no sign that the ticket is there yet.
-    let mut early = Vec::new();
+    let mut early = VecDeque::new();
     while ticket.opened.get().is_none() {
         let Ok(event) = events.recv() else { break };
-        early.push(event);
+        early.push_back(event);
     }
-    let (ticket, mut rejects) = (ticket.get()?, Rejects::default());
+    let ticket = ticket.get()?;
     delivery.suit(ticket)?;
-    let (mut responses, mut early) =
-        (ticket.responses().detect_only(delivery.flags.detect_only), early.into_iter());
-    // Responses to another query are told of only once one is to this ticket's. If none is, the
-    // ticket is at fault.
-    let (other_query, mut untold, mut is_right_ticket) =
-        (ResponseError::OtherQuery.to_string(), Vec::new(), false);
-    let mut receive = |responses: &mut ResponseSet, wait: bool| {
-        let later = || if wait { events.recv().ok() } else { events.try_recv().ok() };
-        let Some(Some((index, arrival))) = early.next().or_else(later) else { return false };
-        let source = fs::name_of(&inputs[index]);
-        match arrival {
-            Ok(response) => {
-                is_right_ticket = true;
-                admit(responses, &source, response, console)
-            }
-            Err(reason) if rejects.add(index, &source, &reason) => {
-                let warning = format!("{source}: unusable: {reason}");
-                if reason.ends_with(&other_query) {
-                    untold.push(warning)
-                } else {
-                    console.warn(&warning)
-                }
-            }
-            Err(_) => {}
-        }
-        untold.extract_if(.., |_| is_right_ticket).for_each(|warning| console.warn(&warning));
-        true
+
+    let mut intake = Intake {
+        inputs,
+        early,
+        events,
+        rejects: Rejects::default(),
+        held_back: Vec::new(),
+        is_right_ticket: false,
+        console,
     };
-    console.stage("receiving", if fastest { ticket.awaited() } else { ticket.servers() });
+    let mut responses = ticket.responses().detect_only(delivery.flags.detect_only);
     let verdict = if fastest {
-        responses.collect(receive)
+        console.stage("receiving", ticket.awaited());
+        responses.collect(|responses, wait| intake.receive(responses, wait))
     } else {
-        while receive(&mut responses, true) {}
+        console.stage("receiving", ticket.servers());
+        while intake.receive(&mut responses, true) {}
         console.stage("checking", 0);
         responses.verdict()
     };
-    for server in responses.incomplete().into_iter().filter(|_| verdict.is_err() || !fastest) {
-        let (source, count) = (format!("server {server}"), ticket.ids().count());
-        let reason = format!("it has not answered all of its {count} queries");
-        rejects.add(inputs.len() + server, &source, &reason);
-        console.warn(&format!("{source}: unusable: {reason}"));
+    if verdict.is_err() || !fastest {
+        intake.reject_incomplete(&responses);
     }
-    let failure = |error| match untold.is_empty() {
-        true => rejects.failure(error, "", ""),
-        false => CommandError::TooFew(format!(
-            "{}: this ticket is for another query than the responses; give the ticket that was written with their queries",
-            fs::name_of(path)
-        )),
-    };
-    let verdict = verdict.map_err(failure);
-    delivery.deliver(&responses, &rejects, verdict, ())
+    let verdict = verdict.map_err(|error| intake.failure(error, ticket_path));
+    delivery.deliver(ticket, responses.equivocators(), &intake.rejects, verdict, ())
+}
+
+impl Intake<'_> {
+    /// Handles the next arrival, for [`ResponseSet::collect`].
+    fn receive(&mut self, responses: &mut ResponseSet, wait: bool) -> bool {
+        let event = match self.early.pop_front() {
+            Some(event) => Some(event),
+            None if wait => self.events.recv().ok(),
+            None => self.events.try_recv().ok(),
+        };
+        let Some(Event::Arrived { input, response }) = event else { return false };
+        let source = fs::name_of(&self.inputs[input]);
+        match response {
+            Ok(response) => {
+                self.is_right_ticket = true;
+                admit(responses, &source, response, self.console);
+            }
+            Err(error) => self.reject(input, &source, &error),
+        }
+        if self.is_right_ticket {
+            for warning in self.held_back.drain(..) {
+                self.console.warn(&warning);
+            }
+        }
+        true
+    }
+
+    fn reject(&mut self, input: usize, source: &str, error: &Error) {
+        let reason = with_remedy(error);
+        let is_news = self.rejects.add(input, source, &reason);
+        if !is_news {
+            return;
+        }
+        let warning = format!("{source}: unusable: {reason}");
+        if matches!(error.kind(), ErrorKind::Response(ResponseError::OtherQuery)) {
+            self.held_back.push(warning);
+        } else {
+            self.console.warn(&warning);
+        }
+    }
+
+    fn reject_incomplete(&mut self, responses: &ResponseSet) {
+        let frames = responses.ticket().frames();
+        let reason = format!("it has not answered all of its {frames} queries");
+        for server in responses.incomplete() {
+            let source = format!("server {server}");
+            self.rejects.add(self.inputs.len() + server, &source, &reason);
+            self.console.warn(&format!("{source}: unusable: {reason}"));
+        }
+    }
+
+    /// The command's error for responses that give no verdict.
+    fn failure(&self, error: VerdictError, ticket_path: &Path) -> CommandError {
+        if self.held_back.is_empty() {
+            return self.rejects.failure(error, "", "");
+        }
+        CommandError::TooFew(format!(
+            "{}: this ticket is for another query than the responses; give the ticket that was \
+             written with their queries",
+            fs::name_of(ticket_path)
+        ))
+    }
 }
 
 /// One thread takes the regular files in order. Anything else may hang, and gets its own as far
 /// as descriptors allow; such a thread is never waited for, and ends with the process.
-fn start_readers(ticket: &Arc<LateTicket>, inputs: &[PathBuf]) -> Result<Receiver<Arrival>> {
-    let (sender, receiver) = mpsc::sync_channel(1);
+fn start_readers(ticket: &Arc<LateTicket>, inputs: &[PathBuf]) -> Result<Receiver<Event>> {
     let may_hang = |(_, path): &(usize, PathBuf)| {
         fs::is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file())
     };
-    let (streams, regular): (Vec<_>, Vec<_>) =
+    let (streams, regular): (VecDeque<_>, VecDeque<_>) =
         inputs.iter().cloned().enumerate().partition(may_hang);
-    let threads = streams.len().min(fs::make_room_for(streams.len()));
-    let [streams, regular] =
-        [streams, regular].map(|group| Arc::new(Mutex::new(group.into_iter())));
-    for queue in std::iter::repeat_n(streams, threads).chain([regular]) {
-        let (ticket, sender) = (ticket.clone(), sender.clone());
-        let queue = std::iter::from_fn(move || queue.lock().ok()?.next());
-        let read_all = move || queue.for_each(|(index, path)| read(index, &path, &ticket, &sender));
-        thread::Builder::new().stack_size(READER_STACK).spawn(read_all)?;
+    let stream_threads = streams.len().min(fs::make_room_for(streams.len()));
+    let mut queues = vec![Arc::new(Queue::new(streams)); stream_threads];
+    queues.push(Arc::new(Queue::new(regular)));
+
+    let (sender, receiver) = mpsc::sync_channel(1);
+    for queue in queues {
+        let ticket = ticket.clone();
+        let sender = sender.clone();
+        thread::Builder::new().stack_size(READER_STACK).spawn(move || {
+            while let Some((input, path)) = take_next(&queue) {
+                // This fails only once nobody listens, and the other inputs are then of no use.
+                if read(input, &path, &ticket, &sender).is_err() {
+                    break;
+                }
+            }
+        })?;
     }
     Ok(receiver)
 }
 
-fn read(index: usize, path: &Path, ticket: &LateTicket, sender: &SyncSender<Arrival>) {
-    let emit = |arrival| sender.send(Some((index, arrival))).is_ok();
-    let ticket = || ticket.get().inspect_err(|_| drop(sender.send(None))).ok();
-    match fs::frames(path) {
-        Ok(reader) => read_responses(reader, ticket, |arrival| {
-            emit(arrival.map_err(|error| with_remedy(&error)))
-        }),
-        Err(error) => drop(emit(Err(error.to_string()))),
+fn take_next(queue: &Queue) -> Option<(usize, PathBuf)> {
+    queue.lock().ok()?.pop_front()
+}
+
+fn read(
+    input: usize,
+    path: &Path,
+    ticket: &LateTicket,
+    sender: &SyncSender<Event>,
+) -> Result<(), SendError<Event>> {
+    let incoming = match fs::frames(path).map_err(Error::from).and_then(Incoming::wait) {
+        Ok(incoming) => incoming,
+        Err(error) => return sender.send(Event::Arrived { input, response: Err(error) }),
+    };
+    let Ok(ticket) = ticket.get() else { return sender.send(Event::NoTicket) };
+    for response in incoming.responses(ticket) {
+        sender.send(Event::Arrived { input, response })?;
     }
+    Ok(())
 }

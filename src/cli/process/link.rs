@@ -14,9 +14,9 @@ use super::{Log, ServerOutcome};
 use crate::cli::fs::cleanup::ProcessGroup;
 use crate::cli::fs::widen_pipe;
 use crate::cli::render::{bytes, printable};
-use crate::client::{Authentic, authenticate, next_response};
+use crate::client::{Place, authenticate, next_response};
 use crate::wire::{FrameReader, UNNAMED};
-use crate::{Error, Queries, Ticket};
+use crate::{Error, Queries, Response, Ticket};
 
 const STACK: usize = 256 << 10;
 /// The end of a command's error output that is kept.
@@ -27,7 +27,7 @@ const CHATTY_FROM: usize = 1 << 20;
 const PROGRESS_STEP: usize = 1 << 20;
 
 /// A server's response to each of the ticket's queries, or why one is missing.
-pub type Arrival = Result<Vec<Authentic>, String>;
+pub type Arrival = Result<Response, String>;
 
 /// Which server's command something came from, and which start of that command.
 #[derive(Clone, Copy, PartialEq)]
@@ -193,14 +193,19 @@ fn receive(server: usize, output: impl Read, ticket: &Ticket) -> Arrival {
         let head = next_response(&mut reader).map_err(cause)?;
         let head = head.ok_or("its command ended without a response")?;
         match authenticate(ticket, &head).map_err(|error| error.to_string())? {
-            (other, _) if other != server => {
+            Place { server: other, .. } if other != server => {
                 Err(format!("its command gave server {other}'s response"))
             }
-            (_, query) if query != due => Err("its command answered out of turn".to_owned()),
-            _ => reader.body(head).and_then(|frame| Authentic::new(ticket, frame)).map_err(cause),
+            Place { frame, .. } if frame != due => {
+                Err("its command answered out of turn".to_owned())
+            }
+            _ => reader
+                .body(head)
+                .and_then(|frame| Ok(frame.check().map(|()| frame)?))
+                .map_err(cause),
         }
     };
-    (0..ticket.ids().count()).map(&mut one).collect()
+    (0..ticket.frames()).map(&mut one).collect::<Result<_, _>>().map(Response)
 }
 
 fn listen(mut errors: impl Read, last_words: &Mutex<Vec<u8>>, tell: impl Fn(Event)) {

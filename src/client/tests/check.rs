@@ -18,9 +18,9 @@ const PRIME: u64 = 5;
 /// One choice of the secret and the masks, with all that follows from it.
 struct World {
     ticket: Ticket,
-    /// By server, and then by query.
-    sent: Vec<Vec<Query>>,
-    answers: Vec<Vec<Response>>,
+    /// By server.
+    sent: Vec<Query>,
+    answers: Vec<Response>,
 }
 
 /// The numbers below PRIME^`len`, as lists of digits.
@@ -50,7 +50,7 @@ fn all_worlds(strategy: Strategy, servers: usize, problem: Problem) -> Vec<World
     let mut request = library.request(0, Options::default().strategy(strategy));
     request.masking = Masking::Given(Vec::new(), vec![vec![0]]);
     let work = request.workload(kind).unwrap();
-    let (parts, queries, len) = (work.spec.parts(), work.copies, work.spec.query_len());
+    let (parts, queries, len) = (work.spec.parts(), work.frames, work.spec.query_len());
 
     let world = |digits: Vec<u64>| {
         let (secret, mut rest) = (digits[0], &digits[1..]);
@@ -70,14 +70,8 @@ fn all_worlds(strategy: Strategy, servers: usize, problem: Problem) -> Vec<World
         made.masks[1..]
             .iter_mut()
             .for_each(|further| *further = crate::client::Masks::Given(masks()));
-        let every = made.to_vec().unwrap();
-        let sent = Vec::from_iter(
-            (0..servers)
-                .map(|index| Vec::from_iter(every[index..].iter().step_by(servers).cloned())),
-        );
-        let answer = |(server, own): (&Server, &Vec<Query>)| {
-            own.iter().map(|it| server.answer(it).unwrap()).collect()
-        };
+        let sent = made.to_vec().unwrap();
+        let answer = |(server, query): (&Server, &Query)| server.answer(query).unwrap();
         World {
             ticket: made.ticket().clone(),
             answers: all.iter().zip(&sent).map(answer).collect(),
@@ -90,16 +84,15 @@ fn all_worlds(strategy: Strategy, servers: usize, problem: Problem) -> Vec<World
 impl World {
     /// Whether a wrong product passes when a server adds `lie` to the two values that it sends.
     fn is_fooled(&self, liar: usize, lie: &[u64]) -> bool {
-        let (mut responses, mut lie) = (self.ticket.responses(), lie.iter());
-        for (server, answers) in self.answers.iter().enumerate() {
-            for answer in answers {
-                let shift = |values: &mut [u64]| {
-                    values.iter_mut().for_each(|it| *it = (*it + lie.next().unwrap()) % PRIME)
-                };
-                responses
-                    .add(if server == liar { altered(answer, shift) } else { answer.clone() })
-                    .unwrap();
+        let shift = |values: &mut [u64]| {
+            for (value, error) in values.iter_mut().zip(lie) {
+                *value = (*value + error) % PRIME;
             }
+        };
+        let mut responses = self.ticket.responses();
+        for (server, answer) in self.answers.iter().enumerate() {
+            let sent = if server == liar { altered(answer, shift) } else { answer.clone() };
+            responses.add(sent).unwrap();
         }
         let right =
             if self.ticket.spec.scheme.setting.problem == Problem::Fetch { 3.0 } else { 1.0 };
@@ -115,8 +108,8 @@ fn best_chance(worlds: &[World], coalition: &[usize]) -> f64 {
     let lies = Vec::from_iter(all_lists(2));
     let mut wins: HashMap<Vec<u64>, Vec<usize>> = HashMap::new();
     for world in worlds {
-        let seen = coalition.iter().flat_map(|&server| &world.sent[server]);
-        let view = seen.flat_map(|query| query.0.elements()).copied().collect();
+        let seen = coalition.iter().flat_map(|&server| &world.sent[server].0);
+        let view = seen.flat_map(|frame| frame.elements()).copied().collect();
         let counts = wins.entry(view).or_insert(vec![0; lies.len()]);
         counts
             .iter_mut()

@@ -155,7 +155,7 @@ impl Trial {
         };
         let servers: Vec<_> = shards.into_iter().map(server).collect();
         let answer = |(server, query): (&Server, _)| server.answer(query).unwrap();
-        let responses = servers.iter().cycle().zip(&queries).map(answer).collect();
+        let responses = servers.iter().zip(&queries).map(answer).collect();
         let result = |&pick: &usize| match setting.problem {
             Problem::Fetch => right[pick].data.to_vec(),
             _ => schoolbook(field, left[left_pick].view(), right[pick].view()).data.to_vec(),
@@ -165,7 +165,7 @@ impl Trial {
     }
 
     fn with_computation<T>(&self, server: usize, work: impl FnOnce(Computation) -> Result<T>) -> T {
-        self.servers[server].compute(&self.queries[server].0, work).unwrap()
+        self.servers[server].compute(&self.queries[server].0[0], work).unwrap()
     }
 
     fn wrong(&self) -> Option<Vec<usize>> {
@@ -200,7 +200,7 @@ impl Trial {
     }
 
     fn is_vouched_for(&self, server: usize) -> bool {
-        let response = self.responses[server].0.elements();
+        let response = self.responses[server].0[0].elements();
         self.with_computation(server, |work| {
             work.vouches_for(response, &mut Seed::insecure(1).stream(0))
         })
@@ -251,8 +251,7 @@ proptest! {
             Some(named) => {
                 prop_assert!(trial.decodes(&trial.responses));
                 let must_name = spare > 1 || trial.ticket.code.field().least_prime() > 1 << 30;
-                let liar = spoilt % trial.servers.len();
-                prop_assert!(named == [liar] || (named.is_empty() && !(must_name && spare > 0)));
+                prop_assert!(named == [spoilt] || (named.is_empty() && !(must_name && spare > 0)));
             }
         }
     }
