@@ -82,7 +82,8 @@ mod wire;
 #[doc(hidden)]
 pub use cli::command_line;
 pub use client::{
-    Admission, Guarantee, Incoming, Options, Queries, Request, ResponseSet, Ticket, Verdict,
+    Admission, Caveat, Dependence, Guarantee, Incoming, Options, Queries, Request, ResponseSet,
+    Ticket, Verdict,
 };
 pub use error::{Error, ErrorKind, Result};
 pub use field::FAST_PRIMES;
@@ -92,9 +93,10 @@ pub use library::{
     StoreOptions, Update, shard_file,
 };
 pub use progress::Progress;
-pub use quantize::{Array, Decoded, Labels, Precision, Values};
+pub use quantize::{Array, Decoded, Labels, NumberKind, Precision, Values};
+pub use reed_solomon::Side;
 pub use server::{Limit, Precompute, Refusal, Server};
-pub use strategy::{Degrees, Strategy};
+pub use strategy::{Degrees, Problem, Strategy};
 pub use wire::{FrameReader, Id, LookupTable, Message, Query, Response, Shard, SharedBuffer};
 
 /// The causes that an [`ErrorKind`] wraps, and the types of their fields.

@@ -1,18 +1,17 @@
 //! From the flags of `query` and `run` to the library's queries.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 
 use super::matrix_io::Partner;
 use super::options::even_out_levels;
 use super::{Console, Input, LibraryFile, Protection, ReadingFlags, Source, fs, values};
-use crate::client::LeftKind;
 use crate::display::counted;
-use crate::quantize::NumberKind;
-use crate::reed_solomon::Side;
-use crate::strategy::{Problem, Scheme};
-use crate::{Degrees, Error, ErrorKind, Guarantee, Library, Options, Progress, Queries, Request};
+use crate::{
+    Caveat, Degrees, Error, ErrorKind, Guarantee, Options, Problem, Progress, Queries, Request,
+    Side, Ticket,
+};
 
 #[derive(clap::Args)]
 pub struct Asking {
@@ -79,177 +78,215 @@ pub struct Inquiry<'a> {
 impl Asking {
     /// `defaults` has what the command settles, or its own flags.
     pub fn open(&self, defaults: Options) -> Result<Inquiry<'_>> {
-        let problem = match (&self.matrix, self.fetch) {
-            (Some(_), _) => Problem::Own,
-            (_, true) => Problem::Fetch,
-            _ => Problem::Stored,
-        };
-        let options = self.protection.options(problem, self.degrees.as_ref(), defaults)?;
+        let options = self.protection.options(self.problem(), self.degrees.as_ref(), defaults)?;
         let right = LibraryFile::open_side(&self.library, Side::Right)?;
-        let left =
-            self.left_library.as_deref().map(|path| LibraryFile::open_side(path, Side::Left));
-        Ok(Inquiry { options, right, left: left.transpose()?, flags: self })
+        let left = match &self.left_library {
+            Some(path) => Some(LibraryFile::open_side(path, Side::Left)?),
+            None => None,
+        };
+        Ok(Inquiry { flags: self, options, right, left })
+    }
+
+    fn problem(&self) -> Problem {
+        if self.matrix.is_some() {
+            Problem::Own
+        } else if self.fetch {
+            Problem::Fetch
+        } else {
+            Problem::Stored
+        }
+    }
+
+    /// Names the file that is at fault: that of the masks or the randomness, or else `factor`.
+    fn blame(&self, error: Error, factor: &str) -> Error {
+        let culprit = match error.kind() {
+            ErrorKind::Json(_) => self.masks.as_deref(),
+            ErrorKind::NoRandomness(_) => self.random_source.as_deref(),
+            _ => None,
+        };
+        match culprit {
+            Some(path) => error.about(&fs::name_of(path)),
+            None => error.about(factor),
+        }
     }
 }
 
 impl Inquiry<'_> {
-    /// Reads the left factor, makes the queries, and says what they hide. It also gives the servers
-    /// that it takes to survive the liars and stragglers.
-    pub fn queries(&self, console: &Console) -> Result<(Queries, usize)> {
+    /// Reads the left factor, makes the queries, and says what they hide.
+    pub fn queries(&self, console: &Console) -> Result<Queries> {
         let Self { flags, right, left, .. } = self;
-        let picks =
-            which(&flags.pick, &flags.pick_file)?.into_iter().map(|it| right.pick(&it, console));
-        let picks: Vec<usize> = picks.collect::<Result<_>>()?;
-        let kind = match left {
-            Some(left) => LeftKind::Stored(&left.library),
-            None if flags.fetch => LeftKind::Nothing,
-            None => LeftKind::Own { rows: 1 },
-        };
-        let request = self.request(&picks, kind, console)?;
-        // Refuse what cannot fit before a large matrix is read.
-        right.blame(request.scheme(kind))?;
-        let blame = |error: Error, factor: String| {
-            let culprit = match error.kind() {
-                ErrorKind::Json(_) => flags.masks.as_deref(),
-                ErrorKind::NoRandomness(_) => flags.random_source.as_deref(),
-                _ => None,
-            };
-            error.about(&culprit.map_or(factor, fs::name_of))
-        };
+        let mut picks = Vec::new();
+        for which in read_picks(&flags.pick, flags.pick_file.as_deref())? {
+            picks.push(right.pick(&which, console)?);
+        }
+        let request = self.request(&picks, console)?;
         let queries = if let Some(left) = left {
-            left.blame(right.library.accept_left(&left.library))?;
-            let pick = match &which(flags.left_pick.as_slice(), &flags.left_pick_file)?[..] {
-                [only] => left.pick(only, console)?,
-                all => bail!(
-                    "--left-pick-file has {}; write one name or number",
-                    counted(all.len(), "pick")
-                ),
-            };
-            let name =
-                format!("{}, matrix {}", left.path.display(), left.library.matrices[pick].name);
-            request.stored(&left.library, pick).map_err(|error| blame(error, name))?
-        } else if flags.fetch {
-            request.fetch().map_err(|error| blame(error, right.path.display().to_string()))?
+            self.with_stored_factor(&request, left, console)?
+        } else if let Some(path) = &flags.matrix {
+            self.with_own_matrix(&request, path, &picks, console)?
         } else {
-            console.stage("reading", 0);
-            let source = Source::new(flags.matrix.as_ref().expect("clap requires a left factor"))?;
-            let picked = Vec::from_iter(
-                picks
-                    .iter()
-                    .map(|&pick| &right.library.matrices[pick])
-                    .filter(|_| !flags.by_position),
-            );
-            let options = flags.reading.options(Side::Left, Partner::for_all(&picked));
-            source.read_one(&options, |mut matrix| {
-                if options.partner.is_none() {
-                    Partner::describe_each(&picked, &mut matrix)?;
-                }
-                matrix.tell(console);
-                Ok(request.own(&matrix.array).map_err(|error| blame(error, matrix.origin))?)
-            })?
+            request.fetch().map_err(|error| flags.blame(error, &right.path.to_string_lossy()))?
         };
-        warn_of_uneven_levels(&queries, &right.library, console);
-        console.note(&statement(&queries));
-        let scheme = &queries.ticket().spec.scheme;
-        if self.options.is_auto && scheme.needs_table() {
+
+        for caveat in queries.caveats() {
+            console.warn(&describe_caveat(caveat));
+        }
+        let ticket = queries.ticket();
+        let hidden = what_is_hidden(ticket, queries.guarantee());
+        console.note(&format!("{hidden}; {} ({})", what_is_needed(ticket), form(ticket)));
+        if flags.protection.chooses_strategy() && ticket.needs_table() {
             console.warn(&format!(
                 "only {} fits these servers, so each needs its table from `privmul precompute`",
-                scheme.strategy
+                ticket.strategy()
             ));
         }
-        let needed = request.options(kind).servers_needed(scheme);
-        Ok((queries, needed))
+        Ok(queries)
     }
 
-    fn request(&self, picks: &[usize], left: LeftKind, console: &Console) -> Result<Request<'_>> {
-        let (Self { flags, right, .. }, mut options) = (self, self.options);
-        even_out_levels(&mut options, &right.library, left.problem(), left.library(), console);
-        let request = right.library.request_several(picks, options);
-        let request = request.degrees(flags.degrees.clone()).by_position(flags.by_position);
-        let unchecked = if options.check { ", and has no hidden check" } else { "" };
+    /// A request that fits the servers. What cannot fit is refused before a large matrix is read.
+    fn request(&self, picks: &[usize], console: &Console) -> Result<Request<'_>> {
+        let Self { flags, right, left, .. } = self;
+        let left = left.as_ref().map(|left| &left.library);
+        let mut options = self.options;
+        even_out_levels(&mut options, &right.library, flags.problem(), left, console);
+        let mut request = right
+            .library
+            .request_several(picks, options)
+            .degrees(flags.degrees.clone())
+            .by_position(flags.by_position);
+
+        let unchecked = if options.is_checked() { ", and has no hidden check" } else { "" };
         let warn =
             |cause: &str| console.warn(&format!("{cause}: this query is not private{unchecked}"));
-        Ok(if let Some(path) = &flags.masks {
+        if let Some(path) = &flags.masks {
             warn("--masks replaces the random masks");
-            request.insecure_masks(&Input::read(path)?)
+            request = request.insecure_masks(&Input::read(path)?);
         } else if let Some(number) = flags.insecure_seed {
             warn("--insecure-seed makes the masks predictable");
-            request.insecure_seed(number)
+            request = request.insecure_seed(number);
         } else if let Some(path) = &flags.random_source {
-            request.random_source(fs::open_generator(path)?)
-        } else {
-            request
+            request = request.random_source(fs::open_generator(path)?);
+        }
+        right.blame(request.servers_needed(flags.problem(), left))?;
+        Ok(request)
+    }
+
+    fn with_stored_factor(
+        &self,
+        request: &Request,
+        left: &LibraryFile,
+        console: &Console,
+    ) -> Result<Queries> {
+        let flags = self.flags;
+        left.blame(self.right.library.accept_left(&left.library))?;
+        let picks = read_picks(flags.left_pick.as_slice(), flags.left_pick_file.as_deref())?;
+        let [which] = &picks[..] else {
+            let count = counted(picks.len(), "pick");
+            bail!("--left-pick-file has {count}; write one name or number");
+        };
+        let pick = left.pick(which, console)?;
+        let name = left.library.name(pick).unwrap_or_default();
+        let factor = format!("{}, matrix {name}", left.path.display());
+        Ok(request.stored(&left.library, pick).map_err(|error| flags.blame(error, &factor))?)
+    }
+
+    fn with_own_matrix(
+        &self,
+        request: &Request,
+        path: &Path,
+        picks: &[usize],
+        console: &Console,
+    ) -> Result<Queries> {
+        let flags = self.flags;
+        console.stage("reading", 0);
+        let source = Source::new(path)?;
+        let matched_by_name = if flags.by_position { &[] } else { picks };
+        let library = &self.right.library;
+        let picked: Vec<_> = matched_by_name.iter().map(|&pick| &library.matrices[pick]).collect();
+        let options = flags.reading.options(Side::Left, Partner::for_all(&picked));
+        source.read_one(&options, |mut matrix| {
+            if options.partner.is_none() {
+                Partner::describe_each(&picked, &mut matrix)?;
+            }
+            matrix.tell(console);
+            Ok(request.own(&matrix.array).map_err(|error| flags.blame(error, &matrix.origin))?)
         })
     }
 }
 
-/// Picks, from their flags or else from their file.
-fn which(given: &[String], file: &Option<PathBuf>) -> Result<Vec<String>> {
+/// Picks, from their file if there is one, and otherwise from their flags.
+fn read_picks(given: &[String], file: Option<&Path>) -> Result<Vec<String>> {
     let Some(path) = file else { return Ok(given.to_vec()) };
-    let (text, name) = (fs::read_text(path)?, fs::name_of(path));
-    let picks = Vec::from_iter(
-        text.lines().map(str::trim).filter(|line| !line.is_empty()).map(String::from),
-    );
+    let text = fs::read_text(path)?;
+    let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+    let picks: Vec<String> = lines.map(String::from).collect();
+    let name = fs::name_of(path);
     ensure!(!picks.is_empty(), "{name} has 0 picks; write a name or a number on each line");
     Ok(picks)
 }
 
-/// Says what it has cost this query that its two collusion levels differ.
-fn warn_of_uneven_levels(queries: &Queries, library: &Library, console: &Console) {
-    let (ticket, guarantee) = (queries.ticket(), queries.guarantee());
-    let [secrecy, privacy] = ticket.spec.levels();
-    let remedy = format!("give --collude {}, with no other level beside it", secrecy.max(privacy));
-    if guarantee.secrecy > 0 && [guarantee.secrecy, guarantee.privacy] != [secrecy, privacy] {
-        console.warn(&format!(
+fn describe_caveat(caveat: &Caveat) -> String {
+    let remedy = |level: &usize| format!("give --collude {level}, with no other level beside it");
+    match caveat {
+        Caveat::RulesOutPicks { higher_level } => format!(
             "the matrix's numbers are too large for some other picks, so each secret tells \
-             something of the other, and the lower level holds for both; {remedy}"
-        ));
-    }
-    let is_own_real = ticket.is_own() && ticket.readout.dequantizers()[0].kind == NumberKind::Real;
-    if let Some(name) = library.dwarfed_matrix().filter(|_| is_own_real && secrecy < privacy) {
-        console.warn(&format!(
+             something of the other, and the lower level holds for both; {}",
+            remedy(higher_level)
+        ),
+        Caveat::CostsAccuracy { higher_level, matrix } => format!(
             "with --secrecy below --privacy the matrix is scaled for the library's largest \
-             integers, which costs smaller ones such as {name} their accuracy; {remedy}"
-        ));
+             integers, which costs smaller ones such as {matrix} their accuracy; {}",
+            remedy(higher_level)
+        ),
+        other => format!("{other:?}"),
     }
 }
 
-/// Who may collude and how many responses are needed, in one line.
-fn statement(queries: &Queries) -> String {
-    let (ticket, Guarantee { secrecy, privacy }) = (queries.ticket(), queries.guarantee());
-    let left = match (ticket.left_pick, ticket.readout.dequantizers().first()) {
-        (None, Some(it)) => Some(format!("the matrix (but for its {})", counted(it.rows, "row"))),
-        (pick, _) => pick.map(|_| "the left pick".to_owned()),
-    };
-    let (pick, verb) = match ticket.picks.len() {
-        1 => ("the pick".to_owned(), "is"),
-        count => (format!("the picks (but that they are {count})"), "are"),
-    };
+/// Which secrets are hidden from how many servers.
+fn what_is_hidden(ticket: &Ticket, guarantee: Guarantee) -> String {
+    let Guarantee { secrecy, privacy, .. } = guarantee;
+    if secrecy == 0 {
+        return "nothing is hidden from a server that knows the masks".to_owned();
+    }
     let any = |level: usize| match level {
         1 => "any 1 server".to_owned(),
         _ => format!("any {level} colluding servers"),
     };
-    let hidden = match left {
-        _ if secrecy == 0 => "nothing is hidden from a server that knows the masks".to_owned(),
-        None => format!("{pick} {verb} hidden from {}", any(privacy)),
-        Some(left) if secrecy == privacy => {
-            format!("{left} and {pick} are hidden from {}", any(privacy))
-        }
-        Some(left) => {
-            format!("{left} is hidden from {}, and {pick} from {}", any(secrecy), any(privacy))
-        }
+    let (pick, verb) = match ticket.picks().len() {
+        1 => ("the pick".to_owned(), "is"),
+        count => (format!("the picks (but that they are {count})"), "are"),
     };
-    let mut needed = format!("{} of {} responses are needed", ticket.quorum(), ticket.servers());
-    if ticket.liars > 0 {
-        let most = (ticket.quorum() + ticket.liars).min(ticket.servers());
-        needed += &format!(", and up to {most} with {}", counted(ticket.liars, "liar"));
-    }
-    let Scheme { strategy, split: [row_bands, col_bands], .. } = ticket.spec.scheme;
-    let check = if ticket.check.is_some() { ", hidden check" } else { "" };
-    let slots = if ticket.spec.has_slots() {
-        format!(", {}", counted(ticket.spec.slot_count(), "slot"))
+    let left = match (ticket.problem(), ticket.product_rows()) {
+        (Problem::Own, Some(rows)) => format!("the matrix (but for its {})", counted(rows, "row")),
+        (Problem::Stored, _) => "the left pick".to_owned(),
+        _ => return format!("{pick} {verb} hidden from {}", any(privacy)),
+    };
+    if secrecy == privacy {
+        format!("{left} and {pick} are hidden from {}", any(privacy))
     } else {
-        String::new()
-    };
-    format!("{hidden}; {needed} ({strategy}, split {row_bands}x{col_bands}{slots}{check})")
+        format!("{left} is hidden from {}, and {pick} from {}", any(secrecy), any(privacy))
+    }
+}
+
+/// How many responses are needed.
+fn what_is_needed(ticket: &Ticket) -> String {
+    let mut needed = format!("{} of {} responses are needed", ticket.quorum(), ticket.servers());
+    if ticket.liars() > 0 {
+        let most = (ticket.quorum() + ticket.liars()).min(ticket.servers());
+        needed += &format!(", and up to {most} with {}", counted(ticket.liars(), "liar"));
+    }
+    needed
+}
+
+/// The strategy, the split, and any slots or hidden check.
+fn form(ticket: &Ticket) -> String {
+    let [row_bands, col_bands] = ticket.split();
+    let mut form = format!("{}, split {row_bands}x{col_bands}", ticket.strategy());
+    if let Some(slots) = ticket.slots() {
+        form += &format!(", {}", counted(slots, "slot"));
+    }
+    if ticket.checks() > 0 {
+        form += ", hidden check";
+    }
+    form
 }

@@ -15,11 +15,10 @@ use super::{
 use crate::client::Readout;
 use crate::display::{self, counted};
 use crate::quantize::Numbers;
-use crate::wire::FrameKind;
 use crate::{Decoded, Item, Labels, Progress, Ticket, Verdict};
 
 pub fn open_ticket(path: &Path) -> Result<Ticket> {
-    Ok(Ticket::from_frame(&fs::frames(path)?.expect(FrameKind::Ticket)?)?)
+    Ok(Ticket::from_reader(fs::frames(path)?)?)
 }
 
 /// Where and how the outcome is written.

@@ -5,13 +5,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::matrix_io::{Partner, Selection};
+use super::values::StrategyChoice;
 use super::{Console, Delivery, Destination, Format, ReadOptions, Vector, fs, usage, values};
-use crate::client::Split;
-use crate::reed_solomon::{MAX_SERVERS, Side};
-use crate::strategy::Problem;
-use crate::strategy::cost::Resources;
+use crate::reed_solomon::MAX_SERVERS;
 use crate::wire::MAX_DIMENSION;
-use crate::{Degrees, Library, Options};
+use crate::{Degrees, Library, Options, Problem, Side};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading matrices")]
@@ -114,10 +112,10 @@ pub struct Protection {
     /// Cut the product into so many blocks down and across, as in 2x3: less for each server to do,
     /// but more servers needed. auto takes the least estimated time
     #[arg(long, value_name = "ROWSxCOLS|auto", value_parser = values::split, help_heading = "Strategy")]
-    split: Option<Split>,
+    split: Option<values::Split>,
     /// How the servers are asked
     #[arg(long, help_heading = "Strategy")]
-    strategy: Option<values::StrategyChoice>,
+    strategy: Option<StrategyChoice>,
     /// For estimates of time: bytes a second on the client's link, as in 125M or 1Gbit
     #[arg(long, value_name = "RATE", default_value = "125M")]
     #[arg(value_parser = values::quantity, help_heading = "Strategy")]
@@ -136,41 +134,48 @@ impl Protection {
         degrees: Option<&Degrees>,
         defaults: Options,
     ) -> Result<Options> {
-        let (strategy, is_auto) = self.strategy.map_or((None, false), |it| (it.0, it.0.is_none()));
-        if degrees.is_some() && matches!(self.split, Some(Split::Auto)) {
+        if degrees.is_some() && matches!(self.split, Some(values::Split::Auto)) {
             return usage("--degrees fixes the split; drop it, or --split auto");
-        } else if degrees.is_some() && is_auto {
+        } else if degrees.is_some() && self.chooses_strategy() {
             return usage("--degrees fixes the strategy; drop it, or --strategy auto");
         }
-        let secrecy = match (problem, self.secrecy, self.left_privacy) {
-            (Problem::Own, level, None) | (Problem::Stored, None, level) => level,
-            (Problem::Fetch, None, None) => self.privacy,
-            (Problem::Fetch, ..) => {
-                usage("--fetch has no left factor to hide; give --privacy or --collude")?
-            }
+        let mut options = defaults
+            .secrecy(self.left_level(problem)?.unwrap_or(self.collude))
+            .privacy(self.privacy.unwrap_or(self.collude))
+            .liars(self.liars)
+            .stragglers(self.stragglers)
+            .check(self.check || (defaults.is_checked() && !self.no_check))
+            .rates(self.bandwidth, self.speed);
+        options = match self.strategy {
+            Some(StrategyChoice::Fixed(strategy)) => options.strategy(strategy),
+            Some(StrategyChoice::Auto) => options.auto_strategy(self.bandwidth, self.speed),
+            None => options,
+        };
+        Ok(match self.split {
+            Some(values::Split::Fixed([rows, cols])) => options.split(rows, cols),
+            Some(values::Split::Auto) => options.auto_split(self.bandwidth, self.speed),
+            None => options,
+        })
+    }
+
+    /// Whether the strategy is left to an estimate of its time.
+    pub fn chooses_strategy(&self) -> bool {
+        matches!(self.strategy, Some(StrategyChoice::Auto))
+    }
+
+    /// The left factor's own collusion level, from the flag that suits the problem.
+    fn left_level(&self, problem: Problem) -> Result<Option<usize>> {
+        match (problem, self.secrecy, self.left_privacy) {
+            (Problem::Own, level, None) | (Problem::Stored, None, level) => Ok(level),
             (Problem::Own, ..) => usage(
                 "--left-privacy is for a left-hand library; for your own matrix give --secrecy",
-            )?,
+            ),
             (Problem::Stored, ..) => usage(
                 "--secrecy is for your own matrix; for a left-hand library give --left-privacy",
-            )?,
-        };
-        let Self { collude, liars, stragglers, split, bandwidth, speed, .. } = *self;
-        let (secrecy, privacy) = (secrecy.unwrap_or(collude), self.privacy.unwrap_or(collude));
-        let resources = Resources { bandwidth, speed };
-        let check = self.check || (defaults.check && !self.no_check);
-        Ok(Options {
-            secrecy,
-            privacy,
-            liars,
-            stragglers,
-            strategy,
-            is_auto,
-            split,
-            resources,
-            check,
-            ..defaults
-        })
+            ),
+            (_, None, None) => Ok(self.privacy),
+            _ => usage("--fetch has no left factor to hide; give --privacy or --collude"),
+        }
     }
 }
 
@@ -182,14 +187,15 @@ pub fn even_out_levels(
     left: Option<&Library>,
     console: &Console,
 ) {
-    let Options { secrecy, privacy, .. } = *options;
+    let [secrecy, privacy] = options.levels();
     let Some(reason) = options.even_out_levels(right, problem, left) else { return };
     let (flag, leak) = match (problem, secrecy < privacy) {
         (Problem::Own, true) => ("secrecy", "read the share could tell the pick"),
         (_, true) => ("left-privacy", "read the left pick could tell the pick"),
         (_, false) => ("privacy", "read the pick could tell something of the left factor"),
     };
-    let (from, to) = (secrecy.min(privacy), secrecy.max(privacy));
+    let from = secrecy.min(privacy);
+    let to = secrecy.max(privacy);
     console
         .warn(&format!("raised --{flag} from {from} to {to}: {reason}, so whoever could {leak}"));
 }

@@ -7,7 +7,6 @@ use std::time::Duration;
 use clap::ValueEnum;
 use clap::builder::{PossibleValue, PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 
-use crate::client::Split;
 use crate::reed_solomon::MAX_SERVERS;
 use crate::strategy::Problem;
 use crate::wire::MAX_DIMENSION;
@@ -17,29 +16,37 @@ pub fn count(range: RangeInclusive<usize>) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(*range.start() as u64..=*range.end() as u64)
 }
 
-/// A strategy, or `None` for `auto`.
+/// The value of `--strategy`.
 #[derive(Clone, Copy)]
-pub struct StrategyChoice(pub Option<Strategy>);
+pub enum StrategyChoice {
+    Fixed(Strategy),
+    Auto,
+}
 
 impl ValueEnum for StrategyChoice {
     fn value_variants<'a>() -> &'a [Self] {
         static ALL: LazyLock<Vec<StrategyChoice>> = LazyLock::new(|| {
-            Strategy::ALL.iter().copied().map(Some).chain([None]).map(StrategyChoice).collect()
+            let fixed = Strategy::ALL.iter().copied().map(StrategyChoice::Fixed);
+            fixed.chain([StrategyChoice::Auto]).collect()
         });
         &ALL
     }
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
-        let auto =
-            ("auto", "The least estimated time, with the best split unless --split gives one");
-        let (name, help) = self.0.map_or(auto, |it| (it.name(), it.rules().summary()));
-        Some(PossibleValue::new(name).help(help))
+        Some(match self {
+            Self::Fixed(strategy) => PossibleValue::new(strategy.name()).help(strategy.summary()),
+            Self::Auto => PossibleValue::new("auto")
+                .help("The least estimated time, with the best split unless --split gives one"),
+        })
     }
 }
 
 /// Offers `auto`, and only the strategies that support this problem.
 pub fn strategy_for(problem: Problem) -> impl TypedValueParser<Value = StrategyChoice> {
-    let suits = |choice: &&StrategyChoice| choice.0.is_none_or(|it| it.rules().supports(problem));
+    let suits = |choice: &&StrategyChoice| match choice {
+        StrategyChoice::Fixed(strategy) => strategy.supports(problem),
+        StrategyChoice::Auto => true,
+    };
     let choices = StrategyChoice::value_variants().iter().filter(suits);
     PossibleValuesParser::new(choices.filter_map(ValueEnum::to_possible_value))
         .try_map(|name| StrategyChoice::from_str(&name, false))
@@ -102,6 +109,13 @@ pub fn primes(text: &str) -> Result<Primes, &'static str> {
     let listed = || text.split(',').map(|prime| prime.trim().parse().ok()).collect();
     let primes = if text == "fast" { Some(FAST_PRIMES.to_vec()) } else { listed() };
     primes.map(Primes).ok_or("expected a prime, several with commas between them, or fast")
+}
+
+/// The value of `--split`.
+#[derive(Clone, Copy)]
+pub enum Split {
+    Fixed([usize; 2]),
+    Auto,
 }
 
 pub fn split(text: &str) -> Result<Split, &'static str> {

@@ -11,19 +11,14 @@ use crate::strategy::{Part, QuerySpec, Role};
 const STRIPE_ELEMENTS: usize = 1 << 17;
 const SHORTEST_STRIPE: usize = 1 << 11;
 
-/// The left factor of the product.
-#[derive(Clone, Copy)]
-pub enum Left<'a> {
-    /// What is shared: for each left factor, and perhaps for each round. A fetch has none.
-    Matrices(&'a [Matrix]),
-    /// An index into the left-hand library, from 0.
-    Pick(usize),
-}
-
 /// What the servers must not learn.
 #[derive(Clone, Copy)]
 pub struct Secrets<'a> {
-    pub left: Left<'a>,
+    /// What is shared of the client's own matrix, if it has one: for each left factor, and perhaps
+    /// for each round.
+    pub matrices: &'a [Matrix],
+    /// An index into the left-hand library, if there is one.
+    pub left_pick: Option<usize>,
     /// For each selection, indices into the right-hand library, each with what its selectors hold.
     /// That is 1 for the one pick θ; the hidden check has a secret multiple of every pick.
     pub selections: &'a [Vec<(usize, u64)>],
@@ -127,10 +122,8 @@ impl<'a> Encoder<'a> {
         let (for_masks, for_blocks) = scratch.terms.split_at_mut(part.mask_count());
         let mut terms = self.masks_of(stripe, for_masks);
 
-        if part.role.is_share()
-            && let Left::Matrices(matrices) = self.secret.left
-        {
-            let matrix = self.shared_matrix(matrices, stripe).view();
+        if part.role.is_share() {
+            let matrix = self.shared_matrix(stripe).view();
             let shape @ (_, width) = self.spec.share_shape();
             let across = self.spec.scheme.setting.inner_bands();
             for (index, room) in for_blocks.iter_mut().enumerate() {
@@ -163,7 +156,8 @@ impl<'a> Encoder<'a> {
     }
 
     /// The matrix that a stripe of a share hides.
-    fn shared_matrix<'m>(&self, matrices: &'m [Matrix], stripe: &Stripe) -> &'m Matrix {
+    fn shared_matrix(&self, stripe: &Stripe) -> &'a Matrix {
+        let matrices = self.secret.matrices;
         let slot = self.spec.first_slot(&self.parts[stripe.part], stripe.instance);
         let instance = self.spec.left_instance(slot);
         let differs_by_round = matrices.len() > self.spec.slots.left_factors;
@@ -209,10 +203,10 @@ impl<'a> Encoder<'a> {
                 }
             }
         };
-        let first_row = match (part.role, self.secret.left) {
+        let first_row = match (part.role, self.secret.left_pick) {
             (Role::Share | Role::Shares, _) => return,
-            (Role::LeftSelectors, Left::Pick(left)) => return select(left, 1),
-            (Role::PairSelectors, Left::Pick(left)) => left * self.spec.shape.matrices,
+            (Role::LeftSelectors, Some(left)) => return select(left, 1),
+            (Role::PairSelectors, Some(left)) => left * self.spec.shape.matrices,
             _ => 0,
         };
         for &(pick, multiple) in selection {

@@ -17,9 +17,25 @@ pub struct Guarantee {
     pub privacy: usize,
 }
 
+/// A price that a query pays because its two collusion levels differ. With `higher_level` for both,
+/// it would not.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the variants' docs name their fields")]
+pub enum Caveat {
+    /// The left factor's numbers are too large for some other picks. So each secret tells something
+    /// of the other, and the lower level holds for both.
+    RulesOutPicks { higher_level: usize },
+    /// The left factor is scaled for the library's largest integers, which costs smaller ones,
+    /// such as `matrix`, their accuracy.
+    CostsAccuracy { higher_level: usize, matrix: String },
+}
+
 /// A way in which one secret tells something of the other, so that the lower of the two collusion
 /// levels holds for both. The paper's Theorems 1 and 3 assume that there is none.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages say it")]
 pub enum Dependence {
     #[error("the matrix is padded to suit the picked one")]
     Padding,
@@ -38,7 +54,7 @@ pub enum Dependence {
 impl Dependence {
     /// Why the higher of two `levels` does not hold. The answer depends on the libraries alone, so
     /// acting on it shows nothing. Without the left-hand library of a stored factor, it may miss.
-    pub fn find(
+    pub(crate) fn find(
         right: &Library,
         problem: Problem,
         left: Option<&Library>,
@@ -134,8 +150,8 @@ impl Guarantee {
 
 impl Options {
     /// Raises the lower collusion level to the higher where one secret would tell the other, and
-    /// says why it would.
-    pub(crate) fn even_out_levels(
+    /// says why it would. Every request does this by itself; call it to learn of it beforehand.
+    pub fn even_out_levels(
         &mut self,
         right: &Library,
         problem: Problem,

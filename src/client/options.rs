@@ -119,6 +119,22 @@ impl Options {
         Self { split: Some(Split::Auto), resources: Resources { bandwidth, speed }, ..self }
     }
 
+    /// Sets the rates that estimates of time assume, as for [`Options::auto_split`].
+    #[must_use]
+    pub fn rates(self, bandwidth: f64, speed: f64) -> Self {
+        Self { resources: Resources { bandwidth, speed }, ..self }
+    }
+
+    /// The two collusion levels: that of the left factor, and that of the pick.
+    pub fn levels(&self) -> [usize; 2] {
+        [self.secrecy, self.privacy]
+    }
+
+    /// Whether the hidden check is on.
+    pub fn is_checked(&self) -> bool {
+        self.check
+    }
+
     pub(crate) fn setting(&self, problem: Problem, [k, column_bands]: [usize; 2]) -> Setting {
         Setting { problem, k, column_bands, secrecy: self.secrecy, privacy: self.privacy }
     }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::Workload;
+use super::{LeftFactor, Readout, Workload};
 use crate::Result;
 use crate::field::Matrix;
 use crate::library::names::{self, MatchError};
@@ -10,106 +10,161 @@ use crate::library::{Entry, Library};
 use crate::quantize::{Array, Dequantizer, Labels, NumberKind, Scaling};
 use crate::reed_solomon::Side;
 
-#[derive(Default)]
-pub struct LeftFactor {
+/// The picked matrices, and how a left factor is matched to them.
+pub struct Pairing<'a> {
+    library: &'a Library,
+    picked: Vec<&'a Entry>,
+    by_position: bool,
+}
+
+/// What comes of matching a left factor to the picks.
+pub struct Paired {
     /// The client's own matrix in the field: once for each run of picks that has its own share.
+    /// Each has spare rows below it for the hidden check.
     pub matrices: Vec<Matrix>,
-    /// Or else an index into a left-hand library.
-    pub pick: Option<usize>,
-    /// One for each pick.
-    pub dequantizers: Vec<Dequantizer>,
-    /// The labels of the products, side by side.
-    pub labels: Labels,
+    /// How the products get out of the field again.
+    pub readout: Readout,
     /// Whether the collusion levels differ, and the numbers are too large for some other pick.
     pub rules_out_a_pick: bool,
 }
 
-/// The picked matrices, and how a left factor is matched to them.
-pub struct Pairing<'a> {
-    pub library: &'a Library,
-    pub picked: Vec<&'a Entry>,
-    pub by_position: bool,
+impl Paired {
+    fn with_no_matrix(readout: Readout) -> Self {
+        Self { matrices: Vec::new(), readout, rules_out_a_pick: false }
+    }
 }
 
-/// The columns of a matrix that meet a pick, and the one among them for each stored row.
-type Fitted<'a> = (Cow<'a, Array<'a>>, Option<Vec<usize>>);
+/// The columns of a matrix that meet a pick.
+struct Fitted<'a> {
+    matrix: Cow<'a, Array<'a>>,
+    /// The column for each stored row of the pick, unless they are in order.
+    order: Option<Vec<usize>>,
+}
 
-impl Pairing<'_> {
-    /// `own` has one matrix for each of the query's left factors, or one for them all. Each gets
-    /// spare rows below it for the hidden check.
-    pub fn own(&self, own: &[&Array], work: &Workload) -> Result<LeftFactor> {
-        let (library, runs) = (self.library, self.picked.chunks(work.spec.slots.run()));
-        let fitted: Vec<Fitted> = runs
-            .clone()
-            .zip(own.iter().cycle())
-            .map(|(run, it)| self.fit(it, run))
-            .collect::<Result<_>>()?;
-        let kind = library.kind_of_left(fitted.iter().all(|(matrix, _)| matrix.is_integer()));
+impl<'a> Pairing<'a> {
+    pub fn new(library: &'a Library, picks: &[usize], by_position: bool) -> Result<Self> {
+        let picked = picks.iter().map(|&pick| library.entry(pick)).collect::<Result<_, _>>()?;
+        Ok(Self { library, picked, by_position })
+    }
+
+    pub fn pair(&self, left: LeftFactor, work: &Workload) -> Result<Paired> {
+        match left {
+            LeftFactor::Own(matrix) => {
+                let labels = self.product_labels(matrix.labels());
+                self.own(std::slice::from_ref(matrix), labels, work)
+            }
+            LeftFactor::OwnBySubsets { matrices, .. } => {
+                self.own(matrices, Labels::default(), work)
+            }
+            LeftFactor::Stored { library, pick } => self.stored(library, pick),
+            LeftFactor::Nothing => {
+                let picked = self.library.excerpt(&self.picked);
+                Ok(Paired::with_no_matrix(Readout::Items(picked.into())))
+            }
+        }
+    }
+
+    /// `own` has one matrix for each of the query's left factors, or one for them all.
+    fn own(&self, own: &[Array], labels: Labels, work: &Workload) -> Result<Paired> {
+        let library = self.library;
+        let runs = self.picked.chunks(work.spec.slots.run());
+        let mut fitted = Vec::new();
+        for (run, matrix) in runs.clone().zip(own.iter().cycle()) {
+            fitted.push(self.fit(matrix, run)?);
+        }
+        let kind = library.kind_of_left(fitted.iter().all(|fit| fit.matrix.is_integer()));
         let [secrecy, privacy] = work.spec.levels();
-        let mut factor = LeftFactor::default();
-        for (run, (matrix, order)) in runs.zip(&fitted) {
+
+        let mut matrices = Vec::new();
+        let mut dequantizers = Vec::new();
+        let mut rules_out_a_pick = false;
+        for (run, Fitted { matrix, order }) in runs.zip(&fitted) {
             if library.numbers == NumberKind::Modular {
                 matrix.require_integers()?;
             }
             // The matrix may be scaled to suit the picks only if whoever can read it knows them anyway.
             let partners =
-                if secrecy >= privacy { run.to_vec() } else { Vec::from_iter(&library.matrices) };
+                if secrecy >= privacy { run.to_vec() } else { library.matrices.iter().collect() };
             let method = library.method(kind, library.balance_of(&run[0].scaling), partners);
             let entries = matrix.entries(Side::Left, order.as_deref());
             let (encoded, scaling) =
                 library.quantizer().encode_above(Side::Left, method, &entries, work.checks)?;
-            let worst = Scaling::worst([&scaling]);
-            let overflows = |other: &Entry| self.dequantizer(kind, 1, &worst, other).is_err();
-            // Reals are scaled to fit whichever integers they meet.
-            factor.rules_out_a_pick |= secrecy != privacy
-                && kind == library.numbers
-                && library.matrices.iter().any(overflows);
-            for picked in run {
-                factor.dequantizers.push(self.dequantizer(kind, matrix.rows, &scaling, picked)?);
+            matrices.push(encoded);
+
+            if secrecy != privacy && self.overflows_with_some_matrix(kind, &scaling) {
+                rules_out_a_pick = true;
             }
-            factor.matrices.push(encoded);
+            for picked in run {
+                dequantizers.push(self.dequantizer(kind, matrix.rows, &scaling, picked)?);
+            }
         }
-        Ok(factor)
+        Ok(Paired { matrices, readout: Readout::Products(dequantizers, labels), rules_out_a_pick })
+    }
+
+    /// Whether a left factor is too large for the field to hold its product with some matrix of
+    /// the library.
+    fn overflows_with_some_matrix(&self, kind: NumberKind, scaling: &Scaling) -> bool {
+        // Reals are scaled to fit whichever integers they meet.
+        if kind != self.library.numbers {
+            return false;
+        }
+        let worst = Scaling::worst([scaling]);
+        let overflows = |other: &Entry| self.dequantizer(kind, 1, &worst, other).is_err();
+        self.library.matrices.iter().any(overflows)
     }
 
     /// The matrices of a run are alike but perhaps in their number of rows.
     fn fit<'m>(&self, matrix: &'m Array, run: &[&Entry]) -> Result<Fitted<'m>> {
-        let columns_for = |picked: &Entry| match self.by_position {
-            true => picked.require_width(matrix.labels(), matrix.shape()).map(|()| None),
-            false => picked.columns_of(matrix),
-        };
-        let chosen = columns_for(run[0])?;
-        run.iter()
-            .filter(|it| it.rows != run[0].rows)
-            .try_for_each(|it| columns_for(it).map(drop))?;
+        let first = run[0];
+        let chosen = self.columns_for(matrix, first)?;
+        for other in run.iter().filter(|other| other.rows != first.rows) {
+            self.columns_for(matrix, other)?;
+        }
+
         // Another order needs no copy. Columns that are left out must not count for anything.
         let order = chosen.as_ref().and_then(|chosen| names::as_permutation(chosen, matrix.cols));
-        let narrowed =
-            chosen.filter(|_| order.is_none()).map(|chosen| matrix.with_columns(&chosen));
-        Ok((narrowed.map_or(Cow::Borrowed(matrix), Cow::Owned), stored_order(run[0], order)))
+        let matrix = match chosen {
+            Some(chosen) if order.is_none() => Cow::Owned(matrix.with_columns(&chosen)),
+            _ => Cow::Borrowed(matrix),
+        };
+        Ok(Fitted { matrix, order: stored_order(first, order) })
     }
 
-    pub fn stored(&self, left: &Library, pick: usize) -> Result<LeftFactor> {
+    /// The column of `matrix` that meets each row of a picked one, unless they meet by position.
+    fn columns_for(
+        &self,
+        matrix: &Array,
+        picked: &Entry,
+    ) -> Result<Option<names::Columns>, MatchError> {
+        if self.by_position {
+            picked.require_width(matrix.labels(), matrix.shape())?;
+            return Ok(None);
+        }
+        picked.columns_of(matrix)
+    }
+
+    fn stored(&self, left: &Library, pick: usize) -> Result<Paired> {
         let entry = left.entry(pick)?;
-        let dequantizer = |picked: &&Entry| {
-            let order = match self.by_position {
-                true => {
-                    picked.require_width(&entry.labels, (entry.rows, entry.cols)).map(|()| None)?
-                }
-                false => picked.stored_columns_of(entry)?,
+        let mut dequantizers = Vec::new();
+        for picked in &self.picked {
+            let order = if self.by_position {
+                picked.require_width(&entry.labels, (entry.rows, entry.cols))?;
+                None
+            } else {
+                picked.stored_columns_of(entry)?
             };
             if stored_order(picked, order) != entry.order {
                 return Err(MatchError::StoredOrder.into());
             }
-            self.dequantizer(left.numbers, entry.rows, &entry.scaling, picked)
-        };
-        let dequantizers = self.picked.iter().map(dequantizer).collect::<Result<_>>()?;
-        Ok(LeftFactor {
-            pick: Some(pick),
-            dequantizers,
-            labels: self.labels(&entry.labels),
-            ..LeftFactor::default()
-        })
+            dequantizers.push(self.dequantizer(
+                left.numbers,
+                entry.rows,
+                &entry.scaling,
+                picked,
+            )?);
+        }
+        let labels = self.product_labels(&entry.labels);
+        Ok(Paired::with_no_matrix(Readout::Products(dequantizers, labels)))
     }
 
     fn dequantizer(
@@ -119,27 +174,25 @@ impl Pairing<'_> {
         left: &Scaling,
         picked: &Entry,
     ) -> Result<Dequantizer> {
-        Dequantizer::new(
-            self.library.quantizer(),
-            kind,
-            (rows, picked.cols),
-            [left, &picked.scaling],
-        )
+        let shape = (rows, picked.cols);
+        Dequantizer::new(self.library.quantizer(), kind, shape, [left, &picked.scaling])
     }
 
     /// With several picks a column is `NAME:label`, or `NAME:number` where it has no label.
-    pub fn labels(&self, left: &Labels) -> Labels {
-        let prefixed = |entry: &&Entry| {
-            let label = |col: usize| {
-                entry.labels.cols.as_ref().map_or((col + 1).to_string(), |all| all[col].clone())
-            };
-            Vec::from_iter((0..entry.cols).map(|col| format!("{}:{}", entry.name, label(col))))
-        };
-        let cols = match self.picked[..] {
-            [only] => only.labels.cols.clone(),
-            _ => Some(self.picked.iter().flat_map(prefixed).collect()),
-        };
-        Labels { cols, ..left.clone() }
+    fn product_labels(&self, left: &Labels) -> Labels {
+        if let [only] = self.picked[..] {
+            return Labels { cols: only.labels.cols.clone(), ..left.clone() };
+        }
+        let mut cols = Vec::new();
+        for entry in &self.picked {
+            for col in 0..entry.cols {
+                cols.push(match &entry.labels.cols {
+                    Some(labels) => format!("{}:{}", entry.name, labels[col]),
+                    None => format!("{}:{}", entry.name, col + 1),
+                });
+            }
+        }
+        Labels { cols: Some(cols), ..left.clone() }
     }
 }
 

@@ -4,7 +4,7 @@ pub(crate) mod case;
 
 use serde_json::{Map, Value, json};
 
-use crate::client::{GivenMasks, LeftKind, Masking, TooFewServers, masks};
+use crate::client::{GivenMasks, LeftFactor, Masking, TooFewServers, masks};
 use crate::field::{Field, Matrix, Seed};
 use crate::inspect::Arrays;
 
@@ -110,19 +110,21 @@ impl WorkedCase {
             (stored_left.as_ref().map(|it| &it.0), case.check_secrets(field, check)?);
         let mut request = library.request(*pick, case.options()).degrees(case.degrees);
         request.keeps_levels = true;
-        let kind = match (left_library, problem) {
-            (Some(left), _) => LeftKind::Stored(left),
-            (_, Problem::Own) => LeftKind::Own { rows },
-            _ => LeftKind::Nothing,
+        let own = array(&left[0], left[0].cols)?;
+        let factor = match (left_library, problem) {
+            (Some(library), _) => LeftFactor::Stored { library, pick: *left_pick },
+            (_, Problem::Own) => LeftFactor::Own(&own),
+            _ => LeftFactor::Nothing,
         };
-        let scheme = request.scheme(kind).map_err(|error| match *error.kind() {
+        request.masking = Masking::Given(Vec::new(), secrets.clone());
+        let plan = request.plan(factor).map_err(|error| match *error.kind() {
             ErrorKind::TooFewServers(TooFewServers { needed, .. }) => {
                 CaseError::TooFewServers { needed, servers }.into()
             }
             _ => error,
         })?;
-        request.masking = Masking::Given(Vec::new(), secrets.clone());
-        let (split, work) = (scheme.product_grid(), request.workload(kind)?);
+        let (scheme, work) = (&plan.workload.spec.scheme, &plan.workload);
+        let split = scheme.product_grid();
         let (cost, spec, decoded) =
             (work.cost(servers), &work.spec, work.spec.response_len() + split[0] * split[1]);
         let responses = (decoded * (1 + work.frames) + scheme.rounds().pow(2)) as u128;
@@ -130,12 +132,7 @@ impl WorkedCase {
 
         let given = case.masks.as_ref().map(|given| masks::from_value(given, field, spec));
         let masks = given.unwrap_or_else(|| Ok(fixed_masks(field, spec)))?;
-        request.masking = Masking::Given(masks.clone(), secrets);
-        let queries = match kind {
-            LeftKind::Stored(left) => request.stored(left, *left_pick)?,
-            LeftKind::Own { .. } => request.own(&array(&left[0], left[0].cols)?)?,
-            LeftKind::Nothing => request.fetch()?,
-        };
+        let queries = plan.queries(&Masking::Given(masks.clone(), secrets))?;
         let guarantee = Guarantee::new(spec, &library, left_library, true);
         let mut left_shards = stored_left.into_iter().flat_map(|(_, shards)| shards);
         let (ticket, sent) = (queries.ticket(), queries.to_vec()?);

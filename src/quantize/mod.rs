@@ -39,9 +39,13 @@ pub trait Entries: Sync {
 
 /// What the entries of a library or a product are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum NumberKind {
+    /// Residues, whose products wrap around the modulus.
     Modular,
+    /// Integers, whose products are exact.
     Integer,
+    /// Real numbers, whose products come with an error bound.
     Real,
     /// Records, which are not numbers.
     Bytes,

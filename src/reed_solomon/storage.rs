@@ -18,7 +18,7 @@ pub enum Side {
 
 impl Side {
     /// Where a band of the inner dimension lies in the grid of blocks.
-    pub fn place(self, band: usize) -> (usize, usize) {
+    pub(crate) fn place(self, band: usize) -> (usize, usize) {
         match self {
             Self::Right => (band, 0),
             Self::Left => (0, band),

@@ -8,10 +8,11 @@ use std::io::Read;
 use super::build::stored_length;
 use super::vectors::{as_integers, normalise};
 use super::{Index, SearchError, pages};
-use crate::client::{LeftKind, Masking};
+use crate::client::{LeftFactor, Masking};
 use crate::library::Entry;
 use crate::quantize::{SUM_SLACK, largest};
 use crate::reed_solomon::Side;
+use crate::strategy::Problem;
 use crate::wire::{MAX_SLOTS, v2};
 use crate::{Array, Error, Item, Labels, Library, Options, Precision, Queries, Request, Result};
 
@@ -109,11 +110,11 @@ impl Search<'_> {
     }
 
     /// How many servers it takes to survive the liars and stragglers.
-    pub(crate) fn servers_needed(&self) -> Result<usize> {
-        let scoring =
-            self.index.clusters.request(0, self.scoring).scheme(LeftKind::Own { rows: 1 })?;
-        let fetching = self.index.pages.request(0, self.fetching).scheme(LeftKind::Nothing)?;
-        Ok(self.scoring.servers_needed(&scoring).max(self.fetching.servers_needed(&fetching)))
+    pub fn servers_needed(&self) -> Result<usize> {
+        let scoring = self.index.clusters.request(0, self.scoring);
+        let fetching = self.index.pages.request(0, self.fetching);
+        let for_scoring = scoring.servers_needed(Problem::Own, None)?;
+        Ok(for_scoring.max(fetching.servers_needed(Problem::Fetch, None)?))
     }
 
     /// How many vectors are searched for in one pass over the shards.
@@ -225,7 +226,8 @@ impl Search<'_> {
             shares.push(Array::new(1, clusters.rows, integers)?);
         }
         let request = self.request(clusters, &picks, self.scoring);
-        let items = ask(request.own_by_subsets(&Vec::from_iter(&shares), self.probes)?)?;
+        let left = LeftFactor::OwnBySubsets { matrices: &shares, stride: self.probes };
+        let items = ask(request.queries(left)?)?;
         let scores_of = |(item, &pick): (&Item, &usize)| match item {
             Item::Matrix(scores) if scores.shape == (1, clusters.matrices[pick].cols) => {
                 Some(scores.array().to_rows().remove(0))

@@ -67,9 +67,19 @@ strategies! {
 }
 
 impl Strategy {
+    /// One line on when to choose it.
+    pub fn summary(self) -> &'static str {
+        self.rules().summary()
+    }
+
+    /// Whether it can work with this kind of left factor.
+    pub fn supports(self, problem: Problem) -> bool {
+        self.rules().supports(problem)
+    }
+
     /// Those that can solve a problem, with its default first.
     pub(crate) fn supporting(problem: Problem) -> impl Iterator<Item = Self> {
-        Self::ALL.iter().copied().filter(move |strategy| strategy.rules().supports(problem))
+        Self::ALL.iter().copied().filter(move |strategy| strategy.supports(problem))
     }
 }
 

@@ -57,7 +57,7 @@ impl Args {
         }
         fs::refuse_binary(&self.output)?;
         let inquiry = self.asking.open(Options::default().detect_only(self.detect_only))?;
-        self.save(&inquiry.queries(console)?.0, console)
+        self.save(&inquiry.queries(console)?, console)
     }
 
     /// Writes the ticket, and the queries into a folder or, for `-`, to standard output. The ticket

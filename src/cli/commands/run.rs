@@ -76,7 +76,8 @@ impl Args {
         let mut delivery = self.decoding.delivery(console)?;
         let list =
             server_list(self.servers.as_deref(), &inquiry.right, inquiry.left.as_ref(), console)?;
-        let (queries, wanted) = within(self.timeout, console, || inquiry.queries(console))?;
+        let queries = within(self.timeout, console, || inquiry.queries(console))?;
+        let wanted = queries.servers_needed();
         let queries = Arc::new(queries);
         let ticket = queries.ticket();
         delivery.suit(ticket)?;

@@ -192,7 +192,8 @@ impl Args {
             self.detect_only,
             console,
         );
-        let level = options.queries.secrecy.max(options.queries.privacy);
+        let [secrecy, privacy] = options.queries.levels();
+        let level = secrecy.max(privacy);
         console.note(&format!(
             "the queries, the clusters and the records that are read are hidden from any {}",
             counted(level, "server")

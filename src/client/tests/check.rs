@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::altered;
 use crate::client::check::{searchable, secrets_needed};
-use crate::client::{GivenMasks, LeftKind, Masking};
+use crate::client::{GivenMasks, LeftFactor, Masking};
 use crate::field::{DEFAULT_PRIME, Field};
 use crate::strategy::Problem;
 use crate::{
@@ -42,14 +42,16 @@ fn all_worlds(strategy: Strategy, servers: usize, problem: Problem) -> Vec<World
         Server::new([left, right]).with_table(table)
     };
     let all = Vec::from_iter(left_shards.into_iter().zip(shards).map(server));
-    let kind = match problem {
-        Problem::Own => LeftKind::Own { rows: 1 },
-        Problem::Stored => LeftKind::Stored(&left),
-        Problem::Fetch => LeftKind::Nothing,
+    let [(_, own)] = matrix(2);
+    let factor = match problem {
+        Problem::Own => LeftFactor::Own(&own),
+        Problem::Stored => LeftFactor::Stored { library: &left, pick: 0 },
+        Problem::Fetch => LeftFactor::Nothing,
     };
     let mut request = library.request(0, Options::default().strategy(strategy));
     request.masking = Masking::Given(Vec::new(), vec![vec![0]]);
-    let work = request.workload(kind).unwrap();
+    let plan = request.plan(factor).unwrap();
+    let work = &plan.workload;
     let (parts, queries, len) = (work.spec.parts(), work.frames, work.spec.query_len());
 
     let world = |digits: Vec<u64>| {
@@ -60,13 +62,7 @@ fn all_worlds(strategy: Strategy, servers: usize, problem: Problem) -> Vec<World
                 .map(|part| vec![rest.split_off(..part.total_len()).unwrap().to_vec()])
                 .collect()
         };
-        request.masking = Masking::Given(masks(), vec![vec![secret]]);
-        let made = match kind {
-            LeftKind::Own { .. } => request.own(&matrix(2)[0].1),
-            LeftKind::Stored(left) => request.stored(left, 0),
-            LeftKind::Nothing => request.fetch(),
-        };
-        let mut made = made.unwrap();
+        let mut made = plan.queries(&Masking::Given(masks(), vec![vec![secret]])).unwrap();
         made.masks[1..]
             .iter_mut()
             .for_each(|further| *further = crate::client::Masks::Given(masks()));

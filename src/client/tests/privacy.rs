@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use crate::Strategy;
-use crate::client::encoder::{Encoder, Left, Masks, Scratch, Secrets};
+use crate::client::encoder::{Encoder, Masks, Scratch, Secrets};
 use crate::field::{DEFAULT_PRIME, Field, Matrix, Seed};
 use crate::kernel::Kernel;
 use crate::reed_solomon::Code;
@@ -109,7 +109,7 @@ fn check_own_matrix(spec: &QuerySpec, secrecy: usize, privacy: usize) {
             (0..count).map(|at| Matrix::new(rows, inner, values[at..][..rows * inner].to_vec())),
         )
     });
-    let secret = |matrices, selections| Secrets { left: Left::Matrices(matrices), selections };
+    let secret = |matrices, selections| Secrets { matrices, left_pick: None, selections };
     assert_blind_up_to(secrecy, spec, [secret(&a, &first), secret(&b, &first)]);
     assert_blind_up_to(privacy, spec, [secret(&a, &first), secret(&a, &second)]);
     assert_blind_up_to(secrecy.min(privacy), spec, [secret(&a, &first), secret(&b, &second)]);
@@ -117,15 +117,18 @@ fn check_own_matrix(spec: &QuerySpec, secrecy: usize, privacy: usize) {
 
 fn check_stored_matrix(spec: &QuerySpec, secrecy: usize, privacy: usize) {
     let [first, second] = picks(spec);
-    let secret = |left, selections| Secrets { left: Left::Pick(left), selections };
+    let secret = |left, selections| Secrets { matrices: &[], left_pick: Some(left), selections };
     assert_blind_up_to(secrecy, spec, [secret(0, &first), secret(1, &first)]);
     assert_blind_up_to(privacy, spec, [secret(0, &first), secret(0, &second)]);
     assert_blind_up_to(secrecy.min(privacy), spec, [secret(0, &first), secret(1, &second)]);
 }
 
 fn check_fetch(spec: &QuerySpec, selections: [Vec<Vec<(usize, u64)>>; 2]) {
-    let secrets =
-        selections.each_ref().map(|selections| Secrets { left: Left::Matrices(&[]), selections });
+    let secrets = selections.each_ref().map(|selections| Secrets {
+        matrices: &[],
+        left_pick: None,
+        selections,
+    });
     assert_blind_up_to(spec.scheme.setting.privacy, spec, secrets);
 }
 
@@ -163,7 +166,11 @@ fn lookup_hides_both_picks() {
     let mut spec = spec(Strategy::Lookup, setting(Problem::Stored, 1, 2, 1), [1, 1]);
     spec.shape.matrices = 1;
     let selections = &[vec![(0, 1)]];
-    assert_blind_up_to(2, &spec, [0, 1].map(|left| Secrets { left: Left::Pick(left), selections }));
+    assert_blind_up_to(
+        2,
+        &spec,
+        [0, 1].map(|left| Secrets { matrices: &[], left_pick: Some(left), selections }),
+    );
 }
 
 #[test]
@@ -223,7 +230,7 @@ fn drawn_masks_never_repeat_across_slots_stripes_parts_or_terms() {
         (spec.shape.rows, spec.shape.inner) = (300, 400);
         spec.slots = Slots { selections: 2, stride: 1, left_factors: 2 };
         let (masks, [selections, _]) = (Masks::Drawn(Seed::insecure(7)), picks(&spec));
-        let secrets = Secrets { left: Left::Matrices(&zeros), selections: &selections };
+        let secrets = Secrets { matrices: &zeros, left_pick: None, selections: &selections };
         let encoder = Encoder::new(kernel, &spec, secrets, &masks);
         // At ±1 a zero matrix leaves the sum and the difference of the two masks.
         let values = [1, DEFAULT_PRIME - 1].map(|point| encoder.query(point, &[])).concat();
