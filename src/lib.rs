@@ -95,7 +95,10 @@ pub use library::{
 pub use progress::Progress;
 pub use quantize::{Array, Decoded, Labels, NumberKind, Precision, Values};
 pub use reed_solomon::Side;
-pub use server::{Limit, Precompute, Refusal, Server};
+pub use server::{
+    Cancel, Holdings, Job, Limit, Precompute, QuerySummary, Refusal, Served, Server, StreamHooks,
+    Unanswered,
+};
 pub use strategy::{Degrees, Problem, Strategy};
 pub use wire::{FrameReader, Id, LookupTable, Message, Query, Response, Shard, SharedBuffer};
 
@@ -135,7 +138,9 @@ opaque_debug!(
     Ticket,
     Product,
     Decoded,
-    Item
+    Item,
+    Holdings,
+    Job
 );
 opaque_debug!(Labels, Array<'_>, Values<'_>, Request<'_>, ResponseSet<'_>, Verdict<'_>);
 use search::{Hit, Index, Search};

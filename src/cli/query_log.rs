@@ -7,14 +7,12 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use serde::Serialize;
 
 use super::fs::{self, OrExplain};
-use crate::server::Outcome;
-use crate::strategy::Strategy;
-use crate::wire::{Head, Header, Id, QueryHeader};
+use crate::{Id, Refusal, Served, Strategy};
 
 #[derive(Serialize)]
 struct Line {
@@ -29,7 +27,7 @@ struct Line {
     query_bytes: Option<usize>,
     response_bytes: usize,
     seconds: f64,
-    outcome: Outcome,
+    outcome: &'static str,
 }
 
 pub struct QueryLog<'a>(&'a Path);
@@ -37,11 +35,12 @@ pub struct QueryLog<'a>(&'a Path);
 impl<'a> QueryLog<'a> {
     /// Refuses a shard, and a file that cannot be written or that the command reads.
     pub fn open(path: &'a Path) -> io::Result<Self> {
-        fs::check_output(path)
-            .and_then(|()| fs::refuse_shard(path))
-            .and_then(|()| Self(path).file())
-            .and_then(|_| fs::claim_input(path))
-            .map(|()| Self(path))
+        fs::check_output(path)?;
+        fs::refuse_shard(path)?;
+        let log = Self(path);
+        log.file()?;
+        fs::claim_input(path)?;
+        Ok(log)
     }
 
     /// It is opened for each line, so that it can be rotated at any time.
@@ -54,28 +53,20 @@ impl<'a> QueryLog<'a> {
             .or_explain("write", self.0)
     }
 
-    pub fn add(&self, head: Option<&Head>, time: Duration, outcome: Outcome) -> io::Result<()> {
-        let query = head
-            .and_then(|head| if let Header::Query(it) = &head.header { Some(it) } else { None });
-        let response = |(head, query): (&Head, &QueryHeader)| {
-            Head::new(head.field, Header::Response(query.response()), 0).ok()
-        };
+    pub fn add(&self, served: &Served) -> io::Result<()> {
+        let query = served.query.as_ref();
         let line = Line {
             time: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as f64 / 1e3,
-            library: query.map(|it| it.library),
-            left_library: query.and_then(|it| it.left_library),
-            server: query.map(|it| it.server),
-            strategy: query.map(|it| it.spec.scheme.strategy),
-            rows: query.map(|it| it.spec.shape.rows),
-            slots: query.map(|it| it.spec.slot_count()),
-            query_bytes: head.map(Head::frame_len),
-            response_bytes: head
-                .zip(query)
-                .filter(|_| outcome == Outcome::Answered)
-                .and_then(response)
-                .map_or(0, |it| it.frame_len()),
-            seconds: time.as_micros() as f64 / 1e6,
-            outcome,
+            library: query.map(|query| query.library),
+            left_library: query.and_then(|query| query.left_library),
+            server: query.map(|query| query.server),
+            strategy: query.map(|query| query.strategy),
+            rows: query.map(|query| query.rows),
+            slots: query.map(|query| query.slots),
+            query_bytes: served.query_bytes,
+            response_bytes: served.response_bytes,
+            seconds: served.time.as_micros() as f64 / 1e6,
+            outcome: served.refusal.as_ref().map_or("answered", Refusal::outcome),
         };
         let mut bytes = serde_json::to_vec(&line)?;
         bytes.push(b'\n');

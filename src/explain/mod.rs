@@ -12,8 +12,8 @@ use crate::reed_solomon::Interpolator;
 use crate::strategy::{Part, Problem, QuerySpec, Scheme};
 use crate::wire::Frame;
 use crate::{
-    Array, ErrorKind, Guarantee, Precompute, Query, ResponseSet, Result, Server, Shard, Store,
-    StoreOptions, Ticket,
+    Array, Cancel, ErrorKind, Guarantee, Holdings, Precompute, Query, ResponseSet, Result, Server,
+    Shard, Store, StoreOptions, Ticket,
 };
 use case::{Case, CaseError, Factors, limit, padded_shape};
 
@@ -261,10 +261,12 @@ impl WorkedServer {
         let (shard, left_shard, table) =
             (shard.0, left_shard.map(|left| left.0), table.map(|table| table.0));
         let held = [&shard].into_iter().chain(&left_shard).chain(&table);
-        let server = Server::from_frames(held.cloned().collect());
+        let holdings = Holdings::new(held.cloned());
         let (folded_left, folded_right) =
-            server.compute(&first, |work| Ok((work.folded_left()?, work.folded_right()?)))?;
-        let answer = server.answer(query)?;
+            holdings.task(&first)?.compute(&(), &Cancel::default(), |work| {
+                Ok((work.folded_left()?, work.folded_right()?))
+            })?;
+        let answer = Server::new([]).with_holdings(holdings).answer(query)?;
         let response = answer.0[0].clone();
         responses.add(answer)?;
         Ok(Self { shard, left_shard, table, query: first, folded_left, folded_right, response })

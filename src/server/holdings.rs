@@ -1,69 +1,113 @@
 //! The shards and tables that a server holds, and which of them a query is answered from.
 
-use std::ops::Range;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::Arc;
 
-use super::{Blocks, ServeError};
+use super::{Refusal, ServeError, Task, Unanswered};
 use crate::field::Field;
 use crate::reed_solomon::Side;
-use crate::wire::{CHUNK, Frame, Header, QueryHeader, ShardHeader, TableHeader};
-use crate::{Progress, Result};
+use crate::wire::{Frame, Header, QueryHeader, ShardHeader, TableHeader};
 
-/// Frames of shards and tables.
+/// The shards and tables that a [`Server`](crate::Server) answers from. A clone shares them, and
+/// the record of which parts have passed their checksums.
 #[derive(Clone)]
-pub struct Holdings(pub Vec<Frame>);
+pub struct Holdings(Arc<[Frame]>);
 
-/// What one query is answered from: a table or a right-hand shard, and perhaps a left-hand shard.
-pub type Selection<'a> = (&'a Frame, Option<&'a Frame>);
+/// What one query is answered from.
+pub(crate) enum Sources {
+    Shards { right: Copies, left: Option<Copies> },
+    Table(Copies),
+}
 
-impl Holdings {
-    pub fn select(&self, query: &QueryHeader, field: Field) -> Result<Selection<'_>, ServeError> {
-        let (server, strategy) = (query.server, query.spec.scheme.strategy);
-        let own = || self.0.iter().filter(|frame| frame.server() == Some(server));
-        let held = own().next().ok_or_else(|| self.not_for(vec![server]))?.input.clone();
-        let find = |header| {
-            let copies = own().filter(|it| it.head.field == field && it.head.header == header);
-            copies.min_by_key(|it| it.is_damaged())
-        };
-        let right = query.shard(Side::Right).expect("every query has one");
-        let left = query.shard(Side::Left);
-        if let Some(left) = left.clone().filter(|_| query.spec.scheme.needs_table()) {
-            let table = find(Header::Table(TableHeader { server, left, right }));
-            return Ok((table.ok_or(ServeError::NoTable { server, strategy, held })?, None));
-        }
-        let shard = |wanted: ShardHeader| {
-            let (library, held) = (wanted.library.to_string(), held.clone());
-            let lack = ServeError::NoShard { server, strategy, library, held };
-            find(Header::Shard(wanted)).ok_or(lack)
-        };
-        Ok((shard(right)?, left.map(shard).transpose()?))
+/// Every copy that is held of one shard or table. There is at least one.
+pub(crate) struct Copies(Vec<Frame>);
+
+impl Copies {
+    /// The first that is not known to be damaged, or else the first.
+    pub fn best(&self) -> &Frame {
+        self.0.iter().find(|copy| !copy.is_damaged()).unwrap_or(&self.0[0])
     }
 
-    /// The error for queries to these other servers.
-    pub(super) fn not_for(&self, servers: Vec<usize>) -> ServeError {
-        let for_first =
-            |frame: &Frame| ServeError::OtherServers { servers, held: frame.input.clone() };
-        self.0.first().map_or(ServeError::NothingHeld, for_first)
+    fn are_all_damaged(&self) -> bool {
+        self.0.iter().all(Frame::is_damaged)
     }
 }
 
-/// Lends the blocks of a shard or a table. Each chunk is checked when it is first used, and each
-/// use of so many elements counts as a step of progress.
-pub fn with_blocks<T>(frame: &Frame, progress: &dyn Progress, work: impl FnOnce(Blocks) -> T) -> T {
-    let shape = match &frame.head.header {
-        Header::Shard(shard) => (shard.rows, shard.cols),
-        Header::Table(table) => (table.left.rows, table.right.cols),
-        _ => unreachable!("a server holds only shards and tables"),
-    };
-    let seen = AtomicUsize::new(0);
-    let check = &|range: Range<usize>| {
-        let (before, len) = (seen.fetch_add(range.len(), Relaxed), range.len());
-        frame.check_once(range).map_err(|error| frame.error(error))?;
-        if let steps @ 1.. = (before + len) / CHUNK - before / CHUNK {
-            progress.advance(steps);
+impl Sources {
+    /// Whether every copy of something is known to be damaged.
+    pub fn are_damaged(&self) -> bool {
+        match self {
+            Self::Shards { right, left } => {
+                right.are_all_damaged() || left.as_ref().is_some_and(Copies::are_all_damaged)
+            }
+            Self::Table(table) => table.are_all_damaged(),
         }
-        Ok(())
-    };
-    work(Blocks { shape, elements: frame.stored(), check })
+    }
+}
+
+impl Holdings {
+    /// `frames` are shards and tables.
+    pub(crate) fn new(frames: impl IntoIterator<Item = Frame>) -> Self {
+        Self(frames.into_iter().collect())
+    }
+
+    pub(super) fn with(&self, frame: Frame) -> Self {
+        Self::new(self.0.iter().cloned().chain([frame]))
+    }
+
+    /// Whether there is no shard and no table.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn sources(&self, query: &QueryHeader, field: Field) -> Result<Sources, Unanswered> {
+        let server = query.server;
+        let strategy = query.spec.scheme.strategy;
+        let Some(own) = self.0.iter().find(|frame| frame.server() == Some(server)) else {
+            return Err(self.not_for(vec![server]));
+        };
+        let right = query.shard(Side::Right).expect("every query has one");
+        let left = query.shard(Side::Left);
+
+        if query.spec.scheme.needs_table()
+            && let Some(left) = left.clone()
+        {
+            let table = self.copies(&Header::Table(TableHeader { server, left, right }), field);
+            return table.map(Sources::Table).ok_or_else(|| {
+                let error = ServeError::NoTable { server, strategy, held: own.input.clone() };
+                Unanswered::new(Refusal::NoTable, error)
+            });
+        }
+
+        let shard = |wanted: ShardHeader| {
+            let id = wanted.library;
+            self.copies(&Header::Shard(wanted), field).ok_or_else(|| {
+                let held = own.input.clone();
+                let error = ServeError::NoShard { server, strategy, library: id.to_string(), held };
+                Unanswered::new(Refusal::NoShard { library: id }, error)
+            })
+        };
+        Ok(Sources::Shards { right: shard(right)?, left: left.map(shard).transpose()? })
+    }
+
+    /// The work on a frame of a query, with no limits.
+    pub(crate) fn task(&self, query: &Frame) -> Result<Task, Unanswered> {
+        let header = query.query().expect("only queries are answered");
+        Task::new(query.clone(), self.sources(header, query.head.field)?)
+    }
+
+    fn copies(&self, header: &Header, field: Field) -> Option<Copies> {
+        let is_copy = |frame: &&Frame| frame.head.field == field && frame.head.header == *header;
+        let copies: Vec<Frame> = self.0.iter().filter(is_copy).cloned().collect();
+        if copies.is_empty() { None } else { Some(Copies(copies)) }
+    }
+
+    /// The refusal of queries to these other servers.
+    pub(super) fn not_for(&self, servers: Vec<usize>) -> Unanswered {
+        let Some(first) = self.0.first() else {
+            return Unanswered::new(Refusal::NothingHeld, ServeError::NothingHeld);
+        };
+        let is_one_server = self.0.iter().all(|frame| frame.server() == first.server());
+        let refusal = Refusal::OtherServer { held: first.server().filter(|_| is_one_server) };
+        Unanswered::new(refusal, ServeError::OtherServers { servers, held: first.input.clone() })
+    }
 }

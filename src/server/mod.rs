@@ -1,30 +1,31 @@
 //! The server's side: answering queries from shards, and making the tables for `lookup`.
+//!
+//! A [`Server`] resolves a query into a [`Job`]: it applies the `limits`, and finds the shards among
+//! its `holdings`. The job then runs `compute`, which multiplies what `fold` makes of the shards.
+//! `stream` does both for each query of a pipe.
 
 pub mod compute;
 pub mod fold;
 mod holdings;
+mod job;
 mod limits;
 mod refusal;
 mod stream;
 mod table;
 
-use std::io::Write;
-
 pub use holdings::Holdings;
+pub use job::{Cancel, Job};
 pub use limits::Limit;
-pub use refusal::Refusal;
-pub use stream::{Keeper, Outcome};
+pub use refusal::{Refusal, Unanswered};
+pub use stream::{QuerySummary, Served, StreamHooks};
 pub use table::Precompute;
 
-use crate::kernel::Kernel;
 use crate::strategy::Strategy;
-use crate::wire::{
-    Frame, Head, Header, LookupTable, Query, QueryHeader, Response, Shard, write_frame,
-};
-use crate::{ErrorKind, Progress, Result, display};
-use compute::{Computation, StoredBlocks};
+use crate::wire::{Head, Header, LookupTable, Query, Response, Shard};
+use crate::{Progress, Result, display};
 use fold::{Blocks, Fold};
-use holdings::{Selection, with_blocks};
+use holdings::Sources;
+use job::Task;
 
 /// Why a server did not answer.
 #[derive(Debug, thiserror::Error)]
@@ -61,7 +62,7 @@ pub enum ServeError {
 /// A new server has no limits but those of the file format. Set some before it meets strangers.
 #[derive(Clone)]
 pub struct Server<'a> {
-    holdings: Holdings,
+    pub(crate) holdings: Holdings,
     limits: Vec<(Limit, u128)>,
     progress: &'a dyn Progress,
 }
@@ -69,19 +70,20 @@ pub struct Server<'a> {
 impl<'a> Server<'a> {
     /// A server with these shards. A query on two libraries needs its shard of each.
     pub fn new(shards: impl IntoIterator<Item = Shard>) -> Self {
-        Self::from_frames(shards.into_iter().map(|shard| shard.0).collect())
-    }
-
-    /// `frames` are shards and tables.
-    pub(crate) fn from_frames(frames: Vec<Frame>) -> Self {
-        Self { holdings: Holdings(frames), limits: Vec::new(), progress: &() }
+        let holdings = Holdings::new(shards.into_iter().map(|shard| shard.0));
+        Self { holdings, limits: Vec::new(), progress: &() }
     }
 
     /// Adds a table, with which it answers [`Strategy::Lookup`] queries.
     #[must_use]
-    pub fn with_table(mut self, table: LookupTable) -> Self {
-        self.holdings.0.push(table.0);
-        self
+    pub fn with_table(self, table: LookupTable) -> Self {
+        Self { holdings: self.holdings.with(table.0), ..self }
+    }
+
+    /// Answers from these shards and tables, in place of those that it had.
+    #[must_use]
+    pub fn with_holdings(self, holdings: Holdings) -> Self {
+        Self { holdings, ..self }
     }
 
     /// Refuses queries that demand more than `most` of something.
@@ -99,59 +101,36 @@ impl<'a> Server<'a> {
 
     /// The response to one query.
     pub fn answer(&self, query: &Query) -> Result<Response> {
-        let mut response = Vec::new();
+        Ok(self.job(query)?.respond(self.progress)?)
+    }
+
+    /// Accepts a query if it is sound, within the limits, and for shards that are held. That takes
+    /// little time, so a refusal can be given at once and the job be queued.
+    pub fn job(&self, query: &Query) -> Result<Job, Unanswered> {
+        let mut tasks = Vec::new();
         for frame in &query.0 {
-            frame.check().map_err(|error| frame.error(error))?;
-            self.write_response(frame, &mut response)?;
+            let sources = self.sources(&frame.head)?;
+            tasks.push(Task::new(frame.clone(), sources)?);
         }
-        Response::in_place(response)
+        Ok(Job::new(tasks))
     }
 
-    /// What a query is answered from, if it is within the limits.
-    fn select<'h>(&self, head: &'h Head) -> Result<(&'h QueryHeader, Selection<'_>), ServeError> {
-        let Header::Query(header) = &head.header else { unreachable!("only queries come here") };
-        let demands = self.limits.iter().map(|&(it, most)| (it, it.demand(head, header), most));
-        if let Some((limit, found, most)) = { demands }.find(|(_, found, most)| found > most) {
-            return Err(ServeError::OverLimit { limit, found, most });
-        }
-        Ok((header, self.holdings.select(header, head.field)?))
+    /// For each job in turn, its response or why there is none. One that fails or is cancelled
+    /// spoils no other.
+    pub fn answer_all(&self, jobs: &[Job]) -> Vec<Result<Response, Unanswered>> {
+        jobs.iter().map(|job| job.respond(self.progress)).collect()
     }
 
-    /// Lends the computation for a query whose elements have been checked. Each chunk of a shard
-    /// is checked as it is first used.
-    pub(crate) fn compute<T, F>(&self, query: &Frame, work: F) -> Result<T>
-    where
-        F: FnOnce(Computation) -> Result<T>,
-    {
-        let ((header, (main, left)), progress) = (self.select(&query.head)?, self.progress);
-        let (kernel, spec, query) = (Kernel::new(query.head.field), &header.spec, query.elements());
-        let chunks = main.head.chunks() + left.map_or(0, |left| left.head.chunks());
-        progress.stage(&format!("server {}", header.server), chunks);
-        let work = |stored: StoredBlocks| work(Computation { kernel, stored, spec, query });
-        with_blocks(main, progress, |right| match left {
-            _ if spec.scheme.needs_table() => work(StoredBlocks::Table(right)),
-            None => work(StoredBlocks::Shards { right, left: None }),
-            Some(left) => with_blocks(left, progress, |left| {
-                work(StoredBlocks::Shards { right, left: Some(left) })
-            }),
-        })
-    }
-
-    fn write_response(&self, query: &Frame, out: impl Write) -> Result<()> {
-        // Where a shard turns out to be damaged, another copy of it may serve.
-        let is_sound = || {
-            let selection = self.select(&query.head);
-            selection.is_ok_and(|(_, (main, left))| {
-                !main.is_damaged() && left.is_none_or(|it| !it.is_damaged())
-            })
-        };
-        let response = loop {
-            match self.compute(query, |work| work.respond()) {
-                Err(error) if matches!(error.kind(), ErrorKind::Format(_)) && is_sound() => {}
-                outcome => break outcome?,
+    /// What a query with this head is answered from, if it is within the limits.
+    fn sources(&self, head: &Head) -> Result<Sources, Unanswered> {
+        let Header::Query(query) = &head.header else { unreachable!("only queries come here") };
+        for &(limit, most) in &self.limits {
+            let found = limit.demand(head, query);
+            if found > most {
+                let error = ServeError::OverLimit { limit, found, most };
+                return Err(Unanswered::new(Refusal::OverLimit { limit, found, most }, error));
             }
-        };
-        let header = Header::Response(query.query().expect("it was just answered").response());
-        Ok(write_frame(out, &Head::new(query.head.field, header, 0)?, &response.data, &[])?)
+        }
+        self.holdings.sources(query, head.field)
     }
 }

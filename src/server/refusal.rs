@@ -3,7 +3,8 @@
 use std::fmt;
 
 use super::Limit;
-use crate::wire::Id;
+use crate::wire::{FormatError, Id};
+use crate::{Error, ErrorKind};
 
 /// Why a server did not answer a query.
 ///
@@ -45,6 +46,8 @@ pub enum Refusal {
     Cancelled,
     /// The connection broke, or memory ran out.
     Failed,
+    /// The server refused, and its transport cannot tell why.
+    Unexplained,
 }
 
 impl Refusal {
@@ -58,7 +61,7 @@ impl Refusal {
             Self::Cut => "cut",
             Self::Malformed => "malformed",
             Self::Cancelled => "cancelled",
-            Self::Failed => "failed",
+            Self::Failed | Self::Unexplained => "failed",
         }
     }
 }
@@ -83,6 +86,7 @@ impl fmt::Display for Refusal {
             Self::Malformed => f.write_str("the query is malformed"),
             Self::Cancelled => f.write_str("the query was cancelled"),
             Self::Failed => f.write_str("the server failed while it answered"),
+            Self::Unexplained => f.write_str("the server refused the query"),
         }
     }
 }
@@ -94,3 +98,37 @@ impl fmt::Debug for Refusal {
 }
 
 impl std::error::Error for Refusal {}
+
+/// A query that got no response: the reason for its client, and the error for the server's operator.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{error}")]
+#[non_exhaustive]
+pub struct Unanswered {
+    /// What the client may be told.
+    pub refusal: Refusal,
+    /// The cause in full, which may name the server's files.
+    pub error: Error,
+}
+
+impl Unanswered {
+    pub(super) fn new(refusal: Refusal, error: impl Into<Error>) -> Self {
+        Self { refusal, error: error.into() }
+    }
+
+    /// For an error in reading or checking a query.
+    pub(super) fn bad_query(error: impl Into<Error>) -> Self {
+        let error = error.into();
+        let refusal = match error.kind() {
+            ErrorKind::Format(FormatError::Cut { .. }) => Refusal::Cut,
+            ErrorKind::Format(_) => Refusal::Malformed,
+            _ => Refusal::Failed,
+        };
+        Self { refusal, error }
+    }
+}
+
+impl From<Unanswered> for Error {
+    fn from(unanswered: Unanswered) -> Self {
+        unanswered.error
+    }
+}

@@ -4,19 +4,18 @@ use std::collections::BTreeSet;
 use std::io::{Read, Write};
 use std::time::{Duration, Instant};
 
-use serde::Serialize;
+use super::{Holdings, Job, Refusal, ServeError, Server, Task, Unanswered};
+use crate::strategy::Strategy;
+use crate::wire::{FrameKind, FrameReader, Head, Header, Id, QueryHeader, UNNAMED, v1};
+use crate::{Error, Result};
 
-use super::{Holdings, ServeError, Server};
-use crate::wire::{FormatError, Frame, FrameKind, FrameReader, Head, UNNAMED, v1};
-use crate::{Error, ErrorKind, Result};
-
-/// Whoever keeps a server open.
-pub trait Keeper {
+/// What the program that keeps a server open adds to [`Server::serve_with`].
+pub trait StreamHooks {
     /// Hears why a query was passed over.
-    fn skipped(&self, error: Error);
+    fn skipped(&mut self, error: Error);
 
     /// The shards and tables to answer the next query from, if they may have changed.
-    fn frames(&mut self) -> Option<Vec<Frame>> {
+    fn holdings(&mut self) -> Option<Holdings> {
         None
     }
 
@@ -25,55 +24,126 @@ pub trait Keeper {
         false
     }
 
-    /// Hears what became of each query. Bytes that are no frame have no head.
-    fn served(&self, _head: Option<&Head>, _time: Duration, _outcome: Outcome) {}
+    /// Hears what became of each frame.
+    fn served(&mut self, _served: &Served) {}
 }
 
-/// What became of a query.
-#[derive(Clone, Copy, PartialEq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Outcome {
-    Answered,
-    OtherServer,
-    NoShard,
-    DamagedShard,
-    OverLimit,
-    /// The stream ended within it, as when a client has its verdict from other servers.
-    Cut,
-    Malformed,
-    /// The connection broke, or memory ran out.
-    Failed,
+/// Hooks that only hear of queries that are passed over.
+struct OnSkip<F>(F);
+
+impl<F: Fn(Error)> StreamHooks for OnSkip<F> {
+    fn skipped(&mut self, error: Error) {
+        self.0(error);
+    }
 }
 
-impl Outcome {
-    fn of(turn: Result<&Turn, &Error>) -> Self {
-        let (error, was_skipped) = match turn {
-            Ok(Turn::Answered) => return Self::Answered,
-            Ok(Turn::Skipped(error)) => (error, true),
-            Err(error) => (error, false),
-        };
-        match error.kind() {
-            ErrorKind::Serve(ServeError::OtherServers { .. }) => Self::OtherServer,
-            ErrorKind::Serve(ServeError::OverLimit { .. }) => Self::OverLimit,
-            ErrorKind::Serve(_) => Self::NoShard,
-            ErrorKind::Format(_) if was_skipped => Self::DamagedShard,
-            ErrorKind::Format(FormatError::Cut { .. }) => Self::Cut,
-            ErrorKind::Format(_) => Self::Malformed,
-            _ => Self::Failed,
+/// What became of one frame of a stream, for a log. It holds no secret of the client's.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Served {
+    /// What it asked for, if it was a query.
+    pub query: Option<QuerySummary>,
+    /// Its size, unless its head could not be read.
+    pub query_bytes: Option<usize>,
+    /// The size of its response, or 0 without one.
+    pub response_bytes: usize,
+    /// The time from its head's arrival to the end of its response.
+    pub time: Duration,
+    /// Why it was not answered, if it was not.
+    pub refusal: Option<Refusal>,
+}
+
+/// What a query shows to its server.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct QuerySummary {
+    /// The version of the library that it is for.
+    pub library: Id,
+    /// The same for the left-hand library of a stored factor.
+    pub left_library: Option<Id>,
+    /// The number of the server that it is for, from 1.
+    pub server: usize,
+    /// How it asks.
+    pub strategy: Strategy,
+    /// The rows of the left factor, with any that the hidden check adds.
+    pub rows: usize,
+    /// Its slots.
+    pub slots: usize,
+}
+
+impl QuerySummary {
+    fn new(query: &QueryHeader) -> Self {
+        Self {
+            library: query.library,
+            left_library: query.left_library,
+            server: query.server,
+            strategy: query.spec.scheme.strategy,
+            rows: query.spec.shape.rows,
+            slots: query.spec.slot_count(),
         }
     }
 }
 
-impl<F: Fn(Error)> Keeper for F {
-    fn skipped(&self, error: Error) {
-        self(error);
+impl Served {
+    fn new(head: Option<&Head>, time: Duration, refusal: Option<Refusal>) -> Self {
+        let query_bytes = head.map(Head::frame_len);
+        let mut served = Self { query: None, query_bytes, response_bytes: 0, time, refusal };
+        if let Some(Head { header: Header::Query(query), field, .. }) = head {
+            served.query = Some(QuerySummary::new(query));
+            if served.refusal.is_none() {
+                let response = Head::new(*field, Header::Response(query.response()), 0);
+                served.response_bytes = response.map_or(0, |head| head.frame_len());
+            }
+        }
+        served
     }
 }
 
-/// What became of a query that leaves the stream in order.
-enum Turn {
-    Answered,
-    Skipped(Error),
+/// What has become of a stream's queries so far.
+#[derive(Default)]
+struct Tally {
+    has_answered: bool,
+    /// The servers that queries were for, of which nothing is held.
+    other_servers: BTreeSet<usize>,
+    /// The latest other reason for passing over a query. It is the error if nothing is answered.
+    obstacle: Option<Error>,
+    /// The same, until it is reported: when something else happens, or the client is found waiting.
+    unreported: Option<Error>,
+}
+
+impl Tally {
+    fn pass_over(&mut self, head: &Head, unanswered: Unanswered, hooks: &mut dyn StreamHooks) {
+        let Unanswered { refusal, error } = unanswered;
+        if let (Refusal::OtherServer { .. }, Header::Query(query)) = (refusal, &head.header) {
+            self.other_servers.insert(query.server);
+            // Such a query may come from a client that keeps the connection open.
+            if head.version > v1::VERSION && !self.has_answered && hooks.is_idle() {
+                hooks.skipped(error);
+            }
+            return;
+        }
+        self.report(hooks);
+        self.unreported = Some(error.clone());
+        self.obstacle = Some(error);
+    }
+
+    fn report(&mut self, hooks: &mut dyn StreamHooks) {
+        if let Some(error) = self.unreported.take() {
+            hooks.skipped(error);
+        }
+    }
+}
+
+/// Whether the stream goes on after a query that was refused for this reason.
+fn is_passed_over(refusal: &Refusal) -> bool {
+    matches!(
+        refusal,
+        Refusal::OtherServer { .. }
+            | Refusal::NothingHeld
+            | Refusal::NoShard { .. }
+            | Refusal::NoTable
+            | Refusal::DamagedShard
+    )
 }
 
 impl Server<'_> {
@@ -82,74 +152,73 @@ impl Server<'_> {
     /// Queries for other servers are passed over. So are those that its shards are wrong or too
     /// damaged for, and `skipped` hears why. It fails if it can answer none, and stops at a query
     /// that is malformed or past a limit.
-    pub fn serve(
-        &self,
-        input: impl Read,
-        out: impl Write,
-        mut skipped: impl Fn(Error),
-    ) -> Result<()> {
-        self.clone().serve_frames(FrameReader::new(UNNAMED, input), out, &mut skipped)
+    pub fn serve(&self, input: impl Read, out: impl Write, skipped: impl Fn(Error)) -> Result<()> {
+        self.serve_with(FrameReader::new(UNNAMED, input), out, &mut OnSkip(skipped))
     }
 
-    pub(crate) fn serve_frames(
-        mut self,
+    /// As [`Server::serve`], for a named input, and with hooks for a log or for shards that change.
+    pub fn serve_with(
+        &self,
         mut reader: FrameReader,
         mut out: impl Write,
-        keeper: &mut dyn Keeper,
+        hooks: &mut dyn StreamHooks,
     ) -> Result<()> {
-        let (mut has_answered, mut others) = (false, BTreeSet::<usize>::new());
-        // The latest reason for not answering is the error if nothing is answered. So it is held
-        // back until something else happens, or the client is found waiting.
-        let (mut obstacle, mut untold) = (None::<Error>, None::<Error>);
-        while let Some(head) = reader
-            .head()
-            .inspect_err(|error| keeper.served(None, Duration::ZERO, Outcome::of(Err(error))))?
-        {
+        let mut server = self.clone();
+        let mut tally = Tally::default();
+        while let Some(head) = next_head(&mut reader, hooks)? {
             let started = Instant::now();
-            keeper.frames().into_iter().for_each(|frames| self.holdings = Holdings(frames));
-            let turn = self.take_turn(&mut reader, &head, &mut out);
-            keeper.served(Some(&head), started.elapsed(), Outcome::of(turn.as_ref()));
-            match turn? {
-                Turn::Answered => has_answered = true,
-                Turn::Skipped(error) => match error.kind() {
-                    ErrorKind::Serve(ServeError::OtherServers { servers, .. }) => {
-                        others.extend(servers);
-                        // Such a query may come from a client that keeps the connection open.
-                        if head.version > v1::VERSION && !has_answered && keeper.is_idle() {
-                            keeper.skipped(error);
-                        }
-                    }
-                    _ => {
-                        untold.replace(error.clone()).into_iter().for_each(|it| keeper.skipped(it));
-                        obstacle = Some(error);
-                    }
-                },
+            if let Some(holdings) = hooks.holdings() {
+                server.holdings = holdings;
             }
-            untold
-                .take_if(|_| has_answered || keeper.is_idle())
-                .into_iter()
-                .for_each(|it| keeper.skipped(it));
+            let job = server.read_job(&mut reader, &head);
+            let outcome = job.and_then(|job| job.write_response(&mut out, server.progress));
+            let refusal = outcome.as_ref().err().map(|unanswered| unanswered.refusal.clone());
+            hooks.served(&Served::new(Some(&head), started.elapsed(), refusal));
+
+            match outcome {
+                Ok(()) => tally.has_answered = true,
+                Err(unanswered) if is_passed_over(&unanswered.refusal) => {
+                    tally.pass_over(&head, unanswered, hooks);
+                }
+                Err(unanswered) => return Err(unanswered.error),
+            }
+            if tally.unreported.is_some() && (tally.has_answered || hooks.is_idle()) {
+                tally.report(hooks);
+            }
         }
-        match obstacle {
-            _ if has_answered => Ok(()),
-            Some(error) => Err(error),
-            None if others.is_empty() => Err(reader.error(ServeError::NoQuery)),
-            None => Err(reader.error(self.holdings.not_for(Vec::from_iter(others)))),
+
+        if tally.has_answered {
+            Ok(())
+        } else if let Some(error) = tally.obstacle {
+            Err(error)
+        } else if tally.other_servers.is_empty() {
+            Err(reader.error(ServeError::NoQuery))
+        } else {
+            Err(reader.error(server.holdings.not_for(tally.other_servers.into_iter().collect())))
         }
     }
 
-    fn take_turn(&self, reader: &mut FrameReader, head: &Head, out: impl Write) -> Result<Turn> {
-        head.expect(FrameKind::Query, &reader.input)?;
-        match self.select(head) {
-            Err(error @ ServeError::OverLimit { .. }) => return Err(reader.error(error)),
-            Err(lack) => return reader.skip(head).map(|()| Turn::Skipped(reader.error(lack))),
-            Ok(_) => {}
-        }
-        let query = reader.body(head.clone())?;
-        query.check().map_err(|error| query.error(error))?;
-        match self.write_response(&query, out) {
-            Err(error) if matches!(error.kind(), ErrorKind::Format(_)) => Ok(Turn::Skipped(error)),
-            outcome => outcome.map(|()| Turn::Answered),
-        }
+    /// Judges a frame by its head, and takes memory for the rest only if it can be answered.
+    fn read_job(&self, reader: &mut FrameReader, head: &Head) -> Result<Job, Unanswered> {
+        head.expect(FrameKind::Query, &reader.input).map_err(Unanswered::bad_query)?;
+        let sources = match self.sources(head) {
+            Ok(sources) => sources,
+            Err(Unanswered { refusal, error }) => {
+                if is_passed_over(&refusal) {
+                    reader.skip(head).map_err(Unanswered::bad_query)?;
+                }
+                return Err(Unanswered::new(refusal, reader.error(error)));
+            }
+        };
+        let query = reader.body(head.clone()).map_err(Unanswered::bad_query)?;
+        Ok(Job::new(vec![Task::new(query, sources)?]))
     }
+}
+
+/// The next head, or `None` at the end. Bytes that are no frame are logged too.
+fn next_head(reader: &mut FrameReader, hooks: &mut dyn StreamHooks) -> Result<Option<Head>> {
+    reader.head().inspect_err(|error| {
+        let refusal = Unanswered::bad_query(error.clone()).refusal;
+        hooks.served(&Served::new(None, Duration::ZERO, Some(refusal)));
+    })
 }

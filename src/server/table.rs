@@ -2,16 +2,17 @@
 
 use std::io::Write;
 
-use super::ServeError;
-use super::holdings::with_blocks;
+use super::job::with_blocks;
+use super::{Blocks, Cancel, ServeError};
 use crate::kernel::Kernel;
 use crate::wire::{Frame, FrameWriter, Head, Header, LookupTable, Shard, TableHeader};
 use crate::{Progress, Result};
 
 /// A [`LookupTable`] that is yet to be made. It can be far larger than the two shards.
 pub struct Precompute<'a> {
-    shards: [&'a Frame; 2],
-    pub(crate) header: TableHeader,
+    left: &'a Frame,
+    right: &'a Frame,
+    header: TableHeader,
     head: Head,
 }
 
@@ -19,14 +20,18 @@ impl<'a> Precompute<'a> {
     /// Takes one server's shard of a left-hand library, and its shard of the right-hand one.
     pub fn new(Shard(left): &'a Shard, Shard(right): &'a Shard) -> Result<Self> {
         let field = right.head.field;
-        let pair = left.shard().zip(right.shard());
-        let Some((a, b)) = pair.filter(|(a, b)| a.pairs_with(b) && left.head.field == field) else {
-            let (left, right) = (left.input.clone(), right.input.clone());
-            return Err(ServeError::Unpaired { left, right }.into());
+        let header = match (left.shard(), right.shard()) {
+            (Some(a), Some(b)) if a.pairs_with(b) && left.head.field == field => {
+                TableHeader { server: b.server, left: a.clone(), right: b.clone() }
+            }
+            _ => {
+                let error =
+                    ServeError::Unpaired { left: left.input.clone(), right: right.input.clone() };
+                return Err(error.into());
+            }
         };
-        let header = TableHeader { server: b.server, left: a.clone(), right: b.clone() };
         let head = Head::new(field, Header::Table(header.clone()), 0)?;
-        Ok(Self { shards: [left, right], header, head })
+        Ok(Self { left, right, header, head })
     }
 
     /// The table's size in bytes.
@@ -34,27 +39,50 @@ impl<'a> Precompute<'a> {
         self.head.frame_len()
     }
 
+    /// How many products the table holds.
+    pub fn products(&self) -> usize {
+        self.header.left.matrices * self.header.right.matrices
+    }
+
+    /// The rows and columns of each product.
+    pub fn product_shape(&self) -> (usize, usize) {
+        (self.header.left.rows, self.header.right.cols)
+    }
+
     /// Writes the table, one product at a time.
     pub fn write_to(&self, out: impl Write, progress: &dyn Progress) -> Result<()> {
-        let ([left, right], kernel) = (self.shards, Kernel::new(self.head.field));
         let mut writer = FrameWriter::begin(out, &self.head)?;
-        progress
-            .stage("multiplying", left.head.chunks() + right.head.chunks() + self.head.elements);
-        with_blocks(left, progress, |left| {
-            with_blocks(right, progress, |right| {
-                let mut pairs =
-                    (0..left.count()).flat_map(|a| (0..right.count()).map(move |b| (a, b)));
-                pairs.try_for_each(|(a, b)| -> Result<()> {
-                    let product = kernel.multiply(
-                        left.rows(a, 0..left.shape.0, &mut Vec::new())?,
-                        right.rows(b, 0..right.shape.0, &mut Vec::new())?,
-                    )?;
-                    progress.advance(product.data.len());
-                    Ok(writer.write(&product.data)?)
-                })
+        let steps = self.left.head.chunks() + self.right.head.chunks() + self.head.elements;
+        progress.stage("multiplying", steps);
+        let never = Cancel::default();
+        with_blocks(self.left, progress, &never, |left| {
+            with_blocks(self.right, progress, &never, |right| {
+                self.write_products(left, right, &mut writer, progress)
             })
         })?;
-        Ok(writer.finish(&[]).map(drop)?)
+        writer.finish(&[])?;
+        Ok(())
+    }
+
+    fn write_products(
+        &self,
+        left: Blocks,
+        right: Blocks,
+        writer: &mut FrameWriter<impl Write>,
+        progress: &dyn Progress,
+    ) -> Result<()> {
+        let kernel = Kernel::new(self.head.field);
+        for a in 0..left.count() {
+            for b in 0..right.count() {
+                let product = kernel.multiply(
+                    left.rows(a, 0..left.shape.0, &mut Vec::new())?,
+                    right.rows(b, 0..right.shape.0, &mut Vec::new())?,
+                )?;
+                progress.advance(product.data.len());
+                writer.write(&product.data)?;
+            }
+        }
+        Ok(())
     }
 
     /// Makes the table in memory.

@@ -40,6 +40,11 @@ macro_rules! stored_types {
                 read_frame(&mut FrameReader::in_place(UNNAMED, bytes), FrameKind::$kind).map(Self)
             }
 
+            /// Reads the one at the start of a named input. Errors go on calling it by that name.
+            pub fn from_reader(mut reader: FrameReader) -> Result<Self> {
+                reader.expect(FrameKind::$kind).map(Self)
+            }
+
             /// The number of the server that it belongs to, from 1.
             pub fn server(&self) -> usize {
                 self.0.server().expect("only a ticket has no server")

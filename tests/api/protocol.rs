@@ -5,9 +5,9 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use privmul::errors::{FormatError, QuantizeError, ResponseError, ServeError, VerdictError};
 use privmul::{
-    Admission, Array, Error, ErrorKind, Item, Labels, Library, Limit, Message, Options, Precompute,
-    Product, Queries, Query, Recovery, Response, Server, Shard, Store, StoreOptions, Strategy,
-    Ticket, Update,
+    Admission, Array, Cancel, Error, ErrorKind, Item, Labels, Library, Limit, Message, Options,
+    Precompute, Product, Queries, Query, Recovery, Refusal, Response, Server, Shard, Store,
+    StoreOptions, Strategy, Ticket, Update,
 };
 
 use crate::{exchange, lie, scattered, times};
@@ -215,6 +215,48 @@ fn a_checked_stored_factor_takes_one_query_and_one_response_for_each_server() {
     let verdict = responses.verdict().unwrap();
     assert!(verdict.is_checked());
     assert_eq!(verdict.product().unwrap().array().to_rows(), times(&a, &b));
+}
+
+#[test]
+fn each_job_of_a_batch_is_answered_or_refused_by_itself() {
+    let (library, shards) = store(6, &[("b", scattered(1, 6, 3))]);
+    let queries = library.request(0, Options::default()).own(&scattered(2, 2, 6)).unwrap();
+    let queries = queries.to_vec().unwrap();
+    let mut bytes = shards[1].to_bytes();
+    let first_element = 128;
+    bytes[first_element] ^= 1;
+    let server = Server::new([shards[0].clone(), Shard::in_place(bytes).unwrap()]);
+    let expected = server.answer(&queries[0]).unwrap().to_bytes();
+
+    let cancel = Cancel::default();
+    let jobs = [
+        server.job(&queries[0]).unwrap().with_cancel(cancel.clone()),
+        server.job(&queries[1]).unwrap(),
+        server.job(&queries[0]).unwrap(),
+    ];
+    cancel.cancel();
+    // A job needs neither its thread nor its server.
+    drop(server);
+    let outcomes = std::thread::spawn(move || Server::new([]).answer_all(&jobs)).join().unwrap();
+    assert_eq!(outcomes[0].as_ref().unwrap_err().refusal, Refusal::Cancelled);
+    assert_eq!(outcomes[1].as_ref().unwrap_err().refusal, Refusal::DamagedShard);
+    assert_eq!(outcomes[2].as_ref().unwrap().to_bytes(), expected);
+}
+
+#[test]
+fn a_refusal_has_its_numbers_and_names_no_file() {
+    let (library, shards) = store(6, &[("b", scattered(1, 6, 3))]);
+    let (_, other_shards) = store(6, &[("b", scattered(3, 6, 3))]);
+    let queries = library.request(0, Options::default()).own(&scattered(2, 2, 6)).unwrap();
+    let query = queries.to_vec().unwrap().remove(0);
+    let refusal = |server: Server| server.job(&query).unwrap_err().refusal;
+
+    assert_eq!(refusal(Server::new([])), Refusal::NothingHeld);
+    assert_eq!(refusal(Server::new([shards[3].clone()])), Refusal::OtherServer { held: Some(4) });
+    let outdated = Server::new([other_shards[0].clone()]);
+    assert_eq!(refusal(outdated), Refusal::NoShard { library: library.id() });
+    let strict = Server::new([shards[0].clone()]).with_limit(Limit::Servers, 5);
+    assert_eq!(refusal(strict), Refusal::OverLimit { limit: Limit::Servers, found: 6, most: 5 });
 }
 
 #[test]

@@ -8,7 +8,6 @@ use crate::cli::Console;
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::render::bytes;
 use crate::display::counted;
-use crate::wire::{FrameKind, TableHeader};
 use crate::{Precompute, Shard};
 
 const EXAMPLES: &str = r"Examples:
@@ -37,14 +36,16 @@ impl Args {
     pub fn run(&self, console: &Console) -> Result<()> {
         fs::refuse_binary(&self.output)?;
 
-        let open = |path| anyhow::Ok(Shard(fs::frames(path)?.expect(FrameKind::Shard)?));
-        let (left, right) = (open(&self.left_shard)?, open(&self.right_shard)?);
+        let left = Shard::from_reader(fs::frames(&self.left_shard)?)?;
+        let right = Shard::from_reader(fs::frames(&self.right_shard)?)?;
         let table = Precompute::new(&left, &right)?;
-        let TableHeader { left, right, .. } = &table.header;
-        let (size, products) = (table.size(), counted(left.matrices * right.matrices, "product"));
-        let content = format!("{products} of {}×{}", left.rows, right.cols);
-        console
-            .note(&format!("the table will take {} ({size} bytes): {content}", bytes(size as f64)));
+        let size = table.size();
+        let (rows, cols) = table.product_shape();
+        console.note(&format!(
+            "the table will take {} ({size} bytes): {} of {rows}×{cols}",
+            bytes(size as f64),
+            counted(table.products(), "product")
+        ));
         let mut out = Output::create(&self.output, Access::Durable)?;
         table.write_to(&mut out, console)?;
         Ok(out.commit()?)

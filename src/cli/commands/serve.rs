@@ -1,7 +1,6 @@
 //! `privmul serve-compute`
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use anyhow::Result;
 
@@ -11,9 +10,7 @@ use crate::cli::render::{describe, with_remedy};
 use crate::cli::shelf::Shelf;
 use crate::cli::values::quantity;
 use crate::cli::{Console, usage};
-use crate::server::{Keeper, Outcome};
-use crate::wire::{Frame, Head};
-use crate::{Error, Limit, Server};
+use crate::{Error, Holdings, Limit, Served, Server, StreamHooks};
 
 const EXAMPLES: &str = r"Examples:
   # One server answers its query
@@ -85,7 +82,7 @@ impl Args {
         }
         let shelf = Shelf::open(&self.shards, |error| console.warn(&describe(error)))?;
         let flags = &self.limits;
-        let server = Server::from_frames(shelf.frames())
+        let server = Server::new([])
             .with_progress(console)
             .with_limit(Limit::HeaderBytes, flags.max_header_bytes as u128)
             .with_limit(Limit::Dimension, flags.max_dimension as u128)
@@ -93,34 +90,31 @@ impl Args {
             .with_limit(Limit::QueryBytes, flags.max_query_bytes as u128)
             .with_limit(Limit::ResponseBytes, flags.max_response_bytes as u128)
             .with_limit(Limit::Work, flags.max_work as u128);
-        let (queries, mut out) =
-            (fs::frames(&self.query)?, Output::create(&self.output, Access::Secret)?);
-        let (log, reads_stdin) =
-            (self.log.as_deref().map(QueryLog::open).transpose()?, fs::is_standard(&self.query));
-        server.serve_frames(
-            queries,
-            &mut out,
-            &mut Operator { shelf, log, reads_stdin, console },
-        )?;
+        let queries = fs::frames(&self.query)?;
+        let mut out = Output::create(&self.output, Access::Secret)?;
+        let log = self.log.as_deref().map(QueryLog::open).transpose()?;
+        let reads_stdin = fs::is_standard(&self.query);
+        server.serve_with(queries, &mut out, &mut Hooks { shelf, log, reads_stdin, console })?;
         Ok(out.commit()?)
     }
 }
 
-struct Operator<'a> {
+/// What the command does around each query.
+struct Hooks<'a> {
     shelf: Shelf,
     log: Option<QueryLog<'a>>,
     reads_stdin: bool,
     console: &'a Console,
 }
 
-impl Keeper for Operator<'_> {
-    fn skipped(&self, error: Error) {
+impl StreamHooks for Hooks<'_> {
+    fn skipped(&mut self, error: Error) {
         self.console.warn(&with_remedy(&error));
     }
 
-    fn frames(&mut self) -> Option<Vec<Frame>> {
+    fn holdings(&mut self) -> Option<Holdings> {
         self.shelf.refresh().iter().for_each(|error| self.console.warn(&describe(error)));
-        Some(self.shelf.frames())
+        Some(Holdings::new(self.shelf.frames()))
     }
 
     fn is_idle(&self) -> bool {
@@ -128,8 +122,10 @@ impl Keeper for Operator<'_> {
     }
 
     /// A log that cannot be written costs no client its answer.
-    fn served(&self, head: Option<&Head>, time: Duration, outcome: Outcome) {
-        if let Some(Err(error)) = self.log.as_ref().map(|log| log.add(head, time, outcome)) {
+    fn served(&mut self, served: &Served) {
+        if let Some(log) = &self.log
+            && let Err(error) = log.add(served)
+        {
             self.console.warn(&error.to_string());
         }
     }

@@ -165,7 +165,8 @@ impl Trial {
     }
 
     fn with_computation<T>(&self, server: usize, work: impl FnOnce(Computation) -> Result<T>) -> T {
-        self.servers[server].compute(&self.queries[server].0[0], work).unwrap()
+        let task = self.servers[server].holdings.task(&self.queries[server].0[0]).unwrap();
+        task.compute(&(), &crate::Cancel::default(), work).unwrap()
     }
 
     fn wrong(&self) -> Option<Vec<usize>> {
