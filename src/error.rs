@@ -65,6 +65,9 @@ pub enum ErrorKind {
     /// The responses give no product.
     #[error(transparent)]
     Verdict(#[from] VerdictError),
+    /// A session's servers gave no verdict.
+    #[error(transparent)]
+    Session(#[from] SessionError),
     /// An index cannot be made from this, or searched with it.
     #[error(transparent)]
     Search(#[from] SearchError),

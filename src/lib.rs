@@ -38,6 +38,7 @@
 //! | Make a library's next version | [`Update`] | `update` |
 //! | Make queries | [`Library::request`] | `query` |
 //! | Answer them | [`Server`], [`Precompute`] | `serve-compute`, `precompute` |
+//! | Ask many servers, and wait for enough | [`session`] | `run` |
 //! | Get the product | [`Ticket::responses`] | `decode` |
 //! | Rebuild matrices or a shard | [`Recovery`] | `restore`, `repair` |
 //! | Search vectors privately | [`search`] | `index`, `search` |
@@ -75,6 +76,7 @@ mod quantize;
 mod reed_solomon;
 pub mod search;
 mod server;
+pub mod session;
 mod strategy;
 mod wire;
 
@@ -113,6 +115,7 @@ pub mod errors {
     pub use crate::reed_solomon::CodeError;
     pub use crate::search::SearchError;
     pub use crate::server::ServeError;
+    pub use crate::session::SessionError;
     pub use crate::strategy::{Problem, SchemeError};
     pub use crate::wire::json::JsonError;
     pub use crate::wire::{FormatError, FrameKind};

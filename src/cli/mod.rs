@@ -15,6 +15,7 @@ mod options;
 mod process;
 mod query_log;
 pub mod render;
+mod search_session;
 mod shard_files;
 mod shelf;
 mod storing;

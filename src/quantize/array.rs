@@ -297,6 +297,21 @@ impl Decoded {
     pub fn error_bound(&self) -> f64 {
         self.error_bound
     }
+
+    /// Whether it holds reals, which are rounded, and not integers or residues, which are exact.
+    pub fn is_real(&self) -> bool {
+        matches!(self.numbers, Numbers::Real(_))
+    }
+
+    /// Whether a product's error bound is above 1% of some column's largest value.
+    pub fn is_doubtful(&self) -> bool {
+        self.is_doubtful
+    }
+
+    /// Drops the labels of its rows and columns.
+    pub fn remove_labels(&mut self) {
+        self.labels = Labels::default();
+    }
 }
 
 /// An array whose rows or columns are read in another order.

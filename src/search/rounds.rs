@@ -154,7 +154,7 @@ impl Search<'_> {
     }
 
     /// The same, handing on the hits of each batch as they are found.
-    pub(crate) fn run_each<E: From<Error>>(
+    pub fn run_each<E: From<Error>>(
         &self,
         vectors: &Array,
         ask: &mut dyn FnMut(Queries) -> Result<Vec<Item>, E>,

@@ -1,337 +1,379 @@
-//! The servers' commands: asking them all, once or again and again, and taking their responses.
+//! The servers of a session: who has been asked what, and who is waited for.
 
 use std::collections::BTreeMap;
-use std::process::Command;
+use std::io;
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
-use rustix::io::Errno;
-
-use super::{Arrival, Event, Events, Link, LinkId, Log, ServerList, ServerOutcome};
-use crate::cli::intake::admit;
-use crate::cli::{CommandError, Console, Rejects, fs};
+use super::exchange::{Address, Event, Reporter, Traffic};
+use super::{Activity, Exchange, Failure, Outcome, ServerRecord, SessionOptions, Transport};
 use crate::client::VerdictError;
-use crate::display::{counted, joined};
-use crate::{Queries, ResponseSet, Ticket, Verdict};
+use crate::{Queries, Response, ResponseSet, Verdict};
 
-/// How long a command that was asked to end may take before it is killed.
+/// How long a server that was asked to stop is waited for.
 const GRACE: Duration = Duration::from_millis(100);
 /// A server that is this many queries behind is not sent the next until it answers one.
 const MOST_BEHIND: usize = 16;
-/// How long a server that failed is left alone, where there are further queries.
+/// How long a server that failed is left alone, while the others suffice.
 const RETRY_AFTER: Duration = Duration::from_secs(10);
 
-/// How responses are waited for.
-#[derive(Clone, Copy)]
-pub struct Waiting {
-    pub timeout: Option<Duration>,
-
-    /// Whether every server is heard before the verdict.
-    pub for_all: bool,
-    /// Whether the commands stay open for further queries.
-    pub keeps_open: bool,
-}
+type Observer<'a> = &'a mut dyn FnMut(usize, &Activity);
 
 /// One server.
 struct Member {
-    command: Command,
-    link: Option<Link>,
-    /// The link's queries that are unanswered, and whether it has answered any.
+    transport: Box<dyn Transport>,
+    is_connected: bool,
+    /// Events of any other epoch are from exchanges that have been given up.
+    epoch: usize,
+    /// The queries on this connection that are unanswered.
     behind: usize,
+    /// Whether any has been answered on this connection.
     has_answered: bool,
     /// When it was sent the present query, or else the last.
     asked_at: Instant,
-    has_lied: bool,
-    /// Its outcome is that of the present query.
-    log: Log,
-}
-
-pub struct Fleet<'a> {
-    members: BTreeMap<usize, Member>,
-    sender: Events,
-    events: Receiver<(LinkId, Event)>,
-    waiting: Waiting,
-    deadline: Option<Instant>,
-    timed_out: bool,
-    pub rejects: Rejects,
-    console: &'a Console,
+    traffic: Arc<Traffic>,
+    record: ServerRecord,
 }
 
 impl Member {
+    /// Whether nothing more is expected of it for the present query.
     fn is_settled(&self) -> bool {
-        !matches!(self.log.outcome, ServerOutcome::NotStarted | ServerOutcome::Stopped)
+        matches!(self.record.outcome, Outcome::Answered | Outcome::Failed)
+    }
+
+    fn give_up_exchanges(&mut self) {
+        self.epoch += 1;
+        self.behind = 0;
     }
 
     fn close(&mut self, deadline: Instant) {
-        self.link.take().into_iter().for_each(|link| link.close(deadline, &mut self.log));
-        (self.behind, self.has_answered) = (0, false);
+        if self.is_connected {
+            let refusal = self.transport.close(deadline);
+            if self.record.outcome == Outcome::Failed && self.record.refusal.is_none() {
+                self.record.refusal = refusal;
+            }
+        }
+        self.give_up_exchanges();
+        self.is_connected = false;
+        self.has_answered = false;
+    }
+
+    /// Makes it due for the next query.
+    fn reset(&mut self) {
+        if self.record.outcome == Outcome::Failed {
+            self.close(Instant::now() + GRACE);
+        }
+        self.record.outcome = Outcome::NotAsked;
+        self.record.failure = None;
+        self.record.refusal = None;
+    }
+
+    fn fail(&mut self, failure: Failure) {
+        self.give_up_exchanges();
+        self.transport.hang_up();
+        if let Failure::Refused(refusal) = &failure {
+            self.record.refusal = Some(refusal.clone());
+        }
+        self.record.outcome = Outcome::Failed;
+        self.record.failure = Some(failure);
+        self.record.time = self.asked_at.elapsed();
+    }
+
+    fn record(&self) -> ServerRecord {
+        ServerRecord {
+            bytes_sent: self.traffic.sent.load(Relaxed),
+            bytes_received: self.traffic.received.load(Relaxed),
+            ..self.record.clone()
+        }
     }
 }
 
-impl<'a> Fleet<'a> {
-    pub fn new(list: ServerList, waiting: Waiting, console: &'a Console) -> Self {
-        // Each command takes three descriptors; where the limit stays low, some wait their turn.
-        fs::make_room_for(3 * list.len());
-        let member = |(server, command)| {
-            let (log, asked_at) = (Log { server, ..Log::default() }, Instant::now());
-            (
-                server,
-                Member {
-                    command,
-                    link: None,
-                    behind: 0,
-                    has_answered: false,
-                    asked_at,
-                    has_lied: false,
-                    log,
-                },
-            )
-        };
-        let (members, (sender, events)) = (list.into_iter().map(member).collect(), mpsc::channel());
+pub struct ServerPool {
+    members: BTreeMap<usize, Member>,
+    options: SessionOptions,
+    sender: Sender<(Address, Event)>,
+    events: Receiver<(Address, Event)>,
+    /// The number of the present query, and when its time is up.
+    query: usize,
+    deadline: Option<Instant>,
+    has_timed_out: bool,
+    /// Whether the last query got a verdict. If not, no server is left alone in the next.
+    had_verdict: bool,
+}
+
+impl ServerPool {
+    pub fn new(options: SessionOptions) -> Self {
+        let (sender, events) = mpsc::channel();
         Self {
-            members,
+            members: BTreeMap::new(),
+            options,
             sender,
             events,
-            waiting,
+            query: 0,
             deadline: None,
-            timed_out: false,
-            rejects: Rejects::default(),
-            console,
+            has_timed_out: false,
+            had_verdict: false,
         }
     }
 
-    /// Sends each server its query, and adds responses until enough agree. The timeout counts from `since`.
-    pub fn ask<'t>(
+    pub fn add(&mut self, server: usize, transport: Box<dyn Transport>) {
+        let member = Member {
+            transport,
+            is_connected: false,
+            epoch: self.members.get(&server).map_or(0, |replaced| replaced.epoch + 1),
+            behind: 0,
+            has_answered: false,
+            asked_at: Instant::now(),
+            traffic: Arc::default(),
+            record: ServerRecord { server, ..ServerRecord::default() },
+        };
+        self.members.insert(server, member);
+    }
+
+    pub fn records(&self) -> Vec<ServerRecord> {
+        self.members.values().map(Member::record).collect()
+    }
+
+    /// Whether the last query's time ran out.
+    pub fn has_timed_out(&self) -> bool {
+        self.has_timed_out
+    }
+
+    fn member(&mut self, server: usize) -> &mut Member {
+        self.members.get_mut(&server).expect("no server is ever removed")
+    }
+
+    /// Sends each server its query, and takes responses until enough agree or no more will come.
+    /// The outer error is that of a transport that could not send.
+    pub fn ask(
         &mut self,
         queries: &Arc<Queries>,
-        responses: &mut ResponseSet<'t>,
         since: Instant,
-    ) -> Result<Result<Verdict<'t>, VerdictError>> {
-        self.deadline = self.waiting.timeout.and_then(|timeout| since.checked_add(timeout));
-        for member in self.members.values_mut() {
-            if member.log.outcome != ServerOutcome::Failed
-                || member.asked_at.elapsed() > RETRY_AFTER
-            {
-                (member.log.outcome, member.log.problem) = (ServerOutcome::NotStarted, None);
-            }
-        }
-        if !self.waiting.keeps_open {
-            self.console.counting(
-                "responses",
-                if self.waiting.for_all { self.members.len() } else { queries.ticket().awaited() },
-            );
-        }
-        let (mut sent, for_all) = (Ok(()), self.waiting.for_all);
-        let mut receive = |responses: &mut ResponseSet, wait| {
+        observe: Observer,
+    ) -> io::Result<Result<Verdict<'static>, VerdictError>> {
+        self.begin_query(since);
+        let wait_for_all = self.options.wait_for_all;
+        let mut responses = queries.responses().detect_only(self.options.detect_only);
+
+        // Any event may free a descriptor or call for a new connection, so each step sends first.
+        let mut sent = Ok(());
+        let mut step = |responses: &mut ResponseSet, wait: bool| {
             if sent.is_ok() {
-                sent = self.send(queries);
+                sent = self.send_to_unasked(queries, observe);
             }
-            sent.is_ok() && self.receive(responses, wait)
+            sent.is_ok() && self.receive(responses, wait, observe)
         };
-        while for_all && receive(responses, true) {}
-        let verdict = responses.collect(receive);
-        for &server in verdict.iter().flat_map(Verdict::liars) {
-            self.members.entry(server).and_modify(|member| member.has_lied = true);
+        if wait_for_all {
+            while step(&mut responses, true) {}
         }
-        sent.map(|()| verdict)
+        let verdict = responses.collect(step);
+
+        self.end_query(verdict.as_ref().ok());
+        sent?;
+        Ok(verdict)
+    }
+
+    fn begin_query(&mut self, since: Instant) {
+        self.query += 1;
+        self.deadline = self.options.timeout.and_then(|timeout| since.checked_add(timeout));
+        self.has_timed_out = false;
+        for member in self.members.values_mut() {
+            let is_left_alone = self.had_verdict
+                && member.record.outcome == Outcome::Failed
+                && member.asked_at.elapsed() <= RETRY_AFTER;
+            if !is_left_alone {
+                member.reset();
+            }
+        }
+    }
+
+    fn end_query(&mut self, verdict: Option<&Verdict>) {
+        self.had_verdict = verdict.is_some();
+        for &liar in verdict.map_or(&[][..], Verdict::liars) {
+            self.member(liar).record.has_lied = true;
+        }
+        let was_waited_out = self.options.wait_for_all && self.has_timed_out;
+        for member in self.members.values_mut() {
+            if member.record.outcome == Outcome::Pending {
+                member.record.time = member.asked_at.elapsed();
+                member.record.failure = was_waited_out.then_some(Failure::TimedOut);
+            }
+        }
     }
 
     /// Gives the query to the servers that lack it and can take it.
-    fn send(&mut self, queries: &Arc<Queries>) -> Result<()> {
-        let unasked =
-            self.members.iter().filter(|(_, it)| it.log.outcome == ServerOutcome::NotStarted);
-        for server in Vec::from_iter(unasked.map(|(&server, _)| server)) {
-            while !self.connect(server)? {
-                // No descriptor is free. A server that is done with this query gives up its own.
-                let Some(idle) =
-                    self.members.values_mut().find(|it| it.link.is_some() && it.is_settled())
-                else {
+    fn send_to_unasked(&mut self, queries: &Arc<Queries>, observe: Observer) -> io::Result<()> {
+        let is_due = |member: &&Member| {
+            member.record.outcome == Outcome::NotAsked && member.behind < MOST_BEHIND
+        };
+        let due: Vec<usize> =
+            self.members.values().filter(is_due).map(|member| member.record.server).collect();
+        for server in due {
+            while let Err(error) = self.send(server, queries) {
+                let is_any_connected = self.members.values().any(|member| member.is_connected);
+                if error.kind() != io::ErrorKind::ResourceBusy || !is_any_connected {
+                    return Err(error);
+                }
+                if !self.close_an_idle_connection() {
+                    // The rest wait their turn.
                     return Ok(());
-                };
-                idle.link.iter_mut().for_each(Link::hang_up);
-                idle.close(Instant::now() + GRACE);
+                }
             }
-            let member = self.members.get_mut(&server).expect("it was just listed");
-            let Some(link) =
-                member.link.as_mut().filter(|link| link.is_open() && member.behind < MOST_BEHIND)
-            else {
-                continue;
-            };
-            link.ask(queries);
-            if !self.waiting.keeps_open {
-                link.hang_up();
-                self.console.server(server, "started");
-            }
-            (member.behind, member.asked_at, member.log.outcome) =
-                (member.behind + 1, Instant::now(), ServerOutcome::Stopped);
+            observe(server, &Activity::Asked);
         }
         Ok(())
     }
 
-    /// Starts a server's command unless it is at work. It says whether there were descriptors for that.
-    fn connect(&mut self, server: usize) -> Result<bool> {
-        let is_alone = self.members.values().all(|member| member.link.is_none());
-        let member = self.members.get_mut(&server).expect("one of the list");
-        if member.link.as_ref().is_some_and(|link| link.is_open() || member.behind > 0) {
-            return Ok(true);
+    fn send(&mut self, server: usize, queries: &Arc<Queries>) -> io::Result<()> {
+        let query = self.query;
+        let events = self.sender.clone();
+        let keep_open = self.options.keep_open;
+        let member = self.member(server);
+        let address = Address { server, epoch: member.epoch, query };
+        let reporter = Reporter { address, traffic: member.traffic.clone(), events };
+        if let Err(error) = member.transport.send(Exchange::new(queries.clone(), reporter)) {
+            // The exchange was dropped, which is no failure of the server's.
+            member.close(Instant::now());
+            return Err(error);
         }
-        member.close(Instant::now() + GRACE);
-        match Link::start(
-            LinkId { server, start: member.log.starts },
-            &mut member.command,
-            &self.sender,
-        ) {
-            Err(error) if Errno::from_io_error(&error) == Some(Errno::MFILE) && !is_alone => {
-                return Ok(false);
-            }
-            link => {
-                member.link =
-                    Some(link.with_context(|| format!("cannot start server {server}'s command"))?);
-                member.log.starts += 1;
-            }
+
+        if !member.is_connected {
+            member.is_connected = true;
+            member.record.connections += 1;
         }
-        Ok(true)
+        if !keep_open {
+            member.transport.hang_up();
+        }
+        member.behind += 1;
+        member.asked_at = Instant::now();
+        member.record.outcome = Outcome::Pending;
+        Ok(())
+    }
+
+    /// Closes the connection of a server that is done with this query, if there is one.
+    fn close_an_idle_connection(&mut self) -> bool {
+        let mut members = self.members.values_mut();
+        let Some(idle) = members.find(|member| member.is_connected && member.is_settled()) else {
+            return false;
+        };
+        idle.transport.hang_up();
+        idle.close(Instant::now() + GRACE);
+        true
     }
 
     /// Handles the next event, for [`ResponseSet::collect`].
-    fn receive(&mut self, responses: &mut ResponseSet, wait: bool) -> bool {
+    fn receive(&mut self, responses: &mut ResponseSet, wait: bool, observe: Observer) -> bool {
         if self.members.values().all(Member::is_settled) {
             return false;
         }
-        let left = self.deadline.map_or(Duration::MAX, |deadline| deadline - Instant::now());
-        let Some((id, event)) = self
-            .events
-            .recv_timeout(if wait { left } else { Duration::ZERO })
-            .ok()
-            .filter(|_| !left.is_zero())
-        else {
-            self.timed_out |= wait;
+        let Some((address, event)) = self.next_event(wait) else {
+            self.has_timed_out |= wait;
             return false;
         };
-        let member = self.members.get_mut(&id.server).expect("one of the list");
-        let is_shown = !member.is_settled() && !self.waiting.keeps_open;
-        match (member.link.as_mut().filter(|link| link.id == id), event) {
-            (Some(_), Event::State(state)) if is_shown => self.console.server(id.server, &state),
-            // If it has passed over the query, it would wait for the next. So it fails at once.
-            (Some(link), Event::Warned) => link.hang_up(),
-            (Some(_), Event::Done(arrival)) => self.settle(id.server, arrival, responses),
-            _ => {}
+        let member = self.member(address.server);
+        if address.epoch != member.epoch {
+            return true;
+        }
+        let activity = match event {
+            Event::Progress(_) if member.is_settled() => None,
+            Event::Progress(activity) => Some(activity),
+            Event::Finished(Ok(response)) => self.take_response(address, response, responses),
+            Event::Finished(Err(failure)) => self.take_failure(address.server, failure),
+        };
+        if let Some(activity) = activity {
+            observe(address.server, &activity);
         }
         true
     }
 
-    fn settle(&mut self, server: usize, arrival: Arrival, responses: &mut ResponseSet) {
-        let (member, source) =
-            (self.members.get_mut(&server).expect("one of the list"), format!("server {server}"));
-        let is_present = member.behind == 1 && member.log.outcome == ServerOutcome::Stopped;
-        let state = match arrival {
-            Ok(all) => {
-                (member.behind, member.has_answered) = (member.behind - 1, true);
-                if !is_present {
-                    return;
-                }
-                member.log.outcome = ServerOutcome::Answered;
-                // Where there are many queries, progress is counted in those.
-                match self.waiting.keeps_open {
-                    true => _ = responses.add(all),
-                    false => admit(responses, &source, all, self.console),
-                }
-                "answered".to_owned()
-            }
-            // A connection that has worked may just have run out. The same query goes to a new one.
-            Err(_) if member.has_answered => {
-                member.close(Instant::now());
-                return member.log.outcome = ServerOutcome::NotStarted;
-            }
-            // No warning now: the server's log tells the reason, with its status and last words.
-            Err(reason) => {
-                self.rejects.add(server, &source, &reason);
-                member.link.iter_mut().for_each(Link::hang_up);
-                let said = member.link.as_ref().and_then(Link::last_line);
-                (member.behind, member.log.outcome, member.log.problem) =
-                    (0, ServerOutcome::Failed, Some(reason.clone()));
-                format!("failed: {}", said.unwrap_or(reason))
-            }
+    fn next_event(&self, wait: bool) -> Option<(Address, Event)> {
+        let time_left = match self.deadline {
+            Some(deadline) => deadline.saturating_duration_since(Instant::now()),
+            None => Duration::MAX,
         };
-        member.log.seconds = member.asked_at.elapsed().as_secs_f64();
-        if !self.waiting.keeps_open {
-            self.console.server(server, &state);
+        if time_left.is_zero() {
+            None
+        } else if wait {
+            self.events.recv_timeout(time_left).ok()
+        } else {
+            self.events.try_recv().ok()
         }
     }
 
-    /// Ends the commands that have failed since this was last asked, and gives their logs.
-    pub fn take_failures(&mut self) -> Vec<Log> {
-        let failed = self
-            .members
-            .values_mut()
-            .filter(|it| it.log.outcome == ServerOutcome::Failed && it.link.is_some());
-        let close = |member: &mut Member| {
-            member.close(Instant::now() + GRACE);
-            member.log.clone()
-        };
-        failed.map(close).collect()
+    fn take_response(
+        &mut self,
+        address: Address,
+        response: Response,
+        responses: &mut ResponseSet,
+    ) -> Option<Activity> {
+        let is_to_present_query = address.query == self.query;
+        let member = self.member(address.server);
+        member.behind -= 1;
+        member.has_answered = true;
+        if !is_to_present_query {
+            return None;
+        }
+        member.record.outcome = Outcome::Answered;
+        member.record.time = member.asked_at.elapsed();
+        responses.add(response).expect("its exchange has checked it");
+        Some(Activity::Answered)
     }
 
-    /// Ends every command, and gives each server's log in order.
-    pub fn end(&mut self, succeeded: bool) -> Vec<Log> {
-        let (now, Waiting { for_all, keeps_open, timeout, .. }) = (Instant::now(), self.waiting);
-        self.members.values_mut().flat_map(|member| &mut member.link).for_each(Link::hang_up);
+    fn take_failure(&mut self, server: usize, failure: Failure) -> Option<Activity> {
+        let member = self.member(server);
+        if member.record.outcome == Outcome::Answered {
+            // It has answered the present query, and failed an earlier one that nobody waits for.
+            member.behind -= 1;
+            return None;
+        }
+        // A connection that has worked may just have run out. The same query goes to a new one.
+        if member.has_answered && !matches!(failure, Failure::Refused(_)) {
+            member.close(Instant::now());
+            member.record.outcome = Outcome::NotAsked;
+            return None;
+        }
+        member.fail(failure.clone());
+        Some(Activity::Failed(failure))
+    }
+
+    pub fn take_failures(&mut self) -> Vec<ServerRecord> {
+        let mut records = Vec::new();
         for member in self.members.values_mut() {
-            // A command gets a moment to leave its status and last words, or to read its last query.
-            let patience = match member.log.outcome {
-                _ if keeps_open && succeeded => 5 * GRACE,
-                ServerOutcome::Failed if for_all || !succeeded => GRACE,
-                _ => Duration::ZERO,
-            };
-            if member.log.outcome == ServerOutcome::Stopped {
-                member.log.seconds = (now - member.asked_at).as_secs_f64();
-                member.log.problem = timeout
-                    .filter(|_| for_all && self.timed_out)
-                    .map(|_| "it gave no response within --timeout".into());
+            if member.record.outcome == Outcome::Failed && member.is_connected {
+                member.close(Instant::now() + GRACE);
+                records.push(member.record());
             }
-            member.link.iter_mut().for_each(|link| link.ask_to_end(now + patience));
+        }
+        records
+    }
+
+    /// Ends every connection. `has_succeeded` says whether the last query had a verdict.
+    pub fn disconnect(&mut self, has_succeeded: bool) {
+        let now = Instant::now();
+        let SessionOptions { wait_for_all, keep_open, .. } = self.options;
+        let mut connected: Vec<&mut Member> =
+            self.members.values_mut().filter(|member| member.is_connected).collect();
+        for member in &mut connected {
+            member.transport.hang_up();
+        }
+        for member in &mut connected {
+            let has_failed = member.record.outcome == Outcome::Failed;
+            let patience = if keep_open && has_succeeded {
+                // It may still have to read its last query.
+                5 * GRACE
+            } else if has_failed && (wait_for_all || !has_succeeded) {
+                // Its reason will be wanted.
+                GRACE
+            } else {
+                Duration::ZERO
+            };
+            member.transport.stop(now + patience);
         }
         let deadline = Instant::now() + GRACE;
-        let log = |member: &mut Member| {
+        for member in connected {
             member.close(deadline);
-            Log {
-                outcome: if member.has_lied { ServerOutcome::Lied } else { member.log.outcome },
-                ..member.log.clone()
-            }
-        };
-        self.members.values_mut().map(log).collect()
-    }
-
-    /// The command's error for responses that gave no verdict, with what happened at each server.
-    pub fn failure(&self, error: VerdictError, ticket: &Ticket, logs: &[Log]) -> CommandError {
-        let libraries = [Some(ticket.library), ticket.left_library].into_iter().flatten();
-        let lacking = |library| (logs.iter().filter(|log| log.lacks(library)).count(), library);
-        let has_answers = logs
-            .iter()
-            .any(|log| matches!(log.outcome, ServerOutcome::Answered | ServerOutcome::Lied));
-        if let Some((count, library)) =
-            libraries.map(lacking).find(|it| !has_answers && 2 * it.0 > logs.len())
-        {
-            return CommandError::TooFew(format!(
-                "the manifest is out of date, or not rolled out yet: {count} of {} have no shard of library \
-                 {library}; get the library.json that they serve",
-                counted(logs.len(), "server")
-            ));
         }
-        let late = self.waiting.timeout.filter(|_| self.timed_out);
-        let late = late.map(|timeout| format!("timed out after {timeout:?} (see --timeout): "));
-        let mut after = format!("\n  {}", joined(logs, "\n  "));
-        let check = ticket.check.as_ref().filter(|_| ticket.frames() == 1);
-        if let Some(check) = check.filter(|_| logs.iter().any(Log::has_refused)) {
-            let unit = if ticket.is_own() { "row" } else { "pick" };
-            after += &format!(
-                "\n  if a server's limit on size or work refused the query: the hidden check adds {}; \
-                 send fewer {unit}s, or give --no-check and do without it",
-                counted(check.secrets.len(), unit)
-            );
-        }
-        self.rejects.failure(error, &late.unwrap_or_default(), &after)
     }
 }

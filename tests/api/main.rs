@@ -3,6 +3,8 @@
 mod integers;
 mod large;
 mod protocol;
+mod search;
+mod session;
 mod tools;
 
 use privmul::{Array, Message, Queries, Query, Response, Server, inspect};

@@ -1,7 +1,6 @@
 //! `privmul run`
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -9,8 +8,9 @@ use anyhow::Result;
 use serde::Serialize;
 
 use crate::Options;
-use crate::cli::process::{Fleet, Log, ServerOutcome, Waiting, require_enough, server_list};
+use crate::cli::process::{Log, ServerOutcome, Servers, server_list};
 use crate::cli::{Asking, Console, Decoding, values};
+use crate::session::SessionOptions;
 
 const EXAMPLES: &str = r"Examples:
   # servers.txt has lines such as: 3 ssh clinic-c
@@ -71,35 +71,47 @@ struct Timings {
 
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
+        let started = Instant::now();
         let defaults = Options::default().check(true).detect_only(self.decoding.detect_only);
-        let (started, inquiry) = (Instant::now(), self.asking.open(defaults)?);
+        let inquiry = self.asking.open(defaults)?;
         let mut delivery = self.decoding.delivery(console)?;
         let list =
             server_list(self.servers.as_deref(), &inquiry.right, inquiry.left.as_ref(), console)?;
-        let queries = within(self.timeout, console, || inquiry.queries(console))?;
-        let wanted = queries.servers_needed();
-        let queries = Arc::new(queries);
-        let ticket = queries.ticket();
-        delivery.suit(ticket)?;
-        require_enough(self.servers.as_deref(), list.len(), [ticket.quorum(), wanted], console)?;
 
-        let waiting = Waiting { timeout: self.timeout, for_all: self.wait_all, keeps_open: false };
-        let mut fleet = Fleet::new(list, waiting, console);
-        let mut responses = ticket.responses().detect_only(self.decoding.detect_only);
-        let verdict = fleet.ask(&queries, &mut responses, started)?;
-        let servers = fleet.end(verdict.is_ok());
-        for log in servers.iter().filter(|_| verdict.is_ok()) {
-            match log.outcome {
-                ServerOutcome::Answered if self.wait_all => console.note(&log.to_string()),
-                outcome if self.wait_all || outcome == ServerOutcome::Failed => {
-                    console.warn(&log.to_string())
-                }
-                _ => {}
+        let queries = within(self.timeout, console, || inquiry.queries(console))?;
+        let ticket = queries.ticket().clone();
+        delivery.suit(&ticket)?;
+
+        let mut servers = Servers::new(list, self.session_options(), console);
+        servers.require(ticket.quorum(), queries.servers_needed())?;
+        let verdict = servers.ask(queries, started)?;
+        let logs = servers.logs();
+        // Without a verdict, the error tells of every server.
+        if verdict.is_ok() {
+            self.tell_of_servers(&logs, console);
+        }
+        let timings = Timings { seconds: started.elapsed().as_secs_f64(), servers: logs };
+        delivery.deliver(&ticket, Vec::new(), &servers.rejects, verdict, timings)
+    }
+
+    fn session_options(&self) -> SessionOptions {
+        let mut options = SessionOptions::default();
+        options.timeout = self.timeout;
+        options.wait_for_all = self.wait_all;
+        options.detect_only = self.decoding.detect_only;
+        options.keep_open = false;
+        options
+    }
+
+    /// Warns of the servers that failed, and with --wait-all tells of all the others too.
+    fn tell_of_servers(&self, logs: &[Log], console: &Console) {
+        for log in logs {
+            if self.wait_all && log.outcome == ServerOutcome::Answered {
+                console.note(&log.to_string());
+            } else if self.wait_all || log.outcome == ServerOutcome::Failed {
+                console.warn(&log.to_string());
             }
         }
-        let verdict = verdict.map_err(|error| fleet.failure(error, ticket, &servers));
-        let timings = Timings { seconds: started.elapsed().as_secs_f64(), servers };
-        delivery.deliver(ticket, responses.equivocators(), &fleet.rejects, verdict, timings)
     }
 }
 

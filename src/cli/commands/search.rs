@@ -1,26 +1,24 @@
 //! `privmul search`
 
-use std::borrow::Cow;
-use std::io::{self, BufRead, Write};
+use std::io::{self, BufRead, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use serde::Serialize;
 
 use crate::cli::matrix_io::Partner;
-use crate::cli::process::{Session, Totals, Waiting, server_list};
-use crate::cli::render::{bytes, describe};
+use crate::cli::process::{Servers, server_list};
+use crate::cli::render::{describe, hits_line};
+use crate::cli::search_session::SearchSession;
 use crate::cli::{
     Access, Console, Destination, LibraryFile, Output, Patient, Protection, ReadingFlags, Source,
     fs, usage, values,
 };
 use crate::display::counted;
-use crate::reed_solomon::Side;
 use crate::search::{Hit, Index, Search, SearchOptions};
-use crate::strategy::Problem;
+use crate::session::SessionOptions;
 use crate::wire::MAX_DIMENSION;
-use crate::{Array, Error, ErrorKind, Progress};
+use crate::{Array, Error, ErrorKind, Problem, Progress, Side};
 
 const EXAMPLES: &str = r"Examples:
   # The ten nearest vectors to each row of queries.npy, with their records
@@ -91,88 +89,30 @@ pub struct Args {
 }
 
 fn probes(text: &str) -> Result<usize, &'static str> {
-    let count =
-        if text == "all" { Some(usize::MAX) } else { text.parse().ok().filter(|&count| count > 0) };
-    count.ok_or("give a number from 1, or all")
-}
-
-/// One line of the output.
-#[derive(Serialize)]
-struct Answer<'a> {
-    query: usize,
-    hits: Vec<ShownHit<'a>>,
-}
-
-impl Answer<'_> {
-    /// JSON escapes only the control codes below the space, but a terminal obeys later ones too.
-    fn line(&self) -> Result<String> {
-        let mut line = String::new();
-        for c in serde_json::to_string(self)?.chars() {
-            match c.is_control() {
-                true => line += &format!("\\u{:04x}", u32::from(c)),
-                false => line.push(c),
-            }
-        }
-        Ok(line + "\n")
+    if text == "all" {
+        return Ok(usize::MAX);
     }
-}
-
-#[derive(Serialize)]
-struct ShownHit<'a> {
-    row: usize,
-    score: f64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    record: Option<Cow<'a, str>>,
-    /// The very bytes of a record that is not UTF-8.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    record_hex: Option<String>,
-}
-
-impl<'a> From<&'a Hit> for ShownHit<'a> {
-    fn from(Hit { index, score, record }: &'a Hit) -> Self {
-        let record_hex =
-            record.as_ref().filter(|bytes| str::from_utf8(bytes).is_err()).map(hex::encode);
-        Self {
-            row: index + 1,
-            score: *score,
-            record: record.as_deref().map(String::from_utf8_lossy),
-            record_hex,
-        }
-    }
-}
-
-#[derive(Serialize)]
-struct Report {
-    queries: usize,
-    #[serde(flatten)]
-    totals: Totals,
+    text.parse().ok().filter(|&count| count > 0).ok_or("give a number from 1, or all")
 }
 
 /// A search at work, with the number of queries that it has answered.
 struct Answering<'a> {
     search: Search<'a>,
-    session: Session<'a>,
+    session: SearchSession<'a>,
     out: Output,
     queries: usize,
 }
 
 impl Args {
     pub fn run(&self, console: &Console) -> Result<()> {
-        let (mut options, file) = (SearchOptions::default(), LibraryFile::open(&self.library)?);
+        let file = LibraryFile::open(&self.library)?;
         let index = file.blame(Index::new(file.library.clone()))?;
-        options.queries = self.protection.options(
-            Problem::Own,
-            None,
-            options.queries.detect_only(self.detect_only),
-        )?;
-        let mut search = file.blame(index.search(SearchOptions {
-            top: self.top,
-            probes: self.probes,
-            ..options
-        }))?;
+        let options = self.search_options()?;
+        let mut search = file.blame(index.search(options))?;
         if let Some(path) = &self.random_source {
             search = search.random_source(fs::open_generator(path)?);
         }
+
         if self.report.as_deref().is_some_and(fs::is_standard) && fs::is_standard(&self.output) {
             return usage(
                 "the report and the hits cannot share standard output; name a file for one",
@@ -180,23 +120,15 @@ impl Args {
         }
         let list = server_list(self.servers.as_deref(), &file, None, console)?;
         fs::claim_input(self.matrix.as_deref().unwrap_or(Path::new("-")))?;
-        let (out, report) = (
-            Output::create(&self.output, Access::Secret)?,
-            self.report.as_deref().map(Destination::claim).transpose()?,
-        );
-        let waiting = Waiting { timeout: self.timeout, for_all: false, keeps_open: true };
-        let session = Session::new(
-            (self.servers.as_deref(), list),
-            search.servers_needed()?,
-            waiting,
-            self.detect_only,
-            console,
-        );
+        let out = Output::create(&self.output, Access::Secret)?;
+        let report_file = self.report.as_deref().map(Destination::claim).transpose()?;
+
+        let servers = Servers::new(list, self.session_options(), console);
+        let session = SearchSession::new(servers, search.servers_needed()?, console);
         let [secrecy, privacy] = options.queries.levels();
-        let level = secrecy.max(privacy);
         console.note(&format!(
             "the queries, the clusters and the records that are read are hidden from any {}",
-            counted(level, "server")
+            counted(secrecy.max(privacy), "server")
         ));
 
         let mut answering = Answering { search, session, out, queries: 0 };
@@ -204,27 +136,23 @@ impl Args {
             Some(path) => self.answer_matrix(path, &mut answering, console),
             None => answering.answer_lines(console),
         };
-        let Answering { session, out, queries, .. } = answering;
-        // A reader that takes only the first lines has not made the report any less true.
-        let outcome =
-            outcome.or_else(|error| if fs::is_closed_pipe(&error) { Ok(()) } else { Err(error) });
-        let mut totals = session.end();
-        totals.error = outcome.as_ref().err().map(describe);
-        if outcome.is_ok() {
-            let [sent, received] =
-                [totals.bytes_sent, totals.bytes_received].map(|count| bytes(count as f64));
-            let assurance = totals.assurance().map(|text| format!("; {text}")).unwrap_or_default();
-            console.note(&format!(
-                "answered {} with {sent} sent and {received} received{assurance}",
-                counted(queries, "query")
-            ));
-        }
-        let mut outputs = Vec::from_iter(outcome.is_ok().then_some(out));
-        if let Some(report) = report {
-            let text = serde_json::to_string_pretty(&Report { queries, totals })? + "\n";
-            outputs.push_mut(report.open(Access::Secret, 1)?).write_all(text.as_bytes())?;
-        }
-        outcome.and(Output::commit_all(outputs).map_err(Into::into))
+        answering.finish(outcome, report_file, console)
+    }
+
+    fn search_options(&self) -> Result<SearchOptions> {
+        let mut options = SearchOptions::default();
+        let defaults = options.queries.detect_only(self.detect_only);
+        options.queries = self.protection.options(Problem::Own, None, defaults)?;
+        options.top = self.top;
+        options.probes = self.probes;
+        Ok(options)
+    }
+
+    fn session_options(&self) -> SessionOptions {
+        let mut options = SessionOptions::default();
+        options.timeout = self.timeout;
+        options.detect_only = self.detect_only;
+        options
     }
 
     fn answer_matrix(
@@ -238,7 +166,7 @@ impl Args {
             matrix.tell(console);
             console.stage("searching", matrix.array.shape().0);
             // Bars and hits on one terminal would overwrite each other.
-            if answering.out.is_stream() && io::IsTerminal::is_terminal(&io::stdout()) {
+            if answering.out.is_stream() && io::stdout().is_terminal() {
                 console.finish();
             }
             answering.answer(&matrix.array, &matrix.origin, console)
@@ -268,7 +196,8 @@ impl Answering<'_> {
     fn answer_lines(&mut self, console: &Console) -> Result<()> {
         console.finish();
         for (line, number) in io::BufReader::new(Patient(io::stdin())).split(b'\n').zip(1..) {
-            let (line, origin) = (line?, format!("standard input, line {number}"));
+            let line = line?;
+            let origin = format!("standard input, line {number}");
             let vector = numbers_in(&String::from_utf8_lossy(&line)).context(origin.clone())?;
             if !vector.is_empty() {
                 self.answer(&Array::new(1, vector.len(), vector)?, &origin, console)?;
@@ -283,19 +212,44 @@ impl Answering<'_> {
             let mut lines = String::new();
             for hits in &batch {
                 *queries += 1;
-                let hits = hits.iter().map(ShownHit::from).collect();
-                lines += &Answer { query: *queries, hits }.line()?;
+                lines += &hits_line(*queries, hits)?;
             }
             console.advance(batch.len());
-            Ok(out.write_all(lines.as_bytes()).and_then(|()| out.flush())?)
+            out.write_all(lines.as_bytes())?;
+            Ok(out.flush()?)
         };
-        search.run_each(vectors, &mut |queries| session.ask(queries), &mut write).map_err(|error| {
-            match error.downcast_ref().map(Error::kind) {
-                Some(ErrorKind::Search(_) | ErrorKind::Match(_)) => {
-                    error.context(origin.to_owned())
-                }
-                _ => error,
-            }
+        let searched = search.run_each(vectors, &mut |queries| session.ask(queries), &mut write);
+        searched.map_err(|error| match error.downcast_ref().map(Error::kind) {
+            Some(ErrorKind::Search(_) | ErrorKind::Match(_)) => error.context(origin.to_owned()),
+            _ => error,
         })
+    }
+
+    /// Ends the servers' commands, and puts in place the hits if all went well, and the report
+    /// either way.
+    fn finish(
+        self,
+        outcome: Result<()>,
+        report_file: Option<Destination>,
+        console: &Console,
+    ) -> Result<()> {
+        // A reader that takes only the first lines has not made the report any less true.
+        let error = outcome.err().filter(|error| !fs::is_closed_pipe(error));
+        let report = self.session.end(self.queries, error.as_ref().map(describe));
+        let mut outputs = Vec::new();
+        if error.is_none() {
+            console.note(&report.summary());
+            outputs.push(self.out);
+        }
+        if let Some(destination) = report_file {
+            let mut output = destination.open(Access::Secret, 1)?;
+            output.write_all((serde_json::to_string_pretty(&report)? + "\n").as_bytes())?;
+            outputs.push(output);
+        }
+        let committed = Output::commit_all(outputs);
+        match error {
+            Some(error) => Err(error),
+            None => Ok(committed?),
+        }
     }
 }

@@ -4,9 +4,11 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::transport::Remains;
 use crate::cli::render::bytes;
+use crate::session::{Failure, Outcome, ServerRecord};
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum ServerOutcome {
     Answered,
@@ -14,13 +16,12 @@ pub enum ServerOutcome {
     Failed,
     /// It was still at work when the verdict came, or the time ran out.
     Stopped,
-    #[default]
     #[serde(rename = "not started")]
     NotStarted,
 }
 
 /// The bytes and `starts` are of all the queries that it was sent, and the rest is of the last.
-#[derive(Clone, Default, Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Log {
     pub server: usize,
     pub outcome: ServerOutcome,
@@ -36,23 +37,43 @@ pub struct Log {
 }
 
 impl Log {
-    /// Whether its command ended as `serve-compute` does when it refuses a query.
-    pub fn has_refused(&self) -> bool {
-        self.outcome == ServerOutcome::Failed && self.exit_status == Some(1)
+    pub(super) fn new(record: &ServerRecord, remains: &Remains) -> Self {
+        let outcome = match record.outcome {
+            _ if record.has_lied => ServerOutcome::Lied,
+            Outcome::Answered => ServerOutcome::Answered,
+            Outcome::Failed => ServerOutcome::Failed,
+            Outcome::Pending => ServerOutcome::Stopped,
+            _ => ServerOutcome::NotStarted,
+        };
+        Self {
+            server: record.server,
+            outcome,
+            problem: record.failure.as_ref().map(describe_failure),
+            seconds: record.time.as_secs_f64(),
+            bytes_sent: record.bytes_sent,
+            bytes_received: record.bytes_received,
+            starts: record.connections,
+            // The status of a command that was stopped says nothing of its server.
+            exit_status: remains.exit_status().filter(|_| record.outcome != Outcome::Pending),
+            last_error_line: remains.last_line(),
+        }
     }
+}
 
-    /// Whether it says that it has its own shard of some library, but not of this one. Every release
-    /// has said so in these words.
-    pub fn lacks(&self, library: impl fmt::Display) -> bool {
-        let words = format!("needs its shard of library {library}");
-        self.has_refused()
-            && self.last_error_line.as_ref().is_some_and(|line| line.contains(&words))
+pub(super) fn describe_failure(failure: &Failure) -> String {
+    match failure {
+        Failure::NoResponse => "its command ended without a response".to_owned(),
+        Failure::OtherServer(other) => format!("its command gave server {other}'s response"),
+        Failure::OutOfTurn => "its command answered out of turn".to_owned(),
+        Failure::TimedOut => "it gave no response within --timeout".to_owned(),
+        other => other.to_string(),
     }
 }
 
 impl fmt::Display for Log {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (sent, received) = (bytes(self.bytes_sent as f64), bytes(self.bytes_received as f64));
+        let sent = bytes(self.bytes_sent as f64);
+        let received = bytes(self.bytes_received as f64);
         let outcome = match self.outcome {
             ServerOutcome::Answered => "answered",
             ServerOutcome::Lied => "lied",
@@ -63,9 +84,15 @@ impl fmt::Display for Log {
         let Self { server, seconds, .. } = self;
         write!(f, "server {server}: {outcome} after {seconds:.2} s")?;
         write!(f, " ({sent} sent, {received} received)")?;
-        self.problem.iter().try_for_each(|problem| write!(f, ": {problem}"))?;
-        let failure = self.exit_status.filter(|&status| status != 0);
-        failure.iter().try_for_each(|status| write!(f, "; exit status {status}"))?;
-        self.last_error_line.iter().try_for_each(|line| write!(f, "; it said: {line}"))
+        if let Some(problem) = &self.problem {
+            write!(f, ": {problem}")?;
+        }
+        if let Some(status) = self.exit_status.filter(|&status| status != 0) {
+            write!(f, "; exit status {status}")?;
+        }
+        if let Some(line) = &self.last_error_line {
+            write!(f, "; it said: {line}")?;
+        }
+        Ok(())
     }
 }

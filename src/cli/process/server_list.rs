@@ -1,17 +1,23 @@
 //! Which command stands for each server.
 
 use std::collections::{BTreeMap, HashSet};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::cli::{CommandError, Console, LibraryFile, fs};
+use crate::cli::{Console, LibraryFile, fs};
 use crate::display::counted;
-use crate::library::shard_file;
+use crate::shard_file;
 
-/// Server numbers with their commands.
-pub type ServerList = Vec<(usize, Command)>;
+pub struct ServerList {
+    /// The servers file, unless the shards are served here.
+    pub file: Option<PathBuf>,
+    pub commands: Commands,
+}
+
+/// Each server's command, by its number.
+type Commands = BTreeMap<usize, Command>;
 
 /// The commands of a servers file, or without one, servers on this machine.
 pub fn server_list(
@@ -20,55 +26,36 @@ pub fn server_list(
     left: Option<&LibraryFile>,
     console: &Console,
 ) -> Result<ServerList> {
-    match file {
-        Some(path) => read_server_list(path, right.library.servers(), console),
-        None => local_servers(right, left, console),
-    }
-}
-
-/// Refuses a list with fewer servers than are `needed`, and warns of fewer than survive the faults.
-pub fn require_enough(
-    file: Option<&Path>,
-    listed: usize,
-    [needed, wanted]: [usize; 2],
-    console: &Console,
-) -> Result<()> {
-    if let Some(path) = file.filter(|_| listed < needed) {
-        let (path, more, listed) = (path.display(), needed - listed, counted(listed, "server"));
-        let lack = format!("{path} lists {listed}, but {needed} responses are needed");
-        bail!(CommandError::TooFew(format!("{lack}; add {more} more")));
-    } else if listed < wanted {
-        console.warn(&format!(
-            "only {listed} servers are listed, and surviving the --liars and --stragglers takes {wanted}"
-        ));
-    }
-    Ok(())
+    let commands = match file {
+        Some(path) => read_commands(path, right.library.servers(), console)?,
+        None => local_commands(right, left, console)?,
+    };
+    Ok(ServerList { file: file.map(Path::to_owned), commands })
 }
 
 /// Reads a servers file. Its lines are the only text that ever reaches a shell.
-fn read_server_list(path: &Path, servers: usize, console: &Console) -> Result<ServerList> {
-    let (text, name) = (fs::read_text(path)?, path.display());
-    let mut commands = BTreeMap::new();
+fn read_commands(path: &Path, servers: usize, console: &Console) -> Result<Commands> {
+    let text = fs::read_text(path)?;
+    let name = path.display();
+    let mut lines = BTreeMap::new();
     for (line, number) in text.lines().map(str::trim).zip(1..) {
         if line.is_empty() || line.starts_with('#') {
             continue;
         }
-        let parsed = line
-            .split_once(char::is_whitespace)
-            .and_then(|(server, command)| Some((server.parse().ok()?, command.trim())));
-        let Some((server, command)) = parsed.filter(|(server, _)| (1..=servers).contains(server))
-        else {
+        let Some((server, command)) = parse_line(line, servers) else {
             bail!(
                 "{name}, line {number}: expected a server's number from 1 to {servers}, then its \
                  command; write it as `3 ssh clinic-c`"
             );
         };
         ensure!(
-            commands.insert(server, command).is_none(),
+            lines.insert(server, command).is_none(),
             "{name}, line {number}: server {server} is listed twice; keep one line for it"
         );
     }
-    let repeats = commands.len() - commands.values().collect::<HashSet<_>>().len();
+
+    let distinct: HashSet<&str> = lines.values().copied().collect();
+    let repeats = lines.len() - distinct.len();
     if repeats > 0 {
         console.warn(&format!(
             "{name} repeats a command on {}: whatever runs it sees all those queries, as \
@@ -76,41 +63,59 @@ fn read_server_list(path: &Path, servers: usize, console: &Console) -> Result<Se
             counted(repeats, "line")
         ));
     }
-    let shell = |(server, line): (usize, &str)| {
+
+    let mut commands = Commands::new();
+    for (server, line) in lines {
         let mut command = Command::new("/bin/sh");
         command.arg("-c").arg(line);
-        (server, command)
-    };
-    Ok(commands.into_iter().map(shell).collect())
+        commands.insert(server, command);
+    }
+    Ok(commands)
+}
+
+/// A line's number, from 1 to `servers`, and its command.
+fn parse_line(line: &str, servers: usize) -> Option<(usize, &str)> {
+    let (number, command) = line.split_once(char::is_whitespace)?;
+    let server = number.parse().ok().filter(|server| (1..=servers).contains(server))?;
+    Some((server, command.trim()))
 }
 
 /// This program as every server, on the files beside the manifests. No shell is involved.
-fn local_servers(
+fn local_commands(
     right: &LibraryFile,
     left: Option<&LibraryFile>,
     console: &Console,
-) -> Result<ServerList> {
-    let (first, servers) = (right.beside(&shard_file(1)), right.library.servers());
+) -> Result<Commands> {
+    let servers = right.library.servers();
     ensure!(
         (1..=servers).any(|server| right.beside(&shard_file(server)).exists()),
         "there is no shard such as {} to serve here; name the servers' commands with --servers",
-        first.display()
+        right.beside(&shard_file(1)).display()
     );
     console.warn("without --servers every shard is served here, and one machine gives no privacy");
-    let libraries: Vec<&LibraryFile> = [right].into_iter().chain(left).collect();
+
     let program = std::env::current_exe()?;
-    let threads = rayon::current_num_threads().div_ceil(servers);
-    let serve = |server: usize| {
-        let mut files: Vec<_> =
-            libraries.iter().map(|library| library.beside(&shard_file(server))).collect();
-        // The server takes a table only if the query needs one.
-        let tables =
-            libraries.iter().map(|library| library.beside(&format!("server-{server}.table")));
-        files.extend(tables.filter(|table| left.is_some() && table.exists()));
-        files.iter().try_for_each(|file| fs::claim_input(file))?;
+    let threads = rayon::current_num_threads().div_ceil(servers).to_string();
+    let mut commands = Commands::new();
+    for server in 1..=servers {
         let mut command = Command::new(&program);
-        command.args(["--threads", &threads.to_string(), "serve-compute", "--"]).args(files);
-        Ok((server, command))
-    };
-    (1..=servers).map(serve).collect()
+        command.args(["--threads", &threads, "serve-compute", "--"]);
+        for file in local_files(server, right, left) {
+            fs::claim_input(&file)?;
+            command.arg(file);
+        }
+        commands.insert(server, command);
+    }
+    Ok(commands)
+}
+
+/// A server's shards beside the manifests, and with two libraries any table that is there.
+fn local_files(server: usize, right: &LibraryFile, left: Option<&LibraryFile>) -> Vec<PathBuf> {
+    let mut files = vec![right.beside(&shard_file(server))];
+    if let Some(left) = left {
+        files.push(left.beside(&shard_file(server)));
+        let tables = [right, left].map(|library| library.beside(&format!("server-{server}.table")));
+        files.extend(tables.into_iter().filter(|table| table.exists()));
+    }
+    files
 }

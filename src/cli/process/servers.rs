@@ -1,127 +1,182 @@
-//! Query after query to servers whose commands stay open, and the totals of them all.
+//! The servers' commands as one session, and the words for what happens in it.
 
-use std::collections::BTreeSet;
-use std::path::Path;
-use std::sync::Arc;
+use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::time::Instant;
 
-use anyhow::Result;
-use serde::Serialize;
+use anyhow::{Result, bail};
 
-use super::{Fleet, Log, ServerList, Waiting, require_enough};
-use crate::cli::{CommandError, Console};
-use crate::display::{self, counted};
-use crate::{Item, Queries};
+use super::log::describe_failure;
+use super::transport::{ProcessTransport, Remains};
+use super::{Log, ServerList};
+use crate::cli::render::{bytes, with_remedy};
+use crate::cli::{CommandError, Console, Rejects, fs};
+use crate::display::{counted, joined};
+use crate::errors::SessionError;
+use crate::session::{Activity, ServerRecord, Session, SessionOptions, Totals};
+use crate::{ErrorKind, Problem, Progress, Queries, Ticket, Verdict};
 
-pub struct Session<'a> {
-    fleet: Fleet<'a>,
-    /// The servers file, the servers in it, and how many it takes to survive the faults.
-    listing: (Option<&'a Path>, usize, usize),
-    detect_only: bool,
-    started: Instant,
-    totals: Totals,
+pub struct Servers<'a> {
+    session: Session,
+    options: SessionOptions,
+    /// The servers file, unless the shards are served here.
+    file: Option<PathBuf>,
+    remains: BTreeMap<usize, Remains>,
+    pub rejects: Rejects,
     console: &'a Console,
 }
 
-/// What `--report` writes.
-#[derive(Default, Serialize)]
-pub struct Totals {
-    /// The queries that each server was sent, each of which is one pass over part of its shard.
-    passes: usize,
-    pub bytes_sent: usize,
-    pub bytes_received: usize,
-    seconds: f64,
-    liars: BTreeSet<usize>,
-    hidden_check: bool,
-    /// The least of any pass.
-    proof_against: usize,
-    /// The sum over the passes.
-    miss_chance: f64,
-    pub error: Option<String>,
-    servers: Vec<Log>,
-}
-
-impl<'a> Session<'a> {
-    pub fn new(
-        (file, list): (Option<&'a Path>, ServerList),
-        wanted: usize,
-        waiting: Waiting,
-        detect_only: bool,
-        console: &'a Console,
-    ) -> Self {
-        let (listing, fleet) = ((file, list.len(), wanted), Fleet::new(list, waiting, console));
-        Self {
-            fleet,
-            listing,
-            detect_only,
-            started: Instant::now(),
-            totals: Totals::default(),
-            console,
+impl<'a> Servers<'a> {
+    pub fn new(list: ServerList, options: SessionOptions, console: &'a Console) -> Self {
+        // Each command takes three descriptors; where the limit stays low, some wait their turn.
+        fs::make_room_for(3 * list.commands.len());
+        let mut session = Session::new(options);
+        let mut remains = BTreeMap::new();
+        for (server, command) in list.commands {
+            let left_behind = Remains::default();
+            session.add_server(server, ProcessTransport::new(command, left_behind.clone()));
+            remains.insert(server, left_behind);
         }
+        Self { session, options, file: list.file, remains, rejects: Rejects::default(), console }
     }
 
-    pub fn ask(&mut self, queries: Queries) -> Result<Vec<Item>> {
-        let (queries, totals, console) = (Arc::new(queries), &mut self.totals, self.console);
-        let (ticket, (file, listed, wanted)) = (queries.ticket(), self.listing);
-        require_enough(
-            file,
-            listed,
-            [ticket.quorum(), if totals.passes == 0 { wanted } else { 0 }],
-            console,
-        )?;
-        let mut responses = ticket.responses().detect_only(self.detect_only);
-        let verdict = self.fleet.ask(&queries, &mut responses, Instant::now())?;
-        totals.passes += 1;
-        let verdict = verdict.map_err(|error| -> CommandError {
-            totals.servers = self.fleet.end(false);
-            self.fleet.failure(error, ticket, &totals.servers)
-        })?;
-        self.fleet.take_failures().iter().for_each(|log| console.warn(&log.to_string()));
-        let liars = Vec::from_iter(
-            verdict.liars().iter().copied().filter(|&liar| totals.liars.insert(liar)),
-        );
-        if !liars.is_empty() {
-            let blame = counted(verdict.liars_proof_against(), "server");
-            let doubt = format!(" (if more than {blame} lied, the blame may be misplaced)");
-            let doubt =
-                if verdict.liars_proof_against() < verdict.proof_against() { &doubt } else { "" };
-            console.warn(&format!(
-                "{} lied{doubt}; the hits are from the others",
-                display::servers(&liars)
+    /// Refuses fewer servers than the responses that are `needed`, and warns of fewer than are
+    /// `wanted` to survive the faults.
+    pub fn require(&self, needed: usize, wanted: usize) -> Result<()> {
+        let listed = self.remains.len();
+        if let Some(file) = &self.file
+            && listed < needed
+        {
+            bail!(CommandError::TooFew(format!(
+                "{} lists {}, but {needed} responses are needed; add {} more",
+                file.display(),
+                counted(listed, "server"),
+                needed - listed
+            )));
+        }
+        if listed < wanted {
+            self.console.warn(&format!(
+                "only {listed} servers are listed, and surviving the --liars and --stragglers \
+                 takes {wanted}"
             ));
-        } else if verdict.has_unnamed_liars() {
-            console.warn("some servers lied, but the responses do not show which");
         }
-        let proof = verdict.proof_against();
-        if proof == 0 && (totals.passes == 1 || totals.proof_against > 0) {
-            console.warn("nothing was checked: with --no-check and no spare response, the hits are proof against 0 liars");
-        }
-        totals.proof_against =
-            if totals.passes == 1 { proof } else { proof.min(totals.proof_against) };
-        (totals.hidden_check, totals.miss_chance) =
-            (verdict.is_checked(), totals.miss_chance + verdict.miss_chance());
-        Ok(verdict.items()?)
+        Ok(())
     }
 
-    /// Ends the commands.
-    pub fn end(mut self) -> Totals {
-        let seconds = self.started.elapsed().as_secs_f64();
-        let servers =
-            if self.totals.servers.is_empty() { self.fleet.end(true) } else { self.totals.servers };
-        let [bytes_sent, bytes_received] =
-            [|log: &Log| log.bytes_sent, |log: &Log| log.bytes_received]
-                .map(|bytes| servers.iter().map(bytes).sum());
-        Totals { seconds, bytes_sent, bytes_received, servers, ..self.totals }
+    /// The verdict, or why the servers gave none. The outer error is the client's own. The timeout
+    /// counts from `since`.
+    pub fn ask(
+        &mut self,
+        queries: Queries,
+        since: Instant,
+    ) -> Result<Result<Verdict<'static>, CommandError>> {
+        let Self { session, options, remains, rejects, console, .. } = self;
+        let ticket = queries.ticket();
+        let hint = hint_of_hidden_check(ticket);
+        // Where there are many queries, progress is counted in those.
+        let shows_servers = !options.keep_open;
+        if shows_servers {
+            let awaited = if options.wait_for_all { remains.len() } else { ticket.awaited() };
+            console.counting("responses", awaited);
+        }
+
+        let mut observe = |server: usize, activity: &Activity| {
+            // No warning now: the server's log tells the reason, with its status and last words.
+            if let Activity::Failed(failure) = activity {
+                rejects.add(server, &format!("server {server}"), &describe_failure(failure));
+            }
+            if shows_servers {
+                show(server, activity, &remains[&server], console);
+            }
+        };
+        let error = match session.ask_with(queries, since, &mut observe) {
+            Ok(verdict) => return Ok(Ok(verdict)),
+            Err(error) => error,
+        };
+
+        let failure = match error.kind() {
+            ErrorKind::Session(SessionError::NoVerdict { cause, timed_out }) => {
+                let before = match timed_out {
+                    Some(timeout) => format!("timed out after {timeout:?} (see --timeout): "),
+                    None => String::new(),
+                };
+                self.rejects.failure(cause.clone(), &before, &self.account(hint))
+            }
+            ErrorKind::Session(_) => CommandError::TooFew(with_remedy(&error)),
+            _ => return Err(error.into()),
+        };
+        Ok(Err(failure))
+    }
+
+    /// A line for each server, and `hint` if any of them refused the query.
+    fn account(&self, hint: Option<String>) -> String {
+        let mut account = format!("\n  {}", joined(self.logs(), "\n  "));
+        let has_refusals = self.session.records().iter().any(|record| record.refusal.is_some());
+        if let Some(hint) = hint
+            && has_refusals
+        {
+            account += &format!("\n  {hint}");
+        }
+        account
+    }
+
+    fn log(&self, record: &ServerRecord) -> Log {
+        Log::new(record, &self.remains[&record.server])
+    }
+
+    /// Each server's log, in order.
+    pub fn logs(&self) -> Vec<Log> {
+        self.session.records().iter().map(|record| self.log(record)).collect()
+    }
+
+    /// Ends the commands that have failed since this was last called, and warns of them.
+    pub fn warn_of_failures(&mut self) {
+        for mut record in self.session.take_failures() {
+            // An earlier lie has had its own warning.
+            record.has_lied = false;
+            self.console.warn(&self.log(&record).to_string());
+        }
+    }
+
+    pub fn totals(&self) -> &Totals {
+        self.session.totals()
+    }
+
+    /// Ends every command.
+    pub fn close(&mut self) {
+        self.session.close();
     }
 }
 
-impl Totals {
-    /// How far the results can be trusted, unless nothing was checked.
-    pub fn assurance(&self) -> Option<String> {
-        let chance =
-            if self.miss_chance > 0.0 { ", but for a chance of at most 2^-40 a pass" } else { "" };
-        let liars = counted(self.proof_against, "server");
-        (self.proof_against > 0)
-            .then(|| format!("the hits are right unless more than {liars} lied{chance}"))
+/// What to do if the hidden check has made a query too large for a server.
+fn hint_of_hidden_check(ticket: &Ticket) -> Option<String> {
+    // A server holds each frame to its limits by itself.
+    if ticket.checks() == 0 || ticket.frames() > 1 {
+        return None;
     }
+    let unit = if ticket.problem() == Problem::Own { "row" } else { "pick" };
+    Some(format!(
+        "if a server's limit on size or work refused the query: the hidden check adds {}; send \
+         fewer {unit}s, or give --no-check and do without it",
+        counted(ticket.checks(), unit)
+    ))
+}
+
+/// Shows what a server is doing, on its line of the progress display.
+fn show(server: usize, activity: &Activity, remains: &Remains, console: &Console) {
+    let state = match activity {
+        Activity::Asked => "started".to_owned(),
+        Activity::Sent(count) => format!("{} sent", bytes(*count as f64)),
+        Activity::Computing => "computing".to_owned(),
+        Activity::Received(count) => format!("{} received", bytes(*count as f64)),
+        Activity::Answered => {
+            console.advance(1);
+            "answered".to_owned()
+        }
+        Activity::Failed(failure) => {
+            format!("failed: {}", remains.last_line().unwrap_or_else(|| describe_failure(failure)))
+        }
+        _ => return,
+    };
+    console.server(server, &state);
 }

@@ -195,6 +195,8 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
                 "get responses from more servers, or find the liars with `privmul audit`",
             VerdictError::TooFewAgree { .. } => "get responses from more servers",
         },
+        ErrorKind::Session(SessionError::LibraryNotHeld { .. }) => "get the library.json that they serve",
+        ErrorKind::Session(_) => None?,
         ErrorKind::Search(error) => match error {
             SearchError::RecordCount { .. } => "give one line for each vector, with no header",
             SearchError::NoIndex => "name a folder that `privmul index` wrote",
