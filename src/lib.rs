@@ -102,7 +102,9 @@ pub use server::{
     Unanswered,
 };
 pub use strategy::{Degrees, Problem, Strategy};
-pub use wire::{FrameReader, Id, LookupTable, Message, Query, Response, Shard, SharedBuffer};
+pub use wire::{
+    FrameReader, Id, LookupTable, Message, Query, Response, Shard, ShardFile, SharedBuffer,
+};
 
 /// The causes that an [`ErrorKind`] wraps, and the types of their fields.
 pub mod errors {
@@ -134,6 +136,7 @@ macro_rules! opaque_debug {
 opaque_debug!(
     Library,
     Shard,
+    ShardFile,
     LookupTable,
     Query,
     Queries,

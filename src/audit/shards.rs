@@ -40,13 +40,15 @@ pub fn check(audit: &Audit, report: &mut Report, progress: &dyn Progress) -> Vec
         let detail = "its products are taken on trust; `precompute` gives the same bytes again";
         report.check("table").about(&table.input).add(Unchecked, detail);
     }
-    libraries.extend(Vec::from_iter(libraries.iter().filter_map(Library::pages)));
+    let parts: Vec<Library> =
+        libraries.iter().flat_map(|library| library.earlier_parts.iter().cloned()).collect();
+    libraries.extend(parts);
     libraries
 }
 
 /// Returns whether the shards suffice to rebuild the library.
 fn check_library(recovery: &Recovery, frames: &[&Frame], report: &mut Report) -> bool {
-    let count = frames.len().div_ceil(1 + usize::from(recovery.library().index.is_some()));
+    let count = frames.len().div_ceil(recovery.library().parts().count());
     let (id, k, sound) = (recovery.library().id, recovery.library().k(), recovery.sound());
     let (absent, mut check) = (recovery.absent(), report.check("digests"));
     if sound > 0 {

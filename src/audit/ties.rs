@@ -45,9 +45,8 @@ pub fn check(audit: &Audit, report: &mut Report) {
     let shares =
         |a: &Libraries, b: &Libraries| (0..2).any(|side| a[side].is_some() && a[side] == b[side]);
     pairs.retain(|pair| shares(pair, &known));
-    let pages = given.pages().map(|pages| only(Side::Right, pages.id));
     let is_tied = |named: &Libraries| {
-        Some(named) == pages.as_ref()
+        given.earlier_parts.iter().any(|part| *named == only(part.side, part.id))
             || agrees(named)
                 && (shares(named, &known) || pairs.iter().any(|pair| shares(pair, named)))
     };

@@ -1,42 +1,49 @@
-//! The shards that `restore` and `repair` are given.
+//! The shards that `restore`, `repair` and `update` are given.
 
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::fs::{self, open_frames};
-use super::render::describe;
-use super::{Console, LibraryFile};
-use crate::wire::{FormatError, Frame};
-use crate::{Error, ErrorKind, Recovery};
+use super::render::with_remedy;
+use super::{Console, LibraryFile, fs};
+use crate::errors::FormatError;
+use crate::{Error, ErrorKind, Recovery, ShardFile};
 
-/// Every frame in the files, and in the folders' shards. What cannot be read gets a warning.
-pub fn open_shards(paths: &[PathBuf], console: &Console) -> Vec<Frame> {
-    let is_shard = |path: &PathBuf| path.extension().is_some_and(|found| found == "shard");
-    let expand = |path: &PathBuf| {
-        fs::list(path).map_or(vec![path.clone()], |all| all.into_iter().filter(is_shard).collect())
-    };
-    let pass_over = |path: &Path, error: &anyhow::Error| {
-        console.warn(&describe(error));
-        // `restore lib/* -o lib` is also given what it wrote there before.
-        let kind = error.downcast_ref().map(Error::kind);
-        if matches!(kind, Some(ErrorKind::Format(FormatError::Foreign | FormatError::Empty))) {
-            fs::release_input(path);
+/// The files, and the shards in the folders. What cannot be read gets a warning.
+pub fn open_shards(paths: &[PathBuf], console: &Console) -> Vec<ShardFile> {
+    let mut files = Vec::new();
+    for path in paths.iter().flat_map(|path| shards_at(path)) {
+        match fs::frames(&path).map_err(Error::from).and_then(ShardFile::from_reader) {
+            Ok(file) => files.push(file),
+            Err(error) => pass_over(&path, &error, console),
         }
-    };
-    let read = |path: PathBuf| open_frames(&path).inspect_err(|error| pass_over(&path, error)).ok();
-    paths.iter().flat_map(expand).filter_map(read).flatten().collect()
+    }
+    files
+}
+
+/// The shards in a folder, or else the path itself.
+fn shards_at(path: &Path) -> Vec<PathBuf> {
+    let Ok(mut entries) = fs::list(path) else { return vec![path.to_owned()] };
+    entries.retain(|entry| entry.extension().is_some_and(|extension| extension == "shard"));
+    entries
+}
+
+fn pass_over(path: &Path, error: &Error, console: &Console) {
+    console.warn(&with_remedy(error));
+    // `restore lib/* -o lib` is also given what it wrote there before.
+    if matches!(error.kind(), ErrorKind::Format(FormatError::Foreign | FormatError::Empty)) {
+        fs::release_input(path);
+    }
 }
 
 /// Names every bad shard, whether or not the rest suffice.
 pub fn recover<'a>(
-    frames: &'a [Frame],
+    files: &'a [ShardFile],
     library: Option<&Path>,
     console: &'a Console,
 ) -> Result<Recovery<'a>> {
     let library = library.map(LibraryFile::open).transpose()?.map(|file| file.library);
-    let frames: Vec<&Frame> = frames.iter().collect();
-    let recovery = Recovery::from_frames(&frames, library, console).map_err(Error::from)?;
+    let recovery = Recovery::from_files(files, library, console)?;
     for defect in recovery.defects() {
         console.warn(&format!("{}: {}", defect.input, defect.damage));
     }

@@ -26,6 +26,10 @@ pub enum Masking {
 }
 
 impl Masking {
+    pub fn from_source(source: impl Read + Send + 'static) -> Self {
+        Self::Source(Arc::new(Mutex::new(source)))
+    }
+
     /// What a query's header declares.
     pub(super) fn source(&self) -> MaskSource {
         match self {

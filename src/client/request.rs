@@ -1,7 +1,6 @@
 //! What a client asks for: picks, options and a left factor. Every query starts here.
 
 use std::io::Read;
-use std::sync::{Arc, Mutex};
 
 use super::{LeftFactor, Masking, Options, Queries, QueryPlan, Sizes, Workload};
 use crate::Result;
@@ -60,7 +59,7 @@ impl Request<'_> {
     /// Takes every mask, and the hidden check's secrets, from this generator and not from ChaCha20.
     /// Its bytes must be uniform and never be used again. The masks are then held in memory.
     pub fn random_source(self, source: impl Read + Send + 'static) -> Self {
-        Self { masking: Masking::Source(Arc::new(Mutex::new(source))), ..self }
+        Self { masking: Masking::from_source(source), ..self }
     }
 
     /// Derives the masks, the id and the tokens from a number. Such a query hides nothing, has no

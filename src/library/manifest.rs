@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::io::{Read, Write};
 use std::sync::Arc;
 
-use super::LibraryError;
+use super::{IndexLayout, LibraryError};
 use crate::Result;
 use crate::quantize::{Balance, Labels, Limbs, NumberKind, Scaling, records};
 use crate::reed_solomon::{Code, Side};
@@ -56,8 +56,10 @@ pub struct Library {
     pub(crate) balance: Option<Balance>,
     pub(crate) matrices: Vec<Entry>,
     pub(crate) digests: Vec<Digest>,
-    /// If the matrices are the clusters of a search index, the rest of that.
-    pub(crate) index: Option<Arc<v2::Index>>,
+    /// The other libraries that the manifest describes: see [`Library::parts`].
+    pub(crate) earlier_parts: Arc<[Library]>,
+    /// If the parts make up a search index, how it lies in them.
+    pub(crate) index: Option<Arc<IndexLayout>>,
 }
 
 /// A matrix; or a record, as one row with a column for each byte.
@@ -107,12 +109,23 @@ impl Message for Library {
         Ok(Self::from_json(&bytes)?)
     }
 
+    fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Ok(Self::from_json(bytes)?)
+    }
+
     fn write_to(&self, mut out: impl Write) -> Result<()> {
         Ok(out.write_all(&self.to_json())?)
     }
 }
 
 impl Library {
+    /// The parts that the manifest describes, each of which is coded as a library of its own. A
+    /// server's file has its shard of each, in this order. The last is this library itself, and as
+    /// a rule the only one.
+    pub(crate) fn parts(&self) -> impl Iterator<Item = &Self> {
+        self.earlier_parts.iter().chain([self])
+    }
+
     /// Reads `library.json`, and checks it.
     pub(crate) fn from_json(bytes: &[u8]) -> Result<Self, FormatError> {
         // A manifest that is cut short, or is all zeros after a crash, is still one to be rebuilt.
@@ -186,7 +199,7 @@ impl Library {
             matrices,
             records,
             digests: self.digests.clone(),
-            index: self.index.as_deref().cloned(),
+            index: self.stored_index(),
         }
     }
 
@@ -225,7 +238,7 @@ impl Library {
             manifest.matrices.into_iter().map(Entry::from).collect()
         };
 
-        let library = Self {
+        let mut library = Self {
             id: manifest.id,
             side: manifest.side.into(),
             left_of: manifest.left_of,
@@ -237,9 +250,13 @@ impl Library {
             balance: manifest.balance.map(Balance),
             matrices,
             digests: manifest.digests,
-            index: manifest.index.map(Arc::new),
+            earlier_parts: [].into(),
+            index: None,
         };
         library.check()?;
+        if let Some(index) = manifest.index {
+            library.read_index(index)?;
+        }
         Ok(library)
     }
 
@@ -284,7 +301,7 @@ impl Library {
                 require(order.into_iter().eq(0..inner), "a matrix's order is not a permutation")?;
             }
         }
-        self.index.iter().try_for_each(|index| self.check_index(index))
+        Ok(())
     }
 
     /// The dimension of a shape that a product sums over.

@@ -10,7 +10,7 @@ mod shard_writer;
 mod store;
 mod update;
 
-pub use index::page_name;
+pub use index::{IndexLayout, Metric, page_name};
 pub use item::Item;
 pub use manifest::{Entry, Library, MANIFEST_FILE, safe_name, shard_file, shard_number};
 pub use recover::{Damage, Defect, Recovery, RecoveryError};
@@ -94,23 +94,14 @@ impl Library {
 
     /// The same library with only these matrices or records, in this order.
     pub(crate) fn excerpt(&self, entries: &[&Entry]) -> Self {
-        let Self { id, side, left_of, numbers, limbs, rows, cols, .. } = *self;
-        let (code, balance, digests) =
-            (self.code.clone(), self.balance.clone(), self.digests.clone());
-        let matrices = entries.iter().copied().cloned().collect();
         Self {
-            id,
-            side,
-            left_of,
-            code,
-            numbers,
-            limbs,
-            rows,
-            cols,
-            balance,
-            matrices,
-            digests,
+            code: self.code.clone(),
+            balance: self.balance.clone(),
+            matrices: entries.iter().copied().cloned().collect(),
+            digests: self.digests.clone(),
+            earlier_parts: [].into(),
             index: None,
+            ..*self
         }
     }
 

@@ -8,11 +8,11 @@ use std::collections::{HashMap, HashSet};
 use std::io::{Cursor, Seek, Write};
 
 use super::manifest::safe_name;
-use super::{Conventions, Entry, Library, LibraryError, ShardWriter};
+use super::{Conventions, Entry, IndexLayout, Library, LibraryError, ShardWriter};
 
 use crate::quantize::{Array, Limbs, NumberKind, Precision, Profile, Scaling, records};
 use crate::reed_solomon::{Code, Side};
-use crate::wire::{Digest, Id, Shard, v2};
+use crate::wire::{Digest, Id, Shard};
 use crate::{Progress, Result};
 
 /// How the rows of real matrices are evened out before they are rounded.
@@ -158,6 +158,7 @@ impl<'a> Store<'a> {
             balance: None,
             matrices: Vec::new(),
             digests: vec![Digest::default(); code.servers()],
+            earlier_parts: [].into(),
             index: None,
             code,
         };
@@ -172,8 +173,8 @@ impl<'a> Store<'a> {
     }
 
     /// Makes the matrices the clusters of an index.
-    pub(crate) fn with_index(mut self, index: v2::Index) -> Self {
-        self.library.index = Some(index.into());
+    pub(crate) fn with_index(mut self, layout: IndexLayout, pages: Library) -> Self {
+        self.library.set_index(layout, pages);
         self
     }
 

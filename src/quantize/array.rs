@@ -166,10 +166,13 @@ impl<'a> Array<'a> {
 
     /// The rows, with each entry as the nearest float.
     pub fn to_rows(&self) -> Vec<Vec<f64>> {
-        let (entries, mut rows) =
-            (self.entries(Side::Left, None), vec![vec![0.0; self.cols]; self.rows]);
-        rows.iter_mut().enumerate().for_each(|(index, row)| entries.reals(index, row));
-        rows
+        (0..self.rows).map(|row| self.row_as_reals(row)).collect()
+    }
+
+    pub(crate) fn row_as_reals(&self, row: usize) -> Vec<f64> {
+        let mut reals = vec![0.0; self.cols];
+        self.entries(Side::Left, None).reals(row, &mut reals);
+        reals
     }
 
     /// The columns of a row's `count` largest entries, from the largest. Of equal entries, the

@@ -6,22 +6,11 @@ use super::clusters::{self, Cluster};
 use super::pages::{self, Records};
 use super::vectors::{direction, longest, rounded};
 use super::{Index, SearchError};
-use crate::library::page_name;
+use crate::library::{IndexLayout, Metric, page_name};
 use crate::quantize::Entries;
 use crate::reed_solomon::Side;
-use crate::wire::{FrameReader, UNNAMED, v2, within};
+use crate::wire::{FrameReader, UNNAMED, within};
 use crate::{Array, Library, Precision, Progress, Result, Shard, Store, StoreOptions};
-
-/// How a vector's nearness to a query is scored.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Metric {
-    /// The cosine of their angle; 0 for a vector of zeros.
-    #[default]
-    Cosine,
-    /// Their dot product.
-    Dot,
-}
 
 /// How an index is made.
 #[derive(Clone, Debug)]
@@ -128,16 +117,16 @@ impl Index {
         )?;
 
         let length = stored_length(precision)?;
-        let mut store = store.with_progress(progress).with_index(v2::Index {
-            metric: if is_dot { v2::Metric::Dot } else { v2::Metric::Cosine },
+        let layout = IndexLayout {
+            metric,
             unit: if is_dot { longest } else { 1.0 } / length,
             features,
             centroids: clusters.iter().map(|cluster| cluster.centroid.clone()).collect(),
             has_records: records.is_some(),
             page_bytes: pages.matrices[0].cols,
             page_starts,
-            page_digests: pages.digests,
-        });
+        };
+        let mut store = store.with_progress(progress).with_index(layout, pages);
         // Of integers within 32 bits, a scan needs only the shape.
         for (number, Cluster { rows, .. }) in (1..).zip(&clusters) {
             store.scan(

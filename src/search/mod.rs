@@ -11,7 +11,7 @@
 //! let vectors = Array::from_rows(&[[1.0, 0.0], [0.6, 0.8], [0.0, 1.0]])?;
 //! let records = ["east", "north-east", "north"].map(str::as_bytes);
 //! let (index, shards) = Index::in_memory(IndexOptions::new(3, 1), &vectors, Some(&records))?;
-//! let servers = Vec::from_iter(shards.into_iter().map(Server::new));
+//! let servers: Vec<Server> = shards.into_iter().map(Server::new).collect();
 //!
 //! let secret = Array::from_rows(&[[0.1, 0.9]])?;
 //! let hits = index.search(SearchOptions::default())?.run(&secret, |queries| {
@@ -35,10 +35,11 @@ mod vectors;
 use std::io::{Read, Write};
 use std::sync::Arc;
 
-pub use build::{IndexOptions, Metric};
+pub use crate::library::Metric;
+pub use build::IndexOptions;
 pub use rounds::{Hit, Search, SearchOptions};
 
-use crate::wire::v2;
+use crate::library::IndexLayout;
 use crate::{Library, Message, Result};
 
 /// Why an index cannot be made, or searched.
@@ -60,27 +61,46 @@ pub enum SearchError {
 /// number of vectors. As a [`Message`] it is the index's `library.json`.
 #[derive(Clone)]
 pub struct Index {
-    clusters: Library,
-    pages: Library,
-    facts: Arc<v2::Index>,
+    /// It has an index's layout and parts. Its own matrices are the clusters.
+    library: Arc<Library>,
 }
 
 impl Index {
     /// The index whose clusters a library holds.
     pub fn new(clusters: Library) -> Result<Self> {
-        let (facts, pages) =
-            clusters.index.clone().zip(clusters.pages()).ok_or(SearchError::NoIndex)?;
-        Ok(Self { clusters, pages, facts })
+        if !clusters.is_index() {
+            return Err(SearchError::NoIndex.into());
+        }
+        Ok(Self { library: Arc::new(clusters) })
     }
 
     /// The library of its clusters, by which its shards are audited and repaired.
     pub fn library(&self) -> &Library {
-        &self.clusters
+        &self.library
+    }
+
+    fn layout(&self) -> &IndexLayout {
+        self.library.as_index().expect("it was checked to be one").0
+    }
+
+    fn pages(&self) -> &Library {
+        self.library.as_index().expect("it was checked to be one").1
+    }
+
+    /// How nearness is scored.
+    pub fn metric(&self) -> Metric {
+        self.layout().metric
+    }
+
+    /// The names of a vector's entries, if the indexed vectors had column labels.
+    pub fn features(&self) -> Option<&[String]> {
+        self.layout().features.as_deref()
     }
 
     /// The number of its vectors, and of the entries in each.
     pub fn shape(&self) -> (usize, usize) {
-        (self.clusters.matrices.iter().map(|cluster| cluster.cols).sum(), self.clusters.rows)
+        let vectors = self.library.matrices.iter().map(|cluster| cluster.cols).sum();
+        (vectors, self.library.rows)
     }
 }
 
@@ -90,6 +110,6 @@ impl Message for Index {
     }
 
     fn write_to(&self, out: impl Write) -> Result<()> {
-        self.clusters.write_to(out)
+        self.library.write_to(out)
     }
 }

@@ -4,16 +4,17 @@
 //! Nothing is merged or left out because of what it holds.
 
 use std::io::Read;
+use std::marker::PhantomData;
 
 use super::build::stored_length;
 use super::vectors::{as_integers, normalise};
-use super::{Index, SearchError, pages};
+use super::{Index, Metric, SearchError, pages};
 use crate::client::{LeftFactor, Masking};
+use crate::kernel::pieces;
 use crate::library::Entry;
 use crate::quantize::{SUM_SLACK, largest};
-use crate::reed_solomon::Side;
 use crate::strategy::Problem;
-use crate::wire::{MAX_SLOTS, v2};
+use crate::wire::MAX_SLOTS;
 use crate::{Array, Error, Item, Labels, Library, Options, Precision, Queries, Request, Result};
 
 /// As many vectors share a pass as keep a server's query and response below this many elements.
@@ -53,8 +54,10 @@ pub struct Hit {
 }
 
 /// An index with options that fit its servers. [`Index::search`] makes one.
+///
+/// It shares the index and borrows nothing, so its lifetime may be `'static`.
 pub struct Search<'a> {
-    index: &'a Index,
+    index: Index,
     top: usize,
     probes: usize,
     scoring: Options,
@@ -62,8 +65,24 @@ pub struct Search<'a> {
     masking: Masking,
     /// For each cluster, how many vectors are in those before it.
     starts: Vec<usize>,
+    /// Released programs name the lifetime.
+    lifetime: PhantomData<&'a Index>,
 }
 
+/// Sends the queries of one round, and gives the items of the verdict.
+type Ask<'a, E> = &'a mut dyn FnMut(Queries) -> Result<Vec<Item>, E>;
+
+/// One vector's part of the first round.
+struct Probe {
+    /// One cluster from each subset.
+    picks: Vec<usize>,
+    /// What its direction was multiplied by, to make integers of it.
+    scale: f64,
+    /// Its length, if the metric counts that, and otherwise 1.
+    length: f64,
+}
+
+/// A stored vector with one of the best scores.
 struct Scored {
     /// The vector's place when those of all clusters are counted in order.
     place: usize,
@@ -74,25 +93,40 @@ struct Scored {
 
 impl Index {
     /// Refuses options that do not fit the servers.
-    pub fn search(
-        &self,
-        SearchOptions { top, probes, queries }: SearchOptions,
-    ) -> Result<Search<'_>> {
+    pub fn search<'a>(&self, options: SearchOptions) -> Result<Search<'a>> {
         // The vector, the clusters and the pages each tell something of the others.
-        let options = queries.collude(queries.secrecy.max(queries.privacy));
-        let scoring = Options {
-            is_auto: options.strategy.is_none(),
-            split: options.split.or(Options::default().split(1, 1).split),
-            ..options
+        let [secrecy, privacy] = options.queries.levels();
+        let common = options.queries.collude(secrecy.max(privacy));
+        let mut scoring = Options { is_auto: common.strategy.is_none(), ..common };
+        if scoring.split.is_none() {
+            scoring = scoring.split(1, 1);
+        }
+        let fetching = Options { strategy: None, is_auto: false, split: None, ..common };
+
+        let mut starts = Vec::new();
+        let mut vectors = 0;
+        for cluster in &self.library.matrices {
+            starts.push(vectors);
+            vectors += cluster.cols;
+        }
+        let search = Search {
+            index: self.clone(),
+            top: options.top.clamp(1, vectors),
+            probes: options.probes.clamp(1, starts.len()),
+            scoring,
+            fetching,
+            masking: Masking::Fresh,
+            starts,
+            lifetime: PhantomData,
         };
-        let fetching = Options { strategy: None, is_auto: false, split: None, ..options };
-        let sizes = self.clusters.matrices.iter().map(|cluster| cluster.cols);
-        let starts = sizes.scan(0, |sum, size| Some(std::mem::replace(sum, *sum + size))).collect();
-        let (top, probes) =
-            (top.clamp(1, self.shape().0), probes.clamp(1, self.clusters.matrices.len()));
-        let search =
-            Search { index: self, top, probes, scoring, fetching, masking: Masking::Fresh, starts };
-        search.servers_needed().map(|_| search)
+        search.servers_needed()?;
+        Ok(search)
+    }
+
+    /// What queries are matched to by their column names: a matrix with the features as its rows.
+    pub(crate) fn partner(&self) -> Entry {
+        let labels = Labels { rows: self.layout().features.clone(), ..Labels::default() };
+        Entry { rows: self.library.rows, labels, ..Entry::record("the index".into(), 1) }
     }
 }
 
@@ -100,46 +134,52 @@ impl Search<'_> {
     /// As [`Request::random_source`].
     #[must_use]
     pub fn random_source(self, source: impl Read + Send + 'static) -> Self {
-        Self {
-            masking: self
-                .request(&self.index.pages, &[], self.fetching)
-                .random_source(source)
-                .masking,
-            ..self
-        }
+        Self { masking: Masking::from_source(source), ..self }
+    }
+
+    /// The index that it searches.
+    pub fn index(&self) -> &Index {
+        &self.index
+    }
+
+    fn clusters(&self) -> &Library {
+        self.index.library()
     }
 
     /// How many servers it takes to survive the liars and stragglers.
     pub fn servers_needed(&self) -> Result<usize> {
-        let scoring = self.index.clusters.request(0, self.scoring);
-        let fetching = self.index.pages.request(0, self.fetching);
+        let scoring = self.clusters().request(0, self.scoring);
+        let fetching = self.index.pages().request(0, self.fetching);
         let for_scoring = scoring.servers_needed(Problem::Own, None)?;
         Ok(for_scoring.max(fetching.servers_needed(Problem::Fetch, None)?))
     }
 
     /// How many vectors are searched for in one pass over the shards.
     pub fn batch(&self) -> usize {
-        let (clusters, rows) =
-            (&self.index.clusters, self.index.clusters.limbs.count + MOST_CHECKS);
+        let clusters = self.clusters();
+        let rows = clusters.limbs.count + MOST_CHECKS;
+        let query = rows * clusters.rows * clusters.k();
         let response = self.probes * rows * clusters.cols * clusters.limbs.count;
-        let by_size = PASS_ELEMENTS / response.max(rows * clusters.rows * clusters.k());
-        by_size
-            .min(MAX_SLOTS / (self.probes * clusters.k()))
-            .min(self.pages_at_once() / self.top)
-            .max(1)
+
+        let by_size = PASS_ELEMENTS / response.max(query);
+        let by_slots = MAX_SLOTS / (self.probes * clusters.k());
+        let by_pages = self.pages_at_once() / self.top;
+        by_size.min(by_slots).min(by_pages).max(1)
     }
 
     fn pages_at_once(&self) -> usize {
-        let pages = &self.index.pages;
+        let pages = self.index.pages();
         let by_size = PASS_ELEMENTS / (pages.k() * pages.cols.max(pages.matrices.len()));
-        by_size.min(MAX_SLOTS / pages.k() - MOST_CHECKS).max(1)
+        let by_slots = MAX_SLOTS / pages.k() - MOST_CHECKS;
+        by_size.min(by_slots).max(1)
     }
 
     /// The hits for each row of `vectors`, best first.
     ///
     /// `ask` sends each server its query, and gives the [`items`](crate::Verdict::items) of the
-    /// verdict on their responses. It is called twice for each [`batch`](Search::batch) of rows, or more
-    /// often if the pages of one are too many for a query.
+    /// verdict on their responses; with a [`Session`](crate::session::Session) it is
+    /// `|queries| session.ask(queries)?.items()`. It is called twice for each
+    /// [`batch`](Search::batch) of rows, or more often if the pages of one are too many for a query.
     pub fn run<E: From<Error>>(
         &self,
         vectors: &Array,
@@ -160,38 +200,25 @@ impl Search<'_> {
         ask: &mut dyn FnMut(Queries) -> Result<Vec<Item>, E>,
         found: &mut dyn FnMut(Vec<Vec<Hit>>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let ordered = self.in_order(vectors)?;
-        let (vectors, width) = (ordered.as_ref().unwrap_or(vectors), self.index.clusters.rows);
-        for rows in crate::kernel::pieces(vectors.rows, self.batch()) {
-            let read = |row| {
-                let mut vector = vec![0.0; width];
-                crate::quantize::Entries::reals(
-                    &vectors.entries(Side::Left, None),
-                    row,
-                    &mut vector,
-                );
-                vector
-            };
-            let best = self.score(rows.map(read).collect(), ask)?;
+        let reordered = self.in_order(vectors)?;
+        let vectors = reordered.as_ref().unwrap_or(vectors);
+        for rows in pieces(vectors.rows, self.batch()) {
+            let batch = rows.map(|row| vectors.row_as_reals(row)).collect();
+            let best = self.score(batch, ask)?;
             found(self.look_up(best, ask)?)?;
         }
         Ok(())
     }
 
-    /// What a table of queries is matched to by its column names: a matrix with the index's as its rows.
-    pub(crate) fn partner(&self) -> Entry {
-        let labels = Labels { rows: self.index.facts.features.clone(), ..Labels::default() };
-        Entry { rows: self.index.clusters.rows, labels, ..Entry::record("the index".into(), 1) }
-    }
-
     /// The vectors with their entries in the index's order, unless they are so already.
     fn in_order(&self, vectors: &Array) -> Result<Option<Array<'static>>> {
-        let (found, wanted) = (vectors.cols, self.index.clusters.rows);
-        let has_names = self.index.facts.features.is_some() && vectors.labels().cols.is_some();
-        if !has_names && found != wanted {
-            return Err(SearchError::Width { found, wanted }.into());
+        let wanted = self.clusters().rows;
+        let has_names = self.index.features().is_some() && vectors.labels().cols.is_some();
+        if !has_names && vectors.cols != wanted {
+            return Err(SearchError::Width { found: vectors.cols, wanted }.into());
         }
-        Ok(self.partner().columns_of(vectors)?.map(|columns| vectors.with_columns(&columns)))
+        let columns = self.index.partner().columns_of(vectors)?;
+        Ok(columns.map(|columns| vectors.with_columns(&columns)))
     }
 
     fn request<'l>(&self, library: &'l Library, picks: &[usize], options: Options) -> Request<'l> {
@@ -204,59 +231,76 @@ impl Search<'_> {
     fn score<E: From<Error>>(
         &self,
         vectors: Vec<Vec<f64>>,
-        ask: &mut dyn FnMut(Queries) -> Result<Vec<Item>, E>,
+        ask: Ask<E>,
     ) -> Result<Vec<Vec<Scored>>, E> {
-        let Index { clusters, facts, .. } = self.index;
-        let (mut picks, mut shares, mut units, most) =
-            (Vec::new(), Vec::new(), Vec::new(), self.query_length()?);
-        for mut vector in vectors {
-            let length = normalise(&mut vector);
-            let nearness = |centroid: &Vec<i16>| {
-                centroid.iter().zip(&vector).map(|(&a, b)| f64::from(a) * b).sum::<f64>()
-            };
-            let nearness = Vec::from_iter(facts.centroids.iter().map(nearness));
-            let nearest = |subset| {
-                (subset..nearness.len())
-                    .step_by(self.probes)
-                    .max_by(|&a, &b| nearness[a].total_cmp(&nearness[b]).then(b.cmp(&a)))
-            };
-            picks.extend((0..self.probes).filter_map(nearest));
-            let (integers, scale) = as_integers(&vector, most);
-            units.push((scale, if facts.metric == v2::Metric::Dot { length } else { 1.0 }));
-            shares.push(Array::new(1, clusters.rows, integers)?);
-        }
-        let request = self.request(clusters, &picks, self.scoring);
-        let left = LeftFactor::OwnBySubsets { matrices: &shares, stride: self.probes };
-        let items = ask(request.queries(left)?)?;
-        let scores_of = |(item, &pick): (&Item, &usize)| match item {
-            Item::Matrix(scores) if scores.shape == (1, clusters.matrices[pick].cols) => {
-                Some(scores.array().to_rows().remove(0))
-            }
-            _ => None,
-        };
-        let scores: Option<Vec<Vec<f64>>> = items.iter().zip(&picks).map(scores_of).collect();
-        let scores = scores
-            .filter(|all| all.len() == picks.len())
-            .ok_or(Error::from(SearchError::OtherItems))?;
-        let best = |picks: &[usize], scores: &[Vec<f64>], (scale, length): (f64, f64)| {
-            let places = picks.iter().flat_map(|&pick| {
-                self.starts[pick]..self.starts[pick] + clusters.matrices[pick].cols
+        let longest = self.query_length()?;
+        let mut probes = Vec::new();
+        let mut matrices = Vec::new();
+        for mut direction in vectors {
+            let length = normalise(&mut direction);
+            let (integers, scale) = as_integers(&direction, longest);
+            matrices.push(Array::new(1, integers.len(), integers)?);
+            probes.push(Probe {
+                picks: self.nearest_clusters(&direction),
+                scale,
+                length: if self.index.metric() == Metric::Dot { length } else { 1.0 },
             });
-            let (places, scores) = (Vec::from_iter(places), scores.concat());
-            let scored = |at: usize| Scored {
-                place: places[at],
-                product: scores[at],
-                score: (scores[at] / scale * facts.unit * length).clamp(f64::MIN, f64::MAX),
-            };
-            largest(&scores, self.top).into_iter().map(scored).collect()
+        }
+
+        let picks: Vec<usize> = probes.iter().flat_map(|probe| &probe.picks).copied().collect();
+        let left = LeftFactor::OwnBySubsets { matrices: &matrices, stride: self.probes };
+        let items = ask(self.request(self.clusters(), &picks, self.scoring).queries(left)?)?;
+        if items.len() < picks.len() {
+            return Err(Error::from(SearchError::OtherItems).into());
+        }
+
+        let mut best = Vec::new();
+        for (probe, items) in probes.iter().zip(items.chunks(self.probes)) {
+            best.push(self.best_scores(probe, items)?);
+        }
+        Ok(best)
+    }
+
+    /// From each subset of the clusters, the one whose centroid is nearest, or the first of those.
+    fn nearest_clusters(&self, direction: &[f64]) -> Vec<usize> {
+        let nearness_of = |centroid: &Vec<i16>| -> f64 {
+            centroid.iter().zip(direction).map(|(&a, b)| f64::from(a) * b).sum()
         };
-        let queries = picks.chunks(self.probes).zip(scores.chunks(self.probes)).zip(units);
-        Ok(queries.map(|((picks, scores), unit)| best(picks, scores, unit)).collect())
+        let nearness: Vec<f64> = self.index.layout().centroids.iter().map(nearness_of).collect();
+        let nearest_in = |subset: usize| {
+            let members = (subset..nearness.len()).step_by(self.probes);
+            members.max_by(|&a, &b| nearness[a].total_cmp(&nearness[b]).then(b.cmp(&a)))
+        };
+        (0..self.probes).filter_map(nearest_in).collect()
+    }
+
+    /// `items` has a vector's products with each of its clusters.
+    fn best_scores(&self, probe: &Probe, items: &[Item]) -> Result<Vec<Scored>> {
+        let mut places = Vec::new();
+        let mut products = Vec::new();
+        for (&pick, item) in probe.picks.iter().zip(items) {
+            let size = self.clusters().matrices[pick].cols;
+            match item {
+                Item::Matrix(row) if row.shape == (1, size) => {
+                    products.extend(row.array().row_as_reals(0));
+                }
+                _ => return Err(SearchError::OtherItems.into()),
+            }
+            places.extend(self.starts[pick]..self.starts[pick] + size);
+        }
+
+        let unit = self.index.layout().unit;
+        let scored = |at: usize| Scored {
+            place: places[at],
+            product: products[at],
+            score: (products[at] / probe.scale * unit * probe.length).clamp(f64::MIN, f64::MAX),
+        };
+        Ok(largest(&products, self.top).into_iter().map(scored).collect())
     }
 
     /// The greatest length of a query whose score with no stored vector can wrap around.
     fn query_length(&self) -> Result<f64> {
-        let clusters = &self.index.clusters;
+        let clusters = self.clusters();
         if clusters.limbs.count > 1 {
             return stored_length(Precision::Double);
         }
@@ -270,37 +314,63 @@ impl Search<'_> {
     fn look_up<E: From<Error>>(
         &self,
         best: Vec<Vec<Scored>>,
-        ask: &mut dyn FnMut(Queries) -> Result<Vec<Item>, E>,
+        ask: Ask<E>,
     ) -> Result<Vec<Vec<Hit>>, E> {
-        let (Index { pages, facts, .. }, last) = (self.index, self.index.shape().0 - 1);
-        let page_of = |place: usize| facts.page_starts.partition_point(|&start| start <= place) - 1;
-        let wanted = best
-            .iter()
-            .flat_map(|scored| (0..self.top).map(|rank| scored.get(rank).map_or(0, |it| it.place)));
-        let mut entries = Vec::new();
-        for places in Vec::from_iter(wanted).chunks(self.pages_at_once()) {
-            let picks = Vec::from_iter(places.iter().map(|&place| page_of(place)));
-            let mut items = ask(self.request(pages, &picks, self.fetching).fetch()?)?.into_iter();
-            for (place, page) in places.iter().zip(picks) {
-                let Some(Item::Record(bytes)) = items.next() else {
-                    Err(Error::from(SearchError::OtherItems))?
-                };
-                let entry = (place - facts.page_starts[page]).min(facts.page_bytes);
-                entries.push(pages::read(&bytes, entry, facts.has_records));
-            }
+        let mut places = Vec::new();
+        for scored in &best {
+            let padded = scored.iter().map(|one| one.place).chain(std::iter::repeat(0));
+            places.extend(padded.take(self.top));
         }
+        let mut entries = Vec::new();
+        for some in places.chunks(self.pages_at_once()) {
+            entries.extend(self.fetch_entries(some, ask)?);
+        }
+
         let mut entries = entries.into_iter();
-        let hits = |scored: Vec<Scored>| {
-            let own = Vec::from_iter(entries.by_ref().take(self.top));
-            let mut found = Vec::from_iter(scored.into_iter().zip(own));
-            found.sort_by(|(a, x), (b, y)| b.product.total_cmp(&a.product).then(x.0.cmp(&y.0)));
-            let hit = |(Scored { score, .. }, (index, record)): (_, (usize, _))| Hit {
-                index: index.min(last),
-                score,
-                record,
+        let mut all_hits = Vec::new();
+        for scored in best {
+            let own_entries = entries.by_ref().take(self.top).collect();
+            all_hits.push(self.ranked_hits(scored, own_entries));
+        }
+        Ok(all_hits)
+    }
+
+    /// The entries of the vectors at these places, by one query for their pages.
+    fn fetch_entries<E: From<Error>>(
+        &self,
+        places: &[usize],
+        ask: Ask<E>,
+    ) -> Result<Vec<pages::PageEntry>, E> {
+        let layout = self.index.layout();
+        let page_of =
+            |&place: &usize| layout.page_starts.partition_point(|&start| start <= place) - 1;
+        let picks: Vec<usize> = places.iter().map(page_of).collect();
+        let queries = self.request(self.index.pages(), &picks, self.fetching).fetch()?;
+        let mut items = ask(queries)?.into_iter();
+
+        let mut entries = Vec::new();
+        for (place, page) in places.iter().zip(picks) {
+            let Some(Item::Record(bytes)) = items.next() else {
+                return Err(Error::from(SearchError::OtherItems).into());
             };
-            found.into_iter().map(hit).collect()
+            let position = (place - layout.page_starts[page]).min(layout.page_bytes);
+            entries.push(pages::read(&bytes, position, layout.has_records));
+        }
+        Ok(entries)
+    }
+
+    /// The best first, and of equal ones the earlier row.
+    fn ranked_hits(&self, scored: Vec<Scored>, entries: Vec<pages::PageEntry>) -> Vec<Hit> {
+        let mut found: Vec<(Scored, pages::PageEntry)> = scored.into_iter().zip(entries).collect();
+        found.sort_by(|(a, a_entry), (b, b_entry)| {
+            b.product.total_cmp(&a.product).then(a_entry.row.cmp(&b_entry.row))
+        });
+        let (vectors, _) = self.index.shape();
+        let hit = |(scored, entry): (Scored, pages::PageEntry)| Hit {
+            index: entry.row.min(vectors - 1),
+            score: scored.score,
+            record: entry.record,
         };
-        Ok(best.into_iter().map(hits).collect())
+        found.into_iter().map(hit).collect()
     }
 }

@@ -112,6 +112,18 @@ exchanged_types! {
     Response,
 }
 
+/// All the frames of a file that should hold shards or tables, with only their heads checked. An
+/// index's file has two shards.
+#[derive(Clone)]
+pub struct ShardFile(pub(crate) Vec<Frame>);
+
+impl ShardFile {
+    /// Reads a named input to its end. An empty one is refused.
+    pub fn from_reader(reader: FrameReader) -> Result<Self> {
+        reader.frames().map(Self)
+    }
+}
+
 /// What errors call bytes that came with no name.
 pub const UNNAMED: &str = "the input";
 

@@ -30,7 +30,7 @@ pub use headers::{
 };
 pub use id::{Digest, Id};
 pub use manifest::Manifest;
-pub use message::{LookupTable, Message, Query, Response, Shard, UNNAMED};
+pub use message::{LookupTable, Message, Query, Response, Shard, ShardFile, UNNAMED};
 pub use reader::FrameReader;
 pub use v2 as latest;
 pub use writer::{FrameWriter, write_frame};

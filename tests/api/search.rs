@@ -92,7 +92,8 @@ fn what_a_server_is_sent_has_the_same_sizes_whatever_is_searched_for() {
 
 #[test]
 fn a_lie_in_either_round_gives_an_error_and_no_hits() {
-    let (index, shards) = build(3, Metric::Cosine);
+    // No server is spare, so a lie can be caught but not corrected.
+    let (index, shards) = build(2, Metric::Cosine);
     for lying_round in [1, 2] {
         let mut round = 0;
         let search = index.search(options(3, 2)).unwrap();

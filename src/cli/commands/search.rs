@@ -161,7 +161,7 @@ impl Args {
         answering: &mut Answering,
         console: &Console,
     ) -> Result<()> {
-        let partner = Partner::for_all(&[&answering.search.partner()]);
+        let partner = Partner::for_all(&[&answering.search.index().partner()]);
         Source::new(path)?.read_one(&self.reading.options(Side::Left, partner), |matrix| {
             matrix.tell(console);
             console.stage("searching", matrix.array.shape().0);

@@ -4,23 +4,19 @@
 //! most shards name is taken as the true one, and its digests judge each shard's elements.
 
 mod examine;
+mod part;
 mod rebuild;
 mod vote;
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Range;
-
-use crate::parallel;
+use std::collections::BTreeSet;
 
 pub use examine::{Damage, Defect};
 
 use super::Library;
 use crate::display::counted;
-use crate::kernel::pieces;
-use crate::reed_solomon::{Codeword, Evaluations};
-use crate::wire::{CHUNK, Frame, Shard};
+use crate::wire::{Frame, Shard, ShardFile};
 use crate::{Progress, Result};
-use examine::{CheckedShard, Standing, examine};
+use part::PartShards;
 use vote::agreed_library;
 
 /// Why shards do not suffice to rebuild their library.
@@ -52,18 +48,11 @@ impl RecoveryError {
     }
 }
 
-/// A run of elements, and K shards that are right there.
-type SoundRun<'a> = (Range<usize>, Vec<Evaluations<'a>>);
-
 /// Some shards of one library, checked byte by byte, from which to restore it or repair a shard.
 pub struct Recovery<'a> {
-    library: Library,
+    /// For each of the manifest's parts, in the order of a server's file.
+    parts: Vec<PartShards<'a>>,
     defects: Vec<Defect>,
-    /// Best first.
-    shards: Vec<CheckedShard<'a>>,
-    runs: Result<Vec<SoundRun<'a>>, RecoveryError>,
-    /// For an index, the other part of its shards.
-    pages: Option<Box<Recovery<'a>>>,
     progress: &'a dyn Progress,
 }
 
@@ -79,51 +68,56 @@ impl<'a> Recovery<'a> {
         Ok(Self::from_frames(&frames, library, progress)?)
     }
 
+    /// The same for all that some files hold. Defects name the files, and whatever is no shard of
+    /// the library is one.
+    pub fn from_files(
+        files: &'a [ShardFile],
+        library: Option<Library>,
+        progress: &'a dyn Progress,
+    ) -> Result<Self> {
+        let frames: Vec<&Frame> = files.iter().flat_map(|file| &file.0).collect();
+        Ok(Self::from_frames(&frames, library, progress)?)
+    }
+
     pub(crate) fn from_frames(
         frames: &[&'a Frame],
         library: Option<Library>,
         progress: &'a dyn Progress,
     ) -> Result<Self, RecoveryError> {
-        let library = library.map_or_else(|| agreed_library(frames), Ok)?;
-        let Some(pages) = library.pages() else {
-            return Ok(Self::of_one(frames, library, progress));
+        let library = match library {
+            Some(library) => library,
+            None => agreed_library(frames)?,
         };
-        let is_of_pages =
-            |frame: &&Frame| frame.shard().is_some_and(|shard| shard.library == pages.id);
-        let parts @ [of_pages, of_clusters] =
-            &<[Vec<&Frame>; 2]>::from(frames.iter().copied().partition(is_of_pages));
-        let (mut whole, mut pages) =
-            (Self::of_one(of_clusters, library, progress), Self::of_one(of_pages, pages, progress));
-        let inputs =
-            parts.each_ref().map(|part| BTreeSet::from_iter(part.iter().map(|frame| &frame.input)));
-        let known =
-            [&whole, &pages].into_iter().flat_map(|part| &part.shards).map(|shard| shard.frame);
-        let halves = known.filter(|frame| !inputs.iter().all(|part| part.contains(&frame.input)));
-        let halves = Vec::from_iter(halves.map(|frame| Defect::new(frame, Damage::MissingPart)));
-        whole.defects.extend(halves.into_iter().chain(pages.defects.drain(..)));
-        Ok(Self { pages: Some(pages.into()), ..whole })
+
+        // A frame that names none of the earlier parts is judged by the last.
+        let libraries: Vec<Library> = library.parts().cloned().collect();
+        let mut groups = vec![Vec::new(); libraries.len()];
+        for &frame in frames {
+            let named = frame.shard().map(|shard| shard.library);
+            let part = libraries.iter().position(|part| Some(part.id) == named);
+            groups[part.unwrap_or(libraries.len() - 1)].push(frame);
+        }
+        let examine = |(part, group): (Library, &Vec<_>)| PartShards::new(part, group, progress);
+        let mut parts: Vec<PartShards> = libraries.into_iter().zip(&groups).map(examine).collect();
+
+        let missing = missing_parts(&parts, &groups);
+        let (own, earlier) = parts.split_last_mut().expect("a library is one of its parts");
+        let mut defects = std::mem::take(&mut own.defects);
+        defects.extend(missing);
+        for part in earlier {
+            defects.append(&mut part.defects);
+        }
+        Ok(Self { parts, defects, progress })
     }
 
-    fn of_one(frames: &[&'a Frame], library: Library, progress: &'a dyn Progress) -> Self {
-        let annex = library.to_annex();
-        progress.stage("checking", frames.iter().map(|frame| frame.head.chunks()).sum());
-        let examined = parallel::map(frames.iter(), |it| examine(it, &library, &annex, progress));
-        let (mut shards, mut defects) = (Vec::new(), Vec::new());
-        for (frame, (shard, damages)) in frames.iter().zip(examined) {
-            shards.extend(shard);
-            defects.extend(damages.into_iter().map(|damage| Defect::new(frame, damage)));
-        }
-        defects.dedup_by(|a, b| (&a.input, &a.damage) == (&b.input, &b.damage));
-        shards.sort_by_key(|shard| (shard.standing, shard.server));
-        let mut recovery =
-            Self { library, defects, shards, runs: Ok(Vec::new()), pages: None, progress };
-        recovery.runs = recovery.find_sound_runs();
-        recovery
+    /// The part that holds the library's own matrices.
+    fn own_part(&self) -> &PartShards<'a> {
+        self.parts.last().expect("a library is one of its parts")
     }
 
     /// The library that the shards belong to.
     pub fn library(&self) -> &Library {
-        &self.library
+        &self.own_part().library
     }
 
     /// All that is wrong with the shards.
@@ -133,91 +127,34 @@ impl<'a> Recovery<'a> {
 
     /// Refuses shards that do not suffice.
     pub fn check(&self) -> Result<(), RecoveryError> {
-        self.runs.as_ref().map_err(Clone::clone)?;
-        self.pages.iter().try_for_each(|pages| pages.check())
+        for part in self.parts.iter().rev() {
+            part.sound_runs()?;
+        }
+        Ok(())
     }
 
-    /// How many servers' shards have the manifest's digest.
+    /// How many servers' shards have the manifest's digest, in the part that has the fewest.
     pub(crate) fn sound(&self) -> usize {
-        let own = self.candidates(Standing::Sound, 0).len();
-        self.pages.as_ref().map_or(own, |pages| own.min(pages.sound()))
+        self.parts.iter().map(PartShards::sound).min().unwrap_or(0)
     }
 
     /// The servers of which no shard is at hand.
     pub(crate) fn absent(&self) -> Vec<usize> {
-        let present: BTreeSet<usize> = self.shards.iter().map(|shard| shard.server).collect();
-        (1..=self.library.code.servers()).filter(|server| !present.contains(server)).collect()
+        let shards = &self.own_part().shards;
+        let present: BTreeSet<usize> = shards.iter().map(|shard| shard.server).collect();
+        (1..=self.library().servers()).filter(|server| !present.contains(server)).collect()
     }
+}
 
-    /// One shard a server that is no worse than `worst`, and whose `chunk` passes its checks.
-    fn candidates(&self, worst: Standing, chunk: usize) -> Vec<&CheckedShard<'a>> {
-        let mut seen = BTreeSet::new();
-        let usable = |shard: &&CheckedShard| {
-            shard.standing <= worst && shard.bad_chunks.binary_search(&chunk).is_err()
-        };
-        self.shards.iter().filter(usable).filter(|shard| seen.insert(shard.server)).collect()
-    }
-
-    fn evaluations(&self, shards: &[&CheckedShard<'a>], at: Range<usize>) -> Vec<Evaluations<'a>> {
-        let of_shard = |shard: &&CheckedShard<'a>| Evaluations {
-            point: self.library.code.points[shard.server - 1],
-            values: shard.frame.stored().slice(at.clone()),
-        };
-        shards.iter().map(of_shard).collect()
-    }
-
-    /// Finds K right shards for every chunk. Shards that it finds wrong join the defects.
-    fn find_sound_runs(&mut self) -> Result<Vec<SoundRun<'a>>, RecoveryError> {
-        let (k, (rows, cols)) = (self.library.code.k, self.library.block_shape());
-        let (len, whole) = (self.library.matrices.len() * rows * cols, self.sound() >= k);
-        let (mut runs, mut blamed): (Vec<SoundRun>, _) = (Vec::new(), BTreeMap::new());
-        self.progress.stage("comparing", len);
-        for (chunk, range) in pieces(len, if whole { len } else { CHUNK }).enumerate() {
-            // With K sound shards the others have no say. Short of that, even a forged shard is
-            // right in most places; only if it cannot be corrected is it left out.
-            let tiers: &[Standing] =
-                if whole { &[Standing::Sound] } else { &[Standing::Forged, Standing::Damaged] };
-            let attempt = |&worst: &Standing| {
-                let candidates = self.candidates(worst, chunk);
-                let codeword = Codeword { kernel: self.library.code.kernel, dimension: k, lift: 0 };
-                let correctable = candidates.len().checked_sub(k)? / 2;
-                let wrong = codeword
-                    .find_wrong(&self.evaluations(&candidates, range.clone()), correctable)?;
-                (whole || wrong.iter().all(|&index| candidates[index].standing != Standing::Sound))
-                    .then_some((candidates, wrong))
-            };
-            let Some((mut candidates, wrong)) = tiers.iter().find_map(attempt) else {
-                return Err(self.failure(chunk, whole));
-            };
-            let removed = wrong.iter().rev().map(|&index| candidates.remove(index));
-            for shard in removed.filter(|shard| shard.standing != Standing::Forged) {
-                blamed.insert(shard.server, Defect::new(shard.frame, Damage::OffCodeword));
-            }
-            let right = self.evaluations(&candidates[..k], 0..len);
-            self.progress.advance(range.len());
-            let is_same = |(a, b): (&Evaluations, &Evaluations)| {
-                std::ptr::eq(a.values.bytes(), b.values.bytes())
-            };
-            match runs.last_mut() {
-                Some((run, last)) if last.iter().zip(&right).all(is_same) => run.end = range.end,
-                _ => runs.push((range, right)),
-            }
+/// A defect for each shard whose file lacks some other part. `groups` has each part's frames.
+fn missing_parts(parts: &[PartShards], groups: &[Vec<&Frame>]) -> Vec<Defect> {
+    let files_by_part: Vec<BTreeSet<&String>> =
+        groups.iter().map(|group| group.iter().map(|frame| &frame.input).collect()).collect();
+    let mut defects = Vec::new();
+    for shard in parts.iter().rev().flat_map(|part| &part.shards) {
+        if !files_by_part.iter().all(|files| files.contains(&shard.frame.input)) {
+            defects.push(Defect::new(shard.frame, Damage::MissingPart));
         }
-        self.defects.extend(blamed.into_values());
-        // K digests fix the whole codeword.
-        let confirmed = |server: usize| {
-            rebuild::shard(&self.library, &runs, server, std::io::sink(), &()).is_ok()
-        };
-        let is_confirmed = whole || !parallel::map(1..=k, confirmed).contains(&false);
-        if is_confirmed { Ok(runs) } else { Err(RecoveryError::Contradiction { k }) }
     }
-
-    fn failure(&self, chunk: usize, contradiction: bool) -> RecoveryError {
-        let (k, usable) = (self.library.k(), self.candidates(Standing::Forged, chunk).len());
-        if contradiction || usable >= k {
-            return RecoveryError::Contradiction { k };
-        }
-        let chunk = (usable < self.shards.len()).then_some(chunk + 1);
-        RecoveryError::TooFew { usable, needed: k, chunk }
-    }
+    defects
 }

@@ -2,16 +2,15 @@
 
 use std::io::Write;
 
-use crate::parallel;
-
-use super::{Recovery, RecoveryError, SoundRun};
+use super::part::SoundRun;
+use super::{Recovery, RecoveryError};
 use crate::field::Matrix;
 use crate::kernel::{Kernel, pieces};
 use crate::library::{Item, Library, LibraryError};
 use crate::quantize::Decoded;
 use crate::reed_solomon::Interpolator;
 use crate::wire::{CHUNK, FrameWriter};
-use crate::{Progress, Result};
+use crate::{Progress, Result, parallel};
 
 /// Elements that are rebuilt at a time.
 const STRIPE: usize = 16 * CHUNK;
@@ -27,28 +26,25 @@ impl Recovery<'_> {
 
     /// The matrix or the record with this index, from 0.
     pub fn item(&self, index: usize) -> Result<Item> {
-        let entry = self.library.entry(index)?;
-        Ok(self.library.item(entry, &self.stored_matrix(index)?))
+        let entry = self.library().entry(index)?;
+        Ok(self.library().item(entry, &self.stored_matrix(index)?))
     }
 
     /// Writes the shard of a server, from 1, byte for byte as it was stored. If its elements turn
     /// out not to have the manifest's digest, it is left cut short.
     pub fn repair(&self, server: usize, mut out: impl Write) -> Result<()> {
-        self.pages.as_deref().into_iter().chain([self]).try_for_each(|part| {
-            shard(
-                &part.library,
-                part.runs.as_ref().map_err(Clone::clone)?,
-                server,
-                &mut out,
-                part.progress,
-            )
-        })
+        for part in &self.parts {
+            shard(&part.library, part.sound_runs()?, server, &mut out, self.progress)?;
+        }
+        Ok(())
     }
 
     /// A matrix in the field as it was encoded, without its padding.
     pub(in crate::library) fn stored_matrix(&self, index: usize) -> Result<Matrix> {
-        let (library, runs) = (&self.library, self.runs.as_ref().map_err(Clone::clone)?);
-        let (grid, (height, width)) = (library.code.grid(library.side), library.block_shape());
+        let library = self.library();
+        let runs = self.own_part().sound_runs()?;
+        let grid = library.code.grid(library.side);
+        let (height, width) = library.block_shape();
         let exponents: Vec<usize> = grid.blocks().map(|(_, exponent)| exponent).collect();
         let mut blocks = Matrix::zeros(library.k() * height, width)?;
         let mut outs: Vec<&mut [u64]> = blocks.data.chunks_mut(height * width).collect();
@@ -56,7 +52,8 @@ impl Recovery<'_> {
         combine(library.code.kernel, runs, weights, index * height * width, &mut outs);
 
         let (rows, cols) = library.stored_shape(&library.matrices[index]);
-        let (blocks, mut matrix) = (blocks.view(), Matrix::zeros(rows, cols)?);
+        let blocks = blocks.view();
+        let mut matrix = Matrix::zeros(rows, cols)?;
         for (row, out) in matrix.data.chunks_mut(cols).enumerate() {
             for (block, out) in (row / height * grid.cols..).zip(out.chunks_mut(width)) {
                 out.copy_from_slice(&blocks.row(block * height + row % height)[..out.len()]);
@@ -74,11 +71,13 @@ pub(super) fn shard(
     out: impl Write,
     progress: &dyn Progress,
 ) -> Result<()> {
-    let (annex, code) = (library.to_annex(), &library.code);
+    let annex = library.to_annex();
+    let code = &library.code;
     let head = library.shard_head(server, annex.len())?;
-    let (point, len) = (code.points[server - 1], head.elements);
-    let (mut writer, mut buffer) =
-        (FrameWriter::begin(out, &head)?.with_digest(), vec![0; STRIPE.min(len)]);
+    let point = code.points[server - 1];
+    let len = head.elements;
+    let mut writer = FrameWriter::begin(out, &head)?.with_digest();
+    let mut buffer = vec![0; STRIPE.min(len)];
     progress.stage("repairing", len);
     for range in pieces(len, STRIPE) {
         let stripe = &mut buffer[..range.len()];
@@ -90,7 +89,8 @@ pub(super) fn shard(
     if writer.digest() != library.digests[server - 1] {
         return Err(RecoveryError::WrongDigest { server }.into());
     }
-    Ok(writer.finish(&annex).map(drop)?)
+    writer.finish(&annex)?;
+    Ok(())
 }
 
 /// Fills each of `outs` with the shards' elements from `start` on, combined by its row of `weights`.
@@ -101,18 +101,19 @@ fn combine(
     start: usize,
     outs: &mut [&mut [u64]],
 ) {
-    let (end, first) = (start + outs[0].len(), runs.partition_point(|(run, _)| run.end <= start));
-    for (run, shards) in runs[first..].iter().take_while(|(run, _)| run.start < end) {
-        let range = run.start.max(start)..run.end.min(end);
-        let points = shards.iter().map(|shard| shard.point).collect();
-        for (weights, out) in
-            weights(&Interpolator::new(kernel.field, points)).iter().zip(&mut *outs)
-        {
+    let end = start + outs[0].len();
+    let first = runs.partition_point(|run| run.range.end <= start);
+    for run in runs[first..].iter().take_while(|run| run.range.start < end) {
+        let range = run.range.start.max(start)..run.range.end.min(end);
+        let points = run.shards.iter().map(|shard| shard.point).collect();
+        let all_weights = weights(&Interpolator::new(kernel.field, points));
+        for (weights, out) in all_weights.iter().zip(&mut *outs) {
             let stripes = out[range.start - start..range.end - start].chunks_mut(CHUNK);
             parallel::each(stripes.enumerate(), |(index, out)| {
                 let at = range.start + index * CHUNK;
-                let inputs = shards.iter().map(|shard| shard.values.slice(at..at + out.len()));
-                kernel.combine_stored(weights, &Vec::from_iter(inputs), out);
+                let inputs: Vec<_> =
+                    run.shards.iter().map(|shard| shard.values.slice(at..at + out.len())).collect();
+                kernel.combine_stored(weights, &inputs, out);
             });
         }
     }

@@ -6,34 +6,49 @@ use super::RecoveryError;
 use crate::library::manifest::Library;
 use crate::wire::{Frame, Id};
 
-/// The manifest that the most servers hold a true copy of. A file has one vote, however many
-/// servers' shards it claims to hold.
-pub fn agreed_library(shards: &[&Frame]) -> Result<Library, RecoveryError> {
-    let mut groups: BTreeMap<Id, Vec<&Frame>> = BTreeMap::new();
-    for (frame, header) in shards.iter().filter_map(|frame| Some((frame, frame.shard()?))) {
-        groups.entry(header.library).or_default().push(frame);
-    }
-    let candidate = |(id, frames): (Id, Vec<&Frame>)| {
+/// A library that some shards hold a true manifest of.
+struct Candidate {
+    library: Library,
+    votes: usize,
+    /// The first file that names it.
+    input: String,
+}
+
+impl Candidate {
+    /// A file has one vote, however many servers' shards it claims to hold.
+    fn new(id: Id, frames: &[&Frame]) -> Option<Self> {
         let mut copies =
             frames.iter().filter_map(|frame| frame.annex().and_then(Library::from_annex).ok());
-        let servers: BTreeSet<usize> =
-            frames.iter().filter_map(|frame| Some(frame.shard()?.server)).collect();
+        let library = copies.find(|copy| copy.id == id)?;
+        let servers: BTreeSet<usize> = frames.iter().filter_map(|frame| frame.server()).collect();
         let files: BTreeSet<&String> = frames.iter().map(|frame| &frame.input).collect();
-        let (votes, library) = (servers.len().min(files.len()), copies.find(|copy| copy.id == id)?);
-        Some((votes, library, frames[0].input.clone()))
-    };
-    let mut candidates: Vec<_> = groups.into_iter().filter_map(candidate).collect();
-    // An index's pages are part of it, and no rival.
-    let parts = BTreeSet::from_iter(
-        candidates.iter().filter_map(|(_, library, _)| Some(library.pages()?.id)),
-    );
-    candidates.retain(|(_, library, _)| !parts.contains(&library.id));
-    candidates.sort_by_key(|(votes, ..)| *votes);
-    match (candidates.pop(), candidates.pop()) {
-        (Some((votes, _, a)), Some((rival, _, b))) if votes == rival => {
-            Err(RecoveryError::Tie { inputs: [a, b], votes })
+        let votes = servers.len().min(files.len());
+        Some(Self { library, votes, input: frames[0].input.clone() })
+    }
+}
+
+/// The manifest that the most servers hold a true copy of.
+pub fn agreed_library(frames: &[&Frame]) -> Result<Library, RecoveryError> {
+    let mut groups: BTreeMap<Id, Vec<&Frame>> = BTreeMap::new();
+    for frame in frames {
+        if let Some(shard) = frame.shard() {
+            groups.entry(shard.library).or_default().push(frame);
         }
-        (Some((_, library, _)), _) => Ok(library),
-        _ => Err(RecoveryError::NoManifest),
+    }
+    let mut candidates: Vec<Candidate> =
+        groups.iter().filter_map(|(&id, frames)| Candidate::new(id, frames)).collect();
+
+    // A part of another candidate is no rival to it.
+    let parts = candidates.iter().flat_map(|candidate| candidate.library.earlier_parts.iter());
+    let part_ids: BTreeSet<Id> = parts.map(Library::id).collect();
+    candidates.retain(|candidate| !part_ids.contains(&candidate.library.id));
+
+    candidates.sort_by_key(|candidate| candidate.votes);
+    let winner = candidates.pop().ok_or(RecoveryError::NoManifest)?;
+    match candidates.pop() {
+        Some(rival) if rival.votes == winner.votes => {
+            Err(RecoveryError::Tie { inputs: [winner.input, rival.input], votes: winner.votes })
+        }
+        _ => Ok(winner.library),
     }
 }
