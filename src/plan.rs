@@ -187,7 +187,7 @@ impl Plan {
             let (spare, checks) =
                 (servers - options.servers_needed(scheme), options.check.then_some(work.checks));
             let (strategy, split, seconds) =
-                (*strategy, *split, cost.seconds(options.resources, field.width()));
+                (*strategy, *split, cost.seconds(options.resources, field.element_bytes()));
             let (degrees, family) =
                 (scheme.degrees.clone(), scheme.degrees.as_ref().and_then(|it| it.family(setting)));
             Priced {
@@ -218,7 +218,7 @@ impl Plan {
             stragglers: options.stragglers,
             least_threshold,
             shape,
-            element_bytes: field.width(),
+            element_bytes: field.element_bytes(),
             has_default_prime: field.modulus() == DEFAULT_PRIME,
             resources: options.resources,
             least_servers,

@@ -220,7 +220,7 @@ impl Ticket {
             id: self.id(),
             primes: self.code.field().primes(),
             modulus: JsonOnly,
-            element_bytes: self.code.field().width(),
+            element_bytes: self.code.field().element_bytes(),
             library: self.library,
             left_library: self.left_library,
             picks: self.picks.iter().map(|pick| pick.wrapping_add(1)).collect(),

@@ -153,7 +153,7 @@ impl Options {
         }
         let ranked = all.iter().map(|work| Ranked {
             comes_last: self.is_auto && work.spec.scheme.needs_table(),
-            seconds: work.cost(sizes.servers).seconds(self.resources, sizes.field.width()),
+            seconds: work.cost(sizes.servers).seconds(self.resources, sizes.field.element_bytes()),
             work,
         });
         let best = ranked

@@ -4,6 +4,25 @@ use std::ops::Range;
 
 use bytemuck::{Pod, cast_slice};
 
+/// The size of an element in a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Width {
+    Quarter = 2,
+    Half = 4,
+    Whole = 8,
+}
+
+impl Width {
+    /// There is none for any other number of bytes.
+    pub fn of_bytes(bytes: usize) -> Option<Self> {
+        [Self::Quarter, Self::Half, Self::Whole].into_iter().find(|width| width.bytes() == bytes)
+    }
+
+    pub fn bytes(self) -> usize {
+        self as usize
+    }
+}
+
 /// An unsigned integer that holds one element.
 pub trait Word: Pod + Ord + Into<u64> + Send + Sync {
     fn elements(words: &[Self]) -> Elements<'_>;
@@ -76,11 +95,11 @@ pub(crate) use for_any_width;
 
 impl<'a> Elements<'a> {
     /// `bytes` must be aligned for words of that width.
-    pub fn from_bytes(bytes: &'a [u8], width: usize) -> Self {
+    pub fn from_bytes(bytes: &'a [u8], width: Width) -> Self {
         match width {
-            2 => Self::Quarter(cast_slice(bytes)),
-            4 => Self::Half(cast_slice(bytes)),
-            _ => Self::Whole(cast_slice(bytes)),
+            Width::Quarter => Self::Quarter(cast_slice(bytes)),
+            Width::Half => Self::Half(cast_slice(bytes)),
+            Width::Whole => Self::Whole(cast_slice(bytes)),
         }
     }
 
@@ -117,25 +136,26 @@ impl<'a> Elements<'a> {
         scratch
     }
 
-    /// The elements as words of `width` bytes, which they must fit: borrowed if that is 8, and
+    /// The elements as words of this width, which they must fit: borrowed if they are whole, and
     /// otherwise copied into `scratch`.
-    pub fn narrowed(elements: &'a [u64], width: usize, scratch: &'a mut Vec<u32>) -> Self {
-        if width == 8 {
-            return Self::Whole(elements);
-        }
-
-        scratch.resize(elements.len(), 0);
-        if width == 4 {
-            for (word, &element) in scratch.iter_mut().zip(elements) {
-                *word = element as u32;
+    pub fn narrowed(elements: &'a [u64], width: Width, scratch: &'a mut Vec<u32>) -> Self {
+        match width {
+            Width::Whole => Self::Whole(elements),
+            Width::Half => {
+                scratch.resize(elements.len(), 0);
+                for (word, &element) in scratch.iter_mut().zip(elements) {
+                    *word = element as u32;
+                }
+                Self::Half(scratch)
             }
-            return Self::Half(scratch);
+            Width::Quarter => {
+                scratch.resize(elements.len(), 0);
+                let words: &mut [u16] = &mut bytemuck::cast_slice_mut(scratch)[..elements.len()];
+                for (word, &element) in words.iter_mut().zip(elements) {
+                    *word = element as u16;
+                }
+                Self::Quarter(words)
+            }
         }
-
-        let words: &mut [u16] = &mut bytemuck::cast_slice_mut(scratch)[..elements.len()];
-        for (word, &element) in words.iter_mut().zip(elements) {
-            *word = element as u16;
-        }
-        Self::Quarter(words)
     }
 }

@@ -7,7 +7,7 @@ mod random;
 
 pub use buffer::{Buffer, OutOfMemory};
 pub(crate) use elements::for_any_width;
-pub use elements::{Elements, Runs, Word};
+pub use elements::{Elements, Runs, Width, Word};
 pub use matrix::{Matrix, View};
 pub use random::{NoRandomness, Random, Seed, read_elements};
 
@@ -48,8 +48,7 @@ pub struct Field {
     reciprocal: u64,
     /// All the primes but the largest, from the least, and then zeros.
     lesser_primes: [u32; MOST_PRIMES - 1],
-    /// The bytes that an element takes in a file.
-    width: u8,
+    width: Width,
 }
 
 impl Field {
@@ -78,15 +77,16 @@ impl Field {
                 return Err(FieldError::Product);
             }
         }
-        if ![2, 4, 8].contains(&width) || modulus.ilog2() as usize >= 8 * width {
+        let holds_modulus = |known: &Width| (modulus.ilog2() as usize) < 8 * known.bytes();
+        let Some(width) = Width::of_bytes(width).filter(holds_modulus) else {
             return Err(FieldError::Width { width, modulus });
-        }
+        };
 
         let mut lesser_primes = primes.to_vec();
         lesser_primes.sort_unstable();
         lesser_primes.pop();
 
-        let mut field = Self { width: width as u8, ..Self::modulo(modulus) };
+        let mut field = Self { width, ..Self::modulo(modulus) };
         for (place, prime) in field.lesser_primes.iter_mut().zip(lesser_primes) {
             // Each is below a larger one, and so below the square root of 2⁶³.
             *place = prime as u32;
@@ -98,7 +98,7 @@ impl Field {
     fn modulo(modulus: u64) -> Self {
         let divisor = modulus << modulus.leading_zeros();
         let reciprocal = (u128::MAX / u128::from(divisor)) as u64;
-        Self { modulus, reciprocal, lesser_primes: Default::default(), width: 8 }
+        Self { modulus, reciprocal, lesser_primes: Default::default(), width: Width::Whole }
     }
 
     /// The primes, from the least.
@@ -126,14 +126,18 @@ impl Field {
         others * part.inv(others % part.modulus)
     }
 
-    /// The bytes that an element takes in a file: 2, 4 or 8.
-    pub fn width(self) -> usize {
-        self.width.into()
+    pub fn width(self) -> Width {
+        self.width
+    }
+
+    /// The bytes that an element takes in a file.
+    pub fn element_bytes(self) -> usize {
+        self.width.bytes()
     }
 
     /// Whether it has one prime and elements of 8 bytes, as format version 1 needs.
     pub fn is_plain(self) -> bool {
-        self.width == 8 && self.lesser_primes[0] == 0
+        self.width == Width::Whole && self.lesser_primes[0] == 0
     }
 
     /// Whether a number is non-zero modulo each prime.

@@ -85,7 +85,7 @@ macro_rules! narrowed {
         let all = $b.to_rows().concat();
         let mut scratch = Vec::new();
         let width = [2, 4, 8].into_iter().find(|width| $kernel.field.modulus().ilog2() < 8 * width);
-        for_any_width!(Elements::narrowed(&all, width.unwrap() as usize, &mut scratch), words => {
+        for_any_width!(Elements::narrowed(&all, crate::field::Width::of_bytes(width.unwrap() as usize).unwrap(), &mut scratch), words => {
             let $b = View::new($b.rows, $b.cols, words);
             $expression
         })

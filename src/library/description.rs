@@ -1,6 +1,7 @@
 //! What a library's manifest tells its users.
 
 use super::{Library, LibraryError, safe_name};
+use crate::field::Width;
 use crate::quantize::{Labels, NumberKind, Precision};
 use crate::reed_solomon::Side;
 use crate::wire::Id;
@@ -58,15 +59,11 @@ impl Library {
 
     /// How many digits its products keep.
     pub fn precision(&self) -> Precision {
-        let element_bytes = self.code.field().width();
-        if self.limbs.count > 1 {
-            Precision::Double
-        } else if element_bytes == Precision::Quarter.element_bytes() {
-            Precision::Quarter
-        } else if element_bytes == Precision::Half.element_bytes() {
-            Precision::Half
-        } else {
-            Precision::Single
+        match self.code.field().width() {
+            _ if self.limbs.count > 1 => Precision::Double,
+            Width::Quarter => Precision::Quarter,
+            Width::Half => Precision::Half,
+            Width::Whole => Precision::Single,
         }
     }
 

@@ -186,7 +186,7 @@ impl Library {
             left_of: self.left_of,
             primes: self.code.field().primes(),
             modulus: JsonOnly,
-            element_bytes: self.code.field().width(),
+            element_bytes: self.code.field().element_bytes(),
             servers: self.code.servers(),
             k: self.code.k,
             column_bands: self.code.column_bands,

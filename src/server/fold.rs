@@ -48,7 +48,7 @@ impl<'a> Blocks<'a> {
         out: &mut [u64],
         workspace: &mut Workspace,
     ) -> Result<()> {
-        let ((rows, cols), width) = (self.shape, kernel.field.width());
+        let ((rows, cols), width) = (self.shape, kernel.field.element_bytes());
         let mut out = Vec::from_iter(out.chunks_mut(cols));
         pieces(rows, (GROUP_BYTES / width / cols).max(SHALLOWEST_GROUP)).try_for_each(|span| {
             let range = (index * rows + span.start) * cols..(index * rows + span.end) * cols;
@@ -108,7 +108,7 @@ impl Fold<'_> {
     /// Fills each of `outs` with its sum's elements from `start` on, row by row.
     pub fn fill<'o>(&self, start: usize, outs: impl Iterator<Item = &'o mut [u64]>) -> Result<()> {
         let terms = (self.blocks.count() - self.first).div_ceil(self.step) * self.bands;
-        let stripe = (STRIPE_BYTES / self.kernel.field.width() / self.weights.rows)
+        let stripe = (STRIPE_BYTES / self.kernel.field.element_bytes() / self.weights.rows)
             .next_power_of_two()
             .max(SHORTEST_STRIPE);
         let mut sums = Vec::from_iter(outs.map(|out| out.chunks_mut(stripe)));

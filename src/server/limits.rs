@@ -45,7 +45,7 @@ impl Limit {
             Self::Dimension => shape.rows.max(shape.inner).max(shape.cols) as u128,
             Self::Servers => query.servers as u128,
             Self::QueryBytes => head.frame_len() as u128,
-            Self::ResponseBytes => head.field.width() as u128 * spec.response_len() as u128,
+            Self::ResponseBytes => head.field.element_bytes() as u128 * spec.response_len() as u128,
             Self::Work => Cost::new(spec, query.servers).serve,
         }
     }

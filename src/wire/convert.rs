@@ -10,7 +10,7 @@ use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Setting, Shape, Slots
 
 impl From<Field> for latest::Arithmetic {
     fn from(field: Field) -> Self {
-        Self { primes: field.primes(), element_bytes: field.width() }
+        Self { primes: field.primes(), element_bytes: field.element_bytes() }
     }
 }
 

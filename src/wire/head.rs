@@ -179,7 +179,7 @@ impl Head {
     }
 
     pub fn element_bytes(&self) -> usize {
-        self.field.width() * self.elements
+        self.field.element_bytes() * self.elements
     }
 
     /// Where the annex starts after the head: past the elements and their checksums.

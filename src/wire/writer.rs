@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::head::seal;
 use super::{CHUNK, Digest, Head};
-use crate::field::Elements;
+use crate::field::{Elements, Width};
 
 pub struct FrameWriter<W> {
     out: W,
@@ -12,7 +12,7 @@ pub struct FrameWriter<W> {
     written: usize,
     chunk: crc32fast::Hasher,
     checksums: Vec<u8>,
-    width: usize,
+    width: Width,
     scratch: Vec<u32>,
     digest: Option<Box<blake3::Hasher>>,
 }
@@ -20,9 +20,16 @@ pub struct FrameWriter<W> {
 impl<W: Write> FrameWriter<W> {
     pub fn begin(mut out: W, head: &Head) -> io::Result<Self> {
         out.write_all(&head.to_bytes())?;
-        let (chunk, checksums) = (crc32fast::Hasher::new(), Vec::new());
-        let (expected, width, scratch) = (head.elements, head.field.width(), Vec::new());
-        Ok(Self { out, expected, written: 0, chunk, checksums, width, scratch, digest: None })
+        Ok(Self {
+            out,
+            expected: head.elements,
+            written: 0,
+            chunk: crc32fast::Hasher::new(),
+            checksums: Vec::new(),
+            width: head.field.width(),
+            scratch: Vec::new(),
+            digest: None,
+        })
     }
 
     /// Also hashes the elements, for [`FrameWriter::digest`].
@@ -35,20 +42,24 @@ impl<W: Write> FrameWriter<W> {
     }
 
     pub fn write(&mut self, elements: &[u64]) -> io::Result<()> {
+        let element_bytes = self.width.bytes();
         // In pieces, so that the copy finds in cache what the checksum has just read.
         for piece in elements.chunks(32 * CHUNK) {
             let bytes = Elements::narrowed(piece, self.width, &mut self.scratch).bytes();
             let mut rest = bytes;
             while !rest.is_empty() {
-                let room = self.width * (CHUNK - self.written % CHUNK);
+                let room = element_bytes * (CHUNK - self.written % CHUNK);
                 let (part, later) = rest.split_at(rest.len().min(room));
                 self.chunk.update(part);
-                (self.written, rest) = (self.written + part.len() / self.width, later);
+                self.written += part.len() / element_bytes;
+                rest = later;
                 if self.written.is_multiple_of(CHUNK) || self.written == self.expected {
                     self.checksums.extend(std::mem::take(&mut self.chunk).finalize().to_le_bytes());
                 }
             }
-            self.digest.iter_mut().for_each(|digest| _ = digest.update(bytes));
+            if let Some(digest) = &mut self.digest {
+                digest.update(bytes);
+            }
             self.out.write_all(bytes)?;
         }
         Ok(())
@@ -56,7 +67,7 @@ impl<W: Write> FrameWriter<W> {
 
     pub fn finish(mut self, annex: &[u8]) -> io::Result<W> {
         assert_eq!(self.written, self.expected, "a frame must get the elements that it declares");
-        let end = seal(self.width * self.written + self.checksums.len(), annex);
+        let end = seal(self.width.bytes() * self.written + self.checksums.len(), annex);
         for part in [&self.checksums, annex, &end] {
             self.out.write_all(part)?;
         }
@@ -68,5 +79,6 @@ impl<W: Write> FrameWriter<W> {
 pub fn write_frame(out: impl Write, head: &Head, elements: &[u64], annex: &[u8]) -> io::Result<()> {
     let mut writer = FrameWriter::begin(out, head)?;
     writer.write(elements)?;
-    writer.finish(annex).map(|_| ())
+    writer.finish(annex)?;
+    Ok(())
 }
