@@ -41,6 +41,10 @@ pub enum ErrorKind {
     /// A library cannot be made from these matrices, or used in this way.
     #[error(transparent)]
     Library(#[from] LibraryError),
+    /// A library's folder cannot be written, or served from.
+    #[cfg(unix)]
+    #[error(transparent)]
+    Folder(#[from] FolderError),
     /// A library cannot take this change.
     #[error(transparent)]
     Update(#[from] UpdateError),
@@ -116,7 +120,13 @@ impl Error {
 
 impl<E: Into<ErrorKind>> From<E> for Error {
     fn from(cause: E) -> Self {
-        Self { kind: Arc::new(cause.into()), input: None }
+        let kind = match cause.into() {
+            // A folder's errors pass through writers and readers in this form.
+            #[cfg(unix)]
+            ErrorKind::Io(error) => error.downcast().map_or_else(ErrorKind::Io, ErrorKind::Folder),
+            kind => kind,
+        };
+        Self { kind: Arc::new(kind), input: None }
     }
 }
 

@@ -34,10 +34,10 @@
 //!
 //! | to do this | start with | the command |
 //! |---|---|---|
-//! | Code matrices into shards | [`Store`] | `store` |
+//! | Code matrices into shards | [`Store`], [`LibraryFolder`] | `store` |
 //! | Make a library's next version | [`Update`] | `update` |
 //! | Make queries | [`Library::request`] | `query` |
-//! | Answer them | [`Server`], [`Precompute`] | `serve-compute`, `precompute` |
+//! | Answer them | [`Server`], [`ShardFolder`], [`Precompute`] | `serve-compute`, `precompute` |
 //! | Ask many servers, and wait for enough | [`session`] | `run` |
 //! | Get the product | [`Ticket::responses`] | `decode` |
 //! | Rebuild matrices or a shard | [`Recovery`] | `restore`, `repair` |
@@ -90,9 +90,11 @@ pub use client::{
 pub use error::{Error, ErrorKind, Result};
 pub use field::FAST_PRIMES;
 pub use integers::Product;
+#[cfg(unix)]
+pub use library::folder::{FolderHooks, LibraryFolder, StagedLibrary};
 pub use library::{
     BalanceChoice, Defect, Item, Library, MANIFEST_FILE, Recovery, ShardWriter, Store,
-    StoreOptions, Update, shard_file,
+    StoreOptions, Update, safe_name, shard_file,
 };
 pub use progress::Progress;
 pub use quantize::{Array, Decoded, Labels, NumberKind, Precision, Values};
@@ -101,6 +103,8 @@ pub use server::{
     Cancel, Holdings, Job, Limit, Precompute, QuerySummary, Refusal, Served, Server, StreamHooks,
     Unanswered,
 };
+#[cfg(unix)]
+pub use server::{FileProblem, ShardFolder};
 pub use strategy::{Degrees, Problem, Strategy};
 pub use wire::{
     FrameReader, Id, LookupTable, Message, Query, Response, Shard, ShardFile, SharedBuffer,
@@ -111,6 +115,8 @@ pub mod errors {
     pub use crate::client::{Alternative, ResponseError, TooFewServers, VerdictError};
     pub use crate::explain::case::CaseError;
     pub use crate::field::{FieldError, NoRandomness, OutOfMemory};
+    #[cfg(unix)]
+    pub use crate::library::folder::FolderError;
     pub use crate::library::names::MatchError;
     pub use crate::library::{Damage, LibraryError, RecoveryError, UpdateError};
     pub use crate::quantize::{ArrayError, QuantizeError};

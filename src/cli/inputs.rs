@@ -1,15 +1,15 @@
 //! The matrices or records that go into a library: what each is called, and how it was read.
 
 use std::collections::HashSet;
-
+use std::io::{Seek, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 
+use super::Console;
 use super::matrix_io::{NamedMatrix, ReadOptions, Record, Source};
-use super::{Appender, Console};
 use crate::display::{joined, some_of};
-use crate::library::LibraryError;
+use crate::errors::LibraryError;
 use crate::{Error, ErrorKind, Progress, ShardWriter, Store};
 
 /// After this many, a file's reading is told only if it has caveats or is unlike all before.
@@ -55,7 +55,7 @@ impl Inputs {
         }
     }
 
-    pub fn write(&self, writer: &mut ShardWriter<Appender>) -> Result<()> {
+    pub fn write(&self, writer: &mut ShardWriter<impl Write + Seek + Send>) -> Result<()> {
         match self {
             Self::Matrices(sources, options) => sources.iter().try_for_each(|source| {
                 source.read(options, |it| writer.write(&it.array).context(it.origin)).map(drop)

@@ -4,11 +4,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use super::render::noun;
 use super::{Console, Input, fs};
 use crate::display::some_of;
-use crate::library::{MANIFEST_FILE, shard_file};
-use crate::reed_solomon::Side;
-use crate::{Error, Library};
+use crate::{Error, Library, MANIFEST_FILE, Message, Side, shard_file};
 
 pub struct LibraryFile {
     /// The manifest's own path.
@@ -20,11 +19,15 @@ impl LibraryFile {
     /// Opens a manifest, or the one in a folder.
     pub fn open(path: &Path) -> Result<Self> {
         let path = if path.is_dir() { path.join(MANIFEST_FILE) } else { path.into() };
-        let library = Library::from_json(&Input::read(&path)?);
-        let library = library.map_err(Error::from).with_context(|| path.display().to_string())?;
+        let bytes = Input::read(&path)?;
+        let library = Library::from_bytes(&bytes).with_context(|| path.display().to_string())?;
         // The shards beside a manifest belong to it, whether or not the command reads them.
-        let shards = (1..=library.servers()).map(|server| path.with_file_name(shard_file(server)));
-        shards.filter(|shard| shard.exists()).try_for_each(|shard| fs::claim_input(&shard))?;
+        for server in 1..=library.servers() {
+            let shard = path.with_file_name(shard_file(server));
+            if shard.exists() {
+                fs::claim_input(&shard)?;
+            }
+        }
         Ok(Self { path, library })
     }
 
@@ -48,10 +51,11 @@ impl LibraryFile {
     /// The index of the matrix with this name, or else with this number from 1. `#3` is always a
     /// number.
     pub fn pick(&self, which: &str, console: &Console) -> Result<usize> {
-        let (matrices, named) = (&self.library.matrices, self.library.find(which));
+        let count = self.library.names().len();
+        let named = self.library.find(which);
         let number = which.strip_prefix('#').unwrap_or(which).parse::<usize>().ok();
         let numbered =
-            number.filter(|number| (1..=matrices.len()).contains(number)).map(|number| number - 1);
+            number.filter(|number| (1..=count).contains(number)).map(|number| number - 1);
         if named.zip(numbered).is_some_and(|(named, numbered)| named != numbered) {
             console.warn(
                 "the pick is one matrix's name and another's number; it is taken as the name, and \
@@ -59,10 +63,12 @@ impl LibraryFile {
             );
         }
         named.or(numbered).with_context(|| {
-            let (path, names) = (self.path.display(), some_of(self.library.names()));
-            let choices = format!("a number from 1 to {}, or one of: {names}", matrices.len());
-            let noun = self.library.noun();
-            format!("{path} has no {noun} {which:?}; pick {choices}")
+            format!(
+                "{} has no {} {which:?}; pick a number from 1 to {count}, or one of: {}",
+                self.path.display(),
+                noun(&self.library),
+                some_of(self.library.names())
+            )
         })
     }
 }

@@ -1,6 +1,7 @@
 //! The command line: one thin file a subcommand. Only this module prints or draws progress.
 
 mod asking;
+mod changes;
 mod commands;
 pub mod console;
 mod delivery;
@@ -9,7 +10,6 @@ mod help;
 mod inputs;
 mod intake;
 mod library_file;
-mod library_folder;
 pub mod matrix_io;
 mod options;
 mod process;
@@ -17,7 +17,6 @@ mod query_log;
 pub mod render;
 mod search_session;
 mod shard_files;
-mod shelf;
 mod storing;
 mod values;
 
@@ -31,11 +30,10 @@ use crate::{Error, ErrorKind};
 use asking::Asking;
 use console::{Console, print};
 use delivery::Delivery;
-use fs::{Access, Appender, Destination, Input, Output, Patient, Staging};
+use fs::{Access, Destination, Input, Output, Patient};
 use inputs::Inputs;
 use intake::{Rejects, Unusable};
 use library_file::LibraryFile;
-use library_folder::LibraryFolder;
 use matrix_io::{Format, ReadOptions, Source, Vector};
 use options::{Decoding, Protection, ReadingFlags};
 use render::describe;

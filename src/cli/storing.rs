@@ -4,13 +4,19 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use super::matrix_io::Partner;
-use super::render::bytes;
-use super::{Console, LibraryFile, ReadOptions, ReadingFlags};
+use super::render::{bytes, noun};
+use super::{Console, LibraryFile, ReadOptions, ReadingFlags, fs};
 use crate::display::counted;
-use crate::quantize::NumberKind;
-use crate::reed_solomon::Side;
-use crate::strategy::{Problem, Scheme};
-use crate::{Library, Options, Strategy};
+use crate::plan::Shortage;
+use crate::{Library, LibraryFolder, NumberKind, Side};
+
+/// A share of padding above this is worth a note.
+const NOTABLE_PADDING: f64 = 0.25;
+
+/// The folder that a command writes a library to. `force` lets it replace one.
+pub fn output_folder<'a>(path: &Path, force: bool, console: &'a Console) -> LibraryFolder<'a> {
+    LibraryFolder::new(path).replace(force).with_hooks(&fs::Guard).with_progress(console)
+}
 
 /// For left-hand factors if there is a `right` library, and otherwise for right-hand ones.
 pub fn read_options(flags: &ReadingFlags, right: Option<&LibraryFile>) -> ReadOptions {
@@ -34,51 +40,32 @@ fn common_partner(right: &Library) -> Option<Partner> {
 /// Says what was written to a folder, with shards of what size, and what may surprise in it.
 pub fn tell(
     library: &Library,
-    (folder, size): (&Path, u64),
+    folder: &Path,
+    shard_bytes: u64,
     right: Option<&LibraryFile>,
     console: &Console,
 ) {
-    let matrices = counted(library.names().len(), library.noun());
-    let shards = format!("{} of {}", counted(library.servers(), "shard"), bytes(size as f64));
-    let enough = format!("any {} of them can restore the library", library.k());
-    console.note(&format!("stored {matrices} in {}: {shards}; {enough}", folder.display()));
-    tell_padding(library, console);
-    warn_if_too_few_servers(library, console);
-    let is_real = library.numbers == NumberKind::Real;
-    right.iter().filter(|_| is_real).for_each(|it| warn_of_neighbours(&it.library, console));
-}
-
-fn tell_padding(library: &Library, console: &Console) {
-    let (share, Library { rows, cols, matrices, .. }) = (library.padding(), library);
-    let Some(largest) = matrices.iter().max_by_key(|it| it.rows * it.cols).filter(|_| share > 0.25)
-    else {
-        return;
-    };
-    let (name, grid, size) =
-        (&largest.name, library.code.grid(library.side), bytes(largest.cols as f64));
-    let apart =
-        "a library for each size would be smaller, but would show servers which size is picked";
-    let cause = match matrices.iter().all(|it| (it.rows, it.cols) == (largest.rows, largest.cols)) {
-        true if library.holds_records() => {
-            "the records are too short to cut into K parts".to_owned()
-        }
-        true => format!(
-            "{rows}×{cols} is rounded up to be cut into {}×{} blocks; another -k or --column-bands may fit better",
-            grid.rows, grid.cols
-        ),
-        false if library.holds_records() => {
-            format!("every record is padded to the {size} of {name}; {apart}")
-        }
-        false => {
-            format!("every matrix is padded to {rows}×{cols}, and {name} is the largest; {apart}")
-        }
-    };
-    console.note(&format!("{:.0}% of each shard is padding: {cause}", 100.0 * share));
-}
-
-/// A left-hand library of reals is scaled once for all the picks, which can cost some of them digits.
-fn warn_of_neighbours(right: &Library, console: &Console) {
-    if let Some(name) = right.dwarfed_matrix() {
+    console.note(&format!(
+        "stored {} in {}: {} of {}; any {} of them can restore the library",
+        counted(library.names().len(), noun(library)),
+        folder.display(),
+        counted(library.servers(), "shard"),
+        bytes(shard_bytes as f64),
+        library.k()
+    ));
+    let padding = library.padding();
+    if padding > NOTABLE_PADDING {
+        let cause = cause_of_padding(library);
+        console.note(&format!("{:.0}% of each shard is padding: {cause}", 100.0 * padding));
+    }
+    if let Some(shortage) = Shortage::of(library) {
+        console.warn(&describe_shortage(shortage, library.k()));
+    }
+    // A left-hand library of reals is scaled once for all the picks, which can cost some of them digits.
+    if let Some(right) = right
+        && library.numbers() == NumberKind::Real
+        && let Some(name) = right.library.dwarfed_matrix()
+    {
         console.warn(&format!(
             "these reals are scaled for the right-hand library's largest integers, which costs \
              their products with {name} three digits or more; store it in a library of its own"
@@ -86,26 +73,40 @@ fn warn_of_neighbours(right: &Library, console: &Console) {
     }
 }
 
-fn warn_if_too_few_servers(library: &Library, console: &Console) {
-    let problem = if library.holds_records() { Problem::Fetch } else { Problem::Own };
-    let (code, k) = (&library.code, library.k());
-    let schemes = |problem| {
-        let setting = Options::default().setting(problem, [k, code.column_bands]);
-        Strategy::supporting(problem)
-            .filter_map(move |it| Scheme::new(it, setting, [1, 1], None).ok())
-    };
-    let runs = |problem| {
-        schemes(problem).any(|it| it.threshold() <= code.servers() && it.anchors(code).is_ok())
-    };
-    let (usual, least) = (schemes(problem).next(), schemes(problem).min_by_key(Scheme::threshold));
-    let Some((usual, least)) = usual.zip(least).filter(|_| !runs(problem)) else { return };
-    let but = if runs(Problem::Fetch) { " except --fetch" } else { "" };
-    let mut needs = format!("{} servers", usual.threshold());
-    if least.strategy != usual.strategy {
-        needs += &format!(", or {} with --strategy {}", least.threshold(), least.strategy);
+fn cause_of_padding(library: &Library) -> String {
+    let shapes = (0..library.names().len()).filter_map(|index| library.shape(index));
+    let named_shapes = library.names().zip(shapes.clone());
+    let (name, largest) =
+        named_shapes.max_by_key(|(_, (rows, cols))| rows * cols).expect("no library is empty");
+    let are_alike = shapes.clone().all(|shape| shape == largest);
+    let (rows, cols) = library.padded_shape();
+    let apart =
+        "a library for each size would be smaller, but would show servers which size is picked";
+
+    if are_alike && library.holds_records() {
+        "the records are too short to cut into K parts".to_owned()
+    } else if are_alike {
+        let (down, across) = library.blocks();
+        format!(
+            "{rows}×{cols} is rounded up to be cut into {down}×{across} blocks; another -k or \
+             --column-bands may fit better"
+        )
+    } else if library.holds_records() {
+        let (_, len) = largest;
+        format!("every record is padded to the {} of {name}; {apart}", bytes(len as f64))
+    } else {
+        format!("every matrix is padded to {rows}×{cols}, and {name} is the largest; {apart}")
     }
-    if least.anchors(code).is_err() {
+}
+
+fn describe_shortage(shortage: Shortage, k: usize) -> String {
+    let but = if shortage.can_fetch { " except --fetch" } else { "" };
+    let mut needs = format!("{} servers", shortage.usual_servers);
+    if let Some((strategy, servers)) = shortage.leaner {
+        needs += &format!(", or {servers} with --strategy {strategy}");
+    }
+    if shortage.needs_larger_prime {
         needs += " and a larger --prime";
     }
-    console.warn(&format!("no query can run on it{but}: with K = {k}, one takes {needs}"));
+    format!("no query can run on it{but}: with K = {k}, one takes {needs}")
 }

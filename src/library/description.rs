@@ -104,6 +104,12 @@ impl Library {
         (self.rows, self.cols)
     }
 
+    /// How many blocks each matrix is cut into, down and across. There are K in all.
+    pub fn blocks(&self) -> (usize, usize) {
+        let grid = self.code.grid(self.side);
+        (grid.rows, grid.cols)
+    }
+
     /// Refuses a library of the other side.
     pub fn require_side(&self, side: Side) -> Result<(), LibraryError> {
         if self.side == side {

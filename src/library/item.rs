@@ -14,11 +14,6 @@ pub enum Item {
 }
 
 impl Library {
-    /// What messages call the things that it holds.
-    pub(crate) fn noun(&self) -> &'static str {
-        if self.holds_records() { "record" } else { "matrix" }
-    }
-
     /// The shape that an entry has in the field, before it is padded. A record is laid out in K
     /// rows of the library's full width.
     pub(crate) fn stored_shape(&self, entry: &Entry) -> (usize, usize) {
@@ -43,15 +38,18 @@ impl Library {
     }
 
     /// The share of a shard that is padding, from 0 to 1.
-    pub(crate) fn padding(&self) -> f64 {
-        let used = |entry: &Entry| match self.stored_shape(entry) {
-            _ if self.holds_records() => {
-                records::elements_for(self.code.field(), entry.cols) as f64
+    pub fn padding(&self) -> f64 {
+        let used_by = |entry: &Entry| {
+            if self.holds_records() {
+                return records::elements_for(self.code.field(), entry.cols) as f64;
             }
-            (rows, cols) => rows as f64 * cols as f64,
+            let (rows, cols) = self.stored_shape(entry);
+            rows as f64 * cols as f64
         };
+        let used: f64 = self.matrices.iter().map(used_by).sum();
         let (rows, cols) = self.block_shape();
-        let all = [self.matrices.len(), self.k(), rows, cols].map(|size| size as f64);
-        1.0 - self.matrices.iter().map(used).sum::<f64>() / all.iter().product::<f64>()
+        let sizes = [self.matrices.len(), self.k(), rows, cols];
+        let all: f64 = sizes.iter().map(|&size| size as f64).product();
+        1.0 - used / all
     }
 }

@@ -1,6 +1,8 @@
 //! A library of matrices: its public description, and storing, restoring and repairing it.
 
 mod description;
+#[cfg(unix)]
+pub mod folder;
 mod index;
 mod item;
 mod manifest;

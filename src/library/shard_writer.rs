@@ -1,14 +1,15 @@
 //! The second pass of storing: writing all the shards side by side, a stripe at a time.
 
-use std::io::{self, Cursor, Seek, SeekFrom, Write};
+use std::collections::HashMap;
+use std::io::{self, Seek, SeekFrom, Write};
 
 use crate::parallel;
 
-use super::{Item, Library, LibraryError, Recovery};
+use super::{Item, Library, LibraryError, Recovery, safe_name};
 use crate::field::{Matrix, View};
 use crate::kernel::pieces;
 use crate::quantize::{Array, Method, NumberKind, records};
-use crate::wire::{FrameWriter, Shard};
+use crate::wire::FrameWriter;
 use crate::{Progress, Result};
 
 /// Elements of one server's shard that are made, hashed and written at a time, unless that would
@@ -18,7 +19,7 @@ const ALL_BUFFERS: usize = 1 << 21;
 
 /// Codes the matrices that a [`Store`](super::Store) has scanned into one shard for each server.
 pub struct ShardWriter<'a, W> {
-    pub(crate) library: Library,
+    library: Library,
     /// How the matrices of a left-hand library enter the field.
     left_method: Option<Method<'a>>,
     at_risk: Option<usize>,
@@ -91,6 +92,12 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
 
     pub(super) fn keeping(self, old: &'a Recovery<'a>, indices: Vec<Option<usize>>) -> Self {
         Self { old: Some((old, indices)), ..self }
+    }
+
+    /// The library as far as it is settled: its names, shapes, kind of numbers and balance. Its id
+    /// is not, and it must not be queried.
+    pub fn library(&self) -> &Library {
+        &self.library
     }
 
     /// The name of the matrix or record that must be written next, if any is left.
@@ -179,6 +186,36 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         Ok(())
     }
 
+    /// Writes each matrix that is due, which it finds by its name, and finishes.
+    pub(super) fn finish_with(
+        self,
+        matrices: &[(impl AsRef<str>, Array)],
+    ) -> Result<(Library, Vec<W>)> {
+        self.finish_by(matrices, Self::write)
+    }
+
+    /// The same for records.
+    pub(super) fn finish_with_records(
+        self,
+        records: &[(impl AsRef<str>, impl AsRef<[u8]>)],
+    ) -> Result<(Library, Vec<W>)> {
+        self.finish_by(records, |writer, bytes| writer.write_record(bytes.as_ref()))
+    }
+
+    fn finish_by<T>(
+        mut self,
+        items: &[(impl AsRef<str>, T)],
+        write: impl Fn(&mut Self, &T) -> Result<()>,
+    ) -> Result<(Library, Vec<W>)> {
+        let by_name: HashMap<String, _> =
+            items.iter().map(|named| (safe_name(named.0.as_ref()), named)).collect();
+        while let Some(due) = self.next_name() {
+            let (name, item) = by_name.get(due).ok_or(LibraryError::Changed)?;
+            write(&mut self, item).map_err(|error| error.about(name.as_ref()))?;
+        }
+        self.finish()
+    }
+
     /// Completes the shards, and gives the library with the outputs.
     pub fn finish(mut self) -> Result<(Library, Vec<W>)> {
         self.copy_kept()?;
@@ -200,13 +237,5 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         };
         let outputs = parallel::map(self.shards.into_iter().enumerate(), end);
         Ok((library, outputs.into_iter().collect::<Result<_>>()?))
-    }
-}
-
-impl ShardWriter<'_, Cursor<Vec<u8>>> {
-    pub(crate) fn into_shards(self) -> Result<(Library, Vec<Shard>)> {
-        let (library, outputs) = self.finish()?;
-        let shards = outputs.into_iter().map(|bytes| Shard::in_place(bytes.into_inner()));
-        Ok((library, shards.collect::<Result<_>>()?))
     }
 }

@@ -188,14 +188,9 @@ impl<'a> Store<'a> {
         mut self,
         matrices: &[(impl AsRef<str>, Array)],
     ) -> Result<(Library, Vec<Shard>)> {
-        for (name, matrix) in matrices {
-            self.scan(name.as_ref(), matrix).map_err(|error| error.about(name.as_ref()))?;
-        }
-        let mut writer = self.start_in_memory()?;
-        for (name, matrix) in matrices {
-            writer.write(matrix).map_err(|error| error.about(name.as_ref()))?;
-        }
-        writer.into_shards()
+        self.scan_all(matrices)?;
+        let (library, outputs) = self.start_in_memory()?.finish_with(matrices)?;
+        Ok((library, shards_in(outputs)?))
     }
 
     /// The same for named records.
@@ -203,18 +198,33 @@ impl<'a> Store<'a> {
         mut self,
         records: &[(impl AsRef<str>, impl AsRef<[u8]>)],
     ) -> Result<(Library, Vec<Shard>)> {
-        for (name, bytes) in records {
-            self.scan_record(name.as_ref(), bytes.as_ref().len())
-                .map_err(|it| it.about(name.as_ref()))?;
-        }
-        let mut writer = self.start_in_memory()?;
-        records.iter().try_for_each(|(_, bytes)| writer.write_record(bytes.as_ref()))?;
-        writer.into_shards()
+        self.scan_all_records(records)?;
+        let (library, outputs) = self.start_in_memory()?.finish_with_records(records)?;
+        Ok((library, shards_in(outputs)?))
     }
 
     fn start_in_memory(self) -> Result<ShardWriter<'a, Cursor<Vec<u8>>>> {
         let outputs = vec![Cursor::new(Vec::new()); self.servers()];
         self.start_writing(outputs)
+    }
+
+    pub(super) fn scan_all(&mut self, matrices: &[(impl AsRef<str>, Array)]) -> Result<()> {
+        for (name, matrix) in matrices {
+            let name = name.as_ref();
+            self.scan(name, matrix).map_err(|error| error.about(name))?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn scan_all_records(
+        &mut self,
+        records: &[(impl AsRef<str>, impl AsRef<[u8]>)],
+    ) -> Result<()> {
+        for (name, bytes) in records {
+            let name = name.as_ref();
+            self.scan_record(name, bytes.as_ref().len()).map_err(|error| error.about(name))?;
+        }
+        Ok(())
     }
 
     /// Takes note of the next record, which has `len` bytes. Its name is kept as a matrix's is.
@@ -263,12 +273,16 @@ impl<'a> Store<'a> {
     }
 
     /// The index of the scanned matrix with this name.
-    pub(crate) fn find(&self, name: &str) -> Option<usize> {
+    pub fn find(&self, name: &str) -> Option<usize> {
         self.seen.indices.get(&safe_name(name)).copied()
     }
 
-    /// Gives a scanned matrix another name, and says whether that was free.
-    pub(crate) fn rename(&mut self, index: usize, name: &str) -> bool {
+    /// Gives the scanned matrix with this index another name, and says whether it did: the name
+    /// must be free.
+    pub fn rename(&mut self, index: usize, name: &str) -> bool {
+        if index >= self.library.matrices.len() {
+            return false;
+        }
         let Vacant(place) = self.seen.indices.entry(safe_name(name)) else { return false };
         let old = std::mem::replace(&mut self.library.matrices[index].name, place.key().clone());
         place.insert(index);
@@ -311,4 +325,8 @@ impl<'a> Store<'a> {
         }
         ShardWriter::new(self.library, self.right, at_risk, outputs, self.progress)
     }
+}
+
+fn shards_in(outputs: Vec<Cursor<Vec<u8>>>) -> Result<Vec<Shard>> {
+    outputs.into_iter().map(|output| Shard::in_place(output.into_inner())).collect()
 }

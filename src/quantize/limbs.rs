@@ -30,6 +30,12 @@ impl Precision {
         }
     }
 
+    /// Whether these are distinct primes whose product fits an element. So does none, which stands
+    /// for the precision's usual prime.
+    pub fn holds(self, primes: &[u64]) -> bool {
+        self.field(primes).is_ok()
+    }
+
     /// The field modulo these primes; or, without any, modulo the usual one.
     pub(crate) fn field(self, primes: &[u64]) -> Result<Field, FieldError> {
         let usual = match self {

@@ -3,10 +3,9 @@
 //! Directions and centroids are rounded to whole numbers first. Their products are then exact in
 //! floats, in whatever order they are added, so every machine finds the same clusters.
 
-use super::vectors::{direction, nearest, normalise};
+use super::vectors::{Vectors, direction, nearest, normalise};
 use crate::field::Seed;
 use crate::kernel::pieces;
-use crate::quantize::Entries;
 use crate::{Progress, parallel};
 
 /// The length of a rounded direction. Sums of products stay below 2²⁴.
@@ -29,7 +28,7 @@ pub struct Cluster {
 }
 
 struct Model<'a> {
-    vectors: &'a dyn Entries,
+    vectors: &'a dyn Vectors,
     width: usize,
     centroids: Vec<f32>,
     progress: &'a dyn Progress,
@@ -37,7 +36,7 @@ struct Model<'a> {
 
 /// About √count clusters, none of them empty. With `by_length`, a centroid is as much shorter as its
 /// vectors are, so that it foretells their dot products.
-pub fn find(vectors: &dyn Entries, by_length: bool, progress: &dyn Progress) -> Vec<Cluster> {
+pub fn find(vectors: &dyn Vectors, by_length: bool, progress: &dyn Progress) -> Vec<Cluster> {
     let ((count, width), mut random) = (vectors.shape(), Seed::insecure(0).stream(0));
     let (wanted, mut all) = (count.isqrt(), Vec::from_iter(0..count));
     let sampled = count.min(SAMPLE * wanted);

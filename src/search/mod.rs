@@ -38,6 +38,7 @@ use std::sync::Arc;
 pub use crate::library::Metric;
 pub use build::IndexOptions;
 pub use rounds::{Hit, Search, SearchOptions};
+pub use vectors::Vectors;
 
 use crate::library::IndexLayout;
 use crate::{Library, Message, Result};

@@ -2,6 +2,36 @@
 
 use crate::field::Seed;
 use crate::quantize::{ArrayError, Entries};
+use crate::{Array, Side};
+
+/// Vectors to be indexed, read one at a time, so that they may be in any form and larger than
+/// memory. An [`Array`] has one in each row.
+pub trait Vectors: Sync {
+    /// The number of vectors, and of the entries in each.
+    fn shape(&self) -> (usize, usize);
+
+    /// Fills `out` with the vector that has this index, from 0. It must give the same each time.
+    fn read(&self, index: usize, out: &mut [f64]);
+
+    /// The names of a vector's entries, by which a query's columns are matched to them.
+    fn features(&self) -> Option<&[String]> {
+        None
+    }
+}
+
+impl Vectors for Array<'_> {
+    fn shape(&self) -> (usize, usize) {
+        Array::shape(self)
+    }
+
+    fn read(&self, index: usize, out: &mut [f64]) {
+        self.entries(Side::Left, None).reals(index, out);
+    }
+
+    fn features(&self) -> Option<&[String]> {
+        self.labels().cols.as_deref()
+    }
+}
 
 /// Scales a vector to length 1, and gives the length that it had. Zeros stay zeros.
 pub fn normalise(vector: &mut [f64]) -> f64 {
@@ -24,18 +54,18 @@ pub fn nearest(x: f64) -> f64 {
 }
 
 /// Reads a row's direction into `out`, and gives its length.
-pub fn direction(vectors: &dyn Entries, row: usize, out: &mut [f64]) -> f64 {
-    vectors.reals(row, out);
+pub fn direction(vectors: &dyn Vectors, row: usize, out: &mut [f64]) -> f64 {
+    vectors.read(row, out);
     normalise(out)
 }
 
 /// The greatest length of any row.
-pub fn longest(vectors: &dyn Entries) -> Result<f64, ArrayError> {
+pub fn longest(vectors: &dyn Vectors) -> Result<f64, ArrayError> {
     let (rows, cols) = vectors.shape();
     let of_some = |some: std::ops::Range<usize>| {
         let mut vector = vec![0.0; cols];
         some.into_iter().try_fold(0.0, |most: f64, row| {
-            vectors.reals(row, &mut vector);
+            vectors.read(row, &mut vector);
             match vector.iter().position(|x| !x.is_finite()) {
                 Some(col) => Err(ArrayError::NotFinite { row: row + 1, col: col + 1 }),
                 None => Ok(most.max(normalise(&mut vector))),

@@ -6,6 +6,8 @@
 
 pub mod compute;
 pub mod fold;
+#[cfg(unix)]
+mod folder;
 mod holdings;
 mod job;
 mod limits;
@@ -13,6 +15,8 @@ mod refusal;
 mod stream;
 mod table;
 
+#[cfg(unix)]
+pub use folder::{FileProblem, ShardFolder};
 pub use holdings::Holdings;
 pub use job::{Cancel, Job};
 pub use limits::Limit;

@@ -5,11 +5,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use crate::cli::render::bytes;
-use crate::cli::{Console, Input, LibraryFolder, ReadingFlags, Source, fs, usage, values};
+use crate::cli::{Console, Input, ReadingFlags, Source, fs, storing, usage, values};
 use crate::display::counted;
-use crate::reed_solomon::Side;
 use crate::search::{Index, IndexOptions, Metric, SearchError, SearchOptions};
-use crate::{ErrorKind, Precision, Progress};
+use crate::{Error, ErrorKind, Message, Precision, Progress, Side};
 
 /// Rounding adds about 1% to the score of such a vector with itself, and more to a wider one's.
 const WIDEST_QUARTER: usize = 4096;
@@ -59,88 +58,87 @@ pub struct Args {
 
 impl Args {
     pub fn run(&self, console: &Console) -> Result<()> {
-        let Self { servers, k, metric, precision, .. } = *self;
         if fs::is_standard(&self.output) {
             return usage("an index is several files; give -o a folder");
-        } else if self
-            .records
-            .iter()
-            .chain([&self.embeddings])
-            .filter(|it| fs::is_standard(it))
-            .count()
-            > 1
+        }
+        if fs::is_standard(&self.embeddings) && self.records.as_deref().is_some_and(fs::is_standard)
         {
             return usage(
                 "the vectors and the records cannot share standard input; name a file for one",
             );
         }
-        let folder = LibraryFolder { path: &self.output, force: self.force, console };
-        folder.files_to_replace()?;
+        let folder = storing::output_folder(&self.output, self.force, console);
+        folder.check()?;
+
         console.stage("reading", 0);
         let text = self.records.as_deref().map(Input::map).transpose()?;
         let records = text.as_deref().map(lines);
-        let options = IndexOptions { metric, precision, ..IndexOptions::new(servers, k) };
+        let mut options = IndexOptions::new(self.servers, self.k);
+        options.metric = self.metric;
+        options.precision = self.precision;
+
         let source = Source::new(&self.embeddings)?;
-        let (index, size) = source.read_rows(
-            &self.reading.options(Side::Left, None),
-            console,
-            |vectors, labels, origin| {
+        let reading = self.reading.options(Side::Left, None);
+        let (index, shard_bytes) =
+            source.read_rows(&reading, console, |vectors, labels, origin| {
                 if labels.rows.is_some() && records.is_none() {
-                    console.warn(&format!("hits will have only row numbers; for the row labels of {origin}, give them one a line in --records"));
+                    console.warn(&format!(
+                    "hits will have only row numbers; for the row labels of {origin}, give them \
+                     one a line in --records"
+                ));
                 }
-                let (staging, shards) = folder.stage(servers)?;
-                let built = Index::build_from(
-                    options,
-                    (vectors, labels.cols.clone()),
-                    records.as_deref(),
-                    shards,
-                    console,
-                );
-                let (index, mut shards) =
-                    built.map_err(|error| match (error.kind(), &self.records) {
-                        (ErrorKind::Search(SearchError::RecordCount { .. }), Some(path)) => {
-                            error.about(&format!("{} and {origin}", fs::name_of(path)))
-                        }
-                        (ErrorKind::Array(_), _) => error.about(origin),
-                        _ => error,
-                    })?;
-                folder.commit(staging, index.library(), &mut shards)?;
-                Ok((index, shards[0].position()))
-            },
-        )?;
+                let built = Index::in_folder(options, vectors, records.as_deref(), &folder);
+                Ok(built.map_err(|error| self.blame(error, origin))?)
+            })?;
+        self.tell(&index, shard_bytes, console);
+        Ok(())
+    }
+
+    /// Names the files that are at fault. `origin` is that of the vectors.
+    fn blame(&self, error: Error, origin: &str) -> Error {
+        match (error.kind(), &self.records) {
+            (ErrorKind::Search(SearchError::RecordCount { .. }), Some(path)) => {
+                error.about(&format!("{} and {origin}", fs::name_of(path)))
+            }
+            (ErrorKind::Array(_), _) => error.about(origin),
+            _ => error,
+        }
+    }
+
+    /// Says what was written, and what may surprise in it.
+    fn tell(&self, index: &Index, shard_bytes: u64, console: &Console) {
+        let (vectors, width) = index.shape();
         console.note(&format!(
             "indexed {} in {} in {}: {} of {}; a client needs only library.json, of {}",
-            counted(index.shape().0, "vector"),
+            counted(vectors, "vector"),
             counted(index.library().names().len(), "cluster"),
             self.output.display(),
-            counted(servers, "shard"),
-            bytes(size as f64),
-            bytes(index.library().to_json().len() as f64)
+            counted(self.servers, "shard"),
+            bytes(shard_bytes as f64),
+            bytes(index.to_bytes().len() as f64)
         ));
-        if precision == Precision::Quarter && index.shape().1 > WIDEST_QUARTER {
+        if self.precision == Precision::Quarter && width > WIDEST_QUARTER {
             console.warn(
                 "vectors this wide keep fewer than two digits of a score; give --precision half",
             );
         }
-        if let Err(ErrorKind::TooFewServers(few)) =
-            index.search(SearchOptions::default()).as_ref().map_err(|error| error.kind())
+        if let Err(error) = index.search(SearchOptions::default())
+            && let ErrorKind::TooFewServers(too_few) = error.kind()
         {
             console.warn(&format!(
-                "no search can run on it: with K = {k}, one takes {} servers",
-                few.needed
+                "no search can run on it: with K = {}, one takes {} servers",
+                self.k, too_few.needed
             ));
         }
-        Ok(())
     }
 }
 
 /// The lines of any bytes, without their ends or a byte order mark.
 fn lines(text: &[u8]) -> Vec<&[u8]> {
-    let lines = text
-        .strip_prefix("\u{feff}".as_bytes())
-        .unwrap_or(text)
-        .split_inclusive(|&byte| byte == b'\n');
-    lines
-        .map(|line| line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line))
-        .collect()
+    let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
+    text.split_inclusive(|&byte| byte == b'\n').map(without_line_end).collect()
+}
+
+fn without_line_end(line: &[u8]) -> &[u8] {
+    line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line)
 }

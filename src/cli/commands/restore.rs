@@ -8,11 +8,10 @@ use anyhow::{Context, Result, ensure};
 use crate::cli::Console;
 use crate::cli::fs::{Access, Destination, OrExplain, Output, claim_input};
 use crate::cli::matrix_io::{self, Format};
-use crate::cli::render::bound;
+use crate::cli::render::{bound, noun};
 use crate::cli::shard_files::{open_shards, recover};
 use crate::display::counted;
-use crate::library::MANIFEST_FILE;
-use crate::{Item, Library, Progress};
+use crate::{Item, Library, MANIFEST_FILE, Message, Progress};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -50,66 +49,86 @@ pub struct Args {
 
 impl Args {
     pub fn run(&self, console: &Console) -> Result<()> {
-        let (folder, frames) = (&self.output, open_shards(&self.shards, console));
-        let recovery = recover(&frames, self.library.as_deref(), console)?;
-        let count = recovery.library().names().len();
+        let folder = &self.output;
+        let shards = open_shards(&self.shards, console);
+        let recovery = recover(&shards, self.library.as_deref(), console)?;
+        let library = recovery.library();
+        let count = library.names().len();
         std::fs::create_dir_all(folder).or_explain("write", folder)?;
-        // A manifest that is there already may be the one that was given. No record may replace it.
-        let place = folder.join(MANIFEST_FILE);
-        let describes_it =
-            |found: Vec<u8>| Library::from_json(&found).is_ok_and(|it| it == *recovery.library());
-        let is_there = place.is_file() && std::fs::read(&place).is_ok_and(describes_it);
-        if is_there {
-            claim_input(&place)?;
-        }
-        let mut staged = Vec::new();
-        let mut stage = |name: &str, write: &dyn Fn(&mut dyn Write) -> Result<()>| {
-            let path = folder.join(name);
-            let mut pending = Destination::claim(&path)?.open(Access::Durable, count)?;
-            write(&mut pending)?;
-            ensure!(
-                self.force || !pending.would_replace()?,
-                "{} exists with other content; give --force to replace it, or another folder",
-                path.display()
-            );
-            staged.push(pending);
-            anyhow::Ok(())
-        };
+        let has_manifest = self.claim_manifest_in_place(library)?;
+
         console.stage("restoring", count);
-        let (mut worst, mut has_manifests_name) = (0.0_f64, false);
-        for (index, name) in recovery.library().names().enumerate() {
+        let mut staged = Vec::new();
+        let mut error_bound = 0.0_f64;
+        let mut is_manifest_name_taken = false;
+        for (index, name) in library.names().enumerate() {
             let item = recovery.item(index)?;
-            // A record may have the manifest's name.
-            let name = self.format.file_name(name, recovery.library());
-            has_manifests_name |= name == MANIFEST_FILE;
-            stage(&name, &|out| {
-                matrix_io::write_item(&item, self.format, out).with_context(|| name.clone())
-            })?;
+            let file = self.format.file_name(name, library);
+            is_manifest_name_taken |= file == MANIFEST_FILE;
+            staged.push(self.stage(&file, count, |out| {
+                matrix_io::write_item(&item, self.format, out).with_context(|| file.clone())
+            })?);
             if let Item::Matrix(matrix) = item {
-                worst = worst.max(matrix.error_bound());
+                error_bound = error_bound.max(matrix.error_bound());
             }
             console.advance(1);
         }
-        if has_manifests_name {
+        if is_manifest_name_taken {
             console.warn(&format!(
                 "a record is named {MANIFEST_FILE}, so the manifest is not written"
             ));
-        } else if !is_there {
-            stage(MANIFEST_FILE, &|out| Ok(out.write_all(&recovery.library().to_json())?))?;
+        } else if !has_manifest {
+            staged.push(self.stage(MANIFEST_FILE, count, |out| Ok(library.write_to(out)?))?);
         }
         Output::commit_all(staged)?;
-        if recovery.library().index.is_some() {
+        self.tell(library, error_bound, console);
+        Ok(())
+    }
+
+    /// Whether the folder has this library's manifest already. That may be the one that was given,
+    /// so no record may replace it.
+    fn claim_manifest_in_place(&self, library: &Library) -> Result<bool> {
+        let path = self.output.join(MANIFEST_FILE);
+        let describes_it =
+            |bytes: Vec<u8>| Library::from_bytes(&bytes).is_ok_and(|found| found == *library);
+        let is_there = path.is_file() && std::fs::read(&path).is_ok_and(describes_it);
+        if is_there {
+            claim_input(&path)?;
+        }
+        Ok(is_there)
+    }
+
+    /// Writes one of `set_size` files of the folder. It is not yet in its place.
+    fn stage(
+        &self,
+        name: &str,
+        set_size: usize,
+        write: impl FnOnce(&mut dyn Write) -> Result<()>,
+    ) -> Result<Output> {
+        let path = self.output.join(name);
+        let mut output = Destination::claim(&path)?.open(Access::Durable, set_size)?;
+        write(&mut output)?;
+        ensure!(
+            self.force || !output.would_replace()?,
+            "{} exists with other content; give --force to replace it, or another folder",
+            path.display()
+        );
+        Ok(output)
+    }
+
+    fn tell(&self, library: &Library, error_bound: f64, console: &Console) {
+        if library.is_index() {
             console.warn(
                 "this is a search index, so these are its clusters as scaled integers, without \
                  the records; repair rebuilds its shards whole",
             );
         }
-        let accuracy = match worst {
-            0.0 => "exactly".to_owned(),
-            _ => format!("every entry within {} of the original", bound(worst)),
+        let accuracy = if error_bound == 0.0 {
+            "exactly".to_owned()
+        } else {
+            format!("every entry within {} of the original", bound(error_bound))
         };
-        let matrices = counted(count, recovery.library().noun());
-        console.note(&format!("restored {matrices} to {}, {accuracy}", folder.display()));
-        Ok(())
+        let matrices = counted(library.names().len(), noun(library));
+        console.note(&format!("restored {matrices} to {}, {accuracy}", self.output.display()));
     }
 }

@@ -6,11 +6,10 @@ use anyhow::Result;
 
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::query_log::QueryLog;
-use crate::cli::render::{describe, with_remedy};
-use crate::cli::shelf::Shelf;
+use crate::cli::render::with_remedy;
 use crate::cli::values::quantity;
 use crate::cli::{Console, usage};
-use crate::{Error, Holdings, Limit, Served, Server, StreamHooks};
+use crate::{Error, FileProblem, Holdings, Limit, Served, Server, ShardFolder, StreamHooks};
 
 const EXAMPLES: &str = r"Examples:
   # One server answers its query
@@ -80,7 +79,8 @@ impl Args {
         if self.log.as_deref().is_some_and(fs::is_standard) {
             return usage("--log takes a file; for standard error, give /dev/stderr");
         }
-        let shelf = Shelf::open(&self.shards, |error| console.warn(&describe(error)))?;
+        let shards =
+            ShardFolder::open_with(&self.shards, fs::frames, |problem| warn(&problem, console))?;
         let flags = &self.limits;
         let server = Server::new([])
             .with_progress(console)
@@ -94,14 +94,19 @@ impl Args {
         let mut out = Output::create(&self.output, Access::Secret)?;
         let log = self.log.as_deref().map(QueryLog::open).transpose()?;
         let reads_stdin = fs::is_standard(&self.query);
-        server.serve_with(queries, &mut out, &mut Hooks { shelf, log, reads_stdin, console })?;
+        server.serve_with(queries, &mut out, &mut Hooks { shards, log, reads_stdin, console })?;
         Ok(out.commit()?)
     }
 }
 
+fn warn(problem: &FileProblem, console: &Console) {
+    let context = if problem.has_changed { "a file changed while it was in use: " } else { "" };
+    console.warn(&format!("{context}{}", with_remedy(&problem.error)));
+}
+
 /// What the command does around each query.
 struct Hooks<'a> {
-    shelf: Shelf,
+    shards: ShardFolder,
     log: Option<QueryLog<'a>>,
     reads_stdin: bool,
     console: &'a Console,
@@ -113,8 +118,10 @@ impl StreamHooks for Hooks<'_> {
     }
 
     fn holdings(&mut self) -> Option<Holdings> {
-        self.shelf.refresh().iter().for_each(|error| self.console.warn(&describe(error)));
-        Some(Holdings::new(self.shelf.frames()))
+        for problem in self.shards.refresh() {
+            warn(&problem, self.console);
+        }
+        Some(self.shards.holdings())
     }
 
     fn is_idle(&self) -> bool {

@@ -4,13 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::cli::fs::{self, Appender};
-use crate::cli::{
-    Console, Inputs, LibraryFile, LibraryFolder, ReadingFlags, storing, usage, values,
-};
-use crate::quantize::NumberKind;
-use crate::reed_solomon::Side;
-use crate::{BalanceChoice, Precision, ShardWriter, Store, StoreOptions};
+use crate::cli::{Console, Inputs, LibraryFile, ReadingFlags, fs, storing, usage, values};
+use crate::{BalanceChoice, Library, NumberKind, Precision, Side, Store, StoreOptions};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -102,69 +97,76 @@ impl Args {
             Some(right) => right.blame(Store::left_of(&right.library))?,
             None => Store::new(self.store_options()?)?,
         };
-        let folder = LibraryFolder { path: &self.output, force: self.force, console };
-        folder.files_to_replace()?;
+        let folder = storing::output_folder(&self.output, self.force, console);
+        folder.check()?;
 
-        let inputs = match self.bytes {
-            true => Inputs::records(&self.matrices)?,
-            false => Inputs::matrices(
-                &self.matrices,
-                storing::read_options(&self.reading, right.as_ref()),
-                console,
-            )?,
+        let inputs = if self.bytes {
+            Inputs::records(&self.matrices)?
+        } else {
+            let options = storing::read_options(&self.reading, right.as_ref());
+            Inputs::matrices(&self.matrices, options, console)?
         };
         inputs.scan(&mut store, console)?;
 
-        let (staging, shards) = folder.stage(store.servers())?;
-        let mut writer = store.with_progress(console).start_writing(shards)?;
-        tell_balance(&writer, console);
+        let mut staged = folder.stage(store.servers())?;
+        let mut writer = store.with_progress(console).start_writing(staged.shards())?;
+        tell_balance(writer.library(), writer.at_risk_from_shared_balance(), console);
         inputs.write(&mut writer)?;
-        let (library, mut shards) = writer.finish()?;
-        folder.commit(staging, &library, &mut shards)?;
-        storing::tell(&library, (&self.output, shards[0].position()), right.as_ref(), console);
+        let (library, _) = writer.finish()?;
+        let shard_bytes = staged.commit(&library)?;
+        storing::tell(&library, &self.output, shard_bytes, right.as_ref(), console);
         Ok(())
     }
 
     fn store_options(&self) -> Result<StoreOptions> {
-        let Self { column_bands, modular, bytes: records, balance, .. } = *self;
-        if modular && self.precision.is_some_and(|it| it.element_bytes() == 8) {
-            usage("--modular keeps every residue, and takes --precision only as half or quarter")?
+        let is_wide = matches!(self.precision, Some(Precision::Single | Precision::Double));
+        if self.modular && is_wide {
+            return usage(
+                "--modular keeps every residue, and takes --precision only as half or quarter",
+            );
         }
         let (servers, k) = self.servers.zip(self.k).expect("clap requires them without --left-of");
-        let points = self.points.clone();
-        if let Some(count) = points.as_ref().map(Vec::len).filter(|&count| count != servers) {
-            usage(format!("--points has {count} points for {servers} servers; give one for each"))?
+        if let Some(points) = &self.points
+            && points.len() != servers
+        {
+            let count = points.len();
+            return usage(format!(
+                "--points has {count} points for {servers} servers; give one for each"
+            ));
         }
-        let (usual, primes) =
-            (StoreOptions::new(servers, k), self.prime.clone().unwrap_or_default().0);
-        let mut narrow = [Precision::Quarter, Precision::Half].into_iter();
-        let for_records = narrow.find(|it| records && it.field(&primes).is_ok());
-        let precision = self.precision.or(for_records).unwrap_or(usual.precision);
-        Ok(StoreOptions {
-            column_bands,
-            primes,
-            records,
-            points,
-            modular,
-            precision,
-            balance,
-            ..usual
-        })
+
+        let mut options = StoreOptions::new(servers, k);
+        options.column_bands = self.column_bands;
+        options.primes = self.prime.clone().unwrap_or_default().0;
+        options.records = self.bytes;
+        options.points = self.points.clone();
+        options.modular = self.modular;
+        options.balance = self.balance;
+        if let Some(precision) = self.precision {
+            options.precision = precision;
+        } else if self.bytes {
+            let mut narrow = [Precision::Quarter, Precision::Half].into_iter();
+            let narrowest = narrow.find(|precision| precision.holds(&options.primes));
+            options.precision = narrowest.unwrap_or_default();
+        }
+        Ok(options)
     }
 }
 
-fn tell_balance(writer: &ShardWriter<Appender>, console: &Console) {
-    let (library, at_risk) = (&writer.library, writer.at_risk_from_shared_balance());
+/// `at_risk` names a matrix that one balance for the whole library could cost its accuracy.
+fn tell_balance(library: &Library, at_risk: Option<&str>, console: &Console) {
+    if library.side() == Side::Left || library.numbers() != NumberKind::Real {
+        return;
+    }
     let cost = at_risk.map(|name| format!("one balance for all could cost {name} its accuracy"));
-    match (&library.balance, cost) {
-        _ if library.side == Side::Left || library.numbers != NumberKind::Real => {}
-        (None, None) => console.note("real numbers, with --balance each"),
-        (None, Some(cost)) => {
-            console.note(&format!("real numbers, with --balance each, since {cost}"))
+    match (library.has_shared_balance(), cost) {
+        (false, None) => console.note("real numbers, with --balance each"),
+        (false, Some(cost)) => {
+            console.note(&format!("real numbers, with --balance each, since {cost}"));
         }
-        (_, Some(cost)) if library.limbs.count == 1 => {
-            console.warn(&format!("{cost}; --precision double would win it back"))
+        (true, Some(cost)) if library.precision() != Precision::Double => {
+            console.warn(&format!("{cost}; --precision double would win it back"));
         }
-        _ => console.note("real numbers, with --balance shared"),
+        (true, _) => console.note("real numbers, with --balance shared"),
     }
 }

@@ -71,6 +71,16 @@ pub fn watch_mapping(name: &str) {
     registry().mapped.insert(name.to_owned());
 }
 
+/// Has a file or a folder removed if a signal ends the command.
+pub fn remove_on_signal(path: &Path) {
+    registry().paths.insert(path.to_owned());
+}
+
+/// Takes that back.
+pub fn keep_on_signal(path: &Path) {
+    registry().paths.remove(path);
+}
+
 /// Runs `step` to its end even if a signal arrives.
 pub fn uninterrupted<T>(step: impl FnOnce() -> T) -> T {
     let _held = registry();
@@ -96,12 +106,6 @@ impl Temporary {
         let (made, path) = create()?;
         registry.paths.insert(path.clone());
         Ok((made, Self(path)))
-    }
-
-    /// Gives it up, so that it stays.
-    pub fn keep(&mut self) -> PathBuf {
-        registry().paths.remove(&self.0);
-        std::mem::take(&mut self.0)
     }
 
     pub fn path(&self) -> &Path {

@@ -12,7 +12,7 @@ use memmap2::{Mmap, MmapOptions};
 
 use super::{OrExplain, Patient, claim_input, cleanup};
 use crate::field::Buffer;
-use crate::wire::{Frame, FrameReader, MAGIC};
+use crate::wire::{FrameReader, MAGIC};
 
 /// Shorter files are read, which is quicker than mapping them.
 const MAPPED_FROM: u64 = 1 << 16;
@@ -180,9 +180,4 @@ pub fn open_generator(path: &Path) -> anyhow::Result<Patient<File>> {
          queries; name a device or a pipe"
     );
     Ok(Patient(file))
-}
-
-/// Every frame of a file, with only the heads checked.
-pub fn open_frames(path: &Path) -> anyhow::Result<Vec<Frame>> {
-    Ok(frames(path)?.frames()?)
 }

@@ -1,32 +1,52 @@
 //! The file system and the process: `-`, mapping, files that appear whole, clean-up on a signal.
 
-mod appender;
 mod claims;
 pub mod cleanup;
+#[path = "../../library/folder/files.rs"]
+#[allow(clippy::duplicate_mod, reason = "the command is another crate than the library")]
+mod files;
 mod input;
 mod output;
-mod staging;
 mod system;
 
-use std::fs::{DirBuilder, File};
+use std::fs::DirBuilder;
 use std::io;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-pub use appender::Appender;
 pub use claims::{check_output, claim_input, is_claimed, release_input, unfinished_outputs};
 pub use input::{
-    Bytes, Input, frames, is_standard, name_of, open_frames, open_generator, read_text,
-    refuse_terminal,
+    Bytes, Input, frames, is_standard, name_of, open_generator, read_text, refuse_terminal,
 };
 pub use output::{Access, Destination, Output, is_standard_output, refuse_binary, refuse_shard};
-pub use staging::Staging;
 pub use system::{Patient, is_input_idle};
 
-use crate::{Error, ErrorKind};
+use crate::{Error, ErrorKind, FolderHooks};
 use cleanup::Temporary;
+
+/// Keeps a library's folder from replacing the command's other files, and has it cleaned up on a
+/// signal.
+pub struct Guard;
+
+impl FolderHooks for Guard {
+    fn check_replaceable(&self, path: &Path) -> io::Result<()> {
+        check_output(path)
+    }
+
+    fn add_temporary(&self, folder: &Path) {
+        cleanup::remove_on_signal(folder);
+    }
+
+    fn forget_temporary(&self, folder: &Path) {
+        cleanup::keep_on_signal(folder);
+    }
+
+    fn uninterrupted(&self, step: &mut dyn FnMut()) {
+        cleanup::uninterrupted(step);
+    }
+}
 
 /// Adds the file and a remedy to an error, and keeps its kind.
 pub trait OrExplain {
@@ -40,7 +60,18 @@ impl<T> OrExplain for io::Result<T> {
 }
 
 fn explain(verb: &str, path: &Path, error: io::Error) -> io::Error {
-    let remedy = match error.kind() {
+    let text = format!(
+        "cannot {verb} {}: {}; {}",
+        path.display(),
+        files::in_plain_words(&error),
+        remedy_for(&error)
+    );
+    io::Error::new(error.kind(), text)
+}
+
+/// What to do about a file that cannot be read or written.
+pub fn remedy_for(error: &io::Error) -> &'static str {
+    match error.kind() {
         io::ErrorKind::NotFound => "check the path",
         io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => {
             "check its permissions"
@@ -51,22 +82,11 @@ fn explain(verb: &str, path: &Path, error: io::Error) -> io::Error {
         io::ErrorKind::IsADirectory => "name a file",
         io::ErrorKind::NotADirectory | io::ErrorKind::AlreadyExists => "name a folder",
         _ => "check the file and try again",
-    };
-    let cause = error.to_string();
-    let cause = cause.split(" (os error").next().unwrap_or_default().to_lowercase();
-    io::Error::new(error.kind(), format!("cannot {verb} {}: {cause}; {remedy}", path.display()))
+    }
 }
 
 fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// Makes the names in a folder, and its own name, outlast a loss of power. Some file systems cannot
-/// sync a folder; the files are in place all the same, so that is no failure.
-fn sync_folder(folder: &Path) {
-    for folder in [folder, &folder.join("..")] {
-        let _ = File::open(folder).and_then(|folder| folder.sync_all());
-    }
 }
 
 /// Lets a pipe hold 1 MiB, which spares both ends most of their context switches.
@@ -85,12 +105,7 @@ pub fn create_secret_folder(path: &Path) -> io::Result<()> {
 
 /// The entries of a folder that are not hidden, sorted by name.
 pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
-    let entries = folder.read_dir().and_then(|entries| entries.collect::<io::Result<Vec<_>>>());
-    let visible = entries.or_explain("read", folder)?.into_iter();
-    let visible = visible.filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
-    let mut paths: Vec<PathBuf> = visible.map(|entry| entry.path()).collect();
-    paths.sort_unstable_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
-    Ok(paths)
+    files::list(folder).or_explain("read", folder)
 }
 
 /// Whether the reader of an output has gone, which is no fault of ours.

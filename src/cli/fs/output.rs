@@ -8,13 +8,11 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use super::claims::Standard;
-use super::{
-    Appender, Input, OrExplain, Patient, Temporary, claims, cleanup, folder_of, is_standard,
-    sync_folder, system,
-};
-use crate::parallel;
+use super::files::{self, Appender};
+use super::{Input, OrExplain, Patient, Temporary, claims, cleanup, folder_of, is_standard};
 use crate::wire::{FrameKind, FrameReader, UNNAMED};
 
 /// The most symbolic links in a row that are followed, as in Linux.
@@ -142,32 +140,53 @@ impl Destination {
                 Sink::Stream(Patient(file), name)
             }
             Kind::File(target) => {
-                let mode = if access == Access::Secret { 0o600 } else { 0o666 };
-                let open = |path: &Path| {
-                    OpenOptions::new().write(true).create_new(true).mode(mode).open(path)
-                };
-                let make = || {
-                    tempfile::Builder::new().prefix(".privmul-").make_in(folder_of(target), open)
-                };
-                let (file, temporary) =
-                    Temporary::make(|| Ok(make()?.keep()?)).or_explain("write", &name)?;
-                let file = Appender::new(file, temporary.path().into(), name, set_size);
-                Sink::File { file, temporary, target: target.clone() }
+                let file = NewFile::create(target, &name, access, set_size);
+                Sink::File(file.or_explain("write", &name)?)
             }
         };
-        Ok(Output { sink, access })
+        Ok(Output(sink))
     }
 }
 
 /// Where a command's data goes. A file has a temporary name, and vanishes unless it is committed.
-pub struct Output {
-    sink: Sink,
+pub struct Output(Sink);
+
+enum Sink {
+    /// With what errors call it.
+    Stream(Patient<File>, PathBuf),
+    File(NewFile),
+}
+
+/// A file under a temporary name, beside the one that it will replace.
+struct NewFile {
+    file: Appender,
+    temporary: Temporary,
+    target: PathBuf,
+    /// What errors call it.
+    name: PathBuf,
     access: Access,
 }
 
-enum Sink {
-    Stream(Patient<File>, PathBuf),
-    File { file: Appender, temporary: Temporary, target: PathBuf },
+impl NewFile {
+    fn create(target: &Path, name: &Path, access: Access, set_size: usize) -> io::Result<Self> {
+        let mode = if access == Access::Secret { 0o600 } else { 0o666 };
+        let open =
+            |path: &Path| OpenOptions::new().write(true).create_new(true).mode(mode).open(path);
+        let (file, temporary) = Temporary::make(|| {
+            let made =
+                tempfile::Builder::new().prefix(".privmul-").make_in(folder_of(target), open);
+            Ok(made?.keep()?)
+        })?;
+        let file = Appender::new(file, temporary.path().into(), set_size);
+        Ok(Self { file, temporary, target: target.into(), name: name.into(), access })
+    }
+
+    /// It takes the owner and the mode of the file that it replaces, but a secret stays its
+    /// writer's alone.
+    fn finish(&mut self) -> io::Result<()> {
+        let replaced = (self.access != Access::Secret).then_some(self.name.as_path());
+        self.file.finish(replaced, self.access == Access::Durable).or_explain("write", &self.name)
+    }
 }
 
 impl Output {
@@ -177,12 +196,12 @@ impl Output {
 
     /// Whether a reader sees the bytes as they are written.
     pub fn is_stream(&self) -> bool {
-        matches!(self.sink, Sink::Stream(..))
+        matches!(self.0, Sink::Stream(..))
     }
 
     /// Whether committing would replace a file with other content.
     pub fn would_replace(&self) -> io::Result<bool> {
-        let Sink::File { temporary, target, .. } = &self.sink else { return Ok(false) };
+        let Sink::File(NewFile { temporary, target, .. }) = &self.0 else { return Ok(false) };
         Ok(target.exists() && *Input::peek(target)? != *Input::peek(temporary.path())?)
     }
 
@@ -192,26 +211,41 @@ impl Output {
 
     /// Puts the files in place, in order, once all are safely written.
     pub fn commit_all(outputs: Vec<Self>) -> io::Result<()> {
-        let finish = |Self { sink, access }| match sink {
-            Sink::Stream(Patient(file), name) => {
-                system::close(file).or_explain("write", &name).map(|()| None)
-            }
-            Sink::File { mut file, temporary, target } => {
-                file.finish(access).map(|()| Some((file.name, temporary, target, access)))
-            }
-        };
-        let finished: Vec<_> =
-            parallel::map(outputs.into_iter(), finish).into_iter().collect::<Result<_, _>>()?;
+        let count = outputs.len();
+        let closed: Vec<_> = outputs.into_par_iter().map(Self::close).collect();
+        let mut new_files = Vec::new();
+        for outcome in closed {
+            new_files.extend(outcome?);
+        }
+
         cleanup::uninterrupted(|| {
-            finished.iter().flatten().try_for_each(|(name, temporary, target, _)| {
-                fs::rename(temporary.path(), target).or_explain("write", name)
-            })
+            for new in &new_files {
+                fs::rename(new.temporary.path(), &new.target).or_explain("write", &new.name)?;
+            }
+            io::Result::Ok(())
         })?;
-        let durable = finished.iter().flatten().filter(|(.., access)| *access == Access::Durable);
-        let folders = BTreeSet::from_iter(durable.map(|(_, _, target, _)| folder_of(target)));
-        folders.into_iter().for_each(sync_folder);
-        claims::finish_outputs(finished.len());
+
+        let durable = new_files.iter().filter(|new| new.access == Access::Durable);
+        let folders: BTreeSet<&Path> = durable.map(|new| folder_of(&new.target)).collect();
+        for folder in folders {
+            files::sync_folder(folder);
+        }
+        claims::finish_outputs(count);
         Ok(())
+    }
+
+    /// Ends the writing, and gives the file that is yet to be put in its place, if there is one.
+    fn close(self) -> io::Result<Option<NewFile>> {
+        match self.0 {
+            Sink::Stream(Patient(file), name) => {
+                files::close(file).or_explain("write", &name)?;
+                Ok(None)
+            }
+            Sink::File(mut new) => {
+                new.finish()?;
+                Ok(Some(new))
+            }
+        }
     }
 
     /// Writes a whole file in one step.
@@ -224,9 +258,9 @@ impl Output {
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        match &mut self.sink {
+        match &mut self.0 {
             Sink::Stream(file, name) => file.write(bytes).or_explain("write", name),
-            Sink::File { file, .. } => file.write(bytes),
+            Sink::File(new) => new.file.write(bytes).or_explain("write", &new.name),
         }
     }
 

@@ -1,10 +1,9 @@
-//! What the standard library leaves out: waiting on a descriptor, errors from `close`, and the
-//! disposition of a signal.
+//! What the standard library leaves out: waiting on a descriptor, sessions, and the disposition
+//! of a signal.
 #![allow(unsafe_code)]
 
-use std::fs::File;
 use std::io::{self, Read, Write};
-use std::os::fd::{AsFd, IntoRawFd};
+use std::os::fd::AsFd;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
@@ -58,14 +57,6 @@ pub fn start_in_own_session(command: &mut Command) {
     // SAFETY: between fork and exec this makes one system call, and allocates nothing. It fails only
     // where it was made before, for a command that is started again.
     unsafe { command.pre_exec(|| Ok(_ = rustix::process::setsid())) };
-}
-
-/// Closes a file. A network file system may report a full quota only now.
-pub fn close(file: File) -> io::Result<()> {
-    // SAFETY: the descriptor is owned, and is not used again.
-    let failed = unsafe { libc::close(file.into_raw_fd()) } != 0;
-    let error = failed.then(io::Error::last_os_error);
-    error.filter(|error| error.kind() != io::ErrorKind::Interrupted).map_or(Ok(()), Err)
 }
 
 /// Whether the caller had this process ignore a signal, as `nohup` does.

@@ -2,8 +2,7 @@
 
 use super::array::{Element, PackedArray};
 use crate::Array;
-use crate::quantize::Entries;
-use crate::reed_solomon::Side;
+use crate::search::Vectors;
 
 pub struct PackedRows<'a> {
     pub(super) element: Element,
@@ -23,16 +22,12 @@ impl PackedRows<'_> {
     }
 }
 
-impl Entries for PackedRows<'_> {
+impl Vectors for PackedRows<'_> {
     fn shape(&self) -> (usize, usize) {
         self.shape
     }
 
-    fn reals(&self, row: usize, out: &mut [f64]) {
-        self.row(row).entries(Side::Left, None).reals(0, out);
-    }
-
-    fn integers(&self, row: usize, out: &mut [i128]) {
-        self.row(row).entries(Side::Left, None).integers(0, out);
+    fn read(&self, index: usize, out: &mut [f64]) {
+        self.row(index).read(0, out);
     }
 }

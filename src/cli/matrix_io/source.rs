@@ -10,8 +10,7 @@ use super::{Document, Member, ReadOptions, Reading, gzip, vecs};
 use crate::cli::Console;
 use crate::cli::fs::{self, Bytes, Input};
 use crate::display::{counted, some_of};
-use crate::quantize::Entries;
-use crate::reed_solomon::Side;
+use crate::search::Vectors;
 use crate::{Array, Labels};
 
 /// One matrix or several, which can be read again and again.
@@ -69,7 +68,7 @@ impl Source {
         &self,
         options: &ReadOptions,
         console: &Console,
-        each: impl FnOnce(&dyn Entries, &Labels, &str) -> Result<T>,
+        each: impl FnOnce(&dyn Vectors, &Labels, &str) -> Result<T>,
     ) -> Result<T> {
         if let ([file], None, false) =
             (&self.files[..], &self.pattern, options.transpose || !options.selection.is_empty())
@@ -85,7 +84,7 @@ impl Source {
         self.read_one(options, |matrix| {
             matrix.tell(console);
             let each = each.take().expect("there is one matrix");
-            each(&matrix.array.entries(Side::Left, None), &matrix.array.labels, &matrix.origin)
+            each(&matrix.array, &matrix.array.labels, &matrix.origin)
         })
     }
 

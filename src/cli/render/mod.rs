@@ -21,7 +21,7 @@ pub use figures::Picture;
 pub use hits::hits_line;
 pub use page::Style;
 pub use remedies::{describe, with_case_remedy, with_remedy};
-pub use text::{bound, bytes, printable};
+pub use text::{bound, bytes, noun, printable};
 
 use chart::{Chart, ChartAxis, Panel, Series};
 use page::{Math, Page};

@@ -1,5 +1,6 @@
 //! The library's errors as the command line tells them: the cause, and then what to do about it.
 
+use crate::cli::fs::remedy_for;
 use crate::display::joined;
 use crate::errors::*;
 use crate::field::DEFAULT_PRIME;
@@ -109,6 +110,18 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Library::NoSuchServer { servers, .. } => &format!("give --server from 1 to {servers}"),
             Library::NoMatrices | Library::NoPicks | Library::OutputCount { .. } | Library::NoSuchMatrix { .. } =>
                 None?,
+        },
+        ErrorKind::Folder(error) => match error {
+            FolderError::HoldsLibrary { .. } => "give --force to replace it, or another folder",
+            FolderError::NoShards { .. } => "copy one there",
+            FolderError::NotAFile { .. } => "move it away, or store elsewhere",
+            FolderError::Busy { .. } => "wait for it to end",
+            FolderError::Read { cause, .. } | FolderError::Write { cause, .. } => remedy_for(cause),
+            FolderError::NotUndone { cause, old_files, .. } => &format!(
+                "{}; old files are left in {}; move them back before the next store",
+                remedy_for(cause), old_files.display()
+            ),
+            FolderError::Protected { .. } => None?,
         },
         ErrorKind::Update(error) => match error {
             UpdateError::Present { .. } => "give it to --replace, or give it another name as NAME=MATRIX",

@@ -91,3 +91,8 @@ mod tests {
         assert_eq!(printable("a\x1b[2J\u{9b}\r\nb"), "a\\u{1b}[2J\\u{9b}\\r\nb");
     }
 }
+
+/// What messages call the things that a library holds.
+pub fn noun(library: &crate::Library) -> &'static str {
+    if library.holds_records() { "record" } else { "matrix" }
+}

@@ -1,6 +1,10 @@
 //! Every way to run a query, priced, with a recommendation.
 
+mod shortage;
+
 use serde::Serialize;
+
+pub use shortage::Shortage;
 
 use crate::client::{Sizes, Workload};
 use crate::field::{DEFAULT_PRIME, Field};

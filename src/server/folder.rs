@@ -1,0 +1,210 @@
+//! The files that a server answers from, kept up with the disk for as long as it runs.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use memmap2::Mmap;
+
+use super::Holdings;
+use crate::library::folder::{FolderError, files};
+use crate::wire::{FormatError, Frame, FrameKind, FrameReader};
+use crate::{Error, ErrorKind, Result};
+
+type Opener = Box<dyn Fn(&Path) -> io::Result<FrameReader<'static>> + Send + Sync>;
+
+/// Shards and tables on disk: some files, and in some folders all that is named `*.shard` or
+/// `*.table`. A new version of a library is rolled out by renaming its shard into such a folder.
+pub struct ShardFolder {
+    /// Files and folders, as they were named.
+    paths: Vec<PathBuf>,
+    opener: Opener,
+    held: BTreeMap<PathBuf, HeldFile>,
+    /// What a named file held at first. It is served on if another file takes the name.
+    replaced: BTreeMap<PathBuf, Vec<Frame>>,
+}
+
+/// A file or folder that a [`ShardFolder`] cannot serve from.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct FileProblem {
+    /// Why not. It names the file.
+    pub error: Error,
+    /// Whether the file was named by itself, and has changed since it was first opened.
+    pub has_changed: bool,
+    /// Whether it was named by itself, and is something else of privmul's, such as a query.
+    is_misnamed: bool,
+}
+
+struct HeldFile {
+    stamp: Option<Stamp>,
+    /// None if it could not be read.
+    frames: Vec<Frame>,
+}
+
+/// While this stays the same, so do a file's bytes, and the chunks that passed their checks.
+#[derive(Clone, Copy, PartialEq)]
+struct Stamp {
+    inode: (u64, u64),
+    len: u64,
+    times: [i64; 4],
+}
+
+impl Stamp {
+    /// Only a regular file has one.
+    fn of(path: &Path) -> Option<Self> {
+        let found = path.metadata().ok().filter(|found| found.is_file())?;
+        let times = [found.mtime(), found.mtime_nsec(), found.ctime(), found.ctime_nsec()];
+        Some(Self { inode: (found.dev(), found.ino()), len: found.len(), times })
+    }
+}
+
+impl ShardFolder {
+    /// Maps the files into memory. One that cannot be read is passed over if another can, and
+    /// `warn` hears of it.
+    ///
+    /// Replace a file only by renaming another over it: if one is cut short while it is mapped, the
+    /// system ends the process.
+    pub fn open(paths: &[PathBuf], warn: impl FnMut(FileProblem)) -> Result<Self> {
+        Self::open_with(paths, map_file, warn)
+    }
+
+    /// As [`ShardFolder::open`], for a program that opens files in its own way.
+    pub fn open_with(
+        paths: &[PathBuf],
+        opener: impl Fn(&Path) -> io::Result<FrameReader<'static>> + Send + Sync + 'static,
+        mut warn: impl FnMut(FileProblem),
+    ) -> Result<Self> {
+        let mut folder = Self {
+            paths: paths.to_vec(),
+            opener: Box::new(opener),
+            held: BTreeMap::new(),
+            replaced: BTreeMap::new(),
+        };
+        let mut problems = folder.refresh();
+        let fatal = folder.take_fatal_error(&mut problems);
+        for problem in problems {
+            warn(problem);
+        }
+        match fatal {
+            Some(error) => Err(error),
+            None => Ok(folder),
+        }
+    }
+
+    /// What keeps a server from starting: a file that was named by mistake, or having no shard.
+    fn take_fatal_error(&self, problems: &mut Vec<FileProblem>) -> Option<Error> {
+        if let Some(index) = problems.iter().position(|problem| problem.is_misnamed) {
+            return Some(problems.remove(index).error);
+        }
+        if !self.holdings().is_empty() {
+            return None;
+        }
+        let folder = self.paths.first().cloned().unwrap_or_default();
+        let last = problems.pop().map(|problem| problem.error);
+        Some(last.unwrap_or_else(|| FolderError::NoShards { folder }.into()))
+    }
+
+    /// All that it holds now, for [`Server::with_holdings`](crate::Server::with_holdings).
+    pub fn holdings(&self) -> Holdings {
+        let current = self.held.values().flat_map(|file| &file.frames);
+        Holdings::new(current.chain(self.replaced.values().flatten()).cloned())
+    }
+
+    /// Opens what is new or has changed, and lets go of what has left a folder. It gives the problems
+    /// of the files that it tried to open, so each is told once.
+    pub fn refresh(&mut self) -> Vec<FileProblem> {
+        let mut before = std::mem::take(&mut self.held);
+        let mut problems = Vec::new();
+        for named in self.paths.clone() {
+            if !named.is_dir() {
+                self.refresh_file(named, true, &mut before, &mut problems);
+                continue;
+            }
+            match files::list(&named) {
+                Ok(entries) => {
+                    for path in entries.into_iter().filter(|path| is_served(path)) {
+                        self.refresh_file(path, false, &mut before, &mut problems);
+                    }
+                }
+                Err(cause) => {
+                    let error = FolderError::Read { path: named, cause }.into();
+                    problems.push(FileProblem { error, has_changed: false, is_misnamed: false });
+                }
+            }
+        }
+        problems
+    }
+
+    /// `is_named` says that the file was named by itself, and not found in a folder. `before` has
+    /// what was held when the refresh began.
+    fn refresh_file(
+        &mut self,
+        path: PathBuf,
+        is_named: bool,
+        before: &mut BTreeMap<PathBuf, HeldFile>,
+        problems: &mut Vec<FileProblem>,
+    ) {
+        let stamp = Stamp::of(&path);
+        // The same file may have been named twice.
+        let old = before.remove(&path).or_else(|| self.held.remove(&path));
+        let has_changed = is_named && old.is_some();
+        if let Some(old) = old {
+            if stamp.is_none() || stamp == old.stamp {
+                self.held.insert(path, old);
+                return;
+            }
+            let inode = |stamp: Option<Stamp>| stamp.map(|stamp| stamp.inode);
+            if is_named && inode(old.stamp) != inode(stamp) {
+                self.replaced.entry(path.clone()).or_insert(old.frames);
+            }
+        }
+
+        let frames = self.read(&path).unwrap_or_else(|error| {
+            let is_other_kind =
+                matches!(error.kind(), ErrorKind::Format(FormatError::WrongKind { .. }));
+            problems.push(FileProblem {
+                error,
+                has_changed,
+                is_misnamed: is_named && is_other_kind,
+            });
+            Vec::new()
+        });
+        self.held.insert(path, HeldFile { stamp, frames });
+    }
+
+    fn read(&self, path: &Path) -> Result<Vec<Frame>> {
+        let frames = (self.opener)(path)?.frames()?;
+        for frame in &frames {
+            if frame.head.header.kind() != FrameKind::Table {
+                frame.head.expect(FrameKind::Shard, &frame.input)?;
+            }
+        }
+        Ok(frames)
+    }
+}
+
+impl fmt::Debug for ShardFolder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ShardFolder").field("paths", &self.paths).finish_non_exhaustive()
+    }
+}
+
+fn is_served(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    (extension == "shard" || extension == "table") && path.is_file()
+}
+
+#[allow(unsafe_code)]
+fn map_file(path: &Path) -> io::Result<FrameReader<'static>> {
+    // SAFETY: the map is read-only, and `ShardFolder::open` states the rule that no program changes
+    // a served file in place.
+    let mapped = File::open(path).and_then(|file| unsafe { Mmap::map(&file) });
+    match mapped {
+        Ok(bytes) => Ok(FrameReader::in_place(&path.to_string_lossy(), bytes)),
+        Err(cause) => Err(FolderError::Read { path: path.to_owned(), cause }.into_io()),
+    }
+}
