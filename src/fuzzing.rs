@@ -6,7 +6,7 @@ use crate::cli::matrix_io::{self, Document, Format, ReadOptions};
 use crate::cli::render::{Style, narrate};
 use crate::explain::WorkedCase;
 use crate::explain::case::CaseError;
-use crate::inspect::Described;
+use crate::inspect::Artifact;
 use crate::wire::json::outlined;
 use crate::wire::{FrameReader, Manifest};
 use crate::{ErrorKind, Library};
@@ -17,7 +17,7 @@ fn round_trip(bytes: &[u8]) {
         [FrameReader::in_place("input", bytes.to_vec()), FrameReader::new("input", bytes)];
     for mut reader in readers {
         if let Ok(Some(body)) = reader.frame()
-            && let Ok(described) = Described::new(&body, true)
+            && let Ok(described) = Artifact::new(&body, true)
         {
             let json = serde_json::to_vec(&described).expect("JSON");
             assert!(

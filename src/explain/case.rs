@@ -68,16 +68,32 @@ pub(super) struct Case {
 }
 
 /// A case's matrices in the field.
-pub(crate) struct Factors {
+pub(super) struct Factors {
     pub problem: Problem,
     /// The left-hand library, or the client's matrix alone. A fetch has the identity matrix.
     pub left: Vec<Matrix>,
     pub right: Vec<Matrix>,
-    /// Indices from 0 into `left` and `right`.
-    pub picks: [usize; 2],
+    /// Indices into those, from 0.
+    pub left_pick: usize,
+    pub pick: usize,
+}
+
+impl Factors {
+    /// The left factor.
+    pub fn own(&self) -> &Matrix {
+        &self.left[self.left_pick]
+    }
+
+    pub fn picked(&self) -> &Matrix {
+        &self.right[self.pick]
+    }
 }
 
 impl Case {
+    pub fn from_json(json: &[u8]) -> Result<Self, CaseError> {
+        serde_json::from_slice(json).map_err(|error| CaseError::Syntax(error.to_string()))
+    }
+
     pub fn options(&self) -> Options {
         let secrecy = if self.matrix.is_some() { self.secrecy } else { self.left_privacy };
         let [rows, cols] = self.split.unwrap_or([1, 1]);
@@ -87,71 +103,93 @@ impl Case {
 
     /// The scheme with the case's own exponents, if they collide.
     pub fn colliding_scheme(&self) -> Option<Scheme> {
-        let (options, degrees) = (self.options(), self.degrees.clone());
+        let options = self.options();
         let problem = if self.matrix.is_some() { Problem::Own } else { Problem::Stored };
-        let setting = options.setting(problem, [self.k, self.column_bands.unwrap_or(1)]);
         let scheme = Scheme {
             strategy: self.strategy.unwrap_or_default(),
-            setting,
+            setting: options.setting(problem, [self.k, self.column_bands.unwrap_or(1)]),
             split: options.fixed_split()?,
-            degrees,
+            degrees: self.degrees.clone(),
         };
         matches!(scheme.check(), Err(SchemeError::Collision { .. })).then_some(scheme)
     }
 
-    /// The secrets of the case's hidden check. Where one is `wanted` and it has none, it gets one.
-    pub fn check_secrets(
-        &mut self,
-        field: Field,
-        wanted: bool,
-    ) -> Result<Vec<Vec<u64>>, CaseError> {
-        let len = self.matrix.as_ref().map_or(1, Vec::len);
-        if wanted && self.check.is_none() {
-            (self.masks, self.expect) = (None, None);
-            self.check = Some(vec![(2..).take(len).collect()]);
+    /// The numbers in one secret of the hidden check.
+    fn secret_len(&self) -> usize {
+        self.matrix.as_ref().map_or(1, Vec::len)
+    }
+
+    /// Gives it a hidden check with one secret, unless it has its own. Its masks and expectations
+    /// are then for another query.
+    pub fn add_check(&mut self) {
+        if self.check.is_none() {
+            self.check = Some(vec![(2..).take(self.secret_len()).collect()]);
+            self.masks = None;
+            self.expect = None;
         }
-        let secret = |row: &Vec<i64>| {
-            let residues = row.iter().map(|&entry| field.residue(entry.into()));
-            (row.len() == len).then(|| residues.collect()).ok_or(CaseError::Check { len })
-        };
-        self.check.iter().flatten().map(secret).collect()
+    }
+
+    /// The secrets of the hidden check, if it has one.
+    pub fn check_secrets(&self, field: Field) -> Result<Vec<Vec<u64>>, CaseError> {
+        let len = self.secret_len();
+        let secrets = self.check.as_deref().unwrap_or_default();
+        if secrets.iter().any(|secret| secret.len() != len) {
+            return Err(CaseError::Check { len });
+        }
+        Ok(residues(field, secrets))
     }
 
     pub fn factors(&self, field: Field) -> Result<Factors, CaseError> {
-        let matrices = |key: &'static str, all: &[Rows]| {
-            let residues =
-                |row: &Vec<i64>| row.iter().map(|&entry| field.residue(entry.into())).collect();
-            let matrix =
-                |rows: &Rows| Matrix::from_rows(&rows.iter().map(residues).collect::<Vec<_>>());
-            all.iter().map(matrix).collect::<Option<Vec<_>>>().ok_or(CaseError::Ragged { key })
-        };
-        let (problem, left, left_pick) = match (&self.matrix, &self.left_library, self.left_pick) {
-            (None, None, None) if self.fetch => {
-                let rows = self.library.get(self.pick.wrapping_sub(1)).map_or(1, Vec::len);
-                limit((rows * rows) as u128)?;
-                let entries = (0..rows * rows).map(|at| u64::from(at % (rows + 1) == 0));
-                (Problem::Fetch, vec![Matrix::new(rows, rows, entries.collect())], 1)
-            }
+        let (problem, left, left_number) = match (&self.matrix, &self.left_library, self.left_pick)
+        {
+            (None, None, None) if self.fetch => (Problem::Fetch, vec![self.identity()?], 1),
             _ if self.fetch => return Err(CaseError::LeftFactor),
             (Some(matrix), None, None) => {
-                (Problem::Own, matrices("matrix", std::slice::from_ref(matrix))?, 1)
+                (Problem::Own, matrices(field, "matrix", std::slice::from_ref(matrix))?, 1)
             }
-            (None, Some(library), Some(pick)) => {
-                (Problem::Stored, matrices("left_library", library)?, pick)
+            (None, Some(library), Some(number)) => {
+                (Problem::Stored, matrices(field, "left_library", library)?, number)
             }
             _ => return Err(CaseError::LeftFactor),
         };
-        let right = matrices("library", &self.library)?;
-        let index = |key, pick: usize, matrices| {
-            let index = pick.checked_sub(1).filter(|&index| index < matrices);
-            index.ok_or(CaseError::Pick { key, pick, matrices })
-        };
-        let picks =
-            [index("left_pick", left_pick, left.len())?, index("pick", self.pick, right.len())?];
-        let factors = Factors { problem, left, right, picks };
-        let fits = factors.left[picks[0]].cols == factors.right[picks[1]].rows
-            && padded_shape(&factors.left).1 <= padded_shape(&factors.right).0;
-        if fits { Ok(factors) } else { Err(CaseError::Mismatch) }
+        let right = matrices(field, "library", &self.library)?;
+        let left_pick = index_of("left_pick", left_number, left.len())?;
+        let pick = index_of("pick", self.pick, right.len())?;
+
+        let (_, widest_left) = padded_shape(&left);
+        let (tallest_right, _) = padded_shape(&right);
+        if left[left_pick].cols != right[pick].rows || widest_left > tallest_right {
+            return Err(CaseError::Mismatch);
+        }
+        Ok(Factors { problem, left, right, left_pick, pick })
+    }
+
+    /// The left factor that leaves the picked matrix as it is.
+    fn identity(&self) -> Result<Matrix, CaseError> {
+        let rows = self.library.get(self.pick.wrapping_sub(1)).map_or(1, Vec::len);
+        limit((rows * rows) as u128)?;
+        let entries = (0..rows * rows).map(|at| u64::from(at % (rows + 1) == 0));
+        Ok(Matrix::new(rows, rows, entries.collect()))
+    }
+}
+
+fn residues(field: Field, rows: &[Vec<i64>]) -> Vec<Vec<u64>> {
+    let of_row = |row: &Vec<i64>| row.iter().map(|&entry| field.residue(entry.into())).collect();
+    rows.iter().map(of_row).collect()
+}
+
+/// The matrices under a key of the case.
+fn matrices(field: Field, key: &'static str, all: &[Rows]) -> Result<Vec<Matrix>, CaseError> {
+    let matrix = |rows: &Rows| Matrix::from_rows(&residues(field, rows));
+    all.iter().map(|rows| matrix(rows).ok_or(CaseError::Ragged { key })).collect()
+}
+
+/// The index of the pick with this number, from 1, among so many matrices.
+fn index_of(key: &'static str, pick: usize, matrices: usize) -> Result<usize, CaseError> {
+    if (1..=matrices).contains(&pick) {
+        Ok(pick - 1)
+    } else {
+        Err(CaseError::Pick { key, pick, matrices })
     }
 }
 
@@ -161,5 +199,7 @@ pub(super) fn limit(numbers: u128) -> Result<(), CaseError> {
 
 /// The least shape that holds each of the matrices.
 pub(super) fn padded_shape(matrices: &[Matrix]) -> (usize, usize) {
-    matrices.iter().fold((0, 0), |(rows, cols), it| (rows.max(it.rows), cols.max(it.cols)))
+    let rows = matrices.iter().map(|matrix| matrix.rows).max().unwrap_or(0);
+    let cols = matrices.iter().map(|matrix| matrix.cols).max().unwrap_or(0);
+    (rows, cols)
 }

@@ -53,6 +53,7 @@ pub enum Secret {
 
 /// What a server does with a part of its query.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Role {
     /// Weights that fold the right-hand shard into one block.
     Selectors,
@@ -78,7 +79,7 @@ impl Role {
     }
 
     /// The secrets that the part would show without its masks.
-    pub fn secrets(self) -> &'static [Secret] {
+    pub(crate) fn secrets(self) -> &'static [Secret] {
         match self {
             Self::Selectors => &[Secret::Pick],
             Self::LeftSelectors => &[Secret::LeftPick],
@@ -89,12 +90,12 @@ impl Role {
     }
 
     /// Whether the part makes a left factor, which several slots may use.
-    pub fn is_left_factor(self) -> bool {
+    pub(crate) fn is_left_factor(self) -> bool {
         matches!(self, Self::Share | Self::LeftSelectors)
     }
 
     /// Whether the part holds blocks of the client's matrix.
-    pub fn is_share(self) -> bool {
+    pub(crate) fn is_share(self) -> bool {
         self.secrets().contains(&Secret::Matrix)
     }
 }

@@ -186,7 +186,11 @@ pub fn spelled_out(object: &impl Serialize) -> Map<String, Value> {
     spelled
 }
 
-/// JSON with a line for each field, and for each object in a list.
+/// JSON with a line for each field, and for each object in a list, as a manifest has.
+///
+/// # Panics
+///
+/// If the value cannot be written as JSON.
 pub fn outlined(value: &impl Serialize) -> Vec<u8> {
     let mut bytes = Vec::new();
     let mut serializer =

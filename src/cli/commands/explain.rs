@@ -7,7 +7,7 @@ use anyhow::{Result, anyhow, bail};
 use crate::cli::fs::{self, Input};
 use crate::cli::render::{Style, collision, narrate, with_case_remedy};
 use crate::cli::{CommandError, print};
-use crate::explain::{EXAMPLE, WorkedCase, colliding_scheme};
+use crate::explain::{EXAMPLE, ExponentTable, WorkedCase};
 
 const EXAMPLES: &str = r#"Examples:
   # The paper's Example 1
@@ -46,9 +46,9 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let case = self.case.as_deref().map(Input::read).transpose()?;
         let name = self.case.as_deref().map_or("the built-in example".to_owned(), fs::name_of);
-        if let Some(scheme) = case.as_deref().and_then(colliding_scheme) {
+        if let Some(table) = case.as_deref().and_then(ExponentTable::of_colliding_case) {
             // The error follows, whether or not anyone reads this.
-            let _ = print(collision(&scheme).render(self.format));
+            let _ = print(collision(&table).render(self.format));
         }
         let worked = WorkedCase::with_check(case.as_deref().unwrap_or(EXAMPLE), self.check);
         let worked = worked.map_err(|error| anyhow!("{name}: {}", with_case_remedy(&error)))?;

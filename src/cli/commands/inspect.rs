@@ -7,8 +7,7 @@ use anyhow::Result;
 
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::render::show_artifact;
-use crate::inspect::{describe_all, write_line};
-use crate::library::MANIFEST_FILE;
+use crate::{MANIFEST_FILE, inspect};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -44,11 +43,13 @@ impl Args {
         let mut out = BufWriter::new(Output::create(Path::new("-"), Access::Public)?);
         let path = if self.file.is_dir() { self.file.join(MANIFEST_FILE) } else { self.file };
         let mut shown = 0;
-        describe_all(fs::frames(&path)?, !self.no_values, |artifact| {
+        inspect::for_each(fs::frames(&path)?, !self.no_values, |artifact| {
             if self.json {
-                write_line(artifact, &mut out)?;
+                artifact.write_line(&mut out)?;
             } else {
-                out.write_all(if shown > 0 { b"\n" } else { b"" })?;
+                if shown > 0 {
+                    writeln!(out)?;
+                }
                 show_artifact(artifact, &mut out)?;
             }
             shown += 1;

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
 use crate::cli::fs::{self, Access, Destination, Input};
-use crate::inspect::pack;
+use crate::inspect;
 
 const SOURCE: &str = "`privmul inspect --json`";
 const EXAMPLES: &str = r"Examples:
@@ -37,22 +37,29 @@ impl Args {
     pub fn run(self) -> Result<()> {
         fs::refuse_binary(&self.output)?;
 
-        let (name, text) = (fs::name_of(&self.json), Input::read(&self.json)?);
-        let (mut frames, mut access, mut has_shard) = (Vec::new(), Access::Public, false);
-        for (object, number) in
-            serde_json::Deserializer::from_slice(&text).into_iter::<Value>().zip(1..)
-        {
+        let name = fs::name_of(&self.json);
+        let text = Input::read(&self.json)?;
+        let mut artifacts = Vec::new();
+        let mut access = Access::Public;
+        let mut has_shard = false;
+        let objects = serde_json::Deserializer::from_slice(&text).into_iter::<Value>();
+        for (object, number) in objects.zip(1..) {
             let object = object.context(format!("{name} is not the JSON that {SOURCE} prints"))?;
-            if ["query", "response", "ticket"].iter().any(|secret| object["kind"] == *secret) {
-                access = Access::Secret;
+            match object["kind"].as_str() {
+                Some("query" | "response" | "ticket") => access = Access::Secret,
+                Some("shard") => has_shard = true,
+                _ => {}
             }
-            has_shard |= object["kind"] == "shard";
-            frames.push(pack(object).with_context(|| format!("{name}, object {number}"))?);
+            let bytes = inspect::from_value(object);
+            artifacts.push(bytes.with_context(|| format!("{name}, object {number}"))?);
         }
-        ensure!(!frames.is_empty(), "{name} is empty; give it what {SOURCE} prints");
+        ensure!(!artifacts.is_empty(), "{name} is empty; give it what {SOURCE} prints");
+
         let claim = if has_shard { Destination::claim_for_shard } else { Destination::claim };
         let mut output = claim(&self.output)?.open(access, 1)?;
-        frames.iter().try_for_each(|frame| output.write_all(frame))?;
+        for bytes in &artifacts {
+            output.write_all(bytes)?;
+        }
         Ok(output.commit()?)
     }
 }

@@ -6,9 +6,7 @@ use serde_json::Value;
 
 use super::text::printable;
 use crate::display::joined;
-use crate::field::Elements;
-use crate::inspect::Described;
-use crate::wire::json::ArrayPlace;
+use crate::inspect::{Artifact, ElementArray};
 
 /// This many items of a list are shown, and this many rows and columns of an array.
 const SHOWN: usize = 12;
@@ -16,50 +14,56 @@ const SHOWN: usize = 12;
 const LISTED: usize = 100;
 
 /// An artifact's fields one a line, with long lists and arrays cut short.
-pub fn show_artifact(artifact: &Described, out: &mut impl Write) -> io::Result<()> {
-    match artifact {
-        Described::Manifest(manifest) => show_fields(&serde_json::to_value(manifest)?, 0, out),
-        Described::Frame { fields, arrays } => {
-            show_fields(&serde_json::to_value(fields)?, 0, out)?;
-            arrays.0.iter().try_for_each(|array| show_array(array, out))
-        }
+pub fn show_artifact(artifact: &Artifact, out: &mut impl Write) -> io::Result<()> {
+    show_fields(&artifact.fields(), 0, out)?;
+    for array in artifact.arrays() {
+        show_array(array, out)?;
     }
+    Ok(())
 }
 
 fn show_fields(object: &Value, indent: usize, out: &mut impl Write) -> io::Result<()> {
-    for (key, value) in
-        object.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
-    {
+    for (key, value) in object.as_object().into_iter().flatten() {
         let start = format!("{:indent$}{key}:", "");
         match value {
+            Value::Null => {}
             Value::Object(fields) if fields.values().all(Value::is_null) => {}
             Value::Object(_) => {
                 writeln!(out, "{start}")?;
                 show_fields(value, indent + 2, out)?;
             }
-            // A library's matrices.
             Value::Array(entries) if entries.first().is_some_and(Value::is_object) => {
                 writeln!(out, "{start}")?;
                 // Nobody picks an index's clusters, or looks for names in a shard's manifest.
-                let is_cut = entries.len() > LISTED && (indent > 0 || object["index"].is_object());
-                for (entry, number) in
-                    entries.iter().zip(1..=if is_cut { SHOWN } else { usize::MAX })
-                {
-                    let size = match entry.get("bytes") {
-                        Some(bytes) => format!("{bytes} bytes"),
-                        None => format!("{}×{}", entry["rows"], entry["cols"]),
-                    };
-                    let name = entry.get("name").map(|name| brief(name) + " ").unwrap_or_default();
-                    writeln!(out, "{:indent$}  {number}. {name}({size})", "")?;
-                }
-                if is_cut {
-                    writeln!(out, "{:indent$}  … {} in all", "", entries.len())?;
-                }
+                let may_be_cut = indent > 0 || object["index"].is_object();
+                show_entries(entries, may_be_cut, indent, out)?;
             }
-            Value::Array(items)
-                if items.is_empty() && ["matrices", "records"].contains(&key.as_str()) => {}
+            Value::Array(items) if items.is_empty() && (key == "matrices" || key == "records") => {}
             _ => writeln!(out, "{start} {}", brief(value))?,
         }
+    }
+    Ok(())
+}
+
+/// A library's matrices or records, by number, name and size.
+fn show_entries(
+    entries: &[Value],
+    may_be_cut: bool,
+    indent: usize,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let is_cut = may_be_cut && entries.len() > LISTED;
+    let shown = if is_cut { &entries[..SHOWN] } else { entries };
+    for (entry, number) in shown.iter().zip(1..) {
+        let size = match entry.get("bytes") {
+            Some(bytes) => format!("{bytes} bytes"),
+            None => format!("{}×{}", entry["rows"], entry["cols"]),
+        };
+        let name = entry.get("name").map(|name| brief(name) + " ").unwrap_or_default();
+        writeln!(out, "{:indent$}  {number}. {name}({size})", "")?;
+    }
+    if is_cut {
+        writeln!(out, "{:indent$}  … {} in all", "", entries.len())?;
     }
     Ok(())
 }
@@ -81,23 +85,26 @@ fn brief(value: &Value) -> String {
     }
 }
 
-fn show_array((place, elements): &(ArrayPlace, Elements), out: &mut impl Write) -> io::Result<()> {
-    let ArrayPlace { slot, key, dimensions } = place;
-    let slot = slot.map(|slot| format!("slot {}, ", slot + 1)).unwrap_or_default();
-    writeln!(out, "{slot}{key}: {}", joined(dimensions, "×"))?;
-    let (rows, cols) = (dimensions[dimensions.len() - 2], dimensions[dimensions.len() - 1]);
+/// The first rows and columns of an array, with a blank line between its matrices.
+fn show_array(array: &ElementArray, out: &mut impl Write) -> io::Result<()> {
+    let slot = array.slot.map(|slot| format!("slot {}, ", slot + 1)).unwrap_or_default();
+    writeln!(out, "{slot}{}: {}", array.key, joined(&array.dimensions, "×"))?;
+
+    let (rows, cols) = array.matrix_shape();
+    let all_rows = array.count() / cols;
     let start_of =
-        |row: usize| Vec::from_iter((0..cols.min(SHOWN)).map(|col| elements.get(row * cols + col)));
-    let shown = || (0..elements.len() / cols).take(SHOWN).map(start_of);
-    let largest = shown().flatten().max();
-    let width = largest.map_or(1, |largest| largest.to_string().len());
+        |row: usize| (0..cols.min(SHOWN)).map(|col| array.get(row * cols + col)).collect();
+    let shown: Vec<Vec<u64>> = (0..all_rows.min(SHOWN)).map(start_of).collect();
+    let width = shown.iter().flatten().max().map_or(1, |largest| largest.to_string().len());
     let across = SHOWN.min(76 / (width + 1));
-    for (index, row) in shown().enumerate() {
+
+    for (index, row) in shown.iter().enumerate() {
         let gap = if index > 0 && index % rows == 0 { "\n" } else { "" };
         let entries = joined(row.iter().take(across).map(|entry| format!("{entry:>width$}")), " ");
-        writeln!(out, "{gap}  {entries}{}", if cols > across { " …" } else { "" })?;
+        let more = if cols > across { " …" } else { "" };
+        writeln!(out, "{gap}  {entries}{more}")?;
     }
-    if elements.len() / cols > SHOWN {
+    if all_rows > SHOWN {
         writeln!(out, "  … (--json shows every value)")?;
     }
     Ok(())

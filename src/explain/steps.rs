@@ -1,0 +1,441 @@
+//! The numbers of a worked case, arranged for a reader. All indices count from 0.
+
+use super::ExponentTable;
+use super::run::{Run, WorkedServer};
+use crate::Guarantee;
+use crate::client::check::secrets_needed;
+use crate::field::{Matrix, View};
+use crate::inspect::Arrays;
+use crate::reed_solomon::{Interpolator, Side};
+use crate::strategy::{Part, Problem, Role, Strategy};
+use crate::wire::Frame;
+
+/// A small matrix of residues.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Residues {
+    /// Its number of columns.
+    pub cols: usize,
+    /// Row by row.
+    pub entries: Vec<u64>,
+}
+
+impl Residues {
+    fn new(cols: usize, entries: &[u64]) -> Self {
+        Self { cols, entries: entries.to_vec() }
+    }
+
+    fn whole(matrix: &Matrix) -> Self {
+        Self::new(matrix.cols, &matrix.data)
+    }
+
+    /// The start of a view in this shape, filled up with zeros.
+    fn padded(view: View, (rows, cols): (usize, usize)) -> Self {
+        Self::new(cols, view.flat(cols, 0..rows * cols, &mut Vec::new()))
+    }
+
+    /// The block in this row and column of a matrix that is cut into blocks of this shape.
+    fn block(matrix: &Matrix, place: (usize, usize), shape: (usize, usize)) -> Self {
+        Self::padded(matrix.view().block(place, shape), shape)
+    }
+}
+
+/// A polynomial whose coefficients are matrices.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Polynomial {
+    /// Which of its family it is, such as a matrix and a band. It has none if it is alone.
+    pub indices: Vec<usize>,
+    /// Each coefficient with its exponent, from the lowest.
+    pub terms: Vec<(Residues, i64)>,
+}
+
+impl Polynomial {
+    fn new(indices: Vec<usize>, mut terms: Vec<(Residues, i64)>) -> Self {
+        terms.sort_by_key(|(_, exponent)| *exponent);
+        Self { indices, terms }
+    }
+}
+
+/// One part of the query.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct QueryPart {
+    /// What a server does with it.
+    pub role: Role,
+    /// The exponents that have a mask.
+    pub mask_exponents: Vec<i64>,
+    /// For each slot, its polynomials.
+    pub slots: Vec<Vec<Polynomial>>,
+}
+
+/// What one server holds, gets and makes.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ServerSteps {
+    /// Its point.
+    pub point: u64,
+    /// Its block of each library matrix.
+    pub shard: Vec<Residues>,
+    /// The same for the left-hand library, if there is one.
+    pub left_shard: Option<Vec<Residues>>,
+    /// The products of all pairs of those, if the strategy needs them.
+    pub table: Option<Vec<Residues>>,
+    /// For each slot.
+    pub slots: Vec<SlotSteps>,
+}
+
+/// One server's work on one slot.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SlotSteps {
+    /// For each part of the query, the values of its polynomials.
+    pub received: Vec<Vec<Residues>>,
+    /// The weighted sum of its left-hand blocks, if it makes one.
+    pub folded_left: Option<Residues>,
+    /// The same for the right-hand ones.
+    pub folded_right: Option<Residues>,
+    /// Its answer.
+    pub response: Residues,
+}
+
+/// One block of the product.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ProductBlock {
+    /// Its row and column among the blocks.
+    pub place: [usize; 2],
+    /// The weight of each of the first P responses, slot by slot.
+    pub weights: Vec<u64>,
+    /// That weighted sum.
+    pub value: Residues,
+}
+
+/// The hidden check.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CheckSteps {
+    /// A row for each secret: the rows of U for the client's own matrix, and else one multiple.
+    pub secrets: Residues,
+    /// The left factor as it is shared.
+    pub shared: Residues,
+    /// What came back for the check: the rows below the product, or else each multiple of it.
+    pub outcomes: Vec<Residues>,
+    /// How many liars know nothing of the secrets.
+    pub level: usize,
+    /// Their lie passes each secret with a chance of one in this.
+    pub odds: u64,
+    /// How many secrets a real query would take.
+    pub secrets_needed: usize,
+}
+
+/// All the numbers of a [`WorkedCase`](super::WorkedCase).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Steps {
+    /// What the pick is multiplied by.
+    pub problem: Problem,
+    /// All arithmetic is modulo this.
+    pub modulus: u64,
+    /// K.
+    pub k: usize,
+    /// n.
+    pub column_bands: usize,
+    /// How the servers are asked.
+    pub strategy: Strategy,
+    /// L and M.
+    pub split: [usize; 2],
+    /// What would be hidden if the masks were random.
+    pub guarantee: Guarantee,
+
+    /// The left-hand library, or the client's matrix alone. A fetch has none.
+    pub left: Vec<Residues>,
+    /// The index of the left factor among those.
+    pub left_pick: usize,
+    /// The library.
+    pub right: Vec<Residues>,
+    /// The index of the pick.
+    pub pick: usize,
+    /// The hidden check, if there is one.
+    pub check: Option<CheckSteps>,
+
+    /// The blocks of the left factor as it is shared, row by row. A fetch has none.
+    pub left_blocks: Vec<Vec<Residues>>,
+    /// The blocks of the picked matrix, row by row.
+    pub right_blocks: Vec<Vec<Residues>>,
+    /// The anchor of each slot, in a strategy that has anchors.
+    pub anchors: Vec<u64>,
+    /// For each anchor, the coefficients of the polynomial that is 1 there and 0 at the others.
+    pub anchor_weights: Vec<Vec<u64>>,
+    /// What each slot shares of the client's matrix, where that differs between slots.
+    pub mixed: Vec<Residues>,
+
+    /// The polynomial of each library matrix.
+    pub stored_right: Vec<Polynomial>,
+    /// The same for a left-hand library.
+    pub stored_left: Vec<Polynomial>,
+    /// The query's polynomials.
+    pub parts: Vec<QueryPart>,
+    /// Whether the masks are the case's own, and not from a fixed seed.
+    pub has_own_masks: bool,
+    /// Why the product decodes.
+    pub exponents: ExponentTable,
+
+    /// What a server does with its query, in a sentence or two.
+    pub server_work: &'static str,
+    /// Each server's numbers.
+    pub servers: Vec<ServerSteps>,
+
+    /// Whether each response is multiplied by its point to the power K before it is interpolated.
+    pub is_lifted: bool,
+    /// For each slot, the polynomial that the responses lie on.
+    pub response_polynomials: Vec<Polynomial>,
+    /// The product's blocks, row by row.
+    pub product_blocks: Vec<ProductBlock>,
+    /// The product.
+    pub product: Residues,
+}
+
+impl Steps {
+    pub(super) fn new(run: &Run) -> Self {
+        let Run { ticket, factors, .. } = run;
+        let spec = &ticket.spec;
+        let scheme = &spec.scheme;
+        let [row_bands, col_bands] = scheme.product_grid();
+        let inner_bands = scheme.setting.inner_bands();
+        let all_whole = |matrices: &[Matrix]| matrices.iter().map(Residues::whole).collect();
+
+        let mut steps = Self {
+            problem: factors.problem,
+            modulus: ticket.code.field().modulus(),
+            k: ticket.code.k,
+            column_bands: ticket.code.column_bands,
+            strategy: scheme.strategy,
+            split: scheme.split,
+            guarantee: run.guarantee,
+            left: Vec::new(),
+            left_pick: factors.left_pick,
+            right: all_whole(&factors.right),
+            pick: factors.pick,
+            check: run.check_steps(),
+            left_blocks: Vec::new(),
+            right_blocks: cut(factors.picked(), [inner_bands, col_bands], run.band_shape()),
+            anchors: ticket.anchors.clone(),
+            anchor_weights: run.anchor_weights(),
+            mixed: all_whole(&run.mixed),
+            stored_right: run.stored_polynomials(Side::Right, &factors.right),
+            stored_left: Vec::new(),
+            parts: run.query_parts(),
+            has_own_masks: run.has_own_masks,
+            exponents: ExponentTable::new(scheme),
+            server_work: scheme.strategy.rules().walkthrough(scheme).server_work,
+            servers: run.all_server_steps(),
+            is_lifted: scheme.lift() > 0,
+            response_polynomials: (0..scheme.rounds()).map(|slot| run.interpolate(slot)).collect(),
+            product_blocks: run.product_blocks(),
+            product: Residues::whole(&run.product),
+        };
+        if factors.problem != Problem::Fetch {
+            steps.left = all_whole(&factors.left);
+            steps.left_blocks = cut(&run.left_factor, [row_bands, inner_bands], spec.share_shape());
+        }
+        if factors.problem == Problem::Stored {
+            steps.stored_left = run.stored_polynomials(Side::Left, &factors.left);
+        }
+        steps
+    }
+}
+
+/// So many blocks down and across, each of this shape.
+fn cut(matrix: &Matrix, [down, across]: [usize; 2], shape: (usize, usize)) -> Vec<Vec<Residues>> {
+    let row = |row| (0..across).map(|col| Residues::block(matrix, (row, col), shape)).collect();
+    (0..down).map(row).collect()
+}
+
+/// The matrices in a frame's array with this key, in its slot if it has slots.
+fn matrices_in(frame: &Frame, key: &str, slot: usize) -> Vec<Residues> {
+    let mut arrays = Arrays::of(frame).0.into_iter();
+    let array = arrays.find(|array| array.key == key && array.slot.is_none_or(|own| own == slot));
+    let array = array.expect("a key of its kind");
+    let (rows, cols) = array.matrix_shape();
+    let elements: Vec<u64> = (0..array.count()).map(|index| array.get(index)).collect();
+    elements.chunks(rows * cols).map(|entries| Residues::new(cols, entries)).collect()
+}
+
+impl Run {
+    /// The shape of one block of the picked matrix.
+    fn band_shape(&self) -> (usize, usize) {
+        let (_, inner) = self.ticket.spec.share_shape();
+        let (_, cols) = self.ticket.spec.response_shape();
+        (inner, cols)
+    }
+
+    fn check_steps(&self) -> Option<CheckSteps> {
+        let ticket = &self.ticket;
+        let secrets = &ticket.check.as_ref()?.secrets;
+        let Matrix { rows, cols, .. } = self.product;
+        let outcomes = if ticket.is_own() {
+            let below = self.decoded[0].view().window(rows..rows + secrets.len(), 0..cols);
+            vec![Residues::padded(below, (secrets.len(), cols))]
+        } else {
+            let unpadded = |matrix: &Matrix| Residues::block(matrix, (0, 0), (rows, cols));
+            self.decoded[1..].iter().map(unpadded).collect()
+        };
+        let field = ticket.code.field();
+        Some(CheckSteps {
+            secrets: Residues::new(secrets[0].len(), &secrets.concat()),
+            shared: Residues::whole(&self.left_factor),
+            outcomes,
+            level: ticket.check_level(),
+            odds: field.least_prime(),
+            secrets_needed: secrets_needed(field, ticket.servers(), ticket.threshold()),
+        })
+    }
+
+    fn anchor_weights(&self) -> Vec<Vec<u64>> {
+        let anchors = &self.ticket.anchors;
+        if anchors.is_empty() {
+            return Vec::new();
+        }
+        let exponents: Vec<usize> = (0..anchors.len()).collect();
+        let interpolator = Interpolator::new(self.ticket.code.field(), anchors.clone());
+        let by_exponent = interpolator.coefficient_weights(&exponents);
+        let of_anchor = |anchor: usize| by_exponent.iter().map(|weights| weights[anchor]).collect();
+        (0..anchors.len()).map(of_anchor).collect()
+    }
+
+    fn stored_polynomials(&self, side: Side, library: &[Matrix]) -> Vec<Polynomial> {
+        let spec = &self.ticket.spec;
+        let (_, shape) = spec.stored(side);
+        let mut polynomials = Vec::new();
+        for (index, matrix) in library.iter().enumerate() {
+            let term = |(place, exponent)| (Residues::block(matrix, place, shape), exponent as i64);
+            let terms = spec.grid(side).blocks().map(term).collect();
+            polynomials.push(Polynomial::new(vec![index], terms));
+        }
+        polynomials
+    }
+
+    fn query_parts(&self) -> Vec<QueryPart> {
+        let spec = &self.ticket.spec;
+        let mut parts = Vec::new();
+        for (part, masks) in spec.parts().iter().zip(&self.masks) {
+            let in_slot = |slot| self.part_polynomials(part, masks, slot);
+            parts.push(QueryPart {
+                role: part.role,
+                mask_exponents: part.masks.clone().collect(),
+                slots: (0..spec.scheme.rounds()).map(in_slot).collect(),
+            });
+        }
+        parts
+    }
+
+    /// The masks of each of a part's polynomials, and in the picked one the secret.
+    fn part_polynomials(&self, part: &Part, masks: &[Vec<u64>], slot: usize) -> Vec<Polynomial> {
+        let (rows, cols) =
+            if part.role.is_share() { self.ticket.spec.share_shape() } else { (1, 1) };
+        let len = rows * cols;
+        let mut polynomials = Vec::new();
+        for index in 0..part.len() / len {
+            let start = slot * part.len() + index * len;
+            let coefficients = masks.iter().map(|mask| Residues::new(cols, &mask[start..][..len]));
+            let mut terms: Vec<(Residues, i64)> = coefficients.zip(part.masks.clone()).collect();
+
+            let (indices, is_picked) = self.place_in(part, index);
+            if is_picked && part.role.is_share() {
+                terms.extend(self.shared_blocks(slot).zip(part.secret.iter().copied()));
+            } else if is_picked {
+                terms.push((Residues::new(1, &[1]), part.secret[index % part.secret.len()]));
+            }
+            polynomials.push(Polynomial::new(indices, terms));
+        }
+        polynomials
+    }
+
+    /// The indices of one of a part's polynomials, and whether it carries a secret.
+    fn place_in(&self, part: &Part, index: usize) -> (Vec<usize>, bool) {
+        let pick = self.factors.pick;
+        let left_pick = self.factors.left_pick;
+        let row = index / part.dimensions[1];
+        let col = index % part.dimensions[1];
+        match part.role {
+            Role::Share => (Vec::new(), true),
+            Role::Shares => (vec![index], index == pick),
+            Role::Selectors => (vec![row, col], row == pick),
+            Role::LeftSelectors => (vec![row, col], row == left_pick),
+            Role::PairSelectors => (vec![row, col], row == left_pick && col == pick),
+        }
+    }
+
+    /// The blocks of what a slot shares, row by row and without end.
+    fn shared_blocks(&self, slot: usize) -> impl Iterator<Item = Residues> {
+        let spec = &self.ticket.spec;
+        let shared = self.mixed.get(slot).unwrap_or(&self.left_factor);
+        let across = spec.scheme.setting.inner_bands();
+        (0..).map(move |at| Residues::block(shared, (at / across, at % across), spec.share_shape()))
+    }
+
+    fn all_server_steps(&self) -> Vec<ServerSteps> {
+        let rounds = self.ticket.spec.scheme.rounds();
+        let steps = |(server, &point): (&WorkedServer, &u64)| ServerSteps {
+            point,
+            shard: matrices_in(&server.shard, "blocks", 0),
+            left_shard: server.left_shard.as_ref().map(|shard| matrices_in(shard, "blocks", 0)),
+            table: server.table.as_ref().map(|table| matrices_in(table, "products", 0)),
+            slots: (0..rounds).map(|slot| self.slot_steps(server, slot)).collect(),
+        };
+        self.servers.iter().zip(&self.ticket.code.points).map(steps).collect()
+    }
+
+    fn slot_steps(&self, server: &WorkedServer, slot: usize) -> SlotSteps {
+        let spec = &self.ticket.spec;
+        let received = |part: &Part| matrices_in(&server.query, part.role.key(), slot);
+        let of_slot = |folded: &Option<Matrix>, shape| {
+            folded.as_ref().map(|all| Residues::block(all, (slot, 0), shape))
+        };
+        SlotSteps {
+            received: spec.parts().iter().map(received).collect(),
+            folded_left: of_slot(&server.folded_left, spec.share_shape()),
+            folded_right: of_slot(&server.folded_right, self.band_shape()),
+            response: matrices_in(&server.response, "values", slot).remove(0),
+        }
+    }
+
+    /// The polynomial through the first P answers to a slot, about the slot's anchor.
+    fn interpolate(&self, slot: usize) -> Polynomial {
+        let ticket = &self.ticket;
+        let field = ticket.code.field();
+        let threshold = ticket.threshold();
+        let anchor = ticket.anchors.get(slot).copied().unwrap_or(0);
+        let points = ticket.code.points[..threshold].iter().map(|&point| field.sub(point, anchor));
+        let interpolator = Interpolator::new(field, points.collect());
+
+        let (rows, cols) = ticket.spec.response_shape();
+        let len = rows * cols;
+        let answers: Vec<&[u64]> = self.servers[..threshold]
+            .iter()
+            .map(|server| &server.response.elements()[slot * len..][..len])
+            .collect();
+
+        let exponents: Vec<usize> = (0..threshold).collect();
+        let mut terms = Vec::new();
+        for (exponent, mut weights) in (0..).zip(interpolator.coefficient_weights(&exponents)) {
+            interpolator.lift(&mut weights, ticket.spec.scheme.lift());
+            let mut coefficient = vec![0; len];
+            ticket.code.kernel.combine_add(&weights, &answers, &mut coefficient);
+            terms.push((Residues::new(cols, &coefficient), exponent));
+        }
+        Polynomial::new(Vec::new(), terms)
+    }
+
+    fn product_blocks(&self) -> Vec<ProductBlock> {
+        let spec = &self.ticket.spec;
+        let [_, across] = spec.scheme.product_grid();
+        let block = |(index, weights): (usize, &Vec<u64>)| {
+            let place = [index / across, index % across];
+            let value = Residues::block(&self.decoded[0], place.into(), spec.response_shape());
+            ProductBlock { place, weights: weights.clone(), value }
+        };
+        self.weights.iter().enumerate().map(block).collect()
+    }
+}
