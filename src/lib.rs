@@ -69,6 +69,7 @@ pub mod inspect;
 mod integers;
 mod kernel;
 mod library;
+pub mod names;
 mod parallel;
 pub mod plan;
 mod progress;
@@ -78,6 +79,8 @@ pub mod search;
 mod server;
 pub mod session;
 mod strategy;
+#[cfg(feature = "cli")]
+mod value_enums;
 mod wire;
 
 #[cfg(feature = "cli")]
@@ -88,8 +91,9 @@ pub use client::{
     Ticket, Verdict,
 };
 pub use error::{Error, ErrorKind, Result};
-pub use field::FAST_PRIMES;
+pub use field::{DEFAULT_PRIME, FAST_PRIMES};
 pub use integers::Product;
+pub use kernel::kernel_name;
 #[cfg(unix)]
 pub use library::folder::{FolderHooks, LibraryFolder, StagedLibrary};
 pub use library::{
@@ -98,7 +102,7 @@ pub use library::{
 };
 pub use progress::Progress;
 pub use quantize::{Array, Decoded, Labels, NumberKind, Precision, Values};
-pub use reed_solomon::Side;
+pub use reed_solomon::{MAX_SERVERS, Side};
 pub use server::{
     Cancel, Holdings, Job, Limit, Precompute, QuerySummary, Refusal, Served, Server, StreamHooks,
     Unanswered,
@@ -107,7 +111,8 @@ pub use server::{
 pub use server::{FileProblem, ShardFolder};
 pub use strategy::{Degrees, Problem, Strategy};
 pub use wire::{
-    FrameReader, Id, LookupTable, Message, Query, Response, Shard, ShardFile, SharedBuffer,
+    FrameReader, Id, LookupTable, MAX_DIMENSION, MAX_MATRICES, Message, Query, Response, Shard,
+    ShardFile, SharedBuffer,
 };
 
 /// The causes that an [`ErrorKind`] wraps, and the types of their fields.
@@ -115,6 +120,7 @@ pub mod errors {
     pub use crate::client::{Alternative, ResponseError, TooFewServers, VerdictError};
     pub use crate::explain::case::CaseError;
     pub use crate::field::{FieldError, NoRandomness, OutOfMemory};
+    pub use crate::kernel::NoSuchKernel;
     #[cfg(unix)]
     pub use crate::library::folder::FolderError;
     pub use crate::library::names::MatchError;

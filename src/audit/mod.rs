@@ -12,8 +12,7 @@ mod ties;
 
 use Outcome::{Fault, Note, Passed, Unchecked};
 
-pub(crate) use report::NextStep;
-pub use report::{Finding, Outcome, Report};
+pub use report::{Finding, NextStep, Outcome, Report};
 
 use crate::display::counted;
 use crate::wire::{FormatError, Frame, FrameKind, FrameReader, is_json};
@@ -90,7 +89,7 @@ impl Audit {
     }
 
     /// Whether it has one shard, and beside that only manifests.
-    pub(crate) fn is_of_one_shard(&self) -> bool {
+    pub fn is_of_one_shard(&self) -> bool {
         let others =
             self.tables.len() + self.queries.len() + self.responses.len() + self.tickets.len();
         others == 0

@@ -35,15 +35,20 @@ pub struct Finding {
     pub detail: String,
     /// The files at fault.
     pub files: Vec<String>,
+    /// What would take the check further, if anything would.
     #[serde(skip)]
-    pub(crate) next_step: Option<NextStep>,
+    pub next_step: Option<NextStep>,
 }
 
 /// What would take a check further.
 #[derive(Debug)]
-pub(crate) enum NextStep {
+#[non_exhaustive]
+pub enum NextStep {
+    /// The query's ticket.
     GiveTicket,
+    /// The library's manifest.
     GiveManifest,
+    /// Whatever mends this error.
     Mend(Error),
 }
 
@@ -146,7 +151,8 @@ impl Report {
         self
     }
 
-    pub(crate) fn count(&self, outcome: Outcome) -> usize {
+    /// How many findings have this outcome.
+    pub fn count(&self, outcome: Outcome) -> usize {
         self.findings.iter().filter(|finding| finding.result == outcome).count()
     }
 }

@@ -10,7 +10,7 @@ use super::{Console, Input, LibraryFile, Protection, ReadingFlags, Source, fs, v
 use crate::display::counted;
 use crate::{
     Caveat, Degrees, Error, ErrorKind, Guarantee, Options, Problem, Progress, Queries, Request,
-    Side, Ticket,
+    Side, Ticket, names,
 };
 
 #[derive(clap::Args)]
@@ -202,8 +202,10 @@ impl Inquiry<'_> {
         let source = Source::new(path)?;
         let matched_by_name = if flags.by_position { &[] } else { picks };
         let library = &self.right.library;
-        let picked: Vec<_> = matched_by_name.iter().map(|&pick| &library.matrices[pick]).collect();
-        let options = flags.reading.options(Side::Left, Partner::for_all(&picked));
+        let partner_of = |&pick: &usize| names::Partner::of_pick(library, pick);
+        let picked: Vec<names::Partner> = matched_by_name.iter().filter_map(partner_of).collect();
+        let partner = names::Partner::for_all(&picked).map(Partner::new);
+        let options = flags.reading.options(Side::Left, partner);
         source.read_one(&options, |mut matrix| {
             if options.partner.is_none() {
                 Partner::describe_each(&picked, &mut matrix)?;

@@ -25,7 +25,6 @@ use std::process::ExitCode;
 use anyhow::{Result, anyhow};
 use clap::{Parser, Subcommand};
 
-use crate::kernel::Isa;
 use crate::{Error, ErrorKind};
 use asking::Asking;
 use console::{Console, print};
@@ -140,7 +139,7 @@ fn exit_status(error: &anyhow::Error) -> u8 {
 }
 
 fn execute(cli: Cli, console: &Console) -> Result<()> {
-    Isa::chosen()?;
+    crate::kernel_name()?;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0));
     let remedy = "give fewer with --threads, or raise the limits";
     pool.build_global().map_err(|error| anyhow!("cannot start threads: {error}; {remedy}"))?;

@@ -7,9 +7,7 @@ use anyhow::Result;
 use super::matrix_io::{Partner, Selection};
 use super::values::StrategyChoice;
 use super::{Console, Delivery, Destination, Format, ReadOptions, Vector, fs, usage, values};
-use crate::reed_solomon::MAX_SERVERS;
-use crate::wire::MAX_DIMENSION;
-use crate::{Degrees, Library, Options, Problem, Side};
+use crate::{Degrees, Library, MAX_DIMENSION, MAX_SERVERS, Options, Problem, Side};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading matrices")]

@@ -8,7 +8,7 @@ use super::render::{bytes, noun};
 use super::{Console, LibraryFile, ReadOptions, ReadingFlags, fs};
 use crate::display::counted;
 use crate::plan::Shortage;
-use crate::{Library, LibraryFolder, NumberKind, Side};
+use crate::{Library, LibraryFolder, NumberKind, Side, names};
 
 /// A share of padding above this is worth a note.
 const NOTABLE_PADDING: f64 = 0.25;
@@ -28,13 +28,16 @@ pub fn read_options(flags: &ReadingFlags, right: Option<&LibraryFile>) -> ReadOp
 
 /// A matrix that stands for all of a library's, if they all have the same row labels.
 fn common_partner(right: &Library) -> Option<Partner> {
-    let mut sets = right
-        .matrices
-        .iter()
-        .map(|entry| entry.labels.rows.as_ref().map(HashSet::<&String>::from_iter));
-    let first = sets.next()??;
-    let entry = right.matrices[0].clone();
-    sets.all(|set| set.as_ref() == Some(&first)).then_some(Partner { entry, must_match: false })
+    let set_of = |index: usize| {
+        let labels = right.labels(index)?.rows.as_ref()?;
+        Some(labels.iter().collect::<HashSet<&String>>())
+    };
+    let first = set_of(0)?;
+    let are_alike = (1..right.names().len()).all(|index| set_of(index).as_ref() == Some(&first));
+    if !are_alike {
+        return None;
+    }
+    Some(Partner { matrix: names::Partner::of_pick(right, 0)?, must_match: false })
 }
 
 /// Says what was written to a folder, with shards of what size, and what may surprise in it.

@@ -50,6 +50,12 @@ pub struct NoSuchKernel {
     available: String,
 }
 
+/// The name of the instruction set that products are computed with, such as `avx2`: the one that
+/// `PRIVMUL_KERNEL` names, or else the fastest that this CPU has. After an error, it is `portable`.
+pub fn kernel_name() -> Result<&'static str, NoSuchKernel> {
+    Isa::chosen().map(Isa::name)
+}
+
 impl Isa {
     /// What this CPU runs, fastest first.
     pub fn available() -> Vec<Self> {

@@ -29,7 +29,8 @@ mod vnni;
 
 use std::ops::Range;
 
-pub use isa::Isa;
+use isa::Isa;
+pub use isa::{NoSuchKernel, kernel_name};
 pub use planes::Workspace;
 pub use product::WHOLE_WORDS_FROM;
 

@@ -1,39 +1,49 @@
 //! Every way to run a query, priced, with a recommendation.
 
+mod question;
 mod shortage;
 
 use serde::Serialize;
 
+pub use crate::strategy::asymptotic::Asymptotic;
+pub use crate::strategy::cost::{Cost, Resources};
+pub use crate::strategy::earlier::Earlier;
+pub use crate::strategy::{Setting, Shape};
+pub use question::Question;
 pub use shortage::Shortage;
 
 use crate::client::{Sizes, Workload};
-use crate::field::{DEFAULT_PRIME, Field};
+use crate::field::DEFAULT_PRIME;
 use crate::reed_solomon::{CodeError, MAX_SERVERS};
-use crate::strategy::asymptotic::Asymptotic;
-use crate::strategy::cost::{self, Cost, Resources};
-use crate::strategy::earlier::Earlier;
-use crate::strategy::{Problem, Scheme, Setting, Shape, Slots};
+use crate::strategy::{Problem, Scheme, SchemeError, Slots, cost};
 use crate::wire::{MAX_DIMENSION, MAX_MATRICES, within};
-use crate::{Degrees, Library, Options, Precision, Result, Strategy};
+use crate::{Degrees, Result, Strategy};
 
 /// A way to run the query that fits the servers.
-#[derive(Clone, Serialize)]
-pub(crate) struct Priced {
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Priced {
+    /// How the servers are asked.
     pub strategy: Strategy,
+    /// The blocks of the product, down and across.
     pub split: [usize; 2],
-    /// The exponents, and which of the paper's families they are, for a strategy that has a choice.
+    /// The exponents, for a strategy that has a choice.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub degrees: Option<Degrees>,
+    /// Which of the paper's families they are, from 1.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub family: Option<usize>,
+    /// The responses that determine the product.
     pub threshold: usize,
     /// Servers beyond the threshold and the reserve for liars and stragglers.
     pub spare: usize,
     /// The rows or selections that the hidden check adds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub checks: Option<usize>,
+    /// Its exact costs.
     #[serde(flatten)]
     pub cost: Cost,
+    /// Its estimated time.
     pub seconds: f64,
     /// The same costs by the paper's formulas.
     pub paper: Asymptotic,
@@ -42,108 +52,143 @@ pub(crate) struct Priced {
 /// Every strategy and split that fits. It serialises as the JSON of `privmul plan --json`.
 #[derive(Serialize)]
 pub struct Plan {
-    pub(crate) servers: usize,
-    #[serde(flatten)]
-    pub(crate) setting: Setting,
-    pub(crate) liars: usize,
-    pub(crate) stragglers: usize,
-    #[serde(skip)]
-    pub(crate) least_threshold: usize,
-    pub(crate) shape: Shape,
-    pub(crate) element_bytes: usize,
-    #[serde(skip)]
-    has_default_prime: bool,
-    #[serde(flatten)]
-    pub(crate) resources: Resources,
-    /// The fewest servers with which some strategy would work.
-    pub(crate) least_servers: usize,
-    pub(crate) options: Vec<Priced>,
-    pub(crate) recommended: Option<Priced>,
-    /// The strategy that needs the fewest servers among those that were not asked for, with that
-    /// number, and its options that fit.
-    #[serde(skip)]
-    pub(crate) unlisted: Option<(Strategy, usize, Vec<Priced>)>,
-    pub(crate) models: Vec<Earlier>,
-    /// For one split of `compact`, the largest privacy at secrecy 1, 2, … within the threshold.
-    pub(crate) collusion: Frontier,
-}
-
-#[derive(Serialize)]
-pub(crate) struct Frontier {
-    pub split: [usize; 2],
-    pub threshold: usize,
-    pub largest_privacy: Vec<usize>,
-}
-
-/// The servers and the sizes to plan for.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Question {
     /// N.
     pub servers: usize,
-    /// K.
-    pub k: usize,
-    /// n, which divides K.
-    pub column_bands: usize,
-    /// The collusion levels and the faults. A strategy or a split in these narrows the list.
-    pub options: Options,
-    /// Exponents for [`Strategy::Compact`], which is then priced with these alone.
-    pub degrees: Option<Degrees>,
-    /// A limit on the threshold, below what the servers allow.
-    pub threshold: Option<usize>,
-    pub(crate) shape: Shape,
-    /// The size of the hidden check depends on it.
-    pub(crate) field: Field,
+    /// The problem, the storage and the collusion levels.
+    #[serde(flatten)]
+    pub setting: Setting,
+    /// The liars that are to be survived.
+    pub liars: usize,
+    /// The slow or dead servers that are to be survived.
+    pub stragglers: usize,
+    /// The threshold of the option that needs [`Plan::least_servers`].
+    #[serde(skip)]
+    pub least_threshold: usize,
+    /// The sizes of the product.
+    pub shape: Shape,
+    /// The bytes of one field element.
+    pub element_bytes: usize,
+    #[serde(skip)]
+    has_default_prime: bool,
+    /// What the estimates of time assume.
+    #[serde(flatten)]
+    pub resources: Resources,
+    /// The fewest servers with which some strategy would work.
+    pub least_servers: usize,
+    /// All that fit.
+    pub options: Vec<Priced>,
+    /// The one with the least estimated time.
+    pub recommended: Option<Priced>,
+    /// Of the strategies that were not asked for, the one that needs the fewest servers.
+    #[serde(skip)]
+    pub unlisted: Option<Unlisted>,
+    /// The options of the earlier strategy that the paper compares with, where it applies.
+    pub models: Vec<Earlier>,
+    /// The collusion levels that the servers allow.
+    pub collusion: Frontier,
 }
 
-impl Question {
-    /// For the client's own `rows`×`inner` matrix times one of `matrices` that are `inner`×`cols`.
-    pub fn new(servers: usize, k: usize, [rows, inner, cols]: [usize; 3], matrices: usize) -> Self {
-        let shape = Shape { rows, inner, cols, matrices, left_matrices: 0 };
-        let field = Field::new(DEFAULT_PRIME).expect("it is a prime");
-        Self {
-            servers,
-            k,
-            column_bands: 1,
-            options: Options::default(),
-            degrees: None,
-            threshold: None,
-            shape,
-            field,
-        }
-    }
+/// A strategy that a plan lists only when it is asked to.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Unlisted {
+    /// Which it is.
+    pub strategy: Strategy,
+    /// The fewest servers with which it would work.
+    pub least_servers: usize,
+    /// Its options that fit.
+    pub options: Vec<Priced>,
+}
 
-    /// For a library that will be stored with this precision. Double precision counts as two limbs.
-    #[must_use]
-    pub fn precision(mut self, precision: Precision) -> Self {
-        let limbs = if precision == Precision::Double { 2 } else { 1 };
-        [&mut self.shape.rows, &mut self.shape.cols]
-            .into_iter()
-            .for_each(|len| *len = len.saturating_mul(limbs));
-        Self { field: precision.field(&[]).expect("each has its prime"), ..self }
-    }
-
-    /// For a stored library, times `rows` rows or else a matrix of the left-hand library `left`.
-    pub fn for_library(library: &Library, rows: usize, left: Option<&Library>) -> Self {
-        let (servers, k, shape) = (library.servers(), library.k(), library.query_shape(rows, left));
-        let (field, column_bands) = (library.code.field(), library.code.column_bands);
-        Self {
-            servers,
-            k,
-            column_bands,
-            options: Options::default(),
-            degrees: None,
-            threshold: None,
-            shape,
-            field,
-        }
-    }
+/// The collusion levels that one split of `compact` can have within a threshold.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Frontier {
+    /// The split.
+    pub split: [usize; 2],
+    /// The largest threshold that the servers and the question allow.
+    pub threshold: usize,
+    /// The largest privacy at secrecy 1, 2 and so on.
+    pub largest_privacy: Vec<usize>,
 }
 
 impl Plan {
     /// Prices every option. If none fits, there is no recommendation.
     pub fn new(question: &Question) -> Result<Self> {
-        let Question { servers, k, column_bands, shape, field, ref options, .. } = *question;
+        let Question { servers, shape, field, options, .. } = *question;
+        let planner = Planner::new(question)?;
+        let setting = planner.setting;
+        let (listed, unlisted) = planner.strategies();
+
+        let simplest = planner.simplest_of(&listed)?;
+        let least_servers = options.servers_needed(&simplest);
+        let reserve = least_servers - simplest.threshold();
+        let most_threshold = servers.saturating_sub(reserve).min(planner.threshold_limit);
+
+        let fitting: Vec<Workload> =
+            listed.iter().flat_map(|&strategy| planner.fitting(strategy)).collect();
+        let unlisted = unlisted.into_iter().filter_map(|strategy| planner.unlisted(strategy));
+
+        // The earlier strategy knows neither collusion nor a second library.
+        let is_comparable = setting.problem == Problem::Own && setting.joint_level() == 1;
+        let models = if is_comparable {
+            Earlier::all(shape, servers, setting.k, most_threshold)
+        } else {
+            Vec::new()
+        };
+        let split = planner.split.unwrap_or([1, 1]);
+        let largest_privacy = cost::collusion_frontier(setting, split, most_threshold);
+
+        Ok(Self {
+            servers,
+            setting,
+            liars: options.liars,
+            stragglers: options.stragglers,
+            least_threshold: simplest.threshold(),
+            shape,
+            element_bytes: field.element_bytes(),
+            has_default_prime: field.modulus() == DEFAULT_PRIME,
+            resources: options.resources,
+            least_servers,
+            options: fitting.iter().map(|work| planner.price(work)).collect(),
+            recommended: options.fastest(&fitting, planner.sizes).map(|work| planner.price(work)),
+            unlisted: unlisted.min_by_key(|unlisted| unlisted.least_servers),
+            models,
+            collusion: Frontier { split, threshold: most_threshold, largest_privacy },
+        })
+    }
+
+    /// Whether [`FAST_PRIMES`](crate::FAST_PRIMES) would speed up most of a server's work. They do so
+    /// only for a product with enough rows to repay cutting its factors into planes.
+    pub fn suits_fast_primes(&self) -> bool {
+        const TALL: usize = 256;
+        let Some(Priced { split: [row_bands, _], cost, .. }) = &self.recommended else {
+            return false;
+        };
+        self.has_default_prime
+            && self.shape.rows / row_bands >= TALL
+            && cost.product >= cost.serve / 2
+    }
+
+    /// The strategy and the split with the least estimated time, if any fits.
+    pub fn recommended(&self) -> Option<(Strategy, [usize; 2])> {
+        self.recommended.as_ref().map(|best| (best.strategy, best.split))
+    }
+}
+
+/// A question that is within the limits, with what follows from it.
+struct Planner<'a> {
+    question: &'a Question,
+    setting: Setting,
+    sizes: Sizes,
+    /// The split, if the question fixes it.
+    split: Option<[usize; 2]>,
+    threshold_limit: usize,
+}
+
+impl<'a> Planner<'a> {
+    fn new(question: &'a Question) -> Result<Self> {
+        let Question { servers, k, column_bands, shape, field, options, .. } = *question;
         within("the number of servers", servers, MAX_SERVERS)?;
         within("the number of matrices", shape.matrices.max(shape.left_matrices), MAX_MATRICES)?;
         within("a dimension", shape.rows.max(shape.inner).max(shape.cols), 8 * MAX_DIMENSION)?;
@@ -151,101 +196,87 @@ impl Plan {
             return Err(CodeError::ColumnBands { column_bands, k }.into());
         }
         let problem = if shape.left_matrices > 0 { Problem::Stored } else { Problem::Own };
-        let setting = options.setting(problem, [k, column_bands]);
-        let (sizes, degrees) =
-            (Sizes { shape, slots: Slots::ONE, servers, field }, &question.degrees);
-        let is_listed = |it: &Strategy| options.is_auto || it.rules().is_planned_by_default();
-        let (strategies, unlisted): (Vec<_>, Vec<_>) =
-            match options.strategy.or(degrees.as_ref().map(|_| Strategy::default())) {
-                Some(strategy) => (vec![strategy], Vec::new()),
-                None => Strategy::supporting(problem).partition(is_listed),
-            };
-        let split = options.fixed_split().or(degrees.as_ref().map(Degrees::split));
-
-        let simplest = |&strategy: &Strategy| {
-            Scheme::new(strategy, setting, split.unwrap_or([1, 1]), degrees.clone())
-        };
-        let needs = |scheme: Scheme| (options.servers_needed(&scheme), scheme.threshold());
-        let least = strategies.iter().map(|strategy| simplest(strategy).map(needs));
-        let least = least.min_by_key(|found| found.as_ref().map_or(usize::MAX, |it| it.0));
-        let (least_servers, least_threshold) = least.expect("a strategy was tried")?;
-        let limit = question.threshold.unwrap_or(MAX_SERVERS);
-        let most = servers.saturating_sub(least_servers - least_threshold).min(limit);
-        let fitting = |strategy: &Strategy| {
-            let schemes = match split {
-                Some(_) => Vec::from_iter(simplest(strategy)),
-                None => options.feasible(*strategy, setting, servers),
-            };
-            let fits = |it: &Scheme| {
-                let has_anchors = it.anchor_count() == 0
-                    || (servers + it.anchor_count()) as u64 <= field.least_prime();
-                it.threshold() <= limit && options.servers_needed(it) <= servers && has_anchors
-            };
-            Vec::from_iter(schemes.into_iter().filter(fits).map(|it| options.workload(it, sizes)))
-        };
-        let all = Vec::from_iter(strategies.iter().flat_map(fitting));
-        let price = |work: &Workload| {
-            let (scheme, cost) = (&work.spec.scheme, work.cost(servers));
-            let paper = Asymptotic::new(scheme, shape, servers);
-            let (Scheme { strategy, split, .. }, threshold) = (scheme, scheme.threshold());
-            let (spare, checks) =
-                (servers - options.servers_needed(scheme), options.check.then_some(work.checks));
-            let (strategy, split, seconds) =
-                (*strategy, *split, cost.seconds(options.resources, field.element_bytes()));
-            let (degrees, family) =
-                (scheme.degrees.clone(), scheme.degrees.as_ref().and_then(|it| it.family(setting)));
-            Priced {
-                strategy,
-                split,
-                degrees,
-                family,
-                threshold,
-                spare,
-                checks,
-                cost,
-                seconds,
-                paper,
-            }
-        };
-        let other = |it: &Strategy| {
-            Some((*it, needs(simplest(it).ok()?).0, fitting(it).iter().map(price).collect()))
-        };
-        // The earlier strategy knows neither collusion nor a second library.
-        let comparable = problem == Problem::Own && setting.joint_level() == 1;
-        let earlier = if comparable { Earlier::all(shape, servers, k, most) } else { Vec::new() };
-        let split = split.unwrap_or([1, 1]);
-        let largest_privacy = cost::collusion_frontier(setting, split, most);
         Ok(Self {
-            servers,
-            setting,
-            liars: options.liars,
-            stragglers: options.stragglers,
-            least_threshold,
-            shape,
-            element_bytes: field.element_bytes(),
-            has_default_prime: field.modulus() == DEFAULT_PRIME,
-            resources: options.resources,
-            least_servers,
-            options: all.iter().map(price).collect(),
-            recommended: options.fastest(&all, sizes).map(price),
-            unlisted: unlisted.iter().filter_map(other).min_by_key(|it| it.1),
-            models: earlier,
-            collusion: Frontier { split, threshold: most, largest_privacy },
+            question,
+            setting: options.setting(problem, [k, column_bands]),
+            sizes: Sizes { shape, slots: Slots::ONE, servers, field },
+            split: options.fixed_split().or(question.degrees.as_ref().map(Degrees::split)),
+            threshold_limit: question.threshold.unwrap_or(MAX_SERVERS),
         })
     }
 
-    /// Whether [`FAST_PRIMES`](crate::FAST_PRIMES) would speed up most of a server's work. They do so
-    /// only for a product with enough rows to repay cutting its factors into planes.
-    pub(crate) fn suits_fast_primes(&self) -> bool {
-        const TALL: usize = 256;
-        self.has_default_prime
-            && self.recommended.as_ref().is_some_and(|Priced { split, cost, .. }| {
-                self.shape.rows / split[0] >= TALL && cost.product >= cost.serve / 2
-            })
+    /// The strategies that are listed, and those that could have been.
+    fn strategies(&self) -> (Vec<Strategy>, Vec<Strategy>) {
+        let Question { options, degrees, .. } = self.question;
+        if options.strategy.is_some() || degrees.is_some() {
+            return (vec![options.strategy.unwrap_or_default()], Vec::new());
+        }
+        let is_listed =
+            |strategy: &Strategy| options.is_auto || strategy.rules().is_planned_by_default();
+        Strategy::supporting(self.setting.problem).partition(is_listed)
     }
 
-    /// The strategy and the split with the least estimated time, if any fits.
-    pub fn recommended(&self) -> Option<(Strategy, [usize; 2])> {
-        self.recommended.as_ref().map(|best| (best.strategy, best.split))
+    /// A strategy with the question's split, or else with none.
+    fn simplest(&self, strategy: Strategy) -> Result<Scheme, SchemeError> {
+        let split = self.split.unwrap_or([1, 1]);
+        Scheme::new(strategy, self.setting, split, self.question.degrees.clone())
+    }
+
+    /// The simplest scheme of these strategies that needs the fewest servers.
+    fn simplest_of(&self, strategies: &[Strategy]) -> Result<Scheme, SchemeError> {
+        let servers_needed = |scheme: &Result<Scheme, SchemeError>| match scheme {
+            Ok(scheme) => self.question.options.servers_needed(scheme),
+            Err(_) => usize::MAX,
+        };
+        let schemes = strategies.iter().map(|&strategy| self.simplest(strategy));
+        schemes.min_by_key(servers_needed).expect("some strategy is always listed")
+    }
+
+    /// Each way to use a strategy that fits.
+    fn fitting(&self, strategy: Strategy) -> Vec<Workload> {
+        let Question { options, servers, .. } = self.question;
+        let mut schemes = match self.split {
+            Some(_) => self.simplest(strategy).into_iter().collect(),
+            None => options.feasible(strategy, self.setting, *servers),
+        };
+        schemes.retain(|scheme| self.fits(scheme));
+        schemes.into_iter().map(|scheme| options.workload(scheme, self.sizes)).collect()
+    }
+
+    fn fits(&self, scheme: &Scheme) -> bool {
+        let Question { options, servers, field, .. } = *self.question;
+        let anchors = scheme.anchor_count();
+        let has_room_for_anchors =
+            anchors == 0 || (servers + anchors) as u64 <= field.least_prime();
+        scheme.threshold() <= self.threshold_limit
+            && options.servers_needed(scheme) <= servers
+            && has_room_for_anchors
+    }
+
+    fn price(&self, work: &Workload) -> Priced {
+        let Question { options, servers, shape, field, .. } = *self.question;
+        let scheme = &work.spec.scheme;
+        let cost = work.cost(servers);
+        Priced {
+            strategy: scheme.strategy,
+            split: scheme.split,
+            degrees: scheme.degrees.clone(),
+            family: scheme.degrees.as_ref().and_then(|degrees| degrees.family(self.setting)),
+            threshold: scheme.threshold(),
+            spare: servers - options.servers_needed(scheme),
+            checks: options.check.then_some(work.checks),
+            cost,
+            seconds: cost.seconds(options.resources, field.element_bytes()),
+            paper: Asymptotic::new(scheme, shape, servers),
+        }
+    }
+
+    fn unlisted(&self, strategy: Strategy) -> Option<Unlisted> {
+        let simplest = self.simplest(strategy).ok()?;
+        Some(Unlisted {
+            strategy,
+            least_servers: self.question.options.servers_needed(&simplest),
+            options: self.fitting(strategy).iter().map(|work| self.price(work)).collect(),
+        })
     }
 }

@@ -121,12 +121,7 @@ impl<'a> Array<'a> {
         } else if let Some((at, _)) = values.find_real(|value| !value.is_finite()) {
             return Err(ArrayError::NotFinite { row: at / cols + 1, col: at % cols + 1 }.into());
         }
-        Ok(Self::unlabelled(rows, cols, values))
-    }
-
-    /// For a caller that has refused all that [`Array::new`] would.
-    pub(crate) fn unlabelled(rows: usize, cols: usize, values: Values<'a>) -> Self {
-        Self { rows, cols, values, labels: Labels::default() }
+        Ok(Self { rows, cols, values, labels: Labels::default() })
     }
 
     /// A matrix from a list of its rows.
@@ -154,6 +149,31 @@ impl<'a> Array<'a> {
         (self.rows, self.cols)
     }
 
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// The number of columns.
+    pub fn cols(&self) -> usize {
+        self.cols
+    }
+
+    /// The same matrix with entries of its own, which are copied if they were borrowed.
+    pub fn into_owned(self) -> Array<'static> {
+        let values = for_any_type!(self.values, values => values.into_owned().into());
+        Array { rows: self.rows, cols: self.cols, values, labels: self.labels }
+    }
+
+    /// A copy with these columns, from 0, in this order. `None` gives a column of ones, with a blank
+    /// label.
+    pub fn select_columns(&self, chosen: &[Option<usize>]) -> Result<Array<'static>> {
+        if chosen.is_empty() || chosen.iter().flatten().any(|&col| col >= self.cols) {
+            return Err(ArrayError::Shape.into());
+        }
+        Ok(self.with_columns(chosen))
+    }
+
     /// The entries, row by row.
     pub fn values(&self) -> &Values<'a> {
         &self.values
@@ -177,7 +197,11 @@ impl<'a> Array<'a> {
 
     /// The columns of a row's `count` largest entries, from the largest. Of equal entries, the
     /// earlier comes first.
-    pub(crate) fn largest_in_row(&self, row: usize, count: usize) -> Vec<usize> {
+    ///
+    /// # Panics
+    ///
+    /// If there is no row with this index, from 0.
+    pub fn largest_in_row(&self, row: usize, count: usize) -> Vec<usize> {
         for_any_type!(&self.values, values => largest(&values[row * self.cols..][..self.cols], count))
     }
 
@@ -200,7 +224,7 @@ impl<'a> Array<'a> {
         for_any_type!(&self.values, values => are_ones(&values[col..], self.cols))
     }
 
-    /// A copy with these columns, in this order. `None` gives a column of ones, with a blank label.
+    /// As [`Array::select_columns`], for columns that are known to be there.
     pub(crate) fn with_columns(&self, chosen: &[Option<usize>]) -> Array<'static> {
         fn gather<T: Copy + From<u8>>(
             values: &[T],

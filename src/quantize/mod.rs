@@ -14,6 +14,7 @@ mod real;
 pub mod records;
 #[cfg(test)]
 mod tests;
+mod transpose;
 
 pub(crate) use array::for_any_type;
 pub use array::{Array, ArrayError, Decoded, Values, largest};

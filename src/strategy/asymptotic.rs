@@ -7,6 +7,7 @@ use super::{Problem, Scheme, Shape};
 /// The costs as the paper states them: no padding or selectors, fast polynomial arithmetic, and
 /// every O(·) with the constant 1 and logarithms to base 2.
 #[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Asymptotic {
     /// The field elements that one server keeps.
     pub storage: f64,
@@ -81,7 +82,7 @@ fn fast_polynomial(points: usize) -> f64 {
 
 impl Asymptotic {
     /// Download, encoding and decoding are as in the paper's Theorem 2, for every strategy.
-    pub fn new(scheme: &Scheme, shape: Shape, servers: usize) -> Self {
+    pub(crate) fn new(scheme: &Scheme, shape: Shape, servers: usize) -> Self {
         let terms = PaperTerms::new(scheme, shape, servers);
         let one_slot = scheme.strategy.rules().paper_cost(&terms);
         let rounds = scheme.rounds() as f64;

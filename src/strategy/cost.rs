@@ -13,6 +13,7 @@ const DRAWING: f64 = 90.0;
 
 /// The resources that an estimate of time assumes.
 #[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Resources {
     /// Bytes a second on the client's link: s₁.
     pub bandwidth: f64,
@@ -53,7 +54,7 @@ pub(super) fn saturating_product(factors: &[usize]) -> u128 {
 
 impl Cost {
     /// The cost of one query to each of `servers`.
-    pub fn new(spec: &QuerySpec, servers: usize) -> Self {
+    pub(crate) fn new(spec: &QuerySpec, servers: usize) -> Self {
         let scheme = &spec.scheme;
         let slots = spec.slot_count();
         let (share_rows, inner) = spec.share_shape();
@@ -112,7 +113,12 @@ impl Cost {
 
     /// With a hidden check of `checks` secrets, whose rows or slots the spec includes. Each server
     /// gets `copies` queries of that spec.
-    pub fn with_check(spec: &QuerySpec, servers: usize, checks: usize, copies: usize) -> Self {
+    pub(crate) fn with_check(
+        spec: &QuerySpec,
+        servers: usize,
+        checks: usize,
+        copies: usize,
+    ) -> Self {
         let mut cost = Self::new(spec, servers);
         if spec.scheme.setting.problem == Problem::Own {
             cost.add_check_rows(spec, checks);
@@ -148,7 +154,7 @@ impl Cost {
 
     /// The time of the paper's Remark 1, (U + D)/s₁ + (C_A + C_s + C_d)/s₂, with each kind of work
     /// at its own rate.
-    pub fn seconds(&self, resources: Resources, element_bytes: usize) -> f64 {
+    pub(crate) fn seconds(&self, resources: Resources, element_bytes: usize) -> f64 {
         let uncached_folding = self.serve - self.product - self.cached;
         let streamed = self.encode + uncached_folding + self.decode;
         let work = self.product as f64

@@ -20,7 +20,9 @@ pub enum Problem {
 
 /// What the client wants protected, on storage with `k` bands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct Setting {
+    /// Where the left factor comes from.
     pub problem: Problem,
     /// K: the blocks that a library matrix is cut into.
     pub k: usize,
@@ -34,18 +36,18 @@ pub struct Setting {
 
 impl Setting {
     /// r: the bands that the inner dimension is cut into.
-    pub fn inner_bands(self) -> usize {
+    pub(crate) fn inner_bands(self) -> usize {
         self.k / self.column_bands
     }
 
     /// For each band of columns, the exponent at which the bands of a left factor, rising from x⁰,
     /// meet their own bands of a stored matrix.
-    pub fn meeting_exponents(self) -> impl Iterator<Item = usize> {
+    pub(crate) fn meeting_exponents(self) -> impl Iterator<Item = usize> {
         (1..=self.column_bands).map(move |band| band * self.inner_bands() - 1)
     }
 
     /// The level of a strategy that hides both factors behind one mask.
-    pub fn joint_level(self) -> usize {
+    pub(crate) fn joint_level(self) -> usize {
         self.secrecy.max(self.privacy)
     }
 }

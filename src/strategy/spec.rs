@@ -10,10 +10,13 @@ use crate::reed_solomon::{Grid, Side};
 
 /// The sizes of a product, with each library padded to its largest shape.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct Shape {
-    /// λ, ω and γ: a `rows`×`inner` matrix times an `inner`×`cols` one.
+    /// λ: the rows of the left factor.
     pub rows: usize,
+    /// ω: its columns, and the rows of a library matrix.
     pub inner: usize,
+    /// γ: the columns of a library matrix.
     pub cols: usize,
     /// V: the size of the right-hand library.
     pub matrices: usize,

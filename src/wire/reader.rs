@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use memchr::memmem;
 
-use super::{FormatError, Frame, FrameKind, Head, MAGIC, SharedBuffer, SharedBytes, is_json};
+use super::{
+    FormatError, Frame, FrameKind, Head, Header, MAGIC, SharedBuffer, SharedBytes, is_json,
+};
 use crate::field::OutOfMemory;
 use crate::{Error, Result};
 
@@ -41,6 +43,9 @@ impl AsRef<[u8]> for Words {
 }
 
 impl<'a> FrameReader<'a> {
+    /// The bytes that every frame starts with.
+    pub const MAGIC: [u8; 8] = MAGIC;
+
     /// Reads a stream, and no byte of it before it is needed. `input` is what errors call it.
     pub fn new(input: &str, stream: impl Read + 'a) -> Self {
         let origin = Origin::Stream { stream: Box::new(stream), returned: VecDeque::new() };
@@ -50,6 +55,20 @@ impl<'a> FrameReader<'a> {
     /// A reader whose frames use `bytes` where they lie, with no copy.
     pub fn in_place(input: &str, bytes: impl SharedBuffer) -> Self {
         Self { input: input.into(), origin: Origin::Whole { bytes: Arc::new(bytes), at: 0 } }
+    }
+
+    /// For each frame, as far as the heads can be read, the server whose shard it is, or `None` if it
+    /// is no shard. It tells what a file is, even one that is damaged or cut short.
+    pub fn shard_owners(mut self) -> impl Iterator<Item = Option<usize>> {
+        let mut last: Option<Head> = None;
+        let owners = std::iter::from_fn(move || {
+            if let Some(head) = &last {
+                self.skip(head).ok()?;
+            }
+            let head = last.insert(self.head().ok()??);
+            Some(if let Header::Shard(shard) = &head.header { Some(shard.server) } else { None })
+        });
+        owners.fuse()
     }
 
     /// An error that names the input.

@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 
+use crate::MANIFEST_FILE;
 use crate::audit::{Audit, Outcome};
 use crate::cli::delivery::open_ticket;
 use crate::cli::fs::{self, Input};
 use crate::cli::render::{add_next_steps, report_text};
 use crate::cli::{CommandError, Console, LibraryFile, print};
 use crate::display::counted;
-use crate::library::MANIFEST_FILE;
-use crate::wire::json::outlined;
+use crate::inspect::outlined;
 
 const EXAMPLES: &str = "\
 Examples:

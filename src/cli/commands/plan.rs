@@ -1,19 +1,16 @@
 //! `privmul plan`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::options::even_out_levels;
-use crate::cli::render::Picture;
+use crate::cli::render::{Picture, plan_obstacle, plan_svg, plan_text};
 use crate::cli::{Console, LibraryFile, Protection, print, usage, values};
+use crate::inspect::outlined;
 use crate::plan::{Plan, Question};
-use crate::reed_solomon::Side;
-use crate::strategy::Problem;
-use crate::wire::json::outlined;
-use crate::wire::{MAX_DIMENSION, MAX_MATRICES};
-use crate::{Degrees, Options, Precision};
+use crate::{Degrees, MAX_DIMENSION, MAX_MATRICES, Options, Precision, Problem, Side};
 
 const EXAMPLES: &str = r"Examples:
   # Before storing: 20 servers, 50 matrices, two colluders and one straggler
@@ -99,45 +96,86 @@ pub struct Args {
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         let plan = Plan::new(&self.question(console)?)?;
-        let drawn_to_stdout = self.svg.as_deref().is_some_and(fs::is_standard);
-        if drawn_to_stdout && self.json {
+        let is_drawn_to_stdout = self.svg.as_deref().is_some_and(fs::is_standard);
+        if is_drawn_to_stdout && self.json {
             return usage("--json and --svg cannot share standard output; give --svg a file");
         }
-        if let Some(path) = self.svg.as_ref().filter(|_| plan.obstacle().is_none()) {
-            Output::save(path, Access::Public, plan.svg(self.view).as_bytes())?;
+        let obstacle = plan_obstacle(&plan);
+        if let Some(path) = &self.svg
+            && obstacle.is_none()
+        {
+            Output::save(path, Access::Public, plan_svg(&plan, self.view).as_bytes())?;
         }
-        let table = || std::fmt::from_fn(|f| plan.write_table(f)).to_string().into();
-        let printed =
-            (!drawn_to_stdout).then(|| print(if self.json { outlined(&plan) } else { table() }));
-        plan.obstacle().map_or(printed.unwrap_or(Ok(())), |obstacle| bail!(obstacle))
+        let printed = if is_drawn_to_stdout {
+            Ok(())
+        } else if self.json {
+            print(outlined(&plan))
+        } else {
+            print(plan_text(&plan))
+        };
+        match obstacle {
+            Some(obstacle) => bail!(obstacle),
+            None => printed,
+        }
+    }
+
+    fn problem(&self) -> Problem {
+        let is_stored = self.left_matrices.is_some() || self.left_library.is_some();
+        if is_stored { Problem::Stored } else { Problem::Own }
     }
 
     fn question(&self, console: &Console) -> Result<Question> {
-        let stored = self.left_matrices.is_some() || self.left_library.is_some();
-        let (problem, degrees) =
-            (if stored { Problem::Stored } else { Problem::Own }, self.degrees.clone());
         let defaults = Options::default().detect_only(self.detect_only);
-        let mut options = self.protection.options(problem, degrees.as_ref(), defaults)?;
-        let shape = self.shape.unwrap_or([self.rows.unwrap_or(1), 0, 0]);
-        let mut question = Question::new(0, 0, shape, self.matrices.unwrap_or(0))
-            .precision(self.precision.unwrap_or_default());
-        question.column_bands = self.column_bands.unwrap_or(1);
-        if let Some(path) = &self.library {
-            let right = LibraryFile::open_side(path, Side::Right)?.library;
-            ensure!(
-                !right.holds_records(),
-                "{} holds records, which only --strategy lean can fetch; there is nothing to plan",
-                path.display()
-            );
-            let left = self.left_library.as_deref().map(LibraryFile::open).transpose()?;
-            left.iter().try_for_each(|left| left.blame(right.accept_left(&left.library)))?;
-            let left = left.as_ref().map(|left| &left.library);
-            question = Question::for_library(&right, shape[0], left);
-
-            even_out_levels(&mut options, &right, problem, left, console);
+        let options = self.protection.options(self.problem(), self.degrees.as_ref(), defaults)?;
+        let mut question = match &self.library {
+            Some(path) => self.question_of_library(path, options, console)?,
+            None => self.question_of_flags(options),
+        };
+        if let Some(count) = self.left_matrices {
+            question = question.left_matrices(count);
         }
-        question.shape.left_matrices += self.left_matrices.unwrap_or(0);
-        let (servers, k) = (self.servers.unwrap_or(question.servers), self.k.unwrap_or(question.k));
-        Ok(Question { servers, k, options, degrees, threshold: self.threshold, ..question })
+        question.servers = self.servers.unwrap_or(question.servers);
+        question.k = self.k.unwrap_or(question.k);
+        question.degrees = self.degrees.clone();
+        question.threshold = self.threshold;
+        Ok(question)
+    }
+
+    fn question_of_flags(&self, options: Options) -> Question {
+        let (Some(servers), Some(k), Some(shape), Some(matrices)) =
+            (self.servers, self.k, self.shape, self.matrices)
+        else {
+            unreachable!("clap requires them without --library");
+        };
+        let precision = self.precision.unwrap_or_default();
+        let mut question = Question::new(servers, k, shape, matrices).precision(precision);
+        question.column_bands = self.column_bands.unwrap_or(1);
+        question.options = options;
+        question
+    }
+
+    fn question_of_library(
+        &self,
+        path: &Path,
+        mut options: Options,
+        console: &Console,
+    ) -> Result<Question> {
+        let right = LibraryFile::open_side(path, Side::Right)?.library;
+        ensure!(
+            !right.holds_records(),
+            "{} holds records, which only --strategy lean can fetch; there is nothing to plan",
+            path.display()
+        );
+        let left = self.left_library.as_deref().map(LibraryFile::open).transpose()?;
+        if let Some(left) = &left {
+            left.blame(right.accept_left(&left.library))?;
+        }
+        let left = left.as_ref().map(|left| &left.library);
+        even_out_levels(&mut options, &right, self.problem(), left, console);
+
+        let rows = self.shape.map(|[rows, _, _]| rows).or(self.rows).unwrap_or(1);
+        let mut question = Question::for_library(&right, rows, left);
+        question.options = options;
+        Ok(question)
     }
 }

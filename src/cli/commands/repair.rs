@@ -5,12 +5,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use crate::Library;
-use crate::cli::fs::{self, Access, Bytes, Destination, Input};
+use crate::cli::fs::{self, Access, Destination, Input};
 use crate::cli::shard_files::{open_shards, recover};
 use crate::cli::{Console, values};
-use crate::library::{MANIFEST_FILE, shard_file};
-use crate::wire::{FrameReader, Header, UNNAMED};
+use crate::{FrameReader, Library, MANIFEST_FILE, Message, shard_file};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -46,9 +44,9 @@ impl Args {
     pub fn run(&self, console: &Console) -> Result<()> {
         let Self { server, output, .. } = &self;
         fs::refuse_binary(output)?;
-        let frames = open_shards(&self.shards, console);
+        let shards = open_shards(&self.shards, console);
         let is_given = fs::is_claimed(output);
-        let recovery = recover(&frames, self.library.as_deref(), console)?;
+        let recovery = recover(&shards, self.library.as_deref(), console)?;
         allow_in_place(output, *server, is_given)?;
         let mut out = Destination::claim_for_shard(output)?.open(Access::Durable, 1)?;
         recovery.repair(*server, &mut out)?;
@@ -64,10 +62,11 @@ impl Args {
 fn allow_in_place(path: &Path, server: usize, is_given: bool) -> io::Result<()> {
     let is_file = path.is_file() && !fs::is_standard_output(path);
     let Some(Ok(bytes)) = is_file.then(|| Input::peek(path)) else { return Ok(()) };
-    if path.ends_with(MANIFEST_FILE) || Library::from_json(&bytes).is_ok() {
+    if path.ends_with(MANIFEST_FILE) || Library::from_bytes(&bytes).is_ok() {
         return fs::claim_input(path);
     }
-    let Some(other) = servers_in(bytes).into_iter().find(|&found| found != Some(server)) else {
+    let mut owners = FrameReader::in_place("", bytes).shard_owners();
+    let Some(other) = owners.find(|&owner| owner != Some(server)) else {
         fs::release_input(path);
         return Ok(());
     };
@@ -81,16 +80,4 @@ fn allow_in_place(path: &Path, server: usize, is_given: bool) -> io::Result<()> 
         fs::release_input(path);
     }
     if other.is_some_and(is_named_for) { fs::refuse_shard(path) } else { Ok(()) }
-}
-
-/// Whose shard each frame is, as far as the heads can be read. Other kinds of frame are nobody's.
-fn servers_in(bytes: Bytes) -> Vec<Option<usize>> {
-    let (mut reader, mut servers) = (FrameReader::in_place(UNNAMED, bytes), Vec::new());
-    while let Ok(Some(head)) = reader.head() {
-        servers.push(if let Header::Shard(it) = &head.header { Some(it.server) } else { None });
-        if reader.skip(&head).is_err() {
-            break;
-        }
-    }
-    servers
 }

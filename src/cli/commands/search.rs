@@ -17,8 +17,7 @@ use crate::cli::{
 use crate::display::counted;
 use crate::search::{Hit, Index, Search, SearchOptions};
 use crate::session::SessionOptions;
-use crate::wire::MAX_DIMENSION;
-use crate::{Array, Error, ErrorKind, Problem, Progress, Side};
+use crate::{Array, Error, ErrorKind, MAX_DIMENSION, Problem, Progress, Side, names};
 
 const EXAMPLES: &str = r"Examples:
   # The ten nearest vectors to each row of queries.npy, with their records
@@ -161,7 +160,7 @@ impl Args {
         answering: &mut Answering,
         console: &Console,
     ) -> Result<()> {
-        let partner = Partner::for_all(&[&answering.search.index().partner()]);
+        let partner = Some(Partner::new(names::Partner::of_index(answering.search.index())));
         Source::new(path)?.read_one(&self.reading.options(Side::Left, partner), |matrix| {
             matrix.tell(console);
             console.stage("searching", matrix.array.shape().0);

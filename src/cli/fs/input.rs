@@ -8,11 +8,10 @@ use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::Path;
 
 use anyhow::{Context, ensure};
-use memmap2::{Mmap, MmapOptions};
+use memmap2::{Mmap, MmapMut, MmapOptions};
 
 use super::{OrExplain, Patient, claim_input, cleanup};
-use crate::field::Buffer;
-use crate::wire::{FrameReader, MAGIC};
+use crate::FrameReader;
 
 /// Shorter files are read, which is quicker than mapping them.
 const MAPPED_FROM: u64 = 1 << 16;
@@ -29,7 +28,12 @@ pub fn name_of(path: &Path) -> String {
 /// The whole content of a file.
 pub enum Bytes {
     Mapped(Mmap),
-    Read(Buffer<u8>),
+    Read(Vec<u8>),
+    /// A long file that was read into the first `len` bytes of these pages.
+    InPages {
+        pages: MmapMut,
+        len: usize,
+    },
 }
 
 impl Deref for Bytes {
@@ -39,6 +43,7 @@ impl Deref for Bytes {
         match self {
             Self::Mapped(map) => map,
             Self::Read(bytes) => bytes,
+            Self::InPages { pages, len } => &pages[..*len],
         }
     }
 }
@@ -101,7 +106,7 @@ impl Input {
             Self::Stream(mut file) => {
                 let mut bytes = Vec::new();
                 file.read_to_end(&mut bytes)?;
-                Ok(Bytes::Read(bytes.into()))
+                Ok(Bytes::Read(bytes))
             }
         }
     }
@@ -121,7 +126,7 @@ impl Input {
             // With a byte to spare, one read gets it all. Files in /proc hold more than they state.
             let mut bytes = Vec::with_capacity(len as usize + 1);
             Patient(file).read_to_end(&mut bytes)?;
-            return Ok(Self::Whole(Bytes::Read(bytes.into())));
+            return Ok(Self::Whole(Bytes::Read(bytes)));
         } else if maps_text || is_binary(&file, start) {
             cleanup::watch_mapping(&name_of(path));
             #[allow(unsafe_code)]
@@ -132,9 +137,20 @@ impl Input {
                 return Ok(Self::Whole(Bytes::Mapped(map)));
             }
         }
-        let mut bytes = Buffer::zeros(len as usize).map_err(|_| io::ErrorKind::OutOfMemory)?;
-        file.read_exact(&mut bytes).map(|()| Self::Whole(Bytes::Read(bytes)))
+        read_into_pages(&mut file, len as usize).map(Self::Whole)
     }
+}
+
+/// Huge pages spare a long read most of its page faults.
+fn read_into_pages(file: &mut File, len: usize) -> io::Result<Bytes> {
+    const HUGE_PAGE: usize = 2 << 20;
+    let reserved = if len < HUGE_PAGE / 2 { len } else { len.next_multiple_of(HUGE_PAGE) };
+    let mut pages = MmapMut::map_anon(reserved).map_err(|_| io::ErrorKind::OutOfMemory)?;
+    // Only advice: without huge pages it works the same.
+    #[cfg(target_os = "linux")]
+    let _ = pages.advise(memmap2::Advice::HugePage);
+    file.read_exact(&mut pages[..len])?;
+    Ok(Bytes::InPages { pages, len })
 }
 
 pub fn refuse_terminal(path: &Path) -> io::Result<()> {
@@ -155,7 +171,7 @@ fn open_file(path: &Path) -> io::Result<File> {
 /// `.fvecs` do.
 fn is_binary(file: &File, at: u64) -> bool {
     let mut start = [0; 8];
-    let magics: [&[u8]; 3] = [&MAGIC[..4], b"\x93NUMPY", b"PK\x03\x04"];
+    let magics: [&[u8]; 3] = [&FrameReader::MAGIC[..4], b"\x93NUMPY", b"PK\x03\x04"];
     file.read_exact_at(&mut start, at).is_ok()
         && (magics.iter().any(|magic| start.starts_with(magic))
             || start[4..] == [0; 4]

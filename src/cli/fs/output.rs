@@ -13,7 +13,7 @@ use rayon::iter::{IntoParallelIterator, ParallelIterator};
 use super::claims::Standard;
 use super::files::{self, Appender};
 use super::{Input, OrExplain, Patient, Temporary, claims, cleanup, folder_of, is_standard};
-use crate::wire::{FrameKind, FrameReader, UNNAMED};
+use crate::FrameReader;
 
 /// The most symbolic links in a row that are followed, as in Linux.
 const MOST_LINKS: usize = 40;
@@ -93,18 +93,19 @@ fn standard_stream_at(path: &Path) -> Option<Standard> {
 /// Refuses to write to a file that is a shard, both by its name and by its first frame.
 /// `-o lib/*.shard` would otherwise cost the first of them.
 pub fn refuse_shard(path: &Path) -> io::Result<()> {
-    let is_named = |path: &Path| path.extension().is_some_and(|it| it == "shard");
-    let head = || FrameReader::new(UNNAMED, File::open(path).ok()?).head().ok()?;
+    let is_named = |path: &Path| path.extension().is_some_and(|extension| extension == "shard");
+    let starts_with_shard =
+        |file: File| FrameReader::new("", file).shard_owners().next().flatten().is_some();
     let is_shard = path.is_file()
         && (is_named(path) || fs::canonicalize(path).is_ok_and(|target| is_named(&target)))
-        && head().is_some_and(|head| head.header.kind() == FrameKind::Shard);
-    match is_shard {
-        true => Err(io::Error::other(format!(
+        && File::open(path).is_ok_and(starts_with_shard);
+    if is_shard {
+        return Err(io::Error::other(format!(
             "{} is a shard, which the output would destroy; choose another name for the output",
             path.display()
-        ))),
-        false => Ok(()),
+        )));
     }
+    Ok(())
 }
 
 impl Destination {

@@ -7,8 +7,10 @@ use bytemuck::Pod;
 use half::{bf16, f16};
 
 use super::rows::PackedRows;
+use super::values::real_at;
 use super::{ReadOptions, Vector};
-use crate::{Array, Values};
+use crate::errors::ArrayError;
+use crate::{Array, ErrorKind, Values};
 
 /// The most entries that a compressed or sparse file may expand to: 1 GiB of float64. Other files
 /// need no limit, since the matrix is never much larger than the file.
@@ -119,31 +121,34 @@ impl PackedArray<'_> {
             (rows, cols) = (cols, rows);
         }
 
-        let values = self.values(data);
-        if let Some((at, value)) = values.find_real(|value| !value.is_finite()) {
-            let (row, col) = match self.column_major {
-                true => (at % rows + 1, at / rows + 1),
-                false => (at / cols + 1, at % cols + 1),
-            };
-            bail!("row {row}, column {col}: {value} is not a finite number; replace it with one");
-        }
-
         // Column-major data is the transpose in row-major order, so two swaps cancel.
-        let (rows, cols) = if self.column_major { (cols, rows) } else { (rows, cols) };
-        let stored = Array::unlabelled(rows, cols, values);
+        let stored_shape = if self.column_major { (cols, rows) } else { (rows, cols) };
+        let stored = self.checked(stored_shape, data)?;
         let swap = self.column_major != (how.transpose && is_matrix);
         Ok((if swap { stored.transposed() } else { stored }, name))
     }
 
+    /// The entries as they lie, unless one is not finite.
+    fn checked<'a>(&self, (rows, cols): (usize, usize), data: &'a [u8]) -> Result<Array<'a>> {
+        let error = match Array::new(rows, cols, self.values(data)) {
+            Ok(array) => return Ok(array),
+            Err(error) => error,
+        };
+        let ErrorKind::Array(ArrayError::NotFinite { row, col }) = *error.kind() else {
+            return Err(error.into());
+        };
+        let value = real_at(&self.values(data), (row - 1) * cols + col - 1);
+        let (row, col) = if self.column_major { (col, row) } else { (row, col) };
+        bail!("row {row}, column {col}: {value} is not a finite number; replace it with one")
+    }
+
     /// Its rows, if it is a sound matrix that lies row by row.
     pub fn rows<'a>(&self, data: &'a [u8]) -> Option<PackedRows<'a>> {
-        let (&Self { element, big_endian, .. }, shape) = (self, self.matrix_shape().ok()?);
-        (!self.column_major && data.len() == self.byte_length()).then_some(PackedRows {
-            element,
-            big_endian,
-            shape,
-            data,
-        })
+        let shape = self.matrix_shape().ok()?;
+        if self.column_major || data.len() != self.byte_length() {
+            return None;
+        }
+        Some(PackedRows { element: self.element, big_endian: self.big_endian, shape, data })
     }
 
     pub fn values<'a>(&self, data: &'a [u8]) -> Values<'a> {

@@ -88,7 +88,7 @@ impl<'a> Document<'a> {
             table = table.transposed();
         }
         let turned = if options.transpose && is_matrix { " after transposing" } else { "" };
-        reading.shape = format!("{}×{}{turned}", table.rows, table.cols);
+        reading.shape = format!("{}×{}{turned}", table.rows(), table.cols());
         Ok((table, reading))
     }
 }

@@ -1,5 +1,7 @@
 //! What a column's name says about whether it holds the rows' labels.
 
+use crate::Labels;
+
 /// Whether a column with this name is likely to identify rows and not to measure them.
 pub(super) fn is_identifier(name: &str) -> bool {
     const WORDS: [&str; 20] = [
@@ -33,4 +35,13 @@ pub(super) fn may_be_identifier(name: &str) -> bool {
 /// gave to that nothing on an earlier reading.
 pub(super) fn is_unnamed(name: &str) -> bool {
     matches!(name, "" | "Unnamed: 0" | "...1")
+}
+
+/// Labels come back in outputs, so a line break or an escape code in one becomes a space.
+pub(super) fn printable(mut labels: Labels) -> Labels {
+    let lists = labels.rows.iter_mut().chain(&mut labels.cols);
+    for label in lists.flatten().chain(&mut labels.corner) {
+        *label = label.replace(char::is_control, " ");
+    }
+    labels
 }

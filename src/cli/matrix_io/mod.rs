@@ -24,7 +24,7 @@ mod source;
 #[cfg(test)]
 mod tests;
 mod text;
-mod transpose;
+mod values;
 mod vecs;
 mod wording;
 
@@ -39,9 +39,7 @@ pub use record::Record;
 pub use selection::Selection;
 pub use source::{NamedMatrix, Source};
 
-use crate::display::{joined, some_of};
-use crate::quantize::for_any_type;
-use crate::{Labels, Values};
+use crate::display::some_of;
 
 /// What a 1-D array becomes. Transposing does not affect it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Default)]
@@ -98,8 +96,8 @@ pub struct Reading {
 
 impl Reading {
     fn of(format: impl Into<String>) -> Self {
-        let (shape, left_out) = Default::default();
-        Self { shape, remarks: vec![format.into()], left_out, has_caveats: false }
+        let remarks = vec![format.into()];
+        Self { shape: String::new(), remarks, left_out: Vec::new(), has_caveats: false }
     }
 
     fn remark(&mut self, text: impl Into<String>) {
@@ -113,34 +111,16 @@ impl Reading {
 
     /// All but the shape, which files that were saved alike have in common.
     pub fn manner(&self) -> String {
-        let left_out = format!("left out {}", some_of(self.left_out.iter()));
-        let left_out = (!self.left_out.is_empty()).then_some(&left_out);
-        joined(self.remarks[..1].iter().chain(left_out).chain(&self.remarks[1..]), "; ")
+        let mut remarks = self.remarks.clone();
+        if !self.left_out.is_empty() {
+            remarks.insert(1, format!("left out {}", some_of(self.left_out.iter())));
+        }
+        remarks.join("; ")
     }
 }
 
 impl fmt::Display for Reading {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}, {}", self.shape, self.manner())
-    }
-}
-
-impl Labels {
-    /// Labels come back in outputs, so a line break or an escape code in one becomes a space.
-    fn make_printable(&mut self) {
-        let all = self.rows.iter_mut().chain(&mut self.cols).flatten().chain(&mut self.corner);
-        all.for_each(|label| *label = label.replace(char::is_control, " "));
-    }
-}
-
-impl Values<'_> {
-    fn detached(self) -> Values<'static> {
-        for_any_type!(self, values => values.into_owned().into())
-    }
-
-    /// Holds integers in 64 bits if all of them fit.
-    fn narrowest(values: Vec<i128>) -> Values<'static> {
-        let narrow: Result<Vec<i64>, _> = values.iter().map(|&value| value.try_into()).collect();
-        narrow.map_or_else(|_| values.into(), Values::from)
     }
 }

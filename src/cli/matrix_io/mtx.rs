@@ -7,6 +7,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use super::array::{check_expansion, check_filled};
 use super::number::{self, Collector, Number, Printer, TOO_VAST};
 use super::text::lines;
+use super::values::{UNKNOWN_TYPE, narrowest};
 use super::wording::excerpt;
 use crate::display::counted;
 use crate::{Array, Values};
@@ -157,12 +158,16 @@ impl MtxHeader {
         Ok(number)
     }
 
-    fn assemble(&self, mut places: Vec<(usize, usize)>, stored: Values) -> Result<Array<'static>> {
+    fn assemble(
+        &self,
+        mut places: Vec<(usize, usize)>,
+        stored: Values<'static>,
+    ) -> Result<Array<'static>> {
         let MtxHeader { rows, cols, .. } = *self;
         if !self.coordinate {
             let below = match self.symmetry {
                 Symmetry::General => {
-                    return Ok(Array::unlabelled(cols, rows, stored.detached()).transposed());
+                    return Ok(Array::new(cols, rows, stored)?.transposed());
                 }
                 Symmetry::Symmetric => 0,
                 Symmetry::Skew => 1,
@@ -189,16 +194,17 @@ impl MtxHeader {
         let add_narrow = |sum: i64, value: i64, negate: bool| {
             add_wide(sum.into(), value.into(), negate)?.try_into().ok()
         };
-        let values = match stored {
+        let values: Values = match stored {
             Values::Single(all) => self.scatter(&places, &all, add_real)?.into(),
             Values::Real(all) => self.scatter(&places, &all, add_real)?.into(),
-            Values::Wide(all) => Values::narrowest(self.scatter(&places, &all, add_wide)?),
+            Values::Wide(all) => narrowest(self.scatter(&places, &all, add_wide)?),
             Values::Integer(all) => match self.scatter(&places, &all, add_narrow) {
                 Ok(dense) => dense.into(),
-                Err(_) => Values::narrowest(self.scatter(&places, &all, add_wide)?),
+                Err(_) => narrowest(self.scatter(&places, &all, add_wide)?),
             },
+            _ => unreachable!("{UNKNOWN_TYPE}"),
         };
-        Ok(Array::unlabelled(rows, cols, values))
+        Ok(Array::new(rows, cols, values)?)
     }
 
     /// Lays entries and their mirror images out densely. Repeated entries add up, as in SciPy.
@@ -232,17 +238,15 @@ impl MtxHeader {
 }
 
 pub(super) fn write(table: &Array, out: &mut dyn Write) -> io::Result<()> {
-    let Array { rows, cols, .. } = *table;
-    let field = match table.values {
-        Values::Single(_) | Values::Real(_) => "real",
-        Values::Integer(_) | Values::Wide(_) => "integer",
-    };
+    let (rows, cols) = table.shape();
+    let is_real = matches!(table.values(), Values::Single(_) | Values::Real(_));
+    let field = if is_real { "real" } else { "integer" };
     let mut printer = Printer::new(out);
     let head = format!("%%MatrixMarket matrix array {field} general\n{rows} {cols}");
     printer.text(&head, b'\n')?;
     for col in 0..cols {
         for row in 0..rows {
-            printer.value(&table.values, row * cols + col, b'\n')?;
+            printer.value(table.values(), row * cols + col, b'\n')?;
         }
     }
     printer.finish()

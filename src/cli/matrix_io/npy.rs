@@ -12,6 +12,7 @@ use bytemuck::Pod;
 
 use super::ReadOptions;
 use super::array::{Element, PackedArray};
+use super::values::UNKNOWN_TYPE;
 use super::wording::excerpt;
 use crate::{Array, Values};
 
@@ -161,14 +162,15 @@ pub(super) fn read<'a>(mut bytes: &'a [u8], options: &ReadOptions) -> Result<(Ar
 }
 
 pub(super) fn write(table: &Array, out: &mut dyn Write) -> Result<()> {
-    match &table.values {
+    match table.values() {
         Values::Single(values) => write_array(table, "f4", values, out),
         Values::Real(values) => write_array(table, "f8", values, out),
         Values::Integer(values) => write_array(table, "i8", values, out),
         Values::Wide(values) => {
             let narrow = |(at, &value): (usize, &i128)| {
                 i64::try_from(value).ok().with_context(|| {
-                    let (row, col) = (at / table.cols + 1, at % table.cols + 1);
+                    let row = at / table.cols() + 1;
+                    let col = at % table.cols() + 1;
                     format!(
                         "row {row}, column {col} does not fit the 64-bit integers of .npy; write \
                          CSV, which is exact, with --format csv"
@@ -178,6 +180,7 @@ pub(super) fn write(table: &Array, out: &mut dyn Write) -> Result<()> {
             let values: Result<Vec<i64>> = values.iter().enumerate().map(narrow).collect();
             write_array(table, "i8", &values?, out)
         }
+        _ => unreachable!("{UNKNOWN_TYPE}"),
     }
 }
 
@@ -186,7 +189,8 @@ fn write_array<T: Pod>(table: &Array, code: &str, values: &[T], out: &mut dyn Wr
     const TEXT_LENGTH: u8 = 128 - 10;
     let dictionary = format!(
         "{{'descr': '<{code}', 'fortran_order': False, 'shape': ({}, {}), }}",
-        table.rows, table.cols
+        table.rows(),
+        table.cols()
     );
     let text = format!("{dictionary:0$}\n", usize::from(TEXT_LENGTH) - 1);
     out.write_all(&[MAGIC, &[1, 0, TEXT_LENGTH, 0], text.as_bytes()].concat())?;

@@ -81,7 +81,6 @@ impl<'a> Npz<'a> {
         let mut data = Vec::new();
         file.take(most).read_to_end(&mut data).context(DAMAGED)?;
         let (table, element) = array.read(&data, options)?;
-        let table = Array::unlabelled(table.rows, table.cols, table.values.detached());
-        Ok((table, format!(".npz array of {element}")))
+        Ok((table.into_owned(), format!(".npz array of {element}")))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use super::values::{UNKNOWN_TYPE, narrowest};
 use super::wording::excerpt;
 use crate::Values;
 
@@ -190,7 +191,7 @@ fn exactly(reals: &[f64], large: &[(usize, i128)]) -> Option<Values<'static>> {
         Some(&(_, integer)) => Some(integer),
         None => (value.abs() <= EXACT_UP_TO && value.fract() == 0.0).then_some(value as i128),
     };
-    reals.iter().enumerate().map(whole).collect::<Option<_>>().map(Values::narrowest)
+    reals.iter().enumerate().map(whole).collect::<Option<_>>().map(narrowest)
 }
 
 /// What to say when [`Collector::finish`] fails.
@@ -226,6 +227,7 @@ impl<'o> Printer<'o> {
             Values::Real(all) => self.text(zmij::Buffer::new().format(all[at]), end),
             Values::Integer(all) => self.text(itoa::Buffer::new().format(all[at]), end),
             Values::Wide(all) => self.text(itoa::Buffer::new().format(all[at]), end),
+            _ => unreachable!("{UNKNOWN_TYPE}"),
         }
     }
 

@@ -82,6 +82,7 @@ pub fn write_item(item: &Item, format: Format, out: &mut dyn Write) -> Result<()
     match item {
         Item::Matrix(matrix) => write(&matrix.array(), format, out),
         Item::Record(bytes) => Ok(out.write_all(bytes)?),
+        _ => unreachable!("a library holds matrices or records"),
     }
 }
 

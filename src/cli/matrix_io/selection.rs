@@ -4,10 +4,10 @@ use anyhow::{Result, bail, ensure};
 
 use super::Reading;
 use super::text::split_list;
+use super::values::for_any_type;
 use crate::display::{counted, some_of};
-use crate::library::names::{Found, find_all};
-use crate::quantize::for_any_type;
-use crate::{Array, Values};
+use crate::names::{Found, find_all};
+use crate::{Array, Labels, Values};
 
 /// Columns as the user wrote them: by name, or else by number from 1. An item of a list is one
 /// name, or several with commas between them.
@@ -63,16 +63,21 @@ impl Selection {
         if self.is_empty() {
             return Ok((array, reading));
         }
-        let names = array.labels.cols.clone().unwrap_or(vec![String::new(); array.cols]);
+        let cols = array.cols();
+        let names = array.labels().cols.clone().unwrap_or(vec![String::new(); cols]);
         let Selected { id, values, dropped } = self.resolve(&names)?;
-        let others = || (0..array.cols).filter(|&at| Some(at) != id);
+        let others = || (0..cols).filter(|&at| Some(at) != id);
         let values = values.unwrap_or(others().filter(|at| !dropped.contains(at)).collect());
         ensure!(!values.is_empty(), NOTHING_LEFT);
-        let mut narrowed = array.with_columns(&Vec::from_iter(values.iter().copied().map(Some)));
+
+        let chosen: Vec<Option<usize>> = values.iter().copied().map(Some).collect();
+        let mut narrowed = array.select_columns(&chosen)?;
         if let Some(id) = id {
-            narrowed.labels.rows = Some(for_any_type!(&array.values, all => {
-                all[id..].iter().step_by(array.cols).map(ToString::to_string).collect()
-            }));
+            let ids = for_any_type!(array.values(), all => {
+                all[id..].iter().step_by(cols).map(ToString::to_string).collect()
+            });
+            let labels = Labels { rows: Some(ids), ..narrowed.labels().clone() };
+            narrowed = narrowed.with_labels(labels)?;
         }
         let left_out = titles(others().filter(|at| !values.contains(at)), &names);
         Ok((narrowed, Reading { left_out, ..reading }))

@@ -84,7 +84,7 @@ impl Source {
         self.read_one(options, |matrix| {
             matrix.tell(console);
             let each = each.take().expect("there is one matrix");
-            each(&matrix.array, &matrix.array.labels, &matrix.origin)
+            each(&matrix.array, matrix.array.labels(), &matrix.origin)
         })
     }
 
@@ -107,7 +107,6 @@ impl Source {
             let read = documents[index].read(member.as_ref().map_or(0, |it| it.0), options);
             let (mut array, mut reading) = read.with_context(|| origin.clone())?;
             caveat.take().into_iter().for_each(|caveat| reading.caveat(caveat));
-            array.labels.make_printable();
             if let Some(partner) = &options.partner {
                 let context = format!("{origin} ({reading})");
                 array = partner.fit(array, &mut reading).context(context)?;
@@ -222,7 +221,7 @@ impl File {
         let read = if self.stamp.get().is_some() { Input::peek } else { Input::read };
         let (mut bytes, name) = (read(&self.path)?, fs::name_of(&self.path));
         if gzip::is_gzip(&bytes) {
-            bytes = Bytes::Read(gzip::expand(&bytes).with_context(|| name.clone())?.into());
+            bytes = Bytes::Read(gzip::expand(&bytes).with_context(|| name.clone())?);
         }
         // Nothing in such a file tells its larger integers from reals.
         let is_ivecs = name.trim_end_matches(".gz").ends_with(".ivecs")

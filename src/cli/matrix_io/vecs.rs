@@ -79,9 +79,6 @@ impl<'a> Vecs<'a> {
             Vec::from_iter(self.bytes.chunks(self.stride()).map(|vector| &vector[HEAD..])).concat();
         let packed = PackedArray { element, shape: &shape, big_endian: false, column_major: false };
         let (table, element) = packed.read(&data, options)?;
-        Ok((
-            Array::unlabelled(table.rows, table.cols, table.values.detached()),
-            format!("{format} of {element}"),
-        ))
+        Ok((table.into_owned(), format!("{format} of {element}")))
     }
 }

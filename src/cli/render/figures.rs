@@ -1,10 +1,9 @@
 //! The two pictures of a plan.
 
+use super::plan::split_text;
 use super::{Chart, ChartAxis, Panel, Series};
-use crate::Strategy;
-use crate::plan::Plan;
-use crate::strategy::asymptotic::Asymptotic;
-use crate::strategy::{Problem, Setting, Shape};
+use crate::plan::{Asymptotic, Plan, Setting, Shape};
+use crate::{Problem, Strategy};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Picture {
@@ -15,8 +14,17 @@ pub enum Picture {
     Collusion,
 }
 
-/// A strategy's name, and the threshold, costs and split of each of its options.
-type Curve = (String, Vec<(usize, Asymptotic, String)>);
+/// The options of one strategy.
+struct Curve {
+    name: String,
+    options: Vec<CurvePoint>,
+}
+
+struct CurvePoint {
+    threshold: usize,
+    cost: Asymptotic,
+    label: String,
+}
 
 /// The corners of the lower convex hull, from left to right.
 fn lower_hull(mut points: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
@@ -34,103 +42,116 @@ fn lower_hull(mut points: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
     hull
 }
 
-impl Plan {
-    pub(crate) fn svg(&self, view: Picture) -> String {
-        match view {
-            Picture::Tradeoff => self.tradeoff(),
-            Picture::Collusion => self.frontier(),
-        }
-        .svg()
+pub fn plan_svg(plan: &Plan, view: Picture) -> String {
+    let chart = match view {
+        Picture::Tradeoff => tradeoff(plan),
+        Picture::Collusion => frontier(plan),
+    };
+    chart.svg()
+}
+
+/// A curve for every strategy, even an empty one, so that each keeps its style.
+fn curves(plan: &Plan) -> Vec<Curve> {
+    let unlisted = plan.unlisted.iter().flat_map(|unlisted| &unlisted.options);
+    let all = plan.options.iter().chain(unlisted);
+    let mut curves = Vec::new();
+    for &strategy in Strategy::ALL {
+        // The earlier strategy is `wide` with every n, so the one curve would hide the other.
+        let is_hidden = strategy == Strategy::Wide && !plan.models.is_empty();
+        let own = all.clone().filter(|option| option.strategy == strategy && !is_hidden);
+        let options = own.map(|option| CurvePoint {
+            threshold: option.threshold,
+            cost: option.paper,
+            label: split_text(option.split),
+        });
+        curves.push(Curve { name: strategy.to_string(), options: options.collect() });
     }
 
-    fn tradeoff(&self) -> Chart {
-        let mut curves: Vec<Curve> = Vec::new();
-        for &strategy in Strategy::ALL {
-            let all = self.options.iter().chain(self.unlisted.iter().flat_map(|it| &it.2));
-            let options = all.filter(|option| option.strategy == strategy);
-            let costs = options
-                .map(|it| (it.threshold, it.paper, format!("{}x{}", it.split[0], it.split[1])));
-            curves.push((strategy.to_string(), costs.collect()));
-        }
-        let earlier = self
-            .models
-            .iter()
-            .map(|model| (model.threshold, model.cost, format!("{}x1, n={}", model.l, model.n)));
-        // That strategy is `wide` with every n, so the one curve would hide the other.
-        if !self.models.is_empty() {
-            curves
-                .iter_mut()
-                .filter(|curve| curve.0 == Strategy::Wide.name())
-                .for_each(|curve| curve.1.clear());
-        }
-        curves.push(("wide with n column bands (Li and Hollanti)".to_owned(), earlier.collect()));
-        let panel = |title: &str, unit: &str, measure: fn(&Asymptotic) -> f64| {
-            let series = |(style, (name, costs)): (usize, &Curve)| {
-                let point = |(threshold, cost, _): &(usize, Asymptotic, String)| {
-                    (*threshold as f64, measure(cost))
-                };
-                let (name, points) = (name.clone(), lower_hull(costs.iter().map(point).collect()));
-                let label = |at: &(f64, f64)| {
-                    costs.iter().find(|it| point(it) == *at).map(|it| it.2.clone())
-                };
-                let labels = points.iter().filter_map(label).collect();
-                (!costs.is_empty()).then_some(Series { name, style, points, labels })
-            };
-            Panel {
-                title: title.to_owned(),
-                x: ChartAxis {
-                    label: "recovery threshold (responses)".to_owned(),
-                    logarithmic: false,
-                },
-                y: ChartAxis { label: unit.to_owned(), logarithmic: true },
-                series: curves.iter().enumerate().filter_map(series).collect(),
-            }
-        };
-        let Shape { rows, inner, cols, matrices, left_matrices } = self.shape;
-        let (Setting { problem, k, secrecy, privacy, .. }, servers) = (self.setting, self.servers);
-        let levels = match problem {
-            Problem::Own => format!("S = {secrecy}, T = {privacy}"),
-            _ => format!("R = {left_matrices}, T_A = {secrecy}, T_B = {privacy}"),
-        };
-        let method = "lower convex hulls of the paper's cost formulas, with their splits";
-        let sent =
-            panel("Total communication", "field elements (log scale)", Asymptotic::communication);
-        let work =
-            panel("Total computation", "field operations (log scale)", Asymptotic::computation);
-        Chart {
-            title: format!(
-                "Cost against recovery threshold: N = {servers}, K = {k}, V = {matrices}"
-            ),
-            subtitle: format!("{rows}×{inner} times {inner}×{cols}; {levels}; {method}"),
-            panels: vec![sent, work],
-        }
-    }
+    let earlier = plan.models.iter().map(|model| CurvePoint {
+        threshold: model.threshold,
+        cost: model.cost,
+        label: format!("{}x1, n={}", model.l, model.n),
+    });
+    let name = "wide with n column bands (Li and Hollanti)".to_owned();
+    curves.push(Curve { name, options: earlier.collect() });
+    curves
+}
 
-    fn frontier(&self) -> Chart {
-        let (frontier, [row_bands, col_bands]) = (&self.collusion, self.collusion.split);
-        let (title, left, right) = match self.setting.problem {
-            Problem::Own => ("Your own matrix", ("S", "the matrix"), ("T", "the pick")),
-            _ => ("Two libraries", ("T_A", "the left pick"), ("T_B", "the right pick")),
-        };
-        let axis = |start: &str, (level, secret): (&str, &str)| {
-            let label = format!("{start}{level}: servers blind to {secret}");
-            ChartAxis { label, logarithmic: false }
-        };
-        let levels = (1u32..).zip(&frontier.largest_privacy);
-        let points = levels.map(|(secrecy, &privacy)| (secrecy.into(), privacy as f64)).collect();
-        let series = vec![Series {
-            name: Strategy::default().to_string(),
-            style: 0,
-            points,
-            labels: Vec::new(),
-        }];
-        let (x, y, k) = (axis("", left), axis("largest ", right), self.setting.k);
-        let reading = "every pair on or below the curve fits";
-        Chart {
-            title: format!("Collusion levels within a threshold of {}", frontier.threshold),
-            subtitle: format!("K = {k}, L = {row_bands}, M = {col_bands}; {reading}"),
-            panels: vec![Panel { title: title.to_owned(), x, y, series }],
+fn cost_panel(curves: &[Curve], title: &str, unit: &str, measure: fn(&Asymptotic) -> f64) -> Panel {
+    let place = |option: &CurvePoint| (option.threshold as f64, measure(&option.cost));
+    let mut series = Vec::new();
+    for (style, Curve { name, options }) in curves.iter().enumerate() {
+        if options.is_empty() {
+            continue;
         }
+        let points = lower_hull(options.iter().map(place).collect());
+        let option_at = |point: &(f64, f64)| options.iter().find(|option| place(option) == *point);
+        let labels =
+            points.iter().filter_map(option_at).map(|option| option.label.clone()).collect();
+        series.push(Series { name: name.clone(), style, points, labels });
+    }
+    Panel {
+        title: title.to_owned(),
+        x: ChartAxis { label: "recovery threshold (responses)".to_owned(), logarithmic: false },
+        y: ChartAxis { label: format!("{unit} (log scale)"), logarithmic: true },
+        series,
+    }
+}
+
+fn tradeoff(plan: &Plan) -> Chart {
+    let Shape { rows, inner, cols, matrices, left_matrices, .. } = plan.shape;
+    let Setting { problem, k, secrecy, privacy, .. } = plan.setting;
+    let servers = plan.servers;
+    let levels = match problem {
+        Problem::Own => format!("S = {secrecy}, T = {privacy}"),
+        _ => format!("R = {left_matrices}, T_A = {secrecy}, T_B = {privacy}"),
+    };
+    let method = "lower convex hulls of the paper's cost formulas, with their splits";
+    let curves = curves(plan);
+    Chart {
+        title: format!("Cost against recovery threshold: N = {servers}, K = {k}, V = {matrices}"),
+        subtitle: format!("{rows}×{inner} times {inner}×{cols}; {levels}; {method}"),
+        panels: vec![
+            cost_panel(&curves, "Total communication", "field elements", Asymptotic::communication),
+            cost_panel(&curves, "Total computation", "field operations", Asymptotic::computation),
+        ],
+    }
+}
+
+fn frontier(plan: &Plan) -> Chart {
+    let (title, x, y) = match plan.setting.problem {
+        Problem::Own => (
+            "Your own matrix",
+            "S: servers blind to the matrix",
+            "largest T: servers blind to the pick",
+        ),
+        _ => (
+            "Two libraries",
+            "T_A: servers blind to the left pick",
+            "largest T_B: servers blind to the right pick",
+        ),
+    };
+    let axis = |label: &str| ChartAxis { label: label.to_owned(), logarithmic: false };
+    let levels = (1_u32..).zip(&plan.collusion.largest_privacy);
+    let series = Series {
+        name: Strategy::default().to_string(),
+        style: 0,
+        points: levels.map(|(secrecy, &privacy)| (secrecy.into(), privacy as f64)).collect(),
+        labels: Vec::new(),
+    };
+    let [row_bands, col_bands] = plan.collusion.split;
+    Chart {
+        title: format!("Collusion levels within a threshold of {}", plan.collusion.threshold),
+        subtitle: format!(
+            "K = {}, L = {row_bands}, M = {col_bands}; every pair on or below the curve fits",
+            plan.setting.k
+        ),
+        panels: vec![Panel {
+            title: title.to_owned(),
+            x: axis(x),
+            y: axis(y),
+            series: vec![series],
+        }],
     }
 }
 

@@ -17,9 +17,10 @@ pub use artifact::show_artifact;
 pub use audit::{add_next_steps, report_text};
 pub use explanation::narrate;
 pub use exponents::collision;
-pub use figures::Picture;
+pub use figures::{Picture, plan_svg};
 pub use hits::hits_line;
 pub use page::Style;
+pub use plan::{plan_obstacle, plan_text};
 pub use remedies::{describe, with_case_remedy, with_remedy};
 pub use text::{bound, bytes, noun, printable};
 

@@ -3,8 +3,7 @@
 use crate::cli::fs::remedy_for;
 use crate::display::joined;
 use crate::errors::*;
-use crate::field::DEFAULT_PRIME;
-use crate::{Error, ErrorKind, Limit};
+use crate::{DEFAULT_PRIME, Error, ErrorKind, Limit};
 
 const MORE_ROOM: &str = "store the library with more precision, up to --precision double, or with a \
                          larger --prime if there is one below 2^63";

@@ -3,15 +3,18 @@
 use std::collections::HashMap;
 
 /// Where a wanted name is among the given ones.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Found {
+    /// It is the one with this index.
     At(usize),
     /// Several of the given names fit it, or its one fits several wanted names.
     Ambiguous,
+    /// None of them fits it.
     Missing,
 }
 
 impl Found {
+    /// The index, if there is just one.
     pub fn place(self) -> Option<usize> {
         if let Self::At(place) = self { Some(place) } else { None }
     }

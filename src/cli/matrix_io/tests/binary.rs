@@ -132,7 +132,7 @@ fn transposing_is_right_across_tiles_and_threads() {
         let file = npy("'<i4'", "True", &format!("({rows}, {cols})"), &data);
         let expected = (0..rows * cols).map(|at| i64::from(at % cols * rows + at / cols));
         assert!(
-            matches!(table(&file).values, Values::Integer(all) if all.iter().copied().eq(expected))
+            matches!(table(&file).values(), Values::Integer(all) if all.iter().copied().eq(expected))
         );
     }
 }
@@ -147,7 +147,7 @@ fn aligned_data_is_borrowed_and_other_data_is_copied() {
         placed.copy_from_slice(&file);
         let table = table(placed);
         assert_eq!(outline(&table), "1.5");
-        assert_eq!(matches!(table.values, Values::Real(Cow::Borrowed(_))), offset == 0);
+        assert_eq!(matches!(table.values(), Values::Real(Cow::Borrowed(_))), offset == 0);
     }
 }
 

@@ -32,11 +32,11 @@ fn every_input_gives_what_is_expected() {
             .members()
             .map_or(0, |members| members.iter().position(|member| member.name == name).unwrap());
         let (table, _) = document.read(member, &ReadOptions::default()).unwrap();
-        let matrix: Vec<Value> = match &table.values {
-            Values::Single(all) => all.chunks(table.cols).map(|row| json!(row)).collect(),
-            Values::Real(all) => all.chunks(table.cols).map(|row| json!(row)).collect(),
-            Values::Integer(all) => all.chunks(table.cols).map(|row| json!(row)).collect(),
-            Values::Wide(_) => panic!("{entry} fits 64 bits"),
+        let matrix: Vec<Value> = match table.values() {
+            Values::Single(all) => all.chunks(table.cols()).map(|row| json!(row)).collect(),
+            Values::Real(all) => all.chunks(table.cols()).map(|row| json!(row)).collect(),
+            Values::Integer(all) => all.chunks(table.cols()).map(|row| json!(row)).collect(),
+            _ => panic!("{entry} fits 64 bits"),
         };
         assert_eq!(json!(matrix), outcome["matrix"], "{entry}");
     }

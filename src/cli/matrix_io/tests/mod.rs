@@ -8,7 +8,7 @@ mod writing;
 
 use super::ReadOptions;
 use super::document::Document;
-use crate::quantize::for_any_type;
+use super::values::for_any_type;
 use crate::{Array, Values};
 
 /// Reads the first matrix of a file. A refusal comes with all of its causes.
@@ -38,15 +38,15 @@ fn outline(table: &Array) -> String {
     fn spell<T: std::fmt::Debug>(values: &[T]) -> Vec<String> {
         values.iter().map(|value| format!("{value:?}")).collect()
     }
-    let cells = for_any_type!(&table.values, values => spell(values));
-    assert_eq!(cells.len(), table.rows * table.cols);
-    let mut labels = table.labels.corner.clone().unwrap_or_default();
-    if let Some(names) = &table.labels.cols {
+    let cells = for_any_type!(table.values(), values => spell(values));
+    assert_eq!(cells.len(), table.rows() * table.cols());
+    let mut labels = table.labels().corner.clone().unwrap_or_default();
+    if let Some(names) = &table.labels().cols {
         labels += &format!("[{}]", names.join("|"));
     }
-    if let Some(names) = &table.labels.rows {
+    if let Some(names) = &table.labels().rows {
         labels += &format!("({})", names.join("|"));
     }
-    let rows: Vec<String> = cells.chunks(table.cols).map(|row| row.join(" ")).collect();
+    let rows: Vec<String> = cells.chunks(table.cols()).map(|row| row.join(" ")).collect();
     format!("{labels} {}", rows.join("/")).trim().to_owned()
 }

@@ -62,7 +62,7 @@ fn plain_numbers_need_no_flags() {
 
 #[test]
 fn integers_stay_exact() {
-    let values = |text: &'static str| table(text.as_bytes()).values;
+    let values = |text: &'static str| table(text.as_bytes()).values().clone();
     assert!(matches!(values("9007199254740993"), Values::Integer(all) if *all == [(1 << 53) + 1]));
     assert!(matches!(values("1,9223372036854775808"), Values::Wide(all) if *all == [1, 1 << 63]));
     let vast = "1".repeat(40);
@@ -228,7 +228,7 @@ fn flaws_are_refused_with_their_place() {
 #[test]
 fn rows_beyond_the_sample_are_read_as_strictly() {
     let rows = "5,6\n".repeat(200);
-    assert_eq!(table(rows.as_bytes()).rows, 200);
+    assert_eq!(table(rows.as_bytes()).rows(), 200);
     assert_refused(format!("{rows}7"), "line 201 has 1 value, not 2");
     let indented = ",5,6\n".repeat(200);
     assert_refused(format!("{indented}4,5,6"), "line 201 has a value in a column");

@@ -11,7 +11,7 @@ use super::index::{self, Column};
 use super::named_header::{self, Expected};
 use super::records::Records;
 use super::sample::{Row, Sample};
-use crate::library::names::{self, are_names, find_all, is_intercept};
+use crate::names::{self, are_names, find_all, is_intercept};
 
 /// Places in it count the cells of a record, with the margin.
 pub(super) struct Layout<'t> {

@@ -7,7 +7,7 @@ use super::dialect::DELIMITERS;
 use super::header::Top;
 use super::records::{Records, after_lines, lines};
 use super::sample::Sample;
-use crate::library::names::{Found, find_all, is_intercept};
+use crate::names::{Found, find_all, is_intercept};
 
 const MOST_LINES: usize = 64;
 

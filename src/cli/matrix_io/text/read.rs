@@ -2,6 +2,7 @@
 
 use anyhow::{Result, anyhow, ensure};
 
+use super::super::labels::printable;
 use super::super::number::{Collector, TOO_VAST};
 use super::super::{ReadOptions, Reading};
 use super::cell::{Cell, Mark, Notation};
@@ -9,7 +10,7 @@ use super::layout::Layout;
 use super::records::{Records, after_lines};
 use super::{dialect, doubts, refusal, word_vectors};
 use crate::display::counted;
-use crate::quantize::{Array, Labels};
+use crate::{Array, Labels};
 
 pub fn read(text: &str, options: &ReadOptions) -> Result<(Array<'static>, Reading)> {
     let (rest, skipped) = (after_lines(text, options.skip_lines), options.skip_lines);
@@ -18,7 +19,8 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<(Array<'static>, Readin
         Some((table, reading)) => options.selection.apply(table, reading)?,
         None => read_table(rest, options)?,
     };
-    if table.labels.rows.as_ref().and_then(|all| all.last()).is_some_and(|label| is_total(label)) {
+    if table.labels().rows.as_ref().and_then(|all| all.last()).is_some_and(|label| is_total(label))
+    {
         reading.caveat("the last row looks like totals and is read as data");
     }
     Ok((table, reading))
@@ -65,7 +67,7 @@ fn read_table(text: &str, options: &ReadOptions) -> Result<(Array<'static>, Read
         cols: layout.top.names.as_ref().map(|_| layout.names_of(columns)),
         corner: layout.label.map(|at| layout.names[at].clone()).filter(|name| !name.is_empty()),
     };
-    Ok((Array { rows, cols, values, labels }, reading))
+    Ok((Array::new(rows, cols, values)?.with_labels(printable(labels))?, reading))
 }
 
 fn is_total(label: &str) -> bool {

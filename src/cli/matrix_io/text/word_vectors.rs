@@ -5,12 +5,13 @@
 
 use anyhow::{Result, ensure};
 
+use super::super::labels::printable;
 use super::super::number::{self, Collector};
 use super::super::{ReadOptions, Reading};
 use super::cell::{CellKind, kind};
 use super::records::lines;
 use crate::display::counted;
-use crate::quantize::{Array, Labels};
+use crate::{Array, Labels};
 
 /// `None` if the text is of another kind.
 pub(super) fn read(text: &str, options: &ReadOptions) -> Result<Option<(Array<'static>, Reading)>> {
@@ -54,14 +55,14 @@ pub(super) fn read(text: &str, options: &ReadOptions) -> Result<Option<(Array<'s
         let mut reading = Reading::of("word2vec text");
         reading
             .caveat("the first line is taken for its counts, and the first column for its words");
-        return Ok((declared == array.rows).then_some((array, reading)));
+        return Ok((declared == array.rows()).then_some((array, reading)));
     }
     ensure!(
-        declared == array.rows,
+        declared == array.rows(),
         "the first line declares {}, as in word2vec, but {} follow; copy the file again, or give \
          --skip-lines 1 if it was cut on purpose",
         counted(declared, "word"),
-        array.rows
+        array.rows()
     );
     Ok(Some((array, Reading::of("word2vec text"))))
 }
@@ -86,7 +87,6 @@ fn parse<'t>(lines: impl Iterator<Item = &'t str>, width: usize) -> Option<Array
             numbers.push(number::parse(cell).ok()?);
         }
     }
-    let (rows, values) = (words.len(), numbers.finish().ok()?);
-    let labels = Labels { rows: Some(words), ..Labels::default() };
-    (rows > 0).then_some(Array { rows, cols: width, values, labels })
+    let array = Array::new(words.len(), width, numbers.finish().ok()?).ok()?;
+    array.with_labels(printable(Labels { rows: Some(words), ..Labels::default() })).ok()
 }

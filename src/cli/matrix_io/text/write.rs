@@ -5,26 +5,26 @@ use std::io::{self, Write};
 
 use super::super::number::Printer;
 use super::cell::{CellKind, kind, needs_guard};
-use crate::quantize::Array;
+use crate::Array;
 
 pub fn write(table: &Array, delimiter: u8, out: &mut dyn Write) -> io::Result<()> {
-    let end = |col: usize| if col + 1 == table.cols { b'\n' } else { delimiter };
+    let end = |col: usize| if col + 1 == table.cols() { b'\n' } else { delimiter };
     let mut printer = Printer::new(out);
-    if let Some(names) = &table.labels.cols {
-        if table.labels.rows.is_some() {
-            let corner = table.labels.corner.as_deref().map(spell).unwrap_or_default();
+    if let Some(names) = &table.labels().cols {
+        if table.labels().rows.is_some() {
+            let corner = table.labels().corner.as_deref().map(spell).unwrap_or_default();
             printer.text(&corner, delimiter)?;
         }
         for (col, name) in names.iter().enumerate() {
             printer.text(&spell(name), end(col))?;
         }
     }
-    for row in 0..table.rows {
-        if let Some(labels) = &table.labels.rows {
+    for row in 0..table.rows() {
+        if let Some(labels) = &table.labels().rows {
             printer.text(&spell(&labels[row]), delimiter)?;
         }
-        for col in 0..table.cols {
-            printer.value(&table.values, row * table.cols + col, end(col))?;
+        for col in 0..table.cols() {
+            printer.value(table.values(), row * table.cols() + col, end(col))?;
         }
     }
     printer.finish()
@@ -42,12 +42,12 @@ pub fn write_top(
     let mut printer = Printer::new(out);
     ["row", "rank", "column"].iter().try_for_each(|word| printer.text(word, delimiter))?;
     printer.text("value", b'\n')?;
-    for row in 0..table.rows {
+    for row in 0..table.rows() {
         for (index, col) in table.largest_in_row(row, count).into_iter().enumerate() {
-            printer.text(&name(&table.labels.rows, row), delimiter)?;
+            printer.text(&name(&table.labels().rows, row), delimiter)?;
             printer.text(&(index + 1).to_string(), delimiter)?;
-            printer.text(&name(&table.labels.cols, col), delimiter)?;
-            printer.value(&table.values, row * table.cols + col, b'\n')?;
+            printer.text(&name(&table.labels().cols, col), delimiter)?;
+            printer.value(table.values(), row * table.cols() + col, b'\n')?;
         }
     }
     printer.finish()

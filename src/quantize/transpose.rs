@@ -1,9 +1,7 @@
 //! Transposition in tiles that fit the first-level cache.
 
+use super::{Array, Labels, Values, for_any_type};
 use crate::parallel;
-
-use crate::quantize::for_any_type;
-use crate::{Array, Labels, Values};
 
 const TILE: usize = 32;
 
@@ -11,8 +9,10 @@ const TILE: usize = 32;
 const PARALLEL_FROM: usize = 1 << 18;
 
 impl Array<'_> {
-    pub(super) fn transposed(self) -> Self {
-        let (rows, cols) = (self.rows, self.cols);
+    /// Swaps rows and columns, with their labels. Unless it is a vector, that takes a copy.
+    #[must_use]
+    pub fn transposed(self) -> Self {
+        let Self { rows, cols, .. } = self;
         let values = match self.values {
             vector if rows == 1 || cols == 1 => vector,
             matrix => for_any_type!(matrix, values => transpose(&values, rows, cols).into()),
@@ -29,7 +29,8 @@ fn transpose<T: Copy + Default + Send + Sync>(source: &[T], rows: usize, cols: u
         // Going through a copy touches each cache line once. Strided reads would evict one another
         // when a row's length is a power of two.
         let mut tile = [[T::default(); TILE]; TILE];
-        let (left, width) = (index * TILE, band.len() / rows);
+        let left = index * TILE;
+        let width = band.len() / rows;
         for top in (0..rows).step_by(TILE) {
             let bottom = rows.min(top + TILE);
             for (row, copy) in (top..bottom).zip(&mut tile) {
@@ -44,7 +45,9 @@ fn transpose<T: Copy + Default + Send + Sync>(source: &[T], rows: usize, cols: u
     };
     let band = TILE * rows;
     if source.len() < PARALLEL_FROM {
-        target.chunks_mut(band).enumerate().for_each(fill);
+        for numbered_band in target.chunks_mut(band).enumerate() {
+            fill(numbered_band);
+        }
     } else {
         parallel::each(target.chunks_mut(band).enumerate(), fill);
     }
