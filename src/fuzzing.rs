@@ -2,14 +2,13 @@
 //!
 //! Random bytes almost never have a right checksum or id, so these repair them first.
 
-use crate::cli::matrix_io::{self, Document, Format, ReadOptions};
-use crate::cli::render::{Style, narrate};
-use crate::explain::WorkedCase;
-use crate::explain::case::CaseError;
+#[cfg(fuzzing)]
+pub use crate::cli::fuzzing::{case, table};
+
+use crate::Library;
 use crate::inspect::Artifact;
 use crate::wire::json::outlined;
 use crate::wire::{FrameReader, Manifest};
-use crate::{ErrorKind, Library};
 
 /// Whatever frame is accepted must come back from its JSON as the same bytes.
 fn round_trip(bytes: &[u8]) {
@@ -70,27 +69,10 @@ pub fn manifest(bytes: &[u8]) {
     }
 }
 
-/// The JSON readers of `pack` and of `explain`, which also reads masks and runs the protocol.
+/// The JSON reader of `pack`.
 pub fn json(bytes: &[u8]) {
     if let Ok(frame) = crate::inspect::from_json(bytes) {
         round_trip(&frame);
-    }
-    match WorkedCase::new(bytes) {
-        Ok(worked) => drop(narrate(&worked, &worked.mismatches()).render(Style::Text)),
-        Err(error) => assert!(!matches!(error.kind(), ErrorKind::Case(CaseError::WrongProduct))),
-    }
-}
-
-/// The readers of users' matrix files: what is read has its shape, and can be written.
-pub fn table(bytes: &[u8]) {
-    let Ok(mut document) = Document::open(bytes) else { return };
-    for member in 0..document.members().map_or(1, <[_]>::len) {
-        if let Ok((read, _)) = document.read(member, &ReadOptions::default()) {
-            assert!(read.rows > 0 && read.cols > 0);
-            assert!(read.labels.rows.as_ref().is_none_or(|labels| labels.len() == read.rows));
-            let writes = || matrix_io::write(&read, Format::Csv, &mut std::io::sink()).is_ok();
-            assert!(read.rows * read.cols > 1 << 16 || writes());
-        }
     }
 }
 
@@ -99,16 +81,30 @@ mod tests {
     use std::fs;
     use std::path::Path;
 
+    /// The content of every file in a folder of `testdata`, and in the folders within it.
+    fn files_in(folder: &Path) -> Vec<Vec<u8>> {
+        let mut files = Vec::new();
+        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("testdata").join(folder);
+        for entry in folder.read_dir().unwrap() {
+            let path = entry.unwrap().path();
+            if path.is_dir() {
+                files.extend(files_in(&path));
+            } else {
+                files.push(fs::read(path).unwrap());
+            }
+        }
+        files
+    }
+
     /// Keeps the targets compiling and their assertions true between runs of the fuzzer.
     #[test]
     fn every_target_holds_on_its_seeds_and_on_past_findings() {
-        let (data, mut count) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("testdata"), 0);
-        let paths = glob::glob(data.join("**/*").to_str().unwrap()).unwrap().flatten();
-        for bytes in paths.filter(|path| path.is_file()).map(|path| fs::read(path).unwrap()) {
-            let targets = [super::frame, super::manifest, super::json, super::table];
-            targets.iter().for_each(|target| target(&bytes));
-            count += 1;
+        let files = files_in(Path::new(""));
+        assert!(files.len() > 90);
+        for bytes in files {
+            super::frame(&bytes);
+            super::manifest(&bytes);
+            super::json(&bytes);
         }
-        assert!(count > 90);
     }
 }

@@ -51,18 +51,14 @@
 //! Every [`Message`] has the bytes of the command's file. Picks are indices from 0. Servers are
 //! numbered from 1, as in those files. The default feature `cli` builds the command; turn it off to
 //! use the library alone.
-// Some of the library's inner workings serve only the command line.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 pub mod audit;
-#[cfg(feature = "cli")]
-mod cli;
 mod client;
 mod display;
 mod error;
 pub mod explain;
 mod field;
-#[cfg(all(feature = "cli", any(fuzzing, test)))]
+#[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
 pub mod inspect;
@@ -83,9 +79,13 @@ mod strategy;
 mod value_enums;
 mod wire;
 
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub use cli::command_line;
+// A fuzz target can link only a library, so that build takes in the command's readers.
+#[cfg(fuzzing)]
+extern crate self as privmul;
+#[cfg(fuzzing)]
+#[allow(dead_code, unused_imports, unreachable_patterns)]
+mod cli;
+
 pub use client::{
     Admission, Caveat, Dependence, Guarantee, Incoming, Options, Queries, Request, ResponseSet,
     Ticket, Verdict,

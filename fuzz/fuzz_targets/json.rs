@@ -1,3 +1,6 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| privmul::fuzzing::json(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    privmul::fuzzing::json(bytes);
+    privmul::fuzzing::case(bytes);
+});

@@ -3,15 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
+use privmul::{
+    Caveat, Degrees, Error, ErrorKind, Guarantee, Options, Problem, Progress, Queries, Request,
+    Side, Ticket, names,
+};
 
 use super::matrix_io::Partner;
 use super::options::even_out_levels;
 use super::{Console, Input, LibraryFile, Protection, ReadingFlags, Source, fs, values};
 use crate::display::counted;
-use crate::{
-    Caveat, Degrees, Error, ErrorKind, Guarantee, Options, Problem, Progress, Queries, Request,
-    Side, Ticket, names,
-};
 
 #[derive(clap::Args)]
 pub struct Asking {

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::io::{Seek, Write};
 
 use anyhow::{Context, Result, ensure};
+use privmul::{Library, ShardWriter, Update, safe_name};
 
 use super::matrix_io::NamedMatrix;
 use super::{Console, Inputs};
-use crate::{Library, ShardWriter, Update, safe_name};
 
 #[derive(Clone, Copy)]
 enum Change {

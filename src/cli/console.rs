@@ -8,10 +8,10 @@ use std::thread;
 use std::time::Duration;
 
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
+use privmul::Progress;
 
 use super::render::printable;
 use super::{Access, Output, Patient};
-use crate::Progress;
 
 /// Work that is over sooner draws nothing.
 const DELAY: Duration = Duration::from_millis(400);

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::{Result, anyhow, ensure};
+use privmul::{Decoded, Item, Library, Progress, Ticket, Verdict};
 use serde::Serialize;
 
 use super::render::bound;
@@ -13,7 +14,6 @@ use super::{
     matrix_io, usage,
 };
 use crate::display::{self, counted};
-use crate::{Decoded, Item, Library, Progress, Ticket, Verdict};
 
 pub fn open_ticket(path: &Path) -> Result<Ticket> {
     Ok(Ticket::from_reader(fs::frames(path)?)?)

@@ -5,12 +5,12 @@ use std::io::{Seek, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use privmul::errors::LibraryError;
+use privmul::{Error, ErrorKind, Progress, ShardWriter, Store};
 
 use super::Console;
 use super::matrix_io::{NamedMatrix, ReadOptions, Record, Source};
 use crate::display::{joined, some_of};
-use crate::errors::LibraryError;
-use crate::{Error, ErrorKind, Progress, ShardWriter, Store};
 
 /// After this many, a file's reading is told only if it has caveats or is unlike all before.
 const READINGS_TOLD: usize = 12;

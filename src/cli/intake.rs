@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use privmul::errors::VerdictError;
+use privmul::{Admission, Progress, Response, ResponseSet};
 use serde::Serialize;
 
 use super::render::with_remedy;
 use super::{CommandError, Console};
-use crate::errors::VerdictError;
-use crate::{Admission, Progress, Response, ResponseSet};
 
 /// Reasons that are kept for one input; a flood of garbage could give any number.
 const REASONS_KEPT: usize = 64;

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use privmul::{Error, Library, MANIFEST_FILE, Message, Side, shard_file};
 
 use super::render::noun;
 use super::{Console, Input, fs};
 use crate::display::some_of;
-use crate::{Error, Library, MANIFEST_FILE, Message, Side, shard_file};
 
 pub struct LibraryFile {
     /// The manifest's own path.

@@ -6,6 +6,8 @@ mod commands;
 pub mod console;
 mod delivery;
 pub mod fs;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod help;
 mod inputs;
 mod intake;
@@ -24,8 +26,8 @@ use std::process::ExitCode;
 
 use anyhow::{Result, anyhow};
 use clap::{Parser, Subcommand};
+use privmul::{Error, ErrorKind};
 
-use crate::{Error, ErrorKind};
 use asking::Asking;
 use console::{Console, print};
 use delivery::Delivery;
@@ -94,8 +96,7 @@ enum Command {
     Generate(commands::generate::Args),
 }
 
-/// Runs the `privmul` command. This is for the binary, and is no part of the API.
-pub fn command_line() -> ExitCode {
+pub fn main() -> ExitCode {
     let cli = help::parse();
     let console = Console::new(cli.quiet);
     let outcome = execute(cli, &console);
@@ -139,7 +140,7 @@ fn exit_status(error: &anyhow::Error) -> u8 {
 }
 
 fn execute(cli: Cli, console: &Console) -> Result<()> {
-    crate::kernel_name()?;
+    privmul::kernel_name()?;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0));
     let remedy = "give fewer with --threads, or raise the limits";
     pool.build_global().map_err(|error| anyhow!("cannot start threads: {error}; {remedy}"))?;

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use privmul::{Degrees, Library, MAX_DIMENSION, MAX_SERVERS, Options, Problem, Side};
 
 use super::matrix_io::{Partner, Selection};
 use super::values::StrategyChoice;
 use super::{Console, Delivery, Destination, Format, ReadOptions, Vector, fs, usage, values};
-use crate::{Degrees, Library, MAX_DIMENSION, MAX_SERVERS, Options, Problem, Side};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading matrices")]

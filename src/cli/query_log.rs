@@ -9,10 +9,10 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::time::SystemTime;
 
+use privmul::{Id, Refusal, Served, Strategy};
 use serde::Serialize;
 
 use super::fs::{self, OrExplain};
-use crate::{Id, Refusal, Served, Strategy};
 
 #[derive(Serialize)]
 struct Line {

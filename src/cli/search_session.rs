@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Instant;
 
 use anyhow::Result;
+use privmul::{Item, Queries, Verdict};
 use serde::Serialize;
 
 use super::Console;
@@ -11,7 +12,6 @@ use super::delivery::accusation;
 use super::process::{Log, Servers};
 use super::render::bytes;
 use crate::display::counted;
-use crate::{Item, Queries, Verdict};
 
 pub struct SearchSession<'a> {
     servers: Servers<'a>,

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use privmul::errors::FormatError;
+use privmul::{Error, ErrorKind, Recovery, ShardFile};
 
 use super::render::with_remedy;
 use super::{Console, LibraryFile, fs};
-use crate::errors::FormatError;
-use crate::{Error, ErrorKind, Recovery, ShardFile};
 
 /// The files, and the shards in the folders. What cannot be read gets a warning.
 pub fn open_shards(paths: &[PathBuf], console: &Console) -> Vec<ShardFile> {

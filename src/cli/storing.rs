@@ -3,12 +3,13 @@
 use std::collections::HashSet;
 use std::path::Path;
 
+use privmul::plan::Shortage;
+use privmul::{Library, LibraryFolder, NumberKind, Side, names};
+
 use super::matrix_io::Partner;
 use super::render::{bytes, noun};
 use super::{Console, LibraryFile, ReadOptions, ReadingFlags, fs};
 use crate::display::counted;
-use crate::plan::Shortage;
-use crate::{Library, LibraryFolder, NumberKind, Side, names};
 
 /// A share of padding above this is worth a note.
 const NOTABLE_PADDING: f64 = 0.25;

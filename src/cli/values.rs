@@ -6,8 +6,7 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 use clap::builder::{PossibleValue, PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
-
-use crate::{Degrees, FAST_PRIMES, MAX_DIMENSION, MAX_SERVERS, Problem, Strategy};
+use privmul::{Degrees, FAST_PRIMES, MAX_DIMENSION, MAX_SERVERS, Problem, Strategy};
 
 pub fn count(range: RangeInclusive<usize>) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(*range.start() as u64..=*range.end() as u64)

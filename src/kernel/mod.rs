@@ -29,8 +29,7 @@ mod vnni;
 
 use std::ops::Range;
 
-use isa::Isa;
-pub use isa::{NoSuchKernel, kernel_name};
+pub use isa::{Isa, NoSuchKernel, kernel_name};
 pub use planes::Workspace;
 pub use product::WHOLE_WORDS_FROM;
 

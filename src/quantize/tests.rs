@@ -232,8 +232,6 @@ fn integers_are_exact_at_the_limit_and_refused_one_past_it() {
         assert_eq!(with(5.0).unwrap(), [(x * y * half) as i128]);
         let refusal = with(6.0).unwrap_err();
         assert!(matches!(refusal.kind(), ErrorKind::Quantize(QuantizeError::Overflow { .. })));
-        #[cfg(feature = "cli")]
-        assert!(crate::cli::render::with_remedy(&refusal).contains("--precision double"));
     }
     let past = integers(quantizer, &Dense(1, 1, vec![half + 1.0]), &Dense(1, 1, vec![1.0]));
     assert!(matches!(

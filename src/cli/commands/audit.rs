@@ -3,15 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
+use privmul::MANIFEST_FILE;
+use privmul::audit::{Audit, Outcome};
+use privmul::inspect::outlined;
 
-use crate::MANIFEST_FILE;
-use crate::audit::{Audit, Outcome};
 use crate::cli::delivery::open_ticket;
 use crate::cli::fs::{self, Input};
 use crate::cli::render::{add_next_steps, report_text};
 use crate::cli::{CommandError, Console, LibraryFile, print};
 use crate::display::counted;
-use crate::inspect::outlined;
 
 const EXAMPLES: &str = "\
 Examples:

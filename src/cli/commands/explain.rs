@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow, bail};
+use privmul::explain::{EXAMPLE, ExponentTable, WorkedCase};
 
 use crate::cli::fs::{self, Input};
 use crate::cli::render::{Style, collision, narrate, with_case_remedy};
 use crate::cli::{CommandError, print};
-use crate::explain::{EXAMPLE, ExponentTable, WorkedCase};
 
 const EXAMPLES: &str = r#"Examples:
   # The paper's Example 1

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use privmul::search::{Index, IndexOptions, Metric, SearchError, SearchOptions};
+use privmul::{Error, ErrorKind, Message, Precision, Progress, Side};
 
 use crate::cli::render::bytes;
 use crate::cli::{Console, Input, ReadingFlags, Source, fs, storing, usage, values};
 use crate::display::counted;
-use crate::search::{Index, IndexOptions, Metric, SearchError, SearchOptions};
-use crate::{Error, ErrorKind, Message, Precision, Progress, Side};
 
 /// Rounding adds about 1% to the score of such a vector with itself, and more to a wider one's.
 const WIDEST_QUARTER: usize = 4096;

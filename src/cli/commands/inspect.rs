@@ -4,10 +4,10 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use privmul::{MANIFEST_FILE, inspect};
 
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::render::show_artifact;
-use crate::{MANIFEST_FILE, inspect};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -4,10 +4,10 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
+use privmul::inspect;
 use serde_json::Value;
 
 use crate::cli::fs::{self, Access, Destination, Input};
-use crate::inspect;
 
 const SOURCE: &str = "`privmul inspect --json`";
 const EXAMPLES: &str = r"Examples:

@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
+use privmul::inspect::outlined;
+use privmul::plan::{Plan, Question};
+use privmul::{Degrees, MAX_DIMENSION, MAX_MATRICES, Options, Precision, Problem, Side};
 
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::options::even_out_levels;
 use crate::cli::render::{Picture, plan_obstacle, plan_svg, plan_text};
 use crate::cli::{Console, LibraryFile, Protection, print, usage, values};
-use crate::inspect::outlined;
-use crate::plan::{Plan, Question};
-use crate::{Degrees, MAX_DIMENSION, MAX_MATRICES, Options, Precision, Problem, Side};
 
 const EXAMPLES: &str = r"Examples:
   # Before storing: 20 servers, 50 matrices, two colluders and one straggler

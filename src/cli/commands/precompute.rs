@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use privmul::{Precompute, Shard};
 
 use crate::cli::Console;
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::render::bytes;
 use crate::display::counted;
-use crate::{Precompute, Shard};
 
 const EXAMPLES: &str = r"Examples:
   # Server 3 makes its table, and answers --strategy lookup queries from it

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use privmul::{Message, Options, Progress, Queries};
 
 use crate::cli::fs::{self, Access, Destination, OrExplain, Output};
 use crate::cli::{Asking, Console, usage};
-use crate::{Message, Options, Progress, Queries};
 
 const EXAMPLES: &str = r"Examples:
   # Your own matrix, hidden from any single server

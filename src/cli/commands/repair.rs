@@ -4,11 +4,11 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use privmul::{FrameReader, Library, MANIFEST_FILE, Message, shard_file};
 
 use crate::cli::fs::{self, Access, Destination, Input};
 use crate::cli::shard_files::{open_shards, recover};
 use crate::cli::{Console, values};
-use crate::{FrameReader, Library, MANIFEST_FILE, Message, shard_file};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -4,6 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
+use privmul::{Item, Library, MANIFEST_FILE, Message, Progress};
 
 use crate::cli::Console;
 use crate::cli::fs::{Access, Destination, OrExplain, Output, claim_input};
@@ -11,7 +12,6 @@ use crate::cli::matrix_io::{self, Format};
 use crate::cli::render::{bound, noun};
 use crate::cli::shard_files::{open_shards, recover};
 use crate::display::counted;
-use crate::{Item, Library, MANIFEST_FILE, Message, Progress};
 
 const EXAMPLES: &str = "\
 Examples:

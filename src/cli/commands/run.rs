@@ -5,12 +5,12 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use privmul::Options;
+use privmul::session::SessionOptions;
 use serde::Serialize;
 
-use crate::Options;
 use crate::cli::process::{Log, ServerOutcome, Servers, server_list};
 use crate::cli::{Asking, Console, Decoding, values};
-use crate::session::SessionOptions;
 
 const EXAMPLES: &str = r"Examples:
   # servers.txt has lines such as: 3 ssh clinic-c

@@ -5,6 +5,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use privmul::search::{Hit, Index, Search, SearchOptions};
+use privmul::session::SessionOptions;
+use privmul::{Array, Error, ErrorKind, MAX_DIMENSION, Problem, Progress, Side, names};
 
 use crate::cli::matrix_io::Partner;
 use crate::cli::process::{Servers, server_list};
@@ -15,9 +18,6 @@ use crate::cli::{
     fs, usage, values,
 };
 use crate::display::counted;
-use crate::search::{Hit, Index, Search, SearchOptions};
-use crate::session::SessionOptions;
-use crate::{Array, Error, ErrorKind, MAX_DIMENSION, Problem, Progress, Side, names};
 
 const EXAMPLES: &str = r"Examples:
   # The ten nearest vectors to each row of queries.npy, with their records

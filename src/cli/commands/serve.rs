@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use privmul::{Error, FileProblem, Holdings, Limit, Served, Server, ShardFolder, StreamHooks};
 
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::query_log::QueryLog;
 use crate::cli::render::with_remedy;
 use crate::cli::values::quantity;
 use crate::cli::{Console, usage};
-use crate::{Error, FileProblem, Holdings, Limit, Served, Server, ShardFolder, StreamHooks};
 
 const EXAMPLES: &str = r"Examples:
   # One server answers its query

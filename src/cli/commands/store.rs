@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use privmul::{BalanceChoice, Library, NumberKind, Precision, Side, Store, StoreOptions};
 
 use crate::cli::{Console, Inputs, LibraryFile, ReadingFlags, fs, storing, usage, values};
-use crate::{BalanceChoice, Library, NumberKind, Precision, Side, Store, StoreOptions};
 
 const EXAMPLES: &str = "\
 Examples:

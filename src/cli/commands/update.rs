@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use privmul::{BalanceChoice, Library, MANIFEST_FILE, Recovery, Side, Store, Update};
 
 use crate::cli::changes::Changes;
 use crate::cli::render::noun;
 use crate::cli::shard_files::{open_shards, recover};
 use crate::cli::{Console, Inputs, LibraryFile, ReadingFlags, fs, storing, usage, values};
 use crate::display::{counted, some_of};
-use crate::{BalanceChoice, Library, MANIFEST_FILE, Recovery, Side, Store, Update};
 
 const EXAMPLES: &str = "\
 Examples:

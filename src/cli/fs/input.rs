@@ -9,9 +9,9 @@ use std::path::Path;
 
 use anyhow::{Context, ensure};
 use memmap2::{Mmap, MmapMut, MmapOptions};
+use privmul::FrameReader;
 
 use super::{OrExplain, Patient, claim_input, cleanup};
-use crate::FrameReader;
 
 /// Shorter files are read, which is quicker than mapping them.
 const MAPPED_FROM: u64 = 1 << 16;

@@ -3,7 +3,6 @@
 mod claims;
 pub mod cleanup;
 #[path = "../../library/folder/files.rs"]
-#[allow(clippy::duplicate_mod, reason = "the command is another crate than the library")]
 mod files;
 mod input;
 mod output;
@@ -14,6 +13,7 @@ use std::io;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
+use privmul::{Error, ErrorKind, FolderHooks};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 pub use claims::{check_output, claim_input, is_claimed, release_input, unfinished_outputs};
@@ -23,7 +23,6 @@ pub use input::{
 pub use output::{Access, Destination, Output, is_standard_output, refuse_binary, refuse_shard};
 pub use system::{Patient, is_input_idle};
 
-use crate::{Error, ErrorKind, FolderHooks};
 use cleanup::Temporary;
 
 /// Keeps a library's folder from replacing the command's other files, and has it cleaned up on a

@@ -8,12 +8,12 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use privmul::FrameReader;
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use super::claims::Standard;
 use super::files::{self, Appender};
 use super::{Input, OrExplain, Patient, Temporary, claims, cleanup, folder_of, is_standard};
-use crate::FrameReader;
 
 /// The most symbolic links in a row that are followed, as in Linux.
 const MOST_LINKS: usize = 40;

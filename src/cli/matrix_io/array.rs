@@ -5,12 +5,12 @@ use std::borrow::Cow;
 use anyhow::{Result, bail, ensure};
 use bytemuck::Pod;
 use half::{bf16, f16};
+use privmul::errors::ArrayError;
+use privmul::{Array, ErrorKind, Values};
 
 use super::rows::PackedRows;
 use super::values::real_at;
 use super::{ReadOptions, Vector};
-use crate::errors::ArrayError;
-use crate::{Array, ErrorKind, Values};
 
 /// The most entries that a compressed or sparse file may expand to: 1 GiB of float64. Other files
 /// need no limit, since the matrix is never much larger than the file.

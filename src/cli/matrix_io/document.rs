@@ -1,13 +1,13 @@
 //! Recognises a file by its content and hands it to the reader of its format.
 
 use anyhow::{Result, ensure};
+use privmul::Array;
 
 use super::npz::{self, Npz};
 use super::rows::PackedRows;
 use super::safetensors::{self, Safetensors};
 use super::vecs::Vecs;
 use super::{Member, ReadOptions, Reading, foreign, mtx, npy, text};
-use crate::Array;
 
 /// A file that holds one matrix, or an archive of several.
 pub struct Document<'a>(Content<'a>);

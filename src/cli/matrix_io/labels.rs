@@ -1,6 +1,6 @@
 //! What a column's name says about whether it holds the rows' labels.
 
-use crate::Labels;
+use privmul::Labels;
 
 /// Whether a column with this name is likely to identify rows and not to measure them.
 pub(super) fn is_identifier(name: &str) -> bool {

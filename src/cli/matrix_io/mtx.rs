@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use privmul::{Array, Values};
 
 use super::array::{check_expansion, check_filled};
 use super::number::{self, Collector, Number, Printer, TOO_VAST};
@@ -10,7 +11,6 @@ use super::text::lines;
 use super::values::{UNKNOWN_TYPE, narrowest};
 use super::wording::excerpt;
 use crate::display::counted;
-use crate::{Array, Values};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Field {

@@ -9,12 +9,12 @@ use std::io::{Read, Write};
 
 use anyhow::{Context, Result, bail, ensure};
 use bytemuck::Pod;
+use privmul::{Array, Values};
 
 use super::ReadOptions;
 use super::array::{Element, PackedArray};
 use super::values::UNKNOWN_TYPE;
 use super::wording::excerpt;
-use crate::{Array, Values};
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 

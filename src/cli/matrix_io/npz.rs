@@ -3,13 +3,13 @@
 use std::io::{Cursor, Read};
 
 use anyhow::{Context, Result, bail, ensure};
+use privmul::Array;
 use zip::{CompressionMethod, ZipArchive};
 
 use super::array::check_expansion;
 use super::npy::NpyHeader;
 
 use super::{Member, ReadOptions, foreign};
-use crate::Array;
 
 const DAMAGED: &str = "cannot unpack the .npz archive; copy it again, or save it with numpy.savez";
 

@@ -2,9 +2,10 @@
 
 use std::io::{self, Write};
 
+use privmul::Values;
+
 use super::values::{UNKNOWN_TYPE, narrowest};
 use super::wording::excerpt;
-use crate::Values;
 
 /// Floats hold every integer up to this.
 const EXACT_UP_TO: f64 = (1u64 << 53) as f64;

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use anyhow::Result;
 use clap::ValueEnum;
+use privmul::{Array, Item, Library};
 
 use super::{mtx, npy, text};
-use crate::{Array, Item, Library};
 
 /// A format for output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

@@ -1,12 +1,12 @@
 //! The library matrix that a left factor is read for, whose row names choose its columns.
 
 use anyhow::{Context, Result};
+use privmul::errors::MatchError;
+use privmul::names::{self, Columns, are_names};
+use privmul::{Array, Error, Labels};
 
 use super::{NamedMatrix, Reading};
 use crate::cli::render::with_remedy;
-use crate::errors::MatchError;
-use crate::names::{self, Columns, are_names};
-use crate::{Array, Error, Labels};
 
 #[derive(Clone)]
 pub struct Partner {

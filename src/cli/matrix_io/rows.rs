@@ -1,8 +1,9 @@
 //! A packed matrix that is read a row at a time, where it lies, so that it may be larger than memory.
 
+use privmul::search::Vectors;
+
 use super::array::{Element, PackedArray};
 use super::values::copy_as_reals;
-use crate::search::Vectors;
 
 pub struct PackedRows<'a> {
     pub(super) element: Element,

@@ -1,12 +1,12 @@
 //! The safetensors format: the length of a JSON header, the header, then the tensors end to end.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use privmul::Array;
 use safetensors::Dtype;
 use safetensors::tensor::Metadata;
 
 use super::array::{Element, PackedArray};
 use super::{Member, ReadOptions};
-use crate::Array;
 
 /// The limit that the format sets.
 const LONGEST_HEADER: u64 = 100_000_000;

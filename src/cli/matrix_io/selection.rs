@@ -1,13 +1,13 @@
 //! The columns that `--id-column`, `--columns` and `--drop` choose.
 
 use anyhow::{Result, bail, ensure};
+use privmul::names::{Found, find_all};
+use privmul::{Array, Labels, Values};
 
 use super::Reading;
 use super::text::split_list;
 use super::values::for_any_type;
 use crate::display::{counted, some_of};
-use crate::names::{Found, find_all};
-use crate::{Array, Labels, Values};
 
 /// Columns as the user wrote them: by name, or else by number from 1. An item of a list is one
 /// name, or several with commas between them.

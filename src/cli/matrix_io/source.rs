@@ -5,13 +5,13 @@ use std::sync::OnceLock;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
+use privmul::search::Vectors;
+use privmul::{Array, Labels};
 
 use super::{Document, Member, ReadOptions, Reading, gzip, vecs};
 use crate::cli::Console;
 use crate::cli::fs::{self, Bytes, Input};
 use crate::display::{counted, some_of};
-use crate::search::Vectors;
-use crate::{Array, Labels};
 
 /// One matrix or several, which can be read again and again.
 pub struct Source {

@@ -1,6 +1,6 @@
 //! The library's [`Values`], as the readers and writers need them.
 
-use crate::Values;
+use privmul::Values;
 
 /// What is said if the library gains a type of entry that this module has not been taught.
 pub(super) const UNKNOWN_TYPE: &str = "the command and its library know the same types of entry";

@@ -2,11 +2,11 @@
 //! as a 32-bit integer, and then so many 32-bit reals or bytes.
 
 use anyhow::{Result, bail, ensure};
+use privmul::Array;
 
 use super::ReadOptions;
 use super::array::{Element, PackedArray};
 use super::rows::PackedRows;
-use crate::Array;
 
 /// No text starts with so small a 32-bit number.
 const LONGEST_VECTOR: usize = 1 << 16;

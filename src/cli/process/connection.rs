@@ -7,10 +7,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use privmul::session::{Exchange, Outgoing};
+
 use crate::cli::fs::cleanup::ProcessGroup;
 use crate::cli::fs::widen_pipe;
 use crate::cli::render::printable;
-use crate::session::{Exchange, Outgoing};
 
 const STACK: usize = 256 << 10;
 /// The bytes at the end of a command's error output that are kept.

@@ -7,13 +7,13 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
 
 use anyhow::{Result, anyhow};
+use privmul::errors::{ResponseError, VerdictError};
+use privmul::{Error, ErrorKind, Incoming, Progress, Response, ResponseSet, Ticket};
 
 use crate::cli::delivery::open_ticket;
 use crate::cli::intake::admit;
 use crate::cli::render::{describe, with_remedy};
 use crate::cli::{CommandError, Console, Delivery, Rejects, fs};
-use crate::errors::{ResponseError, VerdictError};
-use crate::{Error, ErrorKind, Incoming, Progress, Response, ResponseSet, Ticket};
 
 /// A reader needs little stack, and there may be thousands.
 const READER_STACK: usize = 256 << 10;
@@ -173,8 +173,9 @@ fn start_readers(ticket: &Arc<LateTicket>, inputs: &[PathBuf]) -> Result<Receive
     let (streams, regular): (VecDeque<_>, VecDeque<_>) =
         inputs.iter().cloned().enumerate().partition(may_hang);
     let stream_threads = streams.len().min(fs::make_room_for(streams.len()));
-    let mut queues = vec![Arc::new(Queue::new(streams)); stream_threads];
-    queues.push(Arc::new(Queue::new(regular)));
+    // A queue for each thread. Those for the streams share one.
+    let queues = std::iter::repeat_n(Arc::new(Queue::new(streams)), stream_threads)
+        .chain([Arc::new(Queue::new(regular))]);
 
     let (sender, receiver) = mpsc::sync_channel(1);
     for queue in queues {

@@ -2,11 +2,11 @@
 
 use std::fmt;
 
+use privmul::session::{Failure, Outcome, ServerRecord};
 use serde::Serialize;
 
 use super::transport::Remains;
 use crate::cli::render::bytes;
-use crate::session::{Failure, Outcome, ServerRecord};
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]

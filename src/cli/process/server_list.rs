@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, bail, ensure};
+use privmul::shard_file;
 
 use crate::cli::{Console, LibraryFile, fs};
 use crate::display::counted;
-use crate::shard_file;
 
 pub struct ServerList {
     /// The servers file, unless the shards are served here.

@@ -5,6 +5,9 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use anyhow::{Result, bail};
+use privmul::errors::SessionError;
+use privmul::session::{Activity, ServerRecord, Session, SessionOptions, Totals};
+use privmul::{ErrorKind, Problem, Progress, Queries, Ticket, Verdict};
 
 use super::log::describe_failure;
 use super::transport::{ProcessTransport, Remains};
@@ -12,9 +15,6 @@ use super::{Log, ServerList};
 use crate::cli::render::{bytes, with_remedy};
 use crate::cli::{CommandError, Console, Rejects, fs};
 use crate::display::{counted, joined};
-use crate::errors::SessionError;
-use crate::session::{Activity, ServerRecord, Session, SessionOptions, Totals};
-use crate::{ErrorKind, Problem, Progress, Queries, Ticket, Verdict};
 
 pub struct Servers<'a> {
     session: Session,

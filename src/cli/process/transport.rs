@@ -8,11 +8,11 @@ use std::process::Command;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
+use privmul::Refusal;
+use privmul::session::{Exchange, Transport};
 use rustix::io::Errno;
 
 use super::connection::{Connection, ErrorOutput};
-use crate::Refusal;
-use crate::session::{Exchange, Transport};
 
 /// A server says this when it passes over a query, among other times.
 const WARNING: &[u8] = b"privmul: warning:";

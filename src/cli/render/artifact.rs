@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
+use privmul::inspect::{Artifact, ElementArray};
 use serde_json::Value;
 
 use super::text::printable;
 use crate::display::joined;
-use crate::inspect::{Artifact, ElementArray};
 
 /// This many items of a list are shown, and this many rows and columns of an array.
 const SHOWN: usize = 12;

@@ -1,8 +1,9 @@
 //! An audit's report as text for people.
 
+use privmul::audit::{Finding, NextStep, Outcome, Report};
+
 use super::remedies::remedy;
 use super::text::printable;
-use crate::audit::{Finding, NextStep, Outcome, Report};
 use crate::display::counted;
 
 /// Adds to each finding the flags or remedy that would take it further.
@@ -12,6 +13,7 @@ pub fn add_next_steps(report: &mut Report) {
             NextStep::GiveTicket => Some("give --ticket".to_owned()),
             NextStep::GiveManifest => Some("give --library".to_owned()),
             NextStep::Mend(error) => remedy(error.kind()),
+            _ => None,
         });
         finding.detail += &step.map_or(String::new(), |step| format!("; {step}"));
     }
@@ -23,7 +25,7 @@ pub fn report_text(report: &Report) -> String {
             Outcome::Passed => "passed",
             Outcome::Fault => "FAULT",
             Outcome::Unchecked => "unchecked",
-            Outcome::Note => "note",
+            _ => "note",
         };
         format!("{result:<10} {check:<12} {}\n", printable(detail))
     };

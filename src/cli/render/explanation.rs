@@ -1,9 +1,10 @@
 //! The steps of a worked case, in words and numbers.
 
+use privmul::Problem;
+use privmul::explain::{CheckSteps, Polynomial, Residues, Role, ServerSteps, Steps, WorkedCase};
+
 use super::{Math, Page, exponents};
-use crate::Problem;
 use crate::display::{counted, joined};
-use crate::explain::{CheckSteps, Polynomial, Residues, Role, ServerSteps, Steps, WorkedCase};
 
 pub fn narrate(worked: &WorkedCase, mismatches: &[String]) -> Page {
     let steps = &worked.steps();

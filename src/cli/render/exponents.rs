@@ -1,8 +1,9 @@
 //! The table of exponent sums on a page.
 
+use privmul::explain::{Exponent, ExponentSum, ExponentTable, Term};
+
 use super::{Math, Page};
 use crate::display::joined;
-use crate::explain::{Exponent, ExponentSum, ExponentTable, Term};
 
 /// The page for a case whose exponents collide.
 pub fn collision(table: &ExponentTable) -> Page {

@@ -1,9 +1,10 @@
 //! The two pictures of a plan.
 
+use privmul::plan::{Asymptotic, Plan, Setting, Shape};
+use privmul::{Problem, Strategy};
+
 use super::plan::split_text;
 use super::{Chart, ChartAxis, Panel, Series};
-use crate::plan::{Asymptotic, Plan, Setting, Shape};
-use crate::{Problem, Strategy};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Picture {

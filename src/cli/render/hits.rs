@@ -3,9 +3,8 @@
 use std::borrow::Cow;
 
 use anyhow::Result;
+use privmul::search::Hit;
 use serde::Serialize;
-
-use crate::search::Hit;
 
 #[derive(Serialize)]
 struct Line<'a> {

@@ -1,9 +1,10 @@
 //! The plan as a table for people.
 
+use privmul::Problem;
+use privmul::plan::{Earlier, Plan, Priced, Setting, Shape};
+
 use super::text::{aligned, bytes, prefixed, wrapped};
-use crate::Problem;
 use crate::display::counted;
-use crate::plan::{Earlier, Plan, Priced, Setting, Shape};
 
 /// Storage, upload and download in field elements; then encode, serve and decode in multiply-adds.
 type Costs = [f64; 6];

@@ -1,9 +1,10 @@
 //! The library's errors as the command line tells them: the cause, and then what to do about it.
 
+use privmul::errors::*;
+use privmul::{DEFAULT_PRIME, Error, ErrorKind, Limit};
+
 use crate::cli::fs::remedy_for;
 use crate::display::joined;
-use crate::errors::*;
-use crate::{DEFAULT_PRIME, Error, ErrorKind, Limit};
 
 const MORE_ROOM: &str = "store the library with more precision, up to --precision double, or with a \
                          larger --prime if there is one below 2^63";
@@ -23,8 +24,8 @@ pub fn with_remedy(error: &Error) -> String {
 /// The same for a case file, which has keys where the other commands have flags.
 pub fn with_case_remedy(error: &Error) -> String {
     let remedy = match error.kind() {
-        ErrorKind::Scheme(error) => match error {
-            SchemeError::OutOfRange => return error.to_string(),
+        ErrorKind::Scheme(cause) => match cause {
+            SchemeError::OutOfRange => return cause.to_string(),
             SchemeError::Unsupported { .. } => "change `strategy`, or the kind of left factor",
             SchemeError::Split { .. } => "change `split`",
             SchemeError::TooManyBlocks { .. } => "lower `k`",
@@ -35,6 +36,7 @@ pub fn with_case_remedy(error: &Error) -> String {
             SchemeError::Collision { .. } => {
                 "change `degrees`, or remove it for exponents that work"
             }
+            _ => return with_remedy(error),
         },
         ErrorKind::Code(CodeError::Size { .. }) => "change `servers` or `k`",
         ErrorKind::TooFewServers(_) => "raise `servers`",
@@ -43,7 +45,9 @@ pub fn with_case_remedy(error: &Error) -> String {
     format!("{error}; {remedy}")
 }
 
-/// Every cause is listed, so that a new one does not compile until it has a remedy or none.
+/// Every cause is listed. The last arm of each match must match nothing, so clippy refuses a new
+/// cause until it has a remedy or none.
+#[warn(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 #[rustfmt::skip]
 pub fn remedy(kind: &ErrorKind) -> Option<String> {
     use {CaseError as Case, FormatError as Format, JsonError as Json, LibraryError as Library};
@@ -67,12 +71,14 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
                 "split the work into smaller parts, or get a new copy if the file is damaged",
             Format::Manifest(_) => "`privmul restore` rebuilds it from the shards",
             Format::NotManifest => "name library.json or its folder",
+            _ => return None,
         },
         ErrorKind::Field(error) => match error {
             FieldError::NotPrime(_) => &format!("the default prime is {DEFAULT_PRIME}"),
             FieldError::Product => "give each prime once, or fewer of them",
             FieldError::Width { modulus: ..0x1_0000_0000, .. } => "give a smaller --prime, or --precision half",
             FieldError::Width { .. } => "give a smaller --prime, or --precision single",
+            _ => return None,
         },
         ErrorKind::Code(error) => match error {
             CodeError::ColumnBands { .. } => "give --column-bands a divisor of K",
@@ -80,6 +86,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             CodeError::Size { .. } => "change N or K",
             CodeError::SmallPrime { .. } => "choose a larger prime",
             CodeError::Point { .. } => "give distinct points from 1 to p−1",
+            _ => return None,
         },
         ErrorKind::Array(ArrayError::NotInteger { .. }) =>
             "give integers, or store without --modular",
@@ -90,6 +97,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Number::BeyondLimbs { .. } => "store it with a larger --prime, or use smaller numbers",
             Number::BeyondReals => "divide one factor by a power of ten",
             Number::TooManyLimbs { .. } => "use a larger --prime",
+            _ => return None,
         },
         ErrorKind::Library(error) => match error {
             Library::PointCount { .. } => "give one for each",
@@ -108,7 +116,8 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Library::OtherPartner => "store it again with --left-of the one that --library names",
             Library::NoSuchServer { servers, .. } => &format!("give --server from 1 to {servers}"),
             Library::NoMatrices | Library::NoPicks | Library::OutputCount { .. } | Library::NoSuchMatrix { .. } =>
-                None?,
+                return None,
+            _ => return None,
         },
         ErrorKind::Folder(error) => match error {
             FolderError::HoldsLibrary { .. } => "give --force to replace it, or another folder",
@@ -120,7 +129,8 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
                 "{}; old files are left in {}; move them back before the next store",
                 remedy_for(cause), old_files.display()
             ),
-            FolderError::Protected { .. } => None?,
+            FolderError::Protected { .. } => return None,
+            _ => return None,
         },
         ErrorKind::Update(error) => match error {
             UpdateError::Present { .. } => "give it to --replace, or give it another name as NAME=MATRIX",
@@ -135,6 +145,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             UpdateError::Unsuited { .. } =>
                 "give its source to --replace, or --remove it, or store them all again with --left-of",
             UpdateError::OtherCode => "name a version of the one that it was stored for, or store it again with --left-of",
+            _ => return None,
         },
         ErrorKind::Recovery(error) => match error {
             Recovery::NoManifest => "give more shards, or the manifest with --library",
@@ -143,6 +154,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Recovery::Contradiction { k } =>
                 &format!("give more shards: any {k} sound ones are enough"),
             Recovery::WrongDigest { .. } => "store the library again",
+            _ => return None,
         },
         ErrorKind::Match(error) => match error {
             MatchError::Width { fits_transposed: true, .. } =>
@@ -166,9 +178,10 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             MatchError::PickIsTransposed =>
                 "store the library again with --transpose, or without it if it was given",
             MatchError::StoredOrder => "name both alike, and store them again",
+            _ => return None,
         },
         ErrorKind::Scheme(error) => match error {
-            SchemeError::OutOfRange => None?,
+            SchemeError::OutOfRange => return None,
             SchemeError::Unsupported { problem: Problem::Own, .. } =>
                 "give --left-library, or another --strategy",
             SchemeError::Unsupported { problem: Problem::Fetch, .. } => "drop --strategy",
@@ -183,11 +196,12 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             SchemeError::StrayDegrees => "drop --degrees",
             SchemeError::DegreeCount { .. } => "correct --degrees or --split",
             SchemeError::Collision { .. } => "change --degrees, or drop it for exponents that work",
+            _ => return None,
         },
         ErrorKind::TooFewServers(TooFewServers { alternatives, .. }) =>
             &format!("what would fit: {}", joined(alternatives.iter().map(as_flags), "; or ")),
         ErrorKind::Serve(error) => match error {
-            Serve::OverLimit { limit, .. } => &for_limit(*limit),
+            Serve::OverLimit { limit, .. } => &for_limit(*limit)?,
             Serve::NothingHeld => "copy its shard there again",
             Serve::NoQuery => "send one that `privmul query` wrote",
             Serve::OtherServers { .. } => "give each query to its own server's shard",
@@ -196,7 +210,8 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Serve::NoTable { .. } =>
                 "make it with `privmul precompute`, and give it in place of the shards",
             Serve::Unpaired { .. } => "give the --left-of library's first, then the other's",
-            Serve::Cancelled => None?,
+            Serve::Cancelled => return None,
+            _ => return None,
         },
         ErrorKind::Verdict(error) => match error {
             VerdictError::TooFew { usable, needed } => &format!("get {} more", needed - usable),
@@ -206,14 +221,16 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             | VerdictError::Ambiguous { .. } =>
                 "get responses from more servers, or find the liars with `privmul audit`",
             VerdictError::TooFewAgree { .. } => "get responses from more servers",
+            _ => return None,
         },
         ErrorKind::Session(SessionError::LibraryNotHeld { .. }) => "get the library.json that they serve",
-        ErrorKind::Session(_) => None?,
+        ErrorKind::Session(_) => return None,
         ErrorKind::Search(error) => match error {
             SearchError::RecordCount { .. } => "give one line for each vector, with no header",
             SearchError::NoIndex => "name a folder that `privmul index` wrote",
             SearchError::Width { .. } => "embed it as they were, with one query to a row",
-            SearchError::OtherItems => None?,
+            SearchError::OtherItems => return None,
+            _ => return None,
         },
         ErrorKind::Json(error) => match error {
             Json::Syntax(_) => "compare with what `privmul inspect --json` prints",
@@ -224,7 +241,8 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Json::WrongLength { .. } => "correct it, or the shape that it belongs to",
             Json::NoMasks { dimensions, .. } =>
                 &format!("add nested lists of the sizes {dimensions:?}"),
-            Json::NotMasks(_) => None?,
+            Json::NotMasks(_) => return None,
+            _ => return None,
         },
         ErrorKind::Case(error) => match error {
             Case::Syntax(_) => "`privmul explain --help` lists its keys",
@@ -235,22 +253,25 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Case::Mismatch => "make them equal",
             Case::TooFewServers { .. } => "raise `servers`",
             Case::TooLarge { .. } => "use smaller matrices or fewer servers",
-            Case::LeftFactor | Case::WrongProduct => None?,
+            Case::LeftFactor | Case::WrongProduct => return None,
+            _ => return None,
         },
         ErrorKind::OutOfMemory(_) => "use fewer rows at a time, or raise the memory limit",
         ErrorKind::NoRandomness(error) => match error {
-            NoRandomness::System(_) => None?,
+            NoRandomness::System(_) => return None,
             NoRandomness::TooFewBytes => "give a source that does not end, such as a device",
             NoRandomness::Stuck | NoRandomness::Unreadable(_) => "check the generator",
+            _ => return None,
         },
         // The readers refuse such arrays first, a bad response is for its server to mend, and `fs`
         // explains its own errors.
-        ErrorKind::Array(_) | ErrorKind::Response(_) | ErrorKind::Io(_) => None?,
+        ErrorKind::Array(_) | ErrorKind::Response(_) | ErrorKind::Io(_) => return None,
+        _ => return None,
     };
     Some(remedy.to_owned())
 }
 
-fn for_limit(limit: Limit) -> String {
+fn for_limit(limit: Limit) -> Option<String> {
     let fewer_rows =
         "send fewer rows or picks at a time (a hidden check adds some, unless --no-check); ";
     let (own_remedy, flag) = match limit {
@@ -260,12 +281,13 @@ fn for_limit(limit: Limit) -> String {
         Limit::QueryBytes => (fewer_rows, "query-bytes"),
         Limit::ResponseBytes => (fewer_rows, "response-bytes"),
         Limit::Work => (fewer_rows, "work"),
+        _ => return None,
     };
-    format!("{own_remedy}the server's operator sets it with --max-{flag}")
+    Some(format!("{own_remedy}the server's operator sets it with --max-{flag}"))
 }
 
 fn as_flags(alternative: &Alternative) -> String {
-    use crate::errors::Alternative::*;
+    use privmul::errors::Alternative::*;
     match *alternative {
         DefaultDegrees => "no --degrees".into(),
         Check => "--check".into(),
@@ -279,5 +301,6 @@ fn as_flags(alternative: &Alternative) -> String {
             let or = if or_smaller_k { " or a smaller -k" } else { "" };
             format!("a library stored with -n {servers}{prime}{or}")
         }
+        other => format!("{other:?}"),
     }
 }

@@ -1,6 +1,13 @@
 //! Sizes, bounds, prose and tables for a terminal.
 
+use privmul::Library;
+
 use crate::display::joined;
+
+/// What messages call the things that a library holds.
+pub fn noun(library: &Library) -> &'static str {
+    if library.holds_records() { "record" } else { "matrix" }
+}
 
 /// Three significant digits and a decimal prefix: "1.25 G". Without a prefix it ends in a space.
 pub fn prefixed(value: f64) -> String {
@@ -90,9 +97,4 @@ mod tests {
     fn control_codes_are_spelled_out() {
         assert_eq!(printable("a\x1b[2J\u{9b}\r\nb"), "a\\u{1b}[2J\\u{9b}\\r\nb");
     }
-}
-
-/// What messages call the things that a library holds.
-pub fn noun(library: &crate::Library) -> &'static str {
-    if library.holds_records() { "record" } else { "matrix" }
 }

@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 use std::io::{Cursor, Write};
 
+use privmul::Values;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
 use super::super::{ReadOptions, Vector};
 use super::{assert_refused, outline, read, table};
-use crate::Values;
 use crate::cli::matrix_io::document::Document;
 
 fn npy(descr: &str, fortran_order: &str, shape: &str, data: &[u8]) -> Vec<u8> {

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
+use privmul::Values;
 use serde_json::{Value, json};
 
 use super::super::ReadOptions;
 use super::assert_refused;
-use crate::Values;
 use crate::cli::matrix_io::document::Document;
 
 #[test]

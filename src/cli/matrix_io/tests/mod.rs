@@ -6,10 +6,11 @@ mod mtx;
 mod text;
 mod writing;
 
+use privmul::{Array, Values};
+
 use super::ReadOptions;
 use super::document::Document;
 use super::values::for_any_type;
-use crate::{Array, Values};
 
 /// Reads the first matrix of a file. A refusal comes with all of its causes.
 fn read<'a>(bytes: &'a [u8], options: &ReadOptions) -> Result<(Array<'a>, String), String> {

@@ -1,8 +1,9 @@
 //! Text tables as people and programs write them.
 
+use privmul::Values;
+
 use super::super::ReadOptions;
 use super::{assert_refused, outline, read, table};
-use crate::Values;
 
 #[track_caller]
 fn assert_reads(cases: &[(&str, &str)]) {

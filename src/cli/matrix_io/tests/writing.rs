@@ -4,9 +4,10 @@ use crate::cli::matrix_io::write;
 use std::io::{self, Write};
 use std::path::Path;
 
+use privmul::{Array, Labels, Values};
+
 use super::{outline, table};
 use crate::cli::matrix_io::output::Format;
-use crate::{Array, Labels, Values};
 
 const FORMATS: [Format; 4] = [Format::Csv, Format::Tsv, Format::Npy, Format::Mtx];
 

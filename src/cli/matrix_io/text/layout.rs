@@ -1,6 +1,7 @@
 //! Settles where a text table's parts are: its header, its row labels and its columns of values.
 
 use anyhow::{Result, bail, ensure};
+use privmul::names::{self, are_names, find_all, is_intercept};
 
 use super::super::ReadOptions;
 use super::super::labels::is_unnamed;
@@ -11,7 +12,6 @@ use super::index::{self, Column};
 use super::named_header::{self, Expected};
 use super::records::Records;
 use super::sample::{Row, Sample};
-use crate::names::{self, are_names, find_all, is_intercept};
 
 /// Places in it count the cells of a record, with the margin.
 pub(super) struct Layout<'t> {

@@ -1,5 +1,7 @@
 //! Finds a text table's header by names that it is known to have, however it is written.
 
+use privmul::names::{Found, find_all, is_intercept};
+
 use super::super::ReadOptions;
 use super::super::number::boolean;
 use super::cell::{Cell, CellKind, kind};
@@ -7,7 +9,6 @@ use super::dialect::DELIMITERS;
 use super::header::Top;
 use super::records::{Records, after_lines, lines};
 use super::sample::Sample;
-use crate::names::{Found, find_all, is_intercept};
 
 const MOST_LINES: usize = 64;
 

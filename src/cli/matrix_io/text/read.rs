@@ -1,6 +1,7 @@
 //! Reads a text table's labels and values, and describes what it did.
 
 use anyhow::{Result, anyhow, ensure};
+use privmul::{Array, Labels};
 
 use super::super::labels::printable;
 use super::super::number::{Collector, TOO_VAST};
@@ -10,7 +11,6 @@ use super::layout::Layout;
 use super::records::{Records, after_lines};
 use super::{dialect, doubts, refusal, word_vectors};
 use crate::display::counted;
-use crate::{Array, Labels};
 
 pub fn read(text: &str, options: &ReadOptions) -> Result<(Array<'static>, Reading)> {
     let (rest, skipped) = (after_lines(text, options.skip_lines), options.skip_lines);

@@ -4,6 +4,7 @@
 //! A word may be `#`, `,` or `"`, so the rules for other tables would lose or miscut its row.
 
 use anyhow::{Result, ensure};
+use privmul::{Array, Labels};
 
 use super::super::labels::printable;
 use super::super::number::{self, Collector};
@@ -11,7 +12,6 @@ use super::super::{ReadOptions, Reading};
 use super::cell::{CellKind, kind};
 use super::records::lines;
 use crate::display::counted;
-use crate::{Array, Labels};
 
 /// `None` if the text is of another kind.
 pub(super) fn read(text: &str, options: &ReadOptions) -> Result<Option<(Array<'static>, Reading)>> {

@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 use std::io::{self, Write};
 
+use privmul::Array;
+
 use super::super::number::Printer;
 use super::cell::{CellKind, kind, needs_guard};
-use crate::Array;
 
 pub fn write(table: &Array, delimiter: u8, out: &mut dyn Write) -> io::Result<()> {
     let end = |col: usize| if col + 1 == table.cols() { b'\n' } else { delimiter };
