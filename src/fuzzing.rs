@@ -5,23 +5,25 @@
 #[cfg(fuzzing)]
 pub use crate::cli::fuzzing::{case, table};
 
+use std::ops::Range;
+
 use crate::Library;
 use crate::inspect::Artifact;
+use crate::kernel::pieces;
 use crate::wire::json::outlined;
-use crate::wire::{FrameReader, Manifest};
+use crate::wire::{CHUNK, FrameReader, Manifest};
 
 /// Whatever frame is accepted must come back from its JSON as the same bytes.
 fn round_trip(bytes: &[u8]) {
     let readers =
         [FrameReader::in_place("input", bytes.to_vec()), FrameReader::new("input", bytes)];
     for mut reader in readers {
-        if let Ok(Some(body)) = reader.frame()
-            && let Ok(described) = Artifact::new(&body, true)
+        if let Ok(Some(frame)) = reader.frame()
+            && let Ok(artifact) = Artifact::new(&frame, true)
         {
-            let json = serde_json::to_vec(&described).expect("JSON");
-            assert!(
-                crate::inspect::from_json(&json).expect("packs") == bytes[..body.head.frame_len()]
-            );
+            let json = serde_json::to_vec(&artifact).expect("JSON");
+            let packed = crate::inspect::from_json(&json).expect("packs");
+            assert!(packed == bytes[..frame.head.frame_len()]);
         }
         let mut patience = usize::MAX;
         while reader.find_frame(&mut patience).expect("memory") {
@@ -34,25 +36,32 @@ fn round_trip(bytes: &[u8]) {
 pub fn frame(bytes: &[u8]) {
     round_trip(bytes);
     let mut bytes = bytes.to_vec();
-    if reseal(&mut bytes).is_some() {
-        round_trip(&bytes);
-    }
+    // Even where only the head's checksum can be set, that takes the reader further.
+    let _ = reseal(&mut bytes);
+    round_trip(&bytes);
 }
 
-/// Sets the checksums of a frame with at most one chunk.
+/// Sets the checksums of the first frame, as far as its head is sound and its bytes are there.
 fn reseal(bytes: &mut [u8]) -> Option<()> {
-    let number =
-        |at: usize| Some(u32::from_le_bytes(bytes.get(at..at + 4)?.try_into().ok()?) as usize);
-    let (header, elements, annex) = (number(12)?, number(24)?, number(32)?);
-    let mut sum = |start: usize, at: usize| {
-        let checksum = crc32fast::hash(bytes.get(start..at)?).to_le_bytes();
-        bytes.get_mut(at..at + 4).map(|place| place.copy_from_slice(&checksum))
-    };
-    let head = (44 + header).next_multiple_of(64);
-    let tail = head + 8 * elements + 4 * elements.min(1);
-    sum(0, head - 4)?;
-    sum(head, head + 8 * elements).filter(|()| elements > 0);
-    sum(tail, (tail + annex + 4).next_multiple_of(64) - 4)
+    let header_len = u32::from_le_bytes(*bytes.get(12..)?.first_chunk()?) as usize;
+    let head_end = (40 + header_len + 4).next_multiple_of(64);
+    set_checksum(bytes, 0..head_end - 4, head_end - 4)?;
+
+    let head = FrameReader::new("input", &*bytes).head().ok()??;
+    let body = bytes.get_mut(head_end..head.frame_len())?;
+    let elements_end = head.element_bytes();
+    let chunks = pieces(elements_end, CHUNK * head.field.element_bytes());
+    for (index, chunk) in chunks.enumerate() {
+        set_checksum(body, chunk, elements_end + 4 * index)?;
+    }
+    set_checksum(body, head.annex_start()..head.body_len() - 4, head.body_len() - 4)
+}
+
+/// Writes the checksum of some of the bytes at another place among them.
+fn set_checksum(bytes: &mut [u8], covered: Range<usize>, at: usize) -> Option<()> {
+    let checksum = crc32fast::hash(bytes.get(covered)?);
+    bytes.get_mut(at..at + 4)?.copy_from_slice(&checksum.to_le_bytes());
+    Some(())
 }
 
 /// The manifest's two readers: an accepted manifest is usable, and survives both forms.
@@ -78,8 +87,11 @@ pub fn json(bytes: &[u8]) {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeSet;
     use std::fs;
     use std::path::Path;
+
+    use crate::FrameReader;
 
     /// The content of every file in a folder of `testdata`, and in the folders within it.
     fn files_in(folder: &Path) -> Vec<Vec<u8>> {
@@ -94,6 +106,28 @@ mod tests {
             }
         }
         files
+    }
+
+    #[test]
+    fn resealing_makes_a_changed_frame_sound_in_every_version_and_width() {
+        let mut seen = BTreeSet::new();
+        for mut bytes in [files_in(Path::new("format-1")), files_in(Path::new("format-2"))].concat()
+        {
+            let first = |bytes: &[u8]| FrameReader::new("input", bytes).frame();
+            let Ok(Some(frame)) = first(&bytes) else { continue };
+            let head = &frame.head;
+            let start = head.frame_len() - head.body_len();
+            let elements = &mut bytes[start..][..head.element_bytes()];
+            if elements.iter().all(|&byte| byte == 0) {
+                continue;
+            }
+            elements.fill(0);
+            assert!(first(&bytes).unwrap().unwrap().check().is_err());
+            super::reseal(&mut bytes).unwrap();
+            first(&bytes).unwrap().unwrap().check().unwrap();
+            seen.insert((head.version, head.field.element_bytes()));
+        }
+        assert!(seen.is_superset(&[(1, 8), (2, 8), (2, 2)].into()), "{seen:?}");
     }
 
     /// Keeps the targets compiling and their assertions true between runs of the fuzzer.

@@ -59,6 +59,56 @@ fn mangled_manifests_and_tables() {
     mangle(&sandbox, "table", "serve-compute x --query q/server-1.query");
 }
 
+fn version_2() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.ok("cp -r $DATA/format-2/* .");
+    sandbox
+}
+
+#[test]
+fn mangled_shards_and_queries_of_version_2() {
+    let sandbox = version_2();
+    mangle(&sandbox, "records/server-1.shard", "serve-compute x --query fetch/server-1.query");
+    mangle(&sandbox, "fetch/server-1.query", "serve-compute records/server-1.shard --query x");
+    mangle(&sandbox, "picks/server-1.query", "serve-compute primes/server-1.shard --query x");
+}
+
+#[test]
+fn mangled_responses_tickets_and_manifests_of_version_2() {
+    let sandbox = version_2();
+    let others = "picks/server-2.response picks/server-3.response";
+    mangle(
+        &sandbox,
+        "picks/server-1.response",
+        &format!("decode --ticket picks/ticket x {others}"),
+    );
+    mangle(&sandbox, "fetch/ticket", "decode --ticket x fetch");
+    mangle(&sandbox, "index/library.json", "inspect --json x");
+}
+
+#[test]
+fn an_unknown_width_is_refused_in_every_kind_of_file() {
+    /// In a head of version 2 with one prime.
+    const WIDTH: usize = 56;
+    let sandbox = version_2();
+    for width in [0, 1, 3, 16, 1 << 32 | 2] {
+        let refusal = format!("elements of {width} bytes cannot hold");
+        for file in ["records/server-1.shard", "fetch/server-1.query", "fetch/server-1.response"] {
+            rewrite_head(&sandbox, file, &[(WIDTH, width)]);
+            sandbox.fails(1, "privmul inspect x").says(&refusal).prints("");
+        }
+        let mut ticket = sandbox.inspect("fetch/ticket");
+        ticket["element_bytes"] = width.into();
+        sandbox.write("x.json", ticket.to_string());
+        sandbox.fails(1, "privmul pack x.json -o packed").says(&refusal);
+
+        sandbox.forge("records/library.json", "x.json", |manifest| {
+            manifest["element_bytes"] = width.into();
+        });
+        sandbox.fails(1, "privmul inspect x.json").says(&refusal).prints("");
+    }
+}
+
 /// Changes a frame's head, and makes its checksum valid again.
 fn rewrite_head(sandbox: &Sandbox, from: &str, changes: &[(usize, u64)]) {
     let mut bytes = sandbox.read(from);
