@@ -39,6 +39,26 @@ pub struct Computation<'a> {
 /// A slot's number, and the place for its answer.
 type Answer<'a> = (usize, &'a mut [u64]);
 
+/// Matrices of one shape, one below the other: the left factors of a query.
+#[derive(Clone, Copy)]
+struct Stack<'a> {
+    rows: usize,
+    cols: usize,
+    elements: &'a [u64],
+}
+
+impl<'a> Stack<'a> {
+    fn get(self, index: usize) -> View<'a> {
+        let len = self.rows * self.cols;
+        View::new(self.rows, self.cols, &self.elements[index * len..][..len])
+    }
+
+    /// All of them as one matrix.
+    fn whole(self) -> View<'a> {
+        View::new(self.elements.len() / self.cols, self.cols, self.elements)
+    }
+}
+
 impl Computation<'_> {
     /// Each slot's answer, one below the other: its left factor times its folded shard, as in the
     /// paper's equation (25), or whatever else the query's parts call for.
@@ -49,20 +69,19 @@ impl Computation<'_> {
     /// Freivalds' check: an honest answer C = A·B has R·C = (R·A)·B for a thin random R. It costs
     /// one pass over the shards, and passes a wrong response with a chance below 2⁻⁴⁰.
     pub fn vouches_for(&self, response: &[u64], random: &mut Random) -> Result<bool> {
-        let (field, shape) = (self.kernel.field, self.spec.response_shape());
-        let mut probe = Matrix::zeros(field.checks_for_certainty(1.0), shape.0)?;
+        let field = self.kernel.field;
+        let shape @ (rows, _) = self.spec.response_shape();
+        let mut probe = Matrix::zeros(field.checks_for_certainty(1.0), rows)?;
         random.fill(field, &mut probe.data);
-        Ok(*self.product(Some(probe.view()))?.data
-            == *self.probed(probe.view(), response, shape)?.data)
+        let expected = self.product(Some(probe.view()))?;
+        let found = self.probed(probe.view(), response, shape)?;
+        Ok(*expected.data == *found.data)
     }
 
     /// Each slot's folded shard, whole, where a left factor multiplies that.
     pub fn folded_right(&self) -> Result<Option<Matrix>> {
-        let (StoredBlocks::Shards { right, .. }, [_, (part, selectors)]) =
-            (self.stored, &self.spec.cut(self.query)[..])
-        else {
-            return Ok(None);
-        };
+        let StoredBlocks::Shards { right, .. } = self.stored else { return Ok(None) };
+        let [_, (part, selectors)] = &self.spec.cut(self.query)[..] else { return Ok(None) };
         self.folded_whole(right, Side::Right, part, selectors).map(Some)
     }
 
@@ -75,70 +94,97 @@ impl Computation<'_> {
 
     /// The answers, or `probe` times each of them.
     fn product(&self, probe: Option<View>) -> Result<Matrix> {
-        let (spec, parts) = (self.spec, self.spec.cut(self.query));
-        let ((first, shares), (last, selectors)) = (&parts[0], &parts[parts.len() - 1]);
+        let spec = self.spec;
+        let parts = spec.cut(self.query);
+        let (first, first_values) = &parts[0];
+        let (last, selectors) = &parts[parts.len() - 1];
         let (StoredBlocks::Shards { right, .. } | StoredBlocks::Table(right)) = self.stored;
+
+        // A fetch or a lookup has only selectors, and the fold is the answer.
         if parts.len() == 1 && first.role != Role::Shares {
             let answers = self.folded_whole(right, Side::Right, last, selectors)?;
-            let probed =
-                probe.map(|probe| self.probed(probe, &answers.data, spec.response_shape()));
-            return probed.unwrap_or(Ok(answers));
-        }
-        let folded = self.folded_left()?;
-        let lefts = folded.as_ref().map_or(*shares, |folded| &folded.data);
-        let probed =
-            probe.map(|probe| self.probed(probe, lefts, spec.share_shape())).transpose()?;
-        let (lefts, (rows, inner)) =
-            (probed.as_ref().map_or(lefts, |it| &it.data), spec.share_shape());
-        let (rows, cols) = (probe.map_or(rows, |probe| probe.rows), spec.response_shape().1);
-        let left =
-            |index: usize| View::new(rows, inner, &lefts[index * rows * inner..][..rows * inner]);
-
-        let mut out = Matrix::zeros(spec.slot_count() * rows, cols)?;
-        let lefts = View::new(lefts.len() / inner, inner, lefts);
-        if first.role != Role::Shares && self.pays_to_multiply_first(right, lefts.rows, rows) {
-            return self.fold_products(right, lefts, selectors, &mut out).map(|()| out);
-        }
-        // Slots that choose among the same matrices are answered together.
-        let mut subsets = Vec::from_iter((0..spec.slots.stride).map(|_| Vec::new()));
-        for answer @ (slot, _) in out.data.chunks_mut(rows * cols).enumerate() {
-            subsets[slot / spec.scheme.rounds() % spec.slots.stride].push(answer);
-        }
-        parallel::try_with_scratch(subsets.iter_mut().enumerate(), |slab, (start, answers)| {
-            if first.role == Role::Shares {
-                return self.multiply_each(
-                    right,
-                    start,
-                    |slot, at| left(slot * first.copies() + at),
-                    answers,
-                );
-            }
-            let of_slot = |(slot, _): &Answer| &selectors[slot * last.len()..][..last.len()];
-            let weights = Vec::from_iter(answers.iter().map(of_slot)).concat();
-            let fold = Fold {
-                first: start,
-                step: spec.slots.stride,
-                ..self.fold(right, Side::Right, last, weights)
+            return match probe {
+                Some(probe) => self.probed(probe, &answers.data, spec.response_shape()),
+                None => Ok(answers),
             };
-            self.multiply_by_fold(&fold, |slot| left(spec.left_instance(slot)), answers, slab)
-        })?;
+        }
+
+        // The left factors are the query's shares, or else folds of the left-hand shard.
+        let folded = self.folded_left()?;
+        let (rows, cols) = spec.share_shape();
+        let elements = folded.as_ref().map_or(*first_values, |folded| &folded.data);
+        let mut lefts = Stack { rows, cols, elements };
+        let probed;
+        if let Some(probe) = probe {
+            probed = self.probed(probe, elements, (rows, cols))?;
+            lefts = Stack { rows: probe.rows, cols, elements: &probed.data };
+        }
+
+        let (_, answer_cols) = spec.response_shape();
+        let mut out = Matrix::zeros(spec.slot_count() * lefts.rows, answer_cols)?;
+        if first.role == Role::Shares {
+            self.by_subset(&mut out, |subset, answers, _| {
+                let share = |slot, place| lefts.get(slot * first.copies() + place);
+                self.multiply_each(right, subset, share, answers)
+            })?;
+        } else if self.pays_to_multiply_first(right, lefts) {
+            self.fold_products(right, lefts.whole(), selectors, &mut out)?;
+        } else {
+            self.by_subset(&mut out, |subset, answers, slabs| {
+                let of_slot = |(slot, _): &Answer| &selectors[slot * last.len()..][..last.len()];
+                let weights: Vec<&[u64]> = answers.iter().map(of_slot).collect();
+                let mut fold = self.fold(right, Side::Right, last, weights.concat());
+                fold.first = subset;
+                fold.step = spec.slots.stride;
+                self.multiply_by_fold(&fold, lefts, answers, slabs)
+            })?;
+        }
         Ok(out)
     }
 
-    /// Whether it is less work to multiply every block by all the left factors, which have `all_rows`
-    /// together, and fold the products. So it is with many picks and few rows.
-    fn pays_to_multiply_first(&self, blocks: Blocks, all_rows: usize, rows: usize) -> bool {
-        let (spec, (inner, cols)) = (self.spec, blocks.shape);
-        let [count, slots, inner, all_rows, rows] =
-            [blocks.count(), spec.slot_count(), inner, all_rows, rows].map(|it| it as f64);
-        let is_possible = spec.slots.stride == 1 && spec.scheme.split[1] == 1 && cols >= WIDE_BLOCK;
-        let has_work_for_all = blocks.count() >= rayon::current_num_threads();
-        is_possible
-            && has_work_for_all
-            && all_rows < THIN_ROWS as f64
-            && count * (all_rows * inner + slots * rows) <= slots * inner * (count + rows)
+    /// Hands `work` the slots that choose among the same matrices together, with the number of that
+    /// subset, and room that its thread may keep.
+    fn by_subset(
+        &self,
+        out: &mut Matrix,
+        work: impl Fn(usize, &mut [Answer], &mut Option<Buffer>) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let stride = self.spec.slots.stride;
+        let answer_len = out.data.len() / self.spec.slot_count();
+        let mut subsets: Vec<Vec<Answer>> = (0..stride).map(|_| Vec::new()).collect();
+        for (slot, place) in out.data.chunks_mut(answer_len).enumerate() {
+            let selection = slot / self.spec.scheme.rounds();
+            subsets[selection % stride].push((slot, place));
+        }
+        parallel::try_with_scratch(subsets.iter_mut().enumerate(), |room, (subset, answers)| {
+            work(subset, answers, room)
+        })
     }
 
+    /// Whether it is less work to multiply every block by all the left factors, and fold the
+    /// products. So it is with many picks and few rows.
+    fn pays_to_multiply_first(&self, blocks: Blocks, lefts: Stack) -> bool {
+        let (inner, cols) = blocks.shape;
+        let [_, col_bands] = self.spec.scheme.split;
+        let all_rows = lefts.whole().rows;
+        let is_possible = self.spec.slots.stride == 1 && col_bands == 1 && cols >= WIDE_BLOCK;
+        let has_work_for_all = blocks.count() >= rayon::current_num_threads();
+        if !is_possible || !has_work_for_all || all_rows >= THIN_ROWS {
+            return false;
+        }
+
+        // The multiply-adds for one column, either way.
+        let count = blocks.count() as f64;
+        let slots = self.spec.slot_count() as f64;
+        let inner = inner as f64;
+        let rows = lefts.rows as f64;
+        let multiplying_first = count * (all_rows as f64 * inner + slots * rows);
+        let folding_first = slots * inner * (count + rows);
+        multiplying_first <= folding_first
+    }
+
+    /// Multiplies a batch of blocks by all the left factors, adds those products to each slot's
+    /// answer under its selectors, and goes on to the next batch.
     fn fold_products(
         &self,
         blocks: Blocks,
@@ -146,28 +192,26 @@ impl Computation<'_> {
         selectors: &[u64],
         out: &mut Matrix,
     ) -> Result<()> {
-        let (len, each) = (lefts.rows * out.cols, out.data.len() / self.spec.slot_count());
-        let batch =
-            SLAB_ELEMENTS[0].div_ceil(len).max(rayon::current_num_threads()).min(blocks.count());
-        let mut products = Buffer::zeros(batch * len)?;
-        for some in pieces(blocks.count(), batch) {
-            parallel::try_with_scratch(
-                some.clone().zip(products.chunks_mut(len)),
-                |workspace, (index, product)| {
-                    product.fill(0);
-                    blocks.multiply_add(self.kernel, lefts, index, product, workspace)
-                },
-            )?;
-            let slots = out.data.chunks_mut(each).zip(selectors.chunks(blocks.count()));
-            parallel::each(slots.enumerate(), |(slot, (out, weights))| {
-                let own = products
-                    .chunks(len)
-                    .map(|all| &all[self.spec.left_instance(slot) * each..][..each]);
-                self.kernel.combine_add(
-                    &weights[some.clone()],
-                    &Vec::from_iter(own.take(some.len())),
-                    out,
-                );
+        let product_len = lefts.rows * out.cols;
+        let answer_len = out.data.len() / self.spec.slot_count();
+        let batch_size = SLAB_ELEMENTS[0]
+            .div_ceil(product_len)
+            .max(rayon::current_num_threads())
+            .min(blocks.count());
+        let mut products = Buffer::zeros(batch_size * product_len)?;
+        for batch in pieces(blocks.count(), batch_size) {
+            let places = batch.clone().zip(products.chunks_mut(product_len));
+            parallel::try_with_scratch(places, |workspace, (index, product)| {
+                product.fill(0);
+                blocks.multiply_add(self.kernel, lefts, index, product, workspace)
+            })?;
+
+            let slots = out.data.chunks_mut(answer_len).zip(selectors.chunks(blocks.count()));
+            parallel::each(slots.enumerate(), |(slot, (answer, weights))| {
+                let start = self.spec.left_instance(slot) * answer_len;
+                let of_batch = products.chunks(product_len).take(batch.len());
+                let own: Vec<&[u64]> = of_batch.map(|all| &all[start..][..answer_len]).collect();
+                self.kernel.combine_add(&weights[batch.clone()], &own, answer);
             });
         }
         Ok(())
@@ -177,60 +221,59 @@ impl Computation<'_> {
     fn multiply_each<'l>(
         &self,
         blocks: Blocks,
-        start: usize,
+        subset: usize,
         share: impl Fn(usize, usize) -> View<'l>,
         answers: &mut [Answer],
     ) -> Result<()> {
-        let ((inner, cols), mut scratch) = (blocks.shape, Vec::new());
-        for (at, index) in (start..blocks.count()).step_by(self.spec.slots.stride).enumerate() {
+        let (inner, cols) = blocks.shape;
+        let mut scratch = Vec::new();
+        let members = (subset..blocks.count()).step_by(self.spec.slots.stride);
+        for (place, index) in members.enumerate() {
             for span in pieces(inner, SLAB_ELEMENTS[1].div_ceil(cols)) {
                 let slab = blocks.rows(index, span.clone(), &mut scratch)?;
                 for (slot, out) in answers.iter_mut() {
-                    let share = share(*slot, at);
-                    self.kernel.multiply_add(
-                        share.window(0..share.rows, span.clone()),
-                        slab,
-                        out,
-                    )?;
+                    let share = share(*slot, place);
+                    let left = share.window(0..share.rows, span.clone());
+                    self.kernel.multiply_add(left, slab, out)?;
                 }
             }
         }
         Ok(())
     }
 
-    fn multiply_by_fold<'l>(
+    /// Folds a slab of rows for each slot, multiplies it by those columns of the slot's left factor,
+    /// and goes on to the next slab.
+    fn multiply_by_fold(
         &self,
         fold: &Fold,
-        left: impl Fn(usize) -> View<'l> + Sync,
+        lefts: Stack,
         answers: &mut [Answer],
         slabs: &mut Option<Buffer>,
     ) -> Result<()> {
-        let ((inner, cols), rows) = (fold.shape(), left(0).rows);
-        let [least, most] = SLAB_ELEMENTS.map(|elements| elements.div_ceil(cols * answers.len()));
-        let depth = if rows < WHOLE_WORDS_FROM {
-            least.max(SHALLOWEST_CACHED_SLAB).min(most)
-        } else {
-            rows.max(SHALLOWEST_SLAB).clamp(least, most)
+        let (inner, cols) = fold.shape();
+        let depth = slab_depth(lefts.rows, inner, cols * answers.len());
+        let slabs = match slabs {
+            Some(kept) => kept,
+            none => none.insert(Buffer::zeros(answers.len() * depth * cols)?),
         };
-        let depth = inner.div_ceil(inner.div_ceil(depth));
-        let kept = slabs.take().map_or_else(|| Buffer::zeros(answers.len() * depth * cols), Ok)?;
-        let slabs = slabs.insert(kept);
         for span in pieces(inner, depth) {
-            fold.fill(span.start * cols, slabs.chunks_mut(span.len() * cols).take(answers.len()))?;
+            let slab_len = span.len() * cols;
+            fold.fill(span.start * cols, slabs.chunks_mut(slab_len).take(answers.len()))?;
+
             let multiply = |((slot, out), slab): (&mut Answer, &[u64])| {
-                self.kernel.multiply_add(
-                    left(*slot).window(0..rows, span.clone()),
-                    View::new(span.len(), cols, slab),
-                    out,
-                )
+                let left = lefts.get(self.spec.left_instance(*slot));
+                let left = left.window(0..lefts.rows, span.clone());
+                self.kernel.multiply_add(left, View::new(span.len(), cols, slab), out)
             };
-            let mut slots = answers.iter_mut().zip(slabs.chunks(span.len() * cols));
-            // A tall product takes all the threads by itself.
-            if rows < THIN_ROWS {
-                parallel::try_each(slots, multiply)
+            let slots = answers.iter_mut().zip(slabs.chunks(slab_len));
+            if lefts.rows < THIN_ROWS {
+                parallel::try_each(slots, multiply)?;
             } else {
-                slots.try_for_each(multiply)
-            }?;
+                // A tall product takes all the threads by itself.
+                for slot in slots {
+                    multiply(slot)?;
+                }
+            }
         }
         Ok(())
     }
@@ -263,12 +306,25 @@ impl Computation<'_> {
         matrices: &[u64],
         (rows, cols): (usize, usize),
     ) -> Result<Matrix> {
-        let mut all = Matrix::zeros(matrices.len() / (rows * cols) * probe.rows, cols)?;
-        for (matrix, out) in
-            matrices.chunks(rows * cols).zip(all.data.chunks_mut(probe.rows * cols))
-        {
+        let count = matrices.len() / (rows * cols);
+        let mut all = Matrix::zeros(count * probe.rows, cols)?;
+        let outs = all.data.chunks_mut(probe.rows * cols);
+        for (matrix, out) in matrices.chunks(rows * cols).zip(outs) {
             self.kernel.multiply_add(probe, View::new(rows, cols, matrix), out)?;
         }
         Ok(all)
     }
+}
+
+/// The rows of a slab, for left factors of `left_rows`×`inner`, where one row of all the slots' slabs
+/// together has `row_len` elements. The slabs come out about equally deep.
+fn slab_depth(left_rows: usize, inner: usize, row_len: usize) -> usize {
+    let [least, most] = SLAB_ELEMENTS.map(|elements| elements.div_ceil(row_len));
+    let wanted = if left_rows < WHOLE_WORDS_FROM {
+        least.max(SHALLOWEST_CACHED_SLAB).min(most)
+    } else {
+        left_rows.max(SHALLOWEST_SLAB).clamp(least, most)
+    };
+    let slabs = inner.div_ceil(wanted);
+    inner.div_ceil(slabs)
 }

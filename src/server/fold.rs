@@ -48,16 +48,19 @@ impl<'a> Blocks<'a> {
         out: &mut [u64],
         workspace: &mut Workspace,
     ) -> Result<()> {
-        let ((rows, cols), width) = (self.shape, kernel.field.element_bytes());
-        let mut out = Vec::from_iter(out.chunks_mut(cols));
-        pieces(rows, (GROUP_BYTES / width / cols).max(SHALLOWEST_GROUP)).try_for_each(|span| {
+        let (rows, cols) = self.shape;
+        let depth = (GROUP_BYTES / kernel.field.element_bytes() / cols).max(SHALLOWEST_GROUP);
+        let mut out_rows: Vec<&mut [u64]> = out.chunks_mut(cols).collect();
+        for span in pieces(rows, depth) {
             let range = (index * rows + span.start) * cols..(index * rows + span.end) * cols;
             (self.check)(range.clone())?;
             let left = left.window(0..left.rows, span.clone());
             for_any_width!(self.elements.slice(range), words => {
-                Ok(kernel.multiply_rows(left, View::new(span.len(), cols, words), &mut out, workspace)?)
-            })
-        })
+                let right = View::new(span.len(), cols, words);
+                kernel.multiply_rows(left, right, &mut out_rows, workspace)?;
+            });
+        }
+        Ok(())
     }
 
     /// Some rows of one block, checked. Narrow elements are copied into `scratch`.
@@ -70,15 +73,13 @@ impl<'a> Blocks<'a> {
     where
         'a: 's,
     {
-        let (len, start) =
-            (rows.len() * self.shape.1, index * self.block_len() + rows.start * self.shape.1);
+        let (_, cols) = self.shape;
+        let start = index * self.block_len() + rows.start * cols;
+        let len = rows.len() * cols;
         let ranges = pieces(len, SPLIT_FROM).map(|range| start + range.start..start + range.end);
         parallel::try_each(ranges, self.check)?;
-        Ok(View::new(
-            rows.len(),
-            self.shape.1,
-            self.elements.slice(start..start + len).widened(scratch),
-        ))
+        let elements = self.elements.slice(start..start + len).widened(scratch);
+        Ok(View::new(rows.len(), cols, elements))
     }
 }
 
@@ -111,13 +112,17 @@ impl Fold<'_> {
         let stripe = (STRIPE_BYTES / self.kernel.field.element_bytes() / self.weights.rows)
             .next_power_of_two()
             .max(SHORTEST_STRIPE);
-        let mut sums = Vec::from_iter(outs.map(|out| out.chunks_mut(stripe)));
+        let mut sums: Vec<_> = outs.map(|out| out.chunks_mut(stripe)).collect();
         let count = sums[0].len();
-        let stripes = (0..count)
-            .map(|index| (index, Vec::from_iter(sums.iter_mut().flat_map(Iterator::next))));
-        parallel::try_with_scratch(stripes, |workspace, (index, mut outs)| {
-            let start = start + index * stripe;
-            for_any_width!(self.blocks.elements, words => self.stripe(words, 0..terms, start, &mut outs, workspace))
+        // Each item has the same stripe of every sum.
+        let stripes = (0..count).map(|index| {
+            let outs: Vec<&mut [u64]> = sums.iter_mut().flat_map(Iterator::next).collect();
+            (start + index * stripe, outs)
+        });
+        parallel::try_with_scratch(stripes, |workspace, (start, mut outs)| {
+            for_any_width!(self.blocks.elements, words => {
+                self.stripe(words, 0..terms, start, &mut outs, workspace)
+            })
         })
     }
 
@@ -132,74 +137,111 @@ impl Fold<'_> {
     ) -> Result<()> {
         let len = outs[0].len();
         if terms.len() * len > SPLIT_FROM && rayon::current_num_threads() > 1 {
-            let (middle, mut others) = (terms.start + terms.len() / 2, vec![0; outs.len() * len]);
-            let (first, second) = rayon::join(
-                || self.stripe(words, terms.start..middle, start, outs, workspace),
-                || {
-                    self.stripe(
-                        words,
-                        middle..terms.end,
-                        start,
-                        &mut Vec::from_iter(others.chunks_mut(len)),
-                        &mut Workspace::default(),
-                    )
-                },
-            );
-            first.and(second)?;
-            outs.iter_mut()
-                .zip(others.chunks(len))
-                .for_each(|(out, other)| self.kernel.combine_add(&[1], &[other], out));
-            return Ok(());
+            return self.stripe_in_halves(words, terms, start, outs, workspace);
         }
-        outs.iter_mut().for_each(|out| out.fill(0));
+        for out in outs.iter_mut() {
+            out.fill(0);
+        }
         // Bands are copied, and the copies must fit in the cache beside what they came from.
-        let bytes = if self.bands == 1 { GROUP_BYTES } else { GROUP_BYTES / 2 };
-        let (group, mut scratch) = (bytes / size_of::<W>() / len, Vec::new());
-        for first in terms.clone().step_by(group) {
-            let some = first..terms.end.min(first + group);
-            let weights = self.weights.view().window(0..outs.len(), some.clone());
-            let inputs = self.inputs(words, some, start..start + len, &mut scratch)?;
+        let group_bytes = if self.bands == 1 { GROUP_BYTES } else { GROUP_BYTES / 2 };
+        let group_size = group_bytes / size_of::<W>() / len;
+        let mut scratch = Vec::new();
+        for first in terms.clone().step_by(group_size) {
+            let group = first..terms.end.min(first + group_size);
+            let weights = self.weights.view().window(0..outs.len(), group.clone());
+            let inputs = if self.bands == 1 {
+                self.whole_blocks(words, group, start..start + len)?
+            } else {
+                self.copied_bands(words, group, start..start + len, &mut scratch)?
+            };
             self.kernel.multiply_rows(weights, inputs, outs, workspace)?;
         }
         Ok(())
     }
 
-    /// A row for each term, with a range of its band, checked.
-    fn inputs<'s, W: Word>(
+    /// The same on two threads, each of which takes half the terms.
+    fn stripe_in_halves<W: Word>(
         &self,
-        words: &'s [W],
+        words: &[W],
+        terms: Range<usize>,
+        start: usize,
+        outs: &mut [&mut [u64]],
+        workspace: &mut Workspace,
+    ) -> Result<()> {
+        let len = outs[0].len();
+        let middle = terms.start + terms.len() / 2;
+        let mut second_sums = vec![0; outs.len() * len];
+        let mut second_outs: Vec<&mut [u64]> = second_sums.chunks_mut(len).collect();
+        let (first, second) = rayon::join(
+            || self.stripe(words, terms.start..middle, start, outs, workspace),
+            || {
+                let workspace = &mut Workspace::default();
+                self.stripe(words, middle..terms.end, start, &mut second_outs, workspace)
+            },
+        );
+        first?;
+        second?;
+        for (out, other) in outs.iter_mut().zip(second_sums.chunks(len)) {
+            self.kernel.combine_add(&[1], &[other], out);
+        }
+        Ok(())
+    }
+
+    /// Where the block of a term starts among the stored elements.
+    fn block_start(&self, term: usize) -> usize {
+        (self.first + term / self.bands * self.step) * self.blocks.block_len()
+    }
+
+    /// Where each term is a whole block: a row for each, with a range of it, checked and in place.
+    fn whole_blocks<'w, W: Word>(
+        &self,
+        words: &'w [W],
+        terms: Range<usize>,
+        range: Range<usize>,
+    ) -> Result<View<'w, W>> {
+        let check = self.blocks.check;
+        let block_len = self.blocks.block_len();
+        let place = |term| self.block_start(term) + range.start..self.block_start(term) + range.end;
+        let start = place(terms.start).start;
+        let are_adjacent = range.len() == block_len && self.step == 1;
+        if are_adjacent {
+            check(start..place(terms.end - 1).end)?;
+        } else {
+            for term in terms.clone() {
+                check(place(term))?;
+            }
+        }
+        Ok(View::strided(terms.len(), range.len(), self.step * block_len, &words[start..]))
+    }
+
+    /// Where each term is a band: a row for each, with a range of it, checked and copied.
+    fn copied_bands<'s, W: Word>(
+        &self,
+        words: &[W],
         terms: Range<usize>,
         range: Range<usize>,
         scratch: &'s mut Vec<W>,
     ) -> Result<View<'s, W>> {
-        let (blocks, len, shape) = (self.blocks, self.blocks.block_len(), self.shape());
-        let start_of = |term: usize| (self.first + term / self.bands * self.step) * len;
-        if self.bands == 1 {
-            let place = |term| start_of(term) + range.start..start_of(term) + range.end;
-            match range.len() == len && self.step == 1 {
-                true => (blocks.check)(place(terms.start).start..place(terms.end - 1).end)?,
-                false => terms.clone().map(place).try_for_each(blocks.check)?,
-            }
-            return Ok(View::strided(
-                terms.len(),
-                range.len(),
-                self.step * len,
-                &words[place(terms.start).start..],
-            ));
-        }
+        let (block_rows, block_cols) = self.blocks.shape;
+        let block_len = self.blocks.block_len();
+        let shape @ (band_rows, band_cols) = self.shape();
         scratch.clear();
         scratch.reserve(terms.len() * range.len());
         for term in terms.clone() {
-            let ((col, row), start) = (self.side.place(term % self.bands), start_of(term));
+            // These bands run across those of the inner dimension.
+            let (across, down) = self.side.place(term % self.bands);
+            let start = self.block_start(term);
             // Where an element of the band lies in the shard; padding maps to what follows it.
             let stored = |at: usize| {
-                let (row, col) = (row * shape.0 + at / shape.1, col * shape.1 + at % shape.1);
-                start + len.min(row * blocks.shape.1 + col.min(blocks.shape.1))
+                let row = down * band_rows + at / band_cols;
+                let col = across * band_cols + at % band_cols;
+                start + block_len.min(row * block_cols + col.min(block_cols))
             };
-            (blocks.check)(stored(range.start)..(stored(range.end - 1) + 1).min(start + len))?;
-            let band = View::new(blocks.shape.0, blocks.shape.1, &words[start..][..len])
-                .block((row, col), shape);
-            band.append_flat(shape.1, range.clone(), scratch);
+            let end = (stored(range.end - 1) + 1).min(start + block_len);
+            (self.blocks.check)(stored(range.start)..end)?;
+
+            let block = View::new(block_rows, block_cols, &words[start..][..block_len]);
+            block.block((down, across), shape).append_flat(band_cols, range.clone(), scratch);
         }
         Ok(View::new(terms.len(), range.len(), scratch))
     }

@@ -39,7 +39,8 @@ impl fmt::Display for Limit {
 impl Limit {
     /// How much of this a query demands.
     pub(super) fn demand(self, head: &Head, query: &QueryHeader) -> u128 {
-        let (spec, shape) = (&query.spec, query.spec.shape);
+        let spec = &query.spec;
+        let shape = query.spec.shape;
         match self {
             Self::HeaderBytes => head.header_len as u128,
             Self::Dimension => shape.rows.max(shape.inner).max(shape.cols) as u128,

@@ -51,6 +51,7 @@ impl Frame {
     pub(super) fn new(input: String, head: Head, body: (SharedBytes, Range<usize>)) -> Self {
         Self { input, head, body, memo: Arc::default() }
     }
+
     pub(super) fn bytes(&self) -> &[u8] {
         &(*self.body.0).as_ref()[self.body.1.clone()]
     }
@@ -128,17 +129,17 @@ impl Frame {
 
     /// Checks a chunk's checksum, and that it holds only elements of the field.
     pub fn check_chunk(&self, index: usize) -> Result<(), FormatError> {
-        let chunk = self.stored().slice(index * CHUNK..self.head.elements.min((index + 1) * CHUNK));
-        let (stored, prime) = (
-            &self.bytes()[self.head.element_bytes() + 4 * index..][..4],
-            self.head.field.modulus(),
-        );
-        if crc32fast::hash(chunk.bytes()).to_le_bytes() != stored {
+        let range = index * CHUNK..self.head.elements.min((index + 1) * CHUNK);
+        let chunk = self.stored().slice(range);
+        let checksum = &self.bytes()[self.head.element_bytes() + 4 * index..][..4];
+        if crc32fast::hash(chunk.bytes()).to_le_bytes() != checksum {
             let chunks = self.head.chunks();
             return Err(FormatError::ChunkChecksum { chunk: index + 1, chunks });
-        } else if self.holds(chunk) {
+        }
+        if self.holds(chunk) {
             return Ok(());
         }
+        let prime = self.head.field.modulus();
         let sound = (0..chunk.len()).take_while(|&at| chunk.get(at) < prime).count();
         Err(FormatError::Element { position: index * CHUNK + sound + 1, prime })
     }
@@ -148,8 +149,12 @@ impl Frame {
         if self.memo.is_sound.load(Relaxed) {
             return Ok(());
         }
-        let check = |mut some: Range<usize>| some.try_for_each(|index| self.check_chunk(index));
-        parallel::try_each(pieces(self.head.chunks(), 16), check)?;
+        parallel::try_each(pieces(self.head.chunks(), 16), |group| {
+            for index in group {
+                self.check_chunk(index)?;
+            }
+            Ok(())
+        })?;
         self.annex()?;
         self.memo.is_sound.store(true, Relaxed);
         Ok(())
@@ -164,7 +169,8 @@ impl Frame {
         let zeros = || (0..self.head.chunks().div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
         let passed = self.memo.passed.get_or_init(zeros);
         for index in range.start / CHUNK..range.end.div_ceil(CHUNK) {
-            let (word, bit) = (&passed[index / 64], 1 << (index % 64));
+            let word = &passed[index / 64];
+            let bit = 1 << (index % 64);
             if word.load(Relaxed) & bit == 0 {
                 self.check_chunk(index)
                     .inspect_err(|_| self.memo.has_failed.store(true, Relaxed))?;

@@ -1,5 +1,7 @@
 //! The start of a frame, and the sizes that follow from it.
 
+use std::ops::Range;
+
 use super::error::{malformed, require, within};
 use super::{
     CHUNK, FormatError, FrameKind, Header, MAX_ANNEX_BYTES, MAX_HEADER_BYTES, codec, latest,
@@ -13,6 +15,13 @@ pub const MAGIC: [u8; 8] = *b"PRIVMUL\xF1";
 
 /// The bytes before the header: magic, version, kind, header length, modulus, elements, annex length.
 pub const PREFIX: usize = 40;
+/// Where those numbers lie in it.
+const VERSION: Range<usize> = 8..10;
+const KIND: Range<usize> = 10..12;
+const HEADER_LEN: Range<usize> = 12..16;
+const MODULUS: Range<usize> = 16..24;
+const ELEMENTS: Range<usize> = 24..32;
+const ANNEX_LEN: Range<usize> = 32..40;
 /// Heads and whole frames are multiples of this, so elements stay aligned when frames are joined.
 const ALIGNMENT: usize = 64;
 
@@ -39,7 +48,8 @@ fn sealed_len(content: usize) -> usize {
 /// The zeros and the checksum that end `content`, when `before` bytes of the frame precede it.
 pub fn seal(before: usize, content: &[u8]) -> Vec<u8> {
     let end = before + content.len();
-    let (mut seal, mut hasher) = (vec![0; sealed_len(end) - end - 4], crc32fast::Hasher::new());
+    let mut seal = vec![0; sealed_len(end) - end - 4];
+    let mut hasher = crc32fast::Hasher::new();
     hasher.update(content);
     hasher.update(&seal);
     seal.extend(hasher.finalize().to_le_bytes());
@@ -47,7 +57,7 @@ pub fn seal(before: usize, content: &[u8]) -> Vec<u8> {
 }
 
 /// A little-endian number in the prefix.
-fn number(bytes: &[u8], at: std::ops::Range<usize>) -> usize {
+fn number(bytes: &[u8], at: Range<usize>) -> usize {
     bytes[at].iter().rev().fold(0, |high, &byte| high << 8 | usize::from(byte))
 }
 
@@ -118,7 +128,7 @@ impl Head {
 
     /// The kind that a whole prefix declares.
     pub fn kind_from(prefix: &[u8]) -> Option<FrameKind> {
-        KINDS.get(number(prefix, 10..12).wrapping_sub(1)).copied()
+        KINDS.get(number(prefix, KIND).wrapping_sub(1)).copied()
     }
 
     /// The length of the head that starts with these bytes, or of its prefix if that is not whole.
@@ -128,27 +138,28 @@ impl Head {
         } else if start.len() < PREFIX {
             return Ok(PREFIX);
         }
-        versions::check_prefix(number(start, 8..10) as u16, Self::kind_from(start).is_some())?;
-        within("the size of the header", number(start, 12..16), MAX_HEADER_BYTES)?;
-        Ok(sealed_len(PREFIX + number(start, 12..16)))
+        versions::check_prefix(number(start, VERSION) as u16, Self::kind_from(start).is_some())?;
+        within("the size of the header", number(start, HEADER_LEN), MAX_HEADER_BYTES)?;
+        Ok(sealed_len(PREFIX + number(start, HEADER_LEN)))
     }
 
     /// Reads a head whose length [`Head::len_from`] gave. If `admit` refuses its kind, no time is
     /// spent on its header.
     pub fn parse(bytes: &[u8], admit: impl Fn(FrameKind) -> Result<()>) -> Result<Self> {
-        let (content, end) = bytes.split_at(PREFIX + number(bytes, 12..16));
+        let (content, end) = bytes.split_at(PREFIX + number(bytes, HEADER_LEN));
         if end != seal(0, content) {
             return Err(FormatError::HeaderChecksum.into());
         }
-        let unknown =
-            || malformed(format!("kind {} is unknown to this privmul", number(bytes, 10..12)));
-        let (kind, version) =
-            (Self::kind_from(bytes).ok_or_else(unknown)?, number(bytes, 8..10) as u16);
+        let Some(kind) = Self::kind_from(bytes) else {
+            let cause = format!("kind {} is unknown to this privmul", number(bytes, KIND));
+            return Err(malformed(cause).into());
+        };
+        let version = number(bytes, VERSION) as u16;
         admit(kind)?;
         let (field, header) =
-            decode(version, number(bytes, 16..24) as u64, kind, &content[PREFIX..])?;
-        let head = Self::new(field, header, number(bytes, 32..40))?;
-        let counted = head.elements == number(bytes, 24..32);
+            decode(version, number(bytes, MODULUS) as u64, kind, &content[PREFIX..])?;
+        let head = Self::new(field, header, number(bytes, ANNEX_LEN))?;
+        let counted = head.elements == number(bytes, ELEMENTS);
         require(counted, "the number of elements does not match the header")?;
         Ok(head.at_least(version))
     }

@@ -129,7 +129,8 @@ impl Header {
             }
             Self::Ticket => Ok(0),
             Self::Table(TableHeader { server, left, right }) => {
-                left.check(field).and(right.check(field))?;
+                left.check(field)?;
+                right.check(field)?;
                 let paired = *server == right.server && left.pairs_with(right);
                 require(paired, "the table's two shards do not match")?;
                 check_sizes(left.matrices * right.matrices, left.rows, right.cols)
@@ -148,10 +149,13 @@ impl ShardHeader {
 
     /// Whether this is a left-hand shard whose blocks multiply those of `right`.
     pub fn pairs_with(&self, right: &Self) -> bool {
-        (self.side, right.side) == (Side::Left, Side::Right)
+        self.side == Side::Left
+            && right.side == Side::Right
             && right.column_bands == 1
-            && (self.server, self.point, self.k, self.cols)
-                == (right.server, right.point, right.k, right.rows)
+            && self.server == right.server
+            && self.point == right.point
+            && self.k == right.k
+            && self.cols == right.rows
     }
 }
 
@@ -160,8 +164,8 @@ impl QueryHeader {
     pub fn shard(&self, side: Side) -> Option<ShardHeader> {
         let library = if side == Side::Right { self.library } else { self.left_library? };
         let (matrices, (rows, cols)) = self.spec.stored(side);
-        let (&Self { server, point, .. }, Setting { k, column_bands, .. }) =
-            (self, self.spec.scheme.setting);
+        let Self { server, point, .. } = *self;
+        let Setting { k, column_bands, .. } = self.spec.scheme.setting;
         Some(ShardHeader { library, server, point, side, k, column_bands, matrices, rows, cols })
     }
 

@@ -174,7 +174,7 @@ pub fn spelled_out(object: &impl Serialize) -> Map<String, Value> {
     for (key, value) in fields.into_iter().filter(|(key, _)| key != "modulus") {
         match (key.as_str(), value.as_array().map(Vec::as_slice)) {
             ("primes" | "picks", Some([only])) => {
-                spelled.extend([(key.trim_end_matches('s').into(), only.clone())])
+                spelled.extend([(key.trim_end_matches('s').into(), only.clone())]);
             }
             ("primes", Some(primes)) => {
                 let modulus = primes.iter().filter_map(Value::as_u64).fold(1, u64::saturating_mul);

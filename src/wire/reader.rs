@@ -149,7 +149,8 @@ impl<'a> FrameReader<'a> {
                 return Ok((bytes.clone(), *at - len..*at));
             }
         }
-        let (mut words, mut filled) = (Vec::<u64>::new(), 0);
+        let mut words = Vec::<u64>::new();
+        let mut filled = 0;
         while filled < len {
             if filled == 8 * words.len() {
                 let more = (len - filled).min(filled.clamp(STEP, 16 * STEP)) / 8;
@@ -204,7 +205,8 @@ impl<'a> FrameReader<'a> {
             *at += found.unwrap_or(rest.len());
             return Ok(found.is_some());
         }
-        let (mut window, mut kept) = (Vec::new(), 0);
+        let mut window = Vec::new();
+        let mut kept = 0;
         while *patience > 0 {
             // The next frame is often near, and what is read past it has to be put back.
             window.resize((2 * window.len()).clamp(64, STEP), 0);
