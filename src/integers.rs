@@ -97,7 +97,10 @@ impl Ticket {
     /// the product is not of 64-bit integers. [`Ticket::responses`] decodes any product.
     pub fn decode(&self, responses: &[Response]) -> Result<Product> {
         let mut set = self.responses();
-        responses.iter().for_each(|response| _ = set.add(response.clone()));
+        for response in responses {
+            // One that is refused does no harm.
+            let _ = set.add(response.clone());
+        }
         let verdict = set.verdict()?;
         let Decoded { numbers: Numbers::Integer(entries), shape: (_, cols), .. } =
             verdict.product()?

@@ -29,11 +29,15 @@ impl Library {
         if self.holds_records() {
             return Item::Record(records::unpack(self.code.field(), &stored.data, entry.cols));
         }
-        let (kind, balance) = ((self.numbers, self.side), self.balance_of(&entry.scaling));
+        let kind = (self.numbers, self.side);
+        let balance = self.balance_of(&entry.scaling);
         let (mut numbers, error_bound) =
             quantize::restore(self.quantizer(), kind, &entry.scaling, balance, stored);
-        entry.order.iter().for_each(|order| numbers.unorder(self.side, entry.cols, order));
-        let (shape, labels) = ((entry.rows, entry.cols), entry.labels.clone());
+        if let Some(order) = &entry.order {
+            numbers.unorder(self.side, entry.cols, order);
+        }
+        let shape = (entry.rows, entry.cols);
+        let labels = entry.labels.clone();
         Item::Matrix(Decoded { numbers, shape, labels, error_bound, is_doubtful: false })
     }
 

@@ -78,9 +78,10 @@ pub struct Entry {
 
 impl Entry {
     pub(crate) fn record(name: String, bytes: usize) -> Self {
-        let (labels, order, scaling) = Default::default();
-        Self { name, rows: 1, cols: bytes, labels, order, scaling }
+        let labels = Labels::default();
+        Self { name, rows: 1, cols: bytes, labels, order: None, scaling: Scaling::default() }
     }
+
     /// Puts one item for each place of the inner dimension from the file's order into the shards'.
     pub(crate) fn in_stored_order<T: Clone>(&self, items: &[T]) -> Vec<T> {
         let reorder = |order: &Vec<usize>| order.iter().map(|&at| items[at].clone()).collect();
@@ -213,7 +214,8 @@ impl Library {
 
     /// Checks all but the id.
     pub(crate) fn from_wire(manifest: Manifest) -> Result<Self, FormatError> {
-        let (read, mut names) = (Self::from_latest(manifest.into_latest()?)?, HashSet::new());
+        let read = Self::from_latest(manifest.into_latest()?)?;
+        let mut names = HashSet::new();
         require(read.names().all(|name| names.insert(name)), "a matrix's name is repeated")?;
         Ok(read)
     }
@@ -275,31 +277,37 @@ impl Library {
         )?;
         within("the number of matrices", self.matrices.len(), MAX_MATRICES)?;
         check_sizes(self.matrices.len(), self.rows, self.cols)?;
-        let fits = |balance: &Option<Balance>, inner: usize| {
-            balance.as_ref().is_none_or(|balance| balance.0.len() == inner)
-        };
-        let balanced = fits(&self.balance, self.inner((rows, cols)));
-        require(balanced, "the balance does not match the shape")?;
-        let room = records::bytes_in(self.code.field(), rows * cols);
-        for Entry { name, rows, cols, labels, order, scaling } in &self.matrices {
-            require(*name == safe_name(name), "a matrix's name is unsafe as a file's")?;
+        let is_balanced = has_len(&self.balance, self.inner((rows, cols)));
+        require(is_balanced, "the balance does not match the shape")?;
+
+        let record_room = records::bytes_in(self.code.field(), rows * cols);
+        for entry in &self.matrices {
+            require(entry.name == safe_name(&entry.name), "a matrix's name is unsafe as a file's")?;
             if self.holds_records() {
-                require(*cols <= room, "a record does not fit the library's shape")?;
-                continue;
+                require(entry.cols <= record_room, "a record does not fit the library's shape")?;
+            } else {
+                self.check_matrix(entry)?;
             }
-            let inside = (1..=self.rows).contains(rows) && (1..=self.cols).contains(cols);
-            require(inside, "a matrix does not fit the library's shape")?;
-            check_labels(labels, *rows, *cols)?;
-            let inner = self.inner((*rows, *cols));
-            let scales = if self.numbers == NumberKind::Real { rows + cols - inner } else { 0 };
-            let sized = scaling.scales.len() == scales && fits(&scaling.balance, inner);
-            let is_bound = |bound: f64| (0.0..f64::INFINITY).contains(&bound);
-            let bounded = is_bound(scaling.norm) && is_bound(scaling.rounding);
-            require(sized && bounded, "a matrix's scales do not match it")?;
-            if let Some(mut order) = order.clone() {
-                order.sort_unstable();
-                require(order.into_iter().eq(0..inner), "a matrix's order is not a permutation")?;
-            }
+        }
+        Ok(())
+    }
+
+    fn check_matrix(&self, entry: &Entry) -> Result<(), FormatError> {
+        let Entry { rows, cols, ref labels, ref scaling, .. } = *entry;
+        let is_inside = (1..=self.rows).contains(&rows) && (1..=self.cols).contains(&cols);
+        require(is_inside, "a matrix does not fit the library's shape")?;
+        check_labels(labels, rows, cols)?;
+
+        let inner = self.inner((rows, cols));
+        let scales = if self.numbers == NumberKind::Real { rows + cols - inner } else { 0 };
+        let is_sized = scaling.scales.len() == scales && has_len(&scaling.balance, inner);
+        let is_bound = |bound: f64| (0.0..f64::INFINITY).contains(&bound);
+        let is_bounded = is_bound(scaling.norm) && is_bound(scaling.rounding);
+        require(is_sized && is_bounded, "a matrix's scales do not match it")?;
+
+        if let Some(mut order) = entry.order.clone() {
+            order.sort_unstable();
+            require(order.into_iter().eq(0..inner), "a matrix's order is not a permutation")?;
         }
         Ok(())
     }
@@ -336,10 +344,22 @@ impl Library {
 
     /// The header of a server's shard; servers count from 1.
     pub(crate) fn shard_header(&self, server: usize) -> Option<ShardHeader> {
-        let (point, (rows, cols)) =
-            (*self.code.points.get(server.checked_sub(1)?)?, self.block_shape());
-        let (library, side, k, matrices) = (self.id, self.side, self.code.k, self.matrices.len());
-        let column_bands = self.code.column_bands;
-        Some(ShardHeader { library, server, point, side, k, column_bands, matrices, rows, cols })
+        let (rows, cols) = self.block_shape();
+        Some(ShardHeader {
+            library: self.id,
+            server,
+            point: *self.code.points.get(server.checked_sub(1)?)?,
+            side: self.side,
+            k: self.code.k,
+            column_bands: self.code.column_bands,
+            matrices: self.matrices.len(),
+            rows,
+            cols,
+        })
     }
+}
+
+/// Whether a balance, if there is one, has so many places.
+fn has_len(balance: &Option<Balance>, len: usize) -> bool {
+    balance.as_ref().is_none_or(|balance| balance.0.len() == len)
 }

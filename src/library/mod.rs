@@ -75,9 +75,13 @@ impl Library {
     /// The sizes that servers see when this library multiplies `rows` rows, or a left-hand one.
     pub(crate) fn query_shape(&self, rows: usize, left: Option<&Self>) -> Shape {
         let (inner, cols) = self.stacked((self.rows, self.cols));
-        let (rows, left_matrices) = left.map_or((rows, 0), |left| (left.rows, left.matrices.len()));
-        let (rows, matrices) = (rows * self.limbs.count, self.matrices.len());
-        Shape { rows, inner, cols, matrices, left_matrices }
+        Shape {
+            rows: left.map_or(rows, |left| left.rows) * self.limbs.count,
+            inner,
+            cols,
+            matrices: self.matrices.len(),
+            left_matrices: left.map_or(0, |left| left.matrices.len()),
+        }
     }
 
     pub(crate) fn quantizer(&self) -> Quantizer {
@@ -88,8 +92,9 @@ impl Library {
     /// several picks can use one share. It rests on the library alone, since servers see the answer.
     pub(crate) fn takes_one_share(&self) -> bool {
         let are_alike = |[a, b]: &[Entry; 2]| {
-            (&a.labels.rows, &a.order, &a.scaling.balance)
-                == (&b.labels.rows, &b.order, &b.scaling.balance)
+            a.labels.rows == b.labels.rows
+                && a.order == b.order
+                && a.scaling.balance == b.scaling.balance
         };
         self.matrices.array_windows().all(are_alike) && self.dwarfed_matrix().is_none()
     }

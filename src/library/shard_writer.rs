@@ -3,14 +3,12 @@
 use std::collections::HashMap;
 use std::io::{self, Seek, SeekFrom, Write};
 
-use crate::parallel;
-
 use super::{Item, Library, LibraryError, Recovery, safe_name};
 use crate::field::{Matrix, View};
-use crate::kernel::pieces;
+use crate::kernel::{Kernel, pieces};
 use crate::quantize::{Array, Method, NumberKind, records};
-use crate::wire::FrameWriter;
-use crate::{Progress, Result};
+use crate::wire::{FrameWriter, Head};
+use crate::{Progress, Result, parallel};
 
 /// Elements of one server's shard that are made, hashed and written at a time, unless that would
 /// bring all the servers' buffers above `ALL_BUFFERS`.
@@ -41,11 +39,36 @@ struct GrowingShard<W> {
     writer: FrameWriter<W>,
 }
 
-impl<W: Write> GrowingShard<W> {
+impl<W: Write + Seek> GrowingShard<W> {
+    /// The head is written again at the end, when the library's id is known.
+    fn begin(mut out: W, library: &Library, server: usize) -> Result<Self> {
+        let start = out.stream_position()?;
+        let writer = FrameWriter::begin(out, &library.shard_head(server, 0)?)?.with_digest();
+        let weights = library.code.weights(library.side, server - 1);
+        Ok(Self { weights, buffer: Vec::new(), start, writer })
+    }
+
+    /// Adds this server's sum of a stripe of each band.
+    fn extend(&mut self, kernel: Kernel, bands: &[&[u64]], len: usize) {
+        let start = self.buffer.len();
+        self.buffer.resize(start + len, 0);
+        kernel.combine_add(&self.weights, bands, &mut self.buffer[start..]);
+    }
+
     fn flush(&mut self) -> io::Result<()> {
         self.writer.write(&self.buffer)?;
         self.buffer.clear();
         Ok(())
+    }
+
+    /// Adds the manifest, puts the true head in place, and leaves the output at the shard's end.
+    fn finish(self, head: &Head, annex: &[u8]) -> io::Result<W> {
+        let mut out = self.writer.finish(annex)?;
+        out.seek(SeekFrom::Start(self.start))?;
+        out.write_all(&head.to_bytes())?;
+        out.seek(SeekFrom::Start(self.start + head.frame_len() as u64))?;
+        out.flush()?;
+        Ok(out)
     }
 }
 
@@ -57,35 +80,33 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         outputs: Vec<W>,
         progress: &'a dyn Progress,
     ) -> Result<Self> {
-        let (servers, (rows, cols)) = (library.servers(), library.block_shape());
+        let servers = library.servers();
         if outputs.len() != servers {
             return Err(LibraryError::OutputCount { outputs: outputs.len(), servers }.into());
         }
-        // The heads are written again at the end, when the library's id is known.
-        let begin = |(mut out, server): (W, usize)| {
-            let (start, weights) =
-                (out.stream_position()?, library.code.weights(library.side, server - 1));
-            let writer = FrameWriter::begin(out, &library.shard_head(server, 0)?)?;
-            Ok(GrowingShard { weights, buffer: Vec::new(), start, writer: writer.with_digest() })
-        };
-        let shards = outputs.into_iter().zip(1..).map(begin).collect::<Result<_>>()?;
+        let mut shards = Vec::new();
+        for (out, server) in outputs.into_iter().zip(1..) {
+            shards.push(GrowingShard::begin(out, &library, server)?);
+        }
+
         let stripe = STRIPE.min((ALL_BUFFERS / servers).next_power_of_two());
+        let (rows, cols) = library.block_shape();
         progress.stage("encoding", library.matrices.len() * (rows * cols).div_ceil(stripe));
-        let mut left_method =
-            right.map(|it| it.method(library.numbers, it.balance.as_ref(), &it.matrices));
+
+        let mut left_method = right
+            .map(|right| right.method(library.numbers, right.balance.as_ref(), &right.matrices));
         if let Some(Method::Real { keep_unused, .. }) = &mut left_method {
             *keep_unused = true;
         }
-        let (written, scratch) = (0, Vec::new());
         Ok(Self {
             library,
             left_method,
             at_risk,
             old: None,
-            written,
+            written: 0,
             stripe,
             shards,
-            scratch,
+            scratch: Vec::new(),
             progress,
         })
     }
@@ -115,9 +136,12 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
             && let Some(&Some(index)) = indices.get(self.written)
         {
             // A record's layout depends on the longest one.
-            match old.library().holds_records().then(|| old.item(index)).transpose()? {
-                Some(Item::Record(bytes)) => self.append_record(&bytes)?,
-                _ => self.append(old.stored_matrix(index)?.view())?,
+            if old.library().holds_records()
+                && let Item::Record(bytes) = old.item(index)?
+            {
+                self.append_record(&bytes)?;
+            } else {
+                self.append(old.stored_matrix(index)?.view())?;
             }
         }
         Ok(())
@@ -141,7 +165,8 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         let entry = entry.ok_or(LibraryError::Changed)?;
         let own_method =
             || library.method(library.numbers, library.balance_of(&entry.scaling), &[]);
-        let (method, side) = (self.left_method.unwrap_or_else(own_method), library.side);
+        let method = self.left_method.unwrap_or_else(own_method);
+        let side = library.side;
         let entries = matrix.entries(side, entry.order.as_deref());
         let (stored, mut scaling) = library.quantizer().encode(side, method, &entries)?;
 
@@ -153,13 +178,16 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
 
     /// Adds the next record, which must be as long as the one that was scanned in its place.
     pub fn write_record(&mut self, bytes: &[u8]) -> Result<()> {
-        self.copy_kept().and_then(|()| self.append_record(bytes))
+        self.copy_kept()?;
+        self.append_record(bytes)
     }
 
     fn append_record(&mut self, bytes: &[u8]) -> Result<()> {
         let library = &self.library;
-        let entry = library.matrices.get(self.written).filter(|_| library.holds_records());
-        entry.filter(|entry| entry.cols == bytes.len()).ok_or(LibraryError::Changed)?;
+        let due_len = library.matrices.get(self.written).map(|entry| entry.cols);
+        if !library.holds_records() || due_len != Some(bytes.len()) {
+            return Err(LibraryError::Changed.into());
+        }
         let mut stored = Matrix::zeros(library.rows, library.cols)?;
         records::pack(library.code.field(), bytes, &mut stored.data);
         Ok(self.append(stored.view())?)
@@ -167,19 +195,22 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
 
     /// Appends each server's block of a matrix: the paper's equation (8).
     fn append(&mut self, matrix: View) -> io::Result<()> {
-        let (Library { code, side, .. }, block) = (&self.library, self.library.block_shape());
-        for range in pieces(block.0 * block.1, self.stripe) {
+        let Library { code, side, .. } = &self.library;
+        let block @ (rows, cols) = self.library.block_shape();
+        for range in pieces(rows * cols, self.stripe) {
             let len = range.len();
             let bands = code.bands(*side, matrix, block, range, &mut self.scratch);
             // Tiny blocks are not worth waking other threads for.
             let groups = self.shards.chunks_mut((STRIPE / 8).div_ceil(len));
-            let extend = |shard: &mut GrowingShard<W>| {
-                let start = shard.buffer.len();
-                shard.buffer.resize(start + len, 0);
-                code.kernel.combine_add(&shard.weights, &bands, &mut shard.buffer[start..]);
-                if shard.buffer.len() >= self.stripe { shard.flush() } else { Ok(()) }
-            };
-            parallel::try_each(groups, |group| group.iter_mut().try_for_each(extend))?;
+            parallel::try_each(groups, |group| {
+                for shard in group {
+                    shard.extend(code.kernel, &bands, len);
+                    if shard.buffer.len() >= self.stripe {
+                        shard.flush()?;
+                    }
+                }
+                io::Result::Ok(())
+            })?;
             self.progress.advance(1);
         }
         self.written += 1;
@@ -226,16 +257,9 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         parallel::try_each(self.shards.iter_mut(), GrowingShard::flush)?;
         library.digests = self.shards.iter().map(|shard| shard.writer.digest()).collect();
         let annex = library.seal();
-        let end = |(index, shard): (usize, GrowingShard<W>)| {
-            let (mut out, head) =
-                (shard.writer.finish(&annex)?, library.shard_head(index + 1, annex.len())?);
-            out.seek(SeekFrom::Start(shard.start))?;
-            out.write_all(&head.to_bytes())?;
-            out.seek(SeekFrom::Start(shard.start + head.frame_len() as u64))?;
-            out.flush()?;
-            Ok(out)
-        };
-        let outputs = parallel::map(self.shards.into_iter().enumerate(), end);
+        let outputs = parallel::map(self.shards.into_iter().zip(1..), |(shard, server)| {
+            Ok(shard.finish(&library.shard_head(server, annex.len())?, &annex)?)
+        });
         Ok((library, outputs.into_iter().collect::<Result<_>>()?))
     }
 }

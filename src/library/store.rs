@@ -9,8 +9,7 @@ use std::io::{Cursor, Seek, Write};
 
 use super::manifest::safe_name;
 use super::{Conventions, Entry, IndexLayout, Library, LibraryError, ShardWriter};
-
-use crate::quantize::{Array, Limbs, NumberKind, Precision, Profile, Scaling, records};
+use crate::quantize::{Array, Balance, Limbs, NumberKind, Precision, Profile, Scaling, records};
 use crate::reed_solomon::{Code, Side};
 use crate::wire::{Digest, Id, Shard};
 use crate::{Progress, Result};
@@ -53,13 +52,47 @@ pub struct StoreOptions {
 impl StoreOptions {
     /// The defaults for `servers` shards, any `k` of which restore the library.
     pub fn new(servers: usize, k: usize) -> Self {
-        let (primes, records, points, modular, precision, balance) = Default::default();
-        Self { servers, k, column_bands: 1, primes, records, points, modular, precision, balance }
+        Self {
+            servers,
+            k,
+            column_bands: 1,
+            primes: Vec::new(),
+            records: false,
+            points: None,
+            modular: false,
+            precision: Precision::default(),
+            balance: None,
+        }
     }
 
     /// The same for records of bytes, which take the least room in [`Precision::Quarter`].
     pub fn for_records(servers: usize, k: usize) -> Self {
         Self { records: true, precision: Precision::Quarter, ..Self::new(servers, k) }
+    }
+
+    /// The code, as yet with one band of columns.
+    fn code(&self) -> Result<Code> {
+        let field = self.precision.field(&self.primes)?;
+        let Some(points) = &self.points else {
+            return Ok(Code::standard(field, self.servers, self.k)?);
+        };
+        if points.len() != self.servers {
+            let error = LibraryError::PointCount { points: points.len(), servers: self.servers };
+            return Err(error.into());
+        }
+        Ok(Code::new(field, points.clone(), self.k)?)
+    }
+
+    /// What the library holds. Integers become reals if some matrix turns out to have fractions.
+    fn numbers(&self) -> Result<NumberKind, LibraryError> {
+        if !self.records {
+            return Ok(if self.modular { NumberKind::Modular } else { NumberKind::Integer });
+        }
+        let suit_records = !self.modular
+            && self.column_bands == 1
+            && self.balance.is_none()
+            && self.precision != Precision::Double;
+        if suit_records { Ok(NumberKind::Bytes) } else { Err(LibraryError::RecordOptions) }
     }
 }
 
@@ -93,36 +126,12 @@ pub(super) struct Seen {
 impl<'a> Store<'a> {
     /// Starts a library of right-hand factors.
     pub fn new(options: StoreOptions) -> Result<Self> {
-        let StoreOptions {
-            servers,
-            k,
-            column_bands,
-            primes,
-            records,
-            points,
-            modular,
-            precision,
-            balance,
-        } = options;
-        let field = precision.field(&primes)?;
-        let code = match points {
-            Some(points) if points.len() == servers => Code::new(field, points, k)?,
-            Some(points) => Err(LibraryError::PointCount { points: points.len(), servers })?,
-            None => Code::standard(field, servers, k)?,
-        };
-        let suits_records =
-            column_bands == 1 && balance.is_none() && precision != Precision::Double;
-        let numbers = match (records, modular) {
-            (true, false) if suits_records => NumberKind::Bytes,
-            (true, _) => Err(LibraryError::RecordOptions)?,
-            (false, true) => NumberKind::Modular,
-            (false, false) => NumberKind::Integer,
-        };
-        Ok(Self {
-            precision,
-            balance,
-            ..Self::empty(code.with_column_bands(column_bands)?, numbers)
-        })
+        let code = options.code()?;
+        let numbers = options.numbers()?;
+        let mut store = Self::empty(code.with_column_bands(options.column_bands)?, numbers);
+        store.precision = options.precision;
+        store.balance = options.balance;
+        Ok(store)
     }
 
     /// Starts a library of left-hand factors for `right`, with its servers and settings.
@@ -130,20 +139,26 @@ impl<'a> Store<'a> {
         right.require_side(Side::Right)?;
         if right.holds_records() {
             return Err(LibraryError::HoldsRecords.into());
-        } else if let column_bands @ 2.. = right.code.column_bands {
-            return Err(LibraryError::HasColumnBands { column_bands }.into());
-        } else if right.numbers == NumberKind::Real && right.balance.is_none() {
+        }
+        if right.column_bands() > 1 {
+            return Err(LibraryError::HasColumnBands { column_bands: right.column_bands() }.into());
+        }
+        if right.numbers == NumberKind::Real && right.balance.is_none() {
             return Err(LibraryError::NoSharedBalance.into());
         }
+
         let mut store = Self::empty(right.code.clone(), right.numbers);
         for entry in &right.matrices {
             store.seen.inner_sizes.insert(entry.rows);
             store.seen.conventions.adopt(entry, Side::Right);
         }
-        let library = &mut store.library;
-        (library.side, library.left_of, library.cols) = (Side::Left, Some(right.id), right.rows);
-        (library.limbs, library.balance) = (right.limbs, right.balance.clone());
-        Ok(Self { right: Some(right), ..store })
+        store.library.side = Side::Left;
+        store.library.left_of = Some(right.id);
+        store.library.cols = right.rows;
+        store.library.limbs = right.limbs;
+        store.library.balance = right.balance.clone();
+        store.right = Some(right);
+        Ok(store)
     }
 
     pub(super) fn empty(code: Code, numbers: NumberKind) -> Self {
@@ -162,8 +177,14 @@ impl<'a> Store<'a> {
             index: None,
             code,
         };
-        let (precision, seen) = (Precision::Single, Seen::default());
-        Self { library, right: None, precision, balance: None, seen, progress: &() }
+        Self {
+            library,
+            right: None,
+            precision: Precision::Single,
+            balance: None,
+            seen: Seen::default(),
+            progress: &(),
+        }
     }
 
     /// Reports how far the writing has come.
@@ -229,47 +250,60 @@ impl<'a> Store<'a> {
 
     /// Takes note of the next record, which has `len` bytes. Its name is kept as a matrix's is.
     pub fn scan_record(&mut self, name: &str, len: usize) -> Result<()> {
-        let (name, library) = (self.unused(name)?, &mut self.library);
+        let name = self.unused(name)?;
+        let library = &mut self.library;
         if !library.holds_records() {
             return Err(LibraryError::HoldsMatrices.into());
         }
         let width = records::elements_for(library.code.field(), len).div_ceil(library.k());
-        (library.rows, library.cols) = (library.k(), library.cols.max(width).max(1));
-        self.seen.indices.insert(name.clone(), library.matrices.len());
-        library.matrices.push(Entry::record(name, len));
+        library.rows = library.k();
+        library.cols = library.cols.max(width).max(1);
+        self.push(Entry::record(name, len));
         Ok(())
-    }
-
-    fn unused(&self, name: &str) -> Result<String, LibraryError> {
-        let name = safe_name(name);
-        self.find(&name)
-            .map_or(Ok(name.clone()), |first| Err(LibraryError::SameName { name, first }))
     }
 
     /// Takes note of the next matrix. Characters that no file's name can hold become `_`.
     pub fn scan(&mut self, name: &str, matrix: &Array) -> Result<()> {
-        let (name, library, (rows, cols)) = (self.unused(name)?, &mut self.library, matrix.shape());
-        if library.holds_records() {
+        let name = self.unused(name)?;
+        let (rows, cols) = matrix.shape();
+        if self.library.holds_records() {
             return Err(LibraryError::HoldsRecords.into());
-        } else if self.right.is_some() && !self.seen.inner_sizes.contains(&cols) {
+        }
+        if self.right.is_some() && !self.seen.inner_sizes.contains(&cols) {
             return Err(LibraryError::NoPartner { cols }.into());
         }
-        let is_modular = library.numbers == NumberKind::Modular;
+
+        let is_modular = self.library.numbers == NumberKind::Modular;
         if is_modular {
             matrix.require_integers()?;
-        } else {
-            self.seen.has_fractions = self.seen.has_fractions || !matrix.is_integer();
+        } else if !self.seen.has_fractions {
+            self.seen.has_fractions = !matrix.is_integer();
         }
+
         let labels = matrix.labels().clone();
-        let order = labels.inner(library.side).and_then(|it| self.seen.conventions.order_for(it));
+        let inner_labels = labels.inner(self.library.side);
+        let order = inner_labels.and_then(|inner| self.seen.conventions.order_for(inner));
         if self.right.is_none() && !is_modular {
             self.seen.profiles.push(Profile::of(&matrix.entries(Side::Right, order.as_deref())));
         }
-        self.seen.indices.insert(name.clone(), library.matrices.len());
-        (library.rows, library.cols) = (library.rows.max(rows), library.cols.max(cols));
-        let scaling = Scaling::default();
-        library.matrices.push(Entry { name, rows, cols, labels, order, scaling });
+        self.library.rows = self.library.rows.max(rows);
+        self.library.cols = self.library.cols.max(cols);
+        self.push(Entry { name, rows, cols, labels, order, scaling: Scaling::default() });
         Ok(())
+    }
+
+    /// The name as it will be kept, unless something has it already.
+    fn unused(&self, name: &str) -> Result<String, LibraryError> {
+        let name = safe_name(name);
+        match self.find(&name) {
+            Some(first) => Err(LibraryError::SameName { name, first }),
+            None => Ok(name),
+        }
+    }
+
+    fn push(&mut self, entry: Entry) {
+        self.seen.indices.insert(entry.name.clone(), self.library.matrices.len());
+        self.library.matrices.push(entry);
     }
 
     /// The index of the scanned matrix with this name.
@@ -295,35 +329,57 @@ impl<'a> Store<'a> {
         mut self,
         outputs: Vec<W>,
     ) -> Result<ShardWriter<'a, W>> {
-        let library = &mut self.library;
-        if library.matrices.is_empty() {
+        if self.library.matrices.is_empty() {
             return Err(LibraryError::NoMatrices.into());
         }
         let Seen { profiles, has_fractions, .. } = &self.seen;
-        library.numbers = library.kind_of_left(!has_fractions);
-        // Only a right-hand library that is not modular has profiles.
-        if self.precision == Precision::Double && !profiles.is_empty() {
-            let largest = profiles.iter().map(Profile::largest).fold(0.0, f64::max);
-            let largest = (!has_fractions).then_some(largest as u128);
-            library.limbs = Limbs::double(library.code.field(), library.rows, largest)?;
-        }
-        let shared = Profile::shared(profiles.iter());
-        let at_risk = profiles.iter().position(|it| *has_fractions && !it.tolerates(&shared));
-        match self.balance.map_or(at_risk.is_some(), |choice| choice == BalanceChoice::Each) {
-            _ if !has_fractions || profiles.is_empty() => {}
-            false => {
-                let shared = library.balance.insert(shared.balance());
-                for (entry, profile) in library.matrices.iter_mut().zip(profiles) {
-                    entry.scaling.balance = profile.with_own_zeros(shared);
-                }
+        self.library.numbers = self.library.kind_of_left(!has_fractions);
+
+        // Only a right-hand library that is not modular has profiles, and its own limbs and balance.
+        let mut at_risk = None;
+        if !profiles.is_empty() {
+            if self.precision == Precision::Double {
+                self.library.limbs = self.double_limbs()?;
             }
-            true => {
-                for (entry, profile) in library.matrices.iter_mut().zip(profiles) {
-                    entry.scaling.balance = Some(profile.balance());
-                }
+            if *has_fractions {
+                at_risk = self.settle_balance();
             }
         }
         ShardWriter::new(self.library, self.right, at_risk, outputs, self.progress)
+    }
+
+    fn double_limbs(&self) -> Result<Limbs> {
+        let largest = self.seen.profiles.iter().map(Profile::largest).fold(0.0, f64::max);
+        let largest_integer = (!self.seen.has_fractions).then_some(largest as u128);
+        Limbs::double(self.library.code.field(), self.library.rows, largest_integer)
+    }
+
+    /// Gives real matrices one balance or one each, and finds a matrix that one for all would cost
+    /// its accuracy.
+    fn settle_balance(&mut self) -> Option<usize> {
+        let profiles = &self.seen.profiles;
+        let shared = Profile::shared(profiles.iter());
+        let at_risk = profiles.iter().position(|profile| !profile.tolerates(&shared));
+        let is_shared = match self.balance {
+            Some(choice) => choice == BalanceChoice::Shared,
+            None => at_risk.is_none(),
+        };
+        self.library.set_balances(is_shared.then(|| shared.balance()), profiles);
+        at_risk
+    }
+}
+
+impl Library {
+    /// Sets the shared balance, if there is one, and what each matrix needs beside it. `profiles`
+    /// has one for each matrix.
+    pub(super) fn set_balances(&mut self, shared: Option<Balance>, profiles: &[Profile]) {
+        for (entry, profile) in self.matrices.iter_mut().zip(profiles) {
+            entry.scaling.balance = match &shared {
+                Some(shared) => profile.with_own_zeros(shared),
+                None => Some(profile.balance()),
+            };
+        }
+        self.balance = shared;
     }
 }
 

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::io::{Seek, Write};
 
-use super::{BalanceChoice, Entry, Library, Recovery, ShardWriter, Store};
+use super::{BalanceChoice, Entry, Library, LibraryError, Recovery, ShardWriter, Store, safe_name};
 use crate::quantize::{Array, Balance, Limbs, NumberKind, Profile, records};
 use crate::reed_solomon::Side;
 use crate::{Progress, Result};
@@ -72,11 +72,13 @@ impl<'a> Update<'a> {
     /// Starts on a library of left-hand factors, whose next version is for `right`. With no further
     /// change, it just follows that library to a new version.
     pub fn left_of(old: &'a Recovery<'a>, right: &'a Library) -> Result<Self> {
-        let (left, store) = (old.library(), Store::left_of(right)?);
+        let store = Store::left_of(right)?;
+        let left = old.library();
         left.require_side(Side::Left)?;
-        let kind = right.kind_of_left(left.numbers != NumberKind::Real);
-        let is_alike = (left.code.field(), left.k(), left.limbs, left.numbers)
-            == (right.code.field(), right.k(), right.limbs, kind);
+        let is_alike = left.code.field() == right.code.field()
+            && left.k() == right.k()
+            && left.limbs == right.limbs
+            && left.numbers == right.kind_of_left(left.numbers != NumberKind::Real);
         if !is_alike {
             return Err(UpdateError::OtherCode.into());
         }
@@ -86,7 +88,9 @@ impl<'a> Update<'a> {
     fn with(old: &'a Recovery<'a>, mut store: Store<'a>) -> Result<Self> {
         old.check()?;
         let library = old.library();
-        library.matrices.iter().for_each(|entry| store.seen.conventions.adopt(entry, library.side));
+        for entry in &library.matrices {
+            store.seen.conventions.adopt(entry, library.side);
+        }
         let places = (0..library.matrices.len()).map(|index| Some(Origin::Old(index))).collect();
         Ok(Self { old, store, indices: library.names().zip(0..).collect(), places })
     }
@@ -132,39 +136,59 @@ impl<'a> Update<'a> {
 
     /// Takes note of a matrix that goes after the others.
     pub fn add(&mut self, name: &str, matrix: &Array) -> Result<()> {
-        self.take(name, false, |update| update.scan(name, matrix))
+        let place = self.place_to_add(name)?;
+        self.scan(name, matrix)?;
+        self.put_last_scanned(place);
+        Ok(())
     }
 
     /// Takes note of a matrix that takes the place of the one with its name.
     pub fn replace(&mut self, name: &str, matrix: &Array) -> Result<()> {
-        self.take(name, true, |update| update.scan(name, matrix))
+        let place = self.place_to_replace(name)?;
+        self.scan(name, matrix)?;
+        self.put_last_scanned(place);
+        Ok(())
     }
 
     /// As [`Update::add`], for a record of `len` bytes.
     pub fn add_record(&mut self, name: &str, len: usize) -> Result<()> {
-        self.take(name, false, |update| update.store.scan_record(name, len))
+        let place = self.place_to_add(name)?;
+        self.store.scan_record(name, len)?;
+        self.put_last_scanned(place);
+        Ok(())
     }
 
     /// As [`Update::replace`], for a record of `len` bytes.
     pub fn replace_record(&mut self, name: &str, len: usize) -> Result<()> {
-        self.take(name, true, |update| update.store.scan_record(name, len))
+        let place = self.place_to_replace(name)?;
+        self.store.scan_record(name, len)?;
+        self.put_last_scanned(place);
+        Ok(())
     }
 
-    fn take(
-        &mut self,
-        name: &str,
-        replaces: bool,
-        scan: impl FnOnce(&mut Self) -> Result<()>,
-    ) -> Result<()> {
-        let (name, new) =
-            (super::safe_name(name), Some(Origin::New(self.store.library.matrices.len())));
-        let index = self.indices.get(name.as_str()).copied();
-        match (replaces, index.map(|index| (index, self.places[index]))) {
-            (true, Some((index, Some(_)))) => scan(self).map(|()| self.places[index] = new),
-            (true, Some(_)) => Err(UpdateError::Removed { name }.into()),
-            (true, None) => Err(UpdateError::Absent { name }.into()),
-            (false, Some((_, Some(_)))) => Err(UpdateError::Present { name }.into()),
-            (false, _) => scan(self).map(|()| self.places.push(new)),
+    /// The place after the last, unless the library has this name and keeps it.
+    fn place_to_add(&self, name: &str) -> Result<usize, UpdateError> {
+        let name = safe_name(name);
+        match self.indices.get(name.as_str()) {
+            Some(&index) if self.places[index].is_some() => Err(UpdateError::Present { name }),
+            _ => Ok(self.places.len()),
+        }
+    }
+
+    fn place_to_replace(&self, name: &str) -> Result<usize, UpdateError> {
+        let name = safe_name(name);
+        match self.indices.get(name.as_str()) {
+            Some(&index) if self.places[index].is_some() => Ok(index),
+            Some(_) => Err(UpdateError::Removed { name }),
+            None => Err(UpdateError::Absent { name }),
+        }
+    }
+
+    fn put_last_scanned(&mut self, place: usize) {
+        let origin = Some(Origin::New(self.store.library.matrices.len() - 1));
+        match self.places.get_mut(place) {
+            Some(old) => *old = origin,
+            None => self.places.push(origin),
         }
     }
 
@@ -172,17 +196,9 @@ impl<'a> Update<'a> {
         let old = self.old.library();
         if old.numbers == NumberKind::Integer && !matrix.is_integer() {
             return Err(UpdateError::Fractions.into());
-        } else if old.limbs.count > 1 && old.side == Side::Right {
-            // With more terms or larger ones, products of these limbs could wrap around.
-            let largest = || Profile::of(&matrix.entries(Side::Right, None)).largest() as u128;
-            let largest = (old.numbers == NumberKind::Integer).then(largest);
-            let needed = Limbs::double(old.code.field(), matrix.rows, None)?;
-            let reach = old.limbs.count as u32 * old.limbs.bits;
-            if needed.bits < old.limbs.bits
-                || largest.is_some_and(|it| it.max(1).ilog2() + 3 > reach)
-            {
-                return Err(UpdateError::OtherLimbs.into());
-            }
+        }
+        if old.limbs.count > 1 && old.side == Side::Right && !fits_limbs(old, matrix)? {
+            return Err(UpdateError::OtherLimbs.into());
         }
         self.store.scan(name, matrix)
     }
@@ -192,16 +208,16 @@ impl<'a> Update<'a> {
         mut self,
         outputs: Vec<W>,
     ) -> Result<ShardWriter<'a, W>> {
-        let (old, origins) =
-            (self.old.library(), Vec::from_iter(self.places.iter().flatten().copied()));
-        let at_risk = if old.side == Side::Right && old.numbers == NumberKind::Real {
-            self.settle_balance()?
-        } else {
-            None
-        };
+        let old = self.old.library();
+        let has_balance = old.side == Side::Right && old.numbers == NumberKind::Real;
+        let new_at_risk = if has_balance { self.settle_balance()? } else { None };
+
+        // Put the old entries that stay and the new ones in their order.
+        let origins: Vec<Origin> = self.places.iter().flatten().copied().collect();
         let Store { mut library, right, progress, .. } = self.store;
         let new = std::mem::take(&mut library.matrices);
-        (library.numbers, library.limbs) = (old.numbers, old.limbs);
+        library.numbers = old.numbers;
+        library.limbs = old.limbs;
         for &origin in &origins {
             let entry = match origin {
                 Origin::New(index) => new[index].clone(),
@@ -209,50 +225,76 @@ impl<'a> Update<'a> {
             };
             library.matrices.push(entry);
         }
-        let longest = |side: fn(&Entry) -> usize| {
-            library.matrices.iter().map(side).max().ok_or(super::LibraryError::NoMatrices)
+        fit_shape(&mut library, right)?;
+
+        let at_risk = new_at_risk
+            .and_then(|index| origins.iter().position(|&origin| origin == Origin::New(index)));
+        let old_index = |origin: &Origin| match *origin {
+            Origin::Old(index) => Some(index),
+            Origin::New(_) => None,
         };
-        let (rows, cols) = (longest(|it| it.rows)?, longest(|it| it.cols)?);
-        (library.rows, library.cols) = match right {
-            Some(right) => (rows, right.rows),
-            None if old.holds_records() => {
-                (old.k(), records::elements_for(old.code.field(), cols).div_ceil(old.k()).max(1))
-            }
-            None => (rows, cols),
-        };
-        let inner = library.inner((library.rows, library.cols));
-        library.balance.iter_mut().for_each(|balance| balance.0.truncate(inner));
-        let at_risk = origins.iter().position(|&origin| Some(origin) == at_risk.map(Origin::New));
-        let sources = origins
-            .into_iter()
-            .map(|it| if let Origin::Old(index) = it { Some(index) } else { None });
-        Ok(ShardWriter::new(library, right, at_risk, outputs, progress)?
-            .keeping(self.old, sources.collect()))
+        let writer = ShardWriter::new(library, right, at_risk, outputs, progress)?;
+        Ok(writer.keeping(self.old, origins.iter().map(old_index).collect()))
     }
 
     /// Gives the library and its new matrices their balances, and finds a new one that the library's
     /// would cost its accuracy.
     fn settle_balance(&mut self) -> Result<Option<usize>> {
-        let (Store { library, seen, balance: choice, .. }, old) =
-            (&mut self.store, self.old.library());
-        let mut shared = old.balance.clone();
-        if shared.is_none() && *choice == Some(BalanceChoice::Shared) {
-            return Err(UpdateError::OwnBalances.into());
+        let Store { library, seen, balance: choice, .. } = &mut self.store;
+        let Some(mut shared) = self.old.library().balance.clone() else {
+            if *choice == Some(BalanceChoice::Shared) {
+                return Err(UpdateError::OwnBalances.into());
+            }
+            library.set_balances(None, &seen.profiles);
+            return Ok(None);
+        };
+
+        for profile in &seen.profiles {
+            profile.extend(&mut shared);
         }
-        let at_risk = shared.as_mut().and_then(|shared| {
-            seen.profiles.iter().for_each(|profile| profile.extend(shared));
-            seen.profiles.iter().position(|profile| !profile.tolerates(&Profile::like(shared)))
-        });
-        library.balance =
-            shared.filter(|_| choice.map_or(at_risk.is_none(), |it| it == BalanceChoice::Shared));
-        for (entry, profile) in library.matrices.iter_mut().zip(&seen.profiles) {
-            entry.scaling.balance = library
-                .balance
-                .as_ref()
-                .map_or(Some(profile.balance()), |shared| profile.with_own_zeros(shared));
-        }
+        let of_library = Profile::like(&shared);
+        let at_risk = seen.profiles.iter().position(|profile| !profile.tolerates(&of_library));
+        let is_shared = match *choice {
+            Some(choice) => choice == BalanceChoice::Shared,
+            None => at_risk.is_none(),
+        };
+        library.set_balances(is_shared.then_some(shared), &seen.profiles);
         Ok(at_risk)
     }
+}
+
+/// Whether a matrix can be cut into a library's limbs. With more terms or larger ones than they were
+/// made for, their products could wrap around.
+fn fits_limbs(library: &Library, matrix: &Array) -> Result<bool> {
+    let Limbs { count, bits } = library.limbs;
+    if Limbs::double(library.code.field(), matrix.rows, None)?.bits < bits {
+        return Ok(false);
+    }
+    if library.numbers != NumberKind::Integer {
+        return Ok(true);
+    }
+    let largest = Profile::of(&matrix.entries(Side::Right, None)).largest() as u128;
+    Ok(largest.max(1).ilog2() + 3 <= count as u32 * bits)
+}
+
+/// Gives a library the least shape that holds its entries, and cuts its balance to that.
+fn fit_shape(library: &mut Library, right: Option<&Library>) -> Result<(), LibraryError> {
+    let entries = library.matrices.iter();
+    let rows = entries.clone().map(|entry| entry.rows).max().ok_or(LibraryError::NoMatrices)?;
+    let cols = entries.map(|entry| entry.cols).max().ok_or(LibraryError::NoMatrices)?;
+    if library.holds_records() {
+        let elements = records::elements_for(library.code.field(), cols);
+        library.rows = library.k();
+        library.cols = elements.div_ceil(library.k()).max(1);
+    } else {
+        library.rows = rows;
+        library.cols = right.map_or(cols, |right| right.rows);
+    }
+    let inner = library.inner((library.rows, library.cols));
+    if let Some(balance) = &mut library.balance {
+        balance.0.truncate(inner);
+    }
+    Ok(())
 }
 
 /// An old entry as the new library has it: with the balance that it was stored with.

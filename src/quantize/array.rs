@@ -259,7 +259,7 @@ pub fn largest<T: PartialOrd>(values: &[T], count: usize) -> Vec<usize> {
     let order = |a: &usize, b: &usize| {
         values[*b].partial_cmp(&values[*a]).unwrap_or(Ordering::Equal).then(a.cmp(b))
     };
-    let mut indices = Vec::from_iter(0..values.len());
+    let mut indices: Vec<_> = (0..values.len()).collect();
     if count < indices.len() {
         indices.select_nth_unstable_by(count, order);
         indices.truncate(count);
@@ -285,11 +285,15 @@ impl Decoded {
             parts: &'a [Decoded],
             entries: impl Fn(&'a Numbers) -> &'a [T],
         ) -> Result<Buffer<T>> {
-            let (rows, cols) = (parts[0].shape.0, parts.iter().map(|it| it.shape.1).sum::<usize>());
-            let (mut all, mut start) = (Buffer::zeros(rows * cols)?, 0);
+            let rows = parts[0].shape.0;
+            let cols = parts.iter().map(|part| part.shape.1).sum::<usize>();
+            let mut all = Buffer::zeros(rows * cols)?;
+            let mut start = 0;
             for Decoded { numbers, shape: (_, width), .. } in parts {
                 let pairs = all.chunks_mut(cols).zip(entries(numbers).chunks(*width));
-                pairs.for_each(|(out, row)| out[start..][..*width].copy_from_slice(row));
+                for (out, row) in pairs {
+                    out[start..][..*width].copy_from_slice(row);
+                }
                 start += width;
             }
             Ok(all)
@@ -300,14 +304,14 @@ impl Decoded {
             Numbers::Wide(_) => Numbers::Wide(join(&parts, Numbers::entries)?),
             Numbers::Real(_) => Numbers::Real(join(&parts, Numbers::entries)?),
         };
-        let shape = (parts[0].shape.0, parts.iter().map(|it| it.shape.1).sum());
+        let shape = (parts[0].shape.0, parts.iter().map(|part| part.shape.1).sum());
         let error_bound = parts.iter().map(Self::error_bound).fold(0.0, f64::max);
         Ok(Self {
             numbers,
             shape,
             labels,
             error_bound,
-            is_doubtful: parts.iter().any(|it| it.is_doubtful),
+            is_doubtful: parts.iter().any(|part| part.is_doubtful),
         })
     }
     /// The numbers, with their labels.
@@ -353,9 +357,15 @@ impl Reordered<'_> {
         let values = &values[self.rows.map_or(row, |order| order[row]) * out.len()..][..out.len()];
         match self.cols {
             Some(order) => {
-                out.iter_mut().zip(order).for_each(|(out, &col)| *out = convert(values[col]))
+                for (out, &col) in out.iter_mut().zip(order) {
+                    *out = convert(values[col]);
+                }
             }
-            None => out.iter_mut().zip(values).for_each(|(out, &value)| *out = convert(value)),
+            None => {
+                for (out, &value) in out.iter_mut().zip(values) {
+                    *out = convert(value);
+                }
+            }
         }
     }
 }

@@ -21,7 +21,8 @@ impl Profile {
     pub fn of(entries: &dyn Entries) -> Self {
         let lines = Lines::new(Side::Left, entries.shape());
         let tasks = parallel::map(lines.tasks(), |rows| {
-            let (mut values, mut largest) = (vec![0.0; lines.cols], Vec::new());
+            let mut values = vec![0.0; lines.cols];
+            let mut largest = Vec::new();
             for row in rows {
                 entries.reals(row, &mut values);
                 lines.tally(&mut largest, &values, f64::abs, |a, b| if a > b { a } else { b });
@@ -34,7 +35,8 @@ impl Profile {
     /// One profile for a whole library: for each row the largest of the matrices' magnitudes,
     /// each measured from its own matrix's mean. Scaling a whole matrix thus changes nothing.
     pub fn shared<'a>(profiles: impl Iterator<Item = &'a Self>) -> Self {
-        let (mut shared, mut cols) = (Vec::new(), 0);
+        let mut shared = Vec::new();
+        let mut cols = 0;
         for profile in profiles {
             shared.resize(shared.len().max(profile.logs.len()), f32::NEG_INFINITY);
             cols += profile.cols;
@@ -61,9 +63,8 @@ impl Profile {
     /// Gives a library's balance a shift for each row that this matrix is the first to use.
     pub fn extend(&self, shared: &mut Balance) {
         shared.0.resize(shared.0.len().max(self.logs.len()), None);
-        let gaps = Vec::from_iter(
-            self.live().filter_map(|(row, log)| Some(f64::from(shared.0[row]?) - log)),
-        );
+        let gaps: Vec<_> =
+            self.live().filter_map(|(row, log)| Some(f64::from(shared.0[row]?) - log)).collect();
         let gap = if gaps.is_empty() {
             -mean(self.live().map(|(_, log)| log))
         } else {

@@ -46,7 +46,8 @@ impl Numbers {
         fn scatter<T: Copy>(values: &mut [T], side: Side, cols: usize, order: &[usize]) {
             let stored = values.to_vec();
             for (index, &value) in stored.iter().enumerate() {
-                let (row, col) = (index / cols, index % cols);
+                let row = index / cols;
+                let col = index % cols;
                 let (row, col) =
                     if side == Side::Left { (row, order[col]) } else { (order[row], col) };
                 values[row * cols + col] = value;
@@ -82,7 +83,9 @@ impl Dequantizer {
         (rows, cols): (usize, usize),
         [a, b]: [&Scaling; 2],
     ) -> Result<Self> {
-        let (row_scales, col_scales, scaled_error) = (vec![], vec![], 0.0);
+        let row_scales = vec![];
+        let col_scales = vec![];
+        let scaled_error = 0.0;
         let mut dequantizer =
             Self { kind, limbs, rows, cols, row_scales, col_scales, scaled_error };
         if limbs.count > 1 && a.norm * b.norm >= JOINED_LIMIT {
@@ -154,10 +157,10 @@ impl Dequantizer {
         };
         Ok(match (self.kind, limbs.count) {
             (NumberKind::Modular | NumberKind::Bytes, _) => {
-                Numbers::Integer(self.map(&row, |it, col| it[col] as i64)?)
+                Numbers::Integer(self.map(&row, |residues, col| residues[col] as i64)?)
             }
             (NumberKind::Integer, 1) => {
-                Numbers::Integer(self.map(&row, |it, col| field.signed(it[col]))?)
+                Numbers::Integer(self.map(&row, |residues, col| field.signed(residues[col]))?)
             }
             (NumberKind::Integer, _) => Numbers::Wide(self.map(&row, joined)?),
             (NumberKind::Real, count) => {
@@ -165,9 +168,13 @@ impl Dequantizer {
                 let product = self.convert(&row, |index, residues, out: &mut [f64]| {
                     let entries = out.iter_mut();
                     if count == 1 {
-                        entries.zip(residues).for_each(|(out, &it)| *out = field.signed(it) as f64);
+                        for (out, &residue) in entries.zip(residues) {
+                            *out = field.signed(residue) as f64;
+                        }
                     } else {
-                        entries.zip(0..).for_each(|(out, col)| *out = joined(residues, col) as f64);
+                        for (out, col) in entries.zip(0..) {
+                            *out = joined(residues, col) as f64;
+                        }
                     }
                     unscaler.apply(index, out);
                 })?;
@@ -186,7 +193,9 @@ impl Dequantizer {
         entry: impl Fn(&[u64], usize) -> T + Sync,
     ) -> Result<Buffer<T>> {
         self.convert(row, |_, residues, out| {
-            out.iter_mut().zip(0..).for_each(|(out, col)| *out = entry(residues, col))
+            for (col, out) in out.iter_mut().enumerate() {
+                *out = entry(residues, col);
+            }
         })
     }
 
@@ -196,13 +205,16 @@ impl Dequantizer {
         row: &RowSource,
         each: impl Fn(usize, &[u64], &mut [T]) + Sync,
     ) -> Result<Buffer<T>> {
-        let (count, mut product) = (self.limbs.count, Buffer::zeros(self.rows * self.cols)?);
+        let count = self.limbs.count;
+        let mut product = Buffer::zeros(self.rows * self.cols)?;
         let height = (TASK_ENTRIES / self.cols).max(1);
         parallel::each(product.chunks_mut(height * self.cols).enumerate(), |(task, out)| {
             let mut residues = vec![0; count * count * self.cols];
             for (out, index) in out.chunks_mut(self.cols).zip(task * height..) {
                 let limbs = residues.chunks_mut(count * self.cols).zip(index * count..);
-                limbs.for_each(|(residues, limb)| row(limb, residues));
+                for (residues, limb) in limbs {
+                    row(limb, residues);
+                }
                 each(index, &residues, out);
             }
         });
@@ -232,7 +244,9 @@ impl<'a> Unscaler<'a> {
         let by_row = self.dequantizer.row_scales[row];
         if let Some(by_col) = &self.plain {
             let by_row = factor(by_row);
-            values.iter_mut().zip(by_col).for_each(|(value, by_col)| *value /= by_row * by_col);
+            for (value, by_col) in values.iter_mut().zip(by_col) {
+                *value /= by_row * by_col;
+            }
             return;
         }
         for (value, by_col) in values.iter_mut().zip(&self.dequantizer.col_scales) {
@@ -264,10 +278,10 @@ pub fn restore(
         NumberKind::Modular | NumberKind::Bytes => {
             (Numbers::Integer(bytemuck::cast_slice(&stored.data).to_vec().into()), 0.0)
         }
-        NumberKind::Integer => (Numbers::Wide(Vec::from_iter(integers).into()), 0.0),
+        NumberKind::Integer => (Numbers::Wide(integers.collect::<Vec<_>>().into()), 0.0),
         NumberKind::Real => {
-            let (shifts, least) =
-                (shifts(side, balance, lines.inner()), Scale::least(&scaling.scales));
+            let shifts = shifts(side, balance, lines.inner());
+            let least = Scale::least(&scaling.scales);
             let undo = |value: f64, scale: Scale, shift: Option<i32>| {
                 let value = shift.map_or(0.0, |shift| {
                     scalbn(value / scale.mantissa(), -scale.exponent() - shift)

@@ -12,7 +12,9 @@ pub fn residues(field: Field, lines: Lines, entries: &dyn Entries) -> Result<Mat
         let mut values = vec![0; lines.cols];
         for (row, out) in rows.zip(out.chunks_mut(lines.cols)) {
             entries.integers(row, &mut values);
-            out.iter_mut().zip(&values).for_each(|(out, &value)| *out = field.residue(value));
+            for (out, &value) in out.iter_mut().zip(&values) {
+                *out = field.residue(value);
+            }
         }
     });
     Ok(matrix)
@@ -34,7 +36,9 @@ pub fn encode(quantizer: Quantizer, lines: Lines, entries: &dyn Entries) -> Enco
                     out[lines.slot(limbs.count, col, index)] = field.lift(limb as i64);
                 });
                 if !fits {
-                    let (row, col, prime) = (row + 1, col + 1, field.modulus());
+                    let row = row + 1;
+                    let col = col + 1;
+                    let prime = field.modulus();
                     return Err(QuantizeError::Entry { row, col, prime });
                 }
             }
@@ -65,7 +69,9 @@ fn measure(Quantizer { field, limbs }: Quantizer, lines: Lines, matrix: &Matrix)
     };
     let tasks = parallel::map(lines.tasks(), |rows| {
         let mut totals = Vec::new();
-        rows.for_each(|row| lines.tally(&mut totals, matrix.view().row(row), of_entry, merge));
+        for row in rows {
+            lines.tally(&mut totals, matrix.view().row(row), of_entry, merge);
+        }
         totals
     });
     let mut scaling = Scaling::default();

@@ -66,15 +66,20 @@ impl Lines {
         merge: impl Fn(T, T) -> T,
     ) {
         let add = |totals: &mut [T], values: &[V]| {
-            totals.iter_mut().zip(values).for_each(|(total, &it)| *total = merge(*total, term(it)));
+            for (total, &value) in totals.iter_mut().zip(values) {
+                *total = merge(*total, term(value));
+            }
         };
         if self.side == Side::Right {
             totals.resize(row.len(), T::default());
             return add(totals, row);
         }
         // Independent partial totals, so that the loop vectorises.
-        let (mut lanes, (runs, rest)) = ([T::default(); 8], row.as_chunks::<8>());
-        runs.iter().for_each(|run| add(&mut lanes, run));
+        let mut lanes = [T::default(); 8];
+        let (runs, rest) = row.as_chunks::<8>();
+        for run in runs {
+            add(&mut lanes, run);
+        }
         add(&mut lanes, rest);
         totals.push(lanes.into_iter().fold(T::default(), &merge));
     }

@@ -89,7 +89,9 @@ impl<'a> Reader<'a> {
         self.real.entries.reals(row, values);
         if let Some((by_row, by_col)) = &self.plain {
             let by_row = by_row[row];
-            values.iter_mut().zip(by_col).for_each(|(value, by_col)| *value *= by_row * by_col);
+            for (value, by_col) in values.iter_mut().zip(by_col) {
+                *value *= by_row * by_col;
+            }
             return;
         }
         for (col, value) in values.iter_mut().enumerate() {
@@ -158,7 +160,8 @@ impl Real<'_> {
     fn squares(&self, shifts: &[Option<i32>], scales: &[Scale]) -> Vec<f64> {
         let reader = Reader::new(self, shifts, scales);
         let tasks = parallel::map(self.lines.tasks(), |rows| {
-            let (mut values, mut totals) = (vec![0.0; self.lines.cols], Vec::new());
+            let mut values = vec![0.0; self.lines.cols];
+            let mut totals = Vec::new();
             for row in rows {
                 reader.read(row, &mut values);
                 self.lines.tally(&mut totals, &values, |value| value * value, |a, b| a + b);
@@ -176,8 +179,9 @@ impl Real<'_> {
         shift: impl Fn(usize, usize) -> Option<i32> + Sync,
     ) -> Vec<Option<i32>> {
         let tasks = parallel::map(over.tasks(), |rows| {
-            let (mut values, mut exponents, mut totals) =
-                (vec![0.0; over.cols], Vec::new(), Vec::new());
+            let mut values = vec![0.0; over.cols];
+            let mut exponents = Vec::new();
+            let mut totals = Vec::new();
             for row in rows {
                 self.entries.reals(row, &mut values);
                 exponents.clear();
@@ -204,7 +208,8 @@ impl Real<'_> {
 
     /// The rounded matrix, and the largest norm of what a line lost.
     fn round(&self, reader: &Reader) -> Result<(Matrix, f64), Error> {
-        let (Quantizer { field, limbs }, lines) = (self.quantizer, self.lines);
+        let Quantizer { field, limbs } = self.quantizer;
+        let lines = self.lines;
         let mut matrix = lines.stacked(limbs.count)?;
         let width = lines.cols * limbs.count;
         let nearest =
@@ -212,19 +217,20 @@ impl Real<'_> {
         let lost = |value: f64| value - (value + ROUNDER - ROUNDER);
         let tasks = lines.tasks().zip(matrix.data.chunks_mut(lines.task_rows() * width));
         let tasks = parallel::map(tasks, |(rows, out)| {
-            let (mut values, mut totals) = (vec![0.0; lines.cols], Vec::new());
+            let mut values = vec![0.0; lines.cols];
+            let mut totals = Vec::new();
             for (row, out) in rows.zip(out.chunks_mut(width)) {
                 reader.read(row, &mut values);
                 lines.tally(&mut totals, &values, |value| lost(value) * lost(value), |a, b| a + b);
                 if limbs.count == 1 {
-                    out.iter_mut()
-                        .zip(&values)
-                        .for_each(|(out, &it)| *out = field.lift(nearest(it)));
+                    for (out, &real) in out.iter_mut().zip(&values) {
+                        *out = field.lift(nearest(real));
+                    }
                     continue;
                 }
                 for (col, &value) in values.iter().enumerate() {
                     let put = |index, limb| {
-                        out[lines.slot(limbs.count, col, index)] = field.lift(limb as i64)
+                        out[lines.slot(limbs.count, col, index)] = field.lift(limb as i64);
                     };
                     limbs.split(nearest(value).into(), put);
                 }

@@ -35,13 +35,16 @@ pub fn pack(field: Field, bytes: &[u8], out: &mut [u64]) {
 /// and never a failure.
 pub fn unpack(field: Field, elements: &[u64], len: usize) -> Vec<u8> {
     let bits = bits_each(field);
-    let (mut bytes, mut pending, mut count) = (Vec::with_capacity(len + 16), 0_u128, 0);
+    let mut bytes = Vec::with_capacity(len + 16);
+    let mut pending = 0_u128;
+    let mut count = 0;
     for element in &elements[..elements_for(field, len)] {
         pending |= u128::from(element & ((1 << bits) - 1)) << count;
         count += bits;
         if count >= 64 {
             bytes.extend((pending as u64).to_le_bytes());
-            (pending, count) = (pending >> 64, count - 64);
+            pending >>= 64;
+            count -= 64;
         }
     }
     bytes.extend((pending as u64).to_le_bytes());
@@ -59,7 +62,7 @@ mod tests {
     fn any_bytes_come_back_in_any_field() {
         let random: [u8; 70] = Seed::insecure(1).stream(0).bytes();
         for (field, bytes) in
-            edge_fields().into_iter().flat_map(|it| [(it, random), (it, [255; 70])])
+            edge_fields().into_iter().flat_map(|field| [(field, random), (field, [255; 70])])
         {
             for len in 0..=bytes.len() {
                 let mut elements = vec![0; elements_for(field, len)];

@@ -20,7 +20,9 @@ impl Entries for Dense {
         out.copy_from_slice(&self.2[row * self.1..][..self.1]);
     }
     fn integers(&self, row: usize, out: &mut [i128]) {
-        out.iter_mut().zip(&self.2[row * self.1..]).for_each(|(out, &value)| *out = value as i128);
+        for (out, &value) in out.iter_mut().zip(&self.2[row * self.1..]) {
+            *out = value as i128;
+        }
     }
 }
 
@@ -83,7 +85,8 @@ fn integers(quantizer: Quantizer, a: &Dense, b: &Dense) -> Result<Vec<i128>, Err
 
 /// A float times 2¹⁰⁷⁴, which is an integer.
 fn exact(value: f64) -> BigInt {
-    let (exponent, fraction) = (value.to_bits() >> 52 & 0x7ff, value.to_bits() & ((1 << 52) - 1));
+    let exponent = value.to_bits() >> 52 & 0x7ff;
+    let fraction = value.to_bits() & ((1 << 52) - 1);
     let size = if exponent == 0 {
         BigInt::from(fraction)
     } else {
@@ -95,7 +98,8 @@ fn exact(value: f64) -> BigInt {
 /// Entries of mixed signs and sizes, up to the ends of the range of floats, with zeros.
 fn awkward(random: &mut Random, rows: usize, cols: usize) -> Dense {
     let base = [1.0, 1.0, 1e-320, 1e-150, 1e150, 1e290][random.within(0..=5)];
-    let (spread, style) = (random.within(0..=2) * 6, random.within(0..=3));
+    let spread = random.within(0..=2) * 6;
+    let style = random.within(0..=3);
     let zero_row = random.within(0..=2 * rows);
     dense(rows, cols, |row, _| match style {
         _ if row == zero_row || random.within(0..=9) == 0 => 0.0,
@@ -107,11 +111,13 @@ fn awkward(random: &mut Random, rows: usize, cols: usize) -> Dense {
 
 #[test]
 fn the_error_bound_holds_against_exact_arithmetic() {
-    let (mut random, mut refused) = (Seed::insecure(1).stream(0), 0);
+    let mut random = Seed::insecure(1).stream(0);
+    let mut refused = 0;
     for round in 0..2000 {
         let [rows, inner, cols] = [3, 20, 3].map(|most| random.within(1..=most));
         let prime = [DEFAULT_PRIME, (1 << 31) - 1, (1 << 63) - 25][round % 3];
-        let (a, mut b) = (awkward(&mut random, rows, inner), awkward(&mut random, inner, cols));
+        let a = awkward(&mut random, rows, inner);
+        let mut b = awkward(&mut random, inner, cols);
         let kind = if round % 5 == 0 { NumberKind::Integer } else { NumberKind::Real };
         if kind == NumberKind::Integer {
             b = dense(inner, cols, |_, _| (gaussian(&mut random) * 1e4).round());
@@ -151,9 +157,10 @@ fn the_error_bound_holds_against_exact_arithmetic() {
 fn restored_reals_are_within_their_bound_even_where_they_meet_zeros() {
     let mut random = Seed::insecure(2).stream(0);
     for round in 0..600 {
-        let (a, b) = (awkward(&mut random, 3, 5), awkward(&mut random, 5, 2));
-        let (quantizer, balance) =
-            (quantizer(DEFAULT_PRIME, round % 2 == 0, 5, None), Profile::of(&b).balance());
+        let a = awkward(&mut random, 3, 5);
+        let b = awkward(&mut random, 5, 2);
+        let quantizer = quantizer(DEFAULT_PRIME, round % 2 == 0, 5, None);
+        let balance = Profile::of(&b).balance();
         for (side, matrix) in [(Side::Left, &a), (Side::Right, &b)] {
             let method = Method::Real {
                 balance: Some(&balance),
@@ -206,7 +213,8 @@ fn gaussian_products_meet_the_stated_accuracy_with_mirrored_scales_too() {
 
 #[test]
 fn binary_fractions_stay_exact() {
-    let (a, b) = (Dense(1, 2, vec![1.5, -2.25]), Dense(2, 1, vec![3.0, 0.5]));
+    let a = Dense(1, 2, vec![1.5, -2.25]);
+    let b = Dense(2, 1, vec![3.0, 0.5]);
     assert_eq!(
         reals(
             product(quantizer(DEFAULT_PRIME, false, 2, None), [NumberKind::Real; 2], &a, &b)
@@ -264,7 +272,8 @@ fn double_precision_is_exact_on_any_32_bit_integers() {
             [i32::MIN.into(), u32::MAX.into(), random.within(0..=1 << 32) as f64 - 2e9]
                 [random.within(0..=2)]
         };
-        let (a, b) = (dense(2, inner, &mut any), dense(inner, 1, &mut any));
+        let a = dense(2, inner, &mut any);
+        let b = dense(inner, 1, &mut any);
         let expected = |row: usize| {
             (0..inner).map(|k| a.2[row * inner + k] as i128 * b.2[k] as i128).sum::<i128>()
         };
@@ -288,7 +297,8 @@ fn a_balance_is_shared_only_between_matrices_of_like_rows() {
 #[test]
 fn reals_times_integers_of_any_size_do_not_wrap() {
     for power in 0..=35 {
-        let (a, b) = (Dense(1, 2, vec![1.5, -0.3]), Dense(2, 1, vec![10f64.powi(power), 7.0]));
+        let a = Dense(1, 2, vec![1.5, -0.3]);
+        let b = Dense(2, 1, vec![10f64.powi(power), 7.0]);
         let quantizer = quantizer(DEFAULT_PRIME, true, 2, Some(b.2[0] as u128));
         let (found, bound) =
             product(quantizer, [NumberKind::Real, NumberKind::Integer], &a, &b).unwrap();

@@ -5,7 +5,6 @@
 
 use super::vectors::{Vectors, direction, nearest, normalise};
 use crate::field::Seed;
-use crate::kernel::pieces;
 use crate::{Progress, parallel};
 
 /// The length of a rounded direction. Sums of products stay below 2²⁴.
@@ -37,64 +36,93 @@ struct Model<'a> {
 /// About √count clusters, none of them empty. With `by_length`, a centroid is as much shorter as its
 /// vectors are, so that it foretells their dot products.
 pub fn find(vectors: &dyn Vectors, by_length: bool, progress: &dyn Progress) -> Vec<Cluster> {
-    let ((count, width), mut random) = (vectors.shape(), Seed::insecure(0).stream(0));
-    let (wanted, mut all) = (count.isqrt(), Vec::from_iter(0..count));
-    let sampled = count.min(SAMPLE * wanted);
-    for place in 0..sampled {
-        all.swap(
-            place,
-            place + (u64::from_le_bytes(random.bytes()) % (count - place) as u64) as usize,
-        );
-    }
+    let (count, width) = vectors.shape();
+    let wanted = count.isqrt();
+    let mut sample = random_rows(count, count.min(SAMPLE * wanted));
+
+    // Start from some of the vectors, and move the centroids to suit the sample.
     let mut model = Model { vectors, width, centroids: Vec::new(), progress };
-    model.centroids = model.directions(&all[..wanted]);
-    all[..sampled].sort_unstable();
-    progress.stage("clustering", ROUNDS * sampled + count);
+    model.centroids = model.directions(&sample[..wanted]);
+    sample.sort_unstable();
+    progress.stage("clustering", ROUNDS * sample.len() + count);
     for _ in 0..ROUNDS {
-        let groups = model.assign(&all[..sampled]);
-        let moved =
-            parallel::map(groups.iter().zip(model.centroids.chunks(width)), |(rows, old)| {
-                if rows.is_empty() {
-                    old.to_vec()
-                } else {
-                    on_grid(&model.mean(rows).0, GRID).collect()
-                }
-            });
-        model.centroids = moved.concat();
+        model.move_centroids(&sample);
     }
-    all.sort_unstable();
+
+    // Place all the vectors.
+    let all: Vec<usize> = (0..count).collect();
     let mut groups = model.assign(&all);
     groups.retain(|rows| !rows.is_empty());
-    groups.iter_mut().for_each(|rows| rows.sort_unstable());
+    for rows in &mut groups {
+        rows.sort_unstable();
+    }
+
     let means = parallel::map(groups.iter(), |rows| model.mean(rows));
-    let longest = means.iter().map(|mean| mean.1).fold(f64::MIN_POSITIVE, f64::max);
-    let cluster = |(rows, (mean, length)): (Vec<usize>, (Vec<f64>, f64))| {
-        let centroid = on_grid(&mean, if by_length { GRID * (length / longest) } else { GRID });
-        Cluster { rows, centroid: centroid.map(|x| x as i16).collect() }
+    let longest = means.iter().map(|mean| mean.length).fold(f64::MIN_POSITIVE, f64::max);
+    let cluster = |(rows, mean): (Vec<usize>, Mean)| {
+        let length = if by_length { GRID * (mean.length / longest) } else { GRID };
+        Cluster { rows, centroid: on_grid(&mean.direction, length).map(|x| x as i16).collect() }
     };
     groups.into_iter().zip(means).map(cluster).collect()
+}
+
+/// So many distinct rows below `count`, the same on every run.
+fn random_rows(count: usize, wanted: usize) -> Vec<usize> {
+    let mut random = Seed::insecure(0).stream(0);
+    let mut rows: Vec<usize> = (0..count).collect();
+    for place in 0..wanted {
+        let step = u64::from_le_bytes(random.bytes()) % (count - place) as u64;
+        rows.swap(place, place + step as usize);
+    }
+    rows.truncate(wanted);
+    rows.shrink_to_fit();
+    rows
 }
 
 fn on_grid(direction: &[f64], length: f64) -> impl Iterator<Item = f32> {
     direction.iter().map(move |x| nearest(x * length) as f32)
 }
 
-/// The cluster with room that scores best, and by how much it beats the next.
-fn best(scores: &[f32], room: &[usize]) -> (usize, f32) {
-    let (mut best, [mut first, mut second]) = (0, [f32::MIN; 2]);
-    for (cluster, (&score, &room)) in scores.iter().zip(room).enumerate() {
-        if score > second && room > 0 {
-            (best, first, second) =
-                if score > first { (cluster, score, first) } else { (best, first, score) };
+/// The mean of some vectors' directions, at length 1, and the mean of their lengths.
+struct Mean {
+    direction: Vec<f64>,
+    length: f64,
+}
+
+/// The cluster with room that a vector scores best with.
+#[derive(Clone, Copy)]
+struct Wish {
+    row: usize,
+    cluster: usize,
+    /// By how much it beats the next.
+    lead: f32,
+}
+
+impl Wish {
+    fn new(row: usize, scores: &[f32], room: &[usize]) -> Self {
+        let mut best = 0;
+        let mut first = f32::MIN;
+        let mut second = f32::MIN;
+        for (cluster, (&score, &room)) in scores.iter().zip(room).enumerate() {
+            if score <= second || room == 0 {
+                continue;
+            }
+            if score > first {
+                best = cluster;
+                second = first;
+                first = score;
+            } else {
+                second = score;
+            }
         }
+        Self { row, cluster: best, lead: first - second }
     }
-    (best, first - second)
 }
 
 impl Model<'_> {
     fn directions(&self, rows: &[usize]) -> Vec<f32> {
-        let (mut vector, mut all) =
-            (vec![0.0; self.width], Vec::with_capacity(rows.len() * self.width));
+        let mut vector = vec![0.0; self.width];
+        let mut all = Vec::with_capacity(rows.len() * self.width);
         for &row in rows {
             direction(self.vectors, row, &mut vector);
             all.extend(on_grid(&vector, GRID));
@@ -102,23 +130,43 @@ impl Model<'_> {
         all
     }
 
-    /// The direction of the rows' mean direction, and their mean length.
-    fn mean(&self, rows: &[usize]) -> (Vec<f64>, f64) {
-        let (mut vector, mut sum, mut length) = (vec![0.0; self.width], vec![0.0; self.width], 0.0);
+    /// One round of k-means. A centroid that no row chooses stays where it is.
+    fn move_centroids(&mut self, rows: &[usize]) {
+        let groups = self.assign(rows);
+        let clusters = groups.iter().zip(self.centroids.chunks(self.width));
+        let moved = parallel::map(clusters, |(rows, old)| {
+            if rows.is_empty() {
+                return old.to_vec();
+            }
+            on_grid(&self.mean(rows).direction, GRID).collect()
+        });
+        self.centroids = moved.concat();
+    }
+
+    fn mean(&self, rows: &[usize]) -> Mean {
+        let mut vector = vec![0.0; self.width];
+        let mut sum = vec![0.0; self.width];
+        let mut length = 0.0;
         for &row in rows {
             length += direction(self.vectors, row, &mut vector) / rows.len() as f64;
-            sum.iter_mut().zip(&vector).for_each(|(sum, x)| *sum += x);
+            for (sum, x) in sum.iter_mut().zip(&vector) {
+                *sum += x;
+            }
         }
         normalise(&mut sum);
-        (sum, length.min(f64::MAX))
+        Mean { direction: sum, length: length.min(f64::MAX) }
     }
 
     /// For each row, its product with each centroid.
     #[allow(unsafe_code)]
     fn scores(&self, rows: &[usize]) -> Vec<f32> {
-        let (directions, count) = (self.directions(rows), self.centroids.len() / self.width);
-        let (mut scores, width) = (vec![0.0; rows.len() * count], self.width as isize);
-        let (a, b, c) = (directions.as_ptr(), self.centroids.as_ptr(), scores.as_mut_ptr());
+        let directions = self.directions(rows);
+        let count = self.centroids.len() / self.width;
+        let mut scores = vec![0.0; rows.len() * count];
+        let width = self.width as isize;
+        let a = directions.as_ptr();
+        let b = self.centroids.as_ptr();
+        let c = scores.as_mut_ptr();
         // SAFETY: each of the three vectors has just the entries that its shape and strides reach.
         unsafe {
             matrixmultiply::sgemm(
@@ -136,7 +184,7 @@ impl Model<'_> {
                 c,
                 count as isize,
                 1,
-            )
+            );
         };
         scores
     }
@@ -145,33 +193,38 @@ impl Model<'_> {
     fn assign(&self, rows: &[usize]) -> Vec<Vec<usize>> {
         let count = self.centroids.len() / self.width;
         let cap = ((SLACK * rows.len() as f64) as usize / count).max(rows.len().div_ceil(count));
-        let (mut groups, mut room, mut left) =
-            (vec![Vec::new(); count], vec![cap; count], rows.to_vec());
-        let mut place = |row: usize, cluster: usize, room: &mut [usize]| {
-            room[cluster] -= 1;
-            groups[cluster].push(row);
+        let mut groups = vec![Vec::new(); count];
+        let mut room = vec![cap; count];
+        let mut left = rows.to_vec();
+        let mut place = |wish: Wish, room: &mut [usize]| {
+            room[wish.cluster] -= 1;
+            groups[wish.cluster].push(wish.row);
         };
         for contest in 0..CONTESTS {
-            let wishes = parallel::map(left.chunks(BLOCK), |rows| {
-                self.progress.advance(if contest == 0 { rows.len() } else { 0 });
-                Vec::from_iter(
-                    self.scores(rows)
-                        .chunks(count)
-                        .map(|scores| best(scores, &room))
-                        .zip(rows.iter().copied()),
-                )
+            let wishes = parallel::map(left.chunks(BLOCK), |rows| -> Vec<Wish> {
+                if contest == 0 {
+                    self.progress.advance(rows.len());
+                }
+                let scores = self.scores(rows);
+                let scored = rows.iter().zip(scores.chunks(count));
+                scored.map(|(&row, scores)| Wish::new(row, scores, &room)).collect()
             });
             let mut wishes = wishes.concat();
-            wishes.sort_by(|((_, a), _), ((_, b), _)| b.total_cmp(a));
+            wishes.sort_by(|a, b| b.lead.total_cmp(&a.lead));
             left.clear();
-            for ((cluster, _), row) in wishes {
-                if room[cluster] > 0 { place(row, cluster, &mut room) } else { left.push(row) }
+            for wish in wishes {
+                if room[wish.cluster] > 0 {
+                    place(wish, &mut room);
+                } else {
+                    left.push(wish.row);
+                }
             }
         }
-        for batch in pieces(left.len(), BATCH).map(|some| &left[some]) {
+        // The rest take what is left, in turn.
+        for batch in left.chunks(BATCH) {
             let scores = parallel::map(batch.chunks(BLOCK), |rows| self.scores(rows)).concat();
             for (&row, scores) in batch.iter().zip(scores.chunks(count)) {
-                place(row, best(scores, &room).0, &mut room);
+                place(Wish::new(row, scores, &room), &mut room);
             }
         }
         groups

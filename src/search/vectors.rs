@@ -41,9 +41,13 @@ pub fn normalise(vector: &mut [f64]) -> f64 {
         return 0.0;
     }
     // This keeps the squares within the range of floats.
-    vector.iter_mut().for_each(|x| *x /= largest);
+    for x in vector.iter_mut() {
+        *x /= largest;
+    }
     let length = vector.iter().map(|x| x * x).sum::<f64>().sqrt();
-    vector.iter_mut().for_each(|x| *x /= length);
+    for x in vector.iter_mut() {
+        *x /= length;
+    }
     (largest * length).min(f64::MAX)
 }
 
@@ -82,17 +86,18 @@ pub fn longest(vectors: &dyn Vectors) -> Result<f64, ArrayError> {
 /// nearest to a half go the other way instead. Among equals `salt` decides, so that a query's errors
 /// do not line up with a stored vector's.
 pub fn rounded(direction: &[f64], scale: f64, salt: u64) -> Vec<i64> {
-    let mut all = Vec::from_iter(direction.iter().map(|x| nearest(x * scale) as i64));
-    let errors = Vec::from_iter(all.iter().zip(direction).map(|(&it, x)| it as f64 - x * scale));
+    let mut all: Vec<_> = direction.iter().map(|x| nearest(x * scale) as i64).collect();
+    let errors: Vec<_> =
+        all.iter().zip(direction).map(|(&integer, x)| integer as f64 - x * scale).collect();
     let excess: f64 = errors.iter().zip(direction).map(|(error, x)| error * x).sum();
     if excess.abs() <= 1.0 {
         return all;
     }
-    let mut culprits =
-        Vec::from_iter((0..all.len()).filter(|&at| errors[at] * direction[at] * excess > 0.0));
+    let mut culprits: Vec<_> =
+        (0..all.len()).filter(|&at| errors[at] * direction[at] * excess > 0.0).collect();
     let cost = |at: usize| (0.5 - errors[at].abs()) / direction[at].abs();
     let mut lots = Seed::insecure(salt).stream(0);
-    let lots = Vec::from_iter(all.iter().map(|_| u32::from_le_bytes(lots.bytes())));
+    let lots: Vec<_> = all.iter().map(|_| u32::from_le_bytes(lots.bytes())).collect();
     culprits.sort_by(|&a, &b| cost(a).total_cmp(&cost(b)).then(lots[a].cmp(&lots[b])));
     let mut left = excess.abs();
     for at in culprits {

@@ -41,7 +41,7 @@ fn all_worlds(strategy: Strategy, servers: usize, problem: Problem) -> Vec<World
         let table = Precompute::new(&left, &right).unwrap().in_memory().unwrap();
         Server::new([left, right]).with_table(table)
     };
-    let all = Vec::from_iter(left_shards.into_iter().zip(shards).map(server));
+    let all: Vec<_> = left_shards.into_iter().zip(shards).map(server).collect();
     let [(_, own)] = matrix(2);
     let factor = match problem {
         Problem::Own => LeftFactor::Own(&own),
@@ -52,10 +52,13 @@ fn all_worlds(strategy: Strategy, servers: usize, problem: Problem) -> Vec<World
     request.masking = Masking::Given(Vec::new(), vec![vec![0]]);
     let plan = request.plan(factor).unwrap();
     let work = &plan.workload;
-    let (parts, queries, len) = (work.spec.parts(), work.frames, work.spec.query_len());
+    let parts = work.spec.parts();
+    let queries = work.frames;
+    let len = work.spec.query_len();
 
     let world = |digits: Vec<u64>| {
-        let (secret, mut rest) = (digits[0], &digits[1..]);
+        let secret = digits[0];
+        let mut rest = &digits[1..];
         let mut masks = || -> GivenMasks {
             parts
                 .iter()
@@ -63,9 +66,9 @@ fn all_worlds(strategy: Strategy, servers: usize, problem: Problem) -> Vec<World
                 .collect()
         };
         let mut made = plan.queries(&Masking::Given(masks(), vec![vec![secret]])).unwrap();
-        made.masks[1..]
-            .iter_mut()
-            .for_each(|further| *further = crate::client::Masks::Given(masks()));
+        for further in &mut made.masks[1..] {
+            *further = crate::client::Masks::Given(masks());
+        }
         let sent = made.to_vec().unwrap();
         let answer = |(server, query): (&Server, &Query)| server.answer(query).unwrap();
         World {
@@ -92,25 +95,23 @@ impl World {
         }
         let right =
             if self.ticket.spec.scheme.setting.problem == Problem::Fetch { 3.0 } else { 1.0 };
-        let is_wrong =
-            |item: &Item| matches!(item, Item::Matrix(it) if it.array().to_rows() != [[right]]);
-        responses.verdict().is_ok_and(|it| is_wrong(&it.items().unwrap()[0]))
+        let is_wrong = |item: &Item| matches!(item, Item::Matrix(product) if product.array().to_rows() != [[right]]);
+        responses.verdict().is_ok_and(|verdict| is_wrong(&verdict.items().unwrap()[0]))
     }
 }
 
 /// The chance of the best strategy: for each view that the coalition can have, the lie that passes
 /// most often. Errors add up in the product, so one member's lie reaches all that several could.
 fn best_chance(worlds: &[World], coalition: &[usize]) -> f64 {
-    let lies = Vec::from_iter(all_lists(2));
+    let lies: Vec<_> = all_lists(2).collect();
     let mut wins: HashMap<Vec<u64>, Vec<usize>> = HashMap::new();
     for world in worlds {
         let seen = coalition.iter().flat_map(|&server| &world.sent[server].0);
         let view = seen.flat_map(|frame| frame.elements()).copied().collect();
         let counts = wins.entry(view).or_insert(vec![0; lies.len()]);
-        counts
-            .iter_mut()
-            .zip(&lies)
-            .for_each(|(count, lie)| *count += usize::from(world.is_fooled(coalition[0], lie)));
+        for (count, lie) in counts.iter_mut().zip(&lies) {
+            *count += usize::from(world.is_fooled(coalition[0], lie));
+        }
     }
     wins.values().map(|counts| counts.iter().max().unwrap()).sum::<usize>() as f64
         / worlds.len() as f64

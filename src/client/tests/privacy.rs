@@ -15,8 +15,9 @@ const PRIME: u64 = 5;
 impl Encoder<'_> {
     /// The whole query for the server at `point`.
     pub fn query(&self, point: u64, anchors: &[u64]) -> Vec<u64> {
-        let (powers, mut scratch, mut query) =
-            (self.powers(point, anchors), Scratch::default(), Vec::new());
+        let powers = self.powers(point, anchors);
+        let mut scratch = Scratch::default();
+        let mut query = Vec::new();
         for stripe in self.stripes() {
             self.evaluate(&self.coefficients(&stripe, &mut scratch), &powers, &mut query);
         }
@@ -32,7 +33,8 @@ fn servers(spec: &QuerySpec) -> usize {
 /// For every value of the masks, the query of each server as one number.
 fn all_queries(spec: &QuerySpec, secret: Secrets) -> Vec<Vec<u64>> {
     let code = Code::standard(Field::new(PRIME).unwrap(), servers(spec), 1).unwrap();
-    let (parts, anchors) = (spec.parts(), spec.scheme.anchors(&code).unwrap());
+    let parts = spec.parts();
+    let anchors = spec.scheme.anchors(&code).unwrap();
     let digits: usize = parts.iter().map(|part| part.total_len() * part.mask_count()).sum();
     let queries = |mut number: u64| {
         let mut digit = || {
@@ -47,8 +49,9 @@ fn all_queries(spec: &QuerySpec, secret: Secrets) -> Vec<Vec<u64>> {
         };
         let masks = Masks::Given(parts.iter().map(&mut of_part).collect());
         let encoder = Encoder::new(code.kernel, spec, secret, &masks);
-        let query =
-            |&point| encoder.query(point, &anchors).into_iter().fold(0, |all, it| all * PRIME + it);
+        let query = |&point| {
+            encoder.query(point, &anchors).into_iter().fold(0, |all, element| all * PRIME + element)
+        };
         code.points.iter().map(query).collect()
     };
     (0..PRIME.pow(digits as u32)).map(queries).collect()
@@ -57,13 +60,15 @@ fn all_queries(spec: &QuerySpec, secret: Secrets) -> Vec<Vec<u64>> {
 /// Every coalition of `level` servers sees the same distribution for both secrets, and some
 /// coalition with one more server does not.
 fn assert_blind_up_to(level: usize, spec: &QuerySpec, secrets: [Secrets; 2]) {
-    let (queries, servers) = (secrets.map(|secret| all_queries(spec, secret)), servers(spec));
+    let queries = secrets.map(|secret| all_queries(spec, secret));
+    let servers = servers(spec);
     let blind = |coalition: u32| {
         let [first, second] = queries.each_ref().map(|all| {
             let members = || (0..servers).filter(|server| coalition >> server & 1 == 1);
-            let mut views = Vec::from_iter(
-                all.iter().map(|queries| Vec::from_iter(members().map(|it| queries[it]))),
-            );
+            let mut views: Vec<_> = all
+                .iter()
+                .map(|queries| members().map(|member| queries[member]).collect::<Vec<_>>())
+                .collect();
             views.sort_unstable();
             views
         });
@@ -100,14 +105,15 @@ fn picks(spec: &QuerySpec) -> [Vec<Vec<(usize, u64)>>; 2] {
 }
 
 fn check_own_matrix(spec: &QuerySpec, secrecy: usize, privacy: usize) {
-    let (Shape { rows, inner, .. }, [first, second]) = (spec.shape, picks(spec));
+    let Shape { rows, inner, .. } = spec.shape;
+    let [first, second] = picks(spec);
     // Where there are anchors, each slot shares one block of its own.
     let inner = if spec.scheme.anchor_count() > 0 { 1 } else { inner };
     let count = spec.slots.left_factors * spec.scheme.rounds();
     let [a, b] = [[1, 0, 0, 0], [3, 4, 1, 2]].map(|values| {
-        Vec::from_iter(
-            (0..count).map(|at| Matrix::new(rows, inner, values[at..][..rows * inner].to_vec())),
-        )
+        (0..count)
+            .map(|at| Matrix::new(rows, inner, values[at..][..rows * inner].to_vec()))
+            .collect::<Vec<_>>()
     });
     let secret = |matrices, selections| Secrets { matrices, left_pick: None, selections };
     assert_blind_up_to(secrecy, spec, [secret(&a, &first), secret(&b, &first)]);
@@ -200,8 +206,8 @@ fn several_slots_hide_all_their_picks_whether_or_not_they_have_one_share() {
     for strategy in [Strategy::Compact, Strategy::Wide] {
         for (matrices, stride, left_factors) in [(2, 1, 1), (2, 1, 2), (4, 2, 1)] {
             let mut spec = spec(strategy, setting(Problem::Own, 1, 1, 1), [1, 1]);
-            (spec.shape.matrices, spec.slots) =
-                (matrices, Slots { selections: 2, stride, left_factors });
+            spec.shape.matrices = matrices;
+            spec.slots = Slots { selections: 2, stride, left_factors };
             check_own_matrix(&spec, 1, 1);
         }
     }
@@ -227,9 +233,11 @@ fn drawn_masks_never_repeat_across_slots_stripes_parts_or_terms() {
     let zeros = [(); 2].map(|()| Matrix::zeros(300, 400).unwrap());
     for strategy in [Strategy::Compact, Strategy::Wide] {
         let mut spec = spec(strategy, setting(Problem::Own, 1, 2, 2), [1, 1]);
-        (spec.shape.rows, spec.shape.inner) = (300, 400);
+        spec.shape.rows = 300;
+        spec.shape.inner = 400;
         spec.slots = Slots { selections: 2, stride: 1, left_factors: 2 };
-        let (masks, [selections, _]) = (Masks::Drawn(Seed::insecure(7)), picks(&spec));
+        let masks = Masks::Drawn(Seed::insecure(7));
+        let [selections, _] = picks(&spec);
         let secrets = Secrets { matrices: &zeros, left_pick: None, selections: &selections };
         let encoder = Encoder::new(kernel, &spec, secrets, &masks);
         // At ±1 a zero matrix leaves the sum and the difference of the two masks.

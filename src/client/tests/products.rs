@@ -19,7 +19,8 @@ use crate::{
 
 /// The same cases on every run.
 fn cases(cases: u32) -> ProptestConfig {
-    let (rng_seed, failure_persistence) = (RngSeed::Fixed(1), None);
+    let rng_seed = RngSeed::Fixed(1);
+    let failure_persistence = None;
     ProptestConfig { cases, rng_seed, failure_persistence, ..Default::default() }
 }
 
@@ -79,7 +80,8 @@ impl Trial {
     }
 
     fn with_check(seed: u64, scheme: Scheme, [spare, largest]: [usize; 2], check: bool) -> Self {
-        let (mut random, servers) = (Seed::insecure(seed).stream(0), scheme.threshold() + spare);
+        let mut random = Seed::insecure(seed).stream(0);
+        let servers = scheme.threshold() + spare;
         let from = |least: u64| (least..).find(|&p| Field::new(p).is_ok()).unwrap();
         let small = from((servers + scheme.rounds()) as u64);
         let (primes, precision) = [
@@ -103,7 +105,7 @@ impl Trial {
             };
             let all = [(); 3].map(any);
             let count = random.within(1..=3);
-            (Vec::from_iter(all.into_iter().take(count)), random.within(0..=count - 1))
+            (all.into_iter().take(count).collect::<Vec<_>>(), random.within(0..=count - 1))
         };
         let (right, pick) = library(None);
         let (left, left_pick) = library(Some(right[pick].rows));
@@ -112,10 +114,11 @@ impl Trial {
             (name.to_string(), Array::new(matrix.rows, matrix.cols, entries).unwrap())
         };
         let [lefts, rights] =
-            [&left, &right].map(|all| Vec::from_iter(all.iter().zip(1..).map(named)));
+            [&left, &right].map(|all| all.iter().zip(1..).map(named).collect::<Vec<_>>());
 
         let Scheme { strategy, setting, split, degrees } = scheme;
-        let (points, column_bands) = (Some(points[..servers].to_vec()), setting.column_bands);
+        let points = Some(points[..servers].to_vec());
+        let column_bands = setting.column_bands;
         let storing = StoreOptions {
             primes,
             precision,
@@ -128,9 +131,8 @@ impl Trial {
         let stored = (setting.problem == Problem::Stored)
             .then(|| Store::left_of(&library).unwrap().in_memory(&lefts).unwrap());
         let fits = |&at: &usize| right[at].rows == right[pick].rows;
-        let picks = Vec::from_iter(
-            (0..right.len()).filter(fits).cycle().take(random.within(0..=4).max(2) - 1),
-        );
+        let picks: Vec<_> =
+            (0..right.len()).filter(fits).cycle().take(random.within(0..=4).max(2) - 1).collect();
         let options = Options::default().strategy(strategy).split(split[0], split[1]).check(check);
         let request = library
             .request_several(&picks, options.secrecy(setting.secrecy).privacy(setting.privacy));
@@ -146,8 +148,9 @@ impl Trial {
             Problem::Stored => request.stored(&stored.as_ref().unwrap().0, left_pick).unwrap(),
             Problem::Fetch => request.fetch().unwrap(),
         };
-        let (ticket, queries) = (queries.ticket().clone(), queries.to_vec().unwrap());
-        let mut left_shards = stored.into_iter().flat_map(|it| it.1);
+        let ticket = queries.ticket().clone();
+        let queries = queries.to_vec().unwrap();
+        let mut left_shards = stored.into_iter().flat_map(|(_, shards)| shards);
         let server = |right| match left_shards.next() {
             Some(left) if ticket.spec.scheme.needs_table() => Server::new([])
                 .with_table(Precompute::new(&left, &right).unwrap().in_memory().unwrap()),
@@ -160,7 +163,7 @@ impl Trial {
             Problem::Fetch => right[pick].data.to_vec(),
             _ => schoolbook(field, left[left_pick].view(), right[pick].view()).data.to_vec(),
         };
-        let expected = picks.iter().flat_map(result).map(|it| it as i64).collect();
+        let expected = picks.iter().flat_map(result).map(|entry| entry as i64).collect();
         Self { random, ticket, servers, queries, responses, expected }
     }
 
@@ -175,7 +178,9 @@ impl Trial {
 
     fn verdict(&self, responses: &[Response]) -> Option<Verdict<'_>> {
         let mut set = self.ticket.responses();
-        responses.iter().for_each(|response| _ = set.add(response.clone()).unwrap());
+        for response in responses {
+            set.add(response.clone()).unwrap();
+        }
         set.verdict().ok()
     }
 
@@ -228,10 +233,12 @@ proptest! {
         seed: u64, scheme in any_scheme(), count in 0..4usize
     ) {
         let mut trial = Trial::new(seed, scheme, 2 * count + 1, 7);
-        let mut servers = Vec::from_iter(0..trial.responses.len());
+        let mut servers: Vec<_> = (0..trial.responses.len()).collect();
         trial.random.shuffle(&mut servers);
         servers[..count].sort();
-        servers[..count].iter().for_each(|&server| trial.spoil(server));
+        for &server in &servers[..count] {
+trial.spoil(server);
+}
         prop_assert_eq!(trial.wrong(), Some(servers[..count].to_vec()));
         prop_assert!(trial.decodes(&trial.responses));
         trial.spoil(servers[count]);
@@ -296,7 +303,8 @@ proptest! {
 /// A plain loop, since it also counts how many exponents pass.
 #[test]
 fn exponents_that_pass_the_lemma_decode() {
-    let (mut random, mut passed) = (Seed::insecure(3).stream(0), 0);
+    let mut random = Seed::insecure(3).stream(0);
+    let mut passed = 0;
     for seed in 0..1500 {
         let [k, l, m, s, t] = [(); 5].map(|()| random.within(1..=2));
         let [left, right] =

@@ -29,7 +29,7 @@ pub fn by_name(rows: &[String], columns: &[String]) -> Result<Option<Columns>, M
     let found = find_all(rows, columns);
     if !names_decide(rows, columns, &found) {
         return Ok(None);
-    } else if let Some(at) = found.iter().position(|&it| it == Found::Ambiguous) {
+    } else if let Some(at) = found.iter().position(|&one| one == Found::Ambiguous) {
         return Err(MatchError::RepeatedName { name: rows[at].clone() });
     }
     let chosen: Columns = found.into_iter().map(Found::place).collect();
@@ -46,13 +46,13 @@ pub fn by_name(rows: &[String], columns: &[String]) -> Result<Option<Columns>, M
 /// Names decide between two sets of chosen names. Labels that count up, as `V1,V2,V3` do, are
 /// matched by name only to labels of their own kind.
 fn names_decide(rows: &[String], columns: &[String], found: &[Found]) -> bool {
-    let is_same_set = rows.len() == columns.len() && found.iter().all(|it| it.place().is_some());
+    let is_same_set = rows.len() == columns.len() && found.iter().all(|one| one.place().is_some());
     let [of_rows, of_columns] =
-        [rows, columns].map(|all| all.first().and_then(|it| default_stem(it)));
+        [rows, columns].map(|all| all.first().and_then(|first| default_stem(first)));
     let are_numbered_as = |labels: &[String], stem: Option<&str>| {
         let mut features = labels.iter().filter(|label| !is_intercept(label));
         // Plain numbers may be years or identifiers, unless the two sides share some.
-        let is_related = stem != Some("") || found.iter().any(|it| *it != Found::Missing);
+        let is_related = stem != Some("") || found.iter().any(|one| *one != Found::Missing);
         stem.is_some() && is_related && features.all(|label| default_stem(label) == stem)
     };
     match (are_names(rows), are_names(columns)) {
@@ -60,7 +60,7 @@ fn names_decide(rows: &[String], columns: &[String], found: &[Found]) -> bool {
         (true, false) => is_same_set || are_numbered_as(rows, of_columns),
         (false, true) => {
             let is_there =
-                |it: &Found| it.place().is_some_and(|at| default_stem(&columns[at]) == of_rows);
+                |one: &Found| one.place().is_some_and(|at| default_stem(&columns[at]) == of_rows);
             is_same_set
                 || found.iter().all(is_there) && of_rows.is_some()
                 || are_numbered_as(columns, of_rows)
@@ -86,7 +86,7 @@ fn mismatch(rows: &[String], columns: &[String], chosen: &Columns) -> MatchError
     let are_unrelated = missing.len() == rows.len()
         && rows.len() == columns.len()
         && !is_numbered
-        && !rows.iter().any(|it| is_intercept(it));
+        && !rows.iter().any(|row| is_intercept(row));
     // An intercept is not what is lacking, as long as something else is.
     if missing.iter().any(|name| !is_intercept(name)) {
         missing.retain(|name| !is_intercept(name));
@@ -104,9 +104,10 @@ impl Entry {
     /// The columns of the client's own matrix that meet this one's rows; `None` if they meet by
     /// position, as they are.
     pub(crate) fn columns_of(&self, left: &Array) -> Result<Option<Columns>, MatchError> {
-        let (labels, (_, cols)) = (left.labels(), left.shape());
+        let labels = left.labels();
+        let (_, cols) = left.shape();
         let rows = self.labels.rows.as_deref().unwrap_or_default();
-        let intercepts = Vec::from_iter((0..rows.len()).filter(|&at| is_intercept(&rows[at])));
+        let intercepts: Vec<_> = (0..rows.len()).filter(|&at| is_intercept(&rows[at])).collect();
         // Where A's columns have no names, only its values can show that it has the ones already.
         if let ([intercept], false) =
             (&intercepts[..], labels.cols.as_deref().is_some_and(are_names))
@@ -197,13 +198,13 @@ impl Entry {
 
 /// For as many rows as columns, which are matched by position.
 fn doubt_about_names(rows: &[String], columns: &[String]) -> Option<MatchError> {
-    let places: HashMap<String, usize> = rows.iter().map(|it| loose(it)).zip(0..).collect();
+    let places: HashMap<String, usize> = rows.iter().map(|row| loose(row)).zip(0..).collect();
     let pairs = || rows.iter().zip(columns).filter(|(row, column)| loose(row) != loose(column));
     let is_shuffled = |all: &[String]| {
         let mut features = all.iter().filter(|name| !is_intercept(name)).cloned().peekable();
         let stem =
             features.peek().and_then(|name| default_stem(name)).filter(|stem| !stem.is_empty());
-        let features = Vec::from_iter(features);
+        let features: Vec<_> = features.collect();
         stem.is_some()
             && features.iter().all(|name| default_stem(name) == stem)
             && are_names(&features)
@@ -228,7 +229,9 @@ fn has_names_in_first_row(rows: &[String], left: &Array) -> bool {
     };
     let mut first = vec![0.0; left.cols];
     left.entries(Side::Left, None).reals(0, &mut first);
-    [&mut names, &mut first].into_iter().for_each(|all| all.sort_by(f64::total_cmp));
+    for all in [&mut names, &mut first] {
+        all.sort_by(f64::total_cmp);
+    }
     names == first && are_names(rows)
 }
 

@@ -25,7 +25,8 @@ pub fn find_all(wanted: &[impl AsRef<str>], given: &[impl AsRef<str>]) -> Vec<Fo
     type Key = fn(&str) -> String;
     let rounds: [(Key, Key); 4] =
         [(str::to_owned, str::to_owned), (loose, loose), (as_in_r, loose), (loose, as_in_r)];
-    let (mut found, mut is_taken) = (vec![Found::Missing; wanted.len()], vec![false; given.len()]);
+    let mut found = vec![Found::Missing; wanted.len()];
+    let mut is_taken = vec![false; given.len()];
     for (wanted_key, given_key) in rounds {
         let mut groups: HashMap<String, [Vec<usize>; 2]> = HashMap::new();
         for (at, name) in wanted.iter().enumerate().filter(|(at, _)| found[*at] == Found::Missing) {
@@ -43,8 +44,12 @@ pub fn find_all(wanted: &[impl AsRef<str>], given: &[impl AsRef<str>]) -> Vec<Fo
                 ([_], &[place]) => Found::At(place),
                 _ => Found::Ambiguous,
             };
-            seekers.iter().for_each(|&at| found[at] = outcome);
-            places.iter().for_each(|&at| is_taken[at] = true);
+            for &at in &seekers {
+                found[at] = outcome;
+            }
+            for &at in &places {
+                is_taken[at] = true;
+            }
         }
     }
     found

@@ -51,7 +51,8 @@ fn chosen_labels_are_names() {
 
 /// B's rows against A's columns: the column that meets each row from 1, with 0 for ones.
 fn matched(rows: &str, columns: &str) -> String {
-    let [rows, columns] = [rows, columns].map(|it| Vec::from_iter(it.split('|').map(String::from)));
+    let [rows, columns] =
+        [rows, columns].map(|list| list.split('|').map(String::from).collect::<Vec<_>>());
     match super::by_name(&rows, &columns) {
         Ok(Some(chosen)) => chosen.iter().map(|at| at.map_or(0, |at| at + 1).to_string()).collect(),
         Ok(None) => "by position".into(),

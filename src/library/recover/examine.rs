@@ -87,18 +87,19 @@ pub fn examine<'a>(
     annex: &[u8],
     progress: &dyn Progress,
 ) -> (Option<CheckedShard<'a>>, Vec<Damage>) {
-    let (body, server) = (frame, frame.shard().map_or(0, |shard| shard.server));
-    let expected = library.shard_header(server).filter(|_| body.head.field == library.code.field());
+    let server = frame.server().unwrap_or(0);
+    let expected =
+        library.shard_header(server).filter(|_| frame.head.field == library.code.field());
     if expected.is_none() || expected.as_ref() != frame.shard() {
         return (None, vec![Damage::Foreign { library: library.id.to_string() }]);
     }
-    let (digest, flaws) = scan(body, progress);
+    let (digest, flaws) = scan(frame, progress);
     let as_stored = digest == library.digests[server - 1];
     let standing = match (as_stored, flaws.is_empty()) {
         (true, true) => Standing::Sound,
         (false, true) => Standing::Forged,
         // Only the checksums themselves were hit.
-        (true, false) if body.holds(body.stored()) => Standing::Sound,
+        (true, false) if frame.holds(frame.stored()) => Standing::Sound,
         _ => Standing::Damaged,
     };
     let mut bad_chunks: Vec<usize> = flaws.iter().map(|(index, _)| *index).collect();
@@ -110,7 +111,7 @@ pub fn examine<'a>(
     };
     let of_name =
         named_server(frame).filter(|&named| named != server).map(|_| Damage::Misplaced { server });
-    let of_annex = match body.annex() {
+    let of_annex = match frame.annex() {
         Ok(copy) if copy == annex => None,
         Ok(_) => Some(Damage::ForgedManifest),
         Err(_) => Some(Damage::BadManifest),
@@ -123,13 +124,14 @@ pub fn examine<'a>(
 }
 
 /// The digest of the elements, and the chunks that fail their checks, in one pass.
-fn scan(body: &Frame, progress: &dyn Progress) -> (Digest, Vec<(usize, FormatError)>) {
-    let (mut digest, mut flaws) = (blake3::Hasher::new(), Vec::new());
-    for chunks in pieces(body.head.chunks(), GROUP) {
-        let error = |index: usize| Some((index, body.check_chunk(index).err()?));
+fn scan(frame: &Frame, progress: &dyn Progress) -> (Digest, Vec<(usize, FormatError)>) {
+    let mut digest = blake3::Hasher::new();
+    let mut flaws = Vec::new();
+    for chunks in pieces(frame.head.chunks(), GROUP) {
+        let error = |index: usize| Some((index, frame.check_chunk(index).err()?));
         flaws.extend(chunks.clone().filter_map(error));
-        let end = body.head.elements.min(chunks.end * CHUNK);
-        digest.update(body.stored().slice(chunks.start * CHUNK..end).bytes());
+        let end = frame.head.elements.min(chunks.end * CHUNK);
+        digest.update(frame.stored().slice(chunks.start * CHUNK..end).bytes());
         progress.advance(chunks.len());
     }
     (digest.finalize().into(), flaws)
