@@ -5,59 +5,76 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::queries::query_name;
 use super::{Audit, Exposure, Note, Report};
 use crate::strategy::{Problem, QuerySpec, Secret};
-use crate::wire::{Frame, Id};
+use crate::wire::{Frame, Id, QueryHeader};
 use crate::{Guarantee, Library};
+
+/// What is known of a query from its files or its ticket.
+struct Known<'a> {
+    spec: &'a QuerySpec,
+    /// The collusion levels that hold: of the left factor, and of the pick.
+    levels: [usize; 2],
+}
 
 /// What responses give away. A response tells no more than its server's query does. But P of them
 /// give the product, which with the public library may tell the left factor and the picks.
 pub fn tell_exposure(audit: &Audit, manifests: &[Library], report: &mut Report) {
-    let mut servers: BTreeMap<Id, BTreeSet<usize>> = BTreeMap::new();
+    let mut servers_by_query: BTreeMap<Id, BTreeSet<usize>> = BTreeMap::new();
     for response in audit.responses.iter().filter_map(Frame::response) {
-        servers.entry(response.id).or_default().insert(response.server);
+        servers_by_query.entry(response.id).or_default().insert(response.server);
     }
-    for (id, mut seen) in servers {
-        let queries =
-            Vec::from_iter(audit.queries.iter().filter_map(Frame::query).filter(|it| it.id == id));
-        let ticket = audit.tickets.iter().find(|ticket| ticket.framing.ids().contains(&id));
-        let spec = queries.first().map(|query| &query.spec).or(ticket.map(|ticket| &ticket.spec));
-        seen.extend(queries.iter().map(|query| query.server));
-        let seen = seen.len();
-        let libraries = queries
-            .first()
-            .map(|it| (it.library, it.left_library))
-            .or(ticket.map(|it| (it.library, it.left_library)));
-        let manifest = |id: Option<Id>| manifests.iter().find(|it| Some(it.id) == id);
-        let (right, left) =
-            libraries.map_or((None, None), |(right, left)| (manifest(Some(right)), manifest(left)));
-        let levels_of = |spec: &QuerySpec| {
-            let guarantee = right.map(|right| Guarantee::new(spec, right, left, true));
-            guarantee.map_or(spec.levels(), |it| [it.secrecy, it.privacy])
-        };
-        // Without a query or a ticket, the least threshold and level of any scheme must be assumed.
-        let (threshold, levels) =
-            spec.map_or((2, [1; 2]), |it| (it.scheme.threshold(), levels_of(it)));
-        let (exposure, verdict) = match spec {
-            _ if seen <= levels[0].min(levels[1]) => continue,
-            None => (Exposure::All, "may be enough to give the product, and so to reveal"),
-            _ if seen >= threshold => {
-                (Exposure::All, "is enough to give the product, and so to reveal")
-            }
-            _ => (Exposure::Part, "is above the collusion level, and may reveal part of"),
-        };
-        let problem = spec.map(|spec| spec.scheme.setting.problem);
-        for (secret, applies, level) in [
-            (Secret::Matrix, problem.is_none_or(|it| it == Problem::Own), levels[0]),
-            (Secret::LeftPick, problem.is_none_or(|it| it == Problem::Stored), levels[0]),
-            (Secret::Pick, true, levels[1]),
-        ] {
-            report
-                .reveals
-                .raise(secret, if applies && seen > level { exposure } else { Exposure::Nothing });
+    for (id, mut servers) in servers_by_query {
+        servers.extend(queries_with(id, audit).map(|query| query.server));
+        tell_of_one(id, servers.len(), what_is_known(id, audit, manifests), report);
+    }
+}
+
+fn queries_with(id: Id, audit: &Audit) -> impl Iterator<Item = &QueryHeader> {
+    audit.queries.iter().filter_map(Frame::query).filter(move |query| query.id == id)
+}
+
+fn what_is_known<'a>(id: Id, audit: &'a Audit, manifests: &[Library]) -> Option<Known<'a>> {
+    let (spec, right, left) = match queries_with(id, audit).next() {
+        Some(query) => (&query.spec, query.library, query.left_library),
+        None => {
+            let ticket = audit.tickets.iter().find(|ticket| ticket.framing.ids().contains(&id))?;
+            (&ticket.spec, ticket.library, ticket.left_library)
         }
-        let detail = format!(
-            "the responses or queries of {seen} servers are at hand, which {verdict} the secrets; \
-             whoever reads a response can also answer for its server"
-        );
-        report.check("exposure").about(&query_name(id)).add(Note, detail);
+    };
+    let manifest = |id: Id| manifests.iter().find(|manifest| manifest.id == id);
+    let Some(right) = manifest(right) else { return Some(Known { spec, levels: spec.levels() }) };
+    let guarantee = Guarantee::new(spec, right, left.and_then(manifest), true);
+    Some(Known { spec, levels: [guarantee.secrecy, guarantee.privacy] })
+}
+
+/// `seen` is the number of servers whose query or response is at hand.
+fn tell_of_one(id: Id, seen: usize, known: Option<Known>, report: &mut Report) {
+    // Without a query or a ticket, the least level of any scheme must be assumed.
+    let [secrecy, privacy] = known.as_ref().map_or([1, 1], |known| known.levels);
+    if seen <= secrecy.min(privacy) {
+        return;
     }
+    let scheme = known.map(|known| &known.spec.scheme);
+    let (exposure, verdict) = match scheme {
+        None => (Exposure::All, "may be enough to give the product, and so to reveal"),
+        Some(scheme) if seen >= scheme.threshold() => {
+            (Exposure::All, "is enough to give the product, and so to reveal")
+        }
+        Some(_) => (Exposure::Part, "is above the collusion level, and may reveal part of"),
+    };
+
+    let may_be = |problem| scheme.is_none_or(|scheme| scheme.setting.problem == problem);
+    if seen > secrecy && may_be(Problem::Own) {
+        report.reveals.raise(Secret::Matrix, exposure);
+    }
+    if seen > secrecy && may_be(Problem::Stored) {
+        report.reveals.raise(Secret::LeftPick, exposure);
+    }
+    if seen > privacy {
+        report.reveals.raise(Secret::Pick, exposure);
+    }
+    let detail = format!(
+        "the responses or queries of {seen} servers are at hand, which {verdict} the secrets; \
+         whoever reads a response can also answer for its server"
+    );
+    report.check("exposure").about(&query_name(id)).add(Note, detail);
 }

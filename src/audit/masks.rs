@@ -25,7 +25,8 @@ impl Mask {
     /// In `wide`, the start of each matrix's share is read too.
     pub fn sample(name: String, part: &Part, element: impl Fn(usize) -> u64) -> Self {
         let len = part.len();
-        let (mut starts, mut run) = (BTreeSet::from([0]), len);
+        let mut starts = BTreeSet::from([0]);
+        let mut run = len;
         if len > WHOLE {
             run = RUN;
             starts.extend((0..len).step_by((len / (WHOLE / RUN)).next_power_of_two()));
@@ -81,42 +82,23 @@ impl Samples {
     }
 
     pub fn judge(&self, report: &mut Report) {
-        let log = |count: usize| (count as f64).log2();
-        let (masks, elements) =
-            (log(self.masks.len()), log(self.masks.iter().map(|sampled| sampled.mask.len()).sum()));
-        // Each fault is a mask's index, and that of the mask that it repeats unless it is zero.
-        let (mut faults, mut seen, mut judged) = (BTreeSet::new(), HashMap::new(), 0);
-        let is_zero = |stretch: &[u64]| stretch.iter().all(|&element| element == 0);
-        for (index, sampled) in self.masks.iter().enumerate() {
-            // A mask alone offers chance fewer tries than all together, so shorter stretches count.
-            let own = log(sampled.mask.len());
-            if sampled.stretches(masks + own).any(is_zero) {
-                faults.insert((index, None));
-                continue;
-            }
-            let mut within = BTreeSet::new();
-            if !sampled.stretches(masks + 2.0 * own).all(|stretch| within.insert(stretch)) {
-                faults.insert((index, Some(index)));
-            }
-            judged += usize::from(sampled.stretches(2.0 * elements).next().is_some());
-            let earlier =
-                sampled.stretches(2.0 * elements).filter_map(|stretch| seen.insert(stretch, index));
-            faults.extend(earlier.map(|other| (index, Some(other))));
-        }
+        let (faults, judged) = self.find_faults();
         for &(index, other) in &faults {
-            let Sampled { mask: Mask { name, .. }, files, .. } = &self.masks[index];
+            let Sampled { mask, files, .. } = &self.masks[index];
             let problem = match other {
                 None => "is zero".to_owned(),
                 Some(other) if other == index => "repeats itself".to_owned(),
                 Some(other) => format!("repeats {}", self.masks[other].mask.name),
             };
-            let others = other.iter().flat_map(|&other| &self.masks[other].files);
+            let other_files = other.iter().flat_map(|&other| &self.masks[other].files);
             let detail =
-                format!("{name} {problem}, in whole or in part, so it hides nothing there");
-            report.check("masks").blaming(files.iter().chain(others)).add(Fault, detail);
+                format!("{} {problem}, in whole or in part, so it hides nothing there", mask.name);
+            report.check("masks").blaming(files.iter().chain(other_files)).add(Fault, detail);
         }
-        let (queries, mut check) = (counted(self.queries, "query"), report.check("masks"));
+
+        let mut check = report.check("masks");
         if faults.is_empty() && judged > 0 {
+            let queries = counted(self.queries, "query");
             let detail = format!("the masks of {queries} are neither zero nor repeated");
             check.add(Passed, format!("in the places that were read, {detail}"));
         }
@@ -128,5 +110,40 @@ impl Samples {
         if self.queries == 1 {
             check.add(Unchecked, "whether another query shares them; give its files too");
         }
+    }
+
+    /// The faults, and how many masks were long enough to be compared with all the others. Each
+    /// fault is a mask's index, and that of the mask that it repeats unless it is zero.
+    fn find_faults(&self) -> (BTreeSet<(usize, Option<usize>)>, usize) {
+        let log = |count: usize| (count as f64).log2();
+        let log_masks = log(self.masks.len());
+        let log_elements = log(self.masks.iter().map(|sampled| sampled.mask.len()).sum());
+        let is_zero = |stretch: &[u64]| stretch.iter().all(|&element| element == 0);
+
+        let mut faults = BTreeSet::new();
+        let mut seen_in_any = HashMap::new();
+        let mut judged = 0;
+        for (index, sampled) in self.masks.iter().enumerate() {
+            // A mask alone offers chance fewer tries than all together, so shorter stretches count.
+            let log_own = log(sampled.mask.len());
+            if sampled.stretches(log_masks + log_own).any(is_zero) {
+                faults.insert((index, None));
+                continue;
+            }
+            let mut seen_in_it = BTreeSet::new();
+            let mut own_stretches = sampled.stretches(log_masks + 2.0 * log_own);
+            if !own_stretches.all(|stretch| seen_in_it.insert(stretch)) {
+                faults.insert((index, Some(index)));
+            }
+
+            let mut stretches = sampled.stretches(2.0 * log_elements).peekable();
+            judged += usize::from(stretches.peek().is_some());
+            for stretch in stretches {
+                if let Some(earlier) = seen_in_any.insert(stretch, index) {
+                    faults.insert((index, Some(earlier)));
+                }
+            }
+        }
+        (faults, judged)
     }
 }

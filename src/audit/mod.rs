@@ -66,45 +66,58 @@ impl Audit {
     }
 
     fn add_frames(&mut self, mut reader: FrameReader) -> Result<()> {
-        let (mut tickets, responses) = (Vec::new(), self.responses.len());
+        let responses_before = self.responses.len();
+        let mut tickets = Vec::new();
         while let Some(frame) = reader.frame()? {
-            match frame.head.header.kind() {
-                FrameKind::Ticket => tickets.push(Ticket::from_frame(&frame)?),
-                FrameKind::Shard => self.shards.push(frame),
-                FrameKind::Table => frame.check().map(|()| self.tables.push(frame))?,
-                FrameKind::Query => frame.check().map(|()| self.queries.push(frame))?,
-                FrameKind::Response => frame.check().map(|()| self.responses.push(frame))?,
-            }
+            let list = match frame.head.header.kind() {
+                FrameKind::Ticket => {
+                    tickets.push(Ticket::from_frame(&frame)?);
+                    continue;
+                }
+                // Shards are checked later, chunk by chunk, to find what can be saved.
+                FrameKind::Shard => {
+                    self.shards.push(frame);
+                    continue;
+                }
+                FrameKind::Table => &mut self.tables,
+                FrameKind::Query => &mut self.queries,
+                FrameKind::Response => &mut self.responses,
+            };
+            frame.check()?;
+            list.push(frame);
         }
-        if self.responses.len() == responses {
+
+        if self.responses.len() == responses_before {
             self.tickets.extend(tickets);
         } else if !tickets.is_empty() {
             let detail =
                 "a server may have written a ticket that comes with responses, so it is not used";
             let mut check = self.report.check("ticket").about(&reader.input);
             check.add(Unchecked, detail).next_step = Some(NextStep::GiveTicket);
-            tickets.iter().for_each(|it| self.report.reveals.raise_for_ticket(&it.spec));
+            for ticket in &tickets {
+                self.report.reveals.raise_for_ticket(&ticket.spec);
+            }
         }
         Ok(())
     }
 
+    /// The frames that are no shards. All have passed their checks.
+    fn other_frames(&self) -> usize {
+        self.tables.len() + self.queries.len() + self.responses.len() + self.tickets.len()
+    }
+
     /// Whether it has one shard, and beside that only manifests.
     pub fn is_of_one_shard(&self) -> bool {
-        let others =
-            self.tables.len() + self.queries.len() + self.responses.len() + self.tickets.len();
-        others == 0
-            && self.shards.first().is_some_and(|first| {
-                self.shards
-                    .iter()
-                    .all(|it| (&it.input, it.server()) == (&first.input, first.server()))
-            })
+        let Some(first) = self.shards.first() else { return false };
+        let is_same =
+            |shard: &Frame| shard.input == first.input && shard.server() == first.server();
+        self.other_frames() == 0 && self.shards.iter().all(is_same)
     }
 
     /// Makes every check that the files allow, and lists those that they do not.
     pub fn run(mut self, progress: &dyn Progress) -> Result<Report> {
         let mut report = std::mem::take(&mut self.report);
-        let sound =
-            self.tables.len() + self.queries.len() + self.responses.len() + self.tickets.len();
+        let sound = self.other_frames();
         if sound > 0 {
             let detail = "other than shards: sound headers, checksums and elements";
             report.check("format").add(Passed, format!("{} {detail}", counted(sound, "frame")));

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{Audit, Check, Fault, NextStep, Passed, Report, Samples, Unchecked, polynomials};
 use crate::client::Dependence;
 use crate::display::{counted, joined};
+use crate::field::Field;
 use crate::reed_solomon::Side;
 use crate::strategy::Problem;
 use crate::wire::{Frame, Id, MaskSource, QueryHeader};
@@ -32,6 +33,14 @@ impl Group<'_> {
         self.members[0].0
     }
 
+    pub fn field(&self) -> Field {
+        self.members[0].1.head.field
+    }
+
+    pub fn headers(&self) -> impl Iterator<Item = &QueryHeader> {
+        self.members.iter().map(|&(header, _)| header)
+    }
+
     pub fn files(&self) -> impl Iterator<Item = &String> {
         self.members.iter().map(|(_, frame)| &frame.input)
     }
@@ -55,7 +64,9 @@ pub fn check(audit: &Audit, manifests: &[Library], report: &mut Report, progress
             group.multiple = multiple_in(group.header(), audit);
             group.single_selections = single_selections(group.header(), audit);
             check_source(&group, report);
-            if check_blindness(&group, manifests, report) {
+            check_tokens(&group, report);
+            if check_points(&group, report) {
+                check_blindness(&group, manifests, report);
                 polynomials::check(&group, &mut samples, report);
             }
         }
@@ -65,22 +76,26 @@ pub fn check(audit: &Audit, manifests: &[Library], report: &mut Report, progress
 }
 
 fn single_selections(query: &QueryHeader, audit: &Audit) -> usize {
-    match audit.tickets.iter().find(|ticket| ticket.id() == query.id) {
-        _ if query.spec.scheme.setting.problem == Problem::Own => query.spec.slots.selections,
-        ticket => ticket.map_or(1, |ticket| ticket.picks.len()),
+    if query.spec.scheme.setting.problem == Problem::Own {
+        return query.spec.slots.selections;
     }
+    let ticket = audit.tickets.iter().find(|ticket| ticket.id() == query.id);
+    ticket.map_or(1, |ticket| ticket.picks.len())
 }
 
-/// A further query of the hidden check follows the product's query, and has the same token.
+/// A further frame of the hidden check follows the product's, and has the same token.
 fn multiple_in(query: &QueryHeader, audit: &Audit) -> Option<u64> {
     for ticket in &audit.tickets {
-        if let Some(index) = ticket.framing.position(query.id) {
-            let further = index.checked_sub(1).zip(ticket.check.as_ref());
-            return Some(further.map_or(1, |(index, check)| check.secrets[index][0]));
+        match (ticket.framing.position(query.id), &ticket.check) {
+            (Some(frame @ 1..), Some(check)) => return Some(check.secrets[frame - 1][0]),
+            (Some(_), _) => return Some(1),
+            (None, _) => {}
         }
     }
-    let first = audit.queries.iter().filter_map(Frame::query).find(|it| it.token == query.token);
-    (query.left_library.is_none() || first.is_none_or(|first| first.id == query.id)).then_some(1)
+    let mut headers = audit.queries.iter().filter_map(Frame::query);
+    let first = headers.find(|header| header.token == query.token);
+    let is_first = first.is_none_or(|first| first.id == query.id);
+    (query.left_library.is_none() || is_first).then_some(1)
 }
 
 /// The files with one id should make one group. Those that cannot are reported, and set apart.
@@ -106,7 +121,8 @@ fn separate<'a>(
             group.members.push(member);
             continue;
         }
-        let (mut name, file) = (query_name(id), &frame.input);
+        let mut name = query_name(id);
+        let file = &frame.input;
         if let Some(first) = groups.first() {
             let detail = "but another form, or other values for its server";
             let mut check = report.check("headers").blaming(first.files().take(1).chain([file]));
@@ -133,81 +149,92 @@ fn check_source(group: &Group, report: &mut Report) {
     report.reveals.raise_for_ticket(&group.header().spec);
 }
 
+fn are_distinct<T: Ord>(mut items: impl Iterator<Item = T>) -> bool {
+    let mut seen = BTreeSet::new();
+    items.all(|item| seen.insert(item))
+}
+
+fn check_tokens(group: &Group, report: &mut Report) {
+    if !are_distinct(group.headers().map(|header| header.token)) {
+        let detail = "two servers have the same token, so one can speak for the other";
+        group.check(report, "headers").add(Fault, detail);
+    }
+}
+
 /// A coalition is blind when its rows of mask powers are independent. For consecutive exponents
 /// they are a Vandermonde matrix times a diagonal one, so distinct non-zero points are all it
 /// takes. Reading a header has checked the exponents and refused a zero point. In a slot with an
 /// anchor, it is the anchor that a point must differ from.
 ///
-/// Returns whether the points are distinct.
-fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) -> bool {
-    let (header, count) = (group.header(), group.members.len());
-    let distinct = |key: &dyn Fn(&QueryHeader) -> (u64, Id)| {
-        group.members.iter().map(|(header, _)| key(header)).collect::<BTreeSet<_>>().len() == count
-    };
-    if !distinct(&|header| (0, header.token)) {
-        let detail = "two servers have the same token, so one can speak for the other";
-        group.check(report, "headers").add(Fault, detail);
+/// Returns whether the points are sound.
+fn check_points(group: &Group, report: &mut Report) -> bool {
+    let field = group.field();
+    let differ_modulo =
+        |prime: u64| are_distinct(group.headers().map(|header| header.point % prime));
+    if !field.primes().into_iter().all(differ_modulo) {
+        group.check(report, "blindness").add(Fault, "two servers have the same point");
+        return false;
     }
+
+    let is_at_an_anchor = |header: &&QueryHeader| {
+        header.anchors.iter().any(|&anchor| !field.is_invertible(field.sub(header.point, anchor)))
+    };
+    if let Some(QueryHeader { server, spec, .. }) = group.headers().find(is_at_an_anchor) {
+        let detail = format!("server {server}'s point is an anchor, so it can read the secrets");
+        group.check(report, "blindness").add(Fault, detail);
+        report.reveals.raise_for_ticket(spec);
+        return false;
+    }
+    true
+}
+
+/// Whether the query is one for this library: its field, its points and its shapes.
+fn fits_library(group: &Group, library: &Library) -> bool {
+    let QueryHeader { servers, anchors, .. } = group.header();
+    let names_its_shard =
+        |header: &QueryHeader| header.shard(Side::Right) == library.shard_header(header.server);
+    library.code.field() == group.field()
+        && library.servers() == *servers
+        && library.code.anchors(anchors.len()) == *anchors
+        && group.headers().all(names_its_shard)
+}
+
+/// Says what a query with sound points hides, as far as the manifests at hand can confirm it.
+fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) {
+    let header = group.header();
+    let levels @ [secrecy, privacy] = header.spec.levels();
+    let manifest = |id: Id| manifests.iter().find(|manifest| manifest.id == id);
+    let right = manifest(header.library);
+    let left = header.left_library.and_then(manifest);
+    let problem = header.spec.scheme.setting.problem;
+    let dependence = right.and_then(|right| Dependence::find(right, problem, left, levels));
+    let any_right = manifests.iter().find(|manifest| manifest.side == Side::Right);
+
     let mut check = group.check(report, "blindness");
-    let (setting, field) = (header.spec.scheme.setting, group.members[0].1.head.field);
-    if !field
-        .primes()
-        .into_iter()
-        .all(|prime| distinct(&|header| (header.point % prime, header.id)))
-    {
-        check.add(Fault, "two servers have the same point");
-        return false;
-    }
-    let is_exposed = |(member, _): &&(&QueryHeader, _)| {
-        header.anchors.iter().any(|&anchor| !field.is_invertible(field.sub(member.point, anchor)))
-    };
-    if let Some((member, _)) = group.members.iter().find(is_exposed) {
-        check.add(
-            Fault,
-            format!("server {}'s point is an anchor, so it can read the secrets", member.server),
-        );
-        report.reveals.raise_for_ticket(&header.spec);
-        return false;
-    }
-    let manifest = manifests.iter().find(|manifest| manifest.id == header.library);
-    let differs = |manifest: &Library| {
-        let stray = |(header, _): &(&QueryHeader, _)| {
-            header.shard(Side::Right) != manifest.shard_header(header.server)
-        };
-        (manifest.code.field(), manifest.code.servers()) != (field, header.servers)
-            || manifest.code.anchors(header.anchors.len()) != header.anchors
-            || group.members.iter().any(stray)
-    };
-    let (left, levels) =
-        (manifests.iter().find(|it| Some(it.id) == header.left_library), header.spec.levels());
-    let dependence = manifest.and_then(|it| Dependence::find(it, setting.problem, left, levels));
-    let other = manifests.iter().find(|other| other.side == Side::Right && manifest.is_none());
-    if let Some(other) = other {
+    if let (None, Some(other)) = (right, any_right) {
         check.add(Fault, format!("it is for library {}, not for {}", header.library, other.id));
-    } else if manifest.is_some_and(differs) {
+    } else if right.is_some_and(|right| !fits_library(group, right)) {
         check.add(Fault, "its points or shapes are not those of its library");
     } else if let Some(reason) = dependence {
-        let (servers, told) = match levels {
-            [secrecy, privacy] if secrecy < privacy => (secrecy + 1, "the pick"),
-            [_, privacy] => (privacy + 1, "something of the left factor"),
-        };
+        let servers = secrecy.min(privacy) + 1;
+        let told = if secrecy < privacy { "the pick" } else { "something of the left factor" };
         check.add(Fault, format!("{reason}, so {servers} servers could tell {told}"));
     } else {
-        let levels = header.spec.parts().into_iter().map(|part| {
+        let hidden = header.spec.parts().into_iter().map(|part| {
             format!("`{}` from any {}", part.role.key(), counted(part.mask_count(), "server"))
         });
-        let levels = joined(levels, " and ");
-        check.add(Passed, format!("its exponents decode, and with its points they hide {levels}"));
+        let hidden = joined(hidden, " and ");
+        check.add(Passed, format!("its exponents decode, and with its points they hide {hidden}"));
     }
-    let lacks_manifest = manifest.is_none() || (header.left_library.is_some() && left.is_none());
-    if levels[0] != levels[1] && lacks_manifest && dependence.is_none() {
+
+    let lacks_manifest = right.is_none() || (header.left_library.is_some() && left.is_none());
+    if secrecy != privacy && lacks_manifest && dependence.is_none() {
         let detail = "whether one secret tells the other, so that only the lower level holds";
         check.add(Unchecked, detail).next_step = Some(NextStep::GiveManifest);
     }
-    if manifest.or(other).is_none() && count < header.servers {
-        let detail =
-            format!("the points of the other {}", counted(header.servers - count, "server"));
+    let unseen = header.servers.saturating_sub(group.members.len());
+    if right.or(any_right).is_none() && unseen > 0 {
+        let detail = format!("the points of the other {}", counted(unseen, "server"));
         check.add(Unchecked, detail).next_step = Some(NextStep::GiveManifest);
     }
-    true
 }

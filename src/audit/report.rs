@@ -134,9 +134,13 @@ impl Check<'_> {
     }
 
     pub fn add(&mut self, result: Outcome, detail: impl Display) -> &mut Finding {
-        let files = Vec::from_iter(self.files.iter().filter(|_| result == Outcome::Fault).cloned());
-        self.report.bad_files.extend(files.clone());
-        let (check, detail) = (self.check, format!("{}{detail}", self.subject));
+        let mut files = Vec::new();
+        if result == Outcome::Fault {
+            files.extend(self.files.iter().cloned());
+            self.report.bad_files.extend(files.clone());
+        }
+        let check = self.check;
+        let detail = format!("{}{detail}", self.subject);
         self.report.findings.push_mut(Finding { check, result, detail, files, next_step: None })
     }
 }

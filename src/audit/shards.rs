@@ -1,7 +1,7 @@
 //! Shards: checksums, digests, the codeword, and whether the set can be repaired.
 
 use super::{Audit, Fault, NextStep, Note, Passed, Report, Unchecked};
-use crate::display::{joined, some_of};
+use crate::display::some_of;
 use crate::library::{Damage, RecoveryError};
 use crate::reed_solomon::Side;
 use crate::wire::Frame;
@@ -9,32 +9,10 @@ use crate::{Library, Progress, Recovery};
 
 /// Audits the shards of each side as one library, and returns every manifest now known.
 pub fn check(audit: &Audit, report: &mut Report, progress: &dyn Progress) -> Vec<Library> {
-    let mut libraries = Vec::from_iter(audit.manifests.iter().map(|(_, library)| library.clone()));
+    let mut libraries: Vec<Library> =
+        audit.manifests.iter().map(|(_, library)| library.clone()).collect();
     for side in [Side::Right, Side::Left] {
-        let mut known = audit.manifests.iter().filter(|(_, library)| library.side == side);
-        let (first, given) = known.next().cloned().unzip();
-        for (name, _) in known.filter(|(_, other)| given.as_ref().is_some_and(|it| it != other)) {
-            let detail = format!("{name} describes another library than {}", joined(&first, ""));
-            report.check("manifest").blaming([name]).add(Fault, detail);
-        }
-        let of_side = |frame: &&Frame| frame.shard().is_some_and(|shard| shard.side == side);
-        let shards: Vec<&Frame> = audit.shards.iter().filter(of_side).collect();
-        if shards.is_empty() {
-            continue;
-        }
-        let mut check = report.check("manifest").blaming(shards.iter().map(|frame| &frame.input));
-        let recovery = Recovery::from_frames(&shards, given, progress);
-        if let Err(failure) = &recovery {
-            check.add(Fault, failure).next_step = Some(NextStep::Mend(failure.clone().into()));
-        } else if let (Ok(recovery), None) = (&recovery, first) {
-            let side = if audit.manifests.is_empty() { "" } else { " for this side" };
-            let detail =
-                format!("none was given{side}, so the copy in most of the shards stands in");
-            check.add(Unchecked, format!("{detail}: library {}", recovery.library().id));
-            libraries.push(recovery.library().clone());
-        }
-        let repairable = recovery.is_ok_and(|found| check_library(&found, &shards, report));
-        report.repairable = Some(repairable && report.repairable.unwrap_or(true));
+        libraries.extend(check_side(audit, side, report, progress));
     }
     for table in &audit.tables {
         let detail = "its products are taken on trust; `precompute` gives the same bytes again";
@@ -46,11 +24,61 @@ pub fn check(audit: &Audit, report: &mut Report, progress: &dyn Progress) -> Vec
     libraries
 }
 
+/// Returns the shards' own manifest, if that had to stand in for one that was given.
+fn check_side(
+    audit: &Audit,
+    side: Side,
+    report: &mut Report,
+    progress: &dyn Progress,
+) -> Option<Library> {
+    let given = first_manifest(audit, side, report);
+    let is_of_side = |frame: &&Frame| frame.shard().is_some_and(|shard| shard.side == side);
+    let shards: Vec<&Frame> = audit.shards.iter().filter(is_of_side).collect();
+    if shards.is_empty() {
+        return None;
+    }
+
+    let mut check = report.check("manifest").blaming(shards.iter().map(|frame| &frame.input));
+    let recovery = match Recovery::from_frames(&shards, given.cloned(), progress) {
+        Ok(recovery) => recovery,
+        Err(failure) => {
+            check.add(Fault, &failure).next_step = Some(NextStep::Mend(failure.clone().into()));
+            report.repairable = Some(false);
+            return None;
+        }
+    };
+    let stand_in = given.is_none().then(|| recovery.library().clone());
+    if let Some(library) = &stand_in {
+        let side = if audit.manifests.is_empty() { "" } else { " for this side" };
+        let detail = format!("none was given{side}, so the copy in most of the shards stands in");
+        check.add(Unchecked, format!("{detail}: library {}", library.id));
+    }
+    let is_repairable = check_library(&recovery, &shards, report);
+    report.repairable = Some(is_repairable && report.repairable.unwrap_or(true));
+    stand_in
+}
+
+/// The first manifest of a side. Any later one that differs from it is a fault.
+fn first_manifest<'a>(audit: &'a Audit, side: Side, report: &mut Report) -> Option<&'a Library> {
+    let mut manifests = audit.manifests.iter().filter(|(_, library)| library.side == side);
+    let (first_name, first) = manifests.next()?;
+    for (name, other) in manifests {
+        if other != first {
+            let detail = format!("{name} describes another library than {first_name}");
+            report.check("manifest").blaming([name]).add(Fault, detail);
+        }
+    }
+    Some(first)
+}
+
 /// Returns whether the shards suffice to rebuild the library.
 fn check_library(recovery: &Recovery, frames: &[&Frame], report: &mut Report) -> bool {
     let count = frames.len().div_ceil(recovery.library().parts().count());
-    let (id, k, sound) = (recovery.library().id, recovery.library().k(), recovery.sound());
-    let (absent, mut check) = (recovery.absent(), report.check("digests"));
+    let id = recovery.library().id;
+    let k = recovery.library().k();
+    let sound = recovery.sound();
+    let absent = recovery.absent();
+    let mut check = report.check("digests");
     if sound > 0 {
         check.add(Passed, format!("as library {id} was stored: {sound} of {count} at hand"));
     }
@@ -61,7 +89,8 @@ fn check_library(recovery: &Recovery, frames: &[&Frame], report: &mut Report) ->
         report.check("shard").of_file(&defect.input).add(Fault, &defect.damage);
         report.bad_shards.extend(defect.server);
     }
-    let (outcome, mut check) = (recovery.check(), report.check("codeword"));
+    let outcome = recovery.check();
+    let mut check = report.check("codeword");
     if sound <= k {
         check.add(Unchecked, format!("it takes more than K = {k} sound shards, not {sound}"));
     } else if outcome.as_ref().is_err_and(RecoveryError::is_contradiction) {
@@ -71,7 +100,7 @@ fn check_library(recovery: &Recovery, frames: &[&Frame], report: &mut Report) ->
         check.add(Passed, format!("the {sound} sound shards form one codeword"));
     }
     // One server's sound shard is not meant to be enough.
-    if (count, sound) == (1, 1) && outcome.is_err() {
+    if count == 1 && sound == 1 && outcome.is_err() {
         return false;
     }
     let detail = match &outcome {

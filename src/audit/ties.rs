@@ -8,65 +8,111 @@ use crate::reed_solomon::Side;
 use crate::wire::{Frame, Header, Id};
 
 /// The left-hand and the right-hand library that a file names, where it does.
-type Libraries = [Option<Id>; 2];
-
-fn only(side: Side, library: Id) -> Libraries {
-    [Side::Left, Side::Right].map(|place| (place == side).then_some(library))
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Named {
+    left: Option<Id>,
+    right: Option<Id>,
 }
 
-fn libraries_of(frame: &Frame) -> Libraries {
-    match &frame.head.header {
-        Header::Shard(shard) => only(shard.side, shard.library),
-        Header::Query(query) => [query.left_library, Some(query.library)],
-        Header::Table(table) => [Some(table.left.library), Some(table.right.library)],
-        Header::Response(_) | Header::Ticket => [None, None],
+impl Named {
+    fn only(side: Side, library: Id) -> Self {
+        match side {
+            Side::Left => Self { left: Some(library), right: None },
+            Side::Right => Self { left: None, right: Some(library) },
+        }
+    }
+
+    fn by_manifest(library: &Library) -> Self {
+        Self::only(library.side, library.id)
+    }
+
+    fn by_frame(frame: &Frame) -> Self {
+        match &frame.head.header {
+            Header::Shard(shard) => Self::only(shard.side, shard.library),
+            Header::Query(query) => Self { left: query.left_library, right: Some(query.library) },
+            Header::Table(table) => {
+                Self { left: Some(table.left.library), right: Some(table.right.library) }
+            }
+            Header::Response(_) | Header::Ticket => Self::default(),
+        }
+    }
+
+    /// Each side on which both name a library, with the two ids.
+    fn beside(self, other: Self) -> impl Iterator<Item = (Id, Id)> {
+        [self.left.zip(other.left), self.right.zip(other.right)].into_iter().flatten()
+    }
+
+    fn contradicts(self, other: Self) -> bool {
+        self.beside(other).any(|(a, b)| a != b)
+    }
+
+    fn overlaps(self, other: Self) -> bool {
+        self.beside(other).any(|(a, b)| a == b)
     }
 }
 
 /// A file is tied to the first manifest if it names that library, or the one that is paired with it.
-/// Two libraries are paired if one was stored for the other, or a query at hand multiplies them.
 pub fn check(audit: &Audit, report: &mut Report) {
     let Some((name, given)) = audit.manifests.first() else { return };
-    let mut known: Libraries = [None; 2];
-    // Manifests among the files speak for their own side, unless one is trusted above them.
-    for (_, library) in audit.manifests.iter().take(if audit.has_trusted { 1 } else { usize::MAX })
-    {
-        known[usize::from(library.side == Side::Right)].get_or_insert(library.id);
-    }
-    let embedded = audit.shards.iter().filter_map(|it| Library::from_annex(it.annex().ok()?).ok());
-    let described = audit.manifests.iter().map(|(_, library)| library.clone());
-    let lefts =
-        described.chain(embedded.filter(|_| known[0].is_none())).filter(|it| it.side == Side::Left);
-    let mut pairs = Vec::from_iter(lefts.map(|left| [Some(left.id), left.left_of]));
-    pairs.extend(audit.queries.iter().map(libraries_of));
-    let agrees = |named: &Libraries| {
-        (0..2).all(|side| named[side].zip(known[side]).is_none_or(|(a, b)| a == b))
-    };
-    let shares =
-        |a: &Libraries, b: &Libraries| (0..2).any(|side| a[side].is_some() && a[side] == b[side]);
-    pairs.retain(|pair| shares(pair, &known));
-    let is_tied = |named: &Libraries| {
-        given.earlier_parts.iter().any(|part| *named == only(part.side, part.id))
-            || agrees(named)
-                && (shares(named, &known) || pairs.iter().any(|pair| shares(pair, named)))
+    let known = known_libraries(audit);
+    let pairs = pairs_with(known, audit);
+    let is_tied = |named: Named| {
+        let is_a_part = given.earlier_parts.iter().any(|part| named == Named::by_manifest(part));
+        let is_paired = pairs.iter().any(|pair| pair.overlaps(named));
+        is_a_part || (!named.contradicts(known) && (named.overlaps(known) || is_paired))
     };
 
-    let frames = audit.shards.iter().chain(&audit.tables).chain(&audit.queries);
-    let frames = frames.map(|frame| (frame.input.clone(), libraries_of(frame)));
-    let tickets = audit.tickets.iter().map(|it| {
-        (format!("the ticket of {}", query_name(it.id())), [it.left_library, Some(it.library)])
-    });
-    let manifests = audit.manifests.iter().map(|(name, it)| (name.clone(), only(it.side, it.id)));
-    let strays =
-        Vec::from_iter(frames.chain(tickets).chain(manifests).filter(|(_, named)| !is_tied(named)));
-    for (file, named) in strays {
-        if !report.bad_files.contains(&file) {
-            let id = joined(named.iter().flatten(), " and ");
+    for (file, named) in all_files(audit) {
+        if !is_tied(named) && !report.bad_files.contains(&file) {
+            let ids = joined(named.left.iter().chain(&named.right), " and ");
             let detail = format!(
-                "it is of library {id}, which is not tied to {name} (library {})",
+                "it is of library {ids}, which is not tied to {name} (library {})",
                 given.id
             );
             report.check("manifest").of_file(&file).add(Fault, detail);
         }
     }
+}
+
+/// The first manifest of each side speaks for that side, unless one is trusted above them all.
+fn known_libraries(audit: &Audit) -> Named {
+    let count = if audit.has_trusted { 1 } else { audit.manifests.len() };
+    let mut known = Named::default();
+    for (_, library) in &audit.manifests[..count] {
+        let named = Named::by_manifest(library);
+        known.left = known.left.or(named.left);
+        known.right = known.right.or(named.right);
+    }
+    known
+}
+
+/// The pairs that a known library is in. Two libraries are paired if one was stored for the other,
+/// or a query at hand multiplies them.
+fn pairs_with(known: Named, audit: &Audit) -> Vec<Named> {
+    let mut libraries: Vec<Library> =
+        audit.manifests.iter().map(|(_, library)| library.clone()).collect();
+    if known.left.is_none() {
+        let copy_in = |shard: &Frame| Library::from_annex(shard.annex().ok()?).ok();
+        libraries.extend(audit.shards.iter().filter_map(copy_in));
+    }
+    let lefts = libraries.iter().filter(|library| library.side == Side::Left);
+    let stored_pairs = lefts.map(|left| Named { left: Some(left.id), right: left.left_of });
+    let multiplied_pairs = audit.queries.iter().map(Named::by_frame);
+    stored_pairs.chain(multiplied_pairs).filter(|pair| pair.overlaps(known)).collect()
+}
+
+/// What the report calls each file that names a library, with the libraries that it names.
+fn all_files(audit: &Audit) -> Vec<(String, Named)> {
+    let mut files = Vec::new();
+    for frame in audit.shards.iter().chain(&audit.tables).chain(&audit.queries) {
+        files.push((frame.input.clone(), Named::by_frame(frame)));
+    }
+    for ticket in &audit.tickets {
+        let named = Named { left: ticket.left_library, right: Some(ticket.library) };
+        files.push((format!("the ticket of {}", query_name(ticket.id())), named));
+    }
+    for (name, library) in &audit.manifests {
+        files.push((name.clone(), Named::by_manifest(library)));
+    }
+    files
 }
