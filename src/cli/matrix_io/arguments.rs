@@ -22,7 +22,9 @@ impl Source {
     pub fn new(argument: &Path) -> Result<Self> {
         let (files, pattern) = locate(argument).unwrap_or((vec![argument.into()], None));
         let files = match &files[..] {
-            [index] if index.extension().is_some_and(|it| it == "json") => shards_of(index)?,
+            [index] if index.extension().is_some_and(|extension| extension == "json") => {
+                shards_of(index)?
+            }
             _ => None,
         }
         .unwrap_or(files);
@@ -60,13 +62,13 @@ impl Source {
     /// Whether both are shards of a checkpoint under one pattern, so that not each need match it.
     fn continues_in(&self, next: &Self) -> bool {
         let is_shard = |source: &Self| {
-            let (path, pattern) =
-                (&source.files[0].path, source.pattern.as_deref().unwrap_or_default());
+            let path = &source.files[0].path;
+            let pattern = source.pattern.as_deref().unwrap_or_default();
             let is_part =
                 pattern.contains(['*', '?', '[']) || path.to_string_lossy().contains("-of-");
             source.name.is_none()
                 && is_part
-                && path.extension().is_some_and(|it| it == "safetensors")
+                && path.extension().is_some_and(|extension| extension == "safetensors")
         };
         self.pattern.is_some() && self.pattern == next.pattern && is_shard(self) && is_shard(next)
     }
@@ -74,8 +76,8 @@ impl Source {
 
 /// What stands before and after each such character, from the last.
 fn cuts(argument: &Path, separator: u8) -> impl DoubleEndedIterator<Item = (&Path, &Path)> + Clone {
-    let (bytes, path) =
-        (argument.as_os_str().as_bytes(), |bytes| Path::new(OsStr::from_bytes(bytes)));
+    let bytes = argument.as_os_str().as_bytes();
+    let path = |part| Path::new(OsStr::from_bytes(part));
     memchr::memchr_iter(separator, bytes)
         .rev()
         .map(move |at| (path(&bytes[..at]), path(&bytes[at + 1..])))
@@ -92,7 +94,7 @@ fn locate(argument: &Path) -> Option<(Vec<PathBuf>, Option<String>)> {
         readings.find_map(|(glob, pattern)| {
             let glob =
                 glob.to_str().filter(|glob| pattern.is_some() || glob.ends_with(".safetensors"))?;
-            let files = Vec::from_iter(glob::glob(glob).ok()?.flatten());
+            let files: Vec<_> = glob::glob(glob).ok()?.flatten().collect();
             (!files.is_empty()).then_some((files, pattern))
         })
     })
@@ -116,10 +118,11 @@ fn shards_of(index: &Path) -> Result<Option<Vec<PathBuf>>> {
     }
     // A pipe could not be read again as a matrix.
     let bytes = index.is_file().then(|| Input::read(index)).transpose()?;
-    let Some(Index { weight_map }) = bytes.and_then(|it| serde_json::from_slice(&it).ok()) else {
+    let Some(Index { weight_map }) = bytes.and_then(|json| serde_json::from_slice(&json).ok())
+    else {
         return Ok(None);
     };
-    let mut names = Vec::from_iter(weight_map.into_values());
+    let mut names: Vec<_> = weight_map.into_values().collect();
     names.sort_unstable();
     names.dedup();
     let beside = |name: &String| {
@@ -141,7 +144,8 @@ fn matrices_in(folder: &Path, console: &Console) -> Result<Vec<PathBuf>> {
     let known =
         EXTENSIONS.into_iter().find(|known| paths.iter().any(|path| has_one_of(path, known)));
     let known = known.with_context(|| {
-        let (folder, extensions) = (folder.display(), EXTENSIONS.concat().join(", ."));
+        let folder = folder.display();
+        let extensions = EXTENSIONS.concat().join(", .");
         format!("{folder} holds no file that ends in .{extensions}; name the files themselves")
     })?;
     let (wanted, others): (Vec<_>, Vec<_>) =

@@ -118,7 +118,7 @@ impl PackedArray<'_> {
         );
         let is_matrix = self.shape.len() == 2;
         if !is_matrix && how.vector == Vector::Column {
-            (rows, cols) = (cols, rows);
+            std::mem::swap(&mut rows, &mut cols);
         }
 
         // Column-major data is the transpose in row-major order, so two swaps cancel.

@@ -68,8 +68,8 @@ impl<'a> Document<'a> {
             is_matrix = members[member].dimensions == 2;
         }
         // Columns are chosen as the file has them, so transposing must then wait.
-        let (selection, turns) =
-            (&options.selection, options.transpose && !options.selection.is_empty());
+        let selection = &options.selection;
+        let turns = options.transpose && !options.selection.is_empty();
         let upright = turns.then(|| ReadOptions { transpose: false, ..options.clone() });
         let how = upright.as_ref().unwrap_or(options);
         let whole =

@@ -18,7 +18,8 @@ pub(super) fn expand(bytes: &[u8]) -> Result<Vec<u8>> {
 
 /// The buffer grows as bytes arrive, whatever size the file declares.
 pub(super) fn expand_up_to(limit: u64, bytes: &[u8]) -> Result<Vec<u8>> {
-    let (mut decoder, mut content) = (MultiGzDecoder::new(bytes), Vec::new());
+    let mut decoder = MultiGzDecoder::new(bytes);
+    let mut content = Vec::new();
     let outcome =
         decoder.by_ref().take(limit).read_to_end(&mut content).and_then(|_| decoder.read(&mut [0]));
     match outcome {

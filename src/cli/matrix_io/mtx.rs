@@ -49,7 +49,9 @@ pub(super) fn read(text: &str) -> Result<(Array<'static>, String)> {
     let mut lines = lines.filter(|(line, _)| !line.starts_with('%'));
     let header = MtxHeader::parse(banner, lines.next())?;
 
-    let (mut places, mut numbers, mut found) = (Vec::new(), Collector::default(), 0);
+    let mut places = Vec::new();
+    let mut numbers = Collector::default();
+    let mut found = 0;
     for (line, at) in lines {
         let mut words = line.split_ascii_whitespace();
         let mut take = || -> Result<()> {
@@ -187,9 +189,8 @@ impl MtxHeader {
         let add_real = |sum: f64, value: f64, negate: bool| {
             Some(if negate { sum - value } else { sum + value }).filter(|sum| sum.is_finite())
         };
-        let add_wide = |sum: i128, value: i128, negate: bool| match negate {
-            true => sum.checked_sub(value),
-            false => sum.checked_add(value),
+        let add_wide = |sum: i128, value: i128, negate: bool| {
+            if negate { sum.checked_sub(value) } else { sum.checked_add(value) }
         };
         let add_narrow = |sum: i64, value: i64, negate: bool| {
             add_wide(sum.into(), value.into(), negate)?.try_into().ok()

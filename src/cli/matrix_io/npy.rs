@@ -55,7 +55,9 @@ impl NpyHeader {
 
     fn parse(text: &str) -> Option<Self> {
         let mut rest = text.trim().strip_prefix('{')?.strip_suffix('}')?.trim();
-        let (mut descr, mut fortran_order, mut shape) = (None, None, None);
+        let mut descr = None;
+        let mut fortran_order = None;
+        let mut shape = None;
         while !rest.is_empty() {
             let (key, tail) = rest.split_once(':')?;
             let (value, tail) = split_value(tail)?;
@@ -124,7 +126,9 @@ fn unsupported(code: &str) -> String {
 
 /// Splits at the first comma outside brackets and strings.
 fn split_value(text: &str) -> Option<(&str, &str)> {
-    let (mut depth, mut quote, mut bytes) = (0_usize, None, text.bytes().enumerate());
+    let mut depth = 0_usize;
+    let mut quote = None;
+    let mut bytes = text.bytes().enumerate();
     while let Some((at, byte)) = bytes.next() {
         match (quote, byte) {
             (Some(_), b'\\') => drop(bytes.next()),
@@ -197,7 +201,9 @@ fn write_array<T: Pod>(table: &Array, code: &str, values: &[T], out: &mut dyn Wr
 
     let mut data: Cow<[u8]> = Cow::Borrowed(bytemuck::cast_slice(values));
     if cfg!(target_endian = "big") {
-        (data.to_mut().chunks_exact_mut(size_of::<T>())).for_each(<[u8]>::reverse);
+        for value in data.to_mut().chunks_exact_mut(size_of::<T>()) {
+            value.reverse();
+        }
     }
     Ok(out.write_all(&data)?)
 }

@@ -27,7 +27,9 @@ pub(super) struct Npz<'a> {
 impl<'a> Npz<'a> {
     pub fn open(bytes: &'a [u8]) -> Result<Self> {
         let mut zip = ZipArchive::new(Cursor::new(bytes)).context(DAMAGED)?;
-        let (mut files, mut members, mut others) = (Vec::new(), Vec::new(), Vec::new());
+        let mut files = Vec::new();
+        let mut members = Vec::new();
+        let mut others = Vec::new();
         let mut names_a_format = false;
         for index in 0..zip.len() {
             let mut file = zip.by_index(index).context(DAMAGED)?;
@@ -40,16 +42,18 @@ impl<'a> Npz<'a> {
             };
             // An unreadable array may be a matrix. It is refused when it is wanted, and only then.
             let header = NpyHeader::read(&mut file).ok();
-            names_a_format |=
-                name == "format" && header.as_ref().is_some_and(|it| it.descr.ends_with('3'));
+            names_a_format |= name == "format"
+                && header.as_ref().is_some_and(|header| header.descr.ends_with('3'));
             files.push(index);
             members.push(Member {
                 name: name.to_owned(),
-                dimensions: header.map_or(2, |it| it.shape.len()),
+                dimensions: header.map_or(2, |header| header.shape.len()),
             });
         }
         if members.is_empty() {
-            others.iter().try_for_each(|path| foreign::refuse_zip_entry(path))?;
+            for path in &others {
+                foreign::refuse_zip_entry(path)?;
+            }
         }
         ensure!(
             !members.is_empty(),

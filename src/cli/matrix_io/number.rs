@@ -41,7 +41,8 @@ impl NumberError {
 #[inline]
 pub(super) fn parse(text: &str) -> Result<Number, NumberError> {
     let digits = text.strip_prefix(['-', '+']).unwrap_or(text);
-    let (mut magnitude, mut length) = (0_i64, 0);
+    let mut magnitude = 0_i64;
+    let mut length = 0;
     for byte in digits.bytes().take_while(u8::is_ascii_digit) {
         magnitude = magnitude.wrapping_mul(10).wrapping_add(i64::from(byte - b'0'));
         length += 1;
@@ -69,10 +70,13 @@ pub(super) fn parse(text: &str) -> Result<Number, NumberError> {
 
 /// `True` and `False` in any case, as 1 and 0.
 pub(super) fn boolean(text: &str) -> Option<i128> {
-    [("false", 0), ("true", 1)]
-        .into_iter()
-        .find(|(word, _)| text.eq_ignore_ascii_case(word))
-        .map(|it| it.1)
+    if text.eq_ignore_ascii_case("true") {
+        Some(1)
+    } else if text.eq_ignore_ascii_case("false") {
+        Some(0)
+    } else {
+        None
+    }
 }
 
 /// Booleans, and Fortran's exponents: `1.5D+00`, and `2.0000-104`, where a third digit has taken the
@@ -144,7 +148,7 @@ impl Collector {
                 if value.unsigned_abs() > EXACT_UP_TO as u128 {
                     self.large.push((values.len(), value));
                 }
-                values.push(value as f64)
+                values.push(value as f64);
             }
             (Store::Real(values), Number::Vast(value)) => values.push(value),
             (Store::Wide(values), Number::Integer(value)) => values.push(value),
@@ -166,7 +170,9 @@ impl Collector {
             self.store = Store::Wide(integers);
         } else {
             self.store = Store::Real(Vec::new());
-            integers.into_iter().for_each(|value| self.push(Number::Integer(value)));
+            for value in integers {
+                self.push(Number::Integer(value));
+            }
         }
         if let (Store::Real(values), Number::Vast(_)) = (&self.store, number) {
             self.first_vast = Some(values.len());

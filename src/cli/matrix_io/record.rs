@@ -45,11 +45,11 @@ impl Record {
     fn new(name: Option<String>, path: &Path) -> Result<Self> {
         let own = path.file_name().filter(|_| !fs::is_standard(path));
         let name =
-            name.unwrap_or_else(|| own.map_or("stdin".into(), |it| it.display().to_string()));
+            name.unwrap_or_else(|| own.map_or("stdin".into(), |own| own.display().to_string()));
         // Files under /proc say that they are empty.
         let has_length = !fs::is_standard(path)
             && !path.starts_with("/dev/fd")
-            && path.metadata().is_ok_and(|it| it.is_file() && it.len() > 0);
+            && path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0);
         Ok(Self {
             name,
             path: path.into(),

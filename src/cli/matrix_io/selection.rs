@@ -46,9 +46,10 @@ impl Selection {
                 Found::Missing => split_list(list),
                 _ => vec![list.clone()],
             });
-            find(flag, &Vec::from_iter(items), names)
+            find(flag, &items.collect::<Vec<_>>(), names)
         };
-        let (mut values, dropped) = (list("--columns", &self.keep)?, list("--drop", &self.drop)?);
+        let mut values = list("--columns", &self.keep)?;
+        let dropped = list("--drop", &self.drop)?;
         values.retain(|at| !dropped.contains(at));
         let id = find("--id-column", self.id.as_slice(), names)?.pop();
         Ok(Selected { id, values: (!self.keep.is_empty()).then_some(values), dropped })
@@ -95,7 +96,8 @@ pub(super) fn titles(columns: impl Iterator<Item = usize>, names: &[String]) -> 
 /// A column's name if that finds it again, and otherwise its number.
 pub(super) fn title(at: usize, names: &[String]) -> String {
     let name = &names[at];
-    let is_unique = || names.len() > 1 << 10 || names.iter().filter(|it| *it == name).count() == 1;
+    let is_unique =
+        || names.len() > 1 << 10 || names.iter().filter(|other| *other == name).count() == 1;
     if !name.is_empty() && is_unique() { name.clone() } else { (at + 1).to_string() }
 }
 

@@ -42,8 +42,21 @@ pub struct NamedMatrix<'a> {
     pub array: Array<'a>,
 }
 
-/// A matrix that is to be read: the index of its file, and which member it is if that is an archive.
-type Choice = (usize, Option<(usize, String)>);
+/// A matrix that is to be read.
+struct Choice {
+    /// The index of its file.
+    file: usize,
+    /// If that is an archive, the index and the name of its member.
+    member: Option<(usize, String)>,
+}
+
+/// A member of one of a source's archives.
+#[derive(Clone, Copy)]
+struct Listed<'a> {
+    file: usize,
+    index: usize,
+    member: &'a Member,
+}
 
 type Filter<'a> = Box<dyn Fn(&Member) -> bool + 'a>;
 
@@ -70,10 +83,13 @@ impl Source {
         console: &Console,
         each: impl FnOnce(&dyn Vectors, &Labels, &str) -> Result<T>,
     ) -> Result<T> {
-        if let ([file], None, false) =
-            (&self.files[..], &self.pattern, options.transpose || !options.selection.is_empty())
+        let is_wanted_as_it_lies =
+            self.pattern.is_none() && !options.transpose && options.selection.is_empty();
+        if let [file] = &self.files[..]
+            && is_wanted_as_it_lies
         {
-            let (fresh, origin) = (file.open()?, fs::name_of(&file.path));
+            let fresh = file.open()?;
+            let origin = fs::name_of(&file.path);
             let bytes = fresh.as_ref().or(file.held.get()).expect("either read now or held");
             if let Some(rows) = Document::open(bytes).ok().and_then(|document| document.rows()) {
                 console.note(&format!("{origin}: {}×{}", rows.shape.0, rows.shape.1));
@@ -100,21 +116,28 @@ impl Source {
         }
         let (chosen, mut caveat) = self.choose(&documents, most)?;
         let mut made = Vec::new();
-        for (index, member) in chosen {
-            let (path, array_name) = (&self.files[index].path, member.as_ref().map(|it| &it.1));
-            let file = fs::name_of(path);
-            let origin = array_name.map_or(file.clone(), |name| format!("{file}:{name}"));
-            let read = documents[index].read(member.as_ref().map_or(0, |it| it.0), options);
+        for Choice { file, member } in chosen {
+            let path = &self.files[file].path;
+            let (index, array_name) = member.unzip();
+            let origin = match &array_name {
+                Some(name) => format!("{}:{name}", fs::name_of(path)),
+                None => fs::name_of(path),
+            };
+            let read = documents[file].read(index.unwrap_or(0), options);
             let (mut array, mut reading) = read.with_context(|| origin.clone())?;
-            caveat.take().into_iter().for_each(|caveat| reading.caveat(caveat));
+            if let Some(caveat) = caveat.take() {
+                reading.caveat(caveat);
+            }
             if let Some(partner) = &options.partner {
                 let context = format!("{origin} ({reading})");
                 array = partner.fit(array, &mut reading).context(context)?;
             }
-            let name = self.name.as_ref().or(array_name).cloned().unwrap_or_else(|| stem(path));
-            let full_name = array_name
-                .filter(|_| self.name.is_none())
-                .map(|name| format!("{}.{name}", stem(path)));
+
+            let (name, full_name) = match (&self.name, array_name) {
+                (Some(given), _) => (given.clone(), None),
+                (None, Some(own)) => (own.clone(), Some(format!("{}.{own}", stem(path)))),
+                (None, None) => (stem(path), None),
+            };
             made.push(each(NamedMatrix { name, full_name, origin, reading, array })?);
         }
         Ok(made)
@@ -122,63 +145,68 @@ impl Source {
 
     /// The matrices to read, and what the user may not have expected of that choice.
     fn choose(&self, documents: &[Document], most: usize) -> Result<(Vec<Choice>, Option<String>)> {
-        let mut members = Vec::new();
+        let paths: Vec<String> = self.files.iter().map(|file| fs::name_of(&file.path)).collect();
+        let mut listed = Vec::new();
         for (file, document) in documents.iter().enumerate() {
-            let Some(listed) = document.members() else {
-                let name = fs::name_of(&self.files[file].path);
+            let Some(members) = document.members() else {
                 ensure!(
                     self.pattern.is_none() && documents.len() == 1,
-                    "{name} holds one matrix, not named arrays; drop what follows the colon"
+                    "{} holds one matrix, not named arrays; drop what follows the colon",
+                    paths[file]
                 );
-                return Ok((vec![(0, None)], None));
+                return Ok((vec![Choice { file: 0, member: None }], None));
             };
-            members.extend(listed.iter().enumerate().map(|(index, member)| (file, index, member)));
+            for (index, member) in members.iter().enumerate() {
+                listed.push(Listed { file, index, member });
+            }
         }
-        let paths = Vec::from_iter(self.files.iter().map(|file| fs::name_of(&file.path)));
-        let (all, file) = (Vec::from_iter(members.iter().map(|it| it.2)), some_of(paths.iter()));
-        let is_wanted = self.filter(&all).with_context(|| file.clone())?;
-        members.retain(|it| is_wanted(it.2));
-        let names = || members.iter().map(|it| &it.2.name);
+
+        let files = some_of(paths.iter());
+        let all: Vec<&Member> = listed.iter().map(|one| one.member).collect();
+        let is_wanted = self.filter(&all).with_context(|| files.clone())?;
+        listed.retain(|one| is_wanted(one.member));
         ensure!(
-            !members.is_empty(),
-            "{file}: no array matches {:?}; name one of: {}",
+            !listed.is_empty(),
+            "{files}: no array matches {:?}; name one of: {}",
             self.pattern.as_deref().unwrap_or("*"),
             some_of(all.iter().map(|member| &member.name))
         );
-        let argument = if paths.len() == 1 { &file } else { "FILE" };
+        let argument = if paths.len() == 1 { &files } else { "FILE" };
         ensure!(
-            members.len() <= most,
-            "{file} holds several matrices; give {argument}:NAME with one of: {}",
-            some_of(names())
+            listed.len() <= most,
+            "{files} holds several matrices; give {argument}:NAME with one of: {}",
+            some_of(listed.iter().map(|one| &one.member.name))
         );
-        let vectors =
-            Vec::from_iter(members.iter().filter(|it| it.2.dimensions == 1).map(|it| &it.2.name));
-        let unused =
-            Vec::from_iter((0..paths.len()).filter(|&at| members.iter().all(|it| it.0 != at)));
-        let caveat = match self.pattern {
-            None if members.len() < all.len() => Some(format!(
-                "skipped {} of other than two dimensions",
-                counted(all.len() - members.len(), "array")
-            )),
-            Some(_) if !vectors.is_empty() && vectors.len() < members.len() => Some(format!(
+
+        let choice = |one: &Listed| Choice {
+            file: one.file,
+            member: Some((one.index, one.member.name.clone())),
+        };
+        Ok((listed.iter().map(choice).collect(), self.caveat(&listed, all.len(), &paths)))
+    }
+
+    /// What may surprise in the members that were chosen, of `count` in the files with these names.
+    fn caveat(&self, chosen: &[Listed], count: usize, paths: &[String]) -> Option<String> {
+        if self.pattern.is_none() && chosen.len() < count {
+            let skipped = counted(count - chosen.len(), "array");
+            return Some(format!("skipped {skipped} of other than two dimensions"));
+        }
+
+        let members = chosen.iter().map(|one| one.member);
+        let vectors: Vec<&Member> = members.filter(|member| member.dimensions == 1).collect();
+        if self.pattern.is_some() && (1..chosen.len()).contains(&vectors.len()) {
+            return Some(format!(
                 "the pattern also takes {}, {}; narrow it if they are not wanted",
                 counted(vectors.len(), "1-D array"),
-                some_of(vectors.iter())
-            )),
-            // Most shards of a checkpoint lack any one tensor, but other archives should not.
-            _ => unused
-                .iter()
-                .map(|&at| &paths[at])
-                .find(|it| it.ends_with(".npz"))
-                .map(|it| format!("nothing in {it} matches")),
-        };
-        Ok((
-            members
-                .iter()
-                .map(|&(file, at, member)| (file, Some((at, member.name.clone()))))
-                .collect(),
-            caveat,
-        ))
+                some_of(vectors.iter().map(|member| &member.name))
+            ));
+        }
+
+        // Most shards of a checkpoint lack any one tensor, but other archives should not.
+        let is_unused = |file: usize| chosen.iter().all(|one| one.file != file);
+        let unused =
+            (0..paths.len()).find(|&file| paths[file].ends_with(".npz") && is_unused(file))?;
+        Some(format!("nothing in {} matches", paths[unused]))
     }
 
     /// Takes the members that the pattern names. Without one, the matrices; or all, if there are none.
@@ -192,8 +220,8 @@ impl Source {
                 let glob = glob::Pattern::new(pattern).context(refusal)?;
                 Box::new(move |member| glob.matches(&member.name))
             }
-            None if members.iter().any(|it| it.dimensions == 2) => {
-                Box::new(|it| it.dimensions == 2)
+            None if members.iter().any(|member| member.dimensions == 2) => {
+                Box::new(|member| member.dimensions == 2)
             }
             None => Box::new(|_| true),
         })
@@ -202,7 +230,7 @@ impl Source {
 
 /// A file's name without its extension, or the two that a compressed file has.
 fn stem(path: &Path) -> String {
-    let is_gz = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("gz"));
+    let is_gz = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
     let stem = path.file_stem().filter(|_| !fs::is_standard(path));
     let stem = if is_gz { stem.and_then(|plain| Path::new(plain).file_stem()) } else { stem };
     stem.map_or("stdin".into(), |stem| stem.to_string_lossy().into())
@@ -219,7 +247,8 @@ impl File {
             return Ok(None);
         }
         let read = if self.stamp.get().is_some() { Input::peek } else { Input::read };
-        let (mut bytes, name) = (read(&self.path)?, fs::name_of(&self.path));
+        let mut bytes = read(&self.path)?;
+        let name = fs::name_of(&self.path);
         if gzip::is_gzip(&bytes) {
             bytes = Bytes::Read(gzip::expand(&bytes).with_context(|| name.clone())?);
         }

@@ -27,12 +27,12 @@ impl<'a> Vecs<'a> {
     pub fn recognise(bytes: &'a [u8]) -> Option<Self> {
         let head = bytes.first_chunk::<HEAD>()?;
         let length = Some(u32::from_le_bytes(*head) as usize)
-            .filter(|it| (1..=LONGEST_VECTOR).contains(it))?;
+            .filter(|length| (1..=LONGEST_VECTOR).contains(length))?;
         // Every third start of a short byte vector can be that of a real one, but not the reverse.
         [1, 4].into_iter().map(|size| Self { bytes, length, size }).find(|vecs| {
             let mut vectors = bytes.chunks(vecs.stride()).filter(|vector| vector.len() >= HEAD);
             (bytes.len() == vecs.stride() || vectors.clone().count() > 1)
-                && vectors.all(|it| it.starts_with(head))
+                && vectors.all(|vector| vector.starts_with(head))
         })
     }
 
@@ -45,8 +45,8 @@ impl<'a> Vecs<'a> {
     }
 
     pub fn rows(&self) -> Result<PackedRows<'a>> {
-        let ((element, format), vectors) =
-            (self.element_and_format(), self.bytes.chunks_exact(self.stride()));
+        let (element, format) = self.element_and_format();
+        let vectors = self.bytes.chunks_exact(self.stride());
         ensure!(
             vectors.remainder().is_empty(),
             "the {format} file ends within a vector; copy it again"
@@ -73,10 +73,14 @@ impl<'a> Vecs<'a> {
     }
 
     pub fn read(&self, options: &ReadOptions) -> Result<(Array<'static>, String)> {
-        let ((element, format), shape) =
-            (self.element_and_format(), <[usize; 2]>::from(self.rows()?.shape));
-        let data =
-            Vec::from_iter(self.bytes.chunks(self.stride()).map(|vector| &vector[HEAD..])).concat();
+        let (element, format) = self.element_and_format();
+        let shape = <[usize; 2]>::from(self.rows()?.shape);
+        let data = self
+            .bytes
+            .chunks(self.stride())
+            .map(|vector| &vector[HEAD..])
+            .collect::<Vec<_>>()
+            .concat();
         let packed = PackedArray { element, shape: &shape, big_endian: false, column_major: false };
         let (table, element) = packed.read(&data, options)?;
         Ok((table.into_owned(), format!("{format} of {element}")))

@@ -18,13 +18,17 @@ pub(super) fn excerpt(text: &str) -> String {
 
 /// A list of names as it would be typed after a flag.
 pub(super) fn as_argument(names: &[String]) -> String {
-    let item = |name: &String| match name.contains([',', '"']) && names.len() > 1 {
-        true => format!("\"{}\"", name.replace('"', "\"\"")),
-        false => name.clone(),
+    let item = |name: &String| {
+        if name.contains([',', '"']) && names.len() > 1 {
+            format!("\"{}\"", name.replace('"', "\"\""))
+        } else {
+            name.clone()
+        }
     };
     let list = crate::display::joined(names.iter().map(item), ",");
-    match list.chars().all(|c| c.is_alphanumeric() || "_.,-".contains(c)) {
-        true => list,
-        false => format!("'{}'", list.replace('\'', r"'\''")),
+    if list.chars().all(|c| c.is_alphanumeric() || "_.,-".contains(c)) {
+        list
+    } else {
+        format!("'{}'", list.replace('\'', r"'\''"))
     }
 }

@@ -102,7 +102,7 @@ fn gzip_is_checked_for_size_and_damage() {
     encoder.write_all(b"1,2\n").unwrap();
     let file = encoder.finish().unwrap();
     let expand = |limit, file: &[u8]| {
-        super::super::gzip::expand_up_to(limit, file).map_err(|it| it.to_string())
+        super::super::gzip::expand_up_to(limit, file).map_err(|error| error.to_string())
     };
     assert_eq!(expand(8, &file.repeat(2)).unwrap(), b"1,2\n1,2\n");
     assert!(expand(7, &file.repeat(2)).unwrap_err().contains("limit of 7 bytes"));

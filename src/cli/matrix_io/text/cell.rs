@@ -43,10 +43,7 @@ impl<'t> Cell<'t> {
             Some(guarded) if needs_guard(guarded) => guarded,
             _ => self.text,
         };
-        match self.quoted {
-            true => text.replace("\"\"", "\""),
-            false => text.to_owned(),
-        }
+        if self.quoted { text.replace("\"\"", "\"") } else { text.to_owned() }
     }
 }
 

@@ -58,12 +58,16 @@ fn sniff(start: &Records, decimal: Option<u8>) -> u8 {
         return only;
     }
 
-    let (mut best, mut best_score) = (fallback, (0, 0));
+    let mut best = fallback;
+    let mut best_score = (0, 0);
     let mut cells = Vec::new();
     for delimiter in candidates {
         let mut records = start.clone();
         records.delimiter = delimiter;
-        let (mut rows, mut numbers, mut is_row, mut any_miscut) = (0, 0, false, false);
+        let mut rows = 0;
+        let mut numbers = 0;
+        let mut is_row = false;
+        let mut any_miscut = false;
         for _ in 0..MOST_RECORDS {
             if rows == ENOUGH_ROWS || records.next_into(&mut cells).is_none() {
                 break;
@@ -93,7 +97,8 @@ fn sniff(start: &Records, decimal: Option<u8>) -> u8 {
         let splits_names = delimiter == b' ' && occurs(fallback);
         let score = (rows, if splits_names { 0 } else { numbers });
         if score > best_score {
-            (best, best_score) = (delimiter, score);
+            best = delimiter;
+            best_score = score;
         }
     }
     best
@@ -131,8 +136,11 @@ pub(super) fn decimal_mark(
         return Ok(Mark::Point);
     }
 
-    let (mut point, mut comma) = (Notation::new(Mark::Point), Notation::new(Mark::Comma));
-    let (mut cells, mut doubtful, mut marked) = (Vec::new(), None, false);
+    let mut point = Notation::new(Mark::Point);
+    let mut comma = Notation::new(Mark::Comma);
+    let mut cells = Vec::new();
+    let mut doubtful = None;
+    let mut marked = false;
     while let Some(line) = records.next_into(&mut cells) {
         for (at, cell) in columns.iter().filter_map(|&at| Some((at, cells.get(at)?))) {
             if !cell.text.contains(['.', ',']) {

@@ -12,8 +12,8 @@ use super::layout::Layout;
 use super::named_header::ways_to_split;
 
 pub(super) fn doubts(layout: &Layout, options: &ReadOptions) -> Vec<String> {
-    let mut doubts =
-        Vec::from_iter(skipped_header(layout, options).or_else(|| second_header(layout)));
+    let mut doubts = Vec::new();
+    doubts.extend(skipped_header(layout, options).or_else(|| second_header(layout)));
     if !layout.is_named {
         doubts.extend(decimal_commas(layout, options).or_else(|| identifiers(layout, options)));
         doubts.extend(category_as_labels(layout, options));
@@ -24,7 +24,8 @@ pub(super) fn doubts(layout: &Layout, options: &ReadOptions) -> Vec<String> {
 
 /// A comment or title just above the values, with a word for each column.
 fn skipped_header(layout: &Layout, options: &ReadOptions) -> Option<String> {
-    let (row, top) = (&layout.body()[0], &layout.top);
+    let row = &layout.body()[0];
+    let top = &layout.top;
     let title = layout.sample.rows[..top.first].last().map(|above| (above.line, above.source()));
     let (number, line) = row.comment.map(|line| (row.line - 1, line)).or(title)?;
     let is_name = |cell: &Cell| kind(cell.text) == CellKind::Word && !cell.text.ends_with(':');
@@ -54,7 +55,8 @@ fn second_header(layout: &Layout) -> Option<String> {
     let is_above_reals = || places().any(|at| below.iter().all(|row| row.is_real(at)));
     let are_whole = || places().all(|at| row.integer(at).is_some());
     (!below.is_empty() && (lacks_label || repeats && are_whole() && is_above_reals())).then(|| {
-        let (line, above) = (row.line, row.line - 1);
+let line = row.line;
+let above = row.line - 1;
         format!("line {line} is read as values; if it is a second header, give --skip-lines {above} --header")
     })
 }
@@ -67,7 +69,8 @@ fn decimal_commas(layout: &Layout, options: &ReadOptions) -> Option<String> {
     if !is_bare_pair || !is_open || layout.body()[0].start.delimiter != b',' {
         return None;
     }
-    let (whole, fraction) = (layout.column(0), layout.column(1));
+    let whole = layout.column(0);
+    let fraction = layout.column(1);
     let are_long = || {
         let is_long = |(whole, digits): (&str, &str)| {
             digits.len() >= whole.len() + 2 && !digits.ends_with('0')
@@ -77,7 +80,7 @@ fn decimal_commas(layout: &Layout, options: &ReadOptions) -> Option<String> {
     let is_likely = whole.is_integral()
         && fraction.texts().all(|digits| digits.bytes().all(|byte| byte.is_ascii_digit()))
         && (fraction.texts().any(has_leading_zero)
-            || whole.texts().any(|it| it == "-0")
+            || whole.texts().any(|text| text == "-0")
             || are_long());
     is_likely.then(|| {
         "the commas are read as delimiters; if they are decimal marks, give --decimal ,".into()
@@ -90,7 +93,8 @@ fn has_leading_zero(text: &str) -> bool {
 
 /// Columns of values that seem to identify the rows.
 fn identifiers(layout: &Layout, options: &ReadOptions) -> Option<String> {
-    let (first, rows) = (layout.columns[0], layout.body().len());
+    let first = layout.columns[0];
+    let rows = layout.body().len();
     let beside_reals = layout.columns.len() > 1
         && layout.columns[1..].iter().all(|&at| layout.column(at).is_real());
     let has_names = layout.names[first + 1..].iter().any(|name| !name.is_empty());
@@ -105,7 +109,7 @@ fn identifiers(layout: &Layout, options: &ReadOptions) -> Option<String> {
             return false;
         }
         let is_serial =
-            || rows > 2 && column.distinct() == rows && column.texts().all(|it| it.len() > 3);
+            || rows > 2 && column.distinct() == rows && column.texts().all(|text| text.len() > 3);
         let is_index = matches!(column.name, Some("X" | "X.1" | "level_0" | "level_1"))
             && matches!(column.counts_from(), Some(0 | 1));
         // A second level of pandas' index tells apart the rows that the first does not.
@@ -118,9 +122,8 @@ fn identifiers(layout: &Layout, options: &ReadOptions) -> Option<String> {
             || layout.label.is_some() && is_index
             || beside_reals && (is_level || column.name.is_some() && is_serial())
     };
-    let suspects = Vec::from_iter(
-        layout.columns.iter().copied().filter(is_suspect).map(|at| layout.title(at)),
-    );
+    let suspects: Vec<_> =
+        layout.columns.iter().copied().filter(is_suspect).map(|at| layout.title(at)).collect();
     if suspects.is_empty() || suspects.len() == layout.columns.len() {
         let counts_up = rows > 2 && matches!(layout.column(first).counts_from(), Some(0 | 1));
         let is_guessed = layout.label.is_none_or(|at| at > first)
@@ -129,7 +132,8 @@ fn identifiers(layout: &Layout, options: &ReadOptions) -> Option<String> {
         return (counts_up && is_guessed)
             .then(|| "the first column counts up and is read as data".into());
     }
-    let (name, all) = (excerpt(&suspects[0]), as_argument(&suspects));
+    let name = excerpt(&suspects[0]);
+    let all = as_argument(&suspects);
     let as_labels = format!("--id-column {} or ", as_argument(&suspects[..1]));
     let as_labels = if layout.label.is_none() && suspects.len() == 1 { &as_labels } else { "" };
     Some(format!(
@@ -150,7 +154,8 @@ fn category_as_labels(layout: &Layout, options: &ReadOptions) -> Option<String> 
     let is_feature = column.name.is_some_and(|name| !name.is_empty() && !is_identifier(name))
         && (repeats || column.body.len() > 1 && column.texts().all(is_answer));
     is_feature.then(|| {
-        let (name, argument) = (excerpt(&layout.title(at)), as_argument(&[layout.title(at)]));
+        let name = excerpt(&layout.title(at));
+        let argument = as_argument(&[layout.title(at)]);
         format!(
             "column {name} is taken for the row labels; write it as 0 and 1 if it is a feature, or \
              give --drop {argument} or --id-column {argument}"

@@ -57,7 +57,9 @@ fn unmarked(bytes: &[u8]) -> &'static Encoding {
 
 /// Decodes UTF-8 into which an editor has put a few bytes of Windows-1252.
 fn mend_utf8(bytes: &[u8]) -> Option<String> {
-    let (mut sound, mut stray, mut text) = (0, 0, String::new());
+    let mut sound = 0;
+    let mut stray = 0;
+    let mut text = String::new();
     for chunk in bytes.utf8_chunks() {
         sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
         stray += chunk.invalid().len();

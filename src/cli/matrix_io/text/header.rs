@@ -1,5 +1,7 @@
 //! Finds where a text table's values start, and which row above them, if any, is its header.
 
+use std::ops::Range;
+
 use anyhow::{Result, bail, ensure};
 
 use super::super::ReadOptions;
@@ -29,7 +31,8 @@ pub(super) fn find<'t>(
 ) -> Result<Top<'t>> {
     let rows = &sample.rows;
     let first = first_values(sample)?;
-    let (row, body) = (&rows[first], &rows[first..]);
+    let row = &rows[first];
+    let body = &rows[first..];
     let widest = body.iter().map(Row::extent).max().unwrap_or(0);
     let mut top = Top {
         first,
@@ -97,12 +100,12 @@ fn check_titles(text: &[Row], width: usize) -> Result<()> {
         }
         let [upper, lower] = [pair[0].line, pair[1].line];
         let are_all_names = (1..width).all(|at| pair[1].kind(at) == CellKind::Word);
-        let remedy = match are_all_names
-            && (pair[1].kind(0) == CellKind::Empty || pair[0].repeats_a_name())
-        {
-            true => format!("if both are headers, keep the second with --skip-lines {}", lower - 1),
-            false => "correct it, or start the line that does not belong with #".into(),
-        };
+        let remedy =
+            if are_all_names && (pair[1].kind(0) == CellKind::Empty || pair[0].repeats_a_name()) {
+                format!("if both are headers, keep the second with --skip-lines {}", lower - 1)
+            } else {
+                "correct it, or start the line that does not belong with #".into()
+            };
         bail!(
             "line {upper} looks like a header, but line {lower} has text or empty cells in place \
              of numbers; {remedy}"
@@ -146,7 +149,8 @@ fn names_in<'t>(
     width: usize,
     options: &ReadOptions,
 ) -> Result<Option<Vec<Cell<'t>>>> {
-    let (count, extent) = (above.cells.len(), above.extent());
+    let count = above.cells.len();
+    let extent = above.extent();
     let spaced = above.start.delimiter == b' ';
     let aligned = spaced.then(|| aligned_names(above, width)).flatten();
     // A header that leaves the space above the first column blank has no name for that column.
@@ -247,7 +251,29 @@ fn is_numeric_header(
     }
 
     let from = usize::from(width > 1 && has_labels && sample.is_text(row, 0));
-    let columns = from..width;
+    let count = width - from;
+    let start = counts(from);
+    let what = match start {
+        Some(0) => ["0", "0,1", "0,1,2", "0,1,2…"][count.min(4) - 1],
+        _ => "numbers",
+    };
+    ensure!(
+        !may_be_a_header(row, below, from..width),
+        "line {}: a first row of {what} may be a header or data; say which with --header or \
+         --no-header",
+        row.line
+    );
+    if start == Some(0) && count >= 2 {
+        notes.push(format!("the first row, {what}, is read as data"));
+    }
+    Ok(false)
+}
+
+/// Whether a first row of numbers is so unlike the rows below that it may name these columns.
+fn may_be_a_header(row: &Row, below: &[Row], columns: Range<usize>) -> bool {
+    let next = &below[0];
+    let from = columns.start;
+    let width = columns.end;
     let count = columns.len();
     let cells = || (below.iter()).flat_map(|row| columns.clone().map(move |at| (row, at)));
     let over_reals = || columns.clone().any(|at| below.iter().all(|row| row.is_real(at)));
@@ -257,8 +283,7 @@ fn is_numeric_header(
     let rises = count >= 2
         && (from + 1..width)
             .all(|at| row.integer(at - 1).is_some() && row.integer(at - 1) < row.integer(at));
-    let start = counts(from);
-    let is_doubtful = match start {
+    match counts_from(columns.clone().map(|at| row.integer(at))) {
         Some(0) if count >= 3 => {
             let runs_on = next.integer(from) == Some(count as i64)
                 && counts_from(columns.clone().map(|at| next.integer(at))).is_some();
@@ -277,19 +302,5 @@ fn is_numeric_header(
         _ => {
             rises && (years() || (all_real() && (below.len() >= 3 || row.integer(0) >= Some(100))))
         }
-    };
-    let what = match start {
-        Some(0) => ["0", "0,1", "0,1,2", "0,1,2…"][count.min(4) - 1],
-        _ => "numbers",
-    };
-    ensure!(
-        !is_doubtful,
-        "line {}: a first row of {what} may be a header or data; say which with --header or \
-         --no-header",
-        row.line
-    );
-    if start == Some(0) && count >= 2 {
-        notes.push(format!("the first row, {what}, is read as data"));
     }
-    Ok(false)
 }

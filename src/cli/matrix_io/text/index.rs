@@ -22,9 +22,10 @@ pub(super) fn find_labels(
     given: Option<bool>,
 ) -> Result<(Option<usize>, Option<usize>)> {
     let is_free = |at: usize| claimed.is_none_or(|claimed| !claimed.contains(&at));
-    let lead = match given.is_some() || is_free(open[0]) {
-        true => leading_labels(layout, open, claimed.is_some(), given)?,
-        false => 0,
+    let lead = if given.is_some() || is_free(open[0]) {
+        leading_labels(layout, open, claimed.is_some(), given)?
+    } else {
+        0
     };
     let last = open[open.len() - 1];
     Ok(match lead {
@@ -41,7 +42,8 @@ pub(super) fn find_labels(
 /// Whether the labels are in the last column: it is named and holds text throughout.
 fn has_labels_last(layout: &Layout, open: &[usize]) -> bool {
     let [first, .., last] = *open else { return false };
-    let (first, last) = (layout.column(first), layout.column(last));
+    let first = layout.column(first);
+    let last = layout.column(last);
     last.name.is_some_and(|name| last.body.len() > 1 || is_identifier(name))
         && last.is_all(CellKind::Word)
         && first.is_all(CellKind::Number)
@@ -56,8 +58,8 @@ fn leading_labels(
     given: Option<bool>,
 ) -> Result<usize> {
     let first = layout.column(open[0]);
-    let is_short =
-        first.at == 0 && layout.top.names.as_ref().is_some_and(|it| it.len() < layout.top.width);
+    let is_short = first.at == 0
+        && layout.top.names.as_ref().is_some_and(|names| names.len() < layout.top.width);
     let beside_reals = || open[1..].iter().all(|&at| layout.column(at).is_real());
 
     match given {
@@ -143,7 +145,8 @@ impl<'t> Column<'_, 't> {
 
     /// A few words among numbers are flaws in a column of values.
     pub fn is_text(&self) -> bool {
-        let (mut texts, mut numbers) = (0, 0);
+        let mut texts = 0;
+        let mut numbers = 0;
         for row in self.body {
             if self.sample.is_text(row, self.at) {
                 texts += 1;

@@ -41,9 +41,16 @@ impl<'t> Layout<'t> {
         let given = top.names.as_deref().unwrap_or_default();
         let mut names = vec![String::new(); sample.margin + top.width - given.len()];
         names.extend(given.iter().map(|cell| cell.label()));
-        let (columns, left_out) = Default::default();
-        let mut layout =
-            Self { sample, top, names, columns, label: None, left_out, is_named: false, notes };
+        let mut layout = Self {
+            sample,
+            top,
+            names,
+            columns: Vec::new(),
+            label: None,
+            left_out: Vec::new(),
+            is_named: false,
+            notes,
+        };
         layout.choose_columns(options)?;
         Ok(layout)
     }
@@ -84,7 +91,7 @@ impl<'t> Layout<'t> {
     fn choose_columns(&mut self, options: &ReadOptions) -> Result<()> {
         let Selected { id, values, dropped } = options.selection.resolve(&self.names)?;
         let all = self.sample.margin..self.names.len();
-        let mut open = Vec::from_iter(all.clone().filter(|at| !dropped.contains(at)));
+        let mut open: Vec<_> = all.clone().filter(|at| !dropped.contains(at)).collect();
         ensure!(!open.is_empty(), NOTHING_LEFT);
         let partner =
             options.partner.as_ref().filter(|_| !options.transpose && self.top.names.is_some());
@@ -122,7 +129,9 @@ impl<'t> Layout<'t> {
             }
         }
         let mut is_value = vec![false; self.names.len()];
-        self.columns.iter().for_each(|&at| is_value[at] = true);
+        for &at in &self.columns {
+            is_value[at] = true;
+        }
         self.left_out = all.filter(|at| !is_value[*at] && is_other(at)).collect();
         Ok(())
     }
@@ -131,7 +140,7 @@ impl<'t> Layout<'t> {
     fn claimed_by(&self, rows: &[String], open: &[usize]) -> Option<Vec<usize>> {
         let found = find_all(rows, &self.names_of(open));
         let features = rows.iter().filter(|name| !is_intercept(name)).count();
-        let places = Vec::from_iter(found.into_iter().filter_map(|it| Some(open[it.place()?])));
+        let places: Vec<_> = found.into_iter().filter_map(|one| Some(open[one.place()?])).collect();
         let enough = if are_names(rows) { features / 2 + 1 } else { features.max(1) };
         (places.len() >= enough).then_some(places)
     }
@@ -140,18 +149,20 @@ impl<'t> Layout<'t> {
 /// A header that is one name short leaves the first column to the row labels. But the extra cell may
 /// as well be half of some text that has the delimiter in it.
 fn check_short_header(sample: &Sample, top: &Top) -> Result<()> {
-    let is_loose = |row: &&Row| {
+    let is_loose = |row: &Row| {
         let is_word = |at: usize| row.kind(at) == CellKind::Word && !row.cells[at].quoted;
         row.start.delimiter != b'\t' && (1..row.cells.len()).any(is_word)
     };
-    match sample.rows[top.first..].iter().all(|row| is_loose(&row)) {
-        true if top.names.as_ref().is_some_and(|names| names.len() < top.width) => bail!(
+    let body = &sample.rows[top.first..];
+    let is_short = top.names.as_ref().is_some_and(|names| names.len() < top.width);
+    if is_short && body.iter().all(is_loose) {
+        bail!(
             "line {} has one cell more than the header has names; put quotes around text that has \
              spaces or commas in it, or give the first column a name",
-            sample.rows[top.first].line
-        ),
-        _ => Ok(()),
+            body[0].line
+        );
     }
+    Ok(())
 }
 
 /// The header that the first rows suggest, unless another line has more of the expected names.
@@ -160,7 +171,8 @@ fn find_header<'t>(
     options: &ReadOptions,
     notes: &mut Vec<String>,
 ) -> Result<(Sample<'t>, Top<'t>)> {
-    let (sample, expected) = (Sample::take(start.clone()), Expected::new(options));
+    let sample = Sample::take(start.clone());
+    let expected = Expected::new(options);
     let guess = header::find(&sample, options, notes);
     let names = guess.as_ref().ok().and_then(|top| top.names.as_deref());
     let score =

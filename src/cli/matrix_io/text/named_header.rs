@@ -22,7 +22,11 @@ pub(super) struct Expected {
 
 impl Expected {
     pub fn new(options: &ReadOptions) -> Self {
-        let rows = options.partner.as_ref().filter(|_| !options.transpose).and_then(|it| it.rows());
+        let rows = options
+            .partner
+            .as_ref()
+            .filter(|_| !options.transpose)
+            .and_then(|partner| partner.rows());
         let mut features = rows.unwrap_or_default().to_vec();
         features.retain(|name| !is_intercept(name));
         Self { flagged: options.selection.names(), features }
@@ -34,13 +38,14 @@ impl Expected {
 
     /// How many of the names a line has; 0 if they are too few to know it by.
     pub fn score(&self, cells: &[Cell]) -> usize {
-        let labels = Vec::from_iter(cells.iter().map(|cell| cell.label()));
+        let labels: Vec<_> = cells.iter().map(|cell| cell.label()).collect();
         let count = |names: &[String]| {
-            find_all(names, &labels).into_iter().filter(|it| *it != Found::Missing).count()
+            find_all(names, &labels).into_iter().filter(|found| *found != Found::Missing).count()
         };
         // Servers see the number of rows, so the pick must have no say on a line that could be one.
-        let may_be_row =
-            cells.iter().any(|it| kind(it.text) == CellKind::Number || boolean(it.text).is_some());
+        let may_be_row = cells
+            .iter()
+            .any(|cell| kind(cell.text) == CellKind::Number || boolean(cell.text).is_some());
         let features = if may_be_row { 0 } else { count(&self.features) };
         count(&self.flagged) + if 2 * features > self.features.len() { features } else { 0 }
     }
@@ -56,7 +61,8 @@ pub(super) fn find<'t>(
     expected: &Expected,
     options: &ReadOptions,
 ) -> Option<(usize, Sample<'t>, Top<'t>)> {
-    let (mut best, mut titles) = (None::<(usize, Sample, Top)>, 0);
+    let mut best = None::<(usize, Sample, Top)>;
+    let mut titles = 0;
     for (index, line) in lines(start.rest).take(MOST_LINES).enumerate() {
         let below = Records::new(
             after_lines(start.rest, index + 1),

@@ -13,7 +13,8 @@ use super::{dialect, doubts, refusal, word_vectors};
 use crate::display::counted;
 
 pub fn read(text: &str, options: &ReadOptions) -> Result<(Array<'static>, Reading)> {
-    let (rest, skipped) = (after_lines(text, options.skip_lines), options.skip_lines);
+    let rest = after_lines(text, options.skip_lines);
+    let skipped = options.skip_lines;
     ensure!(skipped == 0 || !rest.is_empty(), "--skip-lines {skipped} leaves nothing; skip fewer");
     let (table, mut reading) = match word_vectors::read(rest, options)? {
         Some((table, reading)) => options.selection.apply(table, reading)?,
@@ -29,12 +30,16 @@ pub fn read(text: &str, options: &ReadOptions) -> Result<(Array<'static>, Readin
 fn read_table(text: &str, options: &ReadOptions) -> Result<(Array<'static>, Reading)> {
     dialect::check_octave(text)?;
     let layout = Layout::find(dialect::records(text, options)?, options)?;
-    let (mut records, columns) = (layout.records(), &layout.columns[..]);
+    let mut records = layout.records();
+    let columns = &layout.columns[..];
     let mark = dialect::decimal_mark(records.clone(), columns, options.decimal)?;
 
     let mut notation = Notation::new(mark);
-    let (mut cells, mut labels, mut numbers) = (Vec::new(), Vec::new(), Collector::default());
-    let (mut rows, mut spare_columns) = (0, usize::MAX);
+    let mut cells = Vec::new();
+    let mut labels = Vec::new();
+    let mut numbers = Collector::default();
+    let mut rows = 0;
+    let mut spare_columns = usize::MAX;
     while let Some(line) = records.next_into(&mut cells) {
         check_width(&layout, &cells, line)?;
         spare_columns = spare_columns.min(cells.len() - layout.names.len());
@@ -58,7 +63,9 @@ fn read_table(text: &str, options: &ReadOptions) -> Result<(Array<'static>, Read
     let omissions = omissions(&layout, &records, layout.sample.margin + spare_columns);
     let caveats =
         omissions.into_iter().chain(layout.notes.clone()).chain(doubts::doubts(&layout, options));
-    caveats.for_each(|caveat| reading.caveat(caveat));
+    for caveat in caveats {
+        reading.caveat(caveat);
+    }
     if layout.label == Some(layout.names.len() - 1) && options.selection.id.is_none() {
         reading.remark("the row labels are in the last column");
     }

@@ -64,7 +64,8 @@ pub(super) struct Records<'t> {
 
 impl<'t> Records<'t> {
     pub fn new(text: &'t str, delimiter: u8, first_line: usize) -> Self {
-        let (skipped, width_with_text) = Default::default();
+        let skipped = Default::default();
+        let width_with_text = None;
         Records {
             rest: text,
             delimiter,
@@ -117,12 +118,11 @@ impl<'t> Records<'t> {
             || (first.is_empty() && self.delimiter == b'\t')
             || (is_hashes(first) && self.delimiter != b' ');
         let is_error_code = first.len() > 1 && first.starts_with('#') && !is_hashes(first);
-        let has_values = match self.width_with_text == Some(cells.len()) {
-            true => others().any(|kind| kind == CellKind::Number),
-            false => {
-                others().all(|kind| kind != CellKind::Word)
-                    && others().any(|kind| kind != CellKind::Empty)
-            }
+        let has_values = if self.width_with_text == Some(cells.len()) {
+            others().any(|kind| kind == CellKind::Number)
+        } else {
+            others().all(|kind| kind != CellKind::Word)
+                && others().any(|kind| kind != CellKind::Empty)
         };
         if (is_error_code && kind(first) == CellKind::Broken) || (is_label && has_values) {
             return false;
@@ -137,7 +137,8 @@ impl<'t> Records<'t> {
     /// Takes one record, blank or not.
     pub fn split(&mut self, cells: &mut Vec<Cell<'t>>) {
         cells.clear();
-        let (text, bytes) = (self.rest, self.rest.as_bytes());
+        let text = self.rest;
+        let bytes = self.rest.as_bytes();
         let spaced = self.delimiter == b' ';
         let twin = if spaced { b'\t' } else { self.delimiter };
         let mut at = self.skip_padding(0);

@@ -12,7 +12,8 @@ use crate::display::counted;
 
 #[cold]
 pub(super) fn wrong_width(layout: &Layout, cells: &[Cell], line: usize) -> Error {
-    let (end, row) = (layout.names.len(), &layout.body()[0]);
+    let end = layout.names.len();
+    let row = &layout.body()[0];
     let start =
         layout.label.filter(|&at| at < layout.columns[0]).map_or(layout.sample.margin, |at| at + 1);
     let extent = cells.iter().rposition(|cell| !cell.text.is_empty()).map_or(0, |last| last + 1);
@@ -41,8 +42,9 @@ fn may_be_short_header(layout: &Layout) -> bool {
     layout.top.names.is_none()
         && below.len() > 1
         && (0..row.cells.len()).all(|at| row.integer(at).is_some())
-        && below.iter().all(|it| {
-            it.cells.len() == row.cells.len() + 1 && !it.is_real(0) && labels.insert(it.text(0))
+        && below.iter().all(|lower| {
+            let has_one_more = lower.cells.len() == row.cells.len() + 1;
+            has_one_more && !lower.is_real(0) && labels.insert(lower.text(0))
         })
 }
 
@@ -64,7 +66,8 @@ pub(super) fn bad_cell(
     }
     let is_word = kind(text) == CellKind::Word
         && !text.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c));
-    let (own, is_first) = (layout.column(at), line == layout.body()[0].line);
+    let own = layout.column(at);
+    let is_first = line == layout.body()[0].line;
     let remedy = match kind(text) {
         CellKind::Number => {
             return anyhow!(
@@ -79,7 +82,7 @@ pub(super) fn bad_cell(
         _ if layout.is_named => "put a plain number there, or remove the row",
         _ if is_word && own.is_text() => {
             let texts = layout.columns.iter().filter(|&&at| layout.column(at).is_text());
-            let texts = as_argument(&Vec::from_iter(texts.map(|&at| layout.title(at))));
+            let texts = as_argument(&texts.map(|&at| layout.title(at)).collect::<Vec<_>>());
             &format!(
                 "leave out text that is no feature with --drop {texts}, and write any other as numbers"
             )
@@ -100,12 +103,14 @@ pub(super) fn bad_cell(
 
 /// Whether the first row, which has a word at this place, could be names: a corner or years.
 fn may_be_header(layout: &Layout, word: usize) -> bool {
-    let (row, width) = (&layout.body()[0], layout.top.width);
+    let row = &layout.body()[0];
+    let width = layout.top.width;
     let numbers =
         || (0..width).filter(|&at| row.kind(at) != CellKind::Word).map(|at| row.integer(at));
     layout.top.names.is_none()
         && layout.body().len() > 1
-        && numbers().all(|number| number.is_some_and(|it| word == 0 || (1900..=2100).contains(&it)))
+        && numbers()
+            .all(|number| number.is_some_and(|year| word == 0 || (1900..=2100).contains(&year)))
         && numbers().is_sorted_by(|a, b| a < b)
         && layout.body()[1].kind(word) != CellKind::Word
 }

@@ -50,7 +50,8 @@ impl<'t> Sample<'t> {
     }
 
     pub fn take_whole(mut records: Records<'t>) -> Self {
-        let (mut rows, mut total) = (Vec::<Row>::new(), 0);
+        let mut rows = Vec::<Row>::new();
+        let mut total = 0;
         while rows.len() < MOST_ROWS && (rows.len() < FEWEST_ROWS || total < MOST_CELLS) {
             let start = records.clone();
             let mut cells = Vec::with_capacity(rows.last().map_or(0, |row| row.cells.len()));

@@ -18,7 +18,7 @@ pub(super) fn read(text: &str, options: &ReadOptions) -> Result<Option<(Array<'s
     let is_overruled = options.header == Some(true)
         || options.row_labels == Some(false)
         || options.decimal == Some(b',')
-        || options.delimiter.is_some_and(|it| it != b' ');
+        || options.delimiter.is_some_and(|delimiter| delimiter != b' ');
     let mut rows =
         lines(text).map(|line| line.trim_end_matches(' ')).filter(|line| !line.is_empty());
     let Some(first) = rows.clone().next().filter(|_| !is_overruled) else { return Ok(None) };
@@ -28,9 +28,8 @@ pub(super) fn read(text: &str, options: &ReadOptions) -> Result<Option<(Array<'s
         Some((_, width)) => rows.next().map_or(0, |_| width),
         None => first.split(' ').count() - 1,
     };
-    let words = Vec::from_iter(
-        rows.clone().take(64).map(|line| line.split(' ').next().unwrap_or_default()),
-    );
+    let words: Vec<_> =
+        rows.clone().take(64).map(|line| line.split(' ').next().unwrap_or_default()).collect();
     let has_words =
         2 * words.iter().filter(|word| kind(word) == CellKind::Word).count() > words.len();
     let is_likely = match counts {
@@ -38,7 +37,9 @@ pub(super) fn read(text: &str, options: &ReadOptions) -> Result<Option<(Array<'s
         Some(_) => width > 1 || has_words,
         // A first row of integers may be a header, and R puts its labels in quotes.
         None => {
-            has_words && first.split(' ').skip(1).any(|it| it.contains('.')) && !is_quoted(words[0])
+            has_words
+                && first.split(' ').skip(1).any(|cell| cell.contains('.'))
+                && !is_quoted(words[0])
         }
     };
     let Some(array) = (width > 0 && is_likely).then(|| parse(rows, width)).flatten() else {
@@ -72,7 +73,8 @@ fn is_quoted(word: &str) -> bool {
 }
 
 fn parse<'t>(lines: impl Iterator<Item = &'t str>, width: usize) -> Option<Array<'static>> {
-    let (mut words, mut numbers) = (Vec::new(), Collector::default());
+    let mut words = Vec::new();
+    let mut numbers = Collector::default();
     for line in lines {
         // GloVe has a few words with spaces in them, such as `. . .`.
         let (end, _) = line.rmatch_indices(' ').nth(width - 1)?;

@@ -41,7 +41,9 @@ pub fn write_top(
         labels.as_ref().map_or_else(|| (at + 1).to_string().into(), |labels| spell(&labels[at]))
     }
     let mut printer = Printer::new(out);
-    ["row", "rank", "column"].iter().try_for_each(|word| printer.text(word, delimiter))?;
+    for word in &["row", "rank", "column"] {
+        printer.text(word, delimiter)?;
+    }
     printer.text("value", b'\n')?;
     for row in 0..table.rows() {
         for (index, col) in table.largest_in_row(row, count).into_iter().enumerate() {
