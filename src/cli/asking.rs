@@ -14,7 +14,7 @@ use super::{Console, Input, LibraryFile, Protection, ReadingFlags, Source, fs, v
 use crate::display::counted;
 
 #[derive(clap::Args)]
-pub struct Asking {
+pub struct QueryFlags {
     /// The library's folder, or its library.json
     #[arg(long, value_name = "DIR")]
     library: PathBuf,
@@ -68,23 +68,23 @@ pub struct Asking {
 }
 
 /// The flags with their libraries opened.
-pub struct Inquiry<'a> {
-    flags: &'a Asking,
+pub struct QuerySetup<'a> {
+    flags: &'a QueryFlags,
     options: Options,
     pub right: LibraryFile,
     pub left: Option<LibraryFile>,
 }
 
-impl Asking {
+impl QueryFlags {
     /// `defaults` has what the command settles, or its own flags.
-    pub fn open(&self, defaults: Options) -> Result<Inquiry<'_>> {
+    pub fn open(&self, defaults: Options) -> Result<QuerySetup<'_>> {
         let options = self.protection.options(self.problem(), self.degrees.as_ref(), defaults)?;
         let right = LibraryFile::open_side(&self.library, Side::Right)?;
         let left = match &self.left_library {
             Some(path) => Some(LibraryFile::open_side(path, Side::Left)?),
             None => None,
         };
-        Ok(Inquiry { flags: self, options, right, left })
+        Ok(QuerySetup { flags: self, options, right, left })
     }
 
     fn problem(&self) -> Problem {
@@ -111,7 +111,7 @@ impl Asking {
     }
 }
 
-impl Inquiry<'_> {
+impl QuerySetup<'_> {
     /// Reads the left factor, makes the queries, and says what they hide.
     pub fn queries(&self, console: &Console) -> Result<Queries> {
         let Self { flags, right, left, .. } = self;

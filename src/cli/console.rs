@@ -11,7 +11,7 @@ use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use privmul::Progress;
 
 use super::render::printable;
-use super::{Access, Output, Patient};
+use super::{Access, BlockingIo, Output};
 
 /// Work that is over sooner draws nothing.
 const DELAY: Duration = Duration::from_millis(400);
@@ -60,7 +60,9 @@ impl Bars {
         if self.all.is_hidden() {
             self.all.set_draw_target(ProgressDrawTarget::stderr());
         }
-        servers.values().chain([&self.stage]).for_each(ProgressBar::tick);
+        for bar in servers.values().chain([&self.stage]) {
+            bar.tick();
+        }
         true
     }
 
@@ -88,16 +90,18 @@ impl Console {
     /// Begins a stage whose steps are few enough to be counted.
     pub fn counting(&self, name: &str, needed: usize) {
         self.stage(name, needed);
-        self.bars.iter().for_each(|bars| {
-            bars.stage.set_style(style("{spinner} {msg}: {pos} of {len} needed {elapsed}"))
-        });
+        if let Some(bars) = &self.bars {
+            bars.stage.set_style(style("{spinner} {msg}: {pos} of {len} needed {elapsed}"));
+        }
     }
 
     /// Shows no more progress, so that data can go to the same terminal.
     pub fn finish(&self) {
         let Some(bars) = &self.bars else { return };
         if let Some(servers) = bars.servers().take() {
-            servers.values().chain([&bars.stage]).for_each(ProgressBar::finish_and_clear);
+            for bar in servers.values().chain([&bars.stage]) {
+                bar.finish_and_clear();
+            }
             let _ = bars.all.clear();
             bars.all.set_draw_target(ProgressDrawTarget::hidden());
         }
@@ -121,7 +125,7 @@ impl Console {
         // One write keeps the lines of a pipeline's commands apart. If it fails, nobody is
         // listening.
         let line = format!("privmul: {kind}{}\n", printable(text));
-        let write = || drop(Patient(io::stderr()).write_all(line.as_bytes()));
+        let write = || drop(BlockingIo(io::stderr()).write_all(line.as_bytes()));
         match &self.bars {
             Some(bars) => bars.all.suspend(write),
             None => write(),

@@ -25,7 +25,8 @@ pub fn parse() -> Cli {
             error.kind(),
             ErrorKind::DisplayHelp | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand
         );
-        let wants_all = || std::env::args_os().any(|it| it == "--help" || it == "help");
+        let wants_all =
+            || std::env::args_os().any(|argument| argument == "--help" || argument == "help");
         if is_help && !wants_all() {
             // This shows the brief help, and does not return.
             brief(Cli::command()).get_matches();
@@ -37,7 +38,8 @@ pub fn parse() -> Cli {
 fn brief(command: Command) -> Command {
     let shorten = |command: Command| {
         let name = command.get_name().to_owned();
-        let common = COMMON_FLAGS.iter().find(|it| it.0 == name).map(|it| it.1);
+        let common =
+            COMMON_FLAGS.iter().find(|(listed, _)| *listed == name).map(|(_, flags)| flags);
         let command = command.mut_args(|arg| {
             let is_common = common.is_none_or(|common| common.contains(&arg.get_id().as_str()));
             let is_hidden = !is_common && !arg.is_positional();

@@ -49,7 +49,10 @@ impl Inputs {
                     let len = record.len()?;
                     store.scan_record(&record.name, len).with_context(|| record.origin())?;
                 }
-                tell_order(&Vec::from_iter(records.iter().map(|it| it.name.as_str())), console);
+                tell_order(
+                    &records.iter().map(|record| record.name.as_str()).collect::<Vec<_>>(),
+                    console,
+                );
                 Ok(())
             }
         }
@@ -57,13 +60,22 @@ impl Inputs {
 
     pub fn write(&self, writer: &mut ShardWriter<impl Write + Seek + Send>) -> Result<()> {
         match self {
-            Self::Matrices(sources, options) => sources.iter().try_for_each(|source| {
-                source.read(options, |it| writer.write(&it.array).context(it.origin)).map(drop)
-            }),
-            Self::Records(records) => records.iter().try_for_each(|record| {
-                record.read(|bytes| writer.write_record(bytes).with_context(|| record.origin()))
-            }),
+            Self::Matrices(sources, options) => {
+                for source in sources {
+                    source.read(options, |matrix| {
+                        writer.write(&matrix.array).context(matrix.origin)
+                    })?;
+                }
+            }
+            Self::Records(records) => {
+                for record in records {
+                    record.read(|bytes| {
+                        writer.write_record(bytes).with_context(|| record.origin())
+                    })?;
+                }
+            }
         }
+        Ok(())
     }
 }
 
@@ -75,7 +87,9 @@ fn scan_matrices(
     console: &Console,
 ) -> Result<()> {
     console.stage("reading", sources.len());
-    let (mut scanned, mut manners, mut clashes) = (Vec::new(), HashSet::new(), HashSet::new());
+    let mut scanned = Vec::new();
+    let mut manners = HashSet::new();
+    let mut clashes = HashSet::new();
     for source in sources {
         source.read(options, |matrix| {
             let is_new = manners.insert(matrix.reading.manner());
@@ -86,13 +100,13 @@ fn scan_matrices(
         })?;
         console.advance(1);
     }
-    let renamed =
-        Vec::from_iter(scanned.iter().filter(|it| it.full_name.as_ref() == Some(&it.name)));
+    let renamed: Vec<_> =
+        scanned.iter().filter(|matrix| matrix.full_name.as_ref() == Some(&matrix.name)).collect();
     if !renamed.is_empty() {
-        let names = some_of(renamed.iter().map(|it| &it.name));
+        let names = some_of(renamed.iter().map(|matrix| &matrix.name));
         console.note(&format!("arrays that share a name are named by file and array: {names}; NAME=MATRIX gives another"));
     }
-    tell_order(&Vec::from_iter(scanned.iter().map(|it| it.name.as_str())), console);
+    tell_order(&scanned.iter().map(|matrix| matrix.name.as_str()).collect::<Vec<_>>(), console);
     Ok(())
 }
 
@@ -118,7 +132,7 @@ fn scan_one(
         }
         _ => origin.clone(),
     };
-    store.scan(&name, &array).map_err(|it| it.clone().about(&culprit(&it)))?;
+    store.scan(&name, &array).map_err(|error| error.clone().about(&culprit(&error)))?;
     scanned.push(Scanned { name, full_name, origin });
     Ok(())
 }
@@ -128,7 +142,7 @@ fn tell_order(names: &[&str], console: &Console) {
     let is_inverted = |pair: &[&str]| {
         let same = pair[0].bytes().zip(pair[1].bytes()).take_while(|(a, b)| a == b).count();
         let digits = |name: &str| {
-            name.as_bytes()[same..].iter().take_while(|it| it.is_ascii_digit()).count()
+            name.as_bytes()[same..].iter().take_while(|byte| byte.is_ascii_digit()).count()
         };
         pair[0] < pair[1] && digits(pair[0]) > digits(pair[1]) && digits(pair[1]) > 0
     };

@@ -28,10 +28,10 @@ use anyhow::{Result, anyhow};
 use clap::{Parser, Subcommand};
 use privmul::{Error, ErrorKind};
 
-use asking::Asking;
+use asking::QueryFlags;
 use console::{Console, print};
 use delivery::Delivery;
-use fs::{Access, Destination, Input, Output, Patient};
+use fs::{Access, BlockingIo, Destination, Input, Output};
 use inputs::Inputs;
 use intake::{Rejects, Unusable};
 use library_file::LibraryFile;

@@ -58,7 +58,8 @@ impl Args {
 /// Claims the inputs, with each folder's responses in its place. A folder that has none is passed
 /// over with a warning, as a file would be.
 fn claim_responses(paths: Vec<PathBuf>, console: &Console) -> Result<Vec<PathBuf>> {
-    let (mut inputs, mut lacks) = (Vec::new(), Vec::new());
+    let mut inputs = Vec::new();
+    let mut lacks = Vec::new();
     for path in paths {
         fs::refuse_terminal(&path)?;
         if !path.is_dir() {
@@ -66,7 +67,7 @@ fn claim_responses(paths: Vec<PathBuf>, console: &Console) -> Result<Vec<PathBuf
             continue;
         }
         let mut found = fs::list(&path)?;
-        found.retain(|path| path.extension().is_some_and(|it| it == "response"));
+        found.retain(|path| path.extension().is_some_and(|extension| extension == "response"));
         if found.is_empty() {
             lacks.push(format!("{} holds no .response file", path.display()));
         }
@@ -75,7 +76,11 @@ fn claim_responses(paths: Vec<PathBuf>, console: &Console) -> Result<Vec<PathBuf
     let too_few = || format!("{}; name the responses themselves", lacks.join(", and "));
     ensure!(!inputs.is_empty(), CommandError::TooFew(too_few()));
     // Some may never be opened, or not exist yet.
-    inputs.iter().try_for_each(|path| fs::claim_input(path))?;
-    lacks.iter().for_each(|lack| console.warn(lack));
+    for path in &inputs {
+        fs::claim_input(path)?;
+    }
+    for lack in &lacks {
+        console.warn(lack);
+    }
     Ok(inputs)
 }

@@ -58,8 +58,9 @@ impl Args {
             return print(&pages[0].1);
         }
         std::fs::create_dir_all(&self.output).or_explain("write", &self.output)?;
-        pages.iter().try_for_each(|(name, content)| {
-            Ok(Output::save(&self.output.join(name), Access::Public, content)?)
-        })
+        for (name, content) in &pages {
+            Output::save(&self.output.join(name), Access::Public, content)?;
+        }
+        Ok(())
     }
 }

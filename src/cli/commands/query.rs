@@ -6,7 +6,7 @@ use anyhow::Result;
 use privmul::{Message, Options, Progress, Queries};
 
 use crate::cli::fs::{self, Access, Destination, OrExplain, Output};
-use crate::cli::{Asking, Console, usage};
+use crate::cli::{Console, QueryFlags, usage};
 
 const EXAMPLES: &str = r"Examples:
   # Your own matrix, hidden from any single server
@@ -44,7 +44,7 @@ pub struct Args {
     #[arg(short, long, value_name = "DIR|-")]
     output: PathBuf,
     #[command(flatten)]
-    asking: Asking,
+    query: QueryFlags,
     /// Keep only as many servers in reserve as it takes to notice --liars, for decode --detect-only
     #[arg(long, help_heading = "Privacy and faults")]
     detect_only: bool,
@@ -56,42 +56,64 @@ impl Args {
             return usage("the ticket is secret and is read again later; give --ticket a file");
         }
         fs::refuse_binary(&self.output)?;
-        let inquiry = self.asking.open(Options::default().detect_only(self.detect_only))?;
-        self.save(&inquiry.queries(console)?, console)
+        let setup = self.query.open(Options::default().detect_only(self.detect_only))?;
+        self.save(&setup.queries(console)?, console)
     }
 
     /// Writes the ticket, and the queries into a folder or, for `-`, to standard output. The ticket
     /// is in place before any query is.
     fn save(&self, queries: &Queries, console: &Console) -> Result<()> {
-        let (folder, servers) = (&self.output, queries.ticket().servers());
-        if !fs::is_standard(folder) {
-            fs::create_secret_folder(folder)?;
+        let is_stream = fs::is_standard(&self.output);
+        if !is_stream {
+            fs::create_secret_folder(&self.output)?;
         }
         let mut ticket = Output::create(&self.ticket, Access::Secret)?;
         queries.ticket().write_to(&mut ticket)?;
-        console.stage("sharing", servers * queries.elements());
-
-        if fs::is_standard(folder) {
-            let mut out = Output::create(folder, Access::Secret)?;
-            ticket.commit()?;
-            (1..=servers).try_for_each(|server| queries.write([(server, &mut out)], console))?;
-            return Ok(out.commit()?);
+        console.stage("sharing", queries.ticket().servers() * queries.elements());
+        if is_stream {
+            self.write_stream(ticket, queries, console)
+        } else {
+            self.write_folder(ticket, queries, console)
         }
-        let path = |server: usize| folder.join(format!("server-{server}.query"));
+    }
+
+    /// One query after the other.
+    fn write_stream(&self, ticket: Output, queries: &Queries, console: &Console) -> Result<()> {
+        let mut out = Output::create(&self.output, Access::Secret)?;
+        ticket.commit()?;
+        for server in 1..=queries.ticket().servers() {
+            queries.write([(server, &mut out)], console)?;
+        }
+        Ok(out.commit()?)
+    }
+
+    /// A file for each server, all side by side.
+    fn write_folder(&self, ticket: Output, queries: &Queries, console: &Console) -> Result<()> {
+        let servers = queries.ticket().servers();
+        let path = |server: usize| self.output.join(format!("server-{server}.query"));
         // An earlier query for more servers would otherwise leave some of its shares behind.
-        let stale = Vec::from_iter((servers + 1..).map(path).take_while(|path| path.is_file()));
-        stale.iter().try_for_each(|path| fs::check_output(path))?;
+        let stale: Vec<PathBuf> =
+            (servers + 1..).map(path).take_while(|path| path.is_file()).collect();
+        for path in &stale {
+            fs::check_output(path)?;
+        }
+
         let open = |server| Destination::claim(&path(server))?.open(Access::Secret, servers);
         let mut outputs: Vec<Output> = (1..=servers).map(open).collect::<Result<_, _>>()?;
-        let mut ticket = Some(ticket);
+        let mut to_commit = Vec::new();
         // A FIFO's reader sees its query at once; a file is seen only when it is committed.
         if outputs.iter().any(Output::is_stream) {
-            ticket.take().map_or(Ok(()), Output::commit)?;
+            ticket.commit()?;
+        } else {
+            to_commit.push(ticket);
         }
         queries.write((1..).zip(&mut outputs), console)?;
-        Output::commit_all(ticket.into_iter().chain(outputs).collect())?;
-        Ok(stale
-            .iter()
-            .try_for_each(|path| std::fs::remove_file(path).or_explain("remove", path))?)
+        to_commit.extend(outputs);
+        Output::commit_all(to_commit)?;
+
+        for path in &stale {
+            std::fs::remove_file(path).or_explain("remove", path)?;
+        }
+        Ok(())
     }
 }

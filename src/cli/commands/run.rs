@@ -10,7 +10,7 @@ use privmul::session::SessionOptions;
 use serde::Serialize;
 
 use crate::cli::process::{Log, ServerOutcome, Servers, server_list};
-use crate::cli::{Asking, Console, Decoding, values};
+use crate::cli::{Console, Decoding, QueryFlags, values};
 
 const EXAMPLES: &str = r"Examples:
   # servers.txt has lines such as: 3 ssh clinic-c
@@ -57,7 +57,7 @@ pub struct Args {
     #[arg(long, hide = true)]
     fastest: bool,
     #[command(flatten)]
-    asking: Asking,
+    query: QueryFlags,
     #[command(flatten)]
     decoding: Decoding,
 }
@@ -73,12 +73,12 @@ impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         let started = Instant::now();
         let defaults = Options::default().check(true).detect_only(self.decoding.detect_only);
-        let inquiry = self.asking.open(defaults)?;
+        let setup = self.query.open(defaults)?;
         let mut delivery = self.decoding.delivery(console)?;
         let list =
-            server_list(self.servers.as_deref(), &inquiry.right, inquiry.left.as_ref(), console)?;
+            server_list(self.servers.as_deref(), &setup.right, setup.left.as_ref(), console)?;
 
-        let queries = within(self.timeout, console, || inquiry.queries(console))?;
+        let queries = within(self.timeout, console, || setup.queries(console))?;
         let ticket = queries.ticket().clone();
         delivery.suit(&ticket)?;
 

@@ -14,8 +14,8 @@ use crate::cli::process::{Servers, server_list};
 use crate::cli::render::{describe, hits_line};
 use crate::cli::search_session::SearchSession;
 use crate::cli::{
-    Access, Console, Destination, LibraryFile, Output, Patient, Protection, ReadingFlags, Source,
-    fs, usage, values,
+    Access, BlockingIo, Console, Destination, LibraryFile, Output, Protection, ReadingFlags,
+    Source, fs, usage, values,
 };
 use crate::display::counted;
 
@@ -194,7 +194,7 @@ fn numbers_in(line: &str) -> Result<Vec<f64>> {
 impl Answering<'_> {
     fn answer_lines(&mut self, console: &Console) -> Result<()> {
         console.finish();
-        for (line, number) in io::BufReader::new(Patient(io::stdin())).split(b'\n').zip(1..) {
+        for (line, number) in io::BufReader::new(BlockingIo(io::stdin())).split(b'\n').zip(1..) {
             let line = line?;
             let origin = format!("standard input, line {number}");
             let vector = numbers_in(&String::from_utf8_lossy(&line)).context(origin.clone())?;

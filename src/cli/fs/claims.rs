@@ -88,13 +88,13 @@ pub fn claim_input(path: &Path) -> io::Result<()> {
 
 /// Whether the command has opened this file so far.
 pub fn is_claimed(path: &Path) -> bool {
-    identities(path, Use::Writing).iter().any(|it| claims().files.contains_key(it))
+    identities(path, Use::Writing).iter().any(|identity| claims().files.contains_key(identity))
 }
 
 /// Lets an output replace an input, where that is the command's purpose.
 pub fn release_input(path: &Path) {
     let target = fs::canonicalize(path).unwrap_or(path.into());
-    for identity in [path, &target].map(|it| identities(it, Use::Reading)).concat() {
+    for identity in [path, &target].map(|name| identities(name, Use::Reading)).concat() {
         claims().files.remove(&identity);
     }
 }
@@ -107,14 +107,14 @@ pub fn check_output(path: &Path) -> io::Result<()> {
 fn check(path: &Path, stream: Option<Standard>) -> io::Result<()> {
     let is_taken = |identity: &Identity| match claims().files.get(identity) {
         // The two standard streams share a file after `2>&1`.
-        Some(Claim::Output(_, Some(other))) => stream.is_none_or(|it| it == *other),
+        Some(Claim::Output(_, Some(other))) => stream.is_none_or(|own| own == *other),
         other => other.is_some(),
     };
     if identities(path, Use::Writing).iter().any(is_taken) {
         return Err(clash(path));
     }
     // A rename would need no permission on the file itself.
-    let Some(found) = fs::metadata(path).ok().filter(|it| it.is_file() && !is_standard(path))
+    let Some(found) = fs::metadata(path).ok().filter(|found| found.is_file() && !is_standard(path))
     else {
         return Ok(());
     };
@@ -125,7 +125,8 @@ fn check(path: &Path, stream: Option<Standard>) -> io::Result<()> {
 
 pub(super) fn claim_output(path: &Path, stream: Option<Standard>) -> io::Result<()> {
     check(path, stream)?;
-    let (identities, mut claims) = (identities(path, Use::Writing), claims());
+    let identities = identities(path, Use::Writing);
+    let mut claims = claims();
     let claim = || Claim::Output(path.into(), stream);
     claims.files.extend(identities.into_iter().map(|identity| (identity, claim())));
     claims.unfinished_outputs += 1;

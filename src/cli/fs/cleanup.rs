@@ -37,8 +37,9 @@ fn registry() -> MutexGuard<'static, Registry> {
 
 fn watch_signals() {
     // A signal that the caller had us ignore, as `nohup` does, stays ignored.
-    let heeded =
-        [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXFSZ].into_iter().filter(|&it| !is_ignored(it));
+    let heeded = [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXFSZ]
+        .into_iter()
+        .filter(|&signal| !is_ignored(signal));
     let (ready, caught) = mpsc::channel::<()>();
     let watch = move || {
         clear_bus_handler();
@@ -47,8 +48,12 @@ fn watch_signals() {
         // With SIGXFSZ caught, a write past the size limit fails like one to a full disk.
         if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
             let registry = registry();
-            registry.groups.iter().for_each(|&group| signal_group(group, Signal::KILL));
-            registry.paths.iter().for_each(|path| remove(path));
+            for &group in &registry.groups {
+                signal_group(group, Signal::KILL);
+            }
+            for path in &registry.paths {
+                remove(path);
+            }
             // The thread that touched a lost page tries again and again, until the process ends here.
             if signal == SIGBUS {
                 Console::new(true).error(&format!(

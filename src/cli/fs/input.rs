@@ -11,7 +11,7 @@ use anyhow::{Context, ensure};
 use memmap2::{Mmap, MmapMut, MmapOptions};
 use privmul::FrameReader;
 
-use super::{OrExplain, Patient, claim_input, cleanup};
+use super::{BlockingIo, OrExplain, claim_input, cleanup};
 
 /// Shorter files are read, which is quicker than mapping them.
 const MAPPED_FROM: u64 = 1 << 16;
@@ -65,7 +65,7 @@ pub fn frames(path: &Path) -> io::Result<FrameReader<'static>> {
 /// An open input. A regular file holds no descriptor, so any number of them can be open.
 pub enum Input {
     Whole(Bytes),
-    Stream(Patient<File>),
+    Stream(BlockingIo<File>),
 }
 
 impl Input {
@@ -118,14 +118,14 @@ impl Input {
             return Err(io::ErrorKind::IsADirectory.into());
         } else if !metadata.is_file() {
             super::widen_pipe(&file);
-            return Ok(Self::Stream(Patient(file)));
+            return Ok(Self::Stream(BlockingIo(file)));
         }
         let start = file.stream_position()?;
         let len = metadata.len().saturating_sub(start);
         if len < MAPPED_FROM {
             // With a byte to spare, one read gets it all. Files in /proc hold more than they state.
             let mut bytes = Vec::with_capacity(len as usize + 1);
-            Patient(file).read_to_end(&mut bytes)?;
+            BlockingIo(file).read_to_end(&mut bytes)?;
             return Ok(Self::Whole(Bytes::Read(bytes)));
         } else if maps_text || is_binary(&file, start) {
             cleanup::watch_mapping(&name_of(path));
@@ -154,16 +154,18 @@ fn read_into_pages(file: &mut File, len: usize) -> io::Result<Bytes> {
 }
 
 pub fn refuse_terminal(path: &Path) -> io::Result<()> {
-    match is_standard(path) && io::stdin().is_terminal() {
-        true => Err(io::Error::other("standard input is a terminal; name a file, or pipe one in")),
-        false => Ok(()),
+    if is_standard(path) && io::stdin().is_terminal() {
+        Err(io::Error::other("standard input is a terminal; name a file, or pipe one in"))
+    } else {
+        Ok(())
     }
 }
 
 fn open_file(path: &Path) -> io::Result<File> {
-    match is_standard(path) {
-        true => Ok(io::stdin().as_fd().try_clone_to_owned()?.into()),
-        false => File::open(path),
+    if is_standard(path) {
+        Ok(io::stdin().as_fd().try_clone_to_owned()?.into())
+    } else {
+        File::open(path)
     }
 }
 
@@ -180,20 +182,22 @@ fn is_binary(file: &File, at: u64) -> bool {
 
 /// A small file of text, without a byte order mark.
 pub fn read_text(path: &Path) -> anyhow::Result<String> {
-    let (bytes, name) = (Input::read(path)?, name_of(path));
+    let bytes = Input::read(path)?;
+    let name = name_of(path);
     let text = str::from_utf8(&bytes).ok().filter(|text| !text.contains('\0'));
     let text = text.with_context(|| format!("{name} is not UTF-8 text; save it as that"))?;
     Ok(text.trim_start_matches('\u{feff}').to_owned())
 }
 
 /// Opens a source of random bytes, which must be one that cannot be read twice.
-pub fn open_generator(path: &Path) -> anyhow::Result<Patient<File>> {
+pub fn open_generator(path: &Path) -> anyhow::Result<BlockingIo<File>> {
     let file = open_file(path).or_explain("read", path)?;
-    let (kind, name) = (file.metadata()?.file_type(), name_of(path));
+    let kind = file.metadata()?.file_type();
+    let name = name_of(path);
     ensure!(
         (kind.is_char_device() || kind.is_fifo() || kind.is_socket()) && !file.is_terminal(),
         "{name} is not a generator: a regular file could be used twice, which would give away both \
          queries; name a device or a pipe"
     );
-    Ok(Patient(file))
+    Ok(BlockingIo(file))
 }

@@ -21,7 +21,7 @@ pub use input::{
     Bytes, Input, frames, is_standard, name_of, open_generator, read_text, refuse_terminal,
 };
 pub use output::{Access, Destination, Output, is_standard_output, refuse_binary, refuse_shard};
-pub use system::{Patient, is_input_idle};
+pub use system::{BlockingIo, is_input_idle};
 
 use cleanup::Temporary;
 

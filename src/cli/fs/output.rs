@@ -13,7 +13,7 @@ use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use super::claims::Standard;
 use super::files::{self, Appender};
-use super::{Input, OrExplain, Patient, Temporary, claims, cleanup, folder_of, is_standard};
+use super::{BlockingIo, Input, OrExplain, Temporary, claims, cleanup, folder_of, is_standard};
 
 /// The most symbolic links in a row that are followed, as in Linux.
 const MOST_LINKS: usize = 40;
@@ -47,7 +47,8 @@ impl Kind {
         if is_standard(name) {
             return Ok(Self::Standard(Standard::Output));
         }
-        let (mut at, found) = (name.to_owned(), fs::metadata(name));
+        let mut at = name.to_owned();
+        let found = fs::metadata(name);
         for _ in 0..MOST_LINKS {
             if let Some(stream) = standard_stream_at(&at) {
                 return Ok(Self::Standard(stream));
@@ -57,7 +58,7 @@ impl Kind {
             let Ok(next) = fs::read_link(&at) else { break };
             at = folder_of(&at).join(next);
             at = fs::canonicalize(folder_of(&at))
-                .map_or(at.clone(), |it| it.join(at.file_name().unwrap_or_default()));
+                .map_or(at.clone(), |folder| folder.join(at.file_name().unwrap_or_default()));
         }
         match found {
             Ok(found) if found.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
@@ -84,9 +85,10 @@ fn standard_stream_at(path: &Path) -> Option<Standard> {
     let is = |name: &str, number: &str| {
         path == Path::new(name) || (path.ends_with(number) && is_among_own_descriptors())
     };
-    match is("/dev/stdout", "1") {
-        true => Some(Standard::Output),
-        false => is("/dev/stderr", "2").then_some(Standard::Error),
+    if is("/dev/stdout", "1") {
+        Some(Standard::Output)
+    } else {
+        is("/dev/stderr", "2").then_some(Standard::Error)
     }
 }
 
@@ -130,15 +132,15 @@ impl Destination {
             Kind::Standard(Standard::Output) => {
                 let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
                 super::widen_pipe(&file);
-                Sink::Stream(Patient(file), "standard output".into())
+                Sink::Stream(BlockingIo(file), "standard output".into())
             }
             Kind::Standard(Standard::Error) => {
-                Sink::Stream(Patient(io::stderr().as_fd().try_clone_to_owned()?.into()), name)
+                Sink::Stream(BlockingIo(io::stderr().as_fd().try_clone_to_owned()?.into()), name)
             }
             Kind::Stream => {
                 let file =
                     OpenOptions::new().append(true).open(&name).or_explain("write", &name)?;
-                Sink::Stream(Patient(file), name)
+                Sink::Stream(BlockingIo(file), name)
             }
             Kind::File(target) => {
                 let file = NewFile::create(target, &name, access, set_size);
@@ -154,7 +156,7 @@ pub struct Output(Sink);
 
 enum Sink {
     /// With what errors call it.
-    Stream(Patient<File>, PathBuf),
+    Stream(BlockingIo<File>, PathBuf),
     File(NewFile),
 }
 
@@ -238,7 +240,7 @@ impl Output {
     /// Ends the writing, and gives the file that is yet to be put in its place, if there is one.
     fn close(self) -> io::Result<Option<NewFile>> {
         match self.0 {
-            Sink::Stream(Patient(file), name) => {
+            Sink::Stream(BlockingIo(file), name) => {
                 files::close(file).or_explain("write", &name)?;
                 Ok(None)
             }

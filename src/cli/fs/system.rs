@@ -11,9 +11,9 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 /// A stream that waits where it would block. Whoever shares a pipe or a terminal can make it
 /// non-blocking, and may rely on its staying so.
-pub struct Patient<F>(pub F);
+pub struct BlockingIo<F>(pub F);
 
-impl<F: AsFd> Patient<F> {
+impl<F: AsFd> BlockingIo<F> {
     fn retry(
         &mut self,
         ready: PollFlags,
@@ -30,13 +30,13 @@ impl<F: AsFd> Patient<F> {
     }
 }
 
-impl<F: AsFd + Read> Read for Patient<F> {
+impl<F: AsFd + Read> Read for BlockingIo<F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.retry(PollFlags::IN, |stream| stream.read(buffer))
     }
 }
 
-impl<F: AsFd + Write> Write for Patient<F> {
+impl<F: AsFd + Write> Write for BlockingIo<F> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.retry(PollFlags::OUT, |stream| stream.write(bytes))
     }

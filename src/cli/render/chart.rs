@@ -81,7 +81,8 @@ impl Ruler {
     }
 
     fn at_tick(&self, tick: f64) -> f64 {
-        let (first, last) = (self.ticks[0], self.ticks[self.ticks.len() - 1]);
+        let first = self.ticks[0];
+        let last = self.ticks[self.ticks.len() - 1];
         self.ends.0 + (self.ends.1 - self.ends.0) * (tick - first) / (last - first)
     }
 
@@ -109,9 +110,14 @@ fn line(points: impl IntoIterator<Item = (f64, f64)>, attributes: &str) -> Strin
 
 /// A place beside a point for its label, within `bounds` and clear of all that is `taken`.
 fn free_place((x, y): (f64, f64), label: &str, bounds: Extent, taken: &[Extent]) -> Option<Extent> {
-    let (height, width) = (LABEL[0], LABEL[1] * label.len() as f64);
-    let (above, below, level) = (-5.0 - height, 5.0, -height / 2.0);
-    let (after, before, centred) = (5.0, -5.0 - width, -width / 2.0);
+    let height = LABEL[0];
+    let width = LABEL[1] * label.len() as f64;
+    let above = -5.0 - height;
+    let below = 5.0;
+    let level = -height / 2.0;
+    let after = 5.0;
+    let before = -5.0 - width;
+    let centred = -width / 2.0;
     let corners = [
         (after, above),
         (before, below),
@@ -124,8 +130,11 @@ fn free_place((x, y): (f64, f64), label: &str, bounds: Extent, taken: &[Extent])
     ];
     let overlaps =
         |a: &Extent, b: &Extent| a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
-    let is_inside = |it: &Extent| {
-        bounds[0] <= it[0] && bounds[1] <= it[1] && it[2] <= bounds[2] && it[3] <= bounds[3]
+    let is_inside = |extent: &Extent| {
+        bounds[0] <= extent[0]
+            && bounds[1] <= extent[1]
+            && extent[2] <= bounds[2]
+            && extent[3] <= bounds[3]
     };
     let mut places = corners
         .into_iter()
@@ -136,7 +145,8 @@ fn free_place((x, y): (f64, f64), label: &str, bounds: Extent, taken: &[Extent])
 /// Small squares that cover a path.
 fn covering(path: &[(f64, f64)]) -> impl Iterator<Item = Extent> {
     path.windows(2).flat_map(|edge| {
-        let ((x, y), (to_x, to_y)) = (edge[0], edge[1]);
+        let (x, y) = edge[0];
+        let (to_x, to_y) = edge[1];
         let steps = ((to_x - x).hypot(to_y - y) / 2.0).ceil();
         let along = move |share: f64| (x + share * (to_x - x), y + share * (to_y - y));
         (0..steps as u32).map(move |step| around(along(f64::from(step) / steps), 1.5))
@@ -160,13 +170,16 @@ impl Series {
 
 impl Panel {
     fn svg(&self, offset: f64) -> Vec<String> {
-        let (left, right, middle) = (offset + LEFT, offset + RIGHT, r#"text-anchor="middle""#);
+        let left = offset + LEFT;
+        let right = offset + RIGHT;
+        let middle = r#"text-anchor="middle""#;
         let points = || self.series.iter().flat_map(|series| &series.points);
         let x = Ruler::new(&self.x, points().map(|point| point.0), (left, right));
         let y = Ruler::new(&self.y, points().map(|point| point.1), (BOTTOM, TOP));
-        let (grid, centre) = (format!(r#"stroke="{GRID}""#), (left + right) / 2.0);
-        let (upright, right_aligned) =
-            (format!(r#"{middle} transform="rotate(-90)""#), r#"text-anchor="end""#);
+        let grid = format!(r#"stroke="{GRID}""#);
+        let centre = (left + right) / 2.0;
+        let upright = format!(r#"{middle} transform="rotate(-90)""#);
+        let right_aligned = r#"text-anchor="end""#;
         let mut parts = vec![
             text(centre, TOP - 14.0, &format!(r#"{middle} font-weight="bold""#), &self.title),
             text(centre, BOTTOM + 38.0, middle, &self.x.label),
@@ -183,21 +196,22 @@ impl Panel {
         let axes = [(left, TOP), (left, BOTTOM), (right, BOTTOM)];
         parts.push(line(axes, &format!(r#"stroke="{INK}""#)));
         let place = |(a, b): (f64, f64)| (x.at(a), y.at(b));
-        let mut taken = Vec::from_iter(points().map(|&point| around(place(point), 3.5)));
+        let mut taken: Vec<_> = points().map(|&point| around(place(point), 3.5)).collect();
         for series in self.series.iter().rev() {
             let count = if y.logarithmic && series.points.len() < 16 { PIECES } else { 1 };
             let edges = series.points.windows(2).flat_map(|edge| {
-                let ((x, y), (to_x, to_y)) = (edge[0], edge[1]);
+                let (x, y) = edge[0];
+                let (to_x, to_y) = edge[1];
                 let along = move |share: f64| (x + share * (to_x - x), y + share * (to_y - y));
                 (0..count).map(move |step| along(f64::from(step) / f64::from(count)))
             });
-            let path = Vec::from_iter(edges.chain(series.points.last().copied()).map(place));
+            let path: Vec<_> = edges.chain(series.points.last().copied()).map(place).collect();
             taken.extend(covering(&path));
             parts.push(line(path, &series.stroke()));
             parts.extend(series.points.iter().map(|&point| series.marker(place(point))));
         }
         // A label with no room is left out. The shortest series go first, since each of theirs says more.
-        let mut by_length = Vec::from_iter(&self.series);
+        let mut by_length: Vec<_> = self.series.iter().collect();
         by_length.sort_by_key(|series| series.points.len());
         for series in by_length {
             let style = format!(r#"font-size="{}" fill="{}""#, LABEL[0], STYLES[series.style].0);
@@ -220,7 +234,8 @@ impl Panel {
 impl Chart {
     pub fn svg(&self) -> String {
         let width = PANEL * self.panels.len() as f64;
-        let (inner_width, inner_height) = (width - 1.0, HEIGHT - 1.0);
+        let inner_width = width - 1.0;
+        let inner_height = HEIGHT - 1.0;
         let heading = r#"text-anchor="middle" font-size="16" font-weight="bold""#;
         let mut parts = vec![
             format!(
@@ -236,7 +251,8 @@ impl Chart {
         for (panel, index) in self.panels.iter().zip(0..) {
             parts.extend(panel.svg(PANEL * f64::from(index)));
         }
-        let (mut x, y) = (LEFT, HEIGHT - 22.0);
+        let mut x = LEFT;
+        let y = HEIGHT - 22.0;
         for series in &self.panels[0].series {
             parts.push(line([(x, y), (x + 36.0, y)], &series.stroke()));
             parts.push(series.marker((x + 18.0, y)));

@@ -37,7 +37,8 @@ pub fn pages(command: Command) -> io::Result<Vec<(String, Vec<u8>)>> {
 }
 
 fn page(command: &Command) -> io::Result<(String, Vec<u8>)> {
-    let (man, mut out) = (Man::new(command.clone()), Vec::new());
+    let man = Man::new(command.clone());
+    let mut out = Vec::new();
     let name = command.get_display_name().unwrap_or(command.get_name());
     writeln!(out, "{}", title(name, 1))?;
     man.render_name_section(&mut out)?;
@@ -77,7 +78,9 @@ fn title(name: &str, section: u8) -> String {
 
 /// The lines in ASCII, with prose folded at 80 bytes as `mandoc -T lint` asks.
 fn tidy<'a>(lines: impl Iterator<Item = &'a str>) -> Vec<u8> {
-    let (mut page, mut is_example, mut is_tag) = (String::new(), false, false);
+    let mut page = String::new();
+    let mut is_example = false;
+    let mut is_tag = false;
     for line in lines.map(|line| ascii(line.trim_end())) {
         is_example = line == ".EX" || is_example && line != ".EE";
         let mut rest = line.as_str();
@@ -86,7 +89,7 @@ fn tidy<'a>(lines: impl Iterator<Item = &'a str>) -> Vec<u8> {
             let may_fold = |at: &usize| {
                 !rest[at + 1..].starts_with(['.', '\'', ' ']) && !rest[..*at].ends_with(' ')
             };
-            let Some(at) = rest[..80].rmatch_indices(' ').map(|it| it.0).find(may_fold) else {
+            let Some(at) = rest[..80].rmatch_indices(' ').map(|(at, _)| at).find(may_fold) else {
                 break;
             };
             page += &format!("{}\n", &rest[..at]);
@@ -127,7 +130,8 @@ fn formats() -> String {
         ".SH NAME\nprivmul\\-formats \\- the files of privmul, to the byte\n.SH DESCRIPTION"
             .to_owned(),
     ];
-    let (mut fenced, mut lines) = (false, FORMATS.lines().skip(2).peekable());
+    let mut fenced = false;
+    let mut lines = FORMATS.lines().skip(2).peekable();
     while let Some(line) = lines.next() {
         if line.starts_with("```") {
             fenced = !fenced;

@@ -177,7 +177,7 @@ fn text(block: &Block) -> String {
         }
         Block::Table(rows) => {
             let plain = |row: &Vec<Math>| row.iter().map(|cell| cell.plain.clone()).collect();
-            aligned(&Vec::from_iter(rows.iter().map(plain)))
+            aligned(&rows.iter().map(plain).collect::<Vec<_>>())
         }
     }
 }
