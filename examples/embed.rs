@@ -63,7 +63,8 @@ fn serve(shard: &[u8], query: &[u8]) -> Result<Vec<u8>> {
 fn labelled_array(csv: &str) -> Result<Array<'static>> {
     let mut lines = csv.lines().map(|line| line.split(','));
     let cols = lines.next().ok_or("the table is empty")?.skip(1).map(String::from).collect();
-    let (mut names, mut rows) = (Vec::new(), Vec::new());
+    let mut names = Vec::new();
+    let mut rows = Vec::new();
     for mut cells in lines {
         names.extend(cells.next().map(String::from));
         rows.push(cells.map(|cell| Ok(cell.parse()?)).collect::<Result<Vec<f64>>>()?);

@@ -9,10 +9,11 @@ use crate::{exchange, scattered, times};
 fn check(matrices: &[(String, Array)], rows: usize, options: Options, servers: usize) {
     let (library, shards) =
         Store::new(StoreOptions::new(servers, 1)).unwrap().in_memory(matrices).unwrap();
-    let (pick, (_, b)) = (matrices.len() - 1, matrices.last().unwrap());
+    let pick = matrices.len() - 1;
+    let (_, b) = matrices.last().unwrap();
     let a = scattered(0, rows, b.shape().0);
     let queries = library.request(pick, options).own(&a).unwrap();
-    let all = Vec::from_iter(shards.iter().map(|shard| Server::new([shard.clone()])));
+    let all: Vec<_> = shards.iter().map(|shard| Server::new([shard.clone()])).collect();
     let product = queries.ticket().decode(&exchange(&all, &queries)).unwrap();
     assert_eq!(Array::from_rows(&product.rows).unwrap().to_rows(), times(&a, b));
 

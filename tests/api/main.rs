@@ -16,11 +16,12 @@ fn scattered(seed: u64, rows: usize, cols: usize) -> Array<'static> {
         let mixed = (at + 1 + (seed << 32)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         ((mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 40) as i64 % 1000 - 500
     };
-    Array::new(rows, cols, Vec::from_iter((0..(rows * cols) as u64).map(entry))).unwrap()
+    Array::new(rows, cols, (0..(rows * cols) as u64).map(entry).collect::<Vec<_>>()).unwrap()
 }
 
 fn times(a: &Array, b: &Array) -> Vec<Vec<f64>> {
-    let (cols, b) = (b.shape().1, b.to_rows());
+    let cols = b.shape().1;
+    let b = b.to_rows();
     let entry = |row: &Vec<f64>, col: usize| row.iter().zip(&b).map(|(a, b)| a * b[col]).sum();
     a.to_rows().iter().map(|row| (0..cols).map(|col| entry(row, col)).collect()).collect()
 }

@@ -14,7 +14,7 @@ use crate::{exchange, lie, scattered, times};
 
 fn reals(seed: u64, rows: usize, cols: usize) -> Array<'static> {
     let entries = scattered(seed, rows, cols).to_rows().concat();
-    Array::new(rows, cols, Vec::from_iter(entries.iter().map(|entry| entry / 7.0))).unwrap()
+    Array::new(rows, cols, entries.iter().map(|entry| entry / 7.0).collect::<Vec<_>>()).unwrap()
 }
 
 fn store(servers: usize, matrices: &[(&str, Array)]) -> (Library, Vec<Shard>) {
@@ -31,7 +31,9 @@ fn assert_survives_a_liar(servers: &[Server], queries: &Queries, exact: &[Vec<f6
     answers[1] = lie(&answers[1]);
     let ticket = Ticket::from_bytes(&queries.ticket().to_bytes()).unwrap();
     let mut responses = ticket.responses();
-    answers.into_iter().for_each(|it| assert_eq!(responses.add(it).unwrap(), Admission::New));
+    for response in answers {
+        assert_eq!(responses.add(response).unwrap(), Admission::New);
+    }
     let verdict = responses.verdict().unwrap();
     assert_eq!(verdict.liars(), [2]);
     let product = verdict.product().unwrap();
@@ -53,13 +55,16 @@ fn every_strategy_solves_its_problems_on_reals_and_on_integers() {
             let table = Precompute::new(&left, &right).unwrap().in_memory().unwrap();
             Server::new([left, right]).with_table(table)
         };
-        let servers = Vec::from_iter(left_shards.into_iter().zip(shards).map(server));
-        let (exact, mut solved) = (times(&lefts[1].1, &rights[1].1), Vec::new());
+        let servers: Vec<_> = left_shards.into_iter().zip(shards).map(server).collect();
+        let exact = times(&lefts[1].1, &rights[1].1);
+        let mut solved = Vec::new();
         for &strategy in Strategy::ALL {
             let request = library.request(1, Options::default().strategy(strategy).liars(1));
             for queries in [request.own(&lefts[1].1), request.stored(&left, 1)] {
                 solved.push(queries.is_ok());
-                queries.iter().for_each(|it| assert_survives_a_liar(&servers, it, &exact));
+                if let Ok(queries) = &queries {
+                    assert_survives_a_liar(&servers, queries, &exact);
+                }
             }
         }
         assert_eq!(solved, [true, true, true, false, false, true, true, true]);
@@ -69,13 +74,16 @@ fn every_strategy_solves_its_problems_on_reals_and_on_integers() {
 /// What the servers' honest responses give for each pick.
 fn items(shards: &[Shard], queries: &Queries) -> Vec<Item> {
     let mut responses = queries.ticket().responses();
-    exchange(&each_alone(shards), queries).into_iter().for_each(|it| _ = responses.add(it));
+    for response in exchange(&each_alone(shards), queries) {
+        responses.add(response).unwrap();
+    }
     responses.verdict().unwrap().items().unwrap()
 }
 
 #[test]
 fn several_picks_are_multiplied_or_fetched_in_one_query() {
-    let (rights, a) = ([("a", scattered(1, 5, 2)), ("b", scattered(2, 5, 3))], scattered(3, 4, 5));
+    let rights = [("a", scattered(1, 5, 2)), ("b", scattered(2, 5, 3))];
+    let a = scattered(3, 4, 5);
     let (library, shards) = store(6, &rights);
     let request = library.request_several(&[1, 0], Options::default().check(true));
     let rows = |item: &Item| match item {
@@ -84,16 +92,19 @@ fn several_picks_are_multiplied_or_fetched_in_one_query() {
     };
     let products = items(&shards, &request.own(&a).unwrap());
     assert_eq!(
-        Vec::from_iter(products.iter().map(rows)),
-        [1, 0].map(|it| times(&a, &rights[it].1))
+        products.iter().map(rows).collect::<Vec<_>>(),
+        [1, 0].map(|pick| times(&a, &rights[pick].1))
     );
     let fetched = items(&shards, &request.fetch().unwrap());
-    assert_eq!(Vec::from_iter(fetched.iter().map(rows)), [1, 0].map(|it| rights[it].1.to_rows()));
+    assert_eq!(
+        fetched.iter().map(rows).collect::<Vec<_>>(),
+        [1, 0].map(|pick| rights[pick].1.to_rows())
+    );
 }
 
 #[test]
 fn records_come_back_whole_from_k_plus_one_servers() {
-    let records = [("empty", vec![]), ("bytes", Vec::from_iter(0..=255))];
+    let records = [("empty", vec![]), ("bytes", (0..=255).collect::<Vec<_>>())];
     let storing = Store::new(StoreOptions::for_records(3, 2)).unwrap();
     let (library, shards) = storing.records_in_memory(&records).unwrap();
     for (pick, (_, bytes)) in records.iter().enumerate() {
@@ -116,7 +127,9 @@ fn columns_meet_rows_by_name_and_the_product_keeps_the_labels() {
         let request = library.request(0, Options::default()).by_position(by_position);
         let queries = request.own(&patient).unwrap();
         let mut responses = queries.ticket().responses();
-        exchange(&each_alone(&shards), &queries).into_iter().for_each(|it| _ = responses.add(it));
+        for response in exchange(&each_alone(&shards), &queries) {
+            responses.add(response).unwrap();
+        }
         let product = responses.verdict().unwrap().product().unwrap();
         assert_eq!(product.array().to_rows(), [[expected]]);
         assert_eq!(product.array().labels().rows, names(&["p1"]));
@@ -126,7 +139,8 @@ fn columns_meet_rows_by_name_and_the_product_keeps_the_labels() {
 
 #[test]
 fn every_phase_streams() {
-    let (b, a) = (scattered(1, 40, 30), scattered(2, 6, 40));
+    let b = scattered(1, 40, 30);
+    let a = scattered(2, 6, 40);
     let mut storing = Store::new(StoreOptions::new(7, 2)).unwrap();
     storing.scan("b", &b).unwrap();
     let mut writer = storing.start_writing(vec![Cursor::new(Vec::new()); 7]).unwrap();
@@ -134,11 +148,15 @@ fn every_phase_streams() {
     let (library, outputs) = writer.finish().unwrap();
     let shards = outputs.iter().map(|out| Shard::read_from(&out.get_ref()[..]).unwrap());
 
-    let (queries, mut sent) = (library.request(0, Options::default()).own(&a).unwrap(), Vec::new());
-    (1..=7).for_each(|server| queries.write([(server, &mut sent)], &()).unwrap());
+    let queries = library.request(0, Options::default()).own(&a).unwrap();
+    let mut sent = Vec::new();
+    for server in 1..=7 {
+        queries.write([(server, &mut sent)], &()).unwrap();
+    }
     let mut received = b"a banner\n".to_vec();
     Server::new(shards).serve(&sent[..], &mut received, |error| panic!("{error}")).unwrap();
-    let (mut responses, mut unusable) = (queries.ticket().responses(), Vec::new());
+    let mut responses = queries.ticket().responses();
+    let mut unusable = Vec::new();
     responses.read_from(&received[..], |error| unusable.push(error));
     assert!(
         matches!(unusable[..], [ref only] if matches!(only.kind(), ErrorKind::Format(FormatError::Foreign)))
@@ -157,7 +175,10 @@ fn a_damaged_shard_is_named_and_the_rest_restore_and_repair() {
     let given = [Shard::in_place(bytes).unwrap(), shards[2].clone(), shards[4].clone()];
     let recovery = Recovery::new(&given, None, &()).unwrap();
     assert!(*recovery.library() == library);
-    assert_eq!(Vec::from_iter(recovery.defects().iter().map(|it| it.server)), [Some(1)]);
+    assert_eq!(
+        recovery.defects().iter().map(|defect| defect.server).collect::<Vec<_>>(),
+        [Some(1)]
+    );
     assert_eq!(recovery.restore(0).unwrap().array().to_rows(), matrix.to_rows());
     let mut repaired = Vec::new();
     recovery.repair(1, &mut repaired).unwrap();
@@ -180,9 +201,9 @@ fn an_update_from_k_shards_keeps_replaces_adds_and_removes() {
         writer.write(if name == "added" { &added } else { &newer }).unwrap();
     }
     let (library, files) = writer.finish().unwrap();
-    assert_eq!(Vec::from_iter(library.names()), ["kept", "replaced", "added"]);
-    let shards =
-        Vec::from_iter(files.into_iter().map(|it| Shard::in_place(it.into_inner()).unwrap()));
+    assert_eq!(library.names().collect::<Vec<_>>(), ["kept", "replaced", "added"]);
+    let shards: Vec<_> =
+        files.into_iter().map(|file| Shard::in_place(file.into_inner()).unwrap()).collect();
     let new = Recovery::new(&shards[4..], Some(library), &()).unwrap();
     for (index, matrix) in [kept, newer, added].iter().enumerate() {
         assert_eq!(new.restore(index).unwrap().array().to_rows(), matrix.to_rows());
@@ -191,7 +212,8 @@ fn an_update_from_k_shards_keeps_replaces_adds_and_removes() {
 
 #[test]
 fn a_checked_stored_factor_takes_one_query_and_one_response_for_each_server() {
-    let (a, b) = (scattered(1, 2, 6), scattered(2, 6, 3));
+    let a = scattered(1, 2, 6);
+    let b = scattered(2, 6, 3);
     let (library, shards) = store(7, &[("b", b.clone())]);
     let storing = Store::left_of(&library).unwrap();
     let (left, left_shards) = storing.in_memory(&[("a", a.clone())]).unwrap();
@@ -278,7 +300,9 @@ fn errors_carry_their_numbers_and_name_no_flag() {
     ];
     assert!(errors.iter().all(|error| !error.to_string().contains("--")), "{errors:?}");
     let [too_few, overflow, limit, stranger, none] = errors.each_ref().map(Error::kind);
-    assert!(matches!(too_few, ErrorKind::TooFewServers(it) if (it.needed, it.servers) == (8, 6)));
+    assert!(
+        matches!(too_few, ErrorKind::TooFewServers(error) if (error.needed, error.servers) == (8, 6))
+    );
     assert!(
         matches!(overflow, ErrorKind::Quantize(QuantizeError::Overflow { reach, .. }) if *reach > 1e18)
     );

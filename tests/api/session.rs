@@ -87,7 +87,8 @@ fn the_records_tell_who_lied_who_refused_and_who_spoke_for_another() {
     let (library, shards) = store(1, 8);
     let mut session = session(waiting_for_all(), &shards);
     let overheard = Arc::new(Mutex::new(None));
-    let (liar, shared) = (shards[0].clone(), overheard.clone());
+    let liar = shards[0].clone();
+    let shared = overheard.clone();
     let lying = move |exchange: Exchange| {
         let honest = answer(&liar, &exchange);
         exchange.respond(lie(&honest));

@@ -59,12 +59,12 @@ fn a_dealer_whose_digests_cover_a_wrong_shard_is_caught_by_the_codeword() {
     sandbox.shift("lib/server-2.shard", "/blocks/0/0/0", 1);
     let digest = blake3::hash(&sandbox.read("lib/server-2.shard")[128..128 + 8 * 12]).to_string();
     sandbox.forge("lib/library.json", "lib/library.json", |manifest| {
-        manifest["digests"][1] = digest.into()
+        manifest["digests"][1] = digest.into();
     });
     let manifest = sandbox.json("lib/library.json");
     for name in (1..=4).map(|server| format!("lib/server-{server}.shard")) {
         sandbox.forge(&name, &name, |shard| {
-            (shard["library"], shard["manifest"]) = (manifest["id"].clone(), manifest.clone())
+            (shard["library"], shard["manifest"]) = (manifest["id"].clone(), manifest.clone());
         });
     }
     assert_eq!(audit(&sandbox, 4, "lib")["bad_shards"], json!([2]));
@@ -132,7 +132,7 @@ fn bad_masks_are_found_even_when_declared_fresh() {
         assert_eq!(results(&audit(&sandbox, 4, "q/server-1.query"), "mask source"), ["fault"]);
         for name in ["server-1.query", "server-2.query"] {
             sandbox.forge(&format!("q/{name}"), &format!("{folder}/{name}"), |query| {
-                (query["masks"], query["id"]) = ("fresh".into(), id.repeat(32).into())
+                (query["masks"], query["id"]) = ("fresh".into(), id.repeat(32).into());
             });
         }
     };

@@ -60,7 +60,7 @@ fn by_default_a_fast_liar_is_caught_and_named_with_every_strategy() {
             "rm -f lied out; privmul run --library lib --pick 2 {flags} --servers servers --report report -o out"
         );
         let list =
-            |last: usize| format!("1 {}\n{}", liar(1), String::from_iter((2..=last).map(honest)));
+            |last: usize| format!("1 {}\n{}", liar(1), (2..=last).map(honest).collect::<String>());
         sandbox.write("servers", list(threshold + 1));
         sandbox.ok(&format!("{run}; cat out")).prints(PRODUCT).says("server 1 lied");
         let report = sandbox.json("report");
@@ -156,8 +156,8 @@ fn a_lie_in_padding_fails_the_check_for_every_pick() {
     let sandbox = Sandbox::toy("-n 3 -k 1 --precision double");
     for pick in [1, 2] {
         sandbox.ok(&format!("ask --pick {pick} --matrix a.csv --check; serve 1 2 3"));
-        sandbox.forge("r1", "r1", |it| {
-            *it["values"][0].as_array_mut().unwrap().last_mut().unwrap() = 7.into()
+        sandbox.forge("r1", "r1", |response| {
+            *response["values"][0].as_array_mut().unwrap().last_mut().unwrap() = 7.into();
         });
         sandbox.fails(4, "privmul decode --ticket t r? -o out.npy").says("fail the hidden check");
     }
@@ -187,7 +187,7 @@ fn a_limit_that_the_checks_row_passes_names_the_flag() {
             "{server} privmul serve-compute lib/server-{server}.shard --max-response-bytes 48 2> /dev/null\n"
         )
     };
-    sandbox.write("servers", String::from_iter((1..=3).map(limited)));
+    sandbox.write("servers", (1..=3).map(limited).collect::<String>());
     sandbox.fails(3, RUN).says("--no-check").prints("");
     sandbox.ok(&format!("{RUN} --no-check")).prints(PRODUCT);
 }
@@ -267,9 +267,10 @@ fn a_random_source_gives_every_mask_and_secret() {
             sandbox.ok(&format!("ask --pick 2 {left} --check --random-source {source}"));
             let frames = sandbox.ok("cat q/* | privmul inspect --json").out;
             let frames = frames.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
-            let values = frames
-                .flat_map(|it| ["share", "selectors", "left_selectors"].map(|key| it[key].clone()));
-            (Vec::from_iter(values), sandbox.inspect("t")["check"]["secrets"].clone())
+            let values = frames.flat_map(|slot| {
+                ["share", "selectors", "left_selectors"].map(|key| slot[key].clone())
+            });
+            (values.collect::<Vec<_>>(), sandbox.inspect("t")["check"]["secrets"].clone())
         };
         assert_eq!(seen("<(cat bytes)"), seen("<(cat bytes)"));
         assert_ne!(seen("<(cat bytes)").1, seen("/dev/urandom").1);

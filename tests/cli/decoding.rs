@@ -136,7 +136,7 @@ fn a_server_speaks_once_and_only_for_itself() {
 fn bad_responses_in_a_stream_do_not_hide_the_good_ones_after_them() {
     let sandbox = Sandbox::answered(8, 1, "");
     sandbox.forge("r4", "r4", |response| {
-        (response["rows"], response["values"]) = (900.into(), json!(vec![[PRIME - 1; 3]; 900]))
+        (response["rows"], response["values"]) = (900.into(), json!(vec![[PRIME - 1; 3]; 900]));
     });
     sandbox.ok("{ head -c 141 r1; cat r5; echo rubbish; head -c 30 r2; cat r6 r4; head -c 190 \
                 r3; cat r7; } > all");

@@ -5,13 +5,14 @@ use crate::sandbox::{ROOT, Sandbox};
 /// Runs a page's blocks of Python and R, and holds its transcripts to what their commands print.
 /// Gives the number of programs and commands.
 fn follow(page: &str) -> usize {
-    let (sandbox, mut count) = (Sandbox::new(), 0);
+    let sandbox = Sandbox::new();
+    let mut count = 0;
     sandbox.ok("ln -s $DATA testdata");
     let page = sandbox.text(&format!("{ROOT}/docs/{page}"));
     for block in page.split("\n```").skip(1).step_by(2) {
         let (language, code) = block.split_once('\n').unwrap();
         if let Some((_, program)) =
-            [("python", "python3"), ("r", "Rscript")].iter().find(|it| it.0 == language)
+            [("python", "python3"), ("r", "Rscript")].iter().find(|(name, _)| *name == language)
         {
             sandbox.write("program", code);
             sandbox.ok(&format!("{program} program"));
@@ -56,7 +57,8 @@ fn short_help_fits_one_screen_and_uses_no_bare_letter() {
     assert!(commands.lines().count() >= 14);
     for command in commands.lines().chain([""]) {
         let help = sandbox.ok(&format!("privmul {command} -h")).out;
-        let fits = help.lines().count() <= 24 && help.lines().all(|it| it.chars().count() <= 80);
+        let fits =
+            help.lines().count() <= 24 && help.lines().all(|line| line.chars().count() <= 80);
         assert!(fits, "{help}");
         let mut words = help.split(|c: char| !c.is_alphanumeric() && !"<>".contains(c));
         assert!(!words.any(|word| matches!(word.as_bytes(), [b'B'..=b'Z'])), "{help}");

@@ -130,8 +130,8 @@ fn streams_that_do_not_block_are_waited_for() {
 #[test]
 fn a_replaced_file_is_treated_as_cp_would() {
     let sandbox = Sandbox::answered(3, 1, "");
-    let (decode, owner) =
-        ("privmul decode --ticket t r? -o", "stat -c '%a %u %g' lib/server-1.shard");
+    let decode = "privmul decode --ticket t r? -o";
+    let owner = "stat -c '%a %u %g' lib/server-1.shard";
     let before = sandbox.ok(&format!("chmod 640 lib/*; chown 12:34 lib/* || true; {owner}")).out;
     sandbox
         .ok(&format!("umask 077; privmul repair lib --server 1 -o lib/server-1.shard; {owner}"))
@@ -177,7 +177,8 @@ fn a_failed_close_is_reported_and_a_folder_that_cannot_be_synced_is_not() {
     let sandbox = Sandbox::answered(3, 1, "");
     sandbox.write("faults.rs", FAULTS);
     sandbox.ok("rustc --edition 2024 --crate-type cdylib faults.rs");
-    let (faulty, before) = ("export LD_PRELOAD=$PWD/libfaults.so", sandbox.ok(SNAPSHOT).out);
+    let faulty = "export LD_PRELOAD=$PWD/libfaults.so";
+    let before = sandbox.ok(SNAPSHOT).out;
     for command in [
         "privmul decode --ticket t r? -o p.csv",
         "ask --pick 1 --matrix a.csv",
@@ -212,7 +213,7 @@ fn a_signal_that_the_caller_ignores_stays_ignored() {
             "{server} kill -HUP $PPID; sleep 0.1; privmul serve-compute lib/server-{server}.shard\n"
         )
     };
-    sandbox.write("servers", String::from_iter((1..=3).map(line)));
+    sandbox.write("servers", (1..=3).map(line).collect::<String>());
     sandbox.ok(&format!("nohup {RUN} --matrix a.csv --servers servers")).prints(PRODUCT);
     sandbox.fails(
         129,
@@ -259,8 +260,8 @@ fn repair_replaces_what_is_in_its_shards_place_and_no_shard_that_it_reads() {
     let repair = |from: &str| {
         format!("privmul repair {from} --library lib --server 3 -o lib/server-3.shard")
     };
-    let (stray, json) =
-        ("cp lib/server-4.shard lib/server-3.shard", "echo '{}' > lib/server-3.shard");
+    let stray = "cp lib/server-4.shard lib/server-3.shard";
+    let json = "echo '{}' > lib/server-3.shard";
     for (harm, from) in [(stray, "lib/server-1.shard"), (json, "lib")] {
         sandbox.ok(&format!("{harm}; {}; diff -r lib whole", repair(from)));
     }
@@ -298,7 +299,7 @@ fn an_input_is_read_from_where_it_stands_to_its_end() {
     let restored = "-n 3 -k 1 -o lib --force; privmul restore lib/*.shard -o out; cat out/b.csv";
     // Short and long files are read in different ways.
     for rows in [3, 20_000] {
-        let lines = String::from_iter((1..=rows).map(|row| format!("{row}\n")));
+        let lines = (1..=rows).map(|row| format!("{row}\n")).collect::<String>();
         sandbox
             .ok(&format!(
                 "rm -rf out; {{ echo 77; seq {rows}; }} > b.csv; exec < b.csv; read -r first

@@ -210,11 +210,11 @@ fn names_cannot_leave_the_folder_or_steer_a_terminal() {
     ] {
         // The forger gives the manifest its true id, and the shard that manifest.
         sandbox.forge("lib/library.json", "evil.json", |manifest| {
-            *manifest.pointer_mut(&format!("/matrices/0/{pointer}")).unwrap() = text.into()
+            *manifest.pointer_mut(&format!("/matrices/0/{pointer}")).unwrap() = text.into();
         });
         let manifest = sandbox.json("evil.json");
         sandbox.forge("lib/server-1.shard", "evil.shard", |shard| {
-            (shard["library"], shard["manifest"]) = (manifest["id"].clone(), manifest.clone())
+            (shard["library"], shard["manifest"]) = (manifest["id"].clone(), manifest.clone());
         });
         for script in [
             "restore evil.shard -o out/in",

@@ -119,7 +119,7 @@ pub fn records(store: &str) -> Sandbox {
     {
         sandbox.write(
             &format!("files/{name}"),
-            Vec::from_iter((0..len).map(|at| scattered(at, len) as u8)),
+            (0..len).map(|at| scattered(at, len) as u8).collect::<Vec<_>>(),
         );
     }
     sandbox.write("files/ones", [255; 777]);

@@ -39,7 +39,8 @@ fn predicted_sizes_are_those_of_the_real_artifacts() {
         let plan = sandbox.ok(&format!("privmul plan --library lib {planned} --json")).json();
         assert_eq!(plan["options"].as_array().unwrap().len(), count);
         for option in plan["options"].as_array().unwrap() {
-            let (strategy, split) = (&option["strategy"], &option["split"]);
+            let strategy = &option["strategy"];
+            let split = &option["split"];
             sandbox
                 .ok(&format!(
                     "ask --pick 1 {asked} --strategy {strategy} --split {}x{}
@@ -171,8 +172,8 @@ fn lean_is_hinted_at_and_auto_takes_what_plan_recommends() {
 
 #[test]
 fn plan_shows_families_and_takes_exponents() {
-    let (sandbox, plan) =
-        (Sandbox::new(), "privmul plan -n 20 -k 2 --shape 4x4x4 --matrices 2 --collude 2");
+    let sandbox = Sandbox::new();
+    let plan = "privmul plan -n 20 -k 2 --shape 4x4x4 --matrices 2 --collude 2";
     let options =
         sandbox.ok(&format!("{plan} --degrees 0,7,11/0,2,4 --json")).json()["options"].take();
     assert_eq!(

@@ -27,8 +27,8 @@ fn only_masked_elements_depend_on_the_pick_or_the_values() {
 #[test]
 fn masks_ids_and_tokens_are_fresh() {
     let sandbox = Sandbox::answered(3, 1, "");
-    let (first, neighbour) =
-        (sandbox.inspect("q/server-1.query"), sandbox.inspect("q/server-2.query"));
+    let first = sandbox.inspect("q/server-1.query");
+    let neighbour = sandbox.inspect("q/server-2.query");
     sandbox.ok("ask --pick second --matrix a.csv");
     let again = sandbox.inspect("q/server-1.query");
     for pointer in ["/id", "/token", "/share/0/0", "/share/1/2", "/selectors/0/0", "/selectors/1/0"]

@@ -73,11 +73,9 @@ fn a_liar_is_named_and_a_response_counts_only_for_its_own_command() {
     let sandbox = Sandbox::toy("-n 7 -k 1");
     let lie = r#"privmul serve-compute lib/server-1.shard | privmul inspect --json | sed 's/"values":\[\[[0-9]*/"values":[[1/' | privmul pack; touch lied"#;
     // Server 6 hands its query to server 7's command, which answers it.
-    let (thief, victim) = (
-        "until test -e stolen; do sleep 0.01; done; privmul serve-compute lib/server-6.shard < \
-         stolen; touch posed",
-        "cat > part; mv part stolen",
-    );
+    let thief = "until test -e stolen; do sleep 0.01; done; privmul serve-compute lib/server-6.shard < \
+         stolen; touch posed";
+    let victim = "cat > part; mv part stolen";
     roster(&sandbox, "test -e lied -a -e posed", &[lie, "@", "@", "@", "@", victim, thief]);
     sandbox
         .ok(&format!("{RUN} --liars 1"))

@@ -53,13 +53,14 @@ fn the_best_rows_come_with_their_scores_and_records_on_every_layout() {
         ("-n 4 -k 2 --precision double --metric dot", 1e-8),
     ];
     for (flags, tolerance) in layouts {
-        let (sandbox, is_dot) = (indexed(flags), flags.contains("dot"));
-        let ([vectors, queries], records) =
-            (["v.csv", "q.csv"].map(|name| numbers(&sandbox.text(name))), sandbox.text("r.txt"));
+        let sandbox = indexed(flags);
+        let is_dot = flags.contains("dot");
+        let [vectors, queries] = ["v.csv", "q.csv"].map(|name| numbers(&sandbox.text(name)));
+        let records = sandbox.text("r.txt");
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         for probes in ["all", "8"] {
             let found = hits(&sandbox.ok(&format!("{SEARCH} --top 5 --probes {probes}")));
-            assert_eq!(Vec::from_iter(found.iter().map(Vec::len)), [5; 3]);
+            assert_eq!(found.iter().map(Vec::len).collect::<Vec<_>>(), [5; 3]);
             for (query, hits) in queries.iter().zip(found) {
                 let score = |vector: &Vec<f64>| {
                     dot(query, vector)
@@ -69,11 +70,11 @@ fn the_best_rows_come_with_their_scores_and_records_on_every_layout() {
                             (dot(query, query) * dot(vector, vector)).sqrt()
                         }
                 };
-                let mut sorted = Vec::from_iter(vectors.iter().map(score));
+                let mut sorted: Vec<_> = vectors.iter().map(score).collect();
                 sorted.sort_by(|a, b| b.total_cmp(a));
                 for (hit, best) in hits.iter().zip(&sorted) {
-                    let (row, found) =
-                        (hit["row"].as_u64().unwrap() as usize, hit["score"].as_f64().unwrap());
+                    let row = hit["row"].as_u64().unwrap() as usize;
+                    let found = hit["score"].as_f64().unwrap();
                     assert!(
                         (found - score(&vectors[row - 1])).abs() < tolerance * sorted[0],
                         "{flags}: {hit}"
@@ -137,7 +138,7 @@ fn odd_vectors_and_records_work() {
             .ok(&format!("privmul index v.csv --records r.txt -n 3 -k 1 -o idx; {SEARCH} --top 9")),
     )
     .remove(0);
-    let column = |key: &str| Value::from_iter(found.iter().map(|hit| hit[key].clone()));
+    let column = |key: &str| found.iter().map(|hit| hit[key].clone()).collect::<Value>();
     assert_eq!(column("row"), json!([2, 3, 5, 1, 4]));
     assert_eq!(column("record"), json!(["", "\u{fffd}\u{fffd}", "\"last\"", "zero", long]));
     assert_eq!(column("record_hex"), json!([null, "fffe", null, null, null]));
@@ -165,12 +166,14 @@ fn the_same_vectors_give_the_same_bytes_from_any_format_on_any_threads() {
     let row = |row| (0..6).map(move |col| entry(row, col));
     sandbox.write(
         "v.bvecs",
-        Vec::from_iter((0..700).flat_map(|at| 6_u32.to_le_bytes().into_iter().chain(row(at)))),
+        (0..700).flat_map(|at| 6_u32.to_le_bytes().into_iter().chain(row(at))).collect::<Vec<_>>(),
     );
-    let reals = |at| row(at).flat_map(|it| f32::from(it).to_le_bytes());
+    let reals = |at| row(at).flat_map(|entry| f32::from(entry).to_le_bytes());
     sandbox.write(
         "v.fvecs",
-        Vec::from_iter((0..700).flat_map(|at| 6_u32.to_le_bytes().into_iter().chain(reals(at)))),
+        (0..700)
+            .flat_map(|at| 6_u32.to_le_bytes().into_iter().chain(reals(at)))
+            .collect::<Vec<_>>(),
     );
     sandbox.ok("privmul store v.csv -n 1 -k 1 -o lib; privmul restore lib --format npy -o .
         privmul --threads 1 index v.csv -n 3 -k 1 -o idx
@@ -256,9 +259,10 @@ fn many_queries_share_passes_and_the_report_counts_every_byte() {
         format!("tee up-{server} | {serve} | tee down-{server}")
     });
     sandbox.ok(&format!("{SEARCH} --servers servers --report report"));
-    let (report, size) = (sandbox.json("report"), |way: &str| {
+    let report = sandbox.json("report");
+    let size = |way: &str| {
         [1, 2].map(|server| sandbox.read(&format!("{way}-{server}")).len()).iter().sum::<usize>()
-    });
+    };
     assert_eq!(
         json!([
             report["queries"],
@@ -391,7 +395,8 @@ fn what_an_index_drops_and_a_search_cannot_use_is_said() {
 
 #[test]
 fn a_record_puts_no_control_code_on_a_terminal() {
-    let (sandbox, record) = (Sandbox::new(), "é\u{1b}[2J\u{9b}2J\u{7f}");
+    let sandbox = Sandbox::new();
+    let record = "é\u{1b}[2J\u{9b}2J\u{7f}";
     sandbox.write("q.csv", "1,0\n");
     sandbox.write("r.txt", record);
     let found =

@@ -108,11 +108,12 @@ fn the_log_has_a_line_for_each_query_and_nothing_secret() {
     sandbox.fails(1, &format!("{serve} --max-work 1 < q/server-1.query"));
     sandbox.fails(1, &format!(r#"printf '\n{{"outcome":"answered"}}\n' | {serve}"#));
     sandbox.fails(1, &format!("head -c -9 q/server-1.query | {serve}"));
-    let (text, query) = (sandbox.text("log"), sandbox.inspect("q/server-1.query"));
-    let lines =
-        Vec::from_iter(text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()));
+    let text = sandbox.text("log");
+    let query = sandbox.inspect("q/server-1.query");
+    let lines: Vec<_> =
+        text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).collect();
     assert_eq!(
-        Vec::from_iter(lines.iter().map(|line| &line["outcome"])),
+        lines.iter().map(|line| &line["outcome"]).collect::<Vec<_>>(),
         ["answered", "other_server", "over_limit", "malformed", "cut"]
     );
     let sizes = ["q/server-1.query", "r1"].map(|name| sandbox.read(name).len());

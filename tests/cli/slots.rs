@@ -31,7 +31,8 @@ fn several_picks_come_side_by_side_in_every_strategy_and_audit_passes_them() {
     let sandbox = Sandbox::toy("-n 8 -k 2");
     sandbox.ok("privmul store a.csv --left-of lib -o left; printf '2\\nfirst\\n' > picks
                 for i in $(seq 8); do privmul precompute {left,lib}/server-$i.shard -o left/server-$i.table; done");
-    let (own, stored) = ("--matrix a.csv", "--left-library left --left-pick a");
+    let own = "--matrix a.csv";
+    let stored = "--left-library left --left-pick a";
     for (left, strategy) in [
         (own, "compact"),
         (own, "wide"),
@@ -121,8 +122,8 @@ fn no_values_make_an_unchecked_fetch_fail_or_say_anything_else() {
     let sandbox = records("-n 2 -k 1");
     let told = ["empty", "large.bin"].map(|pick| {
         sandbox.ok(&format!("ask --fetch --pick {pick}; serve 1 2"));
-        sandbox.forge("r1", "r1", |it| {
-            it["slots"][0]["values"][0].as_array_mut().unwrap().fill(json!(65520))
+        sandbox.forge("r1", "r1", |response| {
+            response["slots"][0]["values"][0].as_array_mut().unwrap().fill(json!(65520));
         });
         let outcome = sandbox.ok("privmul decode --ticket t r1 r2 -o got");
         assert_eq!(sandbox.read("got").len(), sandbox.read(&format!("files/{pick}")).len());
@@ -174,8 +175,8 @@ fn audit_faults_a_server_on_an_anchor_and_a_mask_that_two_slots_share() {
     sandbox.ok("ask --pick 2 --pick 2 --matrix a.csv --strategy lean");
     for server in 1..=4 {
         let name = format!("q/server-{server}.query");
-        sandbox.forge(&name, &name, |it| {
-            it["slots"][2]["selectors"] = it["slots"][0]["selectors"].clone()
+        sandbox.forge(&name, &name, |frame| {
+            frame["slots"][2]["selectors"] = frame["slots"][0]["selectors"].clone();
         });
     }
     assert!(sandbox.fails(4, "privmul audit q").out.contains("in slot 3 repeats"));

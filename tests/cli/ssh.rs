@@ -27,10 +27,8 @@ impl Cluster {
         sandbox
             .ok("for key in host admin $(seq 8); do ssh-keygen -q -t ed25519 -N '' -f key-$key; \
                  done");
-        let (home, guide) = (
-            sandbox.path("").display().to_string(),
-            sandbox.text(&format!("{ROOT}/docs/deployment.md")),
-        );
+        let home = sandbox.path("").display().to_string();
+        let guide = sandbox.text(&format!("{ROOT}/docs/deployment.md"));
         let line = guide.lines().find_map(|line| line.strip_prefix("command=\"")).unwrap();
         let (forced, options) = line.split_once(" ssh-ed25519").unwrap().0.split_once('"').unwrap();
         sandbox.ok(&format!(
@@ -257,8 +255,8 @@ fn connections_opened_as_the_guide_says_outlast_a_run_behind_a_jump_host_and_to_
     let cluster = Cluster::start(|server, command| {
         format!("sleep {}; {command}", if server == 4 { 3 } else { 0 })
     });
-    let (sandbox, guide) =
-        (&cluster.sandbox, cluster.sandbox.text(&format!("{ROOT}/docs/deployment.md")));
+    let sandbox = &cluster.sandbox;
+    let guide = cluster.sandbox.text(&format!("{ROOT}/docs/deployment.md"));
     let recipe = guide.lines().find(|line| line.starts_with("ssh -O check")).unwrap();
     let recipe = recipe.replace("clinic-c", "$i").replace("ssh ", "ssh -F config ");
     sandbox.ok(&format!(
@@ -275,7 +273,8 @@ fn connections_opened_as_the_guide_says_outlast_a_run_behind_a_jump_host_and_to_
 #[ignore = "needs OpenSSH's server and rsync"]
 fn a_shard_is_copied_to_its_host_and_checked_there() {
     let cluster = Cluster::start(|_, command| command);
-    let (sandbox, script) = (&cluster.sandbox, format!("{ROOT}/examples/deploy.sh"));
+    let sandbox = &cluster.sandbox;
+    let script = format!("{ROOT}/examples/deploy.sh");
     sandbox.write("hosts", "3 admin\n4 admin\n");
     let deploy = format!("SSH='ssh -F config' PRIVMUL={PRIVMUL} {script} lib hosts $PWD/remote");
     sandbox

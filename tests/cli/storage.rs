@@ -141,10 +141,9 @@ fn forged_shards_are_named_and_passed_over() {
     sandbox.shift("lib/server-4.shard", "/blocks/0/75/0", 1);
     sandbox.ok(RESTORES);
     sandbox.ok("cp good/server-1.shard lib; cp good/server-3.shard lib");
-    [1, 3, 4]
-        .into_iter()
-        .zip([0, 1, 0])
-        .for_each(|(server, chunk)| damage(&sandbox, server, chunk));
+    for (server, chunk) in [1, 3, 4].into_iter().zip([0, 1, 0]) {
+        damage(&sandbox, server, chunk);
+    }
     sandbox.ok(RESTORES).says("server-4.shard: forged: it is off the codeword");
     sandbox.ok("privmul repair lib/*.shard --server 4 -o lib/server-4.shard; cmp \
                 {lib,good}/server-4.shard");

@@ -18,7 +18,8 @@ fn stored(argument: &str) -> String {
 fn holds(mtx: &str, matrix: &Value) -> bool {
     let Ok(matrix) = serde_json::from_value::<Vec<Vec<f64>>>(matrix.clone()) else { return false };
     let by_column = (0..matrix[0].len()).flat_map(|col| matrix.iter().map(move |row| row[col]));
-    let (found, wanted) = (numbers(mtx).concat(), Vec::from_iter(by_column));
+    let found = numbers(mtx).concat();
+    let wanted: Vec<_> = by_column.collect();
     mtx.contains(&format!("\n{} {}\n", matrix.len(), matrix[0].len()))
         && found.iter().zip(&wanted).all(|(a, b)| (a - b).abs() < 1e-5)
 }
@@ -33,7 +34,7 @@ fn every_table_is_read_or_asked_about_or_refused() {
         match case["rule"].as_str().unwrap() {
             "read" => assert!(holds(&plain.out, &case["matrix"]), "{name}: {plain:?}"),
             "refuse" => {
-                assert!(plain.status == 1 && plain.err.contains("line 3, column a"), "{plain:?}")
+                assert!(plain.status == 1 && plain.err.contains("line 3, column a"), "{plain:?}");
             }
             _ => {
                 let asks = |line: &str| {
@@ -60,7 +61,9 @@ fn every_pair_gives_its_product_or_says_why_not() {
         ));
         match case["or_warn"].as_str() {
             Some(flag) => {
-                assert!(outcome.err.lines().any(|it| it.contains("warning") && it.contains(flag)))
+                assert!(
+                    outcome.err.lines().any(|line| line.contains("warning") && line.contains(flag))
+                );
             }
             None if case["product"].is_null() => assert_eq!(outcome.says("\"V7\"").status, 1),
             None => assert!(holds(&outcome.out, &case["product"]), "{case}: {outcome:?}"),
@@ -213,7 +216,8 @@ fn top_gives_each_rows_best_columns() {
 
 /// A safetensors file of 8-bit tensors, each filled with its own value.
 fn checkpoint(tensors: &[(&str, &[usize], u8)]) -> Vec<u8> {
-    let (mut header, mut data) = (serde_json::Map::new(), Vec::new());
+    let mut header = serde_json::Map::new();
+    let mut data = Vec::new();
     for &(name, shape, value) in tensors {
         let start = data.len();
         data.resize(start + shape.iter().product::<usize>(), value);

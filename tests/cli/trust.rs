@@ -31,7 +31,7 @@ fn where_one_pick_tells_the_other_both_get_the_higher_level() {
             assert_eq!(sandbox.inspect("q/server-1.query")["form"]["scheme"]["setting"][key], 2);
             sandbox.ok("privmul audit q/server-1.query lib left");
             sandbox.forge("q/server-1.query", "lower", |query| {
-                query["form"]["scheme"]["setting"][key] = 1.into()
+                query["form"]["scheme"]["setting"][key] = 1.into();
             });
             assert!(
                 sandbox
@@ -123,9 +123,9 @@ fn audit_never_blames_a_server_that_it_has_found_honest() {
 fn a_liar_cannot_bring_its_own_evidence_to_an_audit() {
     let sandbox = Sandbox::answered(7, 2, "--check");
     for (from, to) in [("q/server-1.query", "framing.query"), ("r1", "framing")] {
-        sandbox.forge(from, to, |it| it["server"] = 3.into());
+        sandbox.forge(from, to, |frame| frame["server"] = 3.into());
     }
-    sandbox.forge("framing.query", "framing.query", |it| it["point"] = 3.into());
+    sandbox.forge("framing.query", "framing.query", |query| query["point"] = 3.into());
     sandbox.ok("cat r1 framing.query framing > planted");
     for files in ["planted r3 q lib --ticket t", "planted r3 lib --ticket t", "planted lib"] {
         let report = sandbox.fails(4, &format!("privmul audit --json {files}")).json();

@@ -43,13 +43,14 @@ fn integers_and_records_come_out_as_if_they_were_stored_again() {
 #[test]
 fn what_stays_keeps_its_bytes_and_scales() {
     let sandbox = Sandbox::new();
-    ["m/a.csv", "m/b.csv", "m/c.csv", "d.csv", "e.csv"]
-        .iter()
-        .for_each(|name| reals(&sandbox, name, [9, 4], |_, _| 0.01));
+    for name in &["m/a.csv", "m/b.csv", "m/c.csv", "d.csv", "e.csv"] {
+        reals(&sandbox, name, [9, 4], |_, _| 0.01);
+    }
     reals(&sandbox, "x.csv", [5, 9], |_, _| 1.0);
     sandbox.ok("privmul store m -n 6 -k 2 --points 2,3,5,8,9,10 -o lib");
     sandbox.ok("privmul update lib -o next --remove a --replace c=d.csv --add e.csv -n 9");
-    let [old, new] = ["lib", "next"].map(|it| sandbox.inspect(&format!("{it}/server-4.shard")));
+    let [old, new] =
+        ["lib", "next"].map(|version| sandbox.inspect(&format!("{version}/server-4.shard")));
     assert_eq!(old["blocks"][1], new["blocks"][0]);
     assert_eq!(old["manifest"]["matrices"][1], new["manifest"]["matrices"][0]);
     assert_eq!(new["manifest"]["points"], serde_json::json!([2, 3, 5, 8, 9, 10, 1, 4, 6]));
@@ -89,12 +90,12 @@ fn a_matrix_unlike_the_others_keeps_its_accuracy() {
 #[test]
 fn a_left_hand_library_and_its_tables_follow() {
     let sandbox = Sandbox::new();
-    ["b.csv", "c.csv"]
-        .iter()
-        .for_each(|name| reals(&sandbox, name, [6, 4], |row, _| (1 << row) as f64));
-    ["x.csv", "y.csv"]
-        .iter()
-        .for_each(|name| reals(&sandbox, name, [5, 6], |_, col| 1.0 / (1 << col) as f64));
+    for name in &["b.csv", "c.csv"] {
+        reals(&sandbox, name, [6, 4], |row, _| (1 << row) as f64);
+    }
+    for name in &["x.csv", "y.csv"] {
+        reals(&sandbox, name, [5, 6], |_, col| 1.0 / (1 << col) as f64);
+    }
     sandbox.ok("privmul store b.csv -n 3 -k 1 -o lib; privmul store x.csv --left-of lib -o left");
     sandbox.ok("privmul precompute {left,lib}/server-1.shard -o lib/server-1.table");
     sandbox

@@ -13,9 +13,11 @@ fn csv(matrix: &Value) -> String {
 }
 
 fn check(name: &str) {
-    let (sandbox, path) = (Sandbox::new(), format!("{ROOT}/testdata/vectors/{name}.json"));
+    let sandbox = Sandbox::new();
+    let path = format!("{ROOT}/testdata/vectors/{name}.json");
     let case = sandbox.json(&path);
-    let (expect, stored) = (&case["expect"], case.get("left_library").is_some());
+    let expect = &case["expect"];
+    let stored = case.get("left_library").is_some();
     for key in ["library", "left_library"] {
         for (index, matrix) in case[key].as_array().into_iter().flatten().enumerate() {
             sandbox.write(&format!("{key}/m{index}.csv"), csv(matrix));
@@ -84,7 +86,7 @@ fn check(name: &str) {
             .json();
         let by_slot = response["slots"]
             .as_array()
-            .map(|all| all.iter().map(|it| it["values"].clone()).collect());
+            .map(|all| all.iter().map(|slot| slot["values"].clone()).collect());
         assert_eq!(
             (&by_slot.unwrap_or(response["values"].clone()), &response["server"]),
             (&expect["responses"][index], &json!(server))
