@@ -17,7 +17,7 @@ pub(super) fn refuse(bytes: &[u8]) -> Result<()> {
     let starts = |magic: &[u8]| bytes.starts_with(magic);
     let binary = |magic: &[u8]| starts(magic) && bytes.iter().take(256).any(|&byte| byte == 0);
     refusal(match bytes {
-        [0x1f, 0x8b, ..] => ("a gzip file within another", UNPACK),
+        [0x1f, 0x8b, 0x08, ..] => ("a gzip file within another", UNPACK),
         [0x28, 0xb5, 0x2f, 0xfd, ..] => ("a Zstandard file", UNPACK),
         [b'B', b'Z', b'h', _, rest @ ..] if rest.starts_with(b"1AY&") => ("a bzip2 file", UNPACK),
         [0x80, 2..=5, ..] => PICKLE,

@@ -32,14 +32,18 @@ impl<'a> Npz<'a> {
         let mut others = Vec::new();
         let mut names_a_format = false;
         for index in 0..zip.len() {
-            let mut file = zip.by_index(index).context(DAMAGED)?;
-            let path = String::from_utf8_lossy(file.name_raw()).into_owned();
+            let packed = zip.by_index_raw(index).context(DAMAGED)?;
+            let path = String::from_utf8_lossy(packed.name_raw()).into_owned();
             // macOS keeps each file's attributes in a twin.
             let is_twin = path.starts_with("__MACOSX/");
             let Some(name) = path.strip_suffix(".npy").filter(|_| !is_twin) else {
                 others.push(path);
                 continue;
             };
+            refuse_packing(packed.compression(), packed.encrypted())?;
+            drop(packed);
+
+            let mut file = zip.by_index(index).context(DAMAGED)?;
             // An unreadable array may be a matrix. It is refused when it is wanted, and only then.
             let header = NpyHeader::read(&mut file).ok();
             names_a_format |= name == "format"
@@ -87,4 +91,19 @@ impl<'a> Npz<'a> {
         let (table, element) = array.read(&data, options)?;
         Ok((table.into_owned(), format!(".npz array of {element}")))
     }
+}
+
+/// Refuses an array that was put into the archive in a way that NumPy itself never does.
+fn refuse_packing(method: CompressionMethod, is_encrypted: bool) -> Result<()> {
+    let packing = match method {
+        _ if is_encrypted => "encrypted",
+        CompressionMethod::STORE | CompressionMethod::DEFLATE => return Ok(()),
+        CompressionMethod::BZIP2 => "compressed with bzip2",
+        CompressionMethod::LZMA => "compressed with LZMA",
+        _ => "compressed by another method than deflate",
+    };
+    bail!(
+        "the .npz archive is {packing}, which is not supported; unpack it, or save it with \
+         numpy.savez_compressed"
+    )
 }

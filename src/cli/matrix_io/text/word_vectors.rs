@@ -42,7 +42,16 @@ pub(super) fn read(text: &str, options: &ReadOptions) -> Result<Option<(Array<'s
                 && !is_quoted(words[0])
         }
     };
-    let Some(array) = (width > 0 && is_likely).then(|| parse(rows, width)).flatten() else {
+    if width == 0 || !is_likely {
+        return Ok(None);
+    }
+    let Some(array) = parse(rows.clone(), width) else {
+        let whole_rows = rows.clone().count().saturating_sub(1);
+        let is_cut = counts.is_some()
+            && has_words
+            && !text.ends_with(['\n', '\r'])
+            && (whole_rows == 0 || parse(rows.take(whole_rows), width).is_some());
+        ensure!(!is_cut, "the word2vec file ends within a vector; copy it again");
         return Ok(None);
     };
     let Some((declared, _)): Option<(usize, _)> = counts else {
