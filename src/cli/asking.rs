@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 use privmul::{
-    Caveat, Degrees, Error, ErrorKind, Guarantee, Options, Problem, Progress, Queries, Request,
-    Side, Ticket, names,
+    Caveat, Degrees, Error, ErrorKind, Guarantee, Library, Options, Problem, Progress, Queries,
+    Request, Side, Ticket, names,
 };
 
 use super::matrix_io::Partner;
@@ -116,7 +116,7 @@ impl QuerySetup<'_> {
     pub fn queries(&self, console: &Console) -> Result<Queries> {
         let Self { flags, right, left, .. } = self;
         let mut picks = Vec::new();
-        for which in read_picks(&flags.pick, flags.pick_file.as_deref())? {
+        for which in read_picks(&flags.pick, flags.pick_file.as_deref(), &right.library)? {
             picks.push(right.pick(&which, console)?);
         }
         let request = self.request(&picks, console)?;
@@ -179,7 +179,8 @@ impl QuerySetup<'_> {
     ) -> Result<Queries> {
         let flags = self.flags;
         left.blame(self.right.library.accept_left(&left.library))?;
-        let picks = read_picks(flags.left_pick.as_slice(), flags.left_pick_file.as_deref())?;
+        let picks =
+            read_picks(flags.left_pick.as_slice(), flags.left_pick_file.as_deref(), &left.library)?;
         let [which] = &picks[..] else {
             let count = counted(picks.len(), "pick");
             bail!("--left-pick-file has {count}; write one name or number");
@@ -205,7 +206,10 @@ impl QuerySetup<'_> {
         let partner_of = |&pick: &usize| names::Partner::of_pick(library, pick);
         let picked: Vec<names::Partner> = matched_by_name.iter().filter_map(partner_of).collect();
         let partner = names::Partner::for_all(&picked).map(Partner::new);
-        let options = flags.reading.options(Side::Left, partner);
+        let mut options = flags.reading.options(Side::Left, partner);
+        if !flags.by_position {
+            options.library_names = Some(Partner::names_in(library));
+        }
         source.read_one(&options, |mut matrix| {
             if options.partner.is_none() {
                 Partner::describe_each(&picked, &mut matrix)?;
@@ -216,12 +220,18 @@ impl QuerySetup<'_> {
     }
 }
 
-/// Picks, from their file if there is one, and otherwise from their flags.
-fn read_picks(given: &[String], file: Option<&Path>) -> Result<Vec<String>> {
+/// Picks, from their file if there is one, and otherwise from their flags. Spaces around a line are
+/// dropped, unless they are part of a name in the library.
+fn read_picks(given: &[String], file: Option<&Path>, library: &Library) -> Result<Vec<String>> {
     let Some(path) = file else { return Ok(given.to_vec()) };
-    let text = fs::read_text(path)?;
-    let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
-    let picks: Vec<String> = lines.map(String::from).collect();
+    let mut picks = Vec::new();
+    for line in fs::read_text(path)?.lines() {
+        let is_exact = line != line.trim() && library.names().any(|name| name == line);
+        let pick = if is_exact { line } else { line.trim() };
+        if !pick.is_empty() {
+            picks.push(pick.to_owned());
+        }
+    }
     let name = fs::name_of(path);
     ensure!(!picks.is_empty(), "{name} has 0 picks; write a name or a number on each line");
     Ok(picks)

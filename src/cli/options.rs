@@ -70,6 +70,7 @@ impl ReadingFlags {
             vector,
             selection,
             partner,
+            library_names: None,
         }
     }
 }

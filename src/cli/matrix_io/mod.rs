@@ -28,6 +28,7 @@ mod values;
 mod vecs;
 mod wording;
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 pub use document::Document;
@@ -72,6 +73,9 @@ pub struct ReadOptions {
     pub selection: Selection,
     /// The matrix that this one will multiply.
     pub partner: Option<Partner>,
+    /// If the partner is a secret pick: the row names of every matrix that it could have been.
+    /// These then find the header, since servers see how many rows lie below it.
+    pub library_names: Option<BTreeSet<Vec<String>>>,
 }
 
 /// One array of an archive.

@@ -1,9 +1,11 @@
 //! The library matrix that a left factor is read for, whose row names choose its columns.
 
+use std::collections::BTreeSet;
+
 use anyhow::{Context, Result};
 use privmul::errors::MatchError;
 use privmul::names::{self, Columns, are_names};
-use privmul::{Array, Error, Labels};
+use privmul::{Array, Error, Labels, Library};
 
 use super::{NamedMatrix, Reading};
 use crate::cli::render::with_remedy;
@@ -30,6 +32,12 @@ impl Partner {
         }
         matrix.reading.remarks.dedup();
         Ok(())
+    }
+
+    /// Each list of row labels that some matrix of a library has.
+    pub fn names_in(library: &Library) -> BTreeSet<Vec<String>> {
+        let all = (0..).map_while(|pick| names::Partner::of_pick(library, pick));
+        all.filter_map(|matrix| Self::new(matrix).rows().map(<[String]>::to_vec)).collect()
     }
 
     /// Its row labels, if it has one for every row.

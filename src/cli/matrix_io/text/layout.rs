@@ -177,7 +177,7 @@ fn find_header<'t>(
     let names = guess.as_ref().ok().and_then(|top| top.names.as_deref());
     let score =
         names.filter(|_| expected.best_score() > 0).map_or(0, |names| expected.score(names));
-    // A table that can be read without the pick's names must have the same rows with them.
+    // A table that can be read without the library's names must have the same rows with them.
     let settled = guess.as_ref().ok().map(|top| &sample.rows[top.first..]);
     let settled = settled.filter(|body| !expected.has_flags() && !body.iter().any(Row::has_text));
     if score < expected.best_score()

@@ -2,8 +2,8 @@
 
 use privmul::names::{Found, find_all, is_intercept};
 
-use super::super::ReadOptions;
 use super::super::number::boolean;
+use super::super::{Partner, ReadOptions};
 use super::cell::{Cell, CellKind, kind};
 use super::dialect::DELIMITERS;
 use super::header::Top;
@@ -16,19 +16,24 @@ const MOST_LINES: usize = 64;
 pub(super) struct Expected {
     /// Those that flags give. One is enough to know the header by.
     flagged: Vec<String>,
-    /// The picked matrix's rows. It takes most of them.
-    features: Vec<String>,
+    /// The rows of each matrix that the table may multiply. It takes most of one of them.
+    features: Vec<Vec<String>>,
 }
 
 impl Expected {
     pub fn new(options: &ReadOptions) -> Self {
-        let rows = options
-            .partner
-            .as_ref()
-            .filter(|_| !options.transpose)
-            .and_then(|partner| partner.rows());
-        let mut features = rows.unwrap_or_default().to_vec();
-        features.retain(|name| !is_intercept(name));
+        let mut features = Vec::new();
+        if let Some(names) = &options.library_names {
+            features.extend(names.iter().cloned());
+        } else if let Some(rows) = options.partner.as_ref().and_then(Partner::rows) {
+            features.push(rows.to_vec());
+        }
+        if options.transpose {
+            features.clear();
+        }
+        for names in &mut features {
+            names.retain(|name| !is_intercept(name));
+        }
         Self { flagged: options.selection.names(), features }
     }
 
@@ -42,16 +47,22 @@ impl Expected {
         let count = |names: &[String]| {
             find_all(names, &labels).into_iter().filter(|found| *found != Found::Missing).count()
         };
-        // Servers see the number of rows, so the pick must have no say on a line that could be one.
+        let count_if_most = |names: &Vec<String>| {
+            let found = count(names);
+            if 2 * found > names.len() { found } else { 0 }
+        };
+        // Only a flag can make a header of a line that could be a row.
         let may_be_row = cells
             .iter()
             .any(|cell| kind(cell.text) == CellKind::Number || boolean(cell.text).is_some());
-        let features = if may_be_row { 0 } else { count(&self.features) };
-        count(&self.flagged) + if 2 * features > self.features.len() { features } else { 0 }
+        if may_be_row {
+            return count(&self.flagged);
+        }
+        count(&self.flagged) + self.features.iter().map(count_if_most).max().unwrap_or(0)
     }
 
     pub fn best_score(&self) -> usize {
-        self.flagged.len() + self.features.len()
+        self.flagged.len() + self.features.iter().map(Vec::len).max().unwrap_or(0)
     }
 }
 
