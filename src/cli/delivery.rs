@@ -127,6 +127,7 @@ impl Delivery<'_> {
         for (pick, name) in fetched.names().enumerate() {
             if seen.insert(name) {
                 let path = folder.join(self.format.file_name(name, fetched));
+                fs::refuse_library_file(&path)?;
                 self.files.push((pick, Destination::claim(&path)?));
             }
         }

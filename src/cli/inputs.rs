@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use privmul::errors::LibraryError;
-use privmul::{Error, ErrorKind, Progress, ShardWriter, Store};
+use privmul::{Error, ErrorKind, Progress, ShardWriter, Store, safe_name};
 
 use super::Console;
 use super::matrix_io::{NamedMatrix, ReadOptions, Record, Source};
@@ -37,8 +37,8 @@ impl Inputs {
         Ok(Self::Matrices(Source::all(arguments, console)?, options.into()))
     }
 
-    pub fn records(arguments: &[PathBuf]) -> Result<Self> {
-        Ok(Self::Records(Record::all(arguments)?))
+    pub fn records(arguments: &[PathBuf], console: &Console) -> Result<Self> {
+        Ok(Self::Records(Record::all(arguments, console)?))
     }
 
     pub fn scan(&self, store: &mut Store, console: &Console) -> Result<()> {
@@ -49,10 +49,9 @@ impl Inputs {
                     let len = record.len()?;
                     store.scan_record(&record.name, len).with_context(|| record.origin())?;
                 }
-                tell_order(
-                    &records.iter().map(|record| record.name.as_str()).collect::<Vec<_>>(),
-                    console,
-                );
+                let names: Vec<&str> = records.iter().map(|record| record.name.as_str()).collect();
+                tell_of_renaming(&names, console);
+                tell_order(&names, console);
                 Ok(())
             }
         }
@@ -106,7 +105,9 @@ fn scan_matrices(
         let names = some_of(renamed.iter().map(|matrix| &matrix.name));
         console.note(&format!("arrays that share a name are named by file and array: {names}; NAME=MATRIX gives another"));
     }
-    tell_order(&scanned.iter().map(|matrix| matrix.name.as_str()).collect::<Vec<_>>(), console);
+    let names: Vec<&str> = scanned.iter().map(|matrix| matrix.name.as_str()).collect();
+    tell_of_renaming(&names, console);
+    tell_order(&names, console);
     Ok(())
 }
 
@@ -135,6 +136,22 @@ fn scan_one(
     store.scan(&name, &array).map_err(|error| error.clone().about(&culprit(&error)))?;
     scanned.push(Scanned { name, full_name, origin });
     Ok(())
+}
+
+/// Warns of the names that the library cannot keep as they are.
+fn tell_of_renaming(names: &[&str], console: &Console) {
+    let mut changes = Vec::new();
+    for &name in names {
+        let kept = safe_name(name);
+        if kept != name {
+            changes.push(format!("{name} is stored as {kept}"));
+        } else if name.contains(char::REPLACEMENT_CHARACTER) {
+            changes.push(format!("a name that is not UTF-8 is stored as {kept}"));
+        }
+    }
+    if !changes.is_empty() {
+        console.warn(&format!("{}; NAME=FILE gives another name", some_of(changes.iter())));
+    }
 }
 
 /// Files and arrays come in the order of their letters, in which layer 10 is before layer 2.

@@ -101,7 +101,7 @@ impl Args {
         folder.check()?;
 
         let inputs = if self.bytes {
-            Inputs::records(&self.matrices)?
+            Inputs::records(&self.matrices, console)?
         } else {
             let options = storing::read_options(&self.reading, right.as_ref());
             Inputs::matrices(&self.matrices, options, console)?

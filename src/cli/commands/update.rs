@@ -78,7 +78,7 @@ impl Args {
         let mut update = self.start(&recovery, &old, right.as_ref(), console)?;
         let inputs = |arguments: &[PathBuf]| {
             if old.library.holds_records() {
-                return Inputs::records(arguments);
+                return Inputs::records(arguments, console);
             }
             let options = storing::read_options(&self.reading, right.as_ref());
             Inputs::matrices(arguments, options, console)

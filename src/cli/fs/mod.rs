@@ -20,7 +20,10 @@ pub use claims::{check_output, claim_input, is_claimed, release_input, unfinishe
 pub use input::{
     Bytes, Input, frames, is_standard, name_of, open_generator, read_text, refuse_terminal,
 };
-pub use output::{Access, Destination, Output, is_standard_output, refuse_binary, refuse_shard};
+pub use output::{
+    Access, Destination, Output, is_standard_output, refuse_binary, refuse_library_file,
+    refuse_shard,
+};
 pub use system::{BlockingIo, is_input_idle};
 
 use cleanup::Temporary;
@@ -105,6 +108,19 @@ pub fn create_secret_folder(path: &Path) -> io::Result<()> {
 /// The entries of a folder that are not hidden, sorted by name.
 pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
     files::list(folder).or_explain("read", folder)
+}
+
+/// The entries that [`list`] leaves out, sorted by name.
+pub fn list_hidden(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for entry in folder.read_dir().or_explain("read", folder)? {
+        let entry = entry.or_explain("read", folder)?;
+        if entry.file_name().as_encoded_bytes().starts_with(b".") {
+            paths.push(entry.path());
+        }
+    }
+    paths.sort_unstable();
+    Ok(paths)
 }
 
 /// Whether the reader of an output has gone, which is no fault of ours.

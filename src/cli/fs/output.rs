@@ -8,7 +8,7 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use privmul::FrameReader;
+use privmul::{FrameReader, Library, MANIFEST_FILE, Message};
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use super::claims::Standard;
@@ -104,6 +104,23 @@ pub fn refuse_shard(path: &Path) -> io::Result<()> {
     if is_shard {
         return Err(io::Error::other(format!(
             "{} is a shard, which the output would destroy; choose another name for the output",
+            path.display()
+        )));
+    }
+    Ok(())
+}
+
+/// For an output that a publisher has named: refuses it where it would replace a library's manifest,
+/// or be taken for one of its shards or tables.
+pub fn refuse_library_file(path: &Path) -> io::Result<()> {
+    let extension = path.extension().unwrap_or_default();
+    let has_such_a_name =
+        path.ends_with(MANIFEST_FILE) || extension == "shard" || extension == "table";
+    let manifest = path.with_file_name(MANIFEST_FILE);
+    let is_manifest = |bytes: Vec<u8>| Library::from_bytes(&bytes).is_ok();
+    if has_such_a_name && manifest.is_file() && fs::read(&manifest).is_ok_and(is_manifest) {
+        return Err(io::Error::other(format!(
+            "{} is in a library's folder, and would become one of its files; give -o another folder",
             path.display()
         )));
     }

@@ -1,10 +1,10 @@
 //! What a MATRIX argument stands for: a file, `-`, a folder, `FILE:NAME`, `NAME=MATRIX`, or the
 //! files of a sharded checkpoint. A path that exists is always taken as it is.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
@@ -20,15 +20,14 @@ const EXTENSIONS: [&[&str]; 2] =
 
 impl Source {
     pub fn new(argument: &Path) -> Result<Self> {
-        let (files, pattern) = locate(argument).unwrap_or((vec![argument.into()], None));
-        let files = match &files[..] {
-            [index] if index.extension().is_some_and(|extension| extension == "json") => {
-                shards_of(index)?
-            }
-            _ => None,
+        let (paths, pattern) = locate(argument).unwrap_or((vec![argument.into()], None));
+        if let [index] = &paths[..]
+            && index.extension().is_some_and(|extension| extension == "json")
+            && let Some(files) = shards_of(index)?
+        {
+            return Ok(Self { name: None, files, pattern });
         }
-        .unwrap_or(files);
-        Ok(Self::of(files, pattern))
+        Ok(Self::of(paths, pattern))
     }
 
     fn of(files: Vec<PathBuf>, pattern: Option<String>) -> Self {
@@ -110,8 +109,8 @@ pub(super) fn split_name(argument: &Path) -> (Option<String>, &Path) {
     found.map_or((None, argument), |(name, rest)| (Some(name.display().to_string()), rest))
 }
 
-/// The files that a checkpoint's index lists; `None` if this is other JSON.
-fn shards_of(index: &Path) -> Result<Option<Vec<PathBuf>>> {
+/// The files that a checkpoint's index lists, each with its tensors; `None` if this is other JSON.
+fn shards_of(index: &Path) -> Result<Option<Vec<File>>> {
     #[derive(serde::Deserialize)]
     struct Index {
         weight_map: BTreeMap<String, String>,
@@ -122,18 +121,28 @@ fn shards_of(index: &Path) -> Result<Option<Vec<PathBuf>>> {
     else {
         return Ok(None);
     };
-    let mut names: Vec<_> = weight_map.into_values().collect();
-    names.sort_unstable();
-    names.dedup();
-    let beside = |name: &String| {
-        let path =
-            Some(index.with_file_name(name)).filter(|path| !name.contains('/') && path.is_file());
-        path.with_context(|| {
-            format!("{} lists {name:?}, which is not beside it; fetch every shard", index.display())
-        })
-    };
-    ensure!(!names.is_empty(), "{} lists no tensors; name the safetensors files", index.display());
-    names.iter().map(beside).collect::<Result<_>>().map(Some)
+    let index_name = index.display();
+    ensure!(!weight_map.is_empty(), "{index_name} lists no tensors; name the safetensors files");
+    let mut tensors_by_file: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
+    for (tensor, file) in weight_map {
+        tensors_by_file.entry(file).or_default().insert(tensor);
+    }
+
+    let mut files = Vec::new();
+    for (name, tensors) in tensors_by_file {
+        let is_downward = |step| matches!(step, Component::Normal(_) | Component::CurDir);
+        ensure!(
+            Path::new(&name).components().all(is_downward),
+            "{index_name} lists {name:?}, which is outside its folder; name the safetensors files"
+        );
+        let path = index.with_file_name(&name);
+        ensure!(
+            path.is_file(),
+            "{index_name} lists {name:?}, which is not beside it; fetch every shard"
+        );
+        files.push(File::with_members(path, tensors));
+    }
+    Ok(Some(files))
 }
 
 fn matrices_in(folder: &Path, console: &Console) -> Result<Vec<PathBuf>> {
@@ -148,8 +157,9 @@ fn matrices_in(folder: &Path, console: &Console) -> Result<Vec<PathBuf>> {
         let extensions = EXTENSIONS.concat().join(", .");
         format!("{folder} holds no file that ends in .{extensions}; name the files themselves")
     })?;
-    let (wanted, others): (Vec<_>, Vec<_>) =
+    let (wanted, mut others): (Vec<_>, Vec<_>) =
         paths.into_iter().partition(|path| has_one_of(path, known));
+    others.extend(fs::list_hidden(folder)?.into_iter().filter(|path| has_one_of(path, known)));
     if !others.is_empty() {
         let others = some_of(others.iter().map(|path| path.display()));
         console.note(&format!("not taken for matrices: {others}; name any that should be"));

@@ -1,5 +1,6 @@
 //! From the files of a MATRIX argument to named matrices.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::time::SystemTime;
@@ -25,6 +26,8 @@ pub struct Source {
 
 pub(super) struct File {
     pub path: PathBuf,
+    /// The only members that count, if a checkpoint's index lists them.
+    members: Option<BTreeSet<String>>,
     /// The content of a pipe, which gives it only once.
     held: OnceLock<Bytes>,
     /// The size and time of a file at its first reading.
@@ -114,7 +117,7 @@ impl Source {
             let bytes = fresh.as_ref().or(file.held.get()).expect("either read now or held");
             documents.push(Document::open(bytes).with_context(|| fs::name_of(&file.path))?);
         }
-        let (chosen, mut caveat) = self.choose(&documents, most)?;
+        let (chosen, mut caveats) = self.choose(&documents, most)?;
         let mut made = Vec::new();
         for Choice { file, member } in chosen {
             let path = &self.files[file].path;
@@ -125,7 +128,7 @@ impl Source {
             };
             let read = documents[file].read(index.unwrap_or(0), options);
             let (mut array, mut reading) = read.with_context(|| origin.clone())?;
-            if let Some(caveat) = caveat.take() {
+            for caveat in caveats.drain(..) {
                 reading.caveat(caveat);
             }
             if let Some(partner) = &options.partner {
@@ -144,9 +147,10 @@ impl Source {
     }
 
     /// The matrices to read, and what the user may not have expected of that choice.
-    fn choose(&self, documents: &[Document], most: usize) -> Result<(Vec<Choice>, Option<String>)> {
+    fn choose(&self, documents: &[Document], most: usize) -> Result<(Vec<Choice>, Vec<String>)> {
         let paths: Vec<String> = self.files.iter().map(|file| fs::name_of(&file.path)).collect();
         let mut listed = Vec::new();
+        let mut unlisted = Vec::new();
         for (file, document) in documents.iter().enumerate() {
             let Some(members) = document.members() else {
                 ensure!(
@@ -154,10 +158,15 @@ impl Source {
                     "{} holds one matrix, not named arrays; drop what follows the colon",
                     paths[file]
                 );
-                return Ok((vec![Choice { file: 0, member: None }], None));
+                return Ok((vec![Choice { file: 0, member: None }], Vec::new()));
             };
+            self.files[file].require_members(members)?;
             for (index, member) in members.iter().enumerate() {
-                listed.push(Listed { file, index, member });
+                if self.files[file].counts(member) {
+                    listed.push(Listed { file, index, member });
+                } else {
+                    unlisted.push(member);
+                }
             }
         }
 
@@ -182,7 +191,14 @@ impl Source {
             file: one.file,
             member: Some((one.index, one.member.name.clone())),
         };
-        Ok((listed.iter().map(choice).collect(), self.caveat(&listed, all.len(), &paths)))
+        let mut caveats: Vec<String> =
+            self.caveat(&listed, all.len(), &paths).into_iter().collect();
+        unlisted.retain(|member| is_wanted(member));
+        if !unlisted.is_empty() {
+            let names = some_of(unlisted.iter().map(|member| &member.name));
+            caveats.push(format!("skipped what the index does not list there: {names}"));
+        }
+        Ok((listed.iter().map(choice).collect(), caveats))
     }
 
     /// What may surprise in the members that were chosen, of `count` in the files with these names.
@@ -238,7 +254,28 @@ fn stem(path: &Path) -> String {
 
 impl File {
     pub fn new(path: PathBuf) -> Self {
-        Self { path, held: OnceLock::new(), stamp: OnceLock::new() }
+        Self { path, members: None, held: OnceLock::new(), stamp: OnceLock::new() }
+    }
+
+    pub fn with_members(path: PathBuf, members: BTreeSet<String>) -> Self {
+        Self { members: Some(members), ..Self::new(path) }
+    }
+
+    fn counts(&self, member: &Member) -> bool {
+        self.members.as_ref().is_none_or(|names| names.contains(&member.name))
+    }
+
+    /// Refuses a file that lacks a member that its index lists.
+    fn require_members(&self, found: &[Member]) -> Result<()> {
+        let found: BTreeSet<&String> = found.iter().map(|member| &member.name).collect();
+        for name in self.members.iter().flatten() {
+            ensure!(
+                found.contains(name),
+                "{} lacks the tensor {name:?}, which its index lists; fetch both again",
+                fs::name_of(&self.path)
+            );
+        }
+        Ok(())
     }
 
     /// The content, unless it is held.
