@@ -17,8 +17,23 @@ pub(super) fn is_identifier(name: &str) -> bool {
 
 /// The same with less certainty: enough for a warning, but not to refuse a file.
 pub(super) fn may_be_identifier(name: &str) -> bool {
-    const ENDINGS: [&str; 9] =
-        ["no", "nr", "code", "key", "index", "zip", "mrn", "seqn", "participant"];
+    const ENDINGS: [&str; 15] = [
+        "no",
+        "nr",
+        "code",
+        "key",
+        "index",
+        "zip",
+        "mrn",
+        "seqn",
+        "participant",
+        "entrez",
+        "gene",
+        "accession",
+        "isbn",
+        "sku",
+        "fips",
+    ];
     const WORDS_IN_ID: [&str; 12] = [
         "acid", "grid", "lipid", "liquid", "fluid", "solid", "valid", "paid", "humid", "hybrid",
         "oid", "mid",

@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::super::ReadOptions;
 use super::super::labels::{is_identifier, may_be_identifier};
 use super::super::number::boolean;
 use super::super::wording::{as_argument, excerpt};
+use super::super::{ReadOptions, Vector};
 use super::cell::{Cell, CellKind, kind};
 use super::header::commented_names;
 use super::layout::Layout;
@@ -108,8 +108,12 @@ fn identifiers(layout: &Layout, options: &ReadOptions) -> Option<String> {
         } else if at != first {
             return false;
         }
-        let is_serial =
-            || rows > 2 && column.distinct() == rows && column.texts().all(|text| text.len() > 3);
+        let is_serial = || {
+            // Among a model's weights one long integer stands out; among measurements only many do.
+            let long = column.texts().filter(|text| text.len() > 3).count();
+            let is_for_library = options.vector == Vector::Column && layout.label.is_none();
+            rows > 2 && column.distinct() == rows && (long == rows || is_for_library && long > 0)
+        };
         let is_index = matches!(column.name, Some("X" | "X.1" | "level_0" | "level_1"))
             && matches!(column.counts_from(), Some(0 | 1));
         // A second level of pandas' index tells apart the rows that the first does not.

@@ -38,7 +38,11 @@ pub fn write_top(
     out: &mut dyn Write,
 ) -> io::Result<()> {
     fn name(labels: &Option<Vec<String>>, at: usize) -> Cow<'_, str> {
-        labels.as_ref().map_or_else(|| (at + 1).to_string().into(), |labels| spell(&labels[at]))
+        let Some(labels) = labels else { return (at + 1).to_string().into() };
+        // Here a label has a column of its own, and cannot be taken for a value.
+        let label = labels[at].as_str();
+        let is_plain_number = label.parse::<f64>().is_ok() && !needs_guard(label);
+        if is_plain_number { label.into() } else { spell(label) }
     }
     let mut printer = Printer::new(out);
     for word in &["row", "rank", "column"] {
