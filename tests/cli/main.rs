@@ -9,6 +9,7 @@ mod decoding;
 mod documents;
 mod files;
 mod hostile;
+mod input_files;
 mod layouts;
 mod library;
 mod messages;

@@ -215,7 +215,7 @@ fn top_gives_each_rows_best_columns() {
 }
 
 /// A safetensors file of 8-bit tensors, each filled with its own value.
-fn checkpoint(tensors: &[(&str, &[usize], u8)]) -> Vec<u8> {
+pub fn checkpoint(tensors: &[(&str, &[usize], u8)]) -> Vec<u8> {
     let mut header = serde_json::Map::new();
     let mut data = Vec::new();
     for &(name, shape, value) in tensors {
@@ -230,7 +230,7 @@ fn checkpoint(tensors: &[(&str, &[usize], u8)]) -> Vec<u8> {
 }
 
 #[test]
-fn checkpoints_may_be_sharded_and_matrices_named() {
+pub fn checkpoints_may_be_sharded_and_matrices_named() {
     let sandbox = pair("1\n", "1,1\n");
     let shards: [&[(&str, &[usize], u8)]; 3] = [
         &[("layers.1.w", &[2, 1], 1), ("layers.10.w", &[2, 1], 10)],
