@@ -312,6 +312,15 @@ impl Library {
         Ok(())
     }
 
+    /// Shards that are no codeword make the hidden check fail for some picks only. With K = 1 they are
+    /// all one copy, and so the digests show it.
+    pub(crate) fn require_equal_copies(&self) -> Result<(), LibraryError> {
+        if self.k() == 1 && self.digests.iter().any(|digest| *digest != self.digests[0]) {
+            return Err(LibraryError::UnequalCopies);
+        }
+        Ok(())
+    }
+
     /// The dimension of a shape that a product sums over.
     pub(crate) fn inner(&self, (rows, cols): (usize, usize)) -> usize {
         if self.side == Side::Left { cols } else { rows }

@@ -60,6 +60,11 @@ pub enum LibraryError {
     RecordOptions,
     #[error("the pick is {index}, and the library's indices end at {}", matrices - 1)]
     NoSuchMatrix { index: usize, matrices: usize },
+    #[error(
+        "with K = 1 every server holds the same numbers, but its digests differ, so a failed check \
+         could tell its publisher the pick"
+    )]
+    UnequalCopies,
     #[error("a query needs at least one pick")]
     NoPicks,
     #[error("the library has no server {server}")]

@@ -54,6 +54,9 @@ pub enum SearchError {
     NoIndex,
     #[error("a query has {found} numbers, and the index's vectors have {wanted}")]
     Width { found: usize, wanted: usize },
+    /// `cluster` counts from 1.
+    #[error("cluster {cluster} declares numbers that are too large for any score to be exact")]
+    ClusterTooLarge { cluster: usize },
     #[error("the items are not those of the query's verdict")]
     OtherItems,
 }

@@ -13,6 +13,12 @@ const SLAB_ELEMENTS: [usize; 2] = [1 << 18, 1 << 24];
 const SHALLOWEST_SLAB: usize = 512;
 /// Below `WHOLE_WORDS_FROM` rows, a product gains more from a slab that stays in the cache.
 const SHALLOWEST_CACHED_SLAB: usize = 16;
+/// A client chooses the number of slots, so they must not multiply the memory that its query takes.
+/// At most this many share a pass over the shard.
+const SLOTS_AT_ONCE: usize = 256;
+/// The slabs of several slots, on all threads together, may have this many elements, or else as many
+/// as their answers.
+const SHARED_SLAB_ELEMENTS: usize = 1 << 21;
 
 /// Left factors with fewer rows than this are too short to share between threads, and may multiply
 /// the blocks before they are folded.
@@ -131,12 +137,16 @@ impl Computation<'_> {
             self.fold_products(right, lefts.whole(), selectors, &mut out)?;
         } else {
             self.by_subset(&mut out, |subset, answers, slabs| {
-                let of_slot = |(slot, _): &Answer| &selectors[slot * last.len()..][..last.len()];
-                let weights: Vec<&[u64]> = answers.iter().map(of_slot).collect();
-                let mut fold = self.fold(right, Side::Right, last, weights.concat());
-                fold.first = subset;
-                fold.step = spec.slots.stride;
-                self.multiply_by_fold(&fold, lefts, answers, slabs)
+                for answers in answers.chunks_mut(SLOTS_AT_ONCE) {
+                    let of_slot =
+                        |(slot, _): &Answer| &selectors[slot * last.len()..][..last.len()];
+                    let weights: Vec<&[u64]> = answers.iter().map(of_slot).collect();
+                    let mut fold = self.fold(right, Side::Right, last, weights.concat());
+                    fold.first = subset;
+                    fold.step = spec.slots.stride;
+                    self.multiply_by_fold(&fold, lefts, answers, slabs)?;
+                }
+                Ok(())
             })?;
         }
         Ok(out)
@@ -251,10 +261,12 @@ impl Computation<'_> {
         slabs: &mut Option<Buffer>,
     ) -> Result<()> {
         let (inner, cols) = fold.shape();
-        let depth = slab_depth(lefts.rows, inner, cols * answers.len());
+        let depth = self.slab_depth(lefts.rows, inner, cols * answers.len());
+        let room = answers.len() * depth * cols;
+        slabs.take_if(|kept| kept.len() < room);
         let slabs = match slabs {
             Some(kept) => kept,
-            none => none.insert(Buffer::zeros(answers.len() * depth * cols)?),
+            none => none.insert(Buffer::zeros(room)?),
         };
         for span in pieces(inner, depth) {
             let slab_len = span.len() * cols;
@@ -292,10 +304,13 @@ impl Computation<'_> {
         part: &Part,
         selectors: &[u64],
     ) -> Result<Matrix> {
-        let fold = self.fold(blocks, side, part, selectors.to_vec());
-        let (rows, cols) = fold.shape();
+        let (rows, cols) = self.fold(blocks, side, part, selectors[..part.len()].to_vec()).shape();
         let mut sums = Matrix::zeros(part.instances * rows, cols)?;
-        fold.fill(0, sums.data.chunks_mut(rows * cols))?;
+        let groups = sums.data.chunks_mut(SLOTS_AT_ONCE * rows * cols);
+        for (group, weights) in groups.zip(selectors.chunks(SLOTS_AT_ONCE * part.len())) {
+            let fold = self.fold(blocks, side, part, weights.to_vec());
+            fold.fill(0, group.chunks_mut(rows * cols))?;
+        }
         Ok(sums)
     }
 
@@ -314,17 +329,22 @@ impl Computation<'_> {
         }
         Ok(all)
     }
-}
 
-/// The rows of a slab, for left factors of `left_rows`×`inner`, where one row of all the slots' slabs
-/// together has `row_len` elements. The slabs come out about equally deep.
-fn slab_depth(left_rows: usize, inner: usize, row_len: usize) -> usize {
-    let [least, most] = SLAB_ELEMENTS.map(|elements| elements.div_ceil(row_len));
-    let wanted = if left_rows < WHOLE_WORDS_FROM {
-        least.max(SHALLOWEST_CACHED_SLAB).min(most)
-    } else {
-        left_rows.max(SHALLOWEST_SLAB).clamp(least, most)
-    };
-    let slabs = inner.div_ceil(wanted);
-    inner.div_ceil(slabs)
+    /// The rows of a slab, for left factors of `left_rows`×`inner`, where one row of all the slots'
+    /// slabs together has `row_len` elements. The slabs come out about equally deep.
+    fn slab_depth(&self, left_rows: usize, inner: usize, row_len: usize) -> usize {
+        let [least, most] = SLAB_ELEMENTS.map(|elements| elements.div_ceil(row_len));
+        let mut wanted = if left_rows < WHOLE_WORDS_FROM {
+            least.max(SHALLOWEST_CACHED_SLAB).min(most)
+        } else {
+            left_rows.max(SHALLOWEST_SLAB).clamp(least, most)
+        };
+        if self.spec.slot_count() > 1 {
+            let subsets_at_once = self.spec.slots.stride.min(rayon::current_num_threads());
+            let own_share = SHARED_SLAB_ELEMENTS / subsets_at_once / row_len;
+            wanted = wanted.min(own_share.max(left_rows));
+        }
+        let slabs = inner.div_ceil(wanted);
+        inner.div_ceil(slabs)
+    }
 }

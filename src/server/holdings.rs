@@ -78,12 +78,21 @@ impl Holdings {
             });
         }
 
+        let own_shards =
+            || self.0.iter().filter_map(Frame::shard).filter(|held| held.server == server);
+        let has_two_libraries = left.is_some();
         let shard = |wanted: ShardHeader| {
-            let id = wanted.library;
+            let ShardHeader { library, side, .. } = wanted;
             self.copies(&Header::Shard(wanted), field).ok_or_else(|| {
-                let held = own.input.clone();
-                let error = ServeError::NoShard { server, strategy, library: id.to_string(), held };
-                Unanswered::new(Refusal::NoShard { library: id }, error)
+                let has_only_other_side =
+                    own_shards().next().is_some() && own_shards().all(|held| held.side != side);
+                let error = if has_two_libraries && has_only_other_side {
+                    ServeError::OneSideMissing { server, side, library }
+                } else {
+                    let held = own.input.clone();
+                    ServeError::NoShard { server, strategy, library: library.to_string(), held }
+                };
+                Unanswered::new(Refusal::NoShard { library }, error)
             })
         };
         Ok(Sources::Shards { right: shard(right)?, left: left.map(shard).transpose()? })

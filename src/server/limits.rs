@@ -3,7 +3,8 @@
 use std::fmt;
 
 use crate::strategy::cost::Cost;
-use crate::wire::{Head, QueryHeader};
+use crate::strategy::{Problem, QuerySpec, Slots};
+use crate::wire::{Head, Header, QueryHeader};
 
 /// A demand that a server can limit. Each is checked on a query's head, before the rest is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,7 +20,7 @@ pub enum Limit {
     QueryBytes,
     /// Bytes of values in a response.
     ResponseBytes,
-    /// Multiply-adds.
+    /// Multiply-adds. With more than 64 slots, a side below 16 counts as 16 or a little more.
     Work,
 }
 
@@ -47,7 +48,35 @@ impl Limit {
             Self::Servers => query.servers as u128,
             Self::QueryBytes => head.frame_len() as u128,
             Self::ResponseBytes => head.field.element_bytes() as u128 * spec.response_len() as u128,
-            Self::Work => Cost::new(spec, query.servers).serve,
+            Self::Work => work(spec, query.servers),
         }
     }
+
+    /// How much the same query would demand with one pick, and one row of the client's own.
+    pub(super) fn least_demand(self, head: &Head, query: &QueryHeader) -> Option<u128> {
+        let mut least = query.clone();
+        least.spec.slots = Slots::ONE;
+        if least.spec.scheme.setting.problem == Problem::Own {
+            least.spec.shape.rows = 1;
+        }
+        let head = Head::new(head.field, Header::Query(least.clone()), 0).ok()?;
+        Some(self.demand(&head, &least))
+    }
+}
+
+/// The multiply-adds, or as many as take the same time. The kernels gain nothing from a matrix that is
+/// smaller than their tiles, which matters once many slots repeat the work.
+fn work(spec: &QuerySpec, servers: usize) -> u128 {
+    const FEW_SLOTS: usize = 64;
+    const TILE_SIDE: usize = 16;
+    if spec.slot_count() <= FEW_SLOTS {
+        return Cost::new(spec, servers).serve;
+    }
+    let (_, inner) = spec.share_shape();
+    let (_, cols) = spec.response_shape();
+    let mut padding = TILE_SIDE.div_ceil(cols);
+    if spec.scheme.setting.problem != Problem::Fetch {
+        padding *= TILE_SIDE.div_ceil(inner);
+    }
+    Cost::new(spec, servers).serve.saturating_mul(padding as u128)
 }

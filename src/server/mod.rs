@@ -25,8 +25,8 @@ pub use stream::{QuerySummary, Served, StreamHooks};
 pub use table::Precompute;
 
 use crate::strategy::Strategy;
-use crate::wire::{Head, Header, LookupTable, Query, Response, Shard};
-use crate::{Progress, Result, display};
+use crate::wire::{Head, Header, Id, LookupTable, Query, Response, Shard};
+use crate::{Progress, Result, Side, display};
 use fold::{Blocks, Fold};
 use holdings::Sources;
 use job::Task;
@@ -50,6 +50,13 @@ pub enum ServeError {
          that it declares, and {held} is not that"
     )]
     NoShard { server: usize, strategy: Strategy, library: String, held: String },
+    /// The server holds its shard of one of a query's two libraries, and none of the other side.
+    #[error(
+        "server {server}'s query needs two shards, and the {} one, of library {library}, was not \
+         given",
+        if *side == Side::Left { "left-hand" } else { "right-hand" }
+    )]
+    OneSideMissing { server: usize, side: Side, library: Id },
     #[error(
         "server {server}'s {strategy} query needs the table of its two shards, and {held} is not \
          that"

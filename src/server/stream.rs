@@ -24,6 +24,10 @@ pub trait StreamHooks {
         false
     }
 
+    /// Hears of a frame as soon as its head has arrived, as [`StreamHooks::served`] would if the work
+    /// were cancelled then. A program that may end before the frame is served can log that.
+    fn arrived(&mut self, _if_cancelled: &Served) {}
+
     /// Hears what became of each frame.
     fn served(&mut self, _served: &Served) {}
 }
@@ -51,6 +55,8 @@ pub struct Served {
     pub time: Duration,
     /// Why it was not answered, if it was not.
     pub refusal: Option<Refusal>,
+    /// Whether it was past a limit that it would meet with fewer rows or picks.
+    pub would_fit_if_smaller: bool,
 }
 
 /// What a query shows to its server.
@@ -86,9 +92,19 @@ impl QuerySummary {
 
 impl Served {
     fn new(head: Option<&Head>, time: Duration, refusal: Option<Refusal>) -> Self {
-        let query_bytes = head.map(Head::frame_len);
-        let mut served = Self { query: None, query_bytes, response_bytes: 0, time, refusal };
-        if let Some(Head { header: Header::Query(query), field, .. }) = head {
+        let mut served = Self {
+            query: None,
+            query_bytes: head.map(Head::frame_len),
+            response_bytes: 0,
+            time,
+            refusal,
+            would_fit_if_smaller: false,
+        };
+        if let Some(head @ Head { header: Header::Query(query), field, .. }) = head {
+            if let Some(Refusal::OverLimit { limit, most, .. }) = served.refusal {
+                let least = limit.least_demand(head, query);
+                served.would_fit_if_smaller = least.is_some_and(|least| least <= most);
+            }
             served.query = Some(QuerySummary::new(query));
             if served.refusal.is_none() {
                 let response = Head::new(*field, Header::Response(query.response()), 0);
@@ -167,6 +183,7 @@ impl Server<'_> {
         let mut tally = Tally::default();
         while let Some(head) = next_head(&mut reader, hooks)? {
             let started = Instant::now();
+            hooks.arrived(&Served::new(Some(&head), Duration::ZERO, Some(Refusal::Cancelled)));
             if let Some(holdings) = hooks.holdings() {
                 server.holdings = holdings;
             }

@@ -21,7 +21,7 @@ pub use figures::{Picture, plan_svg};
 pub use hits::hits_line;
 pub use page::Style;
 pub use plan::{plan_obstacle, plan_text};
-pub use remedies::{describe, with_case_remedy, with_remedy};
+pub use remedies::{describe, remedy, with_case_remedy, with_remedy};
 pub use text::{bound, bytes, noun, printable};
 
 use chart::{Chart, ChartAxis, Panel, Series};

@@ -110,6 +110,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Library::HoldsRecords => "they take no left factor; to retrieve one, give --fetch to query or run",
             Library::HoldsMatrices => "drop --bytes",
             Library::RecordOptions => "drop that flag, or --bytes",
+            Library::UnequalCopies => "get a sound library.json; `privmul audit` on the shards names the odd ones",
             Library::Changed => "run the command again",
             Library::IsLeft => "here name the one that it was stored --left-of",
             Library::IsRight => "store the left factors with --left-of",
@@ -207,6 +208,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Serve::OtherServers { .. } => "give each query to its own server's shard",
             Serve::NoShard { .. } =>
                 "serve the shards (not tables) of the library versions that the query was made for",
+            Serve::OneSideMissing { .. } => "give serve-compute this server's shard of each library",
             Serve::NoTable { .. } =>
                 "make it with `privmul precompute`, and give it in place of the shards",
             Serve::Unpaired { .. } => "give the --left-of library's first, then the other's",
@@ -229,6 +231,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             SearchError::RecordCount { .. } => "give one line for each vector, with no header",
             SearchError::NoIndex => "name a folder that `privmul index` wrote",
             SearchError::Width { .. } => "embed it as they were, with one query to a row",
+            SearchError::ClusterTooLarge { .. } => "get a library.json that `privmul index` wrote",
             SearchError::OtherItems => return None,
             _ => return None,
         },
@@ -272,18 +275,16 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
 }
 
 fn for_limit(limit: Limit) -> Option<String> {
-    let fewer_rows =
-        "send fewer rows or picks at a time (a hidden check adds some, unless --no-check); ";
-    let (own_remedy, flag) = match limit {
-        Limit::HeaderBytes => ("", "header-bytes"),
-        Limit::Dimension => (fewer_rows, "dimension"),
-        Limit::Servers => ("", "servers"),
-        Limit::QueryBytes => (fewer_rows, "query-bytes"),
-        Limit::ResponseBytes => (fewer_rows, "response-bytes"),
-        Limit::Work => (fewer_rows, "work"),
+    let flag = match limit {
+        Limit::HeaderBytes => "header-bytes",
+        Limit::Dimension => "dimension",
+        Limit::Servers => "servers",
+        Limit::QueryBytes => "query-bytes",
+        Limit::ResponseBytes => "response-bytes",
+        Limit::Work => "work",
         _ => return None,
     };
-    Some(format!("{own_remedy}the server's operator sets it with --max-{flag}"))
+    Some(format!("the server's operator sets it with --max-{flag}"))
 }
 
 fn as_flags(alternative: &Alternative) -> String {
