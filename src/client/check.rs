@@ -91,14 +91,17 @@ impl HiddenCheck {
         })
     }
 
-    /// Whether the product that these responses give passes. It is checked whole, padded columns
+    /// Whether the product that these responses give passes. It is checked whole, padding
     /// included, so the outcome does not depend on the pick.
     pub fn passes(&self, ticket: &Ticket, decoder: &Decoder) -> bool {
         let picks = ticket.picks.len();
         if ticket.is_own() {
             let mut all_weights = self.row_weights(ticket.code.field());
-            all_weights
-                .all(|weights| (0..picks).all(|pick| rows_cancel(ticket, decoder, pick, &weights)))
+            let cancel = |weights: Vec<u64>| {
+                (0..picks).all(|pick| rows_cancel(ticket, decoder, pick, &weights))
+            };
+            all_weights.all(cancel)
+                && (0..picks).all(|pick| is_padded_with_zeros(ticket, decoder, pick))
         } else {
             let mut further = (picks..).zip(&self.secrets);
             further.all(|(selection, multiples)| is_sum(ticket, decoder, selection, multiples))
@@ -146,6 +149,18 @@ fn rows_cancel(ticket: &Ticket, decoder: &Decoder, pick: usize, row_weights: &[u
         let blocks = decoder.weights[col_band..].iter().step_by(col_bands);
         let weights: Vec<u64> = blocks.flatten().copied().take(sums.len()).collect();
         adds_up_to_zero(kernel, &weights, &sums)
+    })
+}
+
+/// The rows that fill the last band of the client's matrix are zero, and so must their products be.
+/// No secret covers them, and liars could otherwise make two products pass that differ only there.
+fn is_padded_with_zeros(ticket: &Ticket, decoder: &Decoder, pick: usize) -> bool {
+    let [row_bands, col_bands] = ticket.spec.scheme.product_grid();
+    let (height, width) = ticket.spec.response_shape();
+    (ticket.spec.shape.rows..height * row_bands).all(|row| {
+        let mut entries = vec![0; width * col_bands];
+        decoder.row(pick, row, &mut entries);
+        entries.iter().all(|&entry| entry == 0)
     })
 }
 

@@ -145,6 +145,10 @@ fn vanishing_rows(ticket: &Ticket, check: &HiddenCheck, random: &mut Random) -> 
                 kernel.combine_add(&[multiple], &[&weights], &mut sum[..weights.len()]);
             }
         }
+        // So will any weights for the rows of padding.
+        for sum in &mut selections {
+            random.fill(field, &mut sum[ticket.spec.shape.rows..]);
+        }
     } else {
         // Whatever weighs a further selection is cancelled by multiples of it on the picks.
         for multiples in &check.secrets {
