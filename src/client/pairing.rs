@@ -9,6 +9,7 @@ use crate::library::names::{self, MatchError};
 use crate::library::{Entry, Library};
 use crate::quantize::{Array, Dequantizer, Labels, NumberKind, Scaling};
 use crate::reed_solomon::Side;
+use crate::wire::{FormatError, MAX_ANNEX_BYTES, within};
 
 /// The picked matrices, and how a left factor is matched to them.
 pub struct Pairing<'a> {
@@ -34,6 +35,13 @@ impl Paired {
     }
 }
 
+/// Who makes sure that a product of integers does not wrap around.
+#[derive(Clone, Copy)]
+enum SizeCheck {
+    EachProduct,
+    DoneByCaller,
+}
+
 /// The columns of a matrix that meet a pick.
 struct Fitted<'a> {
     matrix: Cow<'a, Array<'a>>,
@@ -48,13 +56,14 @@ impl<'a> Pairing<'a> {
     }
 
     pub fn pair(&self, left: LeftFactor, work: &Workload) -> Result<Paired> {
+        self.check_ticket_size(left)?;
         match left {
             LeftFactor::Own(matrix) => {
                 let labels = self.product_labels(matrix.labels());
-                self.own(std::slice::from_ref(matrix), labels, work)
+                self.own(std::slice::from_ref(matrix), labels, work, SizeCheck::EachProduct)
             }
             LeftFactor::OwnBySubsets { matrices, .. } => {
-                self.own(matrices, Labels::default(), work)
+                self.own(matrices, Labels::default(), work, SizeCheck::DoneByCaller)
             }
             LeftFactor::Stored { library, pick } => self.stored(library, pick),
             LeftFactor::Nothing => {
@@ -64,8 +73,33 @@ impl<'a> Pairing<'a> {
         }
     }
 
+    /// A ticket may need a scale for each column of the product, and with several picks a label. A
+    /// small manifest can declare more columns than a ticket holds, so they are counted first.
+    fn check_ticket_size(&self, left: LeftFactor) -> Result<(), FormatError> {
+        const SCALE_BYTES: usize = 2;
+        const LABEL_BYTES: usize = 8;
+        let is_real = match left {
+            LeftFactor::Own(matrix) => !matrix.is_integer(),
+            LeftFactor::Stored { library, .. } => library.numbers == NumberKind::Real,
+            LeftFactor::OwnBySubsets { .. } | LeftFactor::Nothing => return Ok(()),
+        };
+        let bytes_each = match self.picked.len() {
+            1 if is_real => SCALE_BYTES,
+            1 => return Ok(()),
+            _ => LABEL_BYTES,
+        };
+        let cols = self.library.cols.saturating_mul(self.picked.len());
+        within("the number of the product's columns", cols, MAX_ANNEX_BYTES / bytes_each)
+    }
+
     /// `own` has one matrix for each of the query's left factors, or one for them all.
-    fn own(&self, own: &[Array], labels: Labels, work: &Workload) -> Result<Paired> {
+    fn own(
+        &self,
+        own: &[Array],
+        labels: Labels,
+        work: &Workload,
+        size_check: SizeCheck,
+    ) -> Result<Paired> {
         let library = self.library;
         let runs = self.picked.chunks(work.spec.slots.run());
         let mut fitted = Vec::new();
@@ -94,6 +128,10 @@ impl<'a> Pairing<'a> {
             if secrecy != privacy && self.overflows_with_some_matrix(kind, &scaling) {
                 rules_out_a_pick = true;
             }
+            let scaling = match size_check {
+                SizeCheck::EachProduct => scaling,
+                SizeCheck::DoneByCaller => Scaling::default(),
+            };
             for picked in run {
                 dequantizers.push(self.dequantizer(kind, matrix.rows, &scaling, picked)?);
             }

@@ -17,7 +17,8 @@ pub enum LeftFactor<'a> {
     /// The client's own matrix: the paper's PSMM.
     Own(&'a Array<'a>),
     /// Several of its own, of one shape, each for a run of `stride` picks. Pick i of a run must have
-    /// an index of i modulo `stride`. It is for a library that takes one share.
+    /// an index of i modulo `stride`. It is for a library of integers that takes one share. No
+    /// product is refused for its size, so the caller must know that they all fit the field.
     OwnBySubsets { matrices: &'a [Array<'a>], stride: usize },
     /// The matrix with the index `pick` in a left-hand library: the paper's FPMM.
     Stored { library: &'a Library, pick: usize },

@@ -114,6 +114,7 @@ impl Request<'_> {
         check_spec(&workload.spec, self.library.servers())?;
         if let Some(left) = left.library() {
             self.library.accept_left(left)?;
+            left.require_equal_copies()?;
         }
         Ok(QueryPlan {
             library: self.library,
@@ -142,6 +143,7 @@ impl Request<'_> {
     /// Refuses a library of the wrong kind, and options that do not fit its servers.
     fn fitting_scheme(&self, options: Options, problem: Problem) -> Result<Scheme> {
         self.library.require_side(Side::Right)?;
+        self.library.require_equal_copies()?;
         if self.library.holds_records() && problem != Problem::Fetch {
             return Err(LibraryError::HoldsRecords.into());
         }

@@ -5,6 +5,7 @@
 
 use std::io::Read;
 use std::marker::PhantomData;
+use std::time::{Duration, Instant};
 
 use super::build::stored_length;
 use super::vectors::{as_integers, normalise};
@@ -12,7 +13,7 @@ use super::{Index, Metric, SearchError, pages};
 use crate::client::{LeftFactor, Masking};
 use crate::kernel::pieces;
 use crate::library::Entry;
-use crate::quantize::{SUM_SLACK, largest};
+use crate::quantize::{SUM_SLACK, Scaling, largest};
 use crate::strategy::Problem;
 use crate::wire::MAX_SLOTS;
 use crate::{Array, Error, Item, Labels, Library, Options, Precision, Queries, Request, Result};
@@ -94,6 +95,7 @@ struct Scored {
 impl Index {
     /// Refuses options that do not fit the servers.
     pub fn search<'a>(&self, options: SearchOptions) -> Result<Search<'a>> {
+        self.judge_clusters()?;
         // The vector, the clusters and the pages each tell something of the others.
         let [secrecy, privacy] = options.queries.levels();
         let common = options.queries.collude(secrecy.max(privacy));
@@ -121,6 +123,25 @@ impl Index {
         };
         search.servers_needed()?;
         Ok(search)
+    }
+
+    /// Refuses an index if some query's product with some cluster might not fit the field. Were that
+    /// left until the cluster is picked, its publisher could learn of the query from the refusal.
+    fn judge_clusters(&self) -> Result<()> {
+        let clusters = self.library();
+        let half = clusters.code.field().half();
+        // No limb of a query is longer than this.
+        let query_length = match clusters.limbs.count {
+            1 => 1,
+            _ => 2 * stored_length(Precision::Double)? as u64,
+        };
+        for (cluster, entry) in (1..).zip(&clusters.matrices) {
+            let Scaling { length, norm, .. } = entry.scaling;
+            if length > half || query_length > half || norm > half as f64 {
+                return Err(SearchError::ClusterTooLarge { cluster }.into());
+            }
+        }
+        Ok(())
     }
 
     /// What queries are matched to by their column names: a matrix with the features as its rows.
@@ -205,9 +226,28 @@ impl Search<'_> {
         for rows in pieces(vectors.rows, self.batch()) {
             let batch = rows.map(|row| vectors.row_as_reals(row)).collect();
             let best = self.score(batch, ask)?;
-            found(self.look_up(best, ask)?)?;
+            let queries = best.len();
+            let mut last_answer = Instant::now();
+            let hits = self.look_up(best, &mut |fetch| {
+                let items = ask(fetch);
+                last_answer = Instant::now();
+                items
+            })?;
+            found(hits)?;
+            // Servers see when the next query comes, and the work on the hits varies with them.
+            let resumes = last_answer + self.time_for_hits(queries);
+            std::thread::sleep(resumes.saturating_duration_since(Instant::now()));
         }
         Ok(())
+    }
+
+    /// As a rule enough to read and print the hits of so many queries, however long their records
+    /// are. It follows from public sizes alone.
+    fn time_for_hits(&self, queries: usize) -> Duration {
+        const FOR_ANY_PASS: Duration = Duration::from_micros(100);
+        const SECONDS_A_BYTE: f64 = 3e-9;
+        let bytes = (queries * self.top) as f64 * self.index.layout().page_bytes as f64;
+        FOR_ANY_PASS + Duration::from_secs_f64(bytes * SECONDS_A_BYTE)
     }
 
     /// The vectors with their entries in the index's order, unless they are so already.
