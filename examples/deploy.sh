@@ -9,6 +9,7 @@
 # serves them all. A shard appears only once it has passed `privmul audit` there.
 #
 # $SSH is the command that reaches a host, and $PRIVMUL the tool's path on the hosts. Both ends need rsync.
+# $RSYNC_FLAGS has further flags for it. --retire keeps a version that no later one seems to replace, unless FORCE=1.
 set -euo pipefail
 
 fail() { echo "deploy.sh: $*" >&2; exit 1; }
@@ -20,8 +21,29 @@ library=${1%/library.json} hosts=$2 folder=$3
 # A host that does not answer fails, so that the others get their turn.
 ssh=${SSH:-ssh -o ConnectTimeout=20 -o ServerAliveInterval=20}
 
+case $folder in
+  '~' | '~/'*) folder=.${folder#'~'} ;;
+  '~'*) fail "$folder: another account's home cannot be looked up; give the folder's full path" ;;
+esac
+
+# A word that is no flag belongs to a value before it, as in --rsync-path=sudo rsync.
+rsync_flags=()
+read -ra words <<< "${RSYNC_FLAGS:-}"
+for word in "${words[@]}"; do
+  if [[ $word != -* && ${#rsync_flags[@]} -gt 0 && ${rsync_flags[-1]} == *=* ]]; then
+    rsync_flags[-1]+=" $word"
+  else
+    rsync_flags+=("$word")
+  fi
+done
+
 # This runs here and on the hosts.
 id_of() { grep -o '"id": *"[0-9a-f]*"' "$1" | head -n 1 | grep -o '[0-9a-f]\{32\}'; }
+
+# These ask a shard itself, since the library.json beside it may be another library's.
+describe() { privmul inspect --json --no-values "$1" < /dev/null; }
+version_in() { describe "$1" | id_of -; }
+names_in() { describe "$1" | grep -o '"name":"[^"]*"' | sort -u; }
 
 if [ $action = retire ] && [[ $library =~ ^[0-9a-f]{32}$ ]]; then
   id=$library
@@ -53,9 +75,9 @@ done < "$hosts"
 on_host() {
   local quote="'\\''"
   {
-    echo "set -eu; umask 022; folder='${folder//\'/"$quote"}' name=server-$server id=$id"
+    echo "set -eu; umask 022; folder='${folder//\'/"$quote"}' name=server-$server id=$id force=${FORCE:+1}"
     echo "privmul() { command ${PRIVMUL:-privmul} \"\$@\"; }"
-    declare -f id_of
+    declare -f id_of describe version_in names_in
     cat
   } | $ssh "$host" sh
 }
@@ -65,14 +87,15 @@ roll_out() {
     mkdir -p "$folder/.incoming-$name"; cd "$folder"
     if [ -f "$name.shard" ]; then
       # The present version stays under its id, and is what rsync sends the differences from.
-      if old=$(id_of library.json); then [ -e "$name.$old.shard" ] || ln "$name.shard" "$name.$old.shard"; fi
-      [ -e ".incoming-$name/$name.shard" ] || ln "$name.shard" ".incoming-$name/"
+      if old=$(version_in "$name.shard"); then [ -e "$name.$old.shard" ] || ln "$name.shard" "$name.$old.shard"; fi
     fi
+    # rsync may be told to write in place, so it must find no link to a shard that is served.
+    find ".incoming-$name" -type f -links +1 -exec rm {} +
 END
   # An IPv6 address goes in brackets here, and not for ssh.
   local address=$host
   if [[ $host == *:* ]]; then address=${host%"${host##*@}"}[${host##*@}]; fi
-  rsync --rsh "$ssh" --protect-args --ignore-times --no-whole-file --copy-links --perms --chmod=F644 ${RSYNC_FLAGS:+"$RSYNC_FLAGS"} \
+  rsync --rsh "$ssh" --protect-args --ignore-times --no-whole-file --copy-links --perms --chmod=F644 --copy-dest=.. "${rsync_flags[@]}" \
     "$(realpath -s "$library")"/{library.json,"server-$server.shard"} "$address:$folder/.incoming-server-$server/" || return
   on_host << 'END'
     cd "$folder/.incoming-$name"
@@ -92,10 +115,21 @@ retire() {
   on_host << 'END'
     cd "$folder"
     newest=$(id_of library.json) || { echo "$folder has no sound library.json; roll out the newest version again" >&2; exit 1; }
+    [ ! -f "$name.shard" ] || newest=$(version_in "$name.shard") || true
     if [ "$newest" = "$id" ]; then
       echo "version $id is the newest here; roll out another first" >&2; exit 1
     fi
-    [ -e "$name.$id.shard" ] || echo "version $id was not here" >&2
+    [ -e "$name.$id.shard" ] || { echo "version $id was not here" >&2; exit 0; }
+    has_successor() {
+      for later in "$name".*.shard; do
+        [ "$later" -nt "$name.$id.shard" ] || continue
+        if { names_in "$later"; names_in "$name.$id.shard"; } | sort | uniq -d | grep -q .; then return; fi
+      done
+      return 1
+    }
+    if [ -z "$force" ] && ! has_successor; then
+      echo "no later shard here has a matrix with a name of $id, so that may be another library's newest version; set FORCE=1 to remove it anyway" >&2; exit 1
+    fi
     rm -f "$name.$id.shard"
 END
 }

@@ -140,8 +140,14 @@ fn the_forced_command_allows_queries_within_its_limits_and_nothing_else() {
         .says("prohibited");
     assert!(!sandbox.path("owned").exists());
 
-    sandbox.matrix("a.csv", 100_001, 3, scattered);
-    sandbox.fails(3, RUN).says("--max-dimension");
+    // The limits admit a file of some size, and refuse a response of 270 MB.
+    sandbox.matrix("wide.csv", 3, 34_000, scattered);
+    sandbox.matrix("a.csv", 1000, 3, scattered);
+    sandbox.ok("head -c 3000000 /dev/urandom > file; privmul store --bytes file -n 8 -k 1 -o files
+        privmul store wide.csv -n 8 -k 1 -o lib --force
+        for i in $(seq 8); do for l in files lib; do cp $l/server-$i.shard srv/$i/$l.shard; done; done
+        privmul run --library files --fetch --pick file --servers servers | cmp - file");
+    sandbox.fails(3, &RUN.replace("--pick 2", "--pick 1")).says("--max-response-bytes");
 }
 
 /// `deploy` is the script, with a folder for each host.
@@ -187,6 +193,7 @@ fn a_new_version_is_rolled_out_while_old_and_new_clients_query() {
     assert!(
         log.lines().all(|line| line.ends_with(r#""answered"}"#)
             || line.contains("failed")
+            || line.contains("cancelled")
             || line.contains("cut")),
         "{log}"
     );
@@ -290,4 +297,35 @@ fn a_shard_is_copied_to_its_host_and_checked_there() {
     sandbox.shift("lib/server-4.shard", "/blocks/0/0/0", 1);
     assert!(sandbox.fails(4, &deploy).out.contains("forged"));
     sandbox.ok("cmp good remote/server-4.shard");
+}
+
+#[test]
+#[ignore = "needs rsync"]
+fn deploying_loses_nothing_that_is_served() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    sandbox.write("ssh", "#!/bin/sh\nshift; cd home; exec sh -c \"$*\"\n");
+    sandbox.write("hosts", "1 host\n");
+    sandbox.ok("chmod +x ssh; mkdir home; privmul update lib -o lib2 --replace second=first.csv
+        privmul store a.csv -n 3 -k 1 -o other");
+    let deploy =
+        |arguments: &str| format!("SSH=./ssh {ROOT}/examples/deploy.sh {arguments} hosts '~/pm'");
+    let is_served = |library: &str| {
+        let id = sandbox.json(&format!("{library}/library.json"))["id"].clone();
+        let copy = format!("home/pm/server-1.{}.shard", id.as_str().unwrap());
+        sandbox.sh(&format!("cmp {library}/server-1.shard {copy}")).status == 0
+    };
+
+    sandbox.ok(&deploy("lib"));
+    sandbox.ok(&format!(
+        "RSYNC_FLAGS='--inplace --bwlimit 900 --rsync-path=env rsync' {}",
+        deploy("lib2")
+    ));
+    assert!(is_served("lib") && is_served("lib2") && !sandbox.path("home/~").exists());
+
+    sandbox.ok(&deploy("other"));
+    sandbox.fails(1, &deploy("--retire lib2")).says("another library's newest version");
+    sandbox.ok(&deploy("--retire lib"));
+    assert!(!is_served("lib") && is_served("lib2") && is_served("other"));
+    sandbox.ok(&format!("FORCE=1 {}", deploy("--retire lib2")));
+    assert!(!is_served("lib2"));
 }
