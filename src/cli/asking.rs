@@ -73,6 +73,8 @@ pub struct QuerySetup<'a> {
     options: Options,
     pub right: LibraryFile,
     pub left: Option<LibraryFile>,
+    /// Whether one machine will get every server's query, so that nothing is hidden from it.
+    pub is_served_here: bool,
 }
 
 impl QueryFlags {
@@ -84,7 +86,7 @@ impl QueryFlags {
             Some(path) => Some(LibraryFile::open_side(path, Side::Left)?),
             None => None,
         };
-        Ok(QuerySetup { flags: self, options, right, left })
+        Ok(QuerySetup { flags: self, options, right, left, is_served_here: false })
     }
 
     fn problem(&self) -> Problem {
@@ -132,8 +134,11 @@ impl QuerySetup<'_> {
             console.warn(&describe_caveat(caveat));
         }
         let ticket = queries.ticket();
-        let hidden = what_is_hidden(ticket, queries.guarantee());
-        console.note(&format!("{hidden}; {} ({})", what_is_needed(ticket), form(ticket)));
+        let mut summary = format!("{} ({})", what_is_needed(ticket), form(ticket));
+        if !self.is_served_here {
+            summary = format!("{}; {summary}", what_is_hidden(ticket, queries.guarantee()));
+        }
+        console.note(&summary);
         if flags.protection.chooses_strategy() && ticket.needs_table() {
             console.warn(&format!(
                 "only {} fits these servers, so each needs its table from `privmul precompute`",

@@ -9,6 +9,7 @@ pub mod fs;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod help;
+mod in_flight;
 mod inputs;
 mod intake;
 mod library_file;
@@ -97,6 +98,7 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
+    fs::catch_lack_of_memory();
     let cli = help::parse();
     let console = Console::new(cli.quiet);
     let outcome = execute(cli, &console);

@@ -6,13 +6,13 @@
 use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use privmul::{Id, Refusal, Served, Strategy};
 use serde::Serialize;
 
-use super::fs::{self, OrExplain};
+use super::fs::{self, BlockingIo, OrExplain};
 
 #[derive(Serialize)]
 struct Line {
@@ -30,27 +30,35 @@ struct Line {
     outcome: &'static str,
 }
 
-pub struct QueryLog<'a>(&'a Path);
+pub struct QueryLog {
+    path: PathBuf,
+    /// Opened anew, a standard stream would write over what else goes there, or not open at all.
+    stream: Option<File>,
+}
 
-impl<'a> QueryLog<'a> {
-    /// Refuses a shard, and a file that cannot be written or that the command reads.
-    pub fn open(path: &'a Path) -> io::Result<Self> {
-        fs::check_output(path)?;
-        fs::refuse_shard(path)?;
-        let log = Self(path);
-        log.file()?;
-        fs::claim_input(path)?;
-        Ok(log)
+impl QueryLog {
+    /// Refuses a shard, and a file that the command reads or writes for another purpose.
+    pub fn new(path: &Path) -> io::Result<Self> {
+        let stream = fs::standard_stream(path)?;
+        if stream.is_none() {
+            fs::refuse_shard(path)?;
+            fs::claim_log(path)?;
+        }
+        Ok(Self { path: path.to_owned(), stream })
+    }
+
+    /// Fails if no line could be added now.
+    pub fn check(&self) -> io::Result<()> {
+        self.file().map(drop)
     }
 
     /// It is opened for each line, so that it can be rotated at any time.
     fn file(&self) -> io::Result<File> {
-        OpenOptions::new()
-            .append(true)
-            .create(true)
-            .mode(0o600)
-            .open(self.0)
-            .or_explain("write", self.0)
+        let file = match &self.stream {
+            Some(stream) => stream.try_clone(),
+            None => OpenOptions::new().append(true).create(true).mode(0o600).open(&self.path),
+        };
+        file.or_explain("write", &self.path)
     }
 
     pub fn add(&self, served: &Served) -> io::Result<()> {
@@ -71,6 +79,6 @@ impl<'a> QueryLog<'a> {
         let mut bytes = serde_json::to_vec(&line)?;
         bytes.push(b'\n');
         // One write keeps the lines of servers that share the file apart.
-        self.file()?.write_all(&bytes).or_explain("write", self.0)
+        BlockingIo(self.file()?).write_all(&bytes).or_explain("write", &self.path)
     }
 }

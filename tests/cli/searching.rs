@@ -404,3 +404,54 @@ fn a_record_puts_no_control_code_on_a_terminal() {
     assert!(!found.out.trim_end().contains(char::is_control), "{:?}", found.out);
     assert_eq!(hits(&found)[0][0]["record"], record);
 }
+
+#[test]
+fn a_hostile_manifest_is_refused_before_any_query_whatever_is_searched_for() {
+    let alterations = [
+        ("/matrices/3/scaling/norm", json!(1e300), "cluster 4 declares"),
+        ("/matrices/0/scaling/length", json!(1_u64 << 60), "cluster 1 declares"),
+        ("/digests/1", json!("0".repeat(64)), "digests differ"),
+        ("/index/page_digests/2", json!("0".repeat(64)), "digests differ"),
+    ];
+    let sandbox = indexed("-n 3 -k 1 --precision double");
+    list_servers(&sandbox, 3, |_, _| "touch asked".into());
+    for (pointer, value, cause) in alterations {
+        sandbox.forge("idx/library.json", "bad.json", |manifest| {
+            *manifest.pointer_mut(pointer).unwrap() = value;
+        });
+        let search =
+            "privmul search --library bad.json --servers servers --matrix q.csv --probes 1";
+        sandbox.fails(1, search).says(cause);
+    }
+    assert!(!sandbox.path("asked").exists());
+}
+
+#[test]
+fn the_masks_never_share_a_stream_with_an_input() {
+    let sandbox = indexed("-n 3 -k 1");
+    for input in ["--stream", "--matrix -", "--matrix /dev/stdin"] {
+        let search = format!("privmul search --library idx {input} --random-source /dev/stdin");
+        sandbox.fails(1, &format!("{search} < <(cat q.csv)")).says("its own stream").prints("");
+    }
+    let query = "privmul query --library idx --pick 1 --matrix - --random-source - --ticket t -o q";
+    sandbox.fails(1, &format!("{query} < <(cat q.csv)")).says("its own stream");
+}
+
+#[test]
+fn a_streams_line_has_a_limit() {
+    let sandbox = indexed("-n 3 -k 1");
+    sandbox.write("long", "1,".repeat(600_000));
+    sandbox.fails(1, "privmul search --library idx --stream < long").says("limit of 1048576 bytes");
+}
+
+#[test]
+fn a_stray_file_among_the_shards_costs_no_connection() {
+    let sandbox = indexed("-n 3 -k 1");
+    sandbox
+        .ok("for i in 1 2 3; do mkdir $i; cp idx/server-$i.shard $i; echo junk > $i/x.shard; done");
+    list_servers(&sandbox, 3, |server, _| format!("privmul serve-compute {server}"));
+    sandbox.ok("privmul search --library idx --servers servers --stream --report report < q.csv");
+    for server in sandbox.json("report")["servers"].as_array().unwrap() {
+        assert_eq!(server["starts"], 1, "{server}");
+    }
+}

@@ -1,6 +1,8 @@
 //! A server that stays open: folders, files that change, the log, and health.
 
 use std::io::{Read, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
 use std::process::{Child, Stdio};
 
 use serde_json::{Value, json};
@@ -178,4 +180,99 @@ fn a_stale_manifest_an_old_ticket_and_a_healthy_shard_take_few_words() {
     assert!(!sandbox.ok(&format!("privmul {audit}")).out.contains("repairable"));
     sandbox.flip("lib/server-3.shard", 200);
     assert!(sandbox.fails(4, &format!("privmul -q {audit}")).out.contains("FAULT"));
+}
+
+#[test]
+fn a_server_with_one_of_two_shards_names_the_other() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    sandbox.ok(
+        "privmul store a.csv --left-of lib -o left; ask --pick 2 --left-library left --left-pick a",
+    );
+    for (given, missing) in [("lib", "left"), ("left", "right")] {
+        sandbox
+            .fails(1, &format!("privmul serve-compute {given}/server-1.shard < q/server-1.query"))
+            .says(&format!("the {missing}-hand one"));
+    }
+}
+
+#[test]
+fn fewer_rows_are_advised_only_where_they_would_fit() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    sandbox.matrix("a.csv", 9, 3, scattered);
+    sandbox.ok("ask --pick 2 --matrix a.csv --check");
+    for (limit, would_help) in
+        [("dimension 3", true), ("dimension 2", false), ("work 40", true), ("work 20", false)]
+    {
+        let serve =
+            format!("privmul serve-compute lib/server-1.shard --max-{limit} < q/server-1.query");
+        let said = sandbox.fails(1, &serve).says("operator sets it").err;
+        assert_eq!(said.contains("--no-check"), would_help, "{said}");
+    }
+}
+
+#[test]
+fn many_slots_on_narrow_matrices_count_as_the_work_that_they_take() {
+    let sandbox = Sandbox::new();
+    sandbox.matrix("b.csv", 32, 1, scattered);
+    sandbox.matrix("a.csv", 1, 32, scattered);
+    sandbox.ok("privmul store b.csv -n 3 -k 1 -o lib");
+    let serve = "privmul serve-compute lib/server-1.shard --max-work 20K < q/server-1.query > r";
+    let with_picks = |count: usize| {
+        sandbox.write("picks", "1\n".repeat(count));
+        format!("ask --pick-file picks --matrix a.csv; {serve}")
+    };
+    sandbox.ok(&with_picks(64));
+    sandbox.fails(1, &with_picks(65)).says("multiply-adds is 66560");
+}
+
+#[test]
+fn a_log_that_cannot_be_written_costs_one_warning_and_no_answer() {
+    let sandbox = Sandbox::answered(3, 1, "");
+    let serve = "cat q/server-1.query{,} | privmul serve-compute lib/server-1.shard";
+    let said = sandbox.ok(&format!("{serve} --log missing/log | cmp - <(cat r1 r1)")).err;
+    assert_eq!(said.matches("answered, but not logged").count(), 1, "{said}");
+}
+
+#[test]
+fn a_log_on_standard_error_is_added_to_a_file_or_a_socket() {
+    let sandbox = Sandbox::answered(3, 1, "");
+    let serve = "privmul serve-compute lib/server-1.shard --log /dev/stderr > /dev/null";
+    sandbox.fails(1, &format!("{{ cat q/server-1.query; echo junk; }} | {serve} 2> said"));
+    let said = sandbox.text("said");
+    let lines: Vec<&str> = said.lines().collect();
+    assert!(
+        lines[0].ends_with(r#""answered"}"#) && lines[2].starts_with("privmul: error"),
+        "{said}"
+    );
+
+    let (mut ours, theirs) = UnixStream::pair().unwrap();
+    let script = format!("{serve} < q/server-1.query");
+    let status = sandbox.command("sh").args(["-c", &script]).stderr(OwnedFd::from(theirs)).status();
+    assert!(status.unwrap().success());
+    let mut line = String::new();
+    ours.read_to_string(&mut line).unwrap();
+    assert!(line.ends_with("\"answered\"}\n"), "{line}");
+}
+
+/// The query never ends, so only giving it up can end the server.
+#[test]
+fn a_query_is_given_up_and_logged_when_its_client_hangs_up_or_the_server_is_stopped() {
+    for is_hung_up in [true, false] {
+        let sandbox = Sandbox::toy("-n 3 -k 1");
+        sandbox.matrix("a.csv", 200_000, 3, |_, col| col);
+        sandbox.ok("ask --pick 2 --matrix a.csv");
+        let query = sandbox.read("q/server-1.query");
+        let Open(_, mut server) = Open::start(&sandbox, "lib/server-1.shard");
+        let mut input = server.stdin.take().unwrap();
+        // This is more than a pipe holds, so the server has read the head by the end of it.
+        input.write_all(&query[..query.len() - 1]).unwrap();
+        if is_hung_up {
+            drop(server.stdout.take());
+        } else {
+            sandbox.ok(&format!("kill -TERM {}", server.id()));
+        }
+        assert_eq!(server.wait().unwrap().success(), is_hung_up);
+        let line = sandbox.json("log");
+        assert_eq!((&line["outcome"], &line["rows"]), (&json!("cancelled"), &json!(200_000)));
+    }
 }

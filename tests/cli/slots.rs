@@ -100,7 +100,7 @@ fn a_fetched_matrix_is_what_restore_gives() {
                  cmp {{got,out}}/components.csv; cmp {{got,out}}/discriminant.csv"
             ))
             .prints("components.csv\ndiscriminant.csv\n")
-            .says("the pick is hidden from any 1 server; 5 of 5 responses");
+            .says("privmul: 5 of 5 responses");
     }
 }
 

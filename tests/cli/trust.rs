@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::sandbox::{PRIME, Sandbox, numbers};
+use crate::sandbox::{PRIME, PRODUCT, Sandbox, numbers};
 
 #[test]
 fn where_one_pick_tells_the_other_both_get_the_higher_level() {
@@ -228,4 +228,71 @@ fn a_large_bound_is_pointed_out_only_where_it_helps() {
             outcome.err
         );
     }
+}
+
+#[test]
+fn no_privacy_is_claimed_of_one_machine_and_one_host_on_two_lines_gets_a_warning() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    let run = "privmul run --library lib --pick 2 --matrix a.csv";
+    let said = sandbox.ok(run).says("no privacy").err;
+    assert!(!said.contains("hidden from"), "{said}");
+
+    sandbox.write("ssh", "#!/bin/sh\nexec privmul serve-compute lib\n");
+    sandbox.ok("chmod +x ssh");
+    for (second, is_repeated) in [
+        ("./ssh  -T\ta", true),
+        ("./ssh -i key -p22 bob@a serve two", true),
+        ("./ssh -T -i a b", false),
+    ] {
+        sandbox.write("servers", format!("1 ./ssh -T a\n2 {second}\n3 ./ssh c\n"));
+        let said = sandbox.ok(&format!("{run} --servers servers")).says("hidden from").err;
+        assert_eq!(said.contains("repeats a command or a host"), is_repeated, "{second}");
+    }
+}
+
+#[test]
+fn liars_who_touch_only_the_padding_do_not_withhold_the_product() {
+    let sandbox = Sandbox::toy("-n 9 -k 1");
+    // Two rows and one for the check make two bands of two rows, and so the last row is padding.
+    sandbox.ok(
+        "ask --pick 2 --matrix a.csv --check --split 2x1 --collude 2 --liars 2; serve $(seq 9)",
+    );
+    let ticket = sandbox.inspect("t");
+    assert_eq!(ticket["threshold"], 7);
+
+    // From the points 1 to 7, the first band's weights are 7, −21 and so on. So these errors cancel
+    // there, and are left only in the second band, where their row is padding.
+    sandbox.shift("r1", "/values/1/0", 3);
+    sandbox.shift("r2", "/values/1/0", 1);
+    sandbox.ok("privmul decode --ticket t r?").prints(PRODUCT).says("servers 1, 2 lied");
+}
+
+#[test]
+fn sizes_that_a_manifest_only_declares_are_refused_by_name() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    sandbox.forge("lib/library.json", "lib/library.json", |manifest| {
+        manifest["cols"] = json!(1_u64 << 32);
+        manifest["matrices"][1]["cols"] = json!(1_u64 << 32);
+    });
+    sandbox.write("real.csv", "0.5,1,2\n");
+    for flags in ["--matrix real.csv", "--matrix a.csv --pick 1"] {
+        sandbox
+            .fails(1, &format!("ulimit -v 2000000; ask --pick 2 {flags}"))
+            .says("above the limit of");
+    }
+}
+
+#[test]
+fn a_lack_of_memory_is_an_error_that_leaves_no_litter() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    sandbox.forge("lib/library.json", "lib/library.json", |manifest| {
+        manifest["cols"] = json!(1 << 25);
+        manifest["matrices"][1]["cols"] = json!(1 << 25);
+    });
+    let run =
+        "privmul --threads 1 run --library lib --pick 1 --pick 2 --matrix a.csv -o out/product.csv";
+    sandbox
+        .fails(1, &format!("mkdir out; ulimit -v 400000; {run}"))
+        .says("not enough memory within `ulimit -v 400000`");
+    sandbox.ok("ls -A out").prints("");
 }

@@ -73,7 +73,8 @@ impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         let started = Instant::now();
         let defaults = Options::default().check(true).detect_only(self.decoding.detect_only);
-        let setup = self.query.open(defaults)?;
+        let mut setup = self.query.open(defaults)?;
+        setup.is_served_here = self.servers.is_none();
         let mut delivery = self.decoding.delivery(console)?;
         let list =
             server_list(self.servers.as_deref(), &setup.right, setup.left.as_ref(), console)?;

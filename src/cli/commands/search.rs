@@ -1,10 +1,10 @@
 //! `privmul search`
 
-use std::io::{self, BufRead, IsTerminal, Write};
+use std::io::{self, BufRead, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use privmul::search::{Hit, Index, Search, SearchOptions};
 use privmul::session::SessionOptions;
 use privmul::{Array, Error, ErrorKind, MAX_DIMENSION, Problem, Progress, Side, names};
@@ -28,6 +28,10 @@ const EXAMPLES: &str = r"Examples:
 
   # Try it on this machine, with no privacy, and score every vector
   privmul search --library idx --matrix queries.csv --probes all";
+
+/// A line of `--stream` may have so many bytes for each number, or in any case so many in all.
+const BYTES_A_NUMBER: usize = 256;
+const LONGEST_SHORT_LINE: usize = 1 << 20;
 
 const ONE_LEVEL: &str =
     "The higher of --secrecy and --privacy holds for the whole search [default: as --collude]";
@@ -124,11 +128,13 @@ impl Args {
 
         let servers = Servers::new(list, self.session_options(), console);
         let session = SearchSession::new(servers, search.servers_needed()?, console);
-        let [secrecy, privacy] = options.queries.levels();
-        console.note(&format!(
-            "the queries, the clusters and the records that are read are hidden from any {}",
-            counted(secrecy.max(privacy), "server")
-        ));
+        if self.servers.is_some() {
+            let [secrecy, privacy] = options.queries.levels();
+            console.note(&format!(
+                "the queries, the clusters and the records that are read are hidden from any {}",
+                counted(secrecy.max(privacy), "server")
+            ));
+        }
 
         let mut answering = Answering { search, session, out, queries: 0 };
         let outcome = match &self.matrix {
@@ -194,9 +200,21 @@ fn numbers_in(line: &str) -> Result<Vec<f64>> {
 impl Answering<'_> {
     fn answer_lines(&mut self, console: &Console) -> Result<()> {
         console.finish();
-        for (line, number) in io::BufReader::new(BlockingIo(io::stdin())).split(b'\n').zip(1..) {
-            let line = line?;
+        let (_, width) = self.search.index().shape();
+        let longest = width.saturating_mul(BYTES_A_NUMBER).max(LONGEST_SHORT_LINE);
+        let mut input = io::BufReader::new(BlockingIo(io::stdin()));
+        for number in 1.. {
+            let mut line = Vec::new();
+            if input.by_ref().take(longest as u64 + 1).read_until(b'\n', &mut line)? == 0 {
+                break;
+            }
             let origin = format!("standard input, line {number}");
+            ensure!(
+                line.len() <= longest,
+                "{origin}: it is longer than the limit of {longest} bytes; write one query of {} on \
+                 each line",
+                counted(width, "number")
+            );
             let vector = numbers_in(&String::from_utf8_lossy(&line)).context(origin.clone())?;
             if !vector.is_empty() {
                 self.answer(&Array::new(1, vector.len(), vector)?, &origin, console)?;

@@ -1,13 +1,15 @@
 //! `privmul serve-compute`
 
+use std::io;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use privmul::{Error, FileProblem, Holdings, Limit, Served, Server, ShardFolder, StreamHooks};
 
 use crate::cli::fs::{self, Access, Output};
+use crate::cli::in_flight::InFlight;
 use crate::cli::query_log::QueryLog;
-use crate::cli::render::with_remedy;
+use crate::cli::render::{remedy, with_remedy};
 use crate::cli::values::quantity;
 use crate::cli::{Console, usage};
 
@@ -92,10 +94,30 @@ impl Args {
             .with_limit(Limit::Work, flags.max_work as u128);
         let queries = fs::frames(&self.query)?;
         let mut out = Output::create(&self.output, Access::Secret)?;
-        let log = self.log.as_deref().map(QueryLog::open).transpose()?;
-        let reads_stdin = fs::is_standard(&self.query);
-        server.serve_with(queries, &mut out, &mut Hooks { shards, log, reads_stdin, console })?;
-        Ok(out.commit()?)
+        let log = self.log.as_deref().map(QueryLog::new).transpose()?;
+        let state_of_log = log.as_ref().map_or(Ok(()), QueryLog::check);
+
+        let mut hooks = Hooks {
+            shards,
+            in_flight: InFlight::new(log),
+            is_log_failing: false,
+            would_fit_if_smaller: false,
+            reads_stdin: fs::is_standard(&self.query),
+            console,
+        };
+        hooks.tell_of_log(state_of_log);
+        if fs::is_standard_output(&self.output) {
+            hooks.in_flight.stop_without_reader();
+        }
+        match server.serve_with(queries, &mut out, &mut hooks) {
+            Ok(()) => Ok(out.commit()?),
+            Err(error) if hooks.would_fit_if_smaller => bail!(
+                "{error}; send fewer rows or picks at a time (a hidden check adds some, unless \
+                 --no-check); {}",
+                remedy(error.kind()).unwrap_or_default()
+            ),
+            Err(error) => Err(error.into()),
+        }
     }
 }
 
@@ -107,9 +129,24 @@ fn warn(problem: &FileProblem, console: &Console) {
 /// What the command does around each query.
 struct Hooks<'a> {
     shards: ShardFolder,
-    log: Option<QueryLog<'a>>,
+    in_flight: InFlight,
+    is_log_failing: bool,
+    /// Of the latest query.
+    would_fit_if_smaller: bool,
     reads_stdin: bool,
     console: &'a Console,
+}
+
+impl Hooks<'_> {
+    /// A log that cannot be written costs no client its answer, and gets one warning until it works.
+    fn tell_of_log(&mut self, outcome: io::Result<()>) {
+        if let Err(error) = &outcome
+            && !self.is_log_failing
+        {
+            self.console.warn(&format!("{error}; queries are answered, but not logged"));
+        }
+        self.is_log_failing = outcome.is_err();
+    }
 }
 
 impl StreamHooks for Hooks<'_> {
@@ -128,12 +165,13 @@ impl StreamHooks for Hooks<'_> {
         self.reads_stdin && fs::is_input_idle()
     }
 
-    /// A log that cannot be written costs no client its answer.
+    fn arrived(&mut self, if_cancelled: &Served) {
+        self.in_flight.begin(if_cancelled);
+    }
+
     fn served(&mut self, served: &Served) {
-        if let Some(log) = &self.log
-            && let Err(error) = log.add(served)
-        {
-            self.console.warn(&error.to_string());
-        }
+        self.would_fit_if_smaller = served.would_fit_if_smaller;
+        let logged = self.in_flight.end(served);
+        self.tell_of_log(logged);
     }
 }

@@ -14,7 +14,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rustix::fs::Access;
 
-use super::{OrExplain, folder_of, is_standard};
+use super::{OrExplain, folder_of, is_standard, name_of};
 
 /// A regular file's device and inode; or those of a folder, with the name of a place in it.
 type Identity = (u64, u64, Option<OsString>);
@@ -33,12 +33,17 @@ enum Claim {
 
 struct Claims {
     files: BTreeMap<Identity, Claim>,
+    /// The pipes, sockets and devices that are read, each with whether it gives the masks.
+    streams: BTreeMap<(u64, u64), bool>,
     unfinished_outputs: usize,
 }
 
 fn claims() -> MutexGuard<'static, Claims> {
-    static CLAIMS: Mutex<Claims> =
-        Mutex::new(Claims { files: BTreeMap::new(), unfinished_outputs: 0 });
+    static CLAIMS: Mutex<Claims> = Mutex::new(Claims {
+        files: BTreeMap::new(),
+        streams: BTreeMap::new(),
+        unfinished_outputs: 0,
+    });
     CLAIMS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -48,15 +53,19 @@ enum Use {
     Writing,
 }
 
-/// What a path may be known by. Pipes and devices have no identity, since writing to one destroys
-/// nothing. An empty input has only its place: after `decode r/* > r/out`, the shell has emptied it.
-fn identities(path: &Path, usage: Use) -> Vec<Identity> {
+fn metadata(path: &Path, usage: Use) -> io::Result<fs::Metadata> {
     let behind = |fd: BorrowedFd| File::from(fd.try_clone_to_owned()?).metadata();
-    let found = match (is_standard(path), usage) {
+    match (is_standard(path), usage) {
         (true, Use::Reading) => behind(io::stdin().as_fd()),
         (true, Use::Writing) => behind(io::stdout().as_fd()),
         (false, _) => fs::metadata(path),
-    };
+    }
+}
+
+/// What a path may be known by. Pipes and devices have no identity, since writing to one destroys
+/// nothing. An empty input has only its place: after `decode r/* > r/out`, the shell has emptied it.
+fn identities(path: &Path, usage: Use) -> Vec<Identity> {
+    let found = metadata(path, usage);
     let file = found.as_ref().ok().filter(|found| found.is_file());
     let has_place = !is_standard(path) && (file.is_some() || found.is_err());
     let folder = has_place.then(|| fs::metadata(folder_of(path)).ok()).flatten();
@@ -76,14 +85,44 @@ fn clash(output: &Path) -> io::Error {
     ))
 }
 
+/// Refuses to take the masks from a stream that gives something else too.
+pub(super) fn claim_generator(path: &Path) -> io::Result<()> {
+    claim_stream(path, true)
+}
+
+fn claim_stream(path: &Path, gives_masks: bool) -> io::Result<()> {
+    let Ok(found) = metadata(path, Use::Reading) else { return Ok(()) };
+    if found.is_file() || found.is_dir() {
+        return Ok(());
+    }
+    let first_use = *claims().streams.entry((found.dev(), found.ino())).or_insert(gives_masks);
+    if first_use != gives_masks {
+        return Err(io::Error::other(format!(
+            "{} is both --random-source and another input, so the masks would not be random; give \
+             each its own stream",
+            name_of(path)
+        )));
+    }
+    Ok(())
+}
+
 /// Protects an input, which need not exist yet. Opening it does this too.
 pub fn claim_input(path: &Path) -> io::Result<()> {
+    claim_stream(path, false)?;
     for identity in identities(path, Use::Reading) {
         if let Claim::Output(name, _) = claims().files.entry(identity).or_insert(Claim::Input) {
             return Err(clash(name));
         }
     }
     Ok(())
+}
+
+/// Protects a file that is added to, and refuses one that the command uses otherwise.
+pub fn claim_log(path: &Path) -> io::Result<()> {
+    if is_claimed(path) {
+        return Err(clash(path));
+    }
+    claim_input(path)
 }
 
 /// Whether the command has opened this file so far.

@@ -21,18 +21,54 @@ struct Registry {
     groups: Vec<Pid>,
     /// The names of the files that have been mapped.
     mapped: BTreeSet<String>,
+    last_words: Option<Box<dyn Fn() + Send>>,
 }
+
+impl Registry {
+    fn clean_up(&self) {
+        for &group in &self.groups {
+            signal_group(group, Signal::KILL);
+        }
+        for path in &self.paths {
+            remove(path);
+        }
+        if let Some(last_words) = &self.last_words {
+            last_words();
+        }
+    }
+}
+
+static REGISTRY: Mutex<Registry> = Mutex::new(Registry {
+    paths: BTreeSet::new(),
+    groups: Vec::new(),
+    mapped: BTreeSet::new(),
+    last_words: None,
+});
 
 /// The registry, locked. A signal's clean-up waits for the lock, so it sees no half-done step.
 fn registry() -> MutexGuard<'static, Registry> {
-    static REGISTRY: Mutex<Registry> = Mutex::new(Registry {
-        paths: BTreeSet::new(),
-        groups: Vec::new(),
-        mapped: BTreeSet::new(),
-    });
     static WATCH: Once = Once::new();
     WATCH.call_once(watch_signals);
     REGISTRY.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Cleans up for a process that is about to end. It waits for the registry only briefly, since this
+/// very thread may hold it.
+pub fn clean_up_now() {
+    for _ in 0..100 {
+        if let Ok(registry) = REGISTRY.try_lock() {
+            registry.clean_up();
+            // Nothing new may be made in the time that is left.
+            std::mem::forget(registry);
+            return;
+        }
+        thread::sleep(Duration::from_millis(5));
+    }
+}
+
+/// Has this done last, if a signal or [`clean_up_now`] ends the command.
+pub fn before_sudden_end(last_words: impl Fn() + Send + 'static) {
+    registry().last_words = Some(Box::new(last_words));
 }
 
 fn watch_signals() {
@@ -48,19 +84,14 @@ fn watch_signals() {
         // With SIGXFSZ caught, a write past the size limit fails like one to a full disk.
         if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
             let registry = registry();
-            for &group in &registry.groups {
-                signal_group(group, Signal::KILL);
-            }
-            for path in &registry.paths {
-                remove(path);
-            }
+            registry.clean_up();
             // The thread that touched a lost page tries again and again, until the process ends here.
             if signal == SIGBUS {
+                let files = some_of(registry.mapped.iter());
                 Console::new(true).error(&format!(
-        "a file was cut short, or could not be read, while it was in use: {}; replace such a \
-         file by renaming a new one over it, and run the command again",
-        some_of(registry.mapped.iter())
-    ));
+                    "a file was cut short, or could not be read, while it was in use: {files}; \
+                     replace such a file by renaming a new one over it, and run the command again"
+                ));
                 signal_hook::low_level::exit(1);
             }
             let _ = signal_hook::low_level::emulate_default_handler(signal);

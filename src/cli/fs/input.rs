@@ -11,6 +11,7 @@ use anyhow::{Context, ensure};
 use memmap2::{Mmap, MmapMut, MmapOptions};
 use privmul::FrameReader;
 
+use super::claims::claim_generator;
 use super::{BlockingIo, OrExplain, claim_input, cleanup};
 
 /// Shorter files are read, which is quicker than mapping them.
@@ -199,5 +200,6 @@ pub fn open_generator(path: &Path) -> anyhow::Result<BlockingIo<File>> {
         "{name} is not a generator: a regular file could be used twice, which would give away both \
          queries; name a device or a pipe"
     );
+    claim_generator(path)?;
     Ok(BlockingIo(file))
 }

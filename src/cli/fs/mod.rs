@@ -5,7 +5,9 @@ pub mod cleanup;
 #[path = "../../library/folder/files.rs"]
 mod files;
 mod input;
+mod memory;
 mod output;
+mod pipes;
 mod system;
 
 use std::fs::DirBuilder;
@@ -16,15 +18,19 @@ use std::path::{Path, PathBuf};
 use privmul::{Error, ErrorKind, FolderHooks};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-pub use claims::{check_output, claim_input, is_claimed, release_input, unfinished_outputs};
+pub use claims::{
+    check_output, claim_input, claim_log, is_claimed, release_input, unfinished_outputs,
+};
 pub use input::{
     Bytes, Input, frames, is_standard, name_of, open_generator, read_text, refuse_terminal,
 };
+pub use memory::catch_lack_of_memory;
 pub use output::{
     Access, Destination, Output, is_standard_output, refuse_binary, refuse_library_file,
-    refuse_shard,
+    refuse_shard, standard_stream,
 };
-pub use system::{BlockingIo, is_input_idle};
+pub use pipes::{share_pipe_quota, widen_pipe};
+pub use system::{BlockingIo, is_input_idle, wait_for_reader_to_go};
 
 use cleanup::Temporary;
 
@@ -89,15 +95,6 @@ pub fn remedy_for(error: &io::Error) -> &'static str {
 
 fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// Lets a pipe hold 1 MiB, which spares both ends most of their context switches.
-pub fn widen_pipe(pipe: impl std::os::fd::AsFd) {
-    // Anything but a pipe refuses, and works as it is.
-    #[cfg(target_os = "linux")]
-    let _ = rustix::pipe::fcntl_setpipe_size(pipe, 1 << 20);
-    #[cfg(not(target_os = "linux"))]
-    let _ = pipe;
 }
 
 /// Makes a folder that only its owner can enter, unless it is there already.

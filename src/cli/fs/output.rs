@@ -71,6 +71,16 @@ impl Kind {
     }
 }
 
+/// This process's standard output or error, if the path stands for one of them.
+pub fn standard_stream(path: &Path) -> io::Result<Option<File>> {
+    let descriptor = match Kind::of(path) {
+        Ok(Kind::Standard(Standard::Output)) => io::stdout().as_fd().try_clone_to_owned()?,
+        Ok(Kind::Standard(Standard::Error)) => io::stderr().as_fd().try_clone_to_owned()?,
+        _ => return Ok(None),
+    };
+    Ok(Some(descriptor.into()))
+}
+
 /// Whether a path stands for an open descriptor, whose file must be added to and not replaced.
 fn is_descriptor(path: &Path) -> bool {
     let folder = folder_of(path);

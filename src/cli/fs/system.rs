@@ -52,6 +52,14 @@ pub fn is_input_idle() -> bool {
     poll(&mut [PollFd::new(&io::stdin(), PollFlags::IN)], Some(&wait)) == Ok(0)
 }
 
+/// Returns once nobody reads standard output any more. For a file that is never.
+pub fn wait_for_reader_to_go() -> io::Result<()> {
+    let stdout = io::stdout();
+    // With no events asked for, only an error or a hang-up ends the wait.
+    rustix::io::retry_on_intr(|| poll(&mut [PollFd::new(&stdout, PollFlags::empty())], None))?;
+    Ok(())
+}
+
 /// Has a command lead a session and a process group of its own, with no terminal.
 pub fn start_in_own_session(command: &mut Command) {
     // SAFETY: between fork and exec this makes one system call, and allocates nothing. It fails only

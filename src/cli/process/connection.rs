@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use privmul::session::{Exchange, Outgoing};
 
 use crate::cli::fs::cleanup::ProcessGroup;
-use crate::cli::fs::widen_pipe;
+use crate::cli::fs::share_pipe_quota;
 use crate::cli::render::printable;
 
 const STACK: usize = 256 << 10;
@@ -35,13 +35,12 @@ impl ErrorOutput {
         kept.drain(..surplus);
     }
 
-    fn contains(&self, words: &[u8]) -> bool {
-        memchr::memmem::find(&self.lock(), words).is_some()
+    fn text(&self) -> String {
+        String::from_utf8_lossy(&self.lock()).into_owned()
     }
 
     pub fn last_line(&self) -> Option<String> {
-        let kept = self.lock();
-        let text = String::from_utf8_lossy(&kept);
+        let text = self.text();
         text.lines().map(str::trim).rfind(|line| !line.is_empty()).map(printable)
     }
 }
@@ -61,20 +60,21 @@ pub struct Connection {
 }
 
 impl Connection {
-    /// Starts a command on its first exchange. If it prints `closing_words` on standard error, its
-    /// input is closed after the queries that it has been given by then.
+    /// Starts one of so many `servers`' commands on its first exchange. Once the end of its error
+    /// output satisfies `is_stuck`, its input is closed after the queries that it has been given.
     pub fn start(
         command: &mut Command,
+        servers: usize,
         first: Exchange,
-        closing_words: &'static [u8],
+        is_stuck: fn(&str) -> bool,
     ) -> io::Result<Self> {
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut group = ProcessGroup::spawn(command)?;
         let stdin = group.0.stdin.take().expect("it was piped");
         let stdout = group.0.stdout.take().expect("it was piped");
         let stderr = group.0.stderr.take().expect("it was piped");
-        widen_pipe(&stdin);
-        widen_pipe(&stdout);
+        share_pipe_quota(&stdin, 2 * servers);
+        share_pipe_quota(&stdout, 2 * servers);
 
         let (to_writer, inputs) = mpsc::channel();
         let (to_reader, exchanges) = mpsc::channel();
@@ -86,7 +86,7 @@ impl Connection {
         let errors = ErrorOutput::default();
         let kept = errors.clone();
         let closer = to_writer.clone();
-        let listener = thread().spawn(move || listen(stderr, &kept, closing_words, &closer))?;
+        let listener = thread().spawn(move || listen(stderr, &kept, is_stuck, &closer))?;
         Ok(Self { group, to_writer, to_reader, listener, errors })
     }
 
@@ -146,7 +146,7 @@ fn read_responses(mut stdout: ChildStdout, exchanges: &Receiver<Exchange>) {
 fn listen(
     mut stderr: ChildStderr,
     kept: &ErrorOutput,
-    closing_words: &[u8],
+    is_stuck: fn(&str) -> bool,
     input: &Sender<Input>,
 ) {
     let mut buffer = vec![0; 1 << 16];
@@ -154,7 +154,7 @@ fn listen(
     let mut has_closed = false;
     while let Ok(count @ 1..) = stderr.read(&mut buffer) {
         kept.append(&buffer[..count]);
-        if !has_closed && kept.contains(closing_words) {
+        if !has_closed && is_stuck(&kept.text()) {
             has_closed = true;
             let _ = input.send(Input::Close);
         }

@@ -54,11 +54,11 @@ fn read_commands(path: &Path, servers: usize, console: &Console) -> Result<Comma
         );
     }
 
-    let distinct: HashSet<&str> = lines.values().copied().collect();
+    let distinct: HashSet<Vec<&str>> = lines.values().map(|line| place_of(line)).collect();
     let repeats = lines.len() - distinct.len();
     if repeats > 0 {
         console.warn(&format!(
-            "{name} repeats a command on {}: whatever runs it sees all those queries, as \
+            "{name} repeats a command or a host on {}: whatever runs it sees all those queries, as \
              colluding servers would",
             counted(repeats, "line")
         ));
@@ -71,6 +71,27 @@ fn read_commands(path: &Path, servers: usize, console: &Console) -> Result<Comma
         commands.insert(server, command);
     }
     Ok(commands)
+}
+
+/// What tells where a command runs: the host of a plain `ssh` command, and otherwise all its words.
+fn place_of(command: &str) -> Vec<&str> {
+    /// The options of `ssh` that take a value.
+    const WITH_VALUE: &str = "BbcDEeFIiJLlmOoPpQRSWw";
+    let all: Vec<&str> = command.split_whitespace().collect();
+    let mut words = all.iter().copied();
+    if words.next().and_then(|program| program.rsplit('/').next()) != Some("ssh") {
+        return all;
+    }
+    while let Some(word) = words.next() {
+        let Some(letters) = word.strip_prefix('-') else {
+            return word.rsplit('@').take(1).collect();
+        };
+        let first_with_value = letters.find(|letter| WITH_VALUE.contains(letter));
+        if first_with_value.is_some_and(|at| at + 1 == letters.len()) {
+            words.next();
+        }
+    }
+    all
 }
 
 /// A line's number, from 1 to `servers`, and its command.

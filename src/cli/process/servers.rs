@@ -29,12 +29,13 @@ pub struct Servers<'a> {
 impl<'a> Servers<'a> {
     pub fn new(list: ServerList, options: SessionOptions, console: &'a Console) -> Self {
         // Each command takes three descriptors; where the limit stays low, some wait their turn.
-        fs::make_room_for(3 * list.commands.len());
+        let count = list.commands.len();
+        fs::make_room_for(3 * count);
         let mut session = Session::new(options);
         let mut remains = BTreeMap::new();
         for (server, command) in list.commands {
             let left_behind = Remains::default();
-            session.add_server(server, ProcessTransport::new(command, left_behind.clone()));
+            session.add_server(server, ProcessTransport::new(command, count, left_behind.clone()));
             remains.insert(server, left_behind);
         }
         Self { session, options, file: list.file, remains, rejects: Rejects::default(), console }
@@ -108,12 +109,15 @@ impl<'a> Servers<'a> {
         Ok(Err(failure))
     }
 
-    /// A line for each server, and `hint` if any of them refused the query.
+    /// A line for each server, and `hint` if one of them refused the query without a word. One that
+    /// gives its reason knows better what would help.
     fn account(&self, hint: Option<String>) -> String {
         let mut account = format!("\n  {}", joined(self.logs(), "\n  "));
-        let has_refusals = self.session.records().iter().any(|record| record.refusal.is_some());
+        let is_silent_refusal = |record: &ServerRecord| {
+            record.refusal.is_some() && self.remains[&record.server].last_line().is_none()
+        };
         if let Some(hint) = hint
-            && has_refusals
+            && self.session.records().iter().any(is_silent_refusal)
         {
             account += &format!("\n  {hint}");
         }

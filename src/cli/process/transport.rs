@@ -14,8 +14,17 @@ use rustix::io::Errno;
 
 use super::connection::{Connection, ErrorOutput};
 
-/// A server says this when it passes over a query, among other times.
-const WARNING: &[u8] = b"privmul: warning:";
+/// A server starts a line with this when it passes over a query, among other times.
+const WARNING: &str = "privmul: warning:";
+/// Such a line has one of these if it is about a query, and not about a stray file or the log.
+const PASSES_OVER: [&str; 6] = [
+    "query needs ",
+    "it holds queries only for ",
+    "no shard left to answer from",
+    "damaged: chunk ",
+    "damaged: the end of the frame",
+    "so it is outside the field",
+];
 /// It says this before the id of a library that it lacks, when it holds its shard of another.
 const LACKS_LIBRARY: &str = "needs its shard of library ";
 const ID_DIGITS: usize = 32;
@@ -50,13 +59,15 @@ impl Remains {
 
 pub struct ProcessTransport {
     command: Command,
+    /// How many commands run beside each other.
+    servers: usize,
     connection: Option<Connection>,
     remains: Remains,
 }
 
 impl ProcessTransport {
-    pub fn new(command: Command, remains: Remains) -> Self {
-        Self { command, connection: None, remains }
+    pub fn new(command: Command, servers: usize, remains: Remains) -> Self {
+        Self { command, servers, connection: None, remains }
     }
 }
 
@@ -67,10 +78,9 @@ impl Transport for ProcessTransport {
             return Ok(());
         }
         let server = exchange.server();
-        // After a warning it may be waiting for the next query, and would never answer this one.
-        // With its input closed it ends, and so fails at once.
-        let connection = Connection::start(&mut self.command, exchange, WARNING)
-            .map_err(|error| cannot_start(server, &error))?;
+        let connection =
+            Connection::start(&mut self.command, self.servers, exchange, has_passed_over)
+                .map_err(|error| cannot_start(server, &error))?;
         *self.remains.lock() = LastRun { errors: connection.errors.clone(), exit_status: None };
         self.connection = Some(connection);
         Ok(())
@@ -96,6 +106,13 @@ impl Transport for ProcessTransport {
         }
         Some(refusal_in(&self.remains.last_line().unwrap_or_default()))
     }
+}
+
+/// A server that has passed over a query waits for the next, and would never answer this one. With
+/// its input closed it ends, and so fails at once.
+fn has_passed_over(errors: &str) -> bool {
+    let mut warnings = errors.lines().filter(|line| line.contains(WARNING));
+    warnings.any(|line| PASSES_OVER.iter().any(|words| line.contains(words)))
 }
 
 fn cannot_start(server: usize, error: &io::Error) -> io::Error {
