@@ -122,7 +122,8 @@ fn within<T>(timeout: Option<Duration>, console: &Console, work: impl FnOnce() -
     let Some(timeout) = timeout else { return work() };
     std::thread::scope(|scope| {
         let (_working, done) = mpsc::channel::<()>();
-        scope.spawn(move || {
+        // Without a thread, only the servers are held to the timeout.
+        let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
             if done.recv_timeout(timeout) == Err(RecvTimeoutError::Timeout) {
                 console.finish();
                 let cause = "timed out while reading the matrix, before any server was asked";

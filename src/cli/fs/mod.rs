@@ -87,6 +87,7 @@ pub fn remedy_for(error: &io::Error) -> &'static str {
         io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
             "free some space, or write elsewhere"
         }
+        io::ErrorKind::OutOfMemory => "raise the memory limit",
         io::ErrorKind::IsADirectory => "name a file",
         io::ErrorKind::NotADirectory | io::ErrorKind::AlreadyExists => "name a folder",
         _ => "check the file and try again",
