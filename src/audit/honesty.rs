@@ -1,23 +1,39 @@
 //! Each response against its shard and its query.
+//!
+//! A response that does not answer its query shows that one of the two is wrong. Its server is named
+//! only if nothing at hand points to the query.
 
 use std::collections::BTreeSet;
 
-use super::{Audit, Fault, Passed, Report, Unchecked};
+use super::queries::{Standing, Standings};
+use super::{Audit, Check, Fault, NextStep, Passed, Report, Unchecked};
+use crate::client::authenticate;
 use crate::field::{Random, Seed};
 use crate::wire::{Frame, Id, ResponseHeader};
-use crate::{Cancel, Holdings, Progress, Result};
+use crate::{Cancel, Holdings, Progress, Response, Result};
+
+const CERTAINTY: &str = "a lie passes Freivalds' check with probability below 2^-40";
 
 /// What Freivalds' check has settled.
 #[derive(Default)]
 pub struct Proofs {
-    /// The query and the server of each honest response.
+    /// The query and the server of each response that is right.
     pub honest: BTreeSet<(Id, usize)>,
-    pub lies: Vec<Frame>,
+    /// The responses that are known to be wrong, by their server's fault or their query's.
+    pub wrong: Vec<Frame>,
+}
+
+/// A response that is not the answer to the query at hand.
+struct Mismatch<'a> {
+    response: &'a Frame,
+    header: &'a ResponseHeader,
+    query: &'a Frame,
 }
 
 /// Checks responses one after another.
 struct Checker<'a> {
-    queries: &'a [Frame],
+    audit: &'a Audit,
+    standings: &'a Standings,
     holdings: Holdings,
     /// The files with responses. A liar may have written all of such a file, so whatever else is
     /// in it could put the blame on an honest server.
@@ -30,7 +46,12 @@ struct Checker<'a> {
 }
 
 /// Freivalds' check of each response whose query and shards are at hand.
-pub fn check_work(audit: &Audit, report: &mut Report, progress: &dyn Progress) -> Result<Proofs> {
+pub fn check_work(
+    audit: &Audit,
+    standings: &Standings,
+    report: &mut Report,
+    progress: &dyn Progress,
+) -> Result<Proofs> {
     let doubtful_files: BTreeSet<&String> =
         audit.responses.iter().map(|frame| &frame.input).collect();
     // A bad shard would put the blame on an honest server.
@@ -40,7 +61,8 @@ pub fn check_work(audit: &Audit, report: &mut Report, progress: &dyn Progress) -
         sound.cloned().partition(|frame| doubtful_files.contains(&frame.input));
 
     let mut checker = Checker {
-        queries: &audit.queries,
+        audit,
+        standings,
         doubtful_servers: doubtful.iter().filter_map(Frame::server).collect(),
         holdings: Holdings::new(trusted.into_iter().chain(doubtful)),
         doubtful_files,
@@ -48,10 +70,15 @@ pub fn check_work(audit: &Audit, report: &mut Report, progress: &dyn Progress) -
         progress,
         proofs: Proofs::default(),
     };
+    let mut mismatches = Vec::new();
     for frame in &audit.responses {
         if let Some(header) = frame.response() {
-            checker.check(frame, header, report)?;
+            mismatches.extend(checker.check(frame, header, report)?);
         }
+    }
+    // These are judged last, since the honest responses bear on them.
+    for mismatch in mismatches {
+        checker.lay_blame(&mismatch, report)?;
     }
     Ok(checker.proofs)
 }
@@ -61,40 +88,55 @@ impl<'a> Checker<'a> {
         self.doubtful_files.contains(&frame.input)
     }
 
+    fn standing(&self, response: &ResponseHeader) -> Option<&'a Standing> {
+        self.standings.get(&(response.id, response.server))
+    }
+
     /// The queries at hand that a response claims to answer, with those that can be trusted first.
     fn queries_for(&self, response: &ResponseHeader) -> Vec<&'a Frame> {
         let is_answered = |query: &&Frame| {
             query.id() == Some(response.id) && query.server() == Some(response.server)
         };
-        let mut queries: Vec<&Frame> = self.queries.iter().filter(is_answered).collect();
+        let mut queries: Vec<&Frame> = self.audit.queries.iter().filter(is_answered).collect();
         queries.sort_by_key(|query| self.is_doubtful(query));
         queries
     }
 
-    fn check(&mut self, frame: &Frame, header: &ResponseHeader, report: &mut Report) -> Result<()> {
+    /// Whether a response is the answer to a query; `None` without the shards for it.
+    fn answers(&mut self, response: &Frame, query: &Frame) -> Result<Option<bool>> {
+        let Ok(task) = self.holdings.task(query) else { return Ok(None) };
+        let is_answer = task.compute(self.progress, &Cancel::default(), |work| {
+            work.vouches_for(response.elements(), &mut self.random)
+        })?;
+        Ok(Some(is_answer))
+    }
+
+    /// Reports on a response, unless it is a mismatch.
+    fn check(
+        &mut self,
+        response: &'a Frame,
+        header: &'a ResponseHeader,
+        report: &mut Report,
+    ) -> Result<Option<Mismatch<'a>>> {
         let server = header.server;
-        let mut check = report.check("honesty").of_file(&frame.input);
+        let mut check = report.check("honesty").of_file(&response.input);
         let queries = self.queries_for(header);
         let Some(&query) = queries.first() else {
-            let detail = format!("the query that it answers for server {server} is not at hand");
+            let detail = format!("server {server}'s query was not given, so it cannot be checked");
             check.add(Unchecked, detail);
-            return Ok(());
+            return Ok(None);
         };
         let is_as_asked = query.query().is_some_and(|asked| asked.response() == *header);
-        if !is_as_asked || query.head.field != frame.head.field {
-            let detail = "it lacks the token or the shape that";
-            check.add(Fault, format!("{detail} server {server}'s query calls for"));
-            return Ok(());
+        if !is_as_asked || query.head.field != response.head.field {
+            self.tell_of_other_header(response, server, check);
+            return Ok(None);
         }
-        let Ok(task) = self.holdings.task(query) else {
-            let lacking = format!("what server {server} answers it from");
-            check.add(Unchecked, format!("no sound copy of {lacking} is at hand"));
-            return Ok(());
+        let Some(is_answer) = self.answers(response, query)? else {
+            let lacking = format!("no sound shard or table of server {server} was given");
+            check.add(Unchecked, format!("{lacking}, so its response cannot be checked"));
+            return Ok(None);
         };
 
-        let is_honest = task.compute(self.progress, &Cancel::default(), |work| {
-            work.vouches_for(frame.elements(), &mut self.random)
-        })?;
         let conflicts = |other: &&Frame| {
             !self.is_doubtful(other)
                 && (other.query() != query.query() || other.elements() != query.elements())
@@ -102,22 +144,102 @@ impl<'a> Checker<'a> {
         let is_in_doubt = self.is_doubtful(query)
             || queries.iter().any(conflicts)
             || self.doubtful_servers.contains(&server);
-
         let doubt =
             "but a liar may have supplied that or the shard; give them in files of their own";
-        if is_in_doubt && is_honest {
-            check.add(Unchecked, format!("it answers a query at hand, {doubt}"));
+
+        if is_in_doubt && is_answer {
+            check.add(Unchecked, format!("it answers a query that was given, {doubt}"));
         } else if is_in_doubt {
-            check.add(Fault, format!("it does not answer the query at hand, {doubt}"));
-        } else if is_honest {
-            let caveat = "a lie passes Freivalds' check with a chance below 2^-40";
-            check.add(Passed, format!("server {server} answered honestly; {caveat}"));
-            self.proofs.honest.insert((header.id, server));
+            check.add(Fault, format!("it does not answer the query that was given, {doubt}"));
+        } else if !is_answer {
+            return Ok(Some(Mismatch { response, header, query }));
+        } else if let Some(Standing::Changed { .. }) = self.standing(header) {
+            let useless = "so its response is of no use to `decode`";
+            let detail = format!("server {server} honestly answered the changed query, {useless}");
+            check.add(Passed, format!("{detail}; {CERTAINTY}"));
+            self.proofs.wrong.push(response.clone());
         } else {
-            check.add(Fault, format!("server {server} lied; this is not the answer to its query"));
+            check.add(Passed, format!("server {server} answered honestly; {CERTAINTY}"));
+            self.proofs.honest.insert((header.id, server));
+        }
+        Ok(None)
+    }
+
+    /// For a response whose header is not what its query calls for.
+    fn tell_of_other_header(&self, response: &Frame, server: usize, mut check: Check) {
+        let mut tickets = self.audit.tickets.iter();
+        if tickets.any(|ticket| authenticate(ticket, &response.head).is_ok()) {
+            check.add(
+                Unchecked,
+                format!("it fits the ticket, and server {server}'s query does not"),
+            );
+        } else {
+            let detail = "it lacks the token or the shape that";
+            check.add(Fault, format!("{detail} server {server}'s query calls for"));
+        }
+    }
+
+    /// Says whether the server is at fault, or the query, or that the files do not tell.
+    fn lay_blame(&mut self, mismatch: &Mismatch, report: &mut Report) -> Result<()> {
+        let Mismatch { response, header, query } = *mismatch;
+        let server = header.server;
+        let standing = self.standing(header);
+        let mut is_right = false;
+        let mut is_unclear = matches!(standing, Some(Standing::Suspect));
+        match standing {
+            Some(Standing::Confirmed) => {}
+            Some(Standing::Changed { restored }) => {
+                is_right = self.answers(response, restored)? == Some(true);
+            }
+            Some(Standing::Suspect) | None => {
+                if let Some(is_proven) = self.agrees_with_the_others(header) {
+                    is_right = is_proven;
+                    is_unclear = true;
+                }
+                if is_right {
+                    let detail = "changed: its server's right response is not the answer to it";
+                    let mut check = report.check("honesty").of_file(&query.input);
+                    check.add(Fault, detail).next_step = Some(NextStep::FindWhoChangedIt);
+                }
+            }
+        }
+
+        let mut check = report.check("honesty").of_file(&response.input);
+        if is_right {
+            let detail = format!("server {server} answered honestly, before its query was changed");
+            check.add(Passed, format!("{detail}; {CERTAINTY}"));
+            self.proofs.honest.insert((header.id, server));
+        } else if is_unclear {
+            let detail = format!(
+                "it is not the answer to {}: either that file was changed, or server {server} lied",
+                query.input
+            );
+            let mut check = check.blaming([&response.input, &query.input]);
+            check.add(Fault, detail).next_step = Some(NextStep::GiveAllFiles);
+        } else {
+            let detail = format!("server {server} lied; this is not the answer to its query");
+            check.add(Fault, detail).next_step = Some(NextStep::DropServer);
             report.liars.insert(server);
-            self.proofs.lies.push(frame.clone());
+            self.proofs.wrong.push(response.clone());
         }
         Ok(())
+    }
+
+    /// `None` unless more responses than are needed agree, this one among them. Otherwise, whether
+    /// enough of them are known to be honest to prove this one right.
+    fn agrees_with_the_others(&self, header: &ResponseHeader) -> Option<bool> {
+        let mut tickets = self.audit.tickets.iter();
+        let ticket = tickets.find(|ticket| ticket.framing.ids().contains(&header.id))?;
+        let mut responses = ticket.responses();
+        for frame in &self.audit.responses {
+            // Those that are not the ticket's are reported with the ticket.
+            let _ = responses.add(Response(vec![frame.clone()]));
+        }
+        let agreeing = responses.verdict().ok()?.used();
+        if !agreeing.contains(&header.server) || agreeing.len() <= ticket.threshold() {
+            return None;
+        }
+        let is_proven = |server: &&usize| self.proofs.honest.contains(&(header.id, **server));
+        Some(agreeing.iter().filter(is_proven).count() >= ticket.threshold())
     }
 }

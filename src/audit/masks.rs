@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::{Fault, Group, Passed, Report, Unchecked};
+use super::{Fault, Group, NextStep, Passed, Report, Unchecked};
 use crate::display::counted;
 use crate::field::Field;
 use crate::strategy::Part;
@@ -93,7 +93,8 @@ impl Samples {
             let other_files = other.iter().flat_map(|&other| &self.masks[other].files);
             let detail =
                 format!("{} {problem}, in whole or in part, so it hides nothing there", mask.name);
-            report.check("masks").blaming(files.iter().chain(other_files)).add(Fault, detail);
+            let mut check = report.check("masks").blaming(files.iter().chain(other_files));
+            check.add(Fault, detail).next_step = Some(NextStep::UseFreshMasks);
         }
 
         let mut check = report.check("masks");

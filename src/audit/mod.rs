@@ -1,5 +1,6 @@
 //! Everything that can be checked offline about the shards, queries and responses at hand.
 
+mod changes;
 mod exposure;
 mod honesty;
 mod masks;
@@ -12,14 +13,14 @@ mod ties;
 
 use Outcome::{Fault, Note, Passed, Unchecked};
 
-pub use report::{Finding, NextStep, Outcome, Report};
+pub use report::{Exposure, Finding, NextStep, Outcome, Report, Reveals};
 
 use crate::display::counted;
 use crate::wire::{FormatError, Frame, FrameKind, FrameReader, is_json};
 use crate::{Library, Progress, Result, SharedBuffer, Ticket};
 use masks::{Mask, Samples};
 use queries::Group;
-use report::{Check, Exposure};
+use report::Check;
 
 /// The files at hand, sorted by kind. All but the shards have passed their checksums.
 #[derive(Default)]
@@ -36,13 +37,13 @@ pub struct Audit {
 }
 
 impl Audit {
-    /// Holds the shards and queries to this manifest. `name` is what the report calls it.
+    /// Checks the shards and queries against this manifest. `name` is what the report calls it.
     pub fn trust(&mut self, name: &str, library: Library) {
         self.manifests.insert(0, (name.to_owned(), library));
         self.has_trusted = true;
     }
 
-    /// Holds the queries and responses to this ticket.
+    /// Checks the queries and responses against this ticket.
     pub fn add_ticket(&mut self, ticket: Ticket) {
         self.tickets.push(ticket);
     }
@@ -123,8 +124,8 @@ impl Audit {
             report.check("format").add(Passed, format!("{} {detail}", counted(sound, "frame")));
         }
         let manifests = shards::check(&self, &mut report, progress);
-        let proofs = honesty::check_work(&self, &mut report, progress)?;
-        queries::check(&self, &manifests, &mut report, progress);
+        let standings = queries::check(&self, &manifests, &mut report, progress);
+        let proofs = honesty::check_work(&self, &standings, &mut report, progress)?;
         ties::check(&self, &mut report);
         exposure::tell_exposure(&self, &manifests, &mut report);
         tickets::check_with_tickets(self, &proofs, &mut report);

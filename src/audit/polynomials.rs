@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 
-use super::{Exposure, Fault, Group, Mask, Note, Passed, Report, Samples, Unchecked};
+use super::{Exposure, Fault, Group, Mask, NextStep, Note, Passed, Report, Samples, Unchecked};
 use crate::display::counted;
 use crate::kernel::{Kernel, pieces};
 use crate::reed_solomon::Solution;
@@ -12,12 +12,12 @@ use crate::strategy::{Part, Role, Secret};
 const STRIPE: usize = 1 << 12;
 
 /// The polynomials of a part that have the same exponents: a share, or one column of selectors.
-struct Family<'a> {
-    kernel: Kernel,
+pub struct Family<'a> {
+    pub kernel: Kernel,
     /// The masks' coefficients come first, then the secret's.
-    solution: &'a Solution,
+    pub solution: &'a Solution,
     /// Each server's values.
-    values: Vec<Cow<'a, [u64]>>,
+    pub values: Vec<Cow<'a, [u64]>>,
 }
 
 impl Family<'_> {
@@ -36,12 +36,13 @@ impl Family<'_> {
         }
     }
 
-    fn is_consistent(&self) -> bool {
-        let mut is_consistent = true;
+    /// The elements at which the servers' values lie on no such polynomial.
+    pub fn inconsistent_elements(&self) -> Vec<usize> {
+        let mut is_inconsistent = vec![false; self.values[0].len()];
         for weights in &self.solution.checks {
-            self.non_zero(weights, |_, _| is_consistent = false);
+            self.non_zero(weights, |index, _| is_inconsistent[index] = true);
         }
-        is_consistent
+        (0..is_inconsistent.len()).filter(|&index| is_inconsistent[index]).collect()
     }
 
     /// One element of the coefficient with this index, which must have been solved for.
@@ -63,20 +64,44 @@ struct Evidence {
     is_unsolved: bool,
 }
 
-pub fn check(group: &Group, samples: &mut Samples, report: &mut Report) {
-    let spec = &group.header().spec;
-    let queries: Vec<_> =
-        group.members.iter().map(|(_, frame)| spec.cut(frame.elements())).collect();
-    let mut masks = Vec::new();
-    for (index, part) in spec.parts().iter().enumerate() {
-        let values: Vec<&[u64]> = queries.iter().map(|query| query[index].1).collect();
-        let mut evidence = Evidence::default();
-        for round in 0..spec.scheme.rounds() {
-            examine(group, part, round, &values, &mut evidence, &mut masks);
+/// What the values of a query's files show.
+pub struct Examination {
+    /// For each part.
+    evidence: Vec<Evidence>,
+    masks: Vec<Mask>,
+}
+
+impl Examination {
+    pub fn new(group: &Group) -> Self {
+        let spec = &group.header().spec;
+        let mut masks = Vec::new();
+        let mut all_evidence = Vec::new();
+        for (index, part) in spec.parts().iter().enumerate() {
+            let values = group.values_of_part(index);
+            let mut evidence = Evidence::default();
+            for round in 0..spec.scheme.rounds() {
+                examine(group, part, round, &values, &mut evidence, &mut masks);
+            }
+            all_evidence.push(evidence);
         }
-        tell(group, part, &evidence, report);
+        Self { evidence: all_evidence, masks }
     }
-    samples.add(group, group.field(), masks);
+
+    pub fn is_faulty(&self) -> bool {
+        self.evidence.iter().any(|evidence| evidence.is_faulty)
+    }
+
+    /// Whether a change to one of the files would have shown, and none did.
+    pub fn confirms(&self) -> bool {
+        self.evidence.iter().all(|evidence| !evidence.is_faulty && !evidence.is_untested)
+    }
+
+    pub fn tell(self, group: &Group, samples: &mut Samples, report: &mut Report) {
+        for (part, evidence) in group.header().spec.parts().iter().zip(&self.evidence) {
+            tell(group, part, evidence, report);
+        }
+        samples.add(group, group.field(), self.masks);
+    }
 }
 
 /// Adds the findings on one part.
@@ -88,7 +113,8 @@ fn tell(group: &Group, part: &Part, evidence: &Evidence, report: &mut Report) {
 
     let mut check = report.check("polynomials").about(&name).blaming(group.files());
     if evidence.is_faulty {
-        check.add(Fault, "the values do not lie on polynomials of the declared form");
+        let detail = "the values do not lie on polynomials of the declared form";
+        check.add(Fault, detail).next_step = Some(NextStep::QueryAgain);
     } else if evidence.is_untested {
         let needed = unknowns + usize::from(is_share || count >= unknowns);
         check.add(Unchecked, too_few(count, needed, "the form"));
@@ -125,18 +151,9 @@ fn examine(
 ) {
     let field = group.field();
     let spec = &group.header().spec;
-    let anchor = group.header().anchors.get(round).copied().unwrap_or(0);
-    let points: Vec<u64> = group.headers().map(|header| field.sub(header.point, anchor)).collect();
-
-    // Solve once for each family: for a share, or else for each column of selectors.
-    let solve = |secret: &[i64]| {
-        let exponents: Vec<i64> = part.masks.clone().chain(secret.iter().copied()).collect();
-        Solution::new(field, &points, &exponents)
-    };
-    let secrets_each = if part.role.is_share() { part.secret.len() } else { 1 };
-    let solutions: Vec<Solution> = part.secret.chunks(secrets_each).map(solve).collect();
+    let solutions = solutions(group, part, round);
     // Under these weights the masks cancel, and only the picked matrix's share or selectors are left.
-    let unmasking = solve(&[]).checks;
+    let unmasking = solve(group, part, round, &[]).checks;
     let is_solved =
         solutions.iter().flat_map(|solution| &solution.coefficients).all(Option::is_some);
     let lacks_checks = solutions.iter().any(|solution| solution.checks.is_empty());
@@ -144,9 +161,7 @@ fn examine(
     evidence.is_unsolved |= !is_solved;
 
     for instance in (round..part.instances).step_by(spec.scheme.rounds()) {
-        let own: Vec<&[u64]> =
-            values.iter().map(|all| &all[instance * part.len()..][..part.len()]).collect();
-        let families = families(Kernel::new(field), &solutions, &own);
+        let families = families(Kernel::new(field), &solutions, values, part, instance);
         let slot = spec.first_slot(part, instance);
         let is_single = if part.role == Role::LeftSelectors {
             picks_one(part, &families, &unmasking, Some(1))
@@ -155,8 +170,8 @@ fn examine(
         } else {
             None
         };
-        evidence.is_faulty |=
-            is_single == Some(false) || !families.iter().all(Family::is_consistent);
+        let is_consistent = families.iter().all(|family| family.inconsistent_elements().is_empty());
+        evidence.is_faulty |= is_single == Some(false) || !is_consistent;
         evidence.is_untested |= is_single.is_none() && lacks_checks;
         if is_solved {
             masks.extend(sample_masks(group, part, slot, &families));
@@ -164,12 +179,31 @@ fn examine(
     }
 }
 
-/// Deals each server's values of one instance out to the families, in turn.
-fn families<'a>(
+/// What the points say of a polynomial that has the part's masks, and these exponents beside them.
+fn solve(group: &Group, part: &Part, round: usize, secret: &[i64]) -> Solution {
+    let field = group.field();
+    let anchor = group.header().anchors.get(round).copied().unwrap_or(0);
+    let points: Vec<u64> = group.headers().map(|header| field.sub(header.point, anchor)).collect();
+    let exponents: Vec<i64> = part.masks.clone().chain(secret.iter().copied()).collect();
+    Solution::new(field, &points, &exponents)
+}
+
+/// One for each family: for a share, or else for each column of selectors.
+pub fn solutions(group: &Group, part: &Part, round: usize) -> Vec<Solution> {
+    let secrets_each = if part.role.is_share() { part.secret.len() } else { 1 };
+    part.secret.chunks(secrets_each).map(|secret| solve(group, part, round, secret)).collect()
+}
+
+/// Deals each server's values of one instance of a part out to the families, in turn.
+pub fn families<'a>(
     kernel: Kernel,
     solutions: &'a [Solution],
-    values: &[&'a [u64]],
+    values_of_part: &[&'a [u64]],
+    part: &Part,
+    instance: usize,
 ) -> Vec<Family<'a>> {
+    let of_instance = |all: &&'a [u64]| &all[instance * part.len()..][..part.len()];
+    let values: Vec<&[u64]> = values_of_part.iter().map(of_instance).collect();
     let count = solutions.len();
     let mut families = Vec::new();
     for (column, solution) in solutions.iter().enumerate() {

@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Audit, Check, Fault, NextStep, Passed, Report, Samples, Unchecked, polynomials};
+use super::changes::restored_files;
+use super::polynomials::Examination;
+use super::{Audit, Check, Fault, NextStep, Passed, Report, Samples, Unchecked};
 use crate::client::Dependence;
 use crate::display::{counted, joined};
 use crate::field::Field;
@@ -16,7 +18,21 @@ pub fn query_name(id: Id) -> String {
     format!("query {}", &id.to_string()[..8])
 }
 
+/// What the other files of its query say of one server's.
+pub enum Standing {
+    /// They would have shown a change to it.
+    Confirmed,
+    /// They single it out as changed, and give what it should have been.
+    Changed { restored: Box<Frame> },
+    /// Some file was changed, and it may be this one.
+    Suspect,
+}
+
+/// By a query's id and server. There is none where the files are too few to tell.
+pub type Standings = BTreeMap<(Id, usize), Standing>;
+
 /// One query's files, one for each server at hand.
+#[derive(Clone)]
 pub struct Group<'a> {
     /// What reports call the query.
     pub name: String,
@@ -45,12 +61,23 @@ impl Group<'_> {
         self.members.iter().map(|(_, frame)| &frame.input)
     }
 
+    /// Each server's elements of the part with this index.
+    pub fn values_of_part(&self, index: usize) -> Vec<&[u64]> {
+        let spec = &self.header().spec;
+        self.members.iter().map(|(_, frame)| spec.cut(frame.elements())[index].1).collect()
+    }
+
     pub fn check<'r>(&self, report: &'r mut Report, check: &'static str) -> Check<'r> {
         report.check(check).about(&self.name).blaming(self.files())
     }
 }
 
-pub fn check(audit: &Audit, manifests: &[Library], report: &mut Report, progress: &dyn Progress) {
+pub fn check(
+    audit: &Audit,
+    manifests: &[Library],
+    report: &mut Report,
+    progress: &dyn Progress,
+) -> Standings {
     let mut by_id: BTreeMap<Id, Vec<(&QueryHeader, &Frame)>> = BTreeMap::new();
     for frame in &audit.queries {
         if let Some(header) = frame.query() {
@@ -59,6 +86,7 @@ pub fn check(audit: &Audit, manifests: &[Library], report: &mut Report, progress
     }
     progress.stage("solving", by_id.len());
     let mut samples = Samples::default();
+    let mut standings = Standings::new();
     for (id, members) in by_id {
         for mut group in separate(id, members, report) {
             group.multiple = multiple_in(group.header(), audit);
@@ -67,12 +95,48 @@ pub fn check(audit: &Audit, manifests: &[Library], report: &mut Report, progress
             check_tokens(&group, report);
             if check_points(&group, report) {
                 check_blindness(&group, manifests, report);
-                polynomials::check(&group, &mut samples, report);
+                standings.extend(check_values(&group, &mut samples, report));
             }
         }
         progress.advance(1);
     }
     samples.judge(report);
+    standings
+}
+
+/// Checks the polynomials. Files that the others single out are reported, and put right first.
+fn check_values(group: &Group, samples: &mut Samples, report: &mut Report) -> Standings {
+    let mut examination = Examination::new(group);
+    let mut restored = BTreeMap::new();
+    if examination.is_faulty() {
+        restored = restored_files(group).unwrap_or_default();
+    }
+
+    let mut mended = group.clone();
+    for (&member, frame) in &restored {
+        mended.members[member].1 = frame;
+        let others = counted(group.members.len() - 1, "file");
+        let detail = format!("changed: it is not what the other {others} of {} imply", group.name);
+        let mut check = report.check("polynomials").of_file(&frame.input);
+        check.add(Fault, detail).next_step = Some(NextStep::FindWhoChangedIt);
+    }
+    if !restored.is_empty() {
+        examination = Examination::new(&mended);
+        mended.name += ", but for the changes";
+    }
+
+    let mut standings = Standings::new();
+    for (member, header) in group.headers().enumerate() {
+        let standing = match restored.get(&member) {
+            _ if examination.is_faulty() => Standing::Suspect,
+            Some(frame) => Standing::Changed { restored: frame.clone().into() },
+            None if examination.confirms() => Standing::Confirmed,
+            None => continue,
+        };
+        standings.insert((header.id, header.server), standing);
+    }
+    examination.tell(&mended, samples, report);
+    standings
 }
 
 fn single_selections(query: &QueryHeader, audit: &Audit) -> usize {
@@ -145,7 +209,7 @@ fn check_source(group: &Group, report: &mut Report) {
     };
     let detail =
         format!("it was made with {source}, so whoever knows the masks can read any one file");
-    group.check(report, "mask source").add(Fault, detail);
+    group.check(report, "mask source").add(Fault, detail).next_step = Some(NextStep::UseFreshMasks);
     report.reveals.raise_for_ticket(&group.header().spec);
 }
 
@@ -188,15 +252,17 @@ fn check_points(group: &Group, report: &mut Report) -> bool {
     true
 }
 
-/// Whether the query is one for this library: its field, its points and its shapes.
-fn fits_library(group: &Group, library: &Library) -> bool {
+/// The files that are no queries for this library, by their field, points or shapes.
+fn misfits<'g>(group: &'g Group, library: &Library) -> Vec<&'g String> {
     let QueryHeader { servers, anchors, .. } = group.header();
-    let names_its_shard =
-        |header: &QueryHeader| header.shard(Side::Right) == library.shard_header(header.server);
-    library.code.field() == group.field()
+    let has_its_code = library.code.field() == group.field()
         && library.servers() == *servers
-        && library.code.anchors(anchors.len()) == *anchors
-        && group.headers().all(names_its_shard)
+        && library.code.anchors(anchors.len()) == *anchors;
+    let fits = |header: &QueryHeader| {
+        has_its_code && header.shard(Side::Right) == library.shard_header(header.server)
+    };
+    let members = group.members.iter().filter(|(header, _)| !fits(header));
+    members.map(|(_, frame)| &frame.input).collect()
 }
 
 /// Says what a query with sound points hides, as far as the manifests at hand can confirm it.
@@ -210,10 +276,13 @@ fn check_blindness(group: &Group, manifests: &[Library], report: &mut Report) {
     let dependence = right.and_then(|right| Dependence::find(right, problem, left, levels));
     let any_right = manifests.iter().find(|manifest| manifest.side == Side::Right);
 
+    let misfits = right.map_or(Vec::new(), |right| misfits(group, right));
+
     let mut check = group.check(report, "blindness");
     if let (None, Some(other)) = (right, any_right) {
         check.add(Fault, format!("it is for library {}, not for {}", header.library, other.id));
-    } else if right.is_some_and(|right| !fits_library(group, right)) {
+    } else if !misfits.is_empty() {
+        check = check.blaming(misfits);
         check.add(Fault, "its points or shapes are not those of its library");
     } else if let Some(reason) = dependence {
         let servers = secrecy.min(privacy) + 1;

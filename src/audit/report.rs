@@ -40,7 +40,7 @@ pub struct Finding {
     pub next_step: Option<NextStep>,
 }
 
-/// What would take a check further.
+/// What would take a check further, or what to do about a fault.
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum NextStep {
@@ -48,6 +48,18 @@ pub enum NextStep {
     GiveTicket,
     /// The library's manifest.
     GiveManifest,
+    /// The other servers' queries, responses and shards, and the ticket.
+    GiveAllFiles,
+    /// Rebuild the shard from sound ones.
+    RepairShard,
+    /// Do without the server, until its operator has found the cause.
+    DropServer,
+    /// Find out who could write to the file.
+    FindWhoChangedIt,
+    /// Make the query afresh.
+    QueryAgain,
+    /// Take the secrets for known to every server, and use random masks from now on.
+    UseFreshMasks,
     /// Whatever mends this error.
     Mend(Error),
 }
@@ -55,17 +67,26 @@ pub enum NextStep {
 /// How much of a secret the files at hand give away.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Exposure {
+    /// Nothing.
     #[default]
     Nothing,
+    /// Perhaps some of it.
     Part,
+    /// All of it.
     All,
 }
 
+/// What the files at hand give away of each secret.
 #[derive(Debug, Default, Serialize)]
+#[non_exhaustive]
 pub struct Reveals {
+    /// Of the client's own matrix.
     pub matrix: Exposure,
+    /// Of the pick.
     pub pick: Exposure,
+    /// Of the pick from a left-hand library.
     pub left_pick: Exposure,
 }
 
@@ -153,6 +174,11 @@ impl Report {
     pub(super) fn finished(mut self) -> Self {
         self.ok = self.count(Outcome::Fault) == 0;
         self
+    }
+
+    /// What the files give away to whoever reads them all.
+    pub fn reveals(&self) -> &Reveals {
+        &self.reveals
     }
 
     /// How many findings have this outcome.

@@ -86,7 +86,11 @@ fn check_library(recovery: &Recovery, frames: &[&Frame], report: &mut Report) ->
         check.add(Unchecked, format!("no shard is at hand for server {}", some_of(absent.iter())));
     }
     for defect in recovery.defects() {
-        report.check("shard").of_file(&defect.input).add(Fault, &defect.damage);
+        let mut check = report.check("shard").of_file(&defect.input);
+        check.add(Fault, &defect.damage).next_step = Some(match defect.damage {
+            Damage::OnlyPages => NextStep::GiveManifest,
+            _ => NextStep::RepairShard,
+        });
         report.bad_shards.extend(defect.server);
     }
     let outcome = recovery.check();

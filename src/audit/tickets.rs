@@ -64,10 +64,11 @@ fn check_responses(ticket: &Ticket, frames: Vec<Frame>, proofs: &Proofs, report:
                 continue;
             }
         };
-        // Proven lies have been reported, and could only steer the blame to an honest server.
-        let is_same =
-            |lie: &Frame| lie.response() == frame.response() && lie.elements() == frame.elements();
-        if !proofs.lies.iter().any(is_same) {
+        // Responses that are known to be wrong have been reported, and could only steer the blame to an honest server.
+        let is_same = |wrong: &Frame| {
+            wrong.response() == frame.response() && wrong.elements() == frame.elements()
+        };
+        if !proofs.wrong.iter().any(is_same) {
             sources.push((server, frame.input.clone()));
             responses.add(Response(vec![frame])).expect("it is authentic, and has been checked");
         }
@@ -103,12 +104,12 @@ fn judge_agreement(
         }
         Ok(verdict) if verdict.is_checked() => {
             let agreeing = counted(verdict.used().len(), "response");
-            let level = counted(verdict.proof_against(), "liar");
+            let level = counted(verdict.proof_against(), "server");
             check.add(
                 Passed,
                 format!(
-                    "{agreeing} pass the hidden check, which makes them proof against {level} \
-                     but for a chance of at most 2^-40"
+                    "{agreeing} pass the hidden check: they are right unless more than {level} \
+                     lied, except with probability 2^-40"
                 ),
             );
         }
@@ -132,6 +133,7 @@ fn judge_agreement(
         let files = sources.iter().filter(|(server, _)| liars.contains(server));
         check.report.liars.extend(&liars);
         let detail = format!("{} lied", display::servers(&liars));
-        check.blaming(files.map(|(_, file)| file)).add(Fault, detail);
+        let mut check = check.blaming(files.map(|(_, file)| file));
+        check.add(Fault, detail).next_step = Some(NextStep::DropServer);
     }
 }

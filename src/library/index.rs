@@ -52,6 +52,17 @@ impl Library {
         self.index.as_deref().zip(self.earlier_parts.first())
     }
 
+    /// Whether it is just as the pages of some index would be. Those come first in a server's file,
+    /// and nothing in them says that more must follow.
+    pub(super) fn looks_like_pages(&self) -> bool {
+        let is_page = |(index, entry): (usize, &Entry)| {
+            entry.name == page_name(index) && entry.cols == self.matrices[0].cols
+        };
+        self.holds_records()
+            && Precision::Quarter.field(&[]).is_ok_and(|field| field == self.code.field())
+            && self.matrices.iter().enumerate().all(is_page)
+    }
+
     /// The index as a manifest stores it. [`Library::read_index`] is its inverse.
     pub(super) fn stored_index(&self) -> Option<latest::Index> {
         let (layout, pages) = self.as_index()?;

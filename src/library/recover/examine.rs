@@ -40,6 +40,11 @@ pub enum Damage {
     BadManifest,
     #[error("damaged: it has only one of the two parts of an index's shard")]
     MissingPart,
+    #[error(
+        "cut short: it has an index's pages and not its clusters, unless it is of a library of \
+         files that are named 1, 2 and so on"
+    )]
+    OnlyPages,
     #[error("forged: its checksums are valid, but not its digest")]
     ForgedElements,
     #[error("forged: its copy of the manifest was altered")]

@@ -84,6 +84,7 @@ impl<'a> Recovery<'a> {
         library: Option<Library>,
         progress: &'a dyn Progress,
     ) -> Result<Self, RecoveryError> {
+        let is_given = library.is_some();
         let library = match library {
             Some(library) => library,
             None => agreed_library(frames)?,
@@ -104,6 +105,10 @@ impl<'a> Recovery<'a> {
         let (own, earlier) = parts.split_last_mut().expect("a library is one of its parts");
         let mut defects = std::mem::take(&mut own.defects);
         defects.extend(missing);
+        if !is_given && own.library.looks_like_pages() {
+            defects
+                .extend(own.shards.iter().map(|shard| Defect::new(shard.frame, Damage::OnlyPages)));
+        }
         for part in earlier {
             defects.append(&mut part.defects);
         }
