@@ -227,3 +227,87 @@ fn files_that_are_not_the_given_librarys_are_faults() {
             .contains("no shard is at hand for server 3")
     );
 }
+
+#[test]
+fn a_query_that_was_changed_afterwards_is_named_and_its_server_is_cleared() {
+    let changes = [
+        ("", "--matrix a.csv", "/share/0/1"),
+        ("--prime fast", "--matrix a.csv --split 1x2", "/selectors/1/1"),
+        ("", "--fetch --pick 1", "/slots/3/selectors/1/0"),
+    ];
+    for (storing, asking, pointer) in changes {
+        let sandbox = Sandbox::toy(&format!("-n 10 -k 2 {storing}"));
+        sandbox.ok(&format!("ask --pick 2 {asking}; serve $(seq 10)"));
+        sandbox.shift("q/server-4.query", pointer, 1);
+        for files in ["lib q r* --ticket t", "lib/server-4.shard q r4"] {
+            let report = audit(&sandbox, 4, files);
+            assert_eq!(report["bad_files"], json!(["q/server-4.query"]), "{report}");
+            assert_eq!(report["liars"], json!([]));
+            assert_eq!(results(&report, "honesty"), ["passed"]);
+        }
+
+        // A server that was sent the changed query is as honest, and one that lies besides is not.
+        sandbox.ok("serve 4");
+        let report = audit(&sandbox, 4, "lib q r* --ticket t");
+        assert_eq!(
+            (&report["bad_files"], &report["liars"]),
+            (&json!(["q/server-4.query"]), &json!([]))
+        );
+        sandbox.shift(
+            "r4",
+            if asking.contains("fetch") { "/slots/0/values/0/0" } else { "/values/0/0" },
+            1,
+        );
+        assert_eq!(audit(&sandbox, 4, "lib q r* --ticket t")["liars"], json!([4]));
+    }
+}
+
+#[test]
+fn no_server_is_named_while_its_query_may_be_what_was_changed() {
+    let sandbox = Sandbox::answered(4, 1, "--secrecy 2");
+    sandbox.shift("q/server-4.query", "/share/0/1", 1);
+    assert_eq!(audit(&sandbox, 4, "lib q r? --ticket t")["liars"], json!([]));
+
+    let sandbox = Sandbox::answered(5, 1, "");
+    sandbox.shift("q/server-4.query", "/share/0/1", 1);
+    let report = audit(&sandbox, 4, "lib q/server-4.query r? --ticket t");
+    assert_eq!(
+        (&report["bad_files"], &report["liars"]),
+        (&json!(["q/server-4.query", "r4"]), &json!([]))
+    );
+
+    sandbox.ok("ask --pick 2 --matrix a.csv; serve $(seq 5)");
+    sandbox.forge("q/server-4.query", "q/server-4.query", |query| {
+        query["token"] = "0".repeat(32).into()
+    });
+    assert_eq!(audit(&sandbox, 4, "lib q r? --ticket t")["bad_files"], json!(["q/server-4.query"]));
+}
+
+#[test]
+fn the_report_starts_with_the_verdict_and_the_faults_and_can_read_subfolders() {
+    let sandbox = Sandbox::answered(8, 2, "");
+    sandbox.lie("r4");
+    sandbox
+        .ok("mkdir -p all/r; mv lib q all; for i in $(seq 8); do mv r$i all/r/$i.response; done");
+    sandbox.fails(1, "privmul audit all").says("give --recursive");
+    let brief = sandbox.fails(4, "privmul audit -r all --ticket t").out;
+    let lines: Vec<&str> = brief.lines().collect();
+    assert!(lines[0].starts_with("Found 1 fault") && lines.len() <= 10, "{brief}");
+    assert!(lines[2].starts_with("FAULT") && lines[2].contains("all/r/4.response"), "{brief}");
+    let whole = sandbox.fails(4, "privmul audit -r all --ticket t --all").out;
+    assert_eq!(whole.matches("answered honestly").count(), 7, "{whole}");
+}
+
+#[test]
+fn an_indexs_shard_that_is_cut_after_its_pages_is_a_fault_without_a_manifest() {
+    let sandbox = Sandbox::new();
+    sandbox.matrix("v.csv", 50, 4, crate::sandbox::scattered);
+    sandbox.ok("privmul index v.csv -n 3 -k 1 -o idx");
+    sandbox.ok("privmul inspect --json idx/server-1.shard | sed -n 1p | privmul pack -o cut.shard");
+    assert!(sandbox.read("idx/server-1.shard").starts_with(&sandbox.read("cut.shard")));
+    assert_eq!(audit(&sandbox, 4, "cut.shard")["bad_files"], json!(["cut.shard"]));
+    audit(&sandbox, 0, "idx/server-1.shard");
+
+    sandbox.ok("echo a > 1; echo b > 2; privmul store --bytes 1 2 -n 3 -k 1 -o files");
+    audit(&sandbox, 0, "files");
+}

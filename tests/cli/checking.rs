@@ -233,7 +233,7 @@ fn audit_inspect_and_explain_know_the_check() {
             privmul inspect --json t | privmul pack | cmp - t; privmul audit q lib lib-left r?"
         ));
         assert_eq!(sandbox.inspect("t")["version"], 2);
-        assert!(sandbox.ok("privmul audit q r? --ticket t").out.contains("pass the hidden check"));
+        assert!(sandbox.ok("privmul audit --all q r? --ticket t").out.contains("pass the hidden check"));
         sandbox.forge("t", "other", |ticket| ticket["check"]["secrets"][0][0] = 5.into());
         sandbox.fails(4, "privmul audit r? --ticket other");
     }

@@ -104,7 +104,7 @@ fn audit_says_when_enough_points_do_not_determine_the_masks() {
     sandbox.write("b.csv", "1,2\n3,4\n");
     let report = sandbox.sh("privmul store b.csv -n 20 -k 2 --prime 23 --modular -o lib
          ask --pick 1 --matrix b.csv --split 2x2 --collude 2
-         for last in $(seq 4 20); do privmul audit q/server-{1,2,3,$last}.query; done");
+         for last in $(seq 4 20); do privmul audit --all q/server-{1,2,3,$last}.query; done");
     assert!(
         report.out.contains("the points of these 4 queries do not determine the masks"),
         "{report:?}"

@@ -46,7 +46,7 @@ fn several_picks_come_side_by_side_in_every_strategy_and_audit_passes_them() {
              for i in $(seq 8); do privmul serve-compute {{lib,left}}/server-$i.* < q/server-$i.query > r$i; done
              for file in q/server-1.query r1 t; do privmul inspect --json $file | privmul pack | cmp - $file; done"
         ));
-        let report = sandbox.ok("privmul audit lib left q r? --ticket t").out;
+        let report = sandbox.ok("privmul audit --all lib left q r? --ticket t").out;
         assert!(
             report.contains("answered honestly") && report.contains("neither zero nor repeated"),
             "{report}"

@@ -1,39 +1,147 @@
-//! An audit's report as text for people.
+//! An audit's report as text for people: the verdict, the faults, and then the rest.
 
-use privmul::audit::{Finding, NextStep, Outcome, Report};
+use privmul::audit::{Exposure, Finding, NextStep, Outcome, Report};
 
 use super::remedies::remedy;
 use super::text::printable;
-use crate::display::counted;
+use crate::display::{counted, joined, some_of};
 
-/// Adds to each finding the flags or remedy that would take it further.
+/// Adds to each finding the flag that would take it further, or the remedy for its error.
 pub fn add_next_steps(report: &mut Report) {
     for finding in &mut report.findings {
-        let step = finding.next_step.as_ref().and_then(|step| match step {
-            NextStep::GiveTicket => Some("give --ticket".to_owned()),
-            NextStep::GiveManifest => Some("give --library".to_owned()),
-            NextStep::Mend(error) => remedy(error.kind()),
+        let step = match &finding.next_step {
+            Some(NextStep::GiveTicket) => Some("give --ticket".to_owned()),
+            Some(NextStep::GiveManifest) => Some("give --library".to_owned()),
+            Some(NextStep::Mend(error)) => remedy(error.kind()),
             _ => None,
-        });
-        finding.detail += &step.map_or(String::new(), |step| format!("; {step}"));
+        };
+        if let Some(step) = step {
+            finding.detail += &format!("; {step}");
+        }
     }
 }
 
-pub fn report_text(report: &Report) -> String {
-    let line = |Finding { check, result, detail, .. }: &Finding| {
-        let result = match result {
-            Outcome::Passed => "passed",
-            Outcome::Fault => "FAULT",
-            Outcome::Unchecked => "unchecked",
-            _ => "note",
-        };
-        format!("{result:<10} {check:<12} {}\n", printable(detail))
+fn advice(step: &NextStep) -> Option<&'static str> {
+    Some(match step {
+        NextStep::GiveAllFiles => "audit all servers' queries, responses and shards with --ticket",
+        NextStep::RepairShard => "rebuild the shard with `privmul repair`",
+        NextStep::DropServer => "decode without that server, and have its operator audit its shard",
+        NextStep::FindWhoChangedIt => "find out who could write to that file",
+        NextStep::QueryAgain => "make the query again, and find out who could write to its files",
+        NextStep::UseFreshMasks => {
+            "take the secrets for known to the servers; make queries with random masks only"
+        }
+        _ => return None,
+    })
+}
+
+/// With `is_whole` every finding has a line, and otherwise only each fault.
+pub fn report_text(report: &Report, is_whole: bool) -> String {
+    let is_fault = |finding: &&Finding| finding.result == Outcome::Fault;
+    let (faults, others): (Vec<&Finding>, Vec<&Finding>) =
+        report.findings.iter().partition(is_fault);
+    let rest = if is_whole { others.into_iter().map(line_of).collect() } else { summary(report) };
+    let paragraphs = [vec![verdict(report)], fault_lines(&faults), rest];
+    let paragraphs = paragraphs.iter().filter(|lines| !lines.is_empty());
+    joined(paragraphs.map(|lines| lines.join("\n")), "\n\n") + "\n"
+}
+
+fn verdict(report: &Report) -> String {
+    let passed = counted(report.count(Outcome::Passed), "check");
+    let unchecked = report.count(Outcome::Unchecked);
+    let tally = format!("{passed} passed, {unchecked} not possible with these files");
+    if report.ok {
+        return format!("No fault found: {tally}.");
+    }
+    format!("Found {}: {tally}.", counted(report.count(Outcome::Fault), "fault"))
+}
+
+fn line(label: &str, check: &str, detail: &str) -> String {
+    format!("{label:<10} {check:<12} {}", printable(detail).replace('\n', " "))
+}
+
+fn line_of(finding: &Finding) -> String {
+    let label = match finding.result {
+        Outcome::Passed => "passed",
+        Outcome::Fault => "FAULT",
+        Outcome::Unchecked => "unchecked",
+        _ => "note",
     };
-    format!(
-        "{}\n{} passed, {}, {} not possible with these files\n",
-        report.findings.iter().map(line).collect::<String>(),
-        counted(report.count(Outcome::Passed), "check"),
-        counted(report.count(Outcome::Fault), "fault"),
-        report.count(Outcome::Unchecked)
-    )
+    line(label, finding.check, &finding.detail)
+}
+
+/// Each fault with its files, and then each piece of advice once.
+fn fault_lines(faults: &[&Finding]) -> Vec<String> {
+    let mut lines = Vec::new();
+    let mut all_advice = Vec::new();
+    for fault in faults {
+        lines.push(line_of(fault));
+        if !fault.files.iter().all(|file| fault.detail.contains(file)) {
+            lines.push(line("", "", &format!("in {}", some_of(fault.files.iter()))));
+        }
+        let advice = fault.next_step.as_ref().and_then(advice);
+        all_advice.extend(advice.filter(|advice| !all_advice.contains(advice)));
+    }
+    lines.extend(all_advice.into_iter().map(|advice| format!("{:<10} {advice}", "to do")));
+    lines
+}
+
+/// The findings with one outcome, by their check, in the order of the report.
+fn by_check(report: &Report, outcome: Outcome) -> Vec<Vec<&Finding>> {
+    let mut groups: Vec<Vec<&Finding>> = Vec::new();
+    for finding in report.findings.iter().filter(|finding| finding.result == outcome) {
+        match groups.iter_mut().find(|group| group[0].check == finding.check) {
+            Some(group) => group.push(finding),
+            None => groups.push(vec![finding]),
+        }
+    }
+    groups
+}
+
+/// What is no fault, in a few lines.
+fn summary(report: &Report) -> Vec<String> {
+    let mut lines = Vec::new();
+    let passed = by_check(report, Outcome::Passed);
+    if !passed.is_empty() {
+        let name = |group: &Vec<&Finding>| match group.len() {
+            1 => group[0].check.to_owned(),
+            count => format!("{} ({count})", group[0].check),
+        };
+        lines.push(format!("{:<10} {}", "passed", joined(passed.iter().map(name), ", ")));
+    }
+
+    let notes = by_check(report, Outcome::Note);
+    let other_notes = notes.into_iter().filter(|group| group[0].check != "exposure");
+    for group in by_check(report, Outcome::Unchecked).into_iter().chain(other_notes) {
+        let mut line = line_of(group[0]);
+        if group.len() > 1 {
+            line += &format!(" (and {} more: see --all)", group.len() - 1);
+        }
+        lines.push(line);
+    }
+    lines.extend(exposure(report));
+    lines
+}
+
+/// One line for all that the files give away.
+fn exposure(report: &Report) -> Option<String> {
+    let reveals = report.reveals();
+    let secrets = [
+        (reveals.matrix, "the matrix"),
+        (reveals.left_pick, "the left pick"),
+        (reveals.pick, "the pick"),
+    ];
+    let mut revealed = Vec::new();
+    for (exposure, secret) in secrets {
+        match exposure {
+            Exposure::Nothing => {}
+            Exposure::All => revealed.push(secret.to_owned()),
+            _ => revealed.push(format!("part of {secret}")),
+        }
+    }
+    if revealed.is_empty() {
+        return None;
+    }
+    let detail = format!("these files can reveal {}; keep them secret", revealed.join(" and "));
+    Some(line("note", "exposure", &detail))
 }
