@@ -9,7 +9,7 @@ use super::Group;
 use super::polynomials::{Family, families, solutions};
 use crate::field::Field;
 use crate::kernel::Kernel;
-use crate::wire::{Frame, FrameReader, write_frame};
+use crate::wire::Frame;
 
 /// By its index in the group, each changed file as the others say that it should be. It is `None` if
 /// some inconsistency cannot be laid to a single file.
@@ -42,7 +42,7 @@ pub fn restored_files(group: &Group) -> Option<BTreeMap<usize, Frame>> {
     let mut frames = BTreeMap::new();
     for (member, elements) in restored {
         let (_, frame) = group.members[member];
-        frames.insert(member, with_elements(frame, &elements)?);
+        frames.insert(member, frame.with_elements(&elements).ok()?);
     }
     Some(frames)
 }
@@ -76,10 +76,4 @@ fn ratio(prime: Field, pairs: impl Iterator<Item = (u64, u64)> + Clone) -> Optio
         return None;
     }
     Some(prime.mul(pivot_to, prime.inv(pivot_from)))
-}
-
-fn with_elements(frame: &Frame, elements: &[u64]) -> Option<Frame> {
-    let mut bytes = Vec::new();
-    write_frame(&mut bytes, &frame.head, elements, frame.annex().ok()?).ok()?;
-    FrameReader::in_place(&frame.input, bytes).frame().ok()?
 }

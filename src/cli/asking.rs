@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
+use privmul::explain::{self, Difference};
 use privmul::{
     Caveat, Degrees, Error, ErrorKind, Guarantee, Library, Options, Problem, Progress, Queries,
     Request, Side, Ticket, names,
@@ -11,7 +12,7 @@ use privmul::{
 use super::matrix_io::Partner;
 use super::options::even_out_levels;
 use super::{Console, Input, LibraryFile, Protection, ReadingFlags, Source, fs, values};
-use crate::display::counted;
+use crate::display::{counted, joined};
 
 #[derive(clap::Args)]
 pub struct QueryFlags {
@@ -165,7 +166,17 @@ impl QuerySetup<'_> {
             |cause: &str| console.warn(&format!("{cause}: this query is not private{unchecked}"));
         if let Some(path) = &flags.masks {
             warn("--masks replaces the random masks");
-            request = request.insecure_masks(&Input::read(path)?);
+            let case = Input::read(path)?;
+            request = request.insecure_masks(&case);
+            let differences = explain::differences(&case, &request, flags.problem(), left);
+            if !differences.is_empty() {
+                console.warn(&format!(
+                    "{} gives only its masks, and this query differs from the one that `explain` \
+                     works; for that one, {}",
+                    fs::name_of(path),
+                    joined(differences.iter().map(remedy_for_difference), ", and ")
+                ));
+            }
         } else if let Some(number) = flags.insecure_seed {
             warn("--insecure-seed makes the masks predictable");
             request = request.insecure_seed(number);
@@ -240,6 +251,24 @@ fn read_picks(given: &[String], file: Option<&Path>, library: &Library) -> Resul
     let name = fs::name_of(path);
     ensure!(!picks.is_empty(), "{name} has 0 picks; write a name or a number on each line");
     Ok(picks)
+}
+
+fn remedy_for_difference(difference: &Difference) -> String {
+    match difference {
+        Difference::Primes(primes) => format!("store with --prime {}", joined(primes, ",")),
+        Difference::K(k) => format!("store with -k {k}"),
+        Difference::ColumnBands(bands) => format!("store with --column-bands {bands}"),
+        Difference::Points(points) => format!("store with --points {}", joined(points, ",")),
+        Difference::Strategy(strategy) => format!("give --strategy {strategy}"),
+        Difference::Split([rows, cols]) => format!("give --split {rows}x{cols}"),
+        Difference::Secrecy(level) => format!("give --secrecy {level}"),
+        Difference::LeftPrivacy(level) => format!("give --left-privacy {level}"),
+        Difference::Privacy(level) => format!("give --privacy {level}"),
+        Difference::Degrees(Some(degrees)) => format!("give --degrees {degrees}"),
+        Difference::Degrees(None) => "drop --degrees".to_owned(),
+        Difference::Pick(number) => format!("give --pick '#{number}'"),
+        other => format!("match its {other:?}"),
+    }
 }
 
 fn describe_caveat(caveat: &Caveat) -> String {

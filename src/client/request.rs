@@ -14,8 +14,8 @@ use crate::wire::check_spec;
 #[derive(Clone)]
 #[must_use]
 pub struct Request<'a> {
-    library: &'a Library,
-    picks: Vec<usize>,
+    pub(crate) library: &'a Library,
+    pub(crate) picks: Vec<usize>,
     options: Options,
     degrees: Option<Degrees>,
     by_position: bool,
@@ -97,6 +97,11 @@ impl Request<'_> {
     pub fn servers_needed(&self, problem: Problem, left: Option<&Library>) -> Result<usize> {
         let options = self.effective_options(problem, left);
         Ok(options.servers_needed(&self.fitting_scheme(options, problem)?))
+    }
+
+    /// The scheme that it takes, unless the choice was left to the estimate of time.
+    pub(crate) fn scheme(&self, problem: Problem, left: Option<&Library>) -> Result<Scheme> {
+        self.fitting_scheme(self.effective_options(problem, left), problem)
     }
 
     pub(crate) fn queries(&self, left: LeftFactor) -> Result<Queries> {

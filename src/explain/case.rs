@@ -1,5 +1,7 @@
 //! A case file: a small library, a query, and perhaps the masks and the answers to expect.
 
+use std::collections::BTreeMap;
+
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
@@ -28,6 +30,10 @@ pub enum CaseError {
     Mismatch,
     #[error("`check` must be a list of lists of length {len}")]
     Check { len: usize },
+    #[error(
+        "`lies` needs a single prime, and for servers from 1 to {servers} numbers that are not 0"
+    )]
+    Lies { servers: usize },
     #[error("the case needs {needed} servers and has {servers}")]
     TooFewServers { needed: usize, servers: usize },
     #[error("the case would print about {numbers} numbers, above the limit of {MOST_NUMBERS}")]
@@ -64,6 +70,9 @@ pub(super) struct Case {
     pub masks: Option<Value>,
     /// The hidden check's secrets: the rows of U, or for each further query its one multiple.
     pub check: Option<Rows>,
+    /// By server, from 1, what it adds to the first entry of its response.
+    #[serde(default)]
+    lies: BTreeMap<usize, i64>,
     pub expect: Option<Map<String, Value>>,
 }
 
@@ -137,6 +146,24 @@ impl Case {
             return Err(CaseError::Check { len });
         }
         Ok(residues(field, secrets))
+    }
+
+    /// For each server, what it adds to the first entry of its response.
+    pub fn errors(&self, field: Field, threshold: usize) -> Result<Vec<u64>, CaseError> {
+        let servers = self.servers;
+        let mut errors = vec![0; servers];
+        for (&server, &error) in &self.lies {
+            let error = field.residue(error.into());
+            if self.prime.len() > 1 || !(1..=servers).contains(&server) || error == 0 {
+                return Err(CaseError::Lies { servers });
+            }
+            errors[server - 1] = error;
+        }
+        let needed = threshold + 2 * self.lies.len();
+        if servers < needed {
+            return Err(CaseError::TooFewServers { needed, servers });
+        }
+        Ok(errors)
     }
 
     pub fn factors(&self, field: Field) -> Result<Factors, CaseError> {

@@ -2,13 +2,17 @@
 
 pub(crate) mod case;
 mod exponents;
+mod lies;
 mod run;
+mod settings;
 mod steps;
 
 use serde_json::{Map, Value, json};
 
 pub use crate::strategy::Role;
 pub use exponents::{Exponent, ExponentSum, ExponentTable, Term};
+pub use lies::{LiarSteps, Suspect};
+pub use settings::{Difference, differences};
 pub use steps::{
     CheckSteps, Polynomial, ProductBlock, QueryPart, Residues, ServerSteps, SlotSteps, Steps,
 };
@@ -21,6 +25,11 @@ use run::{Run, WorkedServer};
 
 /// The paper's Example 1, mod 23, as a case file.
 pub const EXAMPLE: &[u8] = include_bytes!("../../testdata/vectors/example-1.json");
+
+/// A case with two libraries, the paper's FPMM, mod 11.
+pub const FPMM_EXAMPLE: &[u8] = include_bytes!("cases/fpmm.json");
+/// A case in which one of five servers lies, mod 7.
+pub const LIAR_EXAMPLE: &[u8] = include_bytes!("cases/liar.json");
 
 /// A case with every shard, query and response.
 pub struct WorkedCase {

@@ -22,7 +22,9 @@ pub struct Run {
     /// What is shared of it in each round, where that differs.
     pub mixed: Vec<Matrix>,
     pub servers: Vec<WorkedServer>,
-    /// For each block of the product, the weights of the first P responses.
+    /// The indices of the first P servers that the verdict trusts.
+    pub used: Vec<usize>,
+    /// For each block of the product, the weights of their responses.
     pub weights: Vec<Vec<u64>>,
     /// What each selection gave, with its padding: the product, and then any for the hidden check.
     pub decoded: Vec<Matrix>,
@@ -37,7 +39,10 @@ pub struct WorkedServer {
     pub query: Frame,
     pub folded_left: Option<Matrix>,
     pub folded_right: Option<Matrix>,
+    /// As it was sent.
     pub response: Frame,
+    /// What it added to the first entry of that.
+    pub error: u64,
 }
 
 /// A library with its shards.
@@ -64,11 +69,13 @@ impl Run {
         let ticket = queries.ticket();
 
         // Serve.
-        let mut responses = ticket.responses().detect_only(true);
+        let errors = case.errors(field, ticket.threshold())?;
+        let mut responses = ticket.responses();
         let mut servers = Vec::new();
         for (index, query) in queries.to_vec()?.iter().enumerate() {
             let left_shard = left.as_ref().map(|left| &left.shards[index]);
-            let (server, response) = serve(&right.shards[index], left_shard, query, ticket)?;
+            let (server, response) =
+                serve(&right.shards[index], left_shard, query, ticket, errors[index])?;
             servers.push(server);
             responses.add(response)?;
         }
@@ -78,7 +85,10 @@ impl Run {
         let decoded = decode_padded(&verdict)?;
         let product = ticket.code.kernel.multiply(factors.own().view(), factors.picked().view())?;
         let unpadded = decoded[0].view().window(0..product.rows, 0..product.cols);
-        if unpadded.to_rows() != product.view().to_rows() {
+        let liars = (1..=errors.len()).filter(|server| errors[server - 1] != 0);
+        if unpadded.to_rows() != product.view().to_rows()
+            || !liars.eq(verdict.liars().iter().copied())
+        {
             return Err(CaseError::WrongProduct.into());
         }
 
@@ -88,6 +98,7 @@ impl Run {
             has_own_masks: case.masks.is_some(),
             left_factor: with_check_rows(factors.own(), ticket)?,
             servers,
+            used: verdict.used()[..ticket.threshold()].iter().map(|server| server - 1).collect(),
             weights: verdict.decoder().weights,
             decoded,
             product,
@@ -214,6 +225,7 @@ fn serve(
     left_shard: Option<&Shard>,
     query: &Query,
     ticket: &Ticket,
+    error: u64,
 ) -> Result<(WorkedServer, Response)> {
     let table = match left_shard {
         Some(left) if ticket.needs_table() => Some(Precompute::new(left, shard)?.in_memory()?.0),
@@ -227,7 +239,10 @@ fn serve(
     let task = holdings.task(&first_frame)?;
     let (folded_left, folded_right) = task
         .compute(&(), &Cancel::default(), |work| Ok((work.folded_left()?, work.folded_right()?)))?;
-    let response = Server::new([]).with_holdings(holdings).answer(query)?;
+    let mut response = Server::new([]).with_holdings(holdings).answer(query)?;
+    let mut values = response.0[0].elements().to_vec();
+    values[0] = ticket.code.field().add(values[0], error);
+    response.0[0] = response.0[0].with_elements(&values)?;
     let worked = WorkedServer {
         shard,
         left_shard,
@@ -236,6 +251,7 @@ fn serve(
         folded_left,
         folded_right,
         response: response.0[0].clone(),
+        error,
     };
     Ok((worked, response))
 }

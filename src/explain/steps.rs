@@ -1,7 +1,7 @@
 //! The numbers of a worked case, arranged for a reader. All indices count from 0.
 
-use super::ExponentTable;
 use super::run::{Run, WorkedServer};
+use super::{Exponent, ExponentTable, LiarSteps};
 use crate::Guarantee;
 use crate::client::check::secrets_needed;
 use crate::field::{Matrix, View};
@@ -105,7 +105,7 @@ pub struct SlotSteps {
 pub struct ProductBlock {
     /// Its row and column among the blocks.
     pub place: [usize; 2],
-    /// The weight of each of the first P responses, slot by slot.
+    /// The weight of each response that is used, slot by slot.
     pub weights: Vec<u64>,
     /// That weighted sum.
     pub value: Residues,
@@ -159,10 +159,10 @@ pub struct Steps {
     /// The hidden check, if there is one.
     pub check: Option<CheckSteps>,
 
-    /// The blocks of the left factor as it is shared, row by row. A fetch has none.
-    pub left_blocks: Vec<Vec<Residues>>,
-    /// The blocks of the picked matrix, row by row.
-    pub right_blocks: Vec<Vec<Residues>>,
+    /// For each of `left`, its blocks row by row. The client's own has the hidden check's rows.
+    pub left_blocks: Vec<Vec<Vec<Residues>>>,
+    /// The same for each of `right`.
+    pub right_blocks: Vec<Vec<Vec<Residues>>>,
     /// The anchor of each slot, in a strategy that has anchors.
     pub anchors: Vec<u64>,
     /// For each anchor, the coefficients of the polynomial that is 1 there and 0 at the others.
@@ -170,7 +170,7 @@ pub struct Steps {
     /// What each slot shares of the client's matrix, where that differs between slots.
     pub mixed: Vec<Residues>,
 
-    /// The polynomial of each library matrix.
+    /// The polynomial of each library matrix, and in `compact` of each of its bands.
     pub stored_right: Vec<Polynomial>,
     /// The same for a left-hand library.
     pub stored_left: Vec<Polynomial>,
@@ -178,6 +178,10 @@ pub struct Steps {
     pub parts: Vec<QueryPart>,
     /// Whether the masks are the case's own, and not from a fixed seed.
     pub has_own_masks: bool,
+    /// In `compact`, the polynomial that the servers' folded shards lie on: the paper's h.
+    pub folded_right: Option<Polynomial>,
+    /// The same for their left-hand shards: the paper's f′.
+    pub folded_left: Option<Polynomial>,
     /// Why the product decodes.
     pub exponents: ExponentTable,
 
@@ -186,6 +190,10 @@ pub struct Steps {
     /// Each server's numbers.
     pub servers: Vec<ServerSteps>,
 
+    /// How the liars are located, if there are any.
+    pub liars: Option<LiarSteps>,
+    /// The indices of the P servers whose responses are used.
+    pub used: Vec<usize>,
     /// Whether each response is multiplied by its point to the power K before it is interpolated.
     pub is_lifted: bool,
     /// For each slot, the polynomial that the responses lie on.
@@ -219,7 +227,7 @@ impl Steps {
             pick: factors.pick,
             check: run.check_steps(),
             left_blocks: Vec::new(),
-            right_blocks: cut(factors.picked(), [inner_bands, col_bands], run.band_shape()),
+            right_blocks: all_cut(&factors.right, [inner_bands, col_bands], run.band_shape()),
             anchors: ticket.anchors.clone(),
             anchor_weights: run.anchor_weights(),
             mixed: all_whole(&run.mixed),
@@ -227,29 +235,48 @@ impl Steps {
             stored_left: Vec::new(),
             parts: run.query_parts(),
             has_own_masks: run.has_own_masks,
+            folded_right: None,
+            folded_left: None,
             exponents: ExponentTable::new(scheme),
             server_work: scheme.strategy.rules().walkthrough(scheme).server_work,
             servers: run.all_server_steps(),
+            liars: LiarSteps::new(run),
+            used: run.used.clone(),
             is_lifted: scheme.lift() > 0,
             response_polynomials: (0..scheme.rounds()).map(|slot| run.interpolate(slot)).collect(),
             product_blocks: run.product_blocks(),
             product: Residues::whole(&run.product),
         };
         if factors.problem != Problem::Fetch {
+            let is_own = factors.problem == Problem::Own;
+            let shared =
+                if is_own { std::slice::from_ref(&run.left_factor) } else { &factors.left };
             steps.left = all_whole(&factors.left);
-            steps.left_blocks = cut(&run.left_factor, [row_bands, inner_bands], spec.share_shape());
+            steps.left_blocks = all_cut(shared, [row_bands, inner_bands], spec.share_shape());
         }
         if factors.problem == Problem::Stored {
             steps.stored_left = run.stored_polynomials(Side::Left, &factors.left);
+        }
+        if scheme.strategy == Strategy::Compact {
+            let ExponentTable { left, right, .. } = &steps.exponents;
+            steps.folded_left = run.fold_polynomial(left, |server| server.folded_left.as_ref());
+            steps.folded_right = run.fold_polynomial(right, |server| server.folded_right.as_ref());
         }
         steps
     }
 }
 
-/// So many blocks down and across, each of this shape.
-fn cut(matrix: &Matrix, [down, across]: [usize; 2], shape: (usize, usize)) -> Vec<Vec<Residues>> {
-    let row = |row| (0..across).map(|col| Residues::block(matrix, (row, col), shape)).collect();
-    (0..down).map(row).collect()
+/// Each matrix in so many blocks down and across, each of this shape.
+fn all_cut(
+    matrices: &[Matrix],
+    [down, across]: [usize; 2],
+    shape: (usize, usize),
+) -> Vec<Vec<Vec<Residues>>> {
+    let cut = |matrix: &Matrix| {
+        let row = |row| (0..across).map(|col| Residues::block(matrix, (row, col), shape)).collect();
+        (0..down).map(row).collect()
+    };
+    matrices.iter().map(cut).collect()
 }
 
 /// The matrices in a frame's array with this key, in its slot if it has slots.
@@ -307,13 +334,54 @@ impl Run {
     fn stored_polynomials(&self, side: Side, library: &[Matrix]) -> Vec<Polynomial> {
         let spec = &self.ticket.spec;
         let (_, shape) = spec.stored(side);
+        let [row_bands, col_bands] = spec.scheme.split;
+        let (bands, band_shape) = match side {
+            Side::Left => (row_bands, spec.share_shape()),
+            Side::Right => (col_bands, self.band_shape()),
+        };
+        let has_bands = spec.scheme.strategy == Strategy::Compact;
+
         let mut polynomials = Vec::new();
         for (index, matrix) in library.iter().enumerate() {
-            let term = |(place, exponent)| (Residues::block(matrix, place, shape), exponent as i64);
-            let terms = spec.grid(side).blocks().map(term).collect();
-            polynomials.push(Polynomial::new(vec![index], terms));
+            for band in 0..if has_bands { bands } else { 1 } {
+                let mut terms = Vec::new();
+                for (place, exponent) in spec.grid(side).blocks() {
+                    let mut block = Residues::block(matrix, place, shape);
+                    if has_bands {
+                        let whole = Matrix::new(shape.0, shape.1, block.entries);
+                        let within = if side == Side::Left { (band, 0) } else { (0, band) };
+                        block = Residues::block(&whole, within, band_shape);
+                    }
+                    terms.push((block, exponent as i64));
+                }
+                let indices = if has_bands { vec![index, band] } else { vec![index] };
+                polynomials.push(Polynomial::new(indices, terms));
+            }
         }
         polynomials
+    }
+
+    /// The polynomial with these exponents through what the servers fold a shard to, if they do.
+    fn fold_polynomial(
+        &self,
+        exponents: &[Exponent],
+        folded: fn(&WorkedServer) -> Option<&Matrix>,
+    ) -> Option<Polynomial> {
+        let code = &self.ticket.code;
+        let all: Vec<&Matrix> = self.servers.iter().map(folded).collect::<Option<_>>()?;
+        let values: Vec<&[u64]> = all.iter().map(|matrix| &matrix.data[..]).collect();
+        let exponents: Vec<usize> = exponents.iter().map(|exponent| exponent.value).collect();
+        let interpolator = Interpolator::new(code.field(), code.points.clone());
+
+        let mut terms = Vec::new();
+        for (&exponent, weights) in
+            exponents.iter().zip(interpolator.coefficient_weights(&exponents))
+        {
+            let mut coefficient = vec![0; values[0].len()];
+            code.kernel.combine_add(&weights, &values, &mut coefficient);
+            terms.push((Residues::new(all[0].cols, &coefficient), exponent as i64));
+        }
+        Some(Polynomial::new(Vec::new(), terms))
     }
 
     fn query_parts(&self) -> Vec<QueryPart> {
@@ -401,21 +469,20 @@ impl Run {
         }
     }
 
-    /// The polynomial through the first P answers to a slot, about the slot's anchor.
+    /// The polynomial through the P answers to a slot that are used, about the slot's anchor.
     fn interpolate(&self, slot: usize) -> Polynomial {
         let ticket = &self.ticket;
         let field = ticket.code.field();
         let threshold = ticket.threshold();
         let anchor = ticket.anchors.get(slot).copied().unwrap_or(0);
-        let points = ticket.code.points[..threshold].iter().map(|&point| field.sub(point, anchor));
+        let points = self.used.iter().map(|&server| field.sub(ticket.code.points[server], anchor));
         let interpolator = Interpolator::new(field, points.collect());
 
         let (rows, cols) = ticket.spec.response_shape();
         let len = rows * cols;
-        let answers: Vec<&[u64]> = self.servers[..threshold]
-            .iter()
-            .map(|server| &server.response.elements()[slot * len..][..len])
-            .collect();
+        let answer =
+            |&server: &usize| &self.servers[server].response.elements()[slot * len..][..len];
+        let answers: Vec<&[u64]> = self.used.iter().map(answer).collect();
 
         let exponents: Vec<usize> = (0..threshold).collect();
         let mut terms = Vec::new();

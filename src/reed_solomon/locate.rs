@@ -32,33 +32,47 @@ fn locate_modulo_prime(
     values: &[u64],
     dimension: usize,
 ) -> Option<Vec<usize>> {
-    let syndromes = syndromes(field, points, values, dimension);
-
-    // The roots of the locator polynomial, whose highest coefficient is first, are the wrong points.
-    let locator = shortest_recurrence(field, &syndromes);
-    let locator_at = |x: u64| locator.iter().fold(0, |sum, &c| field.add(field.mul(sum, x), c));
+    let locator = Locator::new(field, points, values, dimension);
     let wrong: Vec<usize> =
-        (0..points.len()).filter(|&index| locator_at(points[index]) == 0).collect();
+        (0..points.len()).filter(|&index| locator.at(points[index]) == 0).collect();
 
-    let degree = locator.len() - 1;
-    if wrong.len() != degree || 2 * degree > syndromes.len() {
+    let degree = locator.coefficients.len() - 1;
+    if wrong.len() != degree || 2 * degree > locator.syndromes.len() {
         return None;
     }
     Some(wrong)
 }
 
-/// The sums Σ wᵢyᵢαᵢʲ. They vanish on codewords, so they are power sums of the wrong points.
-fn syndromes(field: Field, points: &[u64], values: &[u64], dimension: usize) -> Vec<u64> {
-    let weights = Interpolator::new(field, points.to_vec()).barycentric;
-    let mut terms: Vec<u64> = weights.iter().zip(values).map(|(&w, &y)| field.mul(w, y)).collect();
-    let mut syndromes = Vec::new();
-    for _ in dimension..points.len() {
-        syndromes.push(terms.iter().fold(0, |sum, &term| field.add(sum, term)));
-        for (term, &point) in terms.iter_mut().zip(points) {
-            *term = field.mul(*term, point);
+/// The polynomial whose roots are the wrong points, modulo one prime, and the steps to it.
+pub struct Locator {
+    field: Field,
+    /// For each point, uᵢ: one over the product of its differences from the others.
+    pub weights: Vec<u64>,
+    /// The sums Σ uᵢyᵢαᵢʲ. They vanish on codewords, so they are power sums of the wrong points.
+    pub syndromes: Vec<u64>,
+    /// From the highest, which is 1.
+    pub coefficients: Vec<u64>,
+}
+
+impl Locator {
+    pub fn new(field: Field, points: &[u64], values: &[u64], dimension: usize) -> Self {
+        let weights = Interpolator::new(field, points.to_vec()).barycentric;
+        let mut terms: Vec<u64> =
+            weights.iter().zip(values).map(|(&u, &y)| field.mul(u, y)).collect();
+        let mut syndromes = Vec::new();
+        for _ in dimension..points.len() {
+            syndromes.push(terms.iter().fold(0, |sum, &term| field.add(sum, term)));
+            for (term, &point) in terms.iter_mut().zip(points) {
+                *term = field.mul(*term, point);
+            }
         }
+        let coefficients = shortest_recurrence(field, &syndromes);
+        Self { field, weights, syndromes, coefficients }
     }
-    syndromes
+
+    pub fn at(&self, x: u64) -> u64 {
+        self.coefficients.iter().fold(0, |sum, &c| self.field.add(self.field.mul(sum, x), c))
+    }
 }
 
 /// Berlekamp–Massey: the shortest c with c₀ = 1 and Σ cᵢ·sₙ₋ᵢ = 0 throughout the sequence.

@@ -10,6 +10,7 @@ mod storage;
 
 pub use agree::{Codeword, Evaluations};
 pub use linear::Solution;
+pub use locate::Locator;
 pub use storage::{Code, CodeError, Grid, Side};
 
 use crate::field::Field;

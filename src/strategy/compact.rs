@@ -113,10 +113,8 @@ impl Rules for Compact {
         Walkthrough {
             runs: degrees.runs(scheme.setting),
             wanted: degrees.wanted(scheme.setting),
-            polynomials: "A server's response is the value of a product of two polynomials: one \
-                with the blocks a and a mask, and the selectors times the stored polynomials, \
-                which has the blocks b and a mask. The rows are the first one's exponents and the \
-                columns the second's.",
+            polynomials: "A server's response is the value of a product of those two polynomials. \
+                The rows are the first one's exponents, and the columns the second's.",
             server_work: match scheme.setting.problem {
                 Problem::Own => {
                     "It folds its shard into one block, weighting each band of each stored block \

@@ -8,7 +8,10 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 
 use super::head::seal;
-use super::{FormatError, Head, Header, Id, QueryHeader, ResponseHeader, ShardHeader};
+use super::{
+    FormatError, FrameReader, Head, Header, Id, QueryHeader, ResponseHeader, ShardHeader,
+    write_frame,
+};
 use crate::field::{Elements, for_any_width};
 use crate::kernel::{Kernel, pieces};
 use crate::{Error, parallel};
@@ -59,6 +62,14 @@ impl Frame {
     pub fn write_to(&self, mut out: impl Write) -> io::Result<()> {
         out.write_all(&self.head.to_bytes())?;
         out.write_all(self.bytes())
+    }
+
+    /// A copy with other elements, and the checksums for them.
+    pub fn with_elements(&self, elements: &[u64]) -> Result<Self, Error> {
+        let mut bytes = Vec::new();
+        write_frame(&mut bytes, &self.head, elements, self.annex()?)?;
+        let copy = FrameReader::in_place(&self.input, bytes).frame()?;
+        Ok(copy.expect("a frame was written"))
     }
 
     /// The server that the frame belongs to, unless it is a ticket.

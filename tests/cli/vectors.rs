@@ -171,12 +171,92 @@ fn explain_prints_exponents_and_coefficients_and_marks_a_collision() {
     let sandbox = Sandbox::new();
     let page = sandbox.ok("privmul explain").out;
     assert!(page.contains("the paper's family 1") && page.contains("b = 0, 7, 11"), "{page}");
-    assert!(page.contains("h(x) = "), "{page}");
+    assert!(page.contains("g(x) = "), "{page}");
     let page = sandbox.ok("privmul explain --check $DATA/vectors/lean-two-libraries.json").out;
-    assert!(page.contains("In slot 3, with y = x - 99") && page.contains("h(y) = "), "{page}");
+    assert!(page.contains("In slot 3, with y = x - 99") && page.contains("g(y) = "), "{page}");
     let mut case = sandbox.json(&format!("{ROOT}/testdata/vectors/example-1.json"));
     case["degrees"] = json!({"left": [0, 2, 11], "right": [0, 2, 4]});
     sandbox.write("case.json", case.to_string());
     let page = sandbox.fails(1, "privmul explain case.json").says("collide").out;
     assert!(page.contains("3*!") && page.contains(" 1* "), "{page}");
+}
+
+#[test]
+fn explain_has_the_papers_own_formulas_for_psmm_and_fpmm() {
+    let sandbox = Sandbox::new();
+    let page = sandbox.ok("privmul explain --example psmm").out;
+    // As the paper's Example 1 has them, with the numbers worked by hand mod 23.
+    for line in [
+        "f(x) = A[1,1] + A[1,2]·x + A[2,1]·x^7 + A[2,2]·x^8 + Z^A[1]·x^11 + Z^A[2]·x^12",
+        "h(x) = B^(1)[2,1] + B^(1)[1,1]·x + B^(1)[2,2]·x^2 + B^(1)[1,2]·x^3 + Z^B[1]·x^4 + ",
+        "Z^B[3] = z^(1)[1,2]·B^(1)[1,1] + z^(1)[2,2]·B^(1)[1,2] + z^(2)[1,2]·B^(2)[1,1] + \
+         z^(2)[2,2]·B^(2)[1,2] = 18",
+        "C[2,2] = G[10] = ",
+    ] {
+        assert!(page.contains(line), "{line}\n{page}");
+    }
+    let page = sandbox.ok("privmul explain --example fpmm").out;
+    for line in [
+        "Z^A[2] = z~^(1)[1,1]·A^(1)[1,2] + z~^(2)[1,1]·A^(2)[1,2] = 2",
+        "f'(x) = 3 + 4·x + 6·x^2 + 2·x^3",
+        "C = 6\n",
+    ] {
+        assert!(page.contains(line), "{line}\n{page}");
+    }
+}
+
+#[test]
+fn explain_locates_liars_in_every_strategy() {
+    let sandbox = Sandbox::new();
+    let page = sandbox.ok("privmul explain --example liar").out;
+    assert!(page.contains("s[1] = 5·1·6 + 1·2·4 + 2·3·6 + 1·4·1 + 5·5·2 = 2"), "{page}");
+    assert!(page.contains("So server 2 lied") && page.contains("C = 1\n"), "{page}");
+
+    for name in ["smallest", "wide", "lookup", "lean-own", "lean-fetch", "two-libraries"] {
+        let mut case = sandbox.json(&format!("{ROOT}/testdata/vectors/{name}.json"));
+        let threshold = case["expect"]["threshold"].as_u64().unwrap();
+        case["expect"] = json!({"product": case["expect"]["product"]});
+        case.as_object_mut().unwrap().retain(|key, _| key != "points" && key != "masks");
+        case["lies"] = json!({"1": 1, "3": -2});
+        case["servers"] = (threshold + 4).into();
+        if name == "smallest" {
+            (case["prime"], case["expect"]) = (11.into(), json!({}));
+        }
+        sandbox.write("case.json", case.to_string());
+        assert!(
+            sandbox.ok("privmul explain case.json").out.contains("So servers 1, 3 lied"),
+            "{name}"
+        );
+        case["servers"] = (threshold + 3).into();
+        sandbox.write("case.json", case.to_string());
+        sandbox.fails(1, "privmul explain case.json").says("raise `servers`");
+    }
+}
+
+#[test]
+fn masks_from_a_case_name_the_flags_that_would_match_the_case() {
+    let sandbox = Sandbox::new();
+    let mut case = sandbox.json(&format!("{ROOT}/testdata/vectors/example-1.json"));
+    sandbox.write("case.json", case.to_string());
+    sandbox.write("a.csv", csv(&case["matrix"]));
+    for index in 0..2 {
+        sandbox.write(&format!("m/{index}.csv"), csv(&case["library"][index]));
+    }
+    sandbox.ok("privmul store m -n 20 -k 2 --prime 23 --modular -o lib");
+    let ask = "ask --matrix a.csv --masks case.json";
+    let right = "--pick '#1' --split 2x2 --collude 2 --degrees 0,7,11/0,2,4";
+    assert!(!sandbox.ok(&format!("{ask} {right}")).err.contains("differs"));
+    sandbox
+        .ok(&format!("{ask} --pick '#1' --split 2x2 --collude 2"))
+        .says("give --degrees 0,7,11/0,2,4");
+    sandbox
+        .fails(1, &format!("{ask} --pick '#2'"))
+        .says("give --split 2x2, and give --secrecy 2, and give --privacy 2")
+        .says("give --pick '#1'");
+
+    case.as_object_mut().unwrap().remove("degrees");
+    sandbox.write("case.json", case.to_string());
+    sandbox.ok(&format!("{ask} {right}")).says("drop --degrees");
+    sandbox.write("case.json", case["masks"].to_string());
+    assert!(!sandbox.ok(&format!("{ask} {right}")).err.contains("differs"));
 }

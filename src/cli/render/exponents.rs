@@ -28,7 +28,7 @@ pub(super) fn sums(table: &ExponentTable, page: &mut Page, outcome: &str) {
         page.formulas([("b", &degrees.left), ("d", &degrees.right)].map(list));
     }
     page.prose(format!(
-        "{} The marked sums are wanted: {}. {outcome} The largest sum is {}, so P = {} responses \
+        "{} The marked sums are wanted: {}. {outcome} The largest sum is δ = {}, so P = {} responses \
          determine the polynomial.",
         table.polynomials,
         joined(&table.wanted, ", "),
@@ -37,25 +37,42 @@ pub(super) fn sums(table: &ExponentTable, page: &mut Page, outcome: &str) {
     ));
 
     let mut header = vec![Math::new("+")];
-    header.extend(table.right.iter().map(|exponent| label("b", exponent)));
+    header.extend(labels("B", &table.right, table));
     let mut rows = Vec::new();
-    for (exponent, sums) in table.left.iter().zip(&table.sums) {
-        let mut row = vec![label("a", exponent)];
+    for (label, sums) in labels("A", &table.left, table).into_iter().zip(&table.sums) {
+        let mut row = vec![label];
         row.extend(sums.iter().map(cell));
         rows.push(row);
     }
     page.table(header, rows);
 }
 
-/// `letter` names the blocks of the exponent's factor.
-fn label(letter: &str, exponent: &Exponent) -> Math {
-    let name = match exponent.term {
-        Term::Block(place) => Math::indexed(letter, &place),
-        Term::Mask => Math::words("mask"),
+/// What the coefficient at each exponent is called. `block` names the factor's blocks by their place.
+pub(super) fn coefficient_names(
+    factor: &str,
+    exponents: &[Exponent],
+    block: impl Fn(&[usize]) -> Math,
+) -> Vec<Math> {
+    let mut masks = 0..;
+    let name = |exponent: &Exponent| match exponent.term {
+        Term::Block(place) => block(&place),
+        Term::Mask => Math::indexed(&format!("Z^{factor}"), masks.next().as_slice()),
         Term::Value => Math::words("value"),
         _ => Math::words("rest"),
     };
-    name.then(": ", Math::new(exponent.value))
+    exponents.iter().map(name).collect()
+}
+
+/// The headings of one factor's rows or columns.
+fn labels(factor: &str, exponents: &[Exponent], table: &ExponentTable) -> Vec<Math> {
+    let names = coefficient_names(factor, exponents, |place| Math::indexed(factor, place));
+    let label = |(name, exponent): (Math, &Exponent)| {
+        // Only the paper's own strategy has letters for its masks.
+        let is_unnamed = exponent.term == Term::Mask && table.degrees.is_none();
+        let name = if is_unnamed { Math::words("mask") } else { name };
+        name.then(": ", Math::new(exponent.value))
+    };
+    names.into_iter().zip(exponents).map(label).collect()
 }
 
 fn cell(sum: &ExponentSum) -> Math {

@@ -1,5 +1,7 @@
 //! A page of prose, formulas and tables, written as text, Markdown or LaTeX.
 
+use std::fmt::Display;
+
 use super::text::{aligned, printable, wrapped};
 use crate::display::joined;
 
@@ -29,10 +31,42 @@ impl Math {
         Self { plain: text.to_owned(), latex: format!("\\text{{{}}}", escape(text)) }
     }
 
+    /// A letter, which may be Greek, or have `~` after it for a tilde.
+    pub fn letter(letter: &str) -> Self {
+        let latex = match letter.strip_suffix('~') {
+            Some(bare) => format!("\\tilde{{{bare}}}"),
+            None => letter.chars().map(|c| symbol(c).map_or(c.into(), String::from)).collect(),
+        };
+        Self { plain: letter.to_owned(), latex }
+    }
+
     /// A letter with indices, given from 0 and shown from 1.
     pub fn indexed(letter: &str, indices: &[usize]) -> Self {
-        let indices = joined(indices.iter().map(|index| index + 1), ",");
-        Self { plain: format!("{letter}[{indices}]"), latex: format!("{letter}_{{{indices}}}") }
+        Self::letter(letter).at(indices)
+    }
+
+    /// With subscripts, given from 0 and shown from 1.
+    pub fn at(self, indices: &[usize]) -> Self {
+        if indices.is_empty() {
+            return self;
+        }
+        self.subscript(joined(indices.iter().map(|index| index + 1), ","))
+    }
+
+    pub fn subscript(self, text: impl Display) -> Self {
+        Self {
+            plain: format!("{}[{text}]", self.plain),
+            latex: format!("{}_{{{text}}}", self.latex),
+        }
+    }
+
+    /// With the number of a library's matrix above it, given from 0 and shown from 1.
+    pub fn of_matrix(self, index: usize) -> Self {
+        let number = index + 1;
+        Self {
+            plain: format!("{}^({number})", self.plain),
+            latex: format!("{}^{{({number})}}", self.latex),
+        }
     }
 
     /// A single entry goes without brackets.
@@ -64,16 +98,22 @@ impl Math {
         }
     }
 
+    pub fn power(self, exponent: i64) -> Self {
+        if exponent == 1 {
+            return self;
+        }
+        Self {
+            plain: format!("{}^{exponent}", self.plain),
+            latex: format!("{}^{{{exponent}}}", self.latex),
+        }
+    }
+
     /// This coefficient times a power of the variable.
     pub fn term(self, variable: char, exponent: i64) -> Self {
-        let power = match exponent {
-            0 => return self,
-            1 => Self::new(variable),
-            _ => Self {
-                plain: format!("{variable}^{exponent}"),
-                latex: format!("{variable}^{{{exponent}}}"),
-            },
-        };
+        if exponent == 0 {
+            return self;
+        }
+        let power = Self::new(variable).power(exponent);
         if self.plain == "1" { power } else { self.times(power) }
     }
 
@@ -86,6 +126,7 @@ enum Block {
     Heading(String),
     Prose(String),
     Formulas(Vec<Math>),
+    Command(String),
     /// The first row is the header.
     Table(Vec<Vec<Math>>),
 }
@@ -95,15 +136,32 @@ pub struct Page {
     blocks: Vec<Block>,
 }
 
+/// LaTeX's mathematics for a character that it cannot take as it is.
+fn symbol(c: char) -> Option<&'static str> {
+    Some(match c {
+        '×' => "\\times",
+        '·' => "\\cdot",
+        '²' => "{}^2",
+        '−' => "-",
+        'α' => "\\alpha",
+        'γ' => "\\gamma",
+        'δ' => "\\delta",
+        'θ' => "\\theta",
+        'λ' => "\\lambda",
+        'ω' => "\\omega",
+        'Λ' => "\\Lambda",
+        _ => return None,
+    })
+}
+
 fn escape(text: &str) -> String {
     let escaped = |c: char| match c {
         '#' | '$' | '%' | '&' | '_' | '{' | '}' => format!("\\{c}"),
         '\\' => "\\textbackslash{}".to_owned(),
         '^' | '~' => format!("\\{c}{{}}"),
-        '×' => "$\\times$".to_owned(),
         '<' | '>' | '|' => format!("${c}$"),
         '`' => "'".to_owned(),
-        _ => c.to_string(),
+        _ => symbol(c).map_or(c.to_string(), |symbol| format!("${symbol}$")),
     };
     text.chars().map(escaped).collect()
 }
@@ -125,6 +183,10 @@ impl Page {
 
     pub fn formulas(&mut self, lines: impl IntoIterator<Item = Math>) {
         self.blocks.push(Block::Formulas(lines.into_iter().collect()));
+    }
+
+    pub fn command(&mut self, line: String) {
+        self.blocks.push(Block::Command(line));
     }
 
     pub fn table(&mut self, header: Vec<Math>, rows: impl IntoIterator<Item = Vec<Math>>) {
@@ -171,6 +233,7 @@ fn underlined(text: &str, rule: &str) -> String {
 fn text(block: &Block) -> String {
     match block {
         Block::Heading(text) => underlined(text, "-"),
+        Block::Command(line) => format!("  {line}"),
         Block::Prose(text) => wrapped(text),
         Block::Formulas(lines) => {
             joined(lines.iter().map(|line| format!("  {}", line.plain)), "\n")
@@ -185,6 +248,7 @@ fn text(block: &Block) -> String {
 fn markdown(block: &Block) -> String {
     match block {
         Block::Heading(text) => format!("## {text}"),
+        Block::Command(line) => format!("```sh\n{line}\n```"),
         Block::Prose(text) => wrapped(text),
         Block::Formulas(lines) => {
             format!("```text\n{}\n```", joined(lines.iter().map(|line| &line.plain), "\n"))
@@ -202,6 +266,7 @@ fn latex(block: &Block) -> String {
     match block {
         Block::Heading(text) => format!("\\subsection*{{{}}}", escape(text)),
         Block::Prose(text) => wrapped(&escape(text)),
+        Block::Command(line) => format!("\\texttt{{{}}}", escape(line).replace("--", "-{}-")),
         // As running mathematics, so that a long polynomial breaks at its plus signs.
         Block::Formulas(lines) => {
             let lines =

@@ -253,6 +253,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Case::Pick { .. } => "count from 1",
             Case::Check { .. } =>
                 "give one number for each row of `matrix`, or a single one for a stored left factor",
+            Case::Lies { .. } => r#"write it as {"2": 1}, for server 2 to add 1"#,
             Case::Mismatch => "make them equal",
             Case::TooFewServers { .. } => "raise `servers`",
             Case::TooLarge { .. } => "use smaller matrices or fewer servers",

@@ -1,10 +1,13 @@
-//! The steps of a worked case, in words and numbers.
+//! The steps of a worked case, in words and numbers, and in the paper's letters.
 
-use privmul::Problem;
-use privmul::explain::{CheckSteps, Polynomial, Residues, Role, ServerSteps, Steps, WorkedCase};
+mod liars;
+mod polynomials;
+
+use privmul::explain::{CheckSteps, Residues, Role, ServerSteps, Steps, WorkedCase};
+use privmul::{Guarantee, Problem};
 
 use super::{Math, Page, exponents};
-use crate::display::{counted, joined};
+use crate::display::{counted, joined, servers};
 
 pub fn narrate(worked: &WorkedCase, mismatches: &[String]) -> Page {
     let steps = &worked.steps();
@@ -21,6 +24,9 @@ pub fn narrate(worked: &WorkedCase, mismatches: &[String]) -> Page {
     let outcome = "Nothing else lands on them, so those coefficients give the blocks of C.";
     exponents::sums(&steps.exponents, &mut story.page, outcome);
     story.servers();
+    if let Some(liars) = &steps.liars {
+        story.liars(liars);
+    }
     story.interpolation();
     story.comparison(worked.has_expectations(), mismatches);
     if let Some(check) = &steps.check {
@@ -35,7 +41,7 @@ struct Story<'a> {
 }
 
 /// One server's line of a table: each cell with its heading.
-type Cells = Vec<(&'static str, Math)>;
+type Cells = Vec<(Math, Math)>;
 
 fn matrix(residues: &Residues) -> Math {
     Math::matrix(residues.cols, &residues.entries)
@@ -49,45 +55,9 @@ fn equation(name: Math, value: &Residues) -> Math {
     name.then(" = ", matrix(value))
 }
 
-fn polynomial(letter: &str, variable: char, polynomial: &Polynomial) -> Math {
-    let name = match &polynomial.indices[..] {
-        [] => Math::new(letter),
-        indices => Math::indexed(letter, indices),
-    };
-    let term =
-        |(coefficient, exponent): &(Residues, i64)| matrix(coefficient).term(variable, *exponent);
-    name.then(&format!("({variable}) = "), Math::list(polynomial.terms.iter().map(term), " + "))
-}
-
-/// The letter of a part's polynomials, and the heading of their values.
-fn names_of(role: Role) -> (&'static str, &'static str) {
-    match role {
-        Role::Share | Role::Shares => ("f", "gets f"),
-        Role::LeftSelectors => ("s", "gets s"),
-        _ => ("q", "gets q"),
-    }
-}
-
-/// The start of a sentence on what a part's polynomials hold.
-fn introduction(role: Role) -> &'static str {
-    match role {
-        Role::Share => "The share f has the blocks of A as coefficients,",
-        Role::Shares => {
-            "There is a share f for each library matrix. Only the picked one's has the blocks of A,"
-        }
-        Role::LeftSelectors => {
-            "There is a left selector s for each left-hand matrix and band of rows. Only the \
-             picked one's has a term with coefficient 1,"
-        }
-        Role::PairSelectors => {
-            "There is a selector q for each pair of matrices. Only the picked pair's has a \
-             negative power,"
-        }
-        _ => {
-            "There is a selector q for each library matrix and band of columns. Only the picked \
-             one's has a term with coefficient 1,"
-        }
-    }
+/// A column's heading: what a server does, and the letter of what it has then.
+fn heading(verb: &str, letter: &str) -> Math {
+    Math::words(&format!("{verb} ")).then("", Math::letter(letter))
 }
 
 impl Story<'_> {
@@ -109,10 +79,16 @@ impl Story<'_> {
 
     fn left_name(&self, index: usize) -> Math {
         if self.steps.problem == Problem::Stored {
-            Math::indexed("A", &[index])
+            Math::new("A").of_matrix(index)
         } else {
             Math::new("A")
         }
+    }
+
+    /// A letter that the paper gives a prime where both factors are stored.
+    fn primed(&self, letter: &str) -> String {
+        let is_fpmm = self.steps.problem == Problem::Stored && self.steps.folded_left.is_some();
+        if is_fpmm { format!("{letter}'") } else { letter.to_owned() }
     }
 
     fn setting(&mut self) {
@@ -120,28 +96,43 @@ impl Story<'_> {
         let Steps { modulus, k, strategy, split: [l, m], .. } = steps;
         let n = steps.servers.len();
         let points = joined(steps.servers.iter().map(|server| server.point), ", ");
-        let secrecy = counted(steps.guarantee.secrecy, "server");
-        let privacy = counted(steps.guarantee.privacy, "server");
-        let hidden = if self.is_fetch() {
-            format!("The pick is hidden from any {privacy}")
-        } else {
-            format!("The left factor is hidden from any {secrecy} and the pick from any {privacy}")
+        let Guarantee { secrecy, privacy, .. } = steps.guarantee;
+        let pick = steps.pick + 1;
+        let matrices = steps.right.len();
+        let problem = match steps.problem {
+            Problem::Own => format!(
+                "This is the paper's PSMM: the client's own A times matrix θ = {pick} of V = \
+                 {matrices}. A is hidden from any S = {secrecy} of the servers, and θ from any T = \
+                 {privacy}."
+            ),
+            Problem::Stored => format!(
+                "This is the paper's FPMM: matrix θ_A = {} of R = {} times matrix θ_B = {pick} of V = \
+                 {matrices}. θ_A is hidden from any T_A = {secrecy} of the servers, and θ_B from any \
+                 T_B = {privacy}.",
+                steps.left_pick + 1,
+                steps.left.len()
+            ),
+            _ => format!(
+                "The client fetches matrix θ = {pick} of V = {matrices}. θ is hidden from any T = \
+                 {privacy} of the servers."
+            ),
         };
         self.page.heading("The setting");
         self.page.prose(format!(
-            "All arithmetic is mod {modulus}. There are N = {n} servers, at the points {points}, and \
-             any K = {k} of them hold the library. The strategy is {strategy}, with the split \
-             L = {l} and M = {m}. {hidden}."
+            "All arithmetic is mod {modulus}. There are N = {n} servers, at the points α = {points}, \
+             and any K = {k} of them hold the library. The strategy is {strategy}, with the split \
+             L = {l} and M = {m}."
         ));
+        self.page.prose(problem);
 
         let mut lines = Vec::new();
         for (index, left) in steps.left.iter().enumerate() {
             lines.push(equation(self.left_name(index), left));
         }
         for (index, right) in steps.right.iter().enumerate() {
-            lines.push(equation(Math::indexed("B", &[index]), right));
+            lines.push(equation(Math::new("B").of_matrix(index), right));
         }
-        let mut product = Math::indexed("B", &[steps.pick]);
+        let mut product = Math::new("B").of_matrix(steps.pick);
         if !self.is_fetch() {
             product = self.left_name(steps.left_pick).times(product);
         }
@@ -171,32 +162,33 @@ impl Story<'_> {
     fn partition(&mut self) {
         let Steps { left_blocks, right_blocks, column_bands, .. } = self.steps;
         let (inner, across) = if *column_bands > 1 { ("r", "n") } else { ("K", "M") };
-        let inner_bands = right_blocks.len();
-        let start = if self.is_fetch() {
-            "The picked matrix is cut".to_owned()
-        } else {
-            format!(
-                "The left factor is cut into L × {inner} = {} × {inner_bands} blocks, and the \
-                 picked matrix",
-                left_blocks.len()
-            )
+        let inner_bands = right_blocks[0].len();
+        let start = match left_blocks.first() {
+            None => "Each library matrix is cut".to_owned(),
+            Some(blocks) => format!(
+                "A left factor is cut into L × {inner} = {} × {inner_bands} blocks, and each \
+                 library matrix",
+                blocks.len()
+            ),
         };
         self.page.heading("The partition");
         self.page.prose(format!(
             "{start} into {inner} × {across} = {inner_bands} × {}. Zeros fill them up at the \
              bottom and the right.",
-            right_blocks[0].len()
+            right_blocks[0][0].len()
         ));
-        if !self.is_fetch() {
-            self.blocks("a", left_blocks);
+        for (index, blocks) in left_blocks.iter().enumerate() {
+            self.blocks(&self.left_name(index), blocks);
         }
-        self.blocks("b", right_blocks);
+        for (index, blocks) in right_blocks.iter().enumerate() {
+            self.blocks(&Math::new("B").of_matrix(index), blocks);
+        }
     }
 
-    /// A line for each row of blocks.
-    fn blocks(&mut self, letter: &str, blocks: &[Vec<Residues>]) {
+    /// A line for each row of a matrix's blocks.
+    fn blocks(&mut self, name: &Math, blocks: &[Vec<Residues>]) {
         let line = |(row, blocks): (usize, &Vec<Residues>)| {
-            let named = |(col, block)| equation(Math::indexed(letter, &[row, col]), block);
+            let named = |(col, block)| equation(name.clone().at(&[row, col]), block);
             Math::list(blocks.iter().enumerate().map(named), ",  ")
         };
         self.page.formulas(blocks.iter().enumerate().map(line));
@@ -216,49 +208,26 @@ impl Story<'_> {
         let weights = Math::matrix(anchors.len(), &anchor_weights.concat());
         self.page.formulas([Math::new("w").then(" = ", weights)]);
         if !mixed.is_empty() {
-            self.page.prose("Slot j shares the sum of the blocks a[1,k], each times w[j,K-k].");
+            self.page.prose("Slot j shares the sum of the blocks A[1,k], each times w[j,K-k].");
             let line = |(slot, mix)| equation(Math::indexed("A'", &[slot]), mix);
             self.page.formulas(mixed.iter().enumerate().map(line));
-        }
-    }
-
-    fn polynomials(&mut self) {
-        let steps = self.steps;
-        self.page.heading("The polynomials");
-        self.page.prose(
-            "Each library matrix is cut into K blocks, which are the coefficients of a polynomial. \
-             A server stores its value at the server's point.",
-        );
-        self.page.formulas(steps.stored_right.iter().map(|stored| polynomial("e", 'x', stored)));
-        if !steps.stored_left.is_empty() {
-            self.page.formulas(steps.stored_left.iter().map(|stored| polynomial("g", 'x', stored)));
-        }
-
-        let variable = self.variable();
-        for part in &steps.parts {
-            self.page.prose(format!(
-                "{} and random masks multiply {variable} to the power {}.",
-                introduction(part.role),
-                joined(&part.mask_exponents, ", ")
-            ));
-            let (letter, _) = names_of(part.role);
-            for (slot, all) in part.slots.iter().enumerate() {
-                self.name_slot(slot);
-                self.page.formulas(all.iter().map(|one| polynomial(letter, variable, one)));
-            }
-        }
-        if !steps.has_own_masks {
-            self.page.prose("The case gives no masks, so these come from a fixed seed.");
         }
     }
 
     fn servers(&mut self) {
         let Steps { servers, server_work, .. } = self.steps;
         self.page.heading("Each server's numbers");
-        self.page.prose("Before any query, a server holds these values.");
+        self.page
+            .prose("Before any query, a server holds the stored polynomials' values at its point.");
         self.table(servers.iter().map(held_by).collect());
         self.page
             .prose(format!("A server gets the query's polynomials at its point. {server_work}"));
+        if self.steps.folded_right.is_some() {
+            let [f, h, g] = ["f", "h", "g"].map(|letter| self.primed(letter));
+            self.page.prose(format!(
+                "So A~ = {f}(α) and B~ = {h}(α), and the response is Y = A~·B~ = {g}(α)."
+            ));
+        }
         for slot in 0..servers[0].slots.len() {
             self.name_slot(slot);
             self.table(servers.iter().map(|server| self.work_of(server, slot)).collect());
@@ -269,23 +238,27 @@ impl Story<'_> {
         let work = &server.slots[slot];
         let mut cells = Cells::new();
         for (part, values) in self.steps.parts.iter().zip(&work.received) {
-            let (_, heading) = names_of(part.role);
-            cells.push((heading, matrices(values)));
+            let letter = match part.role {
+                Role::Share | Role::Shares => "A~",
+                Role::LeftSelectors => "q~",
+                _ => "q",
+            };
+            cells.push((heading("gets", letter), matrices(values)));
         }
         if let Some(folded) = &work.folded_left {
-            cells.push(("folds g to", matrix(folded)));
+            cells.push((heading("folds to", "A~"), matrix(folded)));
         }
         if let Some(folded) = &work.folded_right {
-            cells.push(("folds e to", matrix(folded)));
+            cells.push((heading("folds to", "B~"), matrix(folded)));
         }
-        cells.push(("responds", matrix(&work.response)));
+        cells.push((heading("responds", "Y"), matrix(&work.response)));
         cells
     }
 
     /// A table with a line for each server.
     fn table(&mut self, lines: Vec<Cells>) {
         let mut header = vec![Math::words("server")];
-        header.extend(lines[0].iter().map(|(heading, _)| Math::words(heading)));
+        header.extend(lines[0].iter().map(|(heading, _)| heading.clone()));
         let mut rows = Vec::new();
         for (number, cells) in (1..).zip(lines) {
             let mut row = vec![Math::new(number)];
@@ -301,23 +274,36 @@ impl Story<'_> {
         let lift = if steps.is_lifted { ", times each point to the power K" } else { "" };
         let comma = if steps.is_lifted { "," } else { "" };
         self.page.heading("The interpolation");
+        let g = self.primed("g");
+        let which = match steps.liars {
+            Some(_) => format!(
+                "are those of {}",
+                servers(&steps.used.iter().map(|index| index + 1).collect::<Vec<_>>())
+            ),
+            None => "are the first".to_owned(),
+        };
         self.page.prose(format!(
-            "Any P = {threshold} responses will do; these are the first. They{lift}{comma} determine \
-             all the coefficients of the polynomial h."
+            "Any P = {threshold} right responses will do; these {which}. They{lift}{comma} determine \
+             all the coefficients of the polynomial {g}."
         ));
         for (slot, of_responses) in steps.response_polynomials.iter().enumerate() {
             self.name_slot(slot);
-            self.page.formulas([polynomial("h", self.variable(), of_responses)]);
+            self.page.formulas([polynomials::with_numbers(
+                Math::new(&g),
+                self.variable(),
+                of_responses,
+            )]);
         }
 
         if steps.anchors.is_empty() {
             self.page.prose(format!(
-                "Only the wanted ones need be worked out. Each is a weighted sum of the responses, \
-                 with the weights from its row of the inverse Vandermonde matrix of their points{lift}."
+                "Its coefficient at the power r is {}[r]. Only the wanted ones need be worked out. Each is a weighted sum of the responses, \
+                 with the weights from its row of the inverse Vandermonde matrix of their points{lift}.",
+                self.primed("G")
             ));
         } else {
             self.page.prose(
-                "Only each slot's h(0) is needed. A block of C is the sum of those: as they are \
+                "Only each slot's g(0) is needed. A block of C is the sum of those: as they are \
                  where the shares had the weights w, and otherwise each times its w[j,e], for the \
                  exponent e that holds the block. Both steps together are one weighted sum of the \
                  responses, slot by slot.",
@@ -325,15 +311,21 @@ impl Story<'_> {
         }
         let mut responses = Vec::new();
         for slot in 0..steps.response_polynomials.len() {
-            let first = &steps.servers[..threshold];
-            responses.extend(first.iter().map(|server| &server.slots[slot].response));
+            let response = |&server: &usize| &steps.servers[server].slots[slot].response;
+            responses.extend(steps.used.iter().map(response));
         }
         let mut lines = Vec::new();
-        for block in &steps.product_blocks {
+        for (index, block) in steps.product_blocks.iter().enumerate() {
             let weighted = block.weights.iter().zip(&responses);
             let terms =
                 weighted.map(|(weight, response)| Math::new(weight).times(matrix(response)));
-            let sum = Math::indexed("c", &block.place).then(" = ", Math::list(terms, " + "));
+            let mut name = Math::indexed("C", &block.place);
+            if steps.anchors.is_empty() {
+                let coefficient =
+                    Math::new(self.primed("G")).subscript(steps.exponents.wanted[index]);
+                name = name.then(" = ", coefficient);
+            }
+            let sum = name.then(" = ", Math::list(terms, " + "));
             lines.push(equation(sum, &block.value));
         }
         self.page.formulas(lines);
@@ -343,12 +335,14 @@ impl Story<'_> {
 
     /// What else confirms the product.
     fn comparison(&mut self, has_expectations: bool, mismatches: &[String]) {
-        let spare = match self.steps.servers.len() - self.steps.exponents.threshold {
+        let suspects = self.steps.liars.iter().flat_map(|liars| &liars.servers);
+        let liars = suspects.filter(|server| server.error != 0).count();
+        let spare = match self.steps.servers.len() - self.steps.used.len() - liars {
             0 => "No response is left over to check it with.".to_owned(),
             count => {
                 format!(
                     "The same polynomial also gives the {} left over.",
-                    counted(count, "response")
+                    counted(count, if liars == 0 { "response" } else { "right response" })
                 )
             }
         };
@@ -374,9 +368,9 @@ impl Story<'_> {
             self.page.formulas(check.secrets.entries.iter().zip(&check.outcomes).map(line));
         }
         self.page.prose(format!(
-            "Up to {} know nothing of the secrets, so their lie passes each with a chance of 1 in \
-             {}. This case has {}; a real query takes {}, which keeps the chance within one in a \
-             trillion over all the subsets of responses that may be tried.",
+            "Up to {} know nothing of the secrets, so their lie passes each with probability 1/{}. \
+             This case has {}; a real query takes {}, which keeps that probability below 2^-40 \
+             over all the subsets of responses that may be tried.",
             counted(check.level, "lying server"),
             check.odds,
             counted(check.secrets.entries.len() / check.secrets.cols, "secret"),
@@ -386,12 +380,15 @@ impl Story<'_> {
 }
 
 fn held_by(server: &ServerSteps) -> Cells {
-    let mut cells = vec![("x", Math::new(server.point)), ("stores e", matrices(&server.shard))];
+    let mut cells = vec![
+        (Math::letter("α"), Math::new(server.point)),
+        (heading("stores", "e"), matrices(&server.shard)),
+    ];
     if let Some(blocks) = &server.left_shard {
-        cells.push(("stores g", matrices(blocks)));
+        cells.push((heading("stores", "e~"), matrices(blocks)));
     }
     if let Some(products) = &server.table {
-        cells.push(("products", matrices(products)));
+        cells.push((Math::words("products"), matrices(products)));
     }
     cells
 }
