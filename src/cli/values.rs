@@ -48,6 +48,14 @@ pub fn strategy_for(problem: Problem) -> impl TypedValueParser<Value = StrategyC
         .try_map(|name| StrategyChoice::from_str(&name, false))
 }
 
+/// A number of clusters to score.
+pub fn probes(text: &str) -> Result<usize, &'static str> {
+    if text == "all" {
+        return Ok(usize::MAX);
+    }
+    text.parse().ok().filter(|&count| count > 0).ok_or("give a number from 1, or all")
+}
+
 /// A number of servers, at least one.
 pub fn servers() -> RangedU64ValueParser<usize> {
     count(1..=MAX_SERVERS)

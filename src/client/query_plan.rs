@@ -75,7 +75,7 @@ pub struct QueryPlan<'a> {
     pub(super) left: LeftFactor<'a>,
     pub(super) by_position: bool,
     /// As they take effect.
-    pub(super) options: Options,
+    pub options: Options,
     pub workload: Workload,
 }
 

@@ -1,6 +1,7 @@
 //! Every way to run a query, priced, with a recommendation.
 
 mod question;
+mod round;
 mod shortage;
 
 use serde::Serialize;
@@ -10,13 +11,14 @@ pub use crate::strategy::cost::{Cost, Resources};
 pub use crate::strategy::earlier::Earlier;
 pub use crate::strategy::{Setting, Shape};
 pub use question::Question;
+pub use round::Round;
 pub use shortage::Shortage;
 
 use crate::client::{Sizes, Workload};
 use crate::field::DEFAULT_PRIME;
 use crate::reed_solomon::{CodeError, MAX_SERVERS};
 use crate::strategy::{Problem, Scheme, SchemeError, Slots, cost};
-use crate::wire::{MAX_DIMENSION, MAX_MATRICES, within};
+use crate::wire::{MAX_DIMENSION, MAX_MATRICES, MAX_SLOTS, within};
 use crate::{Degrees, Result, Strategy};
 
 /// A way to run the query that fits the servers.
@@ -66,6 +68,9 @@ pub struct Plan {
     pub least_threshold: usize,
     /// The sizes of the product.
     pub shape: Shape,
+    /// How many picks are fetched, in a fetch.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub picks: Option<usize>,
     /// The bytes of one field element.
     pub element_bytes: usize,
     #[serde(skip)]
@@ -146,6 +151,7 @@ impl Plan {
             stragglers: options.stragglers,
             least_threshold: simplest.threshold(),
             shape,
+            picks: question.fetched,
             element_bytes: field.element_bytes(),
             has_default_prime: field.modulus() == DEFAULT_PRIME,
             resources: options.resources,
@@ -195,11 +201,21 @@ impl<'a> Planner<'a> {
         if !k.is_multiple_of(column_bands) {
             return Err(CodeError::ColumnBands { column_bands, k }.into());
         }
-        let problem = if shape.left_matrices > 0 { Problem::Stored } else { Problem::Own };
+        let problem = match question.fetched {
+            Some(_) => Problem::Fetch,
+            None if shape.left_matrices > 0 => Problem::Stored,
+            None => Problem::Own,
+        };
+        let mut setting = options.setting(problem, [k, column_bands]);
+        if problem == Problem::Fetch {
+            setting.secrecy = setting.privacy;
+        }
+        let selections = question.fetched.unwrap_or(1);
+        within("the number of slots", selections.saturating_mul(k), MAX_SLOTS)?;
         Ok(Self {
             question,
-            setting: options.setting(problem, [k, column_bands]),
-            sizes: Sizes { shape, slots: Slots::ONE, servers, field },
+            setting,
+            sizes: Sizes { shape, slots: Slots { selections, ..Slots::ONE }, servers, field },
             split: options.fixed_split().or(question.degrees.as_ref().map(Degrees::split)),
             threshold_limit: question.threshold.unwrap_or(MAX_SERVERS),
         })
@@ -211,8 +227,8 @@ impl<'a> Planner<'a> {
         if options.strategy.is_some() || degrees.is_some() {
             return (vec![options.strategy.unwrap_or_default()], Vec::new());
         }
-        let is_listed =
-            |strategy: &Strategy| options.is_auto || strategy.rules().is_planned_by_default();
+        let lists_all = options.is_auto || self.setting.problem == Problem::Fetch;
+        let is_listed = |strategy: &Strategy| lists_all || strategy.rules().is_planned_by_default();
         Strategy::supporting(self.setting.problem).partition(is_listed)
     }
 

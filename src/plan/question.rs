@@ -1,6 +1,7 @@
 //! What is to be planned for.
 
 use crate::field::{DEFAULT_PRIME, Field};
+use crate::quantize::records::elements_for;
 use crate::strategy::Shape;
 use crate::{Degrees, Library, Options, Precision};
 
@@ -21,6 +22,8 @@ pub struct Question {
     /// A limit on the threshold, below what the servers allow.
     pub threshold: Option<usize>,
     pub(super) shape: Shape,
+    /// How many picks are fetched, if they are not multiplied.
+    pub(super) fetched: Option<usize>,
     /// The size of the hidden check depends on it.
     pub(super) field: Field,
 }
@@ -35,6 +38,7 @@ impl Question {
             options: Options::default(),
             degrees: None,
             threshold: None,
+            fetched: None,
             shape: Shape { rows, inner, cols, matrices, left_matrices: 0 },
             field: Field::new(DEFAULT_PRIME).expect("it is a prime"),
         }
@@ -49,9 +53,30 @@ impl Question {
             options: Options::default(),
             degrees: None,
             threshold: None,
+            fetched: None,
             shape: library.query_shape(rows, left),
             field: library.code.field(),
         }
+    }
+
+    /// For fetching one of so many records, the longest of which has so many bytes.
+    pub fn for_records(
+        servers: usize,
+        k: usize,
+        records: usize,
+        bytes: usize,
+        precision: Precision,
+    ) -> Self {
+        let field = precision.field(&[]).expect("each has its prime");
+        let cols = elements_for(field, bytes).div_ceil(k.max(1)).max(1);
+        Self { field, ..Self::new(servers, k, [1, k, cols], records) }.fetch(1)
+    }
+
+    /// For retrieving so many picks themselves, with no left factor.
+    #[must_use]
+    pub fn fetch(mut self, picks: usize) -> Self {
+        self.fetched = Some(picks.max(1));
+        self
     }
 
     /// For a library that will be stored with this precision. Double precision counts as two limbs.

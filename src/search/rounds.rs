@@ -13,6 +13,7 @@ use super::{Index, Metric, SearchError, pages};
 use crate::client::{LeftFactor, Masking};
 use crate::kernel::pieces;
 use crate::library::Entry;
+use crate::plan::Round;
 use crate::quantize::{SUM_SLACK, Scaling, largest};
 use crate::strategy::Problem;
 use crate::wire::MAX_SLOTS;
@@ -173,6 +174,21 @@ impl Search<'_> {
         let fetching = self.index.pages().request(0, self.fetching);
         let for_scoring = scoring.servers_needed(Problem::Own, None)?;
         Ok(for_scoring.max(fetching.servers_needed(Problem::Fetch, None)?))
+    }
+
+    /// The queries of a search for one vector, with their costs.
+    pub fn rounds(&self) -> Result<Vec<Round>> {
+        let width = self.clusters().rows;
+        let vector = [Array::new(1, width, vec![0_i64; width])?];
+        let left = LeftFactor::OwnBySubsets { matrices: &vector, stride: self.probes };
+        let clusters: Vec<usize> = (0..self.probes).collect();
+        let scoring = self.request(self.clusters(), &clusters, self.scoring);
+        let mut rounds = vec![Round::new("clusters", &scoring, left)?];
+        for some in pieces(self.top, self.pages_at_once()) {
+            let fetching = self.request(self.index.pages(), &vec![0; some.len()], self.fetching);
+            rounds.push(Round::new("pages", &fetching, LeftFactor::Nothing)?);
+        }
+        Ok(rounds)
     }
 
     /// How many vectors are searched for in one pass over the shards.

@@ -24,6 +24,10 @@ pub struct Earlier {
     /// The sizes and a server's work are exact counts. Encoding and decoding are the table's.
     #[serde(flatten)]
     pub cost: Asymptotic,
+    /// All the costs as exact counts.
+    pub exact: Cost,
+    /// All the costs by the table's formulas.
+    pub paper: Asymptotic,
 }
 
 impl Earlier {
@@ -54,6 +58,16 @@ impl Earlier {
             serve: exact.serve as f64,
             ..by_formula
         };
-        Self { strategy: "li-hollanti", runnable: true, l, p, n, threshold, cost }
+        Self {
+            strategy: "li-hollanti",
+            runnable: true,
+            l,
+            p,
+            n,
+            threshold,
+            cost,
+            exact,
+            paper: by_formula,
+        }
     }
 }

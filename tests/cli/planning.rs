@@ -197,3 +197,55 @@ fn the_fast_primes_are_advised_only_for_tall_products_modulo_the_default_prime()
         assert_eq!(table.contains("store --prime fast"), is_advised, "{flags}");
     }
 }
+
+#[test]
+fn both_tables_of_a_plan_have_one_kind_of_cost() {
+    let sandbox = Sandbox::new();
+    let plan = "privmul plan -n 100 -k 6 --shape 10000x10000x10000 --matrices 50 --split 2x2";
+    // The last cost of compact's row, and of the earlier strategy's with L = 2 and n = 1.
+    let decoding =
+        "awk '/compact\\*/ { print $(NF-3), $(NF-2) } /^  2 +6 +1 / { print $(NF-1), $NF }'";
+    sandbox.ok(&format!("{plan} | {decoding}")).prints("4.30 G\n1.80 G\n");
+    sandbox.ok(&format!("{plan} --paper | {decoding}")).prints("77.2 G\n32.2 G\n");
+}
+
+#[test]
+fn a_fetch_is_priced_with_the_elements_of_its_real_files() {
+    let sandbox = Sandbox::new();
+    for (name, len) in [("a", 10), ("b", 5000), ("c", 77)] {
+        sandbox.write(&format!("files/{name}"), vec![7; len]);
+    }
+    sandbox.ok("privmul store --bytes files -n 3 -k 2 -o lib; ask --fetch --pick a --pick c --check; serve 1 2 3");
+    let elements =
+        |file: &str| 3 * u64::from_le_bytes(*sandbox.read(file)[24..].first_chunk().unwrap());
+    for library in ["--library lib", "-n 3 -k 2 --matrices 3 --record-bytes 5000"] {
+        let plan = sandbox.ok(&format!("privmul plan {library} --picks 2 --check --json")).json();
+        assert_eq!(plan["recommended"]["upload"], elements("q/server-1.query"));
+        assert_eq!(plan["recommended"]["download"], elements("r1"));
+    }
+    let matrices = "privmul plan --servers 3 --data-shards 1 --shape 1x4x5 --matrices 2";
+    assert_eq!(
+        sandbox.ok(&format!("{matrices} --fetch --json")).json()["recommended"]["download"],
+        40
+    );
+    sandbox.fails(2, &format!("{matrices} --picks 2")).says("give --fetch");
+}
+
+#[test]
+fn a_search_is_priced_with_the_bytes_that_it_moves() {
+    let sandbox = Sandbox::new();
+    sandbox.matrix("v.csv", 3000, 16, crate::sandbox::scattered);
+    sandbox.ok("privmul index v.csv -n 2 -k 1 -o idx");
+    let flags = "--library idx --top 20 --probes 9";
+    sandbox.ok(&format!("sed -n 1p v.csv | privmul search {flags} --stream --report report"));
+    let plan = sandbox.ok(&format!("privmul plan {flags} --search --json")).json();
+    for (cost, key) in [("upload", "bytes_sent"), ("download", "bytes_received")] {
+        let bytes = |round: &serde_json::Value| {
+            round[cost].as_u64().unwrap() * round["element_bytes"].as_u64().unwrap()
+        };
+        let planned: u64 = plan["rounds"].as_array().unwrap().iter().map(bytes).sum();
+        let moved = sandbox.json("report")[key].as_u64().unwrap();
+        // Each of the four frames has a head and an end.
+        assert!((planned..planned + 4 * 512).contains(&moved), "{planned} and {moved}");
+    }
+}

@@ -68,7 +68,7 @@ pub struct Args {
     top: usize,
     /// How many clusters are scored: more find more, and download more
     #[arg(long, value_name = "COUNT|all", default_value_t = SearchOptions::default().probes)]
-    #[arg(value_parser = probes)]
+    #[arg(value_parser = values::probes)]
     probes: usize,
     /// Write the hits here; a file appears only at the end
     #[arg(short, long, value_name = "FILE", default_value = "-")]
@@ -89,13 +89,6 @@ pub struct Args {
     random_source: Option<PathBuf>,
     #[command(flatten)]
     reading: ReadingFlags,
-}
-
-fn probes(text: &str) -> Result<usize, &'static str> {
-    if text == "all" {
-        return Ok(usize::MAX);
-    }
-    text.parse().ok().filter(|&count| count > 0).ok_or("give a number from 1, or all")
 }
 
 /// A search at work, with the number of queries that it has answered.

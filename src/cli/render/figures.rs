@@ -4,7 +4,9 @@ use privmul::plan::{Asymptotic, Plan, Setting, Shape};
 use privmul::{Problem, Strategy};
 
 use super::plan::split_text;
-use super::{Chart, ChartAxis, Panel, Series};
+use super::{Chart, ChartAxis, Math, Page, Panel, Series};
+
+const LOG_SCALE: &str = " (log scale)";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Picture {
@@ -43,12 +45,39 @@ fn lower_hull(mut points: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
     hull
 }
 
-pub fn plan_svg(plan: &Plan, view: Picture) -> String {
-    let chart = match view {
+fn chart(plan: &Plan, view: Picture) -> Chart {
+    match view {
         Picture::Tradeoff => tradeoff(plan),
         Picture::Collusion => frontier(plan),
-    };
-    chart.svg()
+    }
+}
+
+pub fn plan_svg(plan: &Plan, view: Picture) -> String {
+    chart(plan, view).svg()
+}
+
+/// The points of a picture, as a table for each panel.
+pub(super) fn plan_points(plan: &Plan, view: Picture) -> Page {
+    let chart = chart(plan, view);
+    let mut page = Page::new(&chart.title);
+    page.prose(format!("{}.", chart.subtitle));
+    for panel in &chart.panels {
+        let unit = panel.y.label.trim_end_matches(LOG_SCALE);
+        let mut header = vec!["strategy", &panel.x.label, unit];
+        header.extend((view == Picture::Tradeoff).then_some("split"));
+        let mut rows = Vec::new();
+        for series in &panel.series {
+            for (index, (x, y)) in series.points.iter().enumerate() {
+                let y = if panel.y.logarithmic { format!("{y:.2e}") } else { y.to_string() };
+                let mut row = vec![Math::words(&series.name), Math::new(x), Math::words(&y)];
+                row.extend(series.labels.get(index).map(|label| Math::words(label)));
+                rows.push(row);
+            }
+        }
+        page.heading(&panel.title);
+        page.table(header.into_iter().map(Math::words).collect(), rows);
+    }
+    page
 }
 
 /// A curve for every strategy, even an empty one, so that each keeps its style.
@@ -94,7 +123,7 @@ fn cost_panel(curves: &[Curve], title: &str, unit: &str, measure: fn(&Asymptotic
     Panel {
         title: title.to_owned(),
         x: ChartAxis { label: "recovery threshold (responses)".to_owned(), logarithmic: false },
-        y: ChartAxis { label: format!("{unit} (log scale)"), logarithmic: true },
+        y: ChartAxis { label: format!("{unit}{LOG_SCALE}"), logarithmic: true },
         series,
     }
 }

@@ -9,6 +9,7 @@ mod figures;
 mod hits;
 pub mod manual;
 mod page;
+mod paper;
 mod plan;
 mod remedies;
 mod text;
@@ -20,7 +21,8 @@ pub use exponents::collision;
 pub use figures::{Picture, plan_svg};
 pub use hits::hits_line;
 pub use page::Style;
-pub use plan::{plan_obstacle, plan_text};
+pub use paper::Exhibit;
+pub use plan::{plan_obstacle, plan_text, search_plan_text};
 pub use remedies::{describe, remedy, with_case_remedy, with_remedy};
 pub use text::{bound, bytes, noun, printable};
 

@@ -1,13 +1,18 @@
 //! The plan as a table for people.
 
 use privmul::Problem;
-use privmul::plan::{Earlier, Plan, Priced, Setting, Shape};
+use privmul::plan::{Asymptotic, Cost, Earlier, Plan, Priced, Round, Setting, Shape};
 
 use super::text::{aligned, bytes, prefixed, wrapped};
 use crate::display::counted;
 
 /// Storage, upload and download in field elements; then encode, serve and decode in multiply-adds.
 type Costs = [f64; 6];
+
+const WHOSE_COSTS: &str = "Storage and serve are one server's; upload and download are all that the client sends and needs.";
+const EXACT_UNITS: &str = "All are exact counts, with work in multiply-adds.";
+const PAPER_UNITS: &str = "All are by the paper's formulas, with work in field operations. The times are \
+    still from the exact counts.";
 
 /// Why there is nothing to choose from, if there is not.
 pub fn plan_obstacle(plan: &Plan) -> Option<String> {
@@ -37,14 +42,21 @@ fn hint(plan: &Plan) -> Option<String> {
     Some(format!("--strategy {}, which needs {servers}", other.strategy))
 }
 
-/// The options, the recommendation and what goes with them. It is empty if nothing fits.
-pub fn plan_text(plan: &Plan) -> String {
+/// The options, the recommendation and what goes with them. It is empty if nothing fits. With
+/// `by_formula` all costs are the paper's, and otherwise all are exact counts.
+pub fn plan_text(plan: &Plan, by_formula: bool) -> String {
     let Some(best) = &plan.recommended else { return String::new() };
+    let costs = |exact: &Cost, paper: &Asymptotic| {
+        if by_formula { paper_costs(paper) } else { exact_costs(exact) }
+    };
     let shown = unbeaten(&plan.options, |option| {
-        let [storage, upload, download, _, serve, _] = exact_costs(option);
+        let [storage, upload, download, _, serve, _] = costs(&option.cost, &option.paper);
         [option.threshold as f64, storage, upload, download, serve, option.seconds]
     });
-    let rows = shown.iter().map(|option| option_row(option, best, plan.element_bytes));
+    let cells =
+        |exact: &Cost, paper: &Asymptotic| cost_cells(costs(exact, paper), plan.element_bytes);
+    let rows =
+        shown.iter().map(|option| option_row(option, best, cells(&option.cost, &option.paper)));
 
     let mut paragraphs = vec![
         headline(plan),
@@ -61,29 +73,66 @@ pub fn plan_text(plan: &Plan) -> String {
         ));
     }
     paragraphs.extend(exponent_table(&shown));
-    if let Some(checks) = best.checks {
+    if let Some(checks) = best.checks.filter(|_| !by_formula) {
         let unit = if plan.setting.problem == Problem::Own { "row" } else { "pick" };
         let added = counted(checks, unit);
         paragraphs.push(format!("The costs include the hidden check, which adds {added} to it."));
     }
-    paragraphs.push(legend(plan, shown.len()));
-    paragraphs.extend(earlier_strategy(plan));
+    paragraphs.extend(earlier_strategy(plan, |model| cells(&model.exact, &model.paper)));
+    paragraphs.push(legend(plan, shown.len(), by_formula));
     paragraphs.join("\n\n") + "\n"
+}
+
+/// The bytes and the work of each round of one search, and of them all.
+pub fn search_plan_text(rounds: &[Round]) -> String {
+    let mut rows = Vec::new();
+    let mut totals = Costs::default();
+    for round in rounds {
+        let mut costs = exact_costs(&round.cost);
+        for size in &mut costs[..3] {
+            *size *= round.element_bytes as f64;
+        }
+        for (total, cost) in totals.iter_mut().zip(costs) {
+            *total += cost;
+        }
+        let start = [
+            format!("{} {}", round.picks, round.part),
+            round.strategy.to_string(),
+            round.threshold.to_string(),
+        ];
+        rows.push([&start[..], &cost_cells(costs, 1), &[time(round.seconds)]].concat());
+    }
+
+    // The pages may take several rounds, but are stored once.
+    let stored = |round: &Round| round.cost.storage as f64 * round.element_bytes as f64;
+    totals[0] = rounds.iter().take(2).map(stored).sum();
+    let seconds = rounds.iter().map(|round| round.seconds).sum();
+    let start = ["in all".to_owned(), String::new(), String::new()];
+    rows.push([&start[..], &cost_cells(totals, 1), &[time(seconds)]].concat());
+    let table = cost_table(&["round", "strategy", "threshold"], &["time"], rows.into_iter());
+    format!("One search:\n\n{table}\n\n{}\n", wrapped(&format!("{WHOSE_COSTS} {EXACT_UNITS}")))
 }
 
 fn headline(plan: &Plan) -> String {
     let Shape { rows, inner, cols, matrices, left_matrices, .. } = plan.shape;
     let Setting { problem, k, secrecy, privacy, .. } = plan.setting;
+    let faults =
+        format!("{}, {}", counted(plan.liars, "liar"), counted(plan.stragglers, "straggler"));
+    if let Some(picks) = plan.picks {
+        let size = bytes(inner as f64 * cols as f64 * plan.element_bytes as f64);
+        return format!(
+            "N = {}, K = {k}, T = {privacy}, {faults}: fetch {picks} of {matrices}, each {size} as stored",
+            plan.servers
+        );
+    }
     let (left, s, t) = match problem {
         Problem::Own => ("your".to_owned(), "S", "T"),
         _ => (format!("one of {left_matrices}"), "T_A", "T_B"),
     };
     format!(
-        "N = {}, K = {k}, {s} = {secrecy}, {t} = {privacy}, {}, {}: {left} {rows}×{inner} times one \
+        "N = {}, K = {k}, {s} = {secrecy}, {t} = {privacy}, {faults}: {left} {rows}×{inner} times one \
          of {matrices} {inner}×{cols}",
-        plan.servers,
-        counted(plan.liars, "liar"),
-        counted(plan.stragglers, "straggler")
+        plan.servers
     )
 }
 
@@ -101,18 +150,24 @@ fn exponent_table(options: &[&Priced]) -> Option<String> {
     (rows.len() > 1).then(|| aligned(&rows))
 }
 
-fn legend(plan: &Plan, shown: usize) -> String {
-    wrapped(&format!(
-        "Shown: the {shown} of {} that no other beats; --json has them all. Storage and serve are \
-         one server's; upload and download are all that the client sends and needs. Work is in \
-         multiply-adds. Times assume {}/s (--bandwidth) and {} multiply-adds a second (--speed).",
-        counted(plan.options.len(), "option"),
+fn legend(plan: &Plan, shown: usize, by_formula: bool) -> String {
+    let mut sentences = Vec::new();
+    if shown < plan.options.len() {
+        let worse = counted(plan.options.len() - shown, "option");
+        sentences.push(format!("--json has {worse} more, which others beat on every count."));
+    }
+    sentences.push(WHOSE_COSTS.to_owned());
+    sentences.push(if by_formula { PAPER_UNITS } else { EXACT_UNITS }.to_owned());
+    sentences.push(format!(
+        "Times assume {}/s (--bandwidth) and {} multiply-adds a second (--speed).",
         bytes(plan.resources.bandwidth),
         prefixed(plan.resources.speed).trim_end(),
-    ))
+    ));
+    wrapped(&sentences.join(" "))
 }
 
-fn earlier_strategy(plan: &Plan) -> Option<String> {
+/// `cells` gives a model's costs, of the same kind as the options'.
+fn earlier_strategy(plan: &Plan, cells: impl Fn(&Earlier) -> Vec<String>) -> Option<String> {
     let shown = unbeaten(&plan.models, |model| {
         [model.threshold as f64, model.cost.communication(), model.cost.computation()]
     });
@@ -123,7 +178,12 @@ fn earlier_strategy(plan: &Plan) -> Option<String> {
         "Li and Hollanti's earlier strategy, which runs as --strategy wide --split Lx1 on a library \
          stored with --column-bands n",
     );
-    let rows = shown.into_iter().map(|model| model_row(model, plan.element_bytes));
+    let title =
+        if plan.recommended.as_ref()?.checks.is_some() { title + ", with no check" } else { title };
+    let rows = shown.into_iter().map(|model| {
+        let counts = [model.l, model.p, model.n, model.threshold].map(|count| count.to_string());
+        [counts.to_vec(), cells(model)].concat()
+    });
     Some(format!("{title}:\n\n{}", cost_table(&["L", "p", "n", "threshold"], &[], rows)))
 }
 
@@ -148,8 +208,11 @@ fn time(seconds: f64) -> String {
     }
 }
 
-fn exact_costs(option: &Priced) -> Costs {
-    let cost = &option.cost;
+fn paper_costs(cost: &Asymptotic) -> Costs {
+    [cost.storage, cost.upload, cost.download, cost.encode, cost.serve, cost.decode]
+}
+
+fn exact_costs(cost: &Cost) -> Costs {
     [cost.storage, cost.upload, cost.download, cost.encode, cost.serve, cost.decode]
         .map(|count| count as f64)
 }
@@ -169,7 +232,7 @@ fn cost_table(start: &[&str], end: &[&str], rows: impl Iterator<Item = Vec<Strin
     aligned(&table)
 }
 
-fn option_row(option: &Priced, best: &Priced, element_bytes: usize) -> Vec<String> {
+fn option_row(option: &Priced, best: &Priced, cost_cells: Vec<String>) -> Vec<String> {
     let is_best = option.strategy == best.strategy && option.split == best.split;
     let mark = if is_best { "*" } else { "" };
     let mut row = vec![
@@ -178,16 +241,7 @@ fn option_row(option: &Priced, best: &Priced, element_bytes: usize) -> Vec<Strin
         option.threshold.to_string(),
         option.spare.to_string(),
     ];
-    row.extend(cost_cells(exact_costs(option), element_bytes));
+    row.extend(cost_cells);
     row.push(time(option.seconds));
-    row
-}
-
-fn model_row(model: &Earlier, element_bytes: usize) -> Vec<String> {
-    let cost = &model.cost;
-    let costs = [cost.storage, cost.upload, cost.download, cost.encode, cost.serve, cost.decode];
-    let mut row =
-        [model.l, model.p, model.n, model.threshold].map(|count| count.to_string()).to_vec();
-    row.extend(cost_cells(costs, element_bytes));
     row
 }
