@@ -1,12 +1,21 @@
 //! `-h`: the few flags that most people need, on one screen. `--help` and the man pages have all.
 
 use clap::error::ErrorKind;
-use clap::{Command, CommandFactory, Parser};
+use clap::{Command, CommandFactory, FromArgMatches};
 
 use super::Cli;
 
+/// Every command, under its heading.
+const GROUPS: [(&str, &[&str]); 5] = [
+    ("The four phases", &["store", "query", "serve-compute", "decode"]),
+    ("With many servers at once", &["run", "index", "search"]),
+    ("Keeping a library", &["update", "restore", "repair", "precompute"]),
+    ("Checking, and working by hand", &["audit", "explain", "inspect", "pack"]),
+    ("Getting ready", &["plan", "generate"]),
+];
+
 /// The flags that `-h` shows. A command that is not listed has so few that it shows them all.
-const COMMON_FLAGS: [(&str, &[&str]); 9] = [
+const COMMON_FLAGS: [(&str, &[&str]); 10] = [
     ("index", &["output", "servers", "k", "records", "metric", "force"]),
     ("search", &["library", "matrix", "stream", "servers", "top", "probes", "output", "collude"]),
     ("update", &["output", "add", "replace", "remove", "servers", "left_of", "force"]),
@@ -15,12 +24,14 @@ const COMMON_FLAGS: [(&str, &[&str]); 9] = [
     ("serve-compute", &["query", "output", "log"]),
     ("decode", &["ticket", "output", "top", "report", "fastest"]),
     ("run", &["servers", "library", "pick", "matrix", "output", "top", "collude", "fetch"]),
+    ("explain", &["example", "paper", "format", "check"]),
     ("plan", &["servers", "k", "shape", "matrices", "library", "rows", "collude", "stragglers"]),
 ];
 
 /// Reads the command line, or ends the process with help or a usage error.
 pub fn parse() -> Cli {
-    Cli::try_parse().unwrap_or_else(|error| {
+    let matches = with_groups(Cli::command()).try_get_matches();
+    matches.and_then(|matches| Cli::from_arg_matches(&matches)).unwrap_or_else(|error| {
         let is_help = matches!(
             error.kind(),
             ErrorKind::DisplayHelp | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand
@@ -35,7 +46,29 @@ pub fn parse() -> Cli {
     })
 }
 
+/// The commands under their headings, each with its summary.
+fn grouped_commands(command: &Command) -> String {
+    let mut text = String::new();
+    for (heading, names) in GROUPS {
+        text += &format!("{heading}:\n");
+        for name in names {
+            let about = command.find_subcommand(name).and_then(Command::get_about);
+            text += &format!("  {name:<13}  {}\n", about.unwrap_or_default());
+        }
+    }
+    text
+}
+
+/// `--help` lists the commands as `-h` does.
+fn with_groups(command: Command) -> Command {
+    let commands = grouped_commands(&command);
+    command.help_template(format!(
+        "{{about-with-newline}}\n{{usage-heading}} {{usage}}\n\n{commands}\nOptions:\n{{options}}{{after-help}}"
+    ))
+}
+
 fn brief(command: Command) -> Command {
+    let commands = grouped_commands(&command);
     let shorten = |command: Command| {
         let name = command.get_name().to_owned();
         let common =
@@ -52,5 +85,7 @@ fn brief(command: Command) -> Command {
         .mut_args(|arg| arg.hide_short_help(true))
         .mut_subcommands(shorten)
         .disable_help_subcommand(true)
-        .help_template("{about}\n\n{usage-heading} {usage}\n\n{subcommands}\n\n`privmul COMMAND -h` shows a command's common flags; --help shows all.\n")
+        .help_template(format!(
+            "{{about}}\nUsage: privmul COMMAND, with -h for its common flags and --help for all\n{commands}"
+        ))
 }

@@ -35,10 +35,10 @@ pub struct Args {
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
     /// The number of servers
-    #[arg(short = 'n', value_name = "N", value_parser = values::servers())]
+    #[arg(short = 'n', long, value_name = "N", value_parser = values::servers())]
     servers: usize,
     /// The number of shards that restore the index
-    #[arg(short, value_name = "K", value_parser = values::servers())]
+    #[arg(short, long = "data-shards", value_name = "K", value_parser = values::servers())]
     k: usize,
     /// A line for each vector, which a search gives with its hit
     #[arg(long, value_name = "FILE")]

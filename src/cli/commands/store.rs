@@ -43,11 +43,11 @@ pub struct Args {
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
     /// The number of servers
-    #[arg(short = 'n', value_name = "N", required_unless_present = "left_of")]
+    #[arg(short = 'n', long, value_name = "N", required_unless_present = "left_of")]
     #[arg(value_parser = values::servers())]
     servers: Option<usize>,
     /// The number of shards that restore the library
-    #[arg(short, value_name = "K", required_unless_present = "left_of")]
+    #[arg(short, long = "data-shards", value_name = "K", required_unless_present = "left_of")]
     #[arg(value_parser = values::servers())]
     k: Option<usize>,
     /// Cut each matrix into this many bands of columns, a divisor of K: responses are that many times

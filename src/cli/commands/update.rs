@@ -47,7 +47,7 @@ pub struct Args {
     #[arg(long, value_name = "WHICH", num_args = 1..)]
     remove: Vec<String>,
     /// Raise the number of servers to this
-    #[arg(short = 'n', value_name = "N", value_parser = values::servers())]
+    #[arg(short = 'n', long, value_name = "N", value_parser = values::servers())]
     servers: Option<usize>,
     /// For a left-hand library: the right-hand one that its new version is for
     #[arg(long, value_name = "LIBRARY", conflicts_with_all = ["servers", "balance"])]
