@@ -49,7 +49,7 @@ fn main() -> Result<()> {
     println!("... {} patients in all", scores.shape().0);
     println!("Every score is within {:.1e} of the exact one,", product.error_bound());
     println!("unless more than {} of the servers lied,", verdict.proof_against());
-    println!("but for a chance of at most {:.1e}.", verdict.miss_chance());
+    println!("except with probability {:.1e}.", verdict.miss_chance());
     Ok(())
 }
 

@@ -73,7 +73,7 @@ fn tell_of_one(id: Id, seen: usize, known: Option<Known>, report: &mut Report) {
         report.reveals.raise(Secret::Pick, exposure);
     }
     let detail = format!(
-        "the responses or queries of {seen} servers are at hand, which {verdict} the secrets; \
+        "the responses or queries of {seen} servers were given, which {verdict} the secrets; \
          whoever reads a response can also answer for its server"
     );
     report.check("exposure").about(&query_name(id)).add(Note, detail);

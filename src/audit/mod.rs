@@ -120,7 +120,7 @@ impl Audit {
         let mut report = std::mem::take(&mut self.report);
         let sound = self.other_frames();
         if sound > 0 {
-            let detail = "other than shards: sound headers, checksums and elements";
+            let detail = "other than shards: valid headers, checksums and elements";
             report.check("format").add(Passed, format!("{} {detail}", counted(sound, "frame")));
         }
         let manifests = shards::check(&self, &mut report, progress);

@@ -129,13 +129,12 @@ fn tell(group: &Group, part: &Part, evidence: &Evidence, report: &mut Report) {
 
 /// Why `count` queries do not determine something that takes at least `needed`.
 fn too_few(count: usize, needed: usize, what: &str) -> String {
-    let at_hand = counted(count, "query");
     if count < needed {
-        format!("with {at_hand} at hand; it takes at least {needed} to determine {what}")
+        format!("it takes at least {needed} queries to determine {what}, not {count}")
     } else {
         // With gaps between the exponents, enough points may still give too few equations.
         format!(
-            "the points of these {at_hand} do not determine {what}; give another server's query"
+            "the points of these {count} queries do not determine {what}; give another server's query"
         )
     }
 }
@@ -296,6 +295,6 @@ fn tell_exposure(group: &Group, part: &Part, leaks: bool, whole: bool, report: &
     };
     let files = counted(group.members.len(), "file");
     let unless = if leaks { "" } else { ", unless the masks are known" };
-    let detail = format!("with {files} at hand, {verdict} {secret}{unless}");
+    let detail = format!("{files}: {verdict} {secret}{unless}");
     group.check(report, "exposure").add(Note, detail);
 }

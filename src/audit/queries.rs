@@ -122,7 +122,7 @@ fn check_values(group: &Group, samples: &mut Samples, report: &mut Report) -> St
     }
     if !restored.is_empty() {
         examination = Examination::new(&mended);
-        mended.name += ", but for the changes";
+        mended.name += ", with the changes undone";
     }
 
     let mut standings = Standings::new();

@@ -80,10 +80,11 @@ fn check_library(recovery: &Recovery, frames: &[&Frame], report: &mut Report) ->
     let absent = recovery.absent();
     let mut check = report.check("digests");
     if sound > 0 {
-        check.add(Passed, format!("as library {id} was stored: {sound} of {count} at hand"));
+        check
+            .add(Passed, format!("{sound} of the {count} given match the digests of library {id}"));
     }
     if !absent.is_empty() {
-        check.add(Unchecked, format!("no shard is at hand for server {}", some_of(absent.iter())));
+        check.add(Unchecked, format!("no shard was given for server {}", some_of(absent.iter())));
     }
     for defect in recovery.defects() {
         let mut check = report.check("shard").of_file(&defect.input);

@@ -12,7 +12,7 @@ use crate::{Response, ResponseSet, Ticket};
 pub fn check_with_tickets(audit: Audit, proofs: &Proofs, report: &mut Report) {
     let Audit { tickets, queries, mut responses, .. } = audit;
     for ticket in &tickets {
-        let detail = "its ticket is at hand, which names the picks and holds the scales of the \
+        let detail = "its ticket was given, which names the picks and holds the scales of the \
                       matrix's rows";
         report.check("exposure").about(&query_name(ticket.id())).add(Note, detail);
         report.reveals.raise_for_ticket(&ticket.spec);

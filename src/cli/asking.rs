@@ -300,10 +300,12 @@ fn what_is_hidden(ticket: &Ticket, guarantee: Guarantee) -> String {
     };
     let (pick, verb) = match ticket.picks().len() {
         1 => ("the pick".to_owned(), "is"),
-        count => (format!("the picks (but that they are {count})"), "are"),
+        count => (format!("the picks (except that there are {count})"), "are"),
     };
     let left = match (ticket.problem(), ticket.product_rows()) {
-        (Problem::Own, Some(rows)) => format!("the matrix (but for its {})", counted(rows, "row")),
+        (Problem::Own, Some(rows)) => {
+            format!("the matrix (except that it has {})", counted(rows, "row"))
+        }
         (Problem::Stored, _) => "the left pick".to_owned(),
         _ => return format!("{pick} {verb} hidden from {}", any(privacy)),
     };

@@ -260,19 +260,19 @@ fn tell_of_trust(verdict: &Verdict, console: &Console) {
     let agreeing = counted(verdict.used().len(), "response");
     if ticket.has_guessable_tokens() {
         console.warn(&format!(
-            "nothing was checked: with --insecure-seed any server can answer for the others, so \
-             {result} is proof against 0 liars"
+            "not verified: with --insecure-seed any server can answer for the others, so one lying \
+             server could have changed {result}"
         ));
     } else if verdict.proof_against() == 0 {
         console.warn(&format!(
-            "nothing was checked: {agreeing} are exactly as many as needed, so {result} is \
-             proof against 0 liars"
+            "not verified: one lying server could have changed {result}, since {agreeing} are just \
+             enough; use a spare response, or query with --check"
         ));
     } else {
         let (evidence, chance) = match (verdict.is_checked(), verdict.miss_chance() > 0.0) {
             (false, _) => ("agree", ""),
             (true, false) => ("agree and pass the hidden check", ""),
-            (true, true) => ("pass the hidden check", ", but for a chance of at most 2^-40"),
+            (true, true) => ("pass the hidden check", ", except with probability 2^-40"),
         };
         let liars = counted(verdict.proof_against(), "server");
         console.note(&format!(

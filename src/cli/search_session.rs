@@ -80,8 +80,8 @@ impl<'a> SearchSession<'a> {
         if verdict.proof_against() == 0 && !self.has_warned_of_no_check {
             self.has_warned_of_no_check = true;
             self.console.warn(
-                "nothing was checked: with --no-check and no spare response, the hits are proof \
-                 against 0 liars",
+                "not verified: with --no-check and no spare response, one lying server could have \
+                 changed the hits",
             );
         }
     }
@@ -121,7 +121,7 @@ impl Report {
             let liars = counted(self.proof_against, "server");
             summary += &format!("; the hits are right unless more than {liars} lied");
             if self.miss_chance > 0.0 {
-                summary += ", but for a chance of at most 2^-40 a pass";
+                summary += ", except with probability 2^-40 a pass";
             }
         }
         summary

@@ -198,7 +198,7 @@ impl Verdict<'_> {
         &self.liars
     }
 
-    /// The product is right unless more than this many servers lied, but for
+    /// The product is right unless more than this many servers lied, except with the probability
     /// [`Verdict::miss_chance`]. At 0, nothing was checked.
     pub fn proof_against(&self) -> usize {
         if self.ticket.has_guessable_tokens() { 0 } else { self.strength() }

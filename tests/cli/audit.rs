@@ -224,7 +224,7 @@ fn files_that_are_not_the_given_librarys_are_faults() {
         sandbox
             .ok("rm lib/server-3.shard; privmul audit lib")
             .out
-            .contains("no shard is at hand for server 3")
+            .contains("no shard was given for server 3")
     );
 }
 

@@ -74,7 +74,7 @@ fn by_default_a_fast_liar_is_caught_and_named_with_every_strategy() {
         assert!(!sandbox.path("out").exists());
         sandbox
             .ok(&format!("{run} --no-check; ! cmp -s out <(printf -- '{PRODUCT}')"))
-            .says("nothing was checked");
+            .says("not verified");
     }
 }
 
@@ -83,8 +83,7 @@ fn a_good_default_run_prints_no_warning_and_sends_format_1() {
     let sandbox = Sandbox::toy("-n 3 -k 1");
     sandbox.write("a.csv", "0.5,0.25,1.5\n");
     roster(&sandbox, "true", &["tee got | @", "@", "@"]);
-    let outcome =
-        sandbox.ok(RUN).says("more than 1 server lied, but for a chance of at most 2^-40");
+    let outcome = sandbox.ok(RUN).says("more than 1 server lied, except with probability 2^-40");
     assert!(
         !outcome.err.contains("warning") && !outcome.err.contains("if no server lied"),
         "{}",
@@ -233,7 +232,9 @@ fn audit_inspect_and_explain_know_the_check() {
             privmul inspect --json t | privmul pack | cmp - t; privmul audit q lib lib-left r?"
         ));
         assert_eq!(sandbox.inspect("t")["version"], 2);
-        assert!(sandbox.ok("privmul audit --all q r? --ticket t").out.contains("pass the hidden check"));
+        assert!(
+            sandbox.ok("privmul audit --all q r? --ticket t").out.contains("pass the hidden check")
+        );
         sandbox.forge("t", "other", |ticket| ticket["check"]["secrets"][0][0] = 5.into());
         sandbox.fails(4, "privmul audit r? --ticket other");
     }

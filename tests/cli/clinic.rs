@@ -47,5 +47,5 @@ fn the_first_patient_scores_20_5278_with_two_servers_absent() {
         "{}",
         &scores.out[..80]
     );
-    assert_eq!(scores.says("nothing was checked").out.lines().count(), 570);
+    assert_eq!(scores.says("not verified").out.lines().count(), 570);
 }

@@ -9,7 +9,7 @@ const DECODE: &str = "privmul decode --ticket t --report report";
 #[test]
 fn a_threshold_is_unchecked_and_more_are_cross_checked() {
     let sandbox = Sandbox::answered(8, 2, "");
-    sandbox.ok(&format!("{DECODE} r8 r3 r1 r7 r4 r6")).prints(PRODUCT).says("nothing was checked");
+    sandbox.ok(&format!("{DECODE} r8 r3 r1 r7 r4 r6")).prints(PRODUCT).says("not verified");
     let report = sandbox.json("report");
     assert_eq!(
         (&report["used"], &report["cross_checked"], &report["error_bound"]),

@@ -2,6 +2,13 @@
 
 use crate::sandbox::{ROOT, Sandbox};
 
+/// A query's id is random.
+fn without_ids(text: &str) -> String {
+    let starts_with_id =
+        |rest: &str| rest.get(..8).is_some_and(|id| u32::from_str_radix(id, 16).is_ok());
+    text.split("query ").map(|rest| if starts_with_id(rest) { &rest[8..] } else { rest }).collect()
+}
+
 /// Runs a page's blocks of Python and R, and holds its transcripts to what their commands print.
 /// Gives the number of programs and commands.
 fn follow(page: &str) -> usize {
@@ -21,7 +28,8 @@ fn follow(page: &str) -> usize {
         for step in format!("\n{code}").split("\n$ ").skip(1).filter(|_| language == "console") {
             let step = step.replace("\\\n> ", "").replace("\n> ", " ") + "\n";
             let (command, shown) = step.split_once('\n').unwrap();
-            sandbox.sh(&format!("exec 2>&1; {command}")).prints(shown);
+            let printed = sandbox.sh(&format!("exec 2>&1; {command}")).out;
+            assert_eq!(without_ids(&printed), without_ids(shown), "{command}");
             count += 1;
         }
     }
@@ -31,6 +39,11 @@ fn follow(page: &str) -> usize {
 #[test]
 fn the_tutorials_commands_print_what_it_shows() {
     assert!(follow("tutorial.md") >= 10);
+}
+
+#[test]
+fn the_pages_for_auditors_and_for_readers_of_the_paper_print_what_they_show() {
+    assert!(follow("auditing.md") >= 15 && follow("paper.md") >= 4);
 }
 
 #[test]
@@ -54,7 +67,10 @@ fn the_man_pages_are_clean() {
 fn short_help_fits_one_screen_and_uses_no_bare_letter() {
     let sandbox = Sandbox::new();
     let commands = sandbox.ok("privmul -h | awk '/^  [a-z]/ { print $1 }'").out;
-    assert!(commands.lines().count() >= 14);
+    assert!(commands.starts_with("store\nquery\nserve-compute\ndecode\n"), "{commands}");
+    let pages =
+        sandbox.ok(&format!("ls {ROOT}/man | sed -n 's/privmul-\\(.*\\)\\.1/\\1/p' | sort")).out;
+    sandbox.ok("privmul -h | awk '/^  [a-z]/ { print $1 }' | sort").prints(&pages);
     for command in commands.lines().chain([""]) {
         let help = sandbox.ok(&format!("privmul {command} -h")).out;
         let fits =
@@ -83,6 +99,20 @@ fn the_figures_are_current() {
          ls figures | wc -l"
     ));
     assert_eq!(outcome.out.lines().last().unwrap().trim(), "8");
+    for (figure, file) in [
+        ("3a", "servers-50"),
+        ("3b", "servers-200"),
+        ("4a", "k-12"),
+        ("4b", "k-42"),
+        ("5a", "matrices-50"),
+        ("5b", "matrices-200"),
+        ("6a", "collusion-own"),
+        ("6b", "collusion-stored"),
+    ] {
+        sandbox.ok(&format!(
+            "privmul explain --paper figure-{figure} --svg - | cmp - figures/{file}.svg"
+        ));
+    }
 }
 
 #[test]

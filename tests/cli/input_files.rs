@@ -185,7 +185,7 @@ fn all_picks_that_are_not_refused_send_the_same_number_of_rows() {
         sandbox.write("a.csv", &text);
         let sent = sandbox
             .ok("for pick in 1 2 3 4 5 6; do ask --pick \"#$pick\" --matrix a.csv 2>&1 |
-               grep -o 'but for its [0-9]* row' || true; done");
+               grep -o 'except that it has [0-9]* row' || true; done");
         let counts: Vec<&str> = sent.out.lines().collect();
         assert!(counts.iter().all(|count| *count == counts[0]), "{text}{counts:?}");
         compared += usize::from(counts.len() > 1);

@@ -48,7 +48,7 @@ fn predicted_sizes_are_those_of_the_real_artifacts() {
                      privmul decode --ticket t r",
                     split[0], split[1], option["threshold"]
                 ))
-                .says("nothing was checked");
+                .says("not verified");
             let held = match (strategy == "lookup", asked.contains("left")) {
                 (true, _) => "left/server-1.table",
                 (_, true) => "{lib,left}/server-1.shard",

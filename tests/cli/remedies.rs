@@ -109,5 +109,5 @@ fn audit_says_when_enough_points_do_not_determine_the_masks() {
         report.out.contains("the points of these 4 queries do not determine the masks"),
         "{report:?}"
     );
-    assert!(!report.out.contains("with 4 queries at hand; it takes at least 3"));
+    assert!(!report.out.contains("it takes at least 3 queries"));
 }

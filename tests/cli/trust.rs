@@ -202,7 +202,7 @@ fn a_frame_of_another_kind_is_refused_before_its_header_is_parsed() {
 #[test]
 fn an_insecure_seed_is_proof_against_no_liar() {
     let sandbox = Sandbox::answered(5, 1, "--insecure-seed 18446744073709551615 --liars 1");
-    sandbox.ok("privmul decode --ticket t r? --report report").says("proof against 0 liars");
+    sandbox.ok("privmul decode --ticket t r? --report report").says("not verified");
     let report = sandbox.json("report");
     assert_eq!([&report["proof_against"], &report["cross_checked"]], [&json!(0), &json!(false)]);
     assert_eq!(sandbox.inspect("t")["version"], 1);

@@ -27,9 +27,9 @@ Examples:
 /// spare response detects one liar, and two spares correct one and name its server. With no spare
 /// and no hidden check, nothing is checked.
 ///
-/// A query made with --check is also proof against as many liars as its collusion level, with no
-/// spare; where the check fails, further responses single out the liars. A query made with --liars
-/// gives a product only if it is proof against so many.
+/// A query made with --check also catches as many liars as its collusion level, with no spare; where
+/// the check fails, further responses single out the liars. A query made with --liars gives a product
+/// only if that many liars could not have changed it.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {

@@ -36,8 +36,8 @@ const EXAMPLES: &str = r"Examples:
 /// Starts every server's command, streams it its own query, decodes as soon as enough responses
 /// agree, and ends the other commands. No share touches the disk.
 ///
-/// The hidden check is on. It catches any liars within the collusion level, but for a chance of at
-/// most 2^-40. Where it fails, further responses are taken; with none left, the status is 4.
+/// The hidden check is on. It catches any liars within the collusion level, except with
+/// probability 2^-40. Where it fails, further responses are taken; with none left, the status is 4.
 ///
 /// A line of the servers file is a server's number and a shell command that takes the query on
 /// standard input and gives the response on standard output. Lines that start with # are comments.

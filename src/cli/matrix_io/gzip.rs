@@ -47,7 +47,7 @@ fn is_bgzip_block(header: &GzHeader) -> bool {
 
 fn explain(error: io::Error) -> Result<usize> {
     if error.kind() == ErrorKind::OutOfMemory {
-        bail!("the gzip file expands beyond the memory at hand; raise the memory limit");
+        bail!("the gzip file expands beyond the available memory; raise the memory limit");
     }
     bail!("the gzip file is cut short or damaged; copy it again")
 }
