@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from harness import (call, command, compare, comparison_header, duration, gaussian, in_both, medians, release, require_product,
+from harness import (BASELINE, call, command, compare, comparison_header, duration, gaussian, in_both, medians, require_product,
                      row, serve_all, sh)
 
 
@@ -56,8 +56,8 @@ def crowd() -> None:
         list(pool.map(ask, range(200), [folder] * 200))
 
     with ThreadPoolExecutor(16) as pool:
-        old, ours = medians(*(call(partial(everyone, pool, folder)) for folder in (f"{Path(release()).parent}:", "")), rounds=3)
-    row("200 clients, 16 at a time, on the same shards", duration(ours), "", "every product right", duration(old))
+        old, ours = medians(call(partial(everyone, pool, f"{BASELINE}:")) if BASELINE else lambda: 0.0, call(partial(everyone, pool, "")), rounds=3)
+    row("200 clients, 16 at a time, on the same shards", duration(ours), "", "every product right", *[duration(old)] * bool(old))
 
 
 def main() -> None:

@@ -52,4 +52,4 @@ def main() -> None:
              ("10× the rows", (10, 10_000, 8)), ("10× the servers", (10, 1000, 80)), ("N = 300, K = 42", (10, 1000, 300, 42)),
              ("100,000 matrices of 8², 10 rows", (100_000, 10, 8, 2, 8)))
     for name, case in cases:
-        row(name, *(f"{duration(ours)} ({ours / old:.2f}×), {memory} MiB" for ours, memory, old in measure(*case)))
+        row(name, *(f"{duration(ours)}, {memory} MiB" + (f" ({ours / old:.2f}× the baseline)" if old else "") for ours, memory, old in measure(*case)))

@@ -1,7 +1,6 @@
 """Running and timing commands, and printing tables."""
 
 import contextlib
-import functools
 import os
 import platform
 import shutil
@@ -17,7 +16,8 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 DEFAULT_PRIME: int = 2**50 - 27
-FIRST_RELEASE: str = "4c71ba4df9986b9cb3f53fb00919335f94df9f73"
+BASELINE: str = os.environ.get("BASELINE", "")
+"""The folder of another build of privmul, which is then timed beside this one."""
 RANDOM: np.random.Generator = np.random.default_rng(1)
 
 Work = Callable[[], float]
@@ -76,23 +76,13 @@ def command(script: str, *outputs: str) -> Work:
 
 
 def in_both(script: str, *outputs: str) -> list[Work]:
-    """A command with the first release as `privmul`, and then with this one."""
-    return [command(f"PATH={Path(release()).parent}:$PATH; {script}", *outputs), command(script, *outputs)]
+    """A command with the baseline as `privmul`, if there is one, and then with this build."""
+    return [command(f"PATH={BASELINE}:$PATH; {script}", *outputs) if BASELINE else lambda: 0.0, command(script, *outputs)]
 
 
 def medians(*works: Work, rounds: int = 5) -> list[float]:
     """The median time of each. They take turns, so that a drifting machine treats them alike."""
     return [statistics.median(times) for times in zip(*([work() for work in works] for _ in range(rounds)))]
-
-
-@functools.cache
-def release() -> str:
-    """The first release's binary, built from the history beside this one."""
-    folder = Path(shutil.which("privmul") or "").parent.parent / "first-release"
-    if not (folder / "Cargo.toml").exists():
-        sh(f"mkdir -p {folder}; git -C {Path(__file__).parent.parent} archive {FIRST_RELEASE} | tar -x -C {folder}")
-    sh(f"cd {folder}; cargo build --release --locked --quiet --target-dir target")
-    return str(folder / "target/release/privmul")
 
 
 def size_of(*patterns: str) -> int:
@@ -139,9 +129,9 @@ def row(*cells: object) -> None:
 def compare(work: str, ours: float, peer: str, theirs: float, as_time: bool = False, released: float | None = None) -> None:
     ratio = ours / theirs if as_time else theirs / ours
     shown = f"{ratio:.2f}" if ratio < 100 else f"{ratio:.0f}"
-    first = [] if released is None else [duration(released)]
+    first = [] if not released else [duration(released)]
     row(work, duration(ours), f"{peer}: {duration(theirs)}", f"{shown}× the {'time' if as_time else 'speed'}", *first)
 
 
 def comparison_header(with_release: bool = False) -> None:
-    header("work", "privmul", "peer", "ratio", *["first release"] * with_release)
+    header("work", "privmul", "peer", "ratio", *["baseline"] * bool(with_release and BASELINE))

@@ -1,6 +1,5 @@
-"""Products beside BLAS and beside the first release, all on one thread."""
+"""Products beside BLAS, on one thread."""
 
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,6 @@ from harness import (
     compare,
     comparison_header,
     medians,
-    release,
     sh,
 )
 from speed import HAS, second_of_two
@@ -21,22 +19,22 @@ from speed import HAS, second_of_two
 FAST: int = 5783 * 5791 * 5801 * 5807
 
 
-def prepare(folder: str, size: int, modulus: int, program: str = "privmul") -> list[np.ndarray]:
+def prepare(folder: str, size: int, modulus: int) -> list[np.ndarray]:
     """With K = 1 and no split, a server multiplies two size × size matrices of residues."""
     factors = list(RANDOM.integers(0, modulus, (2, size, size)))
     Path(folder).mkdir(exist_ok=True)
     for name, matrix in zip("ab", factors):
         np.save(f"{folder}/{name}.npy", matrix)
     prime = "fast" if modulus == FAST else modulus
-    sh(f"cd {folder}; {program} store b.npy -n 3 -k 1 --modular --prime {prime} -o lib --force")
-    sh(f"cd {folder}; {program} query --library lib --pick 1 --matrix a.npy --ticket t -o q")
+    sh(f"cd {folder}; privmul store b.npy -n 3 -k 1 --modular --prime {prime} -o lib --force")
+    sh(f"cd {folder}; privmul query --library lib --pick 1 --matrix a.npy --ticket t -o q")
     return factors
 
 
-def serving(folder: str, kernel: str, program: str = "privmul", output: str = "response") -> Work:
+def serving(folder: str, kernel: str) -> Work:
     """Runs twice a turn, and counts the second. A virtual machine may take back memory that lay free."""
-    files = f"{folder}/lib/server-1.shard --query {folder}/q/server-1.query -o {folder}/{output}"
-    work = command(f"PRIVMUL_KERNEL={kernel} {program} --threads 1 serve-compute {files}", f"{folder}/{output}")
+    files = f"{folder}/lib/server-1.shard --query {folder}/q/server-1.query -o {folder}/response"
+    work = command(f"PRIVMUL_KERNEL={kernel} privmul --threads 1 serve-compute {files}", f"{folder}/response")
     return second_of_two(work)
 
 
@@ -61,21 +59,6 @@ def against_blas() -> None:
         compare(f"4096³, {prime}, {kernel or 'best kernel'}", seconds, "NumPy float64", blas)
 
 
-def against_release() -> None:
-    old, kernel = release(), "avx2" if HAS["avx2"] else "portable"
-    moduli = {"default prime": DEFAULT_PRIME, "`--prime fast`": FAST, "2³¹−1": 2**31 - 1, "65521": 65521, "2⁶¹−1": 2**61 - 1}
-    for name, modulus in moduli.items():
-        a, b = prepare("new", 2048, modulus)
-        if modulus == FAST:
-            prepare("old", 2048, DEFAULT_PRIME, old)
-        ours, theirs = medians(serving("new", kernel), serving("old" if modulus == FAST else "new", kernel, old, "other"), rounds=7)
-        require_product("new", a, b, modulus)
-        if modulus != FAST:
-            subprocess.run(["cmp", "new/response", "new/other"], check=True)
-        compare(f"2048³, {name}, {kernel}", ours, "the first release" + (", default prime" if modulus == FAST else ""), theirs)
-
-
 def main() -> None:
     comparison_header()
     against_blas()
-    against_release()

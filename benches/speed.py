@@ -48,6 +48,7 @@ def against_flint(prime: int, name: str, wanted: list[str]) -> None:
 
 def products() -> None:
     against_flint(DEFAULT_PRIME, "default prime", ["ifma", "avx2", "portable"])
+    against_flint(65521, "65521", [""])
     against_flint(2**31 - 1, "2³¹−1", [""])
     against_flint(2**61 - 1, "2⁶¹−1", [""])
 
