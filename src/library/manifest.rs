@@ -197,7 +197,7 @@ impl Library {
             rows: self.rows,
             cols: self.cols,
             balance: self.balance.clone().map(|balance| balance.0),
-            matrices,
+            matrices: matrices.into(),
             records,
             digests: self.digests.clone(),
             index: self.stored_index(),
@@ -237,7 +237,7 @@ impl Library {
             records.map(|record| Entry::record(record.name, record.bytes)).collect()
         } else {
             require(manifest.records.is_empty(), "records and matrices are mixed")?;
-            manifest.matrices.into_iter().map(Entry::from).collect()
+            Arc::unwrap_or_clone(manifest.matrices).into_iter().map(Entry::from).collect()
         };
 
         let mut library = Self {

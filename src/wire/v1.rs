@@ -3,6 +3,8 @@
 //! These declarations are the format: the order of their fields and variants fixes the bytes, and
 //! their names are the keys in JSON. A library's id is a hash of them. They never change.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::versions::Original;
@@ -227,7 +229,8 @@ pub struct Manifest {
     pub rows: usize,
     pub cols: usize,
     pub balance: Option<Vec<Option<i16>>>,
-    pub matrices: Vec<Entry>,
+    /// Shared, so that going from one version's layout to another's copies none of them.
+    pub matrices: Arc<Vec<Entry>>,
     pub digests: Vec<Digest>,
 }
 

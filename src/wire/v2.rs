@@ -3,6 +3,8 @@
 //! These declarations are the format, as those of version 1 are. What did not change is version 1's.
 //! After the declarations come the conversions from and to version 1.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::{Map, Value};
 
@@ -200,7 +202,7 @@ pub struct Manifest {
     pub rows: usize,
     pub cols: usize,
     pub balance: Option<Vec<Option<i16>>>,
-    pub matrices: Vec<Entry>,
+    pub matrices: Arc<Vec<Entry>>,
     pub records: Vec<Record>,
     pub digests: Vec<Digest>,
     pub index: Option<Index>,

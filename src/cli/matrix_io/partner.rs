@@ -36,13 +36,16 @@ impl Partner {
 
     /// Each list of row labels that some matrix of a library has.
     pub fn names_in(library: &Library) -> BTreeSet<Vec<String>> {
-        let all = (0..).map_while(|pick| names::Partner::of_pick(library, pick));
-        all.filter_map(|matrix| Self::new(matrix).rows().map(<[String]>::to_vec)).collect()
+        let all = (0..).map_while(|index| library.labels(index));
+        let complete =
+            all.filter_map(|labels| labels.rows.as_ref()).filter(|rows| are_complete(rows));
+        let distinct: BTreeSet<&Vec<String>> = complete.collect();
+        distinct.into_iter().cloned().collect()
     }
 
     /// Its row labels, if it has one for every row.
     pub(super) fn rows(&self) -> Option<&[String]> {
-        self.matrix.row_labels().filter(|rows| rows.iter().all(|row| !row.is_empty()))
+        self.matrix.row_labels().filter(|rows| are_complete(rows))
     }
 
     /// Gives a mismatch as an error, or else as no match.
@@ -102,6 +105,10 @@ impl Partner {
             reading.remark("matched by position");
         }
     }
+}
+
+fn are_complete(labels: &[String]) -> bool {
+    labels.iter().all(|label| !label.is_empty())
 }
 
 /// Says that a column of ones was added, and how certain it is that the others meet their rows.
