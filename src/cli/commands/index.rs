@@ -28,6 +28,7 @@ Examples:
 /// K + 2. The same input always gives the same bytes.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(override_usage = "privmul index [OPTIONS] -o <DIR> -n <N> -k <K> <EMBEDDINGS>")]
 pub struct Args {
     /// A matrix with one vector a row, in any format that store reads
     embeddings: PathBuf,
