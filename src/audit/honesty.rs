@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use super::queries::{Standing, Standings};
-use super::{Audit, Check, Fault, NextStep, Passed, Report, Unchecked};
+use super::{Audit, Check, Fault, NextStep, Note, Passed, Report, Unchecked};
 use crate::client::authenticate;
 use crate::field::{Random, Seed};
 use crate::wire::{Frame, Id, ResponseHeader};
@@ -52,8 +52,7 @@ pub fn check_work(
     report: &mut Report,
     progress: &dyn Progress,
 ) -> Result<Proofs> {
-    let doubtful_files: BTreeSet<&String> =
-        audit.responses.iter().map(|frame| &frame.input).collect();
+    let doubtful_files = audit.files_with_responses();
     // A bad shard would put the blame on an honest server.
     let stored = audit.shards.iter().chain(&audit.tables);
     let sound = stored.filter(|frame| !report.bad_files.contains(&frame.input));
@@ -98,6 +97,12 @@ impl<'a> Checker<'a> {
             query.id() == Some(response.id) && query.server() == Some(response.server)
         };
         let mut queries: Vec<&Frame> = self.audit.queries.iter().filter(is_answered).collect();
+        if queries.is_empty() {
+            // Whatever id and number it gives, its token shows whose it is.
+            let has_token =
+                |query: &&Frame| query.query().is_some_and(|own| own.token == response.token);
+            queries.extend(self.audit.queries.iter().filter(has_token));
+        }
         queries.sort_by_key(|query| self.is_doubtful(query));
         queries
     }
@@ -128,11 +133,13 @@ impl<'a> Checker<'a> {
         };
         let is_as_asked = query.query().is_some_and(|asked| asked.response() == *header);
         if !is_as_asked || query.head.field != response.head.field {
-            self.tell_of_other_header(response, server, check);
+            self.tell_of_other_header(response, query, check);
             return Ok(None);
         }
         let Some(is_answer) = self.answers(response, query)? else {
-            let lacking = format!("no sound shard or table of server {server} was given");
+            let needs_table = query.query().is_some_and(|asked| asked.spec.scheme.needs_table());
+            let source = if needs_table { "table" } else { "shard" };
+            let lacking = format!("server {server}'s {source} was not given, or is not sound");
             check.add(Unchecked, format!("{lacking}, so its response cannot be checked"));
             return Ok(None);
         };
@@ -153,10 +160,12 @@ impl<'a> Checker<'a> {
             check.add(Fault, format!("it does not answer the query that was given, {doubt}"));
         } else if !is_answer {
             return Ok(Some(Mismatch { response, header, query }));
-        } else if let Some(Standing::Changed { .. }) = self.standing(header) {
-            let useless = "so its response is of no use to `decode`";
-            let detail = format!("server {server} honestly answered the changed query, {useless}");
-            check.add(Passed, format!("{detail}; {CERTAINTY}"));
+        } else if let Some(Standing::Changed { restored }) = self.standing(header)
+            && self.answers(response, restored)? == Some(false)
+        {
+            check.add(Passed, format!("server {server} answered honestly; {CERTAINTY}"));
+            let detail = "it answers the changed query, so `decode` takes it for a lie";
+            check.add(Note, detail);
             self.proofs.wrong.push(response.clone());
         } else {
             check.add(Passed, format!("server {server} answered honestly; {CERTAINTY}"));
@@ -166,16 +175,16 @@ impl<'a> Checker<'a> {
     }
 
     /// For a response whose header is not what its query calls for.
-    fn tell_of_other_header(&self, response: &Frame, server: usize, mut check: Check) {
+    fn tell_of_other_header(&self, response: &Frame, query: &Frame, mut check: Check) {
+        let file = &query.input;
         let mut tickets = self.audit.tickets.iter();
         if tickets.any(|ticket| authenticate(ticket, &response.head).is_ok()) {
-            check.add(
-                Unchecked,
-                format!("it fits the ticket, and server {server}'s query does not"),
-            );
+            check.add(Unchecked, format!("it fits the ticket, and {file} does not"));
         } else {
-            let detail = "it lacks the token or the shape that";
-            check.add(Fault, format!("{detail} server {server}'s query calls for"));
+            check.add(
+                Fault,
+                format!("it lacks the id, the token or the shape that {file} calls for"),
+            );
         }
     }
 
@@ -217,7 +226,10 @@ impl<'a> Checker<'a> {
             let mut check = check.blaming([&response.input, &query.input]);
             check.add(Fault, detail).next_step = Some(NextStep::GiveAllFiles);
         } else {
-            let detail = format!("server {server} lied; this is not the answer to its query");
+            let mut detail = format!("server {server} lied; this is not the answer to its query");
+            if standing.is_none() {
+                detail += &format!(", provided that {} is what it was sent", query.input);
+            }
             check.add(Fault, detail).next_step = Some(NextStep::DropServer);
             report.liars.insert(server);
             self.proofs.wrong.push(response.clone());
@@ -225,8 +237,8 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    /// `None` unless more responses than are needed agree, this one among them. Otherwise, whether
-    /// enough of them are known to be honest to prove this one right.
+    /// `None` unless this response is among some that agree with a spare, or pass the hidden check.
+    /// Otherwise, whether enough of them are known to be honest to prove this one right.
     fn agrees_with_the_others(&self, header: &ResponseHeader) -> Option<bool> {
         let mut tickets = self.audit.tickets.iter();
         let ticket = tickets.find(|ticket| ticket.framing.ids().contains(&header.id))?;
@@ -235,8 +247,10 @@ impl<'a> Checker<'a> {
             // Those that are not the ticket's are reported with the ticket.
             let _ = responses.add(Response(vec![frame.clone()]));
         }
-        let agreeing = responses.verdict().ok()?.used();
-        if !agreeing.contains(&header.server) || agreeing.len() <= ticket.threshold() {
+        let verdict = responses.verdict().ok()?;
+        let agreeing = verdict.used();
+        let is_verified = verdict.is_checked() || agreeing.len() > ticket.threshold();
+        if !is_verified || !agreeing.contains(&header.server) {
             return None;
         }
         let is_proven = |server: &&usize| self.proofs.honest.contains(&(header.id, **server));

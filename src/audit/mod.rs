@@ -11,6 +11,8 @@ mod shards;
 mod tickets;
 mod ties;
 
+use std::collections::BTreeSet;
+
 use Outcome::{Fault, Note, Passed, Unchecked};
 
 pub use report::{Exposure, Finding, NextStep, Outcome, Report, Reveals};
@@ -100,6 +102,11 @@ impl Audit {
             }
         }
         Ok(())
+    }
+
+    /// A liar may have written all of such a file.
+    fn files_with_responses(&self) -> BTreeSet<&String> {
+        self.responses.iter().map(|frame| &frame.input).collect()
     }
 
     /// The frames that are no shards. All have passed their checks.

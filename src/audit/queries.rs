@@ -87,15 +87,28 @@ pub fn check(
     progress.stage("solving", by_id.len());
     let mut samples = Samples::default();
     let mut standings = Standings::new();
+    let doubtful_files = audit.files_with_responses();
     for (id, members) in by_id {
-        for mut group in separate(id, members, report) {
+        // A server that writes queries into its response's file must not sway the verdict on it.
+        let is_doubtful = members.iter().any(|(_, frame)| doubtful_files.contains(&frame.input));
+        let groups = separate(id, members, report);
+        let are_alike = groups.len() == 1;
+        for mut group in groups {
             group.multiple = multiple_in(group.header(), audit);
             group.single_selections = single_selections(group.header(), audit);
             check_source(&group, report);
             check_tokens(&group, report);
-            if check_points(&group, report) {
+            let mut found = Standings::new();
+            let has_sound_points = check_points(&group, report);
+            if has_sound_points {
                 check_blindness(&group, manifests, report);
-                standings.extend(check_values(&group, &mut samples, report));
+                found = check_values(&group, &mut samples, report);
+            }
+            for header in group.headers().filter(|_| !are_alike || !has_sound_points) {
+                found.entry((id, header.server)).or_insert(Standing::Suspect);
+            }
+            if !is_doubtful {
+                standings.append(&mut found);
             }
         }
         progress.advance(1);

@@ -121,7 +121,7 @@ fn judge_agreement(
             check.add(Passed, format!("{agreeing} lie on one polynomial"));
         }
         Err(problem) if problem.is_contradiction() => {
-            check.add(Fault, &problem).next_step = Some(NextStep::Mend(problem.clone().into()));
+            check.add(Fault, &problem).next_step = Some(NextStep::GiveAllFiles);
         }
         _ => {
             let needed =

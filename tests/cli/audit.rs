@@ -232,7 +232,7 @@ fn files_that_are_not_the_given_librarys_are_faults() {
 fn a_query_that_was_changed_afterwards_is_named_and_its_server_is_cleared() {
     let changes = [
         ("", "--matrix a.csv", "/share/0/1"),
-        ("--prime fast", "--matrix a.csv --split 1x2", "/selectors/1/1"),
+        ("--prime fast", "--matrix a.csv --split 1x2", "/selectors/0/1"),
         ("", "--fetch --pick 1", "/slots/3/selectors/1/0"),
     ];
     for (storing, asking, pointer) in changes {
@@ -310,4 +310,31 @@ fn an_indexs_shard_that_is_cut_after_its_pages_is_a_fault_without_a_manifest() {
 
     sandbox.ok("echo a > 1; echo b > 2; privmul store --bytes 1 2 -n 3 -k 1 -o files");
     audit(&sandbox, 0, "files");
+}
+
+#[test]
+fn a_server_is_not_named_on_a_query_that_the_hidden_check_or_its_header_speaks_against() {
+    let sandbox = Sandbox::answered(3, 1, "--strategy wide --collude 2 --check");
+    sandbox.shift("q/server-2.query", "/shares/1/0/0", 1);
+    assert_eq!(audit(&sandbox, 4, "lib q r? --ticket t")["liars"], json!([]));
+    assert!(
+        sandbox.fails(4, "privmul audit lib q r?").out.contains("provided that q/server-2.query")
+    );
+
+    let sandbox = Sandbox::answered(8, 2, "");
+    sandbox.shift("q/server-4.query", "/share/0/0", 1);
+    sandbox.forge("q/server-4.query", "q/server-4.query", |query| query["servers"] = 9.into());
+    assert_eq!(audit(&sandbox, 4, "lib q r?")["liars"], json!([]));
+}
+
+#[test]
+fn a_liar_escapes_neither_under_another_id_nor_by_adding_queries_to_its_response() {
+    let sandbox = Sandbox::answered(5, 1, "");
+    sandbox.lie("r5");
+    sandbox.forge("r5", "renamed", |response| response["id"] = "0".repeat(32).into());
+    assert_eq!(audit(&sandbox, 4, "lib q renamed")["bad_files"], json!(["renamed"]));
+
+    sandbox.shift("q/server-1.query", "/share/0/0", 1);
+    sandbox.ok("cat q/server-[12].query >> r5");
+    assert_eq!(audit(&sandbox, 4, "lib q/server-5.query r5")["liars"], json!([5]));
 }

@@ -24,7 +24,9 @@ pub fn add_next_steps(report: &mut Report) {
 fn advice(step: &NextStep) -> Option<&'static str> {
     Some(match step {
         NextStep::GiveAllFiles => "audit all servers' queries, responses and shards with --ticket",
-        NextStep::RepairShard => "rebuild the shard with `privmul repair`",
+        NextStep::RepairShard => {
+            "rebuild the shard: privmul repair SOUND-SHARD... --server NUMBER -o SHARD"
+        }
         NextStep::DropServer => "decode without that server, and have its operator audit its shard",
         NextStep::FindWhoChangedIt => "find out who could write to that file",
         NextStep::QueryAgain => "make the query again, and find out who could write to its files",
@@ -103,7 +105,12 @@ fn summary(report: &Report) -> Vec<String> {
     let mut lines = Vec::new();
     let passed = by_check(report, Outcome::Passed);
     if !passed.is_empty() {
+        let faults = by_check(report, Outcome::Fault);
+        let has_fault = |check: &str| faults.iter().any(|group| group[0].check == check);
         let name = |group: &Vec<&Finding>| match group.len() {
+            count if has_fault(group[0].check) => {
+                format!("{} ({})", group[0].check, counted(count, "other"))
+            }
             1 => group[0].check.to_owned(),
             count => format!("{} ({count})", group[0].check),
         };
@@ -126,11 +133,15 @@ fn summary(report: &Report) -> Vec<String> {
 /// One line for all that the files give away.
 fn exposure(report: &Report) -> Option<String> {
     let reveals = report.reveals();
-    let secrets = [
-        (reveals.matrix, "the matrix"),
-        (reveals.left_pick, "the left pick"),
-        (reveals.pick, "the pick"),
-    ];
+    // Responses alone do not show whether the left factor was the client's own or a stored one.
+    let left = match (reveals.matrix, reveals.left_pick) {
+        (matrix, Exposure::Nothing) => (matrix, "the matrix"),
+        (Exposure::Nothing, pick) => (pick, "the left pick"),
+        (matrix, pick) => (matrix.max(pick), "the left factor"),
+    };
+    // What is revealed whole comes first, so that "part of" covers only what follows it.
+    let mut secrets = [left, (reveals.pick, "the pick")];
+    secrets.sort_by_key(|&(exposure, _)| std::cmp::Reverse(exposure));
     let mut revealed = Vec::new();
     for (exposure, secret) in secrets {
         match exposure {

@@ -221,7 +221,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             VerdictError::Detected { .. } => "drop --detect-only to have liars corrected",
             VerdictError::Uncorrectable { .. } | VerdictError::FailedCheck { .. }
             | VerdictError::Ambiguous { .. } =>
-                "get responses from more servers, or find the liars with `privmul audit`",
+                "get responses from more servers, or give `privmul audit` the shards and queries too, to find the liars",
             VerdictError::TooFewAgree { .. } => "get responses from more servers",
             _ => return None,
         },
