@@ -236,10 +236,11 @@ impl Computation<'_> {
         answers: &mut [Answer],
     ) -> Result<()> {
         let (inner, cols) = blocks.shape;
+        let depth = self.slab_depth(share(answers[0].0, 0).rows, inner, cols);
         let mut scratch = Vec::new();
         let members = (subset..blocks.count()).step_by(self.spec.slots.stride);
         for (place, index) in members.enumerate() {
-            for span in pieces(inner, SLAB_ELEMENTS[1].div_ceil(cols)) {
+            for span in pieces(inner, depth) {
                 let slab = blocks.rows(index, span.clone(), &mut scratch)?;
                 for (slot, out) in answers.iter_mut() {
                     let share = share(*slot, place);
