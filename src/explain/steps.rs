@@ -75,7 +75,7 @@ pub struct QueryPart {
 pub struct ServerSteps {
     /// Its point.
     pub point: u64,
-    /// Its block of each library matrix.
+    /// Its value of each of [`Steps::stored_right`].
     pub shard: Vec<Residues>,
     /// The same for the left-hand library, if there is one.
     pub left_shard: Option<Vec<Residues>>,
@@ -331,29 +331,41 @@ impl Run {
         (0..anchors.len()).map(of_anchor).collect()
     }
 
+    /// A stored block as the selectors weigh it: in `compact` band by band, and otherwise whole.
+    fn bands(&self, side: Side, block: Residues) -> Vec<Residues> {
+        let spec = &self.ticket.spec;
+        if spec.scheme.strategy != Strategy::Compact {
+            return vec![block];
+        }
+        let [row_bands, col_bands] = spec.scheme.split;
+        let whole = Matrix::new(block.entries.len() / block.cols, block.cols, block.entries);
+        let (grid, shape) = match side {
+            Side::Left => ([row_bands, 1], spec.share_shape()),
+            Side::Right => ([1, col_bands], self.band_shape()),
+        };
+        all_cut(&[whole], grid, shape).concat().concat()
+    }
+
+    fn stored_values(&self, side: Side, shard: &Frame) -> Vec<Residues> {
+        let blocks = matrices_in(shard, "blocks", 0);
+        blocks.into_iter().flat_map(|block| self.bands(side, block)).collect()
+    }
+
     fn stored_polynomials(&self, side: Side, library: &[Matrix]) -> Vec<Polynomial> {
         let spec = &self.ticket.spec;
         let (_, shape) = spec.stored(side);
-        let [row_bands, col_bands] = spec.scheme.split;
-        let (bands, band_shape) = match side {
-            Side::Left => (row_bands, spec.share_shape()),
-            Side::Right => (col_bands, self.band_shape()),
-        };
         let has_bands = spec.scheme.strategy == Strategy::Compact;
-
         let mut polynomials = Vec::new();
         for (index, matrix) in library.iter().enumerate() {
-            for band in 0..if has_bands { bands } else { 1 } {
-                let mut terms = Vec::new();
-                for (place, exponent) in spec.grid(side).blocks() {
-                    let mut block = Residues::block(matrix, place, shape);
-                    if has_bands {
-                        let whole = Matrix::new(shape.0, shape.1, block.entries);
-                        let within = if side == Side::Left { (band, 0) } else { (0, band) };
-                        block = Residues::block(&whole, within, band_shape);
-                    }
-                    terms.push((block, exponent as i64));
+            let mut terms_by_band: Vec<Vec<(Residues, i64)>> = Vec::new();
+            for (place, exponent) in spec.grid(side).blocks() {
+                let bands = self.bands(side, Residues::block(matrix, place, shape));
+                terms_by_band.resize(bands.len(), Vec::new());
+                for (terms, band) in terms_by_band.iter_mut().zip(bands) {
+                    terms.push((band, exponent as i64));
                 }
+            }
+            for (band, terms) in terms_by_band.into_iter().enumerate() {
                 let indices = if has_bands { vec![index, band] } else { vec![index] };
                 polynomials.push(Polynomial::new(indices, terms));
             }
@@ -447,8 +459,11 @@ impl Run {
         let rounds = self.ticket.spec.scheme.rounds();
         let steps = |(server, &point): (&WorkedServer, &u64)| ServerSteps {
             point,
-            shard: matrices_in(&server.shard, "blocks", 0),
-            left_shard: server.left_shard.as_ref().map(|shard| matrices_in(shard, "blocks", 0)),
+            shard: self.stored_values(Side::Right, &server.shard),
+            left_shard: server
+                .left_shard
+                .as_ref()
+                .map(|shard| self.stored_values(Side::Left, shard)),
             table: server.table.as_ref().map(|table| matrices_in(table, "products", 0)),
             slots: (0..rounds).map(|slot| self.slot_steps(server, slot)).collect(),
         };

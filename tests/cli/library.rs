@@ -63,5 +63,8 @@ fn explain_and_query_state_the_same_guarantee() {
         "privacy": 1, "library": [[[3]], [[4]]], "pick": 2, "matrix": [[3]]}"#;
     sandbox.write("case.json", case);
     let text = sandbox.ok("privmul explain case.json").out.replace('\n', " ");
-    assert!(text.contains("A is hidden from any S = 2 of the servers, and θ from any T = 2"), "{text}");
+    assert!(
+        text.contains("A is hidden from any S = 2 of the servers, and θ from any T = 2"),
+        "{text}"
+    );
 }

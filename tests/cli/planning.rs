@@ -149,7 +149,7 @@ fn the_earlier_strategy_runs_with_the_counts_of_its_model() {
 fn lean_is_hinted_at_and_auto_takes_what_plan_recommends() {
     let sandbox = Sandbox::toy("-n 9 -k 3");
     let plan = "privmul plan --library lib --rows 2";
-    assert!(sandbox.ok(plan).out.contains("Not listed: --strategy lean, which needs 5 servers"));
+    assert!(sandbox.ok(plan).out.contains("There is also --strategy lean, which needs 5 servers"));
     sandbox.fails(1, &format!("{plan} --stragglers 4")).says("--strategy lean");
     sandbox.fails(1, "ask --pick 2 --matrix a.csv --stragglers 4").says("--strategy lean");
     let mut chosen = Vec::new();

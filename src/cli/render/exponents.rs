@@ -8,12 +8,14 @@ use crate::display::joined;
 /// The page for a case whose exponents collide.
 pub fn collision(table: &ExponentTable) -> Page {
     let mut page = Page::new("Exponents that collide");
-    sums(table, &mut page, "Other terms land on them too, at the sums that are marked with !.");
+    let outcome = "Other terms land on them too, at the sums that are marked with !.";
+    sums(table, &mut page, outcome, "δ");
     page
 }
 
-/// Adds the exponents and their table. `outcome` says whether the wanted sums are left alone.
-pub(super) fn sums(table: &ExponentTable, page: &mut Page, outcome: &str) {
+/// Adds the exponents and their table. `outcome` says whether the wanted sums are left alone, and
+/// `degree` is what the largest is called.
+pub(super) fn sums(table: &ExponentTable, page: &mut Page, outcome: &str, degree: &str) {
     page.heading("The exponent sums");
     if let Some(degrees) = &table.degrees {
         let origin = match table.family {
@@ -28,7 +30,7 @@ pub(super) fn sums(table: &ExponentTable, page: &mut Page, outcome: &str) {
         page.formulas([("b", &degrees.left), ("d", &degrees.right)].map(list));
     }
     page.prose(format!(
-        "{} The marked sums are wanted: {}. {outcome} The largest sum is δ = {}, so P = {} responses \
+        "{} The marked sums are wanted: {}. {outcome} The largest sum is {degree} = {}, so P = {} responses \
          determine the polynomial.",
         table.polynomials,
         joined(&table.wanted, ", "),

@@ -177,7 +177,9 @@ impl Exhibit {
             }
             page.table(header, rows);
         }
-        page.prose("This gives them for every split, and takes other sizes too:");
+        page.prose(
+            "This gives them for every split, at 8 bytes an element, and takes other sizes too:",
+        );
         page.command(Setting { is_fpmm: self == Self::Table3, ..TABLE_SETTING }.command());
         Ok(page)
     }

@@ -64,7 +64,7 @@ pub fn plan_text(plan: &Plan, by_formula: bool) -> String {
         format!("* Recommended: --strategy {} --split {}", best.strategy, split_text(best.split)),
     ];
     if let Some(hint) = hint(plan) {
-        paragraphs.push(format!("Not listed: {hint}. --strategy auto lists it too."));
+        paragraphs.push(format!("There is also {hint}. --strategy auto lists it with the others."));
     }
     if plan.suits_fast_primes() {
         paragraphs.push(wrapped(
@@ -154,7 +154,9 @@ fn legend(plan: &Plan, shown: usize, by_formula: bool) -> String {
     let mut sentences = Vec::new();
     if shown < plan.options.len() {
         let worse = counted(plan.options.len() - shown, "option");
-        sentences.push(format!("--json has {worse} more, which others beat on every count."));
+        sentences.push(format!(
+            "Left out, as worse on every count than another: {worse}. --json has all."
+        ));
     }
     sentences.push(WHOSE_COSTS.to_owned());
     sentences.push(if by_formula { PAPER_UNITS } else { EXACT_UNITS }.to_owned());

@@ -14,9 +14,9 @@ impl Story<'_> {
         let lifted = if steps.is_lifted { ", times α to the power K" } else { "" };
         self.page.heading("Locating the liars");
         self.page.prose(format!(
-            "Unknown to the client, {} to the first entry of the response above. Call that entry \
-             y{lifted}. Right ones lie on a polynomial with P = {} coefficients, so as the paper's \
-             Remark 2 says, each liar can be located with two more responses.",
+            "Call the first entry of a response y{lifted}. The client does not know that {} to its \
+             own. Right ones lie on a polynomial with P = {} coefficients, so as the paper's Remark 2 \
+             says, each liar can be located with two more responses.",
             joined(lies, " and "),
             steps.used.len()
         ));
@@ -34,11 +34,12 @@ impl Story<'_> {
                 .collect::<Vec<_>>(),
         );
 
-        if let [_, _] = liars.locator[..] {
-            self.page.prose(
+        if let [_, constant] = liars.locator[..] {
+            let root = steps.modulus - constant;
+            self.page.prose(format!(
                 "With one liar, each syndrome is the one before it times the liar's α. So that is \
-                 s[1]/s[0], and the root of the locator Λ.",
-            );
+                 s[1]/s[0] = {root}. The locator Λ, whose root it is, is x - {root}."
+            ));
         } else {
             self.page.prose(
                 "Each lie adds to the syndromes a sequence whose ratio is its liar's α. So they \

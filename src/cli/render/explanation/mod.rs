@@ -22,7 +22,8 @@ pub fn narrate(worked: &WorkedCase, mismatches: &[String]) -> Page {
     }
     story.polynomials();
     let outcome = "Nothing else lands on them, so those coefficients give the blocks of C.";
-    exponents::sums(&steps.exponents, &mut story.page, outcome);
+    let degree = story.primed("δ");
+    exponents::sums(&steps.exponents, &mut story.page, outcome, &degree);
     story.servers();
     if let Some(liars) = &steps.liars {
         story.liars(liars);
@@ -225,17 +226,19 @@ impl Story<'_> {
         if self.steps.folded_right.is_some() {
             let [f, h, g] = ["f", "h", "g"].map(|letter| self.primed(letter));
             self.page.prose(format!(
-                "So A~ = {f}(α) and B~ = {h}(α), and the response is Y = A~·B~ = {g}(α)."
+                "So A~ = {f}(α) and B~ = {h}(α), and the response is Y = A~·B~ = {g}(α). Its q and \
+                 its e are listed in the same order. Server 1 folds like this:"
             ));
+            self.page.formulas(fold_of(&servers[0]));
         }
         for slot in 0..servers[0].slots.len() {
             self.name_slot(slot);
-            self.table(servers.iter().map(|server| self.work_of(server, slot)).collect());
+            self.table((0..servers.len()).map(|server| self.work_of(server, slot)).collect());
         }
     }
 
-    fn work_of(&self, server: &ServerSteps, slot: usize) -> Cells {
-        let work = &server.slots[slot];
+    fn work_of(&self, server: usize, slot: usize) -> Cells {
+        let work = &self.steps.servers[server].slots[slot];
         let mut cells = Cells::new();
         for (part, values) in self.steps.parts.iter().zip(&work.received) {
             let letter = match part.role {
@@ -251,7 +254,12 @@ impl Story<'_> {
         if let Some(folded) = &work.folded_right {
             cells.push((heading("folds to", "B~"), matrix(folded)));
         }
-        cells.push((heading("responds", "Y"), matrix(&work.response)));
+        let mut response = matrix(&work.response);
+        let error = self.steps.liars.as_ref().map_or(0, |liars| liars.servers[server].error);
+        if slot == 0 && error != 0 {
+            response = response.then("", Math::words(&format!(" (a lie: it added {error})")));
+        }
+        cells.push((heading("responds", "Y"), response));
         cells
     }
 
@@ -377,6 +385,15 @@ impl Story<'_> {
             check.secrets_needed,
         ));
     }
+}
+
+/// The sum of each of a server's selectors times its stored value.
+fn fold_of(server: &ServerSteps) -> Option<Math> {
+    let work = &server.slots[0];
+    let selectors = work.received.last()?.iter().flat_map(|all| &all.entries);
+    let terms = selectors.zip(&server.shard).map(|(q, e)| Math::new(q).times(matrix(e)));
+    let sum = Math::letter("B~").then(" = ", Math::list(terms, " + "));
+    Some(equation(sum, work.folded_right.as_ref()?))
 }
 
 fn held_by(server: &ServerSteps) -> Cells {

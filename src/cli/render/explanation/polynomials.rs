@@ -5,11 +5,37 @@ use privmul::explain::{Exponent, Polynomial, QueryPart, Residues, Role, Term};
 use super::{Math, Story, equation, exponents, matrix};
 use crate::display::joined;
 
-/// "name(x) = …", with each coefficient's numbers.
-pub(super) fn with_numbers(name: Math, variable: char, polynomial: &Polynomial) -> Math {
+fn numeric_terms(variable: char, polynomial: &Polynomial) -> Math {
     let term =
         |(coefficient, exponent): &(Residues, i64)| matrix(coefficient).term(variable, *exponent);
-    name.then(&format!("({variable}) = "), Math::list(polynomial.terms.iter().map(term), " + "))
+    Math::list(polynomial.terms.iter().map(term), " + ")
+}
+
+/// "name(x) = …", with each coefficient's numbers.
+pub(super) fn with_numbers(name: Math, variable: char, polynomial: &Polynomial) -> Math {
+    name.then(&format!("({variable}) = "), numeric_terms(variable, polynomial))
+}
+
+/// The same, with these terms in letters before the numbers.
+fn with_letters(
+    name: Math,
+    terms: impl IntoIterator<Item = Math>,
+    polynomial: &Polynomial,
+) -> Math {
+    name.then("(x) = ", Math::list(terms, " + ")).then(" = ", numeric_terms('x', polynomial))
+}
+
+/// A selector's terms, with its masks by name.
+fn selector_terms(part: &QueryPart, selector: &Polynomial) -> Vec<Math> {
+    let z = if part.role == Role::LeftSelectors { "z~" } else { "z" };
+    let term = |&(_, exponent): &(Residues, i64)| {
+        let coefficient = match part.mask_exponents.iter().position(|&own| own == exponent) {
+            Some(mask) => name_in_family(z, &[&selector.indices[..], &[mask]].concat()),
+            None => Math::new(1),
+        };
+        coefficient.term('x', exponent)
+    };
+    selector.terms.iter().map(term).collect()
 }
 
 /// A letter with the library matrix above it, and any band below it.
@@ -33,7 +59,7 @@ fn introduction(role: Role) -> &'static str {
         }
         Role::LeftSelectors => {
             "There is a left selector q~ for each left-hand matrix and band of rows. Only the \
-             picked one's has a term with coefficient 1,"
+             picked one's has a term without a mask,"
         }
         Role::PairSelectors => {
             "There is a selector q for each pair of matrices. Only the picked pair's has a \
@@ -41,7 +67,7 @@ fn introduction(role: Role) -> &'static str {
         }
         _ => {
             "There is a selector q for each library matrix and band of columns. Only the picked \
-             one's has a term with coefficient 1,"
+             one's has a term without a mask,"
         }
     }
 }
@@ -91,20 +117,45 @@ impl<'a> Story<'a> {
 
     fn stored_polynomials(&mut self) {
         let steps = self.steps;
-        let each = if self.is_compact() { "each band of a" } else { "each" };
+        let blocks = if self.is_compact() {
+            "A band is a column of a library matrix's blocks. Its K blocks"
+        } else {
+            "A library matrix's K blocks"
+        };
         self.page.prose(format!(
-            "The K blocks of {each} library matrix are the coefficients of a polynomial e. A server \
-             stores its value at the server's point."
+            "{blocks} are the coefficients of a polynomial e, with the top one at the highest power. \
+             A server stores its value at the server's point."
         ));
-        let line =
-            |letter, one: &Polynomial| with_numbers(name_in_family(letter, &one.indices), 'x', one);
-        self.page.formulas(steps.stored_right.iter().map(|stored| line("e", stored)));
+        let lines =
+            steps.stored_right.iter().map(|stored| self.stored_line(&self.right_factor(), stored));
+        self.page.formulas(lines.collect::<Vec<_>>());
         if !steps.stored_left.is_empty() {
             self.page.prose(
-                "The left-hand library's are called e~, and have their blocks in rising order.",
+                "A left-hand matrix has a polynomial e~ for a row of blocks, with the first one at the \
+                 lowest power.",
             );
-            self.page.formulas(steps.stored_left.iter().map(|stored| line("e~", stored)));
+            let lines = steps
+                .stored_left
+                .iter()
+                .map(|stored| self.stored_line(&self.left_factor(), stored));
+            self.page.formulas(lines.collect::<Vec<_>>());
         }
+    }
+
+    /// A stored polynomial in numbers, and before that in letters where it is the paper's.
+    fn stored_line(&self, factor: &Factor, stored: &Polynomial) -> Math {
+        let name = name_in_family(if factor.is_left { "e~" } else { "e" }, &stored.indices);
+        let (&[matrix, band], 1) = (&stored.indices[..], self.steps.column_bands) else {
+            return with_numbers(name, 'x', stored);
+        };
+        let term = |power| self.stored_block(factor, matrix, band, power).term('x', power as i64);
+        with_letters(name, (0..self.steps.k).map(term), stored)
+    }
+
+    /// The block that a band's stored polynomial has at this power.
+    fn stored_block(&self, factor: &Factor, matrix: usize, band: usize, power: usize) -> Math {
+        let place = if factor.is_left { [band, power] } else { [self.steps.k - 1 - power, band] };
+        Math::new(factor.letter).of_matrix(matrix).at(&place)
     }
 
     fn query_part(&mut self, part: &QueryPart) {
@@ -133,7 +184,11 @@ impl<'a> Story<'a> {
                     Role::PairSelectors => Math::indexed(letter, &one.indices),
                     _ => name_in_family(letter, &one.indices),
                 };
-                lines.push(with_numbers(name, variable, one));
+                if self.is_compact() && part.role != Role::Share {
+                    lines.push(with_letters(name, selector_terms(part, one), one));
+                } else {
+                    lines.push(with_numbers(name, variable, one));
+                }
             }
             self.page.formulas(lines);
         }
@@ -197,12 +252,8 @@ impl<'a> Story<'a> {
                 let Some(power) = index.checked_sub(mask).filter(|&power| power < k) else {
                     continue;
                 };
-                let (z, place) = if factor.is_left {
-                    ("z~", [band, power])
-                } else {
-                    ("z", [k - 1 - power, band])
-                };
-                let block = Math::new(factor.letter).of_matrix(matrix).at(&place);
+                let z = if factor.is_left { "z~" } else { "z" };
+                let block = self.stored_block(factor, matrix, band, power);
                 terms.push(name_in_family(z, &[matrix, band, mask]).times(block));
             }
         }
