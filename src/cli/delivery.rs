@@ -86,7 +86,7 @@ impl<'a, T> DecodeReport<'a, T> {
 
 impl Delivery<'_> {
     /// Refuses outputs that do not suit what the ticket asks for, and claims the files of a folder.
-    pub fn suit(&mut self, ticket: &Ticket) -> Result<()> {
+    pub fn prepare_for(&mut self, ticket: &Ticket) -> Result<()> {
         let Decoding { output, format, top, .. } = self.flags;
         let are_records = ticket.fetched().is_some_and(Library::holds_records);
         if are_records && (format.is_some() || top.is_some()) {

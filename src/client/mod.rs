@@ -6,7 +6,8 @@
 //! 2. `query_plan` settles all that is public, with `workload`: the strategy, the sizes, the slots.
 //! 3. `pairing` matches the left factor to the picks, and brings it into the field.
 //! 4. `queries` writes each server's query, which `encoder` makes with `masks`. The `ticket` stays.
-//! 5. `responses` holds what comes back, once it passes `authenticate`.
+//! 5. `responses` holds what comes back, once it passes `authenticate`. A session also applies that
+//!    to a response's head, before it reads the rest.
 //! 6. `verdict` corrects liars and applies the hidden `check`.
 //! 7. `decoder` interpolates the product, and `readout` turns it back into the user's numbers.
 

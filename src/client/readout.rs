@@ -30,21 +30,21 @@ impl Readout {
         self.dequantizers().iter().map(Dequantizer::error_bound).fold(0.0, f64::max)
     }
 
-    /// Each pick's product, or what was fetched of it.
+    /// The product of the pick at this place among the picks, or what was fetched of it.
     pub(super) fn item(
         &self,
         field: Field,
         decoder: &Decoder,
-        pick: usize,
+        selection: usize,
         progress: &dyn Progress,
     ) -> Result<Item> {
         let decode_row = |row: usize, out: &mut [u64]| {
-            decoder.row(pick, row, out);
+            decoder.row(selection, row, out);
             progress.advance(1);
         };
         match self {
             Self::Products(dequantizers, _) => {
-                let dequantizer = &dequantizers[pick];
+                let dequantizer = &dequantizers[selection];
                 let numbers = dequantizer.read(field, decode_row)?;
                 let is_doubtful =
                     matches!(&numbers, Numbers::Real(product) if dequantizer.is_doubtful(product));
@@ -57,7 +57,7 @@ impl Readout {
                 }))
             }
             Self::Items(library) => {
-                let entry = &library.matrices[pick];
+                let entry = &library.matrices[selection];
                 let (rows, cols) = library.stored_shape(entry);
                 let mut stored = Matrix::zeros(rows, cols)?;
                 let rows = stored.data.chunks_mut(cols).enumerate();

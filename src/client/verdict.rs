@@ -264,7 +264,9 @@ impl Verdict<'_> {
     fn items_with(&self, progress: &dyn Progress) -> Result<Vec<Item>> {
         let Ticket { code, picks, readout, .. } = self.ticket();
         let decoder = self.decoder();
-        (0..picks.len()).map(|pick| readout.item(code.field(), &decoder, pick, progress)).collect()
+        (0..picks.len())
+            .map(|selection| readout.item(code.field(), &decoder, selection, progress))
+            .collect()
     }
 
     pub(crate) fn decoder(&self) -> Decoder<'_> {

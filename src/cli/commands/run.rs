@@ -81,7 +81,7 @@ impl Args {
 
         let queries = within(self.timeout, console, || setup.queries(console))?;
         let ticket = queries.ticket().clone();
-        delivery.suit(&ticket)?;
+        delivery.prepare_for(&ticket)?;
 
         let mut servers = Servers::new(list, self.session_options(), console);
         servers.require(ticket.quorum(), queries.servers_needed())?;

@@ -74,7 +74,7 @@ pub fn gather(
         early.push_back(event);
     }
     let ticket = ticket.get()?;
-    delivery.suit(ticket)?;
+    delivery.prepare_for(ticket)?;
 
     let mut intake = Intake {
         inputs,

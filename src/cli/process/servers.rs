@@ -41,24 +41,24 @@ impl<'a> Servers<'a> {
         Self { session, options, file: list.file, remains, rejects: Rejects::default(), console }
     }
 
-    /// Refuses fewer servers than the responses that are `needed`, and warns of fewer than are
-    /// `wanted` to survive the faults.
-    pub fn require(&self, needed: usize, wanted: usize) -> Result<()> {
+    /// Refuses fewer servers than the `quorum` of responses, and warns of fewer than it takes to
+    /// survive the faults.
+    pub fn require(&self, quorum: usize, servers_needed: usize) -> Result<()> {
         let listed = self.remains.len();
         if let Some(file) = &self.file
-            && listed < needed
+            && listed < quorum
         {
             bail!(CommandError::TooFew(format!(
-                "{} lists {}, but {needed} responses are needed; add {} more",
+                "{} lists {}, but {quorum} responses are needed; add {} more",
                 file.display(),
                 counted(listed, "server"),
-                needed - listed
+                quorum - listed
             )));
         }
-        if listed < wanted {
+        if listed < servers_needed {
             self.console.warn(&format!(
                 "only {listed} servers are listed, and surviving the --liars and --stragglers \
-                 takes {wanted}"
+                 takes {servers_needed}"
             ));
         }
         Ok(())
