@@ -1,5 +1,6 @@
 //! One small case, worked by the code that every query goes through, with all its numbers kept.
 
+mod arrange;
 pub(crate) mod case;
 mod exponents;
 mod lies;
