@@ -1,7 +1,7 @@
 //! The arithmetic of a response, and checking such a response cheaply.
 
 use super::{Blocks, Fold};
-use crate::field::{Buffer, Matrix, Random, View};
+use crate::field::{Buffer, Elements, Matrix, Random, View};
 use crate::kernel::{Kernel, WHOLE_WORDS_FROM, pieces};
 use crate::reed_solomon::Side;
 use crate::strategy::{Part, QuerySpec, Role};
@@ -236,7 +236,11 @@ impl Computation<'_> {
         answers: &mut [Answer],
     ) -> Result<()> {
         let (inner, cols) = blocks.shape;
-        let depth = self.slab_depth(share(answers[0].0, 0).rows, inner, cols);
+        // Only narrow elements are copied, and so take memory.
+        let depth = match blocks.elements {
+            Elements::Whole(_) => SLAB_ELEMENTS[1].div_ceil(cols),
+            _ => self.slab_depth(share(answers[0].0, 0).rows, inner, cols),
+        };
         let mut scratch = Vec::new();
         let members = (subset..blocks.count()).step_by(self.spec.slots.stride);
         for (place, index) in members.enumerate() {
