@@ -21,6 +21,9 @@ library=${1%/library.json} hosts=$2 folder=$3
 # A host that does not answer fails, so that the others get their turn.
 ssh=${SSH:-ssh -o ConnectTimeout=20 -o ServerAliveInterval=20}
 
+force=
+if [ "${FORCE:-}" = 1 ]; then force=1; fi
+
 case $folder in
   '~' | '~/'*) folder=.${folder#'~'} ;;
   '~'*) fail "$folder: another account's home cannot be looked up; give the folder's full path" ;;
@@ -42,7 +45,8 @@ id_of() { grep -o '"id": *"[0-9a-f]*"' "$1" | head -n 1 | grep -o '[0-9a-f]\{32\
 
 # These ask a shard itself, since the library.json beside it may be another library's.
 describe() { privmul inspect --json --no-values "$1" < /dev/null; }
-version_in() { describe "$1" | id_of -; }
+# An index's pages come first in its shard, under an id of their own.
+version_in() { describe "$1" | tail -n 1 | id_of -; }
 names_in() { describe "$1" | grep -o '"name":"[^"]*"' | sort -u; }
 
 if [ $action = retire ] && [[ $library =~ ^[0-9a-f]{32}$ ]]; then
@@ -75,7 +79,7 @@ done < "$hosts"
 on_host() {
   local quote="'\\''"
   {
-    echo "set -eu; umask 022; folder='${folder//\'/"$quote"}' name=server-$server id=$id force=${FORCE:+1}"
+    echo "set -eu; umask 022; folder='${folder//\'/"$quote"}' name=server-$server id=$id force=$force"
     echo "privmul() { command ${PRIVMUL:-privmul} \"\$@\"; }"
     declare -f id_of describe version_in names_in
     cat

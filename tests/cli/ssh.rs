@@ -324,8 +324,15 @@ fn deploying_loses_nothing_that_is_served() {
 
     sandbox.ok(&deploy("other"));
     sandbox.fails(1, &deploy("--retire lib2")).says("another library's newest version");
+    sandbox.fails(1, &format!("FORCE=0 {}", deploy("--retire lib2")));
     sandbox.ok(&deploy("--retire lib"));
     assert!(!is_served("lib") && is_served("lib2") && is_served("other"));
     sandbox.ok(&format!("FORCE=1 {}", deploy("--retire lib2")));
     assert!(!is_served("lib2"));
+
+    sandbox.ok("rm -r home/pm; privmul index first.csv -n 3 -k 1 -o old; privmul index a.csv -n 3 -k 1 -o new");
+    sandbox.ok(&format!("{}; {}", deploy("old"), deploy("new")));
+    sandbox.fails(1, &format!("FORCE=1 {}", deploy("--retire new"))).says("is the newest");
+    sandbox.ok(&deploy("--retire old"));
+    sandbox.ok("for shard in home/pm/*.shard; do cmp $shard new/server-1.shard; done");
 }
