@@ -16,8 +16,10 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 DEFAULT_PRIME: int = 2**50 - 27
-BASELINE: str = os.environ.get("BASELINE", "")
+BASELINE: str = os.path.abspath(os.environ["BASELINE"]) if os.environ.get("BASELINE") else ""
 """The folder of another build of privmul, which is then timed beside this one."""
+if BASELINE and not Path(BASELINE, "privmul").is_file():
+    raise SystemExit(f"BASELINE: there is no privmul in {BASELINE}; name the folder of another build")
 RANDOM: np.random.Generator = np.random.default_rng(1)
 
 Work = Callable[[], float]
