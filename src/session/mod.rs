@@ -196,8 +196,7 @@ impl Session {
     fn diagnose(&self, cause: VerdictError, ticket: &Ticket) -> SessionError {
         let records = self.records();
         let listed = records.len();
-        let has_answers =
-            records.iter().any(|record| record.outcome == Outcome::Answered || record.has_lied);
+        let has_answers = records.iter().any(|record| record.outcome == Outcome::Answered);
         for library in [Some(ticket.library()), ticket.left_library()].into_iter().flatten() {
             let lack = Some(Refusal::NoShard { library });
             let lacking = records.iter().filter(|record| record.refusal == lack).count();

@@ -169,3 +169,25 @@ fn each_lack_of_a_verdict_has_its_own_error_and_the_session_goes_on() {
     ));
     outdated.ask(queries(&library)).unwrap();
 }
+
+#[test]
+fn an_earlier_lie_does_not_hide_that_the_library_is_out_of_date() {
+    let (library, shards) = store(1, 5);
+    let mut session = session(waiting_for_all(), &shards);
+    let shard = shards[1].clone();
+    let mut is_first = true;
+    let liar = move |exchange: Exchange| {
+        if std::mem::take(&mut is_first) {
+            let response = lie(&answer(&shard, &exchange));
+            exchange.respond(response);
+        }
+    };
+    session.add_server(2, Mock(liar));
+    assert_eq!(session.ask(queries(&library)).unwrap().liars(), [2]);
+
+    let (newer, _) = store(2, 5);
+    assert!(matches!(
+        session.ask(queries(&newer)).unwrap_err().kind(),
+        ErrorKind::Session(SessionError::LibraryNotHeld { lacking: 4, .. })
+    ));
+}
