@@ -6,6 +6,7 @@ use std::io::{Seek, Write};
 use anyhow::{Context, Result, ensure};
 use privmul::{Library, ShardWriter, Update, safe_name};
 
+use super::inputs::tell_of_renaming;
 use super::matrix_io::NamedMatrix;
 use super::{Console, Inputs};
 
@@ -59,6 +60,7 @@ impl<'a> Changes<'a> {
         console: &Console,
     ) -> Result<Vec<(String, usize)>> {
         let mut names = Vec::new();
+        let mut given_names = Vec::new();
         match self.inputs(change) {
             Inputs::Records(records) => {
                 for (file, record) in records.iter().enumerate() {
@@ -68,6 +70,7 @@ impl<'a> Changes<'a> {
                     };
                     taken.with_context(|| record.origin())?;
                     names.push((safe_name(&record.name), file));
+                    given_names.push(record.name.clone());
                 }
             }
             Inputs::Matrices(sources, options) => {
@@ -80,10 +83,14 @@ impl<'a> Changes<'a> {
                             Change::Add => update.add(&name, &matrix.array),
                         };
                         names.push((name, file));
+                        given_names.push(matrix.name);
                         taken.context(matrix.origin)
                     })?;
                 }
             }
+        }
+        if let Change::Add = change {
+            tell_of_renaming(&given_names, console);
         }
         Ok(names)
     }

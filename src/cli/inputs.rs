@@ -139,9 +139,9 @@ fn scan_one(
 }
 
 /// Warns of the names that the library cannot keep as they are.
-fn tell_of_renaming(names: &[&str], console: &Console) {
+pub fn tell_of_renaming(names: &[impl AsRef<str>], console: &Console) {
     let mut changes = Vec::new();
-    for &name in names {
+    for name in names.iter().map(AsRef::as_ref) {
         let kept = safe_name(name);
         if kept != name {
             changes.push(format!("{name} is stored as {kept}"));

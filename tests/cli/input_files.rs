@@ -48,6 +48,9 @@ fn whatever_a_folder_of_records_loses_or_renames_is_said() {
     assert!(!outcome.err.contains("left out"), "{}", outcome.err);
     assert_eq!(names_in_library(&sandbox), ["a_b", "c", ".hidden"]);
     sandbox.ok("product --fetch --pick c").prints("nested");
+
+    sandbox.write("d\\e", "added");
+    sandbox.ok("privmul -q update lib -o next --add 'd\\e'").says("d\\e is stored as d_e");
 }
 
 #[test]
@@ -108,15 +111,16 @@ fn a_checkpoints_index_says_which_tensors_there_are_and_where() {
     sandbox.write("sub/two.safetensors", checkpoint(&[("b", &[1, 1], 2), ("stale", &[1, 1], 3)]));
     let store = |map: serde_json::Value| {
         sandbox.write("m.index.json", json!({"weight_map": map}).to_string());
-        sandbox.sh(&format!("{STORE} m.index.json"))
+        format!("{STORE} m.index.json")
     };
-    store(json!({"a": "sub/one.safetensors", "b": "sub/two.safetensors"}))
+    sandbox
+        .ok(&store(json!({"a": "sub/one.safetensors", "b": "sub/two.safetensors"})))
         .says("the index does not list there: b, stale");
     assert_eq!(names_in_library(&sandbox), ["a", "b"]);
     sandbox.ok("product --fetch --pick b").prints("2\n");
 
-    store(json!({"c": "sub/one.safetensors"})).says("lacks the tensor \"c\"");
-    store(json!({"a": "../one.safetensors"})).says("outside its folder");
+    sandbox.fails(1, &store(json!({"c": "sub/one.safetensors"}))).says("lacks the tensor \"c\"");
+    sandbox.fails(1, &store(json!({"a": "../one.safetensors"}))).says("outside its folder");
 }
 
 #[test]

@@ -230,7 +230,7 @@ pub fn checkpoint(tensors: &[(&str, &[usize], u8)]) -> Vec<u8> {
 }
 
 #[test]
-pub fn checkpoints_may_be_sharded_and_matrices_named() {
+fn checkpoints_may_be_sharded_and_matrices_named() {
     let sandbox = pair("1\n", "1,1\n");
     let shards: [&[(&str, &[usize], u8)]; 3] = [
         &[("layers.1.w", &[2, 1], 1), ("layers.10.w", &[2, 1], 10)],
