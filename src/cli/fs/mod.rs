@@ -108,17 +108,10 @@ pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
     files::list(folder).or_explain("read", folder)
 }
 
-/// The entries that [`list`] leaves out, sorted by name.
-pub fn list_hidden(folder: &Path) -> io::Result<Vec<PathBuf>> {
-    let mut paths = Vec::new();
-    for entry in folder.read_dir().or_explain("read", folder)? {
-        let entry = entry.or_explain("read", folder)?;
-        if entry.file_name().as_encoded_bytes().starts_with(b".") {
-            paths.push(entry.path());
-        }
-    }
-    paths.sort_unstable();
-    Ok(paths)
+/// The same, and beside them the hidden ones.
+pub fn list_with_hidden(folder: &Path) -> io::Result<(Vec<PathBuf>, Vec<PathBuf>)> {
+    let all = files::list_all(folder).or_explain("read", folder)?;
+    Ok(all.into_iter().partition(|path| !files::is_hidden(path)))
 }
 
 /// Whether the reader of an output has gone, which is no fault of ours.

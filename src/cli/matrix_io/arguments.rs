@@ -149,7 +149,7 @@ fn matrices_in(folder: &Path, console: &Console) -> Result<Vec<PathBuf>> {
     let has_one_of = |path: &PathBuf, known: &[&str]| {
         known.iter().any(|known| path.extension().unwrap_or_default().eq_ignore_ascii_case(known))
     };
-    let paths = fs::list(folder)?;
+    let (paths, hidden) = fs::list_with_hidden(folder)?;
     let known =
         EXTENSIONS.into_iter().find(|known| paths.iter().any(|path| has_one_of(path, known)));
     let known = known.with_context(|| {
@@ -159,7 +159,7 @@ fn matrices_in(folder: &Path, console: &Console) -> Result<Vec<PathBuf>> {
     })?;
     let (wanted, mut others): (Vec<_>, Vec<_>) =
         paths.into_iter().partition(|path| has_one_of(path, known));
-    others.extend(fs::list_hidden(folder)?.into_iter().filter(|path| has_one_of(path, known)));
+    others.extend(hidden.into_iter().filter(|path| has_one_of(path, known)));
     if !others.is_empty() {
         let others = some_of(others.iter().map(|path| path.display()));
         console.note(&format!("not taken for matrices: {others}; name any that should be"));

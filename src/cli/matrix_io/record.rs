@@ -1,5 +1,6 @@
 //! Files that are stored as they are, byte for byte.
 
+use std::cell::LazyCell;
 use std::collections::HashSet;
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
@@ -25,15 +26,18 @@ impl Record {
     pub fn all(arguments: &[PathBuf], console: &Console) -> Result<Vec<Self>> {
         let given: Vec<(Option<String>, &Path)> =
             arguments.iter().map(|argument| split_name(argument)).collect();
-        let named_paths = given.iter().filter_map(|(_, path)| path.canonicalize().ok()).collect();
+        // Only a folder needs them.
+        let named_paths = LazyCell::new(|| {
+            given.iter().filter_map(|(_, path)| path.canonicalize().ok()).collect()
+        });
         let mut records = Vec::new();
-        for (name, path) in given {
+        for (name, path) in &given {
             if path.is_dir() && name.is_none() {
                 for file in files_in(path, &named_paths, console)? {
                     records.push(Self::new(None, &file)?);
                 }
             } else {
-                records.push(Self::new(name, path)?);
+                records.push(Self::new(name.clone(), path)?);
             }
         }
         Ok(records)
@@ -87,7 +91,7 @@ fn files_in(
     console: &Console,
 ) -> Result<Vec<PathBuf>> {
     let is_named = |path: &Path| path.canonicalize().is_ok_and(|real| named_paths.contains(&real));
-    let entries = fs::list(folder)?;
+    let (entries, mut hidden) = fs::list_with_hidden(folder)?;
     ensure!(!entries.is_empty(), "{} holds no file; name the files themselves", folder.display());
     let (subfolders, files): (Vec<_>, Vec<_>) = entries.into_iter().partition(|path| path.is_dir());
     for subfolder in subfolders {
@@ -98,7 +102,6 @@ fn files_in(
         );
     }
 
-    let mut hidden = fs::list_hidden(folder)?;
     hidden.retain(|path| !is_named(path));
     if !hidden.is_empty() {
         let hidden = some_of(hidden.iter().map(|path| path.display()));

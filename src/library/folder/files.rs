@@ -108,12 +108,20 @@ pub fn sync_folder(folder: &Path) {
 
 /// The entries of a folder that are not hidden, sorted by name.
 pub fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut paths = list_all(folder)?;
+    paths.retain(|path| !is_hidden(path));
+    Ok(paths)
+}
+
+pub fn is_hidden(path: &Path) -> bool {
+    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
+}
+
+/// All the entries of a folder, sorted by name.
+pub fn list_all(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
     for entry in folder.read_dir()? {
-        let entry = entry?;
-        if !entry.file_name().as_encoded_bytes().starts_with(b".") {
-            paths.push(entry.path());
-        }
+        paths.push(entry?.path());
     }
     paths.sort_unstable_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
     Ok(paths)

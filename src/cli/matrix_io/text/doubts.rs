@@ -55,9 +55,12 @@ fn second_header(layout: &Layout) -> Option<String> {
     let is_above_reals = || places().any(|at| below.iter().all(|row| row.is_real(at)));
     let are_whole = || places().all(|at| row.integer(at).is_some());
     (!below.is_empty() && (lacks_label || repeats && are_whole() && is_above_reals())).then(|| {
-let line = row.line;
-let above = row.line - 1;
-        format!("line {line} is read as values; if it is a second header, give --skip-lines {above} --header")
+        let line = row.line;
+        let above = row.line - 1;
+        format!(
+            "line {line} is read as values; if it is a second header, give --skip-lines {above} \
+             --header"
+        )
     })
 }
 
