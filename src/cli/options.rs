@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use privmul::search::SearchOptions;
 use privmul::{Degrees, Library, MAX_DIMENSION, MAX_SERVERS, Options, Problem, Side};
 
 use super::matrix_io::{Partner, Selection};
@@ -126,6 +127,14 @@ pub struct Protection {
 }
 
 impl Protection {
+    /// The options of a search, with the default numbers of hits and probes.
+    pub fn search_options(&self, detect_only: bool) -> Result<SearchOptions> {
+        let mut options = SearchOptions::default();
+        let defaults = options.queries.detect_only(detect_only);
+        options.queries = self.options(Problem::Own, None, defaults)?;
+        Ok(options)
+    }
+
     /// `defaults` has what other flags have settled.
     pub fn options(
         &self,

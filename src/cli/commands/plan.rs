@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use privmul::errors::LibraryError;
 use privmul::inspect::outlined;
 use privmul::plan::{Plan, Question, Round};
-use privmul::search::{Index, SearchOptions};
+use privmul::search::Index;
 use privmul::{Degrees, Library, MAX_DIMENSION, MAX_MATRICES, Options, Precision, Problem, Side};
 use serde::Serialize;
 
@@ -163,9 +163,7 @@ impl Args {
     fn price_search(&self, path: &Path) -> Result<()> {
         let file = LibraryFile::open(path)?;
         let index = file.blame(Index::new(file.library.clone()))?;
-        let mut options = SearchOptions::default();
-        let defaults = options.queries.detect_only(self.detect_only);
-        options.queries = self.protection.options(Problem::Own, None, defaults)?;
+        let mut options = self.protection.search_options(self.detect_only)?;
         options.top = self.top.unwrap_or(options.top);
         options.probes = self.probes.unwrap_or(options.probes);
         let rounds = file.blame(index.search(options).and_then(|search| search.rounds()))?;

@@ -138,9 +138,7 @@ impl Args {
     }
 
     fn search_options(&self) -> Result<SearchOptions> {
-        let mut options = SearchOptions::default();
-        let defaults = options.queries.detect_only(self.detect_only);
-        options.queries = self.protection.options(Problem::Own, None, defaults)?;
+        let mut options = self.protection.search_options(self.detect_only)?;
         options.top = self.top;
         options.probes = self.probes;
         Ok(options)
