@@ -24,6 +24,14 @@ pub enum BalanceChoice {
     Each,
 }
 
+/// Without a choice, a library has one balance unless that would cost some matrix its accuracy.
+pub(super) fn shares_balance(choice: Option<BalanceChoice>, at_risk: Option<usize>) -> bool {
+    match choice {
+        Some(choice) => choice == BalanceChoice::Shared,
+        None => at_risk.is_none(),
+    }
+}
+
 /// How a right-hand library is stored.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -360,10 +368,7 @@ impl<'a> Store<'a> {
         let profiles = &self.seen.profiles;
         let shared = Profile::shared(profiles.iter());
         let at_risk = profiles.iter().position(|profile| !profile.tolerates(&shared));
-        let is_shared = match self.balance {
-            Some(choice) => choice == BalanceChoice::Shared,
-            None => at_risk.is_none(),
-        };
+        let is_shared = shares_balance(self.balance, at_risk);
         self.library.set_balances(is_shared.then(|| shared.balance()), profiles);
         at_risk
     }

@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 use std::io::{Seek, Write};
 
+use super::store::shares_balance;
 use super::{BalanceChoice, Entry, Library, LibraryError, Recovery, ShardWriter, Store, safe_name};
 use crate::quantize::{Array, Balance, Limbs, NumberKind, Profile, records};
 use crate::reed_solomon::Side;
@@ -254,10 +255,7 @@ impl<'a> Update<'a> {
         }
         let of_library = Profile::like(&shared);
         let at_risk = seen.profiles.iter().position(|profile| !profile.tolerates(&of_library));
-        let is_shared = match *choice {
-            Some(choice) => choice == BalanceChoice::Shared,
-            None => at_risk.is_none(),
-        };
+        let is_shared = shares_balance(*choice, at_risk);
         library.set_balances(is_shared.then_some(shared), &seen.profiles);
         Ok(at_risk)
     }

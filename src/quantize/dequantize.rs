@@ -83,11 +83,15 @@ impl Dequantizer {
         (rows, cols): (usize, usize),
         [a, b]: [&Scaling; 2],
     ) -> Result<Self> {
-        let row_scales = vec![];
-        let col_scales = vec![];
-        let scaled_error = 0.0;
-        let mut dequantizer =
-            Self { kind, limbs, rows, cols, row_scales, col_scales, scaled_error };
+        let mut dequantizer = Self {
+            kind,
+            limbs,
+            rows,
+            cols,
+            row_scales: Vec::new(),
+            col_scales: Vec::new(),
+            scaled_error: 0.0,
+        };
         if limbs.count > 1 && a.norm * b.norm >= JOINED_LIMIT {
             return Err(QuantizeError::BeyondLimbs { reach: a.norm * b.norm }.into());
         } else if kind == NumberKind::Integer {

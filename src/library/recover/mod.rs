@@ -91,7 +91,8 @@ impl<'a> Recovery<'a> {
         };
 
         // A frame that names none of the earlier parts is judged by the last.
-        let libraries: Vec<Library> = library.parts().cloned().collect();
+        let mut libraries = library.earlier_parts.to_vec();
+        libraries.push(library);
         let mut groups = vec![Vec::new(); libraries.len()];
         for &frame in frames {
             let named = frame.shard().map(|shard| shard.library);
