@@ -44,6 +44,18 @@ impl<T: Pod> Buffer<T> {
         let _ = map.advise(memmap2::Advice::HugePage);
         Ok(Self(Storage::Mapped { map, bytes }))
     }
+
+    /// Room for at least `len` words: the `kept` buffer, which is replaced if it is too short.
+    pub fn at_least(kept: &mut Option<Self>, len: usize) -> Result<&mut [T], OutOfMemory> {
+        // One that is too short is freed before the next is allocated.
+        if kept.as_ref().is_some_and(|buffer| buffer.len() < len) {
+            *kept = None;
+        }
+        match kept {
+            Some(buffer) => Ok(buffer),
+            None => Ok(kept.insert(Self::zeros(len)?)),
+        }
+    }
 }
 
 impl<T: Pod> From<Vec<T>> for Buffer<T> {

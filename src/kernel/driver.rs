@@ -137,10 +137,7 @@ impl Job<'_> {
         // Each thread keeps room for two packed blocks: the one in use, and the next.
         let blocks_len = 2 * width / M::COLS * plan.panel_len(depth);
         let work = |kept: &mut Option<Buffer>, task: &mut Task| {
-            let blocks = match kept {
-                Some(blocks) => blocks,
-                None => kept.insert(Buffer::zeros(blocks_len)?),
-            };
+            let blocks = Buffer::at_least(kept, blocks_len)?;
             self.kernel.vectorised(
                 #[inline(always)]
                 || plan.work(task, blocks),

@@ -229,7 +229,7 @@ impl Workspace {
         let lens =
             [rows * inner, inner * cols, planes.count() * rows * cols, spare_len(shape, levels)];
         let Room { residues: kept, packed, .. } = &mut self.room;
-        let mut room = at_least(kept, lens.iter().sum())?;
+        let mut room = Buffer::at_least(kept, lens.iter().sum())?;
         let [for_a, for_b, products, spare] =
             lens.map(|len| room.split_off_mut(..len).expect("it has their sum"));
 
@@ -251,18 +251,6 @@ impl Workspace {
             planes.recombine(kernel, &plane_rows, &mut wraps, out);
         }
         Ok(())
-    }
-}
-
-/// Room for at least `len` residues: the `kept` buffer, which is replaced if it is too short.
-fn at_least(kept: &mut Option<Buffer<u16>>, len: usize) -> Result<&mut [u16], OutOfMemory> {
-    // One that is too short is freed before the next is allocated.
-    if kept.as_ref().is_some_and(|buffer| buffer.len() < len) {
-        *kept = None;
-    }
-    match kept {
-        Some(buffer) => Ok(buffer),
-        None => Ok(kept.insert(Buffer::zeros(len)?)),
     }
 }
 

@@ -267,12 +267,7 @@ impl Computation<'_> {
     ) -> Result<()> {
         let (inner, cols) = fold.shape();
         let depth = self.slab_depth(lefts.rows, inner, cols * answers.len());
-        let room = answers.len() * depth * cols;
-        slabs.take_if(|kept| kept.len() < room);
-        let slabs = match slabs {
-            Some(kept) => kept,
-            none => none.insert(Buffer::zeros(room)?),
-        };
+        let slabs = Buffer::at_least(slabs, answers.len() * depth * cols)?;
         for span in pieces(inner, depth) {
             let slab_len = span.len() * cols;
             fold.fill(span.start * cols, slabs.chunks_mut(slab_len).take(answers.len()))?;
