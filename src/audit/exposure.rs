@@ -36,7 +36,7 @@ fn what_is_known<'a>(id: Id, audit: &'a Audit, manifests: &[Library]) -> Option<
     let (spec, right, left) = match queries_with(id, audit).next() {
         Some(query) => (&query.spec, query.library, query.left_library),
         None => {
-            let ticket = audit.tickets.iter().find(|ticket| ticket.framing.ids().contains(&id))?;
+            let ticket = audit.ticket_of(id)?;
             (&ticket.spec, ticket.library, ticket.left_library)
         }
     };

@@ -3,14 +3,14 @@
 //! A response that does not answer its query shows that one of the two is wrong. Its server is named
 //! only if nothing at hand points to the query.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::queries::{Standing, Standings};
 use super::{Audit, Check, Fault, NextStep, Note, Passed, Report, Unchecked};
 use crate::client::authenticate;
 use crate::field::{Random, Seed};
 use crate::wire::{Frame, Id, ResponseHeader};
-use crate::{Cancel, Holdings, Progress, Response, Result};
+use crate::{Cancel, Holdings, Progress, Response, Result, Ticket};
 
 const CERTAINTY: &str = "a lie passes Freivalds' check with probability below 2^-40";
 
@@ -43,6 +43,8 @@ struct Checker<'a> {
     random: Random,
     progress: &'a dyn Progress,
     proofs: Proofs,
+    /// By a ticket's id, its [`verified_servers`], once they have been needed.
+    verified: BTreeMap<Id, Vec<usize>>,
 }
 
 /// Freivalds' check of each response whose query and shards are at hand.
@@ -68,6 +70,7 @@ pub fn check_work(
         random: Seed::fresh()?.stream(0),
         progress,
         proofs: Proofs::default(),
+        verified: BTreeMap::new(),
     };
     let mut mismatches = Vec::new();
     for frame in &audit.responses {
@@ -239,21 +242,26 @@ impl<'a> Checker<'a> {
 
     /// `None` unless this response is among some that agree with a spare, or pass the hidden check.
     /// Otherwise, whether enough of them are known to be honest to prove this one right.
-    fn agrees_with_the_others(&self, header: &ResponseHeader) -> Option<bool> {
-        let mut tickets = self.audit.tickets.iter();
-        let ticket = tickets.find(|ticket| ticket.framing.ids().contains(&header.id))?;
-        let mut responses = ticket.responses();
-        for frame in &self.audit.responses {
-            // Those that are not the ticket's are reported with the ticket.
-            let _ = responses.add(Response(vec![frame.clone()]));
-        }
-        let verdict = responses.verdict().ok()?;
-        let agreeing = verdict.used();
-        let is_verified = verdict.is_checked() || agreeing.len() > ticket.threshold();
-        if !is_verified || !agreeing.contains(&header.server) {
+    fn agrees_with_the_others(&mut self, header: &ResponseHeader) -> Option<bool> {
+        let ticket = self.audit.ticket_of(header.id)?;
+        let find = || verified_servers(ticket, &self.audit.responses);
+        let agreeing = self.verified.entry(ticket.id()).or_insert_with(find);
+        if !agreeing.contains(&header.server) {
             return None;
         }
         let is_proven = |server: &&usize| self.proofs.honest.contains(&(header.id, **server));
         Some(agreeing.iter().filter(is_proven).count() >= ticket.threshold())
     }
+}
+
+/// The servers whose responses agree with a spare, or pass the hidden check.
+fn verified_servers(ticket: &Ticket, frames: &[Frame]) -> Vec<usize> {
+    let mut responses = ticket.responses();
+    for frame in frames {
+        // Those that are not the ticket's are reported with the ticket.
+        let _ = responses.add(Response(vec![frame.clone()]));
+    }
+    let Ok(verdict) = responses.verdict() else { return Vec::new() };
+    let agreeing = verdict.used();
+    if verdict.is_checked() || agreeing.len() > ticket.threshold() { agreeing } else { Vec::new() }
 }

@@ -18,7 +18,7 @@ use Outcome::{Fault, Note, Passed, Unchecked};
 pub use report::{Exposure, Finding, NextStep, Outcome, Report, Reveals};
 
 use crate::display::counted;
-use crate::wire::{FormatError, Frame, FrameKind, FrameReader, is_json};
+use crate::wire::{FormatError, Frame, FrameKind, FrameReader, Id, is_json};
 use crate::{Library, Progress, Result, SharedBuffer, Ticket};
 use masks::{Mask, Samples};
 use queries::Group;
@@ -102,6 +102,11 @@ impl Audit {
             }
         }
         Ok(())
+    }
+
+    /// The ticket of the query that has a frame with this id.
+    fn ticket_of(&self, id: Id) -> Option<&Ticket> {
+        self.tickets.iter().find(|ticket| ticket.framing.ids().contains(&id))
     }
 
     /// A liar may have written all of such a file.
