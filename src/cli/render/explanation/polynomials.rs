@@ -25,12 +25,21 @@ fn with_letters(
     name.then("(x) = ", Math::list(terms, " + ")).then(" = ", numeric_terms('x', polynomial))
 }
 
+/// What `compact` calls the mask with this index in one of a part's polynomials.
+fn mask_name(part: &QueryPart, polynomial: &Polynomial, mask: usize) -> Math {
+    let letter = match part.role {
+        Role::Share => return Math::indexed("Z^A", &[mask]),
+        Role::LeftSelectors => "z~",
+        _ => "z",
+    };
+    name_in_family(letter, &[&polynomial.indices[..], &[mask]].concat())
+}
+
 /// A selector's terms, with its masks by name.
 fn selector_terms(part: &QueryPart, selector: &Polynomial) -> Vec<Math> {
-    let z = if part.role == Role::LeftSelectors { "z~" } else { "z" };
     let term = |&(_, exponent): &(Residues, i64)| {
         let coefficient = match part.mask_exponents.iter().position(|&own| own == exponent) {
-            Some(mask) => name_in_family(z, &[&selector.indices[..], &[mask]].concat()),
+            Some(mask) => mask_name(part, selector, mask),
             None => Math::new(1),
         };
         coefficient.term('x', exponent)
@@ -196,17 +205,9 @@ impl<'a> Story<'a> {
 
     /// A line for each of a part's polynomials, with its masks by name.
     fn masks(&mut self, part: &QueryPart) {
-        let letter = match part.role {
-            Role::Share => "Z^A",
-            Role::LeftSelectors => "z~",
-            _ => "z",
-        };
         let line = |polynomial: &Polynomial| {
             let named = |(mask, &exponent): (usize, &i64)| {
-                let name = match polynomial.indices[..] {
-                    [matrix, band] => name_in_family(letter, &[matrix, band, mask]),
-                    _ => Math::indexed(letter, &[mask]),
-                };
+                let name = mask_name(part, polynomial, mask);
                 Some(equation(name, coefficient_at(polynomial, exponent)?))
             };
             Math::list(part.mask_exponents.iter().enumerate().filter_map(named), ",  ")
@@ -252,9 +253,8 @@ impl<'a> Story<'a> {
                 let Some(power) = index.checked_sub(mask).filter(|&power| power < k) else {
                     continue;
                 };
-                let z = if factor.is_left { "z~" } else { "z" };
                 let block = self.stored_block(factor, matrix, band, power);
-                terms.push(name_in_family(z, &[matrix, band, mask]).times(block));
+                terms.push(mask_name(selectors, selector, mask).times(block));
             }
         }
         Math::list(terms, " + ")
