@@ -1,5 +1,7 @@
 //! The arithmetic of a response, and checking such a response cheaply.
 
+use std::ops::Range;
+
 use super::{Blocks, Fold};
 use crate::field::{Buffer, Elements, Matrix, Random, View};
 use crate::kernel::{Kernel, WHOLE_WORDS_FROM, pieces};
@@ -19,6 +21,8 @@ const SLOTS_AT_ONCE: usize = 256;
 /// The slabs of several slots, on all threads together, may have this many elements, or else as many
 /// as their answers.
 const SHARED_SLAB_ELEMENTS: usize = 1 << 21;
+/// Each strip of a folded left factor folds the right-hand shard again, so it has at least these rows.
+const SHALLOWEST_STRIP: usize = 64;
 
 /// Left factors with fewer rows than this are too short to share between threads, and may multiply
 /// the blocks before they are folded.
@@ -69,7 +73,34 @@ impl Computation<'_> {
     /// Each slot's answer, one below the other: its left factor times its folded shard, as in the
     /// paper's equation (25), or whatever else the query's parts call for.
     pub fn respond(&self) -> Result<Matrix> {
+        if let StoredBlocks::Shards { left: Some(left), .. } = self.stored {
+            return self.respond_strip_by_strip(left);
+        }
         self.product(None)
+    }
+
+    /// The answers for a left-hand shard. Its folds can be far larger than the query and the
+    /// response, so they are made and multiplied a strip of rows at a time.
+    fn respond_strip_by_strip(&self, left: Blocks) -> Result<Matrix> {
+        let (part, selectors) = &self.spec.cut(self.query)[0];
+        let (rows, inner) = self.spec.share_shape();
+        let (_, cols) = self.spec.response_shape();
+        let height = (SLAB_ELEMENTS[1] / (part.instances * inner)).max(SHALLOWEST_STRIP);
+        if height >= rows {
+            return self.product(None);
+        }
+
+        let mut out = Matrix::zeros(self.spec.slot_count() * rows, cols)?;
+        for strip in pieces(rows, height) {
+            let folded = self.folded_rows(left, Side::Left, part, selectors, strip.clone())?;
+            let lefts = Stack { rows: strip.len(), cols: inner, elements: &folded.data };
+            let answers = self.multiply(lefts)?;
+            let by_slot = answers.data.chunks(strip.len() * cols);
+            for (whole, answer) in out.data.chunks_mut(rows * cols).zip(by_slot) {
+                whole[strip.start * cols..strip.end * cols].copy_from_slice(answer);
+            }
+        }
+        Ok(out)
     }
 
     /// Freivalds' check: an honest answer C = A·B has R·C = (R·A)·B for a thin random R. It costs
@@ -125,6 +156,16 @@ impl Computation<'_> {
             probed = self.probed(probe, elements, (rows, cols))?;
             lefts = Stack { rows: probe.rows, cols, elements: &probed.data };
         }
+        self.multiply(lefts)
+    }
+
+    /// Each slot's answer for these left factors, one below the other.
+    fn multiply(&self, lefts: Stack) -> Result<Matrix> {
+        let spec = self.spec;
+        let parts = spec.cut(self.query);
+        let (first, _) = &parts[0];
+        let (last, selectors) = &parts[parts.len() - 1];
+        let (StoredBlocks::Shards { right, .. } | StoredBlocks::Table(right)) = self.stored;
 
         let (_, answer_cols) = spec.response_shape();
         let mut out = Matrix::zeros(spec.slot_count() * lefts.rows, answer_cols)?;
@@ -304,12 +345,30 @@ impl Computation<'_> {
         part: &Part,
         selectors: &[u64],
     ) -> Result<Matrix> {
-        let (rows, cols) = self.fold(blocks, side, part, selectors[..part.len()].to_vec()).shape();
-        let mut sums = Matrix::zeros(part.instances * rows, cols)?;
-        let groups = sums.data.chunks_mut(SLOTS_AT_ONCE * rows * cols);
+        let (rows, _) = self.fold_shape(blocks, side, part);
+        self.folded_rows(blocks, side, part, selectors, 0..rows)
+    }
+
+    fn fold_shape(&self, blocks: Blocks, side: Side, part: &Part) -> (usize, usize) {
+        self.fold(blocks, side, part, vec![0; part.len()]).shape()
+    }
+
+    /// The same rows of each of those folds.
+    fn folded_rows(
+        &self,
+        blocks: Blocks,
+        side: Side,
+        part: &Part,
+        selectors: &[u64],
+        rows: Range<usize>,
+    ) -> Result<Matrix> {
+        let (_, cols) = self.fold_shape(blocks, side, part);
+        let sum_len = rows.len() * cols;
+        let mut sums = Matrix::zeros(part.instances * rows.len(), cols)?;
+        let groups = sums.data.chunks_mut(SLOTS_AT_ONCE * sum_len);
         for (group, weights) in groups.zip(selectors.chunks(SLOTS_AT_ONCE * part.len())) {
             let fold = self.fold(blocks, side, part, weights.to_vec());
-            fold.fill(0, group.chunks_mut(rows * cols))?;
+            fold.fill(rows.start * cols, group.chunks_mut(sum_len))?;
         }
         Ok(sums)
     }

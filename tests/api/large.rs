@@ -1,7 +1,7 @@
 //! The paths that only large shards take.
 
 use privmul::errors::FormatError;
-use privmul::{Array, ErrorKind, Message, Options, Server, Shard, Store, StoreOptions};
+use privmul::{Array, ErrorKind, Message, Options, Server, Shard, Store, StoreOptions, Strategy};
 
 use crate::{exchange, scattered, times};
 
@@ -42,4 +42,23 @@ fn many_matrices_are_folded_in_parallel() {
     let library = matrices(301, 91, 93);
     check(&library, 2, Options::default(), 3);
     check(&library, 2, Options::default().split(1, 2), 5);
+}
+
+/// The folds of the left-hand shard have more than 2²⁴ elements, and so are made in two strips.
+#[test]
+fn a_large_left_factor_is_folded_in_strips() {
+    let lefts = matrices(1, 2800, 4097);
+    let rights = matrices(2, 4097, 2);
+    let (library, shards) =
+        Store::new(StoreOptions::new(5, 2)).unwrap().in_memory(&rights).unwrap();
+    let (left, left_shards) = Store::left_of(&library).unwrap().in_memory(&lefts).unwrap();
+    let servers: Vec<_> =
+        left_shards.into_iter().zip(shards).map(|pair| Server::new([pair.0, pair.1])).collect();
+    let request = library.request(1, Options::default().strategy(Strategy::Lean));
+    let queries = request.stored(&left, 0).unwrap();
+    let product = queries.ticket().decode(&exchange(&servers, &queries)).unwrap();
+    assert_eq!(
+        Array::from_rows(&product.rows).unwrap().to_rows(),
+        times(&lefts[0].1, &rights[1].1)
+    );
 }
