@@ -1,8 +1,8 @@
 //! The server's side: answering queries from shards, and making the tables for `lookup`.
 //!
 //! A [`Server`] resolves a query into a [`Job`]: it applies the `limits`, and finds the shards among
-//! its `holdings`. The job then runs `compute`, which multiplies what `fold` makes of the shards.
-//! `stream` does both for each query of a pipe.
+//! its `holdings`. The job then runs `compute`, whose `pass` over a shard multiplies what `fold`
+//! makes of it. `stream` does both for each query of a pipe.
 
 pub mod compute;
 pub mod fold;
@@ -11,6 +11,7 @@ mod folder;
 mod holdings;
 mod job;
 mod limits;
+mod pass;
 mod refusal;
 mod stream;
 mod table;
