@@ -6,12 +6,17 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-use super::compute::{Computation, StoredBlocks};
+use super::compute::{Computation, StoredBlocks, respond_together};
+use super::limits;
+use super::pass::Method;
 use super::{Blocks, Refusal, ServeError, Sources, Unanswered};
 use crate::field::Matrix;
 use crate::kernel::Kernel;
-use crate::wire::{CHUNK, Frame, Head, Header, QueryHeader, Response, write_frame};
+use crate::wire::{CHUNK, Frame, Head, Header, QueryHeader, write_frame};
 use crate::{Error, ErrorKind, Progress, Result};
+
+/// Says whether the work on a shard is no longer wanted.
+pub(super) type ShouldStop<'a> = &'a (dyn Fn() -> bool + Sync);
 
 /// A switch that stops jobs, from any thread. Its clones are the same switch.
 #[derive(Clone, Debug, Default)]
@@ -36,8 +41,8 @@ impl Cancel {
 /// and cross threads, and it is still answered after its server has let go of those shards.
 pub struct Job {
     /// One for each frame of the query.
-    tasks: Vec<Task>,
-    cancel: Cancel,
+    pub(super) tasks: Vec<Task>,
+    pub(super) cancel: Cancel,
 }
 
 impl Job {
@@ -51,12 +56,6 @@ impl Job {
         Self { cancel, ..self }
     }
 
-    pub(super) fn respond(&self, progress: &dyn Progress) -> Result<Response, Unanswered> {
-        let mut bytes = Vec::new();
-        self.write_response(&mut bytes, progress)?;
-        Response::in_place(bytes).map_err(|error| Unanswered::new(Refusal::Failed, error))
-    }
-
     pub(super) fn write_response(
         &self,
         mut out: impl Write,
@@ -64,8 +63,7 @@ impl Job {
     ) -> Result<(), Unanswered> {
         for task in &self.tasks {
             let values = task.answer(progress, &self.cancel)?;
-            let written = task.write_response(&values, &mut out);
-            written.map_err(|error| Unanswered::new(Refusal::Failed, error))?;
+            task.write_response(&values, &mut out)?;
         }
         Ok(())
     }
@@ -76,22 +74,69 @@ pub(crate) struct Task {
     /// It has passed its checks.
     query: Frame,
     sources: Sources,
+    method: Method,
 }
 
 impl Task {
     pub fn new(query: Frame, sources: Sources) -> Result<Self, Unanswered> {
         query.check().map_err(|error| Unanswered::bad_query(query.error(error)))?;
-        Ok(Self { query, sources })
+        let method = Method::of(&query.query().expect("only queries have sources").spec);
+        Ok(Self { query, sources, method })
     }
 
     fn header(&self) -> &QueryHeader {
         self.query.query().expect("only queries have sources")
     }
 
-    /// Where a shard turns out to be damaged, this tries any other copy of it.
-    fn answer(&self, progress: &dyn Progress, cancel: &Cancel) -> Result<Matrix, Unanswered> {
+    /// Its multiply-adds, as [`Limit::Work`](super::Limit::Work) counts them.
+    pub(super) fn work(&self) -> u128 {
+        limits::work(self.header())
+    }
+
+    /// The one shard or table that it reads, unless it also reads a left-hand shard.
+    fn only_source(&self) -> Option<&Frame> {
+        match &self.sources {
+            Sources::Shards { right: only, left: None } | Sources::Table(only) => Some(only.best()),
+            Sources::Shards { .. } => None,
+        }
+    }
+
+    pub(super) fn can_share_pass_with(&self, other: &Self) -> bool {
+        let sources = self.only_source().zip(other.only_source());
+        self.method == other.method && sources.is_some_and(|(own, other)| own.is_clone_of(other))
+    }
+
+    pub(super) fn answer(
+        &self,
+        progress: &dyn Progress,
+        cancel: &Cancel,
+    ) -> Result<Matrix, Unanswered> {
+        self.on_any_sound_copy(|| self.compute(progress, cancel, |work| work.respond()))
+    }
+
+    /// The answers of tasks that can share a pass.
+    pub(super) fn answer_together(
+        tasks: &[&Self],
+        progress: &dyn Progress,
+        should_stop: ShouldStop,
+    ) -> Result<Vec<Matrix>, Unanswered> {
+        let queries: Vec<_> =
+            tasks.iter().map(|task| (&task.header().spec, task.query.elements())).collect();
+        let first = tasks[0];
+        first.on_any_sound_copy(|| {
+            let source = first.only_source().expect("only such tasks share a pass");
+            first.begin_stage(progress, source.head.chunks());
+            let kernel = Kernel::new(source.head.field);
+            with_blocks(source, progress, should_stop, |blocks| {
+                respond_together(kernel, blocks, &queries)
+            })
+        })
+    }
+
+    /// Where a shard turns out to be damaged, this does the work again with any other copy of it.
+    fn on_any_sound_copy<T>(&self, work: impl Fn() -> Result<T>) -> Result<T, Unanswered> {
         loop {
-            let error = match self.compute(progress, cancel, |work| work.respond()) {
+            let error = match work() {
                 Ok(values) => return Ok(values),
                 Err(error) => error,
             };
@@ -106,9 +151,27 @@ impl Task {
         }
     }
 
-    fn write_response(&self, values: &Matrix, out: impl Write) -> Result<()> {
-        let head = Head::new(self.query.head.field, Header::Response(self.header().response()), 0)?;
-        Ok(write_frame(out, &head, &values.data, &[])?)
+    fn response_head(&self) -> Result<Head> {
+        Ok(Head::new(self.query.head.field, Header::Response(self.header().response()), 0)?)
+    }
+
+    pub(super) fn response_bytes(&self) -> usize {
+        self.response_head().map_or(0, |head| head.frame_len())
+    }
+
+    pub(super) fn write_response(
+        &self,
+        values: &Matrix,
+        out: impl Write,
+    ) -> Result<(), Unanswered> {
+        let write = |head| Ok(write_frame(out, &head, &values.data, &[])?);
+        self.response_head()
+            .and_then(write)
+            .map_err(|error| Unanswered::new(Refusal::Failed, error))
+    }
+
+    fn begin_stage(&self, progress: &dyn Progress, chunks: usize) {
+        progress.stage(&format!("server {}", self.header().server), chunks);
     }
 
     /// Lends the computation, on the best copy of each shard.
@@ -118,7 +181,8 @@ impl Task {
         cancel: &Cancel,
         work: impl FnOnce(Computation) -> Result<T>,
     ) -> Result<T> {
-        let begin = |chunks| progress.stage(&format!("server {}", self.header().server), chunks);
+        let begin = |chunks| self.begin_stage(progress, chunks);
+        let should_stop = &|| cancel.is_cancelled();
         let work_on = |stored: StoredBlocks| {
             work(Computation {
                 kernel: Kernel::new(self.query.head.field),
@@ -131,12 +195,14 @@ impl Task {
             Sources::Table(table) => {
                 let table = table.best();
                 begin(table.head.chunks());
-                with_blocks(table, progress, cancel, |table| work_on(StoredBlocks::Table(table)))
+                with_blocks(table, progress, should_stop, |table| {
+                    work_on(StoredBlocks::Table(table))
+                })
             }
             Sources::Shards { right, left: None } => {
                 let right = right.best();
                 begin(right.head.chunks());
-                with_blocks(right, progress, cancel, |right| {
+                with_blocks(right, progress, should_stop, |right| {
                     work_on(StoredBlocks::Shards { right, left: None })
                 })
             }
@@ -144,8 +210,8 @@ impl Task {
                 let right = right.best();
                 let left = left.best();
                 begin(right.head.chunks() + left.head.chunks());
-                with_blocks(right, progress, cancel, |right| {
-                    with_blocks(left, progress, cancel, |left| {
+                with_blocks(right, progress, should_stop, |right| {
+                    with_blocks(left, progress, should_stop, |left| {
                         work_on(StoredBlocks::Shards { right, left: Some(left) })
                     })
                 })
@@ -159,7 +225,7 @@ impl Task {
 pub(super) fn with_blocks<T>(
     frame: &Frame,
     progress: &dyn Progress,
-    cancel: &Cancel,
+    should_stop: ShouldStop,
     work: impl FnOnce(Blocks) -> T,
 ) -> T {
     let shape = match &frame.head.header {
@@ -169,7 +235,7 @@ pub(super) fn with_blocks<T>(
     };
     let used = AtomicUsize::new(0);
     let check = &|range: Range<usize>| {
-        if cancel.is_cancelled() {
+        if should_stop() {
             return Err(Error::from(ServeError::Cancelled));
         }
         let used_before = used.fetch_add(range.len(), Relaxed);

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::strategy::cost::Cost;
-use crate::strategy::{Problem, QuerySpec, Slots};
+use crate::strategy::{Problem, Slots};
 use crate::wire::{Head, Header, QueryHeader};
 
 /// A demand that a server can limit. Each is checked on a query's head, before the rest is read.
@@ -48,7 +48,7 @@ impl Limit {
             Self::Servers => query.servers as u128,
             Self::QueryBytes => head.frame_len() as u128,
             Self::ResponseBytes => head.field.element_bytes() as u128 * spec.response_len() as u128,
-            Self::Work => work(spec, query.servers),
+            Self::Work => work(query),
         }
     }
 
@@ -66,9 +66,10 @@ impl Limit {
 
 /// The multiply-adds, or as many as take the same time. The kernels gain nothing from a matrix that is
 /// smaller than their tiles, which matters once many slots repeat the work.
-fn work(spec: &QuerySpec, servers: usize) -> u128 {
+pub(super) fn work(query: &QueryHeader) -> u128 {
     const FEW_SLOTS: usize = 64;
     const TILE_SIDE: usize = 16;
+    let QueryHeader { ref spec, servers, .. } = *query;
     if spec.slot_count() <= FEW_SLOTS {
         return Cost::new(spec, servers).serve;
     }

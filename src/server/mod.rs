@@ -2,8 +2,9 @@
 //!
 //! A [`Server`] resolves a query into a [`Job`]: it applies the `limits`, and finds the shards among
 //! its `holdings`. The job then runs `compute`, whose `pass` over a shard multiplies what `fold`
-//! makes of it. `stream` does both for each query of a pipe.
+//! makes of it. `stream` does both for each query of a pipe, and `batch` runs many jobs at once.
 
+pub(crate) mod batch;
 pub mod compute;
 pub mod fold;
 #[cfg(unix)]
@@ -113,7 +114,7 @@ impl<'a> Server<'a> {
 
     /// The response to one query.
     pub fn answer(&self, query: &Query) -> Result<Response> {
-        Ok(self.job(query)?.respond(self.progress)?)
+        Ok(self.answer_all(&[self.job(query)?]).remove(0)?)
     }
 
     /// Accepts a query if it is sound, within the limits, and for shards that are held. That takes
@@ -129,8 +130,14 @@ impl<'a> Server<'a> {
 
     /// For each job in turn, its response or why there is none. One that fails or is cancelled
     /// spoils no other.
+    ///
+    /// Jobs that read one shard in the same way share a pass over it, whatever their numbers of rows
+    /// and picks. Those with a left-hand shard are answered one by one.
     pub fn answer_all(&self, jobs: &[Job]) -> Vec<Result<Response, Unanswered>> {
-        jobs.iter().map(|job| job.respond(self.progress)).collect()
+        let response = |bytes: Result<Vec<u8>, Unanswered>| {
+            Response::in_place(bytes?).map_err(|error| Unanswered::new(Refusal::Failed, error))
+        };
+        batch::answer(jobs, self.progress).into_iter().map(response).collect()
     }
 
     /// What a query with this head is answered from, if it is within the limits.

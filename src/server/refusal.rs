@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::Limit;
+use super::{Limit, ServeError};
 use crate::wire::{FormatError, Id};
 use crate::{Error, ErrorKind};
 
@@ -113,6 +113,10 @@ pub struct Unanswered {
 impl Unanswered {
     pub(super) fn new(refusal: Refusal, error: impl Into<Error>) -> Self {
         Self { refusal, error: error.into() }
+    }
+
+    pub(super) fn cancelled() -> Self {
+        Self::new(Refusal::Cancelled, ServeError::Cancelled)
     }
 
     /// For an error in reading or checking a query.

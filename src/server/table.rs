@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::job::with_blocks;
-use super::{Blocks, Cancel, ServeError};
+use super::{Blocks, ServeError};
 use crate::kernel::Kernel;
 use crate::wire::{Frame, FrameWriter, Head, Header, LookupTable, Shard, TableHeader};
 use crate::{Progress, Result};
@@ -54,7 +54,7 @@ impl<'a> Precompute<'a> {
         let mut writer = FrameWriter::begin(out, &self.head)?;
         let steps = self.left.head.chunks() + self.right.head.chunks() + self.head.elements;
         progress.stage("multiplying", steps);
-        let never = Cancel::default();
+        let never = || false;
         with_blocks(self.left, progress, &never, |left| {
             with_blocks(self.right, progress, &never, |right| {
                 self.write_products(left, right, &mut writer, progress)

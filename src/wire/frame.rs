@@ -59,6 +59,11 @@ impl Frame {
         &(*self.body.0).as_ref()[self.body.1.clone()]
     }
 
+    /// Whether the two share their bytes, and what is known of them.
+    pub fn is_clone_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.memo, &other.memo)
+    }
+
     pub fn write_to(&self, mut out: impl Write) -> io::Result<()> {
         out.write_all(&self.head.to_bytes())?;
         out.write_all(self.bytes())

@@ -1,5 +1,6 @@
 //! The public Rust API, used as another crate uses it. These tests need no default feature.
 
+mod batches;
 mod folders;
 mod integers;
 mod large;
