@@ -10,7 +10,13 @@ for _ in $(seq $((${PATIENCE:-30} * 10))); do
   for slot in $(seq "$count"); do
     # The command inherits the lock, which goes when it ends, however that happens.
     exec 9> "$locks/$slot"
-    if flock --nonblock 9; then exec "$@"; fi
+    status=0
+    flock --nonblock --conflict-exit-code 75 9 || status=$?
+    if [ $status = 0 ]; then exec "$@"; fi
+    if [ $status != 75 ]; then
+      echo "at-most.sh: cannot lock $locks/$slot; check that flock is installed, and works on that folder" >&2
+      exit $status
+    fi
   done
   sleep 0.1
 done

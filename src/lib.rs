@@ -66,6 +66,7 @@ mod integers;
 mod kernel;
 mod library;
 pub mod names;
+mod pace;
 mod parallel;
 pub mod plan;
 mod progress;

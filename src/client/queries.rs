@@ -11,6 +11,7 @@ use super::{
 use crate::field::{Matrix, View};
 use crate::kernel::Kernel;
 use crate::library::LibraryError;
+use crate::strategy::cost::Cost;
 use crate::wire::{FrameWriter, Head, Header, MaskSource, Query, QueryHeader};
 use crate::{Progress, Result, parallel};
 
@@ -72,6 +73,12 @@ impl Queries {
     /// The field elements that each server is sent. Writing each is one step of progress.
     pub fn elements(&self) -> usize {
         self.ticket.frames() * self.ticket.spec.query_len()
+    }
+
+    /// The multiply-adds that each server does for it.
+    pub(crate) fn work(&self) -> f64 {
+        let for_a_frame = Cost::new(&self.ticket.spec, self.ticket.servers()).serve;
+        self.ticket.frames() as f64 * for_a_frame as f64
     }
 
     /// Every query in memory: one for each server, in their order.

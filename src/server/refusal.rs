@@ -1,6 +1,7 @@
 //! Why a server did not answer a query, in terms that its client may be told.
 
 use std::fmt;
+use std::time::Duration;
 
 use super::{Limit, ServeError};
 use crate::wire::{FormatError, Id};
@@ -38,6 +39,11 @@ pub enum Refusal {
         /// How much is allowed.
         most: u128,
     },
+    /// The server has too much to do, and asks to be tried again.
+    Busy {
+        /// How long the client should wait first.
+        retry_after: Duration,
+    },
     /// The input ended within the query, as when a client has its verdict from other servers.
     Cut,
     /// The bytes are not a sound query.
@@ -58,6 +64,7 @@ impl Refusal {
             Self::NothingHeld | Self::NoShard { .. } | Self::NoTable => "no_shard",
             Self::DamagedShard => "damaged_shard",
             Self::OverLimit { .. } => "over_limit",
+            Self::Busy { .. } => "busy",
             Self::Cut => "cut",
             Self::Malformed => "malformed",
             Self::Cancelled => "cancelled",
@@ -81,6 +88,9 @@ impl fmt::Display for Refusal {
             Self::DamagedShard => f.write_str("the server's shard is damaged"),
             Self::OverLimit { limit, found, most } => {
                 write!(f, "{limit} is {found}, above the limit of {most}")
+            }
+            Self::Busy { retry_after } => {
+                write!(f, "the server is busy, and asks to be tried in {} s", retry_after.as_secs())
             }
             Self::Cut => f.write_str("the query was cut short"),
             Self::Malformed => f.write_str("the query is malformed"),

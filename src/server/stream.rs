@@ -118,7 +118,8 @@ impl Served {
 /// What has become of a stream's queries so far.
 #[derive(Default)]
 struct Tally {
-    has_answered: bool,
+    /// The servers whose queries have been answered.
+    answered_servers: BTreeSet<usize>,
     /// The servers that queries were for, of which nothing is held.
     other_servers: BTreeSet<usize>,
     /// The latest other reason for passing over a query. It is the error if nothing is answered.
@@ -128,12 +129,19 @@ struct Tally {
 }
 
 impl Tally {
+    fn has_answered(&self) -> bool {
+        !self.answered_servers.is_empty()
+    }
+
     fn pass_over(&mut self, head: &Head, unanswered: Unanswered, hooks: &mut dyn StreamHooks) {
         let Unanswered { refusal, error } = unanswered;
         if let (Refusal::OtherServer { .. }, Header::Query(query)) = (refusal, &head.header) {
             self.other_servers.insert(query.server);
-            // Such a query may come from a client that keeps the connection open.
-            if head.version > v1::VERSION && !self.has_answered && hooks.is_idle() {
+            // Such a query may come from a client that keeps the connection open. It surely does if
+            // this was that server, until its shard was replaced.
+            let is_first_of_client = head.version > v1::VERSION && !self.has_answered();
+            let was_answered_before = self.answered_servers.contains(&query.server);
+            if was_answered_before || (is_first_of_client && hooks.is_idle()) {
                 hooks.skipped(error);
             }
             return;
@@ -190,21 +198,22 @@ impl Server<'_> {
             let job = server.read_job(&mut reader, &head);
             let outcome = job.and_then(|job| job.write_response(&mut out, server.progress));
             let refusal = outcome.as_ref().err().map(|unanswered| unanswered.refusal.clone());
-            hooks.served(&Served::new(Some(&head), started.elapsed(), refusal));
+            let served = Served::new(Some(&head), started.elapsed(), refusal);
+            hooks.served(&served);
 
             match outcome {
-                Ok(()) => tally.has_answered = true,
+                Ok(()) => tally.answered_servers.extend(served.query.map(|query| query.server)),
                 Err(unanswered) if is_passed_over(&unanswered.refusal) => {
                     tally.pass_over(&head, unanswered, hooks);
                 }
                 Err(unanswered) => return Err(unanswered.error),
             }
-            if tally.unreported.is_some() && (tally.has_answered || hooks.is_idle()) {
+            if tally.unreported.is_some() && (tally.has_answered() || hooks.is_idle()) {
                 tally.report(hooks);
             }
         }
 
-        if tally.has_answered {
+        if tally.has_answered() {
             Ok(())
         } else if let Some(error) = tally.obstacle {
             Err(error)

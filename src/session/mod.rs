@@ -25,8 +25,10 @@
 
 mod exchange;
 mod in_process;
+mod member;
 mod pool;
 mod record;
+mod silence;
 
 use std::fmt;
 use std::io;
@@ -44,7 +46,7 @@ use pool::ServerPool;
 
 /// The way to one server.
 ///
-/// Only [`Transport::send`] is required. The other methods end a connection, and are called in the
+/// Only [`Transport::send`] is required. The last three methods end a connection, and are called in the
 /// order in which they stand, though `hang_up` and `stop` may be left out. A `send` after `close`
 /// connects afresh.
 pub trait Transport: Send {
@@ -55,6 +57,16 @@ pub trait Transport: Send {
     /// whole query; but after [`io::ErrorKind::ResourceBusy`] the session closes another server's
     /// connection once that is idle, and tries again.
     fn send(&mut self, exchange: Exchange) -> io::Result<()>;
+
+    /// Whether queries go one after another into a stream, such as a pipe, as they do by default.
+    /// A stream may be sent several before it answers one. If a new one stays silent, the session
+    /// hangs up in case it waits for the end of its input, and may later connect afresh.
+    ///
+    /// Otherwise each exchange is a request of its own. The session sends one at a time, and without
+    /// a timeout gives up on a server that is silent for 30 seconds more than its work can explain.
+    fn is_stream(&self) -> bool {
+        true
+    }
 
     /// No further exchange will come on this connection. Those under way go on.
     fn hang_up(&mut self) {}
@@ -74,6 +86,10 @@ impl<T: Transport + ?Sized> Transport for Box<T> {
         (**self).send(exchange)
     }
 
+    fn is_stream(&self) -> bool {
+        (**self).is_stream()
+    }
+
     fn hang_up(&mut self) {
         (**self).hang_up();
     }
@@ -91,7 +107,8 @@ impl<T: Transport + ?Sized> Transport for Box<T> {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct SessionOptions {
-    /// How long one query may take. By default there is no limit.
+    /// How long one query may take. By default there is no limit, and busy servers are tried again
+    /// for a minute.
     pub timeout: Option<Duration>,
     /// Whether every server is heard before the verdict, up to the timeout. By default it is not.
     pub wait_for_all: bool,

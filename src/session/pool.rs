@@ -3,102 +3,39 @@
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
-use super::exchange::{Address, Event, Reporter, Traffic};
+use super::exchange::{Address, Event, Reporter};
+use super::member::{GRACE, Member};
+use super::silence::Patience;
 use super::{Activity, Exchange, Failure, Outcome, ServerRecord, SessionOptions, Transport};
 use crate::client::VerdictError;
 use crate::{Queries, Response, ResponseSet, Verdict};
 
-/// How long a server that was asked to stop is waited for.
-const GRACE: Duration = Duration::from_millis(100);
-/// A server that is this many queries behind is not sent the next until it answers one.
-const MOST_BEHIND: usize = 16;
-/// How long a server that failed is left alone, while the others suffice.
-const RETRY_AFTER: Duration = Duration::from_secs(10);
+/// How often the servers are looked over, for silence and for those that can be tried again.
+const TICK: Duration = Duration::from_millis(25);
+/// Without a timeout, no server is tried again later than this into a query.
+pub(crate) const RETRYING_FOR: Duration = Duration::from_secs(60);
+/// A query that takes this long, and twice as long as the last, asks the servers that had failed too.
+const SLOW_QUERY: Duration = Duration::from_secs(1);
 
 type Observer<'a> = &'a mut dyn FnMut(usize, &Activity);
-
-/// One server.
-struct Member {
-    transport: Box<dyn Transport>,
-    is_connected: bool,
-    /// Events of any other epoch are from exchanges that have been given up.
-    epoch: usize,
-    /// The queries on this connection that are unanswered.
-    behind: usize,
-    /// Whether any has been answered on this connection.
-    has_answered: bool,
-    /// When it was sent the present query, or else the last.
-    asked_at: Instant,
-    traffic: Arc<Traffic>,
-    record: ServerRecord,
-}
-
-impl Member {
-    /// Whether nothing more is expected of it for the present query.
-    fn is_settled(&self) -> bool {
-        matches!(self.record.outcome, Outcome::Answered | Outcome::Failed)
-    }
-
-    fn give_up_exchanges(&mut self) {
-        self.epoch += 1;
-        self.behind = 0;
-    }
-
-    fn close(&mut self, deadline: Instant) {
-        if self.is_connected {
-            let refusal = self.transport.close(deadline);
-            if self.record.outcome == Outcome::Failed && self.record.refusal.is_none() {
-                self.record.refusal = refusal;
-            }
-        }
-        self.give_up_exchanges();
-        self.is_connected = false;
-        self.has_answered = false;
-    }
-
-    /// Makes it due for the next query.
-    fn reset(&mut self) {
-        if self.record.outcome == Outcome::Failed {
-            self.close(Instant::now() + GRACE);
-        }
-        self.record.outcome = Outcome::NotAsked;
-        self.record.failure = None;
-        self.record.refusal = None;
-    }
-
-    fn fail(&mut self, failure: Failure) {
-        self.give_up_exchanges();
-        self.transport.hang_up();
-        if let Failure::Refused(refusal) = &failure {
-            self.record.refusal = Some(refusal.clone());
-        }
-        self.record.outcome = Outcome::Failed;
-        self.record.failure = Some(failure);
-        self.record.time = self.asked_at.elapsed();
-    }
-
-    fn record(&self) -> ServerRecord {
-        ServerRecord {
-            bytes_sent: self.traffic.sent.load(Relaxed),
-            bytes_received: self.traffic.received.load(Relaxed),
-            ..self.record.clone()
-        }
-    }
-}
 
 pub struct ServerPool {
     members: BTreeMap<usize, Member>,
     options: SessionOptions,
     sender: Sender<(Address, Event)>,
     events: Receiver<(Address, Event)>,
-    /// The number of the present query, and when its time is up.
+    /// The number of the present query, when it began, and when its time is up.
     query: usize,
+    began: Instant,
     deadline: Option<Instant>,
     has_timed_out: bool,
+    /// When the servers are next looked over.
+    next_tick: Instant,
+    /// How long the last query took.
+    last_time: Duration,
     /// Whether the last query got a verdict. If not, no server is left alone in the next.
     had_verdict: bool,
 }
@@ -112,24 +49,18 @@ impl ServerPool {
             sender,
             events,
             query: 0,
+            began: Instant::now(),
             deadline: None,
             has_timed_out: false,
+            next_tick: Instant::now(),
+            last_time: Duration::ZERO,
             had_verdict: false,
         }
     }
 
     pub fn add(&mut self, server: usize, transport: Box<dyn Transport>) {
-        let member = Member {
-            transport,
-            is_connected: false,
-            epoch: self.members.get(&server).map_or(0, |replaced| replaced.epoch + 1),
-            behind: 0,
-            has_answered: false,
-            asked_at: Instant::now(),
-            traffic: Arc::default(),
-            record: ServerRecord { server, ..ServerRecord::default() },
-        };
-        self.members.insert(server, member);
+        let epoch = self.members.get(&server).map_or(0, |replaced| replaced.epoch + 1);
+        self.members.insert(server, Member::new(server, transport, epoch));
     }
 
     pub fn records(&self) -> Vec<ServerRecord> {
@@ -155,6 +86,7 @@ impl ServerPool {
     ) -> io::Result<Result<Verdict<'static>, VerdictError>> {
         self.begin_query(since);
         let wait_for_all = self.options.wait_for_all;
+        let patience = Patience::new(self.options, queries.work());
         let mut responses = queries.responses().detect_only(self.options.detect_only);
 
         // Any event may free a descriptor or call for a new connection, so each step sends first.
@@ -163,7 +95,7 @@ impl ServerPool {
             if sent.is_ok() {
                 sent = self.send_to_unasked(queries, observe);
             }
-            sent.is_ok() && self.receive(responses, wait, observe)
+            sent.is_ok() && self.receive(responses, wait, &patience, observe)
         };
         if wait_for_all {
             while step(&mut responses, true) {}
@@ -177,20 +109,19 @@ impl ServerPool {
 
     fn begin_query(&mut self, since: Instant) {
         self.query += 1;
+        self.began = Instant::now();
         self.deadline = self.options.timeout.and_then(|timeout| since.checked_add(timeout));
         self.has_timed_out = false;
+        // The first look also finds those that have been silent since an earlier query.
+        self.next_tick = self.began;
         for member in self.members.values_mut() {
-            let is_left_alone = self.had_verdict
-                && member.record.outcome == Outcome::Failed
-                && member.asked_at.elapsed() <= RETRY_AFTER;
-            if !is_left_alone {
-                member.reset();
-            }
+            member.begin_query(self.had_verdict && !self.options.wait_for_all);
         }
     }
 
     fn end_query(&mut self, verdict: Option<&Verdict>) {
         self.had_verdict = verdict.is_some();
+        self.last_time = self.began.elapsed();
         for &liar in verdict.map_or(&[][..], Verdict::liars) {
             self.member(liar).record.has_lied = true;
         }
@@ -205,14 +136,12 @@ impl ServerPool {
 
     /// Gives the query to the servers that lack it and can take it.
     fn send_to_unasked(&mut self, queries: &Arc<Queries>, observe: Observer) -> io::Result<()> {
-        let is_due = |member: &&Member| {
-            member.record.outcome == Outcome::NotAsked && member.behind < MOST_BEHIND
-        };
-        let due: Vec<usize> =
-            self.members.values().filter(is_due).map(|member| member.record.server).collect();
+        let due = self.members.values().filter(|member| member.is_due());
+        let due: Vec<usize> = due.map(|member| member.record.server).collect();
         for server in due {
             while let Err(error) = self.send(server, queries) {
-                let is_any_connected = self.members.values().any(|member| member.is_connected);
+                let is_any_connected =
+                    self.members.values().any(|member| member.connection.is_open);
                 if error.kind() != io::ErrorKind::ResourceBusy || !is_any_connected {
                     return Err(error);
                 }
@@ -231,46 +160,48 @@ impl ServerPool {
         let events = self.sender.clone();
         let keep_open = self.options.keep_open;
         let member = self.member(server);
+        member.close_if_used_up();
         let address = Address { server, epoch: member.epoch, query };
         let reporter = Reporter { address, traffic: member.traffic.clone(), events };
-        if let Err(error) = member.transport.send(Exchange::new(queries.clone(), reporter)) {
-            // The exchange was dropped, which is no failure of the server's.
-            member.close(Instant::now());
-            return Err(error);
-        }
-
-        if !member.is_connected {
-            member.is_connected = true;
-            member.record.connections += 1;
-        }
-        if !keep_open {
-            member.transport.hang_up();
-        }
-        member.behind += 1;
-        member.asked_at = Instant::now();
-        member.record.outcome = Outcome::Pending;
-        Ok(())
+        member.send(Exchange::new(queries.clone(), reporter), !keep_open)
     }
 
     /// Closes the connection of a server that is done with this query, if there is one.
     fn close_an_idle_connection(&mut self) -> bool {
         let mut members = self.members.values_mut();
-        let Some(idle) = members.find(|member| member.is_connected && member.is_settled()) else {
+        let Some(idle) = members.find(|member| member.connection.is_open && member.is_settled())
+        else {
             return false;
         };
-        idle.transport.hang_up();
+        idle.hang_up();
         idle.close(Instant::now() + GRACE);
         true
     }
 
-    /// Handles the next event, for [`ResponseSet::collect`].
-    fn receive(&mut self, responses: &mut ResponseSet, wait: bool, observe: Observer) -> bool {
+    /// Handles the next event, or looks the servers over, for [`ResponseSet::collect`].
+    fn receive(
+        &mut self,
+        responses: &mut ResponseSet,
+        wait: bool,
+        patience: &Patience,
+        observe: Observer,
+    ) -> bool {
         if self.members.values().all(Member::is_settled) {
-            return false;
+            return wait && self.wait_for_a_retry(responses);
         }
-        let Some((address, event)) = self.next_event(wait) else {
+        let now = Instant::now();
+        if self.deadline.is_some_and(|deadline| deadline <= now) {
             self.has_timed_out |= wait;
             return false;
+        }
+
+        let until = self.deadline.map_or(self.next_tick, |deadline| deadline.min(self.next_tick));
+        let time_left = if wait { until.saturating_duration_since(now) } else { Duration::ZERO };
+        let Ok((address, event)) = self.events.recv_timeout(time_left) else {
+            if wait {
+                self.look_over(responses.ticket().quorum(), patience, observe);
+            }
+            return wait;
         };
         let member = self.member(address.server);
         if address.epoch != member.epoch {
@@ -280,7 +211,7 @@ impl ServerPool {
             Event::Progress(_) if member.is_settled() => None,
             Event::Progress(activity) => Some(activity),
             Event::Finished(Ok(response)) => self.take_response(address, response, responses),
-            Event::Finished(Err(failure)) => self.take_failure(address.server, failure),
+            Event::Finished(Err(failure)) => self.take_failure(address, failure),
         };
         if let Some(activity) = activity {
             observe(address.server, &activity);
@@ -288,18 +219,65 @@ impl ServerPool {
         true
     }
 
-    fn next_event(&self, wait: bool) -> Option<(Address, Event)> {
-        let time_left = match self.deadline {
-            Some(deadline) => deadline.saturating_duration_since(Instant::now()),
-            None => Duration::MAX,
-        };
-        if time_left.is_zero() {
-            None
-        } else if wait {
-            self.events.recv_timeout(time_left).ok()
-        } else {
-            self.events.try_recv().ok()
+    /// Deals with silence, and tries failed servers again if the others may not do.
+    fn look_over(&mut self, quorum: usize, patience: &Patience, observe: Observer) {
+        self.next_tick = Instant::now() + TICK;
+        for (&server, member) in &mut self.members {
+            if let Some(activity) = patience.watch(member) {
+                observe(server, &activity);
+            }
         }
+
+        // A server may admit only so many clients at once. If each kept its place on one server
+        // while it waited for another, none might get through.
+        let elapsed = self.began.elapsed();
+        if self.members.values().any(|member| patience.is_kept_waiting_by(member, elapsed)) {
+            for member in self.members.values_mut() {
+                if member.is_settled() && member.transport.is_stream() {
+                    member.hang_up();
+                }
+            }
+        }
+
+        let unfailed = self.members.values().filter(|member| !member.has_failed()).count();
+        let is_slow = elapsed >= SLOW_QUERY.max(2 * self.last_time);
+        if unfailed < quorum || is_slow {
+            self.retry_those_that_are_ready(quorum);
+        }
+    }
+
+    /// When a failed server can next be tried again, if there is time for that, and enough servers
+    /// are left for it to be of use.
+    fn next_retry(&self, quorum: usize) -> Option<Instant> {
+        let end = self.deadline.unwrap_or(self.began + RETRYING_FOR);
+        let retry_of = |member: &Member| member.retry_from.filter(|&from| from < end);
+        let is_hopeful = |member: &&Member| !member.has_failed() || retry_of(member).is_some();
+        let hopeful = self.members.values().filter(is_hopeful).count();
+        self.members.values().filter_map(retry_of).min().filter(|_| hopeful >= quorum)
+    }
+
+    fn retry_those_that_are_ready(&mut self, quorum: usize) {
+        if self.next_retry(quorum).is_none() {
+            return;
+        }
+        let now = Instant::now();
+        for member in self.members.values_mut() {
+            if member.retry_from.is_some_and(|from| from <= now) {
+                member.reset();
+            }
+        }
+    }
+
+    /// For when every server has answered or failed. It says whether one is now to be asked again.
+    fn wait_for_a_retry(&mut self, responses: &ResponseSet) -> bool {
+        let quorum = responses.ticket().quorum();
+        let Some(next) = self.next_retry(quorum) else { return false };
+        if responses.verdict().is_ok() {
+            return false;
+        }
+        std::thread::sleep(next.saturating_duration_since(Instant::now()));
+        self.retry_those_that_are_ready(quorum);
+        true
     }
 
     fn take_response(
@@ -310,8 +288,7 @@ impl ServerPool {
     ) -> Option<Activity> {
         let is_to_present_query = address.query == self.query;
         let member = self.member(address.server);
-        member.behind -= 1;
-        member.has_answered = true;
+        member.note_answer();
         if !is_to_present_query {
             return None;
         }
@@ -321,27 +298,27 @@ impl ServerPool {
         Some(Activity::Answered)
     }
 
-    fn take_failure(&mut self, server: usize, failure: Failure) -> Option<Activity> {
-        let member = self.member(server);
+    fn take_failure(&mut self, address: Address, failure: Failure) -> Option<Activity> {
+        let is_of_earlier_query = address.query != self.query;
+        let member = self.member(address.server);
         if member.record.outcome == Outcome::Answered {
             // It has answered the present query, and failed an earlier one that nobody waits for.
-            member.behind -= 1;
+            member.connection.behind -= 1;
             return None;
         }
         // A connection that has worked may just have run out. The same query goes to a new one.
-        if member.has_answered && !matches!(failure, Failure::Refused(_)) {
-            member.close(Instant::now());
-            member.record.outcome = Outcome::NotAsked;
+        if member.connection.has_answered && !matches!(failure, Failure::Refused(_)) {
+            member.reconnect();
             return None;
         }
-        member.fail(failure.clone());
+        member.fail(failure.clone(), is_of_earlier_query);
         Some(Activity::Failed(failure))
     }
 
     pub fn take_failures(&mut self) -> Vec<ServerRecord> {
         let mut records = Vec::new();
         for member in self.members.values_mut() {
-            if member.record.outcome == Outcome::Failed && member.is_connected {
+            if member.has_failed() && !member.is_busy() && member.connection.is_open {
                 member.close(Instant::now() + GRACE);
                 records.push(member.record());
             }
@@ -354,16 +331,15 @@ impl ServerPool {
         let now = Instant::now();
         let SessionOptions { wait_for_all, keep_open, .. } = self.options;
         let mut connected: Vec<&mut Member> =
-            self.members.values_mut().filter(|member| member.is_connected).collect();
+            self.members.values_mut().filter(|member| member.connection.is_open).collect();
         for member in &mut connected {
-            member.transport.hang_up();
+            member.hang_up();
         }
         for member in &mut connected {
-            let has_failed = member.record.outcome == Outcome::Failed;
             let patience = if keep_open && has_succeeded {
                 // It may still have to read its last query.
                 5 * GRACE
-            } else if has_failed && (wait_for_all || !has_succeeded) {
+            } else if member.has_failed() && (wait_for_all || !has_succeeded) {
                 // Its reason will be wanted.
                 GRACE
             } else {

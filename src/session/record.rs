@@ -14,6 +14,15 @@ pub enum Failure {
     /// Its connection ended first.
     #[error("it gave no response")]
     NoResponse,
+    /// No connection to it could be made or kept, for this reason.
+    #[error("{0}")]
+    Unreachable(String),
+    /// It said something that is neither a response nor a refusal, as this describes.
+    #[error("{0}")]
+    Unexpected(String),
+    /// It said nothing for this long.
+    #[error("it was silent for {} s", .0.as_secs())]
+    Silent(Duration),
     /// It gave the response of the server with this number.
     #[error("it gave server {0}'s response")]
     OtherServer(usize),
@@ -85,6 +94,8 @@ pub enum Activity {
     Computing,
     /// So many bytes have come from it in the session. This is told once for each MiB.
     Received(usize),
+    /// It has been silent for this long, and is still waited for. This is told once for a query.
+    Silent(Duration),
     /// Its response has come.
     Answered,
     /// It gives no usable response.

@@ -2,7 +2,7 @@
 
 use std::io;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use privmul::errors::{LibraryError, SessionError, VerdictError};
 use privmul::session::{Exchange, Failure, InProcess, Outcome, Session, SessionOptions, Transport};
@@ -190,4 +190,95 @@ fn an_earlier_lie_does_not_hide_that_the_library_is_out_of_date() {
         session.ask(queries(&newer)).unwrap_err().kind(),
         ErrorKind::Session(SessionError::LibraryNotHeld { lacking: 4, .. })
     ));
+}
+
+/// A transport to a server that is up while its switch is on.
+fn switched(shard: &Shard, is_up: &Arc<Mutex<bool>>) -> impl Transport + use<> {
+    let shard = shard.clone();
+    let is_up = is_up.clone();
+    Mock(move |exchange: Exchange| {
+        if *is_up.lock().unwrap() {
+            let response = answer(&shard, &exchange);
+            exchange.respond(response);
+        }
+    })
+}
+
+#[test]
+fn a_server_that_failed_is_left_alone_only_while_the_others_suffice() {
+    let (library, shards) = store(1, 4);
+    let mut session = Session::new(SessionOptions::default());
+    let switches = [(); 4].map(|()| Arc::new(Mutex::new(true)));
+    for (shard, switch) in shards.iter().zip(&switches) {
+        session.add_server(shard.server(), switched(shard, switch));
+    }
+    for (down, switch) in (1..).zip(&switches) {
+        *switch.lock().unwrap() = false;
+        for _ in 0..3 {
+            assert!(!session.ask(queries(&library)).unwrap().used().contains(&down));
+        }
+        let connections = session.records()[down - 1].connections;
+        session.ask(queries(&library)).unwrap();
+        assert_eq!(session.records()[down - 1].connections, connections);
+        *switch.lock().unwrap() = true;
+    }
+}
+
+#[test]
+fn a_busy_server_gets_the_same_bytes_again_when_it_said_and_no_sooner() {
+    let (library, shards) = store(1, 3);
+    let retry_after = Duration::from_millis(300);
+    let asked = Arc::new(Mutex::new(Vec::new()));
+    let log = asked.clone();
+    let shard = shards[0].clone();
+    let busy_twice = move |exchange: Exchange| {
+        let mut log = log.lock().unwrap();
+        let mut bytes = Vec::new();
+        exchange.query().write_to(&mut bytes).unwrap();
+        log.push((Instant::now(), bytes));
+        if log.len() <= 2 {
+            return exchange.fail(Failure::Refused(Refusal::Busy { retry_after }));
+        }
+        let response = answer(&shard, &exchange);
+        exchange.respond(response);
+    };
+    let mut session = session(SessionOptions::default(), &shards);
+    session.add_server(1, Mock(busy_twice));
+    session.ask(queries(&library)).unwrap();
+    let asked = asked.lock().unwrap();
+    assert_eq!(asked.len(), 3);
+    for [(before, first), (after, second)] in asked.array_windows() {
+        assert!(*after - *before >= retry_after && first == second);
+    }
+
+    // A wait that would outlast the session's patience is not begun.
+    let refusal = Refusal::Busy { retry_after: Duration::from_secs(3600) };
+    let refused = refusal.clone();
+    session.add_server(
+        1,
+        Mock(move |exchange: Exchange| exchange.fail(Failure::Refused(refused.clone()))),
+    );
+    session.ask(queries(&library)).unwrap_err();
+    assert_eq!(session.records()[0].refusal, Some(refusal));
+}
+
+#[test]
+fn a_connection_that_hangs_is_replaced() {
+    let (library, shards) = store(1, 3);
+    let mut session = session(SessionOptions::default(), &shards);
+    let shard = shards[0].clone();
+    let mut sent = 0;
+    let mut kept = Vec::new();
+    let hanging_on_the_second = move |exchange: Exchange| {
+        sent += 1;
+        if sent == 2 {
+            return kept.push(exchange);
+        }
+        let response = answer(&shard, &exchange);
+        exchange.respond(response);
+    };
+    session.add_server(1, Mock(hanging_on_the_second));
+    session.ask(queries(&library)).unwrap();
+    session.ask(queries(&library)).unwrap();
+    assert_eq!(session.records()[0].connections, 2);
 }

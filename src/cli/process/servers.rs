@@ -86,6 +86,13 @@ impl<'a> Servers<'a> {
             if let Activity::Failed(failure) = activity {
                 rejects.add(server, &format!("server {server}"), &describe_failure(failure));
             }
+            if let Activity::Silent(time) = activity {
+                console.warn(&format!(
+                    "server {server} has been silent for {} s, and is still waited for; --timeout \
+                     sets a limit",
+                    time.as_secs()
+                ));
+            }
             if shows_servers {
                 show(server, activity, &remains[&server], console);
             }
