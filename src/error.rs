@@ -72,6 +72,10 @@ pub enum ErrorKind {
     /// A session's servers gave no verdict.
     #[error(transparent)]
     Session(#[from] SessionError),
+    /// A URL cannot be served or used, or its servers gave no library.
+    #[cfg(all(feature = "http", unix))]
+    #[error(transparent)]
+    Http(#[from] HttpError),
     /// An index cannot be made from this, or searched with it.
     #[error(transparent)]
     Search(#[from] SearchError),

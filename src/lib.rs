@@ -39,6 +39,7 @@
 //! | Make queries | [`Library::request`] | `query` |
 //! | Answer them | [`Server`], [`ShardFolder`], [`Precompute`] | `serve-compute`, `precompute` |
 //! | Ask many servers, and wait for enough | [`session`] | `run` |
+//! | Serve behind a URL, and ask such servers | `http` | `serve-compute --listen`, `--server` |
 //! | Get the product | [`Ticket::responses`] | `decode` |
 //! | Rebuild matrices or a shard | [`Recovery`] | `restore`, `repair` |
 //! | Search vectors privately | [`search`] | `index`, `search` |
@@ -49,8 +50,8 @@
 //! | Try it on small integers | [`Library::store`] | |
 //!
 //! Every [`Message`] has the bytes of the command's file. Picks are indices from 0. Servers are
-//! numbered from 1, as in those files. The default feature `cli` builds the command; turn it off to
-//! use the library alone.
+//! numbered from 1, as in those files. The default features are `cli`, which builds the command, and `http`;
+//! turn them off to use the rest of the library alone.
 
 pub mod audit;
 mod client;
@@ -61,6 +62,8 @@ mod field;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
+#[cfg(all(feature = "http", unix))]
+pub mod http;
 pub mod inspect;
 mod integers;
 mod kernel;
@@ -121,6 +124,8 @@ pub mod errors {
     pub use crate::client::{Alternative, ResponseError, TooFewServers, VerdictError};
     pub use crate::explain::case::CaseError;
     pub use crate::field::{FieldError, NoRandomness, OutOfMemory};
+    #[cfg(all(feature = "http", unix))]
+    pub use crate::http::HttpError;
     pub use crate::kernel::NoSuchKernel;
     #[cfg(unix)]
     pub use crate::library::folder::FolderError;

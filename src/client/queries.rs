@@ -75,6 +75,12 @@ impl Queries {
         self.ticket.frames() * self.ticket.spec.query_len()
     }
 
+    /// The bytes that each server is sent.
+    pub(crate) fn byte_count(&self) -> usize {
+        let head = self.head(0, 1).expect("it was tried when the queries were made");
+        self.ticket.frames() * head.frame_len()
+    }
+
     /// The multiply-adds that each server does for it.
     pub(crate) fn work(&self) -> f64 {
         let for_a_frame = Cost::new(&self.ticket.spec, self.ticket.servers()).serve;

@@ -99,6 +99,13 @@ impl Request<'_> {
         Ok(options.servers_needed(&self.fitting_scheme(options, problem)?))
     }
 
+    /// The fewest responses that can give a product, with the same arguments and errors as
+    /// [`Request::servers_needed`]. Where an estimate of time chooses the strategy, it may be more.
+    pub fn responses_needed(&self, problem: Problem, left: Option<&Library>) -> Result<usize> {
+        let options = self.effective_options(problem, left);
+        Ok(options.responses_needed(&self.fitting_scheme(options, problem)?))
+    }
+
     /// The scheme that it takes, unless the choice was left to the estimate of time.
     pub(crate) fn scheme(&self, problem: Problem, left: Option<&Library>) -> Result<Scheme> {
         self.fitting_scheme(self.effective_options(problem, left), problem)

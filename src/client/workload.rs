@@ -111,6 +111,13 @@ impl Options {
         threshold + self.stragglers + for_liars
     }
 
+    /// The fewest responses that can give a product, as [`Ticket::quorum`](super::Ticket::quorum).
+    pub(crate) fn responses_needed(&self, scheme: &Scheme) -> usize {
+        let liars = self.liars_to_prove();
+        let are_caught = self.check && liars <= scheme.check_level();
+        scheme.threshold() + if are_caught { 0 } else { liars }
+    }
+
     /// How many agreeing responses are waited for: P + E, wherever the servers can be sure to give
     /// so many. They are proof against E liars whatever those know.
     pub(super) fn awaited(&self, scheme: &Scheme, servers: usize) -> usize {

@@ -54,7 +54,7 @@ impl Library {
 
     /// Whether it is just as the pages of some index would be. Those come first in a server's file,
     /// and nothing in them says that more must follow.
-    pub(super) fn looks_like_pages(&self) -> bool {
+    pub(crate) fn looks_like_pages(&self) -> bool {
         let is_page = |(index, entry): (usize, &Entry)| {
             entry.name == page_name(index) && entry.cols == self.matrices[0].cols
         };

@@ -18,6 +18,9 @@ pub struct Round {
     pub strategy: Strategy,
     /// The responses that determine the result.
     pub threshold: usize,
+    /// The fewest that can give it, with any that must confirm it.
+    #[serde(skip)]
+    pub(crate) responses_needed: usize,
     /// The bytes of one field element.
     pub element_bytes: usize,
     /// Its exact costs.
@@ -39,6 +42,7 @@ impl Round {
             picks: request.picks.len(),
             strategy: scheme.strategy,
             threshold: scheme.threshold(),
+            responses_needed: plan.options.responses_needed(scheme),
             element_bytes,
             cost,
             seconds: cost.seconds(plan.options.resources, element_bytes),

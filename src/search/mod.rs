@@ -57,6 +57,9 @@ pub enum SearchError {
     /// `cluster` counts from 1.
     #[error("cluster {cluster} declares numbers that are too large for any score to be exact")]
     ClusterTooLarge { cluster: usize },
+    /// `what` is `model`, `width` or `metric`.
+    #[error("the index's {what} has changed, so a query for the old version does not suit it")]
+    OtherSpace { what: &'static str },
     #[error("the items are not those of the query's verdict")]
     OtherItems,
 }

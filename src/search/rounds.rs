@@ -60,6 +60,8 @@ pub struct Hit {
 /// It shares the index and borrows nothing, so its lifetime may be `'static`.
 pub struct Search<'a> {
     index: Index,
+    /// As they were given.
+    options: SearchOptions,
     top: usize,
     probes: usize,
     scoring: Options,
@@ -114,6 +116,7 @@ impl Index {
         }
         let search = Search {
             index: self.clone(),
+            options,
             top: options.top.clamp(1, vectors),
             probes: options.probes.clamp(1, starts.len()),
             scoring,
@@ -159,6 +162,19 @@ impl Search<'_> {
         Self { masking: Masking::from_source(source), ..self }
     }
 
+    /// The same search of another version of the index. It refuses one whose vectors mean something
+    /// else.
+    pub fn of_version<'a>(&self, index: &Index) -> Result<Search<'a>> {
+        let changes = [
+            ("width", index.shape().1 != self.index.shape().1),
+            ("metric", index.metric() != self.index.metric()),
+        ];
+        if let Some(&(what, _)) = changes.iter().find(|(_, has_changed)| *has_changed) {
+            return Err(SearchError::OtherSpace { what }.into());
+        }
+        Ok(Search { masking: self.masking.clone(), ..index.search(self.options)? })
+    }
+
     /// The index that it searches.
     pub fn index(&self) -> &Index {
         &self.index
@@ -174,6 +190,11 @@ impl Search<'_> {
         let fetching = self.index.pages().request(0, self.fetching);
         let for_scoring = scoring.servers_needed(Problem::Own, None)?;
         Ok(for_scoring.max(fetching.servers_needed(Problem::Fetch, None)?))
+    }
+
+    /// The fewest responses that can give hits.
+    pub fn responses_needed(&self) -> Result<usize> {
+        Ok(self.rounds()?.iter().map(|round| round.responses_needed).max().unwrap_or(0))
     }
 
     /// The queries of a search for one vector, with their costs.
@@ -237,10 +258,21 @@ impl Search<'_> {
         ask: &mut dyn FnMut(Queries) -> Result<Vec<Item>, E>,
         found: &mut dyn FnMut(Vec<Vec<Hit>>) -> Result<(), E>,
     ) -> Result<(), E> {
+        self.resume(vectors, 0, ask, found)
+    }
+
+    /// As [`Search::run_each`], but for the rows from the index `first` on.
+    pub fn resume<E: From<Error>>(
+        &self,
+        vectors: &Array,
+        first: usize,
+        ask: &mut dyn FnMut(Queries) -> Result<Vec<Item>, E>,
+        found: &mut dyn FnMut(Vec<Vec<Hit>>) -> Result<(), E>,
+    ) -> Result<(), E> {
         let reordered = self.in_order(vectors)?;
         let vectors = reordered.as_ref().unwrap_or(vectors);
-        for rows in pieces(vectors.rows, self.batch()) {
-            let batch = rows.map(|row| vectors.row_as_reals(row)).collect();
+        for rows in pieces(vectors.rows.saturating_sub(first), self.batch()) {
+            let batch = rows.map(|row| vectors.row_as_reals(first + row)).collect();
             let best = self.score(batch, ask)?;
             let queries = best.len();
             let mut last_answer = Instant::now();

@@ -46,7 +46,7 @@ fn answer_in_one_pass(mut members: Vec<&mut Member>, progress: &dyn Progress) {
         }
 
         // Once most of the work is for clients that have gone, it pays to start again without them.
-        let works: Vec<f64> = members.iter().map(|member| member.task.work() as f64).collect();
+        let works: Vec<f64> = members.iter().map(|member| member.task.work as f64).collect();
         let half = works.iter().sum::<f64>() / 2.0;
         let is_mostly_cancelled = || {
             let cancelled = members.iter().zip(&works).filter(|(one, _)| one.cancel.is_cancelled());

@@ -24,7 +24,7 @@ pub struct ShardFolder {
     opener: Opener,
     held: BTreeMap<PathBuf, HeldFile>,
     /// What a named file held at first. It is served on if another file takes the name.
-    replaced: BTreeMap<PathBuf, Vec<Frame>>,
+    replaced: BTreeMap<PathBuf, HeldFile>,
 }
 
 /// A file or folder that a [`ShardFolder`] cannot serve from.
@@ -39,10 +39,33 @@ pub struct FileProblem {
     is_misnamed: bool,
 }
 
-struct HeldFile {
+pub(super) struct HeldFile {
     stamp: Option<Stamp>,
     /// None if it could not be read.
-    frames: Vec<Frame>,
+    pub frames: Vec<Frame>,
+    /// Whether another file has taken its name.
+    pub is_replaced: bool,
+    /// What its manifests say, once that has been asked.
+    #[cfg(all(feature = "http", unix))]
+    pub libraries: std::sync::OnceLock<Vec<super::catalog::HeldLibrary>>,
+}
+
+impl HeldFile {
+    fn new(stamp: Option<Stamp>, frames: Vec<Frame>) -> Self {
+        Self {
+            stamp,
+            frames,
+            is_replaced: false,
+            #[cfg(all(feature = "http", unix))]
+            libraries: std::sync::OnceLock::new(),
+        }
+    }
+
+    /// When it was last written, in seconds and nanoseconds.
+    #[cfg(all(feature = "http", unix))]
+    pub fn modified(&self) -> Option<(i64, i64)> {
+        self.stamp.map(|Stamp { times: [seconds, nanoseconds, ..], .. }| (seconds, nanoseconds))
+    }
 }
 
 /// While this stays the same, so do a file's bytes, and the chunks that passed their checks.
@@ -110,8 +133,11 @@ impl ShardFolder {
 
     /// All that it holds now, for [`Server::with_holdings`](crate::Server::with_holdings).
     pub fn holdings(&self) -> Holdings {
-        let current = self.held.values().flat_map(|file| &file.frames);
-        Holdings::new(current.chain(self.replaced.values().flatten()).cloned())
+        Holdings::new(self.files().flat_map(|(_, file)| &file.frames).cloned())
+    }
+
+    pub(super) fn files(&self) -> impl Iterator<Item = (&PathBuf, &HeldFile)> {
+        self.held.iter().chain(&self.replaced)
     }
 
     /// Opens what is new or has changed, and lets go of what has left a folder. It gives the problems
@@ -159,7 +185,7 @@ impl ShardFolder {
             }
             let inode = |stamp: Option<Stamp>| stamp.map(|stamp| stamp.inode);
             if is_named && inode(old.stamp) != inode(stamp) {
-                self.replaced.entry(path.clone()).or_insert(old.frames);
+                self.replaced.entry(path.clone()).or_insert(HeldFile { is_replaced: true, ..old });
             }
         }
 
@@ -173,7 +199,7 @@ impl ShardFolder {
             });
             Vec::new()
         });
-        self.held.insert(path, HeldFile { stamp, frames });
+        self.held.insert(path, HeldFile::new(stamp, frames));
     }
 
     fn read(&self, path: &Path) -> Result<Vec<Frame>> {

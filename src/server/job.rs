@@ -56,6 +56,23 @@ impl Job {
         Self { cancel, ..self }
     }
 
+    /// Whether its switch has stopped it.
+    pub fn is_cancelled(&self) -> bool {
+        self.cancel.is_cancelled()
+    }
+
+    /// Its multiply-adds, as [`Limit::Work`](super::Limit::Work) counts them.
+    pub fn work(&self) -> u128 {
+        self.tasks.iter().map(|task| task.work).fold(0, u128::saturating_add)
+    }
+
+    /// Whether [`Server::answer_all`](crate::Server::answer_all) would answer both in one pass over
+    /// a shard.
+    pub fn can_share_pass_with(&self, other: &Self) -> bool {
+        let mut tasks = self.tasks.iter().chain(&other.tasks);
+        tasks.all(|task| self.tasks[0].can_share_pass_with(task))
+    }
+
     pub(super) fn write_response(
         &self,
         mut out: impl Write,
@@ -75,22 +92,24 @@ pub(crate) struct Task {
     query: Frame,
     sources: Sources,
     method: Method,
+    /// Its multiply-adds.
+    pub(super) work: u128,
 }
 
 impl Task {
     pub fn new(query: Frame, sources: Sources) -> Result<Self, Unanswered> {
-        query.check().map_err(|error| Unanswered::bad_query(query.error(error)))?;
-        let method = Method::of(&query.query().expect("only queries have sources").spec);
-        Ok(Self { query, sources, method })
+        // A caller outside the pool would have to wait there, behind queries that are being answered.
+        let is_in_pool = rayon::current_thread_index().is_some();
+        let checked = if is_in_pool { query.check() } else { query.check_on_this_thread() };
+        checked.map_err(|error| Unanswered::bad_query(query.error(error)))?;
+        let header = query.query().expect("only queries have sources");
+        let method = Method::of(&header.spec);
+        let work = limits::work(header);
+        Ok(Self { query, sources, method, work })
     }
 
     fn header(&self) -> &QueryHeader {
         self.query.query().expect("only queries have sources")
-    }
-
-    /// Its multiply-adds, as [`Limit::Work`](super::Limit::Work) counts them.
-    pub(super) fn work(&self) -> u128 {
-        limits::work(self.header())
     }
 
     /// The one shard or table that it reads, unless it also reads a left-hand shard.

@@ -22,6 +22,11 @@ pub enum Limit {
     ResponseBytes,
     /// Multiply-adds. With more than 64 slots, a side below 16 counts as 16 or a little more.
     Work,
+    /// Bytes of memory that answering a query takes for its own sake. The shards and the working
+    /// space of a pass do not count.
+    Memory,
+    /// Frames in one request over HTTP.
+    Frames,
 }
 
 impl fmt::Display for Limit {
@@ -32,6 +37,8 @@ impl fmt::Display for Limit {
             Self::Servers => "the number of servers",
             Self::QueryBytes => "the query's size in bytes",
             Self::ResponseBytes => "the response's size in bytes",
+            Self::Memory => "the memory that the query takes, in bytes,",
+            Self::Frames => "the number of frames",
             Self::Work => "the number of multiply-adds",
         })
     }
@@ -49,6 +56,8 @@ impl Limit {
             Self::QueryBytes => head.frame_len() as u128,
             Self::ResponseBytes => head.field.element_bytes() as u128 * spec.response_len() as u128,
             Self::Work => work(query),
+            Self::Memory => memory(head, query),
+            Self::Frames => 1,
         }
     }
 
@@ -62,6 +71,21 @@ impl Limit {
         let head = Head::new(head.field, Header::Query(least.clone()), 0).ok()?;
         Some(self.demand(&head, &least))
     }
+}
+
+/// A query's elements are widened to words, and copied once more as weights. Its response is worked
+/// out in words, and then written as a frame.
+fn memory(head: &Head, query: &QueryHeader) -> u128 {
+    const WORD: u128 = size_of::<u64>() as u128;
+    /// For the records of a frame, beside its header, and of each slot.
+    const FOR_A_FRAME: u128 = 4096;
+    const FOR_A_SLOT: u128 = 256;
+    let spec = &query.spec;
+    let for_response =
+        (WORD + 1 + head.field.element_bytes() as u128) * spec.response_len() as u128;
+    let for_records =
+        FOR_A_FRAME + 4 * head.header_len as u128 + FOR_A_SLOT * spec.slot_count() as u128;
+    2 * WORD * head.elements as u128 + for_response + for_records
 }
 
 /// The multiply-adds, or as many as take the same time. The kernels gain nothing from a matrix that is

@@ -3,8 +3,11 @@
 //! A [`Server`] resolves a query into a [`Job`]: it applies the `limits`, and finds the shards among
 //! its `holdings`. The job then runs `compute`, whose `pass` over a shard multiplies what `fold`
 //! makes of it. `stream` does both for each query of a pipe, and `batch` runs many jobs at once.
+//! For a server behind a URL, `request` judges a body's queries, and `catalog` lists what is held.
 
 pub(crate) mod batch;
+#[cfg(all(feature = "http", unix))]
+mod catalog;
 pub mod compute;
 pub mod fold;
 #[cfg(unix)]
@@ -14,6 +17,8 @@ mod job;
 mod limits;
 mod pass;
 mod refusal;
+#[cfg(all(feature = "http", unix))]
+mod request;
 mod stream;
 mod table;
 

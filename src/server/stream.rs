@@ -91,7 +91,14 @@ impl QuerySummary {
 }
 
 impl Served {
-    fn new(head: Option<&Head>, time: Duration, refusal: Option<Refusal>) -> Self {
+    /// The same frame with another end.
+    #[cfg(all(feature = "http", unix))]
+    pub(crate) fn ended(self, time: Duration, refusal: Option<Refusal>) -> Self {
+        let response_bytes = if refusal.is_some() { 0 } else { self.response_bytes };
+        Self { time, refusal, response_bytes, ..self }
+    }
+
+    pub(crate) fn new(head: Option<&Head>, time: Duration, refusal: Option<Refusal>) -> Self {
         let mut served = Self {
             query: None,
             query_bytes: head.map(Head::frame_len),
@@ -159,7 +166,7 @@ impl Tally {
 }
 
 /// Whether the stream goes on after a query that was refused for this reason.
-fn is_passed_over(refusal: &Refusal) -> bool {
+pub(super) fn is_passed_over(refusal: &Refusal) -> bool {
     matches!(
         refusal,
         Refusal::OtherServer { .. }
@@ -225,7 +232,11 @@ impl Server<'_> {
     }
 
     /// Judges a frame by its head, and takes memory for the rest only if it can be answered.
-    fn read_job(&self, reader: &mut FrameReader, head: &Head) -> Result<Job, Unanswered> {
+    pub(super) fn read_job(
+        &self,
+        reader: &mut FrameReader,
+        head: &Head,
+    ) -> Result<Job, Unanswered> {
         head.expect(FrameKind::Query, &reader.input).map_err(Unanswered::bad_query)?;
         let sources = match self.sources(head) {
             Ok(sources) => sources,

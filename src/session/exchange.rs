@@ -105,6 +105,11 @@ impl Outgoing {
         Ok(())
     }
 
+    /// The bytes that [`Outgoing::write_to`] writes.
+    pub fn byte_count(&self) -> usize {
+        self.queries.byte_count()
+    }
+
     /// The query in memory.
     pub fn to_query(&self) -> Result<Query> {
         let mut bytes = Vec::new();

@@ -43,6 +43,8 @@ use crate::client::VerdictError;
 use crate::display::counted;
 use crate::{Id, Queries, Refusal, Result, Ticket, Verdict};
 use pool::ServerPool;
+#[cfg(all(feature = "http", unix))]
+pub(crate) use {pool::RETRYING_FOR, silence::HOPELESS};
 
 /// The way to one server.
 ///
@@ -148,12 +150,18 @@ pub struct Session {
     pool: ServerPool,
     options: SessionOptions,
     totals: Totals,
+    may_be_outdated: bool,
 }
 
 impl Session {
     /// A session with no server yet.
     pub fn new(options: SessionOptions) -> Self {
-        Self { pool: ServerPool::new(options), options, totals: Totals::default() }
+        Self {
+            pool: ServerPool::new(options),
+            options,
+            totals: Totals::default(),
+            may_be_outdated: false,
+        }
     }
 
     /// Adds the server with this number, from 1, in place of any that had it. Nothing is sent yet.
@@ -182,6 +190,7 @@ impl Session {
     ) -> Result<Verdict<'static>> {
         let queries = Arc::new(queries);
         let ticket = queries.ticket();
+        self.may_be_outdated = false;
         self.check_servers(ticket)?;
 
         let asked = self.pool.ask(&queries, since, observe);
@@ -191,6 +200,11 @@ impl Session {
         }
         let verdict = asked?;
         self.totals.add(verdict.as_ref().ok());
+        // A failed check may depend on the pick, and so must never lead to another version.
+        let has_too_few = matches!(verdict, Err(VerdictError::TooFew { .. }));
+        let lacks_shard =
+            |record: &ServerRecord| matches!(record.refusal, Some(Refusal::NoShard { .. }));
+        self.may_be_outdated = has_too_few && self.records().iter().any(lacks_shard);
         Ok(verdict.map_err(|cause| self.diagnose(cause, ticket))?)
     }
 
@@ -223,6 +237,12 @@ impl Session {
         }
         let timed_out = self.options.timeout.filter(|_| self.pool.has_timed_out());
         SessionError::NoVerdict { cause, timed_out }
+    }
+
+    /// Whether the last query had too few responses, and some server said that it lacks the library.
+    /// It may then be time for another version.
+    pub fn may_be_outdated(&self) -> bool {
+        self.may_be_outdated
     }
 
     /// What has happened at each server, in the order of their numbers.

@@ -176,6 +176,12 @@ impl Frame {
         Ok(())
     }
 
+    /// Checks every byte, with no help from other threads.
+    pub fn check_on_this_thread(&self) -> Result<(), FormatError> {
+        self.check_once(0..self.head.elements)?;
+        self.annex().map(drop)
+    }
+
     /// Checks the chunks under a range of elements, unless they have passed before. It lets a
     /// reader check each chunk just before it first uses it.
     pub fn check_once(&self, range: Range<usize>) -> Result<(), FormatError> {
