@@ -1,8 +1,9 @@
 //! From the flags of `query` and `run` to the library's queries.
 
+use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use privmul::explain::{self, Difference};
 use privmul::{
     Caveat, Degrees, Error, ErrorKind, Guarantee, Library, Options, Problem, Progress, Queries,
@@ -17,8 +18,8 @@ use crate::display::{counted, joined};
 #[derive(clap::Args)]
 pub struct QueryFlags {
     /// The library's folder, or its library.json
-    #[arg(long, value_name = "DIR")]
-    library: PathBuf,
+    #[arg(long, value_name = "DIR", required = true)]
+    pub library: Option<PathBuf>,
     /// The matrix to multiply by: its name, or its number from 1. May be repeated
     #[arg(long, value_name = "WHICH", required_unless_present = "pick_file")]
     pick: Vec<String>,
@@ -76,18 +77,46 @@ pub struct QuerySetup<'a> {
     pub left: Option<LibraryFile>,
     /// Whether one machine will get every server's query, so that nothing is hidden from it.
     pub is_served_here: bool,
+    /// The names of the picks, the left pick and the matrix. Each is read once, though it may be
+    /// asked of several versions of the library.
+    picked: OnceCell<Vec<String>>,
+    left_pick: OnceCell<usize>,
+    matrix: OnceCell<Source>,
 }
 
 impl QueryFlags {
     /// `defaults` has what the command settles, or its own flags.
-    pub fn open(&self, defaults: Options) -> Result<QuerySetup<'_>> {
-        let options = self.protection.options(self.problem(), self.degrees.as_ref(), defaults)?;
-        let right = LibraryFile::open_side(&self.library, Side::Right)?;
+    pub fn options(&self, defaults: Options) -> Result<Options> {
+        self.protection.options(self.problem(), self.degrees.as_ref(), defaults)
+    }
+
+    /// Opens the library that `--library` names.
+    pub fn open(&self, options: Options) -> Result<QuerySetup<'_>> {
+        let path = self.library.as_deref().context("no --library is given")?;
+        self.with_library(LibraryFile::open_side(path, Side::Right)?, options)
+    }
+
+    pub fn with_library(&self, right: LibraryFile, options: Options) -> Result<QuerySetup<'_>> {
         let left = match &self.left_library {
             Some(path) => Some(LibraryFile::open_side(path, Side::Left)?),
             None => None,
         };
-        Ok(QuerySetup { flags: self, options, right, left, is_served_here: false })
+        Ok(QuerySetup {
+            flags: self,
+            options,
+            right,
+            left,
+            is_served_here: false,
+            picked: OnceCell::new(),
+            left_pick: OnceCell::new(),
+            matrix: OnceCell::new(),
+        })
+    }
+
+    /// The responses that the query takes with this library, or 0 if it cannot be made.
+    pub fn responses_needed(&self, library: &Library, options: Options) -> usize {
+        let request = library.request(0, options).degrees(self.degrees.clone());
+        request.responses_needed(self.problem(), None).unwrap_or(0)
     }
 
     fn problem(&self) -> Problem {
@@ -118,10 +147,7 @@ impl QuerySetup<'_> {
     /// Reads the left factor, makes the queries, and says what they hide.
     pub fn queries(&self, console: &Console) -> Result<Queries> {
         let Self { flags, right, left, .. } = self;
-        let mut picks = Vec::new();
-        for which in read_picks(&flags.pick, flags.pick_file.as_deref(), &right.library)? {
-            picks.push(right.pick(&which, console)?);
-        }
+        let picks = self.picks(console)?;
         let request = self.request(&picks, console)?;
         let queries = if let Some(left) = left {
             self.with_stored_factor(&request, left, console)?
@@ -147,6 +173,22 @@ impl QuerySetup<'_> {
             ));
         }
         Ok(queries)
+    }
+
+    /// In a later version the picks are those with the same names, whatever their numbers are now.
+    fn picks(&self, console: &Console) -> Result<Vec<usize>> {
+        let Self { flags, right, .. } = self;
+        if let Some(names) = self.picked.get() {
+            let lost = || format!("{} no longer has the pick; pick again", right.path.display());
+            return names.iter().map(|name| right.library.find(name).with_context(lost)).collect();
+        }
+        let mut picks = Vec::new();
+        for which in read_picks(&flags.pick, flags.pick_file.as_deref(), &right.library)? {
+            picks.push(right.pick(&which, console)?);
+        }
+        let names = picks.iter().filter_map(|&pick| right.library.name(pick));
+        self.picked.get_or_init(|| names.map(str::to_owned).collect());
+        Ok(picks)
     }
 
     /// A request that fits the servers. What cannot fit is refused before a large matrix is read.
@@ -195,13 +237,15 @@ impl QuerySetup<'_> {
     ) -> Result<Queries> {
         let flags = self.flags;
         left.blame(self.right.library.accept_left(&left.library))?;
-        let picks =
-            read_picks(flags.left_pick.as_slice(), flags.left_pick_file.as_deref(), &left.library)?;
-        let [which] = &picks[..] else {
-            let count = counted(picks.len(), "pick");
-            bail!("--left-pick-file has {count}; write one name or number");
-        };
-        let pick = left.pick(which, console)?;
+        let pick = *read_once(&self.left_pick, || {
+            let file = flags.left_pick_file.as_deref();
+            let picks = read_picks(flags.left_pick.as_slice(), file, &left.library)?;
+            let [which] = &picks[..] else {
+                let count = counted(picks.len(), "pick");
+                bail!("--left-pick-file has {count}; write one name or number");
+            };
+            left.pick(which, console)
+        })?;
         let name = left.library.name(pick).unwrap_or_default();
         let factor = format!("{}, matrix {name}", left.path.display());
         Ok(request.stored(&left.library, pick).map_err(|error| flags.blame(error, &factor))?)
@@ -216,7 +260,7 @@ impl QuerySetup<'_> {
     ) -> Result<Queries> {
         let flags = self.flags;
         console.stage("reading", 0);
-        let source = Source::new(path)?;
+        let source = read_once(&self.matrix, || Source::new(path))?;
         let matched_by_name = if flags.by_position { &[] } else { picks };
         let library = &self.right.library;
         let partner_of = |&pick: &usize| names::Partner::of_pick(library, pick);
@@ -234,6 +278,14 @@ impl QuerySetup<'_> {
             Ok(request.own(&matrix.array).map_err(|error| flags.blame(error, &matrix.origin))?)
         })
     }
+}
+
+fn read_once<T>(cell: &OnceCell<T>, read: impl FnOnce() -> Result<T>) -> Result<&T> {
+    if let Some(value) = cell.get() {
+        return Ok(value);
+    }
+    let value = read()?;
+    Ok(cell.get_or_init(|| value))
 }
 
 /// Picks, from their file if there is one, and otherwise from their flags. Spaces around a line are

@@ -17,13 +17,13 @@ const GROUPS: [(&str, &[&str]); 5] = [
 /// The flags that `-h` shows. A command that is not listed has so few that it shows them all.
 const COMMON_FLAGS: [(&str, &[&str]); 10] = [
     ("index", &["output", "servers", "k", "records", "metric", "force"]),
-    ("search", &["library", "matrix", "stream", "servers", "top", "probes", "output", "collude"]),
+    ("search", &["urls", "library", "matrix", "stream", "servers", "top", "probes", "collude"]),
     ("update", &["output", "add", "replace", "remove", "servers", "left_of", "force"]),
     ("store", &["output", "servers", "k", "precision", "bytes", "transpose", "force"]),
     ("query", &["library", "pick", "matrix", "ticket", "output", "collude", "check", "fetch"]),
-    ("serve-compute", &["query", "output", "log"]),
+    ("serve-compute", &["query", "output", "listen", "log"]),
     ("decode", &["ticket", "output", "top", "report", "fastest"]),
-    ("run", &["servers", "library", "pick", "matrix", "output", "top", "collude", "fetch"]),
+    ("run", &["urls", "servers", "library", "pick", "matrix", "output", "collude", "fetch"]),
     ("explain", &["example", "paper", "format", "check"]),
     ("plan", &["servers", "k", "shape", "matrices", "library", "rows", "collude", "stragglers"]),
 ];

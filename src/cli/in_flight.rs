@@ -1,12 +1,12 @@
 //! The query that a server is working on, which is given up if its client or the server goes.
 
-use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use privmul::Served;
 
+use super::Console;
 use super::fs::{self, cleanup};
 use super::query_log::QueryLog;
 
@@ -43,10 +43,12 @@ impl InFlight {
     }
 
     /// Logs what became of a frame.
-    pub fn end(&self, served: &Served) -> io::Result<()> {
+    pub fn end(&self, served: &Served, console: &Console) {
         let mut state = self.lock();
         state.query = None;
-        state.log.as_ref().map_or(Ok(()), |log| log.add(served))
+        if let Some(log) = &state.log {
+            log.tell_of(log.add(served), console);
+        }
     }
 
     /// Logs the present query as cancelled, for a process that is about to end.

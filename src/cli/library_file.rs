@@ -10,7 +10,7 @@ use super::{Console, Input, fs};
 use crate::display::some_of;
 
 pub struct LibraryFile {
-    /// The manifest's own path.
+    /// The manifest's own path, or for one that came from servers, what messages call it.
     pub path: PathBuf,
     pub library: Library,
 }

@@ -13,6 +13,8 @@ mod in_flight;
 mod inputs;
 mod intake;
 mod library_file;
+mod library_source;
+mod listening;
 pub mod matrix_io;
 mod options;
 mod process;
@@ -154,6 +156,7 @@ fn execute(cli: Cli, console: &Console) -> Result<()> {
         Command::Update(args) => in_pool(&|| args.run(console)),
         Command::Index(args) => in_pool(&|| args.run(console)),
         Command::Query(args) => in_pool(&|| args.run(console)),
+        Command::ServeCompute(args) if args.listens() => args.run(console),
         Command::ServeCompute(args) => in_pool(&|| args.run(console)),
         Command::Precompute(args) => in_pool(&|| args.run(console)),
         Command::Restore(args) => in_pool(&|| args.run(console)),

@@ -7,11 +7,14 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::SystemTime;
 
 use privmul::{Id, Refusal, Served, Strategy};
 use serde::Serialize;
 
+use super::Console;
 use super::fs::{self, BlockingIo, OrExplain};
 
 #[derive(Serialize)]
@@ -34,6 +37,7 @@ pub struct QueryLog {
     path: PathBuf,
     /// Opened anew, a standard stream would write over what else goes there, or not open at all.
     stream: Option<File>,
+    is_failing: AtomicBool,
 }
 
 impl QueryLog {
@@ -44,12 +48,22 @@ impl QueryLog {
             fs::refuse_shard(path)?;
             fs::claim_log(path)?;
         }
-        Ok(Self { path: path.to_owned(), stream })
+        Ok(Self { path: path.to_owned(), stream, is_failing: AtomicBool::new(false) })
     }
 
     /// Fails if no line could be added now.
     pub fn check(&self) -> io::Result<()> {
         self.file().map(drop)
+    }
+
+    /// A log that cannot be written costs no client its answer, and gets one warning until it works.
+    pub fn tell_of(&self, outcome: io::Result<()>, console: &Console) {
+        let was_failing = self.is_failing.swap(outcome.is_err(), Relaxed);
+        if let Err(error) = outcome
+            && !was_failing
+        {
+            console.warn(&format!("{error}; queries are answered, but not logged"));
+        }
     }
 
     /// It is opened for each line, so that it can be rotated at any time.

@@ -66,6 +66,11 @@ impl<'a> SearchSession<'a> {
         Ok(verdict.items()?)
     }
 
+    /// Whether the last pass failed in a way that another version of the index might not.
+    pub fn may_be_outdated(&self) -> bool {
+        self.servers.may_be_outdated()
+    }
+
     /// Warns once of each liar, and of hits that nothing vouches for.
     fn warn_of_doubts(&mut self, verdict: &Verdict) {
         let mut new_liars = verdict.liars().to_vec();
@@ -86,7 +91,7 @@ impl<'a> SearchSession<'a> {
         }
     }
 
-    /// Ends the commands. `queries` is the number of vectors that were searched for.
+    /// Ends the connections. `queries` is the number of vectors that were searched for.
     pub fn end(mut self, queries: usize, error: Option<String>) -> Report {
         let seconds = self.started.elapsed().as_secs_f64();
         self.servers.close();

@@ -1,10 +1,10 @@
-//! The shards that `restore`, `repair` and `update` are given.
+//! The shards that `restore`, `repair`, `update` and `serve-compute` are given.
 
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use privmul::errors::FormatError;
-use privmul::{Error, ErrorKind, Recovery, ShardFile};
+use privmul::{Error, ErrorKind, FileProblem, Recovery, ShardFile};
 
 use super::render::with_remedy;
 use super::{Console, LibraryFile, fs};
@@ -34,6 +34,12 @@ fn pass_over(path: &Path, error: &Error, console: &Console) {
     if matches!(error.kind(), ErrorKind::Format(FormatError::Foreign | FormatError::Empty)) {
         fs::release_input(path);
     }
+}
+
+/// Warns of a file that a server cannot answer from.
+pub fn warn_of_file(problem: &FileProblem, console: &Console) {
+    let context = if problem.has_changed { "a file changed while it was in use: " } else { "" };
+    console.warn(&format!("{context}{}", with_remedy(&problem.error)));
 }
 
 /// Names every bad shard, whether or not the rest suffice.

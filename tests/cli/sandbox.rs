@@ -113,6 +113,7 @@ impl Sandbox {
             .current_dir(self.0.path())
             .env("PATH", path)
             .env("DATA", format!("{ROOT}/testdata"))
+            .env("XDG_CACHE_HOME", self.path(".cache"))
             .stdin(Stdio::null());
         command
     }

@@ -2,10 +2,10 @@
 
 use serde_json::{Value, json};
 
-use crate::sandbox::{Outcome, Sandbox, numbers, scattered};
+use crate::sandbox::{Outcome, ROOT, Sandbox, numbers, scattered};
 
 /// 400 vectors around 20 directions, their records, and three queries.
-fn indexed(flags: &str) -> Sandbox {
+pub fn indexed(flags: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     let near = |centre: usize, own: usize, col: usize| {
         (scattered(centre % 20, col) * 2 + scattered(own + 100, col)) as f64 / 700.0
@@ -454,4 +454,60 @@ fn a_stray_file_among_the_shards_costs_no_connection() {
     for server in sandbox.json("report")["servers"].as_array().unwrap() {
         assert_eq!(server["starts"], 1, "{server}");
     }
+}
+
+/// Sends a stream one query, does `between`, and sends another. Both must be answered.
+fn two_queries(sandbox: &Sandbox, flags: &str, between: &str) -> Outcome {
+    sandbox.sh(&format!(
+        "{{ head -n 1 q.csv; until [ -s hits ]; do sleep 0.02; done; {between}; tail -n 1 q.csv; }} |
+         timeout 100 privmul search --library idx --servers servers --stream --report report {flags} > hits"
+    ))
+}
+
+#[test]
+fn a_command_that_answers_only_at_the_end_of_its_input_is_started_again() {
+    let sandbox = indexed("-n 3 -k 1");
+    let buffered = |command: String| format!("cat > held; {command} < held");
+    list_servers(
+        &sandbox,
+        3,
+        |server, command| if server == 2 { buffered(command) } else { command },
+    );
+    assert_eq!(two_queries(&sandbox, "", ":").status, 0);
+    assert_eq!(sandbox.text("hits").lines().count(), 2);
+    assert!(sandbox.json("report")["servers"][1]["starts"].as_u64() >= Some(2));
+}
+
+#[test]
+fn a_shard_that_becomes_another_servers_is_an_error_and_no_hang() {
+    let sandbox = indexed("-n 3 -k 1");
+    sandbox.ok("mkdir srv; cp idx/server-2.shard srv/it.shard");
+    list_servers(&sandbox, 3, |_, command| command.replace("idx/server-2.shard", "srv"));
+    let outcome = two_queries(&sandbox, "", "cp idx/server-3.shard new; mv new srv/it.shard");
+    assert_eq!(outcome.says("server 2: failed").says("is not theirs").status, 3);
+}
+
+#[test]
+fn clients_that_wait_for_one_server_give_up_their_places_on_the_others() {
+    let sandbox = indexed("-n 3 -k 1");
+    let limited =
+        |server, command| format!("{ROOT}/examples/at-most.sh 1 locks-{server} {command}");
+    // Each client is first at one server, and late at the others.
+    for client in 1..=3 {
+        list_servers(&sandbox, 3, |server, command| {
+            format!(
+                "sleep {}; {}",
+                if server == client { 0.0 } else { 0.3 },
+                limited(server, command)
+            )
+        });
+        sandbox.ok(&format!("mv servers servers-{client}"));
+    }
+    sandbox.ok(&format!(
+        "for i in 1 2 3; do {SEARCH} --servers servers-$i > hits-$i & pids[i]=$!; done
+         for pid in ${{pids[@]}}; do wait $pid; done; {SEARCH} | cmp - hits-3"
+    ));
+    let broken =
+        "mkdir bin; printf '#!/bin/sh\\nexit 65' > bin/flock; chmod +x bin/flock; PATH=bin:$PATH";
+    sandbox.fails(65, &format!("{broken} {}", limited(1, "true".into()))).says("cannot lock");
 }

@@ -56,7 +56,8 @@ impl Args {
             return usage("the ticket is secret and is read again later; give --ticket a file");
         }
         fs::refuse_binary(&self.output)?;
-        let setup = self.query.open(Options::default().detect_only(self.detect_only))?;
+        let options = self.query.options(Options::default().detect_only(self.detect_only))?;
+        let setup = self.query.open(options)?;
         self.save(&setup.queries(console)?, console)
     }
 

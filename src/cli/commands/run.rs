@@ -1,18 +1,22 @@
 //! `privmul run`
 
-use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use privmul::Options;
 use privmul::session::SessionOptions;
+use privmul::{Library, Options};
 use serde::Serialize;
 
-use crate::cli::process::{Log, ServerOutcome, Servers, server_list};
+use crate::cli::library_source::{LibrarySource, MOST_VERSIONS, VersionFlags};
+use crate::cli::process::{Log, ServerFlags, ServerOutcome, Servers};
 use crate::cli::{Console, Decoding, QueryFlags, values};
 
 const EXAMPLES: &str = r"Examples:
+  # The servers give the library's manifest too
+  privmul run --server https://a.example --server https://b.example \
+    --server https://c.example --pick logistic --matrix patients.csv
+
   # servers.txt has lines such as: 3 ssh clinic-c
   privmul run --servers servers.txt --library lib --pick logistic \
     --matrix patients.csv -o scores.csv
@@ -33,20 +37,29 @@ const EXAMPLES: &str = r"Examples:
 
 /// Do a whole query: ask the servers, and decode
 ///
-/// Starts every server's command, streams it its own query, decodes as soon as enough responses
-/// agree, and ends the other commands. No share touches the disk.
+/// Streams each server its own query, decodes as soon as enough responses agree, and hangs up on the
+/// others. No share touches the disk.
 ///
 /// The hidden check is on. It catches any liars within the collusion level, except with
 /// probability 2^-40. Where it fails, further responses are taken; with none left, the status is 4.
 ///
-/// A line of the servers file is a server's number and a shell command that takes the query on
-/// standard input and gives the response on standard output. Lines that start with # are comments.
+/// A line of the servers file is a server's number, and then its URL or a shell command that takes the
+/// query on standard input and gives the response on standard output. Lines that start with # are
+/// comments. A URL may have user:password@, for basic authentication.
+///
+/// Without --library, the servers behind URLs are asked for it. A version counts only if more of them
+/// list it than may collude or lie. If they drop it meanwhile, the query is asked of the next.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(mut_arg("library", |arg| {
+    let help = "The library's folder, or its library.json [default: ask the servers]";
+    arg.required(false).required_unless_present_any(["urls", "servers"]).help(help)
+}))]
 pub struct Args {
-    /// The servers file [default: serve the library's shards here, with no privacy]
-    #[arg(long, value_name = "FILE")]
-    servers: Option<PathBuf>,
+    #[command(flatten)]
+    servers: ServerFlags,
+    #[command(flatten)]
+    version: VersionFlags,
     /// Give up if too few responses agree this long after the start
     #[arg(long, value_name = "SECONDS", value_parser = values::seconds)]
     timeout: Option<Duration>,
@@ -73,19 +86,46 @@ impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         let started = Instant::now();
         let defaults = Options::default().check(true).detect_only(self.decoding.detect_only);
-        let mut setup = self.query.open(defaults)?;
-        setup.is_served_here = self.servers.is_none();
+        let options = self.query.options(defaults)?;
+        let responses_needed = |library: &Library| self.query.responses_needed(library, options);
+        let mut source = None;
+        let mut asked_servers = None;
+        let mut setup = if self.query.library.is_some() {
+            self.query.open(options)?
+        } else {
+            let list = asked_servers.insert(self.servers.for_any_library(console)?);
+            let new = LibrarySource::new(&self.version, list, options, self.timeout, console)?;
+            let file = source.insert(new).first_version(&responses_needed)?;
+            list.require_within(&file)?;
+            self.query.with_library(file, options)?
+        };
+        setup.is_served_here = !self.servers.are_given();
         let mut delivery = self.decoding.delivery(console)?;
-        let list =
-            server_list(self.servers.as_deref(), &setup.right, setup.left.as_ref(), console)?;
-
-        let queries = within(self.timeout, console, || setup.queries(console))?;
-        let ticket = queries.ticket().clone();
-        delivery.prepare_for(&ticket)?;
+        let list = match asked_servers {
+            Some(list) => list,
+            None => self.servers.for_library(&setup.right, setup.left.as_ref(), console)?,
+        };
 
         let mut servers = Servers::new(list, self.session_options(), console);
-        servers.require(ticket.quorum(), queries.servers_needed())?;
-        let verdict = servers.ask(queries, started)?;
+        let mut versions = 1;
+        let (ticket, verdict) = loop {
+            let queries = within(self.timeout, console, || setup.queries(console))?;
+            let ticket = queries.ticket().clone();
+            if versions == 1 {
+                delivery.prepare_for(&ticket)?;
+            }
+            servers.require(ticket.quorum(), queries.servers_needed())?;
+            let verdict = servers.ask(queries, started)?;
+
+            let may_move_on = servers.may_be_outdated() && versions < MOST_VERSIONS;
+            let source = source.as_ref().filter(|_| may_move_on);
+            match source.and_then(|source| source.next_version(ticket.library(), &responses_needed))
+            {
+                Some(next) => setup.right = next,
+                None => break (ticket, verdict),
+            }
+            versions += 1;
+        };
         let logs = servers.logs();
         // Without a verdict, the error tells of every server.
         if verdict.is_ok() {

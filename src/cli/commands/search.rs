@@ -7,10 +7,11 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use privmul::search::{Hit, Index, Search, SearchOptions};
 use privmul::session::SessionOptions;
-use privmul::{Array, Error, ErrorKind, MAX_DIMENSION, Problem, Progress, Side, names};
+use privmul::{Array, Error, ErrorKind, Library, MAX_DIMENSION, Problem, Progress, Side, names};
 
+use crate::cli::library_source::{LibrarySource, MOST_VERSIONS, VersionFlags};
 use crate::cli::matrix_io::Partner;
-use crate::cli::process::{Servers, server_list};
+use crate::cli::process::{ServerFlags, Servers};
 use crate::cli::render::{describe, hits_line};
 use crate::cli::search_session::SearchSession;
 use crate::cli::{
@@ -21,7 +22,8 @@ use crate::display::counted;
 
 const EXAMPLES: &str = r"Examples:
   # The ten nearest vectors to each row of queries.npy, with their records
-  privmul search --library idx --servers servers.txt --matrix queries.npy
+  privmul search --server https://a.example --server https://b.example \
+    --server https://c.example --matrix queries.npy
 
   # Answer each line at once, over connections that stay open
   embed | privmul search --library idx --servers servers.txt --stream --top 3
@@ -40,7 +42,7 @@ const ONE_LEVEL: &str =
 ///
 /// Servers see how many queries there are, and what follows from --top, --probes and the privacy
 /// flags. They do not see the queries, which clusters are scored, or which records are read. The hidden
-/// check is on, and servers are reached as in run.
+/// check is on, and servers are reached and asked for their index as in run.
 ///
 /// Each query gives one line of JSON: its number as `query`, and `hits`, best first. A hit has its
 /// `row` among the indexed vectors from 1, its `score`, and any `record`.
@@ -50,18 +52,19 @@ const ONE_LEVEL: &str =
 #[command(mut_arg("strategy", |arg| arg.value_parser(values::strategy_for(Problem::Own))))]
 #[command(mut_arg("secrecy", |arg| arg.help(ONE_LEVEL)), mut_arg("privacy", |arg| arg.help(ONE_LEVEL)))]
 pub struct Args {
-    /// The index's folder, or its library.json
-    #[arg(long, value_name = "DIR")]
-    library: PathBuf,
+    /// The index's folder, or its library.json [default: ask the servers]
+    #[arg(long, value_name = "DIR", required_unless_present_any = ["urls", "servers"])]
+    library: Option<PathBuf>,
     /// The queries, one vector a row: a file, -, or ARCHIVE:ARRAY
     #[arg(long, value_name = "QUERIES", required_unless_present = "stream")]
     matrix: Option<PathBuf>,
     /// Read a query from each line of standard input, as numbers, and answer it at once
     #[arg(long, conflicts_with_all = ["matrix", "ReadingFlags"])]
     stream: bool,
-    /// The servers file [default: serve the index's shards here, with no privacy]
-    #[arg(long, value_name = "FILE")]
-    servers: Option<PathBuf>,
+    #[command(flatten)]
+    servers: ServerFlags,
+    #[command(flatten)]
+    version: VersionFlags,
     /// The most hits for each query
     #[arg(long, value_name = "COUNT", default_value_t = SearchOptions::default().top)]
     #[arg(value_parser = values::count(1..=MAX_DIMENSION))]
@@ -94,6 +97,9 @@ pub struct Args {
 /// A search at work, with the number of queries that it has answered.
 struct Answering<'a> {
     search: Search<'a>,
+    options: SearchOptions,
+    /// Where the index came from, if not from a file.
+    source: Option<LibrarySource<'a>>,
     session: SearchSession<'a>,
     out: Output,
     queries: usize,
@@ -101,9 +107,22 @@ struct Answering<'a> {
 
 impl Args {
     pub fn run(&self, console: &Console) -> Result<()> {
-        let file = LibraryFile::open(&self.library)?;
-        let index = file.blame(Index::new(file.library.clone()))?;
         let options = self.search_options()?;
+        let mut source = None;
+        let mut asked_servers = None;
+        let file = match &self.library {
+            Some(path) => LibraryFile::open(path)?,
+            None => {
+                let list = asked_servers.insert(self.servers.for_any_library(console)?);
+                let new =
+                    LibrarySource::new(&self.version, list, options.queries, self.timeout, console);
+                let file =
+                    source.insert(new?).first_version(&|index| responses_needed(index, options))?;
+                list.require_within(&file)?;
+                file
+            }
+        };
+        let index = file.blame(Index::new(file.library.clone()))?;
         let mut search = file.blame(index.search(options))?;
         if let Some(path) = &self.random_source {
             search = search.random_source(fs::open_generator(path)?);
@@ -114,14 +133,17 @@ impl Args {
                 "the report and the hits cannot share standard output; name a file for one",
             );
         }
-        let list = server_list(self.servers.as_deref(), &file, None, console)?;
+        let list = match asked_servers {
+            Some(list) => list,
+            None => self.servers.for_library(&file, None, console)?,
+        };
         fs::claim_input(self.matrix.as_deref().unwrap_or(Path::new("-")))?;
         let out = Output::create(&self.output, Access::Secret)?;
         let report_file = self.report.as_deref().map(Destination::claim).transpose()?;
 
         let servers = Servers::new(list, self.session_options(), console);
         let session = SearchSession::new(servers, search.servers_needed()?, console);
-        if self.servers.is_some() {
+        if self.servers.are_given() {
             let [secrecy, privacy] = options.queries.levels();
             console.note(&format!(
                 "the queries, the clusters and the records that are read are hidden from any {}",
@@ -129,7 +151,7 @@ impl Args {
             ));
         }
 
-        let mut answering = Answering { search, session, out, queries: 0 };
+        let mut answering = Answering { search, options, source, session, out, queries: 0 };
         let outcome = match &self.matrix {
             Some(path) => self.answer_matrix(path, &mut answering, console),
             None => answering.answer_lines(console),
@@ -168,6 +190,12 @@ impl Args {
             answering.answer(&matrix.array, &matrix.origin, console)
         })
     }
+}
+
+/// The responses that a search of this library takes, or 0 if none can be made of it.
+fn responses_needed(library: &Library, options: SearchOptions) -> usize {
+    let search = Index::new(library.clone()).and_then(|index| index.search(options));
+    search.and_then(|search| search.responses_needed()).unwrap_or(0)
 }
 
 /// A line's numbers. Two commas or semicolons in a row are a missing one, which would shift the rest.
@@ -214,8 +242,38 @@ impl Answering<'_> {
         Ok(())
     }
 
+    /// Where the servers have moved on to another version, the unanswered rows are asked of that.
     fn answer(&mut self, vectors: &Array, origin: &str, console: &Console) -> Result<()> {
-        let Self { search, session, out, queries } = self;
+        let before = self.queries;
+        let mut versions = 1;
+        loop {
+            let first = self.queries - before;
+            let Err(error) = self.answer_from(vectors, first, origin, console) else {
+                return Ok(());
+            };
+            versions = if self.queries - before > first { 1 } else { versions + 1 };
+            let may_move_on = self.session.may_be_outdated() && versions <= MOST_VERSIONS;
+            let Some(source) = self.source.as_ref().filter(|_| may_move_on) else {
+                return Err(error);
+            };
+
+            let present = self.search.index().library().id();
+            let next = source.next_version(present, &|index| responses_needed(index, self.options));
+            let Some(file) = next else { return Err(error) };
+            let index = file.blame(Index::new(file.library.clone()))?;
+            self.search = file.blame(self.search.of_version(&index))?;
+        }
+    }
+
+    /// Answers the rows from the index `first` on.
+    fn answer_from(
+        &mut self,
+        vectors: &Array,
+        first: usize,
+        origin: &str,
+        console: &Console,
+    ) -> Result<()> {
+        let Self { search, session, out, queries, .. } = self;
         let mut write = |batch: Vec<Vec<Hit>>| {
             let mut lines = String::new();
             for hits in &batch {
@@ -226,14 +284,15 @@ impl Answering<'_> {
             out.write_all(lines.as_bytes())?;
             Ok(out.flush()?)
         };
-        let searched = search.run_each(vectors, &mut |queries| session.ask(queries), &mut write);
+        let searched =
+            search.resume(vectors, first, &mut |queries| session.ask(queries), &mut write);
         searched.map_err(|error| match error.downcast_ref().map(Error::kind) {
             Some(ErrorKind::Search(_) | ErrorKind::Match(_)) => error.context(origin.to_owned()),
             _ => error,
         })
     }
 
-    /// Ends the servers' commands, and puts in place the hits if all went well, and the report
+    /// Ends the connections, and puts in place the hits if all went well, and the report
     /// either way.
     fn finish(
         self,

@@ -1,15 +1,16 @@
 //! `privmul serve-compute`
 
-use std::io;
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
-use privmul::{Error, FileProblem, Holdings, Limit, Served, Server, ShardFolder, StreamHooks};
+use privmul::{Error, Holdings, Limit, Served, Server, ShardFolder, StreamHooks};
 
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::in_flight::InFlight;
+use crate::cli::listening::ListenFlags;
 use crate::cli::query_log::QueryLog;
 use crate::cli::render::{remedy, with_remedy};
+use crate::cli::shard_files::warn_of_file;
 use crate::cli::values::quantity;
 use crate::cli::{Console, usage};
 
@@ -21,9 +22,8 @@ const EXAMPLES: &str = r"Examples:
   privmul serve-compute lib/server-3.shard wards-lib/server-3.shard \
     --query q/server-3.query -o 3.response
 
-  # Every version in a folder, for strangers, with a log and lower limits
-  privmul serve-compute /srv/privmul --log queries.log --max-query-bytes 64Mi \
-    --max-response-bytes 64Mi --max-work 100G";
+  # Every version in a folder, over HTTP, for a proxy that adds TLS
+  privmul serve-compute /srv/privmul --listen 127.0.0.1:8080 --log queries.log";
 
 /// Answer queries from a server's shards
 ///
@@ -32,6 +32,10 @@ const EXAMPLES: &str = r"Examples:
 ///
 /// A folder gives every file in it that is named *.shard or *.table. Before each query, files that
 /// are new or have changed are opened, and those that have left a folder are dropped.
+///
+/// With --listen it answers HTTP requests instead, and prints its URL when it is ready. Queries that
+/// wait together share a pass over the shard. SIGTERM or Ctrl-C ends it once the accepted queries
+/// are answered, and a second one at once.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -44,11 +48,16 @@ pub struct Args {
     /// Write the responses here
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
+    /// Answer over plain HTTP at this address; port 0 takes a free one
+    #[arg(long, value_name = "HOST:PORT", conflicts_with_all = ["query", "output"])]
+    listen: Option<String>,
     /// Append a line of JSON for each query: its time, library, sizes and outcome
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
     #[command(flatten)]
     limits: LimitFlags,
+    #[command(flatten)]
+    listening: ListenFlags,
 }
 
 #[derive(clap::Args)]
@@ -63,49 +72,87 @@ struct LimitFlags {
     /// The most servers that a query may be shared among
     #[arg(long, value_name = "COUNT", default_value = "4096", value_parser = quantity)]
     max_servers: f64,
-    /// The most bytes in a query
-    #[arg(long, value_name = "BYTES", default_value = "16Gi", value_parser = quantity)]
-    max_query_bytes: f64,
-    /// The most bytes of values in a response
-    #[arg(long, value_name = "BYTES", default_value = "16Gi", value_parser = quantity)]
-    max_response_bytes: f64,
-    /// The most multiply-adds
-    #[arg(long, value_name = "COUNT", default_value = "100T", value_parser = quantity)]
-    max_work: f64,
+    /// The most bytes in a query [default: 16Gi, or 64Mi with --listen]
+    #[arg(long, value_name = "BYTES", value_parser = quantity)]
+    max_query_bytes: Option<f64>,
+    /// The most bytes of values in a response [default: 16Gi, or 64Mi with --listen]
+    #[arg(long, value_name = "BYTES", value_parser = quantity)]
+    max_response_bytes: Option<f64>,
+    /// The most multiply-adds [default: 100T, or 100G with --listen]
+    #[arg(long, value_name = "COUNT", value_parser = quantity)]
+    max_work: Option<f64>,
+}
+
+/// The limits whose defaults are higher for a pipe, whose client is known.
+const PIPE_LIMITS: [(Limit, u128); 3] = [
+    (Limit::QueryBytes, 16 << 30),
+    (Limit::ResponseBytes, 16 << 30),
+    (Limit::Work, 100_000_000_000_000),
+];
+
+impl LimitFlags {
+    /// All that have a value. `defaults` are for those that have none of their own.
+    fn to_vec(&self, defaults: &[(Limit, u128)]) -> Vec<(Limit, u128)> {
+        let flags = [
+            (Limit::HeaderBytes, Some(self.max_header_bytes)),
+            (Limit::Dimension, Some(self.max_dimension)),
+            (Limit::Servers, Some(self.max_servers)),
+            (Limit::QueryBytes, self.max_query_bytes),
+            (Limit::ResponseBytes, self.max_response_bytes),
+            (Limit::Work, self.max_work),
+        ];
+        let with_value = |(limit, value): (Limit, Option<f64>)| match value {
+            Some(most) => Some((limit, most as u128)),
+            None => defaults.iter().copied().find(|(listed, _)| *listed == limit),
+        };
+        flags.into_iter().filter_map(with_value).collect()
+    }
 }
 
 impl Args {
-    pub fn run(&self, console: &Console) -> Result<()> {
-        fs::refuse_binary(&self.output)?;
+    pub fn listens(&self) -> bool {
+        self.listen.is_some()
+    }
 
+    pub fn run(&self, console: &Console) -> Result<()> {
+        if !self.listens() {
+            fs::refuse_binary(&self.output)?;
+        }
         if self.log.as_deref().is_some_and(fs::is_standard) {
             return usage("--log takes a file; for standard error, give /dev/stderr");
         }
-        let shards =
-            ShardFolder::open_with(&self.shards, fs::frames, |problem| warn(&problem, console))?;
-        let flags = &self.limits;
-        let server = Server::new([])
-            .with_progress(console)
-            .with_limit(Limit::HeaderBytes, flags.max_header_bytes as u128)
-            .with_limit(Limit::Dimension, flags.max_dimension as u128)
-            .with_limit(Limit::Servers, flags.max_servers as u128)
-            .with_limit(Limit::QueryBytes, flags.max_query_bytes as u128)
-            .with_limit(Limit::ResponseBytes, flags.max_response_bytes as u128)
-            .with_limit(Limit::Work, flags.max_work as u128);
+        let warn = |problem| warn_of_file(&problem, console);
+        let shards = ShardFolder::open_with(&self.shards, fs::frames, warn)?;
+        match &self.listen {
+            Some(address) => {
+                let log = self.open_log(console)?;
+                self.listening.serve(address, shards, &self.limits.to_vec(&[]), log, console)
+            }
+            None => self.serve_stream(shards, console),
+        }
+    }
+
+    fn open_log(&self, console: &Console) -> Result<Option<QueryLog>> {
+        let Some(path) = &self.log else { return Ok(None) };
+        let log = QueryLog::new(path)?;
+        log.tell_of(log.check(), console);
+        Ok(Some(log))
+    }
+
+    fn serve_stream(&self, shards: ShardFolder, console: &Console) -> Result<()> {
+        let mut server = Server::new([]).with_progress(console);
+        for (limit, most) in self.limits.to_vec(&PIPE_LIMITS) {
+            server = server.with_limit(limit, most);
+        }
         let queries = fs::frames(&self.query)?;
         let mut out = Output::create(&self.output, Access::Secret)?;
-        let log = self.log.as_deref().map(QueryLog::new).transpose()?;
-        let state_of_log = log.as_ref().map_or(Ok(()), QueryLog::check);
-
         let mut hooks = Hooks {
             shards,
-            in_flight: InFlight::new(log),
-            is_log_failing: false,
+            in_flight: InFlight::new(self.open_log(console)?),
             would_fit_if_smaller: false,
             reads_stdin: fs::is_standard(&self.query),
             console,
         };
-        hooks.tell_of_log(state_of_log);
         if fs::is_standard_output(&self.output) {
             hooks.in_flight.stop_without_reader();
         }
@@ -121,32 +168,14 @@ impl Args {
     }
 }
 
-fn warn(problem: &FileProblem, console: &Console) {
-    let context = if problem.has_changed { "a file changed while it was in use: " } else { "" };
-    console.warn(&format!("{context}{}", with_remedy(&problem.error)));
-}
-
 /// What the command does around each query.
 struct Hooks<'a> {
     shards: ShardFolder,
     in_flight: InFlight,
-    is_log_failing: bool,
     /// Of the latest query.
     would_fit_if_smaller: bool,
     reads_stdin: bool,
     console: &'a Console,
-}
-
-impl Hooks<'_> {
-    /// A log that cannot be written costs no client its answer, and gets one warning until it works.
-    fn tell_of_log(&mut self, outcome: io::Result<()>) {
-        if let Err(error) = &outcome
-            && !self.is_log_failing
-        {
-            self.console.warn(&format!("{error}; queries are answered, but not logged"));
-        }
-        self.is_log_failing = outcome.is_err();
-    }
 }
 
 impl StreamHooks for Hooks<'_> {
@@ -156,7 +185,7 @@ impl StreamHooks for Hooks<'_> {
 
     fn holdings(&mut self) -> Option<Holdings> {
         for problem in self.shards.refresh() {
-            warn(&problem, self.console);
+            warn_of_file(&problem, self.console);
         }
         Some(self.shards.holdings())
     }
@@ -171,7 +200,6 @@ impl StreamHooks for Hooks<'_> {
 
     fn served(&mut self, served: &Served) {
         self.would_fit_if_smaller = served.would_fit_if_smaller;
-        let logged = self.in_flight.end(served);
-        self.tell_of_log(logged);
+        self.in_flight.end(served, self.console);
     }
 }

@@ -22,6 +22,8 @@ struct Registry {
     /// The names of the files that have been mapped.
     mapped: BTreeSet<String>,
     last_words: Option<Box<dyn Fn() + Send>>,
+    /// What the first SIGTERM or SIGINT does, if not to end the process.
+    wind_down: Option<Box<dyn FnOnce() + Send>>,
 }
 
 impl Registry {
@@ -43,6 +45,7 @@ static REGISTRY: Mutex<Registry> = Mutex::new(Registry {
     groups: Vec::new(),
     mapped: BTreeSet::new(),
     last_words: None,
+    wind_down: None,
 });
 
 /// The registry, locked. A signal's clean-up waits for the lock, so it sees no half-done step.
@@ -71,6 +74,11 @@ pub fn before_sudden_end(last_words: impl Fn() + Send + 'static) {
     registry().last_words = Some(Box::new(last_words));
 }
 
+/// Has the first SIGTERM or SIGINT do this, and not end the process. A second one does end it.
+pub fn on_request_to_end(wind_down: impl FnOnce() + Send + 'static) {
+    registry().wind_down = Some(Box::new(wind_down));
+}
+
 fn watch_signals() {
     // A signal that the caller had us ignore, as `nohup` does, stays ignored.
     let heeded = [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGXFSZ]
@@ -82,8 +90,14 @@ fn watch_signals() {
         let Ok(mut signals) = Signals::new(heeded.chain([SIGBUS])) else { return };
         drop(ready);
         // With SIGXFSZ caught, a write past the size limit fails like one to a full disk.
-        if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
-            let registry = registry();
+        for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
+            let mut registry = registry();
+            if [SIGTERM, SIGINT].contains(&signal)
+                && let Some(wind_down) = registry.wind_down.take()
+            {
+                wind_down();
+                continue;
+            }
             registry.clean_up();
             // The thread that touched a lost page tries again and again, until the process ends here.
             if signal == SIGBUS {

@@ -2,11 +2,12 @@
 
 use std::fmt;
 
+use privmul::Refusal;
 use privmul::session::{Failure, Outcome, ServerRecord};
 use serde::Serialize;
 
 use super::transport::Remains;
-use crate::cli::render::bytes;
+use crate::cli::render::{bytes, remedy_for_limit};
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -30,14 +31,15 @@ pub struct Log {
     pub seconds: f64,
     pub bytes_sent: usize,
     pub bytes_received: usize,
-    /// How often its command was started.
+    /// How often its command was started, or its URL was connected to afresh.
     pub starts: usize,
     pub exit_status: Option<i32>,
     pub last_error_line: Option<String>,
 }
 
 impl Log {
-    pub(super) fn new(record: &ServerRecord, remains: &Remains) -> Self {
+    /// Only a command has `remains`.
+    pub(super) fn new(record: &ServerRecord, remains: Option<&Remains>) -> Self {
         let outcome = match record.outcome {
             _ if record.has_lied => ServerOutcome::Lied,
             Outcome::Answered => ServerOutcome::Answered,
@@ -48,23 +50,33 @@ impl Log {
         Self {
             server: record.server,
             outcome,
-            problem: record.failure.as_ref().map(describe_failure),
+            problem: record.failure.as_ref().map(|why| describe_failure(why, remains.is_some())),
             seconds: record.time.as_secs_f64(),
             bytes_sent: record.bytes_sent,
             bytes_received: record.bytes_received,
             starts: record.connections,
             // The status of a command that was stopped says nothing of its server.
-            exit_status: remains.exit_status().filter(|_| record.outcome != Outcome::Pending),
-            last_error_line: remains.last_line(),
+            exit_status: remains
+                .and_then(Remains::exit_status)
+                .filter(|_| record.outcome != Outcome::Pending),
+            last_error_line: remains.and_then(Remains::last_line),
         }
     }
 }
 
-pub(super) fn describe_failure(failure: &Failure) -> String {
+pub(super) fn describe_failure(failure: &Failure, is_command: bool) -> String {
+    let subject = if is_command { "its command" } else { "it" };
     match failure {
-        Failure::NoResponse => "its command ended without a response".to_owned(),
-        Failure::OtherServer(other) => format!("its command gave server {other}'s response"),
-        Failure::OutOfTurn => "its command answered out of turn".to_owned(),
+        Failure::NoResponse => format!("{subject} ended without a response"),
+        Failure::OtherServer(other) => format!("{subject} gave server {other}'s response"),
+        Failure::OutOfTurn => format!("{subject} answered out of turn"),
+        Failure::Refused(Refusal::OtherServer { held: Some(held) }) => {
+            format!("it holds the shard of server {held}; give it that number")
+        }
+        Failure::Refused(Refusal::OverLimit { limit, .. }) => {
+            format!("{failure}; {}", remedy_for_limit(*limit).unwrap_or_default())
+        }
+        Failure::Silent(_) => format!("{failure}; with --timeout, it is waited for so long"),
         Failure::TimedOut => "it gave no response within --timeout".to_owned(),
         other => other.to_string(),
     }

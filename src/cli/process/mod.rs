@@ -1,4 +1,4 @@
-//! Other processes and their pipes: the servers' commands, and the inputs of `decode`.
+//! Other processes and their pipes: the servers' commands and URLs, and the inputs of `decode`.
 
 mod connection;
 mod gather;
@@ -9,5 +9,5 @@ mod transport;
 
 pub use gather::gather;
 pub use log::{Log, ServerOutcome};
-pub use server_list::{ServerList, server_list};
+pub use server_list::{ServerFlags, ServerList};
 pub use servers::Servers;

@@ -1,7 +1,6 @@
-//! The servers' commands as one session, and the words for what happens in it.
+//! The servers as one session, and the words for what happens in it.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 use std::time::Instant;
 
 use anyhow::{Result, bail};
@@ -10,6 +9,7 @@ use privmul::session::{Activity, ServerRecord, Session, SessionOptions, Totals};
 use privmul::{ErrorKind, Problem, Progress, Queries, Ticket, Verdict};
 
 use super::log::describe_failure;
+use super::server_list::Way;
 use super::transport::{ProcessTransport, Remains};
 use super::{Log, ServerList};
 use crate::cli::render::{bytes, with_remedy};
@@ -19,9 +19,11 @@ use crate::display::{counted, joined};
 pub struct Servers<'a> {
     session: Session,
     options: SessionOptions,
-    /// The servers file, unless the shards are served here.
-    file: Option<PathBuf>,
+    /// What messages call the list, unless the shards are served here.
+    name: Option<String>,
+    /// Of the servers that are commands.
     remains: BTreeMap<usize, Remains>,
+    count: usize,
     pub rejects: Rejects,
     console: &'a Console,
 }
@@ -29,28 +31,33 @@ pub struct Servers<'a> {
 impl<'a> Servers<'a> {
     pub fn new(list: ServerList, options: SessionOptions, console: &'a Console) -> Self {
         // Each command takes three descriptors; where the limit stays low, some wait their turn.
-        let count = list.commands.len();
+        let count = list.ways.len();
         fs::make_room_for(3 * count);
         let mut session = Session::new(options);
         let mut remains = BTreeMap::new();
-        for (server, command) in list.commands {
-            let left_behind = Remains::default();
-            session.add_server(server, ProcessTransport::new(command, count, left_behind.clone()));
-            remains.insert(server, left_behind);
+        for (server, way) in list.ways {
+            match way {
+                Way::Url(remote) => session.add_server(server, remote.transport()),
+                Way::Command(command) => {
+                    let left_behind = Remains::default();
+                    remains.insert(server, left_behind.clone());
+                    session.add_server(server, ProcessTransport::new(command, count, left_behind));
+                }
+            }
         }
-        Self { session, options, file: list.file, remains, rejects: Rejects::default(), console }
+        let rejects = Rejects::default();
+        Self { session, options, name: list.name, remains, count, rejects, console }
     }
 
     /// Refuses fewer servers than the `quorum` of responses, and warns of fewer than it takes to
     /// survive the faults.
     pub fn require(&self, quorum: usize, servers_needed: usize) -> Result<()> {
-        let listed = self.remains.len();
-        if let Some(file) = &self.file
+        let listed = self.count;
+        if let Some(name) = &self.name
             && listed < quorum
         {
             bail!(CommandError::TooFew(format!(
-                "{} lists {}, but {quorum} responses are needed; add {} more",
-                file.display(),
+                "{name} lists {}, but {quorum} responses are needed; add {} more",
                 counted(listed, "server"),
                 quorum - listed
             )));
@@ -71,20 +78,24 @@ impl<'a> Servers<'a> {
         queries: Queries,
         since: Instant,
     ) -> Result<Result<Verdict<'static>, CommandError>> {
-        let Self { session, options, remains, rejects, console, .. } = self;
+        let Self { session, options, remains, count, rejects, console, .. } = self;
+        *rejects = Rejects::default();
         let ticket = queries.ticket();
         let hint = hint_of_hidden_check(ticket);
         // Where there are many queries, progress is counted in those.
         let shows_servers = !options.keep_open;
         if shows_servers {
-            let awaited = if options.wait_for_all { remains.len() } else { ticket.awaited() };
+            let awaited = if options.wait_for_all { *count } else { ticket.awaited() };
             console.counting("responses", awaited);
         }
 
         let mut observe = |server: usize, activity: &Activity| {
             // No warning now: the server's log tells the reason, with its status and last words.
             if let Activity::Failed(failure) = activity {
-                rejects.add(server, &format!("server {server}"), &describe_failure(failure));
+                let reason = describe_failure(failure, remains.contains_key(&server));
+                rejects.add(server, &format!("server {server}"), &reason);
+            } else if let Activity::Answered = activity {
+                rejects.0.remove(&server);
             }
             if let Activity::Silent(time) = activity {
                 console.warn(&format!(
@@ -94,7 +105,7 @@ impl<'a> Servers<'a> {
                 ));
             }
             if shows_servers {
-                show(server, activity, &remains[&server], console);
+                show(server, activity, remains.get(&server), console);
             }
         };
         let error = match session.ask_with(queries, since, &mut observe) {
@@ -121,7 +132,8 @@ impl<'a> Servers<'a> {
     fn account(&self, hint: Option<String>) -> String {
         let mut account = format!("\n  {}", joined(self.logs(), "\n  "));
         let is_silent_refusal = |record: &ServerRecord| {
-            record.refusal.is_some() && self.remains[&record.server].last_line().is_none()
+            let remains = self.remains.get(&record.server);
+            record.refusal.is_some() && remains.is_some_and(|left| left.last_line().is_none())
         };
         if let Some(hint) = hint
             && self.session.records().iter().any(is_silent_refusal)
@@ -132,7 +144,7 @@ impl<'a> Servers<'a> {
     }
 
     fn log(&self, record: &ServerRecord) -> Log {
-        Log::new(record, &self.remains[&record.server])
+        Log::new(record, self.remains.get(&record.server))
     }
 
     /// Each server's log, in order.
@@ -147,6 +159,11 @@ impl<'a> Servers<'a> {
             record.has_lied = false;
             self.console.warn(&self.log(&record).to_string());
         }
+    }
+
+    /// Whether the last query failed in a way that another version of its library might not.
+    pub fn may_be_outdated(&self) -> bool {
+        self.session.may_be_outdated()
     }
 
     pub fn totals(&self) -> &Totals {
@@ -174,7 +191,7 @@ fn hint_of_hidden_check(ticket: &Ticket) -> Option<String> {
 }
 
 /// Shows what a server is doing, on its line of the progress display.
-fn show(server: usize, activity: &Activity, remains: &Remains, console: &Console) {
+fn show(server: usize, activity: &Activity, remains: Option<&Remains>, console: &Console) {
     let state = match activity {
         Activity::Asked => "started".to_owned(),
         Activity::Sent(count) => format!("{} sent", bytes(*count as f64)),
@@ -185,7 +202,8 @@ fn show(server: usize, activity: &Activity, remains: &Remains, console: &Console
             "answered".to_owned()
         }
         Activity::Failed(failure) => {
-            format!("failed: {}", remains.last_line().unwrap_or_else(|| describe_failure(failure)))
+            let described = || describe_failure(failure, remains.is_some());
+            format!("failed: {}", remains.and_then(Remains::last_line).unwrap_or_else(described))
         }
         _ => return,
     };

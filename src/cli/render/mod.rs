@@ -23,7 +23,7 @@ pub use hits::hits_line;
 pub use page::Style;
 pub use paper::Exhibit;
 pub use plan::{plan_obstacle, plan_text, search_plan_text};
-pub use remedies::{describe, remedy, with_case_remedy, with_remedy};
+pub use remedies::{describe, remedy, remedy_for_limit, with_case_remedy, with_remedy};
 pub use text::{bound, bytes, noun, printable};
 
 use chart::{Chart, ChartAxis, Panel, Series};

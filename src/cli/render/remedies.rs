@@ -202,7 +202,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
         ErrorKind::TooFewServers(TooFewServers { alternatives, .. }) =>
             &format!("what would fit: {}", joined(alternatives.iter().map(as_flags), "; or ")),
         ErrorKind::Serve(error) => match error {
-            Serve::OverLimit { limit, .. } => &for_limit(*limit)?,
+            Serve::OverLimit { limit, .. } => &remedy_for_limit(*limit)?,
             Serve::NothingHeld => "copy its shard there again",
             Serve::NoQuery => "send one that `privmul query` wrote",
             Serve::OtherServers { .. } => "give each query to its own server's shard",
@@ -227,7 +227,23 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
         },
         ErrorKind::Session(SessionError::LibraryNotHeld { .. }) => "get the library.json that they serve",
         ErrorKind::Session(_) => return None,
+        ErrorKind::Http(error) => match error {
+            HttpError::Listen { cause, .. } if cause.kind() == std::io::ErrorKind::AddrInUse =>
+                "stop what listens there, or give another port",
+            HttpError::Listen { .. } => "give an address of this machine and a port, as in 127.0.0.1:8080",
+            HttpError::BadUrl(_) => "write it as https://HOST[:PORT][/PATH]",
+            HttpError::PlainHttp { .. } => "use https://, or give --allow-plain-http on a network that you trust",
+            HttpError::RepeatedUrl { .. } => "give each server its own",
+            HttpError::NoRoots(_) => "install the system's certificates, or name a PEM file in SSL_CERT_FILE",
+            HttpError::BadProxy { .. } => "write it as http://HOST:PORT or socks5h://HOST:PORT, or unset it",
+            HttpError::TooFewUrls { .. } => "give more URLs, or --library or --library-id",
+            HttpError::NoAgreement { .. } => "check the servers, and that they are in the order of their numbers",
+            HttpError::SeveralLibraries { .. } => "choose one with --library-name",
+            HttpError::NoManifest { .. } => "check the id, or give its library.json with --library",
+            _ => return None,
+        },
         ErrorKind::Search(error) => match error {
+            SearchError::OtherSpace { .. } => "embed the queries for the new version, and search again",
             SearchError::RecordCount { .. } => "give one line for each vector, with no header",
             SearchError::NoIndex => "name a folder that `privmul index` wrote",
             SearchError::Width { .. } => "embed it as they were, with one query to a row",
@@ -275,7 +291,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
     Some(remedy.to_owned())
 }
 
-fn for_limit(limit: Limit) -> Option<String> {
+pub fn remedy_for_limit(limit: Limit) -> Option<String> {
     let flag = match limit {
         Limit::HeaderBytes => "header-bytes",
         Limit::Dimension => "dimension",
@@ -283,6 +299,8 @@ fn for_limit(limit: Limit) -> Option<String> {
         Limit::QueryBytes => "query-bytes",
         Limit::ResponseBytes => "response-bytes",
         Limit::Work => "work",
+        Limit::Memory => "memory",
+        Limit::Frames => return Some("send fewer queries in one request".to_owned()),
         _ => return None,
     };
     Some(format!("the server's operator sets it with --max-{flag}"))
