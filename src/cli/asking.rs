@@ -113,10 +113,10 @@ impl QueryFlags {
         })
     }
 
-    /// The responses that the query takes with this library, or 0 if it cannot be made.
-    pub fn responses_needed(&self, library: &Library, options: Options) -> usize {
+    /// The responses that the query takes with this library, if it can be made.
+    pub fn responses_needed(&self, library: &Library, options: Options) -> Option<usize> {
         let request = library.request(0, options).degrees(self.degrees.clone());
-        request.responses_needed(self.problem(), None).unwrap_or(0)
+        request.responses_needed(self.problem(), None).ok()
     }
 
     fn problem(&self) -> Problem {

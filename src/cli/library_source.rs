@@ -30,8 +30,8 @@ fn library_id(text: &str) -> Result<Id, &'static str> {
     text.parse().map_err(|_| "expected 32 hexadecimal digits, as `id` has in library.json")
 }
 
-/// How many responses a query of a library takes.
-type ResponsesNeeded<'a> = &'a dyn Fn(&Library) -> usize;
+/// How many responses a query of a library takes, if one can be made of it.
+type ResponsesNeeded<'a> = &'a dyn Fn(&Library) -> Option<usize>;
 
 /// The servers as the source of a manifest.
 pub struct LibrarySource<'a> {

@@ -99,8 +99,9 @@ impl Directory {
     }
 
     /// Lets the servers vote. Of the versions that enough of them hold, it prefers one that more than
-    /// t call current. `responses_needed` says how many servers a query of a library takes.
-    pub fn choose(&self, responses_needed: &dyn Fn(&Library) -> usize) -> Result<Choice> {
+    /// t call current. `responses_needed` says how many servers a query of a library takes, or `None` if
+    /// none can be made of it.
+    pub fn choose(&self, responses_needed: &dyn Fn(&Library) -> Option<usize>) -> Result<Choice> {
         let needed = self.distrusted.saturating_add(1);
         if self.remotes.len() < needed {
             return Err(HttpError::TooFewUrls { urls: self.remotes.len(), needed }.into());
@@ -123,7 +124,7 @@ impl Directory {
             // A slow server is not waited for, once the others have settled the matter.
             if !vote.may_need_a_name(requests.outstanding)
                 && let Some(best) = vote.candidates().first().filter(|best| best.is_current)
-                && election.is_held_by_enough(best)
+                && election.is_held_by_enough(best) != Some(false)
             {
                 return election.take(best);
             }
@@ -179,7 +180,7 @@ impl Directory {
 /// The weighing of a vote's candidates, which takes their manifests.
 struct Election<'a> {
     directory: &'a Directory,
-    responses_needed: &'a dyn Fn(&Library) -> usize,
+    responses_needed: &'a dyn Fn(&Library) -> Option<usize>,
     fetched: BTreeMap<Id, Choice>,
 }
 
@@ -191,18 +192,24 @@ impl Election<'_> {
         }
     }
 
-    fn is_held_by_enough(&mut self, candidate: &Candidate) -> bool {
-        let Ok(choice) = self.take(candidate) else { return false };
+    /// `None` if no query can be made of it.
+    fn is_held_by_enough(&mut self, candidate: &Candidate) -> Option<bool> {
+        let Ok(choice) = self.take(candidate) else { return Some(false) };
         let needed = (self.responses_needed)(&choice.library);
         self.fetched.insert(candidate.id, choice);
-        candidate.holders.len() + self.directory.others >= needed
+        Some(candidate.holders.len() + self.directory.others >= needed?)
     }
 
     /// If no version is held by enough servers, it takes the best all the same. The query then finds
-    /// out which of them fail, and why.
+    /// out which of them fail, and why. It also takes the best if that suits no query, since an older
+    /// one would hide the fault.
     fn decide(mut self, candidates: &[Candidate]) -> Result<Choice> {
-        let best = &candidates[0];
-        let chosen = candidates.iter().find(|one| self.is_held_by_enough(one)).unwrap_or(best);
+        let (best, rest) = candidates.split_first().expect("there is one at least");
+        let mut chosen = best;
+        if self.is_held_by_enough(best) == Some(false) {
+            chosen =
+                rest.iter().find(|one| self.is_held_by_enough(one) == Some(true)).unwrap_or(best);
+        }
         let mut choice = self.take(chosen)?;
         choice.passed_over = (best.is_current && !chosen.is_current).then_some(best.id);
         Ok(choice)

@@ -30,7 +30,7 @@
 //!     directory.add_server(server, remote)?;
 //! }
 //!
-//! let library = directory.choose(&|_| 3)?.library;
+//! let library = directory.choose(&|_| Some(3))?.library;
 //! let secret = Array::from_rows(&[[5.0, -7.0]])?;
 //! let verdict = session.ask(library.request(0, options).own(&secret)?)?;
 //! assert_eq!(verdict.product()?.array().to_rows(), [[10.0, -23.5]]);

@@ -192,10 +192,10 @@ impl Args {
     }
 }
 
-/// The responses that a search of this library takes, or 0 if none can be made of it.
-fn responses_needed(library: &Library, options: SearchOptions) -> usize {
+/// The responses that a search of this library takes, if one can be made of it.
+fn responses_needed(library: &Library, options: SearchOptions) -> Option<usize> {
     let search = Index::new(library.clone()).and_then(|index| index.search(options));
-    search.and_then(|search| search.responses_needed()).unwrap_or(0)
+    search.and_then(|search| search.responses_needed()).ok()
 }
 
 /// A line's numbers. Two commas or semicolons in a row are a missing one, which would shift the rest.
