@@ -1,7 +1,6 @@
 """Private search of WordNet beside Faiss, which hides nothing. It needs Debian's wordnet-base."""
 
 import json
-import runpy
 import statistics
 import subprocess
 import time
@@ -11,10 +10,9 @@ from pathlib import Path
 
 import faiss
 import numpy as np
+from corpus import wordnet
 from harness import Work, call, duration, header, medians, remove, row, sh, size_of
 
-WORDNET = runpy.run_path(str(Path(__file__).parent.parent / "examples/wordnet.py"))
-QUERIES: int = 500
 TOP: int = 10
 
 
@@ -77,10 +75,8 @@ def measure(name: str, vectors: np.ndarray, records: list[str], queries: np.ndar
 
 def main() -> None:
     faiss.omp_set_num_threads(1)
-    random, embedding = np.random.default_rng(1), WORDNET["Embedding"]()
-    records, examples = zip(*WORDNET["synsets"](Path("/usr/share/wordnet")))
-    sentences = [sentence for some in examples for sentence in some]
-    vectors, queries = embedding.of(list(records)), embedding.of([sentences[at] for at in random.choice(len(sentences), QUERIES, replace=False)])
+    random, corpus = np.random.default_rng(1), wordnet()
+    records, vectors, queries = [document["text"] for document in corpus.documents], corpus.vectors, corpus.queries
     header("vectors", "`--probes`", "recall of the top 10", "all bytes", "one server", "Faiss", "of Faiss's time")
     sizes = [measure(f"{len(vectors):,}", vectors, list(records), queries, ("8", "16", "32", "64", "128", "all"))]
     # Each vector ten times, with noise of half its length.

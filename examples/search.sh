@@ -1,18 +1,24 @@
 #!/usr/bin/env bash
-# Searches WordNet's 117,659 definitions by meaning, on three servers that do not see what is asked.
+# Searches WordNet's definitions by meaning, on three servers that do not see what is asked.
 # Here all three run on this machine, which shows the steps and gives no privacy.
 #
-# Usage: search.sh [--first COUNT] [PHRASE]      With no phrase, it answers each line that is typed.
+# Usage: search.sh [--all | --first COUNT] [PHRASE]      With no phrase, it answers each line that is typed.
+#
+# By default it takes the tenth of WordNet that defines acts, feelings and states. Embedding all 117,659
+# definitions takes some minutes, once.
 #
 # It needs Python 3 and Debian's apt, and keeps what it installs and builds in target/wordnet.
-# WordNet is by Princeton University, and the embedding is Lee Miller's WordLlama.
+# WordNet is by Princeton University, and the model all-MiniLM-L6-v2 is by Sentence Transformers.
 
 # shellcheck source=examples/common.sh
 . "$(dirname "$0")/common.sh"
-count=()
-if [ "${1:-}" = --first ]; then count=("$2") && shift 2; fi
+which=some
+case ${1:-} in
+  --all) which=all && shift ;;
+  --first) which=$2 && shift 2 ;;
+esac
 cache=$root/target/wordnet
-index=$cache/index${count[*]:+-${count[*]}}
+folder=$cache/$which
 mkdir -p "$cache"
 
 wordnet=/usr/share/wordnet
@@ -20,17 +26,16 @@ if [ ! -f $wordnet/data.noun ]; then
   wordnet=$cache$wordnet
   [ -f "$wordnet/data.noun" ] || (cd "$cache" && apt-get download wordnet-base >&2 && dpkg-deb -x wordnet-base_*.deb .)
 fi
-if ! "$cache/python/bin/pip" show wordllama > /dev/null 2>&1; then
+if ! "$cache/python/bin/pip" show onnxruntime > /dev/null 2>&1; then
   python3 -m venv "$cache/python"
-  "$cache/python/bin/pip" install --quiet numpy safetensors 'tokenizers<0.23' >&2
-  "$cache/python/bin/pip" install --quiet --no-deps wordllama >&2
+  "$cache/python/bin/pip" install --quiet numpy tokenizers huggingface_hub onnxruntime >&2
 fi
 helper() { "$cache/python/bin/python" "$root/examples/wordnet.py" "$@"; }
 
-if [ ! -f "$index/library.json" ]; then
-  helper prepare "$wordnet" "$index" "${count[@]}"
-  privmul index "$index/vectors.npy" --records "$index/records.txt" -n 3 -k 1 -o "$index"
+[ -f "$folder/vectors.npy" ] || helper prepare "$wordnet" "$folder" "$which"
+if [ ! -f "$folder/index/library.json" ]; then
+  privmul index "$folder/vectors.npy" --records "$folder/documents.jsonl" -n 3 -k 1 -o "$folder/index"
 fi
 
 if [ $# -gt 0 ]; then echo "$*"; else echo "Type a phrase, and then Enter; Ctrl-D ends." >&2 && cat; fi |
-  helper embed | privmul search --library "$index" --stream --top 5 | helper show
+  helper embed | privmul search --library "$folder/index" --stream --top 5 | helper show

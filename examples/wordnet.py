@@ -1,66 +1,100 @@
-"""WordNet's definitions as vectors, for search.sh and the benchmarks.
+"""WordNet's definitions as documents and vectors, for search.sh and the benchmarks.
 
-WordNet 3.0 is by Princeton University. The token vectors are those of Lee Miller's WordLlama, which
-derives them from Meta's Llama 2. Both are installed by package name.
+WordNet 3.0 is by Princeton University. The model is all-MiniLM-L6-v2 of Sentence Transformers, as
+ONNX from Hugging Face.
 
-    wordnet.py prepare WORDNET FOLDER [COUNT]   writes FOLDER/vectors.npy and FOLDER/records.txt
-    wordnet.py embed                            turns each line of text into a line of numbers
-    wordnet.py show                             turns each line from `privmul search` into definitions
+    wordnet.py prepare WORDNET FOLDER some|all|COUNT   writes FOLDER/documents.jsonl and FOLDER/vectors.npy
+    wordnet.py embed                                   turns each line of text into a line of numbers
+    wordnet.py show                                    turns each line from `privmul search` into definitions
 """
 
 import json
 import re
 import sys
 from collections.abc import Iterator
-from importlib.metadata import distribution
 from pathlib import Path
+from typing import TypedDict
 
 import numpy as np
-from safetensors.numpy import load_file
+import onnxruntime
+from huggingface_hub import hf_hub_download
 from tokenizers import Tokenizer
+
+MODEL: str = "Xenova/all-MiniLM-L6-v2"
+BATCH: int = 64
+SOME_TOPICS: tuple[int, ...] = (4, 12, 26)
+"""The lexicographers' files of acts, feelings and states, which have a tenth of the definitions."""
+
+
+class Document(TypedDict):
+    id: str
+    text: str
+    part: str
+    topic: int
 
 
 class Embedding:
-    """A text's vector is the mean of its tokens' vectors, scaled to length 1."""
+    """A text's vector is the mean of the model's vectors for its tokens, scaled to length 1."""
 
     def __init__(self) -> None:
-        package = Path(str(distribution("wordllama").locate_file("wordllama")))
-        self.tokenizer = Tokenizer.from_file(str(package / "tokenizers/l2_supercat_tokenizer_config.json"))
-        self.tokens = load_file(package / "weights/l2_supercat_256.safetensors")["embedding.weight"].astype(np.float32)
+        self.tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
+        self.tokenizer.enable_padding()
+        self.tokenizer.enable_truncation(256)
+        self.model = onnxruntime.InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"))
 
     def of(self, texts: list[str]) -> np.ndarray:
-        encoded = self.tokenizer.encode_batch(texts, add_special_tokens=False)
-        sums = np.array([self.tokens[text.ids].sum(axis=0) for text in encoded])
-        return sums / np.linalg.norm(sums, axis=1, keepdims=True)
+        # Texts of like length go together, so that little of a batch is padding.
+        order = np.argsort([len(text) for text in texts], kind="stable")
+        batches = [self.of_batch([texts[at] for at in order[start : start + BATCH]]) for start in range(0, len(texts), BATCH)]
+        return np.concatenate(batches)[np.argsort(order)]
+
+    def of_batch(self, texts: list[str]) -> np.ndarray:
+        encoded = self.tokenizer.encode_batch(texts)
+        tokens = np.array([text.ids for text in encoded])
+        mask = np.array([text.attention_mask for text in encoded])
+        inputs = {"input_ids": tokens, "attention_mask": mask, "token_type_ids": np.zeros_like(tokens)}
+        sums = (self.model.run(None, inputs)[0] * mask[:, :, None]).sum(axis=1)
+        return (sums / np.linalg.norm(sums, axis=1, keepdims=True)).astype(np.float32)
 
 
-def synsets(folder: Path) -> Iterator[tuple[str, list[str]]]:
-    """Each meaning as "word: definition", with its example sentences."""
+def synsets(folder: Path) -> Iterator[tuple[Document, list[str]]]:
+    """Each meaning, whose text is "word: definition", with its example sentences."""
     for part in ("noun", "verb", "adj", "adv"):
         for line in (folder / f"data.{part}").read_text().splitlines():
-            if not line.startswith(" "):
-                fields, gloss = line.split(" | ", 1)
-                word = re.sub(r"\(\w+\)$", "", fields.split()[4]).replace("_", " ")
-                yield f"{word}: {gloss.split(chr(34))[0].strip(' ;')}", re.findall(r'"([^"]+)"', gloss)
+            if line.startswith(" "):
+                continue
+            fields, gloss = line.split(" | ", 1)
+            offset, topic, kind, _, word = fields.split()[:5]
+            word = re.sub(r"\(\w+\)$", "", word).replace("_", " ")
+            definition = gloss.split('"')[0].strip(" ;")
+            document = Document(id=f"{offset}-{kind}", text=f"{word}: {definition}", part=part, topic=int(topic))
+            yield document, re.findall(r'"([^"]+)"', gloss)
 
 
-def prepare(wordnet: Path, folder: Path, count: int | None) -> None:
-    records = [record for record, _ in synsets(wordnet)][:count]
+def prepare(wordnet: Path, folder: Path, which: str) -> None:
+    documents = [document for document, _ in synsets(wordnet)]
+    if which == "some":
+        documents = [document for document in documents if document["topic"] in SOME_TOPICS]
+    elif which != "all":
+        documents = documents[: int(which)]
+    print(f"Embedding {len(documents):,} definitions.", file=sys.stderr)
+    vectors = Embedding().of([document["text"] for document in documents])
     folder.mkdir(parents=True, exist_ok=True)
-    np.save(folder / "vectors.npy", Embedding().of(records))
-    (folder / "records.txt").write_text("".join(f"{record}\n" for record in records))
+    (folder / "documents.jsonl").write_text("".join(json.dumps(document) + "\n" for document in documents))
+    np.save(folder / "vectors.npy", vectors)
 
 
 def main(command: str, *arguments: str) -> None:
     if command == "prepare":
-        prepare(Path(arguments[0]), Path(arguments[1]), int(arguments[2]) if arguments[2:] else None)
+        prepare(Path(arguments[0]), Path(arguments[1]), arguments[2])
     elif command == "embed":
         embedding = Embedding()
         for phrase in filter(None, map(str.strip, sys.stdin)):
             print(*embedding.of([phrase])[0], flush=True)
     else:
         for line in sys.stdin:
-            print(*(f"{hit['score']:.2f}  {hit['record']}" for hit in json.loads(line)["hits"]), sep="\n", end="\n\n", flush=True)
+            hits = json.loads(line)["hits"]
+            print(*(f"{hit['score']:.2f}  {json.loads(hit['record'])['text']}" for hit in hits), sep="\n", end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
