@@ -14,6 +14,7 @@ mod layouts;
 mod library;
 mod listening;
 mod messages;
+mod nginx;
 mod numbers;
 mod planning;
 mod privacy;

@@ -28,7 +28,7 @@ impl Cluster {
             .ok("for key in host admin $(seq 8); do ssh-keygen -q -t ed25519 -N '' -f key-$key; \
                  done");
         let home = sandbox.path("").display().to_string();
-        let guide = sandbox.text(&format!("{ROOT}/docs/deployment.md"));
+        let guide = sandbox.text(&format!("{ROOT}/docs/ssh.md"));
         let line = guide.lines().find_map(|line| line.strip_prefix("command=\"")).unwrap();
         let (forced, options) = line.split_once(" ssh-ed25519").unwrap().0.split_once('"').unwrap();
         sandbox.ok(&format!(
@@ -263,7 +263,7 @@ fn connections_opened_as_the_guide_says_outlast_a_run_behind_a_jump_host_and_to_
         format!("sleep {}; {command}", if server == 4 { 3 } else { 0 })
     });
     let sandbox = &cluster.sandbox;
-    let guide = cluster.sandbox.text(&format!("{ROOT}/docs/deployment.md"));
+    let guide = cluster.sandbox.text(&format!("{ROOT}/docs/ssh.md"));
     let recipe = guide.lines().find(|line| line.starts_with("ssh -O check")).unwrap();
     let recipe = recipe.replace("clinic-c", "$i").replace("ssh ", "ssh -F config ");
     sandbox.ok(&format!(
