@@ -1,4 +1,4 @@
-//! Elements as files hold them: in words of 2, 4 or 8 bytes.
+//! Elements as files hold them: in words of 1, 2, 4 or 8 bytes.
 
 use std::ops::Range;
 
@@ -7,13 +7,15 @@ use bytemuck::{Pod, cast_slice};
 /// The size of an element in a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Width {
+    /// Only for a shard whose elements are all below 256.
+    Byte = 1,
     Quarter = 2,
     Half = 4,
     Whole = 8,
 }
 
 impl Width {
-    /// There is none for any other number of bytes.
+    /// The width of a field's elements. There is none for any other number of bytes.
     pub fn of_bytes(bytes: usize) -> Option<Self> {
         [Self::Quarter, Self::Half, Self::Whole].into_iter().find(|width| width.bytes() == bytes)
     }
@@ -32,6 +34,16 @@ pub trait Word: Pod + Ord + Into<u64> + Send + Sync {
     /// The words themselves, if they are 64 bits wide.
     fn as_wide(words: &[Self]) -> Option<&[u64]> {
         if size_of::<Self>() == 8 { Some(cast_slice(words)) } else { None }
+    }
+}
+
+impl Word for u8 {
+    fn elements(words: &[Self]) -> Elements<'_> {
+        Elements::Byte(words)
+    }
+
+    fn runs<'a>(runs: &'a [&'a [Self]]) -> Runs<'a> {
+        Runs::Byte(runs)
     }
 }
 
@@ -68,6 +80,7 @@ impl Word for u64 {
 /// Runs of words, told apart by their width.
 #[allow(dead_code, reason = "which widths get code of their own depends on the CPU")]
 pub enum Runs<'a> {
+    Byte(&'a [&'a [u8]]),
     Quarter(&'a [&'a [u16]]),
     Half(&'a [&'a [u32]]),
     Whole(&'a [&'a [u64]]),
@@ -76,6 +89,7 @@ pub enum Runs<'a> {
 /// A run of elements, used where they lie.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Elements<'a> {
+    Byte(&'a [u8]),
     Quarter(&'a [u16]),
     Half(&'a [u32]),
     Whole(&'a [u64]),
@@ -85,6 +99,7 @@ pub enum Elements<'a> {
 macro_rules! for_any_width {
     ($elements:expr, $words:ident => $expression:expr) => {
         match $elements {
+            $crate::field::Elements::Byte($words) => $expression,
             $crate::field::Elements::Quarter($words) => $expression,
             $crate::field::Elements::Half($words) => $expression,
             $crate::field::Elements::Whole($words) => $expression,
@@ -97,6 +112,7 @@ impl<'a> Elements<'a> {
     /// `bytes` must be aligned for words of that width.
     pub fn from_bytes(bytes: &'a [u8], width: Width) -> Self {
         match width {
+            Width::Byte => Self::Byte(bytes),
             Width::Quarter => Self::Quarter(cast_slice(bytes)),
             Width::Half => Self::Half(cast_slice(bytes)),
             Width::Whole => Self::Whole(cast_slice(bytes)),
@@ -129,6 +145,7 @@ impl<'a> Elements<'a> {
     {
         scratch.clear();
         match self {
+            Self::Byte(words) => scratch.extend(words.iter().copied().map(u64::from)),
             Self::Quarter(words) => scratch.extend(words.iter().copied().map(u64::from)),
             Self::Half(words) => scratch.extend(words.iter().copied().map(u64::from)),
             Self::Whole(words) => return words,
@@ -155,6 +172,14 @@ impl<'a> Elements<'a> {
                     *word = element as u16;
                 }
                 Self::Quarter(words)
+            }
+            Width::Byte => {
+                scratch.resize(elements.len(), 0);
+                let bytes: &mut [u8] = &mut bytemuck::cast_slice_mut(scratch)[..elements.len()];
+                for (byte, &element) in bytes.iter_mut().zip(elements) {
+                    *byte = element as u8;
+                }
+                Self::Byte(bytes)
             }
         }
     }

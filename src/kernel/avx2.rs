@@ -60,6 +60,7 @@ impl Avx2 {
 fn load<W: Word>(words: &[W], vector: usize) -> __m256i {
     let bytes: &[u8] = cast_slice(&words[vector * LANES..][..LANES]);
     match size_of::<W>() {
+        1 => _mm256_cvtepu8_epi64(_mm_cvtsi32_si128(pod_read_unaligned(bytes))),
         2 => _mm256_cvtepu16_epi64(_mm_cvtsi64_si128(pod_read_unaligned(bytes))),
         4 => _mm256_cvtepu32_epi64(pod_read_unaligned(bytes)),
         _ => pod_read_unaligned(bytes),
@@ -224,6 +225,16 @@ impl Lanes for Avx2 {
     fn bytes(self, words: &[u16]) -> __m256i {
         // SAFETY: `self` proves the feature.
         unsafe { _mm256_cvtepu8_epi16(pod_read_unaligned(cast_slice(words))) }
+    }
+
+    #[inline(always)]
+    fn interleaved(self, low: &[u8], high: &[u8]) -> __m256i {
+        // SAFETY: `self` proves the feature.
+        unsafe {
+            let low = _mm_cvtsi64_si128(pod_read_unaligned(low));
+            let high = _mm_cvtsi64_si128(pod_read_unaligned(high));
+            _mm256_cvtepu8_epi16(_mm_unpacklo_epi8(low, high))
+        }
     }
 
     #[inline(always)]

@@ -57,6 +57,11 @@ impl Lanes for AvxVnni {
     }
 
     #[inline(always)]
+    fn interleaved(self, low: &[u8], high: &[u8]) -> __m256i {
+        self.0.interleaved(low, high)
+    }
+
+    #[inline(always)]
     fn multiply_add(self, sums: __m256i, a: __m256i, b: __m256i) -> __m256i {
         /// The compiler would split the intrinsic in two, as for AVX-512. Without `{vex}`, the
         /// assembler would choose the encoding that needs AVX-512.

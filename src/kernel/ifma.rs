@@ -55,6 +55,7 @@ impl Ifma {
 fn load<W: Word>(words: &[W], vector: usize) -> __m512i {
     let bytes: &[u8] = cast_slice(&words[vector * LANES..][..LANES]);
     match size_of::<W>() {
+        1 => _mm512_cvtepu8_epi64(_mm_cvtsi64_si128(pod_read_unaligned(bytes))),
         2 => _mm512_cvtepu16_epi64(pod_read_unaligned(bytes)),
         4 => _mm512_cvtepu32_epi64(pod_read_unaligned(bytes)),
         _ => pod_read_unaligned(bytes),

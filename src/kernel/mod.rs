@@ -25,6 +25,8 @@ mod strassen;
 #[cfg(test)]
 pub(crate) mod tests;
 #[cfg(target_arch = "x86_64")]
+mod thin;
+#[cfg(target_arch = "x86_64")]
 mod vnni;
 
 use std::ops::Range;

@@ -73,6 +73,8 @@ pub(super) struct Room {
     residues: Option<Buffer<u16>>,
     packed: Packed,
     pub narrowed: Vec<u16>,
+    #[cfg(target_arch = "x86_64")]
+    pub thin: super::thin::ThinRoom,
 }
 
 thread_local!(static KEPT: Cell<Room> = Cell::default());

@@ -18,6 +18,8 @@ const LONGEST_SIDE: usize = 4096;
 const THIN_ROWS: usize = 3;
 /// Packing it as whole words pays from this many.
 pub const WHOLE_WORDS_FROM: usize = 8;
+/// From this many, packing pays for words of one or two bytes too.
+const NARROW_WORDS_PACKED_FROM: usize = 32;
 /// Columns of a product without packing that one thread takes at a time.
 const THIN_COLS: usize = 1024;
 /// Bytes of the right factor that stay in L2 while each row of such a product meets them.
@@ -94,6 +96,10 @@ impl Kernel {
             return self.multiply_narrowed(a, b, out, workspace);
         }
 
+        if self.try_multiply_thin(a, b, out, workspace) {
+            return Ok(());
+        }
+
         let spans = a.cols.div_ceil(DEEPEST);
         let depth = a.cols.div_ceil(spans);
         if a.rows > THIN_ROWS && self.planes_pay::<W>(workspace.planes(self.field, depth), a) {
@@ -106,6 +112,42 @@ impl Kernel {
             self.combine_rows(a, b, out);
         }
         Ok(())
+    }
+
+    /// [`Kernel::multiply_rows`] for a few rows and narrow words, if these instructions have a kernel
+    /// for that. Returns whether it did.
+    #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+    fn try_multiply_thin<W: Word>(
+        self,
+        a: View,
+        b: View<W>,
+        out: &mut [&mut [u64]],
+        workspace: &mut Workspace,
+    ) -> bool {
+        let fewest_rows = match size_of::<W>() {
+            1 => 1,
+            2 => 2,
+            _ => return false,
+        };
+        if self.field.bits() > 16 || !(fewest_rows..NARROW_WORDS_PACKED_FROM).contains(&a.rows) {
+            return false;
+        }
+        let small = Small::new(self.field.modulus());
+        match self.isa {
+            Isa::Portable => false,
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(isa) | Isa::Ifma(isa, None, _) => {
+                super::thin::multiply_add(isa, small, a, b, out, &mut workspace.room.thin)
+            }
+            #[cfg(target_arch = "x86_64")]
+            Isa::AvxVnni(_, isa) => {
+                super::thin::multiply_add(isa, small, a, b, out, &mut workspace.room.thin)
+            }
+            #[cfg(target_arch = "x86_64")]
+            Isa::Vnni(_, isa) | Isa::Ifma(_, Some(isa), _) => {
+                super::thin::multiply_add(isa, small, a, b, out, &mut workspace.room.thin)
+            }
+        }
     }
 
     /// [`Kernel::multiply_rows`], by way of a copy of each span of `b` in words of 2 bytes.

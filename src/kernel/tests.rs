@@ -333,3 +333,65 @@ fn strassen_across_spans_and_uneven_tasks() {
         });
     }
 }
+
+/// Multiplies by `b` in words of this type, on every instruction set.
+fn check_thin<W: Word + TryFrom<u64>>(field: Field, a: View, b: &Matrix) {
+    let words: Vec<W> = b.data.iter().filter_map(|&entry| W::try_from(entry).ok()).collect();
+    let narrow = View::new(b.rows, b.cols, &words);
+    let start = field.modulus() - 1;
+    let expected: Vec<u64> =
+        schoolbook(field, a, b.view()).data.iter().map(|&entry| field.add(entry, start)).collect();
+    for isa in Isa::available() {
+        let mut sums = vec![start; a.rows * b.cols];
+        let mut rows: Vec<&mut [u64]> = sums.chunks_mut(b.cols).collect();
+        let kernel = Kernel { field, isa };
+        kernel.multiply_rows(a, narrow, &mut rows, &mut Workspace::default()).unwrap();
+        assert!(
+            sums == expected,
+            "{isa:?}, {}×{}×{} mod {}",
+            a.rows,
+            a.cols,
+            b.cols,
+            field.modulus()
+        );
+    }
+}
+
+#[test]
+fn thin_products_on_narrow_words_around_every_tile_group_and_depth() {
+    let shapes = [
+        [1, 1, 32],
+        [1, 33, 95],
+        [2, 257, 16],
+        [3, 16, 4200],
+        [4, 129, 33],
+        [5, 31, 15],
+        [9, 513, 47],
+        [31, 17, 300],
+        [32, 20, 40],
+    ];
+    let mut random = Seed::insecure(5).stream(0);
+    for modulus in [257, 16411, 65521, (1 << 32) - 5, DEFAULT_PRIME] {
+        let field = Field::new(modulus).unwrap();
+        for [rows, inner, cols] in shapes {
+            let mut a = Matrix::zeros(rows, inner).unwrap();
+            let mut b = Matrix::zeros(inner, cols).unwrap();
+            // The largest sums of either sign, and then any.
+            for weight in [Some(field.half()), Some(field.half() + 1), None] {
+                random.fill(field, &mut a.data);
+                random.fill(field, &mut b.data);
+                if let Some(weight) = weight {
+                    a.data.fill(weight);
+                    b.data.fill(if modulus == 65521 { 0xfeff } else { 255 });
+                }
+                if field.bits() <= 16 {
+                    check_thin::<u16>(field, a.view(), &b);
+                }
+                for entry in b.data.iter_mut() {
+                    *entry %= 256;
+                }
+                check_thin::<u8>(field, a.view(), &b);
+            }
+        }
+    }
+}

@@ -66,6 +66,16 @@ impl Lanes for Vnni {
     }
 
     #[inline(always)]
+    fn interleaved(self, low: &[u8], high: &[u8]) -> __m512i {
+        // SAFETY: `self` proves the features.
+        unsafe {
+            let low = _mm512_cvtepu8_epi32(pod_read_unaligned(low));
+            let high = _mm512_cvtepu8_epi32(pod_read_unaligned(high));
+            _mm512_or_si512(low, _mm512_slli_epi32::<16>(high))
+        }
+    }
+
+    #[inline(always)]
     fn multiply_add(self, sums: __m512i, a: __m512i, b: __m512i) -> __m512i {
         /// The compiler would split the intrinsic in two, to shorten a chain that a tile hides anyway.
         #[inline]

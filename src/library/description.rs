@@ -61,7 +61,7 @@ impl Library {
     pub fn precision(&self) -> Precision {
         match self.code.field().width() {
             _ if self.limbs.count > 1 => Precision::Double,
-            Width::Quarter => Precision::Quarter,
+            Width::Byte | Width::Quarter => Precision::Quarter,
             Width::Half => Precision::Half,
             Width::Whole => Precision::Single,
         }

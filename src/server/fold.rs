@@ -35,6 +35,11 @@ impl<'a> Blocks<'a> {
         self.shape.0 * self.shape.1
     }
 
+    /// The size of an element as it is stored.
+    pub fn word_bytes(self) -> usize {
+        self.elements.bytes().len() / self.elements.len()
+    }
+
     pub fn count(self) -> usize {
         self.elements.len() / self.block_len()
     }
@@ -49,7 +54,7 @@ impl<'a> Blocks<'a> {
         workspace: &mut Workspace,
     ) -> Result<()> {
         let (rows, cols) = self.shape;
-        let depth = (GROUP_BYTES / kernel.field.element_bytes() / cols).max(SHALLOWEST_GROUP);
+        let depth = (GROUP_BYTES / self.word_bytes() / cols).max(SHALLOWEST_GROUP);
         let mut out_rows: Vec<&mut [u64]> = out.chunks_mut(cols).collect();
         for span in pieces(rows, depth) {
             let range = (index * rows + span.start) * cols..(index * rows + span.end) * cols;
@@ -109,7 +114,7 @@ impl Fold<'_> {
     /// Fills each of `outs` with its sum's elements from `start` on, row by row.
     pub fn fill<'o>(&self, start: usize, outs: impl Iterator<Item = &'o mut [u64]>) -> Result<()> {
         let terms = (self.blocks.count() - self.first).div_ceil(self.step) * self.bands;
-        let stripe = (STRIPE_BYTES / self.kernel.field.element_bytes() / self.weights.rows)
+        let stripe = (STRIPE_BYTES / self.blocks.word_bytes() / self.weights.rows)
             .next_power_of_two()
             .max(SHORTEST_STRIPE);
         let mut sums: Vec<_> = outs.map(|out| out.chunks_mut(stripe)).collect();

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Blocks, Fold};
 use crate::field::{Buffer, Elements, Matrix, View};
-use crate::kernel::{Kernel, WHOLE_WORDS_FROM, pieces};
+use crate::kernel::{Kernel, WHOLE_WORDS_FROM, Workspace, pieces};
 use crate::reed_solomon::Side;
 use crate::strategy::{QuerySpec, Role};
 use crate::{Result, parallel};
@@ -248,13 +248,27 @@ impl<'a> Work<'a> {
     fn multiply_each(&self, subset: usize, slots: &mut [Slot]) -> Result<()> {
         let blocks = self.blocks;
         let (inner, cols) = blocks.shape;
+        let members = (subset..blocks.count()).step_by(self.method.stride);
+        // Where each thread has subsets of its own, thin shares meet narrow words as they lie.
+        let is_thin = slots.iter().all(|slot| self.rows_of(slot) < THIN_ROWS);
+        if is_thin && blocks.word_bytes() <= 2 && self.method.stride >= rayon::current_num_threads()
+        {
+            let workspace = &mut Workspace::default();
+            for (place, index) in members.enumerate() {
+                for slot in slots.iter_mut() {
+                    let share = self.lefts[slot.left].get(place);
+                    blocks.multiply_add(self.kernel, share, index, slot.answer, workspace)?;
+                }
+            }
+            return Ok(());
+        }
+
         // Only narrow elements are copied, and so take memory.
         let depth = match blocks.elements {
             Elements::Whole(_) => SLAB_ELEMENTS[1].div_ceil(cols),
             _ => self.slab_depth(slots, inner, cols),
         };
         let mut scratch = Vec::new();
-        let members = (subset..blocks.count()).step_by(self.method.stride);
         for (place, index) in members.enumerate() {
             for span in pieces(inner, depth) {
                 let slab = blocks.rows(index, span.clone(), &mut scratch)?;
