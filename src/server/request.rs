@@ -14,19 +14,8 @@ const SUMMED: [Limit; 3] = [Limit::QueryBytes, Limit::ResponseBytes, Limit::Work
 /// A request that can be answered.
 pub struct Accepted {
     pub job: Job,
-    /// What the log is to say of each of its frames, if all goes well.
-    pub frames: Vec<Served>,
     /// The bytes that it takes to answer it, beside the request's own.
     pub memory: u128,
-}
-
-/// A request that is being read.
-#[derive(Default)]
-struct Reading {
-    jobs: Vec<Job>,
-    heads: Vec<Head>,
-    /// Why frames were passed over. A missing shard says more than a query for another server.
-    obstacle: Option<Refusal>,
 }
 
 impl Server<'_> {
@@ -36,65 +25,51 @@ impl Server<'_> {
     }
 
     /// Reads all the frames of a request. As in a stream, it passes over those that its shards do
-    /// not suit, if it can answer another. `log` hears of each frame that is not accepted.
+    /// not suit, if it can answer another. `log` gets an entry for each frame, with a refusal where
+    /// that is the frame's own.
     pub(crate) fn accept(
         &self,
         mut reader: FrameReader,
-        log: &dyn Fn(&Served),
+        log: &mut Vec<Served>,
     ) -> Result<Accepted, Refusal> {
-        let refuse = |head: Option<&Head>, refusal: Refusal| {
-            log(&Served::new(head, Duration::ZERO, Some(refusal.clone())));
-            refusal
-        };
-        let mut reading = Reading::default();
-        for count in 1.. {
-            let head = match reader.head() {
-                Ok(Some(head)) => head,
-                Ok(None) => break,
-                Err(error) => return Err(refuse(None, Unanswered::bad_query(error).refusal)),
-            };
-            if count > MOST_FRAMES {
-                let limit = Limit::Frames;
-                return Err(refuse(
-                    None,
-                    Refusal::OverLimit { limit, found: count, most: MOST_FRAMES },
-                ));
-            }
-            match self.read_job(&mut reader, &head) {
-                Ok(job) => {
-                    reading.jobs.push(job);
-                    reading.heads.push(head);
+        let mut tasks = Vec::new();
+        let mut heads = Vec::new();
+        // Why frames were passed over. A missing shard says more than a query for another server.
+        let mut obstacle = None;
+        while let Some(head) = reader.head().transpose() {
+            let found = log.len() as u128 + 1;
+            let job = match &head {
+                _ if found > MOST_FRAMES => {
+                    Err(Refusal::OverLimit { limit: Limit::Frames, found, most: MOST_FRAMES })
                 }
-                Err(Unanswered { refusal, .. }) => {
-                    let refusal = refuse(Some(&head), refusal);
-                    if !is_passed_over(&refusal) {
-                        return Err(refusal);
-                    }
-                    if matches!(reading.obstacle, None | Some(Refusal::OtherServer { .. })) {
-                        reading.obstacle = Some(refusal);
+                Ok(head) => self.read_job(&mut reader, head).map_err(|why| why.refusal),
+                Err(error) => Err(Unanswered::bad_query(error.clone()).refusal),
+            };
+            log.push(Served::new(head.as_ref().ok(), Duration::ZERO, job.as_ref().err().cloned()));
+            match job {
+                Ok(job) => {
+                    tasks.extend(job.tasks);
+                    heads.extend(head);
+                }
+                Err(refusal) if !is_passed_over(&refusal) => return Err(refusal),
+                Err(refusal) => {
+                    if matches!(obstacle, None | Some(Refusal::OtherServer { .. })) {
+                        obstacle = Some(refusal);
                     }
                 }
             }
         }
 
-        let Reading { jobs, heads, obstacle } = reading;
-        if jobs.is_empty() {
-            return Err(obstacle.unwrap_or_else(|| refuse(None, Refusal::Malformed)));
+        if tasks.is_empty() {
+            return Err(obstacle.unwrap_or(Refusal::Malformed));
         }
         for limit in SUMMED {
             let found = total_demand(limit, &heads);
             if let Some(most) = self.limit(limit).filter(|&most| found > most) {
-                return Err(refuse(heads.last(), Refusal::OverLimit { limit, found, most }));
+                return Err(Refusal::OverLimit { limit, found, most });
             }
         }
-        Ok(Accepted {
-            job: Job::new(jobs.into_iter().flat_map(|job| job.tasks).collect()),
-            frames: heads
-                .iter()
-                .map(|head| Served::new(Some(head), Duration::ZERO, None))
-                .collect(),
-            memory: total_demand(Limit::Memory, &heads),
-        })
+        Ok(Accepted { job: Job::new(tasks), memory: total_demand(Limit::Memory, &heads) })
     }
 }
 

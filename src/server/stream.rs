@@ -91,9 +91,10 @@ impl QuerySummary {
 }
 
 impl Served {
-    /// The same frame with another end.
+    /// The same frame at the end of its request, whose refusal holds unless it has its own.
     #[cfg(all(feature = "http", unix))]
     pub(crate) fn ended(self, time: Duration, refusal: Option<Refusal>) -> Self {
+        let refusal = self.refusal.or(refusal);
         let response_bytes = if refusal.is_some() { 0 } else { self.response_bytes };
         Self { time, refusal, response_bytes, ..self }
     }

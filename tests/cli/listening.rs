@@ -91,7 +91,12 @@ fn a_refusal_is_a_problem_with_its_outcome_and_numbers_and_no_file_name() {
         for (key, value) in expected.as_object().unwrap() {
             assert_eq!(&problem[key], value, "{problem}");
         }
-        assert_eq!(server.count(problem["outcome"].as_str().unwrap()), 1.0);
+        // Each frame that was read has a line.
+        let frames = match problem["limit"].as_str() {
+            Some("work" | "frames") => body.len() / len,
+            _ => 1,
+        };
+        assert_eq!(server.count(problem["outcome"].as_str().unwrap()), frames as f64);
         assert_eq!(server.get("/health").subject(), if status == 500 { "503" } else { "200" });
     }
 }

@@ -53,7 +53,7 @@ pub async fn serve(
             }
             Ok((stream, _)) => {
                 service.metrics.refused_connections.inc();
-                let has_room = turned_away.len() < MOST_TURNED_AWAY;
+                let has_room = turned_away.len() < MOST_TURNED_AWAY.min(most.div_ceil(2));
                 if let Ok(stream) = say_busy(stream)
                     && has_room
                 {

@@ -25,7 +25,7 @@ const MOST_DISCARDED: usize = 1 << 27;
 struct InFlight<'a> {
     service: &'a Service,
     arrival: Instant,
-    /// What is to be logged: one line for the request until its frames are known.
+    /// What is to be logged. Without any, the request itself gets a line.
     frames: Vec<Served>,
     refusal: Option<Refusal>,
     cancel: Cancel,
@@ -36,6 +36,9 @@ impl Drop for InFlight<'_> {
         if self.refusal == Some(Refusal::Cancelled) {
             self.cancel.cancel();
             self.service.queue.drop_cancelled();
+        }
+        if self.frames.is_empty() {
+            self.frames.push(Served::new(None, Duration::ZERO, None));
         }
         for frame in self.frames.drain(..) {
             self.service.log(&frame.ended(self.arrival.elapsed(), self.refusal.clone()));
@@ -51,7 +54,7 @@ pub async fn answer(
     let mut in_flight = InFlight {
         service,
         arrival: Instant::now(),
-        frames: vec![Served::new(None, Duration::ZERO, None)],
+        frames: Vec::new(),
         refusal: Some(Refusal::Cut),
         cancel: Cancel::default(),
     };
@@ -85,14 +88,13 @@ async fn work_on(
     let judged = service.aside(move |service| {
         let holdings = service.fresh_shards().holdings();
         let server = service.server.clone().with_holdings(holdings);
-        let reader = FrameReader::in_place(UNNAMED, bytes);
-        (server.accept(reader, &|served| service.log(served)), reservation)
+        let mut frames = Vec::new();
+        let accepted = server.accept(FrameReader::in_place(UNNAMED, bytes), &mut frames);
+        (accepted, frames, reservation)
     });
-    let (accepted, mut reservation) = judged.await?;
-    // Whatever was refused just now has been logged.
-    in_flight.frames.clear();
+    let (accepted, frames, mut reservation) = judged.await?;
+    in_flight.frames = frames;
     let accepted = accepted?;
-    in_flight.frames = accepted.frames;
 
     reservation.grow_by(accepted.memory)?;
     let job = accepted.job.with_cancel(in_flight.cancel.clone());
