@@ -4,6 +4,7 @@ use clap::error::ErrorKind;
 use clap::{Command, CommandFactory, FromArgMatches};
 
 use super::Cli;
+use super::render::without_logins;
 
 /// Every command, under its heading.
 const GROUPS: [(&str, &[&str]); 5] = [
@@ -41,6 +42,12 @@ pub fn parse() -> Cli {
         if is_help && !wants_all() {
             // This shows the brief help, and does not return.
             brief(Cli::command()).get_matches();
+        }
+        let text = error.render().to_string();
+        let clean = without_logins(&text);
+        if error.use_stderr() && clean != text {
+            eprint!("{clean}");
+            std::process::exit(error.exit_code());
         }
         error.exit()
     })

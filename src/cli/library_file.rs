@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use privmul::http::ServerUrl;
 use privmul::{Error, Library, MANIFEST_FILE, Message, Side, shard_file};
 
 use super::render::noun;
-use super::{Console, Input, fs};
+use super::{Console, Input, fs, usage};
 use crate::display::some_of;
 
 pub struct LibraryFile {
@@ -18,6 +19,9 @@ pub struct LibraryFile {
 impl LibraryFile {
     /// Opens a manifest, or the one in a folder.
     pub fn open(path: &Path) -> Result<Self> {
+        if ServerUrl::is_meant(&path.to_string_lossy()) {
+            return usage("a library is named by its folder; give each server's URL with --server");
+        }
         let path = if path.is_dir() { path.join(MANIFEST_FILE) } else { path.into() };
         let bytes = Input::read(&path)?;
         let library = Library::from_bytes(&bytes).with_context(|| path.display().to_string())?;

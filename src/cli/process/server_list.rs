@@ -157,7 +157,7 @@ fn read_file(path: &Path, most: usize, options: RemoteOptions) -> Result<ServerL
                  command or URL; write it as `3 ssh clinic-c` or `3 https://c.example`"
             );
         };
-        let way = if ServerUrl::is_meant(rest) {
+        let way = if looks_like_a_url(rest) {
             let before_comment = rest.split([' ', '\t']).take_while(|word| !word.starts_with('#'));
             let url = before_comment.collect::<Vec<_>>().join(" ");
             url_way(&url, options).with_context(|| format!("{name}, line {number}"))?
@@ -172,6 +172,14 @@ fn read_file(path: &Path, most: usize, options: RemoteOptions) -> Result<ServerL
         );
     }
     Ok(ServerList { name: Some(name.to_string()), ways })
+}
+
+/// A mistyped URL must not reach the shell, which would print its password.
+fn looks_like_a_url(line: &str) -> bool {
+    let word = line.split_whitespace().next().unwrap_or_default();
+    let Some((start, rest)) = word.split_once(':') else { return false };
+    let is_path_or_setting = start.contains(['/', '=']);
+    !is_path_or_setting && (rest.starts_with('/') || rest.contains('@'))
 }
 
 /// What tells where a command runs: the host of a plain `ssh` command, and otherwise all its words.

@@ -24,7 +24,7 @@ pub use page::Style;
 pub use paper::Exhibit;
 pub use plan::{plan_obstacle, plan_text, search_plan_text};
 pub use remedies::{describe, remedy, remedy_for_limit, with_case_remedy, with_remedy};
-pub use text::{bound, bytes, noun, printable};
+pub use text::{bound, bytes, noun, printable, without_logins};
 
 use chart::{Chart, ChartAxis, Panel, Series};
 use page::{Math, Page};

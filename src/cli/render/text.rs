@@ -37,6 +37,7 @@ pub fn bound(value: f64) -> String {
 
 /// Text from elsewhere with its control codes spelled out, safe for a terminal. Line breaks stay.
 pub fn printable(text: &str) -> String {
+    let text = without_logins(text);
     let steers = |c: char| {
         (c.is_control() && c != '\n')
             || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
@@ -97,4 +98,20 @@ mod tests {
     fn control_codes_are_spelled_out() {
         assert_eq!(printable("a\x1b[2J\u{9b}\r\nb"), "a\\u{1b}[2J\\u{9b}\\r\nb");
     }
+}
+
+/// The text without the `user:password@` of any URL in it, as of one that was given in the wrong place.
+pub fn without_logins(text: &str) -> String {
+    let mut clean = String::new();
+    for word in text.split_inclusive(char::is_whitespace) {
+        let login =
+            word.split_once("://").and_then(|(start, rest)| Some((start, rest.rsplit_once('@')?)));
+        match login {
+            Some((start, (login, place))) if login.contains(':') => {
+                clean += &format!("{start}://{place}")
+            }
+            _ => clean += word,
+        }
+    }
+    clean
 }
