@@ -57,7 +57,8 @@ impl<'a> LibrarySource<'a> {
         let directory = list
             .directory(options)?
             .named(flags.library_name.clone())
-            .with_timeout(timeout)
+            // A hung server must leave time for the query.
+            .with_timeout(timeout.map(|timeout| timeout / 3))
             .with_cache(Directory::usual_cache());
         Ok(Self { directory, pinned: flags.library_id, console })
     }

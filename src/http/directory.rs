@@ -1,22 +1,27 @@
 //! Getting a library's manifest from its servers, of which some may lie.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::cmp::Ordering;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::io;
 use std::path::PathBuf;
-use std::sync::mpsc::{self, Receiver, Sender};
-use std::thread;
 use std::time::{Duration, Instant};
 
 use super::listing::Listing;
+use super::remote::Document;
+use super::requests::Requests;
 use super::vote::{Candidate, Vote};
 use super::{HttpError, LIBRARIES_ROUTE, Remote, cache};
-use crate::session::{Failure, RETRYING_FOR};
-use crate::{Cancel, Id, Library, Message, Options, Refusal, Result};
+use crate::{Id, Library, Message, Options, Result};
 
 const LONGEST_LISTING: usize = 1 << 20;
+/// Reading a manifest takes many times its size in memory, before its id can be checked. So a longer
+/// one is read only if more than t servers give it the same length.
+const LONGEST_UNVOUCHED_MANIFEST: usize = 1 << 22;
 const LONGEST_MANIFEST: usize = 1 << 28;
 /// A manifest that has not come by then is asked of one more server too.
-const NEXT_SERVER_AFTER: Duration = Duration::from_secs(2);
+const NEXT_SERVER_AFTER: Duration = Duration::from_secs(1);
+/// Once some version will do, slow servers have this long to speak for a better one.
+const LATE_LISTINGS_WITHIN: Duration = Duration::from_secs(2);
 
 /// The servers of a library, as a source of its manifest.
 ///
@@ -64,7 +69,8 @@ impl Directory {
         Self { name, ..self }
     }
 
-    /// Gives each vote, and each fetch of a manifest, no longer than this.
+    /// Gives each vote, and each fetch of a manifest, no longer than this. Otherwise a server has
+    /// about half a minute for each.
     #[must_use]
     pub fn with_timeout(self, timeout: Option<Duration>) -> Self {
         Self { timeout, ..self }
@@ -113,20 +119,29 @@ impl Directory {
 
         let mut vote = Vote::new(self.distrusted, self.name.as_deref());
         let mut election = Election { directory: self, responses_needed, fetched: BTreeMap::new() };
-        while let Some((server, answer)) = requests.next(None) {
-            let account = match answer.map(|bytes| serde_json::from_slice::<Listing>(&bytes)) {
-                Ok(Ok(listing)) => vote.add(server, listing.libraries),
-                Ok(Err(_)) => "its answer is not a list of libraries".to_owned(),
+        let mut until = None;
+        while let Some((server, answer)) = requests.next(until) {
+            let account = match answer {
+                Ok(Document::Whole(bytes)) => match serde_json::from_slice::<Listing>(&bytes) {
+                    Ok(listing) => vote.add(server, listing.libraries),
+                    Err(_) => "its answer is not a list of libraries".to_owned(),
+                },
+                Ok(Document::TooLong(_)) => "its list of libraries is too long".to_owned(),
                 Err(failure) => failure.to_string(),
             };
             requests.accounts.insert(server, account);
+            if vote.may_need_a_name(requests.outstanding()) {
+                continue;
+            }
 
             // A slow server is not waited for, once the others have settled the matter.
-            if !vote.may_need_a_name(requests.outstanding)
-                && let Some(best) = vote.candidates().first().filter(|best| best.is_current)
-                && election.is_held_by_enough(best) != Some(false)
-            {
-                return election.take(best);
+            match election.winner(&vote.candidates())? {
+                Some(winner) if winner.is_current => break,
+                Some(_) => {
+                    until = until
+                        .or(Some(Instant::now() + self.part_of_timeout(LATE_LISTINGS_WITHIN, 4)))
+                }
+                None => {}
             }
         }
 
@@ -151,29 +166,70 @@ impl Directory {
         }
 
         let mut requests = Requests::new(self.timeout);
-        let mut unasked = holders.iter();
-        while !requests.is_out_of_time() {
-            if let Some(&server) = unasked.next() {
-                let route = format!("{LIBRARIES_ROUTE}/{id}");
-                requests.start(server, &self.remotes[&server], route, LONGEST_MANIFEST)?;
-            } else if requests.outstanding == 0 {
-                break;
-            }
-            let wait = NEXT_SERVER_AFTER.min(self.timeout.unwrap_or(Duration::MAX) / 4);
-            let Some((server, answer)) = requests.next(Some(wait)) else { continue };
-            let account = match answer.map(|bytes| Library::from_bytes(&bytes)) {
-                Ok(Ok(library)) if library.id() == id => {
-                    let kept = self.cache.as_deref().map(|folder| cache::keep(folder, &library));
-                    let cache_error = kept.and_then(Result::err);
-                    return Ok(Choice { library, passed_over: None, cache_error });
+        // Each server to be asked, with the most bytes that are taken from it.
+        let mut unasked: VecDeque<(usize, usize)> =
+            holders.iter().map(|&server| (server, LONGEST_UNVOUCHED_MANIFEST)).collect();
+        let witnesses = self.distrusted.saturating_add(1).min(holders.len());
+        let mut by_length: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+        loop {
+            if let Some((server, most)) = unasked.pop_front() {
+                requests.start(
+                    server,
+                    &self.remotes[&server],
+                    format!("{LIBRARIES_ROUTE}/{id}"),
+                    most,
+                )?;
+            } else if requests.outstanding() == 0 {
+                return Err(HttpError::NoManifest {
+                    library: id,
+                    accounts: requests.into_accounts(),
                 }
-                Ok(Ok(other)) => format!("it gave the manifest of library {}", other.id()),
-                Ok(Err(error)) => format!("{:.200}", error.to_string()),
+                .into());
+            }
+            // An honest server is asked within half the timeout, even if all the liars stall first.
+            let wait = self.part_of_timeout(NEXT_SERVER_AFTER, 2 * witnesses);
+            let Some((server, answer)) = requests.next(Some(Instant::now() + wait)) else {
+                continue;
+            };
+            let account = match answer {
+                Ok(Document::Whole(bytes)) => match Library::from_bytes(&bytes) {
+                    Ok(library) if library.id() == id => return Ok(self.keep(library)),
+                    Ok(other) => format!("it gave the manifest of library {}", other.id()),
+                    Err(error) => format!("{:.200}", error.to_string()),
+                },
+                Ok(Document::TooLong(Some(
+                    length @ LONGEST_UNVOUCHED_MANIFEST..=LONGEST_MANIFEST,
+                ))) => {
+                    let servers = by_length.entry(length).or_default();
+                    if !servers.contains(&server) {
+                        servers.push(server);
+                        match servers.len().cmp(&witnesses) {
+                            Ordering::Less => {}
+                            Ordering::Equal => {
+                                unasked.extend(servers.iter().map(|&one| (one, length)))
+                            }
+                            Ordering::Greater => unasked.push_back((server, length)),
+                        }
+                    }
+                    format!(
+                        "its manifest has {length} bytes, which {witnesses} servers must agree on"
+                    )
+                }
+                Ok(Document::TooLong(_)) => "its manifest is too long".to_owned(),
                 Err(failure) => failure.to_string(),
             };
             requests.accounts.insert(server, account);
         }
-        Err(HttpError::NoManifest { library: id, accounts: requests.into_accounts() }.into())
+    }
+
+    fn keep(&self, library: Library) -> Choice {
+        let kept = self.cache.as_deref().map(|folder| cache::keep(folder, &library));
+        Choice { library, passed_over: None, cache_error: kept.and_then(Result::err) }
+    }
+
+    /// `usual`, or less if any timeout would not hold so many of those.
+    fn part_of_timeout(&self, usual: Duration, parts: usize) -> Duration {
+        self.timeout.map_or(usual, |timeout| usual.min(timeout / parts as u32))
     }
 }
 
@@ -192,131 +248,33 @@ impl Election<'_> {
         }
     }
 
-    /// `None` if no query can be made of it.
-    fn is_held_by_enough(&mut self, candidate: &Candidate) -> Option<bool> {
-        let Ok(choice) = self.take(candidate) else { return Some(false) };
+    /// `None` if no query can be made of it. A manifest that cannot be had is an error, and no reason
+    /// to take another version, since liars could bring that about.
+    fn is_held_by_enough(&mut self, candidate: &Candidate) -> Result<Option<bool>> {
+        let choice = self.take(candidate)?;
         let needed = (self.responses_needed)(&choice.library);
         self.fetched.insert(candidate.id, choice);
-        Some(candidate.holders.len() + self.directory.others >= needed?)
+        Ok(needed.map(|needed| candidate.holders.len() + self.directory.others >= needed))
+    }
+
+    /// The first candidate that enough servers hold. It is also the best if that suits no query, since
+    /// an older one would hide the fault.
+    fn winner<'c>(&mut self, candidates: &'c [Candidate]) -> Result<Option<&'c Candidate>> {
+        for (rank, candidate) in candidates.iter().enumerate() {
+            if self.is_held_by_enough(candidate)?.unwrap_or(rank == 0) {
+                return Ok(Some(candidate));
+            }
+        }
+        Ok(None)
     }
 
     /// If no version is held by enough servers, it takes the best all the same. The query then finds
-    /// out which of them fail, and why. It also takes the best if that suits no query, since an older
-    /// one would hide the fault.
+    /// out which of them fail, and why.
     fn decide(mut self, candidates: &[Candidate]) -> Result<Choice> {
-        let (best, rest) = candidates.split_first().expect("there is one at least");
-        let mut chosen = best;
-        if self.is_held_by_enough(best) == Some(false) {
-            chosen =
-                rest.iter().find(|one| self.is_held_by_enough(one) == Some(true)).unwrap_or(best);
-        }
+        let best = &candidates[0];
+        let chosen = self.winner(candidates)?.unwrap_or(best);
         let mut choice = self.take(chosen)?;
         choice.passed_over = (best.is_current && !chosen.is_current).then_some(best.id);
         Ok(choice)
-    }
-}
-
-type Answer = (usize, Result<Vec<u8>, Failure>);
-
-/// Requests to several servers at once, each on a thread. They end soon after this is dropped.
-struct Requests {
-    sender: Sender<Answer>,
-    answers: Receiver<Answer>,
-    outstanding: usize,
-    deadline: Option<Instant>,
-    cancel: Cancel,
-    /// What each server has said, in words.
-    accounts: BTreeMap<usize, String>,
-}
-
-impl Requests {
-    fn new(timeout: Option<Duration>) -> Self {
-        let (sender, answers) = mpsc::channel();
-        Self {
-            sender,
-            answers,
-            outstanding: 0,
-            deadline: timeout.and_then(|timeout| Instant::now().checked_add(timeout)),
-            cancel: Cancel::default(),
-            accounts: BTreeMap::new(),
-        }
-    }
-
-    fn start(
-        &mut self,
-        server: usize,
-        remote: &Remote,
-        route: String,
-        most: usize,
-    ) -> io::Result<()> {
-        let remote = remote.clone();
-        let sender = self.sender.clone();
-        let cancel = self.cancel.clone();
-        let retry_until = self.deadline.unwrap_or(Instant::now() + RETRYING_FOR);
-        thread::Builder::new().spawn(move || {
-            let answer = with_retries(retry_until, &cancel, || remote.get(&route, most, &cancel));
-            // Nobody listens once the matter is settled.
-            let _ = sender.send((server, answer));
-        })?;
-        self.outstanding += 1;
-        self.accounts.insert(server, Failure::TimedOut.to_string());
-        Ok(())
-    }
-
-    fn is_out_of_time(&self) -> bool {
-        self.deadline.is_some_and(|deadline| deadline <= Instant::now())
-    }
-
-    /// The next answer, unless none is outstanding, or none comes in time.
-    fn next(&mut self, longest_wait: Option<Duration>) -> Option<Answer> {
-        if self.outstanding == 0 {
-            return None;
-        }
-        let time_left = self.deadline.map(|end| end.saturating_duration_since(Instant::now()));
-        let wait = time_left.into_iter().chain(longest_wait).min().unwrap_or(Duration::MAX);
-        let answer = self.answers.recv_timeout(wait).ok()?;
-        self.outstanding -= 1;
-        Some(answer)
-    }
-
-    fn into_accounts(mut self) -> Vec<(usize, String)> {
-        std::mem::take(&mut self.accounts).into_iter().collect()
-    }
-}
-
-impl Drop for Requests {
-    fn drop(&mut self) {
-        self.cancel.cancel();
-    }
-}
-
-/// Tries again when a busy server says to, and once more where a connection fails, since one that
-/// was kept open may just have been closed.
-fn with_retries(
-    until: Instant,
-    cancel: &Cancel,
-    request: impl Fn() -> Result<Vec<u8>, Failure>,
-) -> Result<Vec<u8>, Failure> {
-    const SHORTEST_PAUSE: Duration = Duration::from_millis(50);
-    let mut has_reconnected = false;
-    loop {
-        let answer = request();
-        let pause = match &answer {
-            Err(Failure::Refused(Refusal::Busy { retry_after })) => {
-                SHORTEST_PAUSE.max(*retry_after)
-            }
-            Err(Failure::Unreachable(_)) if !has_reconnected => {
-                has_reconnected = true;
-                SHORTEST_PAUSE
-            }
-            _ => return answer,
-        };
-        if pause > until.saturating_duration_since(Instant::now()) {
-            return answer;
-        }
-        thread::sleep(pause);
-        if cancel.is_cancelled() {
-            return answer;
-        }
     }
 }

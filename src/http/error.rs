@@ -35,7 +35,11 @@ pub enum HttpError {
         counted(*needed, "server")
     )]
     NoAgreement { name: Option<String>, needed: usize, accounts: Vec<(usize, String)> },
-    #[error("the servers offer several libraries: {}", some_of(names.iter()))]
+    /// `names` has those that more than t servers give.
+    #[error(
+        "the servers offer several libraries: {}",
+        if names.is_empty() { "their folders' names differ".to_owned() } else { some_of(names.iter()) }
+    )]
     SeveralLibraries { names: Vec<String> },
     #[error("no server gave the manifest of library {library}")]
     NoManifest { library: Id, accounts: Vec<(usize, String)> },

@@ -44,6 +44,7 @@ mod listener;
 mod listing;
 mod problem;
 mod remote;
+mod requests;
 mod transport;
 mod url;
 mod vote;

@@ -16,7 +16,6 @@ use ureq::{Agent, Body, Proxy, RequestBuilder};
 use super::problem::Problem;
 use super::{HttpError, HttpTransport, ServerUrl};
 use crate::library::folder::files::in_plain_words;
-use crate::pace::Pace;
 use crate::session::{Failure, HOPELESS};
 use crate::{Cancel, Refusal, Result};
 
@@ -105,38 +104,40 @@ impl Remote {
         }
     }
 
-    /// The document at a route, of at most `most` bytes.
+    /// The document at a route, if it has at most `most` bytes.
     pub(super) fn get(
         &self,
         route: &str,
         most: usize,
         cancel: &Cancel,
-    ) -> Result<Vec<u8>, Failure> {
+    ) -> Result<Document, Failure> {
         let request = self.logged_in(self.agent().get(self.address_of(route)));
         let limits = request.config().timeout_recv_response(Some(HOPELESS));
-        let response = limits.timeout_per_read(Some(HOPELESS)).build().call();
-        let body = accepted(response)?;
-
-        let too_long = || Failure::Unexpected(format!("its answer has more than {most} bytes"));
-        if body.content_length().is_some_and(|len| len > most as u64) {
-            return Err(too_long());
+        let body = accepted(limits.timeout_per_read(Some(HOPELESS)).build().call())?;
+        if let Some(len) = body.content_length().filter(|&len| len > most as u64) {
+            return Ok(Document::TooLong(Some(len as usize)));
         }
+
         let mut reader = body.into_reader();
         let mut document = Vec::new();
         let mut buffer = vec![0; 1 << 16];
-        let mut pace = Pace::new();
-        while pace.silence() < HOPELESS && !cancel.is_cancelled() {
+        while !cancel.is_cancelled() {
             let count = reader.read(&mut buffer).map_err(|error| failure_of(error.into()))?;
             if count == 0 {
-                return Ok(document);
+                return Ok(Document::Whole(document));
             } else if document.len() + count > most {
-                return Err(too_long());
+                return Ok(Document::TooLong(None));
             }
             document.extend(&buffer[..count]);
-            pace.add(count);
         }
-        Err(Failure::Silent(pace.silence()))
+        Err(Failure::NoResponse)
     }
+}
+
+pub(super) enum Document {
+    Whole(Vec<u8>),
+    /// With the length that was declared, if any was.
+    TooLong(Option<usize>),
 }
 
 impl fmt::Debug for Remote {

@@ -44,17 +44,23 @@ impl ServerUrl {
     }
 
     pub(super) fn is_loopback(&self) -> bool {
-        let address = self.host.trim_matches(['[', ']']).parse::<IpAddr>();
-        self.host == "localhost" || address.is_ok_and(|ip| ip.to_canonical().is_loopback())
+        self.host == "localhost" || self.address().is_some_and(|address| address.is_loopback())
+    }
+
+    /// The host, if it is an address and no name.
+    fn address(&self) -> Option<IpAddr> {
+        self.host
+            .trim_matches(['[', ']'])
+            .parse()
+            .ok()
+            .map(|address: IpAddr| address.to_canonical())
     }
 
     /// Whether the two lead to one server, whoever logs in to it.
     pub(super) fn is_same_as(&self, other: &Self) -> bool {
-        let is_named = self.host == "localhost" || other.host == "localhost";
-        let is_same_host = if self.is_loopback() && !is_named {
-            self.host == other.host
-        } else {
-            self.machine() == other.machine()
+        let is_same_host = match self.address().zip(other.address()) {
+            Some((own, other)) => own == other,
+            None => self.machine() == other.machine(),
         };
         is_same_host && self.port == other.port && self.path == other.path
     }
@@ -176,6 +182,7 @@ mod tests {
     fn one_server_is_known_under_other_spellings() {
         assert!(url("https://a.example").is_same_as(&url("https://ann:x@A.example.:443/")));
         assert!(url("http://localhost:8").is_same_as(&url("http://127.0.0.1:8")));
+        assert!(url("http://[::ffff:127.0.0.1]:8").is_same_as(&url("http://127.0.0.1:8")));
         assert!(!url("http://127.0.0.2:8").is_same_as(&url("http://127.0.0.1:8")));
         assert!(!url("https://a.example/1").is_same_as(&url("https://a.example/2")));
     }

@@ -63,11 +63,12 @@ impl<'a> Vote<'a> {
         if self.offering_several() <= self.distrusted {
             return None;
         }
-        let candidates: BTreeSet<Id> = self.candidates().iter().map(|one| one.id).collect();
-        let listed = self.listings.values().flatten().filter(|one| candidates.contains(&one.id));
-        let names: BTreeSet<String> =
-            listed.map(|one| one.name.chars().take(80).collect()).collect();
-        Some(names.into_iter().collect())
+        let mut offering: BTreeMap<&str, BTreeSet<usize>> = BTreeMap::new();
+        for listed in self.listings.values().flatten() {
+            offering.entry(&listed.name).or_default().insert(listed.server);
+        }
+        offering.retain(|_, servers| servers.len() > self.distrusted);
+        Some(offering.into_keys().map(str::to_owned).collect())
     }
 
     /// Whether so many further listings could still show that the user has to name a library.

@@ -44,7 +44,7 @@ use crate::display::counted;
 use crate::{Id, Queries, Refusal, Result, Ticket, Verdict};
 use pool::ServerPool;
 #[cfg(all(feature = "http", unix))]
-pub(crate) use {pool::RETRYING_FOR, silence::HOPELESS};
+pub(crate) use silence::HOPELESS;
 
 /// The way to one server.
 ///

@@ -16,7 +16,7 @@ use crate::{Queries, Response, ResponseSet, Verdict};
 /// How often the servers are looked over, for silence and for those that can be tried again.
 const TICK: Duration = Duration::from_millis(25);
 /// Without a timeout, no server is tried again later than this into a query.
-pub(crate) const RETRYING_FOR: Duration = Duration::from_secs(60);
+const RETRYING_FOR: Duration = Duration::from_secs(60);
 /// A query that takes this long, and twice as long as the last, asks the servers that had failed too.
 const SLOW_QUERY: Duration = Duration::from_secs(1);
 

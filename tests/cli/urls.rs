@@ -121,6 +121,14 @@ fn urls_that_would_leak_are_refused_before_any_connection_and_no_password_is_sho
     refused(1, &format!("--server ann:s3cret@{place}")).says("must start with https://");
     refused(1, "--server http://ann:s3cret/x@localhost").says("%2F");
     refused(2, &format!("--servers http://ann:s3cret@{place}")).says("with --server");
+    refused(2, &format!("--library http://ann:s3cret@{place}")).says("with --server");
+    refused(2, &format!("--server http://{place} http://ann:s3cret@{place}")).says("unexpected");
+    for slip in
+        ["'http://ann:s3cret@a'", "ann:s3cret@a", "http:/ann:s3cret@a", "htps://ann:s3cret@a"]
+    {
+        sandbox.write("servers", format!("1 {slip}\n"));
+        refused(1, "--library lib --servers servers").says("line 1: it is not a server's URL");
+    }
     assert!(mock.requests().is_empty());
 
     // A proxy is not for plain HTTP.
@@ -303,16 +311,16 @@ fn a_url_that_stays_silent_or_only_trickles_is_given_up_without_a_timeout() {
     let servers = Listening::all(&sandbox, "lib", 1);
     let silent = Mock::start(|_, _| {});
     let trickling = Mock::start(|_, stream| {
-        let mut bytes = &b"HTTP/1.1 200 OK\r\nX: "[..];
+        let mut bytes = &b"HTTP/1.1 500 No\r\nContent-Length: 9000\r\n\r\n"[..];
         while stream.write_all(bytes).is_ok() {
-            bytes = b"x";
+            bytes = b" ";
             std::thread::sleep(std::time::Duration::from_millis(200));
         }
     });
     let run =
         format!("timeout 100 {RUN} {}", flags([&servers[0].url, &silent.url, &trickling.url]));
     let both = sandbox.ok(&format!("{run} --library lib & {run} || echo $?; wait $! || echo $?"));
-    assert_eq!(both.prints("3\n3\n").err.matches("it was silent for 30 s").count(), 4);
+    assert_eq!(both.prints("3\n3\n").err.matches("it was silent for 3").count(), 4);
 }
 
 #[test]
@@ -371,4 +379,46 @@ fn a_stream_goes_on_while_each_server_is_restarted_in_turn() {
         sandbox.write("over", "");
         assert_eq!(search.join().unwrap().says("server 4: failed").status, 0);
     });
+}
+
+#[test]
+fn servers_that_stall_neither_use_up_the_timeout_nor_force_an_older_version() {
+    let sandbox = Sandbox::toy("-n 12 -k 1");
+    make_next_version(&sandbox);
+    let servers = Listening::all(&sandbox, "lib", 12);
+    sandbox.ok(&roll_out("lib", "lib2", "1 2"));
+    let hung = Mock::start(|_, _| {});
+    let three_and_hung = flags_for(&servers[..3]) + &flags([&hung.url]);
+    sandbox.ok(&format!("{RUN} --timeout 20 {three_and_hung}")).prints(PRODUCT);
+
+    sandbox.ok(&roll_out("lib", "lib2", "$(seq 3 12)"));
+    let current = format!("/v1/libraries/{}", id_of(&sandbox, "lib2"));
+    let stalling = |server| {
+        let current = current.clone();
+        Mock::before(server, move |request| (request.subject() == current).then(Vec::new))
+    };
+    let liars: Vec<Mock> = servers[..4].iter().map(stalling).collect();
+    let urls = flags(liars.iter().map(|liar| &liar.url)) + &flags_for(&servers[4..]);
+    sandbox.ok(&format!("{RUN} --collude 4 --timeout 12 {urls}")).prints(NEXT_PRODUCT);
+}
+
+#[test]
+fn a_long_manifest_is_read_only_if_enough_servers_give_it_that_length() {
+    let sandbox = Sandbox::toy("-n 4 -k 1");
+    let servers = Listening::all(&sandbox, "lib", 4);
+    let padded = |server, spaces: usize| {
+        let manifest = sandbox.text("lib/library.json") + &" ".repeat(spaces);
+        Mock::before(server, move |request| {
+            request
+                .subject()
+                .starts_with("/v1/libraries/")
+                .then(|| response("200 OK", "", &manifest))
+        })
+    };
+    let mocks =
+        [padded(&servers[0], 6 << 20), padded(&servers[1], 5 << 20), padded(&servers[2], 5 << 20)];
+    let run = format!("{RUN} --library-id {}", id_of(&sandbox, "lib"));
+    let urls = |count| flags(mocks.iter().take(count).map(|mock| &mock.url));
+    sandbox.fails(3, &format!("{run} {}", urls(2))).says("which 2 servers must agree on");
+    sandbox.ok(&format!("{run} {}", urls(3))).prints(PRODUCT);
 }
