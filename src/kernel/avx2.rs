@@ -228,12 +228,14 @@ impl Lanes for Avx2 {
     }
 
     #[inline(always)]
-    fn interleaved(self, low: &[u8], high: &[u8]) -> __m256i {
+    fn interleaved(self, low: &[u8], high: &[u8]) -> [__m256i; 2] {
         // SAFETY: `self` proves the feature.
         unsafe {
-            let low = _mm_cvtsi64_si128(pod_read_unaligned(low));
-            let high = _mm_cvtsi64_si128(pod_read_unaligned(high));
-            _mm256_cvtepu8_epi16(_mm_unpacklo_epi8(low, high))
+            let low = pod_read_unaligned(low);
+            let high = pod_read_unaligned(high);
+            let first = _mm256_cvtepu8_epi16(_mm_unpacklo_epi8(low, high));
+            let second = _mm256_cvtepu8_epi16(_mm_unpackhi_epi8(low, high));
+            [first, second]
         }
     }
 

@@ -57,7 +57,7 @@ impl Lanes for AvxVnni {
     }
 
     #[inline(always)]
-    fn interleaved(self, low: &[u8], high: &[u8]) -> __m256i {
+    fn interleaved(self, low: &[u8], high: &[u8]) -> [__m256i; 2] {
         self.0.interleaved(low, high)
     }
 

@@ -46,6 +46,20 @@ pub fn fetch_all<T>(words: &[T]) {
     }
 }
 
+/// Starts loading into L1 as many lines as `words` has, from so many bytes further on.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub fn fetch_beyond<T>(words: &[T], distance: isize) {
+    for Hint(address) in hints(words) {
+        let address = address.wrapping_add_signed(distance);
+        // SAFETY: every x86-64 has this instruction, and no address makes it fault.
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T0>(std::ptr::without_provenance(address));
+        }
+    }
+}
+
 /// Equally long inputs that are read side by side, and those that will be read next. A CPU foresees
 /// only a few such streams by itself, and none across a page.
 #[derive(Clone, Copy)]

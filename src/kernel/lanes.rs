@@ -20,8 +20,8 @@ pub trait Lanes: Tiles {
     fn xor(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// In each lane, the pair of a word's low and high byte.
     fn bytes(self, words: &[u16]) -> Self::Vector;
-    /// In each lane, the pair of a byte of `low` and a byte of `high`.
-    fn interleaved(self, low: &[u8], high: &[u8]) -> Self::Vector;
+    /// In each lane of two vectors, the pair of a byte of `low` and a byte of `high`.
+    fn interleaved(self, low: &[u8], high: &[u8]) -> [Self::Vector; 2];
     fn multiply_add(self, sums: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
 }
 

@@ -20,6 +20,10 @@ const THIN_ROWS: usize = 3;
 pub const WHOLE_WORDS_FROM: usize = 8;
 /// From this many, packing pays for words of one or two bytes too.
 const NARROW_WORDS_PACKED_FROM: usize = 32;
+
+/// A word that a residue below 2¹⁶ can be added to.
+pub(super) trait Sum: Word + From<u16> {}
+impl<T: Word + From<u16>> Sum for T {}
 /// Columns of a product without packing that one thread takes at a time.
 const THIN_COLS: usize = 1024;
 /// Bytes of the right factor that stay in L2 while each row of such a product meets them.
@@ -114,6 +118,31 @@ impl Kernel {
         Ok(())
     }
 
+    /// Whether so many rows of a product are best kept in words of 2 bytes.
+    pub fn keeps_narrow(self, rows: usize) -> bool {
+        self.field.bits() <= 16 && rows < NARROW_WORDS_PACKED_FROM
+    }
+
+    /// [`Kernel::multiply_rows`] into such words.
+    pub fn multiply_narrow_rows<W: Word>(
+        self,
+        a: View,
+        b: View<W>,
+        out: &mut [&mut [u16]],
+        workspace: &mut Workspace,
+    ) -> Result<(), OutOfMemory> {
+        if self.try_multiply_thin(a, b, out, workspace) {
+            return Ok(());
+        }
+        let mut wide: Vec<u64> = out.concat().into_iter().map(u64::from).collect();
+        let mut rows: Vec<&mut [u64]> = wide.chunks_mut(b.cols).collect();
+        self.multiply_rows(a, b, &mut rows, workspace)?;
+        for (out, &sum) in out.iter_mut().flat_map(|row| row.iter_mut()).zip(&wide) {
+            *out = sum as u16;
+        }
+        Ok(())
+    }
+
     /// [`Kernel::multiply_rows`] for a few rows and narrow words, if these instructions have a kernel
     /// for that. Returns whether it did.
     #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
@@ -121,7 +150,7 @@ impl Kernel {
         self,
         a: View,
         b: View<W>,
-        out: &mut [&mut [u64]],
+        out: &mut [&mut [impl Sum]],
         workspace: &mut Workspace,
     ) -> bool {
         let fewest_rows = match size_of::<W>() {

@@ -364,6 +364,8 @@ fn thin_products_on_narrow_words_around_every_tile_group_and_depth() {
         [1, 33, 95],
         [2, 257, 16],
         [3, 16, 4200],
+        [4, 9, 17_000],
+        [10, 20, 257],
         [4, 129, 33],
         [5, 31, 15],
         [9, 513, 47],

@@ -2,24 +2,27 @@
 //!
 //! Each word is loaded once for several rows, and a sum is reduced only when it has no more room.
 
+use std::ops::Range;
+
 use bytemuck::{Zeroable, bytes_of, cast_slice, cast_slice_mut, pod_read_unaligned};
 
-use super::cache::{aligned, fetch_all};
+use super::cache::{aligned, fetch_beyond};
 use super::lanes::Lanes;
 use super::pieces;
+use super::product::Sum;
 use super::small::{Small, pair};
 use crate::field::{View, Word};
 
-/// Vectors across a tile.
-const VECTORS: usize = 2;
 /// The most rows in a tile.
-const TILE_ROWS: usize = 4;
-/// The steps that a tile takes in registers. So many inputs are read side by side.
-const GROUP: usize = 16;
+const TILE_ROWS: usize = 5;
+/// The inputs that a tile takes in registers. Memory keeps up with only so many side by side.
+const GROUP: usize = 8;
+/// Each is fetched so many bytes ahead.
+const AHEAD: usize = 1024;
 /// A step adds less than 2²⁴ to a sum, so it has room for this many.
 const DEPTH: usize = 128;
-/// The sums of all the rows, which stay in L1 with a group's words.
-const BLOCK_SUMS: usize = 1 << 12;
+/// The sums of all the rows, which stay in L2 while long runs of the inputs pass.
+const BLOCK_SUMS: usize = 1 << 16;
 const NARROWEST_BLOCK: usize = 256;
 
 /// Room for the left factor's pairs, and for sums.
@@ -31,7 +34,7 @@ pub struct ThinRoom {
 
 /// The inputs that one step takes: two of bytes, or one whose words are pairs of bytes.
 const fn inputs_a_step<W>() -> usize {
-    2 / size_of::<W>()
+    if size_of::<W>() == 1 { 2 } else { 1 }
 }
 
 /// Adds `a`·`b` to the rows `out` and returns true, unless `b` is narrower than a tile.
@@ -40,24 +43,45 @@ pub fn multiply_add<L: Lanes, W: Word>(
     small: Small,
     a: View,
     b: View<W>,
-    out: &mut [&mut [u64]],
+    out: &mut [&mut [impl Sum]],
     room: &mut ThinRoom,
 ) -> bool {
-    let run = VECTORS * L::LANES;
-    if size_of::<W>() > 2 || b.cols < run {
+    if const { size_of::<W>() > 2 } || b.cols < 2 * L::LANES {
         return false;
     }
+    // Only the widest instructions have the registers for four vectors across a tile.
+    if const { L::LANES >= 16 } && b.cols >= NARROWEST_BLOCK {
+        multiply_in_runs::<L, W, 4>(isa, small, a, b, out, room);
+    } else {
+        multiply_in_runs::<L, W, 2>(isa, small, a, b, out, room);
+    }
+    true
+}
+
+/// A run is the columns of `VECTORS` vectors.
+fn multiply_in_runs<L: Lanes, W: Word, const VECTORS: usize>(
+    isa: L,
+    small: Small,
+    a: View,
+    b: View<W>,
+    out: &mut [&mut [impl Sum]],
+    room: &mut ThinRoom,
+) {
+    let run = VECTORS * L::LANES;
     isa.vectorised(
         #[inline(always)]
         || {
-            let width = (BLOCK_SUMS / a.rows).max(NARROWEST_BLOCK) / run * run;
+            let blocks = b.cols.div_ceil((BLOCK_SUMS / a.rows).max(NARROWEST_BLOCK));
+            let width = b.cols.div_ceil(blocks).next_multiple_of(run);
             for span in pieces(a.cols, DEPTH * inputs_a_step::<W>()) {
                 let pairs = pack::<W>(small, a.window(0..a.rows, span.clone()), &mut room.pairs);
                 let b = b.window(span, 0..b.cols);
                 for cols in pieces(b.cols, width) {
                     let stride = cols.len().next_multiple_of(run);
                     let sums = aligned(&mut room.sums, a.rows * stride);
-                    Block { isa, pairs, rows: a.rows, b, start: cols.start, stride }.sum_into(sums);
+                    let start = cols.start;
+                    Block::<L, W, VECTORS> { isa, pairs, rows: a.rows, b, start, stride }
+                        .sum_into(sums);
                     for (out, sums) in out.iter_mut().zip(sums.chunks(stride)) {
                         add_reduced(small, sums, run, &mut out[cols.clone()]);
                     }
@@ -65,14 +89,14 @@ pub fn multiply_add<L: Lanes, W: Word>(
             }
         },
     );
-    true
 }
 
-/// For each row, a pair for each step.
+/// For each row, a pair for each step, and zeros up to a whole group.
 #[inline(always)]
 fn pack<'a, W>(small: Small, a: View, room: &'a mut Vec<i32>) -> &'a [i32] {
-    let steps = a.cols.div_ceil(inputs_a_step::<W>());
+    let steps = a.cols.next_multiple_of(GROUP) / inputs_a_step::<W>();
     let all = aligned(room, a.rows * steps);
+    all.fill(0);
     for (row, pairs) in all.chunks_mut(steps).enumerate() {
         let weights = a.row(row);
         if size_of::<W>() == 2 {
@@ -80,7 +104,6 @@ fn pack<'a, W>(small: Small, a: View, room: &'a mut Vec<i32>) -> &'a [i32] {
                 *out = small.for_bytes(weight as u16);
             }
         } else {
-            // A last input alone is read twice, and the second time meets a zero.
             for (out, weights) in pairs.iter_mut().zip(weights.chunks(2)) {
                 let second = weights.get(1).copied().unwrap_or(0);
                 *out = pair(small.centred(weights[0] as u16), small.centred(second as u16));
@@ -92,18 +115,18 @@ fn pack<'a, W>(small: Small, a: View, room: &'a mut Vec<i32>) -> &'a [i32] {
 
 /// The sums of a last run that is not whole are those of the run that ends with the row.
 #[inline(always)]
-fn add_reduced(small: Small, sums: &[i32], run: usize, out: &mut [u64]) {
+fn add_reduced(small: Small, sums: &[i32], run: usize, out: &mut [impl Sum]) {
     let (whole, rest) = out.split_at_mut(out.len() / run * run);
     let last_sums = &sums[sums.len() - rest.len()..];
     for (out, sums) in [(whole, sums), (rest, last_sums)] {
         for (out, &sum) in out.iter_mut().zip(sums) {
-            *out = small.reduce(sum + *out as i32).into();
+            *out = small.reduce(sum + (*out).into() as i32).into();
         }
     }
 }
 
 /// Some columns of a product that is at most `DEPTH` steps deep.
-struct Block<'a, L, W> {
+struct Block<'a, L, W, const VECTORS: usize> {
     isa: L,
     pairs: &'a [i32],
     rows: usize,
@@ -113,104 +136,117 @@ struct Block<'a, L, W> {
     stride: usize,
 }
 
-impl<L: Lanes, W: Word> Block<'_, L, W> {
+/// Whole rows of the right factor. Past its last row that one is repeated, and meets zeros.
+type Inputs<'a, W> = [&'a [W]; GROUP];
+
+impl<'a, L: Lanes, W: Word, const VECTORS: usize> Block<'a, L, W, VECTORS> {
+    const RUN: usize = VECTORS * L::LANES;
+    const STEPS: usize = GROUP / inputs_a_step::<W>();
+
+    #[inline(always)]
+    fn inputs(&self, first: usize) -> Inputs<'a, W> {
+        std::array::from_fn(|at| self.b.row((first + at).min(self.b.rows - 1)))
+    }
+
     #[inline(always)]
     fn sum_into(&self, sums: &mut [i32]) {
         sums.fill(0);
-        let group_inputs = GROUP * inputs_a_step::<W>();
-        for group in pieces(self.b.rows, group_inputs) {
-            let mut inputs: [&[W]; 2 * GROUP] = [&[]; 2 * GROUP];
-            // What is read next: the next group, or after the last, the first group's next block.
-            let mut later: [&[W]; 2 * GROUP] = [&[]; 2 * GROUP];
-            let (next, from) = if group.end < self.b.rows {
-                (group.end, self.start)
-            } else {
-                (0, self.start + self.stride)
-            };
-            for at in 0..group_inputs {
-                inputs[at] = self.b.row((group.start + at).min(group.end - 1));
-                later[at] = self.b.row(next + at).get(from..).unwrap_or_default();
-            }
-
-            let first_step = group.start / inputs_a_step::<W>();
-            let steps = first_step..first_step + group.len().div_ceil(inputs_a_step::<W>());
-            let height = self.rows.div_ceil(self.rows.div_ceil(TILE_ROWS));
+        let height = self.rows.div_ceil(self.rows.div_ceil(TILE_ROWS));
+        for group in pieces(self.b.rows, GROUP) {
             for rows in pieces(self.rows, height) {
-                let later = if rows.start == 0 { &later[..group_inputs] } else { &[] };
                 let sums = &mut sums[rows.start * self.stride..];
-                let steps = steps.clone();
                 match rows.len() {
-                    1 => self.tiles::<1>(rows.start, steps, &inputs, later, sums),
-                    2 => self.tiles::<2>(rows.start, steps, &inputs, later, sums),
-                    3 => self.tiles::<3>(rows.start, steps, &inputs, later, sums),
-                    _ => self.tiles::<TILE_ROWS>(rows.start, steps, &inputs, later, sums),
+                    1 => self.tiles::<1>(rows.start, &group, sums),
+                    2 => self.tiles::<2>(rows.start, &group, sums),
+                    3 => self.tiles::<3>(rows.start, &group, sums),
+                    4 => self.tiles::<4>(rows.start, &group, sums),
+                    _ => self.tiles::<TILE_ROWS>(rows.start, &group, sums),
                 }
             }
         }
     }
 
-    /// Adds a group's steps to the sums of `ROWS` rows, and meanwhile fetches `later`.
+    /// Adds a group's steps to the sums of `ROWS` rows.
     #[inline(always)]
-    fn tiles<const ROWS: usize>(
+    fn tiles<const ROWS: usize>(&self, first_row: usize, group: &Range<usize>, sums: &mut [i32]) {
+        let all_steps = self.pairs.len() / self.rows;
+        let first_step = group.start / inputs_a_step::<W>();
+        let mut pairs = [[0; ROWS]; GROUP];
+        for (step, pairs) in (first_step..).zip(&mut pairs[..Self::STEPS]) {
+            *pairs = std::array::from_fn(|row| self.pairs[(first_row + row) * all_steps + step]);
+        }
+        let inputs = self.inputs(group.start);
+        // After this block of these inputs comes the next group, or the first group's next block.
+        let later = match group.end < self.b.rows {
+            true => self.b.row(group.end).as_ptr(),
+            false => self.b.row(0).as_ptr().wrapping_add(self.stride),
+        };
+        let block_bytes = self.stride * size_of::<W>();
+        let ahead = AHEAD.min(block_bytes);
+        let jump = (later.addr() + ahead).wrapping_sub(inputs[0].as_ptr().addr() + block_bytes);
+
+        for offset in (0..self.stride).step_by(Self::RUN) {
+            let is_near_end = offset * size_of::<W>() + ahead >= block_bytes;
+            let distance = if is_near_end { jump } else { ahead }.cast_signed();
+            self.tile(&pairs, &inputs, offset, distance, &mut sums[offset..]);
+        }
+    }
+
+    /// The same for one run of each input. Meanwhile it fetches what lies so many bytes further on.
+    #[inline(always)]
+    fn tile<const ROWS: usize>(
         &self,
-        first_row: usize,
-        steps: std::ops::Range<usize>,
-        inputs: &[&[W]; 2 * GROUP],
-        later: &[&[W]],
+        pairs: &[[i32; ROWS]; GROUP],
+        inputs: &Inputs<W>,
+        offset: usize,
+        distance: isize,
         sums: &mut [i32],
     ) {
         let isa = self.isa;
-        let run = VECTORS * L::LANES;
-        let all_steps = self.pairs.len() / self.rows;
-        let mut pairs = [[0; ROWS]; GROUP];
-        for (pairs, step) in pairs.iter_mut().zip(steps.clone()) {
-            *pairs = std::array::from_fn(|row| self.pairs[(first_row + row) * all_steps + step]);
+        let at = (self.start + offset).min(self.b.cols - Self::RUN);
+        let mut tile = [[L::Vector::zeroed(); VECTORS]; ROWS];
+        for (row, vectors) in tile.iter_mut().enumerate() {
+            let sums = sums[row * self.stride..][..Self::RUN].chunks_exact(L::LANES);
+            for (vector, sums) in vectors.iter_mut().zip(sums) {
+                *vector = pod_read_unaligned(cast_slice(sums));
+            }
         }
-
-        for offset in (0..self.stride).step_by(run) {
-            if (offset * size_of::<W>()).is_multiple_of(64) {
-                for words in later {
-                    fetch_all(words.get(offset..offset + 1).unwrap_or_default());
+        for (pairs, inputs) in pairs.iter().zip(inputs.chunks_exact(inputs_a_step::<W>())) {
+            // SAFETY: every input has `cols` words, and the run ends within that.
+            let run_of = |input: usize| unsafe { inputs[input].get_unchecked(at..at + Self::RUN) };
+            let words = self.load(run_of(0), run_of(inputs_a_step::<W>() - 1), distance);
+            for (&pair, vectors) in pairs.iter().zip(&mut tile) {
+                let weights = isa.splat(pair);
+                for (sum, words) in vectors.iter_mut().zip(words) {
+                    *sum = isa.multiply_add(*sum, weights, words);
                 }
             }
-            let at = (self.start + offset).min(self.b.cols - run);
-            let mut tile = [[L::Vector::zeroed(); VECTORS]; ROWS];
-            for (row, vectors) in tile.iter_mut().enumerate() {
-                *vectors =
-                    pod_read_unaligned(cast_slice(&sums[row * self.stride + offset..][..run]));
-            }
-            let of_steps = inputs.chunks_exact(inputs_a_step::<W>());
-            for (pairs, inputs) in pairs[..steps.len()].iter().zip(of_steps) {
-                let words = load(isa, inputs, at);
-                for (&pair, vectors) in pairs.iter().zip(&mut tile) {
-                    let weights = isa.splat(pair);
-                    for (sum, words) in vectors.iter_mut().zip(words) {
-                        *sum = isa.multiply_add(*sum, weights, words);
-                    }
-                }
-            }
-            for (row, vectors) in tile.iter().enumerate() {
-                let out = &mut sums[row * self.stride + offset..][..run];
-                cast_slice_mut(out).copy_from_slice(bytes_of(vectors));
+        }
+        for (row, vectors) in tile.iter().enumerate() {
+            let sums = sums[row * self.stride..][..Self::RUN].chunks_exact_mut(L::LANES);
+            for (vector, sums) in vectors.iter().zip(sums) {
+                cast_slice_mut(sums).copy_from_slice(bytes_of(vector));
             }
         }
     }
-}
 
-/// One step's pairs of bytes, for a run of columns.
-#[inline(always)]
-fn load<L: Lanes, W: Word>(isa: L, inputs: &[&[W]], at: usize) -> [L::Vector; VECTORS] {
-    let run = VECTORS * L::LANES;
-    let first = &inputs[0][at..at + run];
-    let last = &inputs[inputs_a_step::<W>() - 1][at..at + run];
-    let mut vectors = [L::Vector::zeroed(); VECTORS];
-    for (index, vector) in vectors.iter_mut().enumerate() {
-        let lanes = index * L::LANES..(index + 1) * L::LANES;
-        *vector = if size_of::<W>() == 2 {
-            isa.bytes(cast_slice(&first[lanes]))
-        } else {
-            isa.interleaved(cast_slice(&first[lanes.clone()]), cast_slice(&last[lanes]))
-        };
+    /// One step's pairs of bytes, for a run of columns.
+    #[inline(always)]
+    fn load(&self, first: &[W], last: &[W], distance: isize) -> [L::Vector; VECTORS] {
+        fetch_beyond(first, distance);
+        if size_of::<W>() == 1 {
+            fetch_beyond(last, distance);
+        }
+        let mut vectors = [L::Vector::zeroed(); VECTORS];
+        for (index, two) in vectors.chunks_exact_mut(2).enumerate() {
+            let lanes = 2 * index * L::LANES..2 * (index + 1) * L::LANES;
+            [two[0], two[1]] = if size_of::<W>() == 2 {
+                let (left, right) = cast_slice(&first[lanes]).split_at(L::LANES);
+                [self.isa.bytes(left), self.isa.bytes(right)]
+            } else {
+                self.isa.interleaved(cast_slice(&first[lanes.clone()]), cast_slice(&last[lanes]))
+            };
+        }
+        vectors
     }
-    vectors
 }

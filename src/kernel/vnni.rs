@@ -66,12 +66,18 @@ impl Lanes for Vnni {
     }
 
     #[inline(always)]
-    fn interleaved(self, low: &[u8], high: &[u8]) -> __m512i {
+    fn interleaved(self, low: &[u8], high: &[u8]) -> [__m512i; 2] {
+        // Lane i takes word i of `low`, and word i of `high`, which has the index 32 + i.
+        let places = |first: i32| -> [i32; 16] {
+            std::array::from_fn(|lane| (first + lane as i32) * 0x1_0001 + (32 << 16))
+        };
         // SAFETY: `self` proves the features.
         unsafe {
-            let low = _mm512_cvtepu8_epi32(pod_read_unaligned(low));
-            let high = _mm512_cvtepu8_epi32(pod_read_unaligned(high));
-            _mm512_or_si512(low, _mm512_slli_epi32::<16>(high))
+            let low = _mm512_cvtepu8_epi16(pod_read_unaligned(low));
+            let high = _mm512_cvtepu8_epi16(pod_read_unaligned(high));
+            let first = _mm512_permutex2var_epi16(low, bytemuck::cast(places(0)), high);
+            let second = _mm512_permutex2var_epi16(low, bytemuck::cast(places(16)), high);
+            [first, second]
         }
     }
 

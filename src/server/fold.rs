@@ -131,6 +131,30 @@ impl Fold<'_> {
         })
     }
 
+    /// The same on the calling thread, for whole blocks and a kernel that keeps its sums narrow.
+    pub fn fill_narrow(
+        &self,
+        start: usize,
+        outs: &mut [&mut [u16]],
+        workspace: &mut Workspace,
+    ) -> Result<()> {
+        let range = start..start + outs[0].len();
+        for out in outs.iter_mut() {
+            out.fill(0);
+        }
+        let terms = (self.blocks.count() - self.first).div_ceil(self.step);
+        // Long runs of each block matter more here than that a first pass finds what it checked in L2.
+        let group_size = (4 * GROUP_BYTES / self.blocks.word_bytes()).div_ceil(range.len());
+        for group in pieces(terms, group_size) {
+            let weights = self.weights.view().window(0..outs.len(), group.clone());
+            for_any_width!(self.blocks.elements, words => {
+                let inputs = self.whole_blocks(words, group, range.clone())?;
+                self.kernel.multiply_narrow_rows(weights, inputs, outs, workspace)?;
+            });
+        }
+        Ok(())
+    }
+
     /// One stripe of the sums over some of the terms, numbered as the weights are.
     fn stripe<W: Word>(
         &self,

@@ -25,6 +25,8 @@ const SHARED_SLAB_ELEMENTS: usize = 1 << 21;
 /// Left factors with fewer rows than this are too short to share between threads, and may multiply
 /// the blocks before they are folded.
 const THIN_ROWS: usize = 16;
+/// The most elements in a slot's slab of 2-byte words, which stays in L2 while the shard streams past.
+const NARROW_SLAB: usize = 1 << 14;
 /// Narrower blocks are multiplied too slowly to be multiplied before they are folded.
 const WIDE_BLOCK: usize = 256;
 
@@ -158,6 +160,8 @@ impl<'a> Pass<'a> {
                 let fold = work.fold(subset, slots);
                 if work.method.operation == Operation::Fold {
                     fold.fill(0, slots.iter_mut().map(|slot| &mut *slot.answer))?;
+                } else if work.is_narrow(slots) {
+                    work.multiply_by_narrow_fold(&fold, slots)?;
                 } else {
                     work.multiply_by_fold(&fold, slots, slabs)?;
                 }
@@ -311,6 +315,41 @@ impl<'a> Work<'a> {
                 for product in products {
                     multiply(product)?;
                 }
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether these slots are a few thin products in a small field, on subsets that are enough for all
+    /// the threads. So are a search's.
+    fn is_narrow(&self, slots: &[Slot]) -> bool {
+        self.kernel.keeps_narrow(slots.len())
+            && self.method.bands == 1
+            && self.method.stride >= rayon::current_num_threads().max(2)
+            && self.blocks.shape.1 <= NARROW_SLAB
+            && slots.iter().all(|slot| self.rows_of(slot) < THIN_ROWS)
+    }
+
+    /// [`Work::multiply_by_fold`] for such slots, on the calling thread, with slabs of 2-byte words.
+    fn multiply_by_narrow_fold(&self, fold: &Fold, slots: &mut [Slot]) -> Result<()> {
+        let (inner, cols) = fold.shape();
+        let depth = inner.div_ceil(inner.div_ceil(NARROW_SLAB / cols));
+        let mut slabs = vec![0_u16; slots.len() * depth * cols];
+        let workspace = &mut Workspace::default();
+        for span in pieces(inner, depth) {
+            let mut slabs: Vec<&mut [u16]> =
+                slabs.chunks_mut(span.len() * cols).take(slots.len()).collect();
+            fold.fill_narrow(span.start * cols, &mut slabs, workspace)?;
+            for (slot, slab) in slots.iter_mut().zip(slabs) {
+                let left = self.lefts[slot.left].get(0);
+                let left = left.window(0..left.rows, span.clone());
+                let mut rows: Vec<&mut [u64]> = slot.answer.chunks_mut(cols).collect();
+                self.kernel.multiply_rows(
+                    left,
+                    View::new(span.len(), cols, slab),
+                    &mut rows,
+                    workspace,
+                )?;
             }
         }
         Ok(())
