@@ -142,7 +142,10 @@ fn rows_cancel(ticket: &Ticket, decoder: &Decoder, pick: usize, row_weights: &[u
     // Weighing the rows of each response first spares decoding the product twice.
     let row_bands = row_weights.chunks(height);
     let pairs = row_bands.flat_map(|band| decoder.blocks(pick).map(move |block| (band, block)));
-    let sums = parallel::map(pairs, |(band, block)| weigh_rows(kernel, band, block));
+    let weigh = |(band, block)| weigh_rows(kernel, band, block);
+    // A search has thousands of small picks, each of which is less work than waking a thread.
+    let is_small = ticket.spec.response_len() / ticket.spec.slot_count() < STRIPE;
+    let sums = if is_small { pairs.map(weigh).collect() } else { parallel::map(pairs, weigh) };
     let sums: Vec<&[u64]> = sums.iter().map(Vec::as_slice).collect();
 
     (0..col_bands).all(|col_band| {
