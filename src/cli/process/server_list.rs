@@ -27,7 +27,7 @@ pub struct ServerFlags {
 /// How a server is reached.
 pub enum Way {
     Command(Command),
-    Url(Remote),
+    Url(Box<Remote>),
 }
 
 pub struct ServerList {
@@ -95,7 +95,7 @@ impl ServerList {
         let mut directory = Directory::new(options);
         for (&server, way) in &self.ways {
             match way {
-                Way::Url(remote) => directory.add_server(server, remote.clone())?,
+                Way::Url(remote) => directory.add_server(server, Remote::clone(remote))?,
                 Way::Command(_) => directory.add_server_without_url(),
             }
         }
@@ -136,7 +136,7 @@ impl ServerList {
 }
 
 fn url_way(text: &str, options: RemoteOptions) -> Result<Way> {
-    Ok(Way::Url(Remote::new(text.trim().parse()?, options)?))
+    Ok(Way::Url(Box::new(Remote::new(text.trim().parse()?, options)?)))
 }
 
 /// Reads a servers file. Its commands are the only text that ever reaches a shell.

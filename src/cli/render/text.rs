@@ -75,6 +75,22 @@ pub fn aligned(rows: &[Vec<String>]) -> String {
     joined(rows.iter().map(line), "\n")
 }
 
+/// The text without the `user:password@` of any URL in it, as of one that was given in the wrong place.
+pub fn without_logins(text: &str) -> String {
+    let mut clean = String::new();
+    for word in text.split_inclusive(char::is_whitespace) {
+        let login =
+            word.split_once("://").and_then(|(start, rest)| Some((start, rest.rsplit_once('@')?)));
+        match login {
+            Some((start, (login, place))) if login.contains(':') => {
+                clean += &format!("{start}://{place}")
+            }
+            _ => clean += word,
+        }
+    }
+    clean
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -98,20 +114,4 @@ mod tests {
     fn control_codes_are_spelled_out() {
         assert_eq!(printable("a\x1b[2J\u{9b}\r\nb"), "a\\u{1b}[2J\\u{9b}\\r\nb");
     }
-}
-
-/// The text without the `user:password@` of any URL in it, as of one that was given in the wrong place.
-pub fn without_logins(text: &str) -> String {
-    let mut clean = String::new();
-    for word in text.split_inclusive(char::is_whitespace) {
-        let login =
-            word.split_once("://").and_then(|(start, rest)| Some((start, rest.rsplit_once('@')?)));
-        match login {
-            Some((start, (login, place))) if login.contains(':') => {
-                clean += &format!("{start}://{place}")
-            }
-            _ => clean += word,
-        }
-    }
-    clean
 }
