@@ -50,7 +50,7 @@ fn reseal(bytes: &mut [u8]) -> Option<()> {
     let head = FrameReader::new("input", &*bytes).head().ok()??;
     let body = bytes.get_mut(head_end..head.frame_len())?;
     let elements_end = head.element_bytes();
-    let chunks = pieces(elements_end, CHUNK * head.field.element_bytes());
+    let chunks = pieces(elements_end, CHUNK * head.width.bytes());
     for (index, chunk) in chunks.enumerate() {
         set_checksum(body, chunk, elements_end + 4 * index)?;
     }

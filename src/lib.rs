@@ -133,7 +133,7 @@ pub mod errors {
     pub use crate::library::{Damage, LibraryError, RecoveryError, UpdateError};
     pub use crate::quantize::{ArrayError, QuantizeError};
     pub use crate::reed_solomon::CodeError;
-    pub use crate::search::SearchError;
+    pub use crate::search::{DocumentFault, SearchError};
     pub use crate::server::ServeError;
     pub use crate::session::SessionError;
     pub use crate::strategy::{Problem, SchemeError};
@@ -167,6 +167,6 @@ opaque_debug!(
     Job
 );
 opaque_debug!(Labels, Array<'_>, Values<'_>, Request<'_>, ResponseSet<'_>, Verdict<'_>);
-use search::{Hit, Index, Search};
-opaque_debug!(Hit, Index, Search<'_>);
+use search::{Condition, Corpus, Document, Found, Hit, Index, IndexUpdate, Search};
+opaque_debug!(Condition, Found, Hit, Index, Corpus<'_>, Document<'_>, IndexUpdate<'_>, Search<'_>);
 opaque_debug!(Store<'_>, Server<'_>, Precompute<'_>, Recovery<'_>, Update<'_>);

@@ -35,4 +35,5 @@ value_enum!(crate::library::BalanceChoice {
 value_enum!(crate::search::Metric {
     Cosine = "cosine": "The cosine of the angle between two vectors",
     Dot = "dot": "Their dot product",
+    L2 = "l2": "The Euclidean distance between them, least first",
 });

@@ -21,6 +21,8 @@ pub enum ResponseError {
         sent.0, sent.1, sent.2, due.0, due.1, due.2
     )]
     WrongShape { server: usize, sent: (usize, usize, u64), due: (usize, usize, u64) },
+    #[error("it is only slice {number} of {count} of server {server}'s response")]
+    Slice { server: usize, number: usize, count: usize },
     #[error("server {server} goes on sending bad responses")]
     KeepsFailing { server: usize },
     #[error("it floods, so the rest of it was not read")]
@@ -52,6 +54,9 @@ pub fn authenticate(ticket: &Ticket, head: &Head) -> Result<Place, ResponseError
     let due = ticket.response_header(server, sent.id).filter(|due| due.token == sent.token);
     let due = due.ok_or(ResponseError::NoToken { server })?;
 
+    if let Some([number, count]) = sent.slice {
+        return Err(ResponseError::Slice { server, number, count });
+    }
     let field = ticket.code.field();
     if due != *sent || head.field != field {
         return Err(ResponseError::WrongShape {

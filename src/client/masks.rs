@@ -116,7 +116,7 @@ fn masks_of_part(
         let Some(array) = object.get(key) else {
             return Err(JsonError::NoMasks { key: path, dimensions });
         };
-        flatten(field, &format!("masks.{path}"), &dimensions, array, &mut elements)?;
+        flatten(field.modulus(), &format!("masks.{path}"), &dimensions, array, &mut elements)?;
     }
 
     // The masks take turns, in runs of everything past that axis.

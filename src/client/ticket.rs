@@ -9,6 +9,8 @@ use crate::reed_solomon::{Code, Codeword, Side};
 use crate::strategy::{Problem, QuerySpec, Strategy};
 use crate::wire::framing::Framing;
 use crate::wire::json::JsonOnly;
+use crate::wire::v2;
+use crate::wire::versions::Versioned;
 use crate::wire::versions::{self, Stored};
 use crate::wire::{
     FormatError, Frame, FrameKind, FrameReader, Head, Header, Id, Message, ResponseHeader, UNNAMED,
@@ -206,9 +208,11 @@ impl Ticket {
                 let readouts = dequantizers.iter().cloned().map(Into::into).collect();
                 (readouts, labels.clone().into(), None)
             }
-            Readout::Items(library) => {
-                (Vec::new(), latest::Labels::default(), Some(library.to_latest()))
-            }
+            Readout::Items(library) => (
+                Vec::new(),
+                latest::Labels::default(),
+                Some(library.to_latest().downgrade().expect("an excerpt is no index")),
+            ),
         };
         let check = self.check.clone().map(|check| latest::Check {
             secrets: check.secrets,
@@ -240,14 +244,13 @@ impl Ticket {
     pub(crate) fn from_latest(stored: latest::Ticket) -> Result<Self, FormatError> {
         let spec = QuerySpec::from(stored.form);
         let setting = spec.scheme.setting;
-        let field =
-            latest::Arithmetic { primes: stored.primes, element_bytes: stored.element_bytes };
+        let field = v2::Arithmetic { primes: stored.primes, element_bytes: stored.element_bytes };
         let code = check_code(field, stored.points, setting.k, setting.column_bands)?;
         check_spec(&spec, code.servers())?;
 
         let readout = match stored.fetched {
             Some(manifest) => {
-                let library = Library::from_latest(manifest)?;
+                let library = Library::from_latest(latest::Manifest::upgrade(manifest))?;
                 require(
                     library.code == code && library.side == Side::Right,
                     "what is fetched has another code",

@@ -78,11 +78,11 @@ struct FrameFields {
 impl<'a> Artifact<'a> {
     pub(crate) fn new(frame: &'a Frame, with_values: bool) -> Result<Self> {
         frame.check().map_err(|error| frame.error(error))?;
-        let Head { version, field, ref header, .. } = frame.head;
+        let Head { version, ref header, .. } = frame.head;
         let mut fields = FrameFields {
             header: Stored::at_least(version, header.clone().into()),
             version,
-            arithmetic: Some(Stored::at_least(version, field.into())),
+            arithmetic: Some(Stored::at_least(version, frame.head.arithmetic())),
             threshold: None,
             ticket: None,
             manifest: None,

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use crate::field::Field;
+use crate::field::{Field, Width};
 use crate::wire::json::{self, ArrayPlace, JsonError, flatten, outlined, parse};
 use crate::wire::{FrameKind, Head, Manifest, latest, versions, write_frame};
 use crate::{Message, Result, Ticket};
@@ -58,7 +58,8 @@ fn pack_frame(mut object: Object, version: u16) -> Result<Vec<u8>> {
         ARRAY_KEYS.into_iter().filter_map(|key| object.remove_entry(key)).collect();
 
     let header: latest::Header = versions::from_value(version, object.into())?;
-    let head = Head::new(field, header.into(), annex.len())?.at_least(version);
+    let head = Head::new(field, header.into(), annex.len())?;
+    let head = head.stored_in(arithmetic.stored_bytes)?.at_least(version);
     if annex.is_empty() && head.header.kind() == FrameKind::Shard {
         return Err(JsonError::Missing("manifest".into()).into());
     }
@@ -78,6 +79,7 @@ fn elements_of(head: &Head, mut arrays: Object) -> Result<Vec<u64>, JsonError> {
         slots = parse(list)?;
     }
 
+    let bound = if head.width == Width::Byte { 256 } else { head.field.modulus() };
     let mut elements = Vec::new();
     for ArrayPlace { slot, key, dimensions } in places {
         let (path, holder) = match slot {
@@ -87,7 +89,7 @@ fn elements_of(head: &Head, mut arrays: Object) -> Result<Vec<u64>, JsonError> {
         let Some(array) = holder.and_then(|holder| holder.remove(key)) else {
             return Err(JsonError::Missing(path));
         };
-        flatten(head.field, &path, &dimensions, &array, &mut elements)?;
+        flatten(bound, &path, &dimensions, &array, &mut elements)?;
     }
 
     let mut left_over = arrays.into_iter().chain(slots.into_iter().flatten());

@@ -32,7 +32,7 @@ impl Library {
         self.numbers == NumberKind::Bytes
     }
 
-    /// Whether its matrices are the clusters of a search [`Index`](crate::search::Index).
+    /// Whether it is the manifest of a search [`Index`](crate::search::Index).
     pub fn is_index(&self) -> bool {
         self.index.is_some()
     }
@@ -59,6 +59,9 @@ impl Library {
 
     /// How many digits its products keep.
     pub fn precision(&self) -> Precision {
+        if let Some(space) = self.index.as_ref().and_then(|layout| layout.space.as_ref()) {
+            return space.precision;
+        }
         match self.code.field().width() {
             _ if self.limbs.count > 1 => Precision::Double,
             Width::Byte | Width::Quarter => Precision::Quarter,

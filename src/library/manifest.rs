@@ -4,14 +4,15 @@ use std::collections::HashSet;
 use std::io::{Read, Write};
 use std::sync::Arc;
 
-use super::{IndexLayout, LibraryError};
+use super::{IndexLayout, LibraryError, Part};
 use crate::Result;
+use crate::field::Width;
 use crate::quantize::{Balance, Labels, Limbs, NumberKind, Scaling, records};
 use crate::reed_solomon::{Code, Side};
 use crate::wire::json::{JsonOnly, outlined};
 use crate::wire::{
     Digest, FormatError, Head, Header, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, Manifest, Message,
-    ShardHeader, check_code, check_labels, check_sizes, latest, require, v1, v2, within,
+    ShardHeader, check_code, check_labels, check_sizes, latest, require, v1, v2, v3, within,
 };
 
 /// The name of the manifest in a library's folder.
@@ -56,6 +57,10 @@ pub struct Library {
     pub(crate) balance: Option<Balance>,
     pub(crate) matrices: Vec<Entry>,
     pub(crate) digests: Vec<Digest>,
+    /// What an element takes in a shard.
+    pub(crate) stored_width: Width,
+    /// What it is of an index, from format version 3 on.
+    pub(crate) part: Option<Part>,
     /// The other libraries that the manifest describes: see [`Library::parts`].
     pub(crate) earlier_parts: Arc<[Library]>,
     /// If the parts make up a search index, how it lies in them.
@@ -179,6 +184,14 @@ impl Library {
             matrices.extend(self.matrices.iter().cloned().map(latest::Entry::from));
         }
 
+        // An index's clusters all have one bound.
+        let scaling = (self.part == Some(Part::Clusters)).then(|| matrices[0].scaling.clone());
+        if scaling.is_some() {
+            for entry in &mut matrices {
+                entry.scaling = latest::Scaling::BLANK;
+            }
+        }
+
         latest::Manifest {
             kind: latest::ManifestTag::Manifest,
             version: latest::VERSION,
@@ -188,6 +201,7 @@ impl Library {
             primes: self.code.field().primes(),
             modulus: JsonOnly,
             element_bytes: self.code.field().element_bytes(),
+            stored_bytes: self.stored_width.bytes(),
             servers: self.code.servers(),
             k: self.code.k,
             column_bands: self.code.column_bands,
@@ -197,10 +211,16 @@ impl Library {
             rows: self.rows,
             cols: self.cols,
             balance: self.balance.clone().map(|balance| balance.0),
+            scaling,
             matrices: matrices.into(),
             records,
             digests: self.digests.clone(),
+            part: self.part.and_then(Part::stored),
+            parts: self.stored_parts(),
+            model: self.index.as_ref().and_then(|layout| layout.model.clone()),
             index: self.stored_index(),
+            sealed: None,
+            paged_index: self.stored_paged_index(),
         }
     }
 
@@ -222,16 +242,38 @@ impl Library {
 
     /// Checks all but the id, and that names differ.
     pub(crate) fn from_latest(manifest: latest::Manifest) -> Result<Self, FormatError> {
+        if manifest.sealed.is_some() {
+            return Err(FormatError::Sealed);
+        }
         require(
             manifest.points.len() == manifest.servers && manifest.digests.len() == manifest.servers,
             "the points or digests do not match N",
         )?;
         let field =
-            latest::Arithmetic { primes: manifest.primes, element_bytes: manifest.element_bytes };
+            v2::Arithmetic { primes: manifest.primes, element_bytes: manifest.element_bytes };
         let code = check_code(field, manifest.points, manifest.k, manifest.column_bands)?;
 
+        let part = manifest.part.map(Part::from);
+        let is_clusters = part == Some(Part::Clusters);
+        let stored_width = match manifest.stored_bytes {
+            1 if is_clusters => Width::Byte,
+            _ => code.field().width(),
+        };
+        let has_only_common_scaling = |common: &latest::Scaling| {
+            let is_small = common.scales.is_empty() && common.balance.is_none();
+            is_small && manifest.matrices.iter().all(|entry| entry.scaling.is_blank())
+        };
+        let is_plain = manifest.parts.is_empty() && manifest.model.is_none() && !is_clusters;
+        let is_consistent = manifest.stored_bytes == stored_width.bytes()
+            && manifest
+                .scaling
+                .as_ref()
+                .map_or(!is_clusters, |common| is_clusters && has_only_common_scaling(common))
+            && (is_plain || manifest.index.is_some());
+        require(is_consistent, "it has what only an index's clusters may have, or lacks it")?;
+
         let numbers = NumberKind::from(manifest.numbers);
-        let matrices = if numbers == NumberKind::Bytes {
+        let mut matrices: Vec<Entry> = if numbers == NumberKind::Bytes {
             require(manifest.matrices.is_empty(), "records and matrices are mixed")?;
             let records = manifest.records.into_iter();
             records.map(|record| Entry::record(record.name, record.bytes)).collect()
@@ -239,6 +281,12 @@ impl Library {
             require(manifest.records.is_empty(), "records and matrices are mixed")?;
             Arc::unwrap_or_clone(manifest.matrices).into_iter().map(Entry::from).collect()
         };
+
+        if let Some(common) = manifest.scaling.map(Scaling::from) {
+            for entry in &mut matrices {
+                entry.scaling = common.clone();
+            }
+        }
 
         let mut library = Self {
             id: manifest.id,
@@ -252,12 +300,16 @@ impl Library {
             balance: manifest.balance.map(Balance),
             matrices,
             digests: manifest.digests,
+            stored_width,
+            part,
             earlier_parts: [].into(),
             index: None,
         };
         library.check()?;
         if let Some(index) = manifest.index {
-            library.read_index(index)?;
+            library.read_index(index, manifest.parts, manifest.model)?;
+        } else if let Some(index) = manifest.paged_index {
+            library.read_paged_index(index)?;
         }
         Ok(library)
     }
@@ -346,9 +398,15 @@ impl Library {
         let header = self.shard_header(server);
         let header =
             header.ok_or(LibraryError::NoSuchServer { server, servers: self.servers() })?;
-        let least =
-            if self.holds_records() || self.index.is_some() { v2::VERSION } else { v1::VERSION };
-        Ok(Head::new(self.code.field(), Header::Shard(header), annex_len)?.at_least(least))
+        let least = if self.part.is_some() {
+            v3::VERSION
+        } else if self.holds_records() || self.index.is_some() {
+            v2::VERSION
+        } else {
+            v1::VERSION
+        };
+        let head = Head::new(self.code.field(), Header::Shard(header), annex_len)?;
+        Ok(head.stored_in(self.stored_width.bytes())?.at_least(least))
     }
 
     /// The header of a server's shard; servers count from 1.

@@ -3,7 +3,7 @@
 mod description;
 #[cfg(unix)]
 pub mod folder;
-mod index;
+pub mod index;
 mod item;
 mod manifest;
 pub mod names;
@@ -12,7 +12,7 @@ mod shard_writer;
 mod store;
 mod update;
 
-pub use index::{IndexLayout, Metric, page_name};
+pub use index::{IndexLayout, Metric, Part};
 pub use item::Item;
 pub use manifest::{Entry, Library, MANIFEST_FILE, safe_name, shard_file, shard_number};
 pub use recover::{Damage, Defect, Recovery, RecoveryError};
@@ -111,6 +111,8 @@ impl Library {
             balance: self.balance.clone(),
             matrices: entries.iter().copied().cloned().collect(),
             digests: self.digests.clone(),
+            stored_width: self.code.field().width(),
+            part: None,
             earlier_parts: [].into(),
             index: None,
             ..*self

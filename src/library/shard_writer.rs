@@ -111,6 +111,20 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         })
     }
 
+    /// For a library whose matrices are given as they are in the field, to [`ShardWriter::append`].
+    pub(crate) fn of_part(
+        library: Library,
+        outputs: Vec<W>,
+        progress: &'a dyn Progress,
+    ) -> Result<Self> {
+        Self::new(library, None, None, outputs, progress)
+    }
+
+    /// The manifest, for what is known only once its matrices have been written.
+    pub(crate) fn library_mut(&mut self) -> &mut Library {
+        &mut self.library
+    }
+
     pub(super) fn keeping(self, old: &'a Recovery<'a>, indices: Vec<Option<usize>>) -> Self {
         Self { old: Some((old, indices)), ..self }
     }
@@ -194,7 +208,7 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
     }
 
     /// Appends each server's block of a matrix: the paper's equation (8).
-    fn append(&mut self, matrix: View) -> io::Result<()> {
+    pub(crate) fn append(&mut self, matrix: View) -> io::Result<()> {
         let Library { code, side, .. } = &self.library;
         let block @ (rows, cols) = self.library.block_shape();
         for range in pieces(rows * cols, self.stripe) {

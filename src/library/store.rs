@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 use std::io::{Cursor, Seek, Write};
 
 use super::manifest::safe_name;
-use super::{Conventions, Entry, IndexLayout, Library, LibraryError, ShardWriter};
+use super::{Conventions, Entry, Library, LibraryError, ShardWriter};
 use crate::quantize::{Array, Balance, Limbs, NumberKind, Precision, Profile, Scaling, records};
 use crate::reed_solomon::{Code, Side};
 use crate::wire::{Digest, Id, Shard};
@@ -181,6 +181,8 @@ impl<'a> Store<'a> {
             balance: None,
             matrices: Vec::new(),
             digests: vec![Digest::default(); code.servers()],
+            stored_width: code.field().width(),
+            part: None,
             earlier_parts: [].into(),
             index: None,
             code,
@@ -199,12 +201,6 @@ impl<'a> Store<'a> {
     #[must_use]
     pub fn with_progress(self, progress: &'a dyn Progress) -> Self {
         Self { progress, ..self }
-    }
-
-    /// Makes the matrices the clusters of an index.
-    pub(crate) fn with_index(mut self, layout: IndexLayout, pages: Library) -> Self {
-        self.library.set_index(layout, pages);
-        self
     }
 
     /// The number of shards that will be written.

@@ -1,65 +1,92 @@
-//! Pages: for each vector in the clusters' order its row, and any record, in pieces of one size.
+//! Reading the rows and records of an index of format version 2, which has them in pages.
 //!
 //! An entry is the row's index as 4 bytes. With records, the record's length follows as 4 bytes, and
-//! then the record. No entry crosses into the next page.
+//! then the record. The entries are in the clusters' order, and none crosses into the next page.
+
+use super::asking::{Ask, Asking};
+use super::{Index, SearchError};
+use crate::client::LeftFactor;
+use crate::kernel::pieces;
+use crate::library::Part;
+use crate::library::index::Pages;
+use crate::plan::Round;
+use crate::{Error, Item, Library, Result};
 
 const NUMBER: usize = size_of::<u32>();
 
-pub type Records<'a> = Option<&'a [&'a [u8]]>;
-
-/// What a page says of one vector.
-pub struct PageEntry {
-    pub row: usize,
-    pub record: Option<Vec<u8>>,
+pub struct PageReader<'a> {
+    library: &'a Library,
+    pages: &'a Pages,
+    has_records: bool,
+    asking: &'a Asking,
 }
 
-/// The size of a page, and the first of `rows` on each.
-///
-/// A fetch sends about 2 bytes for each page, and gets one page back. The size makes the two equal.
-pub fn lay_out(rows: &[usize], records: Records) -> (usize, Vec<usize>) {
-    let lens = rows.iter().map(|&row| records.map_or(NUMBER, |all| 2 * NUMBER + all[row].len()));
-    let total: usize = lens.clone().sum();
-    let longest = lens.clone().max().unwrap_or(0);
-    let size = (2 * total).isqrt().max(longest);
-
-    let mut starts = Vec::new();
-    let mut room = 0;
-    for (position, len) in lens.enumerate() {
-        if len > room {
-            starts.push(position);
-            room = size;
-        }
-        room -= len;
+impl<'a> PageReader<'a> {
+    /// There is none for an index of a later version.
+    pub fn of(index: &'a Index, asking: &'a Asking) -> Option<Self> {
+        let layout = index.layout();
+        let pages = layout.pages.as_ref()?;
+        let library = index.library().find_part(Part::Pages)?;
+        Some(Self { library, pages, has_records: layout.entries.has_records, asking })
     }
-    (size, starts)
-}
 
-pub fn write(rows: &[usize], records: Records, size: usize) -> Vec<u8> {
-    let mut page = Vec::with_capacity(size);
-    for &row in rows {
-        page.extend((row as u32).to_le_bytes());
-        if let Some(record) = records.map(|all| all[row]) {
-            page.extend((record.len() as u32).to_le_bytes());
-            page.extend(record);
-        }
+    fn round(&self, pages: usize) -> Result<Round> {
+        Round::new(
+            "pages",
+            &self.asking.request(self.library, &vec![0; pages]),
+            LeftFactor::Nothing,
+        )
     }
-    page.resize(size, 0);
-    page
+
+    /// How many pages one query fetches.
+    pub fn at_once(&self) -> Result<usize> {
+        Ok(self.round(1)?.copies_in_a_pass(self.library))
+    }
+
+    pub fn rounds(&self, count: usize) -> Result<Vec<Round>> {
+        pieces(count, self.at_once()?).map(|some| self.round(some.len())).collect()
+    }
+
+    /// The row and the record of the vector at each of these places.
+    pub fn read<E: From<Error>>(
+        &self,
+        places: &[usize],
+        ask: Ask<E>,
+    ) -> Result<Vec<(usize, Vec<u8>)>, E> {
+        let starts = &self.pages.starts;
+        let mut entries = Vec::new();
+        for places in places.chunks(self.at_once()?) {
+            let page_of = |&place: &usize| starts.partition_point(|&start| start <= place) - 1;
+            let picks: Vec<usize> = places.iter().map(page_of).collect();
+            let mut items = ask(self.asking.request(self.library, &picks).fetch()?)?.into_iter();
+            for (place, page) in places.iter().zip(picks) {
+                let Some(Item::Record(bytes)) = items.next() else {
+                    return Err(Error::from(SearchError::OtherItems).into());
+                };
+                entries.push(entry_on(
+                    &bytes,
+                    (place - starts[page]).min(self.pages.bytes),
+                    self.has_records,
+                ));
+            }
+        }
+        Ok(entries)
+    }
 }
 
 /// The entry at this position on a page. Any bytes give some answer: were a lie to make this fail,
 /// the liar could learn which entry was wanted.
-pub fn read(mut page: &[u8], position: usize, has_records: bool) -> PageEntry {
+fn entry_on(mut page: &[u8], position: usize, has_records: bool) -> (usize, Vec<u8>) {
     let mut row = 0;
-    let mut record = None;
+    let mut record: &[u8] = &[];
     for _ in 0..=position {
         row = take_number(&mut page);
         if has_records {
             let len = take_number(&mut page);
-            record = Some(take(&mut page, len));
+            record = take(&mut page, len);
         }
     }
-    PageEntry { row, record: record.map(<[u8]>::to_vec) }
+    (row, record.to_vec())
 }
 
 /// Cuts so many bytes off the front, or as many as there are.
@@ -74,16 +101,11 @@ fn take_number(bytes: &mut &[u8]) -> usize {
 
 #[test]
 fn entries_come_back_and_no_bytes_make_reading_fail() {
-    let records: [&[u8]; 4] = [b"", b"a long record", b"\xff", b"b"];
-    let rows = [2, 0, 3, 1];
-    let (size, starts) = lay_out(&rows, Some(&records));
-    assert_eq!((size, &starts[..]), (21, &[0, 2, 3][..]));
-
-    let page = write(&rows[..2], Some(&records), size);
-    let [first, second] = [0, 1].map(|position| read(&page, position, true));
-    assert_eq!((first.row, first.record), (2, Some(vec![0xff])));
-    assert_eq!((second.row, second.record), (0, Some(vec![])));
-
-    assert_eq!(read(&[0xff; 9], 0, true).record, Some(vec![0xff]));
-    assert_eq!(read(&[0xff; 9], 5, true).record, Some(vec![]));
+    let page = b"\x02\0\0\0\x01\0\0\0\xff\x07\0\0\0\0\0\0\0\0\0";
+    assert_eq!(
+        [0, 1].map(|position| entry_on(page, position, true)),
+        [(2, vec![0xff]), (7, vec![])]
+    );
+    assert_eq!(entry_on(&[0xff; 9], 0, true).1, [0xff]);
+    assert_eq!(entry_on(&[0xff; 9], 5, true), (0, vec![]));
 }

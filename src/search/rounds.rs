@@ -1,28 +1,23 @@
-//! A search: one query that scores clusters, and one that fetches pages.
+//! A search or a lookup, from its options to its hits.
 //!
-//! The size of each follows from the index, the options and the number of vectors searched for.
-//! Nothing is merged or left out because of what it holds.
+//! The size of each round follows from the index, the options, the number of fields that are tested,
+//! and the number of queries. Nothing is merged or left out because of what it holds.
 
 use std::io::Read;
 use std::marker::PhantomData;
 use std::time::{Duration, Instant};
 
-use super::build::stored_length;
-use super::vectors::{as_integers, normalise};
-use super::{Index, Metric, SearchError, pages};
-use crate::client::{LeftFactor, Masking};
+use super::asking::{Ask, Asking};
+use super::filters::Test;
+use super::reading::Reading;
+use super::scoring::{Scored, Scoring};
+use super::{Condition, Found, Index, SearchError};
+use crate::client::Masking;
 use crate::kernel::pieces;
-use crate::library::Entry;
+use crate::library::Part;
 use crate::plan::Round;
-use crate::quantize::{SUM_SLACK, Scaling, largest};
 use crate::strategy::Problem;
-use crate::wire::MAX_SLOTS;
-use crate::{Array, Error, Item, Labels, Library, Options, Precision, Queries, Request, Result};
-
-/// As many vectors share a pass as keep a server's query and response below this many elements.
-const PASS_ELEMENTS: usize = 1 << 22;
-/// The hidden check takes no more rows or selections than this, in a field of 16 bits or more.
-const MOST_CHECKS: usize = 5;
+use crate::{Array, Error, Item, Options, Queries, Result};
 
 /// How an index is searched.
 #[derive(Clone, Copy, Debug)]
@@ -32,14 +27,17 @@ pub struct SearchOptions {
     pub top: usize,
     /// How many clusters are scored, or all if there are no more; by default 64.
     pub probes: usize,
-    /// The collusion level and the faults. By default the hidden check is on. Both rounds take the
-    /// higher of two levels. Unless they are set, the strategy is the fastest, with no split.
+    /// The most bytes that are read of a record; by default [`Index::max_bytes`].
+    pub max_bytes: Option<usize>,
+    /// The collusion level and the faults. By default the hidden check is on. Every round takes the
+    /// higher of two levels. Unless they are set, the strategy is the one that moves the fewest bytes,
+    /// with no split.
     pub queries: Options,
 }
 
 impl Default for SearchOptions {
     fn default() -> Self {
-        Self { top: 10, probes: 64, queries: Options::default().check(true) }
+        Self { top: 10, probes: 64, max_bytes: None, queries: Options::default().check(true) }
     }
 }
 
@@ -51,128 +49,84 @@ pub struct Hit {
     pub index: usize,
     /// By the index's metric, to the digits that its precision keeps.
     pub score: f64,
-    /// Its record, if the index has records.
+    /// Its id, if the index has ids.
+    pub id: Option<String>,
+    /// Its record, if the index has records or documents.
     pub record: Option<Vec<u8>>,
+    /// Whether the record is longer than what was read of it.
+    pub is_truncated: bool,
+    /// Whether the record is a whole JSON object, from an index of documents.
+    pub is_document: bool,
 }
 
 /// An index with options that fit its servers. [`Index::search`] makes one.
 ///
 /// It shares the index and borrows nothing, so its lifetime may be `'static`.
+#[derive(Clone)]
 pub struct Search<'a> {
     index: Index,
-    /// As they were given.
     options: SearchOptions,
-    top: usize,
-    probes: usize,
-    scoring: Options,
-    fetching: Options,
-    masking: Masking,
-    /// For each cluster, how many vectors are in those before it.
-    starts: Vec<usize>,
+    asking: Asking,
+    conditions: Vec<Condition>,
+    tests: Vec<Test>,
     /// Released programs name the lifetime.
     lifetime: PhantomData<&'a Index>,
-}
-
-/// Sends the queries of one round, and gives the items of the verdict.
-type Ask<'a, E> = &'a mut dyn FnMut(Queries) -> Result<Vec<Item>, E>;
-
-/// One vector's part of the first round.
-struct Probe {
-    /// One cluster from each subset.
-    picks: Vec<usize>,
-    /// What its direction was multiplied by, to make integers of it.
-    scale: f64,
-    /// Its length, if the metric counts that, and otherwise 1.
-    length: f64,
-}
-
-/// A stored vector with one of the best scores.
-struct Scored {
-    /// The vector's place when those of all clusters are counted in order.
-    place: usize,
-    /// Its product with the query as integers, which orders scores even beyond the range of floats.
-    product: f64,
-    score: f64,
 }
 
 impl Index {
     /// Refuses options that do not fit the servers.
     pub fn search<'a>(&self, options: SearchOptions) -> Result<Search<'a>> {
-        self.judge_clusters()?;
-        // The vector, the clusters and the pages each tell something of the others.
-        let [secrecy, privacy] = options.queries.levels();
-        let common = options.queries.collude(secrecy.max(privacy));
-        let mut scoring = Options { is_auto: common.strategy.is_none(), ..common };
-        if scoring.split.is_none() {
-            scoring = scoring.split(1, 1);
-        }
-        let fetching = Options { strategy: None, is_auto: false, split: None, ..common };
-
-        let mut starts = Vec::new();
-        let mut vectors = 0;
-        for cluster in &self.library.matrices {
-            starts.push(vectors);
-            vectors += cluster.cols;
-        }
+        Scoring::judge_clusters(self)?;
         let search = Search {
             index: self.clone(),
             options,
-            top: options.top.clamp(1, vectors),
-            probes: options.probes.clamp(1, starts.len()),
-            scoring,
-            fetching,
-            masking: Masking::Fresh,
-            starts,
+            asking: Asking::new(options.queries),
+            conditions: Vec::new(),
+            tests: Vec::new(),
             lifetime: PhantomData,
         };
         search.servers_needed()?;
         Ok(search)
     }
-
-    /// Refuses an index if some query's product with some cluster might not fit the field. Were that
-    /// left until the cluster is picked, its publisher could learn of the query from the refusal.
-    fn judge_clusters(&self) -> Result<()> {
-        let clusters = self.library();
-        let half = clusters.code.field().half();
-        // No limb of a query is longer than this.
-        let query_length = match clusters.limbs.count {
-            1 => 1,
-            _ => 2 * stored_length(Precision::Double)? as u64,
-        };
-        for (cluster, entry) in (1..).zip(&clusters.matrices) {
-            let Scaling { length, norm, .. } = entry.scaling;
-            if length > half || query_length > half || norm > half as f64 {
-                return Err(SearchError::ClusterTooLarge { cluster }.into());
-            }
-        }
-        Ok(())
-    }
-
-    /// What queries are matched to by their column names: a matrix with the features as its rows.
-    pub(crate) fn partner(&self) -> Entry {
-        let labels = Labels { rows: self.layout().features.clone(), ..Labels::default() };
-        Entry { rows: self.library.rows, labels, ..Entry::record("the index".into(), 1) }
-    }
 }
 
 impl Search<'_> {
-    /// As [`Request::random_source`].
+    /// As [`Request::random_source`](crate::Request::random_source).
     #[must_use]
-    pub fn random_source(self, source: impl Read + Send + 'static) -> Self {
-        Self { masking: Masking::from_source(source), ..self }
+    pub fn random_source(mut self, source: impl Read + Send + 'static) -> Self {
+        self.asking.masking = Masking::from_source(source);
+        self
+    }
+
+    /// Gives only hits that meet these conditions too. It refuses a field that the index has no filter
+    /// for. Servers see how many fields are tested, and not which, nor the values.
+    pub fn with_conditions(mut self, conditions: &[Condition]) -> Result<Self> {
+        for condition in conditions {
+            Test::add(&mut self.tests, condition, &self.index.layout().filters)?;
+        }
+        self.conditions.extend_from_slice(conditions);
+        Ok(self)
     }
 
     /// The same search of another version of the index. It refuses one whose vectors mean something
     /// else.
     pub fn of_version<'a>(&self, index: &Index) -> Result<Search<'a>> {
         let changes = [
+            ("model", index.model() != self.index.model()),
             ("width", index.shape().1 != self.index.shape().1),
             ("metric", index.metric() != self.index.metric()),
         ];
         if let Some(&(what, _)) = changes.iter().find(|(_, has_changed)| *has_changed) {
             return Err(SearchError::OtherSpace { what }.into());
         }
-        Ok(Search { masking: self.masking.clone(), ..index.search(self.options)? })
+        // A field that has gone stops every search alike, or stopping would show which are tested.
+        let fields: Vec<&str> = index.filter_fields().collect();
+        if !self.index.filter_fields().all(|field| fields.contains(&field)) {
+            return Err(SearchError::OtherSpace { what: "list of filter fields" }.into());
+        }
+        let mut search = index.search(self.options)?;
+        search.asking.masking = self.asking.masking.clone();
+        search.with_conditions(&self.conditions)
     }
 
     /// The index that it searches.
@@ -180,16 +134,26 @@ impl Search<'_> {
         &self.index
     }
 
-    fn clusters(&self) -> &Library {
-        self.index.library()
+    fn top(&self) -> usize {
+        self.options.top.clamp(1, self.index.shape().0)
+    }
+
+    fn scoring(&self) -> Result<Scoring<'_>> {
+        Scoring::new(&self.index, &self.asking, &self.tests, self.options.probes)
+    }
+
+    fn reading(&self) -> Reading<'_> {
+        Reading::new(&self.index, &self.asking, self.options.max_bytes)
     }
 
     /// How many servers it takes to survive the liars and stragglers.
     pub fn servers_needed(&self) -> Result<usize> {
-        let scoring = self.clusters().request(0, self.scoring);
-        let fetching = self.index.pages().request(0, self.fetching);
-        let for_scoring = scoring.servers_needed(Problem::Own, None)?;
-        Ok(for_scoring.max(fetching.servers_needed(Problem::Fetch, None)?))
+        let mut most = 0;
+        for part in self.index.library().parts() {
+            let problem = if part.holds_records() { Problem::Fetch } else { Problem::Own };
+            most = self.asking.request(part, &[0]).servers_needed(problem, None)?.max(most);
+        }
+        Ok(most)
     }
 
     /// The fewest responses that can give hits.
@@ -197,110 +161,145 @@ impl Search<'_> {
         Ok(self.rounds()?.iter().map(|round| round.responses_needed).max().unwrap_or(0))
     }
 
-    /// The queries of a search for one vector, with their costs.
+    /// The queries of a search for one vector, with their costs. For an index without vectors, they are
+    /// those of a lookup.
     pub fn rounds(&self) -> Result<Vec<Round>> {
-        let width = self.clusters().rows;
-        let vector = [Array::new(1, width, vec![0_i64; width])?];
-        let left = LeftFactor::OwnBySubsets { matrices: &vector, stride: self.probes };
-        let clusters: Vec<usize> = (0..self.probes).collect();
-        let scoring = self.request(self.clusters(), &clusters, self.scoring);
-        let mut rounds = vec![Round::new("clusters", &scoring, left)?];
-        for some in pieces(self.top, self.pages_at_once()) {
-            let fetching = self.request(self.index.pages(), &vec![0; some.len()], self.fetching);
-            rounds.push(Round::new("pages", &fetching, LeftFactor::Nothing)?);
+        if !self.index.has_vectors() {
+            return self.lookup_rounds();
         }
-        Ok(rounds)
+        Ok([vec![self.scoring()?.round()?], self.reading().rounds(Part::Addresses, self.top())?]
+            .concat())
+    }
+
+    /// The queries of a lookup of one id, with their costs.
+    pub fn lookup_rounds(&self) -> Result<Vec<Round>> {
+        self.reading().rounds(Part::Keys, 1)
+    }
+
+    /// The fewest vectors that a query scores, if those are fewer than the hits that are wanted. It
+    /// follows from public sizes alone.
+    pub fn shortfall(&self) -> Option<usize> {
+        Some(self.scoring().ok()?.fewest_scored()).filter(|&scored| scored < self.top())
     }
 
     /// How many vectors are searched for in one pass over the shards.
     pub fn batch(&self) -> usize {
-        let clusters = self.clusters();
-        let rows = clusters.limbs.count + MOST_CHECKS;
-        let query = rows * clusters.rows * clusters.k();
-        let response = self.probes * rows * clusters.cols * clusters.limbs.count;
-
-        let by_size = PASS_ELEMENTS / response.max(query);
-        let by_slots = MAX_SLOTS / (self.probes * clusters.k());
-        let by_pages = self.pages_at_once() / self.top;
-        by_size.min(by_slots).min(by_pages).max(1)
-    }
-
-    fn pages_at_once(&self) -> usize {
-        let pages = self.index.pages();
-        let by_size = PASS_ELEMENTS / (pages.k() * pages.cols.max(pages.matrices.len()));
-        let by_slots = MAX_SLOTS / pages.k() - MOST_CHECKS;
-        by_size.min(by_slots).max(1)
+        let fitting = || {
+            let by_scores = self.scoring()?.round()?.copies_in_a_pass(self.index.library());
+            Result::<_>::Ok(by_scores.min(self.reading().at_once(Part::Addresses)? / self.top()))
+        };
+        fitting().unwrap_or(1).max(1)
     }
 
     /// The hits for each row of `vectors`, best first.
     ///
     /// `ask` sends each server its query, and gives the [`items`](crate::Verdict::items) of the
     /// verdict on their responses; with a [`Session`](crate::session::Session) it is
-    /// `|queries| session.ask(queries)?.items()`. It is called twice for each
-    /// [`batch`](Search::batch) of rows, or more often if the pages of one are too many for a query.
+    /// `|queries| session.ask(queries)?.items()`. It is called once for each of the
+    /// [`rounds`](Search::rounds), for each [`batch`](Search::batch) of rows.
     pub fn run<E: From<Error>>(
         &self,
         vectors: &Array,
         mut ask: impl FnMut(Queries) -> Result<Vec<Item>, E>,
     ) -> Result<Vec<Vec<Hit>>, E> {
         let mut all = Vec::new();
-        self.run_each(vectors, &mut ask, &mut |hits| {
+        self.run_each(vectors, 0, &mut ask, &mut |hits| {
             all.extend(hits);
             Ok(())
         })?;
         Ok(all)
     }
 
-    /// The same, handing on the hits of each batch as they are found.
+    /// The same for the rows from the index `first` on, handing on the hits of each batch as they are
+    /// found.
     pub fn run_each<E: From<Error>>(
-        &self,
-        vectors: &Array,
-        ask: &mut dyn FnMut(Queries) -> Result<Vec<Item>, E>,
-        found: &mut dyn FnMut(Vec<Vec<Hit>>) -> Result<(), E>,
-    ) -> Result<(), E> {
-        self.resume(vectors, 0, ask, found)
-    }
-
-    /// As [`Search::run_each`], but for the rows from the index `first` on.
-    pub fn resume<E: From<Error>>(
         &self,
         vectors: &Array,
         first: usize,
         ask: &mut dyn FnMut(Queries) -> Result<Vec<Item>, E>,
         found: &mut dyn FnMut(Vec<Vec<Hit>>) -> Result<(), E>,
     ) -> Result<(), E> {
+        let scoring = self.scoring()?;
         let reordered = self.in_order(vectors)?;
         let vectors = reordered.as_ref().unwrap_or(vectors);
+        // Whatever a later round cannot do is refused before the first.
+        self.reading().at_once(Part::Addresses)?;
         for rows in pieces(vectors.rows.saturating_sub(first), self.batch()) {
             let batch = rows.map(|row| vectors.row_as_reals(first + row)).collect();
-            let best = self.score(batch, ask)?;
-            let queries = best.len();
-            let mut last_answer = Instant::now();
-            let hits = self.look_up(best, &mut |fetch| {
-                let items = ask(fetch);
-                last_answer = Instant::now();
-                items
+            let best = scoring.best(batch, self.top(), ask)?;
+
+            // As many entries are read for each vector, also where its hits are fewer.
+            let mut places = Vec::new();
+            for scored in &best {
+                places.extend(
+                    scored.iter().map(|one| one.place).chain(std::iter::repeat(0)).take(self.top()),
+                );
+            }
+            self.at_an_even_pace(places.len(), ask, |ask| {
+                let mut entries = self.reading().of_places(&places, ask)?.into_iter();
+                let hits_of =
+                    |scored| ranked_hits(scored, entries.by_ref().take(self.top()).collect());
+                found(best.into_iter().map(hits_of).collect())
             })?;
-            found(hits)?;
-            // Servers see when the next query comes, and the work on the hits varies with them.
-            let resumes = last_answer + self.time_for_hits(queries);
-            std::thread::sleep(resumes.saturating_duration_since(Instant::now()));
         }
         Ok(())
     }
 
-    /// As a rule enough to read and print the hits of so many queries, however long their records
-    /// are. It follows from public sizes alone.
-    fn time_for_hits(&self, queries: usize) -> Duration {
+    /// The entry with each of these ids, if there is one. A hit and a miss look the same to a server.
+    /// `ask` is as for [`Search::run`].
+    pub fn look_up<E: From<Error>>(
+        &self,
+        ids: &[impl AsRef<str>],
+        mut ask: impl FnMut(Queries) -> Result<Vec<Item>, E>,
+    ) -> Result<Vec<Option<Found>>, E> {
+        let mut all = Vec::new();
+        self.look_up_each(ids, &mut ask, &mut |entries| {
+            all.extend(entries);
+            Ok(())
+        })?;
+        Ok(all)
+    }
+
+    /// The same, handing on the entries of each batch as they are found.
+    pub fn look_up_each<E: From<Error>>(
+        &self,
+        ids: &[impl AsRef<str>],
+        ask: &mut dyn FnMut(Queries) -> Result<Vec<Item>, E>,
+        found: &mut dyn FnMut(Vec<Option<Found>>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let reading = self.reading();
+        for batch in ids.chunks(reading.at_once(Part::Keys)?.max(1)) {
+            let ids: Vec<&str> = batch.iter().map(AsRef::as_ref).collect();
+            self.at_an_even_pace(ids.len(), ask, |ask| found(reading.of_ids(&ids, ask)?))?;
+        }
+        Ok(())
+    }
+
+    /// Servers see when the next query comes, and the work on so many entries varies with what they
+    /// hold. So this waits after `work`, until a time that follows from public sizes and its last round.
+    fn at_an_even_pace<E>(
+        &self,
+        entries: usize,
+        ask: Ask<E>,
+        work: impl FnOnce(Ask<E>) -> Result<(), E>,
+    ) -> Result<(), E> {
         const FOR_ANY_PASS: Duration = Duration::from_micros(100);
-        const SECONDS_A_BYTE: f64 = 3e-9;
-        let bytes = (queries * self.top) as f64 * self.index.layout().page_bytes as f64;
-        FOR_ANY_PASS + Duration::from_secs_f64(bytes * SECONDS_A_BYTE)
+        const SECONDS_A_BYTE: f64 = 1e-8;
+        let mut last_answer = Instant::now();
+        work(&mut |queries| {
+            let items = ask(queries);
+            last_answer = Instant::now();
+            items
+        })?;
+        let bytes = entries as f64 * self.reading().entry_bytes() as f64;
+        let resumes = last_answer + FOR_ANY_PASS + Duration::from_secs_f64(bytes * SECONDS_A_BYTE);
+        std::thread::sleep(resumes.saturating_duration_since(Instant::now()));
+        Ok(())
     }
 
     /// The vectors with their entries in the index's order, unless they are so already.
     fn in_order(&self, vectors: &Array) -> Result<Option<Array<'static>>> {
-        let wanted = self.clusters().rows;
+        let (_, wanted) = self.index.shape();
         let has_names = self.index.features().is_some() && vectors.labels().cols.is_some();
         if !has_names && vectors.cols != wanted {
             return Err(SearchError::Width { found: vectors.cols, wanted }.into());
@@ -308,157 +307,17 @@ impl Search<'_> {
         let columns = self.index.partner().columns_of(vectors)?;
         Ok(columns.map(|columns| vectors.with_columns(&columns)))
     }
+}
 
-    fn request<'l>(&self, library: &'l Library, picks: &[usize], options: Options) -> Request<'l> {
-        let mut request = library.request_several(picks, options);
-        request.masking = self.masking.clone();
-        request
-    }
-
-    /// The first round: each vector's best scores, among those of one cluster from each subset.
-    fn score<E: From<Error>>(
-        &self,
-        vectors: Vec<Vec<f64>>,
-        ask: Ask<E>,
-    ) -> Result<Vec<Vec<Scored>>, E> {
-        let longest = self.query_length()?;
-        let mut probes = Vec::new();
-        let mut matrices = Vec::new();
-        for mut direction in vectors {
-            let length = normalise(&mut direction);
-            let (integers, scale) = as_integers(&direction, longest);
-            matrices.push(Array::new(1, integers.len(), integers)?);
-            probes.push(Probe {
-                picks: self.nearest_clusters(&direction),
-                scale,
-                length: if self.index.metric() == Metric::Dot { length } else { 1.0 },
-            });
-        }
-
-        let picks: Vec<usize> = probes.iter().flat_map(|probe| &probe.picks).copied().collect();
-        let left = LeftFactor::OwnBySubsets { matrices: &matrices, stride: self.probes };
-        let items = ask(self.request(self.clusters(), &picks, self.scoring).queries(left)?)?;
-        if items.len() < picks.len() {
-            return Err(Error::from(SearchError::OtherItems).into());
-        }
-
-        let mut best = Vec::new();
-        for (probe, items) in probes.iter().zip(items.chunks(self.probes)) {
-            best.push(self.best_scores(probe, items)?);
-        }
-        Ok(best)
-    }
-
-    /// From each subset of the clusters, the one whose centroid is nearest, or the first of those.
-    fn nearest_clusters(&self, direction: &[f64]) -> Vec<usize> {
-        let nearness_of = |centroid: &Vec<i16>| -> f64 {
-            centroid.iter().zip(direction).map(|(&a, b)| f64::from(a) * b).sum()
-        };
-        let nearness: Vec<f64> = self.index.layout().centroids.iter().map(nearness_of).collect();
-        let nearest_in = |subset: usize| {
-            let members = (subset..nearness.len()).step_by(self.probes);
-            members.max_by(|&a, &b| nearness[a].total_cmp(&nearness[b]).then(b.cmp(&a)))
-        };
-        (0..self.probes).filter_map(nearest_in).collect()
-    }
-
-    /// `items` has a vector's products with each of its clusters.
-    fn best_scores(&self, probe: &Probe, items: &[Item]) -> Result<Vec<Scored>> {
-        let mut places = Vec::new();
-        let mut products = Vec::new();
-        for (&pick, item) in probe.picks.iter().zip(items) {
-            let size = self.clusters().matrices[pick].cols;
-            match item {
-                Item::Matrix(row) if row.shape == (1, size) => {
-                    products.extend(row.array().row_as_reals(0));
-                }
-                _ => return Err(SearchError::OtherItems.into()),
-            }
-            places.extend(self.starts[pick]..self.starts[pick] + size);
-        }
-
-        let unit = self.index.layout().unit;
-        let scored = |at: usize| Scored {
-            place: places[at],
-            product: products[at],
-            score: (products[at] / probe.scale * unit * probe.length).clamp(f64::MIN, f64::MAX),
-        };
-        Ok(largest(&products, self.top).into_iter().map(scored).collect())
-    }
-
-    /// The greatest length of a query whose score with no stored vector can wrap around.
-    fn query_length(&self) -> Result<f64> {
-        let clusters = self.clusters();
-        if clusters.limbs.count > 1 {
-            return stored_length(Precision::Double);
-        }
-        let longest =
-            clusters.matrices.iter().map(|cluster| cluster.scaling.length).fold(1, u64::max);
-        let most = (clusters.code.field().half() / longest).clamp(1, 1 << 40);
-        Ok(most as f64 / SUM_SLACK / SUM_SLACK)
-    }
-
-    /// The second round: `top` pages for each vector, also where its hits are fewer or share one.
-    fn look_up<E: From<Error>>(
-        &self,
-        best: Vec<Vec<Scored>>,
-        ask: Ask<E>,
-    ) -> Result<Vec<Vec<Hit>>, E> {
-        let mut places = Vec::new();
-        for scored in &best {
-            let padded = scored.iter().map(|one| one.place).chain(std::iter::repeat(0));
-            places.extend(padded.take(self.top));
-        }
-        let mut entries = Vec::new();
-        for some in places.chunks(self.pages_at_once()) {
-            entries.extend(self.fetch_entries(some, ask)?);
-        }
-
-        let mut entries = entries.into_iter();
-        let mut all_hits = Vec::new();
-        for scored in best {
-            let own_entries = entries.by_ref().take(self.top).collect();
-            all_hits.push(self.ranked_hits(scored, own_entries));
-        }
-        Ok(all_hits)
-    }
-
-    /// The entries of the vectors at these places, by one query for their pages.
-    fn fetch_entries<E: From<Error>>(
-        &self,
-        places: &[usize],
-        ask: Ask<E>,
-    ) -> Result<Vec<pages::PageEntry>, E> {
-        let layout = self.index.layout();
-        let page_of =
-            |&place: &usize| layout.page_starts.partition_point(|&start| start <= place) - 1;
-        let picks: Vec<usize> = places.iter().map(page_of).collect();
-        let queries = self.request(self.index.pages(), &picks, self.fetching).fetch()?;
-        let mut items = ask(queries)?.into_iter();
-
-        let mut entries = Vec::new();
-        for (place, page) in places.iter().zip(picks) {
-            let Some(Item::Record(bytes)) = items.next() else {
-                return Err(Error::from(SearchError::OtherItems).into());
-            };
-            let position = (place - layout.page_starts[page]).min(layout.page_bytes);
-            entries.push(pages::read(&bytes, position, layout.has_records));
-        }
-        Ok(entries)
-    }
-
-    /// The best first, and of equal ones the earlier row.
-    fn ranked_hits(&self, scored: Vec<Scored>, entries: Vec<pages::PageEntry>) -> Vec<Hit> {
-        let mut found: Vec<(Scored, pages::PageEntry)> = scored.into_iter().zip(entries).collect();
-        found.sort_by(|(a, a_entry), (b, b_entry)| {
-            b.product.total_cmp(&a.product).then(a_entry.row.cmp(&b_entry.row))
-        });
-        let (vectors, _) = self.index.shape();
-        let hit = |(scored, entry): (Scored, pages::PageEntry)| Hit {
-            index: entry.row.min(vectors - 1),
-            score: scored.score,
-            record: entry.record,
-        };
-        found.into_iter().map(hit).collect()
-    }
+/// The best first, and of equal ones the earlier row.
+fn ranked_hits(scored: Vec<Scored>, entries: Vec<Found>) -> Vec<Hit> {
+    let mut pairs: Vec<(Scored, Found)> = scored.into_iter().zip(entries).collect();
+    pairs.sort_by(|(a, a_found), (b, b_found)| {
+        b.key.total_cmp(&a.key).then(a_found.index.cmp(&b_found.index))
+    });
+    let hit = |(scored, found): (Scored, Found)| {
+        let Found { index, id, record, is_truncated, is_document } = found;
+        Hit { index, score: scored.score, id, record, is_truncated, is_document }
+    };
+    pairs.into_iter().map(hit).collect()
 }

@@ -44,7 +44,7 @@ pub fn normalise(vector: &mut [f64]) -> f64 {
     for x in vector.iter_mut() {
         *x /= largest;
     }
-    let length = vector.iter().map(|x| x * x).sum::<f64>().sqrt();
+    let length = super::dense::dot(vector, vector).sqrt();
     for x in vector.iter_mut() {
         *x /= length;
     }
@@ -55,12 +55,6 @@ pub fn normalise(vector: &mut [f64]) -> f64 {
 pub fn nearest(x: f64) -> f64 {
     const ROUNDER: f64 = (3_u64 << 51) as f64;
     x + ROUNDER - ROUNDER
-}
-
-/// Reads a row's direction into `out`, and gives its length.
-pub fn direction(vectors: &dyn Vectors, row: usize, out: &mut [f64]) -> f64 {
-    vectors.read(row, out);
-    normalise(out)
 }
 
 /// The greatest length of any row.

@@ -45,7 +45,7 @@ impl HeldLibrary {
     fn ending_with(frame: &Frame, frames: &[Frame]) -> Option<Self> {
         let server = frame.shard()?.server;
         let library = Library::from_annex(frame.annex().ok()?).ok()?;
-        if library.looks_like_pages() && frames.len() > 1 {
+        if library.is_earlier_part() && (library.part.is_some() || frames.len() > 1) {
             return None;
         }
         let shard_of = |part: &Library| {

@@ -88,11 +88,13 @@ fn memory(head: &Head, query: &QueryHeader) -> u128 {
     2 * WORD * head.elements as u128 + for_response + for_records
 }
 
+/// With many slots, a shorter side of a matrix counts as this long.
+pub const TILE_SIDE: usize = 16;
+
 /// The multiply-adds, or as many as take the same time. The kernels gain nothing from a matrix that is
 /// smaller than their tiles, which matters once many slots repeat the work.
 pub(super) fn work(query: &QueryHeader) -> u128 {
     const FEW_SLOTS: usize = 64;
-    const TILE_SIDE: usize = 16;
     let QueryHeader { ref spec, servers, .. } = *query;
     if spec.slot_count() <= FEW_SLOTS {
         return Cost::new(spec, servers).serve;

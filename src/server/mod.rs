@@ -27,6 +27,7 @@ pub use folder::{FileProblem, ShardFolder};
 pub use holdings::Holdings;
 pub use job::{Cancel, Job};
 pub use limits::Limit;
+pub(crate) use limits::TILE_SIDE;
 pub use refusal::{Refusal, Unanswered};
 pub use stream::{QuerySummary, Served, StreamHooks};
 pub use table::Precompute;

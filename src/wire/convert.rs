@@ -3,16 +3,9 @@
 //! Those of a whole manifest and a whole ticket are beside `Library` and `Ticket`, which check them.
 
 use super::{Header, MaskSource, QueryHeader, ResponseHeader, ShardHeader, TableHeader, latest};
-use crate::field::Field;
 use crate::quantize::{Balance, Dequantizer, Labels, Limbs, NumberKind, Scale, Scaling};
 use crate::reed_solomon::Side;
 use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Setting, Shape, Slots, Strategy};
-
-impl From<Field> for latest::Arithmetic {
-    fn from(field: Field) -> Self {
-        Self { primes: field.primes(), element_bytes: field.element_bytes() }
-    }
-}
 
 impl From<latest::Header> for Header {
     fn from(header: latest::Header) -> Self {
@@ -113,6 +106,7 @@ impl From<latest::ResponseHeader> for ResponseHeader {
             rows: response.rows,
             cols: response.cols,
             slot_count: response.slot_count,
+            slice: response.slice,
         }
     }
 }
@@ -126,6 +120,7 @@ impl From<ResponseHeader> for latest::ResponseHeader {
             rows: response.rows,
             cols: response.cols,
             slot_count: response.slot_count,
+            slice: response.slice,
         }
     }
 }

@@ -116,7 +116,7 @@ impl Frame {
 
     /// The elements as they lie in the frame.
     pub fn stored(&self) -> Elements<'_> {
-        Elements::from_bytes(&self.bytes()[..self.head.element_bytes()], self.head.field.width())
+        Elements::from_bytes(&self.bytes()[..self.head.element_bytes()], self.head.width)
     }
 
     /// The elements as 64-bit words. Narrow ones are copied, so this is not for shards.

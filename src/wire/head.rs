@@ -8,7 +8,7 @@ use super::{
     versions,
 };
 use crate::Result;
-use crate::field::Field;
+use crate::field::{Field, Width};
 
 /// As a word this is above 2⁶³, so it is never an element.
 pub const MAGIC: [u8; 8] = *b"PRIVMUL\xF1";
@@ -34,6 +34,8 @@ const KINDS: [FrameKind; 5] =
 pub struct Head {
     pub version: u16,
     pub field: Field,
+    /// What an element takes in this frame. Only a shard's can be less than its field's.
+    pub width: Width,
     pub header: Header,
     pub elements: usize,
     pub annex_len: usize,
@@ -61,16 +63,9 @@ fn number(bytes: &[u8], at: Range<usize>) -> usize {
     bytes[at].iter().rev().fold(0, |high, &byte| high << 8 | usize::from(byte))
 }
 
-/// The lowest version that holds a header.
-fn lowest_version(field: Field, header: &Header) -> u16 {
-    let arithmetic = latest::Arithmetic::from(field);
-    let header = latest::Header::from(header.clone());
-    versions::lowest(&arithmetic).max(versions::lowest(&header))
-}
-
 /// The bytes of a header, in a version that holds it.
-fn encode(version: u16, field: Field, header: &Header) -> Vec<u8> {
-    let mut bytes = latest::Arithmetic::from(field).encode_start(version);
+fn encode(version: u16, arithmetic: &latest::Arithmetic, header: &Header) -> Vec<u8> {
+    let mut bytes = arithmetic.encode_start(version);
     bytes.extend(match header.clone().into() {
         latest::Header::Shard(shard) => versions::encode(version, &shard),
         latest::Header::Query(query) => versions::encode(version, &query),
@@ -86,7 +81,7 @@ fn decode(
     modulus: u64,
     kind: FrameKind,
     bytes: &[u8],
-) -> Result<(Field, Header), FormatError> {
+) -> Result<(Field, usize, Header), FormatError> {
     let (arithmetic, rest) = latest::Arithmetic::decode_start(version, modulus, bytes)?;
     let field =
         Field::of_primes(&arithmetic.primes, arithmetic.element_bytes).map_err(malformed)?;
@@ -105,7 +100,7 @@ fn decode(
         }
         FrameKind::Table => latest::Header::Table(versions::decode(version, rest)?),
     };
-    Ok((field, header.into()))
+    Ok((field, arithmetic.stored_bytes, header.into()))
 }
 
 impl Head {
@@ -115,15 +110,42 @@ impl Head {
         let has_annex = matches!(header, Header::Shard(_) | Header::Ticket);
         let most = if has_annex { MAX_ANNEX_BYTES } else { 0 };
         within("the size of the manifest or ticket", annex_len, most)?;
-        let version = lowest_version(field, &header);
-        let header_len = encode(version, field, &header).len();
-        Ok(Self { version, field, header, elements, annex_len, header_len })
+        let version = versions::lowest(&latest::Header::from(header.clone()));
+        let head = Self {
+            version,
+            field,
+            width: field.width(),
+            header,
+            elements,
+            annex_len,
+            header_len: 0,
+        };
+        Ok(head.at_least(versions::FIRST))
     }
 
-    /// Raises the version to that of the annex.
+    /// Raises the version to that of the annex, or to what its arithmetic takes.
     pub fn at_least(self, version: u16) -> Self {
-        let version = version.max(self.version);
-        Self { version, header_len: encode(version, self.field, &self.header).len(), ..self }
+        let arithmetic = self.arithmetic();
+        let version = version.max(self.version).max(versions::lowest(&arithmetic));
+        Self { version, header_len: encode(version, &arithmetic, &self.header).len(), ..self }
+    }
+
+    /// Has each element take so many bytes: those of its field, or in a shard that is a plain copy, one.
+    pub fn stored_in(self, bytes: usize) -> Result<Self, FormatError> {
+        if bytes == self.field.element_bytes() {
+            return Ok(self);
+        }
+        let is_copy = matches!(&self.header, Header::Shard(shard) if shard.k == 1);
+        require(bytes == 1 && is_copy, "its elements cannot be stored in so many bytes")?;
+        Ok(Self { width: Width::Byte, ..self }.at_least(versions::FIRST))
+    }
+
+    pub fn arithmetic(&self) -> latest::Arithmetic {
+        latest::Arithmetic {
+            primes: self.field.primes(),
+            element_bytes: self.field.element_bytes(),
+            stored_bytes: self.width.bytes(),
+        }
     }
 
     /// The kind that a whole prefix declares.
@@ -156,16 +178,16 @@ impl Head {
         };
         let version = number(bytes, VERSION) as u16;
         admit(kind)?;
-        let (field, header) =
+        let (field, stored_bytes, header) =
             decode(version, number(bytes, MODULUS) as u64, kind, &content[PREFIX..])?;
-        let head = Self::new(field, header, number(bytes, ANNEX_LEN))?;
+        let head = Self::new(field, header, number(bytes, ANNEX_LEN))?.stored_in(stored_bytes)?;
         let counted = head.elements == number(bytes, ELEMENTS);
         require(counted, "the number of elements does not match the header")?;
         Ok(head.at_least(version))
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let header = encode(self.version, self.field, &self.header);
+        let header = encode(self.version, &self.arithmetic(), &self.header);
         let kind = 1 + KINDS.iter().take_while(|&&kind| kind != self.header.kind()).count() as u16;
         let mut bytes = MAGIC.to_vec();
         bytes.extend([self.version, kind].map(u16::to_le_bytes).as_flattened());
@@ -190,7 +212,7 @@ impl Head {
     }
 
     pub fn element_bytes(&self) -> usize {
-        self.field.element_bytes() * self.elements
+        self.width.bytes() * self.elements
     }
 
     /// Where the annex starts after the head: past the elements and their checksums.

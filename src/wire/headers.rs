@@ -75,6 +75,8 @@ pub struct ResponseHeader {
     pub cols: usize,
     /// The number of slots, if the query shows its slots; otherwise there is one.
     pub slot_count: Option<usize>,
+    /// If it is from one slice of the shard: its number from 1, and how many there are.
+    pub slice: Option<[usize; 2]>,
 }
 
 /// What a frame holds.
@@ -125,6 +127,11 @@ impl Header {
             Self::Response(response) => {
                 check_server(response.server, MAX_SERVERS)?;
                 within("the number of slots", response.slot_count.unwrap_or(1), MAX_SLOTS)?;
+                let is_one_of = |[number, count]: [usize; 2]| (1..=count).contains(&number);
+                require(
+                    response.slice.is_none_or(is_one_of),
+                    "the slice's number is out of range",
+                )?;
                 check_sizes(response.slot_count.unwrap_or(1), response.rows, response.cols)
             }
             Self::Ticket => Ok(0),
@@ -185,6 +192,7 @@ impl ResponseHeader {
             rows,
             cols,
             slot_count: spec.has_slots().then(|| spec.slot_count()),
+            slice: None,
         }
     }
 }

@@ -8,7 +8,7 @@ use serde_json::ser::Formatter;
 use serde_json::{Map, Value};
 
 use super::{FrameKind, Header, QueryHeader, ResponseHeader, TableHeader};
-use crate::field::{Elements, Field};
+use crate::field::Elements;
 use crate::kernel::pieces;
 use crate::strategy::Part;
 
@@ -97,9 +97,9 @@ impl Serialize for Nested<'_> {
     }
 }
 
-/// Appends nested lists of exactly these dimensions to `elements`; `key` names them in errors.
+/// Appends nested lists of exactly these dimensions to `elements`, which must be below `bound`; `key` names them in errors.
 pub fn flatten(
-    field: Field,
+    bound: u64,
     key: &str,
     dimensions: &[usize],
     value: &Value,
@@ -110,8 +110,8 @@ pub fn flatten(
         let is_whole = |x: &f64| x.fract() == 0.0 && (0.0..=9e15).contains(x);
         let float = || value.as_f64().filter(is_whole).map(|x| x as u64);
         let element = value.as_u64().or_else(float).or_else(|| value.as_str()?.parse().ok());
-        let element = element.filter(|&element| element < field.modulus());
-        let outside = || JsonError::OutsideField { path: key.into(), prime: field.modulus() };
+        let element = element.filter(|&element| element < bound);
+        let outside = || JsonError::OutsideField { path: key.into(), prime: bound };
         elements.push(element.ok_or_else(outside)?);
         return Ok(());
     };
@@ -119,7 +119,7 @@ pub fn flatten(
     let list = list.ok_or_else(|| JsonError::WrongLength { path: key.into(), len: *len })?;
     for (index, item) in list.iter().enumerate() {
         // The path is only spelled out on the way back from an error.
-        flatten(field, "", inner, item, elements).map_err(|mut error| {
+        flatten(bound, "", inner, item, elements).map_err(|mut error| {
             if let JsonError::OutsideField { path, .. } | JsonError::WrongLength { path, .. } =
                 &mut error
             {

@@ -18,10 +18,11 @@ mod message;
 mod reader;
 pub mod v1;
 pub mod v2;
+pub mod v3;
 pub mod versions;
 mod writer;
 
-pub use error::{FormatError, require, within};
+pub use error::{FormatError, malformed, require, within};
 pub use frame::{CHUNK, Frame, SharedBuffer};
 pub use head::{Head, MAGIC};
 pub use headers::{
@@ -32,13 +33,12 @@ pub use id::{Digest, Id};
 pub use manifest::Manifest;
 pub use message::{LookupTable, Message, Query, Response, Shard, ShardFile, UNNAMED};
 pub use reader::FrameReader;
-pub use v2 as latest;
+pub use v3 as latest;
 pub use writer::{FrameWriter, write_frame};
 
 use crate::field::Field;
 use crate::quantize::Labels;
 use crate::reed_solomon::Code;
-use error::malformed;
 use frame::SharedBytes;
 
 #[cfg(any(target_endian = "big", not(target_pointer_width = "64")))]
@@ -68,7 +68,7 @@ pub fn check_sizes(count: usize, rows: usize, cols: usize) -> Result<usize, Form
 
 /// The code that a manifest or a ticket declares.
 pub fn check_code(
-    field: latest::Arithmetic,
+    field: v2::Arithmetic,
     points: Vec<u64>,
     k: usize,
     column_bands: usize,

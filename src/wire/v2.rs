@@ -36,7 +36,7 @@ pub enum Header {
     Table(TableHeader),
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ShardHeader {
     pub library: Id,
@@ -50,7 +50,7 @@ pub struct ShardHeader {
     pub cols: usize,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct QueryHeader {
     pub id: Id,
@@ -76,7 +76,7 @@ pub struct ResponseHeader {
     pub slot_count: Option<usize>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct TableHeader {
     pub server: usize,
@@ -84,7 +84,7 @@ pub struct TableHeader {
     pub right: ShardHeader,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Form {
     pub scheme: Scheme,
@@ -92,7 +92,7 @@ pub struct Form {
     pub slots: Slots,
 }
 
-#[derive(PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Slots {
     pub selections: usize,
@@ -100,7 +100,7 @@ pub struct Slots {
     pub left_factors: usize,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Scheme {
     pub strategy: Strategy,
@@ -109,7 +109,7 @@ pub struct Scheme {
     pub degrees: Option<Degrees>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Setting {
     pub problem: Problem,
@@ -232,7 +232,7 @@ pub enum Metric {
     Dot,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Record {
     pub name: String,

@@ -26,7 +26,7 @@ impl<W: Write> FrameWriter<W> {
             written: 0,
             chunk: crc32fast::Hasher::new(),
             checksums: Vec::new(),
-            width: head.field.width(),
+            width: head.width,
             scratch: Vec::new(),
             digest: None,
         })

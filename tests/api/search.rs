@@ -84,17 +84,17 @@ fn what_a_server_is_sent_has_the_same_sizes_whatever_is_searched_for() {
         sizes
     };
     let for_zeros = sizes_sent(&Array::new(1, WIDTH, vec![0.0; WIDTH]).unwrap());
-    assert_eq!(for_zeros.len(), 2 * 3);
+    assert_eq!(for_zeros.len(), 3 * 3);
     for seed in 2..6 {
         assert_eq!(sizes_sent(&scattered(seed, 1, WIDTH)), for_zeros);
     }
 }
 
 #[test]
-fn a_lie_in_either_round_gives_an_error_and_no_hits() {
+fn a_lie_in_any_round_gives_an_error_and_no_hits() {
     // No server is spare, so a lie can be caught but not corrected.
     let (index, shards) = build(2, Metric::Cosine);
-    for lying_round in [1, 2] {
+    for lying_round in [1, 2, 3] {
         let mut round = 0;
         let search = index.search(options(3, 2)).unwrap();
         let searched = search.run(&scattered(2, 1, WIDTH), |queries| {

@@ -245,7 +245,7 @@ fn a_search_is_priced_with_the_bytes_that_it_moves() {
         };
         let planned: u64 = plan["rounds"].as_array().unwrap().iter().map(bytes).sum();
         let moved = sandbox.json("report")[key].as_u64().unwrap();
-        // Each of the four frames has a head and an end.
-        assert!((planned..planned + 4 * 512).contains(&moved), "{planned} and {moved}");
+        // Each of the six frames has a head and an end.
+        assert!((planned..planned + 6 * 512).contains(&moved), "{planned} and {moved}");
     }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use privmul::search::{Index, IndexOptions, Metric, SearchError, SearchOptions};
+use privmul::search::{Corpus, Index, IndexOptions, Metric, SearchError, SearchOptions};
 use privmul::{Error, ErrorKind, Message, Precision, Progress, Side};
 
 use crate::cli::render::bytes;
@@ -88,7 +88,10 @@ impl Args {
                      one a line in --records"
                 ));
                 }
-                let built = Index::in_folder(options, vectors, records.as_deref(), &folder);
+                let corpus = Corpus::default().vectors(vectors);
+                let corpus = records.as_ref().map_or(corpus, |records| corpus.records(records));
+                let built = corpus.in_folder(&options, &folder);
+                let built = built.map(|(indexed, shard_bytes)| (indexed.index, shard_bytes));
                 Ok(built.map_err(|error| self.blame(error, origin))?)
             })?;
         self.tell(&index, shard_bytes, console);

@@ -119,8 +119,8 @@ impl Args {
     fn tell(&self, library: &Library, error_bound: f64, console: &Console) {
         if library.is_index() {
             console.warn(
-                "this is a search index, so these are its clusters as scaled integers, without \
-                 the records; repair rebuilds its shards whole",
+                "this is a search index, so these are its vectors by cluster, as scaled integers, \
+                 without the records; repair rebuilds its shards whole",
             );
         }
         let accuracy = if error_bound == 0.0 {

@@ -285,7 +285,7 @@ impl Answering<'_> {
             Ok(out.flush()?)
         };
         let searched =
-            search.resume(vectors, first, &mut |queries| session.ask(queries), &mut write);
+            search.run_each(vectors, first, &mut |queries| session.ask(queries), &mut write);
         searched.map_err(|error| match error.downcast_ref().map(Error::kind) {
             Some(ErrorKind::Search(_) | ErrorKind::Match(_)) => error.context(origin.to_owned()),
             _ => error,

@@ -32,6 +32,15 @@ fn show_fields(object: &Value, indent: usize, out: &mut impl Write) -> io::Resul
                 writeln!(out, "{start}")?;
                 show_fields(value, indent + 2, out)?;
             }
+            Value::Array(filters) if key == "filters" => {
+                for filter in filters {
+                    let values = brief(&filter["values"]);
+                    writeln!(out, "{:indent$}filter {}: {values}", "", brief(&filter["field"]))?;
+                }
+            }
+            Value::String(_) if object.get("centroids").is_some() && key != "precision" => {
+                writeln!(out, "{start} (see --json)")?;
+            }
             Value::Array(entries) if entries.first().is_some_and(Value::is_object) => {
                 writeln!(out, "{start}")?;
                 // Nobody picks an index's clusters, or looks for names in a shard's manifest.
@@ -59,6 +68,8 @@ fn show_entries(
             Some(bytes) => format!("{bytes} bytes"),
             None => format!("{}×{}", entry["rows"], entry["cols"]),
         };
+        let size =
+            entry.get("matrices").map(|count| format!("{count} of ")).unwrap_or_default() + &size;
         let name = entry.get("name").map(|name| brief(name) + " ").unwrap_or_default();
         writeln!(out, "{:indent$}  {number}. {name}({size})", "")?;
     }

@@ -92,6 +92,7 @@ pub fn search_plan_text(rounds: &[Round]) -> String {
         for size in &mut costs[..3] {
             *size *= round.element_bytes as f64;
         }
+        costs[0] = round.stored_bytes as f64;
         for (total, cost) in totals.iter_mut().zip(costs) {
             *total += cost;
         }
@@ -103,9 +104,9 @@ pub fn search_plan_text(rounds: &[Round]) -> String {
         rows.push([&start[..], &cost_cells(costs, 1), &[time(round.seconds)]].concat());
     }
 
-    // The pages may take several rounds, but are stored once.
-    let stored = |round: &Round| round.cost.storage as f64 * round.element_bytes as f64;
-    totals[0] = rounds.iter().take(2).map(stored).sum();
+    // A part may take several rounds, but is stored once.
+    totals[0] =
+        rounds.chunk_by(|a, b| a.part == b.part).map(|same| same[0].stored_bytes as f64).sum();
     let seconds = rounds.iter().map(|round| round.seconds).sum();
     let start = ["in all".to_owned(), String::new(), String::new()];
     rows.push([&start[..], &cost_cells(totals, 1), &[time(seconds)]].concat());

@@ -1,6 +1,7 @@
 //! The library's errors as the command line tells them: the cause, and then what to do about it.
 
 use privmul::errors::*;
+use privmul::search::DocumentFault;
 use privmul::{DEFAULT_PRIME, Error, ErrorKind, Limit};
 
 use crate::cli::fs::remedy_for;
@@ -19,6 +20,30 @@ pub fn describe(error: &anyhow::Error) -> String {
 
 pub fn with_remedy(error: &Error) -> String {
     remedy(error.kind()).map_or_else(|| error.to_string(), |remedy| format!("{error}; {remedy}"))
+}
+
+#[warn(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
+pub fn document_remedy(fault: &DocumentFault) -> &'static str {
+    use DocumentFault as Fault;
+    match fault {
+        Fault::NotAnObject(_) => {
+            "write one object on each line, as `jq -c '.[]'` does for an array"
+        }
+        Fault::NoId { .. } => "give each an id, or name another field with --id-field",
+        Fault::IdType | Fault::IdText => "write a short string or an integer",
+        Fault::RepeatedId { .. } => "give each its own",
+        Fault::MixedTypes { .. } => "write the field with one type, or as null",
+        Fault::NotFilterable { .. } | Fault::TooManyValues { .. } => "filter on another field",
+        Fault::NoVector { .. } => "give each a vector, or name another field with --vector-field",
+        Fault::NotAVector { .. } => "write it as in [0.1, 0.2]",
+        Fault::Width { .. } => "embed them all with one model",
+        Fault::TooLong => "cut it into several",
+        Fault::Present { .. } => "give it to --replace",
+        Fault::Absent { .. } => "give it to --add",
+        Fault::Removed { .. } => "replace it or remove it",
+        Fault::OutOfScale => "index the documents afresh",
+        _ => "correct it",
+    }
 }
 
 /// The same for a case file, which has keys where the other commands have flags.
@@ -70,6 +95,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Format::TooLarge { .. } =>
                 "split the work into smaller parts, or get a new copy if the file is damaged",
             Format::Manifest(_) => "`privmul restore` rebuilds it from the shards",
+            Format::Sealed => "upgrade privmul to open it",
             Format::NotManifest => "name library.json or its folder",
             _ => return None,
         },
@@ -248,6 +274,17 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             SearchError::NoIndex => "name a folder that `privmul index` wrote",
             SearchError::Width { .. } => "embed it as they were, with one query to a row",
             SearchError::ClusterTooLarge { .. } => "get a library.json that `privmul index` wrote",
+            SearchError::IdCount { .. } => "give one id on each line, with no header",
+            SearchError::Document { fault, .. } => document_remedy(fault),
+            SearchError::Empty => "keep at least one",
+            SearchError::NothingToFindBy => "give EMBEDDINGS, --vector-field, --id-field or --ids",
+            SearchError::NoDocuments => "give --documents",
+            SearchError::NoVectors => "look documents up with --id, or index them with their vectors",
+            SearchError::NeedsVectors => "name the field that has them with --vector-field",
+            SearchError::NoIds => "index the documents with --id-field or --ids",
+            SearchError::NoSuchId { .. } => "ids are compared as text, so check its spelling",
+            SearchError::BadCondition => "write it as in 'year>=2020', with the quotes",
+            SearchError::NoSuchField { .. } => "index the documents with --filter-field for it",
             SearchError::OtherItems => return None,
             _ => return None,
         },

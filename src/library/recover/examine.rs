@@ -38,7 +38,7 @@ pub enum Damage {
     BadChunks(Vec<usize>),
     #[error("damaged: its copy of the manifest fails its checksum")]
     BadManifest,
-    #[error("damaged: it has only one of the two parts of an index's shard")]
+    #[error("damaged: it lacks a part of an index's shard")]
     MissingPart,
     #[error(
         "cut short: it has an index's pages and not its clusters, unless it is of a library of \
@@ -93,8 +93,9 @@ pub fn examine<'a>(
     progress: &dyn Progress,
 ) -> (Option<CheckedShard<'a>>, Vec<Damage>) {
     let server = frame.server().unwrap_or(0);
-    let expected =
-        library.shard_header(server).filter(|_| frame.head.field == library.code.field());
+    let expected = library.shard_header(server).filter(|_| {
+        frame.head.field == library.code.field() && frame.head.width == library.stored_width
+    });
     if expected.is_none() || expected.as_ref() != frame.shard() {
         return (None, vec![Damage::Foreign { library: library.id.to_string() }]);
     }

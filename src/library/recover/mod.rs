@@ -106,9 +106,10 @@ impl<'a> Recovery<'a> {
         let (own, earlier) = parts.split_last_mut().expect("a library is one of its parts");
         let mut defects = std::mem::take(&mut own.defects);
         defects.extend(missing);
-        if !is_given && own.library.looks_like_pages() {
-            defects
-                .extend(own.shards.iter().map(|shard| Defect::new(shard.frame, Damage::OnlyPages)));
+        if !is_given && own.library.is_earlier_part() {
+            let damage =
+                || if own.library.part.is_some() { Damage::MissingPart } else { Damage::OnlyPages };
+            defects.extend(own.shards.iter().map(|shard| Defect::new(shard.frame, damage())));
         }
         for part in earlier {
             defects.append(&mut part.defects);

@@ -2,12 +2,12 @@
 
 use std::io::Write;
 
-use super::part::SoundRun;
+use super::part::{PartShards, SoundRun};
 use super::{Recovery, RecoveryError};
 use crate::field::Matrix;
 use crate::kernel::{Kernel, pieces};
-use crate::library::{Item, Library, LibraryError};
-use crate::quantize::Decoded;
+use crate::library::{Item, Library, LibraryError, Part};
+use crate::quantize::{Decoded, Labels, Numbers};
 use crate::reed_solomon::Interpolator;
 use crate::wire::{CHUNK, FrameWriter};
 use crate::{Progress, Result, parallel};
@@ -24,10 +24,24 @@ impl Recovery<'_> {
         }
     }
 
-    /// The matrix or the record with this index, from 0.
+    /// The matrix or the record with this index, from 0. A cluster of an index comes as its rounded
+    /// vectors, with a column for each.
     pub fn item(&self, index: usize) -> Result<Item> {
         let entry = self.library().entry(index)?;
-        Ok(self.library().item(entry, &self.stored_matrix(index)?))
+        let library = self.library();
+        let stored = self.stored_matrix(index)?;
+        if let Some(layout) = library.index.as_deref()
+            && let Some(space) = layout.space.as_ref().filter(|space| space.holds_residuals)
+        {
+            return Ok(Item::Matrix(Decoded {
+                numbers: Numbers::Integer(space.restore(index, &stored, layout.unit).into()),
+                shape: (space.width, stored.cols),
+                labels: Labels::default(),
+                error_bound: 0.0,
+                is_doubtful: false,
+            }));
+        }
+        Ok(library.item(entry, &stored))
     }
 
     /// Writes the shard of a server, from 1, byte for byte as it was stored. If its elements turn
@@ -41,8 +55,20 @@ impl Recovery<'_> {
 
     /// A matrix in the field as it was encoded, without its padding.
     pub(in crate::library) fn stored_matrix(&self, index: usize) -> Result<Matrix> {
-        let library = self.library();
-        let runs = self.own_part().sound_runs()?;
+        self.own_part().stored_matrix(index)
+    }
+
+    /// The same for a part of an index, which must have it.
+    pub(crate) fn matrix_of_part(&self, part: Part, index: usize) -> Result<Matrix> {
+        let shards = self.parts.iter().find(|shards| shards.library.part_name() == Some(part));
+        shards.expect("the index has this part").stored_matrix(index)
+    }
+}
+
+impl PartShards<'_> {
+    fn stored_matrix(&self, index: usize) -> Result<Matrix> {
+        let library = &self.library;
+        let runs = self.sound_runs()?;
         let grid = library.code.grid(library.side);
         let (height, width) = library.block_shape();
         let exponents: Vec<usize> = grid.blocks().map(|(_, exponent)| exponent).collect();

@@ -43,6 +43,18 @@ pub fn agreed_library(frames: &[&Frame]) -> Result<Library, RecoveryError> {
     let part_ids: BTreeSet<Id> = parts.map(Library::id).collect();
     candidates.retain(|candidate| !part_ids.contains(&candidate.library.id));
 
+    // Nor is a part whose index is not there, unless nothing else is.
+    let is_orphan = |candidate: &Candidate| {
+        candidate.library.is_earlier_part() && candidate.library.part.is_some()
+    };
+    if !candidates.iter().all(is_orphan) {
+        candidates.retain(|candidate| !is_orphan(candidate));
+    } else if let Some(first) =
+        candidates.iter().filter_map(|candidate| candidate.library.part).min()
+    {
+        candidates.retain(|candidate| candidate.library.part == Some(first));
+    }
+
     candidates.sort_by_key(|candidate| candidate.votes);
     let winner = candidates.pop().ok_or(RecoveryError::NoManifest)?;
     match candidates.pop() {

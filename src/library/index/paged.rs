@@ -1,60 +1,30 @@
-//! What a manifest says of a search index.
+//! An index as format version 2 stores it.
 //!
-//! An index has two parts. Its clusters are the manifest's own matrices, and its pages are a
-//! library of records before them in each server's file.
+//! It has two parts. Its clusters hold whole vectors, and its pages are a library of records, with
+//! each vector's row and record.
 
-use super::{Entry, Library};
+use super::{Cluster, Entries, IndexLayout, Metric, Space};
+use crate::library::{Entry, Library};
 use crate::quantize::{Limbs, NumberKind, Precision, records};
 use crate::reed_solomon::{Code, Side};
-use crate::wire::{FormatError, Id, MAX_DIMENSION, MAX_MATRICES, latest, require, within};
+use crate::wire::{FormatError, Id, MAX_DIMENSION, MAX_MATRICES, require, v2, within};
 
-/// How a vector's nearness to a query is scored.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Metric {
-    /// The cosine of their angle; 0 for a vector of zeros.
-    #[default]
-    Cosine,
-    /// Their dot product.
-    Dot,
-}
-
-/// How an index's vectors and records are arranged in its parts.
 #[derive(Clone, PartialEq)]
-pub struct IndexLayout {
-    pub metric: Metric,
-    /// What a stored 1 stands for.
-    pub unit: f64,
-    /// The names of a vector's entries.
-    pub features: Option<Vec<String>>,
-    /// For each cluster.
-    pub centroids: Vec<Vec<i16>>,
-    pub has_records: bool,
-    pub page_bytes: usize,
+pub struct Pages {
+    pub bytes: usize,
     /// With the clusters' vectors counted in order from 0, the first on each page.
-    pub page_starts: Vec<usize>,
+    pub starts: Vec<usize>,
 }
 
 /// Pages are named by their numbers, from 1.
-pub fn page_name(index: usize) -> String {
+fn page_name(index: usize) -> String {
     (index + 1).to_string()
 }
 
 impl Library {
-    /// Makes its matrices the clusters of an index.
-    pub(crate) fn set_index(&mut self, layout: IndexLayout, pages: Self) {
-        self.index = Some(layout.into());
-        self.earlier_parts = [pages].into();
-    }
-
-    /// If it is an index: the layout, and the part that holds the pages.
-    pub(crate) fn as_index(&self) -> Option<(&IndexLayout, &Self)> {
-        self.index.as_deref().zip(self.earlier_parts.first())
-    }
-
     /// Whether it is just as the pages of some index would be. Those come first in a server's file,
     /// and nothing in them says that more must follow.
-    pub(crate) fn looks_like_pages(&self) -> bool {
+    pub(super) fn looks_like_pages(&self) -> bool {
         let is_page = |(index, entry): (usize, &Entry)| {
             entry.name == page_name(index) && entry.cols == self.matrices[0].cols
         };
@@ -63,45 +33,71 @@ impl Library {
             && self.matrices.iter().enumerate().all(is_page)
     }
 
-    /// The index as a manifest stores it. [`Library::read_index`] is its inverse.
-    pub(super) fn stored_index(&self) -> Option<latest::Index> {
-        let (layout, pages) = self.as_index()?;
-        Some(latest::Index {
-            metric: match layout.metric {
-                Metric::Cosine => latest::Metric::Cosine,
-                Metric::Dot => latest::Metric::Dot,
-            },
+    /// The index as a manifest stores it. [`Library::read_paged_index`] is its inverse.
+    pub(in crate::library) fn stored_paged_index(&self) -> Option<v2::Index> {
+        let layout = self.index.as_deref()?;
+        let pages = layout.pages.as_ref()?;
+        let clusters = layout.space.iter().flat_map(|space| &space.clusters);
+        Some(v2::Index {
+            metric: if layout.metric == Metric::Dot { v2::Metric::Dot } else { v2::Metric::Cosine },
             unit: layout.unit,
             features: layout.features.clone(),
-            centroids: layout.centroids.clone(),
-            has_records: layout.has_records,
-            page_bytes: layout.page_bytes,
-            page_starts: layout.page_starts.clone(),
-            page_digests: pages.digests.clone(),
+            centroids: clusters.map(|cluster| cluster.codes.clone()).collect(),
+            has_records: layout.entries.has_records,
+            page_bytes: pages.bytes,
+            page_starts: pages.starts.clone(),
+            page_digests: self.earlier_parts[0].digests.clone(),
         })
     }
 
     /// Takes the index from its manifest. After this, no search can index out of bounds.
-    pub(super) fn read_index(&mut self, stored: latest::Index) -> Result<(), FormatError> {
+    pub(in crate::library) fn read_paged_index(
+        &mut self,
+        stored: v2::Index,
+    ) -> Result<(), FormatError> {
         self.check_clusters(&stored)?;
         let pages = self.pages_of(&stored)?;
+        let cluster =
+            |codes| Cluster { codes, centroid_scale: 1.0, step: 1.0, ..Cluster::default() };
+        let lengths = self.matrices.iter().map(|cluster| cluster.scaling.length);
+        let space = Space {
+            width: self.rows,
+            precision: self.precision(),
+            scale: stored.unit,
+            by_distance: false,
+            longest_residual: lengths.fold(1, u64::max) as f64,
+            mean: vec![0.0; self.rows],
+            spreads: vec![1.0; self.rows],
+            clusters: stored.centroids.into_iter().map(cluster).collect(),
+            holds_residuals: false,
+        };
+        let count = self.matrices.iter().map(|cluster| cluster.cols).sum();
+        let longest_record = if stored.has_records { stored.page_bytes } else { 0 };
         let layout = IndexLayout {
             metric: match stored.metric {
-                latest::Metric::Cosine => Metric::Cosine,
-                latest::Metric::Dot => Metric::Dot,
+                v2::Metric::Cosine => Metric::Cosine,
+                v2::Metric::Dot => Metric::Dot,
             },
+            model: None,
             unit: stored.unit,
             features: stored.features,
-            centroids: stored.centroids,
-            has_records: stored.has_records,
-            page_bytes: stored.page_bytes,
-            page_starts: stored.page_starts,
+            space: Some(space),
+            entries: Entries {
+                count,
+                next_row: count,
+                has_records: stored.has_records,
+                longest_record,
+                max_bytes: longest_record,
+                ..Entries::default()
+            },
+            filters: Vec::new(),
+            pages: Some(Pages { bytes: stored.page_bytes, starts: stored.page_starts }),
         };
-        self.set_index(layout, pages);
+        self.set_index(layout, vec![pages]);
         Ok(())
     }
 
-    fn check_clusters(&self, index: &latest::Index) -> Result<(), FormatError> {
+    fn check_clusters(&self, index: &v2::Index) -> Result<(), FormatError> {
         let is_plain = |entry: &Entry| {
             entry.rows == self.rows && entry.labels.rows.is_none() && entry.order.is_none()
         };
@@ -116,7 +112,7 @@ impl Library {
     }
 
     /// The manifest of the pages, which follows from the index's.
-    fn pages_of(&self, index: &latest::Index) -> Result<Self, FormatError> {
+    fn pages_of(&self, index: &v2::Index) -> Result<Self, FormatError> {
         within("the size of a page", index.page_bytes, MAX_DIMENSION)?;
         within("the number of pages", index.page_starts.len(), MAX_MATRICES)?;
         let are_ordered = index.page_starts.first() == Some(&0) && index.page_starts.is_sorted();
@@ -140,6 +136,8 @@ impl Library {
             balance: None,
             matrices: (0..index.page_starts.len()).map(page).collect(),
             digests: index.page_digests.clone(),
+            stored_width: field.width(),
+            part: None,
             earlier_parts: [].into(),
             index: None,
             code,
