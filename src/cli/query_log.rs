@@ -22,6 +22,9 @@ struct Line {
     /// Seconds since 1970.
     time: f64,
     library: Option<Id>,
+    /// Only for an index.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    part: Option<&'static str>,
     left_library: Option<Id>,
     server: Option<usize>,
     strategy: Option<Strategy>,
@@ -77,9 +80,11 @@ impl QueryLog {
 
     pub fn add(&self, served: &Served) -> io::Result<()> {
         let query = served.query.as_ref();
+        let (index, part) = query.and_then(|query| query.index).unzip();
         let line = Line {
             time: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as f64 / 1e3,
-            library: query.map(|query| query.library),
+            library: index.or(query.map(|query| query.library)),
+            part,
             left_library: query.and_then(|query| query.left_library),
             server: query.map(|query| query.server),
             strategy: query.map(|query| query.strategy),

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use memmap2::Mmap;
 
 use super::Holdings;
+use super::index_parts::IndexPart;
 use crate::library::folder::{FolderError, files};
 use crate::wire::{FormatError, Frame, FrameKind, FrameReader};
 use crate::{Error, ErrorKind, Result};
@@ -43,6 +44,7 @@ pub(super) struct HeldFile {
     stamp: Option<Stamp>,
     /// None if it could not be read.
     pub frames: Vec<Frame>,
+    index_parts: Vec<IndexPart>,
     /// Whether another file has taken its name.
     pub is_replaced: bool,
     /// What its manifests say, once that has been asked.
@@ -54,6 +56,7 @@ impl HeldFile {
     fn new(stamp: Option<Stamp>, frames: Vec<Frame>) -> Self {
         Self {
             stamp,
+            index_parts: IndexPart::all_in(&frames),
             frames,
             is_replaced: false,
             #[cfg(all(feature = "http", unix))]
@@ -133,7 +136,9 @@ impl ShardFolder {
 
     /// All that it holds now, for [`Server::with_holdings`](crate::Server::with_holdings).
     pub fn holdings(&self) -> Holdings {
-        Holdings::new(self.files().flat_map(|(_, file)| &file.frames).cloned())
+        let frames = self.files().flat_map(|(_, file)| &file.frames);
+        let parts = self.files().flat_map(|(_, file)| &file.index_parts);
+        Holdings::new(frames.cloned()).with_index_parts(parts.copied())
     }
 
     pub(super) fn files(&self) -> impl Iterator<Item = (&PathBuf, &HeldFile)> {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::index_parts::IndexPart;
 use super::{Refusal, ServeError, Task, Unanswered};
 use crate::field::Field;
 use crate::reed_solomon::Side;
@@ -10,7 +11,10 @@ use crate::wire::{Frame, Header, QueryHeader, ShardHeader, TableHeader};
 /// The shards and tables that a [`Server`](crate::Server) answers from. A clone shares them, and
 /// the record of which parts have passed their checksums.
 #[derive(Clone)]
-pub struct Holdings(Arc<[Frame]>);
+pub struct Holdings {
+    frames: Arc<[Frame]>,
+    index_parts: Arc<[IndexPart]>,
+}
 
 /// What one query is answered from.
 pub(crate) enum Sources {
@@ -47,22 +51,30 @@ impl Sources {
 impl Holdings {
     /// `frames` are shards and tables.
     pub(crate) fn new(frames: impl IntoIterator<Item = Frame>) -> Self {
-        Self(frames.into_iter().collect())
+        Self { frames: frames.into_iter().collect(), index_parts: [].into() }
+    }
+
+    pub(super) fn with_index_parts(self, parts: impl IntoIterator<Item = IndexPart>) -> Self {
+        Self { index_parts: parts.into_iter().collect(), ..self }
+    }
+
+    pub(super) fn index_part(&self, id: crate::Id) -> Option<&IndexPart> {
+        self.index_parts.iter().find(|part| part.id == id)
     }
 
     pub(super) fn with(&self, frame: Frame) -> Self {
-        Self::new(self.0.iter().cloned().chain([frame]))
+        Self { frames: self.frames.iter().cloned().chain([frame]).collect(), ..self.clone() }
     }
 
     /// Whether there is no shard and no table.
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.frames.is_empty()
     }
 
     pub(crate) fn sources(&self, query: &QueryHeader, field: Field) -> Result<Sources, Unanswered> {
         let server = query.server;
         let strategy = query.spec.scheme.strategy;
-        let Some(own) = self.0.iter().find(|frame| frame.server() == Some(server)) else {
+        let Some(own) = self.frames.iter().find(|frame| frame.server() == Some(server)) else {
             return Err(self.not_for(vec![server]));
         };
         let right = query.shard(Side::Right).expect("every query has one");
@@ -79,7 +91,7 @@ impl Holdings {
         }
 
         let own_shards =
-            || self.0.iter().filter_map(Frame::shard).filter(|held| held.server == server);
+            || self.frames.iter().filter_map(Frame::shard).filter(|held| held.server == server);
         let has_two_libraries = left.is_some();
         let shard = |wanted: ShardHeader| {
             let ShardHeader { library, side, .. } = wanted;
@@ -106,16 +118,16 @@ impl Holdings {
 
     fn copies(&self, header: &Header, field: Field) -> Option<Copies> {
         let is_copy = |frame: &&Frame| frame.head.field == field && frame.head.header == *header;
-        let copies: Vec<Frame> = self.0.iter().filter(is_copy).cloned().collect();
+        let copies: Vec<Frame> = self.frames.iter().filter(is_copy).cloned().collect();
         if copies.is_empty() { None } else { Some(Copies(copies)) }
     }
 
     /// The refusal of queries to these other servers.
     pub(super) fn not_for(&self, servers: Vec<usize>) -> Unanswered {
-        let Some(first) = self.0.first() else {
+        let Some(first) = self.frames.first() else {
             return Unanswered::new(Refusal::NothingHeld, ServeError::NothingHeld);
         };
-        let is_one_server = self.0.iter().all(|frame| frame.server() == first.server());
+        let is_one_server = self.frames.iter().all(|frame| frame.server() == first.server());
         let refusal = Refusal::OtherServer { held: first.server().filter(|_| is_one_server) };
         Unanswered::new(refusal, ServeError::OtherServers { servers, held: first.input.clone() })
     }

@@ -13,6 +13,7 @@ pub mod fold;
 #[cfg(unix)]
 mod folder;
 mod holdings;
+mod index_parts;
 mod job;
 mod limits;
 mod pass;

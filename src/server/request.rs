@@ -45,7 +45,9 @@ impl Server<'_> {
                 Ok(head) => self.read_job(&mut reader, head).map_err(|why| why.refusal),
                 Err(error) => Err(Unanswered::bad_query(error.clone()).refusal),
             };
-            log.push(Served::new(head.as_ref().ok(), Duration::ZERO, job.as_ref().err().cloned()));
+            let served =
+                Served::new(head.as_ref().ok(), Duration::ZERO, job.as_ref().err().cloned());
+            log.push(served.among(&self.holdings));
             match job {
                 Ok(job) => {
                     tasks.extend(job.tasks);

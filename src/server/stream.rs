@@ -65,6 +65,9 @@ pub struct Served {
 pub struct QuerySummary {
     /// The version of the library that it is for.
     pub library: Id,
+    /// If that is a part of an index in a [`ShardFolder`](crate::ShardFolder): the index's id, and
+    /// the part's name.
+    pub index: Option<(Id, &'static str)>,
     /// The same for the left-hand library of a stored factor.
     pub left_library: Option<Id>,
     /// The number of the server that it is for, from 1.
@@ -81,6 +84,7 @@ impl QuerySummary {
     fn new(query: &QueryHeader) -> Self {
         Self {
             library: query.library,
+            index: None,
             left_library: query.left_library,
             server: query.server,
             strategy: query.spec.scheme.strategy,
@@ -97,6 +101,14 @@ impl Served {
         let refusal = self.refusal.or(refusal);
         let response_bytes = if refusal.is_some() { 0 } else { self.response_bytes };
         Self { time, refusal, response_bytes, ..self }
+    }
+
+    /// Adds which index the query is for, if it is for a part of one that is held.
+    pub(crate) fn among(mut self, holdings: &Holdings) -> Self {
+        if let Some(query) = &mut self.query {
+            query.index = holdings.index_part(query.library).map(|part| (part.index, part.name));
+        }
+        self
     }
 
     pub(crate) fn new(head: Option<&Head>, time: Duration, refusal: Option<Refusal>) -> Self {
@@ -199,14 +211,16 @@ impl Server<'_> {
         let mut tally = Tally::default();
         while let Some(head) = next_head(&mut reader, hooks)? {
             let started = Instant::now();
-            hooks.arrived(&Served::new(Some(&head), Duration::ZERO, Some(Refusal::Cancelled)));
+            let arrived = Served::new(Some(&head), Duration::ZERO, Some(Refusal::Cancelled));
+            hooks.arrived(&arrived.among(&server.holdings));
             if let Some(holdings) = hooks.holdings() {
                 server.holdings = holdings;
             }
             let job = server.read_job(&mut reader, &head);
             let outcome = job.and_then(|job| job.write_response(&mut out, server.progress));
             let refusal = outcome.as_ref().err().map(|unanswered| unanswered.refusal.clone());
-            let served = Served::new(Some(&head), started.elapsed(), refusal);
+            let served =
+                Served::new(Some(&head), started.elapsed(), refusal).among(&server.holdings);
             hooks.served(&served);
 
             match outcome {
