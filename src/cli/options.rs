@@ -72,6 +72,7 @@ impl ReadingFlags {
             selection,
             partner,
             library_names: None,
+            are_embeddings: false,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Opening what a command reads: large binary files are mapped, and all else is read.
 
 use std::fs::File;
-use std::io::{self, IsTerminal, Read, Seek, SeekFrom};
+use std::io::{self, BufRead, BufReader, IsTerminal, Read, Seek, SeekFrom};
 use std::ops::Deref;
 use std::os::fd::AsFd;
 use std::os::unix::fs::{FileExt, FileTypeExt};
@@ -101,6 +101,17 @@ impl Input {
             .or_explain("read", Path::new(&name_of(path)))
     }
 
+    /// A file or a stream that is read once, from its start to its end.
+    pub fn buffered(path: &Path) -> io::Result<Box<dyn BufRead>> {
+        claim_input(path)?;
+        let file = open_file(path).and_then(|file| match file.metadata()?.is_dir() {
+            true => Err(io::ErrorKind::IsADirectory.into()),
+            false => Ok(file),
+        });
+        let file = file.or_explain("read", Path::new(&name_of(path)))?;
+        Ok(Box::new(BufReader::with_capacity(1 << 18, BlockingIo(file))))
+    }
+
     pub fn into_bytes(self) -> io::Result<Bytes> {
         match self {
             Self::Whole(bytes) => Ok(bytes),
@@ -142,6 +153,14 @@ impl Input {
     }
 }
 
+/// All of a file that has no name, and is written no more.
+pub fn map_whole(file: &File) -> io::Result<Bytes> {
+    #[allow(unsafe_code)]
+    // SAFETY: no other program can open the file, so nothing changes it.
+    let map = unsafe { Mmap::map(file) }?;
+    Ok(Bytes::Mapped(map))
+}
+
 /// Huge pages spare a long read most of its page faults.
 fn read_into_pages(file: &mut File, len: usize) -> io::Result<Bytes> {
     const HUGE_PAGE: usize = 2 << 20;
@@ -170,15 +189,16 @@ fn open_file(path: &Path) -> io::Result<File> {
     }
 }
 
-/// Whether a file starts as a frame, `.npy` or `.npz` does, or with a length, as safetensors and
-/// `.fvecs` do.
+/// Whether a file starts as a frame, `.npy` or `.npz` does, or with a length, as safetensors,
+/// `.fvecs` and `.fbin` do.
 fn is_binary(file: &File, at: u64) -> bool {
     let mut start = [0; 8];
     let magics: [&[u8]; 3] = [&FrameReader::MAGIC[..4], b"\x93NUMPY", b"PK\x03\x04"];
     file.read_exact_at(&mut start, at).is_ok()
         && (magics.iter().any(|magic| start.starts_with(magic))
             || start[4..] == [0; 4]
-            || start[2..4] == [0; 2])
+            || start[2..4] == [0; 2]
+            || start[6..] == [0; 2])
 }
 
 /// A small file of text, without a byte order mark.

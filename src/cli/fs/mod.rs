@@ -22,7 +22,8 @@ pub use claims::{
     check_output, claim_input, claim_log, is_claimed, release_input, unfinished_outputs,
 };
 pub use input::{
-    Bytes, Input, frames, is_standard, name_of, open_generator, read_text, refuse_terminal,
+    Bytes, Input, frames, is_standard, map_whole, name_of, open_generator, read_text,
+    refuse_terminal,
 };
 pub use memory::catch_lack_of_memory;
 pub use output::{

@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use privmul::Array;
 
+use super::bin::Bin;
 use super::npz::{self, Npz};
 use super::rows::PackedRows;
 use super::safetensors::{self, Safetensors};
@@ -18,6 +19,7 @@ enum Content<'a> {
     Npz(Npz<'a>),
     Safetensors(Safetensors<'a>),
     Vecs(Vecs<'a>),
+    Bin(Bin<'a>),
 }
 
 impl<'a> Document<'a> {
@@ -33,10 +35,28 @@ impl<'a> Document<'a> {
             archive.or_else(|error| Vecs::recognise(bytes).map(Content::Vecs).ok_or(error))?
         } else if let Some(vecs) = Vecs::recognise(bytes) {
             Content::Vecs(vecs)
+        } else if let Some(bin) = Bin::by_size(bytes) {
+            Content::Bin(bin)
         } else {
             foreign::refuse(bytes)?;
             Content::Text(bytes)
         }))
+    }
+
+    /// The same for a file with this name, by which a few formats are known.
+    pub fn open_named(bytes: &'a [u8], name: &str) -> Result<Self> {
+        match Bin::by_name(bytes, name) {
+            Some(Ok(bin)) => Ok(Self(Content::Bin(bin))),
+            // The name may be wrong.
+            Some(Err(error)) => {
+                Self::open(bytes).ok().filter(|other| !other.is_text()).ok_or(error)
+            }
+            None => Self::open(bytes),
+        }
+    }
+
+    pub(super) fn is_text(&self) -> bool {
+        matches!(self.0, Content::Text(_))
     }
 
     /// An archive's members, at least one, in the order in which their data is stored.
@@ -44,7 +64,7 @@ impl<'a> Document<'a> {
         match &self.0 {
             Content::Npz(archive) => Some(&archive.members),
             Content::Safetensors(archive) => Some(&archive.members),
-            Content::Text(_) | Content::Npy(_) | Content::Vecs(_) => None,
+            Content::Text(_) | Content::Npy(_) | Content::Vecs(_) | Content::Bin(_) => None,
         }
     }
 
@@ -55,6 +75,7 @@ impl<'a> Document<'a> {
                 npy::NpyHeader::read(&mut bytes).ok()?.array().ok()?.rows(bytes)
             }
             Content::Vecs(vecs) => vecs.rows().ok(),
+            Content::Bin(bin) => bin.rows(),
             _ => None,
         }
     }
@@ -81,6 +102,7 @@ impl<'a> Document<'a> {
                 whole(npy::read(bytes, how)?)?
             }
             Content::Vecs(vecs) => whole(vecs.read(how)?)?,
+            Content::Bin(bin) => whole(bin.read(how)?)?,
             Content::Npz(archive) => whole(archive.read(member, how)?)?,
             Content::Safetensors(archive) => whole(archive.read(member, how)?)?,
         };

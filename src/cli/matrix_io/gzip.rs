@@ -6,12 +6,19 @@ use anyhow::{Result, bail, ensure};
 use flate2::GzHeader;
 use flate2::bufread::GzDecoder;
 
+use crate::cli::fs::Bytes;
+
 /// The most bytes that a file may expand to: 1 GiB.
 const EXPANSION_LIMIT: u64 = 1 << 30;
 
 /// The third byte, which names the method, tells gzip from vectors of 35,615 entries.
-pub(super) fn is_gzip(bytes: &[u8]) -> bool {
+pub fn is_gzip(bytes: &[u8]) -> bool {
     bytes.starts_with(b"\x1f\x8b\x08")
+}
+
+/// A file's content, whether or not it is compressed.
+pub fn expanded(bytes: Bytes) -> Result<Bytes> {
+    if is_gzip(&bytes) { expand(&bytes).map(Bytes::Read) } else { Ok(bytes) }
 }
 
 pub(super) fn expand(bytes: &[u8]) -> Result<Vec<u8>> {

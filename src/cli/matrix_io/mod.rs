@@ -6,6 +6,7 @@
 
 mod arguments;
 mod array;
+mod bin;
 mod document;
 mod foreign;
 mod gzip;
@@ -32,6 +33,7 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 pub use document::Document;
+pub use gzip::{expanded, is_gzip};
 #[cfg(any(test, fuzzing))]
 pub use output::write;
 pub use output::{Format, write_item, write_top};
@@ -39,6 +41,7 @@ pub use partner::Partner;
 pub use record::Record;
 pub use selection::Selection;
 pub use source::{NamedMatrix, Source};
+pub use text::from_utf16;
 
 use crate::display::some_of;
 
@@ -76,6 +79,9 @@ pub struct ReadOptions {
     /// If the partner is a secret pick: the row names of every matrix that it could have been.
     /// These then find the header, since servers see how many rows lie below it.
     pub library_names: Option<BTreeSet<Vec<String>>>,
+    /// Whether the rows are vectors to index, in which a first column of distinct integers beside
+    /// reals can only be their ids.
+    pub are_embeddings: bool,
 }
 
 /// One array of an archive.

@@ -55,6 +55,14 @@ impl Selection {
         Ok(Selected { id, values: (!self.keep.is_empty()).then_some(values), dropped })
     }
 
+    /// Of columns with these names: those that are wanted, and the one with the rows' labels.
+    pub fn kept_and_id(&self, names: &[String]) -> Result<(Vec<usize>, Option<usize>)> {
+        let Selected { id, values, dropped } = self.resolve(names)?;
+        let is_listed = |at: &usize| values.as_ref().is_none_or(|values| values.contains(at));
+        let is_kept = |at: &usize| Some(*at) == id || is_listed(at) && !dropped.contains(at);
+        Ok(((0..names.len()).filter(is_kept).collect(), id))
+    }
+
     /// For the formats that are read whole.
     pub(super) fn apply<'a>(
         &self,

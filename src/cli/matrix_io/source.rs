@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use privmul::search::Vectors;
 use privmul::{Array, Labels};
 
-use super::{Document, Member, ReadOptions, Reading, gzip, vecs};
+use super::{Document, Member, ReadOptions, Reading, gzip, text, vecs};
 use crate::cli::Console;
 use crate::cli::fs::{self, Bytes, Input};
 use crate::display::{counted, some_of};
@@ -94,7 +94,9 @@ impl Source {
             let fresh = file.open()?;
             let origin = fs::name_of(&file.path);
             let bytes = fresh.as_ref().or(file.held.get()).expect("either read now or held");
-            if let Some(rows) = Document::open(bytes).ok().and_then(|document| document.rows()) {
+            if let Some(rows) =
+                Document::open_named(bytes, &origin).ok().and_then(|document| document.rows())
+            {
                 console.note(&format!("{origin}: {}×{}", rows.shape.0, rows.shape.1));
                 return each(&rows, &Labels::default(), &origin);
             }
@@ -107,6 +109,22 @@ impl Source {
         })
     }
 
+    /// What `each` makes of its text and its file's name, if it is one file of text.
+    pub fn with_text<T>(
+        &self,
+        each: impl FnOnce(&str, &str) -> Result<Option<T>>,
+    ) -> Result<Option<T>> {
+        let ([file], None) = (&self.files[..], &self.pattern) else { return Ok(None) };
+        let fresh = file.open()?;
+        let name = fs::name_of(&file.path);
+        let bytes = fresh.as_ref().or(file.held.get()).expect("either read now or held");
+        let is_text = Document::open_named(bytes, &name).is_ok_and(|document| document.is_text());
+        match is_text.then(|| text::decode(bytes)) {
+            Some(Ok((text, _))) => each(&text, &name),
+            _ => Ok(None),
+        }
+    }
+
     fn read_up_to<T, F>(&self, most: usize, options: &ReadOptions, mut each: F) -> Result<Vec<T>>
     where
         F: FnMut(NamedMatrix) -> Result<T>,
@@ -115,7 +133,8 @@ impl Source {
         let mut documents = Vec::new();
         for (file, fresh) in self.files.iter().zip(&contents) {
             let bytes = fresh.as_ref().or(file.held.get()).expect("either read now or held");
-            documents.push(Document::open(bytes).with_context(|| fs::name_of(&file.path))?);
+            let name = fs::name_of(&file.path);
+            documents.push(Document::open_named(bytes, &name).context(name)?);
         }
         let (chosen, mut caveats) = self.choose(&documents, most)?;
         let mut made = Vec::new();
@@ -284,11 +303,8 @@ impl File {
             return Ok(None);
         }
         let read = if self.stamp.get().is_some() { Input::peek } else { Input::read };
-        let mut bytes = read(&self.path)?;
         let name = fs::name_of(&self.path);
-        if gzip::is_gzip(&bytes) {
-            bytes = Bytes::Read(gzip::expand(&bytes).with_context(|| name.clone())?);
-        }
+        let bytes = gzip::expanded(read(&self.path)?).with_context(|| name.clone())?;
         // Nothing in such a file tells its larger integers from reals.
         let is_ivecs = name.trim_end_matches(".gz").ends_with(".ivecs")
             && vecs::Vecs::recognise(&bytes).is_some();

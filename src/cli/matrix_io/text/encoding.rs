@@ -40,6 +40,13 @@ pub fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, Option<String>)> {
     Ok((text, Some(format!("encoding guessed: {}", encoding.name()))))
 }
 
+/// The text, if these bytes are sound UTF-16.
+pub fn from_utf16(bytes: &[u8]) -> Option<String> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
+    let decode = || encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
+    (encoding != UTF_8).then(decode)?.map(Cow::into_owned)
+}
+
 /// UTF-16 without a byte-order mark shows in the zero half of its ASCII characters.
 fn unmarked(bytes: &[u8]) -> &'static Encoding {
     let (pairs, _) = bytes[..bytes.len().min(256)].as_chunks::<2>();

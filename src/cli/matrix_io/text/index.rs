@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use anyhow::{Result, bail, ensure};
 
+use super::super::ReadOptions;
 use super::super::labels::{is_identifier, is_unnamed};
 use super::super::wording::{as_argument, excerpt};
 use super::cell::CellKind;
@@ -19,8 +20,10 @@ pub(super) fn find_labels(
     layout: &Layout,
     open: &[usize],
     claimed: Option<&[usize]>,
-    given: Option<bool>,
+    options: &ReadOptions,
 ) -> Result<(Option<usize>, Option<usize>)> {
+    let has_ids = || options.are_embeddings && !options.transpose && starts_with_ids(layout, open);
+    let given = options.row_labels.or_else(|| has_ids().then_some(true));
     let is_free = |at: usize| claimed.is_none_or(|claimed| !claimed.contains(&at));
     let lead = if given.is_some() || is_free(open[0]) {
         leading_labels(layout, open, claimed.is_some(), given)?
@@ -37,6 +40,21 @@ pub(super) fn find_labels(
             None,
         ),
     })
+}
+
+/// Whether the first column has a different integer in each row, and every other one has reals.
+fn starts_with_ids(layout: &Layout, open: &[usize]) -> bool {
+    let [first, others @ ..] = open else { return false };
+    let first = layout.column(*first);
+    let has_reals = |&at: &usize| {
+        let column = layout.column(at);
+        column.is_all(CellKind::Number) && !column.is_integral()
+    };
+    first.body.len() > 2
+        && first.is_integral()
+        && first.distinct() == first.body.len()
+        && others.len() > 1
+        && others.iter().all(has_reals)
 }
 
 /// Whether the labels are in the last column: it is named and holds text throughout.

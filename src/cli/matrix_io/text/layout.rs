@@ -108,7 +108,7 @@ impl<'t> Layout<'t> {
             }
         } else {
             (self.label, row_numbers) =
-                index::find_labels(self, &open, claimed.as_deref(), options.row_labels)?;
+                index::find_labels(self, &open, claimed.as_deref(), options)?;
             self.notes
                 .extend(row_numbers.map(|_| "skipped the row numbers before the labels".into()));
         }

@@ -20,6 +20,7 @@ mod word_vectors;
 mod write;
 
 pub(super) use encoding::decode;
+pub use encoding::from_utf16;
 pub(super) use read::read;
 pub(super) use records::{lines, split_list};
 pub(super) use write::{write, write_top};

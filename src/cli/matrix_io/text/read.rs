@@ -61,8 +61,11 @@ fn read_table(text: &str, options: &ReadOptions) -> Result<(Array<'static>, Read
     let mut reading = Reading::of(form(&layout, records.delimiter, &notation));
     reading.left_out = layout.left_out();
     let omissions = omissions(&layout, &records, layout.sample.margin + spare_columns);
-    let caveats =
-        omissions.into_iter().chain(layout.notes.clone()).chain(doubts::doubts(&layout, options));
+    // A hit is known by its row's number, and meets its record by it.
+    let gap = records.skipped.first_gap.filter(|_| options.are_embeddings);
+    let gap = gap.map(|line| format!("line {line} is blank, and later rows count without it"));
+    let notes = omissions.into_iter().chain(gap).chain(layout.notes.clone());
+    let caveats = notes.chain(doubts::doubts(&layout, options));
     for caveat in caveats {
         reading.caveat(caveat);
     }

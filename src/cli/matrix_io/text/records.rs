@@ -46,6 +46,8 @@ fn after_break(text: &str) -> &str {
 pub(super) struct Skipped {
     pub comments: usize,
     pub blanks: usize,
+    /// The line of the first blank row that has a row below it.
+    pub first_gap: Option<usize>,
 }
 
 /// A cursor that yields the records that hold something.
@@ -81,6 +83,7 @@ impl<'t> Records<'t> {
         self.comment = None;
         // Empty lines at the very end are not worth a mention.
         let mut empty_lines = 0;
+        let mut first_blank = None;
         while !self.rest.is_empty() {
             let line = self.next_line;
             if self.skip_comment(cells) {
@@ -94,8 +97,10 @@ impl<'t> Records<'t> {
                 self.skipped.blanks += 1;
             } else {
                 self.skipped.blanks += empty_lines;
+                self.skipped.first_gap = self.skipped.first_gap.or(first_blank);
                 return Some(line);
             }
+            first_blank.get_or_insert(line);
             self.comment = None;
         }
         None
