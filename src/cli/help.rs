@@ -17,8 +17,14 @@ const GROUPS: [(&str, &[&str]); 5] = [
 
 /// The flags that `-h` shows. A command that is not listed has so few that it shows them all.
 const COMMON_FLAGS: [(&str, &[&str]); 10] = [
-    ("index", &["output", "servers", "k", "records", "metric", "force"]),
-    ("search", &["urls", "library", "matrix", "stream", "servers", "top", "probes", "collude"]),
+    (
+        "index",
+        &["output", "servers", "k", "documents", "id_field", "filter_fields", "records", "metric"],
+    ),
+    (
+        "search",
+        &["urls", "library", "matrix", "stream", "servers", "ids", "conditions", "top", "probes"],
+    ),
     ("update", &["output", "add", "replace", "remove", "servers", "left_of", "force"]),
     ("store", &["output", "servers", "k", "precision", "bytes", "transpose", "force"]),
     ("query", &["library", "pick", "matrix", "ticket", "output", "collude", "check", "fetch"]),

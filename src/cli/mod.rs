@@ -1,15 +1,19 @@
 //! The command line: one thin file a subcommand. Only this module prints or draws progress.
 
+mod answering;
 mod asking;
 mod changes;
 mod commands;
 pub mod console;
+mod corpus;
 mod delivery;
 pub mod fs;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod help;
 mod in_flight;
+mod index_update;
+mod indexing;
 mod inputs;
 mod intake;
 mod library_file;
@@ -19,6 +23,7 @@ pub mod matrix_io;
 mod options;
 mod process;
 mod query_log;
+mod questions;
 pub mod render;
 mod search_session;
 mod shard_files;

@@ -108,6 +108,11 @@ pub fn degrees(text: &str) -> Result<Degrees, String> {
     ))
 }
 
+/// A number of bytes, as in 0, 500 or 64k.
+pub fn size(text: &str) -> Result<usize, &'static str> {
+    if text == "0" { Ok(0) } else { quantity(text).map(|bytes| bytes as usize) }
+}
+
 /// A number from 1 up with an optional prefix and unit: 1e9, 125M, 16GiB, 10Gbit/s. Bits become
 /// bytes.
 pub fn quantity(text: &str) -> Result<f64, &'static str> {

@@ -20,7 +20,7 @@ pub fn indexed(flags: &str) -> Sandbox {
     sandbox
 }
 
-fn hits(outcome: &Outcome) -> Vec<Vec<Value>> {
+pub fn hits(outcome: &Outcome) -> Vec<Vec<Value>> {
     let of_line = |(line, number): (&str, usize)| {
         let line: Value = serde_json::from_str(line).unwrap();
         assert_eq!(line["query"], number);
@@ -30,7 +30,7 @@ fn hits(outcome: &Outcome) -> Vec<Vec<Value>> {
 }
 
 /// `wrap` gives each server's line from its usual command.
-fn list_servers(sandbox: &Sandbox, count: usize, wrap: impl Fn(usize, String) -> String) {
+pub fn list_servers(sandbox: &Sandbox, count: usize, wrap: impl Fn(usize, String) -> String) {
     let line = |server| {
         format!(
             "{server} {}\n",
@@ -103,30 +103,30 @@ fn every_search_looks_the_same_to_a_server() {
         sandbox.matrix("zeros.csv", 3, 24, |_, _| 0);
         sandbox.matrix("same.csv", 3, 24, |_, col| if col == 0 { 1e300 } else { 1e-300 });
         let views = ["q", "zeros", "same"].map(|name| {
-            // One probe finds fewer than thirty hits, and on few pages.
+            // One probe finds fewer than thirty hits.
             sandbox.ok(&format!("privmul search --library idx --matrix {name}.csv --servers servers --top 30 --probes 1"));
             let hidden = r#"s/"(id|token)":"[0-9a-f]*"//g"#;
             sandbox.ok(&format!("wc -c seen-*; cat seen-* | privmul inspect --json --no-values | sed -E '{hidden}'")).out
         });
-        assert_eq!(views[0].matches(r#""kind":"query""#).count(), 2 * servers);
+        assert_eq!(views[0].matches(r#""kind":"query""#).count(), 3 * servers);
         assert!(views.iter().all(|view| *view == views[0]), "{views:?}");
         sandbox.ok("privmul audit seen-* --library idx");
     }
 }
 
 #[test]
-fn both_rounds_take_the_higher_level() {
+fn every_round_takes_the_higher_level() {
     let sandbox = indexed("-n 5 -k 1");
     list_servers(&sandbox, 5, |server, serve| format!("tee seen-{server} | {serve}"));
     sandbox.ok(&format!("{SEARCH} --servers servers --secrecy 2")).says("any 2 servers");
     let seen = sandbox.ok("privmul inspect --json --no-values seen-1").out;
-    assert_eq!(seen.matches(r#""secrecy":2,"privacy":2"#).count(), 2, "{seen}");
+    assert_eq!(seen.matches(r#""secrecy":2,"privacy":2"#).count(), 3, "{seen}");
 }
 
 #[test]
 fn odd_vectors_and_records_work() {
     let sandbox = Sandbox::new();
-    sandbox.write("v.csv", "0,0\n1,0\n1,0\n0,-2\n3,4\n");
+    sandbox.write("v.csv", "0,0\n1,0\n1,0\n-1,-2\n3,4\n");
     let long = "x".repeat(100_000);
     sandbox.write(
         "r.txt",
@@ -223,7 +223,7 @@ fn bad_input_is_refused_and_leaves_nothing() {
             "privmul store w.csv -n 3 -k 1 -o lib; privmul search --library lib --matrix q.csv",
         )
         .says("no search index");
-    sandbox.fails(1, "privmul update idx --remove 1 -o new").says("privmul index");
+    sandbox.fails(1, "privmul update idx --remove 1 -o new").says("has no ids");
     sandbox.fails(1, &format!("{SEARCH} --collude 3 -o new")).says("what would fit");
     assert!(!sandbox.path("new").exists());
     sandbox.ok("privmul index v.csv -n 3 -k 2 -o few").says("no search can run on it");
@@ -246,7 +246,7 @@ fn a_stream_is_answered_line_by_line_over_connections_that_stay_open() {
     let report = sandbox.json("report");
     assert_eq!(
         (sandbox.text("starts").len(), &report["passes"], &report["hidden_check"]),
-        (2, &json!(6), &json!(true))
+        (2, &json!(9), &json!(true))
     );
     assert_eq!(report["servers"][0]["starts"], 1);
     assert!(report["servers"][2]["starts"].as_u64() > Some(1));
@@ -270,7 +270,7 @@ fn many_queries_share_passes_and_the_report_counts_every_byte() {
             report["bytes_sent"],
             report["bytes_received"]
         ]),
-        json!([3, 2, size("up"), size("down")])
+        json!([3, 3, size("up"), size("down")])
     );
 }
 
@@ -278,8 +278,8 @@ fn many_queries_share_passes_and_the_report_counts_every_byte() {
 fn dead_hung_and_lying_servers_are_survived_or_refused() {
     let sandbox = indexed("-n 6 -k 1");
     let expected = sandbox.ok(SEARCH).out;
-    // Server 1 has sound checksums over a wrong shard of the pages, or of the clusters.
-    for part in [0, 1] {
+    // Server 1 has sound checksums over a wrong shard of the records, the addresses or the clusters.
+    for part in [0, 1, 2] {
         let mut parts: Vec<Value> = sandbox
             .ok("privmul inspect --json idx/server-1.shard")
             .out
@@ -287,8 +287,9 @@ fn dead_hung_and_lying_servers_are_survived_or_refused() {
             .map(|line| serde_json::from_str(line).unwrap())
             .collect();
         let element = &mut parts[part]["blocks"][0][0][0];
-        *element = ((element.as_u64().unwrap() + 1) % 65521).into();
-        sandbox.write("forged.json", format!("{}\n{}\n", parts[0], parts[1]));
+        *element = ((element.as_u64().unwrap() + 1) % 256).into();
+        sandbox
+            .write("forged.json", parts.iter().map(|part| format!("{part}\n")).collect::<String>());
         sandbox.ok("privmul pack forged.json -o forged");
         let line = |server, serve| match server {
             1 => "privmul serve-compute forged".to_owned(),
@@ -301,7 +302,7 @@ fn dead_hung_and_lying_servers_are_survived_or_refused() {
             .ok(&format!("{SEARCH} --servers servers --liars 1 --stragglers 2 --timeout 2"))
             .prints(&expected)
             .says("server 2: failed");
-        if part == 1 {
+        if part == 2 {
             sandbox
                 .fails(
                     4,
@@ -323,7 +324,7 @@ fn dead_hung_and_lying_servers_are_survived_or_refused() {
 }
 
 #[test]
-fn an_index_is_audited_repaired_and_restored_in_both_its_parts() {
+fn an_index_is_audited_repaired_and_restored_in_all_its_parts() {
     let sandbox = indexed("-n 6 -k 4");
     sandbox.ok(
         "privmul audit idx; privmul -q audit idx/server-2.shard --library idx; cp -r idx whole",
@@ -384,7 +385,7 @@ fn huge_dot_products_keep_their_values_and_their_order() {
 #[test]
 fn what_an_index_drops_and_a_search_cannot_use_is_said() {
     let sandbox = Sandbox::new();
-    sandbox.write("v.csv", "word,x,y\neast,1,0\nnorth,0,1\n");
+    sandbox.write("v.csv", "word,x,y\neast,1,0\neast,0,1\n");
     sandbox.ok("privmul index v.csv -n 3 -k 1 -o idx").says("--records");
     sandbox.matrix("wide.csv", 2, 4097, scattered);
     sandbox.ok("privmul index wide.csv -n 2 -k 1 -o wide").says("--precision half");
@@ -403,27 +404,6 @@ fn a_record_puts_no_control_code_on_a_terminal() {
         sandbox.ok(&format!("privmul index q.csv --records r.txt -n 3 -k 1 -o idx; {SEARCH}"));
     assert!(!found.out.trim_end().contains(char::is_control), "{:?}", found.out);
     assert_eq!(hits(&found)[0][0]["record"], record);
-}
-
-#[test]
-fn a_hostile_manifest_is_refused_before_any_query_whatever_is_searched_for() {
-    let alterations = [
-        ("/matrices/3/scaling/norm", json!(1e300), "cluster 4 declares"),
-        ("/matrices/0/scaling/length", json!(1_u64 << 60), "cluster 1 declares"),
-        ("/digests/1", json!("0".repeat(64)), "digests differ"),
-        ("/index/page_digests/2", json!("0".repeat(64)), "digests differ"),
-    ];
-    let sandbox = indexed("-n 3 -k 1 --precision double");
-    list_servers(&sandbox, 3, |_, _| "touch asked".into());
-    for (pointer, value, cause) in alterations {
-        sandbox.forge("idx/library.json", "bad.json", |manifest| {
-            *manifest.pointer_mut(pointer).unwrap() = value;
-        });
-        let search =
-            "privmul search --library bad.json --servers servers --matrix q.csv --probes 1";
-        sandbox.fails(1, search).says(cause);
-    }
-    assert!(!sandbox.path("asked").exists());
 }
 
 #[test]

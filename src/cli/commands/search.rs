@@ -1,22 +1,25 @@
 //! `privmul search`
 
-use std::io::{self, BufRead, IsTerminal, Read, Write};
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
-use privmul::search::{Hit, Index, Search, SearchOptions};
+use anyhow::{Context, Result};
+use privmul::search::{Condition, Index, SearchError, SearchOptions, Texts};
 use privmul::session::SessionOptions;
-use privmul::{Array, Error, ErrorKind, Library, MAX_DIMENSION, Problem, Progress, Side, names};
+use privmul::{Error, MAX_DIMENSION, Problem, Progress, Side, names};
 
-use crate::cli::library_source::{LibrarySource, MOST_VERSIONS, VersionFlags};
+use crate::cli::answering::{Answering, responses_needed};
+use crate::cli::corpus::Lines;
+use crate::cli::library_source::{LibrarySource, VersionFlags};
 use crate::cli::matrix_io::Partner;
 use crate::cli::process::{ServerFlags, Servers};
-use crate::cli::render::{describe, hits_line};
+use crate::cli::questions::Question;
+use crate::cli::render::with_remedy;
 use crate::cli::search_session::SearchSession;
 use crate::cli::{
-    Access, BlockingIo, Console, Destination, LibraryFile, Output, Protection, ReadingFlags,
-    Source, fs, usage, values,
+    Access, Console, Destination, LibraryFile, Output, Protection, ReadingFlags, Source, fs,
+    indexing, usage, values,
 };
 use crate::display::counted;
 
@@ -28,24 +31,26 @@ const EXAMPLES: &str = r"Examples:
   # Answer each line at once, over connections that stay open
   embed | privmul search --library idx --servers servers.txt --stream --top 3
 
+  # Only among some documents, and a lookup by id
+  privmul search --library idx --matrix queries.npy --where 'year>=2020'
+  privmul search --library idx --id a17
+
   # Try it on this machine, with no privacy, and score every vector
   privmul search --library idx --matrix queries.csv --probes all";
-
-/// A line of `--stream` may have so many bytes for each number, or in any case so many in all.
-const BYTES_A_NUMBER: usize = 256;
-const LONGEST_SHORT_LINE: usize = 1 << 20;
 
 const ONE_LEVEL: &str =
     "The higher of --secrecy and --privacy holds for the whole search [default: as --collude]";
 
-/// Find the nearest vectors in an index, privately
+/// Find the nearest vectors in an index, or an id, privately
 ///
-/// Servers see how many queries there are, and what follows from --top, --probes and the privacy
-/// flags. They do not see the queries, which clusters are scored, or which records are read. The hidden
-/// check is on, and servers are reached and asked for their index as in run.
+/// Servers see how many searches and lookups there are, how many fields are tested, and what follows
+/// from --top, --probes, --max-bytes and the privacy flags. They do not see the queries, the ids, the
+/// conditions, or what was found. The hidden check is on, and servers are reached and asked for their
+/// index as in run.
 ///
 /// Each query gives one line of JSON: its number as `query`, and `hits`, best first. A hit has its
-/// `row` among the indexed vectors from 1, its `score`, and any `record`.
+/// `row` among the indexed vectors from 1, its `score`, and any `id`, and `record` or `document`.
+/// One that was cut has `truncated`. A lookup has one hit, with no score, or none.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 #[command(mut_arg("left_privacy", |arg| arg.hide(true)))]
@@ -56,11 +61,32 @@ pub struct Args {
     #[arg(long, value_name = "DIR", required_unless_present_any = ["urls", "servers"])]
     library: Option<PathBuf>,
     /// The queries, one vector a row: a file, -, or ARCHIVE:ARRAY
-    #[arg(long, value_name = "QUERIES", required_unless_present = "stream")]
+    #[arg(long, value_name = "QUERIES", required_unless_present_any = ["stream", "ids", "id_file"])]
     matrix: Option<PathBuf>,
-    /// Read a query from each line of standard input, as numbers, and answer it at once
+    /// Answer each line of standard input at once
+    ///
+    /// A line is a vector's numbers, or a JSON object with "vector" and any "where", or with "id".
     #[arg(long, conflicts_with_all = ["matrix", "ReadingFlags"])]
     stream: bool,
+    /// With --stream: give a bad line its error in the output, and status 1 only at the end
+    #[arg(long)]
+    keep_going: bool,
+    /// Look up the document with this id; repeat for more
+    #[arg(long = "id", value_name = "ID", allow_negative_numbers = true)]
+    #[arg(conflicts_with_all = ["matrix", "stream", "conditions"])]
+    ids: Vec<String>,
+    /// Look up the id on each line of this file
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["matrix", "stream", "conditions"])]
+    id_file: Option<PathBuf>,
+    /// Only hits that meet it, as in 'year>=2020'; repeat for more
+    ///
+    /// FIELD=A, FIELD=A,B for either, or !=, <, <=, >, >=. The field must be one of the index's
+    /// filter fields. A missing or null field meets no condition.
+    #[arg(long = "where", value_name = "CONDITION")]
+    conditions: Vec<String>,
+    /// The bytes that are read of each hit's record; a longer one is cut [default: as index said]
+    #[arg(long, value_name = "BYTES", value_parser = values::size)]
+    max_bytes: Option<usize>,
     #[command(flatten)]
     servers: ServerFlags,
     #[command(flatten)]
@@ -82,6 +108,9 @@ pub struct Args {
     /// Give up if too few responses agree this long after the servers were asked
     #[arg(long, value_name = "SECONDS", value_parser = values::seconds)]
     timeout: Option<Duration>,
+    /// Hear from every server in each round, up to --timeout, and so name every liar
+    #[arg(long)]
+    wait_all: bool,
     #[command(flatten)]
     protection: Protection,
     /// Correct nothing: give status 4 on any sign of a lie
@@ -94,20 +123,10 @@ pub struct Args {
     reading: ReadingFlags,
 }
 
-/// A search at work, with the number of queries that it has answered.
-struct Answering<'a> {
-    search: Search<'a>,
-    options: SearchOptions,
-    /// Where the index came from, if not from a file.
-    source: Option<LibrarySource<'a>>,
-    session: SearchSession<'a>,
-    out: Output,
-    queries: usize,
-}
-
 impl Args {
     pub fn run(&self, console: &Console) -> Result<()> {
         let options = self.search_options()?;
+        let conditions = self.conditions()?;
         let mut source = None;
         let mut asked_servers = None;
         let file = match &self.library {
@@ -123,7 +142,9 @@ impl Args {
             }
         };
         let index = file.blame(Index::new(file.library.clone()))?;
-        let mut search = file.blame(index.search(options))?;
+        file.blame(self.check_kind(&index))?;
+        let mut search = file
+            .blame(index.search(options).and_then(|search| search.with_conditions(&conditions)))?;
         if let Some(path) = &self.random_source {
             search = search.random_source(fs::open_generator(path)?);
         }
@@ -137,7 +158,10 @@ impl Args {
             Some(list) => list,
             None => self.servers.for_library(&file, None, console)?,
         };
-        fs::claim_input(self.matrix.as_deref().unwrap_or(Path::new("-")))?;
+        let ids = self.ids()?;
+        if ids.is_none() {
+            fs::claim_input(self.matrix.as_deref().unwrap_or(Path::new("-")))?;
+        }
         let out = Output::create(&self.output, Access::Secret)?;
         let report_file = self.report.as_deref().map(Destination::claim).transpose()?;
 
@@ -151,24 +175,71 @@ impl Args {
             ));
         }
 
-        let mut answering = Answering { search, options, source, session, out, queries: 0 };
-        let outcome = match &self.matrix {
-            Some(path) => self.answer_matrix(path, &mut answering, console),
-            None => answering.answer_lines(console),
+        if ids.is_none() {
+            indexing::tell_of_options(&search, options, console);
+        }
+
+        let mut answering =
+            Answering { search, options, source, session, out, queries: 0, bad_lines: 0, console };
+        let outcome = match (ids, &self.matrix) {
+            (Some(ids), _) => answering.answer(&Question::Lookup(ids), "the lookup"),
+            (None, Some(path)) => self.answer_matrix(path, &mut answering, console),
+            (None, None) => answering.answer_lines(self.keep_going),
         };
-        answering.finish(outcome, report_file, console)
+        answering.finish(outcome, report_file)
+    }
+
+    /// They are parsed here, since clap would print one that is wrong, and they are secret.
+    fn conditions(&self) -> Result<Vec<Condition>> {
+        let parsed = self.conditions.iter().map(|text| text.parse()).collect::<Result<_, Error>>();
+        parsed.or_else(|error| usage(format!("--where: {}", with_remedy(&error))))
+    }
+
+    fn looks_up(&self) -> bool {
+        !self.ids.is_empty() || self.id_file.is_some()
+    }
+
+    /// Refuses an index that has nothing to answer with.
+    fn check_kind(&self, index: &Index) -> Result<(), Error> {
+        if self.looks_up() && !index.has_ids() {
+            return Err(SearchError::NoIds.into());
+        } else if self.matrix.is_some() && !index.has_vectors() {
+            return Err(SearchError::NoVectors.into());
+        }
+        Ok(())
+    }
+
+    /// Those of `--id` and then those of `--id-file`, if either is given.
+    fn ids(&self) -> Result<Option<Vec<String>>> {
+        let mut ids = self.ids.clone();
+        if let Some(path) = &self.id_file {
+            let lines = Lines::read(path, None)?;
+            for index in 0..lines.count() {
+                let id = str::from_utf8(lines.text(index)).ok().with_context(|| {
+                    format!(
+                        "{}, line {}: it is not UTF-8; save it as that",
+                        fs::name_of(path),
+                        index + 1
+                    )
+                })?;
+                ids.push(id.to_owned());
+            }
+        }
+        Ok(self.looks_up().then_some(ids))
     }
 
     fn search_options(&self) -> Result<SearchOptions> {
         let mut options = self.protection.search_options(self.detect_only)?;
         options.top = self.top;
         options.probes = self.probes;
+        options.max_bytes = self.max_bytes;
         Ok(options)
     }
 
     fn session_options(&self) -> SessionOptions {
         let mut options = SessionOptions::default();
         options.timeout = self.timeout;
+        options.wait_for_all = self.wait_all;
         options.detect_only = self.detect_only;
         options
     }
@@ -187,136 +258,7 @@ impl Args {
             if answering.out.is_stream() && io::stdout().is_terminal() {
                 console.finish();
             }
-            answering.answer(&matrix.array, &matrix.origin, console)
+            answering.answer(&Question::Nearest(matrix.array, Vec::new()), &matrix.origin)
         })
-    }
-}
-
-/// The responses that a search of this library takes, if one can be made of it.
-fn responses_needed(library: &Library, options: SearchOptions) -> Option<usize> {
-    let search = Index::new(library.clone()).and_then(|index| index.search(options));
-    search.and_then(|search| search.responses_needed()).ok()
-}
-
-/// A line's numbers. Two commas or semicolons in a row are a missing one, which would shift the rest.
-fn numbers_in(line: &str) -> Result<Vec<f64>> {
-    let line = line.replace(['[', ']', '\u{feff}'], " ");
-    let mut items = Vec::new();
-    for cell in line.trim().split_terminator([',', ';']) {
-        match cell.trim() {
-            "" => items.push(""),
-            cell => items.extend(cell.split_whitespace()),
-        }
-    }
-    let number = |(item, place): (&str, usize)| {
-        item.parse().ok().filter(|number: &f64| number.is_finite()).with_context(|| {
-            format!("item {place} is not a finite number; write a query's numbers on one line")
-        })
-    };
-    items.into_iter().zip(1..).map(number).collect()
-}
-
-impl Answering<'_> {
-    fn answer_lines(&mut self, console: &Console) -> Result<()> {
-        console.finish();
-        let (_, width) = self.search.index().shape();
-        let longest = width.saturating_mul(BYTES_A_NUMBER).max(LONGEST_SHORT_LINE);
-        let mut input = io::BufReader::new(BlockingIo(io::stdin()));
-        for number in 1.. {
-            let mut line = Vec::new();
-            if input.by_ref().take(longest as u64 + 1).read_until(b'\n', &mut line)? == 0 {
-                break;
-            }
-            let origin = format!("standard input, line {number}");
-            ensure!(
-                line.len() <= longest,
-                "{origin}: it is longer than the limit of {longest} bytes; write one query of {} on \
-                 each line",
-                counted(width, "number")
-            );
-            let vector = numbers_in(&String::from_utf8_lossy(&line)).context(origin.clone())?;
-            if !vector.is_empty() {
-                self.answer(&Array::new(1, vector.len(), vector)?, &origin, console)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Where the servers have moved on to another version, the unanswered rows are asked of that.
-    fn answer(&mut self, vectors: &Array, origin: &str, console: &Console) -> Result<()> {
-        let before = self.queries;
-        let mut versions = 1;
-        loop {
-            let first = self.queries - before;
-            let Err(error) = self.answer_from(vectors, first, origin, console) else {
-                return Ok(());
-            };
-            versions = if self.queries - before > first { 1 } else { versions + 1 };
-            let may_move_on = self.session.may_be_outdated() && versions <= MOST_VERSIONS;
-            let Some(source) = self.source.as_ref().filter(|_| may_move_on) else {
-                return Err(error);
-            };
-
-            let present = self.search.index().library().id();
-            let next = source.next_version(present, &|index| responses_needed(index, self.options));
-            let Some(file) = next else { return Err(error) };
-            let index = file.blame(Index::new(file.library.clone()))?;
-            self.search = file.blame(self.search.of_version(&index))?;
-        }
-    }
-
-    /// Answers the rows from the index `first` on.
-    fn answer_from(
-        &mut self,
-        vectors: &Array,
-        first: usize,
-        origin: &str,
-        console: &Console,
-    ) -> Result<()> {
-        let Self { search, session, out, queries, .. } = self;
-        let mut write = |batch: Vec<Vec<Hit>>| {
-            let mut lines = String::new();
-            for hits in &batch {
-                *queries += 1;
-                lines += &hits_line(*queries, hits)?;
-            }
-            console.advance(batch.len());
-            out.write_all(lines.as_bytes())?;
-            Ok(out.flush()?)
-        };
-        let searched =
-            search.run_each(vectors, first, &mut |queries| session.ask(queries), &mut write);
-        searched.map_err(|error| match error.downcast_ref().map(Error::kind) {
-            Some(ErrorKind::Search(_) | ErrorKind::Match(_)) => error.context(origin.to_owned()),
-            _ => error,
-        })
-    }
-
-    /// Ends the connections, and puts in place the hits if all went well, and the report
-    /// either way.
-    fn finish(
-        self,
-        outcome: Result<()>,
-        report_file: Option<Destination>,
-        console: &Console,
-    ) -> Result<()> {
-        // A reader that takes only the first lines has not made the report any less true.
-        let error = outcome.err().filter(|error| !fs::is_closed_pipe(error));
-        let report = self.session.end(self.queries, error.as_ref().map(describe));
-        let mut outputs = Vec::new();
-        if error.is_none() {
-            console.note(&report.summary());
-            outputs.push(self.out);
-        }
-        if let Some(destination) = report_file {
-            let mut output = destination.open(Access::Secret, 1)?;
-            output.write_all((serde_json::to_string_pretty(&report)? + "\n").as_bytes())?;
-            outputs.push(output);
-        }
-        let committed = Output::commit_all(outputs);
-        match error {
-            Some(error) => Err(error),
-            None => Ok(committed?),
-        }
     }
 }

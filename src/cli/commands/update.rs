@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 use privmul::{BalanceChoice, Library, MANIFEST_FILE, Recovery, Side, Store, Update};
 
 use crate::cli::changes::Changes;
+use crate::cli::index_update::IndexChanges;
 use crate::cli::render::noun;
 use crate::cli::shard_files::{open_shards, recover};
 use crate::cli::{Console, Inputs, LibraryFile, ReadingFlags, fs, storing, usage, values};
@@ -22,13 +23,19 @@ Examples:
   privmul update lib -o lib2 -n 10
 
   # A left-hand library follows its partner to the new version
-  privmul update wards --left-of lib2 -o wards2";
+  privmul update wards --left-of lib2 -o wards2
+
+  # An index gets new documents, and loses two
+  privmul update idx -o idx2 --add new.jsonl --remove a17 b2";
 
 /// Make a library's next version from its shards
 ///
 /// It takes as many sound shards as store's -k gave, and the changes. What is not changed keeps its
 /// stored numbers, and while the largest shape stays, its bytes in the shards. The old version is left
 /// as it is. The new one has another id, so clients need its library.json.
+///
+/// For an index, --add and --replace take JSON Lines, with each document's vector in a field, and
+/// --remove takes ids. The other documents keep their rows, and no row's number is used twice.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -37,15 +44,18 @@ pub struct Args {
     /// The folder to write
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
-    /// Put these matrices or records after the others; given as to store
+    /// Put these matrices, records or documents after the others
     #[arg(long, value_name = "MATRIX", num_args = 1..)]
     add: Vec<PathBuf>,
-    /// Put these in the places of those with the same names
+    /// Put these in the places of those with the same names or ids
     #[arg(long, value_name = "MATRIX", num_args = 1..)]
     replace: Vec<PathBuf>,
-    /// Leave these out: names, or numbers from 1
+    /// Leave these out: names, numbers from 1, or ids
     #[arg(long, value_name = "WHICH", num_args = 1..)]
     remove: Vec<String>,
+    /// For an index: the field with each document's vector [default: as before, or the longest list]
+    #[arg(long, value_name = "NAME")]
+    vector_field: Option<String>,
     /// Raise the number of servers to this
     #[arg(short = 'n', long, value_name = "N", value_parser = values::servers())]
     servers: Option<usize>,
@@ -72,6 +82,11 @@ impl Args {
         let recovery = recover(&shards, manifest.as_deref(), console)
             .with_context(|| old_folder.display().to_string())?;
         let old = LibraryFile { path: self.library.clone(), library: recovery.library().clone() };
+        if old.library.is_index() {
+            return self.index_changes()?.apply(&recovery, &old, &folder, console);
+        } else if self.vector_field.is_some() {
+            return usage("--vector-field is for an index; drop it");
+        }
         let right = self.left_of.as_deref().map(|path| LibraryFile::open_side(path, Side::Right));
         let right = right.transpose()?;
 
@@ -117,6 +132,20 @@ impl Args {
             return usage("nothing would change; give --add, --replace, --remove, -n or --left-of");
         }
         Ok(())
+    }
+
+    fn index_changes(&self) -> Result<IndexChanges<'_>> {
+        if self.left_of.is_some() || self.balance.is_some() {
+            return usage("it is an index; drop --left-of and --balance");
+        }
+        Ok(IndexChanges {
+            add: &self.add,
+            replace: &self.replace,
+            remove: &self.remove,
+            vector_field: self.vector_field.as_deref(),
+            servers: self.servers,
+            output: &self.output,
+        })
     }
 
     /// The old version's folder, and its manifest unless the shards' copies must stand in.
