@@ -89,3 +89,42 @@ fn files_of_version_2_are_answered_decoded_restored_and_packed_alike() {
     assert_eq!(sandbox.text("lean/expected"), crate::sandbox::PRODUCT);
     sandbox.ok("privmul search --library index --matrix index/query.csv | cmp - index/expected");
 }
+
+#[test]
+fn an_index_of_version_2_is_audited_and_repaired_but_not_updated() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("cp -r $DATA/format-2/index .; rm index/server-2.shard
+                privmul repair index --server 2 -o index/server-2.shard; privmul audit index
+                diff -r index $DATA/format-2/index");
+    sandbox.fails(1, "privmul update index -n 4 -o new").says("privmul index");
+}
+
+#[test]
+fn indexes_of_version_3_are_searched_audited_repaired_and_updated() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("cp -r $DATA/format-3/* .
+        for index in documents coded keys; do
+          privmul search --library $index --stream < $index/questions | cmp - $index/expected
+          privmul audit $index
+          for file in $index/*.{json,shard}; do privmul inspect --json $file | privmul pack | cmp - $file; done
+          mv $index/server-1.shard lost; privmul repair $index --server 1 -o $index/server-1.shard
+          cmp lost $index/server-1.shard
+          privmul update $index --remove 7 -o next --force
+        done");
+}
+
+#[test]
+fn what_version_3_has_room_for_and_this_release_cannot_use_is_refused_by_name() {
+    let sandbox = Sandbox::answered(3, 1, "");
+    let mut manifest: serde_json::Value =
+        serde_json::from_str(&sandbox.ok("cat $DATA/format-3/keys/library.json").out).unwrap();
+    manifest["sealed"] = serde_json::json!({"salt": "AA==", "ciphertext": "AA=="});
+    sandbox.write("sealed.json", manifest.to_string());
+    sandbox.fails(1, "privmul search --library sealed.json --id 7").says("sealed");
+
+    sandbox.forge("r1", "slice", |response| {
+        response["version"] = 3.into();
+        response["slice"] = serde_json::json!([1, 2]);
+    });
+    sandbox.fails(3, "privmul decode --ticket t slice r2 r3").says("slice");
+}
