@@ -2,6 +2,7 @@
 
 import json
 import runpy
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,11 @@ class Corpus:
     sentences: list[str]
     """Some of WordNet's examples, whose vectors are the queries."""
     queries: np.ndarray
+
+
+def write_documents(path: str, documents: Iterable[dict[str, Any]]) -> None:
+    with open(path, "w") as file:
+        file.writelines(json.dumps(document) + "\n" for document in documents)
 
 
 def wordnet() -> Corpus:

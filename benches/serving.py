@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import scans
-from corpus import wordnet
+from corpus import wordnet, write_documents
 from harness import RANDOM, call, duration, header, medians, remove, row, sh
 
 CLIENTS: int = 64
@@ -97,8 +97,8 @@ def index(folder: str, servers: int, documents: int | None = None) -> np.ndarray
     """Indexes WordNet, and gives its queries."""
     corpus = wordnet()
     np.save("vectors.npy", corpus.vectors[:documents])
-    Path("records.txt").write_text("".join(document["text"] + "\n" for document in corpus.documents[:documents]))
-    sh(f"privmul index vectors.npy --records records.txt -n {servers} -k 1 -o {folder} --force")
+    write_documents("documents.jsonl", corpus.documents[:documents])
+    sh(f"privmul index vectors.npy --documents documents.jsonl --id-field id -n {servers} -k 1 -o {folder} --force")
     return corpus.queries
 
 

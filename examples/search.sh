@@ -33,9 +33,8 @@ fi
 helper() { "$cache/python/bin/python" "$root/examples/wordnet.py" "$@"; }
 
 [ -f "$folder/vectors.npy" ] || helper prepare "$wordnet" "$folder" "$which"
-if [ ! -f "$folder/index/library.json" ]; then
-  privmul index "$folder/vectors.npy" --records "$folder/documents.jsonl" -n 3 -k 1 -o "$folder/index"
-fi
+privmul index "$folder/vectors.npy" --documents "$folder/documents.jsonl" --id-field id --filter-field part \
+  --model all-MiniLM-L6-v2 -n 3 -k 1 -o "$folder/index" --force
 
 if [ $# -gt 0 ]; then echo "$*"; else echo "Type a phrase, and then Enter; Ctrl-D ends." >&2 && cat; fi |
   helper embed | privmul search --library "$folder/index" --stream --top 5 | helper show

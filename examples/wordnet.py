@@ -94,7 +94,7 @@ def main(command: str, *arguments: str) -> None:
     else:
         for line in sys.stdin:
             hits = json.loads(line)["hits"]
-            print(*(f"{hit['score']:.2f}  {json.loads(hit['record'])['text']}" for hit in hits), sep="\n", end="\n\n", flush=True)
+            print(*(f"{hit['score']:.2f}  {hit['document']['text']}" for hit in hits), sep="\n", end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
