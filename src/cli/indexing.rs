@@ -139,8 +139,14 @@ fn warn_of_recall(recall: Recall, precision: Precision, console: &Console) {
     }
 }
 
-/// Says what may surprise in a search with these options. It follows from public sizes alone.
+/// Says what may surprise in a search with these options. Nothing that is found has a part in it.
 pub fn tell_of_options(search: &Search, options: SearchOptions, console: &Console) {
+    for field in search.mistyped_fields() {
+        console.warn(&format!(
+            "--where compares {field:?} with a value of another type; write one sign and its value in \
+             each --where, as in 'year>=2020'"
+        ));
+    }
     if let Some(scored) = search.shortfall() {
         console.warn(&format!(
             "the probed clusters may hold as few as {}, which is less than --top; give more --probes",

@@ -82,7 +82,9 @@ impl<'a> Document<'a> {
             let message = error.to_string();
             let cause = message.split(" at line ").next().unwrap_or_default();
             // A message about a type would quote the value.
-            let cause = if error.is_data() { "it is another kind of value" } else { cause };
+            if error.is_data() {
+                return DocumentFault::NotAnObject("it is another kind of value".into());
+            }
             DocumentFault::NotAnObject(format!("{cause}, at column {}", error.column()))
         })
     }

@@ -243,6 +243,11 @@ impl Condition {
         Some(start..start + usize::from(is_there))
     }
 
+    pub(super) fn is_mistyped(&self, filter: &Filter) -> bool {
+        let is_other = |text| Value::of_kind(filter.kind, text).is_none();
+        self.field == filter.field && self.value.split(',').any(is_other)
+    }
+
     /// For each of the field's values, whether it meets the condition.
     fn meets(&self, filter: &Filter) -> Vec<bool> {
         let count = filter.values.len();

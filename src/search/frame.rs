@@ -12,7 +12,7 @@ use crate::{Precision, Progress, Result, parallel};
 const LARGE_MEAN: f64 = 0.5;
 /// For the dot product, the vectors of one cluster differ in length by less than this factor.
 const BAND_RATIO: f64 = 1.5;
-/// For distances, vectors that lie so many times further out than most have clusters of their own.
+/// For distances, vectors that lie so many times further out or in than most have clusters of their own.
 const FAR_OUT: f64 = 4.0;
 /// The vectors that tell how far out most of them lie.
 const SAMPLE: usize = 1000;
@@ -115,15 +115,16 @@ impl Frame<'_> {
         let mut sample: Vec<f64> =
             random_indices(rows.len(), SAMPLE).into_iter().map(|at| lengths[at]).collect();
         sample.sort_by(f64::total_cmp);
-        let usual = sample[sample.len() * 9 / 10].max(1e-30);
         let median = sample[sample.len() / 2].max(1e-30);
+        let usual = sample[sample.len() * 9 / 10].clamp(median, FAR_OUT * median);
 
         // The middle band lies around the median, so that vectors of one length stay together.
         let steps = |ratio: f64, base: f64| libm::log(ratio) / libm::log(base);
         let band_of = |length: f64| match self.metric {
             Metric::Dot => steps(length.max(1e-30) / median, BAND_RATIO).round() as i32,
-            _ if self.space.by_distance => steps((length / usual).max(1.0), FAR_OUT) as i32,
-            _ => 0,
+            _ if !self.space.by_distance => 0,
+            _ if length < median => steps(length.max(1e-30) / median, FAR_OUT) as i32,
+            _ => steps((length / usual).max(1.0), FAR_OUT) as i32,
         };
         let mut bands = std::collections::BTreeMap::<i32, (Vec<u32>, f64)>::new();
         for (&row, &length) in rows.iter().zip(&lengths) {

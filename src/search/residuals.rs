@@ -14,7 +14,7 @@ const CUTS: [f64; 5] = [1.0, 0.85, 0.72, 0.6, 0.5];
 /// A vector that joins a cluster later may have a residual this much longer than its first ones.
 const LATER_SLACK: f64 = 1.25;
 /// It may also lose this share of the usual length, by having its entries cut to fit a byte.
-const LATER_LOSS: f64 = 0.06;
+const LATER_LOSS: f64 = 0.004;
 
 /// The length that a cluster's longest residual is scaled to, and the greatest size of an entry.
 pub fn residual_bounds(precision: Precision) -> (f64, f64) {

@@ -108,6 +108,15 @@ impl Search<'_> {
         Ok(self)
     }
 
+    /// The fields that a condition compares with a value of another type, which no document can have.
+    pub fn mistyped_fields(&self) -> impl Iterator<Item = &str> {
+        let filters = &self.index.layout().filters;
+        let mistyped = filters
+            .iter()
+            .filter(|filter| self.conditions.iter().any(|one| one.is_mistyped(filter)));
+        mistyped.map(|filter| filter.field.as_str())
+    }
+
     /// The same search of another version of the index. It refuses one whose vectors mean something
     /// else.
     pub fn of_version<'a>(&self, index: &Index) -> Result<Search<'a>> {
@@ -284,7 +293,8 @@ impl Search<'_> {
         work: impl FnOnce(Ask<E>) -> Result<(), E>,
     ) -> Result<(), E> {
         const FOR_ANY_PASS: Duration = Duration::from_micros(100);
-        const SECONDS_A_BYTE: f64 = 1e-8;
+        /// A publisher can choose the text that is slowest to parse and to escape.
+        const SECONDS_A_BYTE: f64 = 1e-7;
         let mut last_answer = Instant::now();
         work(&mut |queries| {
             let items = ask(queries);

@@ -134,8 +134,9 @@ impl Contents<'_> {
         entries.count = shelf.count;
         entries.longest_id = (0..shelf.count).map(|index| shelf.id(index).len()).max().unwrap_or(0);
         entries.longest_record = lengths.longest;
-        entries.max_bytes =
-            if entries.has_documents { lengths.longest_of_rest } else { lengths.longest };
+        let usual = if entries.has_documents { lengths.longest_of_rest } else { lengths.longest };
+        // An update cuts no document that came whole before.
+        entries.max_bytes = entries.max_bytes.clamp(usual, lengths.longest);
         entries.keys = self.keys.as_ref().map(|table| table.keys);
 
         // The filters together take no more of the manifest than the centroids do.

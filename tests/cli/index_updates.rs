@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::lookups_and_filters::{LAYOUTS, document, line, vector, with_documents};
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Sandbox, scattered};
 use crate::searching::hits;
 
 fn ask(sandbox: &Sandbox, index: &str, questions: &[Value]) -> Vec<Vec<Value>> {
@@ -108,4 +108,42 @@ fn a_change_that_does_not_suit_the_index_is_refused_with_its_line() {
         .fails(1, "privmul update idx -o next --remove $(seq -f d%g 0 499)")
         .says("at least one");
     assert!(!sandbox.path("next").exists());
+}
+
+#[test]
+fn new_vectors_keep_their_digits_also_beside_far_ones() {
+    let noise = |number: usize| -> Vec<f64> {
+        let size = if number >= 525 { 1000.0 } else { 1.0 };
+        (0..8).map(|col| size * scattered(number, col) as f64 / 300.0).collect()
+    };
+    let lines = |numbers: std::ops::Range<usize>| -> String {
+        numbers.map(|number| line(json!({"id": number}), &noise(number))).collect()
+    };
+    let sandbox = Sandbox::new();
+    sandbox.write("old.jsonl", lines(0..500));
+    sandbox.write("new.jsonl", lines(500..550));
+    sandbox.ok("privmul index old.jsonl --metric l2 -n 3 -k 1 -o idx; privmul update idx -o next --add new.jsonl");
+    let query = vec![0.5; 8];
+    let found = hits(&sandbox.ok("echo .5 .5 .5 .5 .5 .5 .5 .5 | privmul search --library next --stream --probes all --top 550"));
+    assert_eq!(found[0].len(), 550);
+    for hit in &found[0] {
+        let stored = noise(hit["row"].as_u64().unwrap() as usize - 1);
+        let distance = stored.iter().zip(&query).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
+        assert!(
+            (hit["score"].as_f64().unwrap() / distance - 1.0).abs() < 0.02,
+            "{hit} for {distance}"
+        );
+    }
+}
+
+#[test]
+fn a_document_that_came_whole_still_does_when_its_like_are_removed() {
+    let sandbox = Sandbox::new();
+    let document = |number: usize| json!({"id": number, "text": "x".repeat(if number < 5 { 5000 } else { 5 })});
+    sandbox.write(
+        "d.jsonl",
+        (0..200).map(|number| format!("{}\n", document(number))).collect::<String>(),
+    );
+    sandbox.ok("privmul index --documents d.jsonl -n 3 -k 1 -o idx; privmul update idx -o next --remove 0 1 2 3");
+    assert_eq!(ask(&sandbox, "next", &[json!({"id": 4})])[0][0]["document"], document(4));
 }

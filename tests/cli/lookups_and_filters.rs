@@ -132,7 +132,7 @@ fn every_lookup_looks_the_same_to_a_server_and_so_does_every_search_with_as_many
         assert!(lookups.iter().all(|lookup| *lookup == lookups[0]), "{lookups:?}");
 
         let conditions =
-            ["kind=cat", "year=1900", "year=word", "'year>1' --where 'year<3000'", "open=false"];
+            ["kind=cat", "year=1900", "kind=word", "'year>1' --where 'year<3000'", "open=false"];
         let searches = conditions
             .map(|condition| seen(&format!("--matrix q.csv --probes 2 --where {condition}")));
         assert!(searches.iter().all(|search| *search == searches[0]), "{searches:?}");
@@ -263,6 +263,7 @@ fn what_may_surprise_in_a_searchs_flags_is_said() {
     let search = "privmul search --library idx --matrix q.csv --report report";
     sandbox.ok(&format!("{search} --top 100 --probes 1")).says("more --probes");
     sandbox.ok(&format!("{search} --stragglers 1")).says("a fourth server");
+    sandbox.ok(&format!("{search} --where 'year=>2000'")).says("another type");
     sandbox.fails(1, &format!("{search} --where colour=red")).says("only for year, kind");
     assert!(!sandbox.fails(2, &format!("{search} --where secret")).err.contains("secret"));
 

@@ -84,7 +84,9 @@ fn as_text(line: &Line) -> Result<String> {
     let mut text = String::new();
     for character in serde_json::to_string(line)?.chars() {
         if character.is_control() {
-            text += &format!("\\u{:04x}", u32::from(character));
+            text += "\\u00";
+            let digits = [u32::from(character) / 16, u32::from(character) % 16];
+            text.extend(digits.into_iter().filter_map(|digit| char::from_digit(digit, 16)));
         } else {
             text.push(character);
         }
