@@ -15,6 +15,8 @@ from corpus import ROOT, Corpus, wordnet, write_documents
 from harness import Work, call, duration, header, medians, remove, row, sh, size_of
 
 TOP: int = 10
+FEW_QUERIES: int = 150
+"""So many are searched for with all probes, which takes longer."""
 INDEX: str = "privmul index -n 3 -k 1 -o idx --force"
 
 
@@ -24,7 +26,10 @@ def search(flags: str) -> tuple[list[set[int]], dict]:
 
 
 def recall(probes: str, exact: np.ndarray, flags: str = "") -> float:
-    found, _ = search(f"--matrix queries.npy --probes {probes} {flags}")
+    if probes == "all":
+        exact = exact[:FEW_QUERIES]
+    np.save("asked.npy", np.load("queries.npy")[: len(exact)])
+    found, _ = search(f"--matrix asked.npy --probes {probes} {flags}")
     return statistics.mean(len(ours & set(theirs)) / TOP for ours, theirs in zip(found, exact.tolist(), strict=True))
 
 
