@@ -46,6 +46,7 @@ pub(super) struct HeldFile {
     pub frames: Vec<Frame>,
     index_parts: Vec<IndexPart>,
     /// Whether another file has taken its name.
+    #[cfg_attr(not(feature = "http"), expect(dead_code, reason = "only the catalog asks"))]
     pub is_replaced: bool,
     /// What its manifests say, once that has been asked.
     #[cfg(all(feature = "http", unix))]
