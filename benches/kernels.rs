@@ -10,7 +10,7 @@ mod field;
 #[path = "../src/kernel/mod.rs"]
 mod kernel;
 #[allow(unused, reason = "only some of the module is timed")]
-#[path = "../src/parallel.rs"]
+#[path = "../src/parallel/mod.rs"]
 mod parallel;
 
 use std::hint::black_box;

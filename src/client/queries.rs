@@ -187,7 +187,7 @@ fn write_elements(
 ) -> Result<()> {
     // A caller outside the pool has a thread for each output, and so needs no help.
     let is_alone = recipients.len() == 1 && rayon::current_thread_index().is_none();
-    let threads = if is_alone { 1 } else { rayon::current_num_threads() };
+    let threads = if is_alone { 1 } else { parallel::threads() };
 
     let mut scratch: Vec<Scratch> = (0..MOST_STRIPES).map(|_| Scratch::default()).collect();
     let mut stripes = encoder.stripes().peekable();

@@ -124,7 +124,7 @@ impl Job<'_> {
 
         // Cut each block of the output into tasks.
         let is_small = out.len().saturating_mul(a.cols) < PARALLEL_FROM;
-        let threads = if is_small { 1 } else { rayon::current_num_threads() };
+        let threads = if is_small { 1 } else { parallel::threads() };
         let widest = block_words / depth.max(M::DEPTH / 4);
         let across = cols.div_ceil(widest);
         // More pieces, first across and then down, until the threads have equal shares.

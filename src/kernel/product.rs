@@ -37,7 +37,7 @@ impl Kernel {
             return Ok(());
         }
         let is_small = out.len().saturating_mul(a.cols) < PARALLEL_FROM;
-        let threads = if is_small { 1 } else { rayon::current_num_threads() };
+        let threads = if is_small { 1 } else { parallel::threads() };
 
         let planes = self.paying_planes(a);
         // Whole words take as long as four passes over planes, but cost less to pack.

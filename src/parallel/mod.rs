@@ -3,9 +3,13 @@
 //!
 //! Every parallel loop comes here, so rayon's generic code is compiled once and not for each.
 
+mod pool;
+
 use std::convert::Infallible;
 use std::iter::Enumerate;
 use std::sync::{Mutex, PoisonError};
+
+pub use pool::{in_pool, join, threads};
 
 /// What the threads of one loop share.
 struct Queue<I, E> {
@@ -37,7 +41,7 @@ pub fn try_with_scratch<T, S: Default, E: Send>(
     work: impl Fn(&mut S, T) -> Result<(), E> + Sync,
 ) -> Result<(), E> {
     let (_, most_items) = items.size_hint();
-    let threads = rayon::current_num_threads().min(most_items.unwrap_or(usize::MAX));
+    let threads = threads().min(most_items.unwrap_or(usize::MAX));
 
     let queue = Mutex::new(Queue { items: items.enumerate(), failure: None });
     let lock = || queue.lock().unwrap_or_else(PoisonError::into_inner);
@@ -91,6 +95,6 @@ fn run_on(threads: usize, work: &(dyn Fn() + Sync)) {
         work();
     } else {
         let half = threads / 2;
-        rayon::join(|| run_on(half, work), || run_on(threads - half, work));
+        join(|| run_on(half, work), || run_on(threads - half, work));
     }
 }

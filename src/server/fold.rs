@@ -165,7 +165,7 @@ impl Fold<'_> {
         workspace: &mut Workspace,
     ) -> Result<()> {
         let len = outs[0].len();
-        if terms.len() * len > SPLIT_FROM && rayon::current_num_threads() > 1 {
+        if terms.len() * len > SPLIT_FROM && parallel::threads() > 1 {
             return self.stripe_in_halves(words, terms, start, outs, workspace);
         }
         for out in outs.iter_mut() {
@@ -201,7 +201,7 @@ impl Fold<'_> {
         let middle = terms.start + terms.len() / 2;
         let mut second_sums = vec![0; outs.len() * len];
         let mut second_outs: Vec<&mut [u64]> = second_sums.chunks_mut(len).collect();
-        let (first, second) = rayon::join(
+        let (first, second) = parallel::join(
             || self.stripe(words, terms.start..middle, start, outs, workspace),
             || {
                 let workspace = &mut Workspace::default();

@@ -196,7 +196,7 @@ impl<'a> Work<'a> {
         let all_rows: usize = self.lefts.iter().map(|left| left.rows).sum();
         let plain = Method { operation: Operation::MultiplyFold, bands: 1, stride: 1 };
         let is_possible = self.method == plain && cols >= WIDE_BLOCK;
-        let has_work_for_all = self.blocks.count() >= rayon::current_num_threads();
+        let has_work_for_all = self.blocks.count() >= parallel::threads();
         if !is_possible || !has_work_for_all || all_rows >= THIN_ROWS {
             return false;
         }
@@ -226,10 +226,8 @@ impl<'a> Work<'a> {
         let lefts = View::new(stacked.len() / inner, inner, &stacked);
 
         let product_len = lefts.rows * cols;
-        let batch_size = SLAB_ELEMENTS[0]
-            .div_ceil(product_len)
-            .max(rayon::current_num_threads())
-            .min(blocks.count());
+        let batch_size =
+            SLAB_ELEMENTS[0].div_ceil(product_len).max(parallel::threads()).min(blocks.count());
         let mut products = Buffer::zeros(batch_size * product_len)?;
         for batch in pieces(blocks.count(), batch_size) {
             let outs = batch.clone().zip(products.chunks_mut(product_len));
@@ -255,8 +253,7 @@ impl<'a> Work<'a> {
         let members = (subset..blocks.count()).step_by(self.method.stride);
         // Where each thread has subsets of its own, thin shares meet narrow words as they lie.
         let is_thin = slots.iter().all(|slot| self.rows_of(slot) < THIN_ROWS);
-        if is_thin && blocks.word_bytes() <= 2 && self.method.stride >= rayon::current_num_threads()
-        {
+        if is_thin && blocks.word_bytes() <= 2 && self.method.stride >= parallel::threads() {
             let workspace = &mut Workspace::default();
             for (place, index) in members.enumerate() {
                 for slot in slots.iter_mut() {
@@ -325,7 +322,7 @@ impl<'a> Work<'a> {
     fn is_narrow(&self, slots: &[Slot]) -> bool {
         self.kernel.keeps_narrow(slots.len())
             && self.method.bands == 1
-            && self.method.stride >= rayon::current_num_threads().max(2)
+            && self.method.stride >= parallel::threads().max(2)
             && self.blocks.shape.1 <= NARROW_SLAB
             && slots.iter().all(|slot| self.rows_of(slot) < THIN_ROWS)
     }
@@ -366,7 +363,7 @@ impl<'a> Work<'a> {
             left_rows.max(SHALLOWEST_SLAB).clamp(least, most)
         };
         if self.slot_count > 1 {
-            let subsets_at_once = self.method.stride.min(rayon::current_num_threads());
+            let subsets_at_once = self.method.stride.min(parallel::threads());
             let own_share = SHARED_SLAB_ELEMENTS / subsets_at_once / row_len;
             wanted = wanted.min(own_share.max(left_rows));
         }

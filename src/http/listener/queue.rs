@@ -11,7 +11,7 @@ use super::BUSY;
 use super::memory::{Reservation, Reserved};
 use super::metrics::Metrics;
 use crate::server::batch;
-use crate::{Job, Refusal};
+use crate::{Job, Refusal, parallel};
 
 type Outcome = Result<Reserved, Refusal>;
 
@@ -131,7 +131,7 @@ impl Queue {
 
 /// Should a query ever make the arithmetic panic, only that query fails.
 fn answer(jobs: &[Job]) -> Vec<Result<Vec<u8>, Refusal>> {
-    let in_pool = || rayon::scope(|_| batch::answer(jobs, &()));
+    let in_pool = || parallel::in_pool(|| batch::answer(jobs, &()));
     match catch_unwind(AssertUnwindSafe(in_pool)) {
         Ok(outcomes) => {
             outcomes.into_iter().map(|outcome| outcome.map_err(|why| why.refusal)).collect()
