@@ -54,6 +54,7 @@
 //! turn them off to use the rest of the library alone.
 
 pub mod audit;
+mod cancel;
 mod client;
 mod display;
 mod error;
@@ -90,6 +91,7 @@ extern crate self as privmul;
 #[allow(dead_code, unused_imports, unreachable_patterns)]
 mod cli;
 
+pub use cancel::Cancel;
 pub use client::{
     Admission, Caveat, Dependence, Guarantee, Incoming, Options, Queries, Request, ResponseSet,
     Ticket, Verdict,
@@ -107,12 +109,12 @@ pub use library::{
 pub use progress::Progress;
 pub use quantize::{Array, Decoded, Labels, NumberKind, Precision, Values};
 pub use reed_solomon::{MAX_SERVERS, Side};
-pub use server::{
-    Cancel, Holdings, Job, Limit, Precompute, QuerySummary, Refusal, Served, Server, StreamHooks,
-    Unanswered,
-};
 #[cfg(unix)]
 pub use server::{FileProblem, ShardFolder};
+pub use server::{
+    Holdings, Job, Limit, Precompute, QuerySummary, Refusal, Served, Server, StreamHooks,
+    Unanswered,
+};
 pub use strategy::{Degrees, Problem, Strategy};
 pub use wire::{
     FrameReader, Id, LookupTable, MAX_DIMENSION, MAX_MATRICES, Message, Query, Response, Shard,
@@ -121,6 +123,7 @@ pub use wire::{
 
 /// The causes that an [`ErrorKind`] wraps, and the types of their fields.
 pub mod errors {
+    pub use crate::cancel::Cancelled;
     pub use crate::client::{Alternative, ResponseError, TooFewServers, VerdictError};
     pub use crate::explain::case::CaseError;
     pub use crate::field::{FieldError, NoRandomness, OutOfMemory};

@@ -7,6 +7,12 @@ pub trait Progress: Sync {
 
     /// This many more steps of the stage are done.
     fn advance(&self, steps: usize);
+
+    /// Whether the caller wants the work to stop. Storing, indexing and updating ask often, and then
+    /// fail with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled). By default it does not.
+    fn is_cancelled(&self) -> bool {
+        false
+    }
 }
 
 /// Ignores every update.

@@ -11,7 +11,7 @@ use super::remote::Document;
 use super::requests::Requests;
 use super::vote::{Candidate, Vote};
 use super::{HttpError, LIBRARIES_ROUTE, Remote, cache};
-use crate::{Id, Library, Message, Options, Result};
+use crate::{Cancel, Id, Library, Message, Options, Result};
 
 const LONGEST_LISTING: usize = 1 << 20;
 /// Reading a manifest takes many times its size in memory, before its id can be checked. So a longer
@@ -36,6 +36,7 @@ pub struct Directory {
     name: Option<String>,
     timeout: Option<Duration>,
     cache: Option<PathBuf>,
+    cancel: Cancel,
 }
 
 /// A library that the servers have given.
@@ -60,6 +61,7 @@ impl Directory {
             name: None,
             timeout: None,
             cache: None,
+            cancel: Cancel::default(),
         }
     }
 
@@ -80,6 +82,12 @@ impl Directory {
     #[must_use]
     pub fn with_cache(self, cache: Option<PathBuf>) -> Self {
         Self { cache, ..self }
+    }
+
+    /// Lets this switch end the waiting.
+    #[must_use]
+    pub fn with_cancel(self, cancel: Cancel) -> Self {
+        Self { cancel, ..self }
     }
 
     /// `$XDG_CACHE_HOME/privmul`, or else `~/.cache/privmul`.
@@ -112,7 +120,7 @@ impl Directory {
         if self.remotes.len() < needed {
             return Err(HttpError::TooFewUrls { urls: self.remotes.len(), needed }.into());
         }
-        let mut requests = Requests::new(self.timeout);
+        let mut requests = Requests::new(self.timeout, self.cancel.clone());
         for (&server, remote) in &self.remotes {
             requests.start(server, remote, LIBRARIES_ROUTE.to_owned(), LONGEST_LISTING)?;
         }
@@ -120,7 +128,7 @@ impl Directory {
         let mut vote = Vote::new(self.distrusted, self.name.as_deref());
         let mut election = Election { directory: self, responses_needed, fetched: BTreeMap::new() };
         let mut until = None;
-        while let Some((server, answer)) = requests.next(until) {
+        while let Some((server, answer)) = requests.next(until)? {
             let account = match answer {
                 Ok(Document::Whole(bytes)) => match serde_json::from_slice::<Listing>(&bytes) {
                     Ok(listing) => vote.add(server, listing.libraries),
@@ -165,7 +173,7 @@ impl Directory {
             return Ok(Choice { library, passed_over: None, cache_error: None });
         }
 
-        let mut requests = Requests::new(self.timeout);
+        let mut requests = Requests::new(self.timeout, self.cancel.clone());
         // Each server to be asked, with the most bytes that are taken from it.
         let mut unasked: VecDeque<(usize, usize)> =
             holders.iter().map(|&server| (server, LONGEST_UNVOUCHED_MANIFEST)).collect();
@@ -188,7 +196,7 @@ impl Directory {
             }
             // An honest server is asked within half the timeout, even if all the liars stall first.
             let wait = self.part_of_timeout(NEXT_SERVER_AFTER, 2 * witnesses);
-            let Some((server, answer)) = requests.next(Some(Instant::now() + wait)) else {
+            let Some((server, answer)) = requests.next(Some(Instant::now() + wait))? else {
                 continue;
             };
             let account = match answer {

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::Remote;
 use super::remote::Document;
+use crate::cancel::Cancelled;
 use crate::session::{Failure, HOPELESS};
 use crate::{Cancel, Refusal};
 
@@ -23,7 +24,10 @@ pub struct Requests {
     /// By their servers' numbers.
     outstanding: BTreeMap<usize, Outstanding>,
     deadline: Option<Instant>,
+    /// Stops the threads.
     cancel: Cancel,
+    /// The caller's switch, which ends the waiting.
+    interruption: Cancel,
     /// What each server has said, in words.
     pub accounts: BTreeMap<usize, String>,
 }
@@ -36,7 +40,7 @@ struct Outstanding {
 
 impl Requests {
     /// With a `timeout`, that is how long all of them together may take.
-    pub fn new(timeout: Option<Duration>) -> Self {
+    pub fn new(timeout: Option<Duration>, interruption: Cancel) -> Self {
         let (sender, answers) = mpsc::channel();
         Self {
             sender,
@@ -44,6 +48,7 @@ impl Requests {
             outstanding: BTreeMap::new(),
             deadline: timeout.and_then(|timeout| Instant::now().checked_add(timeout)),
             cancel: Cancel::default(),
+            interruption,
             accounts: BTreeMap::new(),
         }
     }
@@ -78,27 +83,32 @@ impl Requests {
     }
 
     /// The next answer or failure, unless none is outstanding, or none comes by `until`.
-    pub fn next(&mut self, until: Option<Instant>) -> Option<Answer> {
-        loop {
-            let (&server, first) = self.outstanding.iter().min_by_key(|(_, one)| one.deadline)?;
+    pub fn next(&mut self, until: Option<Instant>) -> Result<Option<Answer>, Cancelled> {
+        while let Some((&server, first)) =
+            self.outstanding.iter().min_by_key(|(_, one)| one.deadline)
+        {
+            self.interruption.check()?;
             let end = until.map_or(first.deadline, |until| until.min(first.deadline));
-            match self.answers.recv_timeout(end.saturating_duration_since(Instant::now())) {
+            let wait = end.saturating_duration_since(Instant::now());
+            match self.answers.recv_timeout(wait.min(Cancel::TICK)) {
                 Ok(answer) if self.outstanding.contains_key(&answer.0) => {
                     self.outstanding.remove(&answer.0);
-                    return Some(answer);
+                    return Ok(Some(answer));
                 }
                 // It is from a request that has been given up.
                 Ok(_) => {}
-                Err(_) if end < first.deadline => return None,
+                Err(_) if wait > Cancel::TICK => {}
+                Err(_) if end < first.deadline => break,
                 Err(_) => {
                     // A trickle could keep its thread reading for ever.
                     first.remote.disconnect();
                     let failure = Failure::Silent(first.started.elapsed());
                     self.outstanding.remove(&server);
-                    return Some((server, Err(failure)));
+                    return Ok(Some((server, Err(failure))));
                 }
             }
         }
+        Ok(None)
     }
 
     pub fn into_accounts(mut self) -> Vec<(usize, String)> {

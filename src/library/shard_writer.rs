@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::io::{self, Seek, SeekFrom, Write};
 
 use super::{Item, Library, LibraryError, Recovery, safe_name};
+use crate::cancel::Cancelled;
 use crate::field::{Matrix, View};
 use crate::kernel::{Kernel, pieces};
 use crate::quantize::{Array, Method, NumberKind, records};
@@ -187,7 +188,7 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         let kept = &mut self.library.matrices[self.written].scaling;
         scaling.balance = scaling.balance.or(kept.balance.take());
         *kept = scaling;
-        Ok(self.append(stored.view())?)
+        self.append(stored.view())
     }
 
     /// Adds the next record, which must be as long as the one that was scanned in its place.
@@ -204,14 +205,15 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         }
         let mut stored = Matrix::zeros(library.rows, library.cols)?;
         records::pack(library.code.field(), bytes, &mut stored.data);
-        Ok(self.append(stored.view())?)
+        self.append(stored.view())
     }
 
     /// Appends each server's block of a matrix: the paper's equation (8).
-    pub(crate) fn append(&mut self, matrix: View) -> io::Result<()> {
+    pub(crate) fn append(&mut self, matrix: View) -> Result<()> {
         let Library { code, side, .. } = &self.library;
         let block @ (rows, cols) = self.library.block_shape();
         for range in pieces(rows * cols, self.stripe) {
+            Cancelled::check(self.progress)?;
             let len = range.len();
             let bands = code.bands(*side, matrix, block, range, &mut self.scratch);
             // Tiny blocks are not worth waking other threads for.

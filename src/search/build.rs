@@ -181,7 +181,7 @@ impl Corpus<'_> {
             return Err(SearchError::NoVectors.into());
         }
         let ids_of_documents =
-            documents.map(|documents| ids_in(documents, id_field)).transpose()?.flatten();
+            documents.map(|documents| ids_in(documents, id_field, progress)).transpose()?.flatten();
         let ids = self.ids.or(ids_of_documents.as_ref().map(|ids| ids as &dyn Texts));
         if self.vectors.is_none() && ids.is_none() {
             return Err(SearchError::NothingToFindBy.into());
@@ -274,14 +274,14 @@ fn find_clusters(
     progress: &dyn Progress,
 ) -> Result<(Space, Vec<Vec<u32>>)> {
     let (count, _) = vectors.shape();
-    let mut space = Frame::survey(vectors, options.metric, options.precision)?;
+    let mut space = Frame::survey(vectors, options.metric, options.precision, progress)?;
     let frame = Frame { vectors, metric: options.metric, space: &space };
     let clusters_for_root = if needs_wide(code) { 1.0 } else { 4.0 };
     let size = ((count as f64).sqrt() / clusters_for_root).max(SMALLEST_CLUSTER);
     let rows: Vec<u32> = (0..count as u32).collect();
-    let members = frame.cluster(&rows, size, progress);
+    let members = frame.cluster(&rows, size, progress)?;
 
-    let centres = Centre::of_each(frame, &members);
+    let centres = Centre::of_each(frame, &members, progress)?;
     space.spreads = Centre::spreads(&centres);
     space.clusters = centres.iter().map(|centre| centre.to_cluster(&space.spreads)).collect();
     (space.longest_residual, _) = residual_bounds(options.precision);

@@ -8,6 +8,7 @@
 
 use super::dense::products;
 use super::vectors::{nearest, normalise};
+use crate::cancel::{Cancelled, map_until_cancelled};
 use crate::field::Seed;
 use crate::{Progress, parallel};
 
@@ -64,25 +65,25 @@ pub fn find(
     wanted: usize,
     cap: usize,
     progress: &dyn Progress,
-) -> Vec<Vec<u32>> {
+) -> Result<Vec<Vec<u32>>, Cancelled> {
     let rounded = |rows: &[u32]| points.rounded(rows);
-    let mut model = Model::new(&rounded, points.width, points.longest.is_none());
+    let mut model = Model::new(&rounded, points.width, points.longest.is_none(), progress);
     let mut groups = if wanted <= ONE_LEVEL {
-        model.learn(rows, wanted);
-        model.assign_among_all(rows, cap)
+        model.learn(rows, wanted)?;
+        model.assign_among_all(rows, cap)?
     } else {
-        model.learn_in_two_levels(rows, wanted)
+        model.learn_in_two_levels(rows, wanted)?
     };
     progress.advance(2 * rows.len());
 
     for _ in 0..REFINEMENTS {
-        model.move_centroids(&groups);
+        model.move_centroids(&groups)?;
         let neighbours = model.neighbours();
-        groups = model.assign(groups, &neighbours, cap);
+        groups = model.assign(groups, &neighbours, cap)?;
         progress.advance(rows.len());
     }
     groups.retain(|rows| !rows.is_empty());
-    groups
+    Ok(groups)
 }
 
 /// So many distinct numbers below `count`, the same on every run.
@@ -108,6 +109,7 @@ struct Model<'a> {
     /// Whether centroids are kept at full length.
     is_spherical: bool,
     centroids: Vec<f32>,
+    progress: &'a dyn Progress,
 }
 
 /// The cluster with room that a point is nearest to.
@@ -138,8 +140,13 @@ impl Seating {
 }
 
 impl<'a> Model<'a> {
-    fn new(rounded: Rounded<'a>, width: usize, is_spherical: bool) -> Self {
-        Self { rounded, width, is_spherical, centroids: Vec::new() }
+    fn new(
+        rounded: Rounded<'a>,
+        width: usize,
+        is_spherical: bool,
+        progress: &'a dyn Progress,
+    ) -> Self {
+        Self { rounded, width, is_spherical, centroids: Vec::new(), progress }
     }
 
     fn count(&self) -> usize {
@@ -147,7 +154,7 @@ impl<'a> Model<'a> {
     }
 
     /// Sets the centroids from a sample of the rows, which is held in memory meanwhile.
-    fn learn(&mut self, rows: &[u32], wanted: usize) {
+    fn learn(&mut self, rows: &[u32], wanted: usize) -> Result<(), Cancelled> {
         let width = self.width;
         let sample: Vec<u32> =
             random_indices(rows.len(), SAMPLE * wanted).into_iter().map(|at| rows[at]).collect();
@@ -158,21 +165,26 @@ impl<'a> Model<'a> {
             points.concat()
         };
 
-        let mut model = Model::new(&from_memory, width, self.is_spherical);
+        let mut model = Model::new(&from_memory, width, self.is_spherical, self.progress);
         model.centroids = held[..wanted * width].to_vec();
         let places: Vec<u32> = (0..sample.len() as u32).collect();
         for _ in 0..ROUNDS {
-            let groups = model.assign_among_all(&places, with_slack(places.len(), wanted));
-            model.move_centroids(&groups);
+            let groups = model.assign_among_all(&places, with_slack(places.len(), wanted))?;
+            model.move_centroids(&groups)?;
         }
         self.centroids = model.centroids;
+        Ok(())
     }
 
     /// Cuts the rows into about √`wanted` regions, and each of those into its share of the clusters.
     /// It gives the rows of each cluster.
-    fn learn_in_two_levels(&mut self, rows: &[u32], wanted: usize) -> Vec<Vec<u32>> {
-        self.learn(rows, wanted.isqrt());
-        let regions = self.assign_among_all(rows, with_slack(rows.len(), self.count()));
+    fn learn_in_two_levels(
+        &mut self,
+        rows: &[u32],
+        wanted: usize,
+    ) -> Result<Vec<Vec<u32>>, Cancelled> {
+        self.learn(rows, wanted.isqrt())?;
+        let regions = self.assign_among_all(rows, with_slack(rows.len(), self.count()))?;
 
         let mut centroids = Vec::new();
         let mut groups = Vec::new();
@@ -181,21 +193,22 @@ impl<'a> Model<'a> {
             rows_so_far += region.len();
             let due = (wanted * rows_so_far).div_ceil(rows.len());
             let share = due.saturating_sub(groups.len()).clamp(1, region.len());
-            self.learn(region, share);
-            groups.extend(self.assign_among_all(region, with_slack(region.len(), share)));
+            self.learn(region, share)?;
+            groups.extend(self.assign_among_all(region, with_slack(region.len(), share))?);
             centroids.append(&mut self.centroids);
         }
         self.centroids = centroids;
-        groups
+        Ok(groups)
     }
 
     /// A centroid without a point stays where it is.
-    fn move_centroids(&mut self, groups: &[Vec<u32>]) {
-        let moved =
-            parallel::map(groups.iter().zip(self.centroids.chunks(self.width)), |(rows, old)| {
-                if rows.is_empty() { old.to_vec() } else { self.mean(rows) }
-            });
+    fn move_centroids(&mut self, groups: &[Vec<u32>]) -> Result<(), Cancelled> {
+        let with_centroids = groups.iter().zip(self.centroids.chunks(self.width));
+        let moved = map_until_cancelled(with_centroids, self.progress, |(rows, old)| {
+            if rows.is_empty() { old.to_vec() } else { self.mean(rows) }
+        })?;
         self.centroids = moved.concat();
+        Ok(())
     }
 
     fn mean(&self, rows: &[u32]) -> Vec<f32> {
@@ -249,7 +262,7 @@ impl<'a> Model<'a> {
         parallel::map(self.centroids.chunks(BLOCK * self.width), of_some).concat()
     }
 
-    fn assign_among_all(&self, rows: &[u32], cap: usize) -> Vec<Vec<u32>> {
+    fn assign_among_all(&self, rows: &[u32], cap: usize) -> Result<Vec<Vec<u32>>, Cancelled> {
         self.assign(vec![rows.to_vec()], &[(0..self.count() as u32).collect()], cap)
     }
 
@@ -260,7 +273,7 @@ impl<'a> Model<'a> {
         mut waiting: Vec<Vec<u32>>,
         choices: &[Vec<u32>],
         cap: usize,
-    ) -> Vec<Vec<u32>> {
+    ) -> Result<Vec<Vec<u32>>, Cancelled> {
         let mut seating = Seating { groups: vec![Vec::new(); self.count()], cap };
         let mut homeless = Vec::new();
         for _ in 0..CONTESTS {
@@ -272,9 +285,9 @@ impl<'a> Model<'a> {
             let blocks = (0..)
                 .zip(&waiting)
                 .flat_map(|(origin, rows)| rows.chunks(BLOCK).map(move |rows| (origin, rows)));
-            let wishes = parallel::map(blocks, |(origin, rows)| {
+            let wishes = map_until_cancelled(blocks, self.progress, |(origin, rows)| {
                 self.wishes(rows, origin, &open[origin as usize])
-            });
+            })?;
             let mut wishes = wishes.concat();
             wishes.sort_unstable_by(|a, b| b.lead.total_cmp(&a.lead).then(a.row.cmp(&b.row)));
 
@@ -289,11 +302,11 @@ impl<'a> Model<'a> {
         }
 
         homeless.extend(waiting.into_iter().flatten());
-        self.seat_in_turn(&homeless, &mut seating);
+        self.seat_in_turn(&homeless, &mut seating)?;
         for rows in &mut seating.groups {
             rows.sort_unstable();
         }
-        seating.groups
+        Ok(seating.groups)
     }
 
     fn wishes(&self, rows: &[u32], origin: u32, clusters: &[u32]) -> Vec<Wish> {
@@ -306,8 +319,9 @@ impl<'a> Model<'a> {
     }
 
     /// Each takes the nearest of all the clusters that still have room.
-    fn seat_in_turn(&self, rows: &[u32], seating: &mut Seating) {
+    fn seat_in_turn(&self, rows: &[u32], seating: &mut Seating) -> Result<(), Cancelled> {
         for batch in rows.chunks(4 * BLOCK) {
+            Cancelled::check(self.progress)?;
             let open = seating.open(0..self.count() as u32);
             let scores = parallel::map(batch.chunks(BLOCK), |rows| {
                 self.scores(&(self.rounded)(rows), &open)
@@ -320,6 +334,7 @@ impl<'a> Model<'a> {
                 seating.groups[open[best] as usize].push(row);
             }
         }
+        Ok(())
     }
 }
 

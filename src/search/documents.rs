@@ -9,6 +9,8 @@ use serde_json::value::RawValue;
 
 use super::corpus::TextList;
 use super::{SearchError, Texts};
+use crate::Progress;
+use crate::cancel::Cancelled;
 use crate::library::index::{LONGEST_ID, MOST_FILTER_VALUES};
 
 /// What is wrong with one document, or with its id.
@@ -158,9 +160,11 @@ impl<'de> Deserialize<'de> for Document<'de> {
 pub(super) fn ids_in(
     documents: &dyn Texts,
     field: Option<&str>,
-) -> Result<Option<TextList>, SearchError> {
+    progress: &dyn Progress,
+) -> crate::Result<Option<TextList>> {
     let mut ids = TextList::default();
     for index in 0..documents.count() {
+        Cancelled::check(progress)?;
         let document = Document::parse(documents.text(index)).map_err(|fault| fault.at(index))?;
         if let Some(field) = field {
             ids.push(document.id(field).map_err(|fault| fault.at(index))?.as_bytes());

@@ -4,9 +4,10 @@ use super::clusters::{self, Points, random_indices};
 use super::dense::dot;
 use super::vectors::{longest, normalise};
 use super::{Metric, Vectors};
+use crate::cancel::map_until_cancelled;
 use crate::kernel::pieces;
 use crate::library::index::Space;
-use crate::{Precision, Progress, Result, parallel};
+use crate::{Precision, Progress, Result};
 
 /// From this length of their mean on, directions are better told apart by their distances.
 const LARGE_MEAN: f64 = 0.5;
@@ -27,9 +28,14 @@ pub struct Frame<'a> {
 
 impl Frame<'_> {
     /// The space for these vectors, as yet with no cluster. It refuses numbers that are not finite.
-    pub fn survey(vectors: &dyn Vectors, metric: Metric, precision: Precision) -> Result<Space> {
+    pub fn survey(
+        vectors: &dyn Vectors,
+        metric: Metric,
+        precision: Precision,
+        progress: &dyn Progress,
+    ) -> Result<Space> {
         let (count, width) = vectors.shape();
-        let longest = longest(vectors)?.max(f64::MIN_POSITIVE);
+        let longest = longest(vectors, progress)?.max(f64::MIN_POSITIVE);
         let mut space = Space {
             width,
             precision,
@@ -44,7 +50,7 @@ impl Frame<'_> {
         // The bands of a dot product are far apart in length, so that no mean would suit them all.
         if metric != Metric::Dot {
             let frame = Frame { vectors, metric, space: &space };
-            let sums = parallel::map(pieces(count, BLOCK), |rows| frame.sum(rows));
+            let sums = map_until_cancelled(pieces(count, BLOCK), progress, |rows| frame.sum(rows))?;
             space.mean = (0..width)
                 .map(|at| sums.iter().map(|sum| sum[at]).sum::<f64>() / count as f64)
                 .collect();
@@ -79,14 +85,19 @@ impl Frame<'_> {
     }
 
     /// Clusters of these rows, with about `size` in each.
-    pub fn cluster(&self, rows: &[u32], size: f64, progress: &dyn Progress) -> Vec<Vec<u32>> {
+    pub fn cluster(
+        &self,
+        rows: &[u32],
+        size: f64,
+        progress: &dyn Progress,
+    ) -> Result<Vec<Vec<u32>>> {
         let cap = ((1.1 * size) as usize).max(size.ceil() as usize);
         let centred = |row, out: &mut [f64]| _ = self.read(row, out);
         let as_given = |row, out: &mut [f64]| self.vectors.read(row, out);
         progress.stage("clustering", clusters::STEPS * rows.len());
 
         let mut groups = Vec::new();
-        for (rows, longest) in self.bands(rows) {
+        for (rows, longest) in self.bands(rows, progress)? {
             let width = self.space.width;
             let points = if self.space.by_distance {
                 Points { read: &centred, width, longest: Some(longest.max(1e-300)) }
@@ -95,14 +106,14 @@ impl Frame<'_> {
             };
             let wanted =
                 ((rows.len() as f64 / size).round() as usize).max(rows.len().div_ceil(cap));
-            groups.extend(clusters::find(&points, &rows, wanted, cap, progress));
+            groups.extend(clusters::find(&points, &rows, wanted, cap, progress)?);
         }
-        groups
+        Ok(groups)
     }
 
     /// The rows in sets of like length, each with its greatest. A cluster's step follows its longest
     /// residual, so a vector must not share one with any that are far longer.
-    fn bands(&self, rows: &[u32]) -> Vec<(Vec<u32>, f64)> {
+    fn bands(&self, rows: &[u32], progress: &dyn Progress) -> Result<Vec<(Vec<u32>, f64)>> {
         let lengths_of = |rows: &[u32]| -> Vec<f64> {
             let mut vector = vec![0.0; self.space.width];
             let length = |&row: &u32| {
@@ -111,7 +122,7 @@ impl Frame<'_> {
             };
             rows.iter().map(length).collect()
         };
-        let lengths = parallel::map(rows.chunks(BLOCK), lengths_of).concat();
+        let lengths = map_until_cancelled(rows.chunks(BLOCK), progress, lengths_of)?.concat();
         let mut sample: Vec<f64> =
             random_indices(rows.len(), SAMPLE).into_iter().map(|at| lengths[at]).collect();
         sample.sort_by(f64::total_cmp);
@@ -132,6 +143,6 @@ impl Frame<'_> {
             rows.push(row);
             *longest = longest.max(length);
         }
-        bands.into_values().collect()
+        Ok(bands.into_values().collect())
     }
 }

@@ -4,8 +4,10 @@ use super::Metric;
 use super::dense::dot;
 use super::frame::Frame;
 use super::vectors::{nearest, normalise, rounded};
+use crate::Precision;
+use crate::Progress;
+use crate::cancel::{Cancelled, map_until_cancelled};
 use crate::library::index::{Cluster, Space};
-use crate::{Precision, parallel};
 
 /// The largest entry of a centroid's code.
 const LARGEST_CODE: f64 = 7.0;
@@ -107,8 +109,12 @@ pub struct Centre {
 }
 
 impl Centre {
-    pub fn of_each(frame: Frame, groups: &[Vec<u32>]) -> Vec<Self> {
-        parallel::map(groups.iter(), |rows| {
+    pub fn of_each(
+        frame: Frame,
+        groups: &[Vec<u32>],
+        progress: &dyn Progress,
+    ) -> Result<Vec<Self>, Cancelled> {
+        map_until_cancelled(groups.iter(), progress, |rows| {
             let sum = frame.sum(rows.iter().map(|&row| row as usize));
             let mean: Vec<f64> = sum.iter().map(|sum| sum / rows.len() as f64).collect();
             let mut radius = 0.0;

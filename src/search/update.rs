@@ -17,11 +17,12 @@ use super::residuals::{Centre, Members, Rounded, distance_term, round_into};
 use super::vectors::{longest, normalise};
 use super::write::Contents;
 use super::{Corpus, DocumentFault, Index, Indexed, Metric, SearchError, Texts, spans};
+use crate::cancel::map_until_cancelled;
 use crate::library::index::Space;
 use crate::library::{IndexLayout, Part, UpdateError};
 use crate::reed_solomon::Code;
 use crate::wire::{require, within};
-use crate::{ErrorKind, Progress, Recovery, Result, Shard, parallel};
+use crate::{ErrorKind, Progress, Recovery, Result, Shard};
 
 /// A cluster may grow to this many times the mean size. Every one is padded to the largest.
 const MOST_GROWTH: f64 = 1.5;
@@ -130,7 +131,7 @@ impl<'a> IndexUpdate<'a> {
         progress: &dyn Progress,
     ) -> Result<(Indexed, Vec<W>)> {
         progress.stage("reading", 0);
-        let merged = self.merge()?;
+        let merged = self.merge(progress)?;
         let kept = merged.kept.len();
         let entries = &self.layout.entries;
         let shelf = Shelf {
@@ -173,7 +174,7 @@ impl<'a> IndexUpdate<'a> {
     }
 
     /// Refuses new documents that are not like the old, and gives their number and any ids.
-    fn check_new(&self) -> Result<(usize, Option<TextList>)> {
+    fn check_new(&self, progress: &dyn Progress) -> Result<(usize, Option<TextList>)> {
         let Some(corpus) = &self.new else { return Ok((0, None)) };
         let count = corpus.count()?;
         match (&self.layout.space, corpus.vectors) {
@@ -182,7 +183,7 @@ impl<'a> IndexUpdate<'a> {
                     .at(0)
                     .into());
             }
-            (Some(_), Some(vectors)) => _ = longest(vectors)?,
+            (Some(_), Some(vectors)) => _ = longest(vectors, progress)?,
             (Some(_), None) => return Err(SearchError::NeedsVectors.into()),
             (None, Some(_)) => return Err(SearchError::NoVectors.into()),
             (None, None) => {}
@@ -195,12 +196,15 @@ impl<'a> IndexUpdate<'a> {
             return Err(SearchError::NoDocuments.into());
         }
         let field = needs_field.then(|| entries.id_field.as_deref().unwrap_or("id"));
-        Ok((count, documents.map(|documents| ids_in(documents, field)).transpose()?.flatten()))
+        Ok((
+            count,
+            documents.map(|documents| ids_in(documents, field, progress)).transpose()?.flatten(),
+        ))
     }
 
-    fn merge(&self) -> Result<Merged> {
+    fn merge(&self, progress: &dyn Progress) -> Result<Merged> {
         let entries = &self.layout.entries;
-        let (new_count, ids_of_documents) = self.check_new()?;
+        let (new_count, ids_of_documents) = self.check_new(progress)?;
         let corpus = self.new.unwrap_or_default();
         let new_ids = corpus
             .ids
@@ -296,15 +300,16 @@ impl<'a> IndexUpdate<'a> {
         let mut new_groups = Vec::new();
         if let Some(frame) = self.frame(space) {
             let mut left = Vec::new();
-            for (row, home) in (0..).zip(homes(frame)?) {
+            for (row, home) in (0..).zip(homes(frame, progress)?) {
                 match home.filter(|&home| staying[home].0.len() + joining[home].len() < most) {
                     Some(home) => joining[home].push(row),
                     None => left.push(row),
                 }
             }
             if !left.is_empty() {
-                new_groups = frame.cluster(&left, (most as f64 / MOST_GROWTH).max(1.0), progress);
-                let centres = Centre::of_each(frame, &new_groups);
+                new_groups =
+                    frame.cluster(&left, (most as f64 / MOST_GROWTH).max(1.0), progress)?;
+                let centres = Centre::of_each(frame, &new_groups, progress)?;
                 new_clusters.extend(centres.iter().map(|centre| centre.to_cluster(&space.spreads)));
             }
         }
@@ -379,7 +384,7 @@ impl Merged {
 }
 
 /// For each new vector its nearest cluster, if that one's step suits it.
-fn homes(frame: Frame) -> Result<Vec<Option<usize>>> {
+fn homes(frame: Frame, progress: &dyn Progress) -> Result<Vec<Option<usize>>> {
     let Frame { vectors, metric, space } = frame;
     // For the cosine, the nearest is the cluster that the vector as a query would probe first.
     let is_by_direction = metric == Metric::Cosine;
@@ -418,7 +423,7 @@ fn homes(frame: Frame) -> Result<Vec<Option<usize>>> {
             .map(home)
             .collect()
     };
-    parallel::map(rows.chunks(BLOCK), of_block).into_iter().flatten().collect()
+    map_until_cancelled(rows.chunks(BLOCK), progress, of_block)?.into_iter().flatten().collect()
 }
 
 /// An error about an entry on the shelf, with its documents counted from the first new one.

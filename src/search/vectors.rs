@@ -1,8 +1,10 @@
 //! Vectors as a direction and a length, whatever their size.
 
+use crate::cancel::map_until_cancelled;
 use crate::field::Seed;
+use crate::kernel::pieces;
 use crate::quantize::{ArrayError, Entries};
-use crate::{Array, Side};
+use crate::{Array, Progress, Result, Side};
 
 /// Vectors to be indexed, read one at a time, so that they may be in any form and larger than
 /// memory. An [`Array`] has one in each row.
@@ -58,7 +60,7 @@ pub fn nearest(x: f64) -> f64 {
 }
 
 /// The greatest length of any row.
-pub fn longest(vectors: &dyn Vectors) -> Result<f64, ArrayError> {
+pub fn longest(vectors: &dyn Vectors, progress: &dyn Progress) -> Result<f64> {
     let (rows, cols) = vectors.shape();
     let of_some = |some: std::ops::Range<usize>| {
         let mut vector = vec![0.0; cols];
@@ -70,7 +72,7 @@ pub fn longest(vectors: &dyn Vectors) -> Result<f64, ArrayError> {
             }
         })
     };
-    let all = crate::parallel::map(crate::kernel::pieces(rows, 1 << 12), of_some);
+    let all = map_until_cancelled(pieces(rows, 1 << 12), progress, of_some)?;
     all.into_iter().try_fold(0.0, |most: f64, length| Ok(most.max(length?)))
 }
 

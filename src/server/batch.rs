@@ -1,8 +1,8 @@
 //! Answering jobs together, so that those which read one shard in one way share a pass over it.
 
-use super::{Cancel, Job, Refusal, Task, Unanswered};
-use crate::Progress;
+use super::{Job, Refusal, Task, Unanswered};
 use crate::field::Matrix;
+use crate::{Cancel, Progress};
 
 /// A task of one of the jobs.
 struct Member<'a> {

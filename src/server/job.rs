@@ -2,9 +2,8 @@
 
 use std::io::Write;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use super::compute::{Computation, StoredBlocks, respond_together};
 use super::limits;
@@ -13,27 +12,10 @@ use super::{Blocks, Refusal, ServeError, Sources, Unanswered};
 use crate::field::Matrix;
 use crate::kernel::Kernel;
 use crate::wire::{CHUNK, Frame, Head, Header, QueryHeader, write_frame};
-use crate::{Error, ErrorKind, Progress, Result};
+use crate::{Cancel, Error, ErrorKind, Progress, Result};
 
 /// Says whether the work on a shard is no longer wanted.
 pub(super) type ShouldStop<'a> = &'a (dyn Fn() -> bool + Sync);
-
-/// A switch that stops jobs, from any thread. Its clones are the same switch.
-#[derive(Clone, Debug, Default)]
-pub struct Cancel(Arc<AtomicBool>);
-
-impl Cancel {
-    /// Each job that has this switch stops before it reads more of a shard, and is refused with
-    /// [`Refusal::Cancelled`].
-    pub fn cancel(&self) {
-        self.0.store(true, Relaxed);
-    }
-
-    /// Whether [`Cancel::cancel`] has been called.
-    pub fn is_cancelled(&self) -> bool {
-        self.0.load(Relaxed)
-    }
-}
 
 /// A query that is ready to be answered. [`Server::job`](crate::Server::job) makes one.
 ///

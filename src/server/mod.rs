@@ -26,7 +26,7 @@ mod table;
 #[cfg(unix)]
 pub use folder::{FileProblem, ShardFolder};
 pub use holdings::Holdings;
-pub use job::{Cancel, Job};
+pub use job::Job;
 pub use limits::Limit;
 pub(crate) use limits::TILE_SIDE;
 pub use refusal::{Refusal, Unanswered};

@@ -41,7 +41,7 @@ pub use record::{Activity, Failure, Outcome, ServerRecord, Totals};
 
 use crate::client::VerdictError;
 use crate::display::counted;
-use crate::{Id, Queries, Refusal, Result, Ticket, Verdict};
+use crate::{Cancel, Id, Queries, Refusal, Result, Ticket, Verdict};
 use pool::ServerPool;
 #[cfg(all(feature = "http", unix))]
 pub(crate) use silence::HOPELESS;
@@ -172,6 +172,12 @@ impl Session {
         self.pool.add(number, Box::new(transport));
     }
 
+    /// Lets this switch stop the queries from now on, which then fail with
+    /// [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
+    pub fn set_cancel(&mut self, cancel: Cancel) {
+        self.pool.cancel = cancel;
+    }
+
     /// Sends each server its query, and waits until enough responses agree.
     ///
     /// Without a verdict, the error is a [`SessionError`], and every connection is closed. The
@@ -199,6 +205,7 @@ impl Session {
             self.pool.disconnect(has_verdict);
         }
         let verdict = asked?;
+        self.pool.cancel.check()?;
         self.totals.add(verdict.as_ref().ok());
         // A failed check may depend on the pick, and so must never lead to another version.
         let has_too_few = matches!(verdict, Err(VerdictError::TooFew { .. }));

@@ -11,7 +11,7 @@ use super::member::{GRACE, Member};
 use super::silence::Patience;
 use super::{Activity, Exchange, Failure, Outcome, ServerRecord, SessionOptions, Transport};
 use crate::client::VerdictError;
-use crate::{Queries, Response, ResponseSet, Verdict};
+use crate::{Cancel, Queries, Response, ResponseSet, Verdict};
 
 /// How often the servers are looked over, for silence and for those that can be tried again.
 const TICK: Duration = Duration::from_millis(25);
@@ -38,6 +38,7 @@ pub struct ServerPool {
     last_time: Duration,
     /// Whether the last query got a verdict. If not, no server is left alone in the next.
     had_verdict: bool,
+    pub cancel: Cancel,
 }
 
 impl ServerPool {
@@ -55,6 +56,7 @@ impl ServerPool {
             next_tick: Instant::now(),
             last_time: Duration::ZERO,
             had_verdict: false,
+            cancel: Cancel::default(),
         }
     }
 
@@ -92,6 +94,9 @@ impl ServerPool {
         // Any event may free a descriptor or call for a new connection, so each step sends first.
         let mut sent = Ok(());
         let mut step = |responses: &mut ResponseSet, wait: bool| {
+            if self.cancel.is_cancelled() {
+                return false;
+            }
             if sent.is_ok() {
                 sent = self.send_to_unasked(queries, observe);
             }
@@ -275,7 +280,7 @@ impl ServerPool {
         if responses.verdict().is_ok() {
             return false;
         }
-        std::thread::sleep(next.saturating_duration_since(Instant::now()));
+        self.cancel.sleep_until(next);
         self.retry_those_that_are_ready(quorum);
         true
     }

@@ -117,3 +117,36 @@ fn a_server_follows_what_comes_into_its_folder_and_leaves_it() {
     assert!(folder.refresh().is_empty());
     assert_eq!(refusals(&folder), [lacks(0), None]);
 }
+
+/// Wants the work to stop once it has been asked so often.
+struct Impatient(std::sync::atomic::AtomicIsize);
+
+impl privmul::Progress for Impatient {
+    fn stage(&self, _: &str, _: usize) {}
+
+    fn advance(&self, _: usize) {}
+
+    fn is_cancelled(&self) -> bool {
+        self.0.fetch_sub(1, std::sync::atomic::Ordering::Relaxed) <= 0
+    }
+}
+
+#[test]
+fn an_index_that_is_cancelled_at_any_point_leaves_nothing() {
+    use privmul::search::{Corpus, IndexOptions};
+
+    let scratch = tempfile::tempdir().unwrap();
+    let vectors = scattered(1, 40, 4);
+    let mut patience = 0;
+    loop {
+        let progress = Impatient(patience.into());
+        let folder = LibraryFolder::new(scratch.path().join("idx")).with_progress(&progress);
+        let corpus = Corpus::default().vectors(&vectors);
+        let Err(error) = corpus.in_folder(&IndexOptions::new(3, 1), &folder) else { break };
+        assert!(matches!(error.kind(), ErrorKind::Cancelled(_)), "{error}");
+        let left = std::fs::read_dir(scratch.path().join("idx")).map_or(0, Iterator::count);
+        assert_eq!(left, 0, "after {patience} looks");
+        patience += 1;
+    }
+    assert!(patience > 20);
+}

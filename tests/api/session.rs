@@ -282,3 +282,23 @@ fn a_connection_that_hangs_is_replaced() {
     session.ask(queries(&library)).unwrap();
     assert_eq!(session.records()[0].connections, 2);
 }
+
+#[test]
+fn a_cancelled_session_stops_waiting_and_can_be_asked_again() {
+    let (library, shards) = store(1, 3);
+    let mut session = session(SessionOptions::default(), &shards[..2]);
+    let cancel = privmul::Cancel::default();
+    session.set_cancel(cancel.clone());
+    let mut kept = Vec::new();
+    let cancel_and_stay_silent = move |exchange| {
+        kept.push(exchange);
+        cancel.cancel();
+    };
+    session.add_server(3, Mock(cancel_and_stay_silent));
+    let error = session.ask(queries(&library)).unwrap_err();
+    assert!(matches!(error.kind(), ErrorKind::Cancelled(_)), "{error}");
+
+    session.set_cancel(privmul::Cancel::default());
+    session.add_server(3, InProcess::new(Server::new([shards[2].clone()])));
+    assert_eq!(session.ask(queries(&library)).unwrap().used(), [1, 2, 3]);
+}

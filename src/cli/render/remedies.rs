@@ -323,6 +323,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
         // The readers refuse such arrays first, a bad response is for its server to mend, and `fs`
         // explains its own errors.
         ErrorKind::Array(_) | ErrorKind::Response(_) | ErrorKind::Io(_) => return None,
+        ErrorKind::Cancelled(_) => return None,
         _ => return None,
     };
     Some(remedy.to_owned())

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::files::{self, Appender};
 use super::{FolderError, LibraryFolder};
+use crate::cancel::Cancelled;
 use crate::library::{LibraryError, MANIFEST_FILE, shard_file};
 use crate::{Library, Result, parallel};
 
@@ -55,6 +56,8 @@ impl<'a> StagedLibrary<'a> {
             progress.advance(1);
             Ok(())
         })?;
+
+        Cancelled::check(progress)?;
 
         let mut manifest = self.stage.create(MANIFEST_FILE, 1)?;
         manifest.file.write_all(&library.to_json()).map_err(cannot_write(&manifest.target))?;

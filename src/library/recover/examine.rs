@@ -129,11 +129,12 @@ pub fn examine<'a>(
     (Some(CheckedShard { frame, server, standing, bad_chunks }), problems)
 }
 
-/// The digest of the elements, and the chunks that fail their checks, in one pass.
+/// The digest of the elements, and the chunks that fail their checks, in one pass. If the work is
+/// cancelled they mean nothing.
 fn scan(frame: &Frame, progress: &dyn Progress) -> (Digest, Vec<(usize, FormatError)>) {
     let mut digest = blake3::Hasher::new();
     let mut flaws = Vec::new();
-    for chunks in pieces(frame.head.chunks(), GROUP) {
+    for chunks in pieces(frame.head.chunks(), GROUP).take_while(|_| !progress.is_cancelled()) {
         let error = |index: usize| Some((index, frame.check_chunk(index).err()?));
         flaws.extend(chunks.clone().filter_map(error));
         let end = frame.head.elements.min(chunks.end * CHUNK);

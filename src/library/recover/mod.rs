@@ -13,6 +13,7 @@ use std::collections::BTreeSet;
 pub use examine::{Damage, Defect};
 
 use super::Library;
+use crate::cancel::Cancelled;
 use crate::display::counted;
 use crate::wire::{Frame, Shard, ShardFile};
 use crate::{Progress, Result};
@@ -65,7 +66,7 @@ impl<'a> Recovery<'a> {
         progress: &'a dyn Progress,
     ) -> Result<Self> {
         let frames: Vec<&Frame> = shards.iter().map(|shard| &shard.0).collect();
-        Ok(Self::from_frames(&frames, library, progress)?)
+        Self::unless_cancelled(&frames, library, progress)
     }
 
     /// The same for all that some files hold. Defects name the files, and whatever is no shard of
@@ -76,7 +77,17 @@ impl<'a> Recovery<'a> {
         progress: &'a dyn Progress,
     ) -> Result<Self> {
         let frames: Vec<&Frame> = files.iter().flat_map(|file| &file.0).collect();
-        Ok(Self::from_frames(&frames, library, progress)?)
+        Self::unless_cancelled(&frames, library, progress)
+    }
+
+    fn unless_cancelled(
+        frames: &[&'a Frame],
+        library: Option<Library>,
+        progress: &'a dyn Progress,
+    ) -> Result<Self> {
+        let recovery = Self::from_frames(frames, library, progress)?;
+        Cancelled::check(progress)?;
+        Ok(recovery)
     }
 
     pub(crate) fn from_frames(

@@ -55,7 +55,10 @@ impl<'a> PartShards<'a> {
         shards.sort_by_key(|shard| (shard.standing, shard.server));
 
         let mut part = Self { library, shards, defects, runs: Ok(Vec::new()) };
-        part.runs = part.find_sound_runs(progress);
+        // The caller then throws it away.
+        if !progress.is_cancelled() {
+            part.runs = part.find_sound_runs(progress);
+        }
         part
     }
 
