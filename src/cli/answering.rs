@@ -3,10 +3,11 @@
 use std::io::{self, BufRead, Read, Write};
 
 use anyhow::{Result, anyhow};
+use privmul::http::Directory;
 use privmul::search::{Index, Search, SearchOptions};
-use privmul::{Error, ErrorKind, Library, Progress};
+use privmul::{Error, ErrorKind, Progress};
 
-use super::library_source::{LibrarySource, MOST_VERSIONS};
+use super::library_source::LibrarySource;
 use super::questions::Question;
 use super::render::{ShownHit, describe, error_line, hits_line};
 use super::search_session::SearchSession;
@@ -28,12 +29,6 @@ pub struct Answering<'a> {
     pub queries: usize,
     pub bad_lines: usize,
     pub console: &'a Console,
-}
-
-/// The responses that a search of this library takes, if one can be made of it.
-pub fn responses_needed(library: &Library, options: SearchOptions) -> Option<usize> {
-    let search = Index::new(library.clone()).and_then(|index| index.search(options));
-    search.and_then(|search| search.responses_needed()).ok()
 }
 
 impl Answering<'_> {
@@ -88,13 +83,14 @@ impl Answering<'_> {
                 return Ok(());
             };
             versions = if self.queries - before > first { 1 } else { versions + 1 };
-            let may_move_on = self.session.may_be_outdated() && versions <= MOST_VERSIONS;
+            let may_move_on =
+                self.session.may_be_outdated() && versions <= Directory::MOST_VERSIONS;
             let Some(source) = self.source.as_ref().filter(|_| may_move_on) else {
                 return Err(error);
             };
 
             let present = self.search.index().library().id();
-            let next = source.next_version(present, &|index| responses_needed(index, self.options));
+            let next = source.next_version(present, &|index| self.options.responses_needed(index));
             let Some(file) = next else { return Err(error) };
             let index = file.blame(Index::new(file.library.clone()))?;
             self.search = file.blame(self.search.of_version(&index))?;

@@ -12,9 +12,6 @@ use super::process::ServerList;
 use super::render::with_remedy;
 use super::{CommandError, Console, LibraryFile, usage};
 
-/// One query is asked of no more versions than this, however the servers change.
-pub const MOST_VERSIONS: usize = 4;
-
 #[derive(clap::Args)]
 pub struct VersionFlags {
     /// Get this version's manifest from the servers, and use no other
@@ -36,7 +33,7 @@ type ResponsesNeeded<'a> = &'a dyn Fn(&Library) -> Option<usize>;
 /// The servers as the source of a manifest.
 pub struct LibrarySource<'a> {
     directory: Directory,
-    pinned: Option<Id>,
+    is_pinned: bool,
     console: &'a Console,
 }
 
@@ -57,19 +54,17 @@ impl<'a> LibrarySource<'a> {
         let directory = list
             .directory(options)?
             .named(flags.library_name.clone())
+            .pinned(flags.library_id)
             // A hung server must leave time for the query.
             .with_timeout(timeout.map(|timeout| timeout / 3))
             .with_cache(Directory::usual_cache());
-        Ok(Self { directory, pinned: flags.library_id, console })
+        Ok(Self { directory, is_pinned: flags.library_id.is_some(), console })
     }
 
     pub fn first_version(&self, responses_needed: ResponsesNeeded) -> Result<LibraryFile> {
-        let choice = match self.pinned {
-            Some(id) => self.directory.fetch(id),
-            None => self.directory.choose(responses_needed),
-        };
+        let choice = self.directory.choose(responses_needed);
         let file = self.accept(choice.map_err(with_accounts)?);
-        if self.pinned.is_none() {
+        if !self.is_pinned {
             self.console.note(&format!("the servers offer library {}", file.library.id()));
         }
         Ok(file)
@@ -81,12 +76,9 @@ impl<'a> LibrarySource<'a> {
         present: Id,
         responses_needed: ResponsesNeeded,
     ) -> Option<LibraryFile> {
-        if self.pinned.is_some() {
-            return None;
-        }
-        match self.directory.choose(responses_needed) {
-            Ok(choice) if choice.library.id() == present => None,
-            Ok(choice) => {
+        match self.directory.choose_again(present, responses_needed) {
+            Ok(None) => None,
+            Ok(Some(choice)) => {
                 let id = choice.library.id();
                 self.console.note(&format!("the servers now offer library {id}; asking again"));
                 Some(self.accept(choice))

@@ -34,6 +34,7 @@ pub struct Directory {
     others: usize,
     distrusted: usize,
     name: Option<String>,
+    pinned: Option<Id>,
     timeout: Option<Duration>,
     cache: Option<PathBuf>,
     cancel: Cancel,
@@ -52,6 +53,9 @@ pub struct Choice {
 }
 
 impl Directory {
+    /// Ask one query of no more versions than this, however the servers change.
+    pub const MOST_VERSIONS: usize = 4;
+
     /// With no server yet, and no cache. `options` are those of the queries to come.
     pub fn new(options: Options) -> Self {
         Self {
@@ -59,6 +63,7 @@ impl Directory {
             others: 0,
             distrusted: options.secrecy.max(options.privacy).max(options.liars),
             name: None,
+            pinned: None,
             timeout: None,
             cache: None,
             cancel: Cancel::default(),
@@ -69,6 +74,12 @@ impl Directory {
     #[must_use]
     pub fn named(self, name: Option<String>) -> Self {
         Self { name, ..self }
+    }
+
+    /// Takes no vote, and gives this version and no other.
+    #[must_use]
+    pub fn pinned(self, pinned: Option<Id>) -> Self {
+        Self { pinned, ..self }
     }
 
     /// Gives each vote, and each fetch of a manifest, no longer than this. Otherwise a server has
@@ -116,6 +127,9 @@ impl Directory {
     /// t call current. `responses_needed` says how many servers a query of a library takes, or `None` if
     /// none can be made of it.
     pub fn choose(&self, responses_needed: &dyn Fn(&Library) -> Option<usize>) -> Result<Choice> {
+        if let Some(id) = self.pinned {
+            return self.fetch(id);
+        }
         let needed = self.distrusted.saturating_add(1);
         if self.remotes.len() < needed {
             return Err(HttpError::TooFewUrls { urls: self.remotes.len(), needed }.into());
@@ -161,6 +175,21 @@ impl Directory {
             return Err(HttpError::SeveralLibraries { names }.into());
         }
         election.decide(&candidates)
+    }
+
+    /// Lets the servers vote again, and gives the version that they choose if it is another than
+    /// `present`. Call it only when a session [may be outdated](crate::session::Session::may_be_outdated):
+    /// servers see which version is asked, so it must never change because of a pick.
+    pub fn choose_again(
+        &self,
+        present: Id,
+        responses_needed: &dyn Fn(&Library) -> Option<usize>,
+    ) -> Result<Option<Choice>> {
+        if self.pinned.is_some() {
+            return Ok(None);
+        }
+        let choice = self.choose(responses_needed)?;
+        Ok(Some(choice).filter(|choice| choice.library.id() != present))
     }
 
     /// The version with this id, from the cache or from any server. It takes no vote.

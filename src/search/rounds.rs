@@ -17,7 +17,7 @@ use crate::kernel::pieces;
 use crate::library::Part;
 use crate::plan::Round;
 use crate::strategy::Problem;
-use crate::{Array, Error, Item, Options, Queries, Result};
+use crate::{Array, Error, Item, Library, Options, Queries, Result};
 
 /// How an index is searched.
 #[derive(Clone, Copy, Debug)]
@@ -38,6 +38,14 @@ pub struct SearchOptions {
 impl Default for SearchOptions {
     fn default() -> Self {
         Self { top: 10, probes: 64, max_bytes: None, queries: Options::default().check(true) }
+    }
+}
+
+impl SearchOptions {
+    /// The fewest responses that a search of this library takes, if one can be made of it.
+    pub fn responses_needed(self, library: &Library) -> Option<usize> {
+        let search = Index::new(library.clone()).and_then(|index| index.search(self));
+        search.and_then(|search| search.responses_needed()).ok()
     }
 }
 

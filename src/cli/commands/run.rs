@@ -4,11 +4,12 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use privmul::http::Directory;
 use privmul::session::SessionOptions;
 use privmul::{Library, Options};
 use serde::Serialize;
 
-use crate::cli::library_source::{LibrarySource, MOST_VERSIONS, VersionFlags};
+use crate::cli::library_source::{LibrarySource, VersionFlags};
 use crate::cli::process::{Log, ServerFlags, ServerOutcome, Servers};
 use crate::cli::{Console, Decoding, QueryFlags, values};
 
@@ -117,7 +118,7 @@ impl Args {
             servers.require(ticket.quorum(), queries.servers_needed())?;
             let verdict = servers.ask(queries, started)?;
 
-            let may_move_on = servers.may_be_outdated() && versions < MOST_VERSIONS;
+            let may_move_on = servers.may_be_outdated() && versions < Directory::MOST_VERSIONS;
             let source = source.as_ref().filter(|_| may_move_on);
             match source.and_then(|source| source.next_version(ticket.library(), &responses_needed))
             {

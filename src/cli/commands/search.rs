@@ -9,7 +9,7 @@ use privmul::search::{Condition, Index, SearchError, SearchOptions, Texts};
 use privmul::session::SessionOptions;
 use privmul::{Error, MAX_DIMENSION, Problem, Progress, Side, names};
 
-use crate::cli::answering::{Answering, responses_needed};
+use crate::cli::answering::Answering;
 use crate::cli::corpus::Lines;
 use crate::cli::library_source::{LibrarySource, VersionFlags};
 use crate::cli::matrix_io::Partner;
@@ -136,7 +136,7 @@ impl Args {
                 let new =
                     LibrarySource::new(&self.version, list, options.queries, self.timeout, console);
                 let file =
-                    source.insert(new?).first_version(&|index| responses_needed(index, options))?;
+                    source.insert(new?).first_version(&|index| options.responses_needed(index))?;
                 list.require_within(&file)?;
                 file
             }
