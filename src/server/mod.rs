@@ -35,7 +35,7 @@ pub use table::Precompute;
 
 use crate::strategy::Strategy;
 use crate::wire::{Head, Header, Id, LookupTable, Query, Response, Shard};
-use crate::{Progress, Result, Side, display};
+use crate::{Progress, Result, Side, display, parallel};
 use fold::{Blocks, Fold};
 use holdings::Sources;
 use job::Task;
@@ -144,7 +144,8 @@ impl<'a> Server<'a> {
         let response = |bytes: Result<Vec<u8>, Unanswered>| {
             Response::in_place(bytes?).map_err(|error| Unanswered::new(Refusal::Failed, error))
         };
-        batch::answer(jobs, self.progress).into_iter().map(response).collect()
+        let answers = parallel::in_pool(|| batch::answer(jobs, self.progress));
+        answers.into_iter().map(response).collect()
     }
 
     /// What a query with this head is answered from, if it is within the limits.
