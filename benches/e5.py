@@ -44,7 +44,7 @@ class Bert:
 
 
 def embed(texts: list[str]) -> np.ndarray:
-    bert, tokenizer = Bert(), Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
+    bert, tokenizer = Bert(), Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json")).compile()
     tokens = [tokenizer.encode(text).ids for text in texts]
     order = sorted(range(len(texts)), key=lambda at: len(tokens[at]))
     groups = groupby((tokens[at] for at in order), key=len)

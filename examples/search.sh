@@ -28,7 +28,7 @@ if [ ! -f $wordnet/data.noun ]; then
 fi
 if ! "$cache/python/bin/pip" show onnxruntime > /dev/null 2>&1; then
   python3 -m venv "$cache/python"
-  "$cache/python/bin/pip" install --quiet numpy tokenizers huggingface_hub onnxruntime >&2
+  "$cache/python/bin/pip" install --quiet numpy 'tokenizers>=1,<2' huggingface_hub onnxruntime >&2
 fi
 helper() { "$cache/python/bin/python" "$root/examples/wordnet.py" "$@"; }
 

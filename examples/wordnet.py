@@ -18,7 +18,7 @@ from typing import TypedDict
 import numpy as np
 import onnxruntime
 from huggingface_hub import hf_hub_download
-from tokenizers import Tokenizer
+from tokenizers import Padding, Tokenizer, Truncation
 
 MODEL: str = "Xenova/all-MiniLM-L6-v2"
 BATCH: int = 64
@@ -37,9 +37,10 @@ class Embedding:
     """A text's vector is the mean of the model's vectors for its tokens, scaled to length 1."""
 
     def __init__(self) -> None:
-        self.tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
-        self.tokenizer.enable_padding()
-        self.tokenizer.enable_truncation(256)
+        tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
+        tokenizer.padding = Padding()
+        tokenizer.truncation = Truncation(max_length=256)
+        self.tokenizer = tokenizer.compile()
         self.model = onnxruntime.InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"))
 
     def of(self, texts: list[str]) -> np.ndarray:
