@@ -13,9 +13,6 @@ use crate::display::counted;
 
 /// Rounding adds about 1% to the score of such a vector with itself, and more to a wider one's.
 const WIDEST_QUARTER: usize = 4096;
-/// Less recall than this is worth a warning: with the default probes, and with all.
-const LOW_RECALL: f64 = 0.8;
-const LOW_WITH_ALL_PROBES: f64 = 0.95;
 
 /// Whether row labels can be the ids, which is said either way.
 pub fn can_be_ids(labels: &[String], console: &Console) -> bool {
@@ -119,7 +116,7 @@ pub fn tell_of_search(indexed: &Indexed, precision: Precision, console: &Console
 }
 
 fn warn_of_recall(recall: Recall, precision: Precision, console: &Console) {
-    if recall.with_all_probes < LOW_WITH_ALL_PROBES {
+    if recall.is_lost_to_rounding() {
         let finer = if precision == Precision::Quarter { "half" } else { "double" };
         let remedy = match precision {
             Precision::Double => "the vectors are too much alike to be told apart".to_owned(),
@@ -129,7 +126,7 @@ fn warn_of_recall(recall: Recall, precision: Precision, console: &Console) {
             "rounding keeps the recall at {:.2}, even with all probes; {remedy}",
             recall.with_all_probes
         ));
-    } else if recall.usual < LOW_RECALL {
+    } else if recall.needs_more_probes() {
         console.warn(&format!(
             "the recall is only {:.2}, as near vectors lie in many clusters; search with more than \
              the default {} --probes",

@@ -24,6 +24,18 @@ pub struct Recall {
     pub with_all_probes: f64,
 }
 
+impl Recall {
+    /// Whether a higher precision is called for.
+    pub fn is_lost_to_rounding(&self) -> bool {
+        self.with_all_probes < 0.95
+    }
+
+    /// Whether more than the default probes are called for.
+    pub fn needs_more_probes(&self) -> bool {
+        self.usual < 0.8
+    }
+}
+
 /// A vector's key as a search would have it, and its exact one.
 #[derive(Clone, Copy)]
 struct Keys {

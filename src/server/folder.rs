@@ -13,7 +13,7 @@ use super::Holdings;
 use super::index_parts::IndexPart;
 use crate::library::folder::{FolderError, files};
 use crate::wire::{FormatError, Frame, FrameKind, FrameReader};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, ShardFile};
 
 type Opener = Box<dyn Fn(&Path) -> io::Result<FrameReader<'static>> + Send + Sync>;
 
@@ -230,10 +230,17 @@ fn is_served(path: &Path) -> bool {
     (extension == "shard" || extension == "table") && path.is_file()
 }
 
+impl ShardFile {
+    /// Maps a file into memory. No program may change it in place meanwhile.
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::from_reader(map_file(path)?)
+    }
+}
+
 #[allow(unsafe_code)]
 fn map_file(path: &Path) -> io::Result<FrameReader<'static>> {
-    // SAFETY: the map is read-only, and `ShardFolder::open` states the rule that no program changes
-    // a served file in place.
+    // SAFETY: the map is read-only, and both callers state the rule that no program changes the file
+    // in place.
     let mapped = File::open(path).and_then(|file| unsafe { Mmap::map(&file) });
     match mapped {
         Ok(bytes) => Ok(FrameReader::in_place(&path.to_string_lossy(), bytes)),
