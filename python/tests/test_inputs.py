@@ -1,0 +1,106 @@
+"""Arrays, lists and frames, as people have them."""
+
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import privmul
+
+TYPES = ["?", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8", "g", ">f4", ">i8"]
+LAYOUTS = {
+    "rows": np.ascontiguousarray,
+    "columns": np.asfortranarray,
+    "strided": lambda array: np.repeat(array, 2, axis=1)[:, ::2],
+    "reversed": lambda array: array[::-1, ::-1].copy()[::-1, ::-1],
+    "misaligned": lambda array: np.frombuffer(b"x" + array.tobytes(), array.dtype, offset=1).reshape(array.shape),
+}
+
+
+def product(left, right, pick=0, **options):
+    library = privmul.store({"b": right}, n=3, k=1, **options)
+    ticket, queries = privmul.query(library, left, pick)
+    return privmul.decode(ticket, map(privmul.serve_compute, library.shards, queries))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("dtype", TYPES)
+def test_every_type_and_layout_gives_the_same_product_and_the_same_index(dtype, layout):
+    plain = np.random.default_rng(2).integers(0, 2 if dtype == "?" else 100, (20, 5))
+    array = LAYOUTS[layout](plain.astype(dtype))
+    assert np.array_equal(product(array, array.T), plain @ plain.T)
+    assert privmul.index(array, n=3, k=1).id == privmul.index(plain, n=3, k=1).id
+
+
+def test_reals_are_near_and_large_integers_exact():
+    left, right = np.random.default_rng(3).standard_normal((2, 6, 6))
+    assert np.allclose(product(left, right), left @ right, atol=1e-5)
+    large = 2**63 + 1
+    assert product([[large, -1]], [[3], [1]], precision="double").tolist() == [[3 * large - 1]]
+    assert product(np.array([[large]], "u8"), [[2]], precision="double").tolist() == [[2 * large]]
+
+
+def test_a_memory_map_is_not_copied():
+    shape = (40_000, 256)
+    np.save("vectors.npy", np.asfortranarray(np.random.default_rng(4).integers(-9, 9, shape, "i1").astype("f8")))
+    np.save("matrix.npy", np.ones(shape))
+    # The peak of memory that no file backs. Both files have 82 MB.
+    program = """
+        import threading, numpy as np, privmul
+        def anonymous():
+            return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("RssAnon"))
+        before, peaks = anonymous(), []
+        privmul.index(np.load("vectors.npy", mmap_mode="r"), "idx", n=2, k=1, progress=lambda *_: peaks.append(anonymous()))
+        print(max(peaks) - before)
+        matrix = np.load("matrix.npy", mmap_mode="r")
+        print(np.shares_memory(privmul._tables.table(privmul._tables.as_column("", matrix)).values, matrix))
+    """
+    printed = subprocess.check_output([sys.executable, "-Wignore", "-c", textwrap.dedent(program)], text=True).split()
+    assert int(printed[0]) < 70_000 and printed[1] == "True"
+
+
+@pytest.fixture
+def client(serve):
+    weights = pd.DataFrame({"risk": [2, 3, 100], "cost": [1, 0, 0]}, index=["age", "weight", "intercept"])
+    with privmul.connect(serve(privmul.store({"model": weights}, "lib", n=3, k=1))) as client:
+        yield client
+
+
+def test_a_frames_columns_are_matched_by_name_and_the_others_may_hold_anything(client):
+    patients = pd.DataFrame(
+        {"note": ["a", None], "Weight": pd.array([70, 80], "Int64"), "gap": [np.nan, 1], "age": [30, 40]},
+        index=pd.Index(["ann", "bob"], name="patient"),
+    )
+    expected = pd.DataFrame({"risk": [370, 420], "cost": [30, 40]}, index=patients.index)
+    pd.testing.assert_frame_equal(client.multiply(patients, "model"), expected)
+    pd.testing.assert_series_equal(client.multiply(patients.loc["bob"], "model"), expected.loc["bob"])
+
+
+def test_a_column_that_is_needed_must_be_there_and_hold_numbers(client):
+    with pytest.raises(privmul.ShapeError, match='no column "weight"'):
+        client.multiply(pd.DataFrame({"age": [1], "height": [2]}), "model")
+    with pytest.raises(privmul.NotFiniteError, match='column "age" has no finite number in row 1'):
+        client.multiply(pd.DataFrame({"age": pd.array([1, None], "Int64"), "weight": [2, 3]}), "model")
+    with pytest.raises(privmul.InputError, match='column "age" does not hold numbers'):
+        client.multiply(pd.DataFrame({"age": ["1"], "weight": [2]}), "model")
+    assert client.bytes_sent == 0
+
+
+def test_a_match_by_position_is_warned_of_unless_it_is_asked_for(client):
+    with pytest.warns(privmul.InputWarning, match="matched by position") as caught:
+        assert client.multiply([30, 70], "model").tolist() == [370, 30]
+    assert caught[0].filename == __file__
+    frame = pd.DataFrame({"weight": [30], "age": [70], "one": [1]})
+    assert client.multiply(frame, "model", by_position=True).to_numpy().tolist() == [[370, 30]]
+
+
+def test_frames_give_ids_features_and_documents(serve):
+    vectors = pd.DataFrame({"east": [1.0, 0.0], "north": [0.0, 1.0]}, index=["e", "n"])
+    documents = pd.DataFrame({"year": pd.array([2020, None], "Int64"), "day": pd.to_datetime(["2020-01-02", None])})
+    with privmul.connect(serve(privmul.index(vectors, "idx", n=3, k=1, documents=documents))) as client:
+        (hit,) = client.search(pd.Series({"north": 0.1, "east": 2.0}), top=1)
+        assert (hit.id, hit.document) == ("e", {"year": 2020, "day": "2020-01-02T00:00:00"})
+        assert client.get("n") == {"year": None, "day": None}
