@@ -67,7 +67,7 @@ fn set_checksum(bytes: &mut [u8], covered: Range<usize>, at: usize) -> Option<()
 /// The manifest's two readers: an accepted manifest is usable, and survives both forms.
 pub fn manifest(bytes: &[u8]) {
     let sealed = Manifest::from_json(bytes).ok().map(|mut manifest| {
-        manifest.seal();
+        manifest.settle_id();
         outlined(&manifest)
     });
     let read = [Library::from_json(bytes), Library::from_annex(bytes)].into_iter();

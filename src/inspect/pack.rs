@@ -26,7 +26,7 @@ pub fn from_value(object: Value) -> Result<Vec<u8>> {
     let kind = object.get("kind").and_then(Value::as_str);
     if kind == Some("manifest") {
         let mut manifest = parse_manifest(object)?;
-        manifest.seal();
+        manifest.settle_id();
         return Ok(outlined(&manifest));
     }
     let is_ticket = kind == Some("ticket");

@@ -141,7 +141,7 @@ impl Library {
             return Err(FormatError::NotManifest);
         }
         within("the size of the manifest", bytes.len(), 8 * MAX_ANNEX_BYTES)?;
-        Self::from_sealed(Manifest::from_json(bytes)?).map_err(|error| match error {
+        Self::from_identified(Manifest::from_json(bytes)?).map_err(|error| match error {
             FormatError::Malformed(cause) => FormatError::Manifest(cause),
             other => other,
         })
@@ -154,7 +154,7 @@ impl Library {
 
     /// Reads a shard's copy, and checks it.
     pub(crate) fn from_annex(bytes: &[u8]) -> Result<Self, FormatError> {
-        Self::from_sealed(Manifest::from_annex(bytes)?)
+        Self::from_identified(Manifest::from_annex(bytes)?)
     }
 
     pub(crate) fn to_annex(&self) -> Vec<u8> {
@@ -162,9 +162,9 @@ impl Library {
     }
 
     /// Sets the id from the other fields, and gives the copy that shards hold.
-    pub(crate) fn seal(&mut self) -> Vec<u8> {
+    pub(crate) fn settle_id(&mut self) -> Vec<u8> {
         let mut manifest = self.to_wire();
-        self.id = manifest.seal();
+        self.id = manifest.settle_id();
         manifest.encode()
     }
 
@@ -224,9 +224,9 @@ impl Library {
         }
     }
 
-    fn from_sealed(mut manifest: Manifest) -> Result<Self, FormatError> {
+    fn from_identified(mut manifest: Manifest) -> Result<Self, FormatError> {
         let declared = manifest.content.id;
-        let actual = manifest.seal();
+        let actual = manifest.settle_id();
         let checked = Self::from_wire(manifest)?;
         require(actual == declared, "the manifest was altered, and no longer matches its id")?;
         Ok(checked)

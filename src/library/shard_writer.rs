@@ -272,7 +272,7 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         }
         parallel::try_each(self.shards.iter_mut(), GrowingShard::flush)?;
         library.digests = self.shards.iter().map(|shard| shard.writer.digest()).collect();
-        let annex = library.seal();
+        let annex = library.settle_id();
         let outputs = parallel::map(self.shards.into_iter().zip(1..), |(shard, server)| {
             Ok(shard.finish(&library.shard_head(server, annex.len())?, &annex)?)
         });

@@ -45,7 +45,7 @@ impl Manifest {
     }
 
     /// Sets the id, which is a hash of all the other fields, and gives it.
-    pub fn seal(&mut self) -> Id {
+    pub fn settle_id(&mut self) -> Id {
         self.content.id = Id::default();
         let mut id = [0; 16];
         blake3::Hasher::new().update(&self.encode()).finalize_xof().fill(&mut id);

@@ -142,7 +142,7 @@ impl Library {
             index: None,
             code,
         };
-        pages.seal();
+        pages.settle_id();
         pages.check()?;
         Ok(pages)
     }

@@ -169,7 +169,7 @@ impl Library {
         let mut part = Self::new_part(stored.name.into(), code, shapes);
         part.digests = stored.digests;
         part.check()?;
-        part.seal();
+        part.settle_id();
         Ok(part)
     }
 
