@@ -94,6 +94,9 @@ pub enum ErrorKind {
     /// Reading or writing failed.
     #[error(transparent)]
     Io(#[from] io::Error),
+    /// A key cannot be had, or does not suit the library.
+    #[error(transparent)]
+    Secret(#[from] SecretError),
     /// The caller stopped the work.
     #[error(transparent)]
     Cancelled(#[from] Cancelled),

@@ -19,7 +19,7 @@ fn round_trip(bytes: &[u8]) {
         [FrameReader::in_place("input", bytes.to_vec()), FrameReader::new("input", bytes)];
     for mut reader in readers {
         if let Ok(Some(frame)) = reader.frame()
-            && let Ok(artifact) = Artifact::new(&frame, true)
+            && let Ok(artifact) = Artifact::new(&frame, true, None)
         {
             let json = serde_json::to_vec(&artifact).expect("JSON");
             let packed = crate::inspect::from_json(&json).expect("packs");

@@ -36,6 +36,7 @@
 //! |---|---|---|
 //! | Code matrices into shards | [`Store`], [`LibraryFolder`] | `store` |
 //! | Make a library's next version | [`Update`] | `update` |
+//! | Hide a library from its servers | [`SecretKey`], [`Library::unlock`] | `generate key`, `--key` |
 //! | Make queries | [`Library::request`] | `query` |
 //! | Answer them | [`Server`], [`ShardFolder`], [`Precompute`] | `serve-compute`, `precompute` |
 //! | Ask many servers, and wait for enough | [`session`] | `run` |
@@ -77,6 +78,7 @@ mod progress;
 mod quantize;
 mod reed_solomon;
 pub mod search;
+mod secret;
 mod server;
 pub mod session;
 mod strategy;
@@ -109,6 +111,7 @@ pub use library::{
 pub use progress::Progress;
 pub use quantize::{Array, Decoded, Labels, NumberKind, Precision, Values};
 pub use reed_solomon::{MAX_SERVERS, Side};
+pub use secret::SecretKey;
 #[cfg(unix)]
 pub use server::{FileProblem, ShardFolder};
 pub use server::{
@@ -137,6 +140,7 @@ pub mod errors {
     pub use crate::quantize::{ArrayError, QuantizeError};
     pub use crate::reed_solomon::CodeError;
     pub use crate::search::{DocumentFault, SearchError};
+    pub use crate::secret::SecretError;
     pub use crate::server::ServeError;
     pub use crate::session::SessionError;
     pub use crate::strategy::{Problem, SchemeError};
@@ -167,7 +171,8 @@ opaque_debug!(
     Decoded,
     Item,
     Holdings,
-    Job
+    Job,
+    SecretKey
 );
 opaque_debug!(Labels, Array<'_>, Values<'_>, Request<'_>, ResponseSet<'_>, Verdict<'_>);
 use search::{Condition, Corpus, Document, Found, Hit, Index, IndexUpdate, Search};

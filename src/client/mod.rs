@@ -9,7 +9,8 @@
 //! 5. `responses` holds what comes back, once it passes `authenticate`. A session also applies that
 //!    to a response's head, before it reads the rest.
 //! 6. `verdict` corrects liars and applies the hidden `check`.
-//! 7. `decoder` interpolates the product, and `readout` turns it back into the user's numbers.
+//! 7. `decoder` interpolates the product, and `readout` turns it back into the user's numbers. In
+//!    between, a secret library's `pads` come off.
 
 mod arrivals;
 mod authenticate;
@@ -19,6 +20,7 @@ mod encoder;
 mod guarantee;
 pub mod masks;
 mod options;
+mod pads;
 mod pairing;
 mod queries;
 mod query_plan;
@@ -51,6 +53,7 @@ use check::HiddenCheck;
 use decoder::{Answers, Decoder};
 use encoder::{Encoder, Masks, Scratch, Secrets, Stripe};
 use options::Split;
+use pads::Pads;
 use pairing::{Paired, Pairing};
 use query_plan::QueryPlan;
 use subsets::Finding;

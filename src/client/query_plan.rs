@@ -1,7 +1,10 @@
 //! A request with all that is public settled, and the steps from there to its queries.
 
+use std::sync::Arc;
+
 use super::{
-    Caveat, Guarantee, HiddenCheck, Masking, Options, Paired, Pairing, Queries, Ticket, Workload,
+    Caveat, Guarantee, HiddenCheck, Masking, Options, Pads, Paired, Pairing, Queries, Ticket,
+    Workload,
 };
 use crate::Result;
 use crate::field::Seed;
@@ -116,6 +119,8 @@ impl QueryPlan<'_> {
             tokens,
             readout: paired.readout,
             check,
+            pads: Pads::of(self.library, &paired.matrices, self.workload.checks)?.map(Arc::new),
+            keys: self.library.keys.clone(),
         };
         let queries = Queries {
             matrices: Queries::shared_matrices(&ticket, paired.matrices)?,

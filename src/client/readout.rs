@@ -4,6 +4,7 @@ use super::Decoder;
 use crate::field::{Field, Matrix};
 use crate::library::{Item, Library};
 use crate::quantize::{Decoded, Dequantizer, Labels, Numbers};
+use crate::secret::Pad;
 use crate::strategy::{Problem, QuerySpec};
 use crate::wire::{FormatError, check_labels, require};
 use crate::{Progress, Result, parallel};
@@ -30,16 +31,21 @@ impl Readout {
         self.dequantizers().iter().map(Dequantizer::error_bound).fold(0.0, f64::max)
     }
 
-    /// The product of the pick at this place among the picks, or what was fetched of it.
+    /// The product of the pick at this place among the picks, or what was fetched of it. `of_pad` is
+    /// what a secret library's pad has added to that.
     pub(super) fn item(
         &self,
         field: Field,
         decoder: &Decoder,
         selection: usize,
+        of_pad: Option<&Matrix>,
         progress: &dyn Progress,
     ) -> Result<Item> {
         let decode_row = |row: usize, out: &mut [u64]| {
             decoder.row(selection, row, out);
+            if let Some(added) = of_pad {
+                Pad::take_off(field, out, added.view().row(row));
+            }
             progress.advance(1);
         };
         match self {

@@ -7,6 +7,7 @@ use crate::Result;
 use crate::library::{Library, LibraryError};
 use crate::quantize::Array;
 use crate::reed_solomon::Side;
+use crate::secret::SecretError;
 use crate::strategy::{Degrees, Problem, Scheme};
 use crate::wire::check_spec;
 
@@ -155,6 +156,10 @@ impl Request<'_> {
     /// Refuses a library of the wrong kind, and options that do not fit its servers.
     fn fitting_scheme(&self, options: Options, problem: Problem) -> Result<Scheme> {
         self.library.require_side(Side::Right)?;
+        if self.library.is_secret() && problem == Problem::Stored {
+            return Err(SecretError::StoredFactor.into());
+        }
+        self.library.require_unlocked()?;
         self.library.require_equal_copies()?;
         if self.library.holds_records() && problem != Problem::Fetch {
             return Err(LibraryError::HoldsRecords.into());

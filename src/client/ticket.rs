@@ -4,8 +4,9 @@ use std::io::{Read, Write};
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::{HiddenCheck, Readout};
+use super::{HiddenCheck, Pads, Readout};
 use crate::reed_solomon::{Code, Codeword, Side};
+use crate::secret::VersionKeys;
 use crate::strategy::{Problem, QuerySpec, Strategy};
 use crate::wire::framing::Framing;
 use crate::wire::json::JsonOnly;
@@ -20,7 +21,8 @@ use crate::{Library, Result};
 
 /// What the client keeps to decode the responses to one query.
 ///
-/// It is secret: it names the picks, and its scales tell the size of each row of the matrix.
+/// It is secret: it names the picks, and its scales tell the size of each row of the matrix. For a
+/// secret library it holds the matrix itself.
 #[derive(Clone)]
 pub struct Ticket {
     pub(crate) framing: Framing,
@@ -40,6 +42,9 @@ pub struct Ticket {
     pub(crate) tokens: Vec<Id>,
     pub(crate) readout: Readout,
     pub(crate) check: Option<HiddenCheck>,
+    /// For a secret library. The keys are never written.
+    pub(super) pads: Option<Arc<Pads>>,
+    pub(super) keys: Option<VersionKeys>,
 }
 
 /// A ticket that is borrowed, or else shared with whatever else needs it.
@@ -237,6 +242,7 @@ impl Ticket {
             labels,
             fetched,
             check,
+            pads: self.pads.as_deref().map(Pads::to_wire),
         }
     }
 
@@ -288,6 +294,8 @@ impl Ticket {
             tokens: stored.tokens,
             readout,
             check,
+            pads: stored.pads.map(Pads::from_wire).transpose()?.map(Arc::new),
+            keys: None,
         };
         ticket.validate()?;
         Ok(ticket)
@@ -300,6 +308,9 @@ impl Ticket {
         let suits_slots = picks > 0 && picks + self.check_multiples().len() == self.selections();
         require(suits_slots, "the picks and the hidden check do not match the slots")?;
         self.readout.validate(&self.spec, picks)?;
+        if let Some(pads) = &self.pads {
+            pads.validate(self)?;
+        }
         match &self.check {
             Some(check) => check.validate(self),
             None => Ok(()),

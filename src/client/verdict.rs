@@ -264,9 +264,11 @@ impl Verdict<'_> {
     fn items_with(&self, progress: &dyn Progress) -> Result<Vec<Item>> {
         let Ticket { code, picks, readout, .. } = self.ticket();
         let decoder = self.decoder();
-        (0..picks.len())
-            .map(|selection| readout.item(code.field(), &decoder, selection, progress))
-            .collect()
+        let of_pads = self.ticket.added_by_pads()?;
+        let item = |selection: usize| {
+            readout.item(code.field(), &decoder, selection, of_pads.get(selection), progress)
+        };
+        (0..picks.len()).map(item).collect()
     }
 
     pub(crate) fn decoder(&self) -> Decoder<'_> {

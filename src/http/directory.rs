@@ -11,7 +11,7 @@ use super::remote::Document;
 use super::requests::Requests;
 use super::vote::{Candidate, Vote};
 use super::{HttpError, LIBRARIES_ROUTE, Remote, cache};
-use crate::{Cancel, Id, Library, Message, Options, Result};
+use crate::{Cancel, Id, Library, Message, Options, Result, SecretKey};
 
 const LONGEST_LISTING: usize = 1 << 20;
 /// Reading a manifest takes many times its size in memory, before its id can be checked. So a longer
@@ -37,6 +37,7 @@ pub struct Directory {
     pinned: Option<Id>,
     timeout: Option<Duration>,
     cache: Option<PathBuf>,
+    key: Option<SecretKey>,
     cancel: Cancel,
 }
 
@@ -66,6 +67,7 @@ impl Directory {
             pinned: None,
             timeout: None,
             cache: None,
+            key: None,
             cancel: Cancel::default(),
         }
     }
@@ -93,6 +95,13 @@ impl Directory {
     #[must_use]
     pub fn with_cache(self, cache: Option<PathBuf>) -> Self {
         Self { cache, ..self }
+    }
+
+    /// Unlocks the library with this key, and refuses what [`Library::unlock`] does. The cache keeps a
+    /// secret manifest sealed.
+    #[must_use]
+    pub fn with_key(self, key: Option<SecretKey>) -> Self {
+        Self { key, ..self }
     }
 
     /// Lets this switch end the waiting.
@@ -194,7 +203,14 @@ impl Directory {
 
     /// The version with this id, from the cache or from any server. It takes no vote.
     pub fn fetch(&self, id: Id) -> Result<Choice> {
-        self.fetch_from(id, &self.remotes.keys().copied().collect())
+        self.unlock(self.fetch_from(id, &self.remotes.keys().copied().collect())?)
+    }
+
+    fn unlock(&self, choice: Choice) -> Result<Choice> {
+        let name = format!("library {}", choice.library.id());
+        let library =
+            choice.library.unlock(self.key.as_ref()).map_err(|error| error.about(&name))?;
+        Ok(Choice { library, ..choice })
     }
 
     fn fetch_from(&self, id: Id, holders: &BTreeSet<usize>) -> Result<Choice> {
@@ -274,22 +290,24 @@ impl Directory {
 struct Election<'a> {
     directory: &'a Directory,
     responses_needed: &'a dyn Fn(&Library) -> Option<usize>,
-    fetched: BTreeMap<Id, Choice>,
+    /// Each manifest, or why the key does not suit it.
+    fetched: BTreeMap<Id, Result<Choice>>,
 }
 
 impl Election<'_> {
-    fn take(&mut self, candidate: &Candidate) -> Result<Choice> {
-        match self.fetched.remove(&candidate.id) {
-            Some(choice) => Ok(choice),
-            None => self.directory.fetch_from(candidate.id, &candidate.holders),
+    fn take(&mut self, candidate: &Candidate) -> Result<Result<Choice>> {
+        if let Some(choice) = self.fetched.remove(&candidate.id) {
+            return Ok(choice);
         }
+        Ok(self.directory.unlock(self.directory.fetch_from(candidate.id, &candidate.holders)?))
     }
 
     /// `None` if no query can be made of it. A manifest that cannot be had is an error, and no reason
     /// to take another version, since liars could bring that about.
     fn is_held_by_enough(&mut self, candidate: &Candidate) -> Result<Option<bool>> {
         let choice = self.take(candidate)?;
-        let needed = (self.responses_needed)(&choice.library);
+        let needed =
+            choice.as_ref().ok().and_then(|choice| (self.responses_needed)(&choice.library));
         self.fetched.insert(candidate.id, choice);
         Ok(needed.map(|needed| candidate.holders.len() + self.directory.others >= needed))
     }
@@ -310,7 +328,7 @@ impl Election<'_> {
     fn decide(mut self, candidates: &[Candidate]) -> Result<Choice> {
         let best = &candidates[0];
         let chosen = self.winner(candidates)?.unwrap_or(best);
-        let mut choice = self.take(chosen)?;
+        let mut choice = self.take(chosen)??;
         choice.passed_over = (best.is_current && !chosen.is_current).then_some(best.id);
         Ok(choice)
     }

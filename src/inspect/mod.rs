@@ -15,7 +15,7 @@ pub use pack::{from_json, from_value};
 
 use crate::wire::versions::Stored;
 use crate::wire::{FormatError, Frame, FrameReader, Head, Header, Manifest, UNNAMED, latest};
-use crate::{Library, Result, Ticket};
+use crate::{Library, Result, SecretKey, Ticket};
 
 /// Reads the manifest, or each frame, of a stream, and writes one line of JSON for each.
 pub fn to_json(input: impl Read, mut out: impl Write) -> Result<()> {
@@ -25,18 +25,29 @@ pub fn to_json(input: impl Read, mut out: impl Write) -> Result<()> {
 /// Checks the manifest, or each frame, of an input, and passes it to `each`. Unless it is
 /// `with_values`, a frame comes without its elements.
 pub fn for_each(
+    reader: FrameReader,
+    with_values: bool,
+    each: impl FnMut(&Artifact) -> Result<()>,
+) -> Result<()> {
+    for_each_with_key(reader, with_values, None, each)
+}
+
+/// The same, but a key shows what a secret library's manifest has sealed. Elements keep their pads.
+pub fn for_each_with_key(
     mut reader: FrameReader,
     with_values: bool,
+    key: Option<&SecretKey>,
     mut each: impl FnMut(&Artifact) -> Result<()>,
 ) -> Result<()> {
     if let Some(text) = reader.json()? {
         let library = Library::from_json(&text).map_err(|error| reader.error(error))?;
-        let fields = Fields::Manifest(Box::new(library.to_wire()));
+        let manifest = shown(library, key).map_err(|error| reader.error(error))?;
+        let fields = Fields::Manifest(Box::new(manifest));
         return each(&Artifact { fields, arrays: Arrays(Vec::new()) });
     }
     let mut is_empty = true;
     while let Some(frame) = reader.frame()? {
-        each(&Artifact::new(&frame, with_values)?)?;
+        each(&Artifact::new(&frame, with_values, key)?)?;
         is_empty = false;
     }
     if is_empty { Err(reader.error(FormatError::Empty)) } else { Ok(()) }
@@ -76,7 +87,11 @@ struct FrameFields {
 }
 
 impl<'a> Artifact<'a> {
-    pub(crate) fn new(frame: &'a Frame, with_values: bool) -> Result<Self> {
+    pub(crate) fn new(
+        frame: &'a Frame,
+        with_values: bool,
+        key: Option<&SecretKey>,
+    ) -> Result<Self> {
         frame.check().map_err(|error| frame.error(error))?;
         let Head { version, ref header, .. } = frame.head;
         let mut fields = FrameFields {
@@ -95,7 +110,8 @@ impl<'a> Artifact<'a> {
                 fields.ticket = Some(Stored::lowest(ticket.to_latest()));
             }
             Header::Shard(_) => {
-                fields.manifest = Some(manifest_in(frame).map_err(|error| frame.error(error))?);
+                fields.manifest =
+                    Some(manifest_in(frame, key).map_err(|error| frame.error(error))?);
             }
             _ => {}
         }
@@ -121,7 +137,16 @@ impl<'a> Artifact<'a> {
 }
 
 /// A shard's manifest is shown even if it no longer matches its id: that is for an audit.
-fn manifest_in(shard: &Frame) -> Result<Manifest, FormatError> {
+fn manifest_in(shard: &Frame, key: Option<&SecretKey>) -> Result<Manifest> {
     let library = Library::from_wire(Manifest::from_annex(shard.annex()?)?)?;
-    Ok(library.to_wire())
+    // An index's earlier parts have nothing sealed.
+    let key = key.filter(|_| library.part.is_none() || library.is_index());
+    shown(library, key)
+}
+
+fn shown(library: Library, key: Option<&SecretKey>) -> Result<Manifest> {
+    match key {
+        Some(key) => Ok(Manifest::at_least(latest::VERSION, library.unlock(key)?.open_manifest())),
+        None => Ok(library.to_wire()),
+    }
 }

@@ -34,7 +34,8 @@ impl Library {
 
     /// Whether it is the manifest of a search [`Index`](crate::search::Index).
     pub fn is_index(&self) -> bool {
-        self.index.is_some()
+        // One that is locked shows only its parts.
+        self.index.is_some() || !self.earlier_parts.is_empty()
     }
 
     /// The number of servers: N.

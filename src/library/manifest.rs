@@ -4,11 +4,13 @@ use std::collections::HashSet;
 use std::io::{Read, Write};
 use std::sync::Arc;
 
+use super::sealing::Seal;
 use super::{IndexLayout, LibraryError, Part};
 use crate::Result;
 use crate::field::Width;
 use crate::quantize::{Balance, Labels, Limbs, NumberKind, Scaling, records};
 use crate::reed_solomon::{Code, Side};
+use crate::secret::VersionKeys;
 use crate::wire::json::{JsonOnly, outlined};
 use crate::wire::{
     Digest, FormatError, Head, Header, Id, MAGIC, MAX_ANNEX_BYTES, MAX_MATRICES, Manifest, Message,
@@ -39,7 +41,7 @@ pub fn safe_name(name: &str) -> String {
 }
 
 /// All that a client needs to know of a stored library: its code, and its matrices' names, shapes,
-/// labels and scales. It is public. As a [`Message`](crate::Message) it is `library.json`.
+/// labels and scales. It is public, unless it [is secret](Library::is_secret). As a [`Message`](crate::Message) it is `library.json`.
 #[derive(Clone, PartialEq)]
 pub struct Library {
     /// A hash of all the other fields, and so, through the digests, of every shard.
@@ -65,6 +67,10 @@ pub struct Library {
     pub(crate) earlier_parts: Arc<[Library]>,
     /// If the parts make up a search index, how it lies in them.
     pub(crate) index: Option<Arc<IndexLayout>>,
+    /// For a secret library, its manifest as it is written.
+    pub(crate) seal: Option<Arc<Seal>>,
+    /// For a secret library that is unlocked, and for each of its parts.
+    pub(crate) keys: Option<VersionKeys>,
 }
 
 /// A matrix; or a record, as one row with a column for each byte.
@@ -174,6 +180,14 @@ impl Library {
 
     /// The manifest in the latest format version. [`Library::from_latest`] is its inverse.
     pub(crate) fn to_latest(&self) -> latest::Manifest {
+        match &self.seal {
+            Some(seal) => self.sealed_manifest(seal),
+            None => self.open_manifest(),
+        }
+    }
+
+    /// The same with nothing sealed.
+    pub(crate) fn open_manifest(&self) -> latest::Manifest {
         let mut matrices = Vec::new();
         let mut records = Vec::new();
         if self.holds_records() {
@@ -235,15 +249,19 @@ impl Library {
     /// Checks all but the id.
     pub(crate) fn from_wire(manifest: Manifest) -> Result<Self, FormatError> {
         let read = Self::from_latest(manifest.into_latest()?)?;
-        let mut names = HashSet::new();
-        require(read.names().all(|name| names.insert(name)), "a matrix's name is repeated")?;
+        read.require_distinct_names()?;
         Ok(read)
+    }
+
+    pub(super) fn require_distinct_names(&self) -> Result<(), FormatError> {
+        let mut names = HashSet::new();
+        require(self.names().all(|name| names.insert(name)), "a matrix's name is repeated")
     }
 
     /// Checks all but the id, and that names differ.
     pub(crate) fn from_latest(manifest: latest::Manifest) -> Result<Self, FormatError> {
         if manifest.sealed.is_some() {
-            return Err(FormatError::Sealed);
+            return Self::locked(manifest);
         }
         require(
             manifest.points.len() == manifest.servers && manifest.digests.len() == manifest.servers,
@@ -304,6 +322,8 @@ impl Library {
             part,
             earlier_parts: [].into(),
             index: None,
+            seal: None,
+            keys: None,
         };
         library.check()?;
         if let Some(index) = manifest.index {
@@ -398,7 +418,7 @@ impl Library {
         let header = self.shard_header(server);
         let header =
             header.ok_or(LibraryError::NoSuchServer { server, servers: self.servers() })?;
-        let least = if self.part.is_some() {
+        let least = if self.part.is_some() || self.is_secret() {
             v3::VERSION
         } else if self.holds_records() || self.index.is_some() {
             v2::VERSION

@@ -8,6 +8,7 @@ mod item;
 mod manifest;
 pub mod names;
 mod recover;
+mod sealing;
 mod shard_writer;
 mod store;
 mod update;
@@ -115,6 +116,8 @@ impl Library {
             part: None,
             earlier_parts: [].into(),
             index: None,
+            seal: None,
+            keys: None,
             ..*self
         }
     }

@@ -208,8 +208,21 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         self.append(stored.view())
     }
 
-    /// Appends each server's block of a matrix: the paper's equation (8).
+    /// Appends the next matrix, which is in the field. In a secret library it gets its pad first.
     pub(crate) fn append(&mut self, matrix: View) -> Result<()> {
+        let Some(pad) = self.library.pad(self.written)? else { return self.append_coded(matrix) };
+        let field = self.library.code.field();
+        let mut hidden = pad.into_matrix()?;
+        for (row, sums) in hidden.data.chunks_mut(hidden.cols).take(matrix.rows).enumerate() {
+            for (sum, &entry) in sums.iter_mut().zip(matrix.row(row)) {
+                *sum = field.add(*sum, entry);
+            }
+        }
+        self.append_coded(hidden.view())
+    }
+
+    /// Appends each server's block of a matrix: the paper's equation (8).
+    fn append_coded(&mut self, matrix: View) -> Result<()> {
         let Library { code, side, .. } = &self.library;
         let block @ (rows, cols) = self.library.block_shape();
         for range in pieces(rows * cols, self.stripe) {
@@ -272,6 +285,7 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
         }
         parallel::try_each(self.shards.iter_mut(), GrowingShard::flush)?;
         library.digests = self.shards.iter().map(|shard| shard.writer.digest()).collect();
+        library.seal_if_secret()?;
         let annex = library.settle_id();
         let outputs = parallel::map(self.shards.into_iter().zip(1..), |(shard, server)| {
             Ok(shard.finish(&library.shard_head(server, annex.len())?, &annex)?)

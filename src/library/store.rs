@@ -11,6 +11,7 @@ use super::manifest::safe_name;
 use super::{Conventions, Entry, Library, LibraryError, ShardWriter};
 use crate::quantize::{Array, Balance, Limbs, NumberKind, Precision, Profile, Scaling, records};
 use crate::reed_solomon::{Code, Side};
+use crate::secret::{SecretError, SecretKey, VersionKeys};
 use crate::wire::{Digest, Id, Shard};
 use crate::{Progress, Result};
 
@@ -55,6 +56,8 @@ pub struct StoreOptions {
     pub precision: Precision,
     /// By default the balance is shared, unless that would cost a matrix its accuracy.
     pub balance: Option<BalanceChoice>,
+    /// With a key the library is secret: its shards and manifest show only its padded sizes.
+    pub key: Option<SecretKey>,
 }
 
 impl StoreOptions {
@@ -70,6 +73,7 @@ impl StoreOptions {
             modular: false,
             precision: Precision::default(),
             balance: None,
+            key: None,
         }
     }
 
@@ -116,6 +120,7 @@ pub struct Store<'a> {
     pub(super) right: Option<&'a Library>,
     precision: Precision,
     pub(super) balance: Option<BalanceChoice>,
+    pub(super) key: Option<SecretKey>,
     pub(super) seen: Seen,
     pub(super) progress: &'a dyn Progress,
 }
@@ -139,12 +144,16 @@ impl<'a> Store<'a> {
         let mut store = Self::empty(code.with_column_bands(options.column_bands)?, numbers);
         store.precision = options.precision;
         store.balance = options.balance;
+        store.key = options.key;
         Ok(store)
     }
 
     /// Starts a library of left-hand factors for `right`, with its servers and settings.
     pub fn left_of(right: &'a Library) -> Result<Self> {
         right.require_side(Side::Right)?;
+        if right.is_secret() {
+            return Err(SecretError::StoredFactor.into());
+        }
         if right.holds_records() {
             return Err(LibraryError::HoldsRecords.into());
         }
@@ -185,6 +194,8 @@ impl<'a> Store<'a> {
             part: None,
             earlier_parts: [].into(),
             index: None,
+            seal: None,
+            keys: None,
             code,
         };
         Self {
@@ -192,6 +203,7 @@ impl<'a> Store<'a> {
             right: None,
             precision: Precision::Single,
             balance: None,
+            key: None,
             seen: Seen::default(),
             progress: &(),
         }
@@ -349,7 +361,8 @@ impl<'a> Store<'a> {
                 at_risk = self.settle_balance();
             }
         }
-        ShardWriter::new(self.library, self.right, at_risk, outputs, self.progress)
+        let keys = self.key.as_ref().map(VersionKeys::fresh).transpose()?;
+        ShardWriter::new(self.library.with_keys(keys), self.right, at_risk, outputs, self.progress)
     }
 
     fn double_limbs(&self) -> Result<Limbs> {

@@ -10,6 +10,7 @@ use super::store::shares_balance;
 use super::{BalanceChoice, Entry, Library, LibraryError, Recovery, ShardWriter, Store, safe_name};
 use crate::quantize::{Array, Balance, Limbs, NumberKind, Profile, records};
 use crate::reed_solomon::Side;
+use crate::secret::VersionKeys;
 use crate::{Progress, Result};
 
 /// A change that a library cannot take.
@@ -60,14 +61,18 @@ enum Origin {
 }
 
 impl<'a> Update<'a> {
-    /// Starts on a library of right-hand factors, or of records.
+    /// Starts on a library of right-hand factors, or of records. The next version of a secret one has
+    /// the same key, and new pads.
     pub fn new(old: &'a Recovery<'a>) -> Result<Self> {
         let library = old.library();
         library.require_side(Side::Right)?;
+        library.require_unlocked()?;
         if library.index.is_some() {
             return Err(UpdateError::IsIndex.into());
         }
-        Self::with(old, Store::empty(library.code.clone(), library.numbers))
+        let mut store = Store::empty(library.code.clone(), library.numbers);
+        store.key = library.owner_key().cloned();
+        Self::with(old, store)
     }
 
     /// Starts on a library of left-hand factors, whose next version is for `right`. With no further
@@ -215,7 +220,7 @@ impl<'a> Update<'a> {
 
         // Put the old entries that stay and the new ones in their order.
         let origins: Vec<Origin> = self.places.iter().flatten().copied().collect();
-        let Store { mut library, right, progress, .. } = self.store;
+        let Store { mut library, right, key, progress, .. } = self.store;
         let new = std::mem::take(&mut library.matrices);
         library.numbers = old.numbers;
         library.limbs = old.limbs;
@@ -234,7 +239,8 @@ impl<'a> Update<'a> {
             Origin::Old(index) => Some(index),
             Origin::New(_) => None,
         };
-        let writer = ShardWriter::new(library, right, at_risk, outputs, progress)?;
+        let keys = key.as_ref().map(VersionKeys::fresh).transpose()?;
+        let writer = ShardWriter::new(library.with_keys(keys), right, at_risk, outputs, progress)?;
         Ok(writer.keeping(self.old, origins.iter().map(old_index).collect()))
     }
 

@@ -156,6 +156,13 @@ impl Code {
         Grid::new(side, self.k, self.column_bands)
     }
 
+    /// A right-hand matrix's shape, rounded up to whole blocks.
+    pub fn whole_blocks(&self, shape: (usize, usize)) -> (usize, usize) {
+        let grid = self.grid(Side::Right);
+        let (rows, cols) = grid.block_shape(shape);
+        (rows * grid.rows, cols * grid.cols)
+    }
+
     /// The weight of each block in what a server keeps. Servers count from 0 here.
     pub fn weights(&self, side: Side, server: usize) -> Vec<u64> {
         let power = |(_, exponent)| self.field().pow(self.points[server], exponent as u64);

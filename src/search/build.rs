@@ -14,6 +14,7 @@ use crate::library::index::{Entries, Space};
 use crate::library::{IndexLayout, Metric};
 use crate::quantize::ArrayError;
 use crate::reed_solomon::Code;
+use crate::secret::{SecretKey, VersionKeys};
 use crate::wire::{FrameKind, FrameReader, UNNAMED, within};
 use crate::{Array, Precision, Progress, Result, Shard, SharedBuffer};
 
@@ -40,6 +41,9 @@ pub struct IndexOptions {
     pub filter_fields: Vec<String>,
     /// The name of the model that made the vectors, so that clients know how to embed their queries.
     pub model: Option<String>,
+    /// With a key the index is secret: its shards and manifest show only its padded sizes. It then has
+    /// other bytes each time.
+    pub key: Option<SecretKey>,
 }
 
 impl IndexOptions {
@@ -54,6 +58,7 @@ impl IndexOptions {
             vector_field: None,
             filter_fields: Vec::new(),
             model: None,
+            key: None,
         }
     }
 
@@ -188,7 +193,8 @@ impl Corpus<'_> {
         }
         let shelf = Shelf { count, rows: None, ids, records: self.records };
         shelf.check()?;
-        let keys = ids.map(KeyTable::new).transpose()?;
+        let version = options.key.as_ref().map(VersionKeys::fresh).transpose()?;
+        let keys = ids.map(|ids| KeyTable::new(ids, version.as_ref())).transpose()?;
         let columns =
             documents.map(|documents| Column::read_all(&fields, documents)).transpose()?;
 
@@ -213,8 +219,16 @@ impl Corpus<'_> {
 
         let layout = self.layout(options, count, space.clone());
         let columns = columns.unwrap_or_default();
-        let contents =
-            Contents { code, layout, shelf, keys, columns, members: &members, round: &round };
+        let contents = Contents {
+            code,
+            version,
+            layout,
+            shelf,
+            keys,
+            columns,
+            members: &members,
+            round: &round,
+        };
         let (index, long_records, outputs) = contents.write(outputs, progress)?;
         Ok((Indexed { index, recall: trial.and_then(RecallTrial::finish), long_records }, outputs))
     }

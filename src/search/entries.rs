@@ -1,8 +1,11 @@
 //! The bytes of an index's records, addresses and keys, as `docs/formats.md` gives them.
 
+use blake3::Hasher;
+
 use super::spans::{Grid, copy_overlap};
 use super::{DocumentFault, SearchError, Texts};
 use crate::library::index::{Entries, Keys, LONGEST_ID};
+use crate::secret::{DerivedKey, VersionKeys};
 
 /// An entry starts with its row's number from 1, the length of its id, and that of its record.
 pub const HEAD_BYTES: usize = 4 + 2 + 4;
@@ -150,16 +153,30 @@ pub struct Key {
     fingerprint: u32,
 }
 
-impl Key {
-    pub fn of(id: &[u8], keys: Keys) -> Self {
-        let hash = blake3::Hasher::new().update(&keys.salt.to_le_bytes()).update(id).finalize();
+/// How ids are hashed.
+pub struct Hashing {
+    keys: Keys,
+    /// In a secret index. Without it, servers that read a lookup could test guesses at its id.
+    secret: Option<DerivedKey>,
+}
+
+impl Hashing {
+    pub fn new(keys: Keys, version: Option<&VersionKeys>) -> Self {
+        Self { keys, secret: version.map(VersionKeys::for_ids) }
+    }
+
+    pub fn key_of(&self, id: &[u8]) -> Key {
+        let mut hasher = self.secret.as_deref().map_or_else(Hasher::new, Hasher::new_keyed);
+        let hash = hasher.update(&self.keys.salt.to_le_bytes()).update(id).finalize();
         let bytes = hash.as_bytes();
-        Self {
-            bucket: (number(&bytes[..8]) % keys.buckets) as u32,
+        Key {
+            bucket: (number(&bytes[..8]) % self.keys.buckets) as u32,
             fingerprint: (number(&bytes[8..12]) as u32).max(1),
         }
     }
+}
 
+impl Key {
     /// Where its bucket starts.
     pub fn position(self) -> usize {
         self.bucket as usize * BUCKET_BYTES
@@ -186,10 +203,11 @@ pub struct KeyTable {
 
 impl KeyTable {
     /// Refuses a repeated id.
-    pub fn new(ids: &dyn Texts) -> Result<Self, SearchError> {
+    pub fn new(ids: &dyn Texts, version: Option<&VersionKeys>) -> Result<Self, SearchError> {
         let mut keys = Keys { salt: 0, buckets: ids.count().div_ceil(USUAL_LOAD) };
         loop {
-            let keyed = |index: usize| (Key::of(ids.text(index), keys), index as u32);
+            let hashing = Hashing::new(keys, version);
+            let keyed = |index: usize| (hashing.key_of(ids.text(index)), index as u32);
             let mut sorted: Vec<(Key, u32)> = (0..ids.count()).map(keyed).collect();
             sorted.sort_unstable();
 

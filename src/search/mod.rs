@@ -160,8 +160,9 @@ pub struct Index {
 }
 
 impl Index {
-    /// The index that a library's manifest describes.
+    /// The index that a library's manifest describes. A secret one must be [unlocked](Library::unlock).
     pub fn new(library: Library) -> Result<Self> {
+        library.require_unlocked()?;
         let layout = library.index.as_deref().ok_or(SearchError::NoIndex)?;
         let scorer = layout.space.as_ref().map(|space| Arc::new(Scorer::new(space, layout.metric)));
         let mut starts = Vec::new();

@@ -3,7 +3,7 @@
 //! Whatever is read, the same rounds follow, with the same sizes.
 
 use super::asking::{Ask, Asking};
-use super::entries::{ADDRESS_BYTES, BUCKET_BYTES, Entry, HEAD_BYTES, Key, read_address};
+use super::entries::{ADDRESS_BYTES, BUCKET_BYTES, Entry, HEAD_BYTES, Hashing, Key, read_address};
 use super::spans::{Span, SpanReader};
 use super::{Document, Index, SearchError, pages};
 use crate::library::Part;
@@ -115,9 +115,10 @@ impl<'a> Reading<'a> {
         ids: &[&str],
         ask: Ask<E>,
     ) -> Result<Vec<Option<Found>>, E> {
-        let hashing =
+        let known =
             self.index.layout().entries.keys.ok_or_else(|| Error::from(SearchError::NoIds))?;
-        let keys: Vec<Key> = ids.iter().map(|id| Key::of(id.as_bytes(), hashing)).collect();
+        let hashing = Hashing::new(known, self.index.library().keys.as_ref());
+        let keys: Vec<Key> = ids.iter().map(|id| hashing.key_of(id.as_bytes())).collect();
         let positions: Vec<usize> = keys.iter().map(|key| key.position()).collect();
         let buckets = self.reader(Part::Keys)?.read(&positions, ask)?;
         let addresses: Vec<usize> =

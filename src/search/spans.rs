@@ -13,6 +13,7 @@ use crate::library::Part;
 use crate::plan::Round;
 use crate::quantize::records;
 use crate::reed_solomon::Code;
+use crate::secret::VersionKeys;
 use crate::wire::within;
 use crate::{Array, Error, Item, Library, Progress, Recovery, Result, ShardWriter};
 
@@ -117,13 +118,15 @@ impl PartPlan<'_> {
     pub fn write<'p, W: Write + Seek + Send>(
         &self,
         code: &Code,
+        version: Option<&VersionKeys>,
         outputs: Vec<W>,
         progress: &'p dyn Progress,
     ) -> Result<ShardWriter<'p, W>> {
         let Grid { rows, cols } = self.grid;
         let count = self.bytes.div_ceil(self.grid.matrix_bytes()).max(1);
         let library = Library::new_part(self.part, code.clone(), vec![(rows, cols); count]);
-        let mut writer = ShardWriter::of_part(library, outputs, progress)?;
+        let mut writer =
+            ShardWriter::of_part(library.with_keys(version.cloned()), outputs, progress)?;
         let mut bytes = vec![0; self.grid.matrix_bytes()];
         let mut matrix = Matrix::zeros(rows, cols)?;
         for index in 0..count {

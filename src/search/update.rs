@@ -21,6 +21,7 @@ use crate::cancel::map_until_cancelled;
 use crate::library::index::Space;
 use crate::library::{IndexLayout, Part, UpdateError};
 use crate::reed_solomon::Code;
+use crate::secret::VersionKeys;
 use crate::wire::{require, within};
 use crate::{ErrorKind, Progress, Recovery, Result, Shard};
 
@@ -71,6 +72,7 @@ impl<'a> IndexUpdate<'a> {
     /// Starts from the shards of an index, as yet with no change. One of format version 2 is refused.
     pub fn new(old: &'a Recovery<'a>) -> Result<Self> {
         old.check()?;
+        old.library().require_unlocked()?;
         let layout = old.library().index.as_deref().ok_or(SearchError::NoIndex)?;
         if layout.pages.is_some() {
             return Err(UpdateError::IsIndex.into());
@@ -142,7 +144,9 @@ impl<'a> IndexUpdate<'a> {
         };
         let of_new = |error| counted_from(error, kept);
         shelf.check().map_err(of_new)?;
-        let keys = shelf.ids.map(KeyTable::new).transpose().map_err(of_new)?;
+        let version = self.old.library().owner_key().map(VersionKeys::fresh).transpose()?;
+        let keys = shelf.ids.map(|ids| KeyTable::new(ids, version.as_ref()));
+        let keys = keys.transpose().map_err(of_new)?;
         let fields: Vec<String> =
             self.layout.filters.iter().map(|filter| filter.field.clone()).collect();
         let columns = Column::read_all(&fields, &merged.records).map_err(of_new)?;
@@ -162,6 +166,7 @@ impl<'a> IndexUpdate<'a> {
 
         let contents = Contents {
             code: self.code.clone(),
+            version,
             layout,
             shelf,
             keys,

@@ -14,6 +14,7 @@ use crate::library::index::{Cluster, Space, code_for_bytes};
 use crate::library::{IndexLayout, Part};
 use crate::quantize::{SUM_SLACK, Scaling};
 use crate::reed_solomon::Code;
+use crate::secret::VersionKeys;
 use crate::{Library, Progress, Result, ShardWriter, parallel};
 
 /// Entries of clusters that are rounded at a time, on all threads.
@@ -55,6 +56,8 @@ impl LongRecords {
 pub struct Contents<'a> {
     /// That of the clusters.
     pub code: Code,
+    /// For a secret index.
+    pub version: Option<VersionKeys>,
     /// It lacks what follows from the entries, and each cluster's step.
     pub layout: IndexLayout,
     pub shelf: Shelf<'a>,
@@ -77,6 +80,7 @@ impl Contents<'_> {
         self.describe_entries(lengths);
         let code = code_for_bytes(&self.code)?;
         let shelf = self.shelf;
+        let version = self.version.clone();
 
         // The records' shape suits the usual ones, whatever is read by default.
         let usual =
@@ -89,8 +93,12 @@ impl Contents<'_> {
         );
         let (positions, bytes) = shelf.positions(grid);
         let fill = |start, buffer: &mut [u8]| shelf.fill(&positions, start, buffer);
-        let mut writer = PartPlan { part: Part::Records, grid, bytes, fill: &fill }
-            .write(&code, outputs, progress)?;
+        let mut writer = PartPlan { part: Part::Records, grid, bytes, fill: &fill }.write(
+            &code,
+            version.as_ref(),
+            outputs,
+            progress,
+        )?;
 
         let mut earlier_parts = Vec::new();
         let mut finish_part = |writer: ShardWriter<W>| {
@@ -103,7 +111,7 @@ impl Contents<'_> {
             let grid = Grid::choose(bytes, Span::Aligned(BUCKET_BYTES), Some(BUCKET_BYTES), &code);
             let fill = |start, buffer: &mut [u8]| table.fill(&positions, start, buffer);
             let plan = PartPlan { part: Part::Keys, grid, bytes, fill: &fill };
-            writer = plan.write(&code, finish_part(writer)?, progress)?;
+            writer = plan.write(&code, version.as_ref(), finish_part(writer)?, progress)?;
         }
         if self.layout.space.is_some() {
             let in_order = self.members.concat();
@@ -117,14 +125,14 @@ impl Contents<'_> {
                 }
             };
             let plan = PartPlan { part: Part::Addresses, grid, bytes, fill: &fill };
-            writer = plan.write(&code, finish_part(writer)?, progress)?;
+            writer = plan.write(&code, version.as_ref(), finish_part(writer)?, progress)?;
             writer = self.write_clusters(finish_part(writer)?, progress)?;
         }
 
         writer.library_mut().set_index(self.layout, earlier_parts);
         let (library, outputs) = writer.finish()?;
         // Whatever a reader would refuse is refused now.
-        let library = Library::from_annex(&library.to_annex())?;
+        let library = Library::from_annex(&library.to_annex())?.unlock(library.owner_key())?;
         Ok((Index::new(library)?, Some(lengths).filter(|lengths| lengths.count > 0), outputs))
     }
 
@@ -154,7 +162,8 @@ impl Contents<'_> {
         let mut space = self.layout.space.take().expect("only vectors have clusters");
         let rows = space.tag_row(space.filter_tag(self.columns.len()));
         let shapes = self.members.iter().map(|members| (rows, members.len())).collect();
-        let library = Library::new_part(Part::Clusters, self.code.clone(), shapes);
+        let library = Library::new_part(Part::Clusters, self.code.clone(), shapes)
+            .with_keys(self.version.clone());
         let batch_size = BATCH_ELEMENTS.div_ceil(library.rows * library.cols);
         let mut writer = ShardWriter::of_part(library, outputs, progress)?;
 

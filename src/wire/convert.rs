@@ -2,9 +2,13 @@
 //!
 //! Those of a whole manifest and a whole ticket are beside `Library` and `Ticket`, which check them.
 
-use super::{Header, MaskSource, QueryHeader, ResponseHeader, ShardHeader, TableHeader, latest};
+use super::{
+    FormatError, Header, MaskSource, QueryHeader, ResponseHeader, ShardHeader, TableHeader, latest,
+    malformed,
+};
 use crate::quantize::{Balance, Dequantizer, Labels, Limbs, NumberKind, Scale, Scaling};
 use crate::reed_solomon::Side;
+use crate::secret::Lock;
 use crate::strategy::{Degrees, Problem, QuerySpec, Scheme, Setting, Shape, Slots, Strategy};
 
 impl From<latest::Header> for Header {
@@ -451,6 +455,20 @@ impl From<Scaling> for latest::Scaling {
             sum: scaling.sum,
             length: scaling.length,
         }
+    }
+}
+
+impl Lock {
+    pub fn from_wire(salt: &latest::Blob, key_check: &latest::Blob) -> Result<Self, FormatError> {
+        let bytes = |blob: &latest::Blob| {
+            blob.0[..].try_into().map_err(|_| malformed("a salt or a key's check is not 32 bytes"))
+        };
+        Ok(Self { salt: bytes(salt)?, key_check: bytes(key_check)? })
+    }
+
+    /// The salt, and the key's check.
+    pub fn to_wire(&self) -> (latest::Blob, latest::Blob) {
+        (latest::Blob(self.salt.to_vec()), latest::Blob(self.key_check.to_vec()))
     }
 }
 

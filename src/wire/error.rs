@@ -31,8 +31,6 @@ pub enum FormatError {
     Malformed(String),
     #[error("not a sound manifest: {0}")]
     Manifest(String),
-    #[error("the manifest is sealed, and this privmul cannot open a secret library")]
-    Sealed,
     #[error("this is not a library's manifest")]
     NotManifest,
 }

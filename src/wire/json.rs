@@ -132,7 +132,7 @@ pub fn flatten(
 }
 
 /// A key that JSON has for its readers' sake. It takes no bytes in binary, and is ignored when read.
-#[derive(Default, Serialize)]
+#[derive(Clone, Default, Serialize)]
 pub struct JsonOnly;
 
 impl<'de> Deserialize<'de> for JsonOnly {

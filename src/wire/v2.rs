@@ -171,7 +171,7 @@ pub struct Ticket {
     pub check: Option<Check>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Check {
     pub secrets: Vec<Vec<u64>>,
@@ -180,7 +180,7 @@ pub struct Check {
 }
 
 /// `library.json`, and the annex of each of its shards.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Manifest {
     pub kind: ManifestTag,

@@ -15,7 +15,7 @@ use super::json::{JsonError, JsonOnly, one_or_many, parse, spelled_out};
 pub use super::v2::{
     Check, Degrees, Entry, Form, Labels, Limbs, ManifestTag, MaskSource, NumberKind, Problem,
     QueryHeader, Readout, ReadoutKind, Record, Scaling, Scheme, Setting, Shape, ShardHeader, Side,
-    Slots, Strategy, TableHeader, Ticket,
+    Slots, Strategy, TableHeader,
 };
 use super::versions::Versioned;
 use super::{Digest, FormatError, Id, codec, v2};
@@ -208,7 +208,48 @@ pub enum FilterKind {
 #[serde(deny_unknown_fields)]
 pub struct Sealed {
     pub salt: Blob,
+    pub key_check: Blob,
+    /// How many there are. The manifest lists none.
+    pub matrices: usize,
     pub ciphertext: Blob,
+}
+
+/// The annex of a ticket's frame. Picks count from 1.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Ticket {
+    pub id: Id,
+    #[serde(alias = "prime", deserialize_with = "one_or_many")]
+    pub primes: Vec<u64>,
+    #[serde(default)]
+    pub modulus: JsonOnly,
+    pub element_bytes: usize,
+    pub library: Id,
+    pub left_library: Option<Id>,
+    #[serde(alias = "pick", deserialize_with = "one_or_many")]
+    pub picks: Vec<usize>,
+    pub left_pick: Option<usize>,
+    pub form: Form,
+    pub liars: usize,
+    pub points: Vec<u64>,
+    pub tokens: Vec<Id>,
+    pub readouts: Vec<Readout>,
+    pub labels: Labels,
+    /// For a fetch, in place of the readouts: the library with only the picks in it.
+    pub fetched: Option<v2::Manifest>,
+    pub check: Option<Check>,
+    pub pads: Option<Pads>,
+}
+
+/// What it takes, beside the key, to get a secret library's pads off the products.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Pads {
+    pub salt: Blob,
+    pub key_check: Blob,
+    pub part: Option<PartName>,
+    /// Each one's rows, as elements of the field.
+    pub left_factors: Vec<Vec<Vec<u64>>>,
 }
 
 /// Bytes, which JSON has in Base64.
@@ -461,6 +502,58 @@ impl Versioned for Manifest {
             records: self.records.clone(),
             digests: self.digests.clone(),
             index: self.paged_index.clone(),
+        })
+    }
+
+    fn serialize_json<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        spelled_out(self).serialize(serializer)
+    }
+}
+
+impl Versioned for Ticket {
+    const VERSION: u16 = VERSION;
+    type Previous = v2::Ticket;
+
+    fn upgrade(old: v2::Ticket) -> Self {
+        Self {
+            id: old.id,
+            primes: old.primes,
+            element_bytes: old.element_bytes,
+            library: old.library,
+            left_library: old.left_library,
+            picks: old.picks,
+            left_pick: old.left_pick,
+            form: old.form,
+            liars: old.liars,
+            points: old.points,
+            tokens: old.tokens,
+            readouts: old.readouts,
+            labels: old.labels,
+            fetched: old.fetched,
+            check: old.check,
+            modulus: JsonOnly,
+            pads: None,
+        }
+    }
+
+    fn downgrade(&self) -> Option<v2::Ticket> {
+        self.pads.is_none().then(|| v2::Ticket {
+            id: self.id,
+            primes: self.primes.clone(),
+            element_bytes: self.element_bytes,
+            library: self.library,
+            left_library: self.left_library,
+            picks: self.picks.clone(),
+            left_pick: self.left_pick,
+            form: self.form.clone(),
+            liars: self.liars,
+            points: self.points.clone(),
+            tokens: self.tokens.clone(),
+            readouts: self.readouts.clone(),
+            labels: self.labels.clone(),
+            fetched: self.fetched.clone(),
+            check: self.check.clone(),
+            modulus: JsonOnly,
         })
     }
 

@@ -52,6 +52,17 @@ pub enum Part {
 }
 
 impl Part {
+    /// What tells its pads from those of the other parts. It is 0 for a library that is no index.
+    pub fn pad_number(part: Option<Self>) -> u32 {
+        match part {
+            None | Some(Self::Pages) => 0,
+            Some(Self::Records) => 1,
+            Some(Self::Keys) => 2,
+            Some(Self::Addresses) => 3,
+            Some(Self::Clusters) => 4,
+        }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Pages => "pages",
@@ -157,6 +168,8 @@ impl Library {
             part: Some(part),
             earlier_parts: [].into(),
             index: None,
+            seal: None,
+            keys: None,
             code,
         }
     }
@@ -178,7 +191,7 @@ impl Library {
 
     /// Whether it is a part of an index that others must follow.
     pub(crate) fn is_earlier_part(&self) -> bool {
-        self.index.is_none() && self.part_name().is_some()
+        !self.is_index() && self.part_name().is_some()
     }
 
     pub(crate) fn find_part(&self, part: Part) -> Option<&Self> {

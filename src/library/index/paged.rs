@@ -140,6 +140,8 @@ impl Library {
             part: None,
             earlier_parts: [].into(),
             index: None,
+            seal: None,
+            keys: None,
             code,
         };
         pages.settle_id();

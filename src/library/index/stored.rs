@@ -161,7 +161,7 @@ impl Library {
     }
 
     /// The manifest of an earlier part, which follows from the index's.
-    fn part_of(&self, stored: latest::Part) -> Result<Self, FormatError> {
+    pub(in crate::library) fn part_of(&self, stored: latest::Part) -> Result<Self, FormatError> {
         within("the number of matrices in a part", stored.matrices, MOST_MATRICES)?;
         require(stored.digests.len() == self.servers(), "a part's digests do not match N")?;
         let code = code_for_bytes(&self.code).map_err(malformed)?;
@@ -191,6 +191,10 @@ impl Library {
         let mut due = Self::new_part(Part::Clusters, self.code.clone(), shapes);
         for entry in &mut due.matrices {
             entry.scaling = self.matrices[0].scaling.clone();
+        }
+        // Secret clusters need whole elements.
+        if self.stored_width == self.code.field().width() {
+            due.stored_width = self.stored_width;
         }
         let vectors: usize = self.matrices.iter().map(|entry| entry.cols).sum();
         let is_sound = Self { id: self.id, digests: self.digests.clone(), ..due } == *self

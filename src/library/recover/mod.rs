@@ -16,7 +16,7 @@ use super::Library;
 use crate::cancel::Cancelled;
 use crate::display::counted;
 use crate::wire::{Frame, Shard, ShardFile};
-use crate::{Progress, Result};
+use crate::{Progress, Result, SecretKey};
 use part::PartShards;
 use vote::agreed_library;
 
@@ -126,6 +126,16 @@ impl<'a> Recovery<'a> {
             defects.append(&mut part.defects);
         }
         Ok(Self { parts, defects, progress })
+    }
+
+    /// Lets it read a secret library's matrices, for restoring or updating it. Repairing needs no key.
+    /// It refuses what [`Library::unlock`] does.
+    pub fn unlock<'k>(mut self, key: impl Into<Option<&'k SecretKey>>) -> Result<Self> {
+        let library = self.library().clone().unlock(key)?;
+        for (shards, part) in self.parts.iter_mut().zip(library.parts()) {
+            shards.library = part.clone();
+        }
+        Ok(self)
     }
 
     /// The part that holds the library's own matrices.

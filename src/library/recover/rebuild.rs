@@ -9,6 +9,7 @@ use crate::kernel::{Kernel, pieces};
 use crate::library::{Item, Library, LibraryError, Part};
 use crate::quantize::{Decoded, Labels, Numbers};
 use crate::reed_solomon::Interpolator;
+use crate::secret::Pad;
 use crate::wire::{CHUNK, FrameWriter};
 use crate::{Progress, Result, parallel};
 
@@ -68,6 +69,7 @@ impl Recovery<'_> {
 impl PartShards<'_> {
     fn stored_matrix(&self, index: usize) -> Result<Matrix> {
         let library = &self.library;
+        let pad = library.pad(index)?;
         let runs = self.sound_runs()?;
         let grid = library.code.grid(library.side);
         let (height, width) = library.block_shape();
@@ -83,6 +85,12 @@ impl PartShards<'_> {
         for (row, out) in matrix.data.chunks_mut(cols).enumerate() {
             for (block, out) in (row / height * grid.cols..).zip(out.chunks_mut(width)) {
                 out.copy_from_slice(&blocks.row(block * height + row % height)[..out.len()]);
+            }
+        }
+        if let Some(pad) = pad {
+            let pad = pad.into_matrix()?;
+            for (row, entries) in matrix.data.chunks_mut(cols).enumerate() {
+                Pad::take_off(library.code.field(), entries, pad.view().row(row));
             }
         }
         Ok(matrix)
