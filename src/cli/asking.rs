@@ -12,7 +12,7 @@ use privmul::{
 
 use super::matrix_io::Partner;
 use super::options::even_out_levels;
-use super::{Console, Input, LibraryFile, Protection, ReadingFlags, Source, fs, values};
+use super::{Console, Input, KeyFlag, LibraryFile, Protection, ReadingFlags, Source, fs, values};
 use crate::display::{counted, joined};
 
 #[derive(clap::Args)]
@@ -20,6 +20,8 @@ pub struct QueryFlags {
     /// The library's folder, or its library.json
     #[arg(long, value_name = "DIR", required = true)]
     pub library: Option<PathBuf>,
+    #[command(flatten)]
+    pub key: KeyFlag,
     /// The matrix to multiply by: its name, or its number from 1. May be repeated
     #[arg(long, value_name = "WHICH", required_unless_present = "pick_file")]
     pick: Vec<String>,
@@ -91,9 +93,10 @@ impl QueryFlags {
     }
 
     /// Opens the library that `--library` names.
-    pub fn open(&self, options: Options) -> Result<QuerySetup<'_>> {
+    pub fn open(&self, options: Options, console: &Console) -> Result<QuerySetup<'_>> {
         let path = self.library.as_deref().context("no --library is given")?;
-        self.with_library(LibraryFile::open_side(path, Side::Right)?, options)
+        let right = LibraryFile::open_side(path, Side::Right)?.unlock(self.key.read(console)?)?;
+        self.with_library(right, options)
     }
 
     pub fn with_library(&self, right: LibraryFile, options: Options) -> Result<QuerySetup<'_>> {

@@ -6,7 +6,7 @@ use anyhow::Result;
 use privmul::search::{Corpus, Index, IndexUpdate, SearchError, Texts};
 use privmul::{ErrorKind, LibraryFolder, Progress, Recovery};
 
-use super::corpus::{DocumentList, VectorField};
+use super::corpus::{DocumentList, SpoolPlace, VectorField};
 use super::{Console, LibraryFile, indexing};
 use crate::display::counted;
 
@@ -36,7 +36,8 @@ impl IndexChanges<'_> {
 
         console.stage("reading", 0);
         let index = old.blame(Index::new(old.library.clone()))?;
-        let mut list = DocumentList::new(self.vector_field_for(&index), self.output)?;
+        let place = SpoolPlace::for_index(self.output, old.library.is_secret());
+        let mut list = DocumentList::new(self.vector_field_for(&index), place)?;
         for path in self.replace {
             list.read_json_lines(path)?;
         }

@@ -41,10 +41,11 @@ pub fn tell(indexed: &Indexed, folder: &Path, shard_bytes: u64, console: &Consol
         counted(rows, "id")
     };
     console.note(&format!(
-        "indexed {content} in {}: {} of {}; a client needs only library.json, of {}",
+        "indexed {content} in {}: {} of {}; a client needs only {}library.json, of {}",
         folder.display(),
         counted(index.library().servers(), "shard"),
         bytes(shard_bytes as f64),
+        if index.library().is_secret() { "the key and " } else { "" },
         bytes(index.to_bytes().len() as f64)
     ));
     for field in index.filter_fields() {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use privmul::http::ServerUrl;
-use privmul::{Error, Library, MANIFEST_FILE, Message, Side, shard_file};
+use privmul::{Error, Library, MANIFEST_FILE, Message, SecretKey, Side, shard_file};
 
 use super::render::noun;
 use super::{Console, Input, fs, usage};
@@ -40,6 +40,12 @@ impl LibraryFile {
         let file = Self::open(path)?;
         file.blame(file.library.require_side(side))?;
         Ok(file)
+    }
+
+    /// Refuses a secret library without its key, and a key without a secret library.
+    pub fn unlock(self, key: Option<&SecretKey>) -> Result<Self> {
+        let library = self.library.unlock(key).with_context(|| self.path.display().to_string())?;
+        Ok(Self { library, ..self })
     }
 
     /// Puts the manifest's name before an error.

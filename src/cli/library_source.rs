@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use privmul::errors::HttpError;
 use privmul::http::{Choice, Directory};
-use privmul::{Error, ErrorKind, Id, Library, Options};
+use privmul::{Error, ErrorKind, Id, Library, Options, SecretKey};
 
 use super::process::ServerList;
 use super::render::with_remedy;
@@ -42,6 +42,7 @@ impl<'a> LibrarySource<'a> {
     pub fn new(
         flags: &VersionFlags,
         list: &ServerList,
+        key: Option<&SecretKey>,
         options: Options,
         timeout: Option<Duration>,
         console: &'a Console,
@@ -55,6 +56,7 @@ impl<'a> LibrarySource<'a> {
             .directory(options)?
             .named(flags.library_name.clone())
             .pinned(flags.library_id)
+            .with_key(key.cloned())
             // A hung server must leave time for the query.
             .with_timeout(timeout.map(|timeout| timeout / 3))
             .with_cache(Directory::usual_cache());

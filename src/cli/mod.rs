@@ -16,6 +16,7 @@ mod index_update;
 mod indexing;
 mod inputs;
 mod intake;
+mod key;
 mod library_file;
 mod library_source;
 mod listening;
@@ -42,6 +43,7 @@ use delivery::Delivery;
 use fs::{Access, BlockingIo, Destination, Input, Output};
 use inputs::Inputs;
 use intake::{Rejects, Unusable};
+use key::KeyFlag;
 use library_file::LibraryFile;
 use matrix_io::{Format, ReadOptions, Source, Vector};
 use options::{Decoding, Protection, ReadingFlags};
@@ -171,9 +173,9 @@ fn execute(cli: Cli, console: &Console) -> Result<()> {
         Command::Run(args) => args.run(console),
         Command::Search(args) => args.run(console),
         Command::Plan(args) => args.run(console),
-        Command::Inspect(args) => args.run(),
+        Command::Inspect(args) => args.run(console),
         Command::Pack(args) => args.run(),
         Command::Explain(args) => args.run(),
-        Command::Generate(args) => args.run(),
+        Command::Generate(args) => args.run(console),
     }
 }

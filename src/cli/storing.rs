@@ -14,6 +14,9 @@ use crate::display::counted;
 /// A share of padding above this is worth a note.
 const NOTABLE_PADDING: f64 = 0.25;
 
+pub const KEY_HELP: &str =
+    "Hide it from its servers with this key, from generate key; clients need it too";
+
 /// The folder that a command writes a library to. `force` lets it replace one.
 pub fn output_folder<'a>(path: &Path, force: bool, console: &'a Console) -> LibraryFolder<'a> {
     LibraryFolder::new(path).replace(force).with_hooks(&fs::Guard).with_progress(console)
@@ -50,12 +53,13 @@ pub fn tell(
     console: &Console,
 ) {
     console.note(&format!(
-        "stored {} in {}: {} of {}; any {} of them can restore the library",
+        "stored {} in {}: {} of {}; any {} of them can restore the library{}",
         counted(library.names().len(), noun(library)),
         folder.display(),
         counted(library.servers(), "shard"),
         bytes(shard_bytes as f64),
-        library.k()
+        library.k(),
+        if library.is_secret() { ", but only with the key" } else { "" }
     ));
     let padding = library.padding();
     if padding > NOTABLE_PADDING {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 
 use crate::cli::process::gather;
-use crate::cli::{CommandError, Console, Decoding, fs};
+use crate::cli::{CommandError, Console, Decoding, KeyFlag, fs};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -43,6 +43,8 @@ pub struct Args {
     #[arg(long)]
     fastest: bool,
     #[command(flatten)]
+    key: KeyFlag,
+    #[command(flatten)]
     decoding: Decoding,
 }
 
@@ -50,8 +52,9 @@ impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         let inputs = claim_responses(self.responses, console)?;
         fs::claim_input(&self.ticket)?;
+        let key = self.key.read(console)?.cloned();
         let delivery = self.decoding.delivery(console)?;
-        gather(&self.ticket, &inputs, self.fastest, delivery)
+        gather(&self.ticket, key, &inputs, self.fastest, delivery)
     }
 }
 

@@ -7,11 +7,11 @@ use privmul::search::{Corpus, IndexOptions, Indexed, Metric, SearchError, Texts,
 use privmul::{Error, ErrorKind, LibraryFolder, Precision, Progress, Side};
 
 use crate::cli::corpus::{
-    DocumentList, Documents, Lines, ListTable, VectorField, has_json_lines_name,
+    DocumentList, Documents, Lines, ListTable, SpoolPlace, VectorField, has_json_lines_name,
 };
 use crate::cli::render::document_remedy;
 use crate::cli::{
-    Console, ReadOptions, ReadingFlags, Source, fs, indexing, storing, usage, values,
+    Console, KeyFlag, ReadOptions, ReadingFlags, Source, fs, indexing, storing, usage, values,
 };
 
 /// Where ids are looked for if no flag says.
@@ -40,6 +40,7 @@ const EXAMPLES: &str = r"Examples:
 /// Documents with ids and no vectors make a private key-value store.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(mut_arg("key", |arg| arg.help(storing::KEY_HELP)))]
 #[command(override_usage = "privmul index [OPTIONS] -o <DIR> -n <N> -k <K> [EMBEDDINGS]")]
 pub struct Args {
     /// A matrix with one vector a row, in any format that store reads
@@ -85,6 +86,8 @@ pub struct Args {
     #[arg(long)]
     force: bool,
     #[command(flatten)]
+    key: KeyFlag,
+    #[command(flatten)]
     reading: ReadingFlags,
 }
 
@@ -112,6 +115,7 @@ impl Args {
         self.check_flags()?;
         let folder = storing::output_folder(&self.output, self.force, console);
         folder.check()?;
+        self.key.read_for(&self.output, console)?;
 
         console.stage("reading", 0);
         let (indexed, shard_bytes) =
@@ -178,8 +182,12 @@ impl Args {
         build(material)
     }
 
+    fn spool_place(&self) -> SpoolPlace<'_> {
+        SpoolPlace::for_index(&self.output, self.key.is_given())
+    }
+
     fn read_documents(&self, path: &Path, vector_field: VectorField) -> Result<Documents> {
-        let mut list = DocumentList::new(vector_field, &self.output)?;
+        let mut list = DocumentList::new(vector_field, self.spool_place())?;
         list.read_json_lines(path)?;
         list.finish()
     }
@@ -201,7 +209,7 @@ impl Args {
                 .map_err(|error| error.context(name.to_owned()))?;
             let Some(table) = table else { return Ok(None) };
             let field = self.vector_field.clone().unwrap_or_else(|| table.vector_field());
-            let mut list = DocumentList::new(VectorField::Named(field), &self.output)?;
+            let mut list = DocumentList::new(VectorField::Named(field), self.spool_place())?;
             list.read_table(&table, name)?;
             Ok(Some(WithVectors {
                 documents: list.finish()?,
@@ -248,7 +256,8 @@ impl Args {
         let ids = self.ids.as_deref().map(|path| Lines::read(path, rows)).transpose()?;
         let rows = rows.or(ids.as_ref().map(Texts::count));
         let records = self.records.as_deref().map(|path| Lines::read(path, rows)).transpose()?;
-        let options = self.options(material);
+        let mut options = self.options(material);
+        options.key = self.key.read(console)?.cloned();
         let has_ids = ids.is_some() || options.id_field.is_some();
         let labels = material.row_labels.filter(|_| !has_ids);
         let labels = labels.filter(|labels| indexing::can_be_ids(labels, console));

@@ -8,6 +8,7 @@ use privmul::{MANIFEST_FILE, inspect};
 
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::render::show_artifact;
+use crate::cli::{Console, KeyFlag};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -23,7 +24,8 @@ Examples:
 /// Show a manifest, shard, table, query, response or ticket
 ///
 /// Checks every checksum first. The text form shortens long lists. --json prints one object a line
-/// for each frame, with all that pack needs to make it again.
+/// for each frame, with all that pack needs to make it again. Of a secret library it shows only sizes,
+/// unless --key opens its manifest.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -36,14 +38,17 @@ pub struct Args {
     /// Leave out the field elements
     #[arg(long)]
     no_values: bool,
+    #[command(flatten)]
+    key: KeyFlag,
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
+    pub fn run(self, console: &Console) -> Result<()> {
+        let key = self.key.read(console)?;
         let mut out = BufWriter::new(Output::create(Path::new("-"), Access::Public)?);
         let path = if self.file.is_dir() { self.file.join(MANIFEST_FILE) } else { self.file };
         let mut shown = 0;
-        inspect::for_each(fs::frames(&path)?, !self.no_values, |artifact| {
+        inspect::for_each_with_key(fs::frames(&path)?, !self.no_values, key, |artifact| {
             if self.json {
                 artifact.write_line(&mut out)?;
             } else {

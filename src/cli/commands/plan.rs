@@ -13,7 +13,7 @@ use serde::Serialize;
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::options::even_out_levels;
 use crate::cli::render::{Picture, plan_obstacle, plan_svg, plan_text, search_plan_text};
-use crate::cli::{Console, LibraryFile, Protection, print, usage, values};
+use crate::cli::{Console, KeyFlag, LibraryFile, Protection, print, usage, values};
 
 const EXAMPLES: &str = r"Examples:
   # Before storing: 20 servers, 50 matrices, two colluders and one straggler
@@ -70,6 +70,8 @@ pub struct Args {
     /// Take the servers and the sizes from this library
     #[arg(long)]
     library: Option<PathBuf>,
+    #[command(flatten)]
+    key: KeyFlag,
     /// With --library: the rows of the left factor [default: those of --shape, or 1]
     #[arg(long, value_name = "ROWS", requires = "library", conflicts_with = "shape")]
     #[arg(value_parser = values::count(1..=MAX_DIMENSION))]
@@ -134,7 +136,7 @@ struct SearchPlan {
 impl Args {
     pub fn run(self, console: &Console) -> Result<()> {
         if let Some(path) = self.library.as_deref().filter(|_| self.search) {
-            return self.price_search(path);
+            return self.price_search(path, console);
         }
         let plan = Plan::new(&self.question(console)?)?;
         let is_drawn_to_stdout = self.svg.as_deref().is_some_and(fs::is_standard);
@@ -160,8 +162,8 @@ impl Args {
         }
     }
 
-    fn price_search(&self, path: &Path) -> Result<()> {
-        let file = LibraryFile::open(path)?;
+    fn price_search(&self, path: &Path, console: &Console) -> Result<()> {
+        let file = LibraryFile::open(path)?.unlock(self.key.read(console)?)?;
         let index = file.blame(Index::new(file.library.clone()))?;
         let mut options = self.protection.search_options(self.detect_only)?;
         options.top = self.top.unwrap_or(options.top);
@@ -189,7 +191,8 @@ impl Args {
 
     fn question(&self, console: &Console) -> Result<Question> {
         let right = self.library.as_deref().map(|path| LibraryFile::open_side(path, Side::Right));
-        let right = right.transpose()?;
+        let key = self.key.read(console)?;
+        let right = right.transpose()?.map(|file| file.unlock(key)).transpose()?;
         let problem = self.problem(right.as_ref().map(|file| &file.library));
         let defaults = Options::default().detect_only(self.detect_only);
         let options = self.protection.options(problem, self.degrees.as_ref(), defaults)?;

@@ -57,7 +57,7 @@ impl Args {
         }
         fs::refuse_binary(&self.output)?;
         let options = self.query.options(Options::default().detect_only(self.detect_only))?;
-        let setup = self.query.open(options)?;
+        let setup = self.query.open(options, console)?;
         self.save(&setup.queries(console)?, console)
     }
 

@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use privmul::{Item, Library, MANIFEST_FILE, Message, Progress};
 
-use crate::cli::Console;
-use crate::cli::fs::{Access, Destination, OrExplain, Output, claim_input};
+use crate::cli::fs::{Access, Destination, OrExplain, Output, claim_input, create_secret_folder};
 use crate::cli::matrix_io::{self, Format};
 use crate::cli::render::{bound, noun};
 use crate::cli::shard_files::{open_shards, recover};
+use crate::cli::{Console, KeyFlag};
 use crate::display::counted;
 
 const EXAMPLES: &str = "\
@@ -45,16 +45,23 @@ pub struct Args {
     /// Replace files that the folder holds with other content
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    key: KeyFlag,
 }
 
 impl Args {
     pub fn run(&self, console: &Console) -> Result<()> {
         let folder = &self.output;
+        let key = self.key.read(console)?;
         let shards = open_shards(&self.shards, console);
-        let recovery = recover(&shards, self.library.as_deref(), console)?;
+        let recovery = recover(&shards, self.library.as_deref(), console)?.unlock(key)?;
         let library = recovery.library();
         let count = library.names().len();
-        std::fs::create_dir_all(folder).or_explain("write", folder)?;
+        if library.is_secret() {
+            create_secret_folder(folder)?;
+        } else {
+            std::fs::create_dir_all(folder).or_explain("write", folder)?;
+        }
         let has_manifest = self.claim_manifest_in_place(library)?;
 
         console.stage("restoring", count);
@@ -89,8 +96,9 @@ impl Args {
     /// so no record may replace it.
     fn claim_manifest_in_place(&self, library: &Library) -> Result<bool> {
         let path = self.output.join(MANIFEST_FILE);
-        let describes_it =
-            |bytes: Vec<u8>| Library::from_bytes(&bytes).is_ok_and(|found| found == *library);
+        let describes_it = |bytes: Vec<u8>| {
+            Library::from_bytes(&bytes).is_ok_and(|found| found.id() == library.id())
+        };
         let is_there = path.is_file() && std::fs::read(&path).is_ok_and(describes_it);
         if is_there {
             claim_input(&path)?;
@@ -106,7 +114,8 @@ impl Args {
         write: impl FnOnce(&mut dyn Write) -> Result<()>,
     ) -> Result<Output> {
         let path = self.output.join(name);
-        let mut output = Destination::claim(&path)?.open(Access::Durable, set_size)?;
+        let access = if self.key.is_given() { Access::Secret } else { Access::Durable };
+        let mut output = Destination::claim(&path)?.open(access, set_size)?;
         write(&mut output)?;
         ensure!(
             self.force || !output.would_replace()?,

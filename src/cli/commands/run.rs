@@ -92,10 +92,11 @@ impl Args {
         let mut source = None;
         let mut asked_servers = None;
         let mut setup = if self.query.library.is_some() {
-            self.query.open(options)?
+            self.query.open(options, console)?
         } else {
             let list = asked_servers.insert(self.servers.for_any_library(console)?);
-            let new = LibrarySource::new(&self.version, list, options, self.timeout, console)?;
+            let key = self.query.key.read(console)?;
+            let new = LibrarySource::new(&self.version, list, key, options, self.timeout, console)?;
             let file = source.insert(new).first_version(&responses_needed)?;
             list.require_within(&file)?;
             self.query.with_library(file, options)?

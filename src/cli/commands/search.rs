@@ -18,8 +18,8 @@ use crate::cli::questions::Question;
 use crate::cli::render::with_remedy;
 use crate::cli::search_session::SearchSession;
 use crate::cli::{
-    Access, Console, Destination, LibraryFile, Output, Protection, ReadingFlags, Source, fs,
-    indexing, usage, values,
+    Access, Console, Destination, KeyFlag, LibraryFile, Output, Protection, ReadingFlags, Source,
+    fs, indexing, usage, values,
 };
 use crate::display::counted;
 
@@ -60,6 +60,8 @@ pub struct Args {
     /// The index's folder, or its library.json [default: ask the servers]
     #[arg(long, value_name = "DIR", required_unless_present_any = ["urls", "servers"])]
     library: Option<PathBuf>,
+    #[command(flatten)]
+    key: KeyFlag,
     /// The queries, one vector a row: a file, -, or ARCHIVE:ARRAY
     #[arg(long, value_name = "QUERIES", required_unless_present_any = ["stream", "ids", "id_file"])]
     matrix: Option<PathBuf>,
@@ -127,14 +129,21 @@ impl Args {
     pub fn run(&self, console: &Console) -> Result<()> {
         let options = self.search_options()?;
         let conditions = self.conditions()?;
+        let key = self.key.read(console)?;
         let mut source = None;
         let mut asked_servers = None;
         let file = match &self.library {
-            Some(path) => LibraryFile::open(path)?,
+            Some(path) => LibraryFile::open(path)?.unlock(key)?,
             None => {
                 let list = asked_servers.insert(self.servers.for_any_library(console)?);
-                let new =
-                    LibrarySource::new(&self.version, list, options.queries, self.timeout, console);
+                let new = LibrarySource::new(
+                    &self.version,
+                    list,
+                    key,
+                    options.queries,
+                    self.timeout,
+                    console,
+                );
                 let file =
                     source.insert(new?).first_version(&|index| options.responses_needed(index))?;
                 list.require_within(&file)?;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use privmul::{BalanceChoice, Library, NumberKind, Precision, Side, Store, StoreOptions};
 
-use crate::cli::{Console, Inputs, LibraryFile, ReadingFlags, fs, storing, usage, values};
+use crate::cli::{Console, Inputs, KeyFlag, LibraryFile, ReadingFlags, fs, storing, usage, values};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -24,6 +24,10 @@ Examples:
   # Files of any kind, for private retrieval from three servers
   privmul store --bytes papers/ -n 3 -k 2 -o docs
 
+  # Hidden from the servers themselves
+  privmul generate key -o models.key
+  privmul store models/*.csv -n 8 -k 2 --key models.key -o secret
+
   # Residues, for work by hand
   privmul store b1.csv b2.csv -n 4 -k 1 --prime 7 --modular -o toy";
 
@@ -32,9 +36,10 @@ Examples:
 /// Writes DIR/library.json, which is public, and a shard for each server: DIR/server-1.shard and so
 /// on. Any K of the shards restore the library, where K is what -k gives, and each holds 1/K of the
 /// entries, at 8 bytes each by default. A query at --collude 1 takes 3K servers by default, K + 2 with
-/// --strategy lean, and K + 1 to --fetch. The same input always gives the same bytes.
+/// --strategy lean, and K + 1 to --fetch. Without --key, the same input always gives the same bytes.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(mut_arg("key", |arg| arg.help(storing::KEY_HELP)))]
 pub struct Args {
     /// CSV, .npy and other files, folders of them, -, ARCHIVE:ARRAY, or NAME=MATRIX
     #[arg(value_name = "MATRIX", required = true)]
@@ -83,6 +88,8 @@ pub struct Args {
     #[arg(long)]
     force: bool,
     #[command(flatten)]
+    key: KeyFlag,
+    #[command(flatten)]
     reading: ReadingFlags,
 }
 
@@ -91,11 +98,16 @@ impl Args {
         if fs::is_standard(&self.output) {
             return usage("a library is several files; give -o a folder");
         }
+        if self.left_of.is_some() && self.key.is_given() {
+            return usage(
+                "a library of left-hand factors cannot be secret, nor be for one that is; drop --key or --left-of",
+            );
+        }
         let right = self.left_of.as_deref().map(|path| LibraryFile::open_side(path, Side::Right));
         let right = right.transpose()?;
         let mut store = match &right {
             Some(right) => right.blame(Store::left_of(&right.library))?,
-            None => Store::new(self.store_options()?)?,
+            None => Store::new(self.store_options(console)?)?,
         };
         let folder = storing::output_folder(&self.output, self.force, console);
         folder.check()?;
@@ -118,7 +130,7 @@ impl Args {
         Ok(())
     }
 
-    fn store_options(&self) -> Result<StoreOptions> {
+    fn store_options(&self, console: &Console) -> Result<StoreOptions> {
         let is_wide = matches!(self.precision, Some(Precision::Single | Precision::Double));
         if self.modular && is_wide {
             return usage(
@@ -142,6 +154,7 @@ impl Args {
         options.points = self.points.clone();
         options.modular = self.modular;
         options.balance = self.balance;
+        options.key = self.key.read_for(&self.output, console)?.cloned();
         if let Some(precision) = self.precision {
             options.precision = precision;
         } else if self.bytes {

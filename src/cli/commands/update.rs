@@ -10,7 +10,7 @@ use crate::cli::changes::Changes;
 use crate::cli::index_update::IndexChanges;
 use crate::cli::render::noun;
 use crate::cli::shard_files::{open_shards, recover};
-use crate::cli::{Console, Inputs, LibraryFile, ReadingFlags, fs, storing, usage, values};
+use crate::cli::{Console, Inputs, KeyFlag, LibraryFile, ReadingFlags, fs, storing, usage, values};
 use crate::display::{counted, some_of};
 
 const EXAMPLES: &str = "\
@@ -31,7 +31,7 @@ Examples:
 /// Make a library's next version from its shards
 ///
 /// It takes as many sound shards as store's -k gave, and the changes. What is not changed keeps its
-/// stored numbers, and while the largest shape stays, its bytes in the shards. The old version is left
+/// stored numbers, and while the largest shape stays and there is no --key, its bytes in the shards. The old version is left
 /// as it is. The new one has another id, so clients need its library.json.
 ///
 /// For an index, --add and --replace take JSON Lines, with each document's vector in a field, and
@@ -69,6 +69,8 @@ pub struct Args {
     #[arg(long)]
     force: bool,
     #[command(flatten)]
+    key: KeyFlag,
+    #[command(flatten)]
     reading: ReadingFlags,
 }
 
@@ -79,7 +81,9 @@ impl Args {
         let shards = open_shards(std::slice::from_ref(&old_folder), console);
         let folder = storing::output_folder(&self.output, self.force, console);
         folder.check()?;
+        let key = self.key.read_for(&self.output, console)?;
         let recovery = recover(&shards, manifest.as_deref(), console)
+            .and_then(|recovery| Ok(recovery.unlock(key)?))
             .with_context(|| old_folder.display().to_string())?;
         let old = LibraryFile { path: self.library.clone(), library: recovery.library().clone() };
         if old.library.is_index() {

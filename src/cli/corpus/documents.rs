@@ -1,13 +1,12 @@
 //! Documents and their vectors, gathered from files, with the line that each came from.
 
 use std::collections::HashSet;
-use std::path::Path;
 
 use anyhow::{Result, anyhow};
 use privmul::search::{Document, DocumentFault, SearchError, Texts, Vectors};
 use privmul::{Error, ErrorKind};
 
-use super::spool::Spool;
+use super::spool::{Spool, SpoolPlace};
 use crate::cli::fs::Bytes;
 use crate::cli::render::document_remedy;
 
@@ -53,13 +52,12 @@ pub struct DocumentList {
 }
 
 impl DocumentList {
-    /// `output` is the folder that the index goes to.
-    pub fn new(vector_field: VectorField, output: &Path) -> Result<Self> {
+    pub fn new(vector_field: VectorField, place: SpoolPlace) -> Result<Self> {
         Ok(Self {
             vector_field,
-            texts: Spool::beside(output)?,
+            texts: Spool::new(place)?,
             ends: Vec::new(),
-            numbers: Spool::beside(output)?,
+            numbers: Spool::new(place)?,
             width: 0,
             origins: Origins::default(),
         })

@@ -10,3 +10,4 @@ pub use documents::{DocumentList, Documents, VectorField};
 pub use json_lines::has_json_lines_name;
 pub use lines::Lines;
 pub use list_table::ListTable;
+pub use spool::SpoolPlace;

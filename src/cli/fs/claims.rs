@@ -12,6 +12,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use privmul::SecretKey;
 use rustix::fs::Access;
 
 use super::{OrExplain, folder_of, is_standard, name_of};
@@ -122,7 +123,18 @@ pub fn claim_log(path: &Path) -> io::Result<()> {
     if is_claimed(path) {
         return Err(clash(path));
     }
+    refuse_key(path)?;
     claim_input(path)
+}
+
+fn refuse_key(path: &Path) -> io::Result<()> {
+    if SecretKey::is_in_file(path) {
+        return Err(io::Error::other(format!(
+            "{} is a key, and losing it would lose its libraries; choose another name for the output",
+            path.display()
+        )));
+    }
+    Ok(())
 }
 
 /// Whether the command has opened this file so far.
@@ -138,7 +150,7 @@ pub fn release_input(path: &Path) {
     }
 }
 
-/// Refuses to replace or remove a file that this command uses, or one that is read-only.
+/// Refuses to replace or remove a file that this command uses, a key, or one that is read-only.
 pub fn check_output(path: &Path) -> io::Result<()> {
     check(path, None)
 }
@@ -157,6 +169,7 @@ fn check(path: &Path, stream: Option<Standard>) -> io::Result<()> {
     else {
         return Ok(());
     };
+    refuse_key(path)?;
     let may_write =
         !found.permissions().readonly() && rustix::fs::access(path, Access::WRITE_OK).is_ok();
     may_write.then_some(()).ok_or(io::ErrorKind::PermissionDenied.into()).or_explain("write", path)

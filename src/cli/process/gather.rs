@@ -6,9 +6,9 @@ use std::sync::mpsc::{self, Receiver, SendError, SyncSender};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow};
 use privmul::errors::{ResponseError, VerdictError};
-use privmul::{Error, ErrorKind, Incoming, Progress, Response, ResponseSet, Ticket};
+use privmul::{Error, ErrorKind, Incoming, Progress, Response, ResponseSet, SecretKey, Ticket};
 
 use crate::cli::delivery::open_ticket;
 use crate::cli::intake::admit;
@@ -21,13 +21,17 @@ const READER_STACK: usize = 256 << 10;
 /// The ticket, opened when it is first asked for: in a pipe it may not be written before then.
 struct LateTicket {
     path: PathBuf,
+    key: Option<SecretKey>,
     opened: OnceLock<Result<Ticket, String>>,
 }
 
 impl LateTicket {
     fn get(&self) -> Result<&Ticket> {
-        let opened =
-            self.opened.get_or_init(|| open_ticket(&self.path).map_err(|error| describe(&error)));
+        let open = || -> Result<Ticket> {
+            let unlocked = open_ticket(&self.path)?.unlock(self.key.as_ref());
+            unlocked.with_context(|| fs::name_of(&self.path))
+        };
+        let opened = self.opened.get_or_init(|| open().map_err(|error| describe(&error)));
         opened.as_ref().map_err(|message| anyhow!("{message}"))
     }
 }
@@ -60,12 +64,13 @@ struct Intake<'a> {
 /// Reads the responses and delivers the outcome. With `fastest` it ends once enough agree.
 pub fn gather(
     ticket_path: &Path,
+    key: Option<SecretKey>,
     inputs: &[PathBuf],
     fastest: bool,
     mut delivery: Delivery,
 ) -> Result<()> {
     let console = delivery.console;
-    let ticket = Arc::new(LateTicket { path: ticket_path.into(), opened: OnceLock::new() });
+    let ticket = Arc::new(LateTicket { path: ticket_path.into(), key, opened: OnceLock::new() });
     let events = start_readers(&ticket, inputs)?;
     // An input that is missing or empty is no sign that the ticket is there yet.
     let mut early = VecDeque::new();

@@ -41,6 +41,7 @@ fn show_fields(object: &Value, indent: usize, out: &mut impl Write) -> io::Resul
             Value::String(_) if object.get("centroids").is_some() && key != "precision" => {
                 writeln!(out, "{start} (see --json)")?;
             }
+            Value::String(_) if key == "ciphertext" => writeln!(out, "{start} (see --key)")?,
             Value::Array(entries) if entries.first().is_some_and(Value::is_object) => {
                 writeln!(out, "{start}")?;
                 // Nobody picks an index's clusters, or looks for names in a shard's manifest.

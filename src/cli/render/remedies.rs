@@ -95,7 +95,6 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Format::TooLarge { .. } =>
                 "split the work into smaller parts, or get a new copy if the file is damaged",
             Format::Manifest(_) => "`privmul restore` rebuilds it from the shards",
-            Format::Sealed => "upgrade privmul to open it",
             Format::NotManifest => "name library.json or its folder",
             _ => return None,
         },
@@ -286,6 +285,17 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             SearchError::BadCondition => "write it as in 'year>=2020', with the quotes",
             SearchError::NoSuchField { .. } => "index the documents with --filter-field for it",
             SearchError::OtherItems => return None,
+            _ => return None,
+        },
+        ErrorKind::Secret(error) => match error {
+            SecretError::NeedsKey => "give its key with --key",
+            SecretError::WrongKey => "give the key that it was written with, or get a sound library.json",
+            SecretError::Changed => "get its library.json from its owner, or by `privmul restore` from the shards",
+            SecretError::NotSealed => "get the secret library's own library.json, or drop --key for a public one",
+            SecretError::StoredFactor => "multiply it by your own matrix, with --matrix",
+            SecretError::NotAKey => "name the file that `privmul generate key` wrote",
+            SecretError::Exists { .. } => "give -o another name",
+            SecretError::KeyFile { cause, .. } => remedy_for(cause),
             _ => return None,
         },
         ErrorKind::Json(error) => match error {
