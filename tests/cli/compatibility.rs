@@ -114,17 +114,16 @@ fn indexes_of_version_3_are_searched_audited_repaired_and_updated() {
 }
 
 #[test]
-fn what_version_3_has_room_for_and_this_release_cannot_use_is_refused_by_name() {
-    let sandbox = Sandbox::answered(3, 1, "");
-    let mut manifest: serde_json::Value =
-        serde_json::from_str(&sandbox.ok("cat $DATA/format-3/keys/library.json").out).unwrap();
-    manifest["sealed"] = serde_json::json!({"salt": "AA==", "ciphertext": "AA=="});
-    sandbox.write("sealed.json", manifest.to_string());
-    sandbox.fails(1, "privmul search --library sealed.json --id 7").says("sealed");
-
-    sandbox.forge("r1", "slice", |response| {
-        response["version"] = 3.into();
-        response["slice"] = serde_json::json!([1, 2]);
-    });
-    sandbox.fails(3, "privmul decode --ticket t slice r2 r3").says("slice");
+fn secret_files_of_version_3_open() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("cp -r $DATA/format-3/secret/* .; chmod 600 key
+        privmul search --library index --key key --stream < $DATA/format-3/documents/questions | cmp - expected
+        privmul decode --ticket ticket --key key responses > product
+        privmul serve-compute library < queries | cmp - responses
+        privmul audit library queries responses --ticket ticket
+        privmul restore library --key key -o restored
+        privmul update index --key key --remove 7 -o next
+        for file in ticket {index,library}/*; do privmul inspect --json $file | privmul pack | cmp - $file; done");
+    assert_eq!(sandbox.text("product"), "-5,10\n6,2\n");
+    assert_eq!(sandbox.text("restored/second.csv"), "1,2\n-3,4\n2,-1\n");
 }

@@ -49,6 +49,7 @@ fn the_pages_for_auditors_and_for_readers_of_the_paper_print_what_they_show() {
 #[test]
 fn the_readmes_and_the_search_pages_commands_print_what_they_show() {
     assert!(follow("../README.md") >= 4 && follow("search.md") >= 5);
+    assert!(follow("secret-libraries.md") >= 4);
 }
 
 #[test]

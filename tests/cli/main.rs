@@ -26,6 +26,7 @@ mod remedies;
 mod running;
 mod sandbox;
 mod searching;
+mod secrets;
 mod serving;
 mod slots;
 mod ssh;
