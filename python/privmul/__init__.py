@@ -13,6 +13,7 @@ Rows and picks count from 0. Servers have the numbers of their shards' files, fr
 
 from ._client import Client, ServerReport, connect
 from ._hits import Hit
+from ._keys import Key, generate_key
 from ._library import Library, Published
 from ._native import VERSION as _VERSION
 from ._phases import Queries, decode, query, serve_compute
@@ -33,6 +34,7 @@ from .errors import (
     PickError,
     PrivacyWarning,
     PrivmulWarning,
+    SecretKeyError,
     ServerWarning,
     ShapeError,
     TooFewServersError,
@@ -52,6 +54,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "InternalError",
+    "Key",
     "Library",
     "LieDetectedError",
     "NotFiniteError",
@@ -61,6 +64,7 @@ __all__ = [
     "PrivmulWarning",
     "Published",
     "Queries",
+    "SecretKeyError",
     "Server",
     "ServerReport",
     "ServerWarning",
@@ -69,6 +73,7 @@ __all__ = [
     "TruncatedError",
     "connect",
     "decode",
+    "generate_key",
     "index",
     "query",
     "serve",

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal, Self
 
-from . import _arguments, _corpus, _tables
+from . import _arguments, _corpus, _native, _tables
 from ._arguments import LARGEST_COUNT, MOST_SERVERS, Pick, Protection, count, optional_count, several, text
 from ._hits import Hit, hit_of
+from ._keys import KeySource, optional_key
 from ._library import Library, LibrarySource, manifest_of
 from ._phases import Strategy
 from ._pool import Pool, ServerReport
@@ -25,6 +26,7 @@ LONGEST_TIMEOUT: float = 1e9
 class Settings:
     urls: dict[int, str]
     protection: Protection
+    key: _native.Key | None
     library_id: str | None
     library_name: str | None
     is_pinned: bool
@@ -206,6 +208,7 @@ def connect(
     library: LibrarySource | None = None,
     library_id: str | None = None,
     library_name: str | None = None,
+    key: KeySource | None = None,
     timeout: float | None = None,
     check: bool = True,
     strategy: Strategy | None = None,
@@ -225,6 +228,7 @@ def connect(
         library: A `Library`, its folder, or the bytes of its manifest.
         library_id: The id of the one version to get from the servers.
         library_name: Where they offer several libraries, the name of the folder that has the right one.
+        key: The `Key` of a secret library, or its file. With one, a library that is not secret is refused.
         timeout: The seconds that one round may take. Without it, a server that stays silent is still given up.
         check: Whether to add the hidden check, which catches as many liars as `collude`.
         strategy: How the servers are asked. A product's default is "compact"; a search takes the cheapest.
@@ -237,6 +241,7 @@ def connect(
     settings = Settings(
         urls={count("a server's number", number, 1, MOST_SERVERS): text("a URL", url) for number, url in numbered},
         protection=Protection(collude, liars, stragglers, check, strategy),
+        key=optional_key(key),
         library_id=_arguments.optional_text("library_id", library_id),
         library_name=_arguments.optional_text("library_name", library_name),
         is_pinned=library is not None,
@@ -244,4 +249,4 @@ def connect(
         wait_all=bool(wait_all),
         allow_plain_http=bool(allow_plain_http),
     )
-    return Client(Pool(settings, None if library is None else manifest_of(library)))
+    return Client(Pool(settings, None if library is None else manifest_of(library, settings.key)))

@@ -5,6 +5,7 @@ from typing import Any
 
 from . import _arguments, _native
 from ._arguments import PathLike
+from ._keys import KeySource, optional_key
 from .errors import FileError
 
 MANIFEST_FILE: str = "library.json"
@@ -13,7 +14,7 @@ MANIFEST_FILE: str = "library.json"
 class Library:
     """All that a client needs to know of a library or an index.
 
-    It is read from a folder, from the `library.json` in one, or from that file's bytes.
+    It is read from a folder, from the `library.json` in one, or from that file's bytes. A secret one needs its `key`.
     """
 
     id: str
@@ -23,6 +24,7 @@ class Library:
     k: int
     """The number of shards that restore it."""
     is_index: bool
+    is_secret: bool
     names: list[str]
     """Those of its matrices or records, in the order of their indices. An index has none."""
     count: int | None = None
@@ -36,15 +38,15 @@ class Library:
     filter_fields: list[str]
     """The fields that `where` may test."""
 
-    def __init__(self, source: "LibrarySource") -> None:
-        self._manifest = manifest_of(source)
+    def __init__(self, source: "LibrarySource", key: KeySource | None = None) -> None:
+        self._manifest = manifest_of(source, optional_key(key))
         self.names = []
         self.filter_fields = []
         vars(self).update(self._manifest.describe())
 
     @property
     def manifest(self) -> bytes:
-        """The bytes of its `library.json`."""
+        """The bytes of its `library.json`. Those of a secret one are sealed."""
         return self._manifest.to_json()
 
     def __repr__(self) -> str:
@@ -90,14 +92,15 @@ def read(path: Path) -> bytes:
         raise FileError(f"cannot read {path}: {error.strerror}; check the path, and its permissions") from None
 
 
-def manifest_of(source: Any) -> _native.Manifest:
+def manifest_of(source: Any, key: _native.Key | None) -> _native.Manifest:
+    """A `Library` keeps the key that it was opened with. One that is passed here must suit it even so."""
     if isinstance(source, _native.Manifest):
         return source
     if isinstance(source, Library):
-        return source._manifest
+        return source._manifest if key is None else manifest_of(source.manifest, key)
     if isinstance(source, _arguments.BYTES):
-        return _native.Manifest.from_json(bytes(source), "the manifest")
+        return _native.Manifest.from_json(bytes(source), "the manifest", key)
     path = _arguments.path("library", source)
     if path.is_dir():
         path /= MANIFEST_FILE
-    return _native.Manifest.from_json(read(path), str(path).encode(errors="replace").decode())
+    return _native.Manifest.from_json(read(path), str(path).encode(errors="replace").decode(), key)

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from . import _arguments, _native, _tables
 from ._arguments import Pick, Protection, data, several
+from ._keys import KeySource, optional_key
 from ._library import LibrarySource, manifest_of
 from ._tables import Matrix
 
@@ -28,6 +29,7 @@ def query(
     matrix: Matrix | None,
     pick: Pick | Iterable[Pick],
     *,
+    key: KeySource | None = None,
     by_position: bool = False,
     collude: int = 1,
     liars: int = 0,
@@ -43,7 +45,8 @@ def query(
     protection = Protection(collude, liars, stragglers, check, strategy)
     table = None if matrix is None else _tables.table(_tables.as_row("the matrix", matrix))
     picks = _arguments.picks(pick)
-    return Queries(*_native.query(manifest_of(library), table, picks, bool(by_position), protection))
+    manifest = manifest_of(library, optional_key(key))
+    return Queries(*_native.query(manifest, table, picks, bool(by_position), protection))
 
 
 def serve_compute(shard: bytes | Iterable[bytes], query: bytes) -> bytes:
@@ -54,16 +57,16 @@ def serve_compute(shard: bytes | Iterable[bytes], query: bytes) -> bytes:
     return _native.serve_compute([data("a shard", one) for one in several(shard)], data("the query", query))
 
 
-def decode(ticket: bytes, responses: Iterable[bytes | None]) -> Any:
+def decode(ticket: bytes, responses: Iterable[bytes | None], *, key: KeySource | None = None) -> Any:
     """The product, as an array, from enough of the responses in any order. None stands for one that never came.
 
     For a fetch it gives the matrix or the bytes, or a list of them for several picks. It warns of each response
-    that it passes over, and of each liar that it corrects.
+    that it passes over, and of each liar that it corrects. A secret library needs its `key`.
 
     Raises:
         TooFewServersError: If too few responses are usable.
         LieDetectedError: If they disagree, or fail the hidden check, and are too few to correct that.
     """
     given = [None if one is None else data("a response", one) for one in several(responses)]
-    results = [_tables.result(item) for item in _native.decode(data("the ticket", ticket), given)]
+    results = [_tables.result(item) for item in _native.decode(data("the ticket", ticket), given, optional_key(key))]
     return results[0] if len(results) == 1 else results

@@ -11,6 +11,7 @@ import numpy as np
 from . import _arguments, _corpus, _native, _tables
 from ._arguments import MOST_SERVERS, Output, PathLike, count, optional_count, optional_text, several, text
 from ._corpus import Corpus, Documents
+from ._keys import KeySource, optional_key
 from ._library import Library, Published
 from ._progress import Progress, showing
 from ._tables import Matrix, Table
@@ -31,6 +32,7 @@ class StoreSettings:
     column_bands: int
     primes: list[int]
     modular: bool
+    key: _native.Key | None
 
 
 @dataclass
@@ -43,6 +45,7 @@ class IndexSettings:
     vector_field: str | None
     filter_fields: list[str]
     model: str | None
+    key: _native.Key | None
 
 
 @dataclass(repr=False)
@@ -84,6 +87,7 @@ def store(
     column_bands: int = 1,
     prime: int | Sequence[int] | None = None,
     modular: bool = False,
+    key: KeySource | None = None,
     force: bool = False,
     progress: Progress = False,
 ) -> Published:
@@ -102,6 +106,7 @@ def store(
         column_bands: A divisor of k. Responses are so many times smaller, and queries larger.
         prime: The prime to compute modulo, or several for their product.
         modular: Whether entries are residues, and products are modulo the prime.
+        key: A `Key`, or its file. The servers then cannot read what they hold, and clients need the key.
         force: Whether a library that the folder holds may be replaced.
         progress: True for a line on standard error, or a function of a stage's name, its steps done, and all.
     """
@@ -115,6 +120,7 @@ def store(
         column_bands=count("column_bands", column_bands, 1, MOST_SERVERS),
         primes=[count("prime", one, 2, 2**63) for one in several(prime)],
         modular=bool(modular),
+        key=optional_key(key),
     )
     output = Output.of(folder, force)
     with showing(progress) as on_progress:
@@ -136,6 +142,7 @@ def index(
     metric: Literal["cosine", "dot", "l2"] = "cosine",
     precision: Precision = "quarter",
     model: str | None = None,
+    key: KeySource | None = None,
     force: bool = False,
     progress: Progress = False,
 ) -> Published:
@@ -156,6 +163,7 @@ def index(
         metric: How nearness is scored.
         precision: "quarter" keeps about two digits of a score, and "half" four.
         model: The name of the embedding model, which clients see as `Library.model`.
+        key: A `Key`, or its file. The servers then cannot read what they hold, and clients need the key.
         force: Whether a library that the folder holds may be replaced.
         progress: As for `store`.
     """
@@ -168,6 +176,7 @@ def index(
         vector_field=optional_text("vector_field", vector_field),
         filter_fields=[text("a filter field", field) for field in several(filter_fields)],
         model=optional_text("model", model),
+        key=optional_key(key),
     )
     refuse_both(documents=documents, records=records)
     refuse_both(ids=ids, id_field=id_field)
@@ -205,6 +214,7 @@ def update(
     remove: Iterable[str | int] = (),
     vector_field: str | None = None,
     n: int | None = None,
+    key: KeySource | None = None,
     force: bool = False,
     progress: Progress = False,
 ) -> Published:
@@ -218,11 +228,12 @@ def update(
         remove: Names or indices, or for an index ids.
         vector_field: The field with each document's vector. By default it is as before, or else the longest list.
         n: A higher number of servers.
+        key: That of a secret library. The new version has the same, with new pads.
         force: Whether a library that `folder` holds may be replaced.
         progress: As for `store`.
     """
     old_folder = _arguments.path("library", library)
-    old = Library(old_folder)
+    old = Library(old_folder, key)
     if not old_folder.is_dir():
         old_folder = old_folder.parent
     output = Output.of(folder, force)

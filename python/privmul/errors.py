@@ -29,6 +29,10 @@ class PickError(InputError, LookupError):
     """The library has no such matrix, record or id."""
 
 
+class SecretKeyError(Error):
+    """A key is missing or wrong, or the manifest that it was given for is changed or not sealed."""
+
+
 class FormatError(Error, ValueError):
     """Bytes are not a sound manifest, shard, query or ticket."""
 

@@ -16,6 +16,7 @@ pub enum Class {
     NotFinite,
     Document,
     Pick,
+    SecretKey,
     Format,
     File,
     OutOfMemory,

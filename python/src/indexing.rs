@@ -9,6 +9,7 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
 use crate::fault::Result;
+use crate::key::{self, Key};
 use crate::library::Manifest;
 use crate::settings::{METRICS, Output, PRECISIONS, choice};
 use crate::storing::{Stored, open_shards, recover};
@@ -59,6 +60,7 @@ pub struct IndexSettings {
     vector_field: Option<String>,
     filter_fields: Vec<String>,
     model: Option<String>,
+    key: Option<Key>,
 }
 
 impl IndexSettings {
@@ -70,6 +72,7 @@ impl IndexSettings {
         options.vector_field = self.vector_field;
         options.filter_fields = self.filter_fields;
         options.model = self.model;
+        options.key = key::inner(self.key);
         Ok(options)
     }
 }

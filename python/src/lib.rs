@@ -6,6 +6,7 @@
 mod connection;
 mod fault;
 mod indexing;
+mod key;
 mod library;
 mod phases;
 mod remedies;
@@ -26,6 +27,8 @@ mod _native {
     use crate::connection::Connection;
     #[pymodule_export]
     use crate::indexing::{index, update_index};
+    #[pymodule_export]
+    use crate::key::Key;
     #[pymodule_export]
     use crate::library::Manifest;
     #[pymodule_export]

@@ -9,6 +9,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::fault::{Class, Fault, Result};
+use crate::key::{self, Key};
 use crate::settings::METRICS;
 use crate::table::Lent;
 use crate::watch::Watch;
@@ -107,9 +108,13 @@ impl From<Index> for Manifest {
 impl Manifest {
     /// `name` is what errors call it.
     #[staticmethod]
-    fn from_json(py: Python, json: &[u8], name: &str) -> PyResult<Self> {
-        let read = || Self::new(Library::from_bytes(json).map_err(|error| error.about(name))?);
-        Watch::default().run(py, read)
+    fn from_json(py: Python, json: &[u8], name: &str, key: Option<Key>) -> PyResult<Self> {
+        let key = key::inner(key);
+        Watch::default().run(py, || {
+            let library =
+                Library::from_bytes(json).and_then(|library| library.unlock(key.as_ref()));
+            Self::new(library.map_err(|error| error.about(name))?)
+        })
     }
 
     fn id(&self) -> String {
@@ -128,6 +133,7 @@ impl Manifest {
         fields.set_item("n", library.servers())?;
         fields.set_item("k", library.k())?;
         fields.set_item("is_index", library.is_index())?;
+        fields.set_item("is_secret", library.is_secret())?;
         let Content::Index(index) = &self.0 else {
             fields.set_item("names", library.names().collect::<Vec<_>>())?;
             return Ok(fields);

@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
 use crate::fault::{Fault, Result};
+use crate::key::{self, Key};
 use crate::library::{Manifest, Pick, Question};
 use crate::settings::Protection;
 use crate::table::{Table, item_to_python};
@@ -78,10 +79,13 @@ pub fn decode(
     py: Python,
     ticket: &[u8],
     responses: Vec<Option<PyBackedBytes>>,
+    key: Option<Key>,
 ) -> PyResult<Vec<Py<PyAny>>> {
     let watch = Watch::default();
     let items = watch.run(py, || {
-        let ticket = Ticket::from_bytes(ticket).map_err(|error| error.about("the ticket"))?;
+        let key = key::inner(key);
+        let ticket = Ticket::from_bytes(ticket).and_then(|ticket| ticket.unlock(key.as_ref()));
+        let ticket = ticket.map_err(|error| error.about("the ticket"))?;
         let mut usable = ticket.responses();
         let mut complaints = String::new();
         for (index, bytes) in responses.iter().enumerate() {

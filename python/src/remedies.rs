@@ -28,6 +28,8 @@ pub fn class_of(kind: &ErrorKind) -> Class {
         ErrorKind::Folder(_) | ErrorKind::Io(_) | ErrorKind::NoRandomness(_) => Class::File,
         ErrorKind::Recovery(error) if error.is_contradiction() => Class::Format,
         ErrorKind::Recovery(_) => Class::File,
+        ErrorKind::Secret(SecretError::Exists { .. } | SecretError::KeyFile { .. }) => Class::File,
+        ErrorKind::Secret(_) => Class::SecretKey,
         ErrorKind::OutOfMemory(_) => Class::OutOfMemory,
         ErrorKind::Verdict(cause) | ErrorKind::Session(SessionError::NoVerdict { cause, .. }) => {
             of_verdict(cause)
@@ -82,6 +84,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
         ErrorKind::TooFewServers(error) => return Some(what_would_fit(&error.alternatives)),
         ErrorKind::Library(error) => for_library(error)?,
         ErrorKind::Update(error) => for_update(error),
+        ErrorKind::Secret(error) => for_key(error),
         ErrorKind::Match(error) => for_match(error),
         ErrorKind::Http(error) => for_http(error)?,
         ErrorKind::Search(error) => for_search(error)?,
@@ -134,6 +137,22 @@ fn for_update(error: &UpdateError) -> &'static str {
         UpdateError::FewerServers { .. } => "raise n",
         UpdateError::IsIndex => "make the next version with privmul.index",
         _ => "store the library again, with this matrix in it",
+    }
+}
+
+fn for_key(error: &SecretError) -> &'static str {
+    match error {
+        SecretError::NeedsKey => "pass its key",
+        SecretError::WrongKey => {
+            "pass the key that it was written with, or get a sound library.json"
+        }
+        SecretError::Changed => "get its library.json from its owner",
+        SecretError::NotSealed => {
+            "get the secret library's own library.json, or pass no key for a public one"
+        }
+        SecretError::NotAKey => "pass the file that generate_key wrote",
+        SecretError::Exists { .. } => "pass another path",
+        _ => "check the path, and its permissions",
     }
 }
 

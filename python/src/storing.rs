@@ -14,6 +14,7 @@ use privmul::{
 use pyo3::prelude::*;
 
 use crate::fault::{Fault, Result};
+use crate::key::{self, Key};
 use crate::library::{Manifest, Pick};
 use crate::settings::{BALANCES, Output, PRECISIONS, choice};
 use crate::table::Table;
@@ -41,6 +42,7 @@ pub struct StoreSettings {
     column_bands: usize,
     primes: Vec<u64>,
     modular: bool,
+    key: Option<Key>,
 }
 
 impl StoreSettings {
@@ -56,6 +58,7 @@ impl StoreSettings {
         options.column_bands = self.column_bands;
         options.primes = self.primes.clone();
         options.modular = self.modular;
+        options.key = key::inner(self.key.clone());
         Ok(options)
     }
 }

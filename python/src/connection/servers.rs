@@ -10,6 +10,7 @@ use privmul::{Cancel, Library, Options, Problem, Queries, Verdict};
 use pyo3::prelude::*;
 
 use crate::fault::{Class, Fault, Result};
+use crate::key::{self, Key};
 use crate::library::Manifest;
 use crate::phases::warn_of_doubts;
 use crate::settings::Protection;
@@ -21,6 +22,7 @@ pub struct Settings {
     /// By their servers' numbers.
     urls: BTreeMap<usize, String>,
     protection: Protection,
+    key: Option<Key>,
     library_id: Option<String>,
     library_name: Option<String>,
     /// Whether the user gave the manifest, so that no other version is taken.
@@ -63,6 +65,7 @@ impl Servers {
         let mut directory = Directory::new(options)
             .named(settings.library_name)
             .pinned(given_id.or(named_id))
+            .with_key(key::inner(settings.key))
             .with_timeout(session_options.timeout)
             .with_cache(Directory::usual_cache())
             .with_cancel(watch.cancel.clone());

@@ -1,0 +1,50 @@
+"""Secret libraries."""
+
+import pickle
+from pathlib import Path
+
+import pytest
+
+import privmul
+
+
+def test_a_secret_index_gives_the_public_ones_hits(indexed, serve, vectors, documents, command):
+    key = privmul.generate_key("key")
+    privmul.index(vectors, "secret", n=3, k=1, documents=documents, id_field="id", filter_fields=["year"], key=key)
+    secret = privmul.update("secret", "next", remove=["d299"], key="key")
+    public = privmul.update("idx", "public", remove=["d299"])
+    assert secret.is_secret and b"year" not in secret.manifest + secret.shards[0]
+    with privmul.connect(serve(secret), key=Path("key").read_bytes()) as ours, privmul.connect(serve(public)) as theirs:
+        assert ours.search(vectors[:3], where="year>2010") == theirs.search(vectors[:3], where="year>2010")
+        assert ours.get(["d1", "d299"]) == [documents[1], None]
+    assert b"text 1" in command("search", "--library", "next", "--key", "key", "--id", "d1")
+
+
+def test_the_phases_take_the_commands_key(command):
+    command("generate", "key", "-o", "key")
+    library = privmul.store({"weights": [[2, -1], [0, 3]]}, n=3, k=1, key="key")
+    ticket, queries = privmul.query(library.manifest, [[5, -7]], "weights", key="key")
+    responses = list(map(privmul.serve_compute, library.shards, queries))
+    assert privmul.decode(ticket, responses, key="key").tolist() == [[10, -26]]
+    with pytest.raises(privmul.SecretKeyError, match="pass its key"):
+        privmul.decode(ticket, responses)
+
+
+def test_a_key_that_does_not_suit_is_refused_and_none_is_shown(models, serve):
+    key = privmul.generate_key("key")
+    urls = serve(privmul.store({"a": [1]}, "secret", n=3, k=1, key=key))
+    cases = [
+        (urls, {}, "no key was given"),
+        (urls, {"key": privmul.generate_key("other")}, "not that of this library"),
+        (serve(models), {"key": key}, "not sealed"),
+        (urls, {"key": key, "library": models}, "not sealed"),
+        (urls, {"key": Path("key").read_text()}, "as bytes$"),
+    ]
+    for where, arguments, words in cases:
+        with pytest.raises(privmul.SecretKeyError, match=words):
+            privmul.connect(where, **arguments)
+    with pytest.raises(privmul.FileError, match="never replaces"):
+        privmul.generate_key("key")
+    with pytest.raises(TypeError):
+        pickle.dumps(key)
+    assert repr(key) == "<privmul.Key>" and Path("key").stat().st_mode & 0o777 == 0o600
