@@ -97,6 +97,9 @@ pub enum ErrorKind {
     /// A key cannot be had, or does not suit the library.
     #[error(transparent)]
     Secret(#[from] SecretError),
+    /// A server's slices do not make a response.
+    #[error(transparent)]
+    Slice(#[from] SliceError),
     /// The caller stopped the work.
     #[error(transparent)]
     Cancelled(#[from] Cancelled),

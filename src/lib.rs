@@ -39,6 +39,7 @@
 //! | Hide a library from its servers | [`SecretKey`], [`Library::unlock`] | `generate key`, `--key` |
 //! | Make queries | [`Library::request`] | `query` |
 //! | Answer them | [`Server`], [`ShardFolder`], [`Precompute`] | `serve-compute`, `precompute` |
+//! | Spread one server over machines | [`Slice`], [`Merger`], [`Team`] | `--slice`, `merge`, `--mpi` |
 //! | Ask many servers, and wait for enough | [`session`] | `run` |
 //! | Serve behind a URL, and ask such servers | `http` | `serve-compute --listen`, `--server` |
 //! | Get the product | [`Ticket::responses`] | `decode` |
@@ -115,8 +116,8 @@ pub use secret::SecretKey;
 #[cfg(unix)]
 pub use server::{FileProblem, ShardFolder};
 pub use server::{
-    Holdings, Job, Limit, Precompute, QuerySummary, Refusal, Served, Server, StreamHooks,
-    Unanswered,
+    Holdings, Job, Limit, Merger, Precompute, QuerySummary, Refusal, Served, Server, Slice,
+    SliceResponse, StreamHooks, Team, Unanswered,
 };
 pub use strategy::{Degrees, Problem, Strategy};
 pub use wire::{
@@ -141,7 +142,7 @@ pub mod errors {
     pub use crate::reed_solomon::CodeError;
     pub use crate::search::{DocumentFault, SearchError};
     pub use crate::secret::SecretError;
-    pub use crate::server::ServeError;
+    pub use crate::server::{ServeError, SliceError};
     pub use crate::session::SessionError;
     pub use crate::strategy::{Problem, SchemeError};
     pub use crate::wire::json::JsonError;
@@ -172,7 +173,9 @@ opaque_debug!(
     Item,
     Holdings,
     Job,
-    SecretKey
+    SecretKey,
+    Merger,
+    SliceResponse
 );
 opaque_debug!(Labels, Array<'_>, Values<'_>, Request<'_>, ResponseSet<'_>, Verdict<'_>);
 use search::{Condition, Corpus, Document, Found, Hit, Index, IndexUpdate, Search};

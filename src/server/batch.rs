@@ -1,5 +1,7 @@
 //! Answering jobs together, so that those which read one shard in one way share a pass over it.
 
+use std::sync::Arc;
+
 use super::{Job, Refusal, Task, Unanswered};
 use crate::field::Matrix;
 use crate::{Cancel, Progress};
@@ -13,6 +15,18 @@ struct Member<'a> {
 
 /// For each job, the bytes of its response, or why there is none.
 pub(crate) fn answer(jobs: &[Job], progress: &dyn Progress) -> Vec<Result<Vec<u8>, Unanswered>> {
+    let leader_of = |job: &Job| job.leader().map(Arc::as_ptr);
+    if !jobs.iter().all(|job| leader_of(job) == leader_of(&jobs[0])) {
+        return jobs.chunks(1).flat_map(|job| answer(job, progress)).collect();
+    }
+    match jobs.first().and_then(Job::leader) {
+        Some(leader) => leader.answer(jobs, || answer_here(jobs, progress)),
+        None => answer_here(jobs, progress),
+    }
+}
+
+/// The same from this machine's portion of the shards alone.
+fn answer_here(jobs: &[Job], progress: &dyn Progress) -> Vec<Result<Vec<u8>, Unanswered>> {
     let mut members = Vec::new();
     for job in jobs {
         let member = |task| Member { task, cancel: &job.cancel, outcome: None };

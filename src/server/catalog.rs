@@ -70,6 +70,7 @@ impl HeldLibrary {
 impl ShardFolder {
     /// Whether it holds a shard or a table that is not known to be damaged.
     pub(crate) fn can_answer(&self) -> bool {
+        self.call_roll();
         self.files()
             .any(|(_, file)| !file.frames.is_empty() && !file.frames.iter().any(Frame::is_damaged))
     }
@@ -79,6 +80,7 @@ impl ShardFolder {
     /// Of one server's versions in a folder, the current one is that in `server-I.shard`. Without
     /// such a file it is the one that was written last.
     pub(crate) fn catalog(&self) -> Vec<CatalogEntry> {
+        self.call_roll();
         let mut copies = Vec::new();
         for (path, file) in self.files() {
             for library in file.libraries.get_or_init(|| HeldLibrary::in_file(&file.frames)) {

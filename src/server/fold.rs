@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::slice::{Region, Slice};
 use crate::field::{Elements, Matrix, View, Word, for_any_width};
 use crate::kernel::{Kernel, Workspace, pieces};
 use crate::reed_solomon::Side;
@@ -22,12 +23,19 @@ const SPLIT_FROM: usize = 1 << 21;
 /// Vouches for a range of stored elements before they are used.
 pub type Check<'a> = &'a (dyn Fn(Range<usize>) -> Result<()> + Sync);
 
+/// As [`pieces`], for a range that need not start at 0.
+pub fn pieces_of(range: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
+    pieces(range.len(), size).map(move |piece| range.start + piece.start..range.start + piece.end)
+}
+
 /// The blocks that one server keeps, one after another.
 #[derive(Clone, Copy)]
 pub struct Blocks<'a> {
     pub shape: (usize, usize),
     pub elements: Elements<'a>,
     pub check: Check<'a>,
+    /// A pass takes all but this as zero.
+    pub slice: Option<Slice>,
 }
 
 impl<'a> Blocks<'a> {
@@ -44,19 +52,29 @@ impl<'a> Blocks<'a> {
         self.elements.len() / self.block_len()
     }
 
-    /// Adds `left` times one block to `out`, on the calling thread.
+    /// What a pass reads.
+    pub fn regions(self) -> Vec<Region> {
+        let (rows, _) = self.shape;
+        match self.slice {
+            Some(slice) => slice.regions(self.count(), rows),
+            None => vec![Region { blocks: 0..self.count(), rows: 0..rows }],
+        }
+    }
+
+    /// Adds `left` times one block to `out`, on the calling thread. Only `own_rows` of the block count.
     pub fn multiply_add(
         self,
         kernel: Kernel,
         left: View,
         index: usize,
+        own_rows: Range<usize>,
         out: &mut [u64],
         workspace: &mut Workspace,
     ) -> Result<()> {
         let (rows, cols) = self.shape;
         let depth = (GROUP_BYTES / self.word_bytes() / cols).max(SHALLOWEST_GROUP);
         let mut out_rows: Vec<&mut [u64]> = out.chunks_mut(cols).collect();
-        for span in pieces(rows, depth) {
+        for span in pieces_of(own_rows, depth) {
             let range = (index * rows + span.start) * cols..(index * rows + span.end) * cols;
             (self.check)(range.clone())?;
             let left = left.window(0..left.rows, span.clone());
@@ -81,7 +99,7 @@ impl<'a> Blocks<'a> {
         let (_, cols) = self.shape;
         let start = index * self.block_len() + rows.start * cols;
         let len = rows.len() * cols;
-        let ranges = pieces(len, SPLIT_FROM).map(|range| start + range.start..start + range.end);
+        let ranges = pieces_of(start..start + len, SPLIT_FROM);
         parallel::try_each(ranges, self.check)?;
         let elements = self.elements.slice(start..start + len).widened(scratch);
         Ok(View::new(rows.len(), cols, elements))
@@ -95,7 +113,7 @@ pub struct Fold<'a> {
     pub blocks: Blocks<'a>,
     pub side: Side,
     pub bands: usize,
-    /// The blocks that take part: the first, and every `step`-th after it.
+    /// The blocks that take part: the first, and every `step`-th after it, as far as there are weights.
     pub first: usize,
     pub step: usize,
     /// A row for each sum, with the weight of each band of each of those blocks.
@@ -113,7 +131,7 @@ impl Fold<'_> {
 
     /// Fills each of `outs` with its sum's elements from `start` on, row by row.
     pub fn fill<'o>(&self, start: usize, outs: impl Iterator<Item = &'o mut [u64]>) -> Result<()> {
-        let terms = (self.blocks.count() - self.first).div_ceil(self.step) * self.bands;
+        let terms = self.weights.cols;
         let stripe = (STRIPE_BYTES / self.blocks.word_bytes() / self.weights.rows)
             .next_power_of_two()
             .max(SHORTEST_STRIPE);
@@ -142,7 +160,7 @@ impl Fold<'_> {
         for out in outs.iter_mut() {
             out.fill(0);
         }
-        let terms = (self.blocks.count() - self.first).div_ceil(self.step);
+        let terms = self.weights.cols;
         // Long runs of each block matter more here than that a first pass finds what it checked in L2.
         let group_size = (4 * GROUP_BYTES / self.blocks.word_bytes()).div_ceil(range.len());
         for group in pieces(terms, group_size) {

@@ -9,8 +9,9 @@ use std::path::{Path, PathBuf};
 
 use memmap2::Mmap;
 
-use super::Holdings;
 use super::index_parts::IndexPart;
+use super::team::Leader;
+use super::{Holdings, Portion, Slice, Team};
 use crate::library::folder::{FolderError, files};
 use crate::wire::{FormatError, Frame, FrameKind, FrameReader};
 use crate::{Error, ErrorKind, Result, ShardFile};
@@ -26,6 +27,7 @@ pub struct ShardFolder {
     held: BTreeMap<PathBuf, HeldFile>,
     /// What a named file held at first. It is served on if another file takes the name.
     replaced: BTreeMap<PathBuf, HeldFile>,
+    portion: Portion,
 }
 
 /// A file or folder that a [`ShardFolder`] cannot serve from.
@@ -110,6 +112,7 @@ impl ShardFolder {
             opener: Box::new(opener),
             held: BTreeMap::new(),
             replaced: BTreeMap::new(),
+            portion: Portion::Whole,
         };
         let mut problems = folder.refresh();
         let fatal = folder.take_fatal_error(&mut problems);
@@ -120,6 +123,32 @@ impl ShardFolder {
             Some(error) => Err(error),
             None => Ok(folder),
         }
+    }
+
+    /// As [`Server::with_slice`](crate::Server::with_slice), for all that it holds now and later.
+    #[must_use]
+    pub fn with_slice(self, slice: Slice) -> Self {
+        Self { portion: Portion::Slice(slice), ..self }
+    }
+
+    /// Makes this the first of a server's machines. It answers from the first slice, and adds the team's
+    /// answers into whole responses. It serves a file only while every machine has a sound copy.
+    pub fn leading(self, team: impl Team + 'static) -> Result<Self> {
+        let leader = Leader::new(Box::new(team))?;
+        Ok(Self { portion: Portion::Leading(leader.into()), ..self })
+    }
+
+    /// Asks any other machines what they hold now.
+    pub(crate) fn call_roll(&self) {
+        if let Some(leader) = self.portion.leader() {
+            leader.call_roll();
+        }
+    }
+
+    fn is_held_by_all(&self, file: &HeldFile) -> bool {
+        self.portion
+            .leader()
+            .is_none_or(|leader| file.frames.iter().all(|frame| leader.is_held_by_all(frame)))
     }
 
     /// What keeps a server from starting: a file that was named by mistake, or having no shard.
@@ -139,11 +168,13 @@ impl ShardFolder {
     pub fn holdings(&self) -> Holdings {
         let frames = self.files().flat_map(|(_, file)| &file.frames);
         let parts = self.files().flat_map(|(_, file)| &file.index_parts);
-        Holdings::new(frames.cloned()).with_index_parts(parts.copied())
+        Holdings::new(frames.cloned())
+            .with_index_parts(parts.copied())
+            .with_portion(self.portion.clone())
     }
 
     pub(super) fn files(&self) -> impl Iterator<Item = (&PathBuf, &HeldFile)> {
-        self.held.iter().chain(&self.replaced)
+        self.held.iter().chain(&self.replaced).filter(|(_, file)| self.is_held_by_all(file))
     }
 
     /// Opens what is new or has changed, and lets go of what has left a folder. It gives the problems
@@ -167,6 +198,9 @@ impl ShardFolder {
                     problems.push(FileProblem { error, has_changed: false, is_misnamed: false });
                 }
             }
+        }
+        if !self.held.values().all(|file| self.is_held_by_all(file)) {
+            self.call_roll();
         }
         problems
     }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::index_parts::IndexPart;
-use super::{Refusal, ServeError, Task, Unanswered};
+use super::team::Leader;
+use super::{Refusal, ServeError, Slice, Task, Unanswered};
 use crate::field::Field;
 use crate::reed_solomon::Side;
 use crate::wire::{Frame, Header, QueryHeader, ShardHeader, TableHeader};
@@ -14,6 +15,32 @@ use crate::wire::{Frame, Header, QueryHeader, ShardHeader, TableHeader};
 pub struct Holdings {
     frames: Arc<[Frame]>,
     index_parts: Arc<[IndexPart]>,
+    pub(super) portion: Portion,
+}
+
+/// How much of each shard this machine answers from.
+#[derive(Clone, Default)]
+pub(crate) enum Portion {
+    #[default]
+    Whole,
+    Slice(Slice),
+    /// The first slice, to which it adds the answers of the others.
+    #[cfg_attr(not(unix), expect(dead_code, reason = "only a folder leads"))]
+    Leading(Arc<Leader>),
+}
+
+impl Portion {
+    pub fn slice(&self) -> Option<Slice> {
+        match self {
+            Self::Whole => None,
+            Self::Slice(slice) => Some(*slice),
+            Self::Leading(leader) => Some(leader.slice),
+        }
+    }
+
+    pub fn leader(&self) -> Option<&Arc<Leader>> {
+        if let Self::Leading(leader) = self { Some(leader) } else { None }
+    }
 }
 
 /// What one query is answered from.
@@ -51,7 +78,15 @@ impl Sources {
 impl Holdings {
     /// `frames` are shards and tables.
     pub(crate) fn new(frames: impl IntoIterator<Item = Frame>) -> Self {
-        Self { frames: frames.into_iter().collect(), index_parts: [].into() }
+        Self {
+            frames: frames.into_iter().collect(),
+            index_parts: [].into(),
+            portion: Portion::Whole,
+        }
+    }
+
+    pub(super) fn with_portion(self, portion: Portion) -> Self {
+        Self { portion, ..self }
     }
 
     pub(super) fn with_index_parts(self, parts: impl IntoIterator<Item = IndexPart>) -> Self {
@@ -113,7 +148,7 @@ impl Holdings {
     /// The work on a frame of a query, with no limits.
     pub(crate) fn task(&self, query: &Frame) -> Result<Task, Unanswered> {
         let header = query.query().expect("only queries are answered");
-        Task::new(query.clone(), self.sources(header, query.head.field)?)
+        Task::new(query.clone(), self.sources(header, query.head.field)?, self)
     }
 
     fn copies(&self, header: &Header, field: Field) -> Option<Copies> {

@@ -2,16 +2,21 @@
 
 use std::io::Write;
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::compute::{Computation, StoredBlocks, respond_together};
-use super::limits;
 use super::pass::Method;
-use super::{Blocks, Refusal, ServeError, Sources, Unanswered};
+use super::team::Leader;
+use super::{
+    Blocks, Holdings, Portion, Refusal, ServeError, Slice, Sources, Unanswered, batch, limits,
+};
 use crate::field::Matrix;
 use crate::kernel::Kernel;
-use crate::wire::{CHUNK, Frame, Head, Header, QueryHeader, write_frame};
+use crate::wire::{
+    CHUNK, Frame, Head, Header, Message, Query, QueryHeader, ResponseHeader, write_frame,
+};
 use crate::{Cancel, Error, ErrorKind, Progress, Result};
 
 /// Says whether the work on a shard is no longer wanted.
@@ -55,11 +60,25 @@ impl Job {
         tasks.all(|task| self.tasks[0].can_share_pass_with(task))
     }
 
+    /// The first machine of its server, if that is this one and there are others.
+    pub(super) fn leader(&self) -> Option<&Arc<Leader>> {
+        self.tasks.first()?.portion.leader()
+    }
+
+    pub(super) fn query_bytes(&self) -> Vec<u8> {
+        Query(self.tasks.iter().map(|task| task.query.clone()).collect()).to_bytes()
+    }
+
     pub(super) fn write_response(
         &self,
         mut out: impl Write,
         progress: &dyn Progress,
     ) -> Result<(), Unanswered> {
+        if self.leader().is_some() {
+            let bytes = batch::answer(std::slice::from_ref(self), progress).remove(0)?;
+            let written = out.write_all(&bytes).and_then(|()| out.flush());
+            return written.map_err(|error| Unanswered::new(Refusal::Failed, error));
+        }
         for task in &self.tasks {
             let values = task.answer(progress, &self.cancel)?;
             task.write_response(&values, &mut out)?;
@@ -73,13 +92,15 @@ pub(crate) struct Task {
     /// It has passed its checks.
     query: Frame,
     sources: Sources,
+    portion: Portion,
     method: Method,
     /// Its multiply-adds.
     pub(super) work: u128,
 }
 
 impl Task {
-    pub fn new(query: Frame, sources: Sources) -> Result<Self, Unanswered> {
+    /// `sources` are among the `holdings`.
+    pub fn new(query: Frame, sources: Sources, holdings: &Holdings) -> Result<Self, Unanswered> {
         // A caller outside the pool would have to wait there, behind queries that are being answered.
         let is_in_pool = rayon::current_thread_index().is_some();
         let checked = if is_in_pool { query.check() } else { query.check_on_this_thread() };
@@ -87,7 +108,7 @@ impl Task {
         let header = query.query().expect("only queries have sources");
         let method = Method::of(&header.spec);
         let work = limits::work(header);
-        Ok(Self { query, sources, method, work })
+        Ok(Self { query, sources, portion: holdings.portion.clone(), method, work })
     }
 
     fn header(&self) -> &QueryHeader {
@@ -104,7 +125,9 @@ impl Task {
 
     pub(super) fn can_share_pass_with(&self, other: &Self) -> bool {
         let sources = self.only_source().zip(other.only_source());
-        self.method == other.method && sources.is_some_and(|(own, other)| own.is_clone_of(other))
+        self.method == other.method
+            && self.portion.slice() == other.portion.slice()
+            && sources.is_some_and(|(own, other)| own.is_clone_of(other))
     }
 
     pub(super) fn answer(
@@ -126,10 +149,14 @@ impl Task {
         let first = tasks[0];
         first.on_any_sound_copy(|| {
             let source = first.only_source().expect("only such tasks share a pass");
-            first.begin_stage(progress, source.head.chunks());
+            first.begin_stage(progress, first.own_chunks(source));
             let kernel = Kernel::new(source.head.field);
             with_blocks(source, progress, should_stop, |blocks| {
-                respond_together(kernel, blocks, &queries)
+                respond_together(
+                    kernel,
+                    Blocks { slice: first.portion.slice(), ..blocks },
+                    &queries,
+                )
             })
         })
     }
@@ -153,7 +180,9 @@ impl Task {
     }
 
     fn response_head(&self) -> Result<Head> {
-        Ok(Head::new(self.query.head.field, Header::Response(self.header().response()), 0)?)
+        let slice = self.portion.slice().map(|slice| [slice.number(), slice.count()]);
+        let header = ResponseHeader { slice, ..self.header().response() };
+        Ok(Head::new(self.query.head.field, Header::Response(header), 0)?)
     }
 
     pub(super) fn response_bytes(&self) -> usize {
@@ -171,6 +200,11 @@ impl Task {
             .map_err(|error| Unanswered::new(Refusal::Failed, error))
     }
 
+    /// About how many it reads of a right-hand shard or a table.
+    fn own_chunks(&self, source: &Frame) -> usize {
+        source.head.chunks().div_ceil(self.portion.slice().map_or(1, Slice::count))
+    }
+
     fn begin_stage(&self, progress: &dyn Progress, chunks: usize) {
         progress.stage(&format!("server {}", self.header().server), chunks);
     }
@@ -184,6 +218,7 @@ impl Task {
     ) -> Result<T> {
         let begin = |chunks| self.begin_stage(progress, chunks);
         let should_stop = &|| cancel.is_cancelled();
+        let slice = self.portion.slice();
         let work_on = |stored: StoredBlocks| {
             work(Computation {
                 kernel: Kernel::new(self.query.head.field),
@@ -195,25 +230,28 @@ impl Task {
         match &self.sources {
             Sources::Table(table) => {
                 let table = table.best();
-                begin(table.head.chunks());
+                begin(self.own_chunks(table));
                 with_blocks(table, progress, should_stop, |table| {
-                    work_on(StoredBlocks::Table(table))
+                    work_on(StoredBlocks::Table(Blocks { slice, ..table }))
                 })
             }
             Sources::Shards { right, left: None } => {
                 let right = right.best();
-                begin(right.head.chunks());
+                begin(self.own_chunks(right));
                 with_blocks(right, progress, should_stop, |right| {
-                    work_on(StoredBlocks::Shards { right, left: None })
+                    work_on(StoredBlocks::Shards { right: Blocks { slice, ..right }, left: None })
                 })
             }
             Sources::Shards { right, left: Some(left) } => {
                 let right = right.best();
                 let left = left.best();
-                begin(right.head.chunks() + left.head.chunks());
+                begin(self.own_chunks(right) + left.head.chunks());
                 with_blocks(right, progress, should_stop, |right| {
                     with_blocks(left, progress, should_stop, |left| {
-                        work_on(StoredBlocks::Shards { right, left: Some(left) })
+                        work_on(StoredBlocks::Shards {
+                            right: Blocks { slice, ..right },
+                            left: Some(left),
+                        })
                     })
                 })
             }
@@ -247,5 +285,5 @@ pub(super) fn with_blocks<T>(
         }
         Ok(())
     };
-    work(Blocks { shape, elements: frame.stored(), check })
+    work(Blocks { shape, elements: frame.stored(), check, slice: None })
 }

@@ -4,6 +4,7 @@
 //! its `holdings`. The job then runs `compute`, whose `pass` over a shard multiplies what `fold`
 //! makes of it. `stream` does both for each query of a pipe, and `batch` runs many jobs at once.
 //! For a server behind a URL, `request` judges a body's queries, and `catalog` lists what is held.
+//! A machine may answer from one `slice`; those answers `merge`, or a `team` adds them as it goes.
 
 pub(crate) mod batch;
 #[cfg(all(feature = "http", unix))]
@@ -12,16 +13,21 @@ pub mod compute;
 pub mod fold;
 #[cfg(unix)]
 mod folder;
+#[cfg(unix)]
+mod follower;
 mod holdings;
 mod index_parts;
 mod job;
 mod limits;
+mod merge;
 mod pass;
 mod refusal;
 #[cfg(all(feature = "http", unix))]
 mod request;
+mod slice;
 mod stream;
 mod table;
+mod team;
 
 #[cfg(unix)]
 pub use folder::{FileProblem, ShardFolder};
@@ -29,15 +35,18 @@ pub use holdings::Holdings;
 pub use job::Job;
 pub use limits::Limit;
 pub(crate) use limits::TILE_SIDE;
+pub use merge::{Merger, SliceError, SliceResponse};
 pub use refusal::{Refusal, Unanswered};
+pub use slice::Slice;
 pub use stream::{QuerySummary, Served, StreamHooks};
 pub use table::Precompute;
+pub use team::Team;
 
 use crate::strategy::Strategy;
 use crate::wire::{Head, Header, Id, LookupTable, Query, Response, Shard};
 use crate::{Progress, Result, Side, display, parallel};
 use fold::{Blocks, Fold};
-use holdings::Sources;
+use holdings::{Portion, Sources};
 use job::Task;
 
 /// Why a server did not answer.
@@ -106,6 +115,13 @@ impl<'a> Server<'a> {
         Self { holdings, ..self }
     }
 
+    /// Answers from this slice of its present shards, as if the rest were zero, and reads only that. A
+    /// left-hand shard is read whole.
+    #[must_use]
+    pub fn with_slice(self, slice: Slice) -> Self {
+        Self { holdings: self.holdings.with_portion(Portion::Slice(slice)), ..self }
+    }
+
     /// Refuses queries that demand more than `most` of something.
     #[must_use]
     pub fn with_limit(mut self, limit: Limit, most: u128) -> Self {
@@ -130,7 +146,7 @@ impl<'a> Server<'a> {
         let mut tasks = Vec::new();
         for frame in &query.0 {
             let sources = self.sources(&frame.head)?;
-            tasks.push(Task::new(frame.clone(), sources)?);
+            tasks.push(Task::new(frame.clone(), sources, &self.holdings)?);
         }
         Ok(Job::new(tasks))
     }

@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use super::fold::pieces_of;
+use super::slice::Region;
 use super::{Blocks, Fold};
 use crate::field::{Buffer, Elements, Matrix, View};
-use crate::kernel::{Kernel, WHOLE_WORDS_FROM, Workspace, pieces};
+use crate::kernel::{Kernel, WHOLE_WORDS_FROM, Workspace};
 use crate::reed_solomon::Side;
 use crate::strategy::{QuerySpec, Role};
 use crate::{Result, parallel};
@@ -104,6 +106,8 @@ pub struct Pass<'a> {
 struct Work<'a> {
     kernel: Kernel,
     blocks: Blocks<'a>,
+    /// What is being read of them.
+    region: Region,
     method: Method,
     /// Each is one left factor, or else one slot's shares for all the blocks of its subset.
     lefts: Vec<Stack<'a>>,
@@ -112,7 +116,8 @@ struct Work<'a> {
 
 impl<'a> Pass<'a> {
     pub fn new(kernel: Kernel, blocks: Blocks<'a>, method: Method) -> Self {
-        let work = Work { kernel, blocks, method, lefts: Vec::new(), slot_count: 0 };
+        let region = Region { blocks: 0..0, rows: 0..0 };
+        let work = Work { kernel, blocks, region, method, lefts: Vec::new(), slot_count: 0 };
         Self { work, subsets: (0..method.stride).map(|_| Vec::new()).collect() }
     }
 
@@ -148,42 +153,69 @@ impl<'a> Pass<'a> {
 
     /// Works out every answer.
     pub fn run(self) -> Result<()> {
-        let Self { work, mut subsets } = self;
-        if work.pays_to_multiply_first(&subsets[0]) {
-            return work.fold_products(&mut subsets[0]);
+        let Self { mut work, mut subsets } = self;
+        for region in work.blocks.regions() {
+            work.region = region;
+            work.add_region(&mut subsets)?;
         }
-        parallel::try_with_scratch(subsets.iter_mut().enumerate(), |slabs, (subset, slots)| {
-            if work.method.operation == Operation::MultiplyEach {
-                return work.multiply_each(subset, slots);
+        Ok(())
+    }
+}
+
+impl<'a> Work<'a> {
+    /// Adds what the region gives to every answer.
+    fn add_region(&self, subsets: &mut [Vec<Slot<'a>>]) -> Result<()> {
+        if self.pays_to_multiply_first(&subsets[0]) {
+            return self.fold_products(&mut subsets[0]);
+        }
+        let subsets = subsets.iter_mut().enumerate();
+        let with_blocks = subsets.filter(|(subset, _)| !self.places(*subset).is_empty());
+        parallel::try_with_scratch(with_blocks, |slabs, (subset, slots)| {
+            if self.method.operation == Operation::MultiplyEach {
+                return self.multiply_each(subset, slots);
             }
             for slots in slots.chunks_mut(SLOTS_AT_ONCE) {
-                let fold = work.fold(subset, slots);
-                if work.method.operation == Operation::Fold {
-                    fold.fill(0, slots.iter_mut().map(|slot| &mut *slot.answer))?;
-                } else if work.is_narrow(slots) {
-                    work.multiply_by_narrow_fold(&fold, slots)?;
+                let fold = self.fold(subset, slots);
+                if self.method.operation == Operation::Fold {
+                    self.fill_with_fold(&fold, slots)?;
+                } else if self.is_narrow(slots) {
+                    self.multiply_by_narrow_fold(&fold, slots)?;
                 } else {
-                    work.multiply_by_fold(&fold, slots, slabs)?;
+                    self.multiply_by_fold(&fold, slots, slabs)?;
                 }
             }
             Ok(())
         })
     }
-}
 
-impl<'a> Work<'a> {
+    /// The places in a subset of those of its blocks that are in the region.
+    fn places(&self, subset: usize) -> Range<usize> {
+        let before = |block: usize| block.saturating_sub(subset).div_ceil(self.method.stride);
+        before(self.region.blocks.start)..before(self.region.blocks.end)
+    }
+
+    /// No other region has these rows of the answers.
+    fn fill_with_fold(&self, fold: &Fold, slots: &mut [Slot]) -> Result<()> {
+        let (_, cols) = fold.shape();
+        let range = self.region.rows.start * cols..self.region.rows.end * cols;
+        fold.fill(range.start, slots.iter_mut().map(|slot| &mut slot.answer[range.clone()]))
+    }
+
     fn rows_of(&self, slot: &Slot) -> usize {
         self.lefts[slot.left].rows
     }
 
     fn fold(&self, subset: usize, slots: &[Slot]) -> Fold<'a> {
-        let selectors: Vec<&[u64]> = slots.iter().map(|slot| slot.selectors).collect();
+        let places = self.places(subset);
+        let terms = places.start * self.method.bands..places.end * self.method.bands;
+        let selectors: Vec<&[u64]> =
+            slots.iter().map(|slot| &slot.selectors[terms.clone()]).collect();
         Fold {
             kernel: self.kernel,
             blocks: self.blocks,
             side: Side::Right,
             bands: self.method.bands,
-            first: subset,
+            first: subset + places.start * self.method.stride,
             step: self.method.stride,
             weights: Matrix::new(slots.len(), selectors[0].len(), selectors.concat()),
         }
@@ -192,18 +224,18 @@ impl<'a> Work<'a> {
     /// Whether it is less work to multiply every block by all the left factors, and fold the
     /// products. So it is with many picks and few rows.
     fn pays_to_multiply_first(&self, slots: &[Slot]) -> bool {
-        let (inner, cols) = self.blocks.shape;
+        let (_, cols) = self.blocks.shape;
         let all_rows: usize = self.lefts.iter().map(|left| left.rows).sum();
         let plain = Method { operation: Operation::MultiplyFold, bands: 1, stride: 1 };
         let is_possible = self.method == plain && cols >= WIDE_BLOCK;
-        let has_work_for_all = self.blocks.count() >= parallel::threads();
+        let has_work_for_all = self.region.blocks.len() >= parallel::threads();
         if !is_possible || !has_work_for_all || all_rows >= THIN_ROWS {
             return false;
         }
 
         // The multiply-adds for one column, either way.
-        let count = self.blocks.count() as f64;
-        let inner = inner as f64;
+        let count = self.region.blocks.len() as f64;
+        let inner = self.region.rows.len() as f64;
         let answer_rows = slots.iter().map(|slot| self.rows_of(slot)).sum::<usize>() as f64;
         let multiplying_first = count * (all_rows as f64 * inner + answer_rows);
         let folding_first = inner * (count * slots.len() as f64 + answer_rows);
@@ -229,11 +261,18 @@ impl<'a> Work<'a> {
         let batch_size =
             SLAB_ELEMENTS[0].div_ceil(product_len).max(parallel::threads()).min(blocks.count());
         let mut products = Buffer::zeros(batch_size * product_len)?;
-        for batch in pieces(blocks.count(), batch_size) {
+        for batch in pieces_of(self.region.blocks.clone(), batch_size) {
             let outs = batch.clone().zip(products.chunks_mut(product_len));
             parallel::try_with_scratch(outs, |workspace, (index, product)| {
                 product.fill(0);
-                blocks.multiply_add(self.kernel, lefts, index, product, workspace)
+                blocks.multiply_add(
+                    self.kernel,
+                    lefts,
+                    index,
+                    self.region.rows.clone(),
+                    product,
+                    workspace,
+                )
             })?;
 
             parallel::each(slots.iter_mut(), |slot| {
@@ -249,16 +288,24 @@ impl<'a> Work<'a> {
     /// Adds each block of a subset, times the slot's share for its place in the subset.
     fn multiply_each(&self, subset: usize, slots: &mut [Slot]) -> Result<()> {
         let blocks = self.blocks;
-        let (inner, cols) = blocks.shape;
-        let members = (subset..blocks.count()).step_by(self.method.stride);
+        let (_, cols) = blocks.shape;
+        let rows = &self.region.rows;
+        let members = self.places(subset).map(|place| (place, subset + place * self.method.stride));
         // Where each thread has subsets of its own, thin shares meet narrow words as they lie.
         let is_thin = slots.iter().all(|slot| self.rows_of(slot) < THIN_ROWS);
         if is_thin && blocks.word_bytes() <= 2 && self.method.stride >= parallel::threads() {
             let workspace = &mut Workspace::default();
-            for (place, index) in members.enumerate() {
+            for (place, index) in members {
                 for slot in slots.iter_mut() {
                     let share = self.lefts[slot.left].get(place);
-                    blocks.multiply_add(self.kernel, share, index, slot.answer, workspace)?;
+                    blocks.multiply_add(
+                        self.kernel,
+                        share,
+                        index,
+                        rows.clone(),
+                        slot.answer,
+                        workspace,
+                    )?;
                 }
             }
             return Ok(());
@@ -267,11 +314,11 @@ impl<'a> Work<'a> {
         // Only narrow elements are copied, and so take memory.
         let depth = match blocks.elements {
             Elements::Whole(_) => SLAB_ELEMENTS[1].div_ceil(cols),
-            _ => self.slab_depth(slots, inner, cols),
+            _ => self.slab_depth(slots, rows.len(), cols),
         };
         let mut scratch = Vec::new();
-        for (place, index) in members.enumerate() {
-            for span in pieces(inner, depth) {
+        for (place, index) in members {
+            for span in pieces_of(rows.clone(), depth) {
                 let slab = blocks.rows(index, span.clone(), &mut scratch)?;
                 for slot in slots.iter_mut() {
                     let share = self.lefts[slot.left].get(place);
@@ -291,11 +338,11 @@ impl<'a> Work<'a> {
         slots: &mut [Slot],
         slabs: &mut Option<Buffer>,
     ) -> Result<()> {
-        let (inner, cols) = fold.shape();
-        let depth = self.slab_depth(slots, inner, cols * slots.len());
+        let (_, cols) = fold.shape();
+        let depth = self.slab_depth(slots, self.region.rows.len(), cols * slots.len());
         let are_thin = slots.iter().all(|slot| self.rows_of(slot) < THIN_ROWS);
         let slabs = Buffer::at_least(slabs, slots.len() * depth * cols)?;
-        for span in pieces(inner, depth) {
+        for span in pieces_of(self.region.rows.clone(), depth) {
             let slab_len = span.len() * cols;
             fold.fill(span.start * cols, slabs.chunks_mut(slab_len).take(slots.len()))?;
 
@@ -329,11 +376,12 @@ impl<'a> Work<'a> {
 
     /// [`Work::multiply_by_fold`] for such slots, on the calling thread, with slabs of 2-byte words.
     fn multiply_by_narrow_fold(&self, fold: &Fold, slots: &mut [Slot]) -> Result<()> {
-        let (inner, cols) = fold.shape();
+        let (_, cols) = fold.shape();
+        let inner = self.region.rows.len();
         let depth = inner.div_ceil(inner.div_ceil(NARROW_SLAB / cols));
         let mut slabs = vec![0_u16; slots.len() * depth * cols];
         let workspace = &mut Workspace::default();
-        for span in pieces(inner, depth) {
+        for span in pieces_of(self.region.rows.clone(), depth) {
             let mut slabs: Vec<&mut [u16]> =
                 slabs.chunks_mut(span.len() * cols).take(slots.len()).collect();
             fold.fill_narrow(span.start * cols, &mut slabs, workspace)?;

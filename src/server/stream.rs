@@ -263,7 +263,7 @@ impl Server<'_> {
             }
         };
         let query = reader.body(head.clone()).map_err(Unanswered::bad_query)?;
-        Ok(Job::new(vec![Task::new(query, sources)?]))
+        Ok(Job::new(vec![Task::new(query, sources, &self.holdings)?]))
     }
 }
 
