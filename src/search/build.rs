@@ -280,6 +280,20 @@ impl Corpus<'_> {
     }
 }
 
+/// The mean size of a cluster. Larger ones make a search's download longer, and the manifest shorter.
+fn cluster_size(count: usize, code: &Code) -> f64 {
+    /// From so many vectors on, the manifest is a client's largest download.
+    const MANY: usize = 1 << 22;
+    let clusters_for_root = if needs_wide(code) {
+        1.0
+    } else if count < MANY {
+        4.0
+    } else {
+        3.8
+    };
+    ((count as f64).sqrt() / clusters_for_root).max(SMALLEST_CLUSTER)
+}
+
 /// The space with its centroids, and the rows of each cluster.
 fn find_clusters(
     vectors: &dyn Vectors,
@@ -290,8 +304,7 @@ fn find_clusters(
     let (count, _) = vectors.shape();
     let mut space = Frame::survey(vectors, options.metric, options.precision, progress)?;
     let frame = Frame { vectors, metric: options.metric, space: &space };
-    let clusters_for_root = if needs_wide(code) { 1.0 } else { 4.0 };
-    let size = ((count as f64).sqrt() / clusters_for_root).max(SMALLEST_CLUSTER);
+    let size = cluster_size(count, code);
     let rows: Vec<u32> = (0..count as u32).collect();
     let members = frame.cluster(&rows, size, progress)?;
 
