@@ -21,6 +21,8 @@ mod library_file;
 mod library_source;
 mod listening;
 pub mod matrix_io;
+#[cfg(feature = "mpi")]
+mod mpi;
 mod options;
 mod process;
 mod query_log;
@@ -91,6 +93,7 @@ enum Command {
     Update(commands::update::Args),
     Query(commands::query::Args),
     ServeCompute(commands::serve::Args),
+    Merge(commands::merge::Args),
     Decode(commands::decode::Args),
     Run(commands::run::Args),
     Index(commands::index::Args),
@@ -163,12 +166,12 @@ fn execute(cli: Cli, console: &Console) -> Result<()> {
         Command::Update(args) => in_pool(&|| args.run(console)),
         Command::Index(args) => in_pool(&|| args.run(console)),
         Command::Query(args) => in_pool(&|| args.run(console)),
-        Command::ServeCompute(args) if args.listens() => args.run(console),
-        Command::ServeCompute(args) => in_pool(&|| args.run(console)),
         Command::Precompute(args) => in_pool(&|| args.run(console)),
         Command::Restore(args) => in_pool(&|| args.run(console)),
         Command::Repair(args) => in_pool(&|| args.run(console)),
         Command::Audit(args) => in_pool(&|| args.run(console)),
+        Command::ServeCompute(args) => args.run(console),
+        Command::Merge(args) => args.run(),
         Command::Decode(args) => args.run(console),
         Command::Run(args) => args.run(console),
         Command::Search(args) => args.run(console),

@@ -6,6 +6,7 @@ pub mod explain;
 pub mod generate;
 pub mod index;
 pub mod inspect;
+pub mod merge;
 pub mod pack;
 pub mod plan;
 pub mod precompute;

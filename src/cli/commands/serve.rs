@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
-use privmul::{Error, Holdings, Limit, Served, Server, ShardFolder, StreamHooks};
+use privmul::{Error, Holdings, Limit, Served, Server, ShardFolder, Slice, StreamHooks};
 
 use crate::cli::fs::{self, Access, Output};
 use crate::cli::in_flight::InFlight;
@@ -23,7 +23,11 @@ const EXAMPLES: &str = r"Examples:
     --query q/server-3.query -o 3.response
 
   # Every version in a folder, over HTTP, for a proxy that adds TLS
-  privmul serve-compute /srv/privmul --listen 127.0.0.1:8080 --log queries.log";
+  privmul serve-compute /srv/privmul --listen 127.0.0.1:8080 --log queries.log
+
+  # The same over four machines, each of which keeps a quarter in memory
+  mpirun --host a,b,c,d --bind-to none privmul serve-compute /srv/privmul \
+    --mpi --listen 127.0.0.1:8080";
 
 /// Answer queries from a server's shards
 ///
@@ -51,6 +55,12 @@ pub struct Args {
     /// Answer over plain HTTP at this address; port 0 takes a free one
     #[arg(long, value_name = "HOST:PORT", conflicts_with_all = ["query", "output"])]
     listen: Option<String>,
+    /// Answer from only this one of M equal runs of each shard; merge adds the M answers up
+    #[arg(long, value_name = "I/M", conflicts_with = "mpi")]
+    slice: Option<Slice>,
+    /// Under mpirun, be one server: each rank reads a slice, and rank 0 takes the queries
+    #[arg(long)]
+    mpi: bool,
     /// Append a line of JSON for each query: its time, library, sizes and outcome
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
@@ -110,12 +120,15 @@ impl LimitFlags {
 }
 
 impl Args {
-    pub fn listens(&self) -> bool {
-        self.listen.is_some()
-    }
-
     pub fn run(&self, console: &Console) -> Result<()> {
-        if !self.listens() {
+        if self.mpi && !cfg!(feature = "mpi") {
+            return usage(
+                "this privmul was built without MPI; install libopenmpi-dev and libclang-dev, and then \
+                 run `cargo install --path . --features mpi` in its source",
+            );
+        }
+        // What `mpirun` gives a rank as its standard output looks like a terminal, wherever it leads.
+        if self.listen.is_none() && !self.mpi {
             fs::refuse_binary(&self.output)?;
         }
         if self.log.as_deref().is_some_and(fs::is_standard) {
@@ -123,12 +136,24 @@ impl Args {
         }
         let warn = |problem| warn_of_file(&problem, console);
         let shards = ShardFolder::open_with(&self.shards, fs::frames, warn)?;
+        #[cfg(feature = "mpi")]
+        if self.mpi {
+            return crate::cli::mpi::run(shards, console, |shards| self.serve(shards, console));
+        }
+        match self.slice {
+            Some(slice) => self.serve(shards.with_slice(slice), console),
+            None => self.serve(shards, console),
+        }
+    }
+
+    fn serve(&self, shards: ShardFolder, console: &Console) -> Result<()> {
         match &self.listen {
             Some(address) => {
                 let log = self.open_log(console)?;
                 self.listening.serve(address, shards, &self.limits.to_vec(&[]), log, console)
             }
-            None => self.serve_stream(shards, console),
+            // On a thread of the pool, a parallel step costs no hand-over.
+            None => rayon::scope(|_| self.serve_stream(shards, console)),
         }
     }
 

@@ -287,6 +287,16 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             SearchError::OtherItems => return None,
             _ => return None,
         },
+        ErrorKind::Slice(error) => match error {
+            SliceError::Whole => "give it to decode; merge takes what serve-compute --slice wrote",
+            SliceError::Foreign { .. } => "merge each server's slices of each query by themselves",
+            SliceError::Repeated { .. } => "give each slice once",
+            SliceError::Missing { .. } => "answer the same query with each --slice, and give them all",
+            SliceError::Unanswered { .. } => "see to the shard on that slice's machine",
+            SliceError::OutOfRange => return None,
+            _ => return None,
+        },
+        ErrorKind::Response(ResponseError::Slice { .. }) => "add its server's slices up with `privmul merge`",
         ErrorKind::Secret(error) => match error {
             SecretError::NeedsKey => "give its key with --key",
             SecretError::WrongKey => "give the key that it was written with, or get a sound library.json",
