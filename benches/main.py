@@ -5,7 +5,7 @@ import sys
 
 from harness import describe_machine, scratch
 
-SUITES: tuple[str, ...] = ("speed", "planes", "scans", "updates", "search", "serving", "bindings", "secret", "growth", "faults", "choices", "check", "accuracy")
+SUITES: tuple[str, ...] = ("speed", "planes", "scans", "updates", "search", "serving", "bindings", "secret", "ranks", "scale", "growth", "faults", "choices", "check", "accuracy")
 
 
 def main(names: list[str]) -> None:
