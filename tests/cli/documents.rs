@@ -89,7 +89,7 @@ fn the_man_pages_are_current() {
     let outcome = sandbox.sh(&format!("privmul generate man -o man; diff -r man {ROOT}/man"));
     assert_eq!(outcome.status, 0, "run `cargo run -- generate man -o man`\n{}", outcome.out);
     let pages = sandbox.ok("grep -l 'EXIT STATUS' $(grep -l '^privmul ' man/*.1) | wc -l").out;
-    assert_eq!(pages.trim(), "18");
+    assert_eq!(pages.trim(), "19");
 }
 
 #[test]

@@ -113,7 +113,7 @@ fn a_missing_repeated_or_foreign_part_is_refused_by_name() {
         ("a r1", "r1: it is a whole response"),
         ("a empty c", "empty: "),
         ("a cut c", "cut: "),
-        ("a q/server-1.query", "q/server-1.query: "),
+        ("a q/server-1.query", "q/server-1.query is a query, not a response; name a file"),
     ];
     for (parts, complaint) in cases {
         sandbox.fails(1, &format!("privmul merge {parts}")).says(complaint).prints("");

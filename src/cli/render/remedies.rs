@@ -84,6 +84,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             Format::WrongKind { found, expected, .. } => match (found, expected) {
                 (_, FrameKind::Ticket) => "name the file that `query --ticket` wrote",
                 (_, FrameKind::Query) => "send a file that `privmul query` wrote",
+                (_, FrameKind::Response) => "name a file that `privmul serve-compute` wrote",
                 (FrameKind::Query, _) => "give queries on standard input or with --query",
                 _ => "name a file that `privmul store` wrote",
             },
