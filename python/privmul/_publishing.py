@@ -11,7 +11,7 @@ import numpy as np
 from . import _arguments, _corpus, _native, _tables
 from ._arguments import MOST_SERVERS, Output, PathLike, count, optional_count, optional_text, several, text
 from ._corpus import Corpus, Documents
-from ._keys import KeySource, optional_key
+from ._keys import KeySource, key_for
 from ._library import Library, Published
 from ._progress import Progress, showing
 from ._tables import Matrix, Table
@@ -120,7 +120,7 @@ def store(
         column_bands=count("column_bands", column_bands, 1, MOST_SERVERS),
         primes=[count("prime", one, 2, 2**63) for one in several(prime)],
         modular=bool(modular),
-        key=optional_key(key),
+        key=key_for(folder, key),
     )
     output = Output.of(folder, force)
     with showing(progress) as on_progress:
@@ -176,7 +176,7 @@ def index(
         vector_field=optional_text("vector_field", vector_field),
         filter_fields=[text("a filter field", field) for field in several(filter_fields)],
         model=optional_text("model", model),
-        key=optional_key(key),
+        key=key_for(folder, key),
     )
     refuse_both(documents=documents, records=records)
     refuse_both(ids=ids, id_field=id_field)
@@ -233,7 +233,7 @@ def update(
         progress: As for `store`.
     """
     old_folder = _arguments.path("library", library)
-    old = Library(old_folder, key)
+    old = Library(old_folder, key_for(folder, key))
     if not old_folder.is_dir():
         old_folder = old_folder.parent
     output = Output.of(folder, force)

@@ -64,6 +64,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
         ErrorKind::Format(FormatError::WrongKind { .. }) => "check the order of the arguments",
         ErrorKind::Format(_) => "check what wrote it, and get a whole copy",
         ErrorKind::Folder(FolderError::HoldsLibrary { .. }) => "pass force=True to replace it",
+        ErrorKind::Folder(FolderError::Protected { .. }) => "move it elsewhere",
         ErrorKind::Folder(FolderError::Busy { .. }) => "wait for it to end",
         ErrorKind::Folder(_) => "check the path, and its permissions",
         ErrorKind::Recovery(_) => "put at least k sound shards of one library in the folder",
@@ -151,6 +152,8 @@ fn for_key(error: &SecretError) -> &'static str {
             "get the secret library's own library.json, or pass no key for a public one"
         }
         SecretError::NotAKey => "pass the file that generate_key wrote",
+        SecretError::KeyAsPath => "a str is taken as a path, so pass its file's text as bytes",
+        SecretError::WouldPublishKey => "leave it out",
         SecretError::Exists { .. } => "pass another path",
         _ => "check the path, and its permissions",
     }

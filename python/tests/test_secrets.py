@@ -48,3 +48,15 @@ def test_a_key_that_does_not_suit_is_refused_and_none_is_shown(models, serve):
     with pytest.raises(TypeError):
         pickle.dumps(key)
     assert repr(key) == "<privmul.Key>" and Path("key").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_key_is_never_replaced_or_published_and_a_careless_place_is_warned_of():
+    Path("out").mkdir()
+    key = privmul.generate_key("out/server-9.shard")
+    with pytest.warns(privmul.PrivacyWarning, match="lies in out"), pytest.raises(privmul.FileError, match="is a key"):
+        privmul.store({"a": [1]}, "out", n=3, k=1, key=key, force=True)
+    with pytest.raises(privmul.SecretKeyError, match="show it to everyone"):
+        privmul.store({"a": Path("out/server-9.shard").read_bytes()}, n=2, k=1)
+    Path("out/server-9.shard").chmod(0o644)
+    with pytest.warns(privmul.PrivacyWarning, match="chmod 600"):
+        privmul.Key("out/server-9.shard")

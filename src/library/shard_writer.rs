@@ -8,6 +8,7 @@ use crate::cancel::Cancelled;
 use crate::field::{Matrix, View};
 use crate::kernel::{Kernel, pieces};
 use crate::quantize::{Array, Method, NumberKind, records};
+use crate::secret::{SecretError, SecretKey};
 use crate::wire::{FrameWriter, Head};
 use crate::{Progress, Result, parallel};
 
@@ -193,6 +194,9 @@ impl<'a, W: Write + Seek + Send> ShardWriter<'a, W> {
 
     /// Adds the next record, which must be as long as the one that was scanned in its place.
     pub fn write_record(&mut self, bytes: &[u8]) -> Result<()> {
+        if SecretKey::is_in(bytes) && !self.library.is_secret() {
+            return Err(SecretError::WouldPublishKey.into());
+        }
         self.copy_kept()?;
         self.append_record(bytes)
     }

@@ -48,10 +48,19 @@ impl SecretKey {
 
     /// Reads a key's file.
     pub fn open(path: &Path) -> Result<Self> {
-        let text = File::open(path).and_then(start_of);
-        let text =
-            text.map_err(|cause| SecretError::KeyFile { verb: "read", path: path.into(), cause })?;
-        Self::read_from(&text[..]).map_err(|error| error.about(&path.to_string_lossy()))
+        let name = path.to_string_lossy();
+        let text = File::open(path).and_then(start_of).map_err(|cause| {
+            // Whoever gave the key itself in place of its file must not find it in a log.
+            let has_digits = name
+                .as_bytes()
+                .windows(2 * KEY_BYTES)
+                .any(|run| run.iter().all(u8::is_ascii_hexdigit));
+            if has_digits {
+                return SecretError::KeyAsPath;
+            }
+            SecretError::KeyFile { verb: "read", path: path.into(), cause }
+        })?;
+        Self::read_from(&text[..]).map_err(|error| error.about(&name))
     }
 
     /// Writes it to a new file that only its owner can read. It replaces nothing.
@@ -84,10 +93,12 @@ impl SecretKey {
 
     /// Whether a regular file is there and holds a key, so that nothing should replace it.
     pub fn is_in_file(path: &Path) -> bool {
-        let may_be = path
-            .metadata()
-            .is_ok_and(|found| found.is_file() && found.len() <= LONGEST_FILE as u64);
-        may_be && File::open(path).and_then(start_of).is_ok_and(|text| digits_in(&text).is_some())
+        path.is_file() && File::open(path).and_then(start_of).is_ok_and(|text| Self::is_in(&text))
+    }
+
+    /// Whether these are the bytes of a key's file.
+    pub(crate) fn is_in(bytes: &[u8]) -> bool {
+        digits_in(bytes).is_some()
     }
 
     pub(super) fn bytes(&self) -> &[u8] {

@@ -31,6 +31,12 @@ pub enum SecretError {
     StoredFactor,
     #[error("it is not a privmul key")]
     NotAKey,
+    #[error("the key itself seems to stand in place of its file's name")]
+    KeyAsPath,
+    #[error("it is a key, and a public library would show it to everyone")]
+    WouldPublishKey,
+    #[error("{} is a key, and losing it would lose its libraries", path.display())]
+    WouldReplaceKey { path: PathBuf },
     #[error("{} exists, and a key never replaces a file", path.display())]
     Exists { path: PathBuf },
     #[error("cannot {verb} the key {}: {cause}", path.display())]

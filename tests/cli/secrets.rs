@@ -236,6 +236,15 @@ fn a_keys_file_is_private_and_nothing_replaces_it() {
         .says("is a key");
     sandbox.fails(1, "privmul serve-compute public --log key < /dev/null").says("is a key");
     assert_eq!(sandbox.read("key"), key);
+    sandbox
+        .fails(1, "printf '%300s' >> third; privmul run --library public --pick 1 --fetch -o third")
+        .says("is a key");
+    sandbox.fails(1, "privmul store --bytes a.csv key -n 2 -k 1 -o out").says("key: it is a key");
+    for slip in ["$(cat key)", "$(cut -d: -f2 key)"] {
+        let outcome =
+            sandbox.fails(1, &format!("privmul inspect lib --key {slip}")).says("its file");
+        assert!(!outcome.err.contains(&sandbox.text("key")[30..50]));
+    }
     sandbox.ok("chmod 644 key; privmul inspect lib --key key").says("chmod 600 key");
 }
 

@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use privmul::SecretKey;
+use privmul::errors::SecretError;
 use rustix::fs::Access;
 
 use super::{OrExplain, folder_of, is_standard, name_of};
@@ -129,10 +130,8 @@ pub fn claim_log(path: &Path) -> io::Result<()> {
 
 fn refuse_key(path: &Path) -> io::Result<()> {
     if SecretKey::is_in_file(path) {
-        return Err(io::Error::other(format!(
-            "{} is a key, and losing it would lose its libraries; choose another name for the output",
-            path.display()
-        )));
+        let cause = SecretError::WouldReplaceKey { path: path.into() };
+        return Err(io::Error::other(format!("{cause}; choose another name for the output")));
     }
     Ok(())
 }

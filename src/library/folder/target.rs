@@ -5,6 +5,7 @@ use std::{fmt, io};
 
 use super::{FolderError, StagedLibrary, files};
 use crate::library::{MANIFEST_FILE, shard_number};
+use crate::secret::{SecretError, SecretKey};
 use crate::{Array, Library, Progress, Result, Store, Update};
 
 /// What a program may add to the writing of a folder. By default each method adds nothing.
@@ -187,9 +188,13 @@ impl<'a> LibraryFolder<'a> {
         Ok(names)
     }
 
-    /// Refuses a file that the hooks protect, or that is read-only.
+    /// Refuses a file that the hooks protect, a key, or one that is read-only.
     pub(super) fn check_replaceable(&self, path: PathBuf) -> Result<(), FolderError> {
         if let Err(cause) = self.hooks.check_replaceable(&path) {
+            return Err(FolderError::Protected { path, cause });
+        }
+        if SecretKey::is_in_file(&path) {
+            let cause = io::Error::other(SecretError::WouldReplaceKey { path: path.clone() });
             return Err(FolderError::Protected { path, cause });
         }
         // A rename would need no permission on the file itself.
