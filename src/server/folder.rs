@@ -11,7 +11,7 @@ use memmap2::Mmap;
 
 use super::index_parts::IndexPart;
 use super::team::Leader;
-use super::{Holdings, Portion, Slice, Team};
+use super::{Holdings, Portion, Slice, SliceError, Team};
 use crate::library::folder::{FolderError, files};
 use crate::wire::{FormatError, Frame, FrameKind, FrameReader};
 use crate::{Error, ErrorKind, Result, ShardFile};
@@ -50,6 +50,8 @@ pub(super) struct HeldFile {
     /// Whether another file has taken its name.
     #[cfg_attr(not(feature = "http"), expect(dead_code, reason = "only the catalog asks"))]
     pub is_replaced: bool,
+    /// Whether another machine of the server had no sound copy at the last refresh.
+    is_lacking_elsewhere: bool,
     /// What its manifests say, once that has been asked.
     #[cfg(all(feature = "http", unix))]
     pub libraries: std::sync::OnceLock<Vec<super::catalog::HeldLibrary>>,
@@ -62,6 +64,7 @@ impl HeldFile {
             index_parts: IndexPart::all_in(&frames),
             frames,
             is_replaced: false,
+            is_lacking_elsewhere: false,
             #[cfg(all(feature = "http", unix))]
             libraries: std::sync::OnceLock::new(),
         }
@@ -139,6 +142,7 @@ impl ShardFolder {
     }
 
     /// Asks any other machines what they hold now.
+    #[cfg(feature = "http")]
     pub(crate) fn call_roll(&self) {
         if let Some(leader) = self.portion.leader() {
             leader.call_roll();
@@ -146,9 +150,24 @@ impl ShardFolder {
     }
 
     fn is_held_by_all(&self, file: &HeldFile) -> bool {
-        self.portion
-            .leader()
-            .is_none_or(|leader| file.frames.iter().all(|frame| leader.is_held_by_all(frame)))
+        self.portion.leader().is_none_or(|leader| leader.lacking(&file.frames).is_empty())
+    }
+
+    /// Tells of each file that other machines lack, unless that has been told since they last all had it.
+    fn compare_with_team(&mut self, problems: &mut Vec<FileProblem>) {
+        let Some(leader) = self.portion.leader() else { return };
+        if !self.held.values().all(|file| self.is_held_by_all(file)) {
+            leader.call_roll();
+        }
+        for (path, file) in &mut self.held {
+            let slices = leader.lacking(&file.frames);
+            let was_lacking = std::mem::replace(&mut file.is_lacking_elsewhere, !slices.is_empty());
+            if file.is_lacking_elsewhere && !was_lacking {
+                let error = Error::from(SliceError::NotEverywhere { slices })
+                    .about(&path.to_string_lossy());
+                problems.push(FileProblem { error, has_changed: false, is_misnamed: false });
+            }
+        }
     }
 
     /// What keeps a server from starting: a file that was named by mistake, or having no shard.
@@ -199,9 +218,7 @@ impl ShardFolder {
                 }
             }
         }
-        if !self.held.values().all(|file| self.is_held_by_all(file)) {
-            self.call_roll();
-        }
+        self.compare_with_team(&mut problems);
         problems
     }
 

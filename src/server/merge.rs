@@ -34,6 +34,8 @@ pub enum SliceError {
         some_of(present.iter())
     )]
     Missing { missing: Vec<usize>, count: usize, server: usize, present: Vec<String> },
+    #[error("it is not served, since the machine of slice {} has no sound copy", some_of(slices.iter()))]
+    NotEverywhere { slices: Vec<usize> },
     #[error("slice {slice} was not answered: {cause}")]
     Unanswered { slice: Slice, cause: String },
 }

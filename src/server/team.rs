@@ -96,8 +96,8 @@ type Outcome = Result<Vec<u8>, Unanswered>;
 pub(crate) struct Leader {
     pub slice: Slice,
     team: Mutex<Box<dyn Team>>,
-    /// What all the others held when they last replied. With no others, that is everything.
-    held_by_all: Mutex<Option<BTreeSet<Digest>>>,
+    /// What each of the others held when it last replied.
+    held: Mutex<Vec<BTreeSet<Digest>>>,
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -107,13 +107,17 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Leader {
     pub fn new(team: Box<dyn Team>) -> Result<Self> {
         let slice = Slice::new(1, team.size())?;
-        let leader = Self { slice, team: Mutex::new(team), held_by_all: Mutex::default() };
+        let leader = Self { slice, team: Mutex::new(team), held: Mutex::default() };
         leader.call_roll();
         Ok(leader)
     }
 
-    pub fn is_held_by_all(&self, frame: &Frame) -> bool {
-        lock(&self.held_by_all).as_ref().is_none_or(|held| held.contains(&fingerprint(frame)))
+    /// The numbers of the slices whose machines lack a sound copy of any of these.
+    pub fn lacking(&self, frames: &[Frame]) -> Vec<usize> {
+        let wanted: BTreeSet<Digest> = frames.iter().map(fingerprint).collect();
+        let held = lock(&self.held);
+        let lacking = (2..).zip(held.iter()).filter(|(_, held)| !wanted.is_subset(held));
+        lacking.map(|(number, _)| number).collect()
     }
 
     /// Asks the others what they hold, unless they are at work and will soon say so anyway.
@@ -158,16 +162,13 @@ impl Leader {
         is_cancelled: &dyn Fn() -> bool,
         sums: &mut [Result<Vec<Sum>, Unanswered>],
     ) {
-        let mut held_by_all: Option<BTreeSet<Digest>> = None;
+        let mut held_by_each = Vec::new();
         let mut slices = (2..).map_while(|number| Slice::new(number, self.slice.count()).ok());
         team.gather(is_cancelled, &mut |bytes| {
             let Some(slice) = slices.next() else { return };
             let nothing = |_| Reply { held: BTreeSet::new(), answers: Vec::new() };
-            let Reply { mut held, answers } = codec::decode(bytes).unwrap_or_else(nothing);
-            if let Some(so_far) = &held_by_all {
-                held.retain(|fingerprint| so_far.contains(fingerprint));
-            }
-            held_by_all = Some(held);
+            let Reply { held, answers } = codec::decode(bytes).unwrap_or_else(nothing);
+            held_by_each.push(held);
 
             for (of_job, answer) in sums.iter_mut().zip(answers) {
                 let Ok(frames) = of_job else { continue };
@@ -176,7 +177,7 @@ impl Leader {
                 }
             }
         });
-        *lock(&self.held_by_all) = held_by_all;
+        *lock(&self.held) = held_by_each;
     }
 }
 

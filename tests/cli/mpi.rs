@@ -17,7 +17,7 @@ impl Ranks {
         sandbox.write(
             "rank",
             "rank=$OMPI_COMM_WORLD_RANK; echo $$ > pid-$rank
-            exec $PRIVMUL_MPI --threads 1 serve-compute rank-$rank/lib --mpi --listen 127.0.0.1:0",
+            exec $PRIVMUL_MPI --threads 1 serve-compute rank-$rank/lib --mpi --listen 127.0.0.1:0 2> err-$rank",
         );
         Self(Some(Listening::by(sandbox, &format!("{MPIRUN} sh rank"))))
     }
@@ -128,6 +128,7 @@ fn a_rank_with_damage_or_a_dead_one_fails_the_server_and_clients_go_on() {
     let run = ranks.run_with(&others);
     sandbox.ok(&run).prints(&due).says("damaged");
     assert_eq!(ranks.server().get("/health").json()["status"], 503);
+    assert!(sandbox.text("err-0").contains("the machine of slice 3 has no sound copy"));
 
     sandbox.ok("cp lib/server-1.shard new; mv new rank-2/lib/server-1.shard");
     wait_until(|| ranks.server().get("/health").body == b"ok\n");

@@ -293,6 +293,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             SliceError::Foreign { .. } => "merge each server's slices of each query by themselves",
             SliceError::Repeated { .. } => "give each slice once",
             SliceError::Missing { .. } => "answer the same query with each --slice, and give them all",
+            SliceError::NotEverywhere { .. } => "copy it there; rank R has slice R + 1",
             SliceError::Unanswered { .. } => "see to the shard on that slice's machine",
             SliceError::OutOfRange => return None,
             _ => return None,
