@@ -13,6 +13,7 @@ import faiss
 import numpy as np
 from corpus import Corpus, wordnet
 from harness import call, duration, header, medians, remove, row, sh, size_of
+
 from search import TOP, recall, replay, traffic
 
 LARGE: int = int(os.environ.get("VECTORS", "10000000"))

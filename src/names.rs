@@ -63,6 +63,14 @@ impl Partner {
         self.0.columns_of(left)
     }
 
+    /// Whether these of a left factor's `cols` columns are just put in another order, by row labels that
+    /// only count. pandas numbers the rows of any table that has no index, whichever columns they are for.
+    pub fn is_reordered_by_numbers(&self, chosen: &Columns, cols: usize) -> bool {
+        let rows = self.row_labels().unwrap_or_default();
+        let only_count = !are_names(rows) && rows.iter().all(|row| row.parse::<usize>().is_ok());
+        only_count && as_permutation(chosen, cols).is_some_and(|order| !order.is_sorted())
+    }
+
     /// What speaks against matching a left factor to it by position, if anything does.
     pub fn doubt_about_position(&self, left: &Array) -> Option<MatchError> {
         self.0.doubt_about_position(left)

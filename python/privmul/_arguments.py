@@ -18,11 +18,21 @@ MOST_SERVERS: int = 4096
 LARGEST_COUNT: int = 2**32
 
 
+def as_int(value: Any) -> int | None:
+    """An integer, which may be one of NumPy's, but not a bool."""
+    try:
+        return None if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        return None
+
+
 def count(name: str, value: Any, least: int = 1, most: int = LARGEST_COUNT) -> int:
-    """An integer argument, which may be one of NumPy's."""
-    if not isinstance(value, bool) and hasattr(value, "__index__") and least <= operator.index(value) <= most:
-        return operator.index(value)
-    raise InputError(f"{name} is {value!r}; pass an int from {least} to {most}")
+    """The error shows only a number, since anything else may be a secret in the wrong place."""
+    number = as_int(value)
+    if number is not None and least <= number <= most:
+        return number
+    found = f"of type {type(value).__name__}" if number is None else number
+    raise InputError(f"{name} is {found}; pass an int from {least} to {most}")
 
 
 def optional_count(name: str, value: Any, least: int = 1, most: int = LARGEST_COUNT) -> int | None:
@@ -44,12 +54,16 @@ def optional_text(name: str, value: Any) -> str | None:
     return None if value is None else text(name, value)
 
 
+def is_single(value: Any) -> bool:
+    """Whether an argument is one item, and not a list of them."""
+    return isinstance(value, (str, *BYTES)) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0
+
+
 def several(value: Any) -> list[Any]:
     """The items of an argument that may be a list, a single item, or None."""
     if value is None:
         return []
-    is_single = isinstance(value, (str, *BYTES)) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0
-    return [value] if is_single else list(value)
+    return [value] if is_single(value) else list(value)
 
 
 def data(name: str, value: Any) -> bytes:
@@ -61,6 +75,8 @@ def data(name: str, value: Any) -> bytes:
 def path(name: str, value: Any) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{name} is of type {type(value).__name__}; pass a path")
+    if "\0" in os.fsdecode(value):
+        raise InputError(f"{name} has a zero byte, which no path can; remove it")
     return Path(os.fsdecode(value))
 
 
@@ -70,8 +86,8 @@ def picks(value: Any) -> list[str | int]:
     for pick in several(value):
         if isinstance(pick, str):
             chosen.append(text("a pick", pick))
-        elif not isinstance(pick, bool) and hasattr(pick, "__index__") and 0 <= operator.index(pick) < LARGEST_COUNT:
-            chosen.append(operator.index(pick))
+        elif (index := as_int(pick)) is not None and 0 <= index < LARGEST_COUNT:
+            chosen.append(index)
         else:
             raise PickError("a pick is no name and no index; pass a str, or an int from 0")
     return chosen

@@ -102,7 +102,7 @@ class Client:
             TruncatedError: If a document is longer than `max_bytes`. That is after the last round, so servers
                 cannot tell, unless you then ask again.
         """
-        is_single = isinstance(ids, str) or not isinstance(ids, Iterable)
+        is_single = _arguments.is_single(ids)
         wanted = [_corpus.id_text(one) for one in ([ids] if is_single else several(ids))]
         max_bytes = optional_count("max_bytes", max_bytes, 0)
         with self._pool.connection() as connection, showing(progress) as on_progress:
@@ -131,7 +131,7 @@ class Client:
         """The picked record's bytes, or the picked matrix. For a list of picks, a list of those."""
         with self._pool.connection() as connection:
             items = [_tables.result(item) for item in connection.ask(None, _arguments.picks(pick), False)]
-        return items[0] if isinstance(pick, str) or not isinstance(pick, Iterable) else items
+        return items[0] if _arguments.is_single(pick) else items
 
     @property
     def library(self) -> Library:
@@ -196,7 +196,7 @@ def seconds(timeout: Any) -> float | None:
         return None
     if isinstance(timeout, Real) and not math.isnan(timeout) and float(timeout) > 0:
         return min(float(timeout), LONGEST_TIMEOUT)
-    raise InputError(f"timeout is {timeout!r}; pass a number of seconds above 0, or None")
+    raise InputError("timeout is no number of seconds above 0; pass one, or None")
 
 
 def connect(

@@ -45,9 +45,11 @@ class Corpus:
     def take_row_labels(self, frame: Any) -> None:
         """A frame's row labels are the ids, unless they only count, or repeat."""
         labels = _tables.labels_of(frame.index)
-        if labels is not None and len(set(labels)) == len(labels):
+        if _tables.only_count(labels):
+            return
+        if len(set(labels)) == len(labels):
             self.ids = [label.encode() for label in labels]
-        elif labels is not None:
+        else:
             _warn(InputWarning, "the frame's row labels repeat, so hits will have no ids; pass ids")
 
     def take_documents(self, documents: list[Mapping[str, Any]], vector_field: str | None) -> None:

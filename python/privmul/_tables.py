@@ -5,6 +5,8 @@ pandas is never imported here: whoever passes a frame has imported it.
 
 import sys
 from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -50,12 +52,20 @@ def is_pandas(value: object, kind: str) -> bool:
     return pandas is not None and isinstance(value, getattr(pandas, kind))
 
 
+def with_series_joined(value: Matrix) -> Matrix:
+    """A list of series becomes a frame, so that their names still count."""
+    if isinstance(value, list | tuple) and value and all(is_pandas(row, "Series") for row in value):
+        return sys.modules["pandas"].DataFrame(list(value))
+    return value
+
+
 def as_row(name: str, value: Matrix) -> Numbers:
     """A left factor, or vectors. One vector is a row. Row labels stay with the caller."""
     if is_pandas(value, "Series"):
         numbers = of_frame(name, value.to_frame().T.infer_objects())
         numbers.was_vector = True
         return numbers
+    value = with_series_joined(value)
     if is_pandas(value, "DataFrame"):
         return of_frame(name, value)
     array = of_array(name, value)
@@ -66,6 +76,7 @@ def as_column(name: str, value: Matrix) -> Numbers:
     """A library's matrix. One vector is a column."""
     if is_pandas(value, "Series"):
         value = value.to_frame()
+    value = with_series_joined(value)
     if is_pandas(value, "DataFrame"):
         numbers = of_frame(name, value)
         numbers.row_labels = labels_of(value.index)
@@ -74,11 +85,13 @@ def as_column(name: str, value: Matrix) -> Numbers:
     return Numbers(array[:, None] if array.ndim == 1 else array, array.ndim == 1)
 
 
-def labels_of(axis: Any) -> list[str] | None:
-    """An axis that only counts from 0 has none."""
-    if axis.dtype.kind in "iu" and np.array_equal(axis, np.arange(len(axis))):
-        return None
-    return [_arguments.text("a label", str(label)) for label in axis]
+def labels_of(axis: Any) -> list[str]:
+    """As the command would read them from the frame's CSV. Plain numbers are labels too."""
+    return [_arguments.text("a label", str(label)).strip() for label in axis]
+
+
+def only_count(labels: list[str] | None) -> bool:
+    return labels is None or all(label == str(at) for at, label in enumerate(labels))
 
 
 def of_frame(name: str, frame: Any) -> Numbers:
@@ -101,21 +114,25 @@ def numbers_in(column: Any) -> NDArray[Any] | None:
     if column.dtype.kind in "biuf":
         numbers: NDArray[Any] = column.to_numpy(float, na_value=np.nan) if column.hasnans else np.asarray(column)
         return numbers
-    objects: NDArray[Any] = column.to_numpy(object, na_value=np.nan)
-    return objects if column.dtype == object and all(map(is_number, objects)) else None
+    if column.dtype != object:
+        return None
+    missing = (None, sys.modules["pandas"].NA)
+    entries = [np.nan if any(entry is one for one in missing) else entry for entry in column]
+    return np.array(entries, dtype=object) if all(map(is_number, entries)) else None
 
 
 def is_number(entry: object) -> bool:
-    return is_integer(entry) or (hasattr(entry, "__float__") and not isinstance(entry, str | complex | np.ndarray))
+    return is_integer(entry) or isinstance(entry, float | np.floating | Fraction | Decimal)
 
 
 def is_integer(entry: object) -> bool:
-    return isinstance(entry, int | np.integer | np.bool_)
+    return isinstance(entry, int | np.integer | np.bool_) and not isinstance(entry, np.timedelta64)
 
 
 def of_array(name: str, value: Matrix) -> NDArray[Any]:
     """An array of one or two dimensions, with entries that are real, or else Python's integers."""
-    if np.ma.is_masked(value):
+    rows = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(row, np.ma.MaskedArray) and np.ma.is_masked(row) for row in rows):
         raise NotFiniteError(f"{name} has masked entries; fill them, or drop their rows")
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
@@ -140,8 +157,8 @@ def of_objects(name: str, array: NDArray[Any]) -> NDArray[Any]:
         raise InputError(f"{name} holds something that is no number; pass real numbers or integers")
     try:
         return array.astype(np.float64)
-    except OverflowError:
-        raise NotFiniteError(f"{name} has a number that is too large for a float; scale it down") from None
+    except (OverflowError, ValueError):
+        raise NotFiniteError(f"{name} has a number that is too large for a float, or a NaN; replace it") from None
 
 
 def table(numbers: Numbers) -> Table:
@@ -172,7 +189,7 @@ def product_like(left: Matrix, was_vector: bool, item: NativeItem) -> Any:
     """The product, in the form that the left factor had."""
     product = result(item)
     assert not isinstance(product, bytes) and not isinstance(item, bytes)
-    _, _, _, column_labels = item
+    column_labels = None if only_count(item[3]) else item[3]
     if is_pandas(left, "DataFrame"):
         return sys.modules["pandas"].DataFrame(product, index=left.index, columns=column_labels)
     if is_pandas(left, "Series"):

@@ -18,20 +18,18 @@ try:
     from langchain_core.retrievers import BaseRetriever
     from langchain_core.runnables.config import run_in_executor
     from langchain_core.vectorstores import VectorStore
-    from pydantic import Field
+    from pydantic import ConfigDict, Field
 except ImportError:
     raise ImportError("privmul.langchain needs LangChain; run pip install 'privmul[langchain]'") from None
 
 __all__ = ["PrivmulRetriever", "PrivmulVectorStore", "ReadOnlyError"]
 
 Conditions = str | Iterable[str] | None
+READ_ONLY: str = "the vector store is read-only; make the index with privmul.index or privmul.update"
 
 
 class ReadOnlyError(InputError, NotImplementedError):
     """Only its publisher changes an index."""
-
-    def __init__(self) -> None:
-        super().__init__("the vector store is read-only; make the index with privmul.index or privmul.update")
 
 
 class PrivmulVectorStore(VectorStore):
@@ -104,18 +102,21 @@ class PrivmulVectorStore(VectorStore):
         return lambda score: min(max(score, 0.0), 1.0)
 
     def add_texts(self, *_: Any, **__: Any) -> NoReturn:
-        raise ReadOnlyError
+        raise ReadOnlyError(READ_ONLY)
 
     def delete(self, *_: Any, **__: Any) -> NoReturn:
-        raise ReadOnlyError
+        raise ReadOnlyError(READ_ONLY)
 
     @classmethod
     def from_texts(cls, *_: Any, **__: Any) -> Self:
-        raise ReadOnlyError
+        raise ReadOnlyError(READ_ONLY)
 
 
 class PrivmulRetriever(BaseRetriever):
     """Retrieves the nearest documents through a `privmul.Client`. `invoke` may pass another `k` or `where`."""
+
+    # An error must not show a condition.
+    model_config = ConfigDict(hide_input_in_errors=True)
 
     client: Client = Field(repr=False)
     embedding: Embeddings = Field(repr=False)
@@ -129,6 +130,8 @@ class PrivmulRetriever(BaseRetriever):
     def _retrieve(self, query: str, overrides: dict[str, Any]) -> list[Document]:
         options: dict[str, Any] = {"k": self.k, "where": self.where, "probes": self.probes, "max_bytes": self.max_bytes}
         options |= overrides
+        # LangChain passes its own switch on.
+        options.pop("verbose", None)
         return PrivmulVectorStore(self.client, self.embedding, self.text_field).similarity_search(query, **options)
 
     def _get_relevant_documents(

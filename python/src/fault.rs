@@ -1,7 +1,7 @@
 //! What went wrong, on its way to becoming one of the exceptions in `privmul.errors`.
 
 use privmul::ErrorKind;
-use privmul::errors::{ArrayError, SearchError};
+use privmul::errors::{ArrayError, QuantizeError, SearchError};
 use pyo3::prelude::*;
 
 use crate::remedies::{class_of, remedy};
@@ -58,6 +58,10 @@ fn cause(kind: &ErrorKind) -> String {
         }
         ErrorKind::Array(ArrayError::NotInteger { row, col }) => {
             format!("the entry at [{}, {}] is not an exact integer", row - 1, col - 1)
+        }
+        ErrorKind::Quantize(QuantizeError::Entry { row, col, .. }) => {
+            let place = format!("[{}, {}]", row - 1, col - 1);
+            kind.to_string().replace(&format!("row {row}, column {col}"), &place)
         }
         ErrorKind::Search(SearchError::Document { index, fault }) => match fault.earlier() {
             Some(earlier) => format!("document {index}: {fault} (see document {earlier})"),

@@ -83,6 +83,9 @@ impl Manifest {
 
     pub fn queries(&self, question: &Question, options: Options, watch: &Watch) -> Result<Queries> {
         let library = self.library();
+        if library.is_index() {
+            return Err(Fault::new(Class::Input, "the library is an index; use search or get"));
+        }
         let picks: Vec<usize> =
             question.picks.iter().map(|name| self.find(name)).collect::<Result<_>>()?;
         let request = library.request_several(&picks, options).by_position(question.by_position);

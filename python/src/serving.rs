@@ -64,6 +64,17 @@ pub struct Listener {
     stopper: Stopper,
     thread: Mutex<Option<JoinHandle<privmul::Result<()>>>>,
     problems: Problems,
+    /// The process that made it.
+    process: u32,
+}
+
+impl Drop for Listener {
+    /// In a child of `fork` the thread is gone, and even letting go of it would touch freed memory.
+    fn drop(&mut self) {
+        if self.process != std::process::id() {
+            std::mem::forget(lock(&self.thread).take());
+        }
+    }
 }
 
 #[pymethods]
@@ -83,7 +94,13 @@ impl Listener {
         let url = listener.url();
         let stopper = listener.stopper();
         let thread = thread::Builder::new().spawn(move || listener.run()).map_err(Fault::from)?;
-        Ok(Self { url, stopper, thread: Mutex::new(Some(thread)), problems })
+        Ok(Self {
+            url,
+            stopper,
+            thread: Mutex::new(Some(thread)),
+            problems,
+            process: std::process::id(),
+        })
     }
 
     /// It finishes the queries that it has accepted.

@@ -138,6 +138,13 @@ fn warn_of_position(
         }
         return;
     };
+    if partner.is_reordered_by_numbers(chosen, array.cols()) {
+        let remedy = "if the pick's row numbers are only positions, pass by_position=True";
+        watch.warn(
+            Concern::Input,
+            format!("the columns are put in the order of their numbers; {remedy}"),
+        );
+    }
     let has_names = array.labels().cols.as_deref().is_some_and(names::are_names);
     if chosen.contains(&None) && !has_names {
         let message = "ones are added for the intercept, and the columns are matched by position";

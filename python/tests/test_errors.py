@@ -19,6 +19,11 @@ import privmul
         ([[1, np.nan]], privmul.NotFiniteError, r"entry at \[0, 1\]"),
         ([[None, 1]], privmul.NotFiniteError, r"entry at \[0, 0\]"),
         (np.ma.masked_equal([[1, 2]], 2), privmul.NotFiniteError, "masked"),
+        (list(np.ma.masked_equal([[1, 2]], 2)), privmul.NotFiniteError, "masked"),
+        ([np.datetime64("2020-01-01"), 1.5], privmul.InputError, "no number"),
+        (np.array([1, np.complex64(1j)], object), privmul.InputError, "no number"),
+        (np.array([1, np.timedelta64(1, "s")], object), privmul.InputError, "no number"),
+        ([1, 2**100], privmul.InputError, r"at \[0, 1\]"),
         ([["1", "2"]], privmul.InputError, "pass real numbers"),
         ([[1j, 2]], privmul.InputError, "complex128"),
         ([[10**400, 1]], privmul.NotFiniteError, "too large"),
@@ -52,7 +57,7 @@ def test_a_bad_index_is_refused_and_leaves_nothing(arguments, error, words):
 
 
 def test_picks_files_and_bytes_have_their_own_errors(models):
-    for pick in ("third", 2, -1, 1.0):
+    for pick in ("third", 2, -1, 1.0, np.array(1.5)):
         with pytest.raises(privmul.PickError):
             privmul.query(models, [1, 2], pick)
     with pytest.raises(privmul.FileError, match="force=True"):
@@ -120,6 +125,7 @@ def test_no_repr_or_error_shows_a_secret(indexed, serve, vectors):
     assert hit.id == "d123" and repr(hit) == "<privmul.Hit>"
     assert "hunter2" not in repr([client, client.servers, client.library, vars(client._pool)])
     assert repr(privmul.query(privmul.store({"a": [1]}, n=3, k=1), [1], 0)) == "<privmul.Queries for 3 servers>"
-    with pytest.raises(privmul.InputError, match="allow_plain_http") as caught:
-        privmul.connect(["http://user:hunter2@a.example"])
-    assert "hunter2" not in str(caught.value)
+    for mistake in (["http://user:hunter2@a.example"], {urls[0]: 1}):
+        with pytest.raises(privmul.InputError) as caught:
+            privmul.connect(mistake)
+        assert "hunter2" not in str(caught.value)

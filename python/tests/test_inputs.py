@@ -104,3 +104,14 @@ def test_frames_give_ids_features_and_documents(serve):
         (hit,) = client.search(pd.Series({"north": 0.1, "east": 2.0}), top=1)
         assert (hit.id, hit.document) == ("e", {"year": 2020, "day": "2020-01-02T00:00:00"})
         assert client.get("n") == {"year": None, "day": None}
+
+
+def test_labels_that_are_numbers_are_matched_as_the_command_and_pandas_match_them():
+    def weights(index):
+        return pd.DataFrame({"y": [1, 10, 100]}, index=index)
+
+    assert product(pd.DataFrame([[1, 2, 3]]), weights([2, 0, 1])).tolist() == [[213]]
+    with pytest.warns(privmul.InputWarning, match="order of their numbers"):
+        assert product(pd.DataFrame([[1, 2, 3]], columns=[2, 0, 1]), weights(None)).tolist() == [[132]]
+    assert product(pd.DataFrame([[1, 2, 3]]), weights(None)).tolist() == [[321]]
+    assert product([pd.Series({"c": 3, "a": 1, " b": 2})], weights(["a", "b", "c"])).tolist() == [[321]]

@@ -71,6 +71,20 @@ def test_masks_are_fresh_after_fork_and_the_parent_goes_on(serve, proxy, command
         assert len(set(map(part, frames))) == 5
 
 
+def test_a_child_may_let_go_of_its_parents_servers(models):
+    servers = [privmul.serve(path) for path in models.paths]
+    client = privmul.connect([server.url for server in servers])
+
+    def ask_and_let_go():
+        product = client.multiply([5, -7], "second")
+        servers.clear()
+        return product.tolist() == [10, -26]
+
+    assert in_a_child(ask_and_let_go)
+    for server in servers:
+        server.close()
+
+
 def ctrl_c(*_):
     os.kill(os.getpid(), signal.SIGINT)
 

@@ -74,11 +74,8 @@ impl Partner {
         }
         let Some(chosen) = self.judge(found)? else { return Ok(None) };
 
-        if let Some(order) = names::as_permutation(&chosen, array.cols()) {
-            // pandas numbers the rows of any table that has no index, whichever columns they are for.
-            let only_count =
-                !are_names(rows) && rows.iter().all(|row| row.parse::<usize>().is_ok());
-            if only_count && !order.is_sorted() {
+        if names::as_permutation(&chosen, array.cols()).is_some() {
+            if self.matrix.is_reordered_by_numbers(&chosen, array.cols()) {
                 reading.caveat(
                     "the columns are put in the order of their numbers; if the pick's row numbers \
                      are only positions, query with --by-position",
