@@ -206,6 +206,18 @@ impl Tiles for Avx2 {
     }
 }
 
+/// The shuffle that gives byte i of 16 a word of its own. An index with its top bit set gives a zero.
+const WIDENING: __m256i = {
+    let mut indices = [0x8000_u16; 16];
+    let mut index = 0;
+    while index < 16 {
+        indices[index] |= index as u16;
+        index += 1;
+    }
+    // SAFETY: both are 32 plain bytes.
+    unsafe { std::mem::transmute(indices) }
+};
+
 impl Lanes for Avx2 {
     type Vector = __m256i;
 
@@ -231,10 +243,11 @@ impl Lanes for Avx2 {
     fn interleaved(self, low: &[u8], high: &[u8]) -> [__m256i; 2] {
         // SAFETY: `self` proves the feature.
         unsafe {
-            let low = pod_read_unaligned(low);
-            let high = pod_read_unaligned(high);
-            let first = _mm256_cvtepu8_epi16(_mm_unpacklo_epi8(low, high));
-            let second = _mm256_cvtepu8_epi16(_mm_unpackhi_epi8(low, high));
+            // With the bytes in both halves, no shuffle has to cross between those, which is slow.
+            let low = _mm256_broadcastsi128_si256(pod_read_unaligned(low));
+            let high = _mm256_broadcastsi128_si256(pod_read_unaligned(high));
+            let first = _mm256_shuffle_epi8(_mm256_unpacklo_epi8(low, high), WIDENING);
+            let second = _mm256_shuffle_epi8(_mm256_unpackhi_epi8(low, high), WIDENING);
             [first, second]
         }
     }

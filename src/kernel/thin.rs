@@ -23,6 +23,7 @@ const AHEAD: usize = 1024;
 const DEPTH: usize = 128;
 /// The sums of all the rows, which stay in L2 while long runs of the inputs pass.
 const BLOCK_SUMS: usize = 1 << 16;
+const LINE_BYTES: usize = 64;
 const NARROWEST_BLOCK: usize = 256;
 
 /// Room for the left factor's pairs, and for sums.
@@ -142,6 +143,8 @@ type Inputs<'a, W> = [&'a [W]; GROUP];
 impl<'a, L: Lanes, W: Word, const VECTORS: usize> Block<'a, L, W, VECTORS> {
     const RUN: usize = VECTORS * L::LANES;
     const STEPS: usize = GROUP / inputs_a_step::<W>();
+    /// Narrow vectors take several tiles to cross a line of the cache, which needs only one fetch.
+    const FETCHES_IN_EACH_STEP: bool = L::LANES >= 16;
 
     #[inline(always)]
     fn inputs(&self, first: usize) -> Inputs<'a, W> {
@@ -185,10 +188,25 @@ impl<'a, L: Lanes, W: Word, const VECTORS: usize> Block<'a, L, W, VECTORS> {
         let ahead = AHEAD.min(block_bytes);
         let jump = (later.addr() + ahead).wrapping_sub(inputs[0].as_ptr().addr() + block_bytes);
 
-        for offset in (0..self.stride).step_by(Self::RUN) {
+        let mut rows = sums.chunks_exact_mut(self.stride);
+        let mut sums: [&mut [i32]; ROWS] =
+            std::array::from_fn(|_| rows.next().expect("each row has its sums"));
+        for run in 0..self.stride / Self::RUN {
+            let offset = run * Self::RUN;
             let is_near_end = offset * size_of::<W>() + ahead >= block_bytes;
             let distance = if is_near_end { jump } else { ahead }.cast_signed();
-            self.tile(&pairs, &inputs, offset, distance, &mut sums[offset..]);
+            if !Self::FETCHES_IN_EACH_STEP && (offset * size_of::<W>()).is_multiple_of(LINE_BYTES) {
+                let further =
+                    distance.wrapping_add_unsigned((self.start + offset) * size_of::<W>());
+                for input in inputs {
+                    fetch_beyond(&input[..1], further);
+                }
+            }
+            // SAFETY: each row has `stride` sums, and the run ends within that.
+            let of_run = sums
+                .each_mut()
+                .map(|row| unsafe { row.get_unchecked_mut(offset..offset + Self::RUN) });
+            self.tile(&pairs, &inputs, offset, distance, of_run);
         }
     }
 
@@ -200,14 +218,13 @@ impl<'a, L: Lanes, W: Word, const VECTORS: usize> Block<'a, L, W, VECTORS> {
         inputs: &Inputs<W>,
         offset: usize,
         distance: isize,
-        sums: &mut [i32],
+        sums: [&mut [i32]; ROWS],
     ) {
         let isa = self.isa;
         let at = (self.start + offset).min(self.b.cols - Self::RUN);
         let mut tile = [[L::Vector::zeroed(); VECTORS]; ROWS];
-        for (row, vectors) in tile.iter_mut().enumerate() {
-            let sums = sums[row * self.stride..][..Self::RUN].chunks_exact(L::LANES);
-            for (vector, sums) in vectors.iter_mut().zip(sums) {
+        for (vectors, sums) in tile.iter_mut().zip(&sums) {
+            for (vector, sums) in vectors.iter_mut().zip(sums.chunks_exact(L::LANES)) {
                 *vector = pod_read_unaligned(cast_slice(sums));
             }
         }
@@ -222,9 +239,8 @@ impl<'a, L: Lanes, W: Word, const VECTORS: usize> Block<'a, L, W, VECTORS> {
                 }
             }
         }
-        for (row, vectors) in tile.iter().enumerate() {
-            let sums = sums[row * self.stride..][..Self::RUN].chunks_exact_mut(L::LANES);
-            for (vector, sums) in vectors.iter().zip(sums) {
+        for (vectors, sums) in tile.iter().zip(sums) {
+            for (vector, sums) in vectors.iter().zip(sums.chunks_exact_mut(L::LANES)) {
                 cast_slice_mut(sums).copy_from_slice(bytes_of(vector));
             }
         }
@@ -233,9 +249,11 @@ impl<'a, L: Lanes, W: Word, const VECTORS: usize> Block<'a, L, W, VECTORS> {
     /// One step's pairs of bytes, for a run of columns.
     #[inline(always)]
     fn load(&self, first: &[W], last: &[W], distance: isize) -> [L::Vector; VECTORS] {
-        fetch_beyond(first, distance);
-        if size_of::<W>() == 1 {
-            fetch_beyond(last, distance);
+        if Self::FETCHES_IN_EACH_STEP {
+            fetch_beyond(first, distance);
+            if size_of::<W>() == 1 {
+                fetch_beyond(last, distance);
+            }
         }
         let mut vectors = [L::Vector::zeroed(); VECTORS];
         for (index, two) in vectors.chunks_exact_mut(2).enumerate() {
