@@ -35,8 +35,12 @@ def recall(probes: str, exact: np.ndarray, flags: str = "") -> float:
 
 def traffic(probes: str) -> int:
     """All the bytes of one search. Server 1's side of it is kept in the files `asked` and `answered`."""
-    Path("servers").write_text("1 tee asked | privmul serve-compute idx/server-1.shard\n" + "".join(f"{i} privmul serve-compute idx/server-{i}.shard\n" for i in (2, 3)))
+    # A server that is slow to give its first response is connected to again.
+    remove("asked")
+    Path("servers").write_text("1 tee -a asked | privmul serve-compute idx/server-1.shard\n" + "".join(f"{i} privmul serve-compute idx/server-{i}.shard\n" for i in (2, 3)))
     _, report = search(f"--matrix one.npy --probes {probes} --servers servers")
+    if size_of("asked") != report["servers"][0]["bytes_sent"] or 3 * size_of("asked") != report["bytes_sent"]:
+        raise RuntimeError("what was kept is not one whole search")
     sh("privmul serve-compute idx/server-1.shard < asked > answered")
     return report["bytes_sent"] + report["bytes_received"]
 
