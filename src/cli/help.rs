@@ -7,12 +7,14 @@ use super::Cli;
 use super::render::without_logins;
 
 /// Every command, under its heading.
-const GROUPS: [(&str, &[&str]); 5] = [
+const GROUPS: [(&str, &[&str]); 4] = [
     ("The four phases", &["store", "query", "serve-compute", "decode"]),
-    ("With many servers at once", &["run", "index", "search"]),
+    ("With many machines at once", &["run", "index", "search", "merge"]),
     ("Keeping a library", &["update", "restore", "repair", "precompute"]),
-    ("Checking, and working by hand", &["audit", "explain", "inspect", "pack"]),
-    ("Getting ready", &["plan", "generate"]),
+    (
+        "Getting ready, checking, and working by hand",
+        &["plan", "generate", "audit", "explain", "inspect", "pack"],
+    ),
 ];
 
 /// The flags that `-h` shows. A command that is not listed has so few that it shows them all.
