@@ -49,13 +49,13 @@ impl Library {
     /// let key = SecretKey::generate()?;
     /// let mut options = StoreOptions::new(3, 1);
     /// options.key = Some(key.clone());
-    /// let models = [("weights", Array::from_rows(&[[2, -1], [0, 3]])?)];
+    /// let models = [("weights", Array::from_rows(&[[2.0, -1.0], [0.0, 3.0]])?)];
     /// let (library, shards) = Store::new(options)?.in_memory(&models)?;
     ///
     /// let locked = Library::from_bytes(&library.to_bytes())?;
     /// assert_eq!(locked.find("weights"), None);
     /// let library = locked.unlock(&key)?;
-    /// let queries = library.request(0, Options::default()).own(&Array::from_rows(&[[5, -7]])?)?;
+    /// let queries = library.request(0, Options::default()).own(&Array::from_rows(&[[5.0, -7.0]])?)?;
     /// let mut responses = queries.responses();
     /// for (shard, query) in shards.iter().zip(queries.to_vec()?) {
     ///     responses.add(shard.answer(&query)?)?;

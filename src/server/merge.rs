@@ -165,9 +165,9 @@ impl Sum {
 /// ```
 /// use privmul::{Array, FrameReader, Merger, Message, Options, Server, Slice, SliceResponse, Store, StoreOptions};
 ///
-/// let models = [("weights", Array::from_rows(&[[2, -1], [0, 3]])?)];
+/// let models = [("weights", Array::from_rows(&[[2.0, -1.0], [0.0, 3.0]])?)];
 /// let (library, shards) = Store::new(StoreOptions::new(3, 1))?.in_memory(&models)?;
-/// let queries = library.request(0, Options::default()).own(&Array::from_rows(&[[5, -7]])?)?.to_vec()?;
+/// let queries = library.request(0, Options::default()).own(&Array::from_rows(&[[5.0, -7.0]])?)?.to_vec()?;
 /// let server = Server::new([shards[0].clone()]);
 ///
 /// let mut merger = Merger::default();
