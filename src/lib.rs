@@ -110,7 +110,9 @@ pub use library::{
     StoreOptions, Update, safe_name, shard_file,
 };
 pub use progress::Progress;
-pub use quantize::{Array, Decoded, Labels, NumberKind, Precision, Values};
+pub use quantize::{
+    Array, Decoded, Element, Labels, NumberKind, Packed, Packing, Precision, Values,
+};
 pub use reed_solomon::{MAX_SERVERS, Side};
 pub use secret::SecretKey;
 #[cfg(unix)]
@@ -177,7 +179,7 @@ opaque_debug!(
     Merger,
     SliceResponse
 );
-opaque_debug!(Labels, Array<'_>, Values<'_>, Request<'_>, ResponseSet<'_>, Verdict<'_>);
+opaque_debug!(Labels, Array<'_>, Packed<'_>, Values<'_>, Request<'_>, ResponseSet<'_>, Verdict<'_>);
 use search::{Condition, Corpus, Document, Found, Hit, Index, IndexUpdate, Search};
 opaque_debug!(Condition, Found, Hit, Index, Corpus<'_>, Document<'_>, IndexUpdate<'_>, Search<'_>);
 opaque_debug!(Store<'_>, Server<'_>, Precompute<'_>, Recovery<'_>, Update<'_>);

@@ -98,6 +98,8 @@ pub enum ArrayError {
     NoProduct,
     #[error("the product holds reals or wide integers, and not the 64-bit integers asked for")]
     OtherNumbers,
+    #[error("some of the matrix's entries would lie outside its bytes")]
+    OutsideBytes,
 }
 
 /// A matrix of finite numbers, with labels if it has any.

@@ -10,6 +10,7 @@ mod integer;
 mod labels;
 mod limbs;
 mod lines;
+mod packed;
 mod real;
 pub mod records;
 #[cfg(test)]
@@ -22,6 +23,7 @@ pub use balance::{Balance, Profile};
 pub use dequantize::{Dequantizer, Numbers, restore};
 pub use labels::Labels;
 pub use limbs::{Limbs, Precision};
+pub use packed::{Element, Packed, Packing};
 pub use real::{SUM_SLACK, Scale};
 
 use crate::Error;

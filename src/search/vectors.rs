@@ -4,10 +4,10 @@ use crate::cancel::map_until_cancelled;
 use crate::field::Seed;
 use crate::kernel::pieces;
 use crate::quantize::{ArrayError, Entries};
-use crate::{Array, Progress, Result, Side};
+use crate::{Array, Packed, Progress, Result, Side};
 
 /// Vectors to be indexed, read one at a time, so that they may be in any form and larger than
-/// memory. An [`Array`] has one in each row.
+/// memory. An [`Array`] or a [`Packed`] matrix has one in each row.
 pub trait Vectors: Sync {
     /// The number of vectors, and of the entries in each.
     fn shape(&self) -> (usize, usize);
@@ -32,6 +32,16 @@ impl Vectors for Array<'_> {
 
     fn features(&self) -> Option<&[String]> {
         self.labels().cols.as_deref()
+    }
+}
+
+impl Vectors for Packed<'_> {
+    fn shape(&self) -> (usize, usize) {
+        Packed::shape(self)
+    }
+
+    fn read(&self, index: usize, out: &mut [f64]) {
+        self.read_row(index, out);
     }
 }
 

@@ -1,14 +1,9 @@
 //! Packed binary arrays, as `.npy`, `.npz` and safetensors hold them.
 
-use std::borrow::Cow;
-
 use anyhow::{Result, bail, ensure};
-use bytemuck::Pod;
-use half::{bf16, f16};
 use privmul::errors::ArrayError;
-use privmul::{Array, ErrorKind, Values};
+use privmul::{Array, Element, ErrorKind, Packed, Packing};
 
-use super::rows::PackedRows;
 use super::values::real_at;
 use super::{ReadOptions, Vector};
 
@@ -30,43 +25,6 @@ pub(super) fn check_expansion(rows: usize, cols: usize) -> Result<()> {
 pub(super) fn check_filled(rows: usize, cols: usize) -> Result<()> {
     ensure!(rows > 0 && cols > 0, "the matrix is {rows}×{cols} and has no entries");
     Ok(())
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Element {
-    Bool,
-    I8,
-    I16,
-    I32,
-    I64,
-    U8,
-    U16,
-    U32,
-    U64,
-    F16,
-    Bf16,
-    F32,
-    F64,
-}
-
-impl Element {
-    fn name_and_size(self) -> (&'static str, usize) {
-        match self {
-            Element::Bool => ("bool", 1),
-            Element::I8 => ("int8", 1),
-            Element::I16 => ("int16", 2),
-            Element::I32 => ("int32", 4),
-            Element::I64 => ("int64", 8),
-            Element::U8 => ("uint8", 1),
-            Element::U16 => ("uint16", 2),
-            Element::U32 => ("uint32", 4),
-            Element::U64 => ("uint64", 8),
-            Element::F16 => ("float16", 2),
-            Element::Bf16 => ("bfloat16", 2),
-            Element::F32 => ("float32", 4),
-            Element::F64 => ("float64", 8),
-        }
-    }
 }
 
 /// How to interpret a run of bytes.
@@ -96,14 +54,14 @@ impl PackedArray<'_> {
 
     /// The bytes that the entries take, or `usize::MAX` if that is more.
     pub fn byte_length(&self) -> usize {
-        let (_, size) = self.element.name_and_size();
+        let size = self.element.size();
         (self.shape.iter()).fold(size, |bytes, &axis| bytes.saturating_mul(axis))
     }
 
     /// Gives the matrix, oriented as `how` asks, and the name of its element type.
     pub fn read<'a>(&self, data: &'a [u8], how: &ReadOptions) -> Result<(Array<'a>, &'a str)> {
         let (mut rows, mut cols) = self.matrix_shape()?;
-        let (name, _) = self.element.name_and_size();
+        let name = self.element.name();
         let needed = self.byte_length();
         let found = data.len();
         ensure!(
@@ -130,69 +88,31 @@ impl PackedArray<'_> {
 
     /// The entries as they lie, unless one is not finite.
     fn checked<'a>(&self, (rows, cols): (usize, usize), data: &'a [u8]) -> Result<Array<'a>> {
-        let error = match Array::new(rows, cols, self.values(data)) {
+        let packed = self.by_rows((rows, cols), data)?;
+        let error = match Array::new(rows, cols, packed.unpacked()) {
             Ok(array) => return Ok(array),
             Err(error) => error,
         };
         let ErrorKind::Array(ArrayError::NotFinite { row, col }) = *error.kind() else {
             return Err(error.into());
         };
-        let value = real_at(&self.values(data), (row - 1) * cols + col - 1);
+        let value = real_at(&packed.unpacked(), (row - 1) * cols + col - 1);
         let (row, col) = if self.column_major { (col, row) } else { (row, col) };
         bail!("row {row}, column {col}: {value} is not a finite number; replace it with one")
     }
 
     /// Its rows, if it is a sound matrix that lies row by row.
-    pub fn rows<'a>(&self, data: &'a [u8]) -> Option<PackedRows<'a>> {
+    pub fn rows<'a>(&self, data: &'a [u8]) -> Option<Packed<'a>> {
         let shape = self.matrix_shape().ok()?;
         if self.column_major || data.len() != self.byte_length() {
             return None;
         }
-        Some(PackedRows { element: self.element, big_endian: self.big_endian, shape, data })
+        self.by_rows(shape, data).ok()
     }
 
-    pub fn values<'a>(&self, data: &'a [u8]) -> Values<'a> {
-        match self.element {
-            Element::Bool => Values::Integer(self.map(data, |x: u8| i64::from(x != 0))),
-            Element::I8 => Values::Integer(self.map::<i8, _>(data, i64::from)),
-            Element::I16 => Values::Integer(self.map::<i16, _>(data, i64::from)),
-            Element::I32 => Values::Integer(self.map::<i32, _>(data, i64::from)),
-            Element::I64 => Values::Integer(self.borrow(data)),
-            Element::U8 => Values::Integer(self.map::<u8, _>(data, i64::from)),
-            Element::U16 => Values::Integer(self.map::<u16, _>(data, i64::from)),
-            Element::U32 => Values::Integer(self.map::<u32, _>(data, i64::from)),
-            Element::U64 => match self.borrow::<i64>(data) {
-                signed if signed.iter().all(|&x| x >= 0) => Values::Integer(signed),
-                _ => Values::Wide(self.map::<u64, _>(data, i128::from)),
-            },
-            Element::F16 => Values::Single(self.map(data, |x| f16::from_bits(x).to_f32())),
-            Element::Bf16 => Values::Single(self.map(data, |x| bf16::from_bits(x).to_f32())),
-            Element::F32 => Values::Single(self.borrow(data)),
-            Element::F64 => Values::Real(self.borrow(data)),
-        }
-    }
-
-    fn is_native(&self) -> bool {
-        self.big_endian == cfg!(target_endian = "big")
-    }
-
-    /// Copies only if the byte order or the alignment forces it.
-    fn borrow<'a, T: Pod>(&self, data: &'a [u8]) -> Cow<'a, [T]> {
-        match bytemuck::try_cast_slice(data) {
-            Ok(values) if self.is_native() => Cow::Borrowed(values),
-            _ => self.map(data, |value: T| value),
-        }
-    }
-
-    fn map<T: Pod, U: Clone>(&self, data: &[u8], convert: impl Fn(T) -> U) -> Cow<'static, [U]> {
-        let stored = (data.chunks_exact(size_of::<T>())).map(bytemuck::pod_read_unaligned::<T>);
-        if self.is_native() {
-            return stored.map(convert).collect();
-        }
-        let swap = |mut value: T| {
-            bytemuck::bytes_of_mut(&mut value).reverse();
-            value
-        };
-        stored.map(swap).map(convert).collect()
+    fn by_rows<'a>(&self, (rows, cols): (usize, usize), data: &'a [u8]) -> Result<Packed<'a>> {
+        let packing =
+            Packing { big_endian: self.big_endian, ..Packing::by_rows(self.element, cols) };
+        Ok(Packed::new(rows, cols, data, packing)?)
     }
 }

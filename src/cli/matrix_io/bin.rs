@@ -2,11 +2,10 @@
 //! of vectors and of their entries, as 32-bit integers, and then the entries.
 
 use anyhow::{Context, Result, ensure};
-use privmul::Array;
+use privmul::{Array, Element, Packed};
 
 use super::ReadOptions;
-use super::array::{Element, PackedArray};
-use super::rows::PackedRows;
+use super::array::PackedArray;
 
 const FORMATS: [(&str, Element); 3] =
     [(".fbin", Element::F32), (".u8bin", Element::U8), (".i8bin", Element::I8)];
@@ -56,7 +55,7 @@ impl<'a> Bin<'a> {
         PackedArray { element: *element, shape, big_endian: false, column_major: false }
     }
 
-    pub fn rows(&self) -> Option<PackedRows<'a>> {
+    pub fn rows(&self) -> Option<Packed<'a>> {
         self.packed().rows(self.data)
     }
 

@@ -1,11 +1,10 @@
 //! Recognises a file by its content and hands it to the reader of its format.
 
 use anyhow::{Result, ensure};
-use privmul::Array;
+use privmul::{Array, Packed};
 
 use super::bin::Bin;
 use super::npz::{self, Npz};
-use super::rows::PackedRows;
 use super::safetensors::{self, Safetensors};
 use super::vecs::Vecs;
 use super::{Member, ReadOptions, Reading, foreign, mtx, npy, text};
@@ -69,7 +68,7 @@ impl<'a> Document<'a> {
     }
 
     /// The matrix where it lies, if it is a sound one that can be read so.
-    pub(super) fn rows(&self) -> Option<PackedRows<'a>> {
+    pub(super) fn rows(&self) -> Option<Packed<'a>> {
         match &self.0 {
             &Content::Npy(mut bytes) => {
                 npy::NpyHeader::read(&mut bytes).ok()?.array().ok()?.rows(bytes)

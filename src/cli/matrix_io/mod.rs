@@ -18,7 +18,6 @@ mod number;
 mod output;
 mod partner;
 mod record;
-mod rows;
 mod safetensors;
 mod selection;
 mod source;

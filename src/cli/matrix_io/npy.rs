@@ -9,10 +9,10 @@ use std::io::{Read, Write};
 
 use anyhow::{Context, Result, bail, ensure};
 use bytemuck::Pod;
-use privmul::{Array, Values};
+use privmul::{Array, Element, Values};
 
 use super::ReadOptions;
-use super::array::{Element, PackedArray};
+use super::array::PackedArray;
 use super::values::UNKNOWN_TYPE;
 use super::wording::excerpt;
 

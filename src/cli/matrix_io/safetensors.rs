@@ -1,11 +1,11 @@
 //! The safetensors format: the length of a JSON header, the header, then the tensors end to end.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use privmul::Array;
+use privmul::{Array, Element};
 use safetensors::Dtype;
 use safetensors::tensor::Metadata;
 
-use super::array::{Element, PackedArray};
+use super::array::PackedArray;
 use super::{Member, ReadOptions};
 
 /// The limit that the format sets.

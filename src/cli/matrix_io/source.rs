@@ -97,7 +97,8 @@ impl Source {
             if let Some(rows) =
                 Document::open_named(bytes, &origin).ok().and_then(|document| document.rows())
             {
-                console.note(&format!("{origin}: {}×{}", rows.shape.0, rows.shape.1));
+                let (count, width) = rows.shape();
+                console.note(&format!("{origin}: {count}×{width}"));
                 return each(&rows, &Labels::default(), &origin);
             }
         }

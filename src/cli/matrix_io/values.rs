@@ -28,16 +28,6 @@ pub(super) fn narrowest(values: Vec<i128>) -> Values<'static> {
     }
 }
 
-/// Fills `out` with the first entries, each as the nearest float.
-#[allow(clippy::unnecessary_cast, reason = "the entries are of any type")]
-pub(super) fn copy_as_reals(values: &Values, out: &mut [f64]) {
-    for_any_type!(values, entries => {
-        for (real, &entry) in out.iter_mut().zip(entries.iter()) {
-            *real = entry as f64;
-        }
-    });
-}
-
 /// The entry with this index, as the nearest float.
 #[allow(clippy::unnecessary_cast, reason = "the entries are of any type")]
 pub(super) fn real_at(values: &Values, index: usize) -> f64 {

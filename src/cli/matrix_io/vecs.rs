@@ -2,11 +2,10 @@
 //! as a 32-bit integer, and then so many 32-bit reals or bytes.
 
 use anyhow::{Result, bail, ensure};
-use privmul::Array;
+use privmul::{Array, Element, Packed, Packing};
 
 use super::ReadOptions;
-use super::array::{Element, PackedArray};
-use super::rows::PackedRows;
+use super::array::PackedArray;
 
 /// No text starts with so small a 32-bit number.
 const LONGEST_VECTOR: usize = 1 << 16;
@@ -44,7 +43,7 @@ impl<'a> Vecs<'a> {
         if self.size == 1 { (Element::U8, ".bvecs") } else { (Element::F32, ".fvecs") }
     }
 
-    pub fn rows(&self) -> Result<PackedRows<'a>> {
+    pub fn rows(&self) -> Result<Packed<'a>> {
         let (element, format) = self.element_and_format();
         let vectors = self.bytes.chunks_exact(self.stride());
         ensure!(
@@ -64,17 +63,17 @@ impl<'a> Vecs<'a> {
         {
             bail!(IVECS);
         }
-        Ok(PackedRows {
-            element,
-            big_endian: false,
-            shape: (vectors.len(), self.length),
-            data: self.bytes,
-        })
+        let packing = Packing {
+            start: HEAD,
+            row_step: self.stride().cast_signed(),
+            ..Packing::by_rows(element, self.length)
+        };
+        Ok(Packed::new(vectors.len(), self.length, self.bytes, packing)?)
     }
 
     pub fn read(&self, options: &ReadOptions) -> Result<(Array<'static>, String)> {
         let (element, format) = self.element_and_format();
-        let shape = <[usize; 2]>::from(self.rows()?.shape);
+        let shape = <[usize; 2]>::from(self.rows()?.shape());
         let data = self
             .bytes
             .chunks(self.stride())
