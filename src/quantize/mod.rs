@@ -13,6 +13,7 @@ mod lines;
 mod packed;
 mod real;
 pub mod records;
+mod reordered;
 #[cfg(test)]
 mod tests;
 mod transpose;
