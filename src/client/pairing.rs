@@ -1,13 +1,11 @@
 //! The left factor, matched to the picked matrices and brought into the field.
 
-use std::borrow::Cow;
-
 use super::{LeftFactor, Readout, Workload};
 use crate::Result;
 use crate::field::Matrix;
 use crate::library::names::{self, MatchError};
 use crate::library::{Entry, Library};
-use crate::quantize::{Array, Dequantizer, Labels, NumberKind, Scaling};
+use crate::quantize::{Array, Dequantizer, Entries, Labels, NumberKind, Reordered, Scaling};
 use crate::reed_solomon::Side;
 use crate::wire::{FormatError, MAX_ANNEX_BYTES, within};
 
@@ -40,13 +38,6 @@ impl Paired {
 enum SizeCheck {
     EachProduct,
     DoneByCaller,
-}
-
-/// The columns of a matrix that meet a pick.
-struct Fitted<'a> {
-    matrix: Cow<'a, Array<'a>>,
-    /// The column for each stored row of the pick, unless they are in order.
-    order: Option<Vec<usize>>,
 }
 
 impl<'a> Pairing<'a> {
@@ -106,23 +97,23 @@ impl<'a> Pairing<'a> {
         for (run, matrix) in runs.clone().zip(own.iter().cycle()) {
             fitted.push(self.fit(matrix, run)?);
         }
-        let kind = library.kind_of_left(fitted.iter().all(|fit| fit.matrix.is_integer()));
+        let are_integers = fitted.iter().all(|entries| entries.require_integers().is_ok());
+        let kind = library.kind_of_left(are_integers);
         let [secrecy, privacy] = work.spec.levels();
 
         let mut matrices = Vec::new();
         let mut dequantizers = Vec::new();
         let mut rules_out_a_pick = false;
-        for (run, Fitted { matrix, order }) in runs.zip(&fitted) {
+        for (run, entries) in runs.zip(&fitted) {
             if library.numbers == NumberKind::Modular {
-                matrix.require_integers()?;
+                entries.require_integers()?;
             }
             // The matrix may be scaled to suit the picks only if whoever can read it knows them anyway.
             let partners =
                 if secrecy >= privacy { run.to_vec() } else { library.matrices.iter().collect() };
             let method = library.method(kind, library.balance_of(&run[0].scaling), partners);
-            let entries = matrix.entries(Side::Left, order.as_deref());
             let (encoded, scaling) =
-                library.quantizer().encode_above(Side::Left, method, &entries, work.checks)?;
+                library.quantizer().encode_above(Side::Left, method, entries, work.checks)?;
             matrices.push(encoded);
 
             if secrecy != privacy && self.overflows_with_some_matrix(kind, &scaling) {
@@ -132,8 +123,9 @@ impl<'a> Pairing<'a> {
                 SizeCheck::EachProduct => scaling,
                 SizeCheck::DoneByCaller => Scaling::default(),
             };
+            let (rows, _) = entries.shape();
             for picked in run {
-                dequantizers.push(self.dequantizer(kind, matrix.rows, &scaling, picked)?);
+                dequantizers.push(self.dequantizer(kind, rows, &scaling, picked)?);
             }
         }
         Ok(Paired { matrices, readout: Readout::Products(dequantizers, labels), rules_out_a_pick })
@@ -151,21 +143,19 @@ impl<'a> Pairing<'a> {
         self.library.matrices.iter().any(overflows)
     }
 
-    /// The matrices of a run are alike but perhaps in their number of rows.
-    fn fit<'m>(&self, matrix: &'m Array, run: &[&Entry]) -> Result<Fitted<'m>> {
+    /// The columns of `matrix` that meet the stored rows of a run's matrices, which are alike but
+    /// perhaps in their number of rows.
+    fn fit<'m>(&self, matrix: &'m Array, run: &[&'m Entry]) -> Result<Reordered<'m>> {
         let first = run[0];
         let chosen = self.columns_for(matrix, first)?;
         for other in run.iter().filter(|other| other.rows != first.rows) {
             self.columns_for(matrix, other)?;
         }
 
-        // Another order needs no copy. Columns that are left out must not count for anything.
-        let order = chosen.as_ref().and_then(|chosen| names::as_permutation(chosen, matrix.cols));
-        let matrix = match chosen {
-            Some(chosen) if order.is_none() => Cow::Owned(matrix.with_columns(&chosen)),
-            _ => Cow::Borrowed(matrix),
-        };
-        Ok(Fitted { matrix, order: stored_order(first, order) })
+        Ok(match chosen {
+            Some(chosen) => matrix.columns(Some(first.in_stored_order(&chosen))),
+            None => matrix.entries(Side::Left, first.order.as_deref()),
+        })
     }
 
     /// The column of `matrix` that meets each row of a picked one, unless they meet by position.

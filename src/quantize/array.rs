@@ -6,9 +6,10 @@ use std::cmp::Ordering;
 use bytemuck::Pod;
 
 use crate::field::Buffer;
-use crate::parallel;
 
-use super::{Entries, Labels, Numbers};
+use super::find::{find_in_rows, is_inexact};
+use super::number::Number;
+use super::{Entries, Labels, Numbers, Packed};
 use crate::Result;
 use crate::reed_solomon::Side;
 
@@ -24,6 +25,8 @@ pub enum Values<'a> {
     Integer(Cow<'a, [i64]>),
     /// Integers, of which some may lie beyond `i64`.
     Wide(Cow<'a, [i128]>),
+    /// Numbers of another type or layout. Only an array that was made of such has them.
+    Packed(Packed<'a>),
 }
 
 macro_rules! values_from {
@@ -43,39 +46,60 @@ macro_rules! values_from {
 }
 values_from!(f32: Single, f64: Real, i64: Integer, i128: Wide);
 
-/// Evaluates one expression on the entries of [`Values`], whatever their type.
+impl<'a> From<Packed<'a>> for Values<'a> {
+    /// The entries are not copied.
+    fn from(packed: Packed<'a>) -> Self {
+        packed.in_place()
+    }
+}
+
+/// Evaluates one expression on the entries of [`Values`], whatever their type, and another on those
+/// that are packed.
 macro_rules! for_any_type {
-    ($values:expr, $entries:ident => $expression:expr) => {
+    ($values:expr, $entries:ident => $expression:expr, $packed:ident => $otherwise:expr $(,)?) => {
         match $values {
-            Values::Single($entries) => $expression,
-            Values::Real($entries) => $expression,
-            Values::Integer($entries) => $expression,
-            Values::Wide($entries) => $expression,
+            $crate::Values::Single($entries) => $expression,
+            $crate::Values::Real($entries) => $expression,
+            $crate::Values::Integer($entries) => $expression,
+            $crate::Values::Wide($entries) => $expression,
+            $crate::Values::Packed($packed) => $otherwise,
         }
     };
 }
 pub(crate) use for_any_type;
 
 impl Values<'_> {
-    /// The index and value of the first real for which `test` holds, found on all threads.
-    pub(crate) fn find_real(&self, test: impl Fn(f64) -> bool + Sync) -> Option<(usize, f64)> {
-        fn find<T: Copy + Into<f64> + Sync, F>(values: &[T], test: F) -> Option<(usize, f64)>
-        where
-            F: Fn(f64) -> bool + Sync,
-        {
-            const BLOCK: usize = 1 << 14;
-            // No early exit within a block, so that the loop vectorises.
-            let has_one = |block: &[T]| block.iter().fold(false, |any, &x| any | test(x.into()));
-            let search = |(index, block)| if has_one(block) { Err(index) } else { Ok(()) };
-            let start =
-                BLOCK * parallel::try_each(values.chunks(BLOCK).enumerate(), search).err()?;
-            (start..values.len()).map(|at| (at, values[at].into())).find(|&(_, x)| test(x))
+    fn into_owned(self) -> Values<'static> {
+        for_any_type!(
+            self,
+            entries => entries.into_owned().into(),
+            packed => packed.unpacked().into_owned(),
+        )
+    }
+
+    /// The chosen columns of rows that have `cols` entries each. `None` gives a column of ones.
+    fn gathered(&self, cols: usize, chosen: &[Option<usize>]) -> Values<'static> {
+        fn gather<T: Number>(entries: &[T], cols: usize, chosen: &[Option<usize>]) -> Vec<T> {
+            let mut gathered = Vec::with_capacity(entries.len() / cols * chosen.len());
+            for row in entries.chunks_exact(cols) {
+                gathered.extend(chosen.iter().map(|at| at.map_or(T::of_signed(1), |at| row[at])));
+            }
+            gathered
         }
-        match self {
-            Self::Single(values) => find(values, test),
-            Self::Real(values) => find(values, test),
-            Self::Integer(_) | Self::Wide(_) => None,
-        }
+        for_any_type!(
+            self,
+            entries => gather(entries, cols, chosen).into(),
+            packed => packed.unpacked().gathered(cols, chosen),
+        )
+    }
+
+    /// The columns of the `count` largest entries in one of the rows, which have `cols` entries each.
+    fn largest_in_row(&self, cols: usize, row: usize, count: usize) -> Vec<usize> {
+        for_any_type!(
+            self,
+            entries => largest(&entries[row * cols..][..cols], count),
+            packed => packed.row(row).unpacked().largest_in_row(cols, 0, count),
+        )
     }
 }
 
@@ -114,16 +138,23 @@ pub struct Array<'a> {
 }
 
 impl<'a> Array<'a> {
-    /// A matrix from a vector or a slice of its entries, row by row. A slice is not copied.
+    /// A matrix from a vector or a slice of its entries, row by row, or from [`Packed`] ones. None of
+    /// those is copied.
     pub fn new(rows: usize, cols: usize, values: impl Into<Values<'a>>) -> Result<Self> {
         let values = values.into();
-        let len = for_any_type!(&values, values => values.len());
-        if len == 0 || rows.checked_mul(cols) != Some(len) {
+        let has_that_shape = for_any_type!(
+            &values,
+            entries => !entries.is_empty() && rows.checked_mul(cols) == Some(entries.len()),
+            packed => packed.shape() == (rows, cols),
+        );
+        if !has_that_shape {
             return Err(ArrayError::Shape.into());
-        } else if let Some((at, _)) = values.find_real(|value| !value.is_finite()) {
-            return Err(ArrayError::NotFinite { row: at / cols + 1, col: at % cols + 1 }.into());
         }
-        Ok(Self { rows, cols, values, labels: Labels::default() })
+        let array = Self { rows, cols, values, labels: Labels::default() };
+        if let Some((row, col)) = array.find_real(|value| !value.is_finite()) {
+            return Err(ArrayError::NotFinite { row: row + 1, col: col + 1 }.into());
+        }
+        Ok(array)
     }
 
     /// A matrix from a list of its rows.
@@ -163,7 +194,7 @@ impl<'a> Array<'a> {
 
     /// The same matrix with entries of its own, which are copied if they were borrowed.
     pub fn into_owned(self) -> Array<'static> {
-        let values = for_any_type!(self.values, values => values.into_owned().into());
+        let values = self.values.into_owned();
         Array { rows: self.rows, cols: self.cols, values, labels: self.labels }
     }
 
@@ -173,7 +204,13 @@ impl<'a> Array<'a> {
         if chosen.is_empty() || chosen.iter().flatten().any(|&col| col >= self.cols) {
             return Err(ArrayError::Shape.into());
         }
-        Ok(self.with_columns(chosen))
+        let values = self.values.gathered(self.cols, chosen);
+        let labels_of = |all: &Vec<String>| {
+            chosen.iter().map(|at| at.map(|at| all[at].clone()).unwrap_or_default()).collect()
+        };
+        let labels =
+            Labels { cols: self.labels.cols.as_ref().map(labels_of), ..self.labels.clone() };
+        Ok(Array { rows: self.rows, cols: chosen.len(), values, labels })
     }
 
     /// The entries, row by row.
@@ -204,49 +241,21 @@ impl<'a> Array<'a> {
     ///
     /// If there is no row with this index, from 0.
     pub fn largest_in_row(&self, row: usize, count: usize) -> Vec<usize> {
-        for_any_type!(&self.values, values => largest(&values[row * self.cols..][..self.cols], count))
+        self.values.largest_in_row(self.cols, row, count)
     }
 
     pub(crate) fn is_integer(&self) -> bool {
         self.require_integers().is_ok()
     }
 
-    /// A float above 2⁵³ does not count as an integer, since it stands for many.
     pub(crate) fn require_integers(&self) -> Result<(), ArrayError> {
-        let inexact =
-            |value: f64| value.abs() > (1u64 << 53) as f64 || value as i64 as f64 != value;
-        let Some((at, _)) = self.values.find_real(inexact) else { return Ok(()) };
-        Err(ArrayError::NotInteger { row: at / self.cols + 1, col: at % self.cols + 1 })
+        let Some((row, col)) = self.find_real(is_inexact) else { return Ok(()) };
+        Err(ArrayError::NotInteger { row: row + 1, col: col + 1 })
     }
 
     pub(crate) fn is_all_ones(&self, col: usize) -> bool {
-        fn are_ones<T: PartialEq + From<u8>>(values: &[T], step: usize) -> bool {
-            values.iter().step_by(step).all(|value| *value == 1.into())
-        }
-        for_any_type!(&self.values, values => are_ones(&values[col..], self.cols))
-    }
-
-    /// As [`Array::select_columns`], for columns that are known to be there.
-    pub(crate) fn with_columns(&self, chosen: &[Option<usize>]) -> Array<'static> {
-        fn gather<T: Copy + From<u8>>(
-            values: &[T],
-            cols: usize,
-            chosen: &[Option<usize>],
-        ) -> Vec<T> {
-            let mut gathered = Vec::with_capacity(values.len() / cols * chosen.len());
-            for row in values.chunks_exact(cols) {
-                gathered.extend(chosen.iter().map(|at| at.map_or(1.into(), |at| row[at])));
-            }
-            gathered
-        }
-        let values =
-            for_any_type!(&self.values, values => gather(values, self.cols, chosen).into());
-        let labels_of = |all: &Vec<String>| {
-            chosen.iter().map(|at| at.map(|at| all[at].clone()).unwrap_or_default()).collect()
-        };
-        let labels =
-            Labels { cols: self.labels.cols.as_ref().map(labels_of), ..self.labels.clone() };
-        Array { rows: self.rows, cols: chosen.len(), values, labels }
+        let column = self.columns(Some(vec![Some(col)]));
+        find_in_rows(&column, |entry| entry != 1.0).is_none()
     }
 }
 

@@ -6,10 +6,12 @@
 mod array;
 mod balance;
 mod dequantize;
+mod find;
 mod integer;
 mod labels;
 mod limbs;
 mod lines;
+mod number;
 mod packed;
 mod real;
 pub mod records;
@@ -26,6 +28,7 @@ pub use labels::Labels;
 pub use limbs::{Limbs, Precision};
 pub use packed::{Element, Packed, Packing};
 pub use real::{SUM_SLACK, Scale};
+pub use reordered::Reordered;
 
 use crate::Error;
 use crate::field::{Field, Matrix};

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use bytemuck::{Pod, bytes_of_mut, pod_read_unaligned};
 use half::{bf16, f16};
 
+use super::number::Number;
 use super::{ArrayError, Values};
 use crate::Result;
 
@@ -144,6 +145,33 @@ impl<'a> Packed<'a> {
         }
     }
 
+    /// The same as a slice where that takes no copy, and otherwise as it is.
+    pub(super) fn in_place(self) -> Values<'a> {
+        let borrowed = match self.packing.element {
+            Element::F32 => self.as_slice::<f32>().map(Values::from),
+            Element::F64 => self.as_slice::<f64>().map(Values::from),
+            Element::I64 => self.as_slice::<i64>().map(Values::from),
+            _ => None,
+        };
+        borrowed.unwrap_or(Values::Packed(self))
+    }
+
+    pub(super) fn holds_reals(&self) -> bool {
+        matches!(self.packing.element, Element::F16 | Element::Bf16 | Element::F32 | Element::F64)
+    }
+
+    pub(super) fn row(self, row: usize) -> Self {
+        assert!(row < self.rows);
+        let packing = Packing { start: self.position(row, 0), ..self.packing };
+        Self { rows: 1, packing, ..self }
+    }
+
+    pub(super) fn transposed(self) -> Self {
+        let Packing { row_step, col_step, .. } = self.packing;
+        let packing = Packing { row_step: col_step, col_step: row_step, ..self.packing };
+        Self { rows: self.cols, cols: self.rows, packing, ..self }
+    }
+
     /// `N` must have the size of an entry.
     fn borrowed_or_copied<N: Number>(&self) -> Cow<'a, [N]> {
         match self.as_slice() {
@@ -200,7 +228,7 @@ impl<'a> Packed<'a> {
             Element::U8 => self.convert_row(row, out, |x: u8| N::of_signed(x.into())),
             Element::U16 => self.convert_row(row, out, |x: u16| N::of_signed(x.into())),
             Element::U32 => self.convert_row(row, out, |x: u32| N::of_signed(x.into())),
-            Element::U64 => self.convert_row(row, out, N::of_unsigned),
+            Element::U64 => self.convert_row(row, out, |x: u64| N::of_wide(x.into())),
             Element::F16 => self.convert_row(row, out, |x| N::of_real(f16::from_bits(x).into())),
             Element::Bf16 => self.convert_row(row, out, |x| N::of_real(bf16::from_bits(x).into())),
             Element::F32 => self.convert_row(row, out, |x: f32| N::of_real(x.into())),
@@ -232,32 +260,3 @@ impl<'a> Packed<'a> {
         }
     }
 }
-
-/// A type that entries are read as. Each is converted as by `as`.
-pub trait Number: Pod {
-    fn of_signed(integer: i64) -> Self;
-    fn of_unsigned(integer: u64) -> Self;
-    fn of_real(real: f64) -> Self;
-}
-
-macro_rules! numbers {
-    ($($number:ty),*) => {$(
-        impl Number for $number {
-            #[inline(always)]
-            fn of_signed(integer: i64) -> Self {
-                integer as Self
-            }
-
-            #[inline(always)]
-            fn of_unsigned(integer: u64) -> Self {
-                integer as Self
-            }
-
-            #[inline(always)]
-            fn of_real(real: f64) -> Self {
-                real as Self
-            }
-        }
-    )*};
-}
-numbers!(f32, f64, i64, i128);

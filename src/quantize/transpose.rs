@@ -9,13 +9,18 @@ const TILE: usize = 32;
 const PARALLEL_FROM: usize = 1 << 18;
 
 impl Array<'_> {
-    /// Swaps rows and columns, with their labels. Unless it is a vector, that takes a copy.
+    /// Swaps rows and columns, with their labels. Unless it is a vector or packed, that takes a copy.
     #[must_use]
     pub fn transposed(self) -> Self {
         let Self { rows, cols, .. } = self;
+        let is_vector = rows == 1 || cols == 1;
         let values = match self.values {
-            vector if rows == 1 || cols == 1 => vector,
-            matrix => for_any_type!(matrix, values => transpose(&values, rows, cols).into()),
+            vector if is_vector && !matches!(vector, Values::Packed(_)) => vector,
+            matrix => for_any_type!(
+                matrix,
+                entries => transpose(&entries, rows, cols).into(),
+                packed => packed.transposed().into(),
+            ),
         };
         let labels = Labels { rows: self.labels.cols, cols: self.labels.rows, ..self.labels };
         Array { rows: cols, cols: rows, values, labels }

@@ -323,7 +323,7 @@ impl Search<'_> {
             return Err(SearchError::Width { found: vectors.cols, wanted }.into());
         }
         let columns = self.index.partner().columns_of(vectors)?;
-        Ok(columns.map(|columns| vectors.with_columns(&columns)))
+        columns.map(|columns| vectors.select_columns(&columns)).transpose()
     }
 }
 

@@ -4,6 +4,7 @@ mod batches;
 mod folders;
 mod integers;
 mod large;
+mod packed;
 mod protocol;
 mod search;
 mod session;
