@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _arguments, _tables
+from ._memory import Memory, memory_of
 from ._tables import Matrix
 from .errors import DocumentError, InputError, InputWarning, ShapeError, _warn
 
@@ -20,26 +21,20 @@ Documents = Any
 
 @dataclass(repr=False)
 class Corpus:
-    vectors: NDArray[Any] | None = None
+    vectors: Memory | None = None
     features: list[str] | None = None
     ids: list[bytes] | None = None
     records: list[bytes] | None = None
     documents: list[bytes] | None = None
 
     def take_vectors(self, vectors: Matrix) -> None:
-        """They are copied only if they are not machine numbers in this machine's byte order."""
         numbers = _tables.as_row("vectors", vectors)
         if numbers.was_vector:
             raise ShapeError("vectors has one dimension; pass a matrix, with a row for each vector")
         if numbers.text_columns:
             label = vectors.columns[numbers.text_columns[0]]
             raise InputError(f"the column {label!r} of vectors does not hold numbers; drop it")
-        array = numbers.array
-        if array.dtype.kind == "b":
-            array = array.view(np.uint8)
-        elif array.dtype.kind == "O" or array.itemsize > 8:
-            array = array.astype(np.float64)
-        self.vectors = np.require(array, array.dtype.newbyteorder("="), ["A"])
+        self.vectors = memory_of(numbers.array)
         self.features = numbers.column_labels
 
     def take_row_labels(self, frame: Any) -> None:

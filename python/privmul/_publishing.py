@@ -19,7 +19,7 @@ from .errors import InputError
 
 Precision: TypeAlias = Literal["quarter", "half", "single", "double"]
 Named: TypeAlias = tuple[str, Callable[[], Table | bytes]]
-"""Each is converted only when it is needed, so that no more than one is ever copied."""
+"""Each is fetched only when it is needed, so that no more than one list or file is held as an array."""
 
 
 @dataclass

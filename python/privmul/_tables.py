@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _arguments
+from ._memory import Memory, memory_of
 from .errors import InputError, NotFiniteError, ShapeError
 
 Matrix: TypeAlias = Any
@@ -38,9 +39,10 @@ class Numbers:
 
 @dataclass(repr=False)
 class Table:
-    """A matrix as the native module takes it: row by row, as float32, float64, int64 or wider integers."""
+    """A matrix as the native module takes it."""
 
-    values: NDArray[Any] | tuple[int, int, list[int]]
+    values: Memory | tuple[int, int, list[int]]
+    """Python's own integers come row by row, after the numbers of rows and columns."""
     row_labels: list[str] | None
     column_labels: list[str] | None
     text_columns: list[int]
@@ -162,15 +164,12 @@ def of_objects(name: str, array: NDArray[Any]) -> NDArray[Any]:
 
 
 def table(numbers: Numbers) -> Table:
-    """A C-ordered array of float32, float64 or int64 is not copied."""
     array = numbers.array
-    values: NDArray[Any] | tuple[int, int, list[int]]
-    if array.dtype.kind == "O" or (array.dtype.kind == "u" and array.max() > np.iinfo(np.int64).max):
+    values: Memory | tuple[int, int, list[int]]
+    if array.dtype.kind == "O":
         values = (array.shape[0], array.shape[1], [int(entry) for entry in array.flat])
-    elif array.dtype.kind == "f":
-        values = np.require(array, np.float32 if array.itemsize <= 4 else np.float64, ["C", "A"])
     else:
-        values = np.require(array, np.int64, ["C", "A"])
+        values = memory_of(array)
     return Table(values, numbers.row_labels, numbers.column_labels, numbers.text_columns)
 
 

@@ -4,34 +4,55 @@ use std::io::Cursor;
 use std::path::PathBuf;
 
 use privmul::search::{Corpus, IndexOptions, IndexUpdate, Indexed, SearchOptions, Vectors};
-use privmul::{ErrorKind, MAX_SERVERS};
+use privmul::{ErrorKind, MAX_SERVERS, Packed};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
 use crate::fault::Result;
 use crate::key::{self, Key};
 use crate::library::Manifest;
+use crate::memory::Memory;
 use crate::settings::{METRICS, Output, PRECISIONS, choice};
 use crate::storing::{Stored, open_shards, recover};
-use crate::vectors::AnyArray;
 use crate::watch::{Concern, Watch};
 
 /// `privmul._corpus.Corpus`
 #[derive(FromPyObject)]
 pub struct Material<'py> {
-    vectors: Option<AnyArray<'py>>,
+    vectors: Option<Memory<'py>>,
     features: Option<Vec<String>>,
     ids: Option<Vec<PyBackedBytes>>,
     records: Option<Vec<PyBackedBytes>>,
     documents: Option<Vec<PyBackedBytes>>,
 }
 
-impl Material<'_> {
-    fn vectors(&self) -> Option<Box<dyn Vectors + '_>> {
-        self.vectors.as_ref().map(|array| array.lend(self.features.as_deref()))
+/// Vectors whose entries may have names.
+struct NamedVectors<'a> {
+    packed: Packed<'a>,
+    features: Option<&'a [String]>,
+}
+
+impl Vectors for NamedVectors<'_> {
+    fn shape(&self) -> (usize, usize) {
+        self.packed.shape()
     }
 
-    fn corpus<'a>(&'a self, vectors: Option<&'a dyn Vectors>) -> Corpus<'a> {
+    fn read(&self, index: usize, out: &mut [f64]) {
+        self.packed.read(index, out);
+    }
+
+    fn features(&self) -> Option<&[String]> {
+        self.features
+    }
+}
+
+impl Material<'_> {
+    fn vectors(&self) -> PyResult<Option<NamedVectors<'_>>> {
+        let Some(memory) = &self.vectors else { return Ok(None) };
+        Ok(Some(NamedVectors { packed: memory.lend()?, features: self.features.as_deref() }))
+    }
+
+    fn corpus<'a>(&'a self, vectors: Option<&'a NamedVectors>) -> Corpus<'a> {
         let mut corpus = Corpus::default();
         if let Some(vectors) = vectors {
             corpus = corpus.vectors(vectors);
@@ -87,8 +108,8 @@ pub fn index(
     on_progress: Option<Py<PyAny>>,
 ) -> PyResult<(Stored, Option<f64>)> {
     let watch = Watch::new(on_progress);
-    let vectors = material.vectors();
-    let corpus = material.corpus(vectors.as_deref());
+    let vectors = material.vectors()?;
+    let corpus = material.corpus(vectors.as_ref());
     watch.run(py, || {
         let options = settings.options()?;
         let (indexed, files) = match output.folder(&watch)? {
@@ -121,8 +142,8 @@ pub fn update_index(
 ) -> PyResult<Stored> {
     let watch = Watch::new(on_progress);
     let IndexChanges { new, replacing, remove, n } = changes;
-    let vectors = new.as_ref().and_then(Material::vectors);
-    let corpus = new.as_ref().map(|new| new.corpus(vectors.as_deref()));
+    let vectors = new.as_ref().map(Material::vectors).transpose()?.flatten();
+    let corpus = new.as_ref().map(|new| new.corpus(vectors.as_ref()));
     watch.run(py, || {
         let folder = output.folder(&watch)?;
         let files = open_shards(&shards, &watch);

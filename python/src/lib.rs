@@ -8,13 +8,13 @@ mod fault;
 mod indexing;
 mod key;
 mod library;
+mod memory;
 mod phases;
 mod remedies;
 mod serving;
 mod settings;
 mod storing;
 mod table;
-mod vectors;
 mod watch;
 
 #[pyo3::pymodule]

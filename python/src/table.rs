@@ -1,6 +1,6 @@
 //! Matrices on their way in and out.
 
-use numpy::{PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::PyArray1;
 use privmul::names::{self, Partner};
 use privmul::{Array, Item, Labels, Values};
 use pyo3::IntoPyObjectExt;
@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::fault::{Class, Fault, Result};
+use crate::memory::Memory;
 use crate::watch::{Concern, Watch};
 
 /// `privmul._tables.Table`
@@ -19,12 +20,10 @@ pub struct Table<'py> {
     text_columns: Vec<usize>,
 }
 
-/// They lie row by row.
 #[derive(FromPyObject)]
 enum Numbers<'py> {
-    Single(PyReadonlyArray2<'py, f32>),
-    Real(PyReadonlyArray2<'py, f64>),
-    Integer(PyReadonlyArray2<'py, i64>),
+    InPlace(Memory<'py>),
+    /// The numbers of rows and columns, and the entries row by row.
     Wide(usize, usize, Vec<i128>),
 }
 
@@ -39,11 +38,11 @@ pub struct Lent<'a> {
 
 impl Table<'_> {
     pub fn lend(&self) -> PyResult<Lent<'_>> {
-        let shape_of = |shape: &[usize]| (shape[0], shape[1]);
         let (shape, values) = match &self.values {
-            Numbers::Single(array) => (shape_of(array.shape()), array.as_slice()?.into()),
-            Numbers::Real(array) => (shape_of(array.shape()), array.as_slice()?.into()),
-            Numbers::Integer(array) => (shape_of(array.shape()), array.as_slice()?.into()),
+            Numbers::InPlace(memory) => {
+                let packed = memory.lend()?;
+                (packed.shape(), packed.into())
+            }
             Numbers::Wide(rows, cols, entries) => ((*rows, *cols), entries[..].into()),
         };
         let labels = Labels {
@@ -91,7 +90,11 @@ impl<'a> Lent<'a> {
     fn with_zeros(&self) -> Result<(Array<'a>, Vec<(usize, Fault)>)> {
         let mut faults: Vec<(usize, Fault)> =
             self.text_columns.iter().map(|&col| (col, self.text_fault(col))).collect();
-        let mut reals: Vec<f64> = match &self.values {
+        let values = match &self.values {
+            Values::Packed(packed) => &packed.unpacked(),
+            row_by_row => row_by_row,
+        };
+        let mut reals: Vec<f64> = match values {
             Values::Single(entries) => entries.iter().copied().map(f64::from).collect(),
             Values::Real(entries) => entries.to_vec(),
             integers => return Ok((self.with_values(integers.clone())?, faults)),

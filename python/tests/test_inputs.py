@@ -16,6 +16,7 @@ LAYOUTS = {
     "columns": np.asfortranarray,
     "strided": lambda array: np.repeat(array, 2, axis=1)[:, ::2],
     "reversed": lambda array: array[::-1, ::-1].copy()[::-1, ::-1],
+    "field of records": lambda array: np.rec.fromarrays([np.zeros(array.shape, "u1"), array])["f1"],
     "misaligned": lambda array: np.frombuffer(b"x" + array.tobytes(), array.dtype, offset=1).reshape(array.shape),
 }
 
@@ -35,6 +36,18 @@ def test_every_type_and_layout_gives_the_same_product_and_the_same_index(dtype, 
     assert privmul.index(array, n=3, k=1).id == privmul.index(plain, n=3, k=1).id
 
 
+def test_an_array_that_repeats_its_memory_is_read_whole():
+    assert product(np.broadcast_to(np.int8([1, 2]), (3, 2)), np.broadcast_to(np.float16(4), (2, 2))).tolist() == [[12, 12]] * 3
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_nan_is_reported_at_its_place_in_every_layout(layout):
+    array = np.ones((4, 3), "f2")
+    array[2, 1] = array[3, 0] = np.nan
+    with pytest.raises(privmul.NotFiniteError, match=r"at \[2, 1\]"):
+        product(LAYOUTS[layout](array), np.ones((3, 1)))
+
+
 def test_reals_are_near_and_large_integers_exact():
     left, right = np.random.default_rng(3).standard_normal((2, 6, 6))
     assert np.allclose(product(left, right), left @ right, atol=1e-5)
@@ -43,23 +56,35 @@ def test_reals_are_near_and_large_integers_exact():
     assert product(np.array([[large]], "u8"), [[2]], precision="double").tolist() == [[2 * large]]
 
 
-def test_a_memory_map_is_not_copied():
-    shape = (40_000, 256)
-    np.save("vectors.npy", np.asfortranarray(np.random.default_rng(4).integers(-9, 9, shape, "i1").astype("f8")))
-    np.save("matrix.npy", np.ones(shape))
-    # The peak of memory that no file backs. Both files have 82 MB.
-    program = """
-        import threading, numpy as np, privmul
+def peak_kilobytes(statement):
+    """The most memory that no file backs, beyond that before it, while a process runs the statement."""
+    program = f"""
+        import threading, time, numpy as np, pandas as pd, privmul
         def anonymous():
             return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("RssAnon"))
-        before, peaks = anonymous(), []
-        privmul.index(np.load("vectors.npy", mmap_mode="r"), "idx", n=2, k=1, progress=lambda *_: peaks.append(anonymous()))
-        print(max(peaks) - before)
-        matrix = np.load("matrix.npy", mmap_mode="r")
-        print(np.shares_memory(privmul._tables.table(privmul._tables.as_column("", matrix)).values, matrix))
+        def watch():
+            while True:
+                peaks.append(anonymous())
+                time.sleep(0.002)
+        mapped = np.load("mapped.npy", mmap_mode="r")
+        peaks = [anonymous()]
+        threading.Thread(target=watch, daemon=True).start()
+        {statement}
+        print(max(peaks) - peaks[0])
     """
-    printed = subprocess.check_output([sys.executable, "-Wignore", "-c", textwrap.dedent(program)], text=True).split()
-    assert int(printed[0]) < 70_000 and printed[1] == "True"
+    return int(subprocess.check_output([sys.executable, "-Wignore", "-c", textwrap.dedent(program)]))
+
+
+def test_a_memory_map_is_not_copied():
+    # The file has 82 MB, and so has the matrix in the field.
+    np.save("mapped.npy", np.random.default_rng(4).integers(-9, 9, (40_000, 256), "i1").astype(">f8", order="F"))
+    assert peak_kilobytes('privmul.index(mapped, "idx", n=2, k=1)') < 70_000
+    assert peak_kilobytes('privmul.store({"m": mapped}, "lib", n=2, k=1)') < 80_000 + 40_000
+
+    # Of the left factor only the named column enters the field, beside the intercept's ones.
+    weights = 'pd.DataFrame({"y": [2, 1]}, index=["x7", "intercept"])'
+    frame = 'pd.DataFrame(mapped, columns=[f"x{at}" for at in range(256)], copy=False)'
+    assert peak_kilobytes(f'privmul.query(privmul.store({{"m": {weights}}}, n=3, k=1), {frame}, "m")') < 40_000
 
 
 @pytest.fixture
