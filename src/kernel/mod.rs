@@ -10,6 +10,10 @@ mod avx_vnni;
 mod cache;
 mod driver;
 #[cfg(target_arch = "x86_64")]
+mod floats;
+#[cfg(target_arch = "x86_64")]
+mod fma;
+#[cfg(target_arch = "x86_64")]
 mod ifma;
 mod isa;
 #[cfg(target_arch = "x86_64")]

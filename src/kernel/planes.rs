@@ -75,6 +75,8 @@ pub(super) struct Room {
     pub narrowed: Vec<u16>,
     #[cfg(target_arch = "x86_64")]
     pub thin: super::thin::ThinRoom,
+    #[cfg(target_arch = "x86_64")]
+    pub floats: super::floats::FloatRoom,
 }
 
 thread_local!(static KEPT: Cell<Room> = Cell::default());

@@ -112,7 +112,7 @@ impl Kernel {
                 let b = b.window(span, 0..b.cols);
                 workspace.multiply_add(self, a, b, None, out)?;
             }
-        } else {
+        } else if !self.try_multiply_in_floats(a, b, out, workspace) {
             self.combine_rows(a, b, out);
         }
         Ok(())
@@ -175,6 +175,31 @@ impl Kernel {
             #[cfg(target_arch = "x86_64")]
             Isa::Vnni(_, isa) | Isa::Ifma(_, Some(isa), _) => {
                 super::thin::multiply_add(isa, small, a, b, out, &mut workspace.room.thin)
+            }
+        }
+    }
+
+    /// The same for words of 4 or 8 bytes, if floats multiply them faster than integers do.
+    #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+    fn try_multiply_in_floats<W: Word>(
+        self,
+        a: View,
+        b: View<W>,
+        out: &mut [&mut [u64]],
+        workspace: &mut Workspace,
+    ) -> bool {
+        match self.isa {
+            Isa::Portable => false,
+            #[cfg(target_arch = "x86_64")]
+            Isa::Ifma(..) if size_of::<W>() == 8 => false,
+            #[cfg(target_arch = "x86_64")]
+            Isa::Vnni(_, isa) | Isa::Ifma(_, Some(isa), _) => {
+                super::floats::multiply_add(isa, self.field, a, b, out, &mut workspace.room.floats)
+            }
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(_) | Isa::AvxVnni(..) | Isa::Ifma(_, None, _) => {
+                let Some(isa) = super::fma::Fma::detect() else { return false };
+                super::floats::multiply_add(isa, self.field, a, b, out, &mut workspace.room.floats)
             }
         }
     }

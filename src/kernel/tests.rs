@@ -397,3 +397,54 @@ fn thin_products_on_narrow_words_around_every_tile_group_and_depth() {
         }
     }
 }
+
+/// A few rows, times words that are as narrow as the field allows.
+fn few_rows(kernel: Kernel, a: View, b: View, out: &mut [u64]) {
+    let mut out: Vec<&mut [u64]> = out.chunks_mut(b.cols).collect();
+    let workspace = &mut Workspace::default();
+    narrowed!(kernel, b => kernel.multiply_rows(a, b, &mut out, workspace)).unwrap();
+}
+
+/// The least and the greatest prime of each width that floats might take, and moduli that are no primes.
+fn float_fields() -> Vec<Field> {
+    let mut fields = Vec::new();
+    for bits in [17, 31, 32, 33, 49, 50, 51] {
+        fields.extend((0..1_u64 << bits).rev().find_map(|prime| Field::new(prime).ok()));
+        fields.extend((1_u64 << (bits - 1)..).find_map(|prime| Field::new(prime).ok()));
+    }
+    let composites: [&[u64]; 3] = [&FAST_PRIMES, &[2, (1 << 31) - 1], &[2, (1 << 49) - 81]];
+    fields.extend(composites.map(|primes| Field::of_primes(primes, 8).unwrap()));
+    fields
+}
+
+#[test]
+fn floats_around_every_step_panel_and_block() {
+    let mut random = Seed::insecure(9).stream(0);
+    for field in float_fields() {
+        for shape in [(4, 1, 16), (5, 7, 25), (4, 9, 49), (7, 64, 47), (4, 65, 385), (16, 131, 97)]
+        {
+            check(field, &mut random, shape, &few_rows);
+        }
+    }
+}
+
+#[test]
+fn floats_hold_their_largest_sums() {
+    let mut random = Seed::insecure(10).stream(0);
+    for field in float_fields() {
+        let up = field.half();
+        let down = field.half() + 1;
+        let largest_limbs = field.residue(-(1 << 31) + (1 << 15));
+        for weight in [up, down, largest_limbs] {
+            for word in [up, down] {
+                check_constant(field, [weight, word], (4, 129, 16), &few_rows);
+            }
+        }
+        // Large products of one sign, of which rounding takes every share, and the same at each step.
+        let near_half = random.matrix(field, 64, 2);
+        for pair in near_half.data.chunks(2) {
+            let values = [pair[0], pair[1]].map(|any| up - any % (up / 64));
+            check_constant(field, values, (4, 64, 16), &few_rows);
+        }
+    }
+}
