@@ -24,9 +24,11 @@ pub const SLOTS_AT_ONCE: usize = 256;
 /// as their answers.
 const SHARED_SLAB_ELEMENTS: usize = 1 << 21;
 
-/// Left factors with fewer rows than this are too short to share between threads, and may multiply
-/// the blocks before they are folded.
+/// Left factors with fewer rows than this are too short to share between threads.
 const THIN_ROWS: usize = 16;
+/// With up to this many rows in all, they may multiply the blocks before those are folded. That reads
+/// the shard in order, and has no folds to write.
+const MOST_ROWS_MULTIPLIED_FIRST: usize = 31;
 /// The most elements in a slot's slab of 2-byte words, which stays in L2 while the shard streams past.
 const NARROW_SLAB: usize = 1 << 14;
 /// Narrower blocks are multiplied too slowly to be multiplied before they are folded.
@@ -229,7 +231,7 @@ impl<'a> Work<'a> {
         let plain = Method { operation: Operation::MultiplyFold, bands: 1, stride: 1 };
         let is_possible = self.method == plain && cols >= WIDE_BLOCK;
         let has_work_for_all = self.region.blocks.len() >= parallel::threads();
-        if !is_possible || !has_work_for_all || all_rows >= THIN_ROWS {
+        if !is_possible || !has_work_for_all || all_rows > MOST_ROWS_MULTIPLIED_FIRST {
             return false;
         }
 
