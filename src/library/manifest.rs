@@ -207,19 +207,8 @@ impl Library {
         }
 
         latest::Manifest {
-            kind: latest::ManifestTag::Manifest,
-            version: latest::VERSION,
-            id: self.id,
             side: self.side.into(),
             left_of: self.left_of,
-            primes: self.code.field().primes(),
-            modulus: JsonOnly,
-            element_bytes: self.code.field().element_bytes(),
-            stored_bytes: self.stored_width.bytes(),
-            servers: self.code.servers(),
-            k: self.code.k,
-            column_bands: self.code.column_bands,
-            points: self.code.points.clone(),
             numbers: self.numbers.into(),
             limbs: self.limbs.into(),
             rows: self.rows,
@@ -228,13 +217,46 @@ impl Library {
             scaling,
             matrices: matrices.into(),
             records,
+            model: self.index.as_ref().and_then(|layout| layout.model.clone()),
+            index: self.stored_index(),
+            paged_index: self.stored_paged_index(),
+            ..self.manifest_of_sizes()
+        }
+    }
+
+    /// What servers may know even of a secret library: its code and its sizes. A field that could tell
+    /// more is blank here, and is filled in by [`Library::open_manifest`].
+    pub(super) fn manifest_of_sizes(&self) -> latest::Manifest {
+        let (rows, cols) = self.stacked((self.rows, self.cols));
+        latest::Manifest {
+            kind: latest::ManifestTag::Manifest,
+            version: latest::VERSION,
+            id: self.id,
+            side: Side::Right.into(),
+            left_of: None,
+            primes: self.code.field().primes(),
+            modulus: JsonOnly,
+            element_bytes: self.code.field().element_bytes(),
+            stored_bytes: self.stored_width.bytes(),
+            servers: self.code.servers(),
+            k: self.code.k,
+            column_bands: self.code.column_bands,
+            points: self.code.points.clone(),
+            numbers: NumberKind::Modular.into(),
+            limbs: Limbs::ONE.into(),
+            rows,
+            cols,
+            balance: None,
+            scaling: None,
+            matrices: Arc::default(),
+            records: Vec::new(),
             digests: self.digests.clone(),
             part: self.part.and_then(Part::stored),
             parts: self.stored_parts(),
-            model: self.index.as_ref().and_then(|layout| layout.model.clone()),
-            index: self.stored_index(),
+            model: None,
+            index: None,
             sealed: None,
-            paged_index: self.stored_paged_index(),
+            paged_index: None,
         }
     }
 

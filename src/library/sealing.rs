@@ -7,10 +7,9 @@ use std::sync::Arc;
 
 use super::{Entry, Library, Part};
 use crate::Result;
-use crate::quantize::{Labels, Limbs, NumberKind, Scaling};
+use crate::quantize::{Labels, Scaling};
 use crate::reed_solomon::Side;
 use crate::secret::{Lock, Pad, SecretError, SecretKey, VersionKeys};
-use crate::wire::json::JsonOnly;
 use crate::wire::{FormatError, Id, MAX_ANNEX_BYTES, codec, latest, require, within};
 
 /// The room that a sealed manifest has at least: in all, for each matrix, and for each row and column
@@ -149,44 +148,10 @@ impl Library {
 
     /// The manifest as files have it. It is the same whether or not the library is locked.
     pub(super) fn sealed_manifest(&self, seal: &Seal) -> latest::Manifest {
-        let (rows, cols) = self.stacked((self.rows, self.cols));
         let (salt, key_check) = seal.lock.to_wire();
         let ciphertext = latest::Blob(seal.ciphertext.clone());
-        latest::Manifest {
-            kind: latest::ManifestTag::Manifest,
-            version: latest::VERSION,
-            id: self.id,
-            side: Side::Right.into(),
-            left_of: None,
-            primes: self.code.field().primes(),
-            modulus: JsonOnly,
-            element_bytes: self.code.field().element_bytes(),
-            stored_bytes: self.stored_width.bytes(),
-            servers: self.code.servers(),
-            k: self.code.k,
-            column_bands: self.code.column_bands,
-            points: self.code.points.clone(),
-            numbers: NumberKind::Modular.into(),
-            limbs: Limbs::ONE.into(),
-            rows,
-            cols,
-            balance: None,
-            scaling: None,
-            matrices: Arc::default(),
-            records: Vec::new(),
-            digests: self.digests.clone(),
-            part: self.part.and_then(Part::stored),
-            parts: self.stored_parts(),
-            model: None,
-            index: None,
-            sealed: Some(latest::Sealed {
-                salt,
-                key_check,
-                matrices: self.matrices.len(),
-                ciphertext,
-            }),
-            paged_index: None,
-        }
+        let sealed = latest::Sealed { salt, key_check, matrices: self.matrices.len(), ciphertext };
+        latest::Manifest { sealed: Some(sealed), ..self.manifest_of_sizes() }
     }
 
     /// Reads a manifest that is sealed, and checks all but its id.
