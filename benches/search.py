@@ -16,7 +16,7 @@ from harness import Work, call, duration, header, medians, remove, row, sh, size
 
 TOP: int = 10
 FEW_QUERIES: int = 150
-"""So many are searched for with all probes, which takes longer."""
+"""In the harder cases, only so many are searched for with all probes, which takes longer."""
 INDEX: str = "privmul index -n 3 -k 1 -o idx --force"
 
 
@@ -26,8 +26,6 @@ def search(flags: str) -> tuple[list[set[int]], dict]:
 
 
 def recall(probes: str, exact: np.ndarray, flags: str = "") -> float:
-    if probes == "all":
-        exact = exact[:FEW_QUERIES]
     np.save("asked.npy", np.load("queries.npy")[: len(exact)])
     found, _ = search(f"--matrix asked.npy --probes {probes} {flags}")
     return statistics.mean(len(ours & set(theirs)) / TOP for ours, theirs in zip(found, exact.tolist(), strict=True))
@@ -93,7 +91,7 @@ def nearest(vectors: np.ndarray, queries: np.ndarray, metric: str = "cosine") ->
 
 
 def recall_row(name: str, exact: np.ndarray, flags: str = "") -> None:
-    row(name, *(f"{recall(probes, exact, flags):.3f}" for probes in ("64", "all")))
+    row(name, f"{recall('64', exact, flags):.3f}", f"{recall('all', exact[:FEW_QUERIES], flags):.3f}")
 
 
 def other_vectors(name: str, vectors: np.ndarray, queries: np.ndarray, metric: str = "cosine") -> None:
