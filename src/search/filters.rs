@@ -1,12 +1,9 @@
-//! Fields that conditions may test: the ranks of their values, and the conditions themselves.
+//! Fields that conditions may test, and the ranks of their values.
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
-use std::ops::Range;
-use std::str::FromStr;
 
 use super::{Document, DocumentFault, SearchError, Texts};
-use crate::Error;
 use crate::library::index::{Filter, FilterKind, MOST_FILTER_VALUES};
 
 /// However narrow the vectors are, the manifest may have bits for so many runs of a field's values.
@@ -14,14 +11,14 @@ const FEWEST_RUNS: usize = 64;
 
 /// A field's value, in the order that conditions use.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Value {
+pub enum Value {
     String(String),
     Number(Number),
     Boolean(bool),
 }
 
 /// A number as a float, and as an integer, which tells large ones apart.
-struct Number(f64, i128);
+pub struct Number(f64, i128);
 
 impl Ord for Number {
     fn cmp(&self, other: &Self) -> Ordering {
@@ -45,7 +42,7 @@ impl Eq for Number {}
 
 impl Value {
     /// From a condition or a manifest, where a string has no quotes.
-    fn of_kind(kind: FilterKind, text: &str) -> Option<Self> {
+    pub fn of_kind(kind: FilterKind, text: &str) -> Option<Self> {
         match kind {
             FilterKind::String => Some(Self::String(text.to_owned())),
             FilterKind::Boolean => text.trim().to_lowercase().parse().ok().map(Self::Boolean),
@@ -173,152 +170,6 @@ impl Column {
             values: self.seen.values().map(|(text, _)| text.clone()).collect(),
             run,
             clusters,
-        }
-    }
-}
-
-/// A test of a document's field, as in `year>=2020`, `part=noun,verb` or `draft!=true`.
-///
-/// A missing or null field meets no condition. Strings are ordered by their code points. Its values
-/// are secret, so `Debug` does not show it.
-#[derive(Clone)]
-pub struct Condition {
-    field: String,
-    operator: Operator,
-    value: String,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Operator {
-    OneOf,
-    NoneOf,
-    Below,
-    AtMost,
-    Above,
-    AtLeast,
-}
-
-/// A sign comes before those that it starts with.
-const SIGNS: [(&str, Operator); 7] = [
-    ("!=", Operator::NoneOf),
-    ("<=", Operator::AtMost),
-    (">=", Operator::AtLeast),
-    ("==", Operator::OneOf),
-    ("=", Operator::OneOf),
-    ("<", Operator::Below),
-    (">", Operator::Above),
-];
-
-impl FromStr for Condition {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self, Error> {
-        let split_at = |(at, _): (usize, char)| {
-            let (field, rest) = text.split_at(at);
-            let (sign, operator) = SIGNS.into_iter().find(|(sign, _)| rest.starts_with(sign))?;
-            Some(Self {
-                field: field.trim().to_owned(),
-                operator,
-                value: rest[sign.len()..].to_owned(),
-            })
-        };
-        let condition = text.char_indices().find_map(split_at);
-        Ok(condition
-            .filter(|condition| !condition.field.is_empty())
-            .ok_or(SearchError::BadCondition)?)
-    }
-}
-
-impl Condition {
-    /// The ranks of the values that are equal to this text; or if there is none, the empty range at
-    /// its place. There is no place for text of another kind.
-    fn ranks_of(filter: &Filter, text: &str) -> Option<Range<usize>> {
-        let wanted = Some(Value::of_kind(filter.kind, text)?);
-        let start =
-            filter.values.partition_point(|value| Value::of_kind(filter.kind, value) < wanted);
-        let is_there = filter
-            .values
-            .get(start)
-            .is_some_and(|value| Value::of_kind(filter.kind, value) == wanted);
-        Some(start..start + usize::from(is_there))
-    }
-
-    pub(super) fn is_mistyped(&self, filter: &Filter) -> bool {
-        let is_other = |text| Value::of_kind(filter.kind, text).is_none();
-        self.field == filter.field && self.value.split(',').any(is_other)
-    }
-
-    /// For each of the field's values, whether it meets the condition.
-    fn meets(&self, filter: &Filter) -> Vec<bool> {
-        let count = filter.values.len();
-        let mut meets = vec![self.operator == Operator::NoneOf; count];
-        if matches!(self.operator, Operator::OneOf | Operator::NoneOf) {
-            // A string may have commas and spaces of its own.
-            let texts = self.value.split(',').chain([self.value.as_str()]);
-            for text in texts.flat_map(|text| [text, text.trim()]) {
-                meets[Self::ranks_of(filter, text).unwrap_or_default()]
-                    .fill(self.operator == Operator::OneOf);
-            }
-        } else if let Some(equal) = Self::ranks_of(filter, self.value.trim()) {
-            let range = match self.operator {
-                Operator::Below => 0..equal.start,
-                Operator::AtMost => 0..equal.end,
-                Operator::Above => equal.end..count,
-                _ => equal.start..count,
-            };
-            meets[range].fill(true);
-        }
-        meets
-    }
-}
-
-/// What the conditions ask of one field.
-#[derive(Clone)]
-pub struct Test {
-    /// The index of its filter.
-    pub filter: usize,
-    meets: Vec<bool>,
-}
-
-impl Test {
-    /// Adds a condition to the tests, which have one for each field that is named.
-    pub fn add(
-        tests: &mut Vec<Self>,
-        condition: &Condition,
-        filters: &[Filter],
-    ) -> Result<(), SearchError> {
-        let Some(filter) = filters.iter().position(|filter| filter.field == condition.field) else {
-            let fields = filters.iter().map(|filter| filter.field.clone()).collect();
-            return Err(SearchError::NoSuchField { field: condition.field.clone(), fields });
-        };
-        let meets = condition.meets(&filters[filter]);
-        match tests.iter_mut().find(|test| test.filter == filter) {
-            Some(test) => {
-                for (so_far, meets) in test.meets.iter_mut().zip(meets) {
-                    *so_far &= meets;
-                }
-            }
-            None => tests.push(Self { filter, meets }),
-        }
-        Ok(())
-    }
-
-    /// Any rank may be given: that of a missing value, or whatever a hostile publisher stored.
-    pub fn passes(&self, rank: usize) -> bool {
-        self.meets.get(rank) == Some(&true)
-    }
-
-    /// Clears the flags of the clusters in which no document can pass.
-    pub fn rule_out(&self, filter: &Filter, may_match: &mut [bool]) {
-        let mut occurs = vec![0_u8; may_match.len().div_ceil(8)];
-        for (run, bits) in self.meets.chunks(filter.run).zip(filter.clusters.chunks(occurs.len())) {
-            let mask = if run.contains(&true) { u8::MAX } else { 0 };
-            for (so_far, bits) in occurs.iter_mut().zip(bits) {
-                *so_far |= bits & mask;
-            }
-        }
-        for (cluster, may_match) in may_match.iter_mut().enumerate() {
-            *may_match &= occurs[cluster / 8] >> (cluster % 8) & 1 == 1;
         }
     }
 }

@@ -63,6 +63,7 @@
 mod asking;
 mod build;
 mod clusters;
+mod conditions;
 mod corpus;
 mod dense;
 mod documents;
@@ -87,9 +88,9 @@ use std::sync::Arc;
 pub use crate::library::Metric;
 pub use crate::library::index::LONGEST_ID;
 pub use build::{IndexOptions, Indexed};
+pub use conditions::Condition;
 pub use corpus::{Corpus, Texts};
 pub use documents::{Document, DocumentFault};
-pub use filters::Condition;
 pub use reading::Found;
 pub use recall::Recall;
 pub use rounds::{Hit, Search, SearchOptions};

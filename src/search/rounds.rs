@@ -8,7 +8,7 @@ use std::marker::PhantomData;
 use std::time::{Duration, Instant};
 
 use super::asking::{Ask, Asking};
-use super::filters::Test;
+use super::conditions::Test;
 use super::reading::Reading;
 use super::scoring::{Scored, Scoring};
 use super::{Condition, Found, Index, SearchError};

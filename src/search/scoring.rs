@@ -1,7 +1,7 @@
 //! The first round of a search: each query's best scores, in the clusters that it probes.
 
 use super::asking::{Ask, Asking};
-use super::filters::Test;
+use super::conditions::Test;
 use super::probe::{PAGED_DOUBLE_LENGTH, Probe, Probes, limb_count};
 use super::{Index, SearchError};
 use crate::client::LeftFactor;
