@@ -10,13 +10,15 @@ use crate::library::index::Filter;
 
 /// A test of a document's field, as in `year>=2020`, `part=noun,verb` or `draft!=true`.
 ///
+/// Values that are all written as JSON strings, as in `city="Paris, TX","Rome"`, are taken exactly.
 /// A missing or null field meets no condition. Strings are ordered by their code points. Its values
 /// are secret, so `Debug` does not show it.
 #[derive(Clone)]
 pub struct Condition {
     field: String,
     operator: Operator,
-    value: String,
+    /// What the field is compared with. Only `=` and `!=` have several.
+    values: Vec<String>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -27,6 +29,26 @@ enum Operator {
     AtMost,
     Above,
     AtLeast,
+}
+
+impl Operator {
+    fn takes_a_list(self) -> bool {
+        matches!(self, Self::OneOf | Self::NoneOf)
+    }
+
+    /// What the text after its sign may stand for.
+    fn values_in(self, text: &str) -> Vec<String> {
+        let quoted: Vec<String> = serde_json::from_str(&format!("[{text}]")).unwrap_or_default();
+        if quoted.len() == 1 || (quoted.len() > 1 && self.takes_a_list()) {
+            return quoted;
+        }
+        if !self.takes_a_list() {
+            return vec![text.trim().to_owned()];
+        }
+        // A string may have commas and spaces of its own.
+        let readings = text.split(',').chain([text]);
+        readings.flat_map(|reading| [reading, reading.trim()]).map(str::to_owned).collect()
+    }
 }
 
 /// A sign comes before those that it starts with.
@@ -47,11 +69,8 @@ impl FromStr for Condition {
         let split_at = |(at, _): (usize, char)| {
             let (field, rest) = text.split_at(at);
             let (sign, operator) = SIGNS.into_iter().find(|(sign, _)| rest.starts_with(sign))?;
-            Some(Self {
-                field: field.trim().to_owned(),
-                operator,
-                value: rest[sign.len()..].to_owned(),
-            })
+            let values = operator.values_in(&rest[sign.len()..]);
+            Some(Self { field: field.trim().to_owned(), operator, values })
         };
         let condition = text.char_indices().find_map(split_at);
         Ok(condition
@@ -75,22 +94,23 @@ impl Condition {
     }
 
     pub(super) fn is_mistyped(&self, filter: &Filter) -> bool {
-        let is_other = |text| Value::of_kind(filter.kind, text).is_none();
-        self.field == filter.field && self.value.split(',').any(is_other)
+        let is_other = |text: &str| Value::of_kind(filter.kind, text).is_none();
+        // A whole list is among its own readings, and is judged by its pieces.
+        let is_list = |text: &str| self.operator.takes_a_list() && text.contains(',');
+        self.field == filter.field
+            && self.values.iter().any(|text| is_other(text) && !is_list(text))
     }
 
     /// For each of the field's values, whether it meets the condition.
     fn meets(&self, filter: &Filter) -> Vec<bool> {
         let count = filter.values.len();
         let mut meets = vec![self.operator == Operator::NoneOf; count];
-        if matches!(self.operator, Operator::OneOf | Operator::NoneOf) {
-            // A string may have commas and spaces of its own.
-            let texts = self.value.split(',').chain([self.value.as_str()]);
-            for text in texts.flat_map(|text| [text, text.trim()]) {
+        if self.operator.takes_a_list() {
+            for text in &self.values {
                 meets[Self::ranks_of(filter, text).unwrap_or_default()]
                     .fill(self.operator == Operator::OneOf);
             }
-        } else if let Some(equal) = Self::ranks_of(filter, self.value.trim()) {
+        } else if let Some(equal) = Self::ranks_of(filter, &self.values[0]) {
             let range = match self.operator {
                 Operator::Below => 0..equal.start,
                 Operator::AtMost => 0..equal.end,

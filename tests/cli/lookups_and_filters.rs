@@ -121,6 +121,33 @@ fn conditions_give_the_best_of_the_documents_that_meet_them() {
 }
 
 #[test]
+fn a_value_in_quotes_matches_only_itself() {
+    let sandbox = Sandbox::new();
+    let cities = ["Paris", "Paris, TX", "TX", " Rome", "\"Rome\""];
+    let line_of = |(at, city)| line(json!({"id": city, "city": city}), &vector(at));
+    sandbox.write("d.jsonl", cities.into_iter().enumerate().map(line_of).collect::<String>());
+    sandbox.matrix("q.csv", 1, 16, |_, col| vector(9)[col]);
+    sandbox.ok("privmul index --documents d.jsonl --vector-field v --id-field id \
+                --filter-field city -n 3 -k 1 -o idx");
+    let cases: [(&str, &[usize]); 6] = [
+        ("city=Paris, TX", &[1, 2, 3]),
+        (r#"city="Paris, TX""#, &[2]),
+        (r#"city="Paris", " Rome""#, &[1, 4]),
+        (r#"city="\"Rome\"""#, &[5]),
+        (r#"city!="Paris, TX""#, &[1, 3, 4, 5]),
+        (r#"city<=" Rome""#, &[4]),
+    ];
+    for (condition, rows) in cases {
+        let search = format!("privmul search --library idx --matrix q.csv --where '{condition}'");
+        let hits = hits(&sandbox.ok(&search)).remove(0);
+        let mut found: Vec<usize> =
+            hits.iter().map(|hit| hit["row"].as_u64().unwrap() as usize).collect();
+        found.sort_unstable();
+        assert_eq!(found, rows, "{condition}");
+    }
+}
+
+#[test]
 fn every_lookup_looks_the_same_to_a_server_and_so_does_every_search_with_as_many_fields() {
     for (flags, servers) in LAYOUTS {
         let sandbox = with_documents(flags);

@@ -83,7 +83,8 @@ pub struct Args {
     /// Only hits that meet it, as in 'year>=2020'; repeat for more
     ///
     /// FIELD=A, FIELD=A,B for either, or !=, <, <=, >, >=. The field must be one of the index's
-    /// filter fields. A missing or null field meets no condition.
+    /// filter fields. A missing or null field meets no condition. Strings in double quotes are
+    /// taken exactly, commas too.
     #[arg(long = "where", value_name = "CONDITION")]
     conditions: Vec<String>,
     /// The bytes that are read of each hit's record; a longer one is cut [default: as index said]
