@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::cache::{self, Hint, aligned};
 use super::strassen::{self, BlockProduct, Term};
-use super::{Kernel, pieces};
+use super::{Kernel, ShouldStop, pieces};
 use crate::field::{Buffer, Field, OutOfMemory, View};
 use crate::parallel;
 
@@ -58,6 +58,8 @@ pub struct Job<'a> {
     pub b: View<'a>,
     /// The levels of Strassen's halving, unless the shape is to decide them.
     pub levels: Option<u32>,
+    /// Once it holds, the rest of the product is left out.
+    pub should_stop: ShouldStop<'a>,
 }
 
 /// A rectangle within each of Strassen's blocks.
@@ -225,6 +227,9 @@ impl<M: Micro> Blocking<'_, M> {
             self.pack_right(first, 0..first.depth, &mut strip[..width], block);
         }
         while let Some(step) = steps.next() {
+            if (self.job.should_stop)() {
+                return;
+            }
             let next = steps.peek();
             let panel_len = self.panel_len(step.depth);
             let lines = &mut lines[..ROWS * self.line_len(step.depth)];

@@ -48,6 +48,12 @@ pub fn pieces(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> + C
     (0..len).step_by(size).map(move |start| start..len.min(start + size))
 }
 
+/// Says whether work is no longer wanted.
+pub type ShouldStop<'a> = &'a (dyn Fn() -> bool + Sync);
+
+/// For work that is always finished.
+const NEVER: ShouldStop = &|| false;
+
 /// A field together with the instructions that compute in it.
 #[derive(Clone, Copy, Debug)]
 pub struct Kernel {

@@ -1,8 +1,8 @@
 //! The product of two matrices modulo one small number: Strassen's recursion around cache blocks.
 
 use super::cache::{aligned, fetch_all};
-use super::pieces;
 use super::small::{Small, pair};
+use super::{ShouldStop, pieces};
 use crate::field::View;
 
 /// Pairs along the inner dimension of a packed block.
@@ -129,7 +129,11 @@ pub struct Plane<'a, T> {
     pub isa: T,
     pub small: Small,
     pub packed: &'a mut Packed,
+    pub should_stop: ShouldStop<'a>,
 }
+
+/// A product was given up part way.
+pub struct Stopped;
 
 /// The residues that [`Plane::multiply`] needs for its sums and products of quadrants.
 pub fn spare_len([rows, inner, cols]: [usize; 3], levels: u32) -> usize {
@@ -147,7 +151,7 @@ impl<T: Tiles> Plane<'_, T> {
         mut out: Rows,
         levels: u32,
         spare: &mut [u16],
-    ) {
+    ) -> Result<(), Stopped> {
         let Some(levels) = levels.checked_sub(1) else {
             return self.isa.vectorised(
                 #[inline(always)]
@@ -174,24 +178,24 @@ impl<T: Tiles> Plane<'_, T> {
         // c21 = (a11 − a21)(b22 − b12)
         let s = mix(isa, x, [a11, a21], move |_, p, q| small.sub(p, q));
         let t = mix(isa, y, [b22, b12], move |_, p, q| small.sub(p, q));
-        product(s, t, out.at(c21));
+        product(s, t, out.at(c21))?;
 
         // c22 = (a21 + a22)(b12 − b11)
         let s = mix(isa, x, [a21, a22], move |_, p, q| small.add(p, q));
         let t = mix(isa, y, [b12, b11], move |_, p, q| small.sub(p, q));
-        product(s, t, out.at(c22));
+        product(s, t, out.at(c22))?;
 
         // c12 = (s − a11)(b22 − t)
         let s = mix(isa, x, [a11; 2], move |s, p, _| small.sub(s, p));
         let t = mix(isa, y, [b22; 2], move |t, p, _| small.sub(p, t));
-        product(s, t, out.at(c12));
+        product(s, t, out.at(c12))?;
 
         // c11 = (a12 − s)·b22
         let s = mix(isa, x, [a12; 2], move |s, p, _| small.sub(p, s));
-        product(s, b22, out.at(c11));
+        product(s, b22, out.at(c11))?;
 
         // a11·b11 goes to x. The five products so far finish c12 and c22.
-        product(a11, b11, Rows { data: x, stride: cols });
+        product(a11, b11, Rows { data: x, stride: cols })?;
         let first = View::new(rows, cols, &x[..rows * cols]);
         out.each_place(
             isa,
@@ -207,7 +211,7 @@ impl<T: Tiles> Plane<'_, T> {
 
         // Taking off a22·(t − b21) finishes c21.
         let t = mix(isa, y, [b21; 2], move |t, p, _| small.sub(t, p));
-        product(a22, t, out.at(c11));
+        product(a22, t, out.at(c11))?;
         out.each_place(
             isa,
             first,
@@ -216,18 +220,19 @@ impl<T: Tiles> Plane<'_, T> {
         );
 
         // c11 = a12·b21 + a11·b11
-        product(a12, b21, out.at(c11));
+        product(a12, b21, out.at(c11))?;
         out.each_place(
             isa,
             first,
             #[inline(always)]
             move |[c11, ..], first| *c11 = small.add(*c11, first),
         );
+        Ok(())
     }
 
     /// Keeps a packed block of the right factor in L2, and passes strips of the left one across it.
     #[inline(always)]
-    fn blocked(&mut self, a: View<u16>, b: View<u16>, mut out: Rows) {
+    fn blocked(&mut self, a: View<u16>, b: View<u16>, mut out: Rows) -> Result<(), Stopped> {
         let isa = self.isa;
         let small = self.small;
         let inner = a.cols;
@@ -238,6 +243,9 @@ impl<T: Tiles> Plane<'_, T> {
 
         let Packed { lines, block, strip } = self.packed;
         for cols in pieces(b.cols, width) {
+            if (self.should_stop)() {
+                return Err(Stopped);
+            }
             let width = cols.len().next_multiple_of(T::COLS);
             let strip = aligned(strip, T::ROWS * width);
             for span in pieces(inner, depth) {
@@ -273,6 +281,7 @@ impl<T: Tiles> Plane<'_, T> {
                 }
             }
         }
+        Ok(())
     }
 
     /// Packs panels of `COLS` columns, each with a row of pairs for each step. A spare row keeps

@@ -11,7 +11,7 @@ use bytemuck::cast_slice;
 use super::isa::for_tiles;
 use super::plane::{Packed, Plane, Rows, Tiles, spare_len};
 use super::small::Small;
-use super::{Isa, Kernel};
+use super::{Isa, Kernel, ShouldStop};
 use crate::field::{Buffer, Field, OutOfMemory, View, Word};
 
 /// The largest primes below 2¹³. Eleven cover any sum of `DEEPEST` products of 63-bit residues.
@@ -212,7 +212,8 @@ impl Workspace {
         self.planes.get(field, depth)
     }
 
-    /// Adds a·b to the rows `out`, on the calling thread. It is at most `DEEPEST` deep.
+    /// Adds a·b to the rows `out`, on the calling thread. It is at most `DEEPEST` deep. If it
+    /// stops, it has added nothing.
     pub fn multiply_add<W: Word>(
         &mut self,
         kernel: Kernel,
@@ -220,6 +221,7 @@ impl Workspace {
         b: View<W>,
         levels: Option<u32>,
         out: &mut [&mut [u64]],
+        should_stop: ShouldStop,
     ) -> Result<(), OutOfMemory> {
         let planes = self.planes.get(kernel.field, a.cols);
 
@@ -241,9 +243,12 @@ impl Workspace {
             let a = residues(kernel, small, a, (rows, inner), for_a);
             let b = residues(kernel, small, b, (inner, cols), for_b);
             let out = Rows { data: product, stride: cols };
-            for_tiles!(kernel.isa, isa => {
-                Plane { isa, small, packed }.multiply(a, b, out, levels, spare)
+            let outcome = for_tiles!(kernel.isa, isa => {
+                Plane { isa, small, packed, should_stop }.multiply(a, b, out, levels, spare)
             });
+            if outcome.is_err() {
+                return Ok(());
+            }
         }
 
         let mut wraps = Wraps::default();

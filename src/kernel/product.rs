@@ -1,12 +1,15 @@
 //! A matrix product: the choice of method, and its sharing between threads.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::cache::aligned;
 use super::driver::Job;
 use super::isa::for_tiles;
 use super::plane::Tiles;
 use super::planes::{DEEPEST, Planes, residues};
 use super::small::Small;
-use super::{Isa, Kernel, Workspace, pieces};
+use super::{Isa, Kernel, NEVER, ShouldStop, Workspace, pieces};
 use crate::field::{Matrix, OutOfMemory, View, Word};
 use crate::parallel;
 
@@ -32,6 +35,36 @@ const THIN_BYTES: usize = 1 << 18;
 impl Kernel {
     /// `out` += `a`·`b`, on all threads where that pays. `out` is `a.rows`×`b.cols`.
     pub fn multiply_add(self, a: View, b: View, out: &mut [u64]) -> Result<(), OutOfMemory> {
+        self.multiply_on_threads(a, b, out, NEVER)
+    }
+
+    /// The same, but it gives up soon after `should_stop` holds. Returns whether it finished; if not,
+    /// `out` is of no use.
+    pub fn multiply_add_until(
+        self,
+        a: View,
+        b: View,
+        out: &mut [u64],
+        should_stop: ShouldStop,
+    ) -> Result<bool, OutOfMemory> {
+        let has_stopped = AtomicBool::new(false);
+        self.multiply_on_threads(a, b, out, &|| {
+            let stops = should_stop();
+            if stops {
+                has_stopped.store(true, Relaxed);
+            }
+            stops
+        })?;
+        Ok(!has_stopped.into_inner())
+    }
+
+    fn multiply_on_threads(
+        self,
+        a: View,
+        b: View,
+        out: &mut [u64],
+        should_stop: ShouldStop,
+    ) -> Result<(), OutOfMemory> {
         assert!(a.cols == b.rows && out.len() == a.rows * b.cols);
         if out.is_empty() || a.cols == 0 {
             return Ok(());
@@ -43,7 +76,7 @@ impl Kernel {
         // Whole words take as long as four passes over planes, but cost less to pack.
         let is_slower = |planes: &Planes| planes.passes() > 4 || a.rows < 64 * planes.count();
         if a.rows >= WHOLE_WORDS_FROM && planes.as_ref().is_none_or(is_slower) {
-            let job = Job { kernel: self, a, b, levels: None };
+            let job = Job { kernel: self, a, b, levels: None, should_stop };
             if job.try_multiply_add(out)? {
                 return Ok(());
             }
@@ -65,9 +98,12 @@ impl Kernel {
         }
 
         parallel::try_with_scratch(tasks.iter_mut().enumerate(), |workspace, (index, out)| {
+            if should_stop() {
+                return Ok(());
+            }
             let a = a.block((index / across, 0), (height, a.cols));
             let b = b.block((0, index % across), (b.rows, width));
-            self.multiply_rows(a, b, out, workspace)
+            self.multiply_task(a, b, out, workspace, should_stop)
         })
     }
 
@@ -94,6 +130,18 @@ impl Kernel {
         out: &mut [&mut [u64]],
         workspace: &mut Workspace,
     ) -> Result<(), OutOfMemory> {
+        self.multiply_task(a, b, out, workspace, NEVER)
+    }
+
+    /// The same, but a product on planes may stop part way.
+    fn multiply_task<W: Word>(
+        self,
+        a: View,
+        b: View<W>,
+        out: &mut [&mut [u64]],
+        workspace: &mut Workspace,
+        should_stop: ShouldStop,
+    ) -> Result<(), OutOfMemory> {
         // A few rows repay copying small residues into narrow words, which combine much faster.
         let has_few_rows = (2..WHOLE_WORDS_FROM).contains(&a.rows);
         if has_few_rows && size_of::<W>() > 2 && self.field.bits() <= 16 {
@@ -110,7 +158,7 @@ impl Kernel {
             for span in pieces(a.cols, depth) {
                 let a = a.window(0..a.rows, span.clone());
                 let b = b.window(span, 0..b.cols);
-                workspace.multiply_add(self, a, b, None, out)?;
+                workspace.multiply_add(self, a, b, None, out, should_stop)?;
             }
         } else if !self.try_multiply_in_floats(a, b, out, workspace) {
             self.combine_rows(a, b, out);

@@ -1,5 +1,8 @@
 //! One suite for every kernel that this CPU runs, against the schoolbook product.
 
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::driver::Job;
 use super::planes::{DEEPEST, Planes};
 use super::small::Small;
@@ -100,7 +103,7 @@ fn by_planes(levels: u32) -> impl Fn(Kernel, View, View, &mut [u64]) {
     move |kernel, a, b, out| {
         let mut out: Vec<&mut [u64]> = out.chunks_mut(b.cols).collect();
         let mut workspace = Workspace::default();
-        narrowed!(kernel, b => workspace.multiply_add(kernel, a, b, Some(levels), &mut out))
+        narrowed!(kernel, b => workspace.multiply_add(kernel, a, b, Some(levels), &mut out, NEVER))
             .unwrap();
     }
 }
@@ -108,7 +111,7 @@ fn by_planes(levels: u32) -> impl Fn(Kernel, View, View, &mut [u64]) {
 /// Instructions without a product on whole words take the usual way.
 fn on_whole_words(levels: u32) -> impl Fn(Kernel, View, View, &mut [u64]) + Sync {
     move |kernel, a, b, out| {
-        let job = Job { kernel, a, b, levels: Some(levels) };
+        let job = Job { kernel, a, b, levels: Some(levels), should_stop: NEVER };
         if !job.try_multiply_add(out).unwrap() {
             multiply(kernel, a, b, out);
         }
@@ -445,6 +448,34 @@ fn floats_hold_their_largest_sums() {
         for pair in near_half.data.chunks(2) {
             let values = [pair[0], pair[1]].map(|any| up - any % (up / 64));
             check_constant(field, values, (4, 64, 16), &few_rows);
+        }
+    }
+}
+
+#[test]
+fn a_product_that_is_stopped_says_so_and_is_not_finished() {
+    let mut random = Seed::insecure(11).stream(0);
+    for field in [DEFAULT_PRIME, 65521].map(|prime| Field::new(prime).unwrap()) {
+        let a = random.matrix(field, 128, 200);
+        let b = random.matrix(field, 200, 600);
+        for isa in Isa::available() {
+            let kernel = Kernel { field, isa };
+            let whole = kernel.multiply(a.view(), b.view()).unwrap();
+            let checks = AtomicUsize::new(0);
+            let outcome_with_checks = |allowed: usize| {
+                checks.store(0, Relaxed);
+                let should_stop = || checks.fetch_add(1, Relaxed) >= allowed;
+                let mut out = vec![0; whole.data.len()];
+                let finished =
+                    kernel.multiply_add_until(a.view(), b.view(), &mut out, &should_stop);
+                (finished.unwrap(), out == *whole.data)
+            };
+            assert_eq!(outcome_with_checks(usize::MAX), (true, true), "{isa:?}");
+            let all_checks = checks.load(Relaxed);
+            assert!(all_checks > 0, "{isa:?}");
+            for allowed in [0, all_checks / 2, all_checks - 1] {
+                assert_eq!(outcome_with_checks(allowed), (false, false), "{isa:?}");
+            }
         }
     }
 }

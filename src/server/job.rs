@@ -13,14 +13,11 @@ use super::{
     Blocks, Holdings, Portion, Refusal, ServeError, Slice, Sources, Unanswered, batch, limits,
 };
 use crate::field::Matrix;
-use crate::kernel::Kernel;
+use crate::kernel::{Kernel, ShouldStop};
 use crate::wire::{
     CHUNK, Frame, Head, Header, Message, Query, QueryHeader, ResponseHeader, write_frame,
 };
 use crate::{Cancel, Error, ErrorKind, Progress, Result};
-
-/// Says whether the work on a shard is no longer wanted.
-pub(super) type ShouldStop<'a> = &'a (dyn Fn() -> bool + Sync);
 
 /// A query that is ready to be answered. [`Server::job`](crate::Server::job) makes one.
 ///

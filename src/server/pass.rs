@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::fold::pieces_of;
 use super::slice::Region;
-use super::{Blocks, Fold};
+use super::{Blocks, Fold, ServeError};
 use crate::field::{Buffer, Elements, Matrix, View};
 use crate::kernel::{Kernel, WHOLE_WORDS_FROM, Workspace};
 use crate::reed_solomon::Side;
@@ -203,6 +203,14 @@ impl<'a> Work<'a> {
         fold.fill(range.start, slots.iter_mut().map(|slot| &mut slot.answer[range.clone()]))
     }
 
+    /// A tall product takes long and reads nothing of the shard, so it checks an empty range meanwhile.
+    /// That fails only once the work is no longer wanted.
+    fn multiply_add(&self, left: View, right: View, answer: &mut [u64]) -> Result<()> {
+        let should_stop = || (self.blocks.check)(0..0).is_err();
+        let has_finished = self.kernel.multiply_add_until(left, right, answer, &should_stop)?;
+        if has_finished { Ok(()) } else { Err(ServeError::Cancelled.into()) }
+    }
+
     fn rows_of(&self, slot: &Slot) -> usize {
         self.lefts[slot.left].rows
     }
@@ -325,7 +333,7 @@ impl<'a> Work<'a> {
                 for slot in slots.iter_mut() {
                     let share = self.lefts[slot.left].get(place);
                     let left = share.window(0..share.rows, span.clone());
-                    self.kernel.multiply_add(left, slab, slot.answer)?;
+                    self.multiply_add(left, slab, slot.answer)?;
                 }
             }
         }
@@ -351,7 +359,7 @@ impl<'a> Work<'a> {
             let multiply = |(slot, slab): (&mut Slot, &[u64])| {
                 let left = self.lefts[slot.left].get(0);
                 let left = left.window(0..left.rows, span.clone());
-                self.kernel.multiply_add(left, View::new(span.len(), cols, slab), slot.answer)
+                self.multiply_add(left, View::new(span.len(), cols, slab), slot.answer)
             };
             let products = slots.iter_mut().zip(slabs.chunks(slab_len));
             if are_thin {

@@ -102,3 +102,34 @@ fn a_pass_starts_again_without_a_large_job_that_is_cancelled_but_not_for_a_small
         assert_eq!(outcomes[1].as_ref().unwrap().to_bytes(), expected);
     }
 }
+
+/// Cancels a job once it has read the whole shard.
+#[derive(Default)]
+struct CancelsAtTheEnd {
+    steps_left: AtomicUsize,
+    cancel: Cancel,
+}
+
+impl Progress for CancelsAtTheEnd {
+    fn stage(&self, _name: &str, steps: usize) {
+        self.steps_left.store(steps, Relaxed);
+    }
+
+    fn advance(&self, steps: usize) {
+        if self.steps_left.fetch_sub(steps, Relaxed) <= steps {
+            self.cancel.cancel();
+        }
+    }
+}
+
+#[test]
+fn a_tall_product_is_cancelled_also_after_its_last_read_of_the_shard() {
+    let store = Store::new(StoreOptions::new(3, 1)).unwrap();
+    let (library, mut shards) = store.in_memory(&[("b", scattered(1, 256, 256))]).unwrap();
+    let queries = library.request(0, Options::default()).own(&scattered(2, 256, 256)).unwrap();
+    let progress = CancelsAtTheEnd::default();
+    let server = Server::new([shards.remove(0)]).with_progress(&progress);
+    let job = server.job(&queries.to_vec().unwrap()[0]).unwrap();
+    let outcomes = server.answer_all(&[job.with_cancel(progress.cancel.clone())]);
+    assert_eq!(outcomes[0].as_ref().unwrap_err().refusal, Refusal::Cancelled);
+}
