@@ -1,7 +1,8 @@
 //! `serve-compute --listen`, as any HTTP client finds it.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::time::Duration;
 
 use serde_json::json;
 
@@ -213,6 +214,26 @@ fn sigterm_finishes_what_was_accepted_and_takes_no_more() {
     assert_eq!(Message::read(&mut accepted).unwrap().body, sandbox.read("expected"));
     assert!(server.wait().success());
     assert_eq!(sandbox.text("log").lines().count(), 2);
+}
+
+#[test]
+fn sigterm_does_not_wait_for_a_head_that_never_ends() {
+    let sandbox = Sandbox::toy("-n 3 -k 1");
+    let server = Listening::start(&sandbox, "lib");
+    let unfinished = b"POST /v1/query HTTP/1.1\r\nHo";
+    let first = send(&server.url, unfinished);
+    let mut second = send(&server.url, b"GET /health HTTP/1.1\r\nHost: x\r\n\r\n");
+    assert_eq!(Message::read(&mut second).unwrap().subject(), "200");
+    second.get_mut().write_all(unfinished).unwrap();
+    assert_eq!(server.get("/health").subject(), "200");
+
+    server.terminate();
+    for mut connection in [first, second] {
+        // A running server would give each of them half a minute.
+        connection.get_ref().set_read_timeout(Some(Duration::from_secs(20))).unwrap();
+        assert_eq!(connection.read(&mut [0]).unwrap(), 0);
+    }
+    assert!(server.wait().success());
 }
 
 #[test]

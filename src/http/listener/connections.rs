@@ -4,6 +4,8 @@ use std::convert::Infallible;
 use std::io::{self, IoSlice};
 use std::pin::{Pin, pin};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -21,6 +23,8 @@ use crate::pace::Pace;
 
 /// A connection has this long for the head of each request, and to take more of a response.
 const PATIENCE: Duration = Duration::from_secs(30);
+/// Once the server is stopping, it has only this long for a head that it has begun.
+const LAST_HEAD_WITHIN: Duration = Duration::from_secs(1);
 /// The most bytes in a request's head, and that are read at a time.
 const BUFFER_BYTES: usize = 1 << 15;
 /// So many connections past the limit are kept for a moment, for their clients to read the refusal.
@@ -72,7 +76,11 @@ pub async fn serve(
 async fn converse(stream: TcpStream, service: Arc<Service>) {
     // Without it, small responses only come later.
     let _ = stream.set_nodelay(true);
-    let respond = |request| async { Ok::<_, Infallible>(routes::respond(request, &service).await) };
+    let has_had_request = AtomicBool::new(false);
+    let respond = |request| {
+        has_had_request.store(true, Relaxed);
+        async { Ok::<_, Infallible>(routes::respond(request, &service).await) }
+    };
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(PATIENCE)
@@ -89,7 +97,11 @@ async fn converse(stream: TcpStream, service: Arc<Service>) {
         _ = &mut connection => {}
         () = service.stopper.wait() => {
             connection.as_mut().graceful_shutdown();
-            let _ = connection.await;
+            // That closes a connection between requests, but not one within the head of its first.
+            let has_ended = timeout(LAST_HEAD_WITHIN, &mut connection).await.is_ok();
+            if !has_ended && has_had_request.load(Relaxed) {
+                let _ = connection.await;
+            }
         }
     }
 }
