@@ -166,7 +166,9 @@ impl<'a> Packed<'a> {
         Self { rows: 1, packing, ..self }
     }
 
-    pub(super) fn transposed(self) -> Self {
+    /// The same bytes, with rows and columns swapped.
+    #[must_use]
+    pub fn transposed(self) -> Self {
         let Packing { row_step, col_step, .. } = self.packing;
         let packing = Packing { row_step: col_step, col_step: row_step, ..self.packing };
         Self { rows: self.cols, cols: self.rows, packing, ..self }

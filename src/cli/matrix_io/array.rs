@@ -101,13 +101,16 @@ impl PackedArray<'_> {
         bail!("row {row}, column {col}: {value} is not a finite number; replace it with one")
     }
 
-    /// Its rows, if it is a sound matrix that lies row by row.
+    /// The matrix where it lies, if it is a sound one.
     pub fn rows<'a>(&self, data: &'a [u8]) -> Option<Packed<'a>> {
-        let shape = self.matrix_shape().ok()?;
-        if self.column_major || data.len() != self.byte_length() {
+        let (rows, cols) = self.matrix_shape().ok()?;
+        if data.len() != self.byte_length() {
             return None;
         }
-        self.by_rows(shape, data).ok()
+        if self.column_major {
+            return self.by_rows((cols, rows), data).ok().map(Packed::transposed);
+        }
+        self.by_rows((rows, cols), data).ok()
     }
 
     fn by_rows<'a>(&self, (rows, cols): (usize, usize), data: &'a [u8]) -> Result<Packed<'a>> {
