@@ -11,6 +11,7 @@ use super::corpus::TextList;
 use super::{SearchError, Texts};
 use crate::Progress;
 use crate::cancel::Cancelled;
+use crate::display::counted;
 use crate::library::index::{LONGEST_ID, MOST_FILTER_VALUES};
 
 /// What is wrong with one document, or with its id.
@@ -39,7 +40,7 @@ pub enum DocumentFault {
     NoVector { field: String },
     #[error("its field {field:?} is not a list of finite numbers")]
     NotAVector { field: String },
-    #[error("its vector has {found} numbers, and the others have {wanted}")]
+    #[error("its vector has {}, and the others have {wanted}", counted(*found, "number"))]
     Width { found: usize, wanted: usize },
     #[error("its record has more than 4 GiB")]
     TooLong,

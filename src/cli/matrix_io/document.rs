@@ -50,7 +50,10 @@ impl<'a> Document<'a> {
             Some(Err(error)) => {
                 Self::open(bytes).ok().filter(|other| !other.is_text()).ok_or(error)
             }
-            None => Self::open(bytes),
+            None => match Self::open(bytes) {
+                Ok(document) if !document.is_text() => Ok(document),
+                unknown => Vecs::fault_by_name(bytes, name).map_or(unknown, Err),
+            },
         }
     }
 

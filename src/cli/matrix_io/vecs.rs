@@ -1,7 +1,7 @@
 //! `.fvecs` and `.bvecs`, the formats of nearest-neighbour benchmarks: each vector is its length,
 //! as a 32-bit integer, and then so many 32-bit reals or bytes.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use privmul::{Array, Element, Packed, Packing};
 
 use super::ReadOptions;
@@ -33,6 +33,22 @@ impl<'a> Vecs<'a> {
             (bytes.len() == vecs.stride() || vectors.clone().count() > 1)
                 && vectors.all(|vector| vector.starts_with(head))
         })
+    }
+
+    /// Why a file that has one of these formats' names is not recognised, if one vector is the cause.
+    pub fn fault_by_name(bytes: &'a [u8], name: &str) -> Option<anyhow::Error> {
+        let name = name.to_lowercase();
+        let name = name.strip_suffix(".gz").unwrap_or(&name);
+        let (_, size) =
+            [(".bvecs", 1), (".fvecs", 4)].into_iter().find(|(end, _)| name.ends_with(end))?;
+        let length_of = |vector: &[u8]| Some(u32::from_le_bytes(*vector.first_chunk()?) as usize);
+        let length = length_of(bytes).filter(|length| (1..=LONGEST_VECTOR).contains(length))?;
+        let lengths = bytes.chunks(Self { bytes, length, size }.stride()).filter_map(length_of);
+        let (other, number) = lengths.zip(1_usize..).find(|&(other, _)| other != length)?;
+        Some(anyhow!(
+            "vector {number} declares the length {other}, and the first has {length}; copy the file \
+             again, or save vectors of one length"
+        ))
     }
 
     fn stride(&self) -> usize {
