@@ -11,7 +11,7 @@ use super::library_source::LibrarySource;
 use super::questions::Question;
 use super::render::{ShownHit, describe, error_line, hits_line};
 use super::search_session::SearchSession;
-use super::{Access, BlockingIo, Console, Destination, Output, fs};
+use super::{Access, BlockingIo, Console, Destination, Output, fs, indexing};
 use crate::display::counted;
 
 /// A line of `--stream` may have so many bytes for each number, or in any case so many in all.
@@ -114,6 +114,9 @@ impl Answering<'_> {
         let answered = match question {
             Question::Nearest(vectors, conditions) => {
                 let search = search.clone().with_conditions(conditions)?;
+                if !conditions.is_empty() {
+                    indexing::tell_of_conditions(&search, origin, console);
+                }
                 search.run_each(vectors, first, ask, &mut |batch| write(shown(batch)))
             }
             Question::Lookup(ids) => {

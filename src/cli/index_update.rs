@@ -46,6 +46,11 @@ impl IndexChanges<'_> {
             list.read_json_lines(path)?;
         }
         let documents = list.finish()?;
+        let id_field = index.id_field();
+        if !index.has_records() && documents.have_field(|field| field != id_field) {
+            console
+                .warn("the index has no records, so only the documents' ids and vectors are kept");
+        }
         if documents.count() > 0 {
             let corpus = Corpus::default().documents(&documents);
             let corpus = documents.vectors().map_or(corpus, |vectors| corpus.vectors(vectors));

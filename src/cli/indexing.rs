@@ -49,11 +49,7 @@ pub fn tell(indexed: &Indexed, folder: &Path, shard_bytes: u64, console: &Consol
         bytes(index.to_bytes().len() as f64)
     ));
     for field in index.filter_fields() {
-        if index.filter_values(field).is_some_and(<[String]>::is_empty) {
-            console.warn(&format!(
-                "no document has the field {field:?}, so none can meet a condition on it"
-            ));
-        }
+        tell_of_filter(field, index.filter_values(field).unwrap_or_default(), console);
     }
 
     let Some(long) = indexed.long_records else { return };
@@ -79,6 +75,23 @@ pub fn tell(indexed: &Indexed, folder: &Path, shard_bytes: u64, console: &Consol
             long.longest_of_rest
         )
     });
+}
+
+/// Warns of a filter field on which conditions will not do what they seem to.
+fn tell_of_filter(field: &str, values: &[String], console: &Console) {
+    if values.is_empty() {
+        console.warn(&format!(
+            "no document has the field {field:?}, so none can meet a condition on it"
+        ));
+    }
+    let is_number = |value: &&String| serde_json::from_str::<serde_json::Number>(value).is_ok();
+    let are_mostly_numbers = 2 * values.iter().filter(is_number).count() > values.len();
+    if are_mostly_numbers && let Some(text) = values.iter().find(|value| !is_number(value)) {
+        console.warn(&format!(
+            "the field {field:?} has the value {text:.40?}, so < and > compare it as text; if it \
+             holds numbers, correct or empty that value"
+        ));
+    }
 }
 
 fn bytes_of(rounds: &[Round]) -> String {
@@ -137,14 +150,19 @@ fn warn_of_recall(recall: Recall, precision: Precision, console: &Console) {
     }
 }
 
-/// Says what may surprise in a search with these options. Nothing that is found has a part in it.
-pub fn tell_of_options(search: &Search, options: SearchOptions, console: &Console) {
+/// Warns of conditions that no value can meet. `origin` is where they were written.
+pub fn tell_of_conditions(search: &Search, origin: &str, console: &Console) {
     for field in search.mistyped_fields() {
         console.warn(&format!(
-            "--where compares {field:?} with a value of another type; write one sign and its value in \
-             each --where, as in 'year>=2020'"
+            "{origin} compares {field:?} with a value of another type; write one sign and its value \
+             in each condition, as in 'year>=2020'"
         ));
     }
+}
+
+/// Says what may surprise in a search with these options. Nothing that is found has a part in it.
+pub fn tell_of_options(search: &Search, options: SearchOptions, console: &Console) {
+    tell_of_conditions(search, "--where", console);
     if let Some(scored) = search.shortfall() {
         console.warn(&format!(
             "the probed clusters may hold as few as {}, which is less than --top; give more --probes",

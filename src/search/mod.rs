@@ -223,6 +223,16 @@ impl Index {
         self.layout().entries.keys.is_some()
     }
 
+    /// Whether its rows have records or documents.
+    pub fn has_records(&self) -> bool {
+        self.layout().entries.has_records
+    }
+
+    /// The field in which an update's documents have their ids.
+    pub fn id_field(&self) -> &str {
+        self.layout().entries.id_field_of_updates()
+    }
+
     /// The fields that a [`Condition`] may test.
     pub fn filter_fields(&self) -> impl Iterator<Item = &str> {
         self.layout().filters.iter().map(|filter| filter.field.as_str())

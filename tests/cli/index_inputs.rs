@@ -131,6 +131,71 @@ fn a_bad_document_is_refused_with_its_line() {
 }
 
 #[test]
+fn ids_and_fields_that_are_not_kept_are_warned_of() {
+    let sandbox = sandbox();
+    let index = "privmul index -n 2 -k 1 -o idx --force";
+    for (second, cause) in [(r#""id": "a", "#, "its id \"a\" is repeated"), ("", "it has no field")]
+    {
+        sandbox.write(
+            "d.jsonl",
+            format!("{{\"id\": \"a\", \"v\": [1, 0]}}\n{{{second}\"v\": [0, 1]}}"),
+        );
+        sandbox.ok(&format!("{index} d.jsonl")).says(&format!("no ids: d.jsonl, line 2: {cause}"));
+    }
+
+    sandbox.ok(&format!("{index} ids-first.csv"));
+    sandbox.write("bare.jsonl", r#"{"id": 5, "v": [0, 1, 0]}"#);
+    assert!(!sandbox.ok("privmul update idx -o bare --add bare.jsonl").err.contains("no records"));
+    sandbox.write("more.jsonl", r#"{"id": 5, "text": "new", "v": [0, 1, 0]}"#);
+    sandbox.ok("privmul update idx -o more --add more.jsonl").says("the index has no records");
+}
+
+#[test]
+fn a_gap_leaves_a_column_numbers_and_other_text_is_warned_of() {
+    let sandbox = Sandbox::new();
+    let table = |odd| format!("y,place,v\n2019,NA,[1 0]\n{odd},NA,[0 1]\n300,NA,[1 1]\n");
+    let index = "privmul index t.csv --filter-field y -n 2 -k 1 -o idx --force";
+    sandbox.write("t.csv", table("NA"));
+    assert!(!sandbox.ok(index).err.contains("as text"));
+    let search = "echo 1 1 | privmul search --library idx --stream --where 'y>=2000'";
+    let found = hits(&sandbox.ok(search)).remove(0);
+    assert_eq!(found.len(), 1);
+    assert_eq!(found[0]["document"], json!({"y": 2019, "place": "NA"}));
+
+    sandbox.write("t.csv", table("soon"));
+    sandbox.ok(index).says("has the value \"soon\", so < and > compare it as text");
+}
+
+#[test]
+fn vectors_that_lie_by_columns_are_read_in_place_too() {
+    let sandbox = Sandbox::new();
+    let [rows, cols] = [40_000, 256];
+    let entry = |row: usize, col: usize| (crate::sandbox::scattered(row, col) % 100) as u8;
+    let by_rows = (0..rows).flat_map(|row| (0..cols).map(move |col| entry(row, col)));
+    let by_columns = (0..cols).flat_map(|col| (0..rows).map(move |row| entry(row, col)));
+    for (order, entries) in [("False", by_rows.collect::<Vec<_>>()), ("True", by_columns.collect())]
+    {
+        let header =
+            format!("{{'descr': '|i1', 'fortran_order': {order}, 'shape': ({rows}, {cols})}}");
+        let head = [b"\x93NUMPY\x01\0\x76\0", format!("{header:117}\n").as_bytes()].concat();
+        sandbox.write("v.npy", [head, entries].concat());
+        // As 64-bit integers they would take 82 MB.
+        sandbox
+            .ok(&format!("ulimit -d 65536; privmul --threads 1 index v.npy -n 2 -k 1 -o {order}"));
+    }
+    sandbox.ok("cmp False/library.json True/library.json");
+}
+
+#[test]
+fn a_vector_of_another_length_is_named() {
+    let sandbox = Sandbox::new();
+    sandbox.write("v.bvecs", [[2, 0, 0, 0, 1, 2], [2, 0, 0, 0, 3, 4], [3, 0, 0, 0, 5, 6]].concat());
+    sandbox
+        .fails(1, "privmul index v.bvecs -n 2 -k 1 -o idx")
+        .says("v.bvecs: vector 3 declares the length 3, and the first has 2");
+}
+
+#[test]
 fn index_tells_its_recall_and_warns_where_it_is_low() {
     let sandbox = Sandbox::new();
     let noise = |row: usize, col: usize| crate::sandbox::scattered(row, col) as f64 / 500.0;

@@ -291,6 +291,9 @@ fn what_may_surprise_in_a_searchs_flags_is_said() {
     sandbox.ok(&format!("{search} --top 100 --probes 1")).says("more --probes");
     sandbox.ok(&format!("{search} --stragglers 1")).says("a fourth server");
     sandbox.ok(&format!("{search} --where 'year=>2000'")).says("another type");
+    sandbox.ok(&format!("{search} --where 'year>2,000'")).says("another type");
+    sandbox.write("line", json!({"vector": vector(1), "where": ["year=>2000"]}).to_string());
+    sandbox.ok("privmul search --library idx --stream < line").says("line 1 compares \"year\"");
     sandbox.fails(1, &format!("{search} --where colour=red")).says("only for year, kind");
     assert!(!sandbox.fails(2, &format!("{search} --where secret")).err.contains("secret"));
 

@@ -176,8 +176,8 @@ impl Args {
         if beside.is_some() || self.records.is_some() || !own.has_other_fields {
             material.documents = beside.as_ref();
         } else if self.id_field.is_none() && self.ids.is_none() {
-            let usual = own.documents.have_ids_in(USUAL_ID_FIELD).then_some(USUAL_ID_FIELD);
-            material.id_field = own.id_field.as_deref().or(usual);
+            let usual = || usual_id_field(&own.documents, console);
+            material.id_field = own.id_field.as_deref().or_else(usual);
         }
         build(material)
     }
@@ -325,4 +325,16 @@ impl Args {
         let culprits: Vec<String> = culprits.into_iter().flatten().collect();
         error.about(&culprits.join(" and ")).into()
     }
+}
+
+/// The field that gives the ids without being named, if the documents have it and it can.
+fn usual_id_field(documents: &Documents, console: &Console) -> Option<&'static str> {
+    if !documents.have_field(|field| field == USUAL_ID_FIELD) {
+        return None;
+    }
+    if let Err(refusal) = documents.require_ids_in(USUAL_ID_FIELD) {
+        console.warn(&format!("the index will have no ids: {refusal}"));
+        return None;
+    }
+    Some(USUAL_ID_FIELD)
 }

@@ -1,6 +1,6 @@
 //! Documents and their vectors, gathered from files, with the line that each came from.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use anyhow::{Result, anyhow};
 use privmul::search::{Document, DocumentFault, SearchError, Texts, Vectors};
@@ -152,10 +152,22 @@ impl Documents {
         (self.count() > 0).then(|| longest_list(&self.parsed(0))).flatten()
     }
 
-    /// Whether each has an id of its own in this field.
-    pub fn have_ids_in(&self, field: &str) -> bool {
-        let mut seen = HashSet::new();
-        (0..self.count()).all(|index| self.parsed(index).id(field).is_ok_and(|id| seen.insert(id)))
+    /// Whether any has a field for which `test` holds.
+    pub fn have_field(&self, test: impl Fn(&str) -> bool) -> bool {
+        (0..self.count()).any(|index| self.parsed(index).fields().any(&test))
+    }
+
+    /// Refuses the first that has no id of its own in this field.
+    pub fn require_ids_in(&self, field: &str) -> Result<()> {
+        let mut first_with = HashMap::new();
+        for index in 0..self.count() {
+            let refusal = |fault| self.origins.refusal(index, &fault);
+            let id = self.parsed(index).id(field).map_err(refusal)?;
+            if let Some(first) = first_with.insert(id.clone(), index) {
+                return Err(refusal(DocumentFault::RepeatedId { id: id.into_owned(), first }));
+            }
+        }
+        Ok(())
     }
 
     /// Names the file and the line, if the error is about one of these documents.

@@ -8,6 +8,8 @@ use super::{DocumentList, VectorField};
 use crate::cli::matrix_io::ReadOptions;
 
 const DELIMITERS: [u8; 3] = *b"\t,;";
+/// What R, pandas, spreadsheets and PostgreSQL write for a number that is missing.
+const MISSING: [&str; 9] = ["NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "\\N"];
 
 pub struct ListTable<'t> {
     text: &'t str,
@@ -125,16 +127,20 @@ impl<'t> ListTable<'t> {
         })
     }
 
-    /// For each column, whether all that it holds are numbers.
+    /// For each column, whether it has numbers, and nothing else but gaps.
     fn numeric_columns(&self) -> Result<Vec<bool>> {
-        let mut are_numeric = vec![true; self.names.len()];
+        // There is no verdict on a column while it has had only gaps.
+        let mut verdicts = vec![None; self.names.len()];
         for row in self.body() {
             let (_, row) = row?;
-            for (is_numeric, cell) in are_numeric.iter_mut().zip(&row) {
-                *is_numeric = *is_numeric && (cell.is_empty() || is_json_number(cell));
+            for (verdict, cell) in verdicts.iter_mut().zip(&row) {
+                let is_gap = cell.is_empty() || MISSING.contains(&cell);
+                if !is_gap && *verdict != Some(false) {
+                    *verdict = Some(is_json_number(cell));
+                }
             }
         }
-        Ok(are_numeric)
+        Ok(verdicts.into_iter().map(|verdict| verdict == Some(true)).collect())
     }
 }
 
@@ -170,6 +176,7 @@ impl DocumentList {
                         list_as_json(cell).with_context(|| format!("{name}, line {line}"))?
                     }
                     "" => "null".to_owned(),
+                    cell if are_numeric[at] && MISSING.contains(&cell) => "null".to_owned(),
                     cell if are_numeric[at] => cell.to_owned(),
                     cell => serde_json::to_string(cell)?,
                 };

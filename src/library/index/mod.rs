@@ -113,6 +113,13 @@ pub struct Entries {
     pub keys: Option<Keys>,
 }
 
+impl Entries {
+    /// Where the ids came from no field, an update's documents have theirs in `id`.
+    pub fn id_field_of_updates(&self) -> &str {
+        self.id_field.as_deref().unwrap_or("id")
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub struct Keys {
     pub salt: u32,

@@ -55,7 +55,7 @@ impl IndexUpdate<'_> {
         if documents.is_none() && (entries.has_documents || needs_field) {
             return Err(SearchError::NoDocuments.into());
         }
-        let field = needs_field.then(|| entries.id_field.as_deref().unwrap_or("id"));
+        let field = needs_field.then(|| entries.id_field_of_updates());
         Ok((
             count,
             documents.map(|documents| ids_in(documents, field, progress)).transpose()?.flatten(),
