@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _arguments, _tables
-from ._memory import Memory, memory_of
+from ._memory import Memory, memory_of, require_memory
 from ._tables import Matrix
 from .errors import DocumentError, InputError, InputWarning, ShapeError, _warn
 
@@ -31,10 +31,9 @@ class Corpus:
         numbers = _tables.as_row("vectors", vectors)
         if numbers.was_vector:
             raise ShapeError("vectors has one dimension; pass a matrix, with a row for each vector")
-        if numbers.text_columns:
-            label = vectors.columns[numbers.text_columns[0]]
-            raise InputError(f"the column {label!r} of vectors does not hold numbers; drop it")
-        self.vectors = memory_of(numbers.array)
+        require_memory(max(numbers.shape))
+        content = numbers.content
+        self.vectors = memory_of(joined(content, vectors.columns) if isinstance(content, list) else content)
         self.features = numbers.column_labels
 
     def take_row_labels(self, frame: Any) -> None:
@@ -99,6 +98,16 @@ def encoded(at: int, document: Mapping[str, Any], without: str | None) -> bytes:
         return ENCODER.encode({name: value for name, value in document.items() if name != without}).encode()
     except (TypeError, ValueError, RecursionError) as error:
         raise DocumentError(f"document {at} is not JSON: {error}; use None, numbers, str, lists and dicts") from None
+
+
+def joined(columns: list[NDArray[Any] | None], labels: Iterable[object]) -> NDArray[Any]:
+    """The vectors of a frame whose columns are held apart."""
+    numbers = []
+    for column, label in zip(columns, labels, strict=True):
+        if column is None:
+            raise InputError(f"the column {label!r} of vectors does not hold numbers; drop it")
+        numbers.append(column)
+    return np.stack(numbers, axis=1, dtype=np.float64, casting="unsafe")
 
 
 def vectors_in(documents: list[Mapping[str, Any]], field: str) -> NDArray[Any]:

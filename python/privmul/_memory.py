@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .errors import OutOfMemoryError
+
 
 @dataclass(repr=False)
 class Memory:
@@ -21,9 +23,21 @@ class Memory:
     strides: tuple[int, ...]
 
 
+def require_memory(numbers: int) -> None:
+    """Refuses at once what needs so many numbers of 8 bytes, and could never get them.
+
+    A mapped or broadcast array can be of any size. The room is only asked for, and never touched.
+    """
+    try:
+        np.empty(numbers)
+    except (MemoryError, ValueError):
+        raise OutOfMemoryError(f"not enough memory for {8 * numbers} more bytes; pass a smaller matrix") from None
+
+
 def memory_of(array: NDArray[Any]) -> Memory:
     """Only Python's own numbers and floats of more than 64 bits are copied, as float64."""
     if array.dtype.kind == "O" or array.itemsize > 8:
+        require_memory(array.size)
         array = array.astype(np.float64)
     reaches = [(count - 1) * stride for count, stride in zip(array.shape, array.strides, strict=True)]
     # Along an axis that runs backwards, the last entry lies first in memory.

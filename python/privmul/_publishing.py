@@ -64,8 +64,15 @@ class IndexChanges:
     n: int | None
 
 
+def is_record(item: object) -> bool:
+    """A view of anything but plain bytes is a matrix."""
+    if isinstance(item, memoryview):
+        return item.ndim == 1 and item.format in ("B", "c")
+    return isinstance(item, _arguments.BYTES)
+
+
 def converted(name: str, item: Matrix | bytes) -> Table | bytes:
-    if isinstance(item, _arguments.BYTES):
+    if is_record(item):
         return bytes(item)
     return _tables.table(_tables.as_column(repr(name), item))
 
@@ -114,7 +121,7 @@ def store(
     settings = StoreSettings(
         n=count("n", n, 1, MOST_SERVERS),
         k=count("k", k, 1, MOST_SERVERS),
-        records=isinstance(next(iter(matrices.values()), None), _arguments.BYTES),
+        records=is_record(next(iter(matrices.values()), None)),
         precision=optional_text("precision", precision),
         balance=optional_text("balance", balance),
         column_bands=count("column_bands", column_bands, 1, MOST_SERVERS),

@@ -4,7 +4,7 @@ pandas is never imported here: whoever passes a frame has imported it.
 """
 
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -13,11 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _arguments
-from ._memory import Memory, memory_of
+from ._memory import Memory, memory_of, require_memory
 from .errors import InputError, NotFiniteError, ShapeError
 
 Matrix: TypeAlias = Any
 """A NumPy array, nested lists, a pandas frame or series, or whatever else `numpy.asarray` takes."""
+Entries: TypeAlias = Memory | list[int]
+"""Python's own integers come row by row."""
 NativeItem: TypeAlias = bytes | tuple[NDArray[Any] | list[int], tuple[int, int], list[str] | None, list[str] | None]
 """A record; or a matrix's entries, shape, row labels and column labels."""
 
@@ -29,23 +31,29 @@ EXACT_IN_A_FLOAT: int = 2**53
 class Numbers:
     """A matrix in its own type and layout, and so as a rule no copy."""
 
-    array: NDArray[Any]
-    was_vector: bool
+    content: NDArray[Any] | list[NDArray[Any] | None]
+    """For a frame whose columns differ in type or have gaps, each column, or None if it holds no numbers."""
+    shape: tuple[int, ...]
+    was_vector: bool = False
     row_labels: list[str] | None = None
     column_labels: list[str] | None = None
-    text_columns: list[int] = field(default_factory=list)
-    """The columns of a frame that hold no numbers. They have zeros in `array`."""
+
+
+@dataclass(repr=False)
+class Columns:
+    """A frame's columns, each as one row. The native module joins those that are used."""
+
+    columns: list[Entries | None]
 
 
 @dataclass(repr=False)
 class Table:
     """A matrix as the native module takes it."""
 
-    values: Memory | tuple[int, int, list[int]]
-    """Python's own integers come row by row, after the numbers of rows and columns."""
+    shape: tuple[int, ...]
+    values: Entries | Columns
     row_labels: list[str] | None
     column_labels: list[str] | None
-    text_columns: list[int]
 
 
 def is_pandas(value: object, kind: str) -> bool:
@@ -64,14 +72,15 @@ def with_series_joined(value: Matrix) -> Matrix:
 def as_row(name: str, value: Matrix) -> Numbers:
     """A left factor, or vectors. One vector is a row. Row labels stay with the caller."""
     if is_pandas(value, "Series"):
-        numbers = of_frame(name, value.to_frame().T.infer_objects())
+        numbers = of_frame(name, value.to_frame().T)
         numbers.was_vector = True
         return numbers
     value = with_series_joined(value)
     if is_pandas(value, "DataFrame"):
         return of_frame(name, value)
     array = of_array(name, value)
-    return Numbers(np.atleast_2d(array), array.ndim == 1)
+    matrix = np.atleast_2d(array)
+    return Numbers(matrix, matrix.shape, was_vector=array.ndim == 1)
 
 
 def as_column(name: str, value: Matrix) -> Numbers:
@@ -84,7 +93,8 @@ def as_column(name: str, value: Matrix) -> Numbers:
         numbers.row_labels = labels_of(value.index)
         return numbers
     array = of_array(name, value)
-    return Numbers(array[:, None] if array.ndim == 1 else array, array.ndim == 1)
+    matrix = array[:, None] if array.ndim == 1 else array
+    return Numbers(matrix, matrix.shape, was_vector=array.ndim == 1)
 
 
 def labels_of(axis: Any) -> list[str]:
@@ -97,30 +107,29 @@ def only_count(labels: list[str] | None) -> bool:
 
 
 def of_frame(name: str, frame: Any) -> Numbers:
+    require_entries(name, frame.shape)
     labels = labels_of(frame.columns)
-    dtypes = list(frame.dtypes)
-    if len(set(dtypes)) <= 1 and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
-        return Numbers(of_array(name, frame.to_numpy()), False, None, labels)
-
-    columns = [numbers_in(frame.iloc[:, at]) for at in range(len(dtypes))]
-    text_columns = [at for at, column in enumerate(columns) if column is None]
-    filled = [np.zeros(len(frame), np.int8) if column is None else column for column in columns]
-    # NumPy would join int64 and uint64 as floats.
-    is_wide = any(column.dtype.kind == "O" or column.dtype == np.uint64 for column in filled)
-    joined = np.stack([column.astype(object) if is_wide else column for column in filled], axis=1)
-    return Numbers(of_array(name, joined), False, None, labels, text_columns)
+    dtypes = set(frame.dtypes)
+    if len(dtypes) == 1 and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
+        array = of_array(name, frame.to_numpy())
+        if array.dtype.kind != "f" or np.isfinite(largest_size(array)):
+            return Numbers(array, frame.shape, column_labels=labels)
+    return Numbers([numbers_in(column) for _, column in frame.items()], frame.shape, column_labels=labels)
 
 
 def numbers_in(column: Any) -> NDArray[Any] | None:
     """A missing value becomes NaN. A column of anything but numbers gives None."""
     if column.dtype.kind in "biuf":
-        numbers: NDArray[Any] = column.to_numpy(float, na_value=np.nan) if column.hasnans else np.asarray(column)
-        return numbers
+        if isinstance(column.dtype, np.dtype) or not column.hasnans:
+            return without_rounding(np.asarray(column))
+        with_gaps: NDArray[Any] = column.to_numpy(float, na_value=np.nan)
+        return with_gaps
     if column.dtype != object:
         return None
-    missing = (None, sys.modules["pandas"].NA)
-    entries = [np.nan if any(entry is one for one in missing) else entry for entry in column]
-    return np.array(entries, dtype=object) if all(map(is_number, entries)) else None
+    missing = sys.modules["pandas"].NA
+    if not all(entry is None or entry is missing or is_number(entry) for entry in column):
+        return None
+    return of_numbers(np.array([None if entry is missing else entry for entry in column], dtype=object))
 
 
 def is_number(entry: object) -> bool:
@@ -131,46 +140,93 @@ def is_integer(entry: object) -> bool:
     return isinstance(entry, int | np.integer | np.bool_) and not isinstance(entry, np.timedelta64)
 
 
+def is_exact_integer(entry: Any) -> bool:
+    """A float does not count where it stands for several integers."""
+    if isinstance(entry, float | np.floating):
+        return bool(entry.is_integer()) and abs(int(entry)) <= 2 ** (np.finfo(type(entry)).nmant + 1)
+    if isinstance(entry, Decimal | Fraction):
+        is_finite = not isinstance(entry, Decimal) or entry.is_finite()
+        return is_finite and -WIDEST_INTEGER < entry < WIDEST_INTEGER and entry == int(entry)
+    return is_integer(entry) and abs(int(entry)) < WIDEST_INTEGER
+
+
+def largest_size(floats: NDArray[Any]) -> float:
+    """It is NaN if any of them is."""
+    return max(float(floats.max()), -float(floats.min()))
+
+
+def require_entries(name: str, shape: tuple[int, ...]) -> None:
+    if len(shape) not in (1, 2) or 0 in shape:
+        raise ShapeError(f"{name} has the shape {shape}; pass a vector or a matrix that is not empty")
+
+
 def of_array(name: str, value: Matrix) -> NDArray[Any]:
-    """An array of one or two dimensions, with entries that are real, or else Python's integers."""
-    rows = value if isinstance(value, list | tuple) else [value]
-    if any(isinstance(row, np.ma.MaskedArray) and np.ma.is_masked(row) for row in rows):
-        raise NotFiniteError(f"{name} has masked entries; fill them, or drop their rows")
+    """An array of one or two dimensions, with entries that are real, or else integers as Python's objects."""
+    is_list = isinstance(value, list | tuple)
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     except (ValueError, TypeError, RuntimeError):
         raise ShapeError(f"{name} does not make an array; pass rows of numbers, all of one length") from None
     if array.dtype.kind not in "biufO" or (array.ndim == 0 and array.dtype.kind == "O"):
-        found = type(value).__name__ if array.ndim == 0 else f"array of {array.dtype.name}"
-        raise InputError(f"{name} is a {found}; pass real numbers or integers")
-    if array.ndim not in (1, 2) or array.size == 0:
-        raise ShapeError(f"{name} has the shape {array.shape}; pass a vector or a matrix that is not empty")
+        kind = "records" if array.dtype.names else array.dtype.name
+        found = f"of the type {type(value).__name__}" if array.ndim == 0 else f"an array of {kind}"
+        raise InputError(f"{name} is {found}; pass real numbers or integers")
+    if any(np.ma.is_masked(row) for row in (value if is_list else [value]) if isinstance(row, np.ma.MaskedArray)):
+        raise NotFiniteError(f"{name} has masked entries; fill them, or drop their rows")
+    require_entries(name, array.shape)
 
     # NumPy rounds a list of large integers to floats.
-    if isinstance(value, list | tuple) and array.dtype.kind == "f" and np.abs(array).max() >= EXACT_IN_A_FLOAT:
+    if is_list and array.dtype.kind == "f" and largest_size(array) >= EXACT_IN_A_FLOAT:
         array = np.array(value, dtype=object)
-    return of_objects(name, array) if array.dtype.kind == "O" else array
-
-
-def of_objects(name: str, array: NDArray[Any]) -> NDArray[Any]:
-    if all(is_integer(entry) and abs(int(entry)) < WIDEST_INTEGER for entry in array.flat):
-        return array
+    if array.dtype.kind != "O":
+        return without_rounding(array)
     if not all(entry is None or is_number(entry) for entry in array.flat):
         raise InputError(f"{name} holds something that is no number; pass real numbers or integers")
+    array = of_numbers(array)
+    if array.dtype.kind == "f" and np.isinf(array).any():
+        raise NotFiniteError(f"{name} has a number that is infinite, or too large for a float; replace it")
+    return array
+
+
+def without_rounding(array: NDArray[Any]) -> NDArray[Any]:
+    """An object or a `longdouble` can hold an integer that float64 cannot."""
+    if array.dtype.kind == "O" or (array.itemsize > 8 and largest_size(array) >= EXACT_IN_A_FLOAT):
+        return of_numbers(array.astype(object))
+    return array
+
+
+def of_numbers(objects: NDArray[Any]) -> NDArray[Any]:
+    """They stay as they are if all are integers, and otherwise become floats."""
+    if all(is_exact_integer(entry) for entry in objects.flat):
+        return objects
+    return np.fromiter(map(as_float, objects.flat), np.float64, objects.size).reshape(objects.shape)
+
+
+def as_float(entry: Any) -> float:
+    """What no float can stand for becomes one that is not finite, and is refused wherever it is used."""
     try:
-        return array.astype(np.float64)
-    except (OverflowError, ValueError):
-        raise NotFiniteError(f"{name} has a number that is too large for a float, or a NaN; replace it") from None
+        return float(entry)
+    except OverflowError:
+        return np.inf
+    except (TypeError, ValueError):
+        return np.nan
+
+
+def entries_of(array: NDArray[Any]) -> Entries:
+    return [int(entry) for entry in array.flat] if array.dtype.kind == "O" else memory_of(array)
 
 
 def table(numbers: Numbers) -> Table:
-    array = numbers.array
-    values: Memory | tuple[int, int, list[int]]
-    if array.dtype.kind == "O":
-        values = (array.shape[0], array.shape[1], [int(entry) for entry in array.flat])
+    content = numbers.content
+    values: Entries | Columns
+    if isinstance(content, list):
+        require_memory(numbers.shape[0] * numbers.shape[1])
+        values = Columns([None if column is None else entries_of(column[None, :]) for column in content])
     else:
-        values = memory_of(array)
-    return Table(values, numbers.row_labels, numbers.column_labels, numbers.text_columns)
+        # Of named columns, only some may be used.
+        require_memory(max(content.shape) if numbers.column_labels else content.size)
+        values = entries_of(content)
+    return Table(numbers.shape, values, numbers.row_labels, numbers.column_labels)
 
 
 def result(item: NativeItem) -> bytes | NDArray[Any]:

@@ -5,6 +5,7 @@
 
 mod connection;
 mod fault;
+mod frame;
 mod indexing;
 mod key;
 mod library;

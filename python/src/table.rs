@@ -1,5 +1,7 @@
 //! Matrices on their way in and out.
 
+use std::collections::BTreeSet;
+
 use numpy::PyArray1;
 use privmul::names::{self, Partner};
 use privmul::{Array, Item, Labels, Values};
@@ -8,123 +10,126 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::fault::{Class, Fault, Result};
+use crate::frame::Frame;
 use crate::memory::Memory;
 use crate::watch::{Concern, Watch};
 
 /// `privmul._tables.Table`
 #[derive(FromPyObject)]
 pub struct Table<'py> {
-    values: Numbers<'py>,
+    shape: (usize, usize),
+    values: Layout<'py>,
     row_labels: Option<Vec<String>>,
     column_labels: Option<Vec<String>>,
-    text_columns: Vec<usize>,
+}
+
+#[derive(FromPyObject)]
+enum Layout<'py> {
+    Matrix(Numbers<'py>),
+    /// `privmul._tables.Columns`
+    Frame {
+        columns: Vec<Option<Numbers<'py>>>,
+    },
 }
 
 #[derive(FromPyObject)]
 enum Numbers<'py> {
     InPlace(Memory<'py>),
-    /// The numbers of rows and columns, and the entries row by row.
-    Wide(usize, usize, Vec<i128>),
+    /// Python's own integers, row by row.
+    Wide(Vec<i128>),
 }
 
 /// A table that is lent to another thread. Its numbers are not yet checked.
 pub struct Lent<'a> {
     shape: (usize, usize),
-    values: Values<'a>,
+    content: Content<'a>,
     labels: Labels,
-    /// The columns of a frame that hold no numbers. They have zeros here.
-    text_columns: &'a [usize],
+}
+
+enum Content<'a> {
+    Matrix(Values<'a>),
+    Frame(Frame<'a>),
+}
+
+impl Numbers<'_> {
+    fn lend(&self) -> PyResult<Values<'_>> {
+        Ok(match self {
+            Self::InPlace(memory) => memory.lend()?.into(),
+            Self::Wide(entries) => entries[..].into(),
+        })
+    }
 }
 
 impl Table<'_> {
     pub fn lend(&self) -> PyResult<Lent<'_>> {
-        let (shape, values) = match &self.values {
-            Numbers::InPlace(memory) => {
-                let packed = memory.lend()?;
-                (packed.shape(), packed.into())
+        let content = match &self.values {
+            Layout::Matrix(numbers) => Content::Matrix(numbers.lend()?),
+            Layout::Frame { columns } => {
+                let lent =
+                    columns.iter().map(|column| column.as_ref().map(Numbers::lend).transpose());
+                Content::Frame(Frame {
+                    rows: self.shape.0,
+                    labels: self.column_labels.as_deref().unwrap_or_default(),
+                    columns: lent.collect::<PyResult<_>>()?,
+                })
             }
-            Numbers::Wide(rows, cols, entries) => ((*rows, *cols), entries[..].into()),
         };
         let labels = Labels {
             rows: self.row_labels.clone(),
             cols: self.column_labels.clone(),
             corner: None,
         };
-        Ok(Lent { shape, values, labels, text_columns: &self.text_columns })
+        Ok(Lent { shape: self.shape, content, labels })
     }
 }
 
 impl<'a> Lent<'a> {
     /// All of it must be numbers.
     pub fn whole(&self) -> Result<Array<'a>> {
-        if let Some(&col) = self.text_columns.first() {
-            return Err(self.text_fault(col));
-        }
-        self.with_values(self.values.clone())
+        self.array_for(&[])
     }
 
     /// As a left factor that meets these by name. A column that none of them names may hold anything.
     pub fn left_factor(&self, partners: &[Partner], watch: &Watch) -> Result<Array<'a>> {
-        let (array, unusable) = match self.whole() {
-            Ok(array) => (array, Vec::new()),
-            Err(_) if self.labels.cols.is_some() && !partners.is_empty() => self.with_zeros()?,
-            Err(fault) => return Err(fault),
-        };
+        let array = self.array_for(partners)?;
         for partner in partners {
             let chosen = partner.columns_of(&array)?;
-            let is_used = |col: usize| chosen.as_ref().is_none_or(|all| all.contains(&Some(col)));
-            if let Some((_, fault)) = unusable.iter().find(|(col, _)| is_used(*col)) {
-                return Err(Fault::new(fault.class, &fault.message));
-            }
             warn_of_position(partner, &array, chosen.as_ref(), watch);
         }
         Ok(array)
     }
 
-    fn with_values(&self, values: Values<'a>) -> Result<Array<'a>> {
+    fn array_for(&self, partners: &[Partner]) -> Result<Array<'a>> {
+        let values = match &self.content {
+            Content::Matrix(values) => values.clone(),
+            Content::Frame(frame) => frame.joined(&used_columns(frame.labels, partners))?,
+        };
         let (rows, cols) = self.shape;
         Ok(Array::new(rows, cols, values)?.with_labels(self.labels.clone())?)
     }
+}
 
-    /// With zeros for whatever is no finite number, and the fault of each column that had such.
-    fn with_zeros(&self) -> Result<(Array<'a>, Vec<(usize, Fault)>)> {
-        let mut faults: Vec<(usize, Fault)> =
-            self.text_columns.iter().map(|&col| (col, self.text_fault(col))).collect();
-        let values = match &self.values {
-            Values::Packed(packed) => &packed.unpacked(),
-            row_by_row => row_by_row,
-        };
-        let mut reals: Vec<f64> = match values {
-            Values::Single(entries) => entries.iter().copied().map(f64::from).collect(),
-            Values::Real(entries) => entries.to_vec(),
-            integers => return Ok((self.with_values(integers.clone())?, faults)),
-        };
-        let (_, cols) = self.shape;
-        let mut is_faulty = vec![false; cols];
-        for (at, entry) in reals.iter_mut().enumerate().filter(|(_, entry)| !entry.is_finite()) {
-            *entry = 0.0;
-            let col = at % cols;
-            if !std::mem::replace(&mut is_faulty[col], true) {
-                let message = format!(
-                    "its column {:?} has no finite number in row {}; replace it, or drop that row",
-                    self.label(col),
-                    at / cols
-                );
-                faults.push((col, Fault::new(Class::NotFinite, message)));
-            }
+/// Those that some partner names; or all, if there is no partner or one may be matched by position.
+fn used_columns(labels: &[String], partners: &[Partner]) -> Vec<usize> {
+    let all = || (0..labels.len()).collect();
+    if partners.is_empty() {
+        return all();
+    }
+    let mut used = BTreeSet::new();
+    for partner in partners {
+        let Some(rows) = partner.row_labels() else { return all() };
+        // Numbered columns are matched by position if one has the ones for an intercept.
+        if rows.len() == labels.len() && !names::are_names(labels) {
+            return all();
         }
-        Ok((self.with_values(reals.into())?, faults))
+        match names::by_name(rows, labels) {
+            Ok(Some(chosen)) => used.extend(chosen.into_iter().flatten()),
+            Ok(None) => return all(),
+            // That is reported when the columns are matched.
+            Err(_) => {}
+        }
     }
-
-    fn label(&self, col: usize) -> String {
-        self.labels.cols.as_ref().map_or_else(|| col.to_string(), |labels| labels[col].clone())
-    }
-
-    fn text_fault(&self, col: usize) -> Fault {
-        let label = self.label(col);
-        let remedy = "drop it, or make it the frame's index";
-        Fault::new(Class::Input, format!("its column {label:?} does not hold numbers; {remedy}"))
-    }
+    used.into_iter().collect()
 }
 
 /// Warns where columns meet rows by position, and something speaks against that.

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 import textwrap
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -140,3 +142,50 @@ def test_labels_that_are_numbers_are_matched_as_the_command_and_pandas_match_the
         assert product(pd.DataFrame([[1, 2, 3]], columns=[2, 0, 1]), weights(None)).tolist() == [[132]]
     assert product(pd.DataFrame([[1, 2, 3]]), weights(None)).tolist() == [[321]]
     assert product([pd.Series({"c": 3, "a": 1, " b": 2})], weights(["a", "b", "c"])).tolist() == [[321]]
+
+
+BIG = 2**53 + 1
+
+
+@pytest.mark.parametrize("options", [{"precision": "double"}, {"modular": True}])
+@pytest.mark.parametrize("unused", [0.5, np.nan, None, "text", np.uint64(2**63), 10**400, Decimal("sNaN")])
+def test_a_column_that_is_not_used_costs_an_integer_no_digit(unused, options):
+    weights = pd.DataFrame({"y": [1, -1, 0]}, index=["a", "b", "c"])
+    is_object = unused is None or type(unused) is int
+    frame = pd.DataFrame({"a": [BIG], "z": pd.Series([unused], dtype=object if is_object else None), "b": BIG - 1, "c": 3.0})
+    assert product(frame, weights, **options).tolist() == [[1]]
+    assert product(frame.astype(object).iloc[0], weights, **options).tolist() == [[1]]
+
+
+@pytest.mark.parametrize(
+    "row",
+    [[BIG, float(BIG - 1)], [Decimal(BIG), Fraction(BIG - 1)], np.array([BIG, BIG - 1], np.longdouble)],
+    ids=["beside a float", "decimal and fraction", "longdouble"],
+)
+def test_an_integer_keeps_its_last_digit_in_any_type_that_holds_it(row):
+    assert product([row], [[1], [-1]], precision="double").tolist() == [[int(row[0]) - int(row[1])]]
+
+
+def test_a_fraction_in_a_column_that_is_used_makes_the_product_real():
+    frame = pd.DataFrame({"a": [BIG], "b": [0.5]})
+    assert np.allclose(product(frame, [[1], [1]]), BIG)
+
+
+def test_an_array_that_no_memory_could_hold_is_refused_at_once():
+    endless = np.broadcast_to(1.5, (2, 10**17))
+    for call in (lambda: product(endless, [[1]]), lambda: product([[1]], endless), lambda: privmul.index(endless, n=3, k=1)):
+        with pytest.raises(privmul.OutOfMemoryError):
+            call()
+
+
+def test_lists_of_small_floats_and_views_of_numbers_are_matrices():
+    assert product([np.float16([3, 1])], memoryview(np.array([[2.0], [1.0]]))).tolist() == [[7]]
+    with pytest.raises(privmul.InputError, match="an array of records"):
+        product(np.ma.array(np.zeros(2, "i4,i4"), mask=[(0, 1), (0, 0)]), [[1]])
+
+
+@pytest.mark.filterwarnings("ignore::privmul.InputWarning")
+@pytest.mark.parametrize("ones", [1, 1.0], ids=["one type", "two types"])
+def test_numbered_columns_that_have_the_intercepts_ones_are_all_used(ones):
+    weights = pd.DataFrame({"y": [100, 10, 1]}, index=["intercept", "0", "1"])
+    assert product(pd.DataFrame([[ones, 2, 3], [ones, 4, 5]]), weights).tolist() == [[123], [145]]
