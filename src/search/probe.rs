@@ -8,7 +8,9 @@ use crate::library::index::{Cluster, Space};
 use crate::quantize::SUM_SLACK;
 
 /// The most clusters that are picked from one subset.
-const MOST_PICKS: usize = 4;
+const MOST_PICKS: usize = 3;
+/// For the sake of several picks from each subset, the probes are rounded up by at most one in so many.
+const ONE_MORE_IN: usize = 16;
 /// For the dot product, so much of a cluster's radius counts towards its promise.
 const RADIUS_SHARE: f64 = 0.1;
 /// No entry of a query is taken to lie further from the vectors than this, so that squares stay finite.
@@ -29,10 +31,11 @@ impl Probes {
     pub fn new(wanted: usize, clusters: usize, has_several_picks: bool) -> Self {
         let wanted = wanted.clamp(1, clusters);
         let may_pick = |picks: &usize| {
-            has_several_picks && 2 * wanted <= clusters && wanted.is_multiple_of(*picks)
+            let extra = wanted.next_multiple_of(*picks) - wanted;
+            has_several_picks && 2 * wanted <= clusters && extra <= wanted / ONE_MORE_IN
         };
         let picks = (2..=MOST_PICKS).rfind(may_pick).unwrap_or(1);
-        Self { subsets: wanted / picks, picks }
+        Self { subsets: wanted.div_ceil(picks), picks }
     }
 
     pub fn count(self) -> usize {
@@ -196,5 +199,24 @@ impl Probe {
             Metric::L2 => (-2.0 * (key + self.constant)).max(0.0).sqrt() * space.scale,
         };
         if score.is_nan() { 0.0 } else { score.clamp(f64::MIN, f64::MAX) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn probes_are_rounded_up_a_little_and_every_subset_has_its_picks() {
+        let usual = Probes::new(64, 1372, true);
+        assert_eq!((usual.subsets, usual.picks), (22, 3));
+        for clusters in 1..150 {
+            for wanted in 1..=clusters {
+                assert_eq!(Probes::new(wanted, clusters, false).count(), wanted);
+                let probes = Probes::new(wanted, clusters, true);
+                assert!((wanted..=wanted + wanted / ONE_MORE_IN).contains(&probes.count()));
+                assert!(clusters / probes.subsets >= probes.picks);
+            }
+        }
     }
 }

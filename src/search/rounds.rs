@@ -25,7 +25,7 @@ use crate::{Array, Error, Item, Library, Options, Queries, Result};
 pub struct SearchOptions {
     /// How many hits a query gets, if the scored clusters have so many vectors; by default 10.
     pub top: usize,
-    /// How many clusters are scored, or all if there are no more; by default 64.
+    /// How many clusters are scored, or all if there are no more; by default 64. Up to two more may be.
     pub probes: usize,
     /// The most bytes that are read of a record; by default [`Index::max_bytes`].
     pub max_bytes: Option<usize>,
