@@ -19,6 +19,9 @@ macro_rules! implements {
 
 mod format_1;
 mod format_2;
+mod format_3;
+#[cfg(all(feature = "http", unix))]
+mod format_3_http;
 
 /// All the auto traits. A change to a private field can take one away.
 trait AutoTraits: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe {}
