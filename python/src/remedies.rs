@@ -209,6 +209,7 @@ fn for_search(error: &SearchError) -> Option<&'static str> {
         SearchError::NoIds => "index the documents with id_field or ids",
         SearchError::NoSuchId { .. } => "ids are compared as text, so check its spelling",
         SearchError::BadCondition => "write it as in \"year>=2020\"",
+        SearchError::BadQuotes => r#"write it as in 'city="Paris, TX","Rome"'"#,
         SearchError::NoSuchField { .. } => "index the documents with it in filter_fields",
         SearchError::OtherSpace { .. } => {
             "connect again, and embed the queries for the new version"

@@ -11,6 +11,8 @@ use crate::library::index::Filter;
 /// A test of a document's field, as in `year>=2020`, `part=noun,verb` or `draft!=true`.
 ///
 /// Values that are all written as JSON strings, as in `city="Paris, TX","Rome"`, are taken exactly.
+/// If one starts with a double quote, all must be written so.
+///
 /// A missing or null field meets no condition. Strings are ordered by their code points. Its values
 /// are secret, so `Debug` does not show it.
 #[derive(Clone)]
@@ -37,17 +39,21 @@ impl Operator {
     }
 
     /// What the text after its sign may stand for.
-    fn values_in(self, text: &str) -> Vec<String> {
-        let quoted: Vec<String> = serde_json::from_str(&format!("[{text}]")).unwrap_or_default();
-        if quoted.len() == 1 || (quoted.len() > 1 && self.takes_a_list()) {
-            return quoted;
-        }
+    fn values_in(self, text: &str) -> Result<Vec<String>, SearchError> {
+        let is_quoted = |value: &str| value.trim_start().starts_with('"');
         if !self.takes_a_list() {
-            return vec![text.trim().to_owned()];
+            if is_quoted(text) {
+                let value = serde_json::from_str(text).map_err(|_| SearchError::BadQuotes)?;
+                return Ok(vec![value]);
+            }
+            return Ok(vec![text.trim().to_owned()]);
+        }
+        if text.split(',').any(is_quoted) {
+            return serde_json::from_str(&format!("[{text}]")).map_err(|_| SearchError::BadQuotes);
         }
         // A string may have commas and spaces of its own.
         let readings = text.split(',').chain([text]);
-        readings.flat_map(|reading| [reading, reading.trim()]).map(str::to_owned).collect()
+        Ok(readings.flat_map(|reading| [reading, reading.trim()]).map(str::to_owned).collect())
     }
 }
 
@@ -69,13 +75,13 @@ impl FromStr for Condition {
         let split_at = |(at, _): (usize, char)| {
             let (field, rest) = text.split_at(at);
             let (sign, operator) = SIGNS.into_iter().find(|(sign, _)| rest.starts_with(sign))?;
-            let values = operator.values_in(&rest[sign.len()..]);
-            Some(Self { field: field.trim().to_owned(), operator, values })
+            Some((field.trim(), operator, &rest[sign.len()..]))
         };
-        let condition = text.char_indices().find_map(split_at);
-        Ok(condition
-            .filter(|condition| !condition.field.is_empty())
-            .ok_or(SearchError::BadCondition)?)
+        let parts = text.char_indices().find_map(split_at);
+        let (field, operator, values) =
+            parts.filter(|(field, ..)| !field.is_empty()).ok_or(SearchError::BadCondition)?;
+        let values = operator.values_in(values)?;
+        Ok(Self { field: field.to_owned(), operator, values })
     }
 }
 

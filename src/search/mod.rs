@@ -139,6 +139,11 @@ pub enum SearchError {
     #[error("a condition is a field, one of = != < <= > >=, and a value")]
     BadCondition,
     #[error(
+        "a condition's values must all be JSON strings if one starts with a double quote, and only \
+         = and != take several"
+    )]
+    BadQuotes,
+    #[error(
         "the index has no filter for the field {field:?}{}",
         if fields.is_empty() { String::new() } else { format!(", only for {}", some_of(fields.iter())) }
     )]

@@ -123,18 +123,19 @@ fn conditions_give_the_best_of_the_documents_that_meet_them() {
 #[test]
 fn a_value_in_quotes_matches_only_itself() {
     let sandbox = Sandbox::new();
-    let cities = ["Paris", "Paris, TX", "TX", " Rome", "\"Rome\""];
+    let cities = ["Paris", "Paris, TX", "TX", " Rome", "\"Rome\"", "5\" nail"];
     let line_of = |(at, city)| line(json!({"id": city, "city": city}), &vector(at));
     sandbox.write("d.jsonl", cities.into_iter().enumerate().map(line_of).collect::<String>());
     sandbox.matrix("q.csv", 1, 16, |_, col| vector(9)[col]);
     sandbox.ok("privmul index --documents d.jsonl --vector-field v --id-field id \
                 --filter-field city -n 3 -k 1 -o idx");
-    let cases: [(&str, &[usize]); 6] = [
+    let cases: [(&str, &[usize]); 7] = [
         ("city=Paris, TX", &[1, 2, 3]),
+        (r#"city=5" nail"#, &[6]),
         (r#"city="Paris, TX""#, &[2]),
         (r#"city="Paris", " Rome""#, &[1, 4]),
         (r#"city="\"Rome\"""#, &[5]),
-        (r#"city!="Paris, TX""#, &[1, 3, 4, 5]),
+        (r#"city!="Paris, TX""#, &[1, 3, 4, 5, 6]),
         (r#"city<=" Rome""#, &[4]),
     ];
     for (condition, rows) in cases {
@@ -144,6 +145,19 @@ fn a_value_in_quotes_matches_only_itself() {
             hits.iter().map(|hit| hit["row"].as_u64().unwrap() as usize).collect();
         found.sort_unstable();
         assert_eq!(found, rows, "{condition}");
+    }
+
+    let badly_quoted = [
+        r#"city="Lima, OH",Oslo"#,
+        r#"city!=Oslo, "Lima, OH""#,
+        r#"city="Lima, OH"#,
+        r#"city<"Lima"#,
+        r#"city<"Lima","Oslo""#,
+    ];
+    for condition in badly_quoted {
+        let search = format!("privmul search --library idx --matrix q.csv --where '{condition}'");
+        let outcome = sandbox.fails(2, &search).says("JSON strings").prints("");
+        assert!(!outcome.err.contains("Lima"), "{condition}");
     }
 }
 

@@ -1484,6 +1484,7 @@ fn search_error() {
     let _: SearchError = SearchError::NoIds;
     let _ = |id: String| SearchError::NoSuchId { id };
     let _: SearchError = SearchError::BadCondition;
+    let _: SearchError = SearchError::BadQuotes;
     let _ = |field: String, fields: Vec<String>| SearchError::NoSuchField { field, fields };
     let _ = |what: &'static str| SearchError::OtherSpace { what };
 }

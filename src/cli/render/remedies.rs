@@ -284,6 +284,7 @@ pub fn remedy(kind: &ErrorKind) -> Option<String> {
             SearchError::NoIds => "index the documents with --id-field or --ids",
             SearchError::NoSuchId { .. } => "ids are compared as text, so check its spelling",
             SearchError::BadCondition => "write it as in 'year>=2020', with the quotes",
+            SearchError::BadQuotes => r#"write it as in 'city="Paris, TX","Rome"'"#,
             SearchError::NoSuchField { .. } => "index the documents with --filter-field for it",
             SearchError::OtherItems => return None,
             _ => return None,
