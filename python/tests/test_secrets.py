@@ -8,14 +8,19 @@ import pytest
 import privmul
 
 
-def test_a_secret_index_gives_the_public_ones_hits(indexed, serve, vectors, documents, command):
-    key = privmul.generate_key("key")
-    privmul.index(vectors, "secret", n=3, k=1, documents=documents, id_field="id", filter_fields=["year"], key=key)
+def test_a_secret_index_gives_the_public_ones_hits(serve, vectors, documents, command):
+    # A short name would now and then occur by chance in the base64 of the seal.
+    documents = [{**document, "publication": document["year"]} for document in documents]
+    arguments = {"n": 3, "k": 1, "documents": documents, "id_field": "id", "filter_fields": ["publication"]}
+    privmul.index(vectors, "idx", **arguments)
+    privmul.index(vectors, "secret", key=privmul.generate_key("key"), **arguments)
     secret = privmul.update("secret", "next", remove=["d299"], key="key")
     public = privmul.update("idx", "public", remove=["d299"])
-    assert secret.is_secret and b"year" not in secret.manifest + secret.shards[0]
+    assert b"publication" in public.manifest and b"publication" in public.shards[0]
+    assert secret.is_secret and b"publication" not in secret.manifest + secret.shards[0]
     with privmul.connect(serve(secret), key=Path("key").read_bytes()) as ours, privmul.connect(serve(public)) as theirs:
-        assert ours.search(vectors[:3], where="year>2010") == theirs.search(vectors[:3], where="year>2010")
+        where = "publication>2010"
+        assert ours.search(vectors[:3], where=where) == theirs.search(vectors[:3], where=where)
         assert ours.get(["d1", "d299"]) == [documents[1], None]
     assert b"text 1" in command("search", "--library", "next", "--key", "key", "--id", "d1")
 

@@ -22,22 +22,22 @@ fn write_documents(sandbox: &Sandbox) {
     let mut lines = String::new();
     for row in 0..90 {
         let vector: Vec<i64> = (0..6).map(|col| scattered(row, col)).collect();
-        let team = ["crimson", "turquoise"][row % 2];
+        let department = ["crimson", "turquoise"][row % 2];
         lines += &format!(
-            "{{\"id\":\"dossier{row}\",\"team\":\"{team}\",\"text\":\"confidential {row}\",\"v\":{vector:?}}}\n"
+            "{{\"id\":\"dossier{row}\",\"department\":\"{department}\",\"text\":\"confidential {row}\",\"v\":{vector:?}}}\n"
         );
     }
     sandbox.write("d.jsonl", lines);
     sandbox.write(
         "questions",
         r#"1 2 3 4 5 6
-        {"vector": [6, -5, 4, -3, 2, -1], "where": ["team=crimson"]}
+        {"vector": [6, -5, 4, -3, 2, -1], "where": ["department=crimson"]}
         {"id": "dossier7"}
         {"id": "nobody"}"#,
     );
 }
 
-const INDEX: &str = "privmul index --documents d.jsonl --vector-field v --id-field id --filter-field team --model minimodel";
+const INDEX: &str = "privmul index --documents d.jsonl --vector-field v --id-field id --filter-field department --model minimodel";
 
 #[test]
 fn products_and_fetches_are_those_of_a_public_library() {
@@ -98,7 +98,10 @@ fn records_are_fetched_and_updated() {
 fn searches_lookups_and_updates_are_those_of_a_public_index() {
     let sandbox = Sandbox::new();
     write_documents(&sandbox);
-    sandbox.write("new.jsonl", r#"{"id":"nobody","team":"crimson","v":[100,200,300,400,500,600]}"#);
+    sandbox.write(
+        "new.jsonl",
+        r#"{"id":"nobody","department":"crimson","v":[100,200,300,400,500,600]}"#,
+    );
     sandbox.ok("privmul generate key -o key");
     for flags in [
         "-n 3 -k 1",
@@ -144,7 +147,7 @@ fn without_the_key_it_is_served_audited_and_repaired_and_shows_only_sizes() {
     assert!(sandbox.ok(&format!("{search} --key key")).out.contains("confidential 7"));
     sandbox.fails(
         1,
-        "grep -raE 'minimodel|turquoise|dossier|confidential|team|cosine' lib shown .cache/privmul",
+        "grep -raE 'minimodel|turquoise|dossier|confidential|department|cosine' lib shown .cache/privmul",
     );
 }
 
